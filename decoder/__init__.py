@@ -1,0 +1,1 @@
+"""The runtime: grammar + language model + weights -> translations. Internal to the mtsys command."""

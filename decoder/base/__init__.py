@@ -1,0 +1,1 @@
+"""What every kernel and reader builds on."""

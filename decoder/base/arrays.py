@@ -1,0 +1,71 @@
+"""Rows of different lengths in two flat arrays: sentences, trees, links and rule sides all take this form."""
+
+from collections.abc import Iterable, Sequence
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+Array = NDArray[Any]
+
+
+def record(**fields: DTypeLike) -> np.dtype:
+    """A C-like struct, for fields that are read together."""
+    return np.dtype(list(fields.items()), align=True)
+
+
+class Ragged(NamedTuple):
+    """Row i is `items[starts[i]:starts[i + 1]]`."""
+
+    items: Array
+    starts: Array
+
+    @staticmethod
+    def of(rows: Iterable[Sequence[Any]], dtype: DTypeLike = np.int32) -> "Ragged":
+        listed = list(rows)
+        return Ragged.cut(np.fromiter(chain.from_iterable(listed), dtype), [len(row) for row in listed])
+
+    @staticmethod
+    def cut(items: Array, lengths: Array | Sequence[int]) -> "Ragged":
+        return Ragged(items, np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)]))
+
+    @staticmethod
+    def join(parts: Sequence["Ragged"]) -> "Ragged":
+        items = np.concatenate([part.items for part in parts], dtype=parts[0].items.dtype)
+        return Ragged.cut(items, np.concatenate([part.lengths for part in parts]))
+
+    @property
+    def rows(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def lengths(self) -> Array:
+        return np.diff(self.starts)
+
+    @property
+    def owners(self) -> Array:
+        """The row of each item."""
+        return np.repeat(np.arange(self.rows, dtype=np.int32), self.lengths)
+
+    def row(self, index: int) -> Array:
+        return self.items[self.starts[index] : self.starts[index + 1]]
+
+    def take(self, rows: Array) -> "Ragged":
+        lengths = self.lengths[rows]
+        return Ragged.cut(self.items[ranges(self.starts[:-1][rows], lengths)], lengths)
+
+    def sums(self, values: Array) -> Array:
+        """Add up, row by row, one integer or truth value per item."""
+        return np.diff(np.concatenate([[0], np.cumsum(values)])[self.starts])
+
+    def keep(self, wanted: Array) -> "Ragged":
+        """The same rows, with only the wanted items."""
+        return Ragged.cut(self.items[wanted], self.sums(wanted))
+
+
+def ranges(starts: Array, lengths: Array) -> Array:
+    """The concatenation of `range(start, start + length)` over both arrays."""
+    positions = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
+    positions += np.arange(len(positions))
+    return positions

@@ -1,0 +1,35 @@
+"""A binary max-heap of (score, integer) on a Stack."""
+
+import numpy as np
+
+from decoder.base.arrays import record
+from decoder.base.jit import helper
+from decoder.base.stack import Stack, claim
+
+HEAP = record(score=np.float64, value=np.int64)
+
+
+@helper
+def heap_push(heap: Stack, score: float, value: int) -> None:
+    items, hole = heap.items, claim(heap, 1)
+    while hole > 0 and items[(hole - 1) >> 1].score < score:
+        items[hole] = items[(hole - 1) >> 1]
+        hole = (hole - 1) >> 1
+    items[hole].score, items[hole].value = score, value
+
+
+@helper
+def heap_pop(heap: Stack) -> int:
+    """Remove the entry with the highest score, and return its integer."""
+    items, best = heap.items, heap.items[0].value
+    heap.fill.count -= 1
+    last, hole = heap.fill.count, 0
+    while 2 * hole + 1 < last:
+        child = 2 * hole + 1
+        child += items[child + 1].score > items[child].score
+        if items[child].score <= items[last].score:
+            break
+        items[hole] = items[child]
+        hole = child
+    items[hole] = items[last]
+    return best

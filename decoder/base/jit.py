@@ -1,0 +1,68 @@
+"""The one place that configures numba.
+
+`kernel` marks a compiled function that Python calls; `helper` and `inline` mark those that only kernels call.
+None of them may allocate: they are built without numba's runtime, which removes reference counting from inner
+loops. Python allocates, and passes in both scratch space and room for results.
+"""
+
+import functools
+import hashlib
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_IMPORT = re.compile(rb"^from ((?:decoder|mtsys)[\w.]*) import", re.MULTILINE)
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call, release the GIL, and keep the machine code for later runs."""
+    users_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = _cache_folder(function.__module__)
+    try:
+        return cast(Function, numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+def helper(function: Function) -> Function:
+    return cast(Function, register_jitable(no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+def inline(function: Function) -> Function:
+    """A helper for inner loops, where copying its tuples of arrays would cost more than its work."""
+    return cast(Function, register_jitable(no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
+@functools.cache
+def _cache_folder(module: str) -> str:
+    """numba misses edits to a callee in another file, so the folder is named after every source in reach."""
+    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
+    modules = [module]
+    for name in modules:
+        source = Path(str(sys.modules[name].__file__)).read_bytes()
+        digest.update(source)
+        imported = dict.fromkeys(match.decode() for match in _IMPORT.findall(source))
+        modules.extend(other for other in imported if other not in modules and other in sys.modules)
+    return str(_cache_root() / digest.hexdigest()[:16])
+
+
+@functools.cache
+def _cache_root() -> Path:
+    root = Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_path("mtsys") / "kernels")
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=root).close()
+    except OSError:
+        return Path(tempfile.mkdtemp(prefix="mtsys-kernels-"))
+    return root

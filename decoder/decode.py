@@ -1,0 +1,158 @@
+"""The decoder: words in, k-best translations out, on any number of threads."""
+
+import logging
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from decoder.base.arrays import Array
+from decoder.base.stack import Full, grown
+from decoder.base.threads import ordered_map
+from decoder.base.vocabulary import Vocabulary
+from decoder.grammar.store import Grammar
+from decoder.lm.provider import BEGIN, END, LanguageModel
+from decoder.lm.state import Scorer, sentence_log_prob
+from decoder.search.chart import MAX_WORDS, NONE, Chart, Hypergraph
+from decoder.search.cube import Beam
+from decoder.search.kbest import STEP, Forest, Lists, Readout, read_kbest
+from decoder.search.matching import WORD, Items
+from decoder.search.options import BUILT_IN_FEATURES, DROPPED, LM, Options, Tables
+from decoder.search.parse import UNLIMITED, Limits, Search, parse
+from decoder.search.settings import SearchSettings
+from decoder.translation import Analysis, Translation
+
+log = logging.getLogger(__name__)
+
+UNKNOWN_MARK = "UNK:"
+
+_MAX_REMEMBERED = 1 << 20  # states or options that a workspace carries over to the next sentence
+_SENTENCE_ENDS = frozenset(".!?;。！？")
+
+
+@dataclass
+class _Workspace:
+    search: Search
+    lists: Lists
+    readout: Readout
+    stale: bool = True
+
+
+class Decoder:
+    def __init__(
+        self, grammar: Grammar, lm: LanguageModel, weights: Mapping[str, float], settings: SearchSettings
+    ) -> None:
+        rules = grammar.rules
+        self.grammar, self.settings, self._lm = grammar, settings, lm
+        self.feature_names = [*BUILT_IN_FEATURES, *rules.feature_names]
+        self._source_ids, self._target_ids = Vocabulary(rules.source_words), Vocabulary(rules.target_words)
+        lm_ids = np.array([*map(lm.word_id, rules.target_words), lm.id_of(BEGIN), lm.id_of(END)], np.int64)
+        vector = np.array([weights.get(name, 0.0) for name in self.feature_names], np.float64)
+        self._tables = Tables(grammar.trie, rules.lhs, rules.target, rules.features, vector, lm_ids)
+        self._idle: list[_Workspace] = []
+
+    @property
+    def weights(self) -> Array:
+        """In the order of `feature_names`. A feature that was given no weight has 0."""
+        return self._tables.weights.copy()
+
+    @weights.setter
+    def weights(self, vector: Array) -> None:
+        self._tables.weights[:] = vector
+        for workspace in self._idle:
+            workspace.stale = True
+
+    def translate(self, words: Sequence[str], k: int = 1) -> list[Translation]:
+        """Up to k distinct translations, best first, and never none."""
+        if not words:
+            return [self._empty_translation()]
+        if len(words) > MAX_WORDS:
+            log.warning("A line of %d words is translated in parts of at most %d.", len(words), MAX_WORDS)
+            return [self._translate_in_parts(words)]
+        return self._search(words, k)
+
+    def translate_all(self, sentences: Iterable[Sequence[str]], k: int = 1, jobs: int = 1) -> Iterator[list[Translation]]:
+        return ordered_map(lambda words: self.translate(words, k), sentences, jobs)
+
+    def analyse(self, translation: Translation) -> Analysis:
+        return Analysis(self.grammar.rules, translation, self.settings.unknown == "drop")
+
+    def _limits(self) -> Limits:
+        settings = self.settings
+        # The beam is in the language model's units, so that scaling all the weights changes nothing.
+        width = settings.beam * abs(self._tables.weights[LM]) or math.inf
+        counts = settings.max_span, settings.label_limit, settings.rule_limit, settings.split_limit
+        span, labels, rules, splits = (min(count or UNLIMITED, UNLIMITED) for count in counts)
+        pops, root = min(settings.pop_limit or UNLIMITED, UNLIMITED), NONE if settings.glue else self.grammar.root
+        return Limits(pops, width, span, labels, rules, splits, settings.unary_depth, root, settings.copy_known_words)
+
+    def _encode(self, words: Sequence[str]) -> tuple[Array, list[str]]:
+        """The sentence as the kernels read it, and the spellings of copies that the target vocabulary lacks."""
+        unknown, new_words, known = self.settings.unknown, Vocabulary(), len(self._target_ids)
+        rows, ahead = [(0, 0, 0, 0)], 0
+        for word in reversed(words):
+            source = self._source_ids.get(word, len(self._source_ids))
+            copy = UNKNOWN_MARK + word if unknown == "mark" else word
+            target = self._target_ids[copy] if copy in self._target_ids else known + new_words[copy]
+            ahead |= 1 << (source & 63)
+            signed = ahead - (ahead >> 63 << 64)
+            rows.append((source, target, DROPPED if unknown == "drop" else self._lm.word_id(word), signed))
+        return np.array(rows[::-1], WORD), list(new_words)
+
+    def _search(self, words: Sequence[str], k: int) -> list[Translation]:
+        sentence, new_words = self._encode(words)
+        try:
+            space = self._idle.pop()
+        except IndexError:
+            scorer, chart = Scorer.of(self._lm.provider), Chart.empty(len(self.grammar.rules.labels))
+            search = Search(scorer, Options.empty(), Items.empty(), Beam.empty(), chart, Hypergraph.empty())
+            space = _Workspace(search, Lists.empty(), Readout.empty())
+        while True:
+            search = space.search
+            remembered = max(search.scorer.numbers.fill.count, search.options.pieces.fill.count // 4)
+            try:
+                forget = space.stale or bool(remembered > _MAX_REMEMBERED)
+                goal, unparsed = parse(self._tables, search, sentence, self._limits(), forget)
+                space.stale = False
+                forest = Forest(self._tables, search.graph, search.options.sorted.items, sentence)
+                read_kbest(forest, space.lists, goal, k, space.readout)
+                break
+            except Full:
+                space.search, space.lists, space.readout = grown(search), grown(space.lists), grown(space.readout)
+        translations = self._collect(space.readout, new_words, unparsed)
+        self._idle.append(space)
+        return translations
+
+    def _collect(self, readout: Readout, new_words: list[str], unparsed: bool) -> list[Translation]:
+        known = self.grammar.rules.target_words
+        words = [known[word] if word < len(known) else new_words[word - len(known)] for word in readout.words.used.tolist()]
+        steps, features = readout.steps.used.copy(), readout.features.used.reshape(-1, len(self.feature_names)).copy()
+        bounds = pairwise([[0, 0], *readout.ends.used.reshape(-1, 2).tolist()])
+        return [
+            Translation(words[first[0] : end[0]], score, vector, steps[first[1] : end[1]], unparsed)
+            for (first, end), score, vector in zip(bounds, readout.scores.used.tolist(), features, strict=True)
+        ]
+
+    def _empty_translation(self) -> Translation:
+        features = np.zeros(len(self.feature_names))
+        features[LM] = sentence_log_prob(self._lm, [])
+        return Translation([], float(features @ self._tables.weights), features, np.zeros(0, STEP))
+
+    def _translate_in_parts(self, words: Sequence[str]) -> Translation:
+        parts, start = [], 0
+        while start < len(words):
+            limit = min(start + MAX_WORDS, len(words))
+            end = next((end for end in range(limit, start, -1) if words[end - 1] in _SENTENCE_ENDS), limit)
+            parts.append(self._search(words[start:end], 1)[0])
+            parts[-1].steps["start"] += start
+            parts[-1].steps["end"] += start
+            start = end
+        return Translation(
+            [word for part in parts for word in part.words],
+            sum(part.score for part in parts),
+            np.sum([part.features for part in parts], axis=0),
+            np.concatenate([part.steps for part in parts]),
+            any(part.unparsed for part in parts),
+        )

@@ -1,0 +1,57 @@
+"""A grammar ready for search: its rules, the glue and unknown-word rules, and the trie. Stored memory-mapped."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from decoder.base.files import Format, damage_reported
+from decoder.grammar.rules import (
+    ANY,
+    COPY,
+    FIRST_GLUE,
+    GOAL,
+    NEXT_GLUE,
+    SENTENCE_END,
+    SENTENCE_START,
+    UNKNOWN_WORD,
+    Rule,
+    Rules,
+    extended,
+)
+from decoder.grammar.trie import Trie, build_trie
+
+GLUE, PASS_THROUGH = "Glue", "PassThrough"
+
+_FORMAT = Format("grammar", 1)
+
+
+@dataclass(frozen=True)
+class Grammar:
+    rules: Rules
+    trie: Trie
+    size: int  # the rules after this many are the decoder's own
+    root: int  # the label of a complete parse
+
+    @staticmethod
+    def compile(rules: Rules, unknown: Mapping[int, Mapping[str, float]], root: int = ANY) -> "Grammar":
+        """`unknown` gives each label that a copied word may take, with that rule's further features."""
+        own = [
+            Rule(ANY, [FIRST_GLUE, ~ANY], [SENTENCE_START, ~0]),
+            Rule(ANY, [NEXT_GLUE, ~ANY, ~ANY], [~0, ~1], {GLUE: 1}),
+            Rule(ANY, [GOAL, ~ANY], [~0, SENTENCE_END]),
+        ]
+        own += [Rule(lhs, [UNKNOWN_WORD], [COPY], {PASS_THROUGH: 1, **more}, [0, 0]) for lhs, more in unknown.items()]
+        complete = extended(rules, own)
+        return Grammar(complete, build_trie(complete.source), len(rules), root)
+
+    def save(self, folder: Path) -> None:
+        trie = {f"trie_{name}": array for name, array in self.trie._asdict().items()}
+        _FORMAT.save(folder, {"size": self.size, "root": self.root, **vars(self.rules), **trie})
+
+    @staticmethod
+    def load(folder: Path) -> "Grammar":
+        fields = _FORMAT.load(folder)
+        with damage_reported(folder):
+            trie = Trie(*(fields.pop(f"trie_{name}") for name in Trie._fields))
+            size, root = fields.pop("size"), fields.pop("root")
+            return Grammar(Rules(**fields), trie, size, root)

@@ -1,0 +1,1 @@
+"""N-gram language models, as the search sees them."""

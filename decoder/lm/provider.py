@@ -1,0 +1,54 @@
+"""What the search asks of a language model, whether KenLM or the built-in table answers.
+
+A query takes a context and a word. It gives the word's log10 probability and the next context, cut to the words
+that can still matter. Both providers use KenLM's memory layout for these.
+"""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from decoder.base.arrays import Array, record
+from decoder.base.hashing import Index
+
+MAX_ORDER = 6  # fixed when KenLM is compiled
+BEGIN, END, UNKNOWN = "<s>", "</s>", "<unk>"
+UNKNOWN_ID = 0
+
+# lm::ngram::State. The latest word comes first; backoffs[i] belongs to the latest i + 1 words.
+CONTEXT = record(words=(np.uint32, MAX_ORDER - 1), backoffs=(np.float32, MAX_ORDER - 1), length=np.uint8)
+# lm::FullScoreReturn. `independent_left` says that no word further left could change which n-gram matches.
+ANSWER = record(
+    log_prob=np.float32, matched=np.uint8, independent_left=np.bool_, extend_left=np.uint64, rest=np.float32
+)
+# A row of the built-in table. A NaN probability marks an n-gram that is only there to lead to longer ones.
+NGRAM = record(log_prob=np.float32, backoff=np.float32, extends_left=np.bool_, extends_right=np.bool_)
+
+_RESERVED = re.compile(r"\\*(<s>|</s>|<unk>|<UNK>)")
+
+
+def escape(word: str) -> str:
+    """How a word of the text is spelt in the model: one that looks like a marker gains a backslash."""
+    return "\\" + word if _RESERVED.fullmatch(word) else word
+
+
+class Provider(NamedTuple):
+    """KenLM's scoring function and model object, or zeros and the built-in table."""
+
+    function: int
+    handle: int
+    order: int
+    table: Index
+    ngrams: Array
+
+
+@dataclass(frozen=True)
+class LanguageModel:
+    provider: Provider
+    id_of: Callable[[str], int]  # of a spelling in the model; also keeps KenLM's object alive
+
+    def word_id(self, word: str) -> int:
+        return self.id_of(escape(word))

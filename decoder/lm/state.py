@@ -1,0 +1,147 @@
+"""Scores pieces of a sentence that are built in any order (Heafield et al. 2011).
+
+A piece has a state of two integers. `right` names the context that it leaves for later words. `left` names its
+prefix: the first words, whose probabilities are estimates until more is known on their left. The low bit of `left`
+says that the prefix is closed: the piece goes on, but no word on the left can reach further in.
+
+Pieces with equal states score alike in any surroundings, so the search recombines them. States are numbered as they
+appear, per thread; the numbers never affect a result. Scores are log10.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from decoder.base.arrays import Array, record
+from decoder.base.hashing import SEED, Index, clear, home, mix, setdefault
+from decoder.base.jit import helper, inline, kernel
+from decoder.base.stack import Stack, claim, reserve
+from decoder.lm.kenlm_bridge import query_kenlm
+from decoder.lm.provider import ANSWER, BEGIN, CONTEXT, END, MAX_ORDER, LanguageModel, Provider
+from decoder.lm.table import query_table
+
+EMPTY = 0  # both halves of the state of no words
+CLOSED = 1
+
+_PREFIX = record(words=(np.int32, MAX_ORDER - 1), estimates=(np.float32, MAX_ORDER - 1), length=np.int32)
+_MEMO = record(key=np.uint64, score=np.float32, left=np.int32, right=np.int32)
+_MEMO_SLOTS = 1 << 15
+_UNCHANGED = -1
+
+
+class Scorer(NamedTuple):
+    provider: Provider
+    contexts: Stack
+    prefixes: Stack
+    numbers: Index  # of contexts and prefixes
+    memo: Array  # recent results; a new one overwrites whatever shares its slot
+    answer: Array
+
+    @staticmethod
+    def of(provider: Provider) -> "Scorer":
+        contexts, prefixes, memo = Stack.of(CONTEXT), Stack.of(_PREFIX), np.zeros(_MEMO_SLOTS, _MEMO)
+        return Scorer(provider, contexts, prefixes, Index.of(), memo, np.zeros(1, ANSWER))
+
+
+@helper
+def reset(scorer: Scorer) -> None:
+    """Forget every state but the empty one."""
+    scorer.contexts.fill.count = scorer.prefixes.fill.count = 1
+    clear(scorer.numbers)
+    setdefault(scorer.numbers, SEED, EMPTY)
+    for slot in range(len(scorer.memo)):
+        scorer.memo[slot].key = 0
+
+
+@inline
+def _memo_key(left: int, right: int, addition: int) -> Any:
+    """What follows a closed piece depends only on its context; an open piece is its prefix."""
+    before = 2 * right + CLOSED if left & CLOSED else left
+    return mix(SEED, (np.int64(before) << 32) + addition)
+
+
+@inline
+def _extend_prefix(scorer: Scorer, left: int, word: int, estimate: float) -> int:
+    fresh = reserve(scorer.prefixes, 1)
+    number = setdefault(scorer.numbers, mix(mix(left, word), -1), fresh)
+    if number == fresh:
+        scorer.prefixes.items[claim(scorer.prefixes, 1)] = scorer.prefixes.items[left >> 1]
+        prefix = scorer.prefixes.items[fresh]
+        prefix.words[prefix.length], prefix.estimates[prefix.length] = word, estimate
+        prefix.length += 1
+    return 2 * number
+
+
+@inline
+def _query(provider: Provider, context: Any, word: int, following: Any, answer: Any) -> None:
+    if provider.function:
+        query_kenlm(provider, context, word, following, answer)
+    else:
+        query_table(provider, context, word, following, answer)
+
+
+@kernel
+def _query_in_turn(provider: Provider, words: Array, contexts: Array, answers: Array) -> None:
+    for position in range(len(words)):
+        _query(provider, contexts[position], words[position], contexts[position + 1], answers[position])
+
+
+def sentence_log_prob(lm: LanguageModel, words: Sequence[str]) -> float:
+    """Score a whole sentence from left to right, with its start and end."""
+    ids = np.array([lm.id_of(BEGIN), *map(lm.word_id, words), lm.id_of(END)])
+    answers = np.zeros(len(ids), ANSWER)
+    _query_in_turn(lm.provider, ids, np.zeros(len(ids) + 1, CONTEXT), answers)
+    return float(answers["log_prob"][1:].sum(dtype=np.float64))
+
+
+@helper
+def append(scorer: Scorer, left: int, right: int, word: int) -> tuple[float, int, int]:
+    """The score and state after one more word."""
+    fresh = reserve(scorer.contexts, 1)
+    context, following, answer = scorer.contexts.items[right], scorer.contexts.items[fresh], scorer.answer[0]
+    _query(scorer.provider, context, word, following, answer)
+    key = SEED
+    for position in range(following.length):
+        key = mix(key, following.words[position])
+    right = setdefault(scorer.numbers, key, fresh)
+    scorer.contexts.fill.count += right == fresh
+
+    if not left & CLOSED:
+        if answer.independent_left:
+            left |= CLOSED
+        else:
+            left = _extend_prefix(scorer, left, word, answer.log_prob)
+            if following.length <= context.length:
+                left |= CLOSED
+    return answer.log_prob, left, right
+
+
+@helper
+def _rescore_prefix(scorer: Scorer, left: int, right: int, next_left: int, memo: Any) -> None:
+    prefix, change, reaches_in = scorer.prefixes.items[next_left >> 1], 0.0, True
+    for position in range(prefix.length):
+        reaches_in = scorer.contexts.items[right].length > position
+        if not reaches_in:
+            break
+        log_prob, left, right = append(scorer, left, right, np.int64(prefix.words[position]))
+        change += log_prob - prefix.estimates[position]
+    if next_left & CLOSED or not reaches_in:
+        context = scorer.contexts.items[right]
+        for longer in range(prefix.length, context.length):  # the word after the prefix backs off past these
+            change += context.backoffs[longer]
+        left, right = left | CLOSED, _UNCHANGED
+    memo.score, memo.left, memo.right = change, left, right
+
+
+@inline
+def join(scorer: Scorer, left: int, right: int, next_left: int, next_right: int) -> tuple[float, int, int]:
+    """What two pieces score together beyond their own scores, and the state of the whole."""
+    if left == EMPTY:
+        return 0.0, next_left, next_right
+    key = _memo_key(left, right, next_left)
+    memo = scorer.memo[home(key, scorer.memo)]
+    if memo.key != key:
+        _rescore_prefix(scorer, left, right, next_left, memo)
+        memo.key = key
+    return memo.score, left if left & CLOSED else memo.left, next_right if memo.right == _UNCHANGED else memo.right

@@ -1,0 +1,1 @@
+"""CYK+ matching, cube pruning and k-best extraction."""

@@ -1,0 +1,111 @@
+"""The chart: a hypergraph of hypotheses, and for each span its hypotheses ranked by label.
+
+Hypotheses are numbered bottom-up: every tail of an edge is older than its head.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from decoder.base.arrays import Array, record
+from decoder.base.heap import HEAP, heap_pop, heap_push
+from decoder.base.jit import helper, inline
+from decoder.base.stack import Stack, claim, reserve
+from decoder.grammar.rules import ANY
+from decoder.grammar.trie import bit
+
+NONE = -1
+MAX_WORDS = 120  # a longer line is translated in parts
+
+# `edge` starts the list of incoming edges, the best first.
+_HYPOTHESIS = record(
+    score=np.float64, left=np.int32, right=np.int32, label=np.int32, edge=np.int32, start=np.int32, end=np.int32
+)
+# `score` is that of the edge's best derivation; `lm` is what joining its pieces added to the language model score.
+_EDGE = record(score=np.float64, lm=np.float64, option=np.int32, tails=np.int32, next=np.int32)
+# An entry of a ranked list copies what cube pruning reads. `remaining` counts the entries after it in the list.
+_ENTRY = record(score=np.float64, left=np.int32, right=np.int32, hypothesis=np.int32, remaining=np.int32)
+# A group is the ranked list of one label. A cell's first group has the label ANY and lists all its hypotheses.
+_GROUP = record(label=np.int32, first_entry=np.int32, size=np.int32)
+_CELL = record(first_group=np.int32, end_group=np.int32, labels=np.int64)
+
+
+class Hypergraph(NamedTuple):
+    hypotheses: Stack
+    edges: Stack
+    tails: Stack
+
+    @staticmethod
+    def empty() -> "Hypergraph":
+        return Hypergraph(Stack.of(_HYPOTHESIS), Stack.of(_EDGE), Stack.of(np.int32))
+
+
+class Chart(NamedTuple):
+    cells: Array  # by start and end; the row after the last start has the glued prefixes
+    groups: Stack
+    entries: Stack
+    group_of_label: Array  # scratch, NONE between calls
+    heap: Stack
+
+    @staticmethod
+    def empty(labels: int) -> "Chart":
+        cells = np.zeros((MAX_WORDS + 1, MAX_WORDS + 1), _CELL)
+        return Chart(cells, Stack.of(_GROUP), Stack.of(_ENTRY), np.full(labels, NONE, np.int32), Stack.of(HEAP))
+
+
+@inline
+def _add_group(groups: Stack, cell: Any, label: int) -> int:
+    number = claim(groups, 1)
+    groups.items[number].label, groups.items[number].size = label, 0
+    cell.end_group = number + 1
+    cell.labels |= bit(label)
+    return number
+
+
+@helper
+def rank(chart: Chart, hypotheses: Stack, first: int, cell: Any, label_limit: int) -> None:
+    """Fill a cell with the hypotheses from `first` on. Only the best `label_limit` labels get a list."""
+    groups, entries, count = chart.groups, chart.entries.items, hypotheses.fill.count - first
+    cell.first_group = cell.end_group = groups.fill.count
+    cell.labels = 0
+    if count == 0:
+        return
+    reserve(groups, count + 1)  # running out of room halfway would leave the scratch array dirty
+    reserve(chart.entries, 2 * count)
+    chart.heap.fill.count = 0
+    for number in range(first, first + count):
+        heap_push(chart.heap, hypotheses.items[number].score, number)
+    everything = groups.items[_add_group(groups, cell, ANY)]
+    everything.first_entry, everything.size = claim(chart.entries, count), count
+    for position in range(count):
+        entry = entries[everything.first_entry + position]
+        entry.hypothesis, entry.remaining = heap_pop(chart.heap), count - position - 1
+        hypothesis = hypotheses.items[entry.hypothesis]
+        entry.score, entry.left, entry.right, label = hypothesis.score, hypothesis.left, hypothesis.right, hypothesis.label
+        if label != ANY and chart.group_of_label[label] == NONE and cell.end_group - cell.first_group <= label_limit:
+            chart.group_of_label[label] = _add_group(groups, cell, np.int64(label))
+        if chart.group_of_label[label] != NONE:
+            groups.items[chart.group_of_label[label]].size += 1
+
+    # Each label's list is filled from its worst entry back to its best.
+    for number in range(cell.first_group + 1, cell.end_group):
+        group = groups.items[number]
+        group.first_entry, group.size = claim(chart.entries, np.int64(group.size)) + group.size, 0
+    for position in range(everything.first_entry + count - 1, everything.first_entry - 1, -1):
+        number = chart.group_of_label[hypotheses.items[entries[position].hypothesis].label]
+        if number != NONE:
+            group = groups.items[number]
+            group.first_entry -= 1
+            entries[group.first_entry] = entries[position]
+            entries[group.first_entry].remaining = group.size
+            group.size += 1
+    for number in range(cell.first_group, cell.end_group):
+        chart.group_of_label[groups.items[number].label] = NONE
+
+
+@inline
+def best_entry(chart: Chart, cell: Any, label: int) -> int:
+    for number in range(cell.first_group, cell.end_group):
+        if chart.groups.items[number].label == label:
+            return chart.groups.items[number].first_entry
+    return NONE

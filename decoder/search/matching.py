@@ -1,0 +1,101 @@
+"""CYK+ (Chappelier and Rajman 1998): finds the source sides that match a span.
+
+An item is a path in the source trie that covers the span. Start positions are visited right to left (Sennrich 2014),
+so only the items of the current start are ever stored. Items that reach the same trie node differ only in where
+their variables begin and end; keeping the best few keeps matching cubic in the span for rules of any rank.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from decoder.base.arrays import Array, record
+from decoder.base.hashing import SEED, Index, clear, mix, setdefault
+from decoder.base.jit import helper, inline
+from decoder.base.stack import Stack, claim, reserve
+from decoder.grammar.trie import NO_NODE, ROOT, Trie, bit, child, has_rules
+from decoder.search.chart import MAX_WORDS, NONE, Chart
+
+# `entry` is the best chart entry under the last symbol, or NONE for a word; `score` sums those along the path.
+# `rival` links the items of one span and node. `labels` copies the node's filter.
+_ITEM = record(score=np.float64, labels=np.int64, node=np.int32, previous=np.int32, entry=np.int32, rival=np.int32)
+
+# A word of the input: its numbers in the source and target vocabularies and in the language model, and the Bloom
+# filter of the words from it to the end.
+WORD = record(source=np.int32, target=np.int32, lm=np.int32, ahead=np.int64)
+
+
+class Items(NamedTuple):
+    stack: Stack
+    ends: Array  # the items that end at position p are numbered from ends[p - 1] up to ends[p]
+    first_at_node: Index
+
+    @staticmethod
+    def empty() -> "Items":
+        return Items(Stack.of(_ITEM), np.zeros(MAX_WORDS + 1, np.int64), Index.of())
+
+
+@inline
+def begin(items: Items, start: int) -> None:
+    """Drop the last start's items, and put the empty path at the new one."""
+    items.stack.fill.count = items.ends[start] = 1
+    root = items.stack.items[0]
+    root.score, root.node, root.previous, root.entry = 0.0, ROOT, NONE, NONE
+
+
+@inline
+def _add(trie: Trie, items: Items, node: int, previous: int, entry: int, score: float, limit: int) -> None:
+    stack, fresh = items.stack.items, reserve(items.stack, 1)
+    worst = number = setdefault(items.first_at_node, mix(SEED, node), fresh)
+    if number != fresh:
+        rivals = 1
+        while stack[number].rival != NONE:
+            number, rivals = stack[number].rival, rivals + 1
+            worst = number if stack[number].score < stack[worst].score else worst
+        if rivals < limit:
+            stack[number].rival = worst = fresh
+        elif score <= stack[worst].score:
+            return
+    item = stack[worst]
+    if worst == fresh:
+        claim(items.stack, 1)
+        item.node, item.labels, item.rival = node, trie.nodes[node].labels, NONE
+    item.previous, item.entry, item.score = previous, entry, score
+
+
+@inline
+def _promising(trie: Trie, node: int, ahead: int) -> bool:
+    return node != NO_NODE and (has_rules(trie, node) or trie.nodes[node].ahead & ahead != 0)
+
+
+@helper
+def add_variable(trie: Trie, chart: Chart, items: Items, first: int, end: int, cell: Any, bounds: Any) -> None:
+    """Extend the items from `first` up to `end` by each label of a cell."""
+    ahead, limit = bounds
+    for number in range(first, end):
+        item = items.stack.items[number]
+        labels = trie.nodes[ROOT].labels if item.node == ROOT else item.labels
+        if labels & cell.labels == 0:
+            continue
+        for position in range(cell.first_group, cell.end_group):
+            group = chart.groups.items[position]
+            if labels & bit(group.label):
+                node = child(trie, item.node, ~group.label)
+                if _promising(trie, node, ahead):
+                    score = item.score + chart.entries.items[group.first_entry].score
+                    _add(trie, items, node, number, np.int64(group.first_entry), score, limit)
+
+
+@helper
+def match(trie: Trie, chart: Chart, items: Items, sentence: Array, start: int, end: int, limit: int) -> None:
+    """Add the items of a span, but for those of a lone variable, which must wait for the span's own cell."""
+    clear(items.first_at_node)
+    ahead = sentence[end].ahead
+    for number in range(items.ends[end - 2] if end - 1 > start else 0, items.ends[end - 1]):
+        item = items.stack.items[number]
+        node = child(trie, item.node, sentence[end - 1].source)
+        if _promising(trie, node, ahead):
+            _add(trie, items, node, number, NONE, item.score, limit)
+    for middle in range(start + 1, end):
+        cell = chart.cells[middle, end]
+        add_variable(trie, chart, items, items.ends[middle - 1], items.ends[middle], cell, (ahead, limit))

@@ -1,0 +1,171 @@
+"""The search over one sentence: fill every cell, glue the cells together, and close with the goal."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from decoder.base.arrays import Array
+from decoder.base.hashing import clear
+from decoder.base.jit import helper, inline, kernel
+from decoder.grammar.rules import ANY, FIRST_GLUE, GOAL, NEXT_GLUE, UNKNOWN_WORD
+from decoder.grammar.trie import NO_NODE, ROOT, child, has_rules
+from decoder.lm.state import Scorer, reset
+from decoder.search.chart import MAX_WORDS, NONE, Chart, Hypergraph, best_entry, rank
+from decoder.search.cube import Beam, Pruning, add_cube, prune
+from decoder.search.matching import Items, add_variable, begin, match
+from decoder.search.options import LM, Options, Tables, best_option
+
+UNLIMITED = 1 << 40
+
+_GLUED = MAX_WORDS  # the chart's row for sentence prefixes
+_NO_WORD = 0
+
+
+class Limits(NamedTuple):
+    """SearchSettings for the kernel: "no limit" is a large number."""
+
+    pops: int
+    width: float
+    span: int
+    labels: int
+    rules: int
+    splits: int
+    unary_depth: int
+    root: int  # the label that must span the sentence, or NONE to glue
+    copy_known_words: bool
+
+
+class Search(NamedTuple):
+    """One thread's workspace. The scorer and the options last from sentence to sentence."""
+
+    scorer: Scorer
+    options: Options
+    items: Items
+    beam: Beam
+    chart: Chart
+    graph: Hypergraph
+
+
+@inline
+def _add_matches(tables: Tables, search: Search, first: int, limit: int) -> None:
+    """Make a cube of each item from `first` on that completes a rule."""
+    items = search.items.stack.items
+    for number in range(first, search.items.stack.fill.count):
+        item = items[number]
+        if has_rules(tables.trie, item.node):
+            best = best_option(tables, search.scorer, search.options, np.int64(item.node), _NO_WORD, limit)
+            option = search.options.sorted.items[best]
+            slot = add_cube(search.beam, best, np.int64(option.arity), option.score + item.score) + option.arity
+            while item.previous != NONE:
+                if item.entry != NONE:
+                    slot -= 1
+                    search.beam.points.items[slot] = item.entry
+                item = items[item.previous]
+
+
+@helper
+def _add_own_rule(tables: Tables, search: Search, marker: int, copied: int, first: int, second: int) -> None:
+    """Make a cube of one of the decoder's own rules, over as many of the two entries as it takes."""
+    node = child(tables.trie, ROOT, marker)
+    while not has_rules(tables.trie, node):
+        node = child(tables.trie, node, ~ANY)
+    best = best_option(tables, search.scorer, search.options, node, copied, UNLIMITED)
+    option, tails = search.options.sorted.items[best], (first, second)
+    estimate = option.score
+    for variable in range(option.arity):
+        estimate += search.chart.entries.items[tails[variable]].score
+    slot = add_cube(search.beam, best, np.int64(option.arity), estimate)
+    for variable in range(option.arity):
+        search.beam.points.items[slot + variable] = tails[variable]
+
+
+@helper
+def _fill_cell(tables: Tables, search: Search, sentence: Array, start: int, end: int, limits: Limits) -> None:
+    trie, chart, items, graph = tables.trie, search.chart, search.items, search.graph
+    cell, first_hypothesis = chart.cells[start, end], graph.hypotheses.fill.count
+    match(trie, chart, items, sentence, start, end, limits.splits)
+    if end == start + 1:
+        node = child(trie, ROOT, sentence[start].source)
+        if limits.copy_known_words or node == NO_NODE or not has_rules(trie, node):
+            _add_own_rule(tables, search, UNKNOWN_WORD, np.int64(sentence[start].lm), NONE, NONE)
+
+    # Each round after the first applies unary rules to the round before, so a unary cycle cannot loop.
+    first_item, lone_variables, floor = items.ends[end - 1], items.stack.fill.count, -np.inf
+    for depth in range(limits.unary_depth + 1):
+        _add_matches(tables, search, first_item, limits.rules)
+        if depth > 0 and search.beam.corners.fill.count == 0:
+            break
+        first = graph.hypotheses.fill.count
+        pruning = Pruning(limits.pops, limits.width, floor, tables.weights[LM])
+        floor = prune(search.beam, search.scorer, search.options, chart.entries.items, graph, (start, end), pruning)
+        _publish(tables, search, first, cell, lone_variables, sentence[end].ahead, limits)
+        first_item = lone_variables
+    else:
+        depth += 1
+    if depth > 1:
+        _publish(tables, search, first_hypothesis, cell, lone_variables, sentence[end].ahead, limits)
+    items.ends[end] = items.stack.fill.count
+
+
+@helper
+def _publish(tables: Tables, search: Search, first: int, cell: Any, first_item: int, ahead: int, limits: Limits) -> None:
+    """Rank the hypotheses from `first` on into the cell, and replace the items from `first_item` on by its labels."""
+    rank(search.chart, search.graph.hypotheses, first, cell, limits.labels)
+    search.items.stack.fill.count = first_item
+    clear(search.items.first_at_node)
+    add_variable(tables.trie, search.chart, search.items, 0, 1, cell, (ahead, limits.splits))
+
+
+@helper
+def _close_prefix(tables: Tables, search: Search, end: int, limits: Limits) -> int:
+    """Prune the waiting cubes into the cell of glued words up to `end`, and return its best entry."""
+    chart, graph, first = search.chart, search.graph, search.graph.hypotheses.fill.count
+    pruning = Pruning(limits.pops, limits.width, -np.inf, tables.weights[LM])
+    prune(search.beam, search.scorer, search.options, chart.entries.items, graph, (np.int64(0), end), pruning)
+    rank(chart, graph.hypotheses, first, chart.cells[_GLUED, end], limits.labels)
+    return best_entry(chart, chart.cells[_GLUED, end], ANY)
+
+
+@inline
+def _glue(tables: Tables, search: Search, length: int, limits: Limits) -> int:
+    chart, prefix = search.chart, NONE
+    for end in range(1, length + 1):
+        for start in range(max(0, end - limits.span), end):
+            piece = best_entry(chart, chart.cells[start, end], ANY)
+            if piece != NONE and start == 0:
+                _add_own_rule(tables, search, FIRST_GLUE, _NO_WORD, piece, NONE)
+            elif piece != NONE:
+                prefix = best_entry(chart, chart.cells[_GLUED, start], ANY)
+                _add_own_rule(tables, search, NEXT_GLUE, _NO_WORD, prefix, piece)
+        prefix = _close_prefix(tables, search, end, limits)
+    return prefix
+
+
+@kernel
+def parse(tables: Tables, search: Search, sentence: Array, limits: Limits, forget: bool) -> tuple[int, bool]:
+    """The goal hypothesis, and whether glue had to stand in for a complete parse that `limits.root` asked for.
+
+    `sentence` ends with one entry that is no word. `forget` drops what earlier sentences left in the workspace.
+    """
+    chart, graph, length = search.chart, search.graph, len(sentence) - 1
+    if forget:
+        reset(search.scorer)
+        clear(search.options.first_at_node)
+        search.options.sorted.fill.count = search.options.pieces.fill.count = 0
+    graph.hypotheses.fill.count = graph.edges.fill.count = graph.tails.fill.count = 0
+    chart.groups.fill.count = chart.entries.fill.count = 0
+    search.beam.corners.fill.count = search.beam.points.fill.count = 0
+    for start in range(length - 1, -1, -1):
+        begin(search.items, start)
+        for end in range(start + 1, min(length, start + limits.span) + 1):
+            _fill_cell(tables, search, sentence, start, end, limits)
+
+    whole = best_entry(chart, chart.cells[0, length], limits.root) if length <= limits.span else NONE
+    if whole == NONE:
+        unfinished = _glue(tables, search, length, limits)
+    else:
+        _add_own_rule(tables, search, FIRST_GLUE, _NO_WORD, whole, NONE)
+        unfinished = _close_prefix(tables, search, length, limits)
+    _add_own_rule(tables, search, GOAL, _NO_WORD, unfinished, NONE)
+    goal = chart.entries.items[_close_prefix(tables, search, length, limits)].hypothesis
+    return goal, whole == NONE and limits.root != NONE

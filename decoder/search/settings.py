@@ -1,0 +1,27 @@
+"""The limits of the search, and what it does with words that it has no rule for."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from decoder.base.errors import UserError
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    """A limit of 0 means none. docs/decoder.md describes each."""
+
+    pop_limit: int = 200
+    beam: float = 0.0
+    max_span: int = 20
+    label_limit: int = 0
+    rule_limit: int = 100
+    split_limit: int = 8
+    unary_depth: int = 3
+    glue: bool = True
+    copy_known_words: bool = False
+    unknown: Literal["copy", "drop", "mark"] = "copy"
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if not isinstance(value, str) and not value >= 0:
+                raise UserError(f"The decoder's {name} is {value}. Give 0 or more.")

@@ -1,0 +1,89 @@
+"""What the decoder returns, and the trees and word links that follow from it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from decoder.base.arrays import Array
+from decoder.grammar.rules import CLOSE, COPY, FIRST_MARKER, LEAF, UNKNOWN_WORD, Rules
+
+GLUE_LABEL = "GLUE"
+
+
+@dataclass(frozen=True, slots=True)
+class Translation:
+    words: list[str]
+    score: float
+    features: Array  # in the order of the decoder's feature names
+    steps: Array  # the rule and source span of each step of the derivation, in preorder
+    unparsed: bool = False  # glue was switched off, but nothing else covered the sentence
+
+    @property
+    def text(self) -> str:
+        return " ".join(self.words)
+
+
+@dataclass
+class Tree:
+    """A target constituent. `span` is its source span if a rule starts here, and None inside a rule."""
+
+    label: str
+    span: tuple[int, int] | None = None
+    children: list["Tree | str"] = field(default_factory=list)
+
+    def __str__(self) -> str:
+        """Penn brackets."""
+        parts = [self.label, *self.children]
+        escaped = (p.replace("(", "-LRB-").replace(")", "-RRB-") if isinstance(p, str) else str(p) for p in parts)
+        return f"({' '.join(escaped)})"
+
+
+class Analysis:
+    """The target tree of a translation, and its (source, target) word links."""
+
+    def __init__(self, rules: Rules, translation: Translation, copies_dropped: bool = False) -> None:
+        self._rules, self._words, self._copies_dropped = rules, translation.words, copies_dropped
+        self._position = 0
+        self.links: list[tuple[int, int]] = []
+        steps = (step for step in translation.steps.tolist() if not self._is_glue(step[0]))
+        pieces: list[Tree | str] = [self._expand(step, steps) for step in steps]
+        self.tree = pieces[0] if len(pieces) == 1 and isinstance(pieces[0], Tree) else Tree(GLUE_LABEL, None, pieces)
+        self.links.sort()
+
+    def _is_glue(self, rule: int) -> bool:
+        return bool(self._rules.source.row(rule)[0] > UNKNOWN_WORD)
+
+    def _expand(self, step: Sequence[int], steps: Iterator[Sequence[int]]) -> Tree:
+        rule, start, end = step
+        leaves: list[Tree | str] = []
+        target_positions, variable_ends = {}, {}
+        for position, symbol in enumerate(self._rules.target.row(rule).tolist()):
+            if symbol < 0:
+                below = next(steps)
+                variable_ends[~symbol] = below[2]
+                leaves.append(self._expand(below, steps))
+            elif symbol < FIRST_MARKER or (symbol == COPY and not self._copies_dropped):
+                target_positions[position] = self._position
+                leaves.append(self._words[self._position])
+                self._position += 1
+
+        source_positions, cursor, ends = {}, start, (variable_ends[number] for number in sorted(variable_ends))
+        for position, symbol in enumerate(self._rules.source.row(rule).tolist()):
+            if symbol >= 0:
+                source_positions[position] = cursor
+            cursor = cursor + 1 if symbol >= 0 else next(ends)
+        for i, j in self._rules.links.row(rule).reshape(-1, 2).tolist():
+            if i in source_positions and j in target_positions:
+                self.links.append((source_positions[i], target_positions[j]))
+        return self._hang(rule, (start, end), leaves)
+
+    def _hang(self, rule: int, span: tuple[int, int], leaves: list[Tree | str]) -> Tree:
+        """Put the leaves into the rule's tree fragment."""
+        path, remaining = [Tree(self._rules.labels[self._rules.lhs[rule]] or "X", span)], iter(leaves)
+        for token in self._rules.fragments.row(rule).tolist() or [LEAF] * len(leaves):
+            if token == LEAF:
+                path[-1].children.append(next(remaining))
+            elif token == CLOSE:
+                path[-2].children.append(path.pop())
+            else:
+                path.append(Tree(self._rules.labels[token]))
+        return path[0]
