@@ -1,0 +1,1 @@
+"""Training and experiments. The public interface is the mtsys command; these modules are internal."""

@@ -1,0 +1,65 @@
+"""Trains the aligner with EM: Model 1 first, then the HMM."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from decoder.base.arrays import Array, Ragged
+from decoder.base.threads import ordered_map
+from mtsys.align.agreement import Both, Direction, expect
+from mtsys.align.hmm import Trellis
+from mtsys.align.lexicon import Lexicon
+from mtsys.align.pairs import WordPairs, word_pairs
+from mtsys.align.symmetrise import Symmetrisation, symmetrise
+from mtsys.corpus.text import Text
+from mtsys.progress import track
+
+MODEL1_ITERATIONS, HMM_ITERATIONS = 4, 4
+
+_SHARDS = 4  # fixed, so that sums are rounded the same way on any number of threads
+_JUMP_SMOOTHING = 0.2
+
+
+@dataclass(frozen=True)
+class Aligner:
+    pairs: WordPairs
+    model: Both
+    best: tuple[Array, Array]  # each source word's target position, and each target word's source position
+
+    def links(self, method: Symmetrisation = "grow-diag-final-and") -> Ragged:
+        source, target, _ = self.pairs.grid
+        return symmetrise(Ragged(self.best[0], source.starts), Ragged(self.best[1], target.starts), method)
+
+
+def train_aligner(
+    source: Text, target: Text, model1: int = MODEL1_ITERATIONS, hmm: int = HMM_ITERATIONS, jobs: int = 1
+) -> Aligner:
+    """`model1` and `hmm` are numbers of iterations."""
+    pairs = word_pairs(source.sentences, target.sentences)
+    lexicon = Lexicon(pairs, source, target)
+    best = np.zeros_like(source.sentences.items), np.zeros_like(target.sentences.items)
+    longest = max(source.sentences.lengths.max(), target.sentences.lengths.max())
+
+    def both(value: float) -> Both:
+        size = len(pairs.source)
+        return Direction.filled(size, len(source.words), value), Direction.filled(size, len(target.words), value)
+
+    def count(model: Both, use_hmm: bool, sentences: Array) -> Both:
+        counts = both(0.0)
+        expect(pairs.grid, sentences, model, counts, (Trellis.of(longest), Trellis.of(longest)), use_hmm, best)
+        return counts
+
+    def maximise(shards: list[Both], side: int) -> Direction:
+        counts = Direction(*(sum(parts) for parts in zip(*(shard[side] for shard in shards), strict=True)))
+        jumps = counts.jumps + 1e-9
+        jumps = jumps / jumps.sum(axis=1, keepdims=True) + _JUMP_SMOOTHING / jumps.shape[1]
+        return Direction(lexicon.probabilities(counts.pairs, side), (counts.null + 1e-3) / (counts.null.sum() + 1), jumps)
+
+    model, shards = both(1.0), np.array_split(np.arange(len(source)), _SHARDS)
+    for iteration in track(range(model1 + hmm), "Aligning", model1 + hmm):
+        counted = list(ordered_map(partial(count, model, iteration >= model1), shards, jobs))
+        to_source, to_target = ordered_map(partial(maximise, counted), range(2), jobs)
+        model = to_source, to_target
+    list(ordered_map(partial(count, model, hmm > 0), shards, jobs))  # the links of the final model
+    return Aligner(pairs, model, best)

@@ -1,0 +1,1 @@
+"""Reading and checking parallel text, trees and word links."""

@@ -1,0 +1,66 @@
+"""Word links, written `i-j` with the source first and counted from 0. `i?j` and `ipj` are only possible."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from decoder.base.arrays import Array, Ragged, record
+from decoder.base.errors import UserError
+from decoder.base.text import name_of, read_lines
+
+LINK = record(source=np.int32, target=np.int32, sure=np.bool_)
+
+_LINK = re.compile(r"[0-9]{1,9}[-?pP][0-9]{1,9}")
+_LINE = re.compile(rf"\s*(?:{_LINK.pattern}(?:\s+|$))*+")
+_AS_NUMBERS = str.maketrans({"-": " 1 ", "?": " 0 ", "p": " 0 ", "P": " 0 "})
+
+
+def make_links(sentences: Array, sources: Array, targets: Array, rows: int, sure: Array | None = None) -> Ragged:
+    """Sorted links without repeats, a row per sentence."""
+    links = np.zeros(len(sentences), LINK)
+    links["source"], links["target"], links["sure"] = sources, targets, True if sure is None else sure
+    order = np.lexsort((~links["sure"], targets, sources, sentences))
+    fresh = np.ones(len(order), bool)
+    fresh[1:] = np.any([np.diff(column[order]) != 0 for column in (sentences, sources, targets)], axis=0)
+    return Ragged.cut(links[order[fresh]], np.bincount(sentences[order[fresh]], minlength=rows))
+
+
+def read_links(path: Path, encoding: str = "utf-8") -> Ragged:
+    lines = read_lines(path, encoding)
+    for number, line in enumerate(lines, 1):
+        if not _LINE.fullmatch(line):
+            wrong = next(token for token in line.split() if not _LINK.fullmatch(token))
+            raise UserError(f"{name_of(path)}, line {number}: '{wrong}' is not a link. Write links as 0-0 1-2 2?1.")
+    numbers = Ragged.of(list(map(int, line.translate(_AS_NUMBERS).split())) for line in lines)
+    sources, sure, targets = numbers.items.reshape(-1, 3).T
+    return make_links(numbers.owners[::3], sources, targets, len(lines), sure.astype(bool))
+
+
+def check_links(path: Path, links: Ragged, source_lengths: Array, target_lengths: Array) -> None:
+    sources, targets, rows = links.items["source"], links.items["target"], links.owners
+
+    def outside(source: Array, target: Array) -> Array:
+        return (source < 0) | (target < 0) | (source >= source_lengths[rows]) | (target >= target_lengths[rows])
+
+    wrong = np.flatnonzero(outside(sources, targets))
+    if not len(wrong):
+        return
+    if not outside(sources - 1, targets - 1).any():
+        advice = "The file looks counted from 1; count from 0."
+    elif not outside(targets, sources).any():
+        advice = "The file looks reversed; put the source position first."
+    else:
+        advice = "Check that the links were made for this text, tokenised this way."
+    first, row = wrong[0], rows[wrong[0]]
+    raise UserError(
+        f"{name_of(path)}, line {row + 1}: link {sources[first]}-{targets[first]} is outside a pair of "
+        f"{source_lengths[row]} source and {target_lengths[row]} target words. {advice}"
+    )
+
+
+def format_links(links: Ragged) -> Iterator[str]:
+    written = [f"{source}{'-' if sure else '?'}{target}" for source, target, sure in links.items.tolist()]
+    bounds = links.starts.tolist()
+    return (" ".join(written[bounds[row] : bounds[row + 1]]) for row in range(links.rows))

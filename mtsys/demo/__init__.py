@@ -1,0 +1,1 @@
+"""The generated Japanese-English corpus behind mtsys demo."""

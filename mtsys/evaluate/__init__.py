@@ -1,0 +1,1 @@
+"""Translation and alignment metrics."""

@@ -1,0 +1,1 @@
+"""Inducers: each turns a corpus into derivations."""

@@ -1,0 +1,1 @@
+"""Recipes, and the cached steps that run them."""

@@ -1,0 +1,1 @@
+"""From derivations to a scored grammar."""
