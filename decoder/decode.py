@@ -81,12 +81,26 @@ class Decoder:
 
     def _limits(self) -> Limits:
         settings = self.settings
-        # The beam is in the language model's units, so that scaling all the weights changes nothing.
-        width = settings.beam * abs(self._tables.weights[LM]) or math.inf
-        counts = settings.max_span, settings.label_limit, settings.rule_limit, settings.split_limit
-        span, labels, rules, splits = (min(count or UNLIMITED, UNLIMITED) for count in counts)
-        pops, root = min(settings.pop_limit or UNLIMITED, UNLIMITED), NONE if settings.glue else self.grammar.root
-        return Limits(pops, width, span, labels, rules, splits, settings.unary_depth, root, settings.copy_known_words)
+
+        def count(limit: int) -> int:
+            return min(limit or UNLIMITED, UNLIMITED)
+
+        def margin(beam: float) -> float:
+            """Beams are in the language model's units, so that scaling all the weights changes nothing."""
+            return float(beam * abs(self._tables.weights[LM])) or math.inf
+
+        return Limits(
+            pops=count(settings.pop_limit),
+            width=margin(settings.beam),
+            span=count(settings.max_span),
+            labels=count(settings.label_limit),
+            rules=count(settings.rule_limit),
+            splits=count(settings.split_limit),
+            regret=margin(settings.label_beam),
+            unary_depth=settings.unary_depth,
+            root=NONE if settings.glue else self.grammar.root,
+            copy_known_words=settings.copy_known_words,
+        )
 
     def _encode(self, words: Sequence[str]) -> tuple[Array, list[str]]:
         """The sentence as the kernels read it, and the spellings of copies that the target vocabulary lacks."""

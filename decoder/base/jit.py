@@ -44,6 +44,11 @@ def inline(function: Function) -> Function:
     return cast(Function, register_jitable(no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function))
 
 
+def view(function: Function) -> Function:
+    """A helper that returns a slice, which without the runtime is allowed only if numba itself inlines it."""
+    return cast(Function, register_jitable(inline="always", _nrt=True)(function))
+
+
 @functools.cache
 def _cache_folder(module: str) -> str:
     """numba misses edits to a callee in another file, so the folder is named after every source in reach."""

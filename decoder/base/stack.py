@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from decoder.base.arrays import Array, Ragged, record
-from decoder.base.jit import inline
+from decoder.base.jit import inline, view
 
 Workspace = TypeVar("Workspace")
 
@@ -83,3 +83,8 @@ def pop(stack: Stack) -> Any:
 def row(ragged: Ragged, index: int) -> tuple[int, int]:
     """The bounds of a row in `ragged.items`."""
     return ragged.starts[index], ragged.starts[index + 1]
+
+
+@view
+def items_of(ragged: Ragged, index: int) -> Array:
+    return ragged.items[ragged.starts[index] : ragged.starts[index + 1]]

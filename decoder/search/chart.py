@@ -26,7 +26,8 @@ _EDGE = record(score=np.float64, lm=np.float64, option=np.int32, tails=np.int32,
 # An entry of a ranked list copies what cube pruning reads. `remaining` counts the entries after it in the list.
 _ENTRY = record(score=np.float64, left=np.int32, right=np.int32, hypothesis=np.int32, remaining=np.int32)
 # A group is the ranked list of one label. A cell's first group has the label ANY and lists all its hypotheses.
-_GROUP = record(label=np.int32, first_entry=np.int32, size=np.int32)
+# The others follow in order of `score`, their best entry's.
+_GROUP = record(score=np.float64, label=np.int32, first_entry=np.int32, size=np.int32)
 _CELL = record(first_group=np.int32, end_group=np.int32, labels=np.int64)
 
 
@@ -100,7 +101,8 @@ def rank(chart: Chart, hypotheses: Stack, first: int, cell: Any, label_limit: in
             entries[group.first_entry].remaining = group.size
             group.size += 1
     for number in range(cell.first_group, cell.end_group):
-        chart.group_of_label[groups.items[number].label] = NONE
+        group = groups.items[number]
+        group.score, chart.group_of_label[group.label] = entries[group.first_entry].score, NONE
 
 
 @inline

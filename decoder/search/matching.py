@@ -17,12 +17,27 @@ from decoder.grammar.trie import NO_NODE, ROOT, Trie, bit, child, has_rules
 from decoder.search.chart import MAX_WORDS, NONE, Chart
 
 # `entry` is the best chart entry under the last symbol, or NONE for a word; `score` sums those along the path.
+# `regret` is how far that falls short of the best entries of the same cells, whatever their labels.
 # `rival` links the items of one span and node. `labels` copies the node's filter.
-_ITEM = record(score=np.float64, labels=np.int64, node=np.int32, previous=np.int32, entry=np.int32, rival=np.int32)
+_ITEM = record(
+    score=np.float64,
+    regret=np.float64,
+    labels=np.int64,
+    node=np.int32,
+    previous=np.int32,
+    entry=np.int32,
+    rival=np.int32,
+)
 
 # A word of the input: its numbers in the source and target vocabularies and in the language model, and the Bloom
 # filter of the words from it to the end.
 WORD = record(source=np.int32, target=np.int32, lm=np.int32, ahead=np.int64)
+
+
+class Bounds(NamedTuple):
+    ahead: int  # the filter of the words after the span
+    splits: int
+    regret: float
 
 
 class Items(NamedTuple):
@@ -40,11 +55,11 @@ def begin(items: Items, start: int) -> None:
     """Drop the last start's items, and put the empty path at the new one."""
     items.stack.fill.count = items.ends[start] = 1
     root = items.stack.items[0]
-    root.score, root.node, root.previous, root.entry = 0.0, ROOT, NONE, NONE
+    root.score, root.regret, root.node, root.previous, root.entry = 0.0, 0.0, ROOT, NONE, NONE
 
 
 @inline
-def _add(trie: Trie, items: Items, node: int, previous: int, entry: int, score: float, limit: int) -> None:
+def _add(trie: Trie, items: Items, node: int, previous: int, entry: int, score: float, regret: float, limit: int) -> None:
     stack, fresh = items.stack.items, reserve(items.stack, 1)
     worst = number = setdefault(items.first_at_node, mix(SEED, node), fresh)
     if number != fresh:
@@ -60,7 +75,7 @@ def _add(trie: Trie, items: Items, node: int, previous: int, entry: int, score: 
     if worst == fresh:
         claim(items.stack, 1)
         item.node, item.labels, item.rival = node, trie.nodes[node].labels, NONE
-    item.previous, item.entry, item.score = previous, entry, score
+    item.previous, item.entry, item.score, item.regret = previous, entry, score, regret
 
 
 @inline
@@ -69,9 +84,11 @@ def _promising(trie: Trie, node: int, ahead: int) -> bool:
 
 
 @helper
-def add_variable(trie: Trie, chart: Chart, items: Items, first: int, end: int, cell: Any, bounds: Any) -> None:
+def add_variable(trie: Trie, chart: Chart, items: Items, first: int, end: int, cell: Any, bounds: Bounds) -> None:
     """Extend the items from `first` up to `end` by each label of a cell."""
-    ahead, limit = bounds
+    if cell.labels == 0:
+        return
+    best = chart.groups.items[cell.first_group].score
     for number in range(first, end):
         item = items.stack.items[number]
         labels = trie.nodes[ROOT].labels if item.node == ROOT else item.labels
@@ -79,23 +96,25 @@ def add_variable(trie: Trie, chart: Chart, items: Items, first: int, end: int, c
             continue
         for position in range(cell.first_group, cell.end_group):
             group = chart.groups.items[position]
+            regret = item.regret + best - group.score
+            if regret > bounds.regret:
+                break
             if labels & bit(group.label):
                 node = child(trie, item.node, ~group.label)
-                if _promising(trie, node, ahead):
-                    score = item.score + chart.entries.items[group.first_entry].score
-                    _add(trie, items, node, number, np.int64(group.first_entry), score, limit)
+                if _promising(trie, node, bounds.ahead):
+                    entry = np.int64(group.first_entry)
+                    _add(trie, items, node, number, entry, item.score + group.score, regret, bounds.splits)
 
 
 @helper
-def match(trie: Trie, chart: Chart, items: Items, sentence: Array, start: int, end: int, limit: int) -> None:
+def match(trie: Trie, chart: Chart, items: Items, word: int, start: int, end: int, bounds: Bounds) -> None:
     """Add the items of a span, but for those of a lone variable, which must wait for the span's own cell."""
     clear(items.first_at_node)
-    ahead = sentence[end].ahead
     for number in range(items.ends[end - 2] if end - 1 > start else 0, items.ends[end - 1]):
         item = items.stack.items[number]
-        node = child(trie, item.node, sentence[end - 1].source)
-        if _promising(trie, node, ahead):
-            _add(trie, items, node, number, NONE, item.score, limit)
+        node = child(trie, item.node, word)
+        if _promising(trie, node, bounds.ahead):
+            _add(trie, items, node, number, NONE, item.score, item.regret, bounds.splits)
     for middle in range(start + 1, end):
         cell = chart.cells[middle, end]
-        add_variable(trie, chart, items, items.ends[middle - 1], items.ends[middle], cell, (ahead, limit))
+        add_variable(trie, chart, items, items.ends[middle - 1], items.ends[middle], cell, bounds)

@@ -12,7 +12,7 @@ from decoder.grammar.trie import NO_NODE, ROOT, child, has_rules
 from decoder.lm.state import Scorer, reset
 from decoder.search.chart import MAX_WORDS, NONE, Chart, Hypergraph, best_entry, rank
 from decoder.search.cube import Beam, Pruning, add_cube, prune
-from decoder.search.matching import Items, add_variable, begin, match
+from decoder.search.matching import Bounds, Items, add_variable, begin, match
 from decoder.search.options import LM, Options, Tables, best_option
 
 UNLIMITED = 1 << 40
@@ -30,6 +30,7 @@ class Limits(NamedTuple):
     labels: int
     rules: int
     splits: int
+    regret: float
     unary_depth: int
     root: int  # the label that must span the sentence, or NONE to glue
     copy_known_words: bool
@@ -83,7 +84,8 @@ def _add_own_rule(tables: Tables, search: Search, marker: int, copied: int, firs
 def _fill_cell(tables: Tables, search: Search, sentence: Array, start: int, end: int, limits: Limits) -> None:
     trie, chart, items, graph = tables.trie, search.chart, search.items, search.graph
     cell, first_hypothesis = chart.cells[start, end], graph.hypotheses.fill.count
-    match(trie, chart, items, sentence, start, end, limits.splits)
+    bounds = Bounds(sentence[end].ahead, limits.splits, limits.regret)
+    match(trie, chart, items, sentence[end - 1].source, start, end, bounds)
     if end == start + 1:
         node = child(trie, ROOT, sentence[start].source)
         if limits.copy_known_words or node == NO_NODE or not has_rules(trie, node):
@@ -98,22 +100,22 @@ def _fill_cell(tables: Tables, search: Search, sentence: Array, start: int, end:
         first = graph.hypotheses.fill.count
         pruning = Pruning(limits.pops, limits.width, floor, tables.weights[LM])
         floor = prune(search.beam, search.scorer, search.options, chart.entries.items, graph, (start, end), pruning)
-        _publish(tables, search, first, cell, lone_variables, sentence[end].ahead, limits)
+        _publish(tables, search, first, cell, lone_variables, bounds, limits.labels)
         first_item = lone_variables
     else:
         depth += 1
     if depth > 1:
-        _publish(tables, search, first_hypothesis, cell, lone_variables, sentence[end].ahead, limits)
+        _publish(tables, search, first_hypothesis, cell, lone_variables, bounds, limits.labels)
     items.ends[end] = items.stack.fill.count
 
 
 @helper
-def _publish(tables: Tables, search: Search, first: int, cell: Any, first_item: int, ahead: int, limits: Limits) -> None:
+def _publish(tables: Tables, search: Search, first: int, cell: Any, first_item: int, bounds: Bounds, labels: int) -> None:
     """Rank the hypotheses from `first` on into the cell, and replace the items from `first_item` on by its labels."""
-    rank(search.chart, search.graph.hypotheses, first, cell, limits.labels)
+    rank(search.chart, search.graph.hypotheses, first, cell, labels)
     search.items.stack.fill.count = first_item
     clear(search.items.first_at_node)
-    add_variable(tables.trie, search.chart, search.items, 0, 1, cell, (ahead, limits.splits))
+    add_variable(tables.trie, search.chart, search.items, 0, 1, cell, bounds)
 
 
 @helper

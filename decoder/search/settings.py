@@ -13,6 +13,7 @@ class SearchSettings:
     pop_limit: int = 200
     beam: float = 0.0
     max_span: int = 20
+    label_beam: float = 0.0
     label_limit: int = 0
     rule_limit: int = 100
     split_limit: int = 8

@@ -1,0 +1,74 @@
+"""Derivations: what every inducer returns, and everything downstream reads.
+
+A derivation is a target tree (see `mtsys.corpus.trees`) in which some nodes have a source span. Each such node starts
+a rule. The rule reaches down to the next nodes with spans, which are its variables, and has all the words on either
+side that they do not cover. The root spans the whole source, and spans nest as the nodes do. A pair that has no
+derivation has an empty row.
+"""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from decoder.base.arrays import Array, Ragged, ranges
+from decoder.base.files import Format
+from decoder.base.jit import inline, kernel
+from decoder.base.stack import row
+from mtsys.corpus.links import make_links
+from mtsys.corpus.parallel import Corpus
+from mtsys.corpus.trees import Trees
+
+Derivations = Trees
+
+_FORMAT = Format("derivations", 1)
+
+
+@dataclass(frozen=True)
+class Induction:
+    """An inducer's result. Rules are counted as their mean over the samples, of which the last is the final state."""
+
+    samples: list[Derivations]
+    links: Ragged
+    trace: list[dict[str, Any]] = field(default_factory=list)
+
+    def save(self, folder: Path) -> None:
+        samples = {f"sample{number}": sample.nodes for number, sample in enumerate(self.samples)}
+        labels = [sample.labels for sample in self.samples]
+        _FORMAT.save(folder, {"labels": labels, "links": self.links, "trace": self.trace, **samples})
+
+    @staticmethod
+    def load(folder: Path) -> "Induction":
+        fields = _FORMAT.load(folder)
+        samples = [Derivations(labels, fields[f"sample{number}"]) for number, labels in enumerate(fields["labels"])]
+        return Induction(samples, fields["links"], fields["trace"])
+
+
+@inline
+def starts_rule(node: Any) -> bool:
+    return node.low < node.high
+
+
+@kernel
+def _find_owners(nodes: Ragged, source: Ragged, target: Ragged, source_owner: Array, target_owner: Array) -> None:
+    for sentence in range(len(nodes.starts) - 1):
+        for number in range(*row(nodes, sentence)):
+            node = nodes.items[number]
+            if starts_rule(node):  # deeper rules come later, and overwrite
+                for position in range(node.low, node.high):
+                    source_owner[source.starts[sentence] + position] = number
+                for position in range(node.start, node.end):
+                    target_owner[target.starts[sentence] + position] = number
+
+
+def implied_links(derivations: Derivations, corpus: Corpus) -> Ragged:
+    """Links each source word to every target word of its rule."""
+    source, target = corpus.source.sentences, corpus.target.sentences
+    source_owner, target_owner = np.full(len(source.items), -1), np.full(len(target.items), -2)
+    _find_owners(derivations.nodes, source, target, source_owner, target_owner)
+    by_owner = np.argsort(target_owner, kind="stable")
+    first, end = (np.searchsorted(target_owner[by_owner], source_owner, side) for side in ("left", "right"))
+    sources, targets = np.repeat(np.arange(len(source_owner)), end - first), by_owner[ranges(first, end - first)]
+    rows = source.owners[sources]
+    return make_links(rows, sources - source.starts[rows], targets - target.starts[rows], source.rows)

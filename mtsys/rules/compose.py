@@ -1,0 +1,173 @@
+"""Reads rules off derivations: minimal, composed (Galley et al. 2006) and SPMT Model 1 rules (Marcu et al. 2006).
+
+A rule is a root node and a set of `joined` nodes below it: nodes that would be variables, but are taken inside.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from decoder.base.arrays import Array, Ragged
+from decoder.base.jit import helper, inline, kernel
+from decoder.base.stack import Stack, claim, pop, push, items_of
+from decoder.grammar.rules import CLOSE, LEAF
+from mtsys.induce.derivations import starts_rule
+from mtsys.rules.counter import Bitext, Counter, Pair, add_rule, finish_sentence, pair_at, start_sentence
+
+MAX_SCOPE = 3  # of composed rules (Hopkins and Langmead 2010)
+
+_NOT_FOUND = -1
+
+
+class Composition(NamedTuple):
+    max_rules: int  # minimal rules in a composed one
+    max_phrase: int  # source words of an SPMT rule's phrase; 0 for none
+    keep_unary: bool  # or else join each rule whose source is a lone variable with the rule below it
+
+
+class Scratch(NamedTuple):
+    joined: Array
+    chosen: Stack  # the joined nodes, in preorder
+    variables: Stack
+    open_nodes: Stack
+
+    @staticmethod
+    def of(nodes: Ragged) -> "Scratch":
+        most = nodes.lengths.max() + 1
+        return Scratch(np.zeros(most, bool), *(Stack.of(np.int64, most) for _ in range(3)))
+
+
+@helper
+def _find_variables(tree: Array, root: int, scratch: Scratch, keep_unary: bool) -> None:
+    scratch.variables.fill.count = 0
+    number, width = root + 1, tree[root].high - tree[root].low
+    while number < root + tree[root].size:
+        node = tree[number]
+        if starts_rule(node) and not scratch.joined[number] and (keep_unary or node.high - node.low < width):
+            push(scratch.variables, number)
+            number += node.size
+        else:
+            number += 1
+
+
+@inline
+def _scope(tree: Array, root: int, variables: Array) -> int:
+    """The number of variable boundaries that no word pins down."""
+    scope = 0
+    for one in variables:
+        scope += (tree[one].low == tree[root].low) + (tree[one].high == tree[root].high)
+        for other in variables:
+            scope += tree[one].high == tree[other].low
+    return scope
+
+
+@inline
+def _write_fragment(tree: Array, root: int, scratch: Scratch, fragment: Stack) -> None:
+    open_nodes, variable, number, position = scratch.open_nodes, 0, root + 1, tree[root].start
+    open_nodes.fill.count = 0
+    while position < tree[root].end or open_nodes.fill.count:
+        if open_nodes.fill.count and position == tree[open_nodes.items[open_nodes.fill.count - 1]].end:
+            pop(open_nodes)
+            push(fragment, CLOSE)
+        elif number == root + tree[root].size or position < tree[number].start:
+            push(fragment, LEAF)
+            position += 1
+        elif variable < scratch.variables.fill.count and scratch.variables.items[variable] == number:
+            push(fragment, LEAF)
+            variable, position, number = variable + 1, tree[number].end, number + tree[number].size
+        else:
+            push(fragment, tree[number].label)
+            push(open_nodes, number)
+            number += 1
+
+
+@helper
+def _add(counter: Counter, pair: Pair, tree: Array, root: int, scratch: Scratch, minimal: bool) -> int:
+    variables = scratch.variables.items[: scratch.variables.fill.count]
+    if not minimal and _scope(tree, root, variables) > MAX_SCOPE:
+        return _NOT_FOUND
+    counter.holes.fill.count = 0
+    for number in variables:
+        counter.holes.items[claim(counter.holes, 1)] = tree[number]
+    _write_fragment(tree, root, scratch, counter.fragments)
+    return add_rule(counter, pair, tree[root])
+
+
+@inline
+def _compose(counter: Counter, pair: Pair, tree: Array, root: int, scratch: Scratch, limits: Composition) -> None:
+    """Depth-first over sets of joined nodes. Each set is built in preorder, so it is met once."""
+    chosen, after, fresh = scratch.chosen, root, True
+    while True:
+        _find_variables(tree, root, scratch, limits.keep_unary)
+        if fresh:
+            rule = _add(counter, pair, tree, root, scratch, chosen.fill.count == 0)
+            if rule != _NOT_FOUND:
+                push(counter.found, rule)
+        fresh = False
+        for number in scratch.variables.items[: scratch.variables.fill.count]:
+            if number > after and chosen.fill.count + 1 < limits.max_rules:
+                after, fresh = number, True
+                push(chosen, number)
+                break
+        if not fresh:
+            if chosen.fill.count == 0:
+                return
+            after = pop(chosen)
+        scratch.joined[after] = fresh
+
+
+@inline
+def _is_phrase(links: Array, low: int, high: int) -> bool:
+    """Whether the source span, with links at both ends, is consistent with the word alignment."""
+    start, end, first_linked, last_linked = 1 << 30, -1, False, False
+    for link in links:
+        if low <= link.source < high:
+            start, end = min(start, link.target), max(end, link.target)
+            first_linked, last_linked = first_linked or link.source == low, last_linked or link.source == high - 1
+    for link in links:
+        if start <= link.target <= end and not low <= link.source < high:
+            return False
+    return first_linked and last_linked
+
+
+@inline
+def _add_spmt(counter: Counter, pair: Pair, tree: Array, root: int, scratch: Scratch, limits: Composition, since: int) -> None:
+    """For each source phrase that this root is the lowest to cover, the smallest rule that has all its words."""
+    below = range(root + 1, root + tree[root].size)
+    for low in range(tree[root].low, tree[root].high):
+        for high in range(low + 1, min(low + limits.max_phrase, tree[root].high) + 1):
+            lowest = True
+            for number in below:
+                node = tree[number]
+                scratch.joined[number] = node.low < high and low < node.high
+                lowest &= not (node.low <= low and high <= node.high)
+            if lowest and _is_phrase(pair.links, low, high):
+                _find_variables(tree, root, scratch, limits.keep_unary)
+                rule = _add(counter, pair, tree, root, scratch, False)
+                repeated = rule == _NOT_FOUND
+                for position in range(since, counter.found.fill.count):
+                    repeated |= counter.found.items[position] == rule
+                if not repeated:
+                    push(counter.found, rule)
+    for number in below:
+        scratch.joined[number] = False
+
+
+@kernel
+def extract_from_derivations(
+    nodes: Ragged, limits: Composition, weight: float, scratch: Scratch, bitext: Bitext, counter: Counter, todo: Array
+) -> None:
+    for sentence in range(todo[0], todo[1]):
+        pair, tree = pair_at(bitext, sentence), items_of(nodes, sentence)
+        start_sentence(counter)
+        scratch.chosen.fill.count = 0
+        for number in range(len(tree)):
+            scratch.joined[number] = False
+        for root in range(len(tree)):
+            if starts_rule(tree[root]):
+                since = counter.found.fill.count
+                _compose(counter, pair, tree, root, scratch, limits)
+                if limits.max_phrase:
+                    _add_spmt(counter, pair, tree, root, scratch, limits, since)
+        finish_sentence(counter, weight)
+        todo[0] += 1

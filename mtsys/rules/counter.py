@@ -1,0 +1,162 @@
+"""Counts the rules that an extractor cuts out of sentence pairs.
+
+An extractor describes a rule as a bispan with holes. Rules are the same if their labels, source side and target side
+are. A rule keeps the links and the tree fragment of its first instance.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from decoder.base.arrays import Array, Ragged, record
+from decoder.base.hashing import MISSING, SEED, Index, lookup, mix, setdefault
+from decoder.base.jit import helper, inline
+from decoder.base.stack import Full, Stack, claim, grown, items_of, push, reserve
+from decoder.grammar.rules import Rules
+from mtsys.corpus.parallel import Corpus
+from mtsys.corpus.trees import NODE
+from mtsys.progress import track
+
+_RULE = record(count=np.float64, lhs=np.int32, source=np.int64, target=np.int64, links=np.int64, fragment=np.int64)
+_BATCH = 2000
+
+
+class Bitext(NamedTuple):
+    source: Ragged
+    target: Ragged
+    links: Ragged
+
+
+class Pair(NamedTuple):
+    source: Array
+    target: Array
+    links: Array
+
+
+class Counter(NamedTuple):
+    rules: Stack  # with where each rule's parts end; row 0 is empty
+    source: Stack
+    target: Stack
+    links: Stack
+    fragments: Stack
+    numbers: Index
+    found: Stack  # the rules of the current sentence, which count once it is finished
+    holes: Stack  # the next rule's variables, as nodes in target order
+    places: Array  # scratch: for each source and target position, where it is in the rule
+
+
+@inline
+def pair_at(bitext: Bitext, sentence: int) -> Pair:
+    return Pair(items_of(bitext.source, sentence), items_of(bitext.target, sentence), items_of(bitext.links, sentence))
+
+
+@inline
+def _discard(counter: Counter) -> None:
+    """Drop whatever has been written since the last new rule."""
+    last = counter.rules.items[counter.rules.fill.count - 1]
+    counter.source.fill.count, counter.target.fill.count = last.source, last.target
+    counter.links.fill.count, counter.fragments.fill.count = last.links, last.fragment
+
+
+@inline
+def start_sentence(counter: Counter) -> None:
+    """An earlier try at this sentence may have run out of room."""
+    _discard(counter)
+    counter.found.fill.count = 0
+
+
+@inline
+def finish_sentence(counter: Counter, weight: float) -> None:
+    for position in range(counter.found.fill.count):
+        counter.rules.items[counter.found.items[position]].count += weight
+
+
+@helper
+def add_rule(counter: Counter, pair: Pair, root: Any) -> int:
+    """The number of the rule that covers the root's bispan but for `counter.holes`."""
+    holes, places = counter.holes.items[: counter.holes.fill.count], counter.places
+    source, target, key = counter.source, counter.target, mix(SEED, root.label)
+    for position in range(root.low, root.high):
+        places[0, position] = 0
+    for number, hole in enumerate(holes):
+        for position in range(hole.low, hole.high):
+            places[0, position] = ~number
+    first, variables = reserve(source, root.high - root.low), 0
+    for position in range(root.low, root.high):
+        number = ~places[0, position]
+        if number < 0:
+            places[0, position] = source.fill.count - first
+            push(source, pair.source[position])
+        elif position == holes[number].low:
+            holes[number].size, variables = variables, variables + 1  # a hole's size is free to hold its number
+            push(source, ~holes[number].label)
+    first_target, number = target.fill.count, 0
+    for position in range(root.start, root.end):
+        inside = number < len(holes) and position >= holes[number].start
+        places[1, position] = -1 if inside else target.fill.count - first_target
+        if not inside:
+            push(target, pair.target[position])
+        elif position + 1 == holes[number].end:
+            push(target, ~holes[number].size)
+            number += 1
+    for position in range(first, source.fill.count):
+        key = mix(key, source.items[position])
+    key = mix(key, 1 << 40)
+    for position in range(first_target, target.fill.count):
+        key = mix(key, target.items[position])
+
+    number = lookup(counter.numbers, key)
+    if number == MISSING:
+        for link in pair.links:
+            inside = root.low <= link.source < root.high and root.start <= link.target < root.end
+            if inside and min(places[0, link.source], places[1, link.target]) >= 0:
+                push(counter.links, places[0, link.source])
+                push(counter.links, places[1, link.target])
+        number = setdefault(counter.numbers, key, reserve(counter.rules, 1))
+        rule = counter.rules.items[claim(counter.rules, 1)]
+        rule.lhs, rule.source, rule.target = root.label, source.fill.count, target.fill.count
+        rule.links, rule.fragment = counter.links.fill.count, counter.fragments.fill.count
+    _discard(counter)
+    return number
+
+
+class RuleCounts:
+    """Runs extractors over a corpus, and holds what they have counted."""
+
+    def __init__(self, corpus: Corpus) -> None:
+        assert corpus.links
+        self._corpus, self._bitext = corpus, Bitext(corpus.source.sentences, corpus.target.sentences, corpus.links)
+        self.longest = max(side.lengths.max() for side in self._bitext[:2])
+        source, target, links, fragments, found = (Stack.of(np.int32) for _ in range(5))
+        rules, places = Stack.of(_RULE), np.zeros((2, self.longest), np.int64)
+        self._counter = Counter(rules, source, target, links, fragments, Index.of(), found, Stack.of(NODE), places)
+        rules.fill.count = 1
+
+    def add(self, extract: Callable[[Bitext, Counter, Array], None]) -> None:
+        """`extract` is given a range of sentences, and advances its start as it finishes each."""
+        starts = range(0, len(self._corpus), _BATCH)
+        for start in track(starts, "Extracting rules", len(starts)):
+            remaining = np.array([start, min(start + _BATCH, len(self._corpus))])
+            while remaining[0] < remaining[1]:
+                try:
+                    extract(self._bitext, self._counter, remaining)
+                except Full:
+                    self._counter = grown(self._counter)
+
+    def rules(self, labels: list[str]) -> Rules:
+        """With counts and no features."""
+        counter, ends = self._counter, self._counter.rules.used
+        return Rules(
+            self._corpus.source.words,
+            self._corpus.target.words,
+            labels,
+            feature_names=[],
+            lhs=ends["lhs"][1:].copy(),
+            source=Ragged(counter.source.used, ends["source"].copy()),
+            target=Ragged(counter.target.used, ends["target"].copy()),
+            features=np.zeros((len(ends) - 1, 0), np.float32),
+            counts=ends["count"][1:].astype(np.float32),
+            links=Ragged(counter.links.used, ends["links"].copy()),
+            fragments=Ragged(counter.fragments.used, ends["fragment"].copy()),
+        )

@@ -1,0 +1,62 @@
+"""Lexical weights: how well a rule's words translate each other one by one.
+
+Each word takes the best word on the other side of the rule, or the null word (Lopez 2008). That needs no links inside
+the rule, so it treats heuristic and sampled rules alike.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from decoder.base.arrays import Array, Ragged
+from decoder.base.hashing import MISSING, Index, hash_rows, insert_all, lookup, mix
+from decoder.base.jit import kernel
+from decoder.base.stack import items_of
+from decoder.grammar.rules import Rules
+from mtsys.corpus.parallel import Corpus
+
+_LEAST_PROBABILITY = 1e-7
+
+
+class _Table(NamedTuple):
+    """Log probabilities of a word, given a word of the other side."""
+
+    numbers: Index
+    linked: Array
+    null: Array
+
+
+def _table(words: Array, others: Array, linked: Array, linked_others: Array) -> _Table:
+    """Relative frequencies. The arguments are each side's tokens, and the two tokens of each link."""
+    pairs, counts = np.unique(words[linked].astype(np.int64) << 32 | others[linked_others], return_counts=True)
+    word, other = (pairs >> 32).astype(np.int32), pairs.astype(np.int32)
+    totals = np.bincount(np.concatenate([others[linked_others], np.delete(others, linked_others)]))
+    unlinked = np.bincount(np.delete(words, linked), minlength=words.max() + 1)
+    numbers = Index.of(len(pairs))
+    insert_all(numbers, hash_rows(Ragged(other, np.arange(len(pairs) + 1)), word), np.arange(len(pairs), dtype=np.int32))
+    null = np.maximum(unlinked / max(unlinked.sum(), 1), _LEAST_PROBABILITY)
+    return _Table(numbers, np.log(counts / totals[other]), np.log(null))
+
+
+@kernel
+def _weigh(side: Ragged, other_side: Ragged, table: _Table, weights: Array) -> None:
+    for rule in range(len(weights)):
+        for word in items_of(side, rule):
+            if word >= 0:
+                best = table.null[word]
+                for other in items_of(other_side, rule):
+                    found = lookup(table.numbers, mix(word, other)) if other >= 0 else MISSING
+                    if found != MISSING:
+                        best = max(best, table.linked[found])
+                weights[rule] += best
+
+
+def lexical_weights(rules: Rules, corpus: Corpus) -> tuple[Array, Array]:
+    """The natural logs of lex(target | source) and lex(source | target)."""
+    assert corpus.links
+    source, target, rows = corpus.source.sentences, corpus.target.sentences, corpus.links.owners
+    sources, targets = source.starts[rows] + corpus.links.items["source"], target.starts[rows] + corpus.links.items["target"]
+    forward, backward = np.zeros(len(rules), np.float32), np.zeros(len(rules), np.float32)
+    _weigh(rules.target, rules.source, _table(target.items, source.items, targets, sources), forward)
+    _weigh(rules.source, rules.target, _table(source.items, target.items, sources, targets), backward)
+    return forward, backward

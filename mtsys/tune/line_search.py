@@ -1,0 +1,101 @@
+"""Och's (2003) exact line search: along a line in weight space, BLEU changes only where some list's winner does."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from decoder.base.arrays import Array, record
+from decoder.base.jit import inline, kernel
+from mtsys.evaluate.bleu import bleu
+
+_CHANGE = record(step=np.float64, old=np.int64, new=np.int64)
+_PAST_THE_END = 0.1  # how far to go into an interval that has no other side
+_NARROWEST = 1e-6  # any narrower, and rounding in the decoder could land outside the interval
+_PARALLEL = 1e-9
+
+
+class Pool(NamedTuple):
+    """The accumulated k-best lists, sentence after sentence."""
+
+    features: Array  # features by hypotheses
+    statistics: Array  # hypotheses by BLEU statistics
+    starts: Array
+
+
+@kernel
+def _project(features: Array, weights: Array, scores: Array) -> None:
+    for hypothesis in range(len(scores)):
+        scores[hypothesis] = 0.0
+    for feature in range(len(weights)):
+        values, weight = features[feature], weights[feature]
+        for hypothesis in range(len(scores) if weight else 0):
+            scores[hypothesis] += weight * values[hypothesis]
+
+
+def project(pool: Pool, weights: Array) -> Array:
+    """Not a matrix product, whose rounding would depend on the BLAS library and its threads."""
+    scores = np.empty(pool.features.shape[1])
+    _project(pool.features, weights, scores)
+    return scores
+
+
+@inline
+def _contenders(scores: Array, slopes: Array, first: int, end: int, kept: Array) -> tuple[int, int]:
+    """The line that wins far to the left, and how many lines in `kept` might win anywhere else.
+
+    As points (slope, score), winners lie on the upper hull. So they are not below the two chords from the highest
+    point to the points of least and greatest slope, which most lines are.
+    """
+    left = top = right = first
+    for line in range(first + 1, end):
+        if slopes[line] <= slopes[left] and (slopes[line] < slopes[left] or scores[line] > scores[left]):
+            left = line
+        if slopes[line] >= slopes[right] and (slopes[line] > slopes[right] or scores[line] > scores[right]):
+            right = line
+        if scores[line] > scores[top]:
+            top = line
+    count = 0
+    for line in range(first, end):
+        run, rise = slopes[line] - slopes[top], scores[line] - scores[top]
+        side = left if run < 0 else right
+        kept[count] = line
+        count += rise * abs(slopes[side] - slopes[top]) >= (scores[side] - scores[top]) * abs(run)
+    return left, count
+
+
+@kernel
+def _envelopes(scores: Array, slopes: Array, starts: Array, kept: Array, winners: Array, changes: Array) -> int:
+    """Each sentence's winner far to the left, and the steps at which a steeper line takes over."""
+    found = 0
+    for sentence in range(len(winners)):
+        winner, count = _contenders(scores, slopes, starts[sentence], starts[sentence + 1], kept)
+        winners[sentence] = winner
+        while True:
+            earliest, overtaker = np.inf, -1
+            for line in kept[:count]:
+                if slopes[line] > slopes[winner] + _PARALLEL:
+                    step = (scores[winner] - scores[line]) / (slopes[line] - slopes[winner])
+                    if step < earliest:
+                        earliest, overtaker = step, line
+            if overtaker < 0:
+                break
+            changes[found].step, changes[found].old, changes[found].new = earliest, winner, overtaker
+            winner, found = overtaker, found + 1
+    return found
+
+
+def line_search(pool: Pool, scores: Array, direction: Array) -> tuple[float, float]:
+    """The best step along `direction` from the weights that gave `scores`, and the BLEU there."""
+    winners, changes = np.empty(len(pool.starts) - 1, np.int64), np.empty(len(scores), _CHANGE)
+    kept = np.empty(np.diff(pool.starts).max(), np.int64)
+    changes = changes[: _envelopes(scores, project(pool, direction), pool.starts, kept, winners, changes)]
+    order = np.argsort(changes["step"])
+    steps, new, old = (changes[field][order] for field in ("step", "new", "old"))
+    gains = pool.statistics.take(new, axis=0) - pool.statistics.take(old, axis=0)
+    values = bleu(np.cumsum(np.vstack([pool.statistics[winners].sum(axis=0), gains]), axis=0))
+    if not len(steps):
+        return 0.0, float(values[0])
+    bounds = np.concatenate([[steps[0] - 2 * _PAST_THE_END], steps, [steps[-1] + 2 * _PAST_THE_END]])
+    values[np.diff(bounds) < _NARROWEST] = -1
+    middles = ((bounds[:-1] + bounds[1:]) / 2)[values == values.max()]
+    return float(middles[np.argmin(abs(middles))]), float(values.max())
