@@ -49,7 +49,7 @@ class Index(NamedTuple):
         return index
 
     def enlarged(self) -> "Index":
-        larger = Index.of(len(self.items) // 2)
+        larger = Index.of(int(self.fill.wanted) // 2)
         slots = self.items[self.items["epoch"] == self.fill.epoch]
         insert_all(larger, slots["key"].copy(), slots["value"].copy())
         return larger
@@ -70,15 +70,30 @@ def lookup(index: Index, key: Hash) -> int:
 
 
 @inline
-def setdefault(index: Index, key: Hash, value: int) -> int:
+def make_room(index: Index, keys: int) -> None:
+    if 2 * (index.fill.count + keys) > len(index.items):
+        index.fill.wanted = 2 * (index.fill.count + keys)
+        raise Full
+
+
+@inline
+def _find_or_add(index: Index, key: Hash, value: int) -> Any:
     slot = _find(index, key)
     if slot.epoch != index.fill.epoch:
-        if 2 * index.fill.count >= len(index.items):
-            index.fill.wanted = 2 * len(index.items)
-            raise Full
+        make_room(index, 1)
         slot.key, slot.value, slot.epoch = key, value, index.fill.epoch
         index.fill.count += 1
-    return slot.value
+    return slot
+
+
+@inline
+def setdefault(index: Index, key: Hash, value: int) -> int:
+    return _find_or_add(index, key, value).value
+
+
+@inline
+def increase(index: Index, key: Hash, change: int) -> None:
+    _find_or_add(index, key, 0).value += change
 
 
 @inline

@@ -13,10 +13,10 @@ class SearchSettings:
     pop_limit: int = 200
     beam: float = 0.0
     max_span: int = 20
-    label_beam: float = 0.0
+    label_beam: float = 4.0
     label_limit: int = 0
     rule_limit: int = 100
-    split_limit: int = 8
+    split_limit: int = 4
     unary_depth: int = 3
     glue: bool = True
     copy_known_words: bool = False

@@ -31,6 +31,11 @@ class Aligner:
         source, target, _ = self.pairs.grid
         return symmetrise(Ragged(self.best[0], source.starts), Ragged(self.best[1], target.starts), method)
 
+    def source_given_target(self) -> tuple[Ragged, Array]:
+        """P(source word | target word) in the layout of the grid's cells, and P(source word | null word)."""
+        cells, to_source = self.pairs.grid.cells, self.model[0]
+        return Ragged(to_source.pairs.astype(np.float32)[cells.items], cells.starts), to_source.null
+
 
 def train_aligner(
     source: Text, target: Text, model1: int = MODEL1_ITERATIONS, hmm: int = HMM_ITERATIONS, jobs: int = 1

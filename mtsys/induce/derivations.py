@@ -6,6 +6,7 @@ side that they do not cover. The root spans the whole source, and spans nest as 
 derivation has an empty row.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from decoder.base.arrays import Array, Ragged, ranges
-from decoder.base.files import Format
+from decoder.base.files import Format, atomic
 from decoder.base.jit import inline, kernel
 from decoder.base.stack import row
 from mtsys.corpus.links import make_links
@@ -22,27 +23,49 @@ from mtsys.corpus.trees import Trees
 
 Derivations = Trees
 
-_FORMAT = Format("derivations", 1)
+_DERIVATIONS, _INDUCTION = Format("derivations", 1), Format("induction", 1)
+
+
+def save_derivations(derivations: Derivations, folder: Path) -> None:
+    with atomic(folder) as scratch:
+        _DERIVATIONS.save(scratch, vars(derivations))
+
+
+class StoredDerivations(Sequence[Derivations]):
+    """Samples that stay on disk, each mapped only while it is in use."""
+
+    def __init__(self, folders: list[Path]) -> None:
+        self._folders = folders
+
+    def __len__(self) -> int:
+        return len(self._folders)
+
+    def __getitem__(self, index: Any) -> Any:
+        return Derivations(**_DERIVATIONS.load(self._folders[index]))
 
 
 @dataclass(frozen=True)
 class Induction:
     """An inducer's result. Rules are counted as their mean over the samples, of which the last is the final state."""
 
-    samples: list[Derivations]
+    samples: Sequence[Derivations]
     links: Ragged
-    trace: list[dict[str, Any]] = field(default_factory=list)
+    trace: list[dict[str, float]] = field(default_factory=list)
+    heuristic: Derivations | None = None  # the GHKM derivations that a sampler started from
 
     def save(self, folder: Path) -> None:
-        samples = {f"sample{number}": sample.nodes for number, sample in enumerate(self.samples)}
-        labels = [sample.labels for sample in self.samples]
-        _FORMAT.save(folder, {"labels": labels, "links": self.links, "trace": self.trace, **samples})
+        for number, sample in enumerate(self.samples):
+            save_derivations(sample, folder / f"sample{number}")
+        if self.heuristic:
+            save_derivations(self.heuristic, folder / "heuristic")
+        _INDUCTION.save(folder, {"samples": len(self.samples), "links": self.links, "trace": self.trace})
 
     @staticmethod
     def load(folder: Path) -> "Induction":
-        fields = _FORMAT.load(folder)
-        samples = [Derivations(labels, fields[f"sample{number}"]) for number, labels in enumerate(fields["labels"])]
-        return Induction(samples, fields["links"], fields["trace"])
+        fields = _INDUCTION.load(folder)
+        samples = StoredDerivations([folder / f"sample{number}" for number in range(fields["samples"])])
+        heuristic = Derivations(**_DERIVATIONS.load(folder / "heuristic")) if (folder / "heuristic").exists() else None
+        return Induction(samples, fields["links"], fields["trace"], heuristic)
 
 
 @inline

@@ -8,11 +8,13 @@ from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Induction
 from mtsys.settings import Settings
 
+TRACE_FILE = "trace.jsonl"
+
 
 class Run(NamedTuple):
+    folder: Path  # for the trace, checkpoints and samples
     seed: int = 0
     jobs: int = 1
-    folder: Path | None = None  # for the trace and checkpoints
 
 
 class Inducer(NamedTuple):

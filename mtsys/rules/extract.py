@@ -3,12 +3,14 @@
 from functools import partial
 from typing import Literal
 
+import numpy as np
 from pydantic import Field
 
+from decoder.grammar.rules import Rules
 from decoder.grammar.store import Grammar
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.trees import TOP
-from mtsys.induce.derivations import Induction
+from mtsys.induce.derivations import Derivations, Induction
 from mtsys.rules.compose import Composition, Scratch, extract_from_derivations
 from mtsys.rules.counter import RuleCounts
 from mtsys.rules.features import Smoothing, unknown_word_rules, with_features
@@ -19,17 +21,27 @@ class RuleSettings(Settings):
     rules: Literal["minimal", "composed"] = "minimal"
     compose: int = Field(4, ge=1, le=8)
     spmt: int = Field(5, ge=0, le=20)
-    unary: Literal["keep", "compose"] = "keep"
+    unary: Literal["keep", "compose"] = "compose"
     smoothing: Smoothing = "kneser-ney"
+    pool: bool = False
 
 
 def extract_grammar(corpus: Corpus, induction: Induction, settings: RuleSettings) -> Grammar:
     max_rules, max_phrase = (settings.compose, settings.spmt) if settings.rules == "composed" else (1, 0)
     limits, counts = Composition(max_rules, max_phrase, settings.unary == "keep"), RuleCounts(corpus)
+
+    def count(derivations: Derivations, weight: float) -> Rules:
+        counts.add(partial(extract_from_derivations, derivations.nodes, limits, weight, Scratch.of(derivations.nodes)))
+        return counts.rules(derivations.labels)
+
+    heuristic = induction.heuristic if settings.pool else None
+    share = 0.5 if heuristic else 1.0
     for sample in induction.samples:
-        scratch = Scratch.of(sample.nodes)
-        counts.add(partial(extract_from_derivations, sample.nodes, limits, 1 / len(induction.samples), scratch))
-    rules = counts.rules(induction.samples[-1].labels)
-    del counts  # its hash table is as large as the features
-    rules = with_features(rules, corpus, settings.smoothing)
+        rules = count(sample, share / len(induction.samples))
+    origins = {}
+    if heuristic:
+        before, rules = rules.counts, count(heuristic, share)
+        sampled = np.pad(before, (0, len(rules) - len(before)))
+        origins = {"OnlySampled": rules.counts == sampled, "OnlyHeuristic": sampled == 0}
+    rules = with_features(rules, corpus, settings.smoothing, origins)
     return Grammar.compile(rules, unknown_word_rules(rules, corpus), TOP)

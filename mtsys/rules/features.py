@@ -17,16 +17,16 @@ Smoothing = Literal["kneser-ney", "good-turing", "none"]
 # Where tuning starts. LanguageModel is log10, and WordPenalty is -0.43 a word.
 DEFAULT_WEIGHTS = {
     "LanguageModel": 1.0,
-    "LanguageModel_OOV": -1.0,
-    "WordPenalty": -2.0,
-    "TargetGivenSource": 0.3,
+    "LanguageModel_OOV": 0.0,
+    "WordPenalty": -1.8,
+    "TargetGivenSource": 0.15,
     "SourceGivenTarget": 0.2,
     "RuleGivenLabel": 0.1,
     "LexTargetGivenSource": 0.15,
-    "LexSourceGivenTarget": 0.15,
-    "RuleCount": 0.0,
-    "Rareness": -0.2,
-    GLUE: -1.0,
+    "LexSourceGivenTarget": 0.1,
+    "RuleCount": 0.3,
+    "Rareness": 0.0,
+    GLUE: -0.7,
     PASS_THROUGH: -4.0,
 }
 
@@ -67,7 +67,7 @@ def _target_keys(rules: Rules) -> Array:
     return hash_rows(Ragged(symbols, target.starts), rules.lhs)
 
 
-def with_features(rules: Rules, corpus: Corpus, smoothing: Smoothing) -> Rules:
+def with_features(rules: Rules, corpus: Corpus, smoothing: Smoothing, more: dict[str, Array]) -> Rules:
     counts = rules.counts.astype(np.float64)
     discounts = _discounts(counts, smoothing)
     import os
@@ -92,8 +92,9 @@ def with_features(rules: Rules, corpus: Corpus, smoothing: Smoothing) -> Rules:
         "LexSourceGivenTarget": backward,
         "RuleCount": np.ones(len(rules), np.float32),
         "Rareness": np.exp(1 - np.maximum(rules.counts, 1)),
+        **more,
     }
-    return replace(rules, feature_names=list(columns), features=np.stack(list(columns.values()), axis=1))
+    return replace(rules, feature_names=list(columns), features=np.stack(list(columns.values()), axis=1, dtype=np.float32))
 
 
 def unknown_word_rules(rules: Rules, corpus: Corpus) -> dict[int, dict[str, float]]:

@@ -9,7 +9,7 @@ from decoder.base.jit import inline, kernel
 from mtsys.evaluate.bleu import bleu
 
 _CHANGE = record(step=np.float64, old=np.int64, new=np.int64)
-_PAST_THE_END = 0.1  # how far to go into an interval that has no other side
+_MARGIN = 0.1  # go no further than this into a wide interval, where the data says nothing
 _NARROWEST = 1e-6  # any narrower, and rounding in the decoder could land outside the interval
 _PARALLEL = 1e-9
 
@@ -93,9 +93,9 @@ def line_search(pool: Pool, scores: Array, direction: Array) -> tuple[float, flo
     steps, new, old = (changes[field][order] for field in ("step", "new", "old"))
     gains = pool.statistics.take(new, axis=0) - pool.statistics.take(old, axis=0)
     values = bleu(np.cumsum(np.vstack([pool.statistics[winners].sum(axis=0), gains]), axis=0))
-    if not len(steps):
-        return 0.0, float(values[0])
-    bounds = np.concatenate([[steps[0] - 2 * _PAST_THE_END], steps, [steps[-1] + 2 * _PAST_THE_END]])
-    values[np.diff(bounds) < _NARROWEST] = -1
-    middles = ((bounds[:-1] + bounds[1:]) / 2)[values == values.max()]
-    return float(middles[np.argmin(abs(middles))]), float(values.max())
+    lows, highs = np.append(-np.inf, steps), np.append(steps, np.inf)
+    values[highs - lows < _NARROWEST] = -1
+    lows, highs = lows[values == values.max()], highs[values == values.max()]
+    margins = np.minimum((highs - lows) / 2, _MARGIN)
+    nearest = np.clip(0, lows + margins, highs - margins)
+    return float(nearest[np.argmin(abs(nearest))]), float(values.max())

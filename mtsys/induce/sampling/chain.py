@@ -1,0 +1,107 @@
+"""Runs a Markov chain: seeds, shards, progress, the trace, checkpoints and the samples that are kept.
+
+Each iteration draws from a generator seeded by the run's seed and the iteration's number. So a checkpoint needs no
+random state, and a resumed chain is the same as an unbroken one.
+"""
+
+import json
+import logging
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+from pydantic import Field
+
+from decoder.base.arrays import Array
+from decoder.base.files import Format, atomic, write_lines
+from decoder.base.threads import ordered_map
+from mtsys.induce.derivations import Derivations, StoredDerivations, save_derivations
+from mtsys.induce.inducer import TRACE_FILE, Run
+from mtsys.induce.sampling.draws import new_stream
+from mtsys.progress import track
+from mtsys.settings import Settings
+
+log = logging.getLogger(__name__)
+
+CHECKPOINT_SECONDS = 20.0
+
+_FORMAT = Format("checkpoint", 1)
+_RESAMPLE_EVERY = 5
+
+
+class ChainSettings(Settings):
+    iterations: int = Field(300, ge=0)
+    samples: int = Field(1, ge=1)
+    shards: int = Field(1, ge=1)
+
+
+class Sampler(Protocol):
+    def sweep(self, sentences: Array, stream: Array) -> float:
+        """Visit the sentences against a private copy of the counts. Returns the change in the log joint."""
+
+    def recount(self) -> None:
+        """Take the counts from the derivations."""
+
+    def resample_hyperparameters(self, random: np.random.Generator) -> None: ...
+
+    def measure(self) -> dict[str, float]:
+        """`log_prob`, `rule_types` and whatever else the trace should have."""
+
+    def derivations(self) -> Derivations: ...
+
+    def state(self) -> dict[str, Any]:
+        """The arrays and numbers that `restore` needs."""
+
+    def restore(self, state: Mapping[str, Any]) -> None: ...
+
+
+def kept_iterations(settings: ChainSettings) -> list[int]:
+    """The last iteration, and earlier ones spread evenly over the chain after a burn-in of a tenth."""
+    spread = np.linspace(settings.iterations, settings.iterations // 10, settings.samples, endpoint=False)
+    return sorted(set(np.ceil(spread).astype(int).tolist()))
+
+
+def _resume(sampler: Sampler, checkpoint: Path) -> list[dict[str, float]]:
+    if not checkpoint.exists():
+        return []
+    state = _FORMAT.load(checkpoint)
+    trace = state.pop("trace")
+    sampler.restore(state)
+    log.info("Resuming after iteration %d.", len(trace))
+    return trace
+
+
+def run_chain(
+    sampler: Sampler, sentences: int, settings: ChainSettings, run: Run
+) -> tuple[StoredDerivations, list[dict[str, float]]]:
+    """The kept samples and the trace. `run.folder` must be empty, or hold an unfinished run of this same chain.
+
+    Several shards give the approximate sampler of Newman et al. (2009): each sees only its own changes to the counts.
+    """
+    checkpoint = run.folder / "checkpoint"
+    kept = {iteration: run.folder / f"iteration{iteration}" for iteration in kept_iterations(settings)}
+    trace, saved_at = _resume(sampler, checkpoint), time.monotonic()
+    sampler.recount()
+    sampler.sweep(np.zeros(0, np.int64), np.zeros(1, np.uint64))  # compile outside the timed iterations
+    sampler.measure()
+    if 0 in kept:
+        save_derivations(sampler.derivations(), kept[0])
+    remaining = range(len(trace) + 1, settings.iterations + 1)
+    for iteration in track(remaining, "Sampling", len(remaining)):
+        began, random = time.process_time(), np.random.default_rng([run.seed, iteration])
+        shards = [(part, new_stream(random)) for part in np.array_split(random.permutation(sentences), settings.shards)]
+        list(ordered_map(lambda shard: sampler.sweep(*shard), shards, min(run.jobs, settings.shards)))
+        sampler.recount()
+        if iteration % _RESAMPLE_EVERY == 1:
+            sampler.resample_hyperparameters(random)
+        trace.append({"iteration": iteration, **sampler.measure(), "cpu_seconds": round(time.process_time() - began, 4)})
+        if iteration in kept:
+            save_derivations(sampler.derivations(), kept[iteration])
+        write_lines(run.folder / TRACE_FILE, map(json.dumps, trace))
+        if time.monotonic() - saved_at > CHECKPOINT_SECONDS or iteration == settings.iterations:
+            with atomic(checkpoint) as scratch:
+                _FORMAT.save(scratch, {"trace": trace, **sampler.state()})
+            saved_at = time.monotonic()
+    return StoredDerivations(list(kept.values())), trace

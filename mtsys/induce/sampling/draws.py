@@ -1,0 +1,41 @@
+"""Random draws inside kernels. The generator's state is an explicit array of one integer."""
+
+import math
+
+import numpy as np
+
+from decoder.base.arrays import Array
+from decoder.base.hashing import SEED, mix
+from decoder.base.jit import inline
+
+
+def new_stream(random: np.random.Generator) -> Array:
+    return random.integers(1 << 63, size=1, dtype=np.uint64)
+
+
+@inline
+def uniform(stream: Array) -> float:
+    """SplitMix64, in [0, 1)."""
+    stream[0] += np.uint64(1)
+    return (mix(stream[0], SEED) >> np.uint64(11)) * 2.0**-53
+
+
+@inline
+def choose(stream: Array, log_weights: Array, cumulative: Array, count: int) -> int:
+    """Draw one of the first `count` outcomes. `cumulative` is scratch."""
+    most, total = -np.inf, 0.0
+    for outcome in range(count):
+        most = max(most, log_weights[outcome])
+    for outcome in range(count):
+        total += math.exp(log_weights[outcome] - most)
+        cumulative[outcome] = total
+    threshold, outcome = uniform(stream) * total, 0
+    while outcome < count - 1 and cumulative[outcome] <= threshold:
+        outcome += 1
+    return outcome
+
+
+@inline
+def prefer_second(stream: Array, first: float, second: float) -> bool:
+    """A Gibbs draw between two log weights."""
+    return uniform(stream) * (1 + math.exp(first - second)) < 1

@@ -1,0 +1,17 @@
+"""The inducers, by the name that recipes and `mtsys induce` use."""
+
+from decoder.base.errors import UserError, suggestion
+from mtsys.induce.ghkm import GhkmSettings, induce_ghkm
+from mtsys.induce.inducer import Inducer
+from mtsys.induce.stsg.sampler import StsgSettings, induce_stsg
+
+INDUCERS = {
+    "ghkm": Inducer(GhkmSettings, induce_ghkm, needs_trees=True),
+    "stsg": Inducer(StsgSettings, induce_stsg, needs_trees=True),
+}
+
+
+def find_inducer(name: str, where: str) -> Inducer:
+    if name not in INDUCERS:
+        raise UserError(f"{where}: there is no inducer '{name}'. {suggestion(name, INDUCERS)}")
+    return INDUCERS[name]
