@@ -73,7 +73,9 @@ class Decoder:
             return [self._translate_in_parts(words)]
         return self._search(words, k)
 
-    def translate_all(self, sentences: Iterable[Sequence[str]], k: int = 1, jobs: int = 1) -> Iterator[list[Translation]]:
+    def translate_all(
+        self, sentences: Iterable[Sequence[str]], k: int = 1, jobs: int = 1
+    ) -> Iterator[list[Translation]]:
         return ordered_map(lambda words: self.translate(words, k), sentences, jobs)
 
     def analyse(self, translation: Translation) -> Analysis:
@@ -99,6 +101,7 @@ class Decoder:
             regret=margin(settings.label_beam),
             unary_depth=settings.unary_depth,
             root=NONE if settings.glue else self.grammar.root,
+            glued=self.grammar.glued,
             copy_known_words=settings.copy_known_words,
         )
 
@@ -141,7 +144,9 @@ class Decoder:
 
     def _collect(self, readout: Readout, new_words: list[str], unparsed: bool) -> list[Translation]:
         known = self.grammar.rules.target_words
-        words = [known[word] if word < len(known) else new_words[word - len(known)] for word in readout.words.used.tolist()]
+        words = [
+            known[word] if word < len(known) else new_words[word - len(known)] for word in readout.words.used.tolist()
+        ]
         steps, features = readout.steps.used.copy(), readout.features.used.reshape(-1, len(self.feature_names)).copy()
         bounds = pairwise([[0, 0], *readout.ends.used.reshape(-1, 2).tolist()])
         return [

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from decoder.base.arrays import Array, Ragged, record
-from decoder.base.jit import inline, kernel
+from decoder.base.jit import inline, kernel, wide
 from decoder.base.stack import Full, new_fill, row
 
 Hash = Any  # numpy.uint64; mixing it with a signed integer would give a float, so use `mix`
@@ -33,7 +33,7 @@ def mix(key: Hash, value: Any) -> Hash:
 @inline
 def home(key: Hash, slots: Array) -> int:
     """Where a key belongs in a table whose size is a power of two."""
-    return int(np.int64(key >> np.uint64(1))) & (len(slots) - 1)
+    return wide(key >> np.uint64(1)) & (len(slots) - 1)
 
 
 class Index(NamedTuple):

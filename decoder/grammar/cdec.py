@@ -9,7 +9,6 @@ import logging
 import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from decoder.base.errors import UserError
@@ -17,6 +16,7 @@ from decoder.base.text import name_of, read_lines
 from decoder.base.vocabulary import Vocabulary
 from decoder.grammar.rules import ANY, ANY_NAME, Rule, Rules, empty_rules, extended
 from decoder.grammar.store import Grammar
+from decoder.search.settings import SearchSettings, UnknownWords
 
 log = logging.getLogger(__name__)
 
@@ -61,13 +61,16 @@ class _Parser:
                 fields[-1].append(token)
         if len(fields) < 3 or len(fields[0]) != 1 or not re.fullmatch(r"\[.*\]", fields[0][0]):
             raise ValueError("expected `[X] ||| source ||| target ||| features`")
-        (lhs,), source, target, features, links, *_ = [*fields, [], []]
+        fields += [[], []]
+        (lhs,), source, target, features, links = fields[:5]
         source_side, target_side = self._sides(source, target)
         positions = self._links(links, len(source), len(target))
         return Rule(self.labels[lhs[1:-1]], source_side, target_side, self._features(features), positions)
 
     def _sides(self, source: list[str], target: list[str]) -> tuple[list[int], list[int]]:
-        numbers = {int(match[2]) for token in target if token[0] == "[" and (match := _TARGET_VARIABLE.fullmatch(token))}
+        numbers = {
+            int(match[2]) for token in target if token[0] == "[" and (match := _TARGET_VARIABLE.fullmatch(token))
+        }
         variables: dict[int, int] = {}
         source_side, target_side = [], []
         for token in source:
@@ -114,7 +117,11 @@ class _Parser:
 
 
 def read_grammar(paths: Sequence[Path], encoding: str = "utf-8") -> Grammar:
-    """Read and pool grammar files. Copied words get the label X, as in cdec."""
+    """Read and pool grammar files.
+
+    As in cdec, copied words get the label X and glue joins X. In a treebank grammar, which has rules for TOP or none
+    for X, glue joins every label.
+    """
     parser, rules = _Parser(), []
     for path in paths:
         sourceless = []
@@ -132,10 +139,28 @@ def read_grammar(paths: Sequence[Path], encoding: str = "utf-8") -> Grammar:
         if sourceless:
             message = "%s: %d rules (the first on line %d) have an empty source side, match nothing and are left out."
             log.warning(message, name_of(path), len(sourceless), sourceless[0])
-    unknown_label = parser.labels["X"]
-    words = {"source_words": list(parser.source_words), "target_words": list(parser.target_words)}
-    table = replace(empty_rules(), labels=list(parser.labels), **words)  # type: ignore[arg-type]
-    return Grammar.compile(extended(table, rules), {unknown_label: {}}, ANY)
+    x, top, heads = parser.labels["X"], parser.labels.get("TOP", ANY), {rule.lhs for rule in rules}
+    table = empty_rules(list(parser.source_words), list(parser.target_words), list(parser.labels))
+    return Grammar.compile(extended(table, rules), {x: {}}, top, x if x in heads and top not in heads else ANY)
+
+
+def search_like_cdec(
+    grammar: Grammar, pop_limit: int, max_span: int, unary_depth: int | None, unknown: UnknownWords
+) -> SearchSettings:
+    """Every word may be copied, and nothing is pruned that the pop limit would let through."""
+    if unary_depth is None and (unary_depth := grammar.longest_unary_chain()) is None:
+        unary_depth = SearchSettings.unary_depth
+        log.warning("The unary rules form a cycle. At most %d apply in a row; see --unary-depth.", unary_depth)
+    return SearchSettings(
+        pop_limit=pop_limit,
+        max_span=max_span,
+        label_beam=0,
+        rule_limit=0,
+        split_limit=pop_limit,
+        unary_depth=unary_depth,
+        copy_known_words=True,
+        unknown=unknown,
+    )
 
 
 def format_sides(rules: Rules, rule: int) -> str:

@@ -52,9 +52,11 @@ class Rule:
     links: Sequence[int] = ()
 
 
-def empty_rules() -> Rules:
+def empty_rules(source_words: list[str], target_words: list[str], labels: list[str]) -> Rules:
     none = Ragged.of([])
-    return Rules([], [], [ANY_NAME], [], none.items, none, none, np.zeros((0, 0)), np.zeros(0), none, none)
+    return Rules(
+        source_words, target_words, labels, [], none.items, none, none, np.zeros((0, 0)), np.zeros(0), none, none
+    )
 
 
 def extended(rules: Rules, more: Sequence[Rule]) -> Rules:

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from decoder.base.files import Format, damage_reported
 from decoder.grammar.rules import (
     ANY,
@@ -31,9 +33,12 @@ class Grammar:
     trie: Trie
     size: int  # the rules after this many are the decoder's own
     root: int  # the label of a complete parse
+    glued: int  # the label that glue joins
 
     @staticmethod
-    def compile(rules: Rules, unknown: Mapping[int, Mapping[str, float]], root: int = ANY) -> "Grammar":
+    def compile(
+        rules: Rules, unknown: Mapping[int, Mapping[str, float]], root: int = ANY, glued: int = ANY
+    ) -> "Grammar":
         """`unknown` gives each label that a copied word may take, with that rule's further features."""
         own = [
             Rule(ANY, [FIRST_GLUE, ~ANY], [SENTENCE_START, ~0]),
@@ -42,16 +47,29 @@ class Grammar:
         ]
         own += [Rule(lhs, [UNKNOWN_WORD], [COPY], {PASS_THROUGH: 1, **more}, [0, 0]) for lhs, more in unknown.items()]
         complete = extended(rules, own)
-        return Grammar(complete, build_trie(complete.source), len(rules), root)
+        return Grammar(complete, build_trie(complete.source), len(rules), root, glued)
+
+    def longest_unary_chain(self) -> int | None:
+        """How many rules with a lone variable as their source can apply in a row; None if they form a cycle."""
+        source = self.rules.source
+        single = np.flatnonzero(source.lengths == 1)
+        unary = single[source.items[source.starts[single]] < 0]
+        below, above, depth = ~source.items[source.starts[unary]], self.rules.lhs[unary], 0
+        while len(below):
+            goes_on = np.isin(below, above)
+            if goes_on.all():
+                return None
+            below, above, depth = below[goes_on], above[goes_on], depth + 1
+        return depth
 
     def save(self, folder: Path) -> None:
         trie = {f"trie_{name}": array for name, array in self.trie._asdict().items()}
-        _FORMAT.save(folder, {"size": self.size, "root": self.root, **vars(self.rules), **trie})
+        _FORMAT.save(folder, {"size": self.size, "root": self.root, "glued": self.glued, **vars(self.rules), **trie})
 
     @staticmethod
     def load(folder: Path) -> "Grammar":
         fields = _FORMAT.load(folder)
         with damage_reported(folder):
             trie = Trie(*(fields.pop(f"trie_{name}") for name in Trie._fields))
-            size, root = fields.pop("size"), fields.pop("root")
-            return Grammar(Rules(**fields), trie, size, root)
+            size, root, glued = fields.pop("size"), fields.pop("root"), fields.pop("glued")
+            return Grammar(Rules(**fields), trie, size, root, glued)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder.base.arrays import Array, Ragged, record
-from decoder.base.jit import inline
+from decoder.base.jit import inline, wide
 
 ROOT = 0
 NO_NODE = -1
@@ -23,18 +23,18 @@ class Trie(NamedTuple):
 
 @inline
 def bit(number: int) -> int:
-    return int(np.int64(1) << (number & 63))
+    return wide(1) << (number & 63)
 
 
 @inline
 def child(trie: Trie, node: int, symbol: int) -> int:
-    low, end = np.int64(trie.nodes[node].first_child), trie.nodes[node + 1].first_child
+    low, end = wide(trie.nodes[node].first_child), trie.nodes[node + 1].first_child
     count = end - low
     while count > 1:
         half = count >> 1
         low = low + half if trie.symbols[low + half] <= symbol else low
         count -= half
-    return int(low) if count and trie.symbols[low] == symbol else NO_NODE
+    return low if count and trie.symbols[low] == symbol else NO_NODE
 
 
 @inline

@@ -15,7 +15,7 @@ import numpy as np
 
 from decoder.base.arrays import Array, record
 from decoder.base.hashing import SEED, Index, clear, home, mix, setdefault
-from decoder.base.jit import helper, inline, kernel
+from decoder.base.jit import helper, inline, kernel, wide
 from decoder.base.stack import Stack, claim, reserve
 from decoder.lm.kenlm_bridge import query_kenlm
 from decoder.lm.provider import ANSWER, BEGIN, CONTEXT, END, MAX_ORDER, LanguageModel, Provider
@@ -58,7 +58,7 @@ def reset(scorer: Scorer) -> None:
 def _memo_key(left: int, right: int, addition: int) -> Any:
     """What follows a closed piece depends only on its context; an open piece is its prefix."""
     before = 2 * right + CLOSED if left & CLOSED else left
-    return mix(SEED, (np.int64(before) << 32) + addition)
+    return mix(SEED, (wide(before) << 32) + addition)
 
 
 @inline
@@ -124,7 +124,7 @@ def _rescore_prefix(scorer: Scorer, left: int, right: int, next_left: int, memo:
         reaches_in = scorer.contexts.items[right].length > position
         if not reaches_in:
             break
-        log_prob, left, right = append(scorer, left, right, np.int64(prefix.words[position]))
+        log_prob, left, right = append(scorer, left, right, wide(prefix.words[position]))
         change += log_prob - prefix.estimates[position]
     if next_left & CLOSED or not reaches_in:
         context = scorer.contexts.items[right]

@@ -7,7 +7,7 @@ import numpy as np
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.hashing import MISSING, SEED, Index, hash_rows, insert_all, lookup, mix
-from decoder.base.jit import inline
+from decoder.base.jit import inline, wide
 from decoder.base.vocabulary import Vocabulary
 from decoder.lm.arpa import read_arpa
 from decoder.lm.provider import NGRAM, UNKNOWN_ID, LanguageModel, Provider
@@ -50,7 +50,7 @@ def query_table(provider: Provider, context: Any, word: int, following: Any, ans
     key = SEED
     following.length = 0
     for length in range(1, context.length + 2):
-        earliest = word if length == 1 else np.int64(context.words[length - 2])
+        earliest = word if length == 1 else wide(context.words[length - 2])
         key = mix(key, earliest)
         found = lookup(provider.table, key)
         if found == MISSING:

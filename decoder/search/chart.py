@@ -9,7 +9,7 @@ import numpy as np
 
 from decoder.base.arrays import Array, record
 from decoder.base.heap import HEAP, heap_pop, heap_push
-from decoder.base.jit import helper, inline
+from decoder.base.jit import helper, inline, wide
 from decoder.base.stack import Stack, claim, reserve
 from decoder.grammar.rules import ANY
 from decoder.grammar.trie import bit
@@ -82,16 +82,21 @@ def rank(chart: Chart, hypotheses: Stack, first: int, cell: Any, label_limit: in
         entry = entries[everything.first_entry + position]
         entry.hypothesis, entry.remaining = heap_pop(chart.heap), count - position - 1
         hypothesis = hypotheses.items[entry.hypothesis]
-        entry.score, entry.left, entry.right, label = hypothesis.score, hypothesis.left, hypothesis.right, hypothesis.label
+        entry.score, entry.left, entry.right, label = (
+            hypothesis.score,
+            hypothesis.left,
+            hypothesis.right,
+            hypothesis.label,
+        )
         if label != ANY and chart.group_of_label[label] == NONE and cell.end_group - cell.first_group <= label_limit:
-            chart.group_of_label[label] = _add_group(groups, cell, np.int64(label))
+            chart.group_of_label[label] = _add_group(groups, cell, wide(label))
         if chart.group_of_label[label] != NONE:
             groups.items[chart.group_of_label[label]].size += 1
 
     # Each label's list is filled from its worst entry back to its best.
     for number in range(cell.first_group + 1, cell.end_group):
         group = groups.items[number]
-        group.first_entry, group.size = claim(chart.entries, np.int64(group.size)) + group.size, 0
+        group.first_entry, group.size = claim(chart.entries, wide(group.size)) + group.size, 0
     for position in range(everything.first_entry + count - 1, everything.first_entry - 1, -1):
         number = chart.group_of_label[hypotheses.items[entries[position].hypothesis].label]
         if number != NONE:

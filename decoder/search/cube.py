@@ -11,7 +11,7 @@ import numpy as np
 from decoder.base.arrays import Array, record
 from decoder.base.hashing import Index, clear, mix, setdefault
 from decoder.base.heap import HEAP, heap_pop, heap_push
-from decoder.base.jit import helper, inline
+from decoder.base.jit import helper, inline, wide
 from decoder.base.stack import Stack, claim, reserve
 from decoder.lm.state import EMPTY, Scorer, join
 from decoder.search.chart import NONE, Hypergraph
@@ -50,7 +50,9 @@ def add_cube(beam: Beam, option: int, arity: int, estimate: float) -> int:
 
 
 @inline
-def _add_candidate(beam: Beam, scorer: Scorer, options: Options, entries: Array, point: int, axis: int, weight: float) -> None:
+def _add_candidate(
+    beam: Beam, scorer: Scorer, options: Options, entries: Array, point: int, axis: int, weight: float
+) -> None:
     option = options.sorted.items[beam.points.items[point]]
     score, lm, left, right = option.score, 0.0, EMPTY, EMPTY
     for position in range(option.first_piece, option.end_piece):
@@ -58,7 +60,7 @@ def _add_candidate(beam: Beam, scorer: Scorer, options: Options, entries: Array,
         if next_left < 0:
             entry = entries[beam.points.items[point + 1 + ~next_left]]
             score, next_left, next_right = score + entry.score, entry.left, entry.right
-        change, left, right = join(scorer, left, right, np.int64(next_left), np.int64(next_right))
+        change, left, right = join(scorer, left, right, wide(next_left), wide(next_right))
         lm += change
     number = claim(beam.candidates, 1)
     candidate = beam.candidates.items[number]
@@ -68,13 +70,15 @@ def _add_candidate(beam: Beam, scorer: Scorer, options: Options, entries: Array,
 
 
 @inline
-def _accept(beam: Beam, graph: Hypergraph, options: Options, entries: Array, number: int, span: tuple[int, int]) -> None:
+def _accept(
+    beam: Beam, graph: Hypergraph, options: Options, entries: Array, number: int, span: tuple[int, int]
+) -> None:
     """Make a candidate an edge, into the hypothesis with its label and state."""
     candidate, points, edges = beam.candidates.items[number], beam.points.items, graph.edges.items
     option = options.sorted.items[points[candidate.point]]
     edge = claim(graph.edges, 1)
     edges[edge].score, edges[edge].lm, edges[edge].option = candidate.score, candidate.lm, points[candidate.point]
-    edges[edge].tails = claim(graph.tails, np.int64(option.arity))
+    edges[edge].tails = claim(graph.tails, wide(option.arity))
     for variable in range(option.arity):
         graph.tails.items[edges[edge].tails + variable] = entries[points[candidate.point + 1 + variable]].hypothesis
 
@@ -94,7 +98,13 @@ def _accept(beam: Beam, graph: Hypergraph, options: Options, entries: Array, num
 
 @helper
 def prune(
-    beam: Beam, scorer: Scorer, options: Options, entries: Array, graph: Hypergraph, span: tuple[int, int], pruning: Pruning
+    beam: Beam,
+    scorer: Scorer,
+    options: Options,
+    entries: Array,
+    graph: Hypergraph,
+    span: tuple[int, int],
+    pruning: Pruning,
 ) -> float:
     """Turn the best points of the waiting cubes into hypotheses. Returns the score below which points were cut."""
     beam.queue.fill.count = beam.candidates.fill.count = 0

@@ -10,7 +10,7 @@ import numpy as np
 
 from decoder.base.arrays import Array, record
 from decoder.base.hashing import SEED, Index, clear, mix, setdefault
-from decoder.base.jit import helper, inline, kernel
+from decoder.base.jit import helper, inline, kernel, wide
 from decoder.base.stack import Stack, claim, pop, push, row
 from decoder.grammar.rules import COPY, FIRST_MARKER
 from decoder.lm.provider import UNKNOWN_ID
@@ -117,7 +117,7 @@ def _meld(nodes: Array, one: int, other: int) -> int:
             nodes[parent].heap_left = one
         if other == NONE:
             break
-        parent, one = one, np.int64(nodes[one].heap_right)
+        parent, one = one, wide(nodes[one].heap_right)
         nodes[parent].heap_right = nodes[parent].heap_left
     return root
 
@@ -136,7 +136,7 @@ def _new_derivation(derivations: Stack, graph: Hypergraph, hypothesis: int, edge
 def _queue_successors(forest: Forest, lists: Lists, progress: Any) -> None:
     derivations, tails = lists.derivations.items, forest.graph.tails
     popped = derivations[progress.popped]
-    arity = np.int64(_option(forest, popped).arity)
+    arity = wide(_option(forest, popped).arity)
     for axis in range(popped.axis, arity):
         part = derivations[tails.items[popped.children + axis]]
         if part.next != NONE:
@@ -147,7 +147,7 @@ def _queue_successors(forest: Forest, lists: Lists, progress: Any) -> None:
             for other in range(arity):
                 tails.items[successor.children + other] = tails.items[popped.children + other]
             tails.items[successor.children + axis] = part.next
-            progress.heap = _meld(derivations, np.int64(progress.heap), number)
+            progress.heap = _meld(derivations, wide(progress.heap), number)
 
 
 @inline
@@ -163,13 +163,13 @@ def _find_next(forest: Forest, lists: Lists, goal: int) -> None:
             progress.heap, edge = NONE, graph.edges.items[derivations[hypothesis].edge].next
             while edge != NONE:
                 number = _new_derivation(lists.derivations, graph, hypothesis, edge)
-                progress.heap, edge = _meld(derivations, np.int64(progress.heap), number), graph.edges.items[edge].next
+                progress.heap, edge = _meld(derivations, wide(progress.heap), number), graph.edges.items[edge].next
 
         popped, depth = derivations[progress.popped], waiting.fill.count
         for axis in range(popped.axis, _option(forest, popped).arity):
             part = derivations[graph.tails.items[popped.children + axis]]
             if part.next == _NOT_YET:
-                push(waiting, np.int64(part.hypothesis))
+                push(waiting, wide(part.hypothesis))
         if waiting.fill.count > depth:
             continue
         _queue_successors(forest, lists, progress)
@@ -178,7 +178,7 @@ def _find_next(forest: Forest, lists: Lists, goal: int) -> None:
         if number != NONE:
             best = derivations[number]
             progress.popped = number
-            progress.heap = _meld(derivations, np.int64(best.heap_left), np.int64(best.heap_right))
+            progress.heap = _meld(derivations, wide(best.heap_left), wide(best.heap_right))
             _hash_words(forest, derivations, best)
             if setdefault(lists.seen, mix(best.digest, hypothesis), number) != number:
                 continue
@@ -215,7 +215,7 @@ def _read(forest: Forest, derivations: Array, root: int, out: Readout) -> None:
         symbol = tables.target.items[visit.position]
         visit.position += 1
         if symbol < 0:
-            _enter(forest, derivations, np.int64(forest.graph.tails.items[derivation.children + ~symbol]), out, vector)
+            _enter(forest, derivations, wide(forest.graph.tails.items[derivation.children + ~symbol]), out, vector)
             continue
         word = _output_word(forest, symbol, derivation.hypothesis)
         if word != NONE:
@@ -247,6 +247,6 @@ def read_kbest(forest: Forest, lists: Lists, goal: int, k: int, out: Readout) ->
         _read(forest, derivations, number, out)
         if listed < k:
             _find_next(forest, lists, goal)
-        number = np.int64(derivations[number].next)
+        number = wide(derivations[number].next)
         if number < 0:
             break

@@ -11,7 +11,7 @@ import numpy as np
 
 from decoder.base.arrays import Array, record
 from decoder.base.hashing import SEED, Index, clear, mix, setdefault
-from decoder.base.jit import helper, inline
+from decoder.base.jit import helper, inline, wide
 from decoder.base.stack import Stack, claim, reserve
 from decoder.grammar.trie import NO_NODE, ROOT, Trie, bit, child, has_rules
 from decoder.search.chart import MAX_WORDS, NONE, Chart
@@ -59,7 +59,9 @@ def begin(items: Items, start: int) -> None:
 
 
 @inline
-def _add(trie: Trie, items: Items, node: int, previous: int, entry: int, score: float, regret: float, limit: int) -> None:
+def _add(
+    trie: Trie, items: Items, node: int, previous: int, entry: int, score: float, regret: float, limit: int
+) -> None:
     stack, fresh = items.stack.items, reserve(items.stack, 1)
     worst = number = setdefault(items.first_at_node, mix(SEED, node), fresh)
     if number != fresh:
@@ -102,7 +104,7 @@ def add_variable(trie: Trie, chart: Chart, items: Items, first: int, end: int, c
             if labels & bit(group.label):
                 node = child(trie, item.node, ~group.label)
                 if _promising(trie, node, bounds.ahead):
-                    entry = np.int64(group.first_entry)
+                    entry = wide(group.first_entry)
                     _add(trie, items, node, number, entry, item.score + group.score, regret, bounds.splits)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from decoder.base.arrays import Array, Ragged, record
 from decoder.base.hashing import MISSING, SEED, Index, lookup, mix, setdefault
 from decoder.base.heap import HEAP, heap_pop, heap_push
-from decoder.base.jit import helper, inline
+from decoder.base.jit import helper, inline, wide
 from decoder.base.stack import Stack, claim, row
 from decoder.grammar.rules import COPY, FIRST_MARKER, SENTENCE_START
 from decoder.grammar.trie import Trie
@@ -82,7 +82,7 @@ def _score_rule(tables: Tables, scorer: Scorer, pieces: Stack, option: Any, copi
         symbol = tables.target.items[position]
         if symbol < 0:
             _add_piece(pieces, left, right)
-            _add_piece(pieces, np.int64(symbol), EMPTY)
+            _add_piece(pieces, wide(symbol), EMPTY)
             left = right = EMPTY
             option.arity += 1
             continue
@@ -122,7 +122,7 @@ def _make_options(tables: Tables, scorer: Scorer, options: Options, node: int, c
 @inline
 def best_option(tables: Tables, scorer: Scorer, options: Options, node: int, copied: int, limit: int) -> int:
     """The first of a node's best `limit` options. `copied` is the language model's id of the word to copy, if any."""
-    key = mix(SEED, (np.int64(node) << 32) + copied)
+    key = mix(SEED, (wide(node) << 32) + copied)
     first = lookup(options.first_at_node, key)
     if first == MISSING:
         first = setdefault(options.first_at_node, key, _make_options(tables, scorer, options, node, copied, limit))

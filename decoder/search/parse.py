@@ -6,7 +6,7 @@ import numpy as np
 
 from decoder.base.arrays import Array
 from decoder.base.hashing import clear
-from decoder.base.jit import helper, inline, kernel
+from decoder.base.jit import helper, inline, kernel, wide
 from decoder.grammar.rules import ANY, FIRST_GLUE, GOAL, NEXT_GLUE, UNKNOWN_WORD
 from decoder.grammar.trie import NO_NODE, ROOT, child, has_rules
 from decoder.lm.state import Scorer, reset
@@ -33,6 +33,7 @@ class Limits(NamedTuple):
     regret: float
     unary_depth: int
     root: int  # the label that must span the sentence, or NONE to glue
+    glued: int
     copy_known_words: bool
 
 
@@ -54,9 +55,9 @@ def _add_matches(tables: Tables, search: Search, first: int, limit: int) -> None
     for number in range(first, search.items.stack.fill.count):
         item = items[number]
         if has_rules(tables.trie, item.node):
-            best = best_option(tables, search.scorer, search.options, np.int64(item.node), _NO_WORD, limit)
+            best = best_option(tables, search.scorer, search.options, wide(item.node), _NO_WORD, limit)
             option = search.options.sorted.items[best]
-            slot = add_cube(search.beam, best, np.int64(option.arity), option.score + item.score) + option.arity
+            slot = add_cube(search.beam, best, wide(option.arity), option.score + item.score) + option.arity
             while item.previous != NONE:
                 if item.entry != NONE:
                     slot -= 1
@@ -75,7 +76,7 @@ def _add_own_rule(tables: Tables, search: Search, marker: int, copied: int, firs
     estimate = option.score
     for variable in range(option.arity):
         estimate += search.chart.entries.items[tails[variable]].score
-    slot = add_cube(search.beam, best, np.int64(option.arity), estimate)
+    slot = add_cube(search.beam, best, wide(option.arity), estimate)
     for variable in range(option.arity):
         search.beam.points.items[slot + variable] = tails[variable]
 
@@ -89,7 +90,7 @@ def _fill_cell(tables: Tables, search: Search, sentence: Array, start: int, end:
     if end == start + 1:
         node = child(trie, ROOT, sentence[start].source)
         if limits.copy_known_words or node == NO_NODE or not has_rules(trie, node):
-            _add_own_rule(tables, search, UNKNOWN_WORD, np.int64(sentence[start].lm), NONE, NONE)
+            _add_own_rule(tables, search, UNKNOWN_WORD, wide(sentence[start].lm), NONE, NONE)
 
     # Each round after the first applies unary rules to the round before, so a unary cycle cannot loop.
     first_item, lone_variables, floor = items.ends[end - 1], items.stack.fill.count, -np.inf
@@ -110,7 +111,9 @@ def _fill_cell(tables: Tables, search: Search, sentence: Array, start: int, end:
 
 
 @helper
-def _publish(tables: Tables, search: Search, first: int, cell: Any, first_item: int, bounds: Bounds, labels: int) -> None:
+def _publish(
+    tables: Tables, search: Search, first: int, cell: Any, first_item: int, bounds: Bounds, labels: int
+) -> None:
     """Rank the hypotheses from `first` on into the cell, and replace the items from `first_item` on by its labels."""
     rank(search.chart, search.graph.hypotheses, first, cell, labels)
     search.items.stack.fill.count = first_item
@@ -123,7 +126,7 @@ def _close_prefix(tables: Tables, search: Search, end: int, limits: Limits) -> i
     """Prune the waiting cubes into the cell of glued words up to `end`, and return its best entry."""
     chart, graph, first = search.chart, search.graph, search.graph.hypotheses.fill.count
     pruning = Pruning(limits.pops, limits.width, -np.inf, tables.weights[LM])
-    prune(search.beam, search.scorer, search.options, chart.entries.items, graph, (np.int64(0), end), pruning)
+    prune(search.beam, search.scorer, search.options, chart.entries.items, graph, (wide(0), end), pruning)
     rank(chart, graph.hypotheses, first, chart.cells[_GLUED, end], limits.labels)
     return best_entry(chart, chart.cells[_GLUED, end], ANY)
 
@@ -133,7 +136,9 @@ def _glue(tables: Tables, search: Search, length: int, limits: Limits) -> int:
     chart, prefix = search.chart, NONE
     for end in range(1, length + 1):
         for start in range(max(0, end - limits.span), end):
-            piece = best_entry(chart, chart.cells[start, end], ANY)
+            piece = best_entry(chart, chart.cells[start, end], limits.glued)
+            if piece == NONE and end == start + 1:  # pruning took the label, but every word needs an output
+                piece = best_entry(chart, chart.cells[start, end], ANY)
             if piece != NONE and start == 0:
                 _add_own_rule(tables, search, FIRST_GLUE, _NO_WORD, piece, NONE)
             elif piece != NONE:

@@ -5,12 +5,14 @@ from typing import Literal
 
 from decoder.base.errors import UserError
 
+UnknownWords = Literal["copy", "drop", "mark"]
+
 
 @dataclass(frozen=True)
 class SearchSettings:
     """A limit of 0 means none. docs/decoder.md describes each."""
 
-    pop_limit: int = 200
+    pop_limit: int = 400
     beam: float = 0.0
     max_span: int = 20
     label_beam: float = 4.0
@@ -20,7 +22,7 @@ class SearchSettings:
     unary_depth: int = 3
     glue: bool = True
     copy_known_words: bool = False
-    unknown: Literal["copy", "drop", "mark"] = "copy"
+    unknown: UnknownWords = "copy"
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():

@@ -75,7 +75,9 @@ def expect(
                 for state in range(states):
                     agreed = mine[t, state] * theirs[state, t]
                     linked += agreed
-                    pair_counts[grid.cells.items[cell + (state * (end - first) + t if side else t * states + state)]] += agreed
+                    pair_counts[
+                        grid.cells.items[cell + (state * (end - first) + t if side else t * states + state)]
+                    ] += agreed
                     if mine[t, state] + theirs[state, t] > strongest:
                         strongest, best[side][first + t] = mine[t, state] + theirs[state, t], state
                 counts[side].null[own.items[first + t]] += max(1 - linked, 0.0)

@@ -30,7 +30,7 @@ class Trellis(NamedTuple):
 
     @staticmethod
     def of(longest: int) -> "Trellis":
-        return Trellis(*(np.zeros((longest + 2, longest + 2)) for _ in range(6)), np.zeros(longest + 2))
+        return Trellis._make([*np.zeros((6, longest + 2, longest + 2)), np.zeros(longest + 2)])
 
 
 @helper
@@ -57,7 +57,9 @@ def _fill_transitions(transition: Array, jumps: Array, states: int) -> None:
         kind, total = NEXT if previous else FIRST, 0.0
         for state in range(states):
             distance = state - previous + 1
-            sharers = 1 if abs(distance) < MAX_JUMP else (states - previous + 1 if distance > 0 else previous) - MAX_JUMP
+            sharers = (
+                1 if abs(distance) < MAX_JUMP else (states - previous + 1 if distance > 0 else previous) - MAX_JUMP
+            )
             transition[previous, state] = jumps[kind, _bucket(distance)] / sharers
             total += transition[previous, state]
         for state in range(states):

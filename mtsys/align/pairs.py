@@ -6,7 +6,7 @@ import numpy as np
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.hashing import SEED, Index, mix, setdefault
-from decoder.base.jit import kernel
+from decoder.base.jit import kernel, wide
 from decoder.base.stack import Full, Stack, grown, push, reserve, row
 
 
@@ -30,7 +30,7 @@ def _number_pairs(grid: Grid, numbers: Index, pairs: Stack, progress: Array) -> 
         progress[0], cell = sentence, grid.cells.starts[sentence]
         for i in range(*row(grid.source, sentence)):
             for j in range(*row(grid.target, sentence)):
-                pair, fresh = (np.int64(grid.source.items[i]) << 32) + grid.target.items[j], reserve(pairs, 1)
+                pair, fresh = (wide(grid.source.items[i]) << 32) + grid.target.items[j], reserve(pairs, 1)
                 grid.cells.items[cell] = setdefault(numbers, mix(SEED, pair), fresh)
                 if grid.cells.items[cell] == fresh:
                     push(pairs, pair)

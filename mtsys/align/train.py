@@ -59,7 +59,9 @@ def train_aligner(
         counts = Direction(*(sum(parts) for parts in zip(*(shard[side] for shard in shards), strict=True)))
         jumps = counts.jumps + 1e-9
         jumps = jumps / jumps.sum(axis=1, keepdims=True) + _JUMP_SMOOTHING / jumps.shape[1]
-        return Direction(lexicon.probabilities(counts.pairs, side), (counts.null + 1e-3) / (counts.null.sum() + 1), jumps)
+        return Direction(
+            lexicon.probabilities(counts.pairs, side), (counts.null + 1e-3) / (counts.null.sum() + 1), jumps
+        )
 
     model, shards = both(1.0), np.array_split(np.arange(len(source)), _SHARDS)
     for iteration in track(range(model1 + hmm), "Aligning", model1 + hmm):

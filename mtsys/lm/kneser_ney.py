@@ -1,4 +1,4 @@
-"""Interpolated modified Kneser-Ney estimation (Chen and Goodman 1998), with lmplz's conventions (Heafield et al. 2013)."""
+"""Interpolated modified Kneser-Ney (Chen and Goodman 1998), with lmplz's conventions (Heafield et al. 2013)."""
 
 import logging
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ class _Order(NamedTuple):
     context: Array
     suffix: Array
     word: Array
-    count: Array
+    seen: Array
     begins: Array  # whether it starts a sentence
 
 
@@ -93,7 +93,7 @@ def estimate(text: Text, order: int) -> NgramModel:
     lower = np.array([1 / (len(orders[0].word) - 1)])  # uniform over every word but the sentence start
     probabilities, backoffs, fallen_back = [], [], []
     for n, ngrams in enumerate(orders):
-        counts = ngrams.count
+        counts = ngrams.seen
         if n + 1 < order:  # count distinct words on the left, where there can be any
             counts = np.where(ngrams.begins, counts, np.bincount(orders[n + 1].suffix, minlength=len(counts)))
         if (discounts := _discounts(counts)) is None:
@@ -106,5 +106,7 @@ def estimate(text: Text, order: int) -> NgramModel:
         probabilities.append(lower)
         backoffs.append(backoff)
     if fallen_back:
-        log.warning("Too few rare n-grams to estimate discounts for order %s; using 0.5, 1, 1.5.", ", ".join(fallen_back))
+        log.warning(
+            "Too few rare n-grams to estimate discounts for order %s; using 0.5, 1, 1.5.", ", ".join(fallen_back)
+        )
     return NgramModel([*_MARKERS, *map(escape, text.words)], orders, probabilities, backoffs[1:])

@@ -9,7 +9,7 @@ import numpy as np
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.jit import helper, inline, kernel
-from decoder.base.stack import Stack, claim, pop, push, items_of
+from decoder.base.stack import Stack, claim, items_of, pop, push
 from decoder.grammar.rules import CLOSE, LEAF
 from mtsys.induce.derivations import starts_rule
 from mtsys.rules.counter import Bitext, Counter, Pair, add_rule, finish_sentence, pair_at, start_sentence
@@ -131,7 +131,9 @@ def _is_phrase(links: Array, low: int, high: int) -> bool:
 
 
 @inline
-def _add_spmt(counter: Counter, pair: Pair, tree: Array, root: int, scratch: Scratch, limits: Composition, since: int) -> None:
+def _add_spmt(
+    counter: Counter, pair: Pair, tree: Array, root: int, scratch: Scratch, limits: Composition, since: int
+) -> None:
     """For each source phrase that this root is the lowest to cover, the smallest rule that has all its words."""
     below = range(root + 1, root + tree[root].size)
     for low in range(tree[root].low, tree[root].high):

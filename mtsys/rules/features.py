@@ -70,12 +70,7 @@ def _target_keys(rules: Rules) -> Array:
 def with_features(rules: Rules, corpus: Corpus, smoothing: Smoothing, more: dict[str, Array]) -> Rules:
     counts = rules.counts.astype(np.float64)
     discounts = _discounts(counts, smoothing)
-    import os
-    if os.environ.get("LAB"):
-        sources = _groups(hash_rows(rules.source))
-    else:
-        sources = _groups(hash_rows(Ragged(np.maximum(rules.source.items, -1), rules.source.starts)))
-    targets = _groups(_target_keys(rules))
+    sources, targets = _groups(hash_rows(rules.source)), _groups(_target_keys(rules))
 
     def log_conditional(event: Array | None, given: Array) -> Array:
         mass = counts - discounts
@@ -94,7 +89,9 @@ def with_features(rules: Rules, corpus: Corpus, smoothing: Smoothing, more: dict
         "Rareness": np.exp(1 - np.maximum(rules.counts, 1)),
         **more,
     }
-    return replace(rules, feature_names=list(columns), features=np.stack(list(columns.values()), axis=1, dtype=np.float32))
+    return replace(
+        rules, feature_names=list(columns), features=np.stack(list(columns.values()), axis=1, dtype=np.float32)
+    )
 
 
 def unknown_word_rules(rules: Rules, corpus: Corpus) -> dict[int, dict[str, float]]:

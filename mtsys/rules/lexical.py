@@ -33,7 +33,9 @@ def _table(words: Array, others: Array, linked: Array, linked_others: Array) -> 
     totals = np.bincount(np.concatenate([others[linked_others], np.delete(others, linked_others)]))
     unlinked = np.bincount(np.delete(words, linked), minlength=words.max() + 1)
     numbers = Index.of(len(pairs))
-    insert_all(numbers, hash_rows(Ragged(other, np.arange(len(pairs) + 1)), word), np.arange(len(pairs), dtype=np.int32))
+    insert_all(
+        numbers, hash_rows(Ragged(other, np.arange(len(pairs) + 1)), word), np.arange(len(pairs), dtype=np.int32)
+    )
     null = np.maximum(unlinked / max(unlinked.sum(), 1), _LEAST_PROBABILITY)
     return _Table(numbers, np.log(counts / totals[other]), np.log(null))
 
@@ -55,7 +57,10 @@ def lexical_weights(rules: Rules, corpus: Corpus) -> tuple[Array, Array]:
     """The natural logs of lex(target | source) and lex(source | target)."""
     assert corpus.links
     source, target, rows = corpus.source.sentences, corpus.target.sentences, corpus.links.owners
-    sources, targets = source.starts[rows] + corpus.links.items["source"], target.starts[rows] + corpus.links.items["target"]
+    sources, targets = (
+        source.starts[rows] + corpus.links.items["source"],
+        target.starts[rows] + corpus.links.items["target"],
+    )
     forward, backward = np.zeros(len(rules), np.float32), np.zeros(len(rules), np.float32)
     _weigh(rules.target, rules.source, _table(target.items, source.items, targets, sources), forward)
     _weigh(rules.source, rules.target, _table(source.items, target.items, sources, targets), backward)

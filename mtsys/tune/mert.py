@@ -1,7 +1,7 @@
 """Minimum error rate training (Och 2003), with random restarts and random directions (Cer et al. 2008)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -23,6 +23,8 @@ _RESTART_SPREAD = 0.5
 
 class TuneSettings(Settings):
     iterations: int = Field(8, ge=0)
+    sentences: int = Field(0, ge=0)  # tune on only so many; 0 for all
+    pop_limit: int = Field(0, ge=0)  # while tuning; 0 for the decoder's own
     nbest: int = Field(100, ge=1)
     restarts: int = Field(3, ge=0)
     directions: int = Field(10, ge=0)
@@ -41,7 +43,9 @@ class KBestLists:
         self._references = references
         self._seen: list[set[int]] = [set() for _ in range(sentences)]
         self._sentences = np.zeros(0, np.int64)
-        self.pool = Pool(np.zeros((features, 0), np.float32), np.zeros((0, STATISTICS), np.int32), np.zeros(1, np.int64))
+        self.pool = Pool(
+            np.zeros((features, 0), np.float32), np.zeros((0, STATISTICS), np.int32), np.zeros(1, np.int64)
+        )
 
     def add(self, lists: Sequence[Sequence[Translation]]) -> int:
         """Returns how many were new."""
@@ -70,7 +74,9 @@ class KBestLists:
 def _spreads(pool: Pool) -> Array:
     """How much each feature varies within a list."""
     firsts = np.repeat(pool.starts[:-1], np.diff(pool.starts))
-    return np.array([np.sqrt(np.mean(np.square(values - values[firsts]), dtype=np.float64)) for values in pool.features])
+    return np.array(
+        [np.sqrt(np.mean(np.square(values - values[firsts]), dtype=np.float64)) for values in pool.features]
+    )
 
 
 def _climb(pool: Pool, units: Array, directions: int, start: tuple[Array, np.random.Generator]) -> tuple[float, Array]:
@@ -115,12 +121,18 @@ def tune(
     jobs: int = 1,
 ) -> Tuning:
     """Start from the decoder's weights, and leave it with those that scored best when decoded."""
+    chosen = slice(settings.sentences or None)
+    source, references = source[chosen], [reference[chosen] for reference in references]
+    search = decoder.settings
+    decoder.settings = replace(search, pop_limit=settings.pop_limit or search.pop_limit)
     random, scorer = np.random.default_rng(seed), References(references)
     lists = KBestLists(scorer, len(source), len(decoder.feature_names))
     tried, curve = [], []
     for iteration in track(range(settings.iterations + 1), "Tuning", settings.iterations + 1):
         last = iteration == settings.iterations
-        decoded = list(track(decoder.translate_all(source, 1 if last else settings.nbest, jobs), "Decoding", len(source)))
+        decoded = list(
+            track(decoder.translate_all(source, 1 if last else settings.nbest, jobs), "Decoding", len(source))
+        )
         tried.append(decoder.weights)
         curve.append(float(bleu(scorer.statistics([translations[0].words for translations in decoded]).sum(axis=0))))
         if last or not lists.add(decoded):
@@ -128,5 +140,5 @@ def tune(
         decoder.weights = optimise(lists.pool, decoder.weights, settings, random, jobs)
         if np.allclose(decoder.weights, tried[-1]):
             break
-    decoder.weights = tried[int(np.argmax(curve))]
+    decoder.settings, decoder.weights = search, tried[int(np.argmax(curve))]
     return Tuning(dict(zip(decoder.feature_names, decoder.weights.tolist(), strict=True)), curve)

@@ -96,7 +96,9 @@ def run_chain(
         sampler.recount()
         if iteration % _RESAMPLE_EVERY == 1:
             sampler.resample_hyperparameters(random)
-        trace.append({"iteration": iteration, **sampler.measure(), "cpu_seconds": round(time.process_time() - began, 4)})
+        trace.append(
+            {"iteration": iteration, **sampler.measure(), "cpu_seconds": round(time.process_time() - began, 4)}
+        )
         if iteration in kept:
             save_derivations(sampler.derivations(), kept[iteration])
         write_lines(run.folder / TRACE_FILE, map(json.dumps, trace))

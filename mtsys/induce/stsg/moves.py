@@ -43,7 +43,9 @@ class Outcomes(NamedTuple):
     def of(data: Data, stream: Array) -> "Outcomes":
         length = data.source.lengths.max() + 1
         most = length * (length + 1) // 2 + 1
-        return Outcomes(np.zeros((most, 2), np.int64), np.zeros(most), np.zeros(most), np.zeros(length, np.int64), stream)
+        return Outcomes(
+            np.zeros((most, 2), np.int64), np.zeros(most), np.zeros(most), np.zeros(length, np.int64), stream
+        )
 
 
 @inline
@@ -106,7 +108,9 @@ def _expand(pair: Pair, base: Base, model: Restaurants, scratch: Scratch, outcom
     for outcome in range(1, found):
         upper = with_gap(base, scratch, code, spans[outcome, 0], spans[outcome, 1], count)
         lower = with_string(base, scratch, LOWER, spans[outcome, 0], spans[outcome, 1])
-        log_weights[outcome] = log_weight(model, upper, 0) + log_weight(model, lower, upper.key == lower.key) - normaliser
+        log_weights[outcome] = (
+            log_weight(model, upper, 0) + log_weight(model, lower, upper.key == lower.key) - normaliser
+        )
     chosen = choose(outcomes.stream, log_weights, outcomes.cumulative, found)
 
     _reseat(model, base, scratch, node, spans[chosen], count, 1)
@@ -118,13 +122,19 @@ def _expand(pair: Pair, base: Base, model: Restaurants, scratch: Scratch, outcom
 
 
 @inline
-def _three_rules(pair: Pair, base: Base, scratch: Scratch, parent: int, one: int, other: int) -> tuple[Dish, Dish, Dish]:
-    return rule_at(pair, base, scratch, parent)[0], rule_at(pair, base, scratch, one)[0], rule_at(pair, base, scratch, other)[0]
+def _three_rules(
+    pair: Pair, base: Base, scratch: Scratch, parent: int, one: int, other: int
+) -> tuple[Dish, Dish, Dish]:
+    return (
+        rule_at(pair, base, scratch, parent)[0],
+        rule_at(pair, base, scratch, one)[0],
+        rule_at(pair, base, scratch, other)[0],
+    )
 
 
 @helper
 def _log_weights(model: Restaurants, rules: tuple[Dish, Dish, Dish]) -> float:
-    """The normalisers are left out, since a swap changes no label. The parent has variables, so is like neither child."""
+    """No normalisers, since a swap changes no label. The parent has variables, so it equals neither child."""
     parent, one, other = rules
     return log_weight(model, parent, 0) + log_weight(model, one, 0) + log_weight(model, other, one.key == other.key)
 
@@ -169,7 +179,14 @@ def _swap(pair: Pair, base: Base, model: Restaurants, scratch: Scratch, outcomes
 
 @kernel
 def sweep(
-    data: Data, base: Base, model: Restaurants, scratch: Scratch, outcomes: Outcomes, swap: bool, order: Array, done: Array
+    data: Data,
+    base: Base,
+    model: Restaurants,
+    scratch: Scratch,
+    outcomes: Outcomes,
+    swap: bool,
+    order: Array,
+    done: Array,
 ) -> None:
     """`done` has how many sentences of `order` are finished, and the change in the log joint so far."""
     for sentence in order[int(done[0]) :]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from decoder.base.arrays import Array, Ragged, record
 from decoder.base.hashing import SEED, Hash, mix
-from decoder.base.jit import helper, inline
+from decoder.base.jit import helper, inline, wide
 from decoder.base.stack import items_of
 from mtsys.induce.derivations import starts_rule
 from mtsys.induce.sampling.restaurant import Dish
@@ -123,7 +123,7 @@ def spell(tree: Array, scratch: Scratch, root: int) -> int:
 
 @inline
 def variable_code(scratch: Scratch, part: int, node: int) -> Hash:
-    return mix(SEED, ~np.int64(scratch.numbers[part, node]))
+    return mix(SEED, ~wide(scratch.numbers[part, node]))
 
 
 @inline

@@ -1,0 +1,3 @@
+from mtsys.cli.main import main
+
+main()

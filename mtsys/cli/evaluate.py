@@ -1,0 +1,88 @@
+"""Commands that score."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from mtsys.cli.options import Encoding, Json, Seed, emit, emit_json, emit_table
+
+Tokenize = Annotated[
+    Literal["13a", "none", "intl", "zh", "char"],
+    typer.Option(help="sacreBLEU's tokeniser. Recipes score tokenised text with none."),
+]
+
+
+def score(
+    hypotheses: Annotated[Path, typer.Argument(metavar="HYP", help="Translations; - for standard input.")],
+    references: Annotated[list[Path], typer.Argument(metavar="REF...", help="Reference translations.")],
+    tokenize: Tokenize = "13a",
+    as_json: Json = False,
+    encoding: Encoding = "utf-8",
+) -> None:
+    """Print BLEU, chrF, TER and NIST, with sacreBLEU's signature."""
+    from mtsys.corpus.text import read_parallel
+    from mtsys.evaluate.metrics import score_translations
+
+    translations, *texts = read_parallel([hypotheses, *references], encoding)
+    scores = score_translations(translations, texts, tokenize)
+    if as_json:
+        emit_json(scores)
+    else:
+        emit_table([[name, f"{scores[name.lower()]:.2f}"] for name in ("BLEU", "chrF", "TER", "NIST")])
+        emit([f"Signature {scores['signature']}"])
+
+
+def aer(
+    hypothesis: Annotated[Path, typer.Argument(metavar="HYP", help="Word links; - for standard input.")],
+    gold: Annotated[Path, typer.Argument(help="Gold links for the first lines; i?j or ipj if only possible.")],
+    as_json: Json = False,
+    encoding: Encoding = "utf-8",
+) -> None:
+    """Print precision, recall and alignment error rate, in percent, over the lines that GOLD has."""
+    from decoder.base.errors import UserError
+    from mtsys.corpus.links import read_links
+    from mtsys.corpus.text import check_same_length
+    from mtsys.evaluate.aer import score_alignment
+
+    found, truth = read_links(hypothesis, encoding), read_links(gold, encoding)
+    if not truth.rows:
+        raise UserError(f"{gold} is empty. Give a line of links for each sentence pair to score.")
+    if found.rows < truth.rows:
+        check_same_length(hypothesis, found.rows, gold, truth.rows)
+    scores = score_alignment(found, truth)
+    if as_json:
+        emit_json(scores._asdict())
+    else:
+        emit_table([[name, f"{value:.2f}"] for name, value in zip(("Precision", "Recall", "AER"), scores, strict=True)])
+
+
+def compare(
+    first: Annotated[Path, typer.Argument(metavar="A", help="The baseline's translations.")],
+    second: Annotated[Path, typer.Argument(metavar="B", help="The other system's.")],
+    ref: Annotated[list[Path], typer.Option(metavar="REF...", help="Reference translations.")],
+    more: Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="")] = None,  # lets one --ref take several
+    tokenize: Tokenize = "13a",
+    as_json: Json = False,
+    encoding: Encoding = "utf-8",
+    seed: Seed = 0,
+) -> None:
+    """Test whether two systems differ in BLEU, by a paired bootstrap."""
+    from mtsys.corpus.text import read_parallel
+    from mtsys.evaluate.bleu import References
+    from mtsys.evaluate.metrics import retokenise
+    from mtsys.evaluate.significance import Bootstrap
+
+    texts = [retokenise(text, tokenize) for text in read_parallel([first, second, *ref, *(more or [])], encoding)]
+    scorer = References(texts[2:])
+    a, b = (Bootstrap(scorer.statistics(text)[None], seed) for text in texts[:2])
+    if as_json:
+        systems = {name: {"bleu": each.mean, "interval": each.interval} for name, each in (("a", a), ("b", b))}
+        emit_json({**systems, "difference": b.mean - a.mean, "p_value": b.p_value(a)})
+    else:
+        rows = [
+            [str(path), f"{each.mean:.2f}", "{:.1f} to {:.1f}".format(*each.interval)]
+            for path, each in ((first, a), (second, b))
+        ]
+        emit_table([["System", "BLEU", "95% interval"], *rows])
+        emit([f"B - A = {b.mean - a.mean:+.2f}, p = {b.p_value(a):.4f}"])

@@ -1,0 +1,67 @@
+"""The `mtsys` command."""
+
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from decoder.base.errors import UserError
+from mtsys.cli import evaluate, experiment, grammar, train, translate
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"mtsys {version('mtsys')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Syntax-based machine translation, from a parallel corpus to BLEU. Start with `mtsys demo`."""
+
+
+for _command in (
+    experiment.demo,
+    experiment.run,
+    translate.translate,
+    translate.decode,
+    train.align,
+    train.lm,
+    train.induce,
+    train.tune,
+    evaluate.score,
+    evaluate.aer,
+    evaluate.compare,
+):
+    app.command()(_command)
+app.add_typer(grammar.app, name="grammar")
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time, because progress bars take over the stream to print above themselves.
+        print(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), file=sys.stderr)
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and --jobs should bound the cores used
+    for package in ("decoder", "mtsys"):
+        logging.getLogger(package).handlers = [_Messages()]
+        logging.getLogger(package).setLevel(logging.INFO)
+    try:
+        app()
+    except UserError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"error: {place}{error.strerror or error}. Put that right and run the command again.", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,45 @@
+"""Options that several commands share, and how results are printed."""
+
+import json
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from decoder.base.text import STANDARD_STREAM
+
+Jobs = Annotated[int, typer.Option(min=1, help="Threads. Results do not depend on it.", show_default="all cores")]
+Seed = Annotated[int, typer.Option(min=0, help="Seed of the random numbers.")]
+Encoding = Annotated[str, typer.Option(help="Of text files that have no byte order mark.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Input = Annotated[
+    Path, typer.Argument(metavar="[INPUT]", help="Tokenised sentences, one a line; - for standard input.")
+]
+Overrides = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting. Repeatable.")
+]
+
+
+def emit(lines: Iterable[str]) -> None:
+    """To standard output as UTF-8, whatever the locale."""
+    from decoder.base.files import write_lines
+
+    write_lines(STANDARD_STREAM, lines)
+
+
+def emit_json(value: Any) -> None:
+    emit([json.dumps(value, ensure_ascii=False, indent=1)])
+
+
+def emit_table(rows: Sequence[Sequence[str]]) -> None:
+    """The first column is set to the left and the others to the right."""
+    from rich.cells import cell_len
+
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+
+    def padded(row: Sequence[str]) -> list[str]:
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        return [row[0] + gaps[0], *(gap + cell for gap, cell in zip(gaps[1:], row[1:], strict=True))]
+
+    emit("  ".join(padded(row)).rstrip() for row in rows)

@@ -1,0 +1,110 @@
+"""Commands for single steps of training."""
+
+import logging
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from decoder.base.text import STANDARD_STREAM, read_sentences
+from decoder.base.threads import CORES
+from mtsys.cli.options import Encoding, Jobs, Overrides, Seed, emit
+
+log = logging.getLogger(__name__)
+
+Source = Annotated[Path, typer.Argument(help="Tokenised source sentences; or both sides as TSV, `|||` lines or TMX.")]
+Target = Annotated[Path | None, typer.Argument(help="Their translations, if SOURCE has one side.")]
+MaxLength = Annotated[int | None, typer.Option(min=1, max=1000, help="Leave out longer pairs.", show_default="100")]
+
+
+def align(
+    source: Source,
+    target: Target = None,
+    symmetrise: Annotated[
+        Literal["grow-diag-final-and", "intersection"], typer.Option(help="How the two directions are joined.")
+    ] = "grow-diag-final-and",
+    max_length: MaxLength = None,
+    encoding: Encoding = "utf-8",
+    jobs: Jobs = CORES,
+) -> None:
+    """Print word links as i-j, source first and from 0, a line for each pair."""
+    from mtsys.align.train import train_aligner
+    from mtsys.corpus.links import format_links
+    from mtsys.corpus.parallel import MAX_LENGTH, read_corpus
+
+    corpus = read_corpus(source, target, encoding=encoding, max_length=max_length or MAX_LENGTH)
+    emit(format_links(corpus.by_line(train_aligner(corpus.source, corpus.target, jobs=jobs).links(symmetrise))))
+
+
+def lm(
+    text: Annotated[Path, typer.Argument(help="Tokenised sentences; - for standard input.")] = STANDARD_STREAM,
+    order: Annotated[int, typer.Option(help="The longest n-grams, up to 6.")] = 5,
+    out: Annotated[Path, typer.Option(help="The ARPA file; compressed if it ends in .gz.")] = STANDARD_STREAM,
+    encoding: Encoding = "utf-8",
+    jobs: Annotated[int, typer.Option(min=1, help="The most threads to use; estimation takes one.")] = 1,
+) -> None:
+    """Estimate a modified Kneser-Ney language model."""
+    from decoder.base.files import write_lines
+    from mtsys.corpus.text import Text
+    from mtsys.lm.kneser_ney import estimate
+
+    write_lines(out, estimate(Text.of(read_sentences(text, encoding)), order).arpa_lines())
+
+
+def induce(
+    method: Annotated[str, typer.Argument(help="ghkm or stsg.")],
+    source: Source,
+    out: Annotated[Path, typer.Option(help="The folder for grammar.txt.gz, alignment.txt and trace.jsonl.")],
+    target: Target = None,
+    trees: Annotated[Path | None, typer.Option(help="Penn trees of the target sentences.")] = None,
+    links: Annotated[Path | None, typer.Option("--align", help="Word links.", show_default="our aligner's")] = None,
+    iterations: Annotated[int | None, typer.Option(min=0, help="Of a sampler.", show_default="300")] = None,
+    overrides: Overrides = None,
+    max_length: MaxLength = None,
+    encoding: Encoding = "utf-8",
+    seed: Seed = 0,
+    jobs: Jobs = CORES,
+) -> None:
+    """Induce a grammar. --set takes the keys of a recipe's system. An interrupted sampler resumes."""
+    from decoder.base.errors import UserError
+    from mtsys.corpus.parallel import MAX_LENGTH, read_corpus
+    from mtsys.induce.table import find_inducer
+    from mtsys.pipeline.induce import induce_to_files
+    from mtsys.pipeline.recipe import apply_overrides, split_settings
+
+    inducer, values = find_inducer(method, "METHOD"), apply_overrides({}, overrides or [])
+    if iterations is not None and "iterations" in inducer.settings.model_fields:
+        values["iterations"] = iterations
+    settings, rules = split_settings(values, method, "--set")
+    if inducer.needs_trees and not trees:
+        raise UserError(f"{method} needs target trees. Give them with --trees FILE.")
+    corpus = read_corpus(source, target, trees, links, encoding, max_length or MAX_LENGTH)
+    induce_to_files(corpus, inducer, settings, rules, out, seed, jobs)
+
+
+def tune(
+    model: Annotated[Path, typer.Argument(help="A model folder. Its weights are replaced.")],
+    source: Annotated[Path, typer.Argument(help="Tokenised dev sentences.")],
+    references: Annotated[list[Path], typer.Argument(metavar="REF...", help="Their reference translations.")],
+    iterations: Annotated[int | None, typer.Option(min=0, help="The most rounds of MERT.", show_default="8")] = None,
+    overrides: Overrides = None,
+    encoding: Encoding = "utf-8",
+    seed: Seed = 0,
+    jobs: Jobs = CORES,
+) -> None:
+    """Tune a model's weights with MERT, and print them. --set takes the keys of a recipe's [tune]."""
+    from dataclasses import replace
+
+    from decoder.model import Model
+    from mtsys.corpus.text import read_parallel
+    from mtsys.pipeline.recipe import apply_overrides
+    from mtsys.tune import mert
+
+    values = apply_overrides({} if iterations is None else {"iterations": iterations}, overrides or [])
+    settings, saved = mert.TuneSettings.parse(values, "--set"), Model.open(model)
+    sentences, *texts = read_parallel([source, *references], encoding)
+    saved.save()  # a folder that cannot be written should fail now, not after tuning
+    tuning = mert.tune(saved.decoder(), sentences, texts, settings, seed, jobs)
+    emit(f"{name} {weight:.8g}" for name, weight in tuning.weights.items())
+    replace(saved, weights=tuning.weights).save()
+    log.info("Dev BLEU by iteration: %s. Kept the best.", " ".join(f"{value:.2f}" for value in tuning.curve))

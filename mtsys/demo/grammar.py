@@ -1,0 +1,176 @@
+"""A small synchronous grammar of polite Japanese and English, which draws sentence pairs with trees and links.
+
+Japanese puts verbs last, particles after nouns and relative clauses before them. It marks neither articles nor
+number, and may drop a subject or scramble phrases. English chooses among synonyms. So no system can score 100.
+"""
+
+import random
+import re
+import tomllib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Word = tuple[str, object]  # words with the same second element are linked
+
+
+@dataclass(frozen=True)
+class Phrase:
+    tree: str = ""
+    english: tuple[Word, ...] = ()
+    japanese: tuple[Word, ...] = ()
+
+    def links(self) -> list[tuple[int, int]]:
+        return [(i, j) for i, (_, a) in enumerate(self.japanese) for j, (_, b) in enumerate(self.english) if a is b]
+
+
+NOTHING = Phrase()
+
+
+def _word(tag: str, english: str, japanese: str = "") -> Phrase:
+    """Either side may be empty, which leaves the other unlinked."""
+    concept = object()
+    words = [tuple((token, concept) for token in side.split()) for side in (english, japanese)]
+    return Phrase(f"({tag} {english})" if english else "", *words)
+
+
+def _particle(japanese: str) -> Phrase:
+    return _word("", "", japanese)
+
+
+def _node(label: str, english: Sequence[Phrase], japanese: Sequence[Phrase] | None = None) -> Phrase:
+    return Phrase(
+        f"({label} {' '.join(part.tree for part in english if part.tree)})",
+        tuple(word for part in english for word in part.english),
+        tuple(word for part in (english if japanese is None else japanese) for word in part.japanese),
+    )
+
+
+class Generator:
+    def __init__(self, seed: int) -> None:
+        self._random = random.Random(seed)
+        self._lexicon = tomllib.loads((files("mtsys.demo") / "lexicon.toml").read_text(encoding="utf-8"))
+        self._verbs = [[*line.split(), ""][:6] for line in self._lexicon["verbs"]["table"].splitlines()]
+
+    def _chance(self, probability: float) -> bool:
+        return self._random.random() < probability
+
+    def _zipf(self, items: Sequence[Item], power: float = 0.9) -> Item:
+        return self._random.choices(items, [(rank + 1) ** -power for rank in range(len(items))])[0]
+
+    def _entry(self, table: str, kind: str) -> tuple[str, str]:
+        japanese, english = self._zipf(self._lexicon[table][kind].split()).split("=")
+        return japanese, self._zipf(english.split("/"), 1.6)
+
+    def _plural(self, noun: str) -> str:
+        regular = re.sub(r"(?<=[^aeiou])y$", "ie", re.sub(r"(ch|sh|x)$", r"\1e", noun)) + "s"
+        return str(self._lexicon["plurals"].get(noun, regular))
+
+    def _noun_phrase(self, kind: str, depth: int, subject: bool = False, pronoun: bool = True) -> Phrase:
+        if kind == "person" and pronoun and self._chance(0.55 if subject else 0.2):
+            japanese, forms = self._entry("others", "pronouns")
+            return _node("NP", [_word("PRP", forms.split(",")[not subject], japanese)])
+        japanese, english = self._entry("nouns", kind)
+        counted = kind in ("food", "thing") and self._chance(0.15)
+        plural = counted or self._chance(0.12)
+        words = [_word("NNS", self._plural(english), japanese) if plural else _word("NN", english, japanese)]
+        if self._chance(0.3):
+            words.insert(0, _word("JJ", *reversed(self._entry("adjectives", kind))))
+        if depth and self._chance(0.25):
+            return self._modified(_node("NP", [_word("DT", "the"), *words]), kind, depth - 1)
+        if counted:
+            first = [_word("CD", *reversed(self._entry("others", "numbers"))), _particle("の")]
+        elif self._chance(0.2):
+            japanese, forms = self._entry("others", "pronouns")
+            first = [_word("PRP$", forms.split(",")[2], japanese), _particle("の")]
+        elif self._chance(0.15):
+            japanese, one, many = self._random.choice([("この", "this", "these"), ("あの", "that", "those")])
+            first = [_word("DT", many if plural else one, japanese)]
+        elif self._chance(0.8 if subject or kind == "place" else 0.35):
+            first = [_word("DT", "the", "その" if self._chance(0.3) else "")]
+        else:
+            first = [] if plural else [_word("DT", "an" if words[0].english[0][0][0] in "aeio" else "a")]
+        return _node("NP", [*first, *words])
+
+    def _modified(self, head: Phrase, kind: str, depth: int) -> Phrase:
+        if self._chance(0.4):
+            owner, preposition = ("person", "of") if kind != "person" else ("place", "from")
+            modifier = self._adposition(preposition, "の", self._noun_phrase(owner, depth, pronoun=False))
+        elif kind == "person":  # who bought the book
+            _, past, forms, *frame = self._zipf(self._verbs)
+            verb, thing = (
+                _word("VBD", self._zipf(forms.split("/"), 1.6).split(",")[1], past),
+                self._object(frame, depth),
+            )
+            clause = _node("S", [_node("VP", [verb, thing], [thing, verb])])
+            modifier = _node("SBAR", [_word("WP", "who"), clause])
+        else:  # that she bought
+            _, past, forms, *_ = self._zipf([verb for verb in self._verbs if verb[3] == kind and not verb[5]])
+            verb = _node("VP", [_word("VBD", self._zipf(forms.split("/"), 1.6).split(",")[1], past)])
+            clause = _node("S", [self._noun_phrase("person", 0, subject=True), _particle("が"), verb])
+            modifier = _node("SBAR", [_word("WDT", self._zipf(["that", "", "which"], 1.6)), clause])
+        return _node("NP", [head, modifier], [modifier, head])
+
+    @staticmethod
+    def _adposition(english: str, japanese: str, noun: Phrase) -> Phrase:
+        marker = _word("IN", english, japanese)
+        return _node("PP", [marker, noun], [noun, marker])
+
+    def _object(self, frame: Sequence[str], depth: int) -> Phrase:
+        kind, particle, preposition = frame
+        noun = self._noun_phrase(kind, depth)
+        if preposition:
+            return self._adposition(preposition, particle, noun)
+        return Phrase(noun.tree, noun.english, noun.japanese + _particle(particle).japanese)
+
+    def _adjuncts(self, tense: str, goal_is_place: bool) -> list[Phrase]:
+        adjuncts = []
+        if self._chance(0.15):
+            adjuncts.append(_node("ADVP", [_word("RB", *reversed(self._entry("others", "manner")))]))
+        if self._chance(0.15):
+            adjuncts.append(
+                self._adposition(*self._zipf([("with", "と"), ("for", "の ため に")]), self._noun_phrase("person", 0))
+            )
+        if not goal_is_place and self._chance(0.3):
+            adjuncts.append(self._adposition(self._zipf(["in", "at"]), "で", self._noun_phrase("place", 0)))
+        if self._chance(0.25):
+            adjuncts.append(_node("ADVP", [_word("RB", *reversed(self._entry("others", tense)))]))
+        return adjuncts
+
+    def _clause(self, depth: int, question: bool = False, topic: bool = True) -> Phrase:
+        stem, _, forms, *frame = self._zipf(self._verbs)
+        base, past = self._zipf(forms.split("/"), 1.6).split(",")
+        tense, negative = "past" if self._chance(0.6) else "future", not question and self._chance(0.2)
+        parts = [self._object(frame, depth), *self._adjuncts(tense, frame[0] == "place")]
+        order = self._random.sample(parts, len(parts)) if self._chance(0.2) else parts[::-1]
+        simple = tense == "past" and not negative and not question
+        verb = _word("VBD", past, stem) if simple else _word("VB", base, stem)
+        predicate = _node("VP", [verb, *parts], [*order, verb, _particle("まし た" if simple else "")])
+
+        subject = self._noun_phrase("person", depth, subject=True)
+        dropped = subject.english[0][0] in ("i", "we", "you") and self._chance(0.3)
+        marked = NOTHING if dropped else _node("", [subject, _particle("は" if topic and self._chance(0.85) else "が")])
+        if simple:
+            return _node("S", [subject, predicate], [marked, predicate])
+        if tense == "past":
+            auxiliary = _word("VBD", "did", "でし た" if negative else "まし た")
+        else:
+            auxiliary = _word("MD", "will", "" if negative else "ます")
+        if question:
+            return _node("SQ", [auxiliary, subject, predicate], [marked, predicate, auxiliary])
+        negation = _word("RB", "not", "ませ ん") if negative else NOTHING
+        predicate = _node("VP", [auxiliary, negation, predicate], [predicate, negation, auxiliary])
+        return _node("S", [subject, predicate], [marked, predicate])
+
+    def sentence(self) -> Phrase:
+        if self._chance(0.15):
+            return _node("TOP", [self._clause(1, question=True), _word(".", "?", "か 。")])
+        clause = self._clause(1)
+        if self._chance(0.15):
+            conjunction = _word("IN", *self._zipf([("because", "から"), ("although", "が"), ("since", "ので")]))
+            reason = self._clause(0, topic=False)
+            subordinate = _node("SBAR", [conjunction, reason], [reason, conjunction, _particle("、")])
+            clause = _node("S", [clause, subordinate], [subordinate, clause])
+        return _node("TOP", [clause, _word(".", ".", "。")])

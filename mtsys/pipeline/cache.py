@@ -1,0 +1,90 @@
+"""Steps, each cached in a folder named after its inputs and settings."""
+
+import hashlib
+import json
+import logging
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numpy as np
+from pydantic import BaseModel
+
+from decoder.base.errors import UserError
+from decoder.base.files import PARTIAL, Format, remove
+
+log = logging.getLogger(__name__)
+
+_FORMAT = Format("step", 1)
+
+
+def fingerprint(*values: Any) -> str:
+    """Of JSON values, arrays and settings."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray):  # a record's padding is arbitrary, so take it field by field
+            columns = [value[name] for name in value.dtype.names] if value.dtype.names else [value]
+            return [hashlib.sha256(np.ascontiguousarray(column).data).hexdigest() for column in columns]
+        return value.model_dump() if isinstance(value, BaseModel) else vars(value)
+
+    return hashlib.sha256(json.dumps(values, default=plain, sort_keys=True).encode()).hexdigest()[:16]
+
+
+@contextmanager
+def exclusive(folder: Path) -> Iterator[None]:
+    """Hold an output folder. The system frees the lock when a process dies, so none is ever stale."""
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = filelock.FileLock(folder / ".lock").acquire(timeout=0)
+    except filelock.Timeout:
+        raise UserError(
+            f"{folder} is busy: another run is writing there. Wait for it, or give another --out."
+        ) from None
+    with lock:
+        for leftover in list(folder.rglob(f".*{PARTIAL}")):
+            remove(leftover)
+        yield
+
+
+class Step:
+    """`build` fills a folder, which takes its final name only once it is complete.
+
+    The folder of an interrupted build is kept, so a sampler finds its checkpoint there.
+    """
+
+    def __init__(
+        self,
+        cache: Path,
+        kind: str,
+        title: str,
+        depends_on: Any,
+        needs: Sequence["Step"],
+        build: Callable[[Path], None],
+    ) -> None:
+        self.kind, self.title, self.needs, self._build = kind, title, needs, build
+        self.key: str = fingerprint(kind, _FORMAT.version, depends_on, [step.key for step in needs])
+        self.folder = cache / f"{kind}-{self.key}"
+
+    @property
+    def done(self) -> bool:
+        return self.folder.is_dir()
+
+    @property
+    def seconds(self) -> float:
+        return float(_FORMAT.load(self.folder)["seconds"])
+
+    def run(self) -> Path:
+        """Build this step, and first those that it needs, unless it is cached."""
+        if not self.done:
+            for step in self.needs:
+                step.run()
+            unfinished, began = self.folder.with_suffix(".unfinished"), time.monotonic()
+            unfinished.mkdir(parents=True, exist_ok=True)
+            self._build(unfinished)
+            _FORMAT.save(unfinished, {"seconds": time.monotonic() - began})
+            unfinished.replace(self.folder)
+            log.info("%s: %.1f s", self.title, self.seconds)
+        return self.folder

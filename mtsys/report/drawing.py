@@ -1,0 +1,60 @@
+"""Lays out a derivation: the target tree over its words, and links from those down to the source words."""
+
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+_LEVEL, _LINK_HEIGHT, _MARGIN = 28, 56, 14
+
+
+def _width(text: str) -> float:
+    """A generous guess, since the browser chooses the font."""
+    return 10 + sum(14 if unicodedata.east_asian_width(letter) in "WF" else 7.6 for letter in text)
+
+
+@dataclass
+class Drawing:
+    """Shapes for the template, which escapes the text."""
+
+    width: float = 0
+    height: float = 0
+    texts: list[tuple[float, float, str, str]] = field(default_factory=list)  # x, y, class, text
+    lines: list[tuple[float, float, float, float, str]] = field(default_factory=list)
+
+
+def _height(node: Any) -> int:
+    return 0 if isinstance(node, str) else 1 + max(map(_height, node["children"]), default=0)
+
+
+def draw_derivation(tree: dict[str, Any], source: Sequence[str], links: Sequence[Sequence[int]]) -> Drawing:
+    """`tree` is a `decoder.translation.Tree` as a dictionary."""
+    drawing, word_xs = Drawing(), []
+    baseline = _MARGIN + _LEVEL * _height(tree)
+
+    def place(node: Any, least_width: float) -> tuple[float, float]:
+        leaf = isinstance(node, str)
+        text, y = node if leaf else node["label"], baseline - _LEVEL * _height(node)
+        children = [] if leaf else node["children"]
+        width = max(least_width, _width(text))
+        below = [place(child, width / len(children)) for child in children]
+        if below:
+            x = (below[0][0] + below[-1][0]) / 2
+        else:
+            x, drawing.width = drawing.width + width / 2, drawing.width + width
+        if leaf:
+            word_xs.append(x)
+        drawing.lines += [(x, y + 4, child_x, child_y - 12, "branch") for child_x, child_y in below]
+        drawing.texts.append((x, y, "word" if leaf else "rule" if node["span"] else "inner", text))
+        return x, y
+
+    place(tree, 0)
+    needed, x, source_xs = sum(map(_width, source)), 0.0, []
+    drawing.width, drawing.height = max(drawing.width, needed), baseline + _LINK_HEIGHT + _MARGIN
+    for word in source:
+        room = _width(word) * drawing.width / needed
+        source_xs.append(x + room / 2)
+        drawing.texts.append((x + room / 2, baseline + _LINK_HEIGHT, "word", word))
+        x += room
+    drawing.lines += [(word_xs[j], baseline + 5, source_xs[i], baseline + _LINK_HEIGHT - 15, "link") for i, j in links]
+    return drawing

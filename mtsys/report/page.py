@@ -1,0 +1,95 @@
+"""report.html: one file with no scripts and no outside resources."""
+
+from collections.abc import Sequence
+from itertools import cycle, islice
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from decoder.base.files import write_lines
+from mtsys.evaluate.bleu import ORDER, References, bleu
+from mtsys.induce.derivations import Induction
+from mtsys.pipeline.results import results_table
+from mtsys.pipeline.steps import Plan
+from mtsys.report.drawing import draw_derivation
+from mtsys.report.plots import COLOURS, curves, histogram
+from mtsys.rules.inspect import grammar_difference
+
+_TOP_RULES = 10
+_EXAMPLES_EACH_WAY = 2
+_LONGEST_EXAMPLE = 60  # words; a wider tree cannot be read
+
+
+def _sentence_bleu(plan: Plan, scorer: References) -> Any:
+    statistics = scorer.statistics(plan.hypotheses(plan.best_run()))
+    statistics[:, 1:ORDER] += 1  # Lin and Och's (2004) smoothing
+    statistics[:, ORDER + 1 : -1] += 1
+    return bleu(statistics)
+
+
+def _examples(baseline: Plan, plan: Plan) -> list[dict[str, Any]]:
+    """The test sentences that each of the two systems wins by most. Alone, a system shows its first few."""
+    source, *references = plan.experiment.test
+    scorer, shown = References(references), dict.fromkeys([baseline, plan])
+    scores = {each: _sentence_bleu(each, scorer) for each in shown}
+    analyses = {each: each.output(each.best_run())["analyses"] for each in shown}
+    gains = scores[plan] - scores[baseline]
+    ranked = [n for n in np.argsort(-gains, kind="stable").tolist() if 0 < len(source[n]) <= _LONGEST_EXAMPLE]
+    wins, losses = [n for n in ranked if gains[n] > 0], [n for n in reversed(ranked) if gains[n] < 0]
+    chosen = (
+        ranked[: 2 * _EXAMPLES_EACH_WAY]
+        if plan is baseline
+        else wins[:_EXAMPLES_EACH_WAY] + losses[:_EXAMPLES_EACH_WAY]
+    )
+    return [
+        {
+            "line": n + 1,
+            "references": [" ".join(reference[n]) for reference in references],
+            "outputs": [
+                (each.system.name, scores[each][n], draw_derivation(source=source[n], **analyses[each][n]))
+                for each in shown
+            ],
+        }
+        for n in chosen
+    ]
+
+
+def _curves(plans: Sequence[Plan], colours: Sequence[str]) -> list[Any]:
+    coloured = list(zip(colours, plans, strict=True))
+    tuning = [(colour, plan.tuning(run).curve) for colour, plan in coloured for run in range(len(plan.tunings))]
+    plots = [curves(tuning, "MERT iteration", "dev BLEU", 0)]
+    traces = [(colour, trace) for colour, plan in coloured if (trace := Induction.load(plan.induce.folder).trace)]
+    for key, label in (("log_prob", "log probability (thousands)"), ("rule_types", "rule types (thousands)")):
+        if traces:
+            lines = [(colour, [line[key] / 1000 for line in trace]) for colour, trace in traces]
+            plots.append(curves(lines, "sampling iteration", label, 1))
+    return plots
+
+
+def write_report(path: Path, title: str, results: dict[str, Any], plans: Sequence[Plan]) -> None:
+    baseline, colours = plans[0], list(islice(cycle(COLOURS), len(plans)))
+    sizes = [plan.statistics()["histograms"] for plan in plans]
+    comparisons = [
+        {
+            "name": plan.system.name,
+            "rules": plan is not baseline and grammar_difference(plan.grammar(), baseline.grammar(), _TOP_RULES),
+            "examples": _examples(baseline, plan),
+        }
+        for plan in plans[1:] or plans
+    ]
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    page = environment.get_template("report.html").render(
+        title=title,
+        results=results,
+        table=results_table(results),
+        colours=dict(zip(results["systems"], colours, strict=True)),
+        kinds=list(dict.fromkeys(kind for system in results["systems"].values() for kind in system["seconds"])),
+        curves=_curves(plans, colours),
+        histograms=[histogram([each[measure] for each in sizes], colours, measure) for measure in sizes[0]],
+        comparisons=comparisons,
+    )
+    write_lines(path, [page])

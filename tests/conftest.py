@@ -1,0 +1,51 @@
+import io
+import sys
+from typing import NamedTuple
+
+import pytest
+
+from mtsys.cli.main import main
+from mtsys.corpus.parallel import read_corpus
+from mtsys.demo.corpus import write_demo
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def mtsys(monkeypatch, capsys):
+    """Runs the command in this process, and checks its exit status."""
+
+    def run(*arguments, stdin="", status=0):
+        monkeypatch.setattr(sys, "argv", ["mtsys", *map(str, arguments)])
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(stdin.encode())))
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main()
+        outcome = Outcome(stop.value.code, *capsys.readouterr())
+        assert outcome.status == status, outcome.err
+        return outcome
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def demo_files(tmp_path_factory):
+    return write_demo(tmp_path_factory.mktemp("corpus")).parent
+
+
+@pytest.fixture(scope="session")
+def demo_corpus(demo_files):
+    return read_corpus(*(demo_files / f"train.{end}" for end in ("ja", "en", "en.tree", "gold.align")))
+
+
+@pytest.fixture(scope="session")
+def demo_run(tmp_path_factory):
+    """The folder of a finished demo. Tests must not change it."""
+    from mtsys.cli.experiment import demo
+
+    demo(out := tmp_path_factory.mktemp("demo"))
+    return out

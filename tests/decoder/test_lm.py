@@ -1,0 +1,110 @@
+import random
+
+import numpy as np
+import pytest
+
+from decoder.base.errors import UserError
+from decoder.base.files import write_lines
+from decoder.base.text import read_sentences
+from decoder.decode import Decoder
+from decoder.grammar.cdec import read_grammar, read_weights, search_like_cdec
+from decoder.lm import kenlm_bridge
+from decoder.lm.load import load_language_model
+from decoder.lm.state import sentence_log_prob
+from decoder.lm.table import load_table
+from decoder.model import Model
+from mtsys.lm.kneser_ney import estimate
+from support import SlowArpa, shared, write
+
+PRUNED = """\\data\\
+ngram 1=5
+ngram 2=2
+ngram 3=2
+
+\\1-grams:
+-1.0\t<unk>\t0
+-99\t<s>\t-0.5
+-0.7\t</s>\t0
+-0.4\ta\t-0.3
+-0.6\tb\t-0.2
+
+\\2-grams:
+-0.2\t<s> a\t-0.1
+-0.3\ta b\t-0.15
+
+\\3-grams:
+-0.05\t<s> a a
+-0.07\ta b </s>
+
+\\end\\"""
+
+
+@pytest.fixture
+def arpa(tmp_path, demo_corpus):
+    write_lines(tmp_path / "lm.arpa", estimate(demo_corpus.target, 4).arpa_lines())
+    return tmp_path / "lm.arpa"
+
+
+@pytest.mark.parametrize("load", [load_language_model, load_table])
+def test_a_model_that_lacks_some_suffixes_scores_by_the_definition(tmp_path, load):
+    path, draw = write(tmp_path / "lm.arpa", [PRUNED]), random.Random(0)
+    lm, slow = load(path), SlowArpa(path)
+    for words in (draw.choices("aabbc", k=draw.randint(0, 5)) for _ in range(200)):
+        assert sentence_log_prob(lm, words) == pytest.approx(slow.sentence(words), abs=1e-5)
+
+
+def test_kenlm_is_called_directly_and_agrees_with_the_table(arpa, demo_run, demo_files):
+    kenlm = pytest.importorskip("kenlm")
+    model, direct, reference = (
+        Model.open(demo_run / "systems/ghkm/model"),
+        load_language_model(arpa),
+        kenlm.Model(str(arpa)),
+    )
+    assert direct.provider.function
+    decoders = [Decoder(model.grammar(), lm, model.weights, model.search) for lm in (direct, load_table(arpa))]
+    for words in read_sentences(demo_files / "test.ja")[:30]:
+        one, other = (decoder.translate([*words, "zzz"], 10) for decoder in decoders)
+        assert [t.score for t in one] == pytest.approx([t.score for t in other], abs=1e-4)
+        assert [t.features[0] for t in one] == pytest.approx([reference.score(t.text) for t in one], abs=1e-3)
+
+
+def test_doubt_about_kenlm_falls_back_with_a_warning(arpa, monkeypatch, caplog):
+    pytest.importorskip("kenlm")
+    monkeypatch.setattr(kenlm_bridge, "_VERSION", "another")
+    assert load_language_model(arpa).provider.function == 0
+    assert "built-in" in caplog.text
+
+
+@pytest.mark.parametrize("share", [0, 0.001, 0.3, 0.9999])
+def test_a_cut_off_model_is_refused(arpa, share):
+    arpa.write_bytes(arpa.read_bytes()[: int(share * arpa.stat().st_size)])
+    with pytest.raises(UserError, match="lm.arpa"):
+        load_language_model(arpa)
+
+
+def test_an_order_above_the_limit_is_refused(tmp_path):
+    with pytest.raises(UserError, match="order 7"):
+        load_language_model(
+            write(tmp_path / "lm", ["\\data\\", *(f"ngram {n}=1" for n in range(1, 8)), "", "\\1-grams:"])
+        )
+
+
+def test_the_reference_model_reaches_cdecs_score_on_any_number_of_threads():
+    folder = shared("reference")
+    grammar, lm = read_grammar([folder / "hiero/grammar.gz"]), load_language_model(folder / "tanaka.5gram.arpa.gz")
+    decoder = Decoder(
+        grammar, lm, read_weights(folder / "hiero/weights"), search_like_cdec(grammar, 400, 15, None, "copy")
+    )
+    one, two = (
+        [best for best, *_ in decoder.translate_all(read_sentences(folder / "input.ja"), jobs=n)] for n in (1, 2)
+    )
+    theirs = [
+        line.split(" ||| ") for line in (folder / "hiero/cdec.pop200.out").read_text(encoding="utf-8").splitlines()
+    ]
+    assert [(t.text, t.score) for t in one] == [(t.text, t.score) for t in two]
+    assert np.mean([t.score for t in one]) >= np.mean([float(line[3]) for line in theirs])
+    same = [abs(t.score - float(line[3])) < 1e-3 for t, line in zip(one, theirs, strict=True) if t.text == line[1]]
+    assert len(same) > 100 and np.mean(same) > 0.8
+    for translation in one:
+        assert translation.score == pytest.approx(translation.features @ decoder.weights, abs=1e-5)
+        assert translation.features[0] == pytest.approx(sentence_log_prob(lm, translation.words), abs=1e-3)

@@ -1,0 +1,109 @@
+import itertools
+import random
+
+import numpy as np
+import pytest
+
+from decoder.base.arrays import Ragged
+from decoder.base.jit import kernel
+from mtsys.align.hmm import FIRST, JUMPS, LAST, MAX_JUMP, NEXT, NULL_PROBABILITY, Trellis, hmm_posteriors
+from mtsys.align.pairs import word_pairs
+from mtsys.align.symmetrise import symmetrise
+from mtsys.align.train import train_aligner
+from mtsys.corpus.links import read_links
+from mtsys.corpus.parallel import read_corpus
+from mtsys.evaluate.aer import score_alignment
+from support import shared
+
+
+@kernel
+def compiled_posteriors(trellis, jumps, counts, observed, states):
+    hmm_posteriors(trellis, jumps, counts, observed, states)
+
+
+@pytest.mark.parametrize(("observed", "states"), [(1, 1), (4, 3), (3, 5), (2, 14)])
+def test_forward_backward_equals_a_sum_over_alignments(observed, states):
+    draw, trellis = np.random.default_rng(states), Trellis.of(14)
+    jumps, emission = draw.random((3, JUMPS)), draw.random((observed, states + 1))
+
+    def bucket(distance):
+        return np.clip(distance, -MAX_JUMP, MAX_JUMP) + MAX_JUMP
+
+    posterior, expected = np.zeros_like(emission), np.zeros_like(jumps)
+    for path in itertools.product(range(states + 1), repeat=observed):
+        weight, last, used = 1.0, -1, []
+        for t, state in enumerate(path):
+            weight *= emission[t, state] * (NULL_PROBABILITY if state == states else 1 - NULL_PROBABILITY)
+            if state < states:
+                kind, buckets = FIRST if last < 0 else NEXT, bucket(np.arange(states) - last)
+                shares = jumps[kind, buckets] / np.bincount(buckets)[buckets]
+                weight, last = weight * shares[state] / shares.sum(), state
+                used.append((kind, buckets[state]))
+        used.append((LAST, bucket(states - last)))
+        weight *= jumps[used[-1]]
+        posterior[range(observed), path] += weight
+        for jump in used:
+            expected[jump] += weight
+
+    trellis.emission[:observed, : states + 1] = emission
+    compiled_posteriors(trellis, jumps, counts := np.zeros_like(jumps), observed, states)
+    assert trellis.posterior[:observed, : states + 1] == pytest.approx(posterior / posterior[0].sum())
+    assert counts == pytest.approx(expected / posterior[0].sum())
+
+
+def test_every_cell_names_its_word_pair(demo_corpus):
+    source, target = demo_corpus.source.sentences, demo_corpus.target.sentences
+    pairs = word_pairs(source, target)
+    expected = [pair for n in range(source.rows) for pair in itertools.product(source.row(n), target.row(n))]
+    cells = pairs.grid.cells.items
+    assert list(zip(pairs.source[cells], pairs.target[cells], strict=True)) == expected
+    assert len(pairs.source) == len(set(expected))
+
+
+def slow_grow_diag_final_and(one, other, sources, targets):
+    links, union, size = one & other, one | other, -1
+
+    def free(i, j):
+        return [all(i != link[0] for link in links), all(j != link[1] for link in links)]
+
+    while size < (size := len(links)):
+        for i, j in itertools.product(range(sources), range(targets)):
+            for a, b in [(-1, 0), (0, -1), (1, 0), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1)] * ((i, j) in links):
+                if (i + a, j + b) in union and any(free(i + a, j + b)):
+                    links.add((i + a, j + b))
+    for link in sorted(union):
+        if all(free(*link)):
+            links.add(link)
+    return links
+
+
+def test_symmetrisation_equals_its_twin_on_sets():
+    draw = random.Random(0)
+    sizes = [(draw.randint(1, 6), draw.randint(1, 6)) for _ in range(300)]
+    by_source = [[draw.randrange(-1, targets) for _ in range(sources)] for sources, targets in sizes]
+    by_target = [[draw.randrange(-1, sources) for _ in range(targets)] for sources, targets in sizes]
+    grown, common = (
+        symmetrise(Ragged.of(by_source), Ragged.of(by_target), m) for m in ("grow-diag-final-and", "intersection")
+    )
+    for n, size in enumerate(sizes):
+        one = {(i, j) for i, j in enumerate(by_source[n]) if j >= 0}
+        other = {(i, j) for j, i in enumerate(by_target[n]) if i >= 0}
+        assert {link[:2] for link in common.row(n).tolist()} == one & other
+        assert {link[:2] for link in grown.row(n).tolist()} == slow_grow_diag_final_and(one, other, *size)
+
+
+def test_the_hmm_improves_on_model_1_and_threads_change_nothing(demo_corpus):
+    sides = demo_corpus.source, demo_corpus.target
+    weak, strong, threaded = (train_aligner(*sides, **options).links() for options in ({"hmm": 0}, {}, {"jobs": 2}))
+    assert strong.items.tolist() == threaded.items.tolist()
+    assert score_alignment(strong, demo_corpus.links).aer < score_alignment(weak, demo_corpus.links).aer < 30
+
+
+def test_error_rate_on_xlwa_is_below_eflomals():
+    rates = []
+    for language in ("es", "ru", "hu", "nl"):
+        folder = shared(f"data/xlwa/{language}")
+        corpus = read_corpus(folder / f"text.{language}", folder / "text.en")
+        links = corpus.by_line(train_aligner(corpus.source, corpus.target).links())
+        rates.append(score_alignment(links, read_links(folder / "gold.align")).aer)
+    assert np.mean(rates) < 27.4

@@ -1,0 +1,107 @@
+import math
+import random
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from decoder.base.arrays import Ragged
+from decoder.base.hashing import hash_rows
+from decoder.base.jit import kernel
+from mtsys.induce.ghkm import frontier_derivations
+from mtsys.induce.inducer import Run
+from mtsys.induce.sampling import chain
+from mtsys.induce.sampling.restaurant import Dish, Restaurants, log_joint, log_predictive, seat
+from mtsys.induce.sampling.slice import sample_concentration, sample_probability
+from mtsys.induce.stsg.sampler import StsgSampler, StsgSettings, induce_stsg
+from support import corpus_of, random_pair
+
+
+@kernel
+def predict_then_seat(restaurants, key, label, log_base, customers):
+    log_prob = log_predictive(restaurants, Dish(key, label, log_base))
+    seat(restaurants, Dish(key, label, log_base), customers)
+    return log_prob
+
+
+def test_predictions_sum_to_one_and_multiply_to_the_joint():
+    draw, keys, labels = np.random.default_rng(0), hash_rows(Ragged.of([n] for n in range(6))), np.repeat([0, 1], 3)
+    log_bases, counts, total = np.log([0.2, 0.3, 0.5, 0.1, 0.1, 0.8]), np.zeros(6, np.int32), 0.0
+    restaurants = Restaurants.of(keys, labels, counts, 2, 1.5)
+    for dish in draw.integers(6, size=60):
+        total += predict_then_seat(restaurants, keys[dish], labels[dish], log_bases[dish], 1)
+        counts[dish] += 1
+        predictions = np.exp(
+            [predict_then_seat(restaurants, *each, 0) for each in zip(keys, labels, log_bases, strict=True)]
+        )
+        assert np.bincount(labels, predictions) == pytest.approx([1, 1])
+    assert log_joint(counts, np.bincount(labels, counts), log_bases, 1.5) == pytest.approx(total)
+
+
+@pytest.mark.parametrize(
+    ("sample", "log_likelihood", "mean", "variance"),
+    [
+        (sample_probability, lambda p: 2 * math.log(p) + 6 * math.log1p(-p), 0.3, 0.21 / 11),  # Beta(3, 7)
+        (sample_concentration, lambda x: 5 * math.log(x) - x / 2, 10, 20),  # Gamma(5, 2)
+    ],
+)
+def test_slice_sampling_has_the_moments_of_the_posterior(sample, log_likelihood, mean, variance):
+    draw, values = np.random.default_rng(0), [0.5]
+    for _ in range(8000):
+        values.append(sample(log_likelihood, values[-1], draw))
+    assert np.mean(values) == pytest.approx(mean, rel=0.03)
+    assert np.var(values) == pytest.approx(variance, rel=0.1)
+
+
+def outcome(induction):
+    trace = [{key: value for key, value in line.items() if key != "cpu_seconds"} for line in induction.trace]
+    return trace, [sample.nodes.items.tolist() for sample in induction.samples]
+
+
+@pytest.mark.parametrize("base", ["uniform", "informed"])
+def test_an_interrupted_chain_resumes_to_the_same_result(tmp_path, demo_corpus, monkeypatch, base):
+    settings, sweep, sweeps = StsgSettings(iterations=9, samples=4, base=base), StsgSampler.sweep, []
+    unbroken = induce_stsg(demo_corpus, settings, Run(tmp_path / "unbroken"))
+
+    def dying(self, sentences, stream):
+        change = sweep(self, sentences, stream)
+        sweeps.extend([True] if len(sentences) else [])
+        if len(sentences) and len(sweeps) in (3, 8):
+            raise KeyboardInterrupt
+        return change
+
+    monkeypatch.setattr(chain, "CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr(StsgSampler, "sweep", dying)
+    for _ in range(2):
+        with pytest.raises(KeyboardInterrupt):
+            induce_stsg(demo_corpus, settings, Run(tmp_path / "broken"))
+    assert outcome(induce_stsg(demo_corpus, settings, Run(tmp_path / "broken"))) == outcome(unbroken)
+    assert len(sweeps) == 9 + 2 and len(unbroken.samples) == 4
+
+
+def test_the_result_depends_on_shards_and_seed_but_not_on_threads(tmp_path, demo_corpus):
+    runs = [(3, 0, 1), (3, 0, 2), (1, 0, 2), (3, 1, 2)]
+    first, threaded, unsharded, reseeded = (
+        outcome(induce_stsg(demo_corpus, StsgSettings(iterations=3, shards=shards), Run(tmp_path / str(n), seed, jobs)))
+        for n, (shards, seed, jobs) in enumerate(runs)
+    )
+    assert first == threaded
+    assert first != unsharded and first != reseeded
+
+
+def test_rules_that_fall_out_of_use_give_their_memory_back(tmp_path):
+    corpus = corpus_of(tmp_path, [random_pair(random.Random(seed), 9) for seed in range(60)])
+    settings = StsgSettings(base="uniform", alpha=1e9)  # new rules all the time
+    sampler, stream, peaks = (
+        StsgSampler(corpus, frontier_derivations(corpus, settings), settings),
+        np.ones(1, np.uint64),
+        [],
+    )
+    for iterations in (10, 100, 900):
+        tracemalloc.start()
+        for _ in range(iterations):
+            sampler.recount()
+            sampler.sweep(np.arange(60), stream)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 1.5 * peaks[1]

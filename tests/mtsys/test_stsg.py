@@ -1,0 +1,231 @@
+"""The compiled sampler against a plain-Python statement of Cohn and Blunsom's model."""
+
+import itertools
+import math
+import random
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from decoder.grammar.cdec import format_sides
+from mtsys.align.train import train_aligner
+from mtsys.corpus.links import format_links
+from mtsys.induce.derivations import Induction, implied_links
+from mtsys.induce.ghkm import frontier_derivations
+from mtsys.induce.sampling.draws import new_stream
+from mtsys.induce.stsg.sampler import StsgSampler, StsgSettings
+from mtsys.rules.extract import RuleSettings, extract_grammar
+from support import corpus_of, leaves, random_pair
+
+FIXED = {"p_child": 0.4, "p_expand": 0.6, "p_term": 0.3}
+
+
+def preorder(tree):
+    return [] if isinstance(tree, str) else [tree, *(node for child in tree[1:] for node in preorder(child))]
+
+
+def rules_of(pair, spans):
+    """(elementary tree, source string) for each aligned node. `spans` is in preorder, with (0, 0) for none."""
+    source, remaining, rules = pair[0].split(), iter(spans), []
+
+    def grow(node, variables):
+        if isinstance(node, str):
+            return node
+        low, high = next(remaining)
+        own = variables if low == high else []
+        fragment = (node[0], *(grow(child, own) for child in node[1:]))
+        if low == high:
+            return fragment
+        symbols = [next((n for n, (a, b) in enumerate(own) if a <= p < b), p + 0.5) for p in range(low, high)]
+        rules.append((fragment, tuple(s if isinstance(s, int) else source[int(s)] for s in dict.fromkeys(symbols))))
+        variables.append((low, high))
+        return (node[0],)
+
+    grow(pair[1], [])
+    return rules
+
+
+def states_of(pair):
+    length = len(pair[0].split())
+
+    def place(nodes, low, high, taken):
+        """Spans for a list of sibling subtrees, each with the source positions that they use up."""
+        if not nodes or isinstance(nodes[0], str):
+            yield [], taken
+            return
+        for below, used in place(nodes[0][1:], low, high, taken):
+            yield from (([(0, 0), *below, *rest], end) for rest, end in place(nodes[1:], low, high, used))
+        for a, b in itertools.combinations(range(low, high + 1), 2):
+            for below, _ in place(nodes[0][1:], a, b, set()) if not taken & set(range(a, b)) else []:
+                yield from (
+                    ([(a, b), *below, *rest], end)
+                    for rest, end in place(nodes[1:], low, high, taken | set(range(a, b)))
+                )
+
+    return [((0, length), *spans) for spans, _ in place(pair[1][1:], 0, length, set())]
+
+
+class SlowModel:
+    def __init__(self, corpus, pairs, base, alpha, p_child, p_expand, p_term):
+        self.pairs, self.base, self.alpha = pairs, base, alpha
+        self.p_child, self.p_expand, self.p_term = p_child, p_expand, p_term
+        nodes = [node for pair in pairs for node in preorder(pair[1])]
+        self.labels, self.productions = Counter(node[0] for node in nodes), Counter(map(self.production, nodes))
+        self.source_words, self.target_words = corpus.source.words, corpus.target.words
+        aligner = train_aligner(corpus.source, corpus.target)
+        table = zip(aligner.pairs.source, aligner.pairs.target, aligner.model[0].pairs, strict=True)
+        self.translation = {(self.source_words[f], self.target_words[e]): p for f, e, p in table}
+        self.translation |= {(f, None): p for f, p in zip(self.source_words, aligner.model[0].null, strict=True)}
+
+    @staticmethod
+    def production(node):
+        return (node[0], *(child if isinstance(child, str) else child[:1] for child in node[1:]))
+
+    def tree(self, node):
+        if self.base == "informed":
+            probability = self.productions[self.production(node)] / self.labels[node[0]]
+        elif isinstance(node[1], str):
+            probability = 1 / len(self.target_words)
+        else:
+            probability = self.p_child * (1 - self.p_child) ** (len(node) - 2) / len(self.labels) ** (len(node) - 1)
+        for child in node[1:]:
+            if not isinstance(child, str):
+                probability *= self.p_expand * self.tree(child) if len(child) > 1 else 1 - self.p_expand
+        return probability
+
+    def p0(self, fragment, string):
+        words, given = [symbol for symbol in string if isinstance(symbol, str)], [None, *leaves(fragment)]
+        probability = self.tree(fragment) * self.p_term * (1 - self.p_term) ** len(words)
+        for word in words:
+            model1 = sum(self.translation[word, target] for target in given) / len(given)
+            probability *= model1 if self.base == "informed" else 1 / len(self.source_words)
+        return probability / math.prod(range(len(words) + 1, len(string) + 1))
+
+    def log_joint(self, state, corrected=True):
+        """Seats the rules one by one. Uncorrected, the rules of one pair do not see each other."""
+        seen, total = [], 0.0
+        for pair, spans in zip(self.pairs, state, strict=True):
+            before = list(seen)
+            for rule in rules_of(pair, spans):
+                context = seen if corrected else before
+                same_label = sum(other[0][0] == rule[0][0] for other in context)
+                total += math.log((context.count(rule) + self.alpha * self.p0(*rule)) / (same_label + self.alpha))
+                seen.append(rule)
+        return total
+
+
+def sampler_and_twin(folder, pairs, base, alpha, swap=True):
+    corpus, settings = corpus_of(folder, pairs), StsgSettings(base=base, alpha=alpha, swap=swap, **FIXED)
+    sampler = StsgSampler(corpus, frontier_derivations(corpus, settings), settings)
+    sampler.recount()
+    return sampler, SlowModel(corpus, pairs, base, alpha, **FIXED)
+
+
+def state_of(sampler):
+    nodes = sampler.derivations().nodes
+    spans = nodes.items[["low", "high"]].tolist()
+    return tuple(tuple(spans[first:end]) for first, end in itertools.pairwise(nodes.starts))
+
+
+def distance(visits, states, log_joints):
+    exact = np.exp(np.array(log_joints) - max(log_joints))
+    return (
+        sum(abs(visits[state] / visits.total() - p) for state, p in zip(states, exact / exact.sum(), strict=True)) / 2
+    )
+
+
+CORPORA = {
+    # Sibling rules that are equal, and rules repeated between pairs.
+    "siblings": [("a a b", ("TOP", ("A", "x"), ("A", "x")), "0-0 1-1"), ("a", ("TOP", ("A", "x")), "0-0")],
+    # A rule that equals its own parent, and spans that must hold their descendants.
+    "chain": [("a a b", ("TOP", ("A", ("A", ("A", "x")))), "2-0"), ("b", ("TOP", ("A", "y")), "")],
+    # Variables that are renumbered when a node between them splits off.
+    "nested": [("a b a", ("TOP", ("A", ("A", "x"), ("B", "y")), ("A", "x")), "0-0 1-1 2-2")],
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "base", "alpha", "swap"),
+    [
+        ("siblings", "uniform", 3.0, False),
+        ("siblings", "uniform", 3.0, True),
+        ("siblings", "informed", 3.0, True),
+        ("chain", "uniform", 6.0, False),
+        ("nested", "informed", 2.0, False),
+        ("nested", "informed", 2.0, True),
+    ],
+)
+def test_the_chain_samples_the_exact_posterior(tmp_path, name, base, alpha, swap):
+    sampler, twin = sampler_and_twin(tmp_path, CORPORA[name], base, alpha, swap)
+    states = list(itertools.product(*map(states_of, CORPORA[name])))
+    stream, visits, thinning = new_stream(np.random.default_rng(0)), Counter(), np.tile(np.arange(len(twin.pairs)), 8)
+    for _ in range(25_000):
+        sampler.sweep(thinning, stream)
+        sampler.recount()
+        visits[state_of(sampler)] += 1
+    assert set(visits) <= set(states)
+    assert max(visits.values()) < 0.6 * visits.total()
+    assert distance(visits, states, [twin.log_joint(state) for state in states]) < 0.02
+    assert distance(visits, states, [twin.log_joint(state, corrected=False) for state in states]) > 0.05
+
+
+@pytest.mark.parametrize("base", ["uniform", "informed"])
+def test_counts_and_the_tracked_joint_equal_a_recomputation(tmp_path, base):
+    pairs = [random_pair(random.Random(seed)) for seed in range(40)]
+    sampler, twin = sampler_and_twin(tmp_path, pairs, base, 20.0)
+    tracked, stream = sampler.measure()["log_prob"], new_stream(np.random.default_rng(0))
+    for _ in range(5):
+        tracked += sampler.sweep(np.tile(np.arange(40), 3), stream)  # repeats rely on the counts that moves keep
+        sampler.recount()
+        state, figures = state_of(sampler), sampler.measure()
+        assert tracked == pytest.approx(twin.log_joint(state), abs=1e-3) == figures["log_prob"]
+        assert figures["rule_types"] == len(
+            {rule for each in zip(pairs, state, strict=True) for rule in rules_of(*each)}
+        )
+
+
+def test_resampled_hyperparameters_are_those_of_the_reported_joint(tmp_path):
+    pairs = [random_pair(random.Random(seed)) for seed in range(40)]
+    corpus, settings = corpus_of(tmp_path, pairs), StsgSettings(base="uniform")
+    sampler = StsgSampler(corpus, frontier_derivations(corpus, settings), settings)
+    sampler.recount()
+    before = sampler.measure()
+    for seed in range(10):
+        sampler.resample_hyperparameters(np.random.default_rng(seed))
+    after = sampler.measure()
+    values = {name: after[name] for name in ("alpha", *FIXED)}
+    assert all(before[name] != value for name, value in values.items())
+    assert (
+        before["log_prob"]
+        < after["log_prob"]
+        == pytest.approx(SlowModel(corpus, pairs, "uniform", **values).log_joint(state_of(sampler)))
+    )
+
+
+def test_the_derivation_of_figure_1_gives_the_rules_of_table_1(tmp_path):
+    hong_kong, with_fun = ("NP", ("NNP", "Hong"), ("NNP", "Kong")), ("PP", ("IN", "with"), ("NP", ("NN", "fun")))
+    subject = ("NP", ("NP", ("DT", "Every"), ("NN", "corner")), ("PP", ("IN", "of"), hong_kong))
+    tree = ("TOP", ("S", subject, ("VP", ("VBZ", "is"), ("VP", ("VBN", "filled"), with_fun)), (".", ".")))
+    pair, none = ("香港 的 每 一 个 角落 都 充 着 趣 。", tree, ""), (0, 0)
+    spans = [(0, 11), (0, 11), none, (2, 6), (2, 3), (3, 6), (0, 2), none, (0, 1), none, none]
+    spans += [(6, 10), none, (6, 10), (7, 9), (9, 10), none, none, (9, 10), (10, 11)]
+    corpus = corpus_of(tmp_path, [pair])
+    derivations = frontier_derivations(corpus, StsgSettings())
+    derivations.nodes.items["low"], derivations.nodes.items["high"] = zip(*spans, strict=True)
+    grammar = extract_grammar(corpus, Induction([derivations], corpus.links), RuleSettings(unary="keep"))
+    assert [format_sides(grammar.rules, rule) for rule in range(1, grammar.size)] == [  # after our TOP -> S
+        "[S] ||| [PP,1] [NP,2] [VP,3] [.,4] ||| [NP,2] [PP,1] [VP,3] [.,4]",
+        "[NP] ||| [DT,1] [NN,2] ||| [DT,1] [NN,2]",
+        "[DT] ||| 每 ||| Every",
+        "[NN] ||| 一 个 角落 ||| corner",
+        "[PP] ||| [NP,1] 的 ||| of [NP,1]",
+        "[NP] ||| 香港 ||| Hong Kong",
+        "[VP] ||| [VP,1] ||| is [VP,1]",
+        "[VP] ||| 都 [VBN,1] [PP,2] ||| [VBN,1] [PP,2]",
+        "[VBN] ||| 充 着 ||| filled",
+        "[PP] ||| [NN,1] ||| with [NN,1]",
+        "[NN] ||| 趣 ||| fun",
+        "[.] ||| 。 ||| .",
+    ]
+    assert list(format_links(implied_links(derivations, corpus))) == ["0-3 0-4 1-2 2-0 3-1 4-1 5-1 7-6 8-6 9-8 10-9"]

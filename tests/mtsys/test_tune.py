@@ -1,0 +1,70 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from decoder.base.text import read_sentences
+from decoder.model import Model
+from mtsys.evaluate.bleu import References, bleu
+from mtsys.tune.line_search import Pool, line_search, project
+from mtsys.tune.mert import TuneSettings, optimise, tune
+
+
+def random_pool(draw, whole_numbers=False):
+    sizes = draw.integers(1, 15, 8)
+    owners = np.repeat(np.arange(8), sizes)
+    references = References([[draw.choice(list("abc"), 8).tolist() for _ in range(8)]])
+    hypotheses = [draw.choice(list("abc"), draw.integers(4, 10)).tolist() for _ in owners]
+    features = draw.normal(size=(4, len(owners))).astype(np.float32)
+    if whole_numbers:  # many parallel lines
+        features[0] = np.round(features[0])
+    return Pool(features, references.statistics(hypotheses, owners), np.append(0, np.cumsum(sizes)))
+
+
+def bleu_at(pool, weights):
+    scores = weights @ pool.features
+    winners = [first + np.argmax(scores[first:end]) for first, end in itertools.pairwise(pool.starts)]
+    return bleu(pool.statistics[winners].sum(axis=0))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_line_search_equals_a_sweep_over_all_crossings(seed):
+    draw = np.random.default_rng(seed)
+    pool, weights = random_pool(draw, seed % 2), draw.normal(size=4)
+    direction = np.eye(4)[0] if seed % 2 else draw.normal(size=4)
+    scores, slopes = weights @ pool.features, direction @ pool.features
+    crossings = sorted(
+        (scores[a] - scores[b]) / (slopes[b] - slopes[a])
+        for first, end in itertools.pairwise(pool.starts)
+        for a, b in itertools.combinations(range(first, end), 2)
+        if slopes[a] != slopes[b]
+    )
+    steps = [(a + b) / 2 for a, b in itertools.pairwise([crossings[0] - 1, *crossings, crossings[-1] + 1])]
+    step, value = line_search(pool, project(pool, weights), direction)
+    assert value == pytest.approx(max(bleu_at(pool, weights + each * direction) for each in steps))
+    assert value == pytest.approx(bleu_at(pool, weights + step * direction))
+
+
+def test_a_feature_that_never_varies_keeps_its_weight():
+    pool, weights = random_pool(np.random.default_rng(0)), np.array([0.3, -0.2, 0.7, 0.1])
+    pool.features[2] = np.repeat(np.arange(8), np.diff(pool.starts))
+    tuned = optimise(pool, weights, TuneSettings(), np.random.default_rng(0))
+    assert tuned[2] == 0.7
+    assert bleu_at(pool, tuned) > bleu_at(pool, weights)
+
+
+def test_tuning_is_seeded_and_keeps_its_best_iteration(demo_run, demo_files):
+    model = Model.open(demo_run / "systems/ghkm/model")
+    source, reference = ([[], *read_sentences(demo_files / name)[:40]] for name in ("dev.ja", "dev.en"))
+    references, settings, tunings = (
+        [reference, [words[1:] for words in reference]],
+        TuneSettings(iterations=2, nbest=20),
+        [],
+    )
+    for seed, jobs in ((1, 1), (1, 2), (2, 1)):
+        decoder = model.decoder(pop_limit=20)
+        decoder.weights = np.append(decoder.weights[:2], [3, *decoder.weights[3:]])  # far too short
+        tunings.append(tune(decoder, source, references, settings, seed, jobs))
+    assert tunings[0] == tunings[1] != tunings[2]
+    statistics = References(references).statistics([best.words for best, *_ in decoder.translate_all(source)])
+    assert bleu(statistics.sum(axis=0)) == max(tunings[2].curve) > tunings[2].curve[0] + 2

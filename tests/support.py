@@ -1,0 +1,70 @@
+"""Helpers that several test files use."""
+
+import itertools
+import math
+from pathlib import Path
+
+import pytest
+
+from mtsys.corpus.parallel import read_corpus
+
+SHARED = Path(__file__).parents[2] / "shared"
+
+
+def shared(name):
+    if not (SHARED / name).exists():
+        pytest.skip(f"needs the public data in ../shared/{name}")
+    return SHARED / name
+
+
+def write(path, lines):
+    path.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
+    return path
+
+
+def leaves(tree):
+    return [tree] if isinstance(tree, str) else [leaf for child in tree[1:] for leaf in leaves(child)]
+
+
+def brackets(tree):
+    return tree if isinstance(tree, str) else f"({' '.join(map(brackets, tree))})"
+
+
+def corpus_of(folder, pairs):
+    """From (source, tree as nested tuples, links) triples."""
+    columns = [(source, " ".join(leaves(tree)), brackets(tree), links) for source, tree, links in pairs]
+    names = ("source", "target", "trees", "links")
+    return read_corpus(*(write(folder / n, c) for n, c in zip(names, zip(*columns, strict=True), strict=True)))
+
+
+def random_tree(random, length, labels="ABC", words="xyz"):
+    if length == 1:
+        tagged = (random.choice(labels), random.choice(words))
+        return (random.choice(labels), tagged) if random.random() < 0.2 else tagged
+    cuts = [0, *sorted(random.sample(range(1, length), random.randint(1, min(3, length - 1)))), length]
+    return (random.choice(labels), *(random_tree(random, b - a, labels, words) for a, b in itertools.pairwise(cuts)))
+
+
+def random_pair(random, longest=6):
+    sources, targets = random.randint(1, longest), random.randint(1, longest)
+    near = [(i, j) for i in range(sources) for j in range(targets) if random.random() < 0.55 ** (1 + 2 * abs(i - j))]
+    links = " ".join(f"{i}-{j}" for i, j in near)
+    return " ".join(random.choices("abc", k=sources)), ("TOP", random_tree(random, targets)), links
+
+
+class SlowArpa:
+    """Back-off scoring straight from the definition."""
+
+    def __init__(self, path):
+        rows = [line.split("\t") for line in Path(path).read_text(encoding="utf-8").split("\n") if "\t" in line]
+        self.log_probs = {tuple(row[1].split()): float(row[0]) for row in rows}
+        self.backoffs = {tuple(row[1].split()): float(row[2]) for row in rows if len(row) > 2}
+
+    def word(self, context, word):
+        if (*context, word) in self.log_probs:
+            return self.log_probs[*context, word]
+        return self.backoffs.get(context, 0) + self.word(context[1:], word)
+
+    def sentence(self, words):
+        words = ["<s>", *(word if (word,) in self.log_probs else "<unk>" for word in words), "</s>"]
+        return math.fsum(self.word(tuple(words[:end]), words[end]) for end in range(1, len(words)))
