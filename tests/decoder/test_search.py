@@ -1,5 +1,6 @@
 """With no pruning, the k-best list must equal the enumeration of every derivation."""
 
+import contextlib
 import functools
 import itertools
 import math
@@ -56,6 +57,10 @@ def as_cdec(rule):
     )
 
 
+class TooManyOutputs(Exception):
+    pass
+
+
 def enumerate_outputs(rules, words, settings, glued):
     """The best score, before the language model and word penalty, of every possible output."""
 
@@ -70,6 +75,8 @@ def enumerate_outputs(rules, words, settings, glued):
                     yield [(source[0][0], start, middle), *rest]
 
     def keep_best(outputs):
+        if len(outputs := list(itertools.islice(outputs, 5001))) > 5000:
+            raise TooManyOutputs
         return dict(sorted(outputs, key=lambda output: output[1]))
 
     @functools.cache
@@ -82,6 +89,8 @@ def enumerate_outputs(rules, words, settings, glued):
                 for parts in itertools.product(*(inside(*span, depth).items() for span in spans)):
                     text = tuple(word for t in target for word in (parts[t][0] if isinstance(t, int) else [t]))
                     outputs.append((text, score + sum(part[1] for part in parts)))
+                    if len(outputs) > 5000:
+                        raise TooManyOutputs
         return keep_best(outputs)
 
     @functools.cache
@@ -101,18 +110,21 @@ def enumerate_outputs(rules, words, settings, glued):
 def test_the_unpruned_kbest_list_equals_brute_force(tmp_path, seed):
     draw = random.Random(seed)
     labels = draw.choice(["X", "XA", "AB", "ABC"])
-    rules, arpa = random_rules(draw, labels), random_lm(tmp_path, draw, order=2 + seed % 4)
+    arpa, outputs = random_lm(tmp_path, draw, order=2 + seed % 4), {}
     settings = SearchSettings(**EXACT, max_span=draw.randint(3, 4), unary_depth=1 + seed % 2, copy_known_words=True)
+    while len(outputs) < 30:
+        rules, words = random_rules(draw, labels), draw.choices("aabbw", k=3 + seed % 2)
+        with contextlib.suppress(TooManyOutputs):
+            outputs = enumerate_outputs(rules, words, settings, "X" if "X" in labels else "X" + labels)
     grammar = read_grammar([write(tmp_path / "grammar", map(as_cdec, rules))])
     decoder = Decoder(grammar, (load_language_model, load_table)[seed % 3 == 0](arpa), WEIGHTS, settings)
-    slow, words = SlowArpa(arpa), draw.choices("aabbw", k=3 + seed % 2)
+    slow = SlowArpa(arpa)
 
     def total(text, score):
         unknown = sum((word,) not in slow.log_probs for word in text)
         penalties = WEIGHTS["LanguageModel_OOV"] * unknown - WEIGHTS["WordPenalty"] * len(text) / math.log(10)
         return score + WEIGHTS["LanguageModel"] * slow.sentence(text) + penalties
 
-    outputs = enumerate_outputs(rules, words, settings, "X" if "X" in labels else "X" + labels)
     expected = {text: total(text, score) for text, score in outputs.items()}
     found = decoder.translate(words, k=2000)
     assert [t.score for t in found] == pytest.approx(sorted(expected.values(), reverse=True)[:2000], abs=1e-4)

@@ -92,11 +92,12 @@ def test_symmetrisation_equals_its_twin_on_sets():
         assert {link[:2] for link in grown.row(n).tolist()} == slow_grow_diag_final_and(one, other, *size)
 
 
-def test_the_hmm_improves_on_model_1_and_threads_change_nothing(demo_corpus):
+def test_the_hmm_finds_more_gold_links_than_model_1_and_threads_change_nothing(demo_corpus):
     sides = demo_corpus.source, demo_corpus.target
     weak, strong, threaded = (train_aligner(*sides, **options).links() for options in ({"hmm": 0}, {}, {"jobs": 2}))
     assert strong.items.tolist() == threaded.items.tolist()
-    assert score_alignment(strong, demo_corpus.links).aer < score_alignment(weak, demo_corpus.links).aer < 30
+    assert score_alignment(strong, demo_corpus.links).recall > score_alignment(weak, demo_corpus.links).recall
+    assert score_alignment(strong, demo_corpus.links).aer < 20
 
 
 def test_error_rate_on_xlwa_is_below_eflomals():

@@ -148,7 +148,7 @@ def test_features_by_hand(tmp_path):
 
 @pytest.mark.parametrize("smoothing", ["kneser-ney", "good-turing"])
 def test_smoothing_discounts_rare_rules_most(demo_corpus, smoothing):
-    plain, smooth = (grammar_of(demo_corpus, smoothing=method) for method in ("none", smoothing))
+    plain, smooth = (grammar_of(demo_corpus, rules="composed", smoothing=method) for method in ("none", smoothing))
     loss, counts = (plain.rules.features - smooth.rules.features)[: plain.size, 2], plain.rules.counts[: plain.size]
     assert loss[counts == 1].min() > max(loss[counts > 20].max(), math.log(1.1))
 

@@ -8,17 +8,21 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from decoder.base.hashing import Index, insert_all
+from decoder.base.jit import kernel
 from decoder.grammar.cdec import format_sides
 from mtsys.align.train import train_aligner
 from mtsys.corpus.links import format_links
 from mtsys.induce.derivations import Induction, implied_links
 from mtsys.induce.ghkm import frontier_derivations
 from mtsys.induce.sampling.draws import new_stream
+from mtsys.induce.stsg.moves import Outcomes, sweep
+from mtsys.induce.stsg.rule import Scratch
 from mtsys.induce.stsg.sampler import StsgSampler, StsgSettings
 from mtsys.rules.extract import RuleSettings, extract_grammar
 from support import corpus_of, leaves, random_pair
 
-FIXED = {"p_child": 0.4, "p_expand": 0.6, "p_term": 0.3}
+FIXED = {"p_child": 0.4, "p_expand": 0.3, "p_term": 0.8}
 
 
 def preorder(tree):
@@ -128,6 +132,28 @@ def state_of(sampler):
     return tuple(tuple(spans[first:end]) for first, end in itertools.pairwise(nodes.starts))
 
 
+@kernel
+def record_sweeps(data, base, model, scratch, outcomes, swap, order, done, spans):
+    for visit in spans:
+        done[0] = 0
+        sweep(data, base, model, scratch, outcomes, swap, order, done)
+        for number, node in enumerate(data.nodes.items):
+            visit[number] = 4 * node.low + node.high
+
+
+def visits_of(sampler, swap, sweeps):
+    data, model = sampler.data, sampler.restaurants()._replace(customers=Index.of(1000))
+    slots = sampler.restaurants().customers.items
+    insert_all(model.customers, *(slots[field][slots["epoch"] > 0] for field in ("key", "value")))
+    work, spans = (
+        (Scratch.of(data), Outcomes.of(data, np.ones(1, np.uint64))),
+        np.zeros((sweeps, len(data.nodes.items)), np.uint8),
+    )
+    record_sweeps(data, sampler.base, model, *work, swap, np.arange(data.nodes.rows), np.zeros(2), spans)
+    bounds, visits = list(itertools.pairwise(data.nodes.starts)), Counter(map(bytes, spans))
+    return Counter({tuple(tuple(divmod(s, 4) for s in key[a:b]) for a, b in bounds): n for key, n in visits.items()})
+
+
 def distance(visits, states, log_joints):
     exact = np.exp(np.array(log_joints) - max(log_joints))
     return (
@@ -137,9 +163,9 @@ def distance(visits, states, log_joints):
 
 CORPORA = {
     # Sibling rules that are equal, and rules repeated between pairs.
-    "siblings": [("a a b", ("TOP", ("A", "x"), ("A", "x")), "0-0 1-1"), ("a", ("TOP", ("A", "x")), "0-0")],
+    "siblings": [("a a b", ("TOP", ("A", "x"), ("A", "x"), ("A", "y")), "0-0 1-1"), ("a", ("TOP", ("A", "x")), "0-0")],
     # A rule that equals its own parent, and spans that must hold their descendants.
-    "chain": [("a a b", ("TOP", ("A", ("A", ("A", "x")))), "2-0"), ("b", ("TOP", ("A", "y")), "")],
+    "chain": [("a a a", ("TOP", ("A", ("A", ("A", "x")))), "2-0"), ("a", ("TOP", ("A", "x")), "")],
     # Variables that are renumbered when a node between them splits off.
     "nested": [("a b a", ("TOP", ("A", ("A", "x"), ("B", "y")), ("A", "x")), "0-0 1-1 2-2")],
 }
@@ -151,7 +177,7 @@ CORPORA = {
         ("siblings", "uniform", 3.0, False),
         ("siblings", "uniform", 3.0, True),
         ("siblings", "informed", 3.0, True),
-        ("chain", "uniform", 6.0, False),
+        ("chain", "uniform", 3.0, False),
         ("nested", "informed", 2.0, False),
         ("nested", "informed", 2.0, True),
     ],
@@ -159,15 +185,11 @@ CORPORA = {
 def test_the_chain_samples_the_exact_posterior(tmp_path, name, base, alpha, swap):
     sampler, twin = sampler_and_twin(tmp_path, CORPORA[name], base, alpha, swap)
     states = list(itertools.product(*map(states_of, CORPORA[name])))
-    stream, visits, thinning = new_stream(np.random.default_rng(0)), Counter(), np.tile(np.arange(len(twin.pairs)), 8)
-    for _ in range(25_000):
-        sampler.sweep(thinning, stream)
-        sampler.recount()
-        visits[state_of(sampler)] += 1
+    visits = visits_of(sampler, swap, 500_000)
     assert set(visits) <= set(states)
-    assert max(visits.values()) < 0.6 * visits.total()
+    assert max(visits.values()) < 0.4 * visits.total()
     assert distance(visits, states, [twin.log_joint(state) for state in states]) < 0.02
-    assert distance(visits, states, [twin.log_joint(state, corrected=False) for state in states]) > 0.05
+    assert distance(visits, states, [twin.log_joint(state, corrected=False) for state in states]) > 0.1
 
 
 @pytest.mark.parametrize("base", ["uniform", "informed"])

@@ -88,7 +88,7 @@ class StsgSampler:
         translation, null = Ragged(np.zeros(0, np.float32), np.zeros_like(source.starts)), np.zeros(0)
         if settings.base == "informed":
             translation, null = train_aligner(corpus.source, corpus.target, jobs=jobs).source_given_target()
-        self._data = Data(nodes, Ragged(self._productions(nodes), nodes.starts), source, translation, null)
+        self.data = Data(nodes, Ragged(self._productions(nodes), nodes.starts), source, translation, null)
         self._types = np.zeros(0, _TYPE)
         self._set_base()
 
@@ -108,13 +108,13 @@ class StsgSampler:
         return productions
 
     def _set_base(self) -> None:
-        values, lengths = self._values, np.arange(self._data.source.lengths.max() + 2)
+        values, lengths = self._values, np.arange(self.data.source.lengths.max() + 2)
         if self._settings.base == "uniform":
-            labels, p_child = np.count_nonzero(np.bincount(self._data.nodes.items["label"])), values["p_child"]
+            labels, p_child = np.count_nonzero(np.bincount(self.data.nodes.items["label"])), values["p_child"]
             phrase = math.log(p_child) + (self._fan_out - 1) * math.log1p(-p_child) - self._fan_out * math.log(labels)
             word = -math.log(len(self._corpus.target.words))
-            self._data.productions.items["log_prob"] = np.where(self._fan_out, phrase, word)
-        self._base = Base(
+            self.data.productions.items["log_prob"] = np.where(self._fan_out, phrase, word)
+        self.base = Base(
             expand=math.log(values["p_expand"]),
             stop=math.log1p(-values["p_expand"]),
             length=math.log(values["p_term"]) + lengths * math.log1p(-values["p_term"]),
@@ -127,19 +127,22 @@ class StsgSampler:
         while True:
             types = Stack.of(_TYPE, capacity)
             try:
-                _census(self._data, self._base, Scratch.of(self._data), Index.of(capacity), types)
+                _census(self.data, self.base, Scratch.of(self.data), Index.of(capacity), types)
                 self._types = types.used
                 return
             except Full:
                 capacity *= 4
 
+    def restaurants(self) -> Restaurants:
+        types = self._types
+        return Restaurants.of(types["key"], types["label"], types["count"], len(self._labels), self._values["alpha"])
+
     def sweep(self, sentences: Array, stream: Array) -> float:
-        types, data, done = self._types, self._data, np.zeros(2)
-        model = Restaurants.of(types["key"], types["label"], types["count"], len(self._labels), self._values["alpha"])
+        data, model, done = self.data, self.restaurants(), np.zeros(2)
         scratch, outcomes = Scratch.of(data), Outcomes.of(data, stream)
         while True:
             try:
-                sweep(data, self._base, model, scratch, outcomes, self._settings.swap, sentences, done)
+                sweep(data, self.base, model, scratch, outcomes, self._settings.swap, sentences, done)
                 return float(done[1])
             except Full:
                 model = grown(model)
@@ -176,13 +179,13 @@ class StsgSampler:
         return {"log_prob": log_prob, "rule_types": len(self._types), **self._values}
 
     def derivations(self) -> Derivations:
-        return Derivations(self._labels, self._data.nodes)
+        return Derivations(self._labels, self.data.nodes)
 
     def state(self) -> dict[str, Any]:
-        return {"nodes": self._data.nodes.items, "hyperparameters": self._values}
+        return {"nodes": self.data.nodes.items, "hyperparameters": self._values}
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        self._data.nodes.items[:] = state["nodes"]
+        self.data.nodes.items[:] = state["nodes"]
         self._values = dict(state["hyperparameters"])
         self._set_base()
 
