@@ -22,6 +22,10 @@ class Translation:
         return " ".join(self.words)
 
 
+def penn_escape(word: str) -> str:
+    return word.replace("(", "-LRB-").replace(")", "-RRB-")
+
+
 @dataclass
 class Tree:
     """A target constituent. `span` is its source span if a rule starts here, and None inside a rule."""
@@ -33,7 +37,7 @@ class Tree:
     def __str__(self) -> str:
         """Penn brackets."""
         parts = [self.label, *self.children]
-        escaped = (p.replace("(", "-LRB-").replace(")", "-RRB-") if isinstance(p, str) else str(p) for p in parts)
+        escaped = (penn_escape(p) if isinstance(p, str) else str(p) for p in parts)
         return f"({' '.join(escaped)})"
 
 

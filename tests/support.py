@@ -4,6 +4,7 @@ import itertools
 import math
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from mtsys.corpus.parallel import read_corpus
@@ -68,3 +69,56 @@ class SlowArpa:
     def sentence(self, words):
         words = ["<s>", *(word if (word,) in self.log_probs else "<unk>" for word in words), "</s>"]
         return math.fsum(self.word(tuple(words[:end]), words[end]) for end in range(1, len(words)))
+
+
+def total_variation(visits, states, log_joints):
+    """Between how often a chain visited the states and their exact probabilities."""
+    exact = np.exp(np.array(log_joints) - max(log_joints))
+    assert set(visits) <= set(states)
+    return sum(abs(visits[s] / visits.total() - p) for s, p in zip(states, exact / exact.sum(), strict=True)) / 2
+
+
+def seat_in_turn(derivations, label, p0, alpha, corrected=True):
+    """The log joint of rules under a Dirichlet process per label. Uncorrected, one pair's rules miss each other."""
+    seen, total = [], 0.0
+    for rules in derivations:
+        before = list(seen)
+        for rule in rules:
+            context = seen if corrected else before
+            same_label = sum(label(other) == label(rule) for other in context)
+            total += math.log((context.count(rule) + alpha * p0(*rule)) / (same_label + alpha))
+            seen.append(rule)
+    return total
+
+
+def seated(restaurants):
+    slots = restaurants.customers.items
+    return {key: count for key, count, epoch in slots.tolist() if epoch and count}, restaurants.totals.tolist()
+
+
+def roomy_restaurants(sampler):
+    """So large that no sweep of a test corpus runs out of room."""
+    model = sampler.restaurants()
+    model.customers.fill.wanted = 1 << 17
+    return model._replace(customers=model.customers.enlarged())
+
+
+def stsg_rules(pair, spans):
+    """(elementary tree, source string) for each aligned node. `spans` is in preorder, with (0, 0) for none."""
+    source, remaining, rules = pair[0].split(), iter(spans), []
+
+    def grow(node, variables):
+        if isinstance(node, str):
+            return node
+        low, high = next(remaining)
+        own = variables if low == high else []
+        fragment = (node[0], *(grow(child, own) for child in node[1:]))
+        if low == high:
+            return fragment
+        symbols = [next((n for n, (a, b) in enumerate(own) if a <= p < b), p + 0.5) for p in range(low, high)]
+        rules.append((fragment, tuple(s if isinstance(s, int) else source[int(s)] for s in dict.fromkeys(symbols))))
+        variables.append((low, high))
+        return (node[0],)
+
+    grow(pair[1], [])
+    return rules

@@ -14,7 +14,7 @@ from pathlib import Path
 from decoder.base.errors import UserError
 from decoder.base.text import name_of, read_lines
 from decoder.base.vocabulary import Vocabulary
-from decoder.grammar.rules import ANY, ANY_NAME, Rule, Rules, empty_rules, extended
+from decoder.grammar.rules import ANY, ANY_NAME, Rule, Rules, tabulate
 from decoder.grammar.store import Grammar
 from decoder.search.settings import SearchSettings, UnknownWords
 
@@ -140,8 +140,8 @@ def read_grammar(paths: Sequence[Path], encoding: str = "utf-8") -> Grammar:
             message = "%s: %d rules (the first on line %d) have an empty source side, match nothing and are left out."
             log.warning(message, name_of(path), len(sourceless), sourceless[0])
     x, top, heads = parser.labels["X"], parser.labels.get("TOP", ANY), {rule.lhs for rule in rules}
-    table = empty_rules(list(parser.source_words), list(parser.target_words), list(parser.labels))
-    return Grammar.compile(extended(table, rules), {x: {}}, top, x if x in heads and top not in heads else ANY)
+    table = tabulate(rules, list(parser.source_words), list(parser.target_words), list(parser.labels))
+    return Grammar.compile(table, {x: {}}, top, x if x in heads and top not in heads else ANY)
 
 
 def search_like_cdec(

@@ -6,10 +6,12 @@ stands for ~s: on the source side a label, and on the target side the number of 
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from decoder.base.arrays import Array, Ragged
+from decoder.base.vocabulary import Vocabulary
 
 # Label 0 as a variable matches every label. As a left-hand side, only such variables match it.
 ANY = 0
@@ -21,6 +23,8 @@ FIRST_MARKER = UNKNOWN_WORD
 
 # A target tree fragment is written in preorder: a label opens a node, and LEAF takes the next target symbol.
 CLOSE, LEAF = -1, -2
+
+_RAGGED_FIELDS = ("source", "target", "links", "fragments")
 
 
 @dataclass(frozen=True)
@@ -52,29 +56,39 @@ class Rule:
     links: Sequence[int] = ()
 
 
-def empty_rules(source_words: list[str], target_words: list[str], labels: list[str]) -> Rules:
-    none = Ragged.of([])
+def tabulate(rules: Sequence[Rule], source_words: list[str], target_words: list[str], labels: list[str]) -> Rules:
+    columns = Vocabulary()
+    cells = columns.encode(list(rule.features) for rule in rules)
+    features = np.zeros((len(rules), len(columns)), np.float32)
+    features[cells.owners, cells.items] = [value for rule in rules for value in rule.features.values()]
     return Rules(
-        source_words, target_words, labels, [], none.items, none, none, np.zeros((0, 0)), np.zeros(0), none, none
-    )
-
-
-def extended(rules: Rules, more: Sequence[Rule]) -> Rules:
-    """The table with more rules at its end, and a column for each feature that they bring."""
-    names = list(dict.fromkeys([*rules.feature_names, *(name for rule in more for name in rule.features)]))
-    columns = {name: column for column, name in enumerate(names)}
-    features = np.zeros((len(rules) + len(more), len(names)), np.float32)
-    features[: len(rules), : len(rules.feature_names)] = rules.features
-    cells = Ragged.of([columns[name] for name in rule.features] for rule in more)
-    features[len(rules) + cells.owners, cells.items] = [value for rule in more for value in rule.features.values()]
-    return replace(
-        rules,
-        feature_names=names,
-        lhs=np.append(rules.lhs, [rule.lhs for rule in more]).astype(np.int32),
-        source=Ragged.join([rules.source, Ragged.of(rule.source for rule in more)]),
-        target=Ragged.join([rules.target, Ragged.of(rule.target for rule in more)]),
+        source_words,
+        target_words,
+        labels,
+        feature_names=list(columns),
+        lhs=np.array([rule.lhs for rule in rules], np.int32),
+        source=Ragged.of(rule.source for rule in rules),
+        target=Ragged.of(rule.target for rule in rules),
         features=features,
-        counts=np.append(rules.counts, np.zeros(len(more))).astype(np.float32),
-        links=Ragged.join([rules.links, Ragged.of(rule.links for rule in more)]),
-        fragments=Ragged.join([rules.fragments, Ragged.of(() for _ in more)]),
+        counts=np.zeros(len(rules), np.float32),
+        links=Ragged.of(rule.links for rule in rules),
+        fragments=Ragged.of(() for _ in rules),
     )
+
+
+def joined(first: Rules, second: Rules) -> Rules:
+    """Two tables over the same words and labels. A feature that one lacks is 0 in its rules."""
+    names = Vocabulary([*first.feature_names, *second.feature_names])
+    features = np.zeros((len(first) + len(second), len(names)), np.float32)
+    features[: len(first), : len(first.feature_names)] = first.features
+    features[len(first) :, [names[name] for name in second.feature_names]] = second.features
+    parts: dict[str, Any] = {
+        name: Ragged.join([getattr(first, name), getattr(second, name)]) for name in _RAGGED_FIELDS
+    }
+    lhs, counts = np.append(first.lhs, second.lhs), np.append(first.counts, second.counts)
+    return replace(first, feature_names=list(names), features=features, lhs=lhs, counts=counts, **parts)
+
+
+def taken(rules: Rules, rows: Array) -> Rules:
+    parts = {name: getattr(rules, name).take(rows) for name in _RAGGED_FIELDS}
+    return replace(rules, lhs=rules.lhs[rows], features=rules.features[rows], counts=rules.counts[rows], **parts)

@@ -18,7 +18,8 @@ from decoder.grammar.rules import (
     UNKNOWN_WORD,
     Rule,
     Rules,
-    extended,
+    joined,
+    tabulate,
 )
 from decoder.grammar.trie import Trie, build_trie
 
@@ -46,7 +47,7 @@ class Grammar:
             Rule(ANY, [GOAL, ~ANY], [~0, SENTENCE_END]),
         ]
         own += [Rule(lhs, [UNKNOWN_WORD], [COPY], {PASS_THROUGH: 1, **more}, [0, 0]) for lhs, more in unknown.items()]
-        complete = extended(rules, own)
+        complete = joined(rules, tabulate(own, rules.source_words, rules.target_words, rules.labels))
         return Grammar(complete, build_trie(complete.source), len(rules), root, glued)
 
     def longest_unary_chain(self) -> int | None:

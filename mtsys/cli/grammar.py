@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from decoder.base.text import STANDARD_STREAM
+from decoder.base.text import STANDARD_STREAM, read_sentences
 from mtsys.cli.options import Json, emit, emit_json, emit_table
 
 if TYPE_CHECKING:
@@ -36,10 +36,10 @@ def _emit_rules(title: str, rules: list[tuple[float, str]]) -> None:
 @app.command()
 def stats(grammar: GrammarPath, top: Top = 10, word: Word = None, as_json: Json = False) -> None:
     """Print the number of rules, their sizes, and the most frequent."""
-    from mtsys.rules.inspect import LARGEST_SIZE, grammar_statistics, top_rules
+    from mtsys.rules.inspect import LARGEST_SIZE, rule_statistics, top_rules
 
     loaded = _load(grammar)
-    figures = {**grammar_statistics(loaded), "top": top_rules(loaded, top, word)}
+    figures = {**rule_statistics(loaded.rules, loaded.size), "top": top_rules(loaded, top, word)}
     if as_json:
         emit_json(figures)
         return
@@ -67,9 +67,13 @@ def diff(first: GrammarPath, second: GrammarPath, top: Top = 10, word: Word = No
 def export(
     grammar: GrammarPath,
     out: Annotated[Path, typer.Option(help="The file to write; compressed if it ends in .gz.")] = STANDARD_STREAM,
+    text: Annotated[
+        Path | None, typer.Option("--filter", help="Keep only the rules that these sentences can use.")
+    ] = None,
 ) -> None:
     """Write a grammar in cdec's text format."""
     from decoder.base.files import write_lines
     from decoder.grammar.cdec import format_grammar
+    from mtsys.rules.filter import filter_grammar
 
-    write_lines(out, format_grammar(_load(grammar)))
+    write_lines(out, format_grammar(filter_grammar(_load(grammar), read_sentences(text)) if text else _load(grammar)))

@@ -33,7 +33,7 @@ def align(
     from mtsys.corpus.parallel import MAX_LENGTH, read_corpus
 
     corpus = read_corpus(source, target, encoding=encoding, max_length=max_length or MAX_LENGTH)
-    emit(format_links(corpus.by_line(train_aligner(corpus.source, corpus.target, jobs=jobs).links(symmetrise))))
+    emit(corpus.by_line(format_links(train_aligner(corpus.source, corpus.target, jobs=jobs).links(symmetrise))))
 
 
 def lm(
@@ -52,11 +52,12 @@ def lm(
 
 
 def induce(
-    method: Annotated[str, typer.Argument(help="ghkm or stsg.")],
+    method: Annotated[str, typer.Argument(help="ghkm, stsg or utree.")],
     source: Source,
-    out: Annotated[Path, typer.Option(help="The folder for grammar.txt.gz, alignment.txt and trace.jsonl.")],
+    out: Annotated[Path, typer.Option(help="The folder for the grammar, links, trees and trace.")],
     target: Target = None,
     trees: Annotated[Path | None, typer.Option(help="Penn trees of the target sentences.")] = None,
+    tags: Annotated[Path | None, typer.Option(help="A tag for each target word, in place of the trees' tags.")] = None,
     links: Annotated[Path | None, typer.Option("--align", help="Word links.", show_default="our aligner's")] = None,
     iterations: Annotated[int | None, typer.Option(min=0, help="Of a sampler.", show_default="300")] = None,
     overrides: Overrides = None,
@@ -76,9 +77,9 @@ def induce(
     if iterations is not None and "iterations" in inducer.settings.model_fields:
         values["iterations"] = iterations
     settings, rules = split_settings(values, method, "--set")
-    if inducer.needs_trees and not trees:
-        raise UserError(f"{method} needs target trees. Give them with --trees FILE.")
-    corpus = read_corpus(source, target, trees, links, encoding, max_length or MAX_LENGTH)
+    if (inducer.needs_trees or rules.rules == "samt") and not trees:
+        raise UserError("This needs target trees. Give them with --trees FILE; with no parser, use the method utree.")
+    corpus = read_corpus(source, target, trees, links, encoding, max_length or MAX_LENGTH, tags=tags)
     induce_to_files(corpus, inducer, settings, rules, out, seed, jobs)
 
 

@@ -1,6 +1,7 @@
 """The training corpus: both sides, with trees and links if given, read and checked before any long work."""
 
 import logging
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -8,18 +9,15 @@ import numpy as np
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.errors import UserError
-from decoder.base.files import Format
-from decoder.base.text import name_of
+from decoder.base.text import name_of, read_sentences
 from mtsys.corpus.bitext import read_bitext
 from mtsys.corpus.links import check_links, read_links
-from mtsys.corpus.text import Text, check_same_length, read_parallel
+from mtsys.corpus.text import Sentences, Text, check_same_length, read_parallel
 from mtsys.corpus.trees import Trees, read_trees
 
 log = logging.getLogger(__name__)
 
 MAX_LENGTH, MAX_RATIO = 100, 9.0
-
-_FORMAT = Format("corpus", 1)
 
 
 @dataclass(frozen=True)
@@ -32,31 +30,33 @@ class Corpus:
     links: Ragged | None
     kept: Array  # for each line of the files, whether it is here
     left_out: dict[str, int]  # by reason
+    tags: Text | None = None  # of the target words
 
     def __len__(self) -> int:
         return len(self.source)
 
-    def by_line(self, rows: Ragged) -> Ragged:
-        """A row for each line of the files, empty where the pair was left out."""
-        lengths = np.zeros(len(self.kept), np.int64)
-        lengths[self.kept] = rows.lengths
-        return Ragged.cut(rows.items, lengths)
+    @property
+    def longest(self) -> int:
+        return int(max(self.source.sentences.lengths.max(), self.target.sentences.lengths.max()))
+
+    def by_line(self, lines: Iterable[str]) -> Iterator[str]:
+        """From a line for each pair to a line for each line of the files, empty where the pair was left out."""
+        remaining = iter(lines)
+        return (next(remaining) if kept else "" for kept in self.kept.tolist())
 
     def with_links(self, links: Ragged) -> "Corpus":
         return replace(self, links=links)
 
-    def save(self, folder: Path) -> None:
-        fields = {"kept": self.kept, "left_out": self.left_out, "links": self.links}
-        fields |= {"source_words": self.source.words, "source": self.source.sentences}
-        fields |= {"target_words": self.target.words, "target": self.target.sentences}
-        _FORMAT.save(folder, fields | (vars(self.trees) if self.trees else {}))
 
-    @staticmethod
-    def load(folder: Path) -> "Corpus":
-        fields = _FORMAT.load(folder)
-        source, target = (Text(fields[f"{side}_words"], fields[side]) for side in ("source", "target"))
-        trees = Trees(fields["labels"], fields["nodes"]) if "nodes" in fields else None
-        return Corpus(source, target, trees, fields["links"], fields["kept"], fields["left_out"])
+def _read_tags(path: Path, sentences: Sentences, text_path: Path, encoding: str) -> Text:
+    tags = read_sentences(path, encoding)
+    check_same_length(text_path, len(sentences), path, len(tags))
+    for number, (line, words) in enumerate(zip(tags, sentences, strict=True), 1):
+        if len(line) != len(words):
+            raise UserError(
+                f"{name_of(path)}, line {number}: {len(line)} tags for {len(words)} words. Give one for each."
+            )
+    return Text.of(tags)
 
 
 def read_corpus(
@@ -67,6 +67,7 @@ def read_corpus(
     encoding: str = "utf-8",
     max_length: int = MAX_LENGTH,
     max_ratio: float = MAX_RATIO,
+    tags: Path | None = None,
 ) -> Corpus:
     """With no `target`, the first file holds both sides."""
     sources, targets = read_parallel([source, target], encoding) if target else read_bitext(source, encoding)
@@ -76,6 +77,7 @@ def read_corpus(
     if links and linked:
         check_same_length(source, len(sources), links, linked.rows)
         check_links(links, linked, *lengths)
+    tagged = _read_tags(tags, targets, target or source, encoding) if tags else None
 
     shorter, longer = lengths.min(axis=0), lengths.max(axis=0)
     faults = {
@@ -97,4 +99,5 @@ def read_corpus(
         log.warning("%d pairs have a failed parse. They are aligned, but give no tree rules.", failed)
         left_out["a failed parse (left out of tree rules only)"] = failed
     source_text, target_text = (Text.of(side[row] for row in rows) for side in (sources, targets))
-    return Corpus(source_text, target_text, parsed and parsed.take(rows), linked and linked.take(rows), kept, left_out)
+    parsed, linked = parsed and parsed.take(rows), linked and linked.take(rows)
+    return Corpus(source_text, target_text, parsed, linked, kept, left_out, tagged.take(rows) if tagged else None)

@@ -18,7 +18,8 @@ from decoder.base.errors import UserError
 from decoder.base.text import name_of, read_lines
 from decoder.base.vocabulary import Vocabulary
 from decoder.grammar.rules import ANY_NAME
-from mtsys.corpus.text import Sentences, check_same_length
+from decoder.translation import penn_escape
+from mtsys.corpus.text import Sentences, Text, check_same_length
 
 NODE = record(label=np.int32, start=np.int32, end=np.int32, size=np.int32, low=np.int32, high=np.int32)
 TOP, TOP_NAME = 1, "TOP"  # the label of every root
@@ -132,3 +133,16 @@ def read_trees(path: Path, sentences: Sentences, text_path: Path, encoding: str 
             _check_leaves(path, tree, tokens, number)
     fields = Ragged.of(tree.nodes for tree in trees)
     return Trees(list(labels.plain), Ragged(fields.items.view(NODE), fields.starts // len(NODE.names or ())))
+
+
+def format_trees(trees: Trees, text: Text) -> Iterator[str]:
+    """Penn brackets, a tree a line. A failed parse is an empty line."""
+    labels, words = ([penn_escape(name) for name in names] for names in (trees.labels, text.words))
+    for row in range(len(text)):
+        sentence = text.sentences.row(row).tolist()
+        opens, closes = [""] * len(sentence), [""] * len(sentence)
+        for label, start, end in trees.nodes.row(row)[["label", "start", "end"]].tolist():
+            opens[start] += f"({labels[label]} "
+            closes[end - 1] += ")"
+        parts = zip(opens, sentence, closes, strict=True)
+        yield " ".join(f"{before}{words[word]}{after}" for before, word, after in parts) if opens[0] else ""

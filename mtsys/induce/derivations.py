@@ -22,6 +22,7 @@ from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.trees import Trees
 
 Derivations = Trees
+Trace = list[dict[str, float]]
 
 _DERIVATIONS, _INDUCTION = Format("derivations", 1), Format("induction", 1)
 
@@ -50,7 +51,7 @@ class Induction:
 
     samples: Sequence[Derivations]
     links: Ragged
-    trace: list[dict[str, float]] = field(default_factory=list)
+    traces: list[Trace] = field(default_factory=list)  # one for each chain
     heuristic: Derivations | None = None  # the GHKM derivations that a sampler started from
 
     def save(self, folder: Path) -> None:
@@ -58,14 +59,14 @@ class Induction:
             save_derivations(sample, folder / f"sample{number}")
         if self.heuristic:
             save_derivations(self.heuristic, folder / "heuristic")
-        _INDUCTION.save(folder, {"samples": len(self.samples), "links": self.links, "trace": self.trace})
+        _INDUCTION.save(folder, {"samples": len(self.samples), "links": self.links, "traces": self.traces})
 
     @staticmethod
     def load(folder: Path) -> "Induction":
         fields = _INDUCTION.load(folder)
         samples = StoredDerivations([folder / f"sample{number}" for number in range(fields["samples"])])
         heuristic = Derivations(**_DERIVATIONS.load(folder / "heuristic")) if (folder / "heuristic").exists() else None
-        return Induction(samples, fields["links"], fields["trace"], heuristic)
+        return Induction(samples, fields["links"], fields["traces"], heuristic)
 
 
 @inline
@@ -86,7 +87,7 @@ def _find_owners(nodes: Ragged, source: Ragged, target: Ragged, source_owner: Ar
 
 
 def implied_links(derivations: Derivations, corpus: Corpus) -> Ragged:
-    """Links each source word to every target word of its rule."""
+    """Links each source word to every target word of its rule. A pair with no derivation keeps the corpus's links."""
     source, target = corpus.source.sentences, corpus.target.sentences
     source_owner, target_owner = np.full(len(source.items), -1), np.full(len(target.items), -2)
     _find_owners(derivations.nodes, source, target, source_owner, target_owner)
@@ -94,4 +95,11 @@ def implied_links(derivations: Derivations, corpus: Corpus) -> Ragged:
     first, end = (np.searchsorted(target_owner[by_owner], source_owner, side) for side in ("left", "right"))
     sources, targets = np.repeat(np.arange(len(source_owner)), end - first), by_owner[ranges(first, end - first)]
     rows = source.owners[sources]
-    return make_links(rows, sources - source.starts[rows], targets - target.starts[rows], source.rows)
+    links = [rows, sources - source.starts[rows], targets - target.starts[rows]]
+    if corpus.links:
+        kept = corpus.links.keep(derivations.nodes.lengths[corpus.links.owners] == 0)
+        links = [
+            np.append(*parts)
+            for parts in zip(links, (kept.owners, kept.items["source"], kept.items["target"]), strict=True)
+        ]
+    return make_links(links[0], links[1], links[2], source.rows)

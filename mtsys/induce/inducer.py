@@ -21,3 +21,4 @@ class Inducer(NamedTuple):
     settings: type[Settings]
     induce: Callable[[Corpus, Any, Run], Induction]
     needs_trees: bool
+    rules: str = "minimal"  # unless the user says otherwise

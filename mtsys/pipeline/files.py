@@ -10,7 +10,7 @@ import platformdirs
 from decoder.base.errors import UserError
 from decoder.base.files import write_lines
 from decoder.base.text import read_lines
-from mtsys.pipeline.recipe import Download, Recipe
+from mtsys.pipeline.recipe import WITHOUT_A_PARSER, Download, Recipe
 
 log = logging.getLogger(__name__)
 
@@ -37,15 +37,19 @@ def _fetch(download: Download, name: str) -> Path:
     return plain
 
 
-def locate(recipe: Recipe, names: Iterable[str], data: Path | None) -> dict[str, Path]:
+def corpus_folder(recipe: Recipe, data: Path | None) -> Path:
     """Paths are relative to `data`, or else to the recipe."""
     folder, download = data or recipe.path.parent, recipe.download
-    if download and (folder / download.folder).is_dir():
-        folder /= download.folder
+    return folder / download.folder if download and (folder / download.folder).is_dir() else folder
+
+
+def locate(recipe: Recipe, names: Iterable[str], data: Path | None) -> dict[str, Path]:
+    folder, download = corpus_folder(recipe, data), recipe.download
     paths = {name: folder / Path(name).expanduser() for name in names}
     missing = [name for name, path in paths.items() if not path.exists()]
     for name in missing:
         if not download or name not in download.files:
             origin = "It is not among the public files, so supply it" if download else "Check the path"
-            raise UserError(f"{paths[name]}: no such file. {origin}, or name the corpus folder with --data.")
+            advice = f" {WITHOUT_A_PARSER}" if name == recipe.corpus.train.trees else ""
+            raise UserError(f"{paths[name]}: no such file. {origin}, or name the corpus folder with --data.{advice}")
     return paths | {name: _fetch(download, name) for name in missing if download}

@@ -11,6 +11,7 @@ from decoder.grammar.cdec import format_grammar
 from mtsys.align.train import train_aligner
 from mtsys.corpus.links import format_links
 from mtsys.corpus.parallel import Corpus
+from mtsys.corpus.trees import format_trees
 from mtsys.induce.inducer import TRACE_FILE, Inducer, Run
 from mtsys.pipeline.cache import exclusive, fingerprint
 from mtsys.rules.extract import RuleSettings, extract_grammar
@@ -37,8 +38,9 @@ def induce_to_files(
             "rule_types": grammar.size,
             "cpu_seconds": time.process_time() - began,
         }
-        write_lines(out / TRACE_FILE, map(json.dumps, induction.trace or [one_pass]))
-        write_lines(out / "alignment.txt", format_links(corpus.by_line(induction.links)))
+        write_lines(out / TRACE_FILE, map(json.dumps, induction.traces[0] if induction.traces else [one_pass]))
+        write_lines(out / "alignment.txt", corpus.by_line(format_links(induction.links)))
+        write_lines(out / "trees.txt", corpus.by_line(format_trees(induction.samples[-1], corpus.target)))
         write_lines(out / GRAMMAR_FILE, format_grammar(grammar))
         remove(chain)
     log.info("Wrote %d rules to %s.", grammar.size, out / GRAMMAR_FILE)

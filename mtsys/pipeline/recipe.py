@@ -16,12 +16,13 @@ from decoder.search.settings import SearchSettings
 from mtsys.align.symmetrise import Symmetrisation
 from mtsys.align.train import HMM_ITERATIONS, MODEL1_ITERATIONS
 from mtsys.corpus.parallel import MAX_LENGTH, MAX_RATIO
-from mtsys.induce.table import find_inducer
+from mtsys.induce.table import INDUCERS, find_inducer
 from mtsys.rules.extract import RuleSettings
 from mtsys.settings import Settings
 from mtsys.tune.mert import TuneSettings
 
 VERSION = 1
+WITHOUT_A_PARSER = 'With no parser, use induce = "utree" with classes = "induced", or rules = "hiero".'
 
 _PACKAGE = Path(__file__).parent.parent
 _SHIPPED = next(folder for folder in (_PACKAGE / "recipes", _PACKAGE.parent / "recipes") if folder.is_dir())
@@ -33,6 +34,7 @@ class TrainFiles(Settings):
     target: str | None = None
     pairs: str | None = None
     trees: str | None = None
+    tags: str | None = None
     alignment: str | None = None
 
     @model_validator(mode="after")
@@ -50,8 +52,8 @@ class HeldOutFiles(Settings):
 class CorpusSettings(Settings):
     tokenize: Literal["none"] = "none"
     encoding: str = "utf-8"
-    max_length: int = Field(MAX_LENGTH, ge=1, le=1000)
-    max_ratio: float = Field(MAX_RATIO, ge=1)
+    max_length: int = Field(default=MAX_LENGTH, ge=1, le=1000)
+    max_ratio: float = Field(default=MAX_RATIO, ge=1)
     train: TrainFiles
     dev: HeldOutFiles
     test: HeldOutFiles
@@ -70,21 +72,21 @@ class Download(Settings):
 
 
 class AlignSettings(Settings):
-    model1_iterations: int = Field(MODEL1_ITERATIONS, ge=1)
-    hmm_iterations: int = Field(HMM_ITERATIONS, ge=0)
+    model1_iterations: int = Field(default=MODEL1_ITERATIONS, ge=1)
+    hmm_iterations: int = Field(default=HMM_ITERATIONS, ge=0)
     symmetrise: Symmetrisation = "grow-diag-final-and"
 
 
 class LmSettings(Settings):
-    order: int = Field(5, ge=1, le=MAX_ORDER)
+    order: int = Field(default=5, ge=1, le=MAX_ORDER)
 
 
 class TuneRuns(TuneSettings):
-    runs: int = Field(1, ge=1)
+    runs: int = Field(default=1, ge=1)
 
 
 _search_fields: dict[str, Any] = {
-    field.name: (field.type, Field(field.default, ge=0 if field.type in (int, float) else None))
+    field.name: (field.type, Field(default=field.default, ge=0 if field.type in (int, float) else None))
     for field in fields(SearchSettings)
 }
 _Search = create_model("_Search", __base__=Settings, **_search_fields)
@@ -95,7 +97,8 @@ _SECTIONS: dict[str, type[Settings]] = {"align": AlignSettings, "lm": LmSettings
 
 class _Document(Settings):
     version: Literal[1] = 1
-    seed: int = Field(0, ge=0)
+    extends: str | None = None
+    seed: int = Field(default=0, ge=0)
     corpus: CorpusSettings
     download: Download | None = None
     systems: dict[str, dict[str, Any]] = Field(min_length=1)
@@ -108,13 +111,22 @@ class _Document(Settings):
 @dataclass(frozen=True)
 class System:
     name: str
-    induce: str
+    induce: str | None
     induction: Settings
     rules: RuleSettings
     align: AlignSettings
     lm: LmSettings
     tune: TuneRuns
     search: SearchSettings
+
+    @property
+    def needs_trees(self) -> bool:
+        return self.rules.rules == "samt" or (self.induce is not None and INDUCERS[self.induce].needs_trees)
+
+    @property
+    def uses_tags(self) -> bool:
+        """From a tag file, or else from the trees."""
+        return getattr(self.induction, "classes", None) == "tags"
 
 
 @dataclass(frozen=True)
@@ -150,43 +162,45 @@ def apply_overrides(document: dict[str, Any], overrides: Sequence[str]) -> dict[
 
 
 def split_settings(
-    values: Mapping[str, Any], induce: str, where: str, other_keys: Sequence[str] = ()
+    values: Mapping[str, Any], induce: str | None, where: str, other_keys: Sequence[str] = ()
 ) -> tuple[Settings, RuleSettings]:
     """One flat table has the settings of both the inducer and the rules."""
-    kind = find_inducer(induce, where).settings
+    inducer = None if induce is None else find_inducer(induce, where)
+    kind = inducer.settings if inducer else Settings
     valid = [*kind.model_fields, *RuleSettings.model_fields, *other_keys]
     for key in values:
         if key not in valid:
-            raise UserError(f"{where}: unknown key '{key}' for {induce}. {suggestion(key, valid)}")
+            raise UserError(f"{where}: unknown key '{key}' for {induce or 'this system'}. {suggestion(key, valid)}")
 
     def own(settings: type[Settings]) -> dict[str, Any]:
         return {key: value for key, value in values.items() if key in settings.model_fields}
 
-    return kind.parse(own(kind), where), RuleSettings.parse(own(RuleSettings), where)
+    defaults = {"rules": inducer.rules} if inducer else {}
+    return kind.parse(own(kind), where), RuleSettings.parse({**defaults, **own(RuleSettings)}, where)
 
 
 def _system(name: str, values: dict[str, Any], document: _Document, path: Path) -> System:
     where = f"{path}, systems.{name}"
     if not _SYSTEM_NAME.fullmatch(name):
         raise UserError(f"{where}: the name becomes a folder. Use up to 60 characters, no slash and no leading dot.")
-    induce = str(values.get("induce", "ghkm"))  # so that a misspelt `induce` is reported as such
+    induce = str(values["induce"]) if "induce" in values else None
     induction, rules = split_settings(values, induce, where, ["induce", *_SECTIONS])
-    if "induce" not in values:
-        raise UserError(f'{where}: the key `induce` is required. Try induce = "ghkm".')
-    if find_inducer(induce, where).needs_trees and not document.corpus.train.trees:
-        raise UserError(f'{where}: {induce} needs target trees. Add trees = "FILE" to corpus.train.')
+    if induce is None and not rules.from_links:
+        raise UserError(f'{where}: {rules.rules} rules need derivations. Add induce = "ghkm", or use rules = "hiero".')
     sections: dict[str, Any] = {}
     for section, kind in _SECTIONS.items():
         shared, own = getattr(document, section), values.get(section, {})
         kind.parse(shared, f"{path}, {section}")
         sections[section] = kind.parse(shared | own if isinstance(own, dict) else own, f"{where}.{section}")
     search = SearchSettings(**sections.pop("decoder").model_dump())
-    return System(name, induce, induction, rules, search=search, **sections)
+    system = System(name, induce, induction, rules, search=search, **sections)
+    if system.needs_trees and not document.corpus.train.trees:
+        raise UserError(f'{where} needs target trees. Add trees = "FILE" to corpus.train. {WITHOUT_A_PARSER}')
+    return system
 
 
-def read_recipe(name: str | Path, overrides: Sequence[str] = ()) -> Recipe:
-    """`name` is a path, or the name of a shipped recipe."""
-    path, shipped = Path(name), shipped_recipes()
+def _read_toml(name: str | Path, folder: Path = Path()) -> tuple[Path, dict[str, Any]]:
+    path, shipped = folder / name, shipped_recipes()
     if not path.is_file():
         if str(name) not in shipped:
             raise UserError(f"{name} is neither a recipe file nor a shipped recipe. {suggestion(str(name), shipped)}")
@@ -197,6 +211,17 @@ def read_recipe(name: str | Path, overrides: Sequence[str] = ()) -> Recipe:
         raise UserError(f"{path}: not valid TOML. {error}.") from None
     if isinstance(values.get("version"), int) and values["version"] > VERSION:
         raise UserError(f"{path} has format version {values['version']}; this mtsys reads up to {VERSION}. Upgrade.")
+    return path, values
+
+
+def read_recipe(name: str | Path, overrides: Sequence[str] = ()) -> Recipe:
+    """`name` is a path, or the name of a shipped recipe."""
+    path, values = _read_toml(name)
+    if "extends" in values:
+        _, inherited = _read_toml(str(values["extends"]), path.parent)
+        if "extends" in inherited:
+            raise UserError(f"{path}: the recipe that it extends itself extends another. Name that one instead.")
+        values = inherited | values
     document = _Document.parse(apply_overrides(values, overrides), str(path))
     if len({name.casefold() for name in document.systems}) < len(document.systems):
         raise UserError(f"{path}: two system names differ only in case, and could share a folder. Rename one.")

@@ -30,6 +30,8 @@ def collect_results(experiment: Experiment, plans: Sequence[Plan]) -> dict[str, 
         scores = Bootstrap(np.array([scorer.statistics(plan.hypotheses(run)) for run in runs]), experiment.seed)
         systems[plan.system.name] = {
             **score_translations(plan.hypotheses(best), references, "none"),
+            "induce": plan.system.induce,
+            "rule_kind": plan.system.rules.rules,
             "bleu_runs": scores.runs.tolist(),
             "bleu_mean": scores.mean,
             "bleu_spread": float(scores.runs.std(ddof=1)) if len(runs) > 1 else None,
@@ -39,6 +41,9 @@ def collect_results(experiment: Experiment, plans: Sequence[Plan]) -> dict[str, 
             "unparsed": None if plan.system.search.glue else plan.output(best)["unparsed"] / len(source),
             "rules": statistics["rules"],
             "rule_sizes": statistics["means"],
+            "derivation_rules": {key: statistics["derivations"][key] for key in ("rules", "means")}
+            if plan.induce
+            else None,
             "seconds": _seconds(plan),
         }
         baseline = baseline or scores
@@ -56,6 +61,7 @@ def results_table(results: dict[str, Any]) -> list[list[str]]:
         "p": lambda s: "baseline" if s["p_value"] is None else f"{max(s['p_value'], 0.001):.3f}",
         "chrF": lambda s: f"{s['chrf']:.1f}",
         "TER": lambda s: f"{s['ter']:.1f}",
+        "Grammar": lambda s: " ".join(filter(None, (s["induce"], s["rule_kind"]))),
         "Rules": lambda s: f"{s['rules']:,}",
     }
     if any(system["unparsed"] is not None for system in systems.values()):

@@ -10,8 +10,8 @@ from decoder.base.files import write_json
 from mtsys.corpus.parallel import read_corpus
 from mtsys.corpus.text import read_parallel
 from mtsys.pipeline.cache import exclusive
-from mtsys.pipeline.files import locate
-from mtsys.pipeline.recipe import Recipe
+from mtsys.pipeline.files import corpus_folder, locate
+from mtsys.pipeline.recipe import Recipe, System
 from mtsys.pipeline.results import collect_results
 from mtsys.pipeline.steps import Experiment, Plan
 from mtsys.report.page import write_report
@@ -19,14 +19,19 @@ from mtsys.report.page import write_report
 log = logging.getLogger(__name__)
 
 
-def _read_experiment(recipe: Recipe, data: Path | None, cache: Path, jobs: int) -> Experiment:
+def _read_experiment(recipe: Recipe, chosen: Sequence[System], data: Path | None, cache: Path, jobs: int) -> Experiment:
     corpus, train = recipe.corpus, recipe.corpus.train
+    wanted = any(system.needs_trees or (system.uses_tags and not train.tags) for system in chosen)
+    if train.trees and not wanted and not (corpus_folder(recipe, data) / train.trees).exists():
+        train = train.model_copy(update={"trees": None})  # systems that use no parser can run without them
     held_out = [[files.source, *files.references] for files in (corpus.dev, corpus.test)]
     paths = locate(recipe, [*filter(None, train.model_dump().values()), *held_out[0], *held_out[1]], data)
     dev, test = (read_parallel([paths[name] for name in names], corpus.encoding) for names in held_out)
-    target, trees, links = (paths.get(name or "") for name in (train.target, train.trees, train.alignment))
+    target, trees, links, tags = (
+        paths.get(name or "") for name in (train.target, train.trees, train.alignment, train.tags)
+    )
     first = paths[str(train.source or train.pairs)]
-    pairs = read_corpus(first, target, trees, links, corpus.encoding, corpus.max_length, corpus.max_ratio)
+    pairs = read_corpus(first, target, trees, links, corpus.encoding, corpus.max_length, corpus.max_ratio, tags)
     return Experiment(pairs, dev, test, cache, recipe.seed, jobs)
 
 
@@ -38,16 +43,17 @@ def run_recipe(
     for name in only:
         if name not in names:
             raise UserError(f"--only {name}: the recipe has no such system. {suggestion(name, names)}")
-    experiment = _read_experiment(recipe, data, out / "cache", jobs)
+    chosen = [system for system in recipe.systems if not only or system.name in only]
+    experiment = _read_experiment(recipe, chosen, data, out / "cache", jobs)
     with exclusive(out):
         plans = [Plan(experiment, system) for system in recipe.systems]
         for plan in plans:
-            if not only or plan.system.name in only:
+            if plan.system in chosen:
                 if all(step.done for step in plan.steps):
                     log.info("%s: up to date", plan.system.name)
                 for step in plan.steps:
                     step.run()
-                plan.publish(out / "systems" / plan.system.name)
+                plan.publish(out / "systems" / plan.system.name)  # now, in case a later system fails
         finished = [plan for plan in plans if all(step.done for step in plan.steps)]
         for plan in finished:
             plan.publish(out / "systems" / plan.system.name)

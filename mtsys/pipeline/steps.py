@@ -1,7 +1,7 @@
 """The steps from a corpus to one system's translations. Each names exactly what its result depends on."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,9 +22,10 @@ from mtsys.lm.kneser_ney import estimate
 from mtsys.pipeline.cache import Step, fingerprint
 from mtsys.pipeline.recipe import System
 from mtsys.progress import track
-from mtsys.rules.extract import extract_grammar
+from mtsys.rules.extract import RuleSettings, count_derivation_rules, extract_grammar
 from mtsys.rules.features import DEFAULT_WEIGHTS
-from mtsys.rules.inspect import grammar_statistics
+from mtsys.rules.filter import filter_grammar
+from mtsys.rules.inspect import rule_statistics
 from mtsys.tune.mert import Tuning, tune
 
 _LINKS, _TUNING, _OUTPUT = Format("links", 1), Format("tuning", 1), Format("output", 1)
@@ -52,9 +53,19 @@ class Plan:
         text = fingerprint(train.source, train.target)
         self.align = [] if train.links else [step("align", "Word alignment", [text, system.align], [], self._align)]
         self.lm = step("lm", "Language model", [train.target, system.lm], [], self._estimate)
-        inputs = [text, train.trees, train.links, system.induce, system.induction, experiment.seed]
-        self.induce = step("induce", f"{name}: derivations", inputs, self.align, self._induce)
-        self.extract = step("extract", f"{name}: grammar", system.rules, [self.induce, *self.align], self._extract)
+        given: list[Any] = [text, train.links]
+        if system.needs_trees or system.uses_tags:
+            given += [train.trees, train.tags]
+        self.induce: list[Step] = []
+        if system.induce:
+            inputs = [given, system.induce, system.induction, experiment.seed]
+            self.induce = [step("induce", f"{name}: derivations", inputs, self.align, self._induce)]
+        inputs = [given, system.rules.model_dump(exclude={"filter"})]
+        self.extract = step("extract", f"{name}: grammar", inputs, [*self.induce, *self.align], self._extract)
+        self.filter: list[Step] = []
+        if system.rules.filter:
+            inputs = [experiment.dev[0], experiment.test[0]]
+            self.filter = [step("filter", f"{name}: filtering", inputs, [self.extract], self._filter)]
 
         tuning = [fingerprint(experiment.dev), system.tune.model_dump(exclude={"runs"}), asdict(system.search)]
         self.tunings: list[Step] = []
@@ -71,7 +82,7 @@ class Plan:
     @property
     def steps(self) -> list[Step]:
         runs = [step for pair in zip(self.tunings, self.tests, strict=True) for step in pair]
-        return [*self.align, self.lm, self.induce, self.extract, *runs]
+        return [*self.align, self.lm, *self.induce, self.extract, *self.filter, *runs]
 
     def _align(self, folder: Path) -> None:
         train, settings = self.experiment.train, self.system.align
@@ -88,16 +99,27 @@ class Plan:
 
     def _induce(self, folder: Path) -> None:
         run = Run(folder / "chain", self.experiment.seed, self.experiment.jobs)
-        INDUCERS[self.system.induce].induce(self._aligned_corpus(), self.system.induction, run).save(folder)
+        INDUCERS[str(self.system.induce)].induce(self._aligned_corpus(), self.system.induction, run).save(folder)
 
     def _extract(self, folder: Path) -> None:
-        remove(self.induce.folder / "chain")  # its checkpoint is of no use once the step has finished
-        grammar = extract_grammar(self._aligned_corpus(), Induction.load(self.induce.folder), self.system.rules)
+        corpus, induction = self._aligned_corpus(), self.induction()
+        statistics = {}
+        if induction:
+            remove(self.induce[0].folder / "chain")  # its checkpoint is of no use once the step has finished
+            final = replace(induction, samples=[induction.samples[-1]])
+            minimal, _ = count_derivation_rules(corpus, final, RuleSettings(unary="keep"))
+            statistics["derivations"] = rule_statistics(minimal, len(minimal))
+        grammar = extract_grammar(corpus, induction, self.system.rules)
         grammar.save(folder / _GRAMMAR)
-        write_json(folder / _STATISTICS, grammar_statistics(grammar))
+        write_json(folder / _STATISTICS, statistics | rule_statistics(grammar.rules, grammar.size))
+
+    def _filter(self, folder: Path) -> None:
+        filter_grammar(self.grammar(), self.experiment.dev[0] + self.experiment.test[0]).save(folder)
 
     def _decoder(self, weights: dict[str, float]) -> Decoder:
-        return Decoder(self.grammar(), load_language_model(self.lm.folder / _ARPA), weights, self.system.search)
+        # Filtering changes no translation, so the steps that decode do not depend on it.
+        grammar = Grammar.load(self.filter[0].run()) if self.filter else self.grammar()
+        return Decoder(grammar, load_language_model(self.lm.folder / _ARPA), weights, self.system.search)
 
     def _tune(self, run: int, folder: Path) -> None:
         (source, *references), seed = self.experiment.dev, [self.experiment.seed, run]
@@ -111,6 +133,9 @@ class Plan:
         write_lines(folder / HYPOTHESES, (translation.text for translation in translations))
         analyses = [{"tree": asdict(each.tree), "links": each.links} for each in map(decoder.analyse, translations)]
         _OUTPUT.save(folder, {"unparsed": sum(each.unparsed for each in translations), "analyses": analyses})
+
+    def induction(self) -> Induction | None:
+        return Induction.load(self.induce[0].folder) if self.induce else None
 
     def grammar(self) -> Grammar:
         return Grammar.load(self.extract.folder / _GRAMMAR)

@@ -10,13 +10,13 @@ import numpy as np
 
 from decoder.base.files import write_lines
 from mtsys.evaluate.bleu import ORDER, References, bleu
-from mtsys.induce.derivations import Induction
 from mtsys.pipeline.results import results_table
 from mtsys.pipeline.steps import Plan
 from mtsys.report.drawing import draw_derivation
 from mtsys.report.plots import COLOURS, curves, histogram
 from mtsys.rules.inspect import grammar_difference
 
+_TRACED = {"log_prob": "log probability", "rule_types": "rule types", "frontier_nodes": "frontier nodes"}
 _TOP_RULES = 10
 _EXAMPLES_EACH_WAY = 2
 _LONGEST_EXAMPLE = 60  # words; a wider tree cannot be read
@@ -60,17 +60,25 @@ def _curves(plans: Sequence[Plan], colours: Sequence[str]) -> list[Any]:
     coloured = list(zip(colours, plans, strict=True))
     tuning = [(colour, plan.tuning(run).curve) for colour, plan in coloured for run in range(len(plan.tunings))]
     plots = [curves(tuning, "MERT iteration", "dev BLEU", 0)]
-    traces = [(colour, trace) for colour, plan in coloured if (trace := Induction.load(plan.induce.folder).trace)]
-    for key, label in (("log_prob", "log probability (thousands)"), ("rule_types", "rule types (thousands)")):
-        if traces:
-            lines = [(colour, [line[key] / 1000 for line in trace]) for colour, trace in traces]
-            plots.append(curves(lines, "sampling iteration", label, 1))
+    inductions = {plan.induce[0].key: (colour, plan.induction()) for colour, plan in reversed(coloured) if plan.induce}
+    traces = [(colour, trace) for colour, induction in inductions.values() if induction for trace in induction.traces]
+    for key, label in _TRACED.items():
+        lines = [
+            (colour, [line[key] / 1000 for line in trace]) for colour, trace in traces if trace and key in trace[0]
+        ]
+        if lines:
+            plots.append(curves(lines, "sampling iteration", f"{label} (thousands)", 1))
     return plots
+
+
+def _histograms(statistics: Sequence[dict[str, Any] | None], colours: Sequence[str]) -> list[Any]:
+    sizes = [each["histograms"] for each in statistics if each]
+    shown = [colour for each, colour in zip(statistics, colours, strict=True) if each]
+    return [histogram([each[measure] for each in sizes], shown, measure) for measure in (sizes[0] if sizes else ())]
 
 
 def write_report(path: Path, title: str, results: dict[str, Any], plans: Sequence[Plan]) -> None:
     baseline, colours = plans[0], list(islice(cycle(COLOURS), len(plans)))
-    sizes = [plan.statistics()["histograms"] for plan in plans]
     comparisons = [
         {
             "name": plan.system.name,
@@ -89,7 +97,8 @@ def write_report(path: Path, title: str, results: dict[str, Any], plans: Sequenc
         colours=dict(zip(results["systems"], colours, strict=True)),
         kinds=list(dict.fromkeys(kind for system in results["systems"].values() for kind in system["seconds"])),
         curves=_curves(plans, colours),
-        histograms=[histogram([each[measure] for each in sizes], colours, measure) for measure in sizes[0]],
+        histograms=_histograms([plan.statistics() for plan in plans], colours),
+        minimal_histograms=_histograms([plan.statistics().get("derivations") for plan in plans], colours),
         comparisons=comparisons,
     )
     write_lines(path, [page])

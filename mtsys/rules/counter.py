@@ -127,9 +127,8 @@ class RuleCounts:
     def __init__(self, corpus: Corpus) -> None:
         assert corpus.links
         self._corpus, self._bitext = corpus, Bitext(corpus.source.sentences, corpus.target.sentences, corpus.links)
-        self.longest = max(side.lengths.max() for side in self._bitext[:2])
         source, target, links, fragments, found = (Stack.of(np.int32) for _ in range(5))
-        rules, places = Stack.of(_RULE), np.zeros((2, self.longest), np.int64)
+        rules, places = Stack.of(_RULE), np.zeros((2, corpus.longest), np.int64)
         self._counter = Counter(rules, source, target, links, fragments, Index.of(), found, Stack.of(NODE), places)
         rules.fill.count = 1
 

@@ -14,6 +14,8 @@ from mtsys.rules.lexical import lexical_weights
 
 Smoothing = Literal["kneser-ney", "good-turing", "none"]
 
+LABEL_BACKOFF = "LabelBackoff"
+
 # Where tuning starts. LanguageModel is log10, and WordPenalty is -0.43 a word.
 DEFAULT_WEIGHTS = {
     "LanguageModel": 1.0,
@@ -26,6 +28,7 @@ DEFAULT_WEIGHTS = {
     "LexSourceGivenTarget": 0.1,
     "RuleCount": 0.3,
     "Rareness": 0.0,
+    LABEL_BACKOFF: -0.3,
     GLUE: -0.7,
     PASS_THROUGH: -4.0,
 }

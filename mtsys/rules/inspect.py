@@ -20,21 +20,22 @@ def _depths(fragments: Ragged) -> Array:
     return 1 + np.where(fragments.lengths, deepest, 0)
 
 
-def grammar_statistics(grammar: Grammar) -> dict[str, Any]:
-    """The measures of Cohn and Blunsom's Figure 4, over rule types."""
-    rules, source, target = grammar.rules, grammar.rules.source, grammar.rules.target
+def rule_statistics(rules: Rules, size: int) -> dict[str, Any]:
+    """The measures of Cohn and Blunsom's Figure 4 and Zhai et al.'s Figure 7, over the first `size` rule types."""
+    source, target = rules.source, rules.target
     sizes = {
         "depth": _depths(rules.fragments),
         "internal nodes": rules.fragments.sums(rules.fragments.items >= 0),
         "variables": source.sums(source.items < 0),
         "source words": source.sums(source.items >= 0),
+        "source symbols": source.lengths,
         "target words": target.sums(target.items >= 0),
     }
-    sizes = {name: values[: grammar.size] for name, values in sizes.items()}
+    sizes = {name: values[:size] for name, values in sizes.items()}
     return {
-        "rules": grammar.size,
-        "labels": len(np.unique(rules.lhs[: grammar.size])),
-        "means": {name: float(values.sum() / max(grammar.size, 1)) for name, values in sizes.items()},
+        "rules": size,
+        "labels": len(np.unique(rules.lhs[:size])),
+        "means": {name: float(values.sum() / max(size, 1)) for name, values in sizes.items()},
         "histograms": {
             name: np.bincount(np.minimum(values, LARGEST_SIZE), minlength=LARGEST_SIZE + 1).tolist()
             for name, values in sizes.items()

@@ -12,6 +12,7 @@ _CHANGE = record(step=np.float64, old=np.int64, new=np.int64)
 _MARGIN = 0.1  # go no further than this into a wide interval, where the data says nothing
 _NARROWEST = 1e-6  # any narrower, and rounding in the decoder could land outside the interval
 _PARALLEL = 1e-9
+_TIE_BREAK = 1e-12  # of equal intervals, take the nearest
 
 
 class Pool(NamedTuple):
@@ -84,8 +85,11 @@ def _envelopes(scores: Array, slopes: Array, starts: Array, kept: Array, winners
     return found
 
 
-def line_search(pool: Pool, scores: Array, direction: Array) -> tuple[float, float]:
-    """The best step along `direction` from the weights that gave `scores`, and the BLEU there."""
+def line_search(pool: Pool, scores: Array, direction: Array, price: float = 0.0) -> tuple[float, float]:
+    """The best step along `direction` from the weights that gave `scores`, and the BLEU there.
+
+    A step costs `price` BLEU points for each unit of its length.
+    """
     winners, changes = np.empty(len(pool.starts) - 1, np.int64), np.empty(len(scores), _CHANGE)
     kept = np.empty(np.diff(pool.starts).max(), np.int64)
     changes = changes[: _envelopes(scores, project(pool, direction), pool.starts, kept, winners, changes)]
@@ -94,8 +98,7 @@ def line_search(pool: Pool, scores: Array, direction: Array) -> tuple[float, flo
     gains = pool.statistics.take(new, axis=0) - pool.statistics.take(old, axis=0)
     values = bleu(np.cumsum(np.vstack([pool.statistics[winners].sum(axis=0), gains]), axis=0))
     lows, highs = np.append(-np.inf, steps), np.append(steps, np.inf)
-    values[highs - lows < _NARROWEST] = -1
-    lows, highs = lows[values == values.max()], highs[values == values.max()]
     margins = np.minimum((highs - lows) / 2, _MARGIN)
     nearest = np.clip(0, lows + margins, highs - margins)
-    return float(nearest[np.argmin(abs(nearest))]), float(values.max())
+    best = np.argmax(np.where(highs - lows < _NARROWEST, -np.inf, values - (price + _TIE_BREAK) * abs(nearest)))
+    return float(nearest[best]), float(values[best])

@@ -19,15 +19,17 @@ from mtsys.tune.line_search import Pool, line_search, project
 
 _LEAST_GAIN = 0.005  # BLEU points in a sweep of all directions
 _RESTART_SPREAD = 0.5
+# BLEU points for each unit that the weights move. Without it, long steps are taken for gains that are only noise.
+_PRICE = 0.2
 
 
 class TuneSettings(Settings):
-    iterations: int = Field(8, ge=0)
-    sentences: int = Field(0, ge=0)  # tune on only so many; 0 for all
-    pop_limit: int = Field(0, ge=0)  # while tuning; 0 for the decoder's own
-    nbest: int = Field(100, ge=1)
-    restarts: int = Field(3, ge=0)
-    directions: int = Field(10, ge=0)
+    iterations: int = Field(default=8, ge=0)
+    sentences: int = Field(default=0, ge=0)  # tune on only so many; 0 for all
+    pop_limit: int = Field(default=0, ge=0)  # while tuning; 0 for the decoder's own
+    nbest: int = Field(default=100, ge=1)
+    restarts: int = Field(default=3, ge=0)
+    directions: int = Field(default=10, ge=0)
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,7 @@ def _climb(pool: Pool, units: Array, directions: int, start: tuple[Array, np.ran
         before = best
         lines = np.vstack([np.diag(units)[units > 0], random.normal(size=(directions, len(units))) * units])
         for direction in random.permutation(lines):
-            step, value = line_search(pool, scores, direction)
+            step, value = line_search(pool, scores, direction, _PRICE)
             if value > best:
                 best, weights = value, weights + step * direction
                 scores = project(pool, weights)
@@ -103,10 +105,11 @@ def optimise(pool: Pool, weights: Array, settings: TuneSettings, random: np.rand
         return weights
     # A unit step along any axis moves the scores about as much as an average feature does now.
     units = np.zeros(len(weights))
-    units[varies] = (np.mean(abs(weights * spreads)[varies]) or 1.0) / np.maximum(spreads[varies], spreads.max() / 10)
+    units[varies] = (np.mean(abs(weights * spreads)[varies]) or 1.0) / np.maximum(spreads[varies], spreads.max() / 3)
     shifts = _RESTART_SPREAD * units * random.normal(size=(settings.restarts, len(weights)))
     starts = zip([weights, *(weights + shifts)], random.spawn(settings.restarts + 1), strict=True)
-    _, best = max(ordered_map(partial(_climb, pool, units, settings.directions), starts, jobs), key=lambda end: end[0])
+    ends = ordered_map(partial(_climb, pool, units, settings.directions), starts, jobs)
+    _, best = max(ends, key=lambda end: end[0] - _PRICE * np.linalg.norm((end[1] - weights)[varies] / units[varies]))
     # Only the direction matters, so keep the length from drifting against the weights that are left alone.
     before, after = abs(weights[varies]).sum(), abs(best[varies]).sum()
     return np.where(varies, best * (before / after if before and after else 1), weights)

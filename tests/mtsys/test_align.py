@@ -105,6 +105,7 @@ def test_error_rate_on_xlwa_is_below_eflomals():
     for language in ("es", "ru", "hu", "nl"):
         folder = shared(f"data/xlwa/{language}")
         corpus = read_corpus(folder / f"text.{language}", folder / "text.en")
-        links = corpus.by_line(train_aligner(corpus.source, corpus.target).links())
+        assert corpus.kept.all()
+        links = train_aligner(corpus.source, corpus.target).links()
         rates.append(score_alignment(links, read_links(folder / "gold.align")).aer)
     assert np.mean(rates) < 27.4

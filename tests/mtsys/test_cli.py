@@ -105,3 +105,16 @@ def test_an_exported_grammar_is_the_same_grammar(model, demo_run, tmp_path, mtsy
     assert (same["shared"], same["first"]["only"], same["second"]["only"]) == (rules, 0, 0)
     listed = mtsys("grammar", "diff", demo_run / "systems/composed/model", model, "--word", "本", "--top", 3).out
     assert [" 本 " in line for line in listed.splitlines() if "|||" in line] == [True] * 3
+
+
+def test_utrees_from_a_tag_file_are_exported_as_trees_that_read_back(tmp_path, mtsys):
+    sides = write(tmp_path / "s", ["a b", "", "b a c"]), write(tmp_path / "t", ["x (", "x", "( x y"])
+    induce = "induce", "utree", *sides, "--out", tmp_path / "out", "--iterations", 2, "--tags", tmp_path / "tags"
+    write(tmp_path / "tags", ["N P", "N", "P N"])
+    assert "line 3: 2 tags for 3 words" in mtsys(*induce, status=2).err
+    write(tmp_path / "tags", ["N P", "N", "P N V"])
+    mtsys(*induce)
+    trees = (tmp_path / "out/trees.txt").read_text().splitlines()
+    assert trees[:2] == ["(TOP (N+P (N x) (P -LRB-)))", ""] and trees[2].startswith("(TOP (P...V (")
+    mtsys("induce", "ghkm", *sides, "--trees", tmp_path / "out/trees.txt", "--out", tmp_path / "again")
+    assert (tmp_path / "again/trees.txt").read_text().splitlines() == trees

@@ -5,7 +5,7 @@ import pytest
 from decoder.base.errors import UserError
 from mtsys.corpus.binarise import binarise
 from mtsys.corpus.links import format_links
-from mtsys.corpus.parallel import Corpus, read_corpus
+from mtsys.corpus.parallel import read_corpus
 from support import corpus_of, random_pair, write
 
 TREE = ("TOP", ("S", ("NP", ("DT", "the"), ("NN", "cat")), ("VP", ("VBD", "sat"))))
@@ -84,9 +84,7 @@ def test_mistakes_are_named(tmp_path, files, message):
 def test_unfit_pairs_are_counted_and_keep_their_lines(tmp_path):
     corpus = read(tmp_path, ["x", "", "x " * 101, "x " * 19, "x y"], links=["0-0", "", "0-0", "0-0", "1p1 0?0 1-1"])
     assert list(corpus.left_out.values()) == [1, 1, 1]
-    corpus.save(tmp_path / "saved")
-    corpus = Corpus.load(tmp_path / "saved")
-    assert list(format_links(corpus.by_line(corpus.links))) == ["0-0", "", "", "", "0?0 1-1"]
+    assert list(corpus.by_line(format_links(corpus.links))) == ["0-0", "", "", "", "0?0 1-1"]
 
 
 @pytest.mark.parametrize(

@@ -172,3 +172,20 @@ def test_missing_files_are_downloaded_and_checked(run, recipe, tmp_path, monkeyp
 def test_shipped_recipes_are_valid(name):
     assert name in shipped_recipes()
     assert {system.induce for system in read_recipe(name).systems} >= {"ghkm", "stsg"}
+
+
+def test_systems_that_use_no_parser_run_without_the_trees(run, recipe, tmp_path, mtsys):
+    systems = '[systems.hiero]\nrules = "hiero"\nfilter = true\n[systems.u]\ninduce = "utree"\nclasses = "induced"'
+    write(recipe, [RECIPE, systems, "iterations = 3"])
+    (tmp_path / "train.en.tree").unlink()
+    assert "With no parser" in mtsys("run", recipe, "--out", tmp_path / "out", status=2).err
+    assert "hiero: filtering" in run("--only", "hiero", "--only", "u")
+    saved = json.loads(mtsys("grammar", "stats", tmp_path / "out/systems/hiero/model", "--json").out)["rules"]
+    assert saved == results(tmp_path / "out")["hiero"]["rules"]
+    assert saved > json.loads(next(tmp_path.glob("out/cache/filter-*/grammar.json")).read_bytes())["size"]
+
+
+def test_a_recipe_takes_the_tables_that_it_lacks_from_the_one_it_extends(recipe, tmp_path):
+    child = read_recipe(write(tmp_path / "child.toml", ['extends = "recipe.toml"', '[systems.h]\nrules = "hiero"']))
+    assert child.corpus == read_recipe(recipe).corpus
+    assert [(system.name, system.search.pop_limit) for system in child.systems] == [("h", 20)]

@@ -11,7 +11,7 @@ from decoder.grammar.cdec import format_sides
 from mtsys.induce.derivations import Induction
 from mtsys.induce.ghkm import GhkmSettings, frontier_derivations
 from mtsys.rules.extract import RuleSettings, extract_grammar
-from mtsys.rules.inspect import grammar_difference, grammar_statistics
+from mtsys.rules.inspect import grammar_difference, rule_statistics
 from support import corpus_of, leaves, random_pair
 
 NOT_PAS = (
@@ -130,7 +130,7 @@ def test_the_minimal_rules_of_galley_et_al(tmp_path):
         "[VP] ||| ne [VB,1] pas ||| does not [VB,1]",
         "[VB] ||| va ||| go",
     }
-    histograms = grammar_statistics(grammar)["histograms"]
+    histograms = rule_statistics(grammar.rules, grammar.size)["histograms"]
     assert [histograms[name][:3] for name in ("depth", "internal nodes", "variables")] == [
         [0, 5, 1],
         [5, 0, 1],

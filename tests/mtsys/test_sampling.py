@@ -19,7 +19,7 @@ from support import corpus_of, random_pair
 
 @kernel
 def predict_then_seat(restaurants, key, label, log_base, customers):
-    log_prob = log_predictive(restaurants, Dish(key, label, log_base))
+    log_prob = log_predictive(restaurants, Dish(key, label, log_base), 0, 0)
     seat(restaurants, Dish(key, label, log_base), customers)
     return log_prob
 
@@ -54,29 +54,30 @@ def test_slice_sampling_has_the_moments_of_the_posterior(sample, log_likelihood,
 
 
 def outcome(induction):
-    trace = [{key: value for key, value in line.items() if key != "cpu_seconds"} for line in induction.trace]
+    trace = [{key: value for key, value in line.items() if key != "cpu_seconds"} for line in induction.traces[0]]
     return trace, [sample.nodes.items.tolist() for sample in induction.samples]
 
 
-@pytest.mark.parametrize("base", ["uniform", "informed"])
-def test_an_interrupted_chain_resumes_to_the_same_result(tmp_path, demo_corpus, monkeypatch, base):
-    settings, sweep, sweeps = StsgSettings(iterations=9, samples=4, base=base), StsgSampler.sweep, []
+@pytest.mark.parametrize(("base", "shards"), [("uniform", 1), ("informed", 2)])
+def test_an_interrupted_chain_resumes_to_the_same_result(tmp_path, demo_corpus, monkeypatch, base, shards):
+    settings, sweep, sweeps = StsgSettings(iterations=9, samples=4, base=base, shards=shards), StsgSampler.sweep, []
     unbroken = induce_stsg(demo_corpus, settings, Run(tmp_path / "unbroken"))
 
     def dying(self, sentences, stream):
         change = sweep(self, sentences, stream)
         sweeps.extend([True] if len(sentences) else [])
-        if len(sentences) and len(sweeps) in (3, 8):
+        # The last checkpoint before the second death is older than the trace and the latest sample.
+        monkeypatch.setattr(chain, "CHECKPOINT_SECONDS", 0 if len(sweeps) <= 5 * shards else math.inf)
+        if len(sentences) and len(sweeps) in (3 * shards, 9 * shards):
             raise KeyboardInterrupt
         return change
 
-    monkeypatch.setattr(chain, "CHECKPOINT_SECONDS", 0)
     monkeypatch.setattr(StsgSampler, "sweep", dying)
     for _ in range(2):
         with pytest.raises(KeyboardInterrupt):
             induce_stsg(demo_corpus, settings, Run(tmp_path / "broken"))
     assert outcome(induce_stsg(demo_corpus, settings, Run(tmp_path / "broken"))) == outcome(unbroken)
-    assert len(sweeps) == 9 + 2 and len(unbroken.samples) == 4
+    assert len(sweeps) == (3 + 6 + 5) * shards and len(unbroken.samples) == 4
 
 
 def test_the_result_depends_on_shards_and_seed_but_not_on_threads(tmp_path, demo_corpus):

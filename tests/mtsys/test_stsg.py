@@ -4,50 +4,30 @@ import itertools
 import math
 import random
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from decoder.base.hashing import Index, insert_all
 from decoder.base.jit import kernel
 from decoder.grammar.cdec import format_sides
 from mtsys.align.train import train_aligner
 from mtsys.corpus.links import format_links
 from mtsys.induce.derivations import Induction, implied_links
 from mtsys.induce.ghkm import frontier_derivations
+from mtsys.induce.sampling import grammar
 from mtsys.induce.sampling.draws import new_stream
+from mtsys.induce.sampling.rule import Scratch
 from mtsys.induce.stsg.moves import Outcomes, sweep
-from mtsys.induce.stsg.rule import Scratch
 from mtsys.induce.stsg.sampler import StsgSampler, StsgSettings
 from mtsys.rules.extract import RuleSettings, extract_grammar
-from support import corpus_of, leaves, random_pair
+from support import corpus_of, leaves, random_pair, roomy_restaurants, seat_in_turn, seated, stsg_rules, total_variation
 
 FIXED = {"p_child": 0.4, "p_expand": 0.3, "p_term": 0.8}
 
 
 def preorder(tree):
     return [] if isinstance(tree, str) else [tree, *(node for child in tree[1:] for node in preorder(child))]
-
-
-def rules_of(pair, spans):
-    """(elementary tree, source string) for each aligned node. `spans` is in preorder, with (0, 0) for none."""
-    source, remaining, rules = pair[0].split(), iter(spans), []
-
-    def grow(node, variables):
-        if isinstance(node, str):
-            return node
-        low, high = next(remaining)
-        own = variables if low == high else []
-        fragment = (node[0], *(grow(child, own) for child in node[1:]))
-        if low == high:
-            return fragment
-        symbols = [next((n for n, (a, b) in enumerate(own) if a <= p < b), p + 0.5) for p in range(low, high)]
-        rules.append((fragment, tuple(s if isinstance(s, int) else source[int(s)] for s in dict.fromkeys(symbols))))
-        variables.append((low, high))
-        return (node[0],)
-
-    grow(pair[1], [])
-    return rules
 
 
 def states_of(pair):
@@ -107,16 +87,8 @@ class SlowModel:
         return probability / math.prod(range(len(words) + 1, len(string) + 1))
 
     def log_joint(self, state, corrected=True):
-        """Seats the rules one by one. Uncorrected, the rules of one pair do not see each other."""
-        seen, total = [], 0.0
-        for pair, spans in zip(self.pairs, state, strict=True):
-            before = list(seen)
-            for rule in rules_of(pair, spans):
-                context = seen if corrected else before
-                same_label = sum(other[0][0] == rule[0][0] for other in context)
-                total += math.log((context.count(rule) + self.alpha * self.p0(*rule)) / (same_label + self.alpha))
-                seen.append(rule)
-        return total
+        derivations = [stsg_rules(*each) for each in zip(self.pairs, state, strict=True)]
+        return seat_in_turn(derivations, lambda rule: rule[0][0], self.p0, self.alpha, corrected)
 
 
 def sampler_and_twin(folder, pairs, base, alpha, swap=True):
@@ -136,15 +108,13 @@ def state_of(sampler):
 def record_sweeps(data, base, model, scratch, outcomes, swap, order, done, spans):
     for visit in spans:
         done[0] = 0
-        sweep(data, base, model, scratch, outcomes, swap, order, done)
+        sweep(data, base, scratch, outcomes, swap, model, order, done)
         for number, node in enumerate(data.nodes.items):
             visit[number] = 4 * node.low + node.high
 
 
 def visits_of(sampler, swap, sweeps):
-    data, model = sampler.data, sampler.restaurants()._replace(customers=Index.of(1000))
-    slots = sampler.restaurants().customers.items
-    insert_all(model.customers, *(slots[field][slots["epoch"] > 0] for field in ("key", "value")))
+    data, model = sampler.data, roomy_restaurants(sampler)
     work, spans = (
         (Scratch.of(data), Outcomes.of(data, np.ones(1, np.uint64))),
         np.zeros((sweeps, len(data.nodes.items)), np.uint8),
@@ -152,13 +122,6 @@ def visits_of(sampler, swap, sweeps):
     record_sweeps(data, sampler.base, model, *work, swap, np.arange(data.nodes.rows), np.zeros(2), spans)
     bounds, visits = list(itertools.pairwise(data.nodes.starts)), Counter(map(bytes, spans))
     return Counter({tuple(tuple(divmod(s, 4) for s in key[a:b]) for a, b in bounds): n for key, n in visits.items()})
-
-
-def distance(visits, states, log_joints):
-    exact = np.exp(np.array(log_joints) - max(log_joints))
-    return (
-        sum(abs(visits[state] / visits.total() - p) for state, p in zip(states, exact / exact.sum(), strict=True)) / 2
-    )
 
 
 CORPORA = {
@@ -178,7 +141,7 @@ CORPORA = {
         ("siblings", "uniform", 3.0, True),
         ("siblings", "informed", 3.0, True),
         ("chain", "uniform", 3.0, False),
-        ("nested", "informed", 2.0, False),
+        ("nested", "uniform", 2.0, False),
         ("nested", "informed", 2.0, True),
     ],
 )
@@ -186,10 +149,9 @@ def test_the_chain_samples_the_exact_posterior(tmp_path, name, base, alpha, swap
     sampler, twin = sampler_and_twin(tmp_path, CORPORA[name], base, alpha, swap)
     states = list(itertools.product(*map(states_of, CORPORA[name])))
     visits = visits_of(sampler, swap, 500_000)
-    assert set(visits) <= set(states)
     assert max(visits.values()) < 0.4 * visits.total()
-    assert distance(visits, states, [twin.log_joint(state) for state in states]) < 0.02
-    assert distance(visits, states, [twin.log_joint(state, corrected=False) for state in states]) > 0.1
+    assert total_variation(visits, states, [twin.log_joint(state) for state in states]) < 0.02
+    assert total_variation(visits, states, [twin.log_joint(state, corrected=False) for state in states]) > 0.1
 
 
 @pytest.mark.parametrize("base", ["uniform", "informed"])
@@ -203,26 +165,47 @@ def test_counts_and_the_tracked_joint_equal_a_recomputation(tmp_path, base):
         state, figures = state_of(sampler), sampler.measure()
         assert tracked == pytest.approx(twin.log_joint(state), abs=1e-3) == figures["log_prob"]
         assert figures["rule_types"] == len(
-            {rule for each in zip(pairs, state, strict=True) for rule in rules_of(*each)}
+            {rule for each in zip(pairs, state, strict=True) for rule in stsg_rules(*each)}
         )
 
 
-def test_resampled_hyperparameters_are_those_of_the_reported_joint(tmp_path):
-    pairs = [random_pair(random.Random(seed)) for seed in range(40)]
-    corpus, settings = corpus_of(tmp_path, pairs), StsgSettings(base="uniform")
+@pytest.mark.parametrize("name", ["alpha", *FIXED])
+def test_a_hyperparameter_is_drawn_against_the_models_own_joint(tmp_path, monkeypatch, name):
+    pairs = [random_pair(random.Random(seed)) for seed in range(20)]
+    corpus, values = corpus_of(tmp_path, pairs), {"alpha": 20.0, **FIXED}
+    settings, likelihoods = StsgSettings(base="uniform", **{**values, name: "sample"}), []
+    for draw in ("sample_probability", "sample_concentration"):
+        monkeypatch.setattr(grammar, draw, lambda likelihood, *_: likelihoods.append(likelihood(0.15)) or 0.15)
     sampler = StsgSampler(corpus, frontier_derivations(corpus, settings), settings)
     sampler.recount()
-    before = sampler.measure()
-    for seed in range(10):
-        sampler.resample_hyperparameters(np.random.default_rng(seed))
-    after = sampler.measure()
-    values = {name: after[name] for name in ("alpha", *FIXED)}
-    assert all(before[name] != value for name, value in values.items())
-    assert (
-        before["log_prob"]
-        < after["log_prob"]
-        == pytest.approx(SlowModel(corpus, pairs, "uniform", **values).log_joint(state_of(sampler)))
-    )
+    sampler.resample_hyperparameters(np.random.default_rng(0))
+    expected = SlowModel(corpus, pairs, "uniform", **{**values, name: 0.15}).log_joint(state_of(sampler))
+    assert [*likelihoods, sampler.measure()["log_prob"]] == pytest.approx([expected, expected])
+
+
+def test_swap_crosses_where_expand_cannot(tmp_path):
+    """Every way from the wrong links to the right ones through EXPAND needs a new rule, which alpha all but forbids."""
+    tree = ("TOP", ("A", "x"), ("A", "y"))
+    pairs = [("a b", tree, "0-1 1-0")] * 2 + [("a b", tree, "0-0 1-1")] * 20
+    for swap in (False, True):
+        sampler, _ = sampler_and_twin(tmp_path, pairs, "uniform", 1e-3, swap)
+        sampler.sweep(np.zeros(1, np.int64), np.ones(1, np.uint64))
+        assert (state_of(sampler)[0] == state_of(sampler)[-1]) == swap
+
+
+@pytest.mark.parametrize("base", ["uniform", "informed"])
+def test_the_moves_keep_the_counts_on_awkward_pairs(tmp_path, base):
+    flat = ("a " * 100, ("TOP", *[("A", "x")] * 100), " ".join(f"{i}-{i}" for i in range(0, 100, 7)))
+    corpus = corpus_of(tmp_path, [flat, *(random_pair(random.Random(seed)) for seed in range(30))])
+    nodes = corpus.trees.nodes
+    corpus = replace(corpus, trees=replace(corpus.trees, nodes=nodes.keep(~np.isin(nodes.owners, [3, 30]))))  # failed
+    settings = StsgSettings(base=base, binarise="head")
+    sampler = StsgSampler(corpus, frontier_derivations(corpus, settings), settings)
+    sampler.recount()
+    sampler.moves(np.ones(1, np.uint64))(model := roomy_restaurants(sampler), np.tile(np.arange(31), 3), np.zeros(2))
+    sampler.recount()
+    assert seated(model) == seated(sampler.restaurants())
+    assert implied_links(sampler.derivations(), corpus).row(3).tolist() == corpus.links.row(3).tolist() != []
 
 
 def test_the_derivation_of_figure_1_gives_the_rules_of_table_1(tmp_path):
@@ -235,8 +218,8 @@ def test_the_derivation_of_figure_1_gives_the_rules_of_table_1(tmp_path):
     corpus = corpus_of(tmp_path, [pair])
     derivations = frontier_derivations(corpus, StsgSettings())
     derivations.nodes.items["low"], derivations.nodes.items["high"] = zip(*spans, strict=True)
-    grammar = extract_grammar(corpus, Induction([derivations], corpus.links), RuleSettings(unary="keep"))
-    assert [format_sides(grammar.rules, rule) for rule in range(1, grammar.size)] == [  # after our TOP -> S
+    extracted = extract_grammar(corpus, Induction([derivations], corpus.links), RuleSettings(unary="keep"))
+    assert [format_sides(extracted.rules, rule) for rule in range(1, extracted.size)] == [  # after our TOP -> S
         "[S] ||| [PP,1] [NP,2] [VP,3] [.,4] ||| [NP,2] [PP,1] [VP,3] [.,4]",
         "[NP] ||| [DT,1] [NN,2] ||| [DT,1] [NN,2]",
         "[DT] ||| 每 ||| Every",
@@ -250,4 +233,11 @@ def test_the_derivation_of_figure_1_gives_the_rules_of_table_1(tmp_path):
         "[NN] ||| 趣 ||| fun",
         "[.] ||| 。 ||| .",
     ]
+    rules = stsg_rules(pair, spans)
+    assert (("PP", ("IN", "with"), ("NP", ("NN",))), (0,)) in rules
+    sampler = StsgSampler(corpus, derivations, StsgSettings(base="uniform", alpha=1e6, **FIXED))
+    sampler.recount()
+    assert sampler.measure()["log_prob"] == pytest.approx(
+        SlowModel(corpus, [pair], "uniform", 1e6, **FIXED).log_joint([spans])
+    )
     assert list(format_links(implied_links(derivations, corpus))) == ["0-3 0-4 1-2 2-0 3-1 4-1 5-1 7-6 8-6 9-8 10-9"]

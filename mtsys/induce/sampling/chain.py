@@ -7,7 +7,7 @@ random state, and a resumed chain is the same as an unbroken one.
 import json
 import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -17,7 +17,7 @@ from pydantic import Field
 from decoder.base.arrays import Array
 from decoder.base.files import Format, atomic, write_lines
 from decoder.base.threads import ordered_map
-from mtsys.induce.derivations import Derivations, StoredDerivations, save_derivations
+from mtsys.induce.derivations import Derivations, StoredDerivations, Trace, save_derivations
 from mtsys.induce.inducer import TRACE_FILE, Run
 from mtsys.induce.sampling.draws import new_stream
 from mtsys.progress import track
@@ -32,9 +32,10 @@ _RESAMPLE_EVERY = 5
 
 
 class ChainSettings(Settings):
-    iterations: int = Field(300, ge=0)
-    samples: int = Field(1, ge=1)
-    shards: int = Field(1, ge=1)
+    iterations: int = Field(default=300, ge=0)
+    samples: int = Field(default=1, ge=1)
+    shards: int = Field(default=1, ge=1)
+    chains: int = Field(default=1, ge=1)
 
 
 class Sampler(Protocol):
@@ -63,7 +64,7 @@ def kept_iterations(settings: ChainSettings) -> list[int]:
     return sorted(set(np.ceil(spread).astype(int).tolist()))
 
 
-def _resume(sampler: Sampler, checkpoint: Path) -> list[dict[str, float]]:
+def _resume(sampler: Sampler, checkpoint: Path) -> Trace:
     if not checkpoint.exists():
         return []
     state = _FORMAT.load(checkpoint)
@@ -73,15 +74,12 @@ def _resume(sampler: Sampler, checkpoint: Path) -> list[dict[str, float]]:
     return trace
 
 
-def run_chain(
-    sampler: Sampler, sentences: int, settings: ChainSettings, run: Run
-) -> tuple[StoredDerivations, list[dict[str, float]]]:
-    """The kept samples and the trace. `run.folder` must be empty, or hold an unfinished run of this same chain.
-
-    Several shards give the approximate sampler of Newman et al. (2009): each sees only its own changes to the counts.
-    """
+def _run_chain(
+    sampler: Sampler, sentences: int, settings: ChainSettings, run: Run, chain: int
+) -> tuple[StoredDerivations, Trace]:
+    """Several shards give the approximate sampler of Newman et al. (2009): each sees only its own changes."""
     checkpoint = run.folder / "checkpoint"
-    kept = {iteration: run.folder / f"iteration{iteration}" for iteration in kept_iterations(settings)}
+    kept = {iteration: run.folder / f"iteration{iteration}" for iteration in kept_iterations(settings) if not chain}
     trace, saved_at = _resume(sampler, checkpoint), time.monotonic()
     sampler.recount()
     sampler.sweep(np.zeros(0, np.int64), np.zeros(1, np.uint64))  # compile outside the timed iterations
@@ -90,7 +88,7 @@ def run_chain(
         save_derivations(sampler.derivations(), kept[0])
     remaining = range(len(trace) + 1, settings.iterations + 1)
     for iteration in track(remaining, "Sampling", len(remaining)):
-        began, random = time.process_time(), np.random.default_rng([run.seed, iteration])
+        began, random = time.process_time(), np.random.default_rng([run.seed, iteration, chain])
         shards = [(part, new_stream(random)) for part in np.array_split(random.permutation(sentences), settings.shards)]
         list(ordered_map(lambda shard: sampler.sweep(*shard), shards, min(run.jobs, settings.shards)))
         sampler.recount()
@@ -107,3 +105,17 @@ def run_chain(
                 _FORMAT.save(scratch, {"trace": trace, **sampler.state()})
             saved_at = time.monotonic()
     return StoredDerivations(list(kept.values())), trace
+
+
+def run_chains(
+    start: Callable[[np.random.Generator], Sampler], sentences: int, settings: ChainSettings, run: Run
+) -> tuple[StoredDerivations, list[Trace]]:
+    """The first chain's samples, and every chain's trace: the others only show whether the start matters.
+
+    `run.folder` must be empty, or hold an unfinished run of these same chains.
+    """
+    results = []
+    for chain in range(settings.chains):
+        own = run._replace(folder=run.folder / f"chain{chain + 1}") if chain else run
+        results.append(_run_chain(start(np.random.default_rng([run.seed, 0, chain])), sentences, settings, own, chain))
+    return results[0][0], [trace for _, trace in results]

@@ -54,8 +54,8 @@ def seat(restaurants: Restaurants, dish: Dish, change: int) -> None:
 
 
 @inline
-def log_predictive(restaurants: Restaurants, dish: Dish) -> float:
-    return log_weight(restaurants, dish, 0) - log_normaliser(restaurants, dish.label, 0)
+def log_predictive(restaurants: Restaurants, dish: Dish, more_of_dish: int, more_of_label: int) -> float:
+    return log_weight(restaurants, dish, more_of_dish) - log_normaliser(restaurants, dish.label, more_of_label)
 
 
 @kernel

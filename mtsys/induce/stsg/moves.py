@@ -10,7 +10,7 @@ from decoder.base.jit import helper, inline, kernel
 from mtsys.induce.derivations import starts_rule
 from mtsys.induce.sampling.draws import choose, prefer_second
 from mtsys.induce.sampling.restaurant import Dish, Restaurants, log_normaliser, log_weight, seat
-from mtsys.induce.stsg.rule import (
+from mtsys.induce.sampling.rule import (
     LOWER,
     UPPER,
     WHOLE,
@@ -181,14 +181,13 @@ def _swap(pair: Pair, base: Base, model: Restaurants, scratch: Scratch, outcomes
 def sweep(
     data: Data,
     base: Base,
-    model: Restaurants,
     scratch: Scratch,
     outcomes: Outcomes,
     swap: bool,
+    model: Restaurants,
     order: Array,
     done: Array,
 ) -> None:
-    """`done` has how many sentences of `order` are finished, and the change in the log joint so far."""
     for sentence in order[int(done[0]) :]:
         pair = pair_at(data, sentence)
         make_room(model.customers, 2 * (len(pair.tree) + len(pair.source) ** 2))

@@ -1,11 +1,12 @@
 """The identity and the base probability of a rule, built from parts.
 
-A rule is an elementary tree and a source string (section 3). `describe` sums up the tree. `spell` lists the string's
-symbols, and `scan` keeps running totals along them, from which any substring's hash and probability follow in
-constant time. Up to three trees are held at once, as numbered `parts`.
+A rule is an elementary tree and a source string (Cohn and Blunsom 2009). `describe` sums up the tree. `spell` lists
+the string's symbols, and `scan` keeps running totals along them, from which any substring's hash and probability
+follow in constant time. Up to three trees are held at once, as numbered `parts`.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,14 +15,15 @@ from decoder.base.arrays import Array, Ragged, record
 from decoder.base.hashing import SEED, Hash, mix
 from decoder.base.jit import helper, inline, wide
 from decoder.base.stack import items_of
+from mtsys.corpus.text import Text
 from mtsys.induce.derivations import starts_rule
 from mtsys.induce.sampling.restaurant import Dish
 
 WHOLE, UPPER, LOWER = range(3)
 WORD = -1
 
-# What never changes about a node: how far back its parent is, and its production's hash and log probability.
-PRODUCTION = record(code=np.uint64, log_prob=np.float64, parent=np.int32)
+# A node's production, as a hash and a log probability. Moves keep there how far back its parent is, or its name.
+PRODUCTION = record(code=np.uint64, log_prob=np.float64, parent=np.int32, name=np.int32)
 
 _PART = record(key=np.uint64, log_prob=np.float64, label=np.int64, nodes=np.int64, variables=np.int64, words=np.int64)
 _SYMBOL = record(position=np.int32, node=np.int32)  # the node is WORD for a terminal
@@ -37,6 +39,12 @@ class Base(NamedTuple):
     factorial: Array
     word: float  # a uniform draw, if there are no translation probabilities
 
+    @staticmethod
+    def of(source: Text, p_expand: float, log_length: Callable[[int], float]) -> "Base":
+        lengths = range(source.sentences.lengths.max() + 2)
+        length, factorial = np.array([log_length(n) for n in lengths]), np.array([math.lgamma(n + 1) for n in lengths])
+        return Base(math.log(p_expand), math.log1p(-p_expand), length, factorial, -math.log(len(source.words)))
+
 
 class Data(NamedTuple):
     nodes: Ragged
@@ -44,6 +52,12 @@ class Data(NamedTuple):
     source: Ragged
     translation: Ragged  # P(source word i | target word j) at i * target length + j; empty for the uniform base
     null: Array  # P(source word | null word)
+
+    @staticmethod
+    def of(nodes: Ragged, productions: Array, source: Ragged) -> "Data":
+        """For the uniform base."""
+        translation = Ragged(np.zeros(0, np.float32), np.zeros_like(source.starts))
+        return Data(nodes, Ragged(productions, nodes.starts), source, translation, np.zeros(0))
 
 
 class Pair(NamedTuple):

@@ -1,0 +1,151 @@
+"""What the STSG and U-tree samplers share: derivations, and one Dirichlet process per label over their rules."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from decoder.base.arrays import Array, record
+from decoder.base.hashing import Index, setdefault
+from decoder.base.jit import kernel
+from decoder.base.stack import Full, Stack, claim, grown, reserve
+from mtsys.induce.derivations import Derivations, starts_rule
+from mtsys.induce.sampling.restaurant import Restaurants, log_joint
+from mtsys.induce.sampling.rule import WHOLE, Base, Data, Scratch, pair_at, rule_at
+from mtsys.induce.sampling.slice import sample_concentration, sample_probability
+
+Concentration = Annotated[float, Field(ge=1e-6, le=1e12)] | Literal["sample"]
+Probability = Annotated[float, Field(gt=0, lt=1)] | Literal["sample"]
+
+_STARTING_ALPHA, _STARTING_PROBABILITY = 1000.0, 0.5
+_TYPE = record(
+    key=np.uint64,
+    log_base=np.float64,
+    count=np.int32,
+    label=np.int32,
+    nodes=np.int32,
+    variables=np.int32,
+    words=np.int32,
+    terminals=np.int32,
+)
+
+
+@kernel
+def _census(data: Data, base: Base, scratch: Scratch, numbers: Index, types: Stack) -> None:
+    for sentence in range(len(data.nodes.starts) - 1):
+        pair = pair_at(data, sentence)
+        for node in range(len(pair.tree)):
+            if starts_rule(pair.tree[node]):
+                (dish, terminals), fresh = rule_at(pair, base, scratch, node), reserve(types, 1)
+                number = setdefault(numbers, dish.key, fresh)
+                rule, part = types.items[number], scratch.parts[WHOLE]
+                if number == fresh:
+                    claim(types, 1)
+                    rule.key, rule.label, rule.log_base, rule.terminals = dish.key, dish.label, dish.log_base, terminals
+                    rule.nodes, rule.variables, rule.words = part.nodes, part.variables, part.words
+                rule.count += 1
+
+
+def _coin_flips(types: Array, name: str) -> Callable[[float], Array]:
+    """The log of the factors p and 1 - p in each rule's base probability."""
+    phrases, children = types["nodes"] - types["words"], types["nodes"] + types["variables"] - 1
+    heads, tails = {
+        "p_child": (phrases, children - phrases),
+        "p_expand": (types["nodes"] - 1, types["variables"]),
+        "p_term": (1, types["terminals"]),
+    }[name]
+    return lambda p: heads * math.log(p) + tails * math.log1p(-p)
+
+
+class GrammarSampler(ABC):
+    """A model supplies its base distribution and its moves."""
+
+    def __init__(self, data: Data, labels: list[str], hyperparameters: Mapping[str, float | str]) -> None:
+        self.data, self.labels, self._types = data, labels, np.zeros(0, _TYPE)
+        self._free = [name for name, value in hyperparameters.items() if value == "sample"]
+        self.values = {
+            name: (_STARTING_ALPHA if name == "alpha" else _STARTING_PROBABILITY)
+            if name in self._free
+            else float(value)
+            for name, value in hyperparameters.items()
+        }
+        self.base = self.make_base()
+
+    @abstractmethod
+    def make_base(self) -> Base:
+        """For the current hyperparameters and derivations. Also brings `data.productions` up to date."""
+
+    @abstractmethod
+    def moves(self, stream: Array) -> Callable[[Restaurants, Array, Array], None]:
+        """A kernel with its own scratch space, over the restaurants, the sentences to visit and `done`.
+
+        `done` has how many of the sentences are finished, and the change in the log joint so far.
+        """
+
+    def recount(self) -> None:
+        capacity = max(len(self._types) * 5 // 4, 64)
+        while True:
+            types = Stack.of(_TYPE, capacity)
+            try:
+                _census(self.data, self.base, Scratch.of(self.data), Index.of(capacity), types)
+                self._types = types.used
+                return
+            except Full:
+                capacity *= 4
+
+    def restaurants(self) -> Restaurants:
+        types = self._types
+        return Restaurants.of(types["key"], types["label"], types["count"], len(self.labels), self.values["alpha"])
+
+    def sweep(self, sentences: Array, stream: Array) -> float:
+        model, moves, done = self.restaurants(), self.moves(stream), np.zeros(2)
+        while True:
+            try:
+                moves(model, sentences, done)
+                return float(done[1])
+            except Full:
+                model = grown(model)
+
+    def _log_joint(self) -> Callable[[Array, float], float]:
+        """As a function of the rules' log base probabilities and alpha."""
+        counts = self._types["count"].copy()
+        return partial(log_joint, counts, np.bincount(self._types["label"], counts))
+
+    def _resample_probability(self, name: str, log_bases: Array, random: np.random.Generator) -> Array:
+        joint, flips, alpha = self._log_joint(), _coin_flips(self._types, name), self.values["alpha"]
+        rest = log_bases - flips(self.values[name])
+        self.values[name] = sample_probability(lambda p: joint(rest + flips(p), alpha), self.values[name], random)
+        return rest + flips(self.values[name])
+
+    def resample_hyperparameters(self, random: np.random.Generator) -> None:
+        log_bases = self._types["log_base"].copy()
+        for name in self._free:
+            if name == "alpha":
+                self.values[name] = sample_concentration(
+                    partial(self._log_joint(), log_bases), self.values[name], random
+                )
+            else:
+                log_bases = self._resample_probability(name, log_bases, random)
+        if self._free:
+            self.base = self.make_base()
+            self.recount()
+
+    def measure(self) -> dict[str, float]:
+        log_prob = self._log_joint()(self._types["log_base"].copy(), self.values["alpha"])
+        frontier = int(self._types["count"].sum())
+        return {"log_prob": log_prob, "rule_types": len(self._types), "frontier_nodes": frontier, **self.values}
+
+    def derivations(self) -> Derivations:
+        return Derivations(self.labels, self.data.nodes)
+
+    def state(self) -> dict[str, Any]:
+        return {"nodes": self.data.nodes.items, "hyperparameters": self.values}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self.data.nodes.items[:] = state["nodes"]
+        self.values = dict(state["hyperparameters"])
+        self.base = self.make_base()

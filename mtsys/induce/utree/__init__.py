@@ -1,0 +1,1 @@
+"""Unsupervised binary trees for string-to-tree translation (Zhai, Zhang, Zhou and Zong 2013)."""

@@ -1,0 +1,183 @@
+"""The Gibbs operators (section 5.2). Each moves an s-node, marked s, to the other side of its parent:
+
+    Rotate           (s(a b) c)        <->  (a s(b c))
+    Two-level-left   (s(t(a b) c) d)   <->  (a s(t(b c) d))
+    Two-level-right  (s(a t(b c)) d)   <->  (a s(b t(c d)))
+
+In preorder the subtrees a to d keep their order, so a move slides s and t past some of them. A move is its own
+inverse on the same s-node. S-nodes get names at random, carry them as they move, and are visited by name: an order
+taken from the tree itself would depend on the state, and bias the chain.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from decoder.base.arrays import Array
+from decoder.base.hashing import make_room
+from decoder.base.jit import helper, inline, kernel, wide
+from mtsys.corpus.projection import Projection
+from mtsys.induce.derivations import starts_rule
+from mtsys.induce.sampling.draws import prefer_second, uniform
+from mtsys.induce.sampling.restaurant import Dish, Restaurants, log_predictive, seat
+from mtsys.induce.sampling.rule import Base, Data, Pair, Scratch, pair_at, rule_at
+from mtsys.induce.utree.trees import ROOT, Target, Targets, set_production, set_span, target_at
+
+TWO_LEVEL_LEFT, TWO_LEVEL_RIGHT, ROTATE = range(3)
+
+_NO_NODE = _NO_NAME = -1
+_NO_RULE = Dish(np.uint64(0), _NO_NODE, 0.0)
+
+
+class Work(NamedTuple):
+    scratch: Scratch
+    projection: Projection
+    stream: Array
+
+
+@inline
+def _right_child(tree: Array, node: int) -> int:
+    return node + 1 + tree[node + 1].size
+
+
+@inline
+def _parent(tree: Array, node: int) -> int:
+    above = node - 1
+    while above + tree[above].size <= node:
+        above -= 1
+    return above
+
+
+@inline
+def _slide(pair: Pair, origin: int, destination: int) -> None:
+    """Move an inner node's name to another place in the preorder, shifting the nodes between."""
+    name, step = pair.productions[origin].name, 1 if destination > origin else -1
+    for number in range(origin, destination, step):
+        pair.tree[number] = pair.tree[number + step]
+        pair.productions[number] = pair.productions[number + step]
+    pair.productions[destination].name = name
+
+
+@inline
+def _second_node(tree: Array, s: int, operator: int) -> int:
+    return _NO_NODE if operator == ROTATE else s + 1 if operator == TWO_LEVEL_LEFT else _right_child(tree, s)
+
+
+@helper
+def _move(pair: Pair, target: Target, parent: int, s: int, operator: int) -> int:
+    """Apply an operator, and return where the s-node now is."""
+    tree, t, rightward = pair.tree, _second_node(pair.tree, s, operator), s == parent + 1
+    start, end = wide(tree[parent].start), wide(tree[parent].end)
+    # The places where the subtrees a, b, c and d meet.
+    cuts = wide(tree[parent + 1].end), wide(tree[s + 1].end), wide(tree[s + 1 if t == _NO_NODE else t + 1].end)
+    first, last = min(cuts), max(cuts)
+    middle = cuts[0] + cuts[1] + cuts[2] - first - last
+    a, b = 2 * (first - start) - 1, 2 * (middle - first) - 1  # their numbers of nodes
+
+    new_s = parent + 1 + a * rightward
+    new_t = new_s + 1 + (0 if operator == TWO_LEVEL_LEFT else b if rightward else a)
+    if not rightward:
+        _slide(pair, s, new_s)
+    if t != _NO_NODE:
+        _slide(pair, t, new_t)
+    if rightward:
+        _slide(pair, s, new_s)
+
+    set_span(target, tree[new_s], first if rightward else start, end if rightward else last)
+    if t != _NO_NODE:
+        bounds, index = (start, first, middle, last, end), rightward + (operator == TWO_LEVEL_RIGHT)
+        set_span(target, tree[new_t], bounds[index], bounds[index + 2])
+        set_production(target, tree, pair.productions, new_t)
+    set_production(target, tree, pair.productions, new_s)
+    set_production(target, tree, pair.productions, parent)
+    return new_s
+
+
+@inline
+def _rules(pair: Pair, base: Base, scratch: Scratch, top: int, s: int, operator: int) -> tuple[Dish, Dish, Dish]:
+    """The rules that a move can change: the one that holds the parent, and any that start at s or t."""
+    t = _second_node(pair.tree, s, operator)
+    at_s = rule_at(pair, base, scratch, s)[0] if starts_rule(pair.tree[s]) else _NO_RULE
+    at_t = rule_at(pair, base, scratch, t)[0] if t != _NO_NODE and starts_rule(pair.tree[t]) else _NO_RULE
+    return rule_at(pair, base, scratch, top)[0], at_s, at_t
+
+
+@helper
+def _seat_all(model: Restaurants, rules: tuple[Dish, Dish, Dish], change: int) -> None:
+    for dish in rules:
+        if dish.label != _NO_NODE:
+            seat(model, dish, change)
+
+
+@helper
+def _log_probability(model: Restaurants, rules: tuple[Dish, Dish, Dish]) -> float:
+    """Of the rules in turn, each with the earlier ones in its context."""
+    total = 0.0
+    for index in range(3):
+        same_rule = same_label = 0
+        for earlier in range(index):
+            same_rule += rules[earlier].key == rules[index].key
+            same_label += rules[earlier].label == rules[index].label
+        if rules[index].label != _NO_NODE:
+            total += log_predictive(model, rules[index], same_rule, same_label)
+    return total
+
+
+@inline
+def _resample(pair: Pair, target: Target, base: Base, model: Restaurants, work: Work, s: int, operator: int) -> float:
+    tree, t = pair.tree, _second_node(pair.tree, s, operator)
+    if t != _NO_NODE and tree[t].size == 1:
+        return 0.0
+    parent = top = _parent(tree, s)
+    while not starts_rule(tree[top]):
+        top = _parent(tree, top)
+    kept = _rules(pair, base, work.scratch, top, s, operator)
+    s = _move(pair, target, parent, s, operator)
+    moved = _rules(pair, base, work.scratch, top, s, operator)
+    _seat_all(model, kept, -1)
+    before, after = _log_probability(model, kept), _log_probability(model, moved)
+    if prefer_second(work.stream, before, after):
+        _seat_all(model, moved, 1)
+        return after - before
+    _move(pair, target, parent, s, operator)
+    _seat_all(model, kept, 1)
+    return 0.0
+
+
+@inline
+def _name_s_nodes(pair: Pair, places: Array, stream: Array) -> int:
+    """Name them from 0 in a uniformly random order, and return how many there are."""
+    count = 0
+    for number in range(len(pair.tree)):
+        pair.productions[number].name = _NO_NAME
+        if number > ROOT and pair.tree[number].size > 1:
+            other = int(uniform(stream) * (count + 1))
+            places[count] = places[other]
+            places[other], count = number, count + 1
+    for name in range(count):
+        pair.productions[places[name]].name = name
+    return count
+
+
+@kernel
+def sweep(
+    data: Data,
+    targets: Targets,
+    base: Base,
+    work: Work,
+    first_operator: int,
+    model: Restaurants,
+    order: Array,
+    done: Array,
+) -> None:
+    for sentence in order[int(done[0]) :]:
+        pair, target = pair_at(data, sentence), target_at(targets, work.projection, sentence)
+        make_room(model.customers, 5 * len(pair.tree))
+        names = _name_s_nodes(pair, work.scratch.variables, work.stream)
+        for operator in range(first_operator, ROTATE + 1):
+            for name in range(names):
+                s = ROOT
+                while pair.productions[s].name != name:
+                    s += 1
+                done[1] += _resample(pair, target, base, model, work, s, operator)
+        done[0] += 1

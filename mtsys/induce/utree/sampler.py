@@ -1,0 +1,76 @@
+"""The model's settings, word classes and base distribution, around the compiled moves."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from decoder.base.arrays import Array, Ragged
+from decoder.base.errors import UserError
+from mtsys.corpus.classes import induce_classes, tags_of
+from mtsys.corpus.parallel import Corpus
+from mtsys.corpus.projection import Projection
+from mtsys.corpus.text import Text
+from mtsys.corpus.trees import NODE
+from mtsys.induce.derivations import Induction
+from mtsys.induce.inducer import Run
+from mtsys.induce.sampling.chain import ChainSettings, run_chains
+from mtsys.induce.sampling.draws import new_stream
+from mtsys.induce.sampling.grammar import Concentration, GrammarSampler, Probability
+from mtsys.induce.sampling.restaurant import Restaurants
+from mtsys.induce.sampling.rule import PRODUCTION, Base, Data, Scratch
+from mtsys.induce.utree.moves import ROTATE, TWO_LEVEL_LEFT, Work, sweep
+from mtsys.induce.utree.trees import Targets, grow_random_trees, label_names, set_productions
+
+MAX_CLASSES = 200  # labels grow with the square
+
+
+class UtreeSettings(ChainSettings):
+    alpha: Concentration = 0.1
+    p_expand: Probability = 1 / 3
+    classes: Literal["tags", "induced"] = "tags"
+    class_count: int = Field(default=12, ge=1, le=MAX_CLASSES)
+    two_level: bool = True
+
+
+def word_classes(corpus: Corpus, settings: UtreeSettings) -> Text:
+    tags = corpus.tags or (corpus.trees and tags_of(corpus.trees, corpus.target))
+    if settings.classes == "induced" or not tags:
+        return induce_classes(corpus.target, settings.class_count)
+    if len(tags.words) > MAX_CLASSES:
+        problem = f"The corpus has {len(tags.words)} distinct tags, and U-trees take up to {MAX_CLASSES}"
+        raise UserError(f'{problem}. Use coarser tags, or classes = "induced".')
+    return tags
+
+
+class UtreeSampler(GrammarSampler):
+    def __init__(self, corpus: Corpus, classes: Text, settings: UtreeSettings, random: np.random.Generator) -> None:
+        assert corpus.links
+        source, target = corpus.source.sentences, corpus.target.sentences
+        self._settings, self._corpus = settings, corpus
+        log_word = -math.log(len(corpus.target.words))
+        self._targets = Targets(target, classes.sentences, corpus.links, source.lengths, len(classes.words), log_word)
+        nodes = Ragged.cut(np.zeros(2 * len(target.items), NODE), 2 * target.lengths)
+        grow_random_trees(self._targets, Projection.of(corpus.longest), nodes, new_stream(random))
+        data = Data.of(nodes, np.zeros(len(nodes.items), PRODUCTION), source)
+        super().__init__(data, label_names(classes.words), settings.model_dump(include={"alpha", "p_expand"}))
+
+    def make_base(self) -> Base:
+        set_productions(self._targets, Projection.of(self._corpus.longest), self.data.nodes, self.data.productions)
+        return Base.of(self._corpus.source, self.values["p_expand"], lambda n: -1 - math.lgamma(n + 1))  # Poisson(1)
+
+    def moves(self, stream: Array) -> Callable[[Restaurants, Array, Array], None]:
+        work = Work(Scratch.of(self.data), Projection.of(self._corpus.longest), stream)
+        return partial(
+            sweep, self.data, self._targets, self.base, work, TWO_LEVEL_LEFT if self._settings.two_level else ROTATE
+        )
+
+
+def induce_utrees(corpus: Corpus, settings: UtreeSettings, run: Run) -> Induction:
+    assert corpus.links
+    start = partial(UtreeSampler, corpus, word_classes(corpus, settings), settings)
+    samples, traces = run_chains(start, len(corpus), settings, run)
+    return Induction(samples, corpus.links, traces)

@@ -1,0 +1,177 @@
+"""Hierarchical phrase pairs (Chiang 2007), labelled X, or from the tree as in SAMT (Zollmann and Venugopal 2006).
+
+A rule is a phrase pair with up to two smaller ones cut out. The holes are not neighbours on the source side, and some
+link must remain. Every instance counts 1.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from decoder.base.arrays import Array, Ragged
+from decoder.base.jit import helper, inline, kernel, wide
+from decoder.base.stack import Stack, claim, items_of, push
+from decoder.base.vocabulary import Vocabulary
+from decoder.grammar.rules import ANY_NAME, Rules
+from mtsys.corpus.projection import Projection, is_linked, prepare, project
+from mtsys.corpus.trees import NODE, TOP, TOP_NAME
+from mtsys.rules.counter import Bitext, Counter, Pair, add_rule, finish_sentence, pair_at, start_sentence
+
+MAX_SOURCE_SYMBOLS = 5
+
+# A label's code is (operator * n + A) * n + B, for n tree labels. TOP is never used, so its code stands for X.
+_OPERATORS = ("{1}", "{0}+{1}", "{0}/{1}", "{0}\\{1}")
+_JOINED, _LACKS_RIGHT, _LACKS_LEFT = 1, 2, 3
+_X = TOP
+
+
+class PhraseLimits(NamedTuple):
+    words: int  # on each side of the phrase pair that a rule comes from
+    loose: int  # unaligned words that it may take in at each edge
+
+
+class Phrases(NamedTuple):
+    """Scratch space."""
+
+    projection: Projection
+    tight: Stack  # the sentence's phrase pairs with links at all four edges, in target order
+    inside: Stack
+    root: Array
+    constituents: Array  # by target span: the label of its highest node below TOP
+
+    @staticmethod
+    def of(longest: int, limits: PhraseLimits) -> "Phrases":
+        most, constituents = longest * limits.words, np.zeros((longest + 1, longest + 1), np.int64)
+        return Phrases(
+            Projection.of(longest), Stack.of(NODE, most), Stack.of(np.int64, most), np.zeros(1, NODE), constituents
+        )
+
+
+@helper
+def _label(constituents: Array, labels: int, length: int, start: int, end: int) -> int:
+    """A, else A+B, else an A that lacks a B on its right (A/B), else on its left (A\\\\B), else X."""
+    if labels == 0:
+        return _X
+    if constituents[start, end]:
+        return constituents[start, end]
+    for middle in range(start + 1, end):
+        if constituents[start, middle] and constituents[middle, end]:
+            return (_JOINED * labels + constituents[start, middle]) * labels + constituents[middle, end]
+    for right in range(end + 1, length + 1):
+        if constituents[start, right] and constituents[end, right]:
+            return (_LACKS_RIGHT * labels + constituents[start, right]) * labels + constituents[end, right]
+    for left in range(start - 1, -1, -1):
+        if constituents[left, end] and constituents[left, start]:
+            return (_LACKS_LEFT * labels + constituents[left, end]) * labels + constituents[left, start]
+    return _X
+
+
+@inline
+def _find_phrases(phrases: Phrases, pair: Pair, tree: Array, labels: int, limit: int) -> None:
+    length, projection = len(pair.target), phrases.projection
+    prepare(projection, pair.links, len(pair.source), length)
+    for start in range(length if labels else 0):
+        for end in range(length + 1):
+            phrases.constituents[start, end] = 0
+    for number in range(len(tree) - 1, 0, -1):
+        phrases.constituents[tree[number].start, tree[number].end] = tree[number].label
+    phrases.tight.fill.count = 0
+    for start in range(length):
+        for end in range(start + 1, min(start + limit, length) + 1):
+            low, high = project(projection, start, end)
+            tight = is_linked(projection.before_target, start) and is_linked(projection.before_target, end - 1)
+            if tight and 0 < high - low <= limit:
+                phrase = phrases.tight.items[claim(phrases.tight, 1)]
+                phrase.start, phrase.end, phrase.low, phrase.high = start, end, low, high
+                phrase.label = _label(phrases.constituents, labels, length, start, end)
+
+
+@inline
+def _links_in(projection: Projection, phrase: Any) -> int:
+    return projection.before_source[phrase.high] - projection.before_source[phrase.low]
+
+
+@helper
+def _add(counter: Counter, pair: Pair, phrases: Phrases, holes: int, first: int, second: int) -> None:
+    counter.holes.fill.count = 0
+    for hole in range(holes):
+        counter.holes.items[claim(counter.holes, 1)] = phrases.tight.items[second if hole else first]
+    push(counter.found, add_rule(counter, pair, phrases.root[0]))
+
+
+@inline
+def _cut_holes(counter: Counter, pair: Pair, phrases: Phrases) -> None:
+    root, tight, inside = phrases.root[0], phrases.tight.items, phrases.inside.items[: phrases.inside.fill.count]
+    width, links = root.high - root.low, _links_in(phrases.projection, root)
+    if width <= MAX_SOURCE_SYMBOLS:
+        _add(counter, pair, phrases, 0, 0, 0)
+    for position, first in enumerate(inside):
+        one = tight[first]
+        symbols, links_left = width - (one.high - one.low) + 1, links - _links_in(phrases.projection, one)
+        if symbols <= MAX_SOURCE_SYMBOLS and links_left:
+            _add(counter, pair, phrases, 1, first, first)
+        for second in inside[position + 1 :]:
+            other = tight[second]
+            apart = one.end <= other.start and (one.high < other.low or other.high < one.low)
+            small = symbols - (other.high - other.low) + 1 <= MAX_SOURCE_SYMBOLS
+            if apart and small and links_left > _links_in(phrases.projection, other):
+                _add(counter, pair, phrases, 2, first, second)
+
+
+@inline
+def _unlinked_run(before: Array, position: int, step: int, length: int, most: int) -> int:
+    count = 0
+    while count < most and 0 <= position < length and not is_linked(before, position):
+        count, position = count + 1, position + step
+    return count
+
+
+@inline
+def _loosen(counter: Counter, pair: Pair, phrases: Phrases, phrase: Any, labels: int, limits: PhraseLimits) -> None:
+    """Make rules from a tight phrase pair, and from each way to widen it over unaligned words."""
+    root, (_, _, source, target) = phrases.root[0], phrases.projection
+    sources, targets = len(pair.source), len(pair.target)
+    for left in range(_unlinked_run(target, phrase.start - 1, -1, targets, limits.loose) + 1):
+        for right in range(_unlinked_run(target, wide(phrase.end), 1, targets, limits.loose) + 1):
+            root.start, root.end = phrase.start - left, phrase.end + right
+            root.label = _label(phrases.constituents, labels, targets, phrase.start - left, phrase.end + right)
+            for before in range(_unlinked_run(source, phrase.low - 1, -1, sources, limits.loose) + 1):
+                for after in range(_unlinked_run(source, wide(phrase.high), 1, sources, limits.loose) + 1):
+                    root.low, root.high = phrase.low - before, phrase.high + after
+                    if max(root.end - root.start, root.high - root.low) <= limits.words:
+                        _cut_holes(counter, pair, phrases)
+
+
+@kernel
+def extract_hierarchical(
+    trees: Ragged, labels: int, limits: PhraseLimits, phrases: Phrases, bitext: Bitext, counter: Counter, todo: Array
+) -> None:
+    """`labels` is the number of tree labels, or 0 for Hiero."""
+    for sentence in range(todo[0], todo[1]):
+        pair = pair_at(bitext, sentence)
+        start_sentence(counter)
+        _find_phrases(phrases, pair, items_of(trees, sentence), labels, limits.words)
+        tight = phrases.tight.items[: phrases.tight.fill.count]
+        for phrase in tight:
+            phrases.inside.fill.count = 0
+            for number, other in enumerate(tight):
+                if phrase.start <= other.start and other.end <= phrase.end:
+                    push(phrases.inside, number)
+            _loosen(counter, pair, phrases, phrase, labels, limits)
+        finish_sentence(counter, 1.0)
+        todo[0] += 1
+
+
+def with_label_names(rules: Rules, tree_labels: list[str]) -> Rules:
+    """Number the codes that are in use, and name them."""
+    variables, base = rules.source.items < 0, max(len(tree_labels), TOP + 1)
+    codes = np.union1d(rules.lhs, ~rules.source.items[variables])
+    plain = [ANY_NAME, "X", *tree_labels[TOP + 1 :]]
+    names = Vocabulary([ANY_NAME, TOP_NAME])
+    spelt = (
+        _OPERATORS[code // base**2].format(plain[code // base % base], plain[code % base]) for code in codes.tolist()
+    )
+    numbers = np.array([names[name] for name in spelt], np.int32)
+    rules.source.items[variables] = ~numbers[np.searchsorted(codes, ~rules.source.items[variables])]
+    return replace(rules, labels=list(names), lhs=numbers[np.searchsorted(codes, rules.lhs)])
