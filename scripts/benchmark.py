@@ -1,6 +1,6 @@
 """Measures speed and memory on the public data, and prints the ratio to each peer.
 
-    python scripts/benchmark.py SHARED [decode align lm extract stsg utree start]
+    python scripts/benchmark.py SHARED [decode align lm extract stsg utree pyp start]
 
 SHARED holds data/ and reference/ (see docs/benchmarks.md). The peers were timed on another machine, so their seconds
 are scaled by how long this one takes to compress a fixed file. Run it on an idle machine.
@@ -135,6 +135,33 @@ class Bench:
     def utree(self) -> None:
         self._sample("utree", "classes=tags")
 
+    def pyp(self) -> None:
+        def iteration(corpus: str, source: str, shards: int) -> tuple[float, float]:
+            """Mean CPU and wall seconds."""
+            files, out = [self.data / corpus / f"train.{end}" for end in (source, "en")], self.scratch / "induced"
+            self.mtsys(
+                "induce",
+                "pyp-scfg",
+                *files,
+                "--out",
+                out,
+                "--iterations",
+                4,
+                "--jobs",
+                shards,
+                "--set",
+                f"shards={shards}",
+            )
+            trace = [json.loads(line) for line in (out / "trace.jsonl").read_text().splitlines()]
+            return statistics.mean(line["cpu_seconds"] for line in trace), statistics.mean(
+                line["wall_seconds"] for line in trace
+            )
+
+        (cpu, one), (_, two) = (iteration("tanaka-ja-en", "ja", shards) for shards in (1, 2))
+        print(f"pyp-scfg on Tanaka: {50_000 / cpu:,.0f} pairs a second (pialign 750)")
+        print(f"Two shards: {one / two:.2f} times one")
+        print(f"pyp-scfg on the Bible: {iteration('bible-es-en', 'es', 1)[0]:.1f} CPU s an iteration")
+
     def start(self) -> None:
         print(f"--help: {min(self.mtsys('--help').wall for _ in range(3)):.2f} s")
         environment = dict(os.environ)
@@ -146,7 +173,7 @@ class Bench:
 
 
 def main() -> None:
-    known = ["decode", "align", "lm", "extract", "stsg", "utree", "start"]
+    known = ["decode", "align", "lm", "extract", "stsg", "utree", "pyp", "start"]
     if len(sys.argv) < 2 or not set(sys.argv[2:]) <= set(known):
         sys.exit(__doc__)
     with tempfile.TemporaryDirectory() as scratch:

@@ -34,7 +34,8 @@ def mtsys(monkeypatch, capsys):
 
 @pytest.fixture(scope="session")
 def demo_files(tmp_path_factory):
-    return write_demo(tmp_path_factory.mktemp("corpus")).parent
+    write_demo(folder := tmp_path_factory.mktemp("corpus"))
+    return folder
 
 
 @pytest.fixture(scope="session")

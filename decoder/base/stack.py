@@ -33,6 +33,12 @@ class Stack(NamedTuple):
     def of(dtype: DTypeLike, capacity: int = 1 << 16) -> "Stack":
         return Stack(np.zeros(capacity, dtype), new_fill())
 
+    @staticmethod
+    def holding(items: Array) -> "Stack":
+        stack = Stack.of(items.dtype, 2 * len(items) + 1)
+        stack.items[: len(items)], stack.fill.count = items, len(items)
+        return stack
+
     @property
     def used(self) -> Array:
         return self.items[: self.fill.count]

@@ -31,10 +31,23 @@ class Aligner:
         source, target, _ = self.pairs.grid
         return symmetrise(Ragged(self.best[0], source.starts), Ragged(self.best[1], target.starts), method)
 
-    def source_given_target(self) -> tuple[Ragged, Array]:
-        """P(source word | target word) in the layout of the grid's cells, and P(source word | null word)."""
-        cells, to_source = self.pairs.grid.cells, self.model[0]
-        return Ragged(to_source.pairs.astype(np.float32)[cells.items], cells.starts), to_source.null
+    def cell_probabilities(self, side: int) -> tuple[Ragged, Array]:
+        """Of a source (0) or target (1) word: given the other word of each cell, and given the null word."""
+        cells, direction = self.pairs.grid.cells, self.model[side]
+        return Ragged(direction.pairs.astype(np.float32)[cells.items], cells.starts), direction.null
+
+    def likeliest(self, links: Ragged) -> Ragged:
+        """The links that are the best of one of their words, and more likely than that both are unaligned."""
+        (source, target, cells), rows = self.pairs.grid, links.owners
+        i, j = links.items["source"], links.items["target"]
+        pairs = cells.items[cells.starts[rows] + i * target.lengths[rows] + j]
+        scores, best, null = self.model[0].pairs[pairs] * self.model[1].pairs[pairs], [], 1.0
+        for side, tokens in enumerate((source.starts[rows] + i, target.starts[rows] + j)):
+            highest = np.zeros(len(self.pairs.grid[side].items))
+            np.maximum.at(highest, tokens, scores)
+            best.append(scores == highest[tokens])
+            null = null * self.model[side].null[self.pairs.grid[side].items[tokens]]
+        return links.keep((best[0] | best[1]) & (scores > null))
 
 
 def train_aligner(

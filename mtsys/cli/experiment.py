@@ -47,7 +47,7 @@ def demo(
     jobs: Jobs = CORES,
 ) -> None:
     """Do the whole job, offline, on a generated Japanese-English corpus."""
-    from mtsys.demo.corpus import write_demo
+    from mtsys.pipeline.recipe import shipped_recipes
 
-    log.info("The first run compiles the kernels, which takes a minute or so.")
-    _run(write_demo(out / "corpus"), out, None, [], [f"seed={seed}"], jobs)
+    log.info("The first run on a machine also compiles the kernels, which takes a minute or two.")
+    _run(shipped_recipes()["demo"], out, None, [], [f"seed={seed}"], jobs)

@@ -36,10 +36,10 @@ def _emit_rules(title: str, rules: list[tuple[float, str]]) -> None:
 @app.command()
 def stats(grammar: GrammarPath, top: Top = 10, word: Word = None, as_json: Json = False) -> None:
     """Print the number of rules, their sizes, and the most frequent."""
-    from mtsys.rules.inspect import LARGEST_SIZE, rule_statistics, top_rules
+    from mtsys.rules.inspect import LARGEST_SIZE, rule_statistics
 
     loaded = _load(grammar)
-    figures = {**rule_statistics(loaded.rules, loaded.size), "top": top_rules(loaded, top, word)}
+    figures = rule_statistics(loaded.rules, loaded.size, top, word)
     if as_json:
         emit_json(figures)
         return

@@ -52,14 +52,16 @@ def lm(
 
 
 def induce(
-    method: Annotated[str, typer.Argument(help="ghkm, stsg or utree.")],
+    method: Annotated[str, typer.Argument(help="ghkm, stsg, utree or pyp-scfg.")],
     source: Source,
     out: Annotated[Path, typer.Option(help="The folder for the grammar, links, trees and trace.")],
     target: Target = None,
     trees: Annotated[Path | None, typer.Option(help="Penn trees of the target sentences.")] = None,
     tags: Annotated[Path | None, typer.Option(help="A tag for each target word, in place of the trees' tags.")] = None,
     links: Annotated[Path | None, typer.Option("--align", help="Word links.", show_default="our aligner's")] = None,
-    iterations: Annotated[int | None, typer.Option(min=0, help="Of a sampler.", show_default="300")] = None,
+    iterations: Annotated[
+        int | None, typer.Option(min=0, help="Of a sampler.", show_default="the sampler's own")
+    ] = None,
     overrides: Overrides = None,
     max_length: MaxLength = None,
     encoding: Encoding = "utf-8",

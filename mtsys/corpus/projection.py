@@ -42,6 +42,14 @@ def is_linked(before: Array, position: int) -> bool:
 
 
 @inline
+def unlinked_run(before: Array, position: int, step: int, length: int, most: int) -> int:
+    count = 0
+    while count < most and 0 <= position < length and not is_linked(before, position):
+        count, position = count + 1, position + step
+    return count
+
+
+@inline
 def project(projection: Projection, start: int, end: int) -> tuple[int, int]:
     """The tightest source span of the target words, or (0, 0) if they have no links or the span has others' too."""
     low, high = projection.low[start], projection.high[start]

@@ -1,1 +1,1 @@
-"""The generated Japanese-English corpus behind mtsys demo."""
+"""Generated corpora: the demo's, and the synthetic data of the papers."""

@@ -1,6 +1,5 @@
-"""Writes the demo's corpus and recipe."""
+"""Writes the demo's corpus."""
 
-from importlib.resources import files
 from itertools import islice
 from pathlib import Path
 
@@ -14,8 +13,8 @@ def _words(side: tuple[tuple[str, object], ...]) -> str:
     return " ".join(word for word, _ in side)
 
 
-def write_demo(folder: Path) -> Path:
-    """Returns the recipe. No Japanese sentence occurs twice, so the test set is unseen."""
+def write_demo(folder: Path) -> None:
+    """No Japanese sentence occurs twice, so the test set is unseen."""
     generator, pairs = Generator(seed=1), dict[str, Phrase]()
     while len(pairs) < sum(SIZES.values()):
         pair = generator.sentence()
@@ -28,5 +27,3 @@ def write_demo(folder: Path) -> Path:
         if name == "train":
             write_lines(folder / "train.en.tree", (pair.tree for pair in part))
             write_lines(folder / "train.gold.align", (" ".join(f"{i}-{j}" for i, j in pair.links()) for pair in part))
-    write_lines(folder / "demo.toml", (files("mtsys.demo") / "demo.toml").read_text(encoding="utf-8").splitlines())
-    return folder / "demo.toml"

@@ -1,6 +1,6 @@
 """What an inducer is."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,4 +21,4 @@ class Inducer(NamedTuple):
     settings: type[Settings]
     induce: Callable[[Corpus, Any, Run], Induction]
     needs_trees: bool
-    rules: str = "minimal"  # unless the user says otherwise
+    rule_defaults: Mapping[str, Any] = {}  # where they differ from those of RuleSettings

@@ -3,13 +3,17 @@
 from decoder.base.errors import UserError, suggestion
 from mtsys.induce.ghkm import GhkmSettings, induce_ghkm
 from mtsys.induce.inducer import Inducer
+from mtsys.induce.pyp_scfg.sampler import PypSettings, induce_pyp_scfg
 from mtsys.induce.stsg.sampler import StsgSettings, induce_stsg
 from mtsys.induce.utree.sampler import UtreeSettings, induce_utrees
 
 INDUCERS = {
     "ghkm": Inducer(GhkmSettings, induce_ghkm, needs_trees=True),
-    "stsg": Inducer(StsgSettings, induce_stsg, needs_trees=True, rules="composed"),
-    "utree": Inducer(UtreeSettings, induce_utrees, needs_trees=False, rules="composed"),
+    "stsg": Inducer(StsgSettings, induce_stsg, needs_trees=True, rule_defaults={"rules": "composed"}),
+    "pyp-scfg": Inducer(PypSettings, induce_pyp_scfg, needs_trees=False),
+    "utree": Inducer(
+        UtreeSettings, induce_utrees, needs_trees=False, rule_defaults={"rules": "composed", "compose": 2, "widen": 2}
+    ),
 }
 
 

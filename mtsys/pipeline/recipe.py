@@ -51,6 +51,7 @@ class HeldOutFiles(Settings):
 
 class CorpusSettings(Settings):
     tokenize: Literal["none"] = "none"
+    generate: Literal["demo", "levenberg"] | None = None
     encoding: str = "utf-8"
     max_length: int = Field(default=MAX_LENGTH, ge=1, le=1000)
     max_ratio: float = Field(default=MAX_RATIO, ge=1)
@@ -175,7 +176,7 @@ def split_settings(
     def own(settings: type[Settings]) -> dict[str, Any]:
         return {key: value for key, value in values.items() if key in settings.model_fields}
 
-    defaults = {"rules": inducer.rules} if inducer else {}
+    defaults = inducer.rule_defaults if inducer else {}
     return kind.parse(own(kind), where), RuleSettings.parse({**defaults, **own(RuleSettings)}, where)
 
 

@@ -41,7 +41,7 @@ def collect_results(experiment: Experiment, plans: Sequence[Plan]) -> dict[str, 
             "unparsed": None if plan.system.search.glue else plan.output(best)["unparsed"] / len(source),
             "rules": statistics["rules"],
             "rule_sizes": statistics["means"],
-            "derivation_rules": {key: statistics["derivations"][key] for key in ("rules", "means")}
+            "derivation_rules": {key: statistics["derivations"][key] for key in ("rules", "instances", "means", "top")}
             if plan.induce
             else None,
             "seconds": _seconds(plan),

@@ -9,6 +9,8 @@ from decoder.base.errors import UserError, suggestion
 from decoder.base.files import write_json
 from mtsys.corpus.parallel import read_corpus
 from mtsys.corpus.text import read_parallel
+from mtsys.demo.corpus import write_demo
+from mtsys.demo.levenberg import write_levenberg
 from mtsys.pipeline.cache import exclusive
 from mtsys.pipeline.files import corpus_folder, locate
 from mtsys.pipeline.recipe import Recipe, System
@@ -17,6 +19,8 @@ from mtsys.pipeline.steps import Experiment, Plan
 from mtsys.report.page import write_report
 
 log = logging.getLogger(__name__)
+
+GENERATORS = {"demo": write_demo, "levenberg": write_levenberg}
 
 
 def _read_experiment(recipe: Recipe, chosen: Sequence[System], data: Path | None, cache: Path, jobs: int) -> Experiment:
@@ -44,6 +48,9 @@ def run_recipe(
         if name not in names:
             raise UserError(f"--only {name}: the recipe has no such system. {suggestion(name, names)}")
     chosen = [system for system in recipe.systems if not only or system.name in only]
+    if recipe.corpus.generate and not data:
+        with exclusive(out):
+            GENERATORS[recipe.corpus.generate](data := out / "corpus")
     experiment = _read_experiment(recipe, chosen, data, out / "cache", jobs)
     with exclusive(out):
         plans = [Plan(experiment, system) for system in recipe.systems]

@@ -30,7 +30,7 @@ def _axes(buffer: io.StringIO, x: str, y: str, width: float) -> Iterator[Any]:
     """Plots have no legend, and so none of the user's text: the page's own legend gives the colours."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):
         figure = Figure((width, 2.5))
-        figure.subplots_adjust(left=0.65 / width, right=0.97, bottom=0.18, top=0.92)
+        figure.subplots_adjust(left=0.8 / width, right=0.97, bottom=0.18, top=0.92)
         axes = figure.add_subplot(xlabel=x, ylabel=y)
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         yield axes

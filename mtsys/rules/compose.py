@@ -8,21 +8,22 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder.base.arrays import Array, Ragged
-from decoder.base.jit import helper, inline, kernel
+from decoder.base.jit import helper, inline, kernel, wide
 from decoder.base.stack import Stack, claim, items_of, pop, push
 from decoder.grammar.rules import CLOSE, LEAF
+from mtsys.corpus.projection import Projection, prepare, unlinked_run
+from mtsys.corpus.trees import NODE
 from mtsys.induce.derivations import starts_rule
 from mtsys.rules.counter import Bitext, Counter, Pair, add_rule, finish_sentence, pair_at, start_sentence
 
 MAX_SCOPE = 3  # of composed rules (Hopkins and Langmead 2010)
-
-_NOT_FOUND = -1
 
 
 class Composition(NamedTuple):
     max_rules: int  # minimal rules in a composed one
     max_phrase: int  # source words of an SPMT rule's phrase; 0 for none
     keep_unary: bool  # or else join each rule whose source is a lone variable with the rule below it
+    widen: int  # unaligned source words that a rule may also take in at each edge
 
 
 class Scratch(NamedTuple):
@@ -30,11 +31,14 @@ class Scratch(NamedTuple):
     chosen: Stack  # the joined nodes, in preorder
     variables: Stack
     open_nodes: Stack
+    projection: Projection
+    root: Array
 
     @staticmethod
-    def of(nodes: Ragged) -> "Scratch":
+    def of(nodes: Ragged, longest: int) -> "Scratch":
         most = nodes.lengths.max() + 1
-        return Scratch(np.zeros(most, bool), *(Stack.of(np.int64, most) for _ in range(3)))
+        chosen, variables, open_nodes = (Stack.of(np.int64, most) for _ in range(3))
+        return Scratch(np.zeros(most, bool), chosen, variables, open_nodes, Projection.of(longest), np.zeros(1, NODE))
 
 
 @helper
@@ -51,9 +55,9 @@ def _find_variables(tree: Array, root: int, scratch: Scratch, keep_unary: bool) 
 
 
 @inline
-def _scope(tree: Array, root: int, variables: Array) -> int:
+def _scope(tree: Array, root: int, stack: Stack) -> int:
     """The number of variable boundaries that no word pins down."""
-    scope = 0
+    scope, variables = 0, stack.items[: stack.fill.count]
     for one in variables:
         scope += (tree[one].low == tree[root].low) + (tree[one].high == tree[root].high)
         for other in variables:
@@ -82,15 +86,22 @@ def _write_fragment(tree: Array, root: int, scratch: Scratch, fragment: Stack) -
 
 
 @helper
-def _add(counter: Counter, pair: Pair, tree: Array, root: int, scratch: Scratch, minimal: bool) -> int:
+def _add(counter: Counter, pair: Pair, tree: Array, root: int, scratch: Scratch, widen: int, since: int) -> None:
+    """Add the rule with the current variables, unless it is among the sentence's finds from number `since` on."""
     variables = scratch.variables.items[: scratch.variables.fill.count]
-    if not minimal and _scope(tree, root, variables) > MAX_SCOPE:
-        return _NOT_FOUND
     counter.holes.fill.count = 0
     for number in variables:
         counter.holes.items[claim(counter.holes, 1)] = tree[number]
-    _write_fragment(tree, root, scratch, counter.fragments)
-    return add_rule(counter, pair, tree[root])
+    scratch.root[0], linked, length = tree[root], scratch.projection.before_source, len(pair.source)
+    for before in range(unlinked_run(linked, tree[root].low - 1, -1, length, widen) + 1):
+        for after in range(unlinked_run(linked, wide(tree[root].high), 1, length, widen) + 1):
+            scratch.root[0].low, scratch.root[0].high = tree[root].low - before, tree[root].high + after
+            _write_fragment(tree, root, scratch, counter.fragments)
+            rule, repeated = add_rule(counter, pair, scratch.root[0]), False
+            for position in range(since, counter.found.fill.count):
+                repeated |= counter.found.items[position] == rule
+            if not repeated:
+                push(counter.found, rule)
 
 
 @inline
@@ -99,10 +110,8 @@ def _compose(counter: Counter, pair: Pair, tree: Array, root: int, scratch: Scra
     chosen, after, fresh = scratch.chosen, root, True
     while True:
         _find_variables(tree, root, scratch, limits.keep_unary)
-        if fresh:
-            rule = _add(counter, pair, tree, root, scratch, chosen.fill.count == 0)
-            if rule != _NOT_FOUND:
-                push(counter.found, rule)
+        if fresh and (chosen.fill.count == 0 or _scope(tree, root, scratch.variables) <= MAX_SCOPE):
+            _add(counter, pair, tree, root, scratch, limits.widen, counter.found.fill.count)
         fresh = False
         for number in scratch.variables.items[: scratch.variables.fill.count]:
             if number > after and chosen.fill.count + 1 < limits.max_rules:
@@ -145,12 +154,8 @@ def _add_spmt(
                 lowest &= not (node.low <= low and high <= node.high)
             if lowest and _is_phrase(pair.links, low, high):
                 _find_variables(tree, root, scratch, limits.keep_unary)
-                rule = _add(counter, pair, tree, root, scratch, False)
-                repeated = rule == _NOT_FOUND
-                for position in range(since, counter.found.fill.count):
-                    repeated |= counter.found.items[position] == rule
-                if not repeated:
-                    push(counter.found, rule)
+                if _scope(tree, root, scratch.variables) <= MAX_SCOPE:
+                    _add(counter, pair, tree, root, scratch, limits.widen, since)
     for number in below:
         scratch.joined[number] = False
 
@@ -162,6 +167,7 @@ def extract_from_derivations(
     for sentence in range(todo[0], todo[1]):
         pair, tree = pair_at(bitext, sentence), items_of(nodes, sentence)
         start_sentence(counter)
+        prepare(scratch.projection, pair.links, len(pair.source), len(pair.target))
         scratch.chosen.fill.count = 0
         for number in range(len(tree)):
             scratch.joined[number] = False

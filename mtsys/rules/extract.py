@@ -27,9 +27,10 @@ class RuleSettings(Settings):
     compose: int = Field(default=3, ge=1, le=8)
     spmt: int = Field(default=5, ge=0, le=20)
     unary: Literal["keep", "compose"] = "compose"
+    widen: int = Field(default=0, ge=0, le=10)
     pool: bool = False
     max_phrase: int = Field(default=10, ge=1, le=30)
-    loose: int = Field(default=0, ge=0, le=10)
+    loose: int = Field(default=1, ge=0, le=10)
     backoff: bool = False
     smoothing: Smoothing = "kneser-ney"
     filter: bool = False
@@ -44,10 +45,18 @@ def count_derivation_rules(
 ) -> tuple[Rules, dict[str, Array]]:
     """The rules with their counts, and the features that say where each came from."""
     max_rules, max_phrase = (settings.compose, settings.spmt) if settings.rules == "composed" else (1, 0)
-    limits, counts = Composition(max_rules, max_phrase, settings.unary == "keep"), RuleCounts(corpus)
+    limits, counts = Composition(max_rules, max_phrase, settings.unary == "keep", settings.widen), RuleCounts(corpus)
 
     def count(derivations: Derivations, weight: float) -> Rules:
-        counts.add(partial(extract_from_derivations, derivations.nodes, limits, weight, Scratch.of(derivations.nodes)))
+        counts.add(
+            partial(
+                extract_from_derivations,
+                derivations.nodes,
+                limits,
+                weight,
+                Scratch.of(derivations.nodes, corpus.longest),
+            )
+        )
         return counts.rules(derivations.labels)
 
     heuristic = induction.heuristic if settings.pool else None

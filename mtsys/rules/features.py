@@ -28,7 +28,7 @@ DEFAULT_WEIGHTS = {
     "LexSourceGivenTarget": 0.1,
     "RuleCount": 0.3,
     "Rareness": 0.0,
-    LABEL_BACKOFF: -0.3,
+    LABEL_BACKOFF: -0.8,
     GLUE: -0.7,
     PASS_THROUGH: -4.0,
 }

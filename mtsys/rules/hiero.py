@@ -14,7 +14,7 @@ from decoder.base.jit import helper, inline, kernel, wide
 from decoder.base.stack import Stack, claim, items_of, push
 from decoder.base.vocabulary import Vocabulary
 from decoder.grammar.rules import ANY_NAME, Rules
-from mtsys.corpus.projection import Projection, is_linked, prepare, project
+from mtsys.corpus.projection import Projection, is_linked, prepare, project, unlinked_run
 from mtsys.corpus.trees import NODE, TOP, TOP_NAME
 from mtsys.rules.counter import Bitext, Counter, Pair, add_rule, finish_sentence, pair_at, start_sentence
 
@@ -120,24 +120,16 @@ def _cut_holes(counter: Counter, pair: Pair, phrases: Phrases) -> None:
 
 
 @inline
-def _unlinked_run(before: Array, position: int, step: int, length: int, most: int) -> int:
-    count = 0
-    while count < most and 0 <= position < length and not is_linked(before, position):
-        count, position = count + 1, position + step
-    return count
-
-
-@inline
 def _loosen(counter: Counter, pair: Pair, phrases: Phrases, phrase: Any, labels: int, limits: PhraseLimits) -> None:
     """Make rules from a tight phrase pair, and from each way to widen it over unaligned words."""
     root, (_, _, source, target) = phrases.root[0], phrases.projection
     sources, targets = len(pair.source), len(pair.target)
-    for left in range(_unlinked_run(target, phrase.start - 1, -1, targets, limits.loose) + 1):
-        for right in range(_unlinked_run(target, wide(phrase.end), 1, targets, limits.loose) + 1):
+    for left in range(unlinked_run(target, phrase.start - 1, -1, targets, limits.loose) + 1):
+        for right in range(unlinked_run(target, wide(phrase.end), 1, targets, limits.loose) + 1):
             root.start, root.end = phrase.start - left, phrase.end + right
             root.label = _label(phrases.constituents, labels, targets, phrase.start - left, phrase.end + right)
-            for before in range(_unlinked_run(source, phrase.low - 1, -1, sources, limits.loose) + 1):
-                for after in range(_unlinked_run(source, wide(phrase.high), 1, sources, limits.loose) + 1):
+            for before in range(unlinked_run(source, phrase.low - 1, -1, sources, limits.loose) + 1):
+                for after in range(unlinked_run(source, wide(phrase.high), 1, sources, limits.loose) + 1):
                     root.low, root.high = phrase.low - before, phrase.high + after
                     if max(root.end - root.start, root.high - root.low) <= limits.words:
                         _cut_holes(counter, pair, phrases)

@@ -20,7 +20,7 @@ def _depths(fragments: Ragged) -> Array:
     return 1 + np.where(fragments.lengths, deepest, 0)
 
 
-def rule_statistics(rules: Rules, size: int) -> dict[str, Any]:
+def rule_statistics(rules: Rules, size: int, top: int = 10, word: str | None = None) -> dict[str, Any]:
     """The measures of Cohn and Blunsom's Figure 4 and Zhai et al.'s Figure 7, over the first `size` rule types."""
     source, target = rules.source, rules.target
     sizes = {
@@ -29,12 +29,15 @@ def rule_statistics(rules: Rules, size: int) -> dict[str, Any]:
         "variables": source.sums(source.items < 0),
         "source words": source.sums(source.items >= 0),
         "source symbols": source.lengths,
+        "target symbols": target.lengths,
         "target words": target.sums(target.items >= 0),
     }
     sizes = {name: values[:size] for name, values in sizes.items()}
     return {
         "rules": size,
         "labels": len(np.unique(rules.lhs[:size])),
+        "top": top_rules(rules, size, top, word),
+        "instances": float(rules.counts.sum(dtype=np.float64)),
         "means": {name: float(values.sum() / max(size, 1)) for name, values in sizes.items()},
         "histograms": {
             name: np.bincount(np.minimum(values, LARGEST_SIZE), minlength=LARGEST_SIZE + 1).tolist()
@@ -67,15 +70,15 @@ def _holding(rules: Rules, word: str) -> Array:
 
 
 def top_rules(
-    grammar: Grammar, top: int, word: str | None = None, among: Array | None = None
+    rules: Rules, size: int, top: int, word: str | None = None, among: Array | None = None
 ) -> list[tuple[float, str]]:
     """The most frequent rules, with their counts; of those that hold `word`, if given."""
-    wanted = np.ones(grammar.size, bool) if among is None else among
+    wanted = np.ones(size, bool) if among is None else among
     if word is not None:
-        wanted = wanted & _holding(grammar.rules, word)[: grammar.size]
+        wanted = wanted & _holding(rules, word)[:size]
     numbers = np.flatnonzero(wanted)
-    best = numbers[np.argsort(-grammar.rules.counts[numbers], kind="stable")[:top]]
-    return [(round(float(grammar.rules.counts[rule]), 1), format_sides(grammar.rules, rule)) for rule in best]
+    best = numbers[np.argsort(-rules.counts[numbers], kind="stable")[:top]]
+    return [(round(float(rules.counts[rule]), 1), format_sides(rules, rule)) for rule in best]
 
 
 def grammar_difference(first: Grammar, second: Grammar, top: int, word: str | None = None) -> dict[str, Any]:
@@ -85,6 +88,6 @@ def grammar_difference(first: Grammar, second: Grammar, top: int, word: str | No
     only_first, only_second = ~np.isin(first_keys, second_keys), ~np.isin(second_keys, first_keys)
     return {
         "shared": int((~only_first).sum()),
-        "first": {"only": int(only_first.sum()), "top": top_rules(first, top, word, only_first)},
-        "second": {"only": int(only_second.sum()), "top": top_rules(second, top, word, only_second)},
+        "first": {"only": int(only_first.sum()), "top": top_rules(first.rules, first.size, top, word, only_first)},
+        "second": {"only": int(only_second.sum()), "top": top_rules(second.rules, second.size, top, word, only_second)},
     }

@@ -10,6 +10,7 @@ import time
 
 import pytest
 
+from mtsys.induce.table import INDUCERS
 from mtsys.pipeline.cache import exclusive
 from mtsys.pipeline.recipe import read_recipe, shipped_recipes
 from support import write
@@ -168,10 +169,16 @@ def test_missing_files_are_downloaded_and_checked(run, recipe, tmp_path, monkeyp
     assert run("--only", "ghkm") == []
 
 
-@pytest.mark.parametrize("name", ["tanaka", "multi30k"])
-def test_shipped_recipes_are_valid(name):
-    assert name in shipped_recipes()
-    assert {system.induce for system in read_recipe(name).systems} >= {"ghkm", "stsg"}
+def test_shipped_recipes_are_valid_and_use_every_inducer():
+    assert {system.induce for name in shipped_recipes() for system in read_recipe(name).systems} == {None, *INDUCERS}
+
+
+def test_the_lexical_rules_lead_on_levenbergs_synthetic_data(tmp_path, mtsys):
+    mtsys("run", "pyp-synthetic", "--out", tmp_path, "--only", "weak")
+    top = results(tmp_path)["weak"]["derivation_rules"]["top"]
+    assert {rule for _, rule in top[:4]} == {
+        f"[X] ||| {s}" for s in ("b c d ||| 3 2", "b d ||| 3", "d ||| 3", "c d ||| 3 1")
+    }
 
 
 def test_systems_that_use_no_parser_run_without_the_trees(run, recipe, tmp_path, mtsys):

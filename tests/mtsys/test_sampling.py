@@ -54,7 +54,7 @@ def test_slice_sampling_has_the_moments_of_the_posterior(sample, log_likelihood,
 
 
 def outcome(induction):
-    trace = [{key: value for key, value in line.items() if key != "cpu_seconds"} for line in induction.traces[0]]
+    trace = [{key: value for key, value in line.items() if "seconds" not in key} for line in induction.traces[0]]
     return trace, [sample.nodes.items.tolist() for sample in induction.samples]
 
 

@@ -92,7 +92,7 @@ class SlowModel:
 
 def sampler_of(folder, pairs, alpha, two_level=True):
     corpus = corpus_of(folder, [(s, ("TOP", *((w.upper(), w) for w in t.split())), links) for s, t, links in pairs])
-    settings = UtreeSettings(alpha=alpha, p_expand=P_EXPAND, two_level=two_level)
+    settings = UtreeSettings(attach="lowest", alpha=alpha, p_expand=P_EXPAND, two_level=two_level)
     sampler = UtreeSampler(corpus, tags_of(corpus.trees, corpus.target), settings, np.random.default_rng(0))
     sampler.recount()
     return sampler, corpus
@@ -166,7 +166,9 @@ def test_chains_from_different_trees_agree_and_gain_frontier_nodes(tmp_path, dem
 
 def test_a_finished_chain_is_restored_from_its_checkpoint(tmp_path, demo_corpus):
     def trees(folder, iterations):
-        return induce_utrees(demo_corpus, UtreeSettings(iterations=iterations), Run(tmp_path / folder)).samples[-1]
+        return induce_utrees(
+            demo_corpus, UtreeSettings(iterations=iterations, samples=1), Run(tmp_path / folder)
+        ).samples[-1]
 
     trees("resumed", 2)
     assert trees("resumed", 5).nodes.items.tolist() == trees("unbroken", 5).nodes.items.tolist()

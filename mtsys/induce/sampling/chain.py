@@ -88,15 +88,14 @@ def _run_chain(
         save_derivations(sampler.derivations(), kept[0])
     remaining = range(len(trace) + 1, settings.iterations + 1)
     for iteration in track(remaining, "Sampling", len(remaining)):
-        began, random = time.process_time(), np.random.default_rng([run.seed, iteration, chain])
+        began, random = (time.process_time(), time.monotonic()), np.random.default_rng([run.seed, iteration, chain])
         shards = [(part, new_stream(random)) for part in np.array_split(random.permutation(sentences), settings.shards)]
         list(ordered_map(lambda shard: sampler.sweep(*shard), shards, min(run.jobs, settings.shards)))
         sampler.recount()
         if iteration % _RESAMPLE_EVERY == 1:
             sampler.resample_hyperparameters(random)
-        trace.append(
-            {"iteration": iteration, **sampler.measure(), "cpu_seconds": round(time.process_time() - began, 4)}
-        )
+        figures, cpu, wall = sampler.measure(), time.process_time() - began[0], time.monotonic() - began[1]
+        trace.append({"iteration": iteration, **figures, "cpu_seconds": round(cpu, 4), "wall_seconds": round(wall, 4)})
         if iteration in kept:
             save_derivations(sampler.derivations(), kept[iteration])
         write_lines(run.folder / TRACE_FILE, map(json.dumps, trace))

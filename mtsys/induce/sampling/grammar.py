@@ -50,6 +50,18 @@ def _census(data: Data, base: Base, scratch: Scratch, numbers: Index, types: Sta
                 rule.count += 1
 
 
+def take_census(count: Callable[[Index, Stack], None], last: Array) -> Array:
+    """Run a kernel that lists the rule types, with about as much room as the last census needed."""
+    capacity = max(len(last) * 5 // 4, 64)
+    while True:
+        types = Stack.of(last.dtype, capacity)
+        try:
+            count(Index.of(capacity), types)
+            return types.used
+        except Full:
+            capacity *= 4
+
+
 def _coin_flips(types: Array, name: str) -> Callable[[float], Array]:
     """The log of the factors p and 1 - p in each rule's base probability."""
     phrases, children = types["nodes"] - types["words"], types["nodes"] + types["variables"] - 1
@@ -87,15 +99,7 @@ class GrammarSampler(ABC):
         """
 
     def recount(self) -> None:
-        capacity = max(len(self._types) * 5 // 4, 64)
-        while True:
-            types = Stack.of(_TYPE, capacity)
-            try:
-                _census(self.data, self.base, Scratch.of(self.data), Index.of(capacity), types)
-                self._types = types.used
-                return
-            except Full:
-                capacity *= 4
+        self._types = take_census(partial(_census, self.data, self.base, Scratch.of(self.data)), self._types)
 
     def restaurants(self) -> Restaurants:
         types = self._types

@@ -56,7 +56,7 @@ class StsgSampler(GrammarSampler):
         data = Data.of(nodes, productions, corpus.source.sentences)
         if settings.base == "informed":
             del hyperparameters["p_child"]  # the PCFG decides the number of children
-            translation, null = train_aligner(corpus.source, corpus.target, jobs=jobs).source_given_target()
+            translation, null = train_aligner(corpus.source, corpus.target, jobs=jobs).cell_probabilities(0)
             data = data._replace(translation=translation, null=null)
         super().__init__(data, start.labels, hyperparameters)
 

@@ -16,6 +16,7 @@ from mtsys.corpus.projection import Projection
 from mtsys.corpus.text import Text
 from mtsys.corpus.trees import NODE
 from mtsys.induce.derivations import Induction
+from mtsys.induce.ghkm import Attachment
 from mtsys.induce.inducer import Run
 from mtsys.induce.sampling.chain import ChainSettings, run_chains
 from mtsys.induce.sampling.draws import new_stream
@@ -29,10 +30,13 @@ MAX_CLASSES = 200  # labels grow with the square
 
 
 class UtreeSettings(ChainSettings):
+    iterations: int = Field(default=100, ge=0)
+    samples: int = Field(default=4, ge=1)
     alpha: Concentration = 0.1
     p_expand: Probability = 1 / 3
     classes: Literal["tags", "induced"] = "tags"
     class_count: int = Field(default=12, ge=1, le=MAX_CLASSES)
+    attach: Attachment = "highest"
     two_level: bool = True
 
 
@@ -52,7 +56,15 @@ class UtreeSampler(GrammarSampler):
         source, target = corpus.source.sentences, corpus.target.sentences
         self._settings, self._corpus = settings, corpus
         log_word = -math.log(len(corpus.target.words))
-        self._targets = Targets(target, classes.sentences, corpus.links, source.lengths, len(classes.words), log_word)
+        self._targets = Targets(
+            target,
+            classes.sentences,
+            corpus.links,
+            source.lengths,
+            len(classes.words),
+            log_word,
+            settings.attach == "lowest",
+        )
         nodes = Ragged.cut(np.zeros(2 * len(target.items), NODE), 2 * target.lengths)
         grow_random_trees(self._targets, Projection.of(corpus.longest), nodes, new_stream(random))
         data = Data.of(nodes, np.zeros(len(nodes.items), PRODUCTION), source)

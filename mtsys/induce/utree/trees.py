@@ -24,6 +24,7 @@ class Targets(NamedTuple):
     source_lengths: Array
     class_count: int
     log_word: float  # of a uniform draw from the vocabulary
+    attach_lowest: bool
 
 
 class Target(NamedTuple):
@@ -32,6 +33,7 @@ class Target(NamedTuple):
     source_length: int
     class_count: int
     log_word: float
+    attach_lowest: bool
     projection: Projection
 
 
@@ -48,7 +50,7 @@ def target_at(targets: Targets, projection: Projection, sentence: int) -> Target
         targets.source_lengths[sentence],
     )
     prepare(projection, items_of(targets.links, sentence), length, len(words))
-    return Target(words, classes, length, targets.class_count, targets.log_word, projection)
+    return Target(words, classes, length, targets.class_count, targets.log_word, targets.attach_lowest, projection)
 
 
 @helper
@@ -57,7 +59,7 @@ def set_span(target: Target, node: Any, start: int, end: int) -> None:
     count, first, last = target.class_count, target.classes[start], target.classes[end - 1]
     label = first if end - start == 1 else count + ((end - start > 2) * count + first) * count + last
     node.label, node.start, node.end, node.size = _FIRST_LABEL + label, start, end, 2 * (end - start) - 1
-    mark_frontier(target.projection, node, target.source_length, True)
+    mark_frontier(target.projection, node, target.source_length, target.attach_lowest)
 
 
 @helper

@@ -1,0 +1,154 @@
+"""A rule laid out symbol by symbol, and the identity and base probability (section 3.3) of any piece of it.
+
+A cut is a run of source symbols and a run of target symbols that hold the same variables. It splits a rule into the
+piece inside it, and the piece outside it with a new variable in its place. Running sums of the Model 1 tables make a
+piece cost time linear in the rule's length.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from decoder.base.arrays import Array, Ragged, record
+from decoder.base.hashing import SEED, Hash, mix
+from decoder.base.jit import helper, inline, wide
+from decoder.base.stack import items_of
+
+SOURCE, TARGET = range(2)
+WORD = -1
+NO_SYMBOL = -1
+
+Cut = tuple[int, int, int, int]  # the first source symbol and the end, then the same for the target
+
+# `code` is a word's hash. For a variable, `node` is the child and `partner` its symbol on the other side.
+_SYMBOL = record(code=np.uint64, null=np.float64, position=np.int32, node=np.int32, partner=np.int32, number=np.int32)
+_SMALLEST_PRODUCT = 1e-200
+
+
+class Side(NamedTuple):
+    words: Ragged
+    translation: Ragged  # P(this side's word | the other's), at source position * target length + target position
+    null: Array
+
+
+class Base(NamedTuple):
+    shape: Array  # by source words and variables: the log probability of the source side's pattern
+    log_mean: Array  # by source words: of the Poisson mean of the number of target words
+    lambda0: float
+    factorial: Array
+    log_vocabulary: tuple[float, float]
+
+
+class Piece(NamedTuple):
+    key: Hash
+    log_base: float
+    source_words: int
+    variables: int
+    target_words: int
+
+
+class Layout(NamedTuple):
+    """All by side."""
+
+    symbols: Array
+    lengths: Array
+    symbol_at: Array  # by position: the symbol that starts there, or NO_SYMBOL
+    sums: Array  # by symbol, and symbol of the other side: the word's probabilities given the words before that one
+
+    @staticmethod
+    def of(longest: int) -> "Layout":
+        size = longest + 1
+        return Layout(
+            np.zeros((2, size), _SYMBOL),
+            np.zeros(2, np.int64),
+            np.zeros((2, size), np.int64),
+            np.zeros((2, size, size)),
+        )
+
+
+@inline
+def _bounds(node: Any, side: int) -> tuple[int, int]:
+    return (node.start, node.end) if side == TARGET else (node.low, node.high)
+
+
+@helper
+def lay_out(layout: Layout, sides: tuple[Side, Side], sentence: int, tree: Array, parent: int) -> None:
+    symbols, symbol_at = layout.symbols, layout.symbol_at
+    for side in range(2):
+        words, (first, end) = items_of(sides[side].words, sentence), _bounds(tree[parent], side)
+        for position in range(first, end):
+            symbol_at[side, position] = NO_SYMBOL
+        child = parent + 1
+        while child < parent + tree[parent].size:  # for now, each child is noted where it starts
+            symbol_at[side, _bounds(tree[child], side)[0]] = child
+            child += tree[child].size
+        position, count = first, 0
+        while position < end:
+            symbol = symbols[side, count]
+            symbol.position, symbol.node, symbol_at[side, position] = position, symbol_at[side, position], count
+            symbol.code, symbol.null = mix(SEED, words[position]), sides[side].null[words[position]]
+            position, count = position + 1 if symbol.node == WORD else _bounds(tree[symbol.node], side)[1], count + 1
+        symbols[side, count].position, symbol_at[side, end], layout.lengths[side] = end, count, count
+
+    for side in range(2):
+        translation, width = items_of(sides[side].translation, sentence), tree[0].end
+        for index in range(layout.lengths[side]):
+            symbol, total = symbols[side, index], 0.0
+            if symbol.node != WORD:
+                symbol.partner = symbol_at[1 - side, _bounds(tree[symbol.node], 1 - side)[0]]
+                continue
+            for other_index in range(layout.lengths[1 - side]):
+                other = symbols[1 - side, other_index]
+                if other.node == WORD:
+                    i, j = (other.position, symbol.position) if side == TARGET else (symbol.position, other.position)
+                    total += translation[i * width + j]
+                layout.sums[side, index, other_index + 1] = total
+
+
+@inline
+def _read_side(
+    layout: Layout, side: int, cut: Cut, inside: bool, key: Hash, gap: int
+) -> tuple[Hash, float, int, int, int]:
+    """Continue the hash over one side of a piece, and take the product of its words' Model 1 sums.
+
+    Also returns its numbers of words and variables, and which variable stands for the cut, as the source decides.
+    """
+    first, end, other_first, other_end = cut[2 * side], cut[2 * side + 1], cut[2 - 2 * side], cut[3 - 2 * side]
+    index, words, variables, product, log_product = first if inside else 0, 0, 0, 1.0, 0.0
+    while index < (end if inside else layout.lengths[side]):
+        symbol = layout.symbols[side, index]
+        if not inside and index == first:
+            gap = gap if side == TARGET else variables
+            key, variables, index = key * SEED + mix(SEED, ~gap), variables + 1, end
+            continue
+        if symbol.node == WORD:
+            given = layout.sums[side, index, other_end] - layout.sums[side, index, other_first]
+            product *= symbol.null + (given if inside else layout.sums[side, index, layout.lengths[1 - side]] - given)
+            key, words = key * SEED + symbol.code, words + 1
+            if product < _SMALLEST_PRODUCT:
+                product, log_product = 1.0, log_product + math.log(product)
+        else:
+            symbol.number = layout.symbols[SOURCE, symbol.partner].number if side == TARGET else variables
+            key, variables = key * SEED + mix(SEED, ~symbol.number), variables + 1
+        index += 1
+    return mix(key, side), log_product + math.log(product), words, variables, gap
+
+
+@helper
+def piece(layout: Layout, base: Base, cut: Cut, inside: bool) -> Piece:
+    key, log_sources, sources, variables, gap = _read_side(layout, SOURCE, cut, inside, SEED, 0)
+    key, log_targets, targets, _, _ = _read_side(layout, TARGET, cut, inside, key, gap)
+    factorial = base.factorial
+    # The Poisson's 1 / targets! cancels with the targets! orders in which the bag gives the same pattern.
+    template = base.shape[sources, variables] + targets * base.log_mean[sources] - sources - base.lambda0
+    template -= factorial[targets + variables]
+    forward = log_targets - targets * (factorial[sources + 1] - factorial[sources]) - sources * base.log_vocabulary[0]
+    backward = log_sources - sources * (factorial[targets + 1] - factorial[targets]) - targets * base.log_vocabulary[1]
+    return Piece(key, template + np.logaddexp(forward, backward) - math.log(2), sources, variables, targets)
+
+
+@inline
+def whole_rule(layout: Layout, base: Base) -> Piece:
+    zero = wide(0)
+    return piece(layout, base, (zero, layout.lengths[SOURCE], zero, layout.lengths[TARGET]), True)

@@ -1,0 +1,204 @@
+"""The model's settings, starting state and hyperparameters, around the compiled toggle."""
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from decoder.base.arrays import Array, Ragged, ranges, record
+from decoder.base.hashing import Index, hash_rows, setdefault
+from decoder.base.jit import kernel, wide
+from decoder.base.stack import Full, Stack, claim, grown, items_of, reserve
+from decoder.grammar.rules import ANY_NAME
+from mtsys.align.train import HMM_ITERATIONS, Aligner, train_aligner
+from mtsys.corpus.parallel import Corpus
+from mtsys.corpus.projection import Projection, is_linked, prepare, project
+from mtsys.corpus.trees import NODE, TOP_NAME
+from mtsys.induce.derivations import Derivations, Induction, implied_links
+from mtsys.induce.inducer import Run
+from mtsys.induce.pyp_scfg.rule import Base, Layout, Side, lay_out, whole_rule
+from mtsys.induce.pyp_scfg.toggle import Work, insert, sweep
+from mtsys.induce.sampling.chain import ChainSettings, run_chains
+from mtsys.induce.sampling.grammar import Concentration, Probability, take_census
+from mtsys.induce.sampling.pitman_yor import PitmanYor, log_seating, reseated
+from mtsys.induce.sampling.slice import sample_concentration, sample_probability
+
+_LABELS, _X = [ANY_NAME, TOP_NAME, "X"], 2
+_STRENGTH_SHAPE = (
+    1.0  # with a large discount the data says little about the strength, and a smaller shape pulls it to 0
+)
+_FREQUENT = 10
+_STARTING_VALUES = {"discount": 0.5, "strength": 100.0, "phi": 0.5}
+_TYPE = record(
+    key=np.uint64, log_base=np.float64, count=np.int32, sources=np.int32, variables=np.int32, targets=np.int32
+)
+
+
+class PypSettings(ChainSettings):
+    iterations: int = Field(default=50, ge=0)
+    start: Literal["strong", "weak"] = "strong"
+    discount: Probability = "sample"
+    strength: Concentration = "sample"
+    phi: Probability = "sample"
+    lambda0: float = Field(default=1.0, gt=0, le=100)
+    lexicon: Literal["start", "model1"] = "start"
+    links: Literal["all", "likely"] = "likely"
+
+
+@kernel
+def _decompose(nodes: Ragged, links: Ragged, projection: Projection) -> None:
+    """Make a constituent of each tight phrase pair, in the toggle's order, unless it crosses an earlier one."""
+    for sentence in range(len(nodes.starts) - 1):
+        tree = items_of(nodes, sentence)
+        length = wide(tree[0].end)
+        prepare(projection, items_of(links, sentence), wide(tree[0].high), length)
+        for start in range(length):
+            for end in range(length, start, -1):
+                low, high = project(projection, start, end)
+                tight = is_linked(projection.before_target, start) and is_linked(projection.before_target, end - 1)
+                parent = tree[0].size - 1
+                while tree[parent].end <= start:
+                    parent -= 1
+                whole = end - start == length and high - low == tree[0].high
+                if high and tight and end <= tree[parent].end and not whole:
+                    insert(tree, parent, start, end, low, high)
+
+
+@kernel
+def _census(nodes: Ragged, sides: tuple[Side, Side], base: Base, layout: Layout, numbers: Index, types: Stack) -> None:
+    for sentence in range(len(nodes.starts) - 1):
+        tree = items_of(nodes, sentence)
+        for node in range(tree[0].size):
+            lay_out(layout, sides, sentence, tree, node)
+            whole, fresh = whole_rule(layout, base), reserve(types, 1)
+            number = setdefault(numbers, whole.key, fresh)
+            rule = types.items[number]
+            if number == fresh:
+                claim(types, 1)
+                rule.key, rule.log_base, rule.sources, rule.variables, rule.targets = whole
+            rule.count += 1
+
+
+def _log_pattern(words: Array, variables: Array, phi: float) -> Array:
+    """Each of a rule's n source symbols is a word with probability phi^n."""
+    log_word = np.maximum(words + variables, 1) * math.log(phi)
+    return words * log_word + variables * np.log(-np.expm1(log_word))
+
+
+class PypSampler:
+    def __init__(self, corpus: Corpus, aligner: Aligner, start: Ragged, settings: PypSettings) -> None:
+        self._corpus, self._lambda0 = corpus, settings.lambda0
+        given = settings.model_dump(include=set(_STARTING_VALUES))
+        self._free = [name for name, value in given.items() if value == "sample"]
+        self.values = {
+            name: _STARTING_VALUES[name] if name in self._free else float(value) for name, value in given.items()
+        }
+        source, target = corpus.source.sentences, corpus.target.sentences
+        self.sides = Side(source, *aligner.cell_probabilities(0)), Side(target, *aligner.cell_probabilities(1))
+
+        room = source.lengths + target.lengths  # every constituent has a word of its own, or two constituents below it
+        self.nodes = Ragged.cut(np.zeros(room.sum(), NODE), room)
+        roots = np.zeros(len(corpus), NODE)
+        roots["label"], roots["end"], roots["high"], roots["size"] = _X, target.lengths, source.lengths, 1
+        self.nodes.items[self.nodes.starts[:-1]] = roots
+        # One toggle at a time cannot undo a split that all copies of a pair share, so frequent pairs start whole.
+        _, which, copies = np.unique(hash_rows(target, hash_rows(source)), return_inverse=True, return_counts=True)
+        _decompose(self.nodes, start.keep(copies[which][start.owners] < _FREQUENT), Projection.of(corpus.longest))
+        self.base, self.types = self._make_base(), np.zeros(0, _TYPE)
+        self.model = PitmanYor.of(self.values["discount"], self.values["strength"])
+        self._swept: dict[int, PitmanYor] = {}
+
+    def _make_base(self) -> Base:
+        counts = np.arange(self._corpus.longest + 2)
+        factorial, (words, variables) = (
+            np.array([math.lgamma(n + 1) for n in range(2 * len(counts))]),
+            np.ix_(counts, counts),
+        )
+        shape = _log_pattern(words, variables, self.values["phi"]) - 1 - factorial[words + variables]
+        vocabularies = math.log(len(self._corpus.source.words)), math.log(len(self._corpus.target.words))
+        return Base(shape, np.log(counts + self._lambda0), self._lambda0, factorial, vocabularies)
+
+    def restaurant(self) -> PitmanYor:
+        """A copy."""
+        return PitmanYor.of(self.values["discount"], self.values["strength"], self.model.seating)
+
+    def work(self, stream: Array) -> Work:
+        return Work(Layout.of(self._corpus.longest), np.zeros((2, 6)), stream, np.zeros(1))
+
+    def sweep(self, sentences: Array, stream: Array) -> float:
+        model, work, done = self.restaurant(), self.work(stream), np.zeros(2, np.int64)
+        while True:
+            try:
+                sweep(self.nodes, self.sides, self.base, work, model, sentences, done)
+                break
+            except Full:
+                model = grown(model)
+        if len(sentences):
+            self._swept[int(sentences[0])] = model
+        return float(work.change[0])
+
+    def recount(self) -> None:
+        """Of several shards' seatings, one is kept and then brought into line with the counts of them all."""
+        old, self._swept = self._swept[min(self._swept)] if self._swept else self.model, {}
+        layout = Layout.of(self._corpus.longest)
+        self.types = take_census(partial(_census, self.nodes, self.sides, self.base, layout), self.types)
+        self.model = reseated(old, self.types["key"], self.types["count"], self.types["log_base"])
+
+    def resample_hyperparameters(self, random: np.random.Generator) -> None:
+        values, seating, types, tables = (
+            self.values,
+            log_seating(self.model),
+            self.types,
+            self.model.dishes.used["tables"],
+        )
+        if "discount" in self._free:
+            values["discount"] = sample_probability(
+                lambda d: seating(d, values["strength"]), values["discount"], random
+            )
+        if "strength" in self._free:
+            values["strength"] = sample_concentration(
+                lambda s: seating(values["discount"], s), values["strength"], random, _STRENGTH_SHAPE
+            )
+        if "phi" in self._free:
+            shapes, which = np.unique(types["sources"].astype(np.int64) << 32 | types["variables"], return_inverse=True)
+            draws, words, variables = np.bincount(which, tables), shapes >> 32, shapes & 0xFFFFFFFF
+            values["phi"] = sample_probability(
+                lambda p: float((draws * _log_pattern(words, variables, p)).sum()), values["phi"], random
+            )
+            self.base = self._make_base()
+            self.recount()
+
+    def measure(self) -> dict[str, float]:
+        types, tables = self.types, self.model.dishes.used["tables"]
+        log_prob = (
+            log_seating(self.model)(self.values["discount"], self.values["strength"])
+            + (tables * types["log_base"]).sum()
+        )
+        return {"log_prob": float(log_prob), "rule_types": len(types), "tables": int(tables.sum()), **self.values}
+
+    def derivations(self) -> Derivations:
+        sizes = self.nodes.items["size"][self.nodes.starts[:-1]]
+        return Derivations(_LABELS, Ragged.cut(self.nodes.items[ranges(self.nodes.starts[:-1], sizes)], sizes))
+
+    def state(self) -> dict[str, Any]:
+        dishes, bins = self.model.seating
+        return {"nodes": self.nodes.items, "dishes": dishes, "bins": bins, "hyperparameters": self.values}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self.nodes.items[:] = state["nodes"]
+        self.values = dict(state["hyperparameters"])
+        self.base = self._make_base()
+        self.model = PitmanYor.of(self.values["discount"], self.values["strength"], (state["dishes"], state["bins"]))
+
+
+def induce_pyp_scfg(corpus: Corpus, settings: PypSettings, run: Run) -> Induction:
+    assert corpus.links
+    iterations = HMM_ITERATIONS if (settings.start, settings.lexicon) == ("strong", "start") else 0
+    aligner = train_aligner(corpus.source, corpus.target, hmm=iterations, jobs=run.jobs)
+    start = aligner.links() if settings.start == "weak" else corpus.links
+    samples, traces = run_chains(lambda _: PypSampler(corpus, aligner, start, settings), len(corpus), settings, run)
+    links = implied_links(samples[-1], corpus)
+    return Induction(samples, aligner.likeliest(links) if settings.links == "likely" else links, traces)

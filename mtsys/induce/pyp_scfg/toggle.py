@@ -1,0 +1,192 @@
+"""The toggle operator (section 4): a Gibbs draw of whether one bispan is a constituent.
+
+Bispans are visited in one fixed order: by target start, then target end from the right, then the same for the source.
+So a bispan comes before all those that it contains. One that would cross a constituent cannot change, and is skipped.
+
+A sentence's tree is in preorder at the start of a row with room to spare. Its root's size is its number of nodes.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from decoder.base.arrays import Array, Ragged
+from decoder.base.jit import helper, inline, kernel, wide
+from decoder.base.stack import items_of
+from mtsys.induce.pyp_scfg.rule import SOURCE, TARGET, WORD, Base, Cut, Layout, Piece, Side, lay_out, piece, whole_rule
+from mtsys.induce.sampling.draws import choose
+from mtsys.induce.sampling.pitman_yor import PitmanYor, counts_of, log_old_and_new, make_room_for, seat, unseat
+
+_NONE = -1
+
+
+class Work(NamedTuple):
+    layout: Layout
+    weights: Array  # two rows of scratch for `choose`
+    stream: Array
+    change: Array  # in the log joint
+
+
+@helper
+def _draw(model: PitmanYor, work: Work, whole: Piece, outer: Piece, inner: Piece, split: bool) -> bool:
+    """Choose between one rule and two, together with whether each opens a table. Returns whether it is two."""
+    house, stream, weights, change = model.house, work.stream, work.weights[0], 0.0
+    if split:
+        change += unseat(model, outer.key, outer.log_base, stream) + unseat(model, inner.key, inner.log_base, stream)
+    else:
+        change += unseat(model, whole.key, whole.log_base, stream)
+
+    customers, tables = counts_of(model, whole.key)
+    weights[0], weights[1] = log_old_and_new(house, customers, tables, whole.log_base, 0)
+    customers, tables = counts_of(model, outer.key)
+    first = log_old_and_new(house, customers, tables, outer.log_base, 0)
+    (customers, tables), same = counts_of(model, inner.key), outer.key == inner.key
+    normaliser = math.log(house.strength + house.customers + 1)  # the one that only the second of two rules has
+    for opens in range(2):
+        weights[2 + 2 * opens] = weights[3 + 2 * opens] = first[opens]
+        if first[opens] > -np.inf:
+            old, new = log_old_and_new(house, customers + same, tables + same * opens, inner.log_base, opens)
+            weights[2 + 2 * opens] += old - normaliser
+            weights[3 + 2 * opens] += new - normaliser
+    outcome = choose(stream, weights, work.weights[1], 6)
+
+    last = whole if outcome < 2 else inner
+    if outcome >= 2:
+        change += seat(model, outer.key, outer.log_base, outcome >= 4, stream)
+    work.change[0] += change + seat(model, last.key, last.log_base, outcome % 2 == 1, stream)
+    return outcome >= 2
+
+
+@inline
+def _resize_ancestors(tree: Array, parent: int, change: int) -> None:
+    for node in range(parent + 1):
+        if node + tree[node].size > parent:
+            tree[node].size += change
+
+
+@helper
+def insert(tree: Array, parent: int, start: int, end: int, low: int, high: int) -> int:
+    """Add a constituent below a parent. It captures the parent's children that it covers."""
+    place = after = parent + 1
+    while after < parent + tree[parent].size and tree[after].start < end:
+        after, place = after + tree[after].size, after + tree[after].size if tree[after].start < start else place
+    for node in range(tree[0].size, place, -1):
+        tree[node] = tree[node - 1]
+    new = tree[place]
+    new.label, new.start, new.end, new.low, new.high, new.size = tree[0].label, start, end, low, high, 1 + after - place
+    _resize_ancestors(tree, parent, 1)
+    return place
+
+
+@inline
+def _remove(tree: Array, parent: int, place: int) -> None:
+    for node in range(place, tree[0].size - 1):
+        tree[node] = tree[node + 1]
+    _resize_ancestors(tree, parent, -1)
+
+
+@inline
+def _container(tree: Array, start: int, end: int) -> int:
+    """The lowest node whose target span is larger than this one, or the root; none if this span crosses a node's."""
+    parent, node = 0, 1
+    while node < parent + tree[parent].size:
+        first, last = tree[node].start, tree[node].end
+        if first <= start and end <= last and last - first > end - start:
+            parent, node = node, node + 1
+        elif first < start < last or first < end < last:
+            return _NONE
+        else:
+            node += tree[node].size
+    return parent
+
+
+@inline
+def _source_runs(layout: Layout, first: int, end: int) -> Cut:
+    """A run of source symbols that pairs with these target symbols starts in one range and ends in another."""
+    sources, low, high, own = layout.lengths[SOURCE], layout.lengths[SOURCE], 0, 0
+    for index in range(first, end):
+        symbol = layout.symbols[TARGET, index]
+        if symbol.node != WORD:
+            low, high, own = min(low, symbol.partner), max(high, symbol.partner + 1), own + 1
+    if own == 0:
+        return 0, sources, 1, sources + 1
+    earliest, latest = low, high
+    for index in range(low, high):
+        own -= layout.symbols[SOURCE, index].node != WORD
+    while earliest > 0 and layout.symbols[SOURCE, earliest - 1].node == WORD:
+        earliest -= 1
+    while latest < sources and layout.symbols[SOURCE, latest].node == WORD:
+        latest += 1
+    return earliest, low + 1 if own == 0 else earliest, high, latest + 1
+
+
+@inline
+def _offer_cuts(
+    model: PitmanYor, base: Base, work: Work, whole: Piece, first: int, end: int, last: tuple[int, int]
+) -> Cut:
+    """Offer each cut with these target symbols whose source span comes after `last`, until one is taken."""
+    layout = work.layout
+    symbols, (earliest, end_of_starts, nearest, end_of_ends) = layout.symbols[SOURCE], _source_runs(layout, first, end)
+    has_variables = False
+    for index in range(first, end):
+        has_variables |= layout.symbols[TARGET, index].node != WORD
+    for i in range(earliest, end_of_starts):
+        latest = end_of_ends - 1 if has_variables else i
+        while not has_variables and latest < layout.lengths[SOURCE] and symbols[latest].node == WORD:
+            latest += 1
+        for j in range(latest, max(nearest, i + 1) - 1, -1):
+            existing = has_variables and j - i == end - first == 1
+            everything = j - i == layout.lengths[SOURCE] and end - first == layout.lengths[TARGET]
+            if not existing and not everything and (symbols[i].position, -symbols[j].position) > (last[0], -last[1]):
+                cut = i, j, first, end
+                if _draw(model, work, whole, piece(layout, base, cut, False), piece(layout, base, cut, True), False):
+                    return cut
+    return _NONE, _NONE, _NONE, _NONE
+
+
+@inline
+def _sample_from(
+    sides: tuple[Side, Side], sentence: int, tree: Array, start: int, base: Base, model: PitmanYor, work: Work
+) -> None:
+    """Visit the bispans whose target span begins at `start`."""
+    layout, laid_out, whole = work.layout, _NONE, Piece(np.uint64(0), 0.0, 0, 0, 0)
+    for end in range(tree[0].end, start, -1):
+        # Go down through the constituents with this very target span, offering the bispans between them.
+        parent, last = _container(tree, start, end), (wide(_NONE), wide(_NONE))
+        while parent != _NONE:
+            if laid_out != parent:
+                lay_out(layout, sides, sentence, tree, parent)
+                laid_out, whole = parent, whole_rule(layout, base)
+            first, after = layout.symbol_at[TARGET, start], layout.symbol_at[TARGET, end]
+            i, j, _, _ = _offer_cuts(model, base, work, whole, first, after, last)
+            child = wide(layout.symbols[TARGET, first].node)
+            if i != _NONE:
+                last = wide(layout.symbols[SOURCE, i].position), wide(layout.symbols[SOURCE, j].position)
+                parent, laid_out = insert(tree, parent, start, end, last[0], last[1]), _NONE
+            elif child != WORD and after == first + 1:
+                last = wide(tree[child].low), wide(tree[child].high)
+                _remove(tree, parent, child)
+                lay_out(layout, sides, sentence, tree, parent)
+                laid_out, whole, at = parent, whole_rule(layout, base), layout.symbol_at
+                cut = at[SOURCE, last[0]], at[SOURCE, last[1]], at[TARGET, start], at[TARGET, end]
+                if _draw(model, work, whole, piece(layout, base, cut, False), piece(layout, base, cut, True), True):
+                    parent, laid_out = insert(tree, parent, start, end, last[0], last[1]), _NONE
+            else:
+                parent = _NONE
+
+
+@kernel
+def sweep(
+    nodes: Ragged, sides: tuple[Side, Side], base: Base, work: Work, model: PitmanYor, order: Array, done: Array
+) -> None:
+    """`done` has how many sentences of `order` are finished, and how many target starts of the next."""
+    for sentence in order[done[0] :]:
+        tree = items_of(nodes, sentence)
+        for start in range(done[1], tree[0].end):
+            make_room_for(
+                model, 8 * tree[0].end * tree[0].high
+            )  # a target span's toggles each use up a source boundary
+            _sample_from(sides, sentence, tree, start, base, model, work)
+            done[1] += 1
+        done[0], done[1] = done[0] + 1, 0

@@ -1,0 +1,196 @@
+"""The Chinese restaurant of a Pitman-Yor process (Pitman and Yor 1997), with its tables.
+
+Each dish keeps a histogram of its table sizes (Blunsom, Cohn, Goldwater and Johnson 2009), as a linked list of bins.
+Seating and unseating return the change in the log probability of the whole seating.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from decoder.base.arrays import Array, record
+from decoder.base.hashing import MISSING, Hash, Index, insert_all, lookup, make_room, setdefault
+from decoder.base.jit import helper, inline, kernel
+from decoder.base.stack import Stack, claim, reserve
+from mtsys.induce.sampling.draws import prefer_second, uniform
+
+_END = -1
+_DISH = record(key=np.uint64, customers=np.int32, tables=np.int32, first_bin=np.int32)
+_BIN = record(size=np.int32, tables=np.int32, next=np.int32)
+_HOUSE = record(discount=np.float64, strength=np.float64, customers=np.int64, tables=np.int64, free_bin=np.int64)
+
+
+class PitmanYor(NamedTuple):
+    numbers: Index
+    dishes: Stack
+    bins: Stack
+    house: Any  # the hyperparameters and the totals
+
+    @staticmethod
+    def of(discount: float, strength: float, seating: tuple[Array, Array] | None = None) -> "PitmanYor":
+        """Empty, or with a copy of another's `seating`."""
+        dishes, bins = seating or (np.zeros(0, _DISH), np.zeros(0, _BIN))
+        house = np.rec.array([(discount, strength, dishes["customers"].sum(), dishes["tables"].sum(), _END)], _HOUSE)[0]
+        numbers = Index.of(len(dishes) * 3 // 2)
+        insert_all(numbers, dishes["key"].copy(), np.arange(len(dishes), dtype=np.int32))
+        return PitmanYor(numbers, Stack.holding(dishes), Stack.holding(bins), house)
+
+    @property
+    def seating(self) -> tuple[Array, Array]:
+        return self.dishes.used, self.bins.used
+
+
+@inline
+def make_room_for(restaurant: PitmanYor, dishes: int) -> None:
+    """So that this many more dishes and customers cannot run out of room halfway."""
+    make_room(restaurant.numbers, dishes)
+    reserve(restaurant.dishes, dishes)
+    reserve(restaurant.bins, restaurant.house.customers + dishes)
+
+
+@inline
+def counts_of(restaurant: PitmanYor, key: Hash) -> tuple[int, int]:
+    """A dish's customers and tables."""
+    number = lookup(restaurant.numbers, key)
+    dish = restaurant.dishes.items[max(number, 0)]
+    return (0, 0) if number == MISSING else (dish.customers, dish.tables)
+
+
+@inline
+def log_old_and_new(house: Any, customers: int, tables: int, log_base: float, more_tables: int) -> tuple[float, float]:
+    """The log weights of joining one of a dish's tables, and of opening one."""
+    old = math.log(customers - house.discount * tables) if customers else -np.inf
+    return old, math.log(house.strength + house.discount * (house.tables + more_tables)) + log_base
+
+
+@helper
+def _count_table(restaurant: PitmanYor, dish: Any, size: int, change: int) -> None:
+    bins, house, previous, number = restaurant.bins.items, restaurant.house, _END, dish.first_bin
+    while number != _END and bins[number].size != size:
+        previous, number = number, bins[number].next
+    if number == _END:
+        number = house.free_bin
+        if number == _END:
+            number = claim(restaurant.bins, 1)
+        else:
+            house.free_bin = bins[number].next
+        bins[number].size, bins[number].tables, bins[number].next, dish.first_bin = size, 0, dish.first_bin, number
+    bins[number].tables += change
+    if bins[number].tables == 0:
+        if previous == _END:
+            dish.first_bin = bins[number].next
+        else:
+            bins[previous].next = bins[number].next
+        bins[number].next, house.free_bin = house.free_bin, number
+
+
+@inline
+def _draw_table(bins: Array, dish: Any, discount: float, stream: Array) -> int:
+    """The size of a table drawn in proportion to its size less the discount."""
+    remaining, number = uniform(stream) * (dish.customers - discount * dish.tables), dish.first_bin
+    while True:
+        remaining -= bins[number].tables * (bins[number].size - discount)
+        if remaining < 0 or bins[number].next == _END:
+            return bins[number].size
+        number = bins[number].next
+
+
+@helper
+def _resize(restaurant: PitmanYor, dish: Any, size: int, change: int) -> None:
+    """One customer joins or leaves a table of this size; a new table has size 0."""
+    if size:
+        _count_table(restaurant, dish, size, -1)
+    if size + change:
+        _count_table(restaurant, dish, size + change, 1)
+    opened = (size == 0) - (size + change == 0)
+    dish.customers, restaurant.house.customers = dish.customers + change, restaurant.house.customers + change
+    dish.tables, restaurant.house.tables = dish.tables + opened, restaurant.house.tables + opened
+
+
+@inline
+def _log_seat(house: Any, others: int, log_base: float) -> float:
+    """Of the next customer sitting with so many others."""
+    weight = others - house.discount if others else house.strength + house.discount * house.tables
+    return math.log(weight / (house.strength + house.customers)) + (0.0 if others else log_base)
+
+
+@inline
+def _dish(restaurant: PitmanYor, key: Hash) -> Any:
+    fresh = reserve(restaurant.dishes, 1)
+    number = setdefault(restaurant.numbers, key, fresh)
+    dish = restaurant.dishes.items[number]
+    if number == fresh:
+        claim(restaurant.dishes, 1)
+        dish.key, dish.customers, dish.tables, dish.first_bin = key, 0, 0, _END
+    return dish
+
+
+@helper
+def seat(restaurant: PitmanYor, key: Hash, log_base: float, new_table: bool, stream: Array) -> float:
+    dish = _dish(restaurant, key)
+    size = 0 if new_table else _draw_table(restaurant.bins.items, dish, restaurant.house.discount, stream)
+    change = _log_seat(restaurant.house, size, log_base)
+    _resize(restaurant, dish, size, 1)
+    return change
+
+
+@helper
+def unseat(restaurant: PitmanYor, key: Hash, log_base: float, stream: Array) -> float:
+    dish = _dish(restaurant, key)
+    size = _draw_table(restaurant.bins.items, dish, 0.0, stream)
+    _resize(restaurant, dish, size, -1)
+    return -_log_seat(restaurant.house, size - 1, log_base)
+
+
+@kernel
+def _reseat(old: PitmanYor, new: PitmanYor, keys: Array, counts: Array, log_bases: Array, stream: Array) -> None:
+    for index in range(len(keys)):
+        dish, known = _dish(new, keys[index]), lookup(old.numbers, keys[index])
+        number = _END if known == MISSING else old.dishes.items[known].first_bin
+        dish.first_bin = _END if number == _END else new.bins.fill.count
+        while number != _END:
+            each, copy = old.bins.items[number], new.bins.items[claim(new.bins, 1)]
+            copy.size, copy.tables, copy.next = (
+                each.size,
+                each.tables,
+                _END if each.next == _END else new.bins.fill.count,
+            )
+            dish.customers, dish.tables = dish.customers + each.size * each.tables, dish.tables + each.tables
+            number = each.next
+        new.house.customers, new.house.tables = new.house.customers + dish.customers, new.house.tables + dish.tables
+    for index in range(len(keys)):
+        dish = new.dishes.items[index]
+        while dish.customers > counts[index]:
+            unseat(new, keys[index], log_bases[index], stream)
+        while dish.customers < counts[index]:
+            joining, opening = log_old_and_new(new.house, dish.customers, dish.tables, log_bases[index], 0)
+            seat(new, keys[index], log_bases[index], prefer_second(stream, joining, opening), stream)
+
+
+def reseated(old: PitmanYor, keys: Array, counts: Array, log_bases: Array) -> PitmanYor:
+    """A restaurant with only the given dishes, in their order, seated as in the old one.
+
+    Where a dish's count differs, as at the start or after sharded sampling, the process seats or unseats the rest.
+    """
+    stacks = Stack.of(_DISH, len(keys) + 1), Stack.of(_BIN, len(old.bins.used) + int(counts.sum()) + 1)
+    new = PitmanYor(Index.of(len(keys)), *stacks, PitmanYor.of(old.house.discount, old.house.strength).house)
+    _reseat(old, new, keys.copy(), counts.copy(), log_bases.copy(), np.bitwise_xor.reduce(keys, keepdims=True))
+    return new
+
+
+def log_seating(restaurant: PitmanYor) -> Callable[[float, float], float]:
+    """The seating's log probability as a function of the discount and strength, leaving out the base distribution."""
+    bins, house = restaurant.bins.used, restaurant.house
+    by_size = np.bincount(bins["size"], bins["tables"])
+    histogram = [(size, by_size[size]) for size in np.flatnonzero(by_size).tolist()]
+
+    def rising(start: float, step: float, count: int) -> float:
+        return count * math.log(step) + math.lgamma(start / step + count) - math.lgamma(start / step)
+
+    def log_probability(discount: float, strength: float) -> float:
+        joining = sum(tables * rising(1 - discount, 1, size - 1) for size, tables in histogram)
+        return rising(strength, discount, int(house.tables)) + joining - rising(strength, 1, int(house.customers))
+
+    return log_probability

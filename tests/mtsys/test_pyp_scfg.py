@@ -1,0 +1,212 @@
+"""The compiled sampler against a plain-Python statement of Levenberg, Dyer and Blunsom's model."""
+
+import functools
+import itertools
+import math
+import random
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from decoder.base.jit import kernel
+from decoder.base.stack import Stack
+from mtsys.align.train import train_aligner
+from mtsys.corpus.parallel import read_corpus
+from mtsys.induce.inducer import Run
+from mtsys.induce.pyp_scfg.sampler import PypSampler, PypSettings, induce_pyp_scfg
+from mtsys.induce.pyp_scfg.toggle import sweep
+from mtsys.induce.sampling.pitman_yor import PitmanYor, counts_of, log_old_and_new
+from support import leaves, random_pair, total_variation, write
+
+
+def contains(outer, inner):
+    return all(outer[n] <= inner[n] and inner[n + 1] <= outer[n + 1] for n in (0, 2))
+
+
+def states_of(pair):
+    """Every set of bispans (low, high, start, end) with the whole pair, in which any two nest or are apart."""
+    lengths = [len(side.split()) for side in pair[:2]]
+    spans = [itertools.combinations(range(length + 1), 2) for length in lengths]
+    states = [frozenset([root := (0, lengths[0], 0, lengths[1])])]
+
+    def compatible(a, b):
+        return contains(a, b) or contains(b, a) or all(a[n + 1] <= b[n] or b[n + 1] <= a[n] for n in (0, 2))
+
+    for new in {source + target for source, target in itertools.product(*spans)} - {root}:
+        states += [state | {new} for state in states if all(compatible(new, old) for old in state)]
+    return states
+
+
+def rules_of(pair, state):
+    for parent in state:
+        below = [span for span in state if span != parent and contains(parent, span)]
+        children = sorted(a for a in below if not any(a != b and contains(b, a) for b in below))
+        sides = []
+        for words, n in ((pair[0].split(), 0), (pair[1].split(), 2)):
+            symbols = [next((c for c in children if c[n] <= p < c[n + 1]), p) for p in range(parent[n], parent[n + 1])]
+            sides.append(tuple(children.index(s) if s in children else words[s] for s in dict.fromkeys(symbols)))
+        yield tuple(sides)
+
+
+def poisson(count, mean):
+    return math.exp(-mean) * mean**count / math.factorial(count)
+
+
+class SlowModel:
+    def __init__(self, corpus, aligner, pairs, discount, strength, phi, lambda0):
+        self.pairs, self.d, self.theta, self.phi, self.lambda0 = pairs, discount, strength, phi, lambda0
+        self.words = corpus.source.words, corpus.target.words
+        named = [
+            (self.words[0][f], self.words[1][e])
+            for f, e in zip(aligner.pairs.source, aligner.pairs.target, strict=True)
+        ]
+        self.tables = [
+            dict(zip((pair[:: 1 - 2 * n] for pair in named), aligner.model[n].pairs, strict=True)) for n in (0, 1)
+        ]
+        for n in (0, 1):
+            self.tables[n] |= {(word, None): p for word, p in zip(self.words[n], aligner.model[n].null, strict=True)}
+        self.g0 = functools.cache(self.base)
+
+    def base(self, rule):
+        words = [[symbol for symbol in side if isinstance(symbol, str)] for side in rule]
+        length, arity = len(rule[0]), len(rule[0]) - len(words[0])
+        probability = poisson(length, 1) * (self.phi**length) ** len(words[0]) * (1 - self.phi**length) ** arity
+        probability *= poisson(len(words[1]), len(words[0]) + self.lambda0)
+        for position, symbol in enumerate(rule[1]):  # drawn from a bag
+            left = rule[1][position:]
+            probability *= (sum(isinstance(s, str) for s in left) if isinstance(symbol, str) else 1) / len(left)
+
+        def model1(n):
+            given = [None, *words[1 - n]]
+            generated = math.prod(sum(self.tables[n][word, other] for other in given) / len(given) for word in words[n])
+            return generated / len(self.words[1 - n]) ** len(words[1 - n])
+
+        return probability * (model1(0) + model1(1)) / 2
+
+    def log_marginal(self, state, corrected=True):
+        """Sums over all seatings. Uncorrected, a rule always opens a table."""
+        rules = [rule for each in zip(self.pairs, state, strict=True) for rule in rules_of(*each)]
+
+        def seat(n, tables):
+            if n == len(rules):
+                return 1.0
+            total = (self.theta + self.d * len(tables)) * self.g0(rules[n]) * seat(n + 1, [*tables, rules[n]])
+            if corrected and rules[n] in tables:
+                total += (rules[:n].count(rules[n]) - self.d * tables.count(rules[n])) * seat(n + 1, tables)
+            return total / (self.theta + n)
+
+        return math.log(seat(0, []))
+
+
+def sampler_and_twin(folder, pairs, **values):
+    files = [write(folder / str(n), column) for n, column in enumerate(zip(*pairs, strict=True))]
+    corpus = read_corpus(files[0], files[1], links=files[2])
+    aligner = train_aligner(corpus.source, corpus.target, hmm=0)
+    sampler = PypSampler(corpus, aligner, corpus.links, PypSettings(**values))
+    sampler.recount()
+    return sampler, SlowModel(corpus, aligner, pairs, **values)
+
+
+def state_of(sampler):
+    nodes = sampler.derivations().nodes
+    return tuple(frozenset(nodes.row(n)[["low", "high", "start", "end"]].tolist()) for n in range(nodes.rows))
+
+
+@kernel
+def record_sweeps(nodes, sides, base, work, model, order, done, spans):
+    for visit in spans:
+        done[0] = 0
+        sweep(nodes, sides, base, work, model, order, done)
+        for first in nodes.starts[:-1]:
+            for number in range(first, first + nodes.items[first].size):
+                node = nodes.items[number]
+                visit[number] = 64 * node.low + 16 * node.high + 4 * node.start + node.end
+
+
+@pytest.mark.parametrize(
+    ("pairs", "strength"),
+    [
+        ([("a b a", "x y x", "0-0 1-1 2-2"), ("b", "y", "0-0")], 2.0),
+        ([("a a a", "x x", "0-0 2-1"), ("a a", "x x", "")], 0.5),
+    ],
+)
+def test_the_chain_samples_the_exact_posterior(tmp_path, pairs, strength):
+    sampler, twin = sampler_and_twin(tmp_path, pairs, discount=0.4, strength=strength, phi=0.7, lambda0=0.8)
+    model = sampler.restaurant()
+    model.numbers.fill.wanted = 1 << 13
+    model = PitmanYor(
+        model.numbers.enlarged(), *(Stack(np.resize(s.items, 4000), s.fill) for s in model[1:3]), model.house
+    )
+    spans, work = np.zeros((400_000, len(sampler.nodes.items)), np.uint8), sampler.work(np.ones(1, np.uint64))
+    record_sweeps(sampler.nodes, sampler.sides, sampler.base, work, model, np.arange(2), np.zeros(2, np.int64), spans)
+    visits = Counter()
+    for key, count in Counter(map(bytes, spans)).items():
+        rows = (key[a:b] for a, b in itertools.pairwise(sampler.nodes.starts))
+        visits[tuple(frozenset((s >> 6, s >> 4 & 3, s >> 2 & 3, s & 3) for s in row if s) for row in rows)] += count
+
+    states = list(itertools.product(*map(states_of, pairs)))
+    assert max(visits.values()) < 0.4 * visits.total()
+    assert total_variation(visits, states, [twin.log_marginal(state) for state in states]) < 0.02
+    assert total_variation(visits, states, [twin.log_marginal(state, corrected=False) for state in states]) > 0.1
+    rules = Counter()
+    for state, count in visits.items():
+        rules.update(dict.fromkeys(rules_of(pairs[0], state[0]), count))
+    assert sum(n for (source, _), n in rules.items() if source == ("a", 0, "a")) > 1000  # discontiguous
+    assert (
+        sum(
+            n
+            for state, n in visits.items()
+            if any(
+                contains(a, b)
+                for a, b in itertools.permutations(sorted(state[0], key=lambda s: s[0] - s[1] + s[2] - s[3])[1:], 2)
+            )
+        )
+        > 1000
+    )
+
+
+def random_pairs(count):
+    return [
+        (s, " ".join(leaves(t)), links)
+        for s, t, links in (random_pair(random.Random(seed), 8) for seed in range(count))
+    ]
+
+
+def test_counts_bases_and_the_tracked_joint_equal_a_recomputation(tmp_path):
+    pairs = random_pairs(40)
+    sampler, twin = sampler_and_twin(tmp_path, pairs, discount=0.4, strength=5.0, phi=0.7, lambda0=0.8)
+    tracked, stream = sampler.measure()["log_prob"], np.ones(1, np.uint64)
+    for _ in range(4):
+        tracked += sampler.sweep(np.tile(np.arange(40), 2), stream)
+        sampler.recount()  # would change the seating, and so the joint, if a count were wrong
+        assert tracked == pytest.approx(sampler.measure()["log_prob"], abs=1e-6)
+        counts = Counter(rule for each in zip(pairs, state_of(sampler), strict=True) for rule in rules_of(*each))
+        expected = sorted((count, math.log(twin.g0(rule))) for rule, count in counts.items())
+        found = sorted(sampler.types[["count", "log_base"]].tolist())
+        assert np.array(found) == pytest.approx(np.array(expected), abs=1e-4)
+
+
+@kernel
+def predictive_weight(model, key, log_base):
+    customers, tables = counts_of(model, key)
+    old, new = log_old_and_new(model.house, customers, tables, log_base, 0)
+    return (math.exp(old) + math.exp(new)) / (model.house.strength + model.house.customers)
+
+
+def test_predictions_sum_to_one(tmp_path):
+    sampler, _ = sampler_and_twin(tmp_path, random_pairs(40), discount=0.4, strength=5.0, phi=0.7, lambda0=0.8)
+    keys = [*sampler.types["key"], np.uint64(1)]  # and one that stands for all unseen rules
+    assert sum(predictive_weight(sampler.model, key, -math.log(len(keys))) for key in keys) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("shards", [1, 2])
+def test_a_resumed_chain_equals_an_unbroken_one_on_any_number_of_threads(tmp_path, demo_corpus, shards):
+    def run(folder, iterations, jobs):
+        induction = induce_pyp_scfg(
+            demo_corpus, PypSettings(iterations=iterations, shards=shards), Run(tmp_path / folder, 0, jobs)
+        )
+        return induction.links.items.tolist(), [line["log_prob"] for line in induction.traces[0]]
+
+    run("resumed", 3, 1)
+    assert run("resumed", 7, 1) == run("unbroken", 7, 2)
