@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from decoder.base.files import Format, atomic, damage_reported, link_or_copy
+from decoder.base.files import Format, atomic, damage_reported
 from decoder.decode import Decoder
 from decoder.grammar.store import Grammar
 from decoder.lm.load import load_language_model
@@ -26,8 +26,8 @@ class Model:
     def create(folder: Path, grammar: Path, lm: Path, weights: Mapping[str, float], search: SearchSettings) -> None:
         """From a saved grammar and an ARPA file."""
         with atomic(folder) as scratch:
-            shutil.copytree(grammar, scratch / _GRAMMAR, copy_function=link_or_copy)
-            link_or_copy(lm, scratch / _LM)
+            shutil.copytree(grammar, scratch / _GRAMMAR)
+            shutil.copyfile(lm, scratch / _LM)
             Model(scratch, weights, search).save()
 
     @staticmethod

@@ -1,11 +1,14 @@
 """The base of every group of options. Each option's name, default and limits are declared once, on its class."""
 
-from collections.abc import Mapping
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model, model_validator
 
 from decoder.base.errors import UserError, suggestion
+from decoder.search.settings import SearchSettings
 
 
 class Settings(BaseModel):
@@ -34,3 +37,29 @@ class Settings(BaseModel):
             else:
                 problem = f"{first['msg'].replace('Input should', 'it should')}, not {first['input']!r}."
             raise UserError(f"{where}{', ' if key else ''}{key}: {problem}") from None
+
+
+_search_fields: dict[str, Any] = {
+    field.name: (field.type, Field(default=field.default, ge=0 if field.type in (int, float) else None))
+    for field in fields(SearchSettings)
+}
+DecoderSettings = create_model("DecoderSettings", __base__=Settings, **_search_fields)
+
+
+def apply_overrides(document: dict[str, Any], overrides: Sequence[str]) -> dict[str, Any]:
+    """Each is KEY=VALUE, with a dotted key. A value that is not TOML is taken as a string."""
+    for override in overrides:
+        key, equals, text = override.partition("=")
+        if not equals:
+            raise UserError(f"--set {override}: expected KEY=VALUE, such as tune.runs=3.")
+        try:
+            value = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            value = text
+        *tables, last = key.strip().split(".")
+        table = document
+        for name in tables:
+            if not isinstance(table := table.setdefault(name, {}), dict):
+                raise UserError(f"--set {override}: '{name}' is a value, not a table. Set it whole.")
+        table[last] = value
+    return document

@@ -17,7 +17,7 @@ from decoder.base.arrays import Array, Ragged, record
 from decoder.base.errors import UserError
 from decoder.base.text import STANDARD_STREAM
 
-PARTIAL = ".partial"
+PARTIAL = ".mtsys-partial"
 
 
 def remove(path: Path) -> None:
@@ -64,14 +64,6 @@ def write_lines(path: Path, lines: Iterable[str]) -> None:
 
 def write_json(path: Path, value: Any) -> None:
     write_lines(path, [json.dumps(value, ensure_ascii=False, indent=1)])
-
-
-def link_or_copy(source: str | Path, destination: str | Path) -> None:
-    """Stored files are replaced and never edited, so sharing their bytes is safe."""
-    try:
-        os.link(source, destination)
-    except OSError:
-        shutil.copyfile(source, destination)
 
 
 class Format(NamedTuple):

@@ -33,7 +33,7 @@ class Limits(NamedTuple):
     regret: float
     unary_depth: int
     root: int  # the label that must span the sentence, or NONE to glue
-    glued: int
+    glued: int  # the label that glue joins
     copy_known_words: bool
 
 
@@ -48,7 +48,7 @@ class Search(NamedTuple):
     graph: Hypergraph
 
 
-@inline
+@helper
 def _add_matches(tables: Tables, search: Search, first: int, limit: int) -> None:
     """Make a cube of each item from `first` on that completes a rule."""
     items = search.items.stack.items
@@ -93,19 +93,16 @@ def _fill_cell(tables: Tables, search: Search, sentence: Array, start: int, end:
             _add_own_rule(tables, search, UNKNOWN_WORD, wide(sentence[start].lm), NONE, NONE)
 
     # Each round after the first applies unary rules to the round before, so a unary cycle cannot loop.
-    first_item, lone_variables, floor = items.ends[end - 1], items.stack.fill.count, -np.inf
-    for depth in range(limits.unary_depth + 1):
-        _add_matches(tables, search, first_item, limits.rules)
-        if depth > 0 and search.beam.corners.fill.count == 0:
-            break
-        first = graph.hypotheses.fill.count
-        pruning = Pruning(limits.pops, limits.width, floor, tables.weights[LM])
+    rounds, lone_variables, floor = 0, items.stack.fill.count, -np.inf
+    _add_matches(tables, search, items.ends[end - 1], limits.rules)
+    while rounds == 0 or search.beam.corners.fill.count:
+        first, pruning = graph.hypotheses.fill.count, Pruning(limits.pops, limits.width, floor, tables.weights[LM])
         floor = prune(search.beam, search.scorer, search.options, chart.entries.items, graph, (start, end), pruning)
         _publish(tables, search, first, cell, lone_variables, bounds, limits.labels)
-        first_item = lone_variables
-    else:
-        depth += 1
-    if depth > 1:
+        rounds += 1
+        if rounds <= limits.unary_depth:
+            _add_matches(tables, search, lone_variables, limits.rules)
+    if rounds > 1:
         _publish(tables, search, first_hypothesis, cell, lone_variables, bounds, limits.labels)
     items.ends[end] = items.stack.fill.count
 

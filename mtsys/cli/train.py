@@ -73,7 +73,8 @@ def induce(
     from mtsys.corpus.parallel import MAX_LENGTH, read_corpus
     from mtsys.induce.table import find_inducer
     from mtsys.pipeline.induce import induce_to_files
-    from mtsys.pipeline.recipe import apply_overrides, split_settings
+    from mtsys.pipeline.recipe import split_settings
+    from mtsys.settings import apply_overrides
 
     inducer, values = find_inducer(method, "METHOD"), apply_overrides({}, overrides or [])
     if iterations is not None and "iterations" in inducer.settings.model_fields:
@@ -100,7 +101,7 @@ def tune(
 
     from decoder.model import Model
     from mtsys.corpus.text import read_parallel
-    from mtsys.pipeline.recipe import apply_overrides
+    from mtsys.settings import apply_overrides
     from mtsys.tune import mert
 
     values = apply_overrides({} if iterations is None else {"iterations": iterations}, overrides or [])

@@ -3,14 +3,14 @@
 import logging
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from decoder.base.text import STANDARD_STREAM, read_sentences
 from decoder.base.threads import CORES
 from decoder.search.settings import SearchSettings, UnknownWords
-from mtsys.cli.options import Encoding, Input, Jobs, emit
+from mtsys.cli.options import Encoding, Input, Jobs, Overrides, emit
 
 if TYPE_CHECKING:
     from decoder.decode import Decoder
@@ -46,13 +46,19 @@ def translate(
     form: Form = "text",
     pop_limit: Annotated[int | None, _POP_LIMIT] = None,
     unknown: Annotated[UnknownWords | None, _UNKNOWN] = None,
+    overrides: Overrides = None,
     encoding: Encoding = "utf-8",
     jobs: Jobs = CORES,
 ) -> None:
-    """Translate with a saved model: one line out for each line in."""
+    """Translate with a saved model: one line out for each line in. --set takes the keys of a recipe's [decoder]."""
     from decoder.model import Model
 
-    decoder = Model.open(model).decoder(pop_limit=pop_limit, unknown=unknown)
+    changes: dict[str, Any] = {"pop_limit": pop_limit, "unknown": unknown}
+    if overrides:
+        from mtsys.settings import DecoderSettings, apply_overrides
+
+        changes |= DecoderSettings.parse(apply_overrides({}, overrides), "--set").model_dump(exclude_unset=True)
+    decoder = Model.open(model).decoder(**changes)
     _translate(decoder, read_sentences(source, encoding), nbest, form, jobs)
 
 

@@ -3,11 +3,11 @@
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import Field, create_model, model_validator
+from pydantic import Field, model_validator
 
 from decoder.base.errors import UserError, suggestion
 from decoder.base.text import read_lines
@@ -18,7 +18,7 @@ from mtsys.align.train import HMM_ITERATIONS, MODEL1_ITERATIONS
 from mtsys.corpus.parallel import MAX_LENGTH, MAX_RATIO
 from mtsys.induce.table import INDUCERS, find_inducer
 from mtsys.rules.extract import RuleSettings
-from mtsys.settings import Settings
+from mtsys.settings import DecoderSettings, Settings, apply_overrides
 from mtsys.tune.mert import TuneSettings
 
 VERSION = 1
@@ -86,14 +86,13 @@ class TuneRuns(TuneSettings):
     runs: int = Field(default=1, ge=1)
 
 
-_search_fields: dict[str, Any] = {
-    field.name: (field.type, Field(default=field.default, ge=0 if field.type in (int, float) else None))
-    for field in fields(SearchSettings)
-}
-_Search = create_model("_Search", __base__=Settings, **_search_fields)
-
 # Tables that the recipe sets for every system, and that a system may override key by key.
-_SECTIONS: dict[str, type[Settings]] = {"align": AlignSettings, "lm": LmSettings, "tune": TuneRuns, "decoder": _Search}
+_SECTIONS: dict[str, type[Settings]] = {
+    "align": AlignSettings,
+    "lm": LmSettings,
+    "tune": TuneRuns,
+    "decoder": DecoderSettings,
+}
 
 
 class _Document(Settings):
@@ -141,25 +140,6 @@ class Recipe:
 
 def shipped_recipes() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_SHIPPED.glob("*.toml"))}
-
-
-def apply_overrides(document: dict[str, Any], overrides: Sequence[str]) -> dict[str, Any]:
-    """Each is KEY=VALUE, with a dotted key. A value that is not TOML is taken as a string."""
-    for override in overrides:
-        key, equals, text = override.partition("=")
-        if not equals:
-            raise UserError(f"--set {override}: expected KEY=VALUE, such as tune.runs=3.")
-        try:
-            value = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            value = text
-        *tables, last = key.strip().split(".")
-        table = document
-        for name in tables:
-            if not isinstance(table := table.setdefault(name, {}), dict):
-                raise UserError(f"--set {override}: '{name}' is a value, not a table. Set it whole.")
-        table[last] = value
-    return document
 
 
 def split_settings(

@@ -118,3 +118,10 @@ def test_utrees_from_a_tag_file_are_exported_as_trees_that_read_back(tmp_path, m
     assert trees[:2] == ["(TOP (N+P (N x) (P -LRB-)))", ""] and trees[2].startswith("(TOP (P...V (")
     mtsys("induce", "ghkm", *sides, "--trees", tmp_path / "out/trees.txt", "--out", tmp_path / "again")
     assert (tmp_path / "again/trees.txt").read_text().splitlines() == trees
+
+
+def test_search_settings_can_be_changed_for_one_call(model, mtsys):
+    outcome = mtsys("translate", model, "--set", "glue=false", "--set", "unknown=drop", stdin="。 。 zzz 。\n")
+    assert outcome.out == ". . .\n"
+    assert "1 of 1 sentences had no complete parse" in outcome.err
+    assert "Did you mean 'glue'" in mtsys("translate", model, "--set", "gleu=false", status=2).err

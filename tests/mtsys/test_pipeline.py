@@ -88,12 +88,13 @@ def test_only_what_changed_is_redone(run, tmp_path):
 
 
 def test_identical_systems_have_p_1_and_unparsed_sentences_are_counted(run, tmp_path):
+    write(tmp_path / "test.ja", ["私 は 本 を 読み ます 。"] * 12 + ["。 。 は は 。"] * 3)
     run(
         "--set", "systems.twin.induce=ghkm", "--set", "systems.sampled.decoder={glue=false, max_span=0, label_limit=10}"
     )
     systems = results(tmp_path / "out")
     assert (systems["twin"]["p_value"], systems["twin"]["unparsed"]) == (1, None)
-    assert 0 < systems["sampled"]["unparsed"] < 1
+    assert systems["sampled"]["unparsed"] == 3 / 15
 
 
 def test_a_killed_run_resumes_to_the_same_results(run, recipe, tmp_path):

@@ -98,11 +98,12 @@ def test_rules_that_fall_out_of_use_give_their_memory_back(tmp_path):
         np.ones(1, np.uint64),
         [],
     )
-    for iterations in (10, 100, 900):
-        tracemalloc.start()
+    tracemalloc.start()
+    for iterations in (600, 1000):  # the first lot also fills the interpreter's own caches
+        tracemalloc.reset_peak()
         for _ in range(iterations):
             sampler.recount()
             sampler.sweep(np.arange(60), stream)
         peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-    assert peaks[2] < 1.5 * peaks[1]
+    tracemalloc.stop()
+    assert peaks[1] < 1.3 * peaks[0]

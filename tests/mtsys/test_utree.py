@@ -121,7 +121,7 @@ CORPORA = {
 
 
 @pytest.mark.parametrize("two_level", [False, True])
-@pytest.mark.parametrize(("name", "alpha"), [("repeated", 20.0), ("crossing", 6.0)])
+@pytest.mark.parametrize(("name", "alpha"), [("repeated", 20.0), ("crossing", 2.0)])
 def test_the_chain_samples_the_exact_posterior(tmp_path, name, alpha, two_level):
     pairs = CORPORA[name]
     (sampler, _), twin = sampler_of(tmp_path, pairs, alpha, two_level), SlowModel(pairs, alpha)
