@@ -59,9 +59,13 @@ def expect(
     counts: Both,
     work: tuple[Trellis, Trellis],
     hmm: bool,
+    agree: bool,
     best: tuple[Array, Array],
 ) -> None:
-    """Add the sentences' expected counts, and note in `best` the position that each word would link to."""
+    """Add the sentences' expected counts, and note in `best` the position that each word would link to.
+
+    Without `agree`, each direction counts and links by its own posteriors alone.
+    """
     for sentence in sentences:
         _posteriors(grid, sentence, model, counts, work, hmm)
         cell = grid.cells.starts[sentence]
@@ -71,13 +75,13 @@ def expect(
             states = other.starts[sentence + 1] - other.starts[sentence]
             mine, theirs, pair_counts = work[side].posterior, work[1 - side].posterior, counts[side].pairs
             for t in range(end - first):
-                linked, strongest, best[side][first + t] = 0.0, 2 * _LEAST_POSTERIOR, UNLINKED
+                least = _LEAST_POSTERIOR if agree else mine[t, states]
+                linked, best[side][first + t] = 0.0, UNLINKED
                 for state in range(states):
-                    agreed = mine[t, state] * theirs[state, t]
-                    linked += agreed
-                    pair_counts[
-                        grid.cells.items[cell + (state * (end - first) + t if side else t * states + state)]
-                    ] += agreed
-                    if mine[t, state] + theirs[state, t] > strongest:
-                        strongest, best[side][first + t] = mine[t, state] + theirs[state, t], state
+                    count = mine[t, state] * (theirs[state, t] if agree else 1.0)
+                    belief = (mine[t, state] + theirs[state, t]) / 2 if agree else mine[t, state]
+                    pair = grid.cells.items[cell + (state * (end - first) + t if side else t * states + state)]
+                    pair_counts[pair], linked = pair_counts[pair] + count, linked + count
+                    if belief > least:
+                        least, best[side][first + t] = belief, state
                 counts[side].null[own.items[first + t]] += max(1 - linked, 0.0)

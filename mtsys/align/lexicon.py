@@ -15,6 +15,8 @@ BACK_OFF = 2.0  # the prefix's distribution counts as this many sightings of the
 PRIOR = 1.0
 COGNATE = 1.0  # prior count of a pair whose prefixes are spelt alike
 
+_LEAST_PROBABILITY = 1e-30
+
 
 def _prefix(word: str) -> str:
     """Lower case and without the accents of European scripts, so that cognates match."""
@@ -43,6 +45,10 @@ class Lexicon:
             share = frequency / np.bincount(prefix_of[side], frequency)[prefix_of[side]]
             self._sides.append(_Side(words, pair_prefixes[side], share[words]))
             self._uniform.append(1 / len(np.unique(prefix_of[side])))
+
+    def relative_frequencies(self, counts: Array, side: int) -> Array:
+        given = self._sides[1 - side].word
+        return np.maximum(counts / np.bincount(given, counts)[given], _LEAST_PROBABILITY)
 
     def probabilities(self, counts: Array, side: int) -> Array:
         """P(word on `side` | word on the other side) for each word pair."""

@@ -51,9 +51,14 @@ class Aligner:
 
 
 def train_aligner(
-    source: Text, target: Text, model1: int = MODEL1_ITERATIONS, hmm: int = HMM_ITERATIONS, jobs: int = 1
+    source: Text,
+    target: Text,
+    model1: int = MODEL1_ITERATIONS,
+    hmm: int = HMM_ITERATIONS,
+    jobs: int = 1,
+    plain: bool = False,
 ) -> Aligner:
-    """`model1` and `hmm` are numbers of iterations."""
+    """`model1` and `hmm` are numbers of iterations. `plain` gives the textbook models: no agreement and no back-off."""
     pairs = word_pairs(source.sentences, target.sentences)
     lexicon = Lexicon(pairs, source, target)
     best = np.zeros_like(source.sentences.items), np.zeros_like(target.sentences.items)
@@ -65,7 +70,9 @@ def train_aligner(
 
     def count(model: Both, use_hmm: bool, sentences: Array) -> Both:
         counts = both(0.0)
-        expect(pairs.grid, sentences, model, counts, (Trellis.of(longest), Trellis.of(longest)), use_hmm, best)
+        expect(
+            pairs.grid, sentences, model, counts, (Trellis.of(longest), Trellis.of(longest)), use_hmm, not plain, best
+        )
         return counts
 
     def maximise(shards: list[Both], side: int) -> Direction:
@@ -73,7 +80,9 @@ def train_aligner(
         jumps = counts.jumps + 1e-9
         jumps = jumps / jumps.sum(axis=1, keepdims=True) + _JUMP_SMOOTHING / jumps.shape[1]
         return Direction(
-            lexicon.probabilities(counts.pairs, side), (counts.null + 1e-3) / (counts.null.sum() + 1), jumps
+            (lexicon.relative_frequencies if plain else lexicon.probabilities)(counts.pairs, side),
+            (counts.null + 1e-3) / (counts.null.sum() + 1),
+            jumps,
         )
 
     model, shards = both(1.0), np.array_split(np.arange(len(source)), _SHARDS)

@@ -75,6 +75,7 @@ class Download(Settings):
 class AlignSettings(Settings):
     model1_iterations: int = Field(default=MODEL1_ITERATIONS, ge=1)
     hmm_iterations: int = Field(default=HMM_ITERATIONS, ge=0)
+    plain: bool = False
     symmetrise: Symmetrisation = "grow-diag-final-and"
 
 

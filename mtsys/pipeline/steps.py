@@ -87,7 +87,7 @@ class Plan:
     def _align(self, folder: Path) -> None:
         train, settings = self.experiment.train, self.system.align
         iterations = settings.model1_iterations, settings.hmm_iterations
-        aligner = train_aligner(train.source, train.target, *iterations, jobs=self.experiment.jobs)
+        aligner = train_aligner(train.source, train.target, *iterations, self.experiment.jobs, settings.plain)
         _LINKS.save(folder, {"links": aligner.links(settings.symmetrise)})
 
     def _aligned_corpus(self) -> Corpus:

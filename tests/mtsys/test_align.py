@@ -1,5 +1,6 @@
 import itertools
 import random
+from collections import Counter, defaultdict
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from mtsys.align.symmetrise import symmetrise
 from mtsys.align.train import train_aligner
 from mtsys.corpus.links import read_links
 from mtsys.corpus.parallel import read_corpus
+from mtsys.corpus.text import Text
 from mtsys.evaluate.aer import score_alignment
 from support import shared
 
@@ -109,3 +111,25 @@ def test_error_rate_on_xlwa_is_below_eflomals():
         links = train_aligner(corpus.source, corpus.target).links()
         rates.append(score_alignment(links, read_links(folder / "gold.align")).aer)
     assert np.mean(rates) < 27.4
+
+
+def test_plain_model_1_equals_the_textbook(demo_corpus):
+    source, target = (side.take(np.arange(30)) for side in (demo_corpus.source, demo_corpus.target))
+    source, target = (Text.of(map(side.sentence, range(30))) for side in (source, target))
+    table, null = defaultdict(lambda: 1.0), defaultdict(lambda: 1.0)
+    for _ in range(3):
+        counts, totals = Counter(), Counter()
+        for words, given in zip(
+            map(source.sentences.row, range(30)), map(target.sentences.row, range(30)), strict=True
+        ):
+            for word in words:
+                weights = [table[word, other] * (1 - NULL_PROBABILITY) / len(given) for other in given]
+                weights.append(null[word] * NULL_PROBABILITY)
+                for other, weight in zip([*given, None], weights, strict=True):
+                    counts[word, other] += weight / sum(weights)
+                    totals[other] += weight / sum(weights)
+        table = {(word, other): count / totals[other] for (word, other), count in counts.items()}
+        null = {word: (counts[word, None] + 1e-3) / (totals[None] + 1) for word, _ in counts}
+    aligner = train_aligner(source, target, model1=3, hmm=0, plain=True)
+    expected = [table[pair] for pair in zip(aligner.pairs.source, aligner.pairs.target, strict=True)]
+    assert aligner.model[0].pairs == pytest.approx(expected)

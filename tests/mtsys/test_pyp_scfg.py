@@ -14,6 +14,7 @@ from decoder.base.stack import Stack
 from mtsys.align.train import train_aligner
 from mtsys.corpus.parallel import read_corpus
 from mtsys.induce.inducer import Run
+from mtsys.induce.pyp_scfg import sampler as pyp
 from mtsys.induce.pyp_scfg.sampler import PypSampler, PypSettings, induce_pyp_scfg
 from mtsys.induce.pyp_scfg.toggle import sweep
 from mtsys.induce.sampling.pitman_yor import PitmanYor, counts_of, log_old_and_new
@@ -85,15 +86,19 @@ class SlowModel:
         return probability * (model1(0) + model1(1)) / 2
 
     def log_marginal(self, state, corrected=True):
-        """Sums over all seatings. Uncorrected, a rule always opens a table."""
-        rules = [rule for each in zip(self.pairs, state, strict=True) for rule in rules_of(*each)]
+        """Sums over all seatings. Uncorrected, a rule never joins a table of its own sentence pair."""
+        rules = [(n, rule) for n, each in enumerate(zip(self.pairs, state, strict=True)) for rule in rules_of(*each)]
 
         def seat(n, tables):
             if n == len(rules):
                 return 1.0
-            total = (self.theta + self.d * len(tables)) * self.g0(rules[n]) * seat(n + 1, [*tables, rules[n]])
-            if corrected and rules[n] in tables:
-                total += (rules[:n].count(rules[n]) - self.d * tables.count(rules[n])) * seat(n + 1, tables)
+            pair, rule = rules[n]
+            total = (self.theta + self.d * len(tables)) * self.g0(rule) * seat(n + 1, [*tables, rules[n]])
+            customers, own = (
+                sum(r == rule and (corrected or p != pair) for p, r in seen) for seen in (rules[:n], tables)
+            )
+            if own:
+                total += (customers - self.d * own) * seat(n + 1, tables)
             return total / (self.theta + n)
 
         return math.log(seat(0, []))
@@ -201,7 +206,7 @@ def test_predictions_sum_to_one(tmp_path):
 
 
 @pytest.mark.parametrize("shards", [1, 2])
-def test_a_resumed_chain_equals_an_unbroken_one_on_any_number_of_threads(tmp_path, demo_corpus, shards):
+def test_a_resumed_chain_equals_an_unbroken_one_on_any_number_of_threads(tmp_path, demo_corpus, shards, caplog):
     def run(folder, iterations, jobs):
         induction = induce_pyp_scfg(
             demo_corpus, PypSettings(iterations=iterations, shards=shards), Run(tmp_path / folder, 0, jobs)
@@ -209,4 +214,33 @@ def test_a_resumed_chain_equals_an_unbroken_one_on_any_number_of_threads(tmp_pat
         return induction.links.items.tolist(), [line["log_prob"] for line in induction.traces[0]]
 
     run("resumed", 3, 1)
-    assert run("resumed", 7, 1) == run("unbroken", 7, 2)
+    with caplog.at_level("INFO", "mtsys"):
+        assert run("resumed", 7, 1) == run("unbroken", 7, 2)
+    assert caplog.messages == ["Resuming after iteration 3."]
+
+
+@pytest.mark.parametrize("name", ["discount", "strength", "phi"])
+def test_a_hyperparameter_is_drawn_against_the_models_own_joint(tmp_path, demo_corpus, monkeypatch, name):
+    settings, changes = PypSettings(**{"discount": 0.4, "strength": 5.0, "phi": 0.7, name: "sample"}), []
+    for draw in ("sample_probability", "sample_concentration"):
+        monkeypatch.setattr(pyp, draw, lambda joint, now, *_: changes.append(joint(0.15) - joint(now)) or 0.15)
+    sampler = PypSampler(
+        demo_corpus, train_aligner(demo_corpus.source, demo_corpus.target), demo_corpus.links, settings
+    )
+    sampler.recount()
+    before = sampler.measure()["log_prob"]
+    sampler.resample_hyperparameters(np.random.default_rng(0))
+    assert changes == [pytest.approx(sampler.measure()["log_prob"] - before)]
+    assert abs(changes[0]) > 1
+
+
+def test_rules_that_fall_out_of_use_leave_the_restaurant(tmp_path):
+    sampler, _ = sampler_and_twin(tmp_path, random_pairs(10), discount=0.4, strength=1e6, phi=0.7, lambda0=0.8)
+    stream, keys = np.ones(1, np.uint64), set()
+    for _ in range(1000):
+        sampler.sweep(np.arange(10), stream)
+        sampler.recount()
+        dishes, bins = sampler.model.seating
+        keys |= set(dishes["key"].tolist())
+        assert dishes["customers"].all() and bins["tables"].all()
+    assert len(keys) > 10 * len(dishes)

@@ -39,8 +39,8 @@ def shapes(start, end):
 class SlowModel:
     """A word's tag is its upper case."""
 
-    def __init__(self, pairs, alpha):
-        self.pairs, self.alpha = pairs, alpha
+    def __init__(self, pairs, alpha, attach="lowest"):
+        self.pairs, self.alpha, self.attach = pairs, alpha, attach
         self.source_words, self.target_words = ({word for pair in pairs for word in pair[n].split()} for n in (0, 1))
 
     @staticmethod
@@ -63,6 +63,7 @@ class SlowModel:
             inside = {i for i, j in links if start <= j < end}
             if inside and not any(min(inside) <= i <= max(inside) for i, j in links if not start <= j < end):
                 own = [i for i in range(length) if max((a for a in aligned if a <= i), default=min(aligned)) in inside]
+                own = own if self.attach == "lowest" else sorted(inside)
                 spans.append((own[0], own[-1] + 1))
             else:
                 spans.append((0, 0))
@@ -90,9 +91,9 @@ class SlowModel:
         return seat_in_turn(derivations, lambda rule: rule[0][0], self.p0, self.alpha, corrected)
 
 
-def sampler_of(folder, pairs, alpha, two_level=True):
+def sampler_of(folder, pairs, alpha, two_level=True, attach="lowest"):
     corpus = corpus_of(folder, [(s, ("TOP", *((w.upper(), w) for w in t.split())), links) for s, t, links in pairs])
-    settings = UtreeSettings(attach="lowest", alpha=alpha, p_expand=P_EXPAND, two_level=two_level)
+    settings = UtreeSettings(attach=attach, alpha=alpha, p_expand=P_EXPAND, two_level=two_level)
     sampler = UtreeSampler(corpus, tags_of(corpus.trees, corpus.target), settings, np.random.default_rng(0))
     sampler.recount()
     return sampler, corpus
@@ -140,11 +141,13 @@ def test_the_chain_samples_the_exact_posterior(tmp_path, name, alpha, two_level)
     assert total_variation(visits, states, [twin.log_joint(state, corrected=False) for state in states]) > 0.1
 
 
-def test_counts_trees_and_the_tracked_joint_equal_a_recomputation(tmp_path):
+@pytest.mark.parametrize("attach", ["lowest", "highest"])
+def test_counts_trees_and_the_tracked_joint_equal_a_recomputation(tmp_path, attach):
     pairs = [
         (s, " ".join(leaves(t)), links) for s, t, links in (random_pair(random.Random(seed), 9) for seed in range(40))
     ]
-    (sampler, corpus), twin = sampler_of(tmp_path, pairs, 0.5), SlowModel(pairs, 0.5)
+    pairs[0] = ("a b " * 50, "x y " * 50, " ".join(f"{i}-{i}" for i in range(2, 100, 2)))
+    (sampler, corpus), twin = sampler_of(tmp_path, pairs, 0.5, attach=attach), SlowModel(pairs, 0.5, attach)
     model, done, before = roomy_restaurants(sampler), np.zeros(2), sampler.measure()["log_prob"]
     sampler.moves(np.ones(1, np.uint64))(model, np.tile(np.arange(40), 5), done)
     sampler.recount()
@@ -164,14 +167,16 @@ def test_chains_from_different_trees_agree_and_gain_frontier_nodes(tmp_path, dem
     assert all(trace[-1]["frontier_nodes"] > trace[0]["frontier_nodes"] for trace in traces)
 
 
-def test_a_finished_chain_is_restored_from_its_checkpoint(tmp_path, demo_corpus):
+def test_a_finished_chain_is_restored_from_its_checkpoint(tmp_path, demo_corpus, caplog):
     def trees(folder, iterations):
         return induce_utrees(
-            demo_corpus, UtreeSettings(iterations=iterations, samples=1), Run(tmp_path / folder)
+            demo_corpus, UtreeSettings(iterations=iterations, samples=1, shards=2), Run(tmp_path / folder)
         ).samples[-1]
 
     trees("resumed", 2)
-    assert trees("resumed", 5).nodes.items.tolist() == trees("unbroken", 5).nodes.items.tolist()
+    with caplog.at_level("INFO", "mtsys"):
+        assert trees("resumed", 5).nodes.items.tolist() == trees("unbroken", 5).nodes.items.tolist()
+    assert caplog.messages == ["Resuming after iteration 2."]
 
 
 def class_bigram_log_likelihood(sentences, class_of):

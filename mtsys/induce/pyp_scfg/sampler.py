@@ -30,7 +30,6 @@ _LABELS, _X = [ANY_NAME, TOP_NAME, "X"], 2
 _STRENGTH_SHAPE = (
     1.0  # with a large discount the data says little about the strength, and a smaller shape pulls it to 0
 )
-_FREQUENT = 10
 _STARTING_VALUES = {"discount": 0.5, "strength": 100.0, "phi": 0.5}
 _TYPE = record(
     key=np.uint64, log_base=np.float64, count=np.int32, sources=np.int32, variables=np.int32, targets=np.int32
@@ -45,6 +44,7 @@ class PypSettings(ChainSettings):
     phi: Probability = "sample"
     lambda0: float = Field(default=1.0, gt=0, le=100)
     lexicon: Literal["start", "model1"] = "start"
+    whole_from: int = Field(default=10, ge=0)  # copies of a pair; 0 for never
     links: Literal["all", "likely"] = "likely"
 
 
@@ -106,7 +106,11 @@ class PypSampler:
         self.nodes.items[self.nodes.starts[:-1]] = roots
         # One toggle at a time cannot undo a split that all copies of a pair share, so frequent pairs start whole.
         _, which, copies = np.unique(hash_rows(target, hash_rows(source)), return_inverse=True, return_counts=True)
-        _decompose(self.nodes, start.keep(copies[which][start.owners] < _FREQUENT), Projection.of(corpus.longest))
+        _decompose(
+            self.nodes,
+            start.keep(copies[which][start.owners] < (settings.whole_from or np.inf)),
+            Projection.of(corpus.longest),
+        )
         self.base, self.types = self._make_base(), np.zeros(0, _TYPE)
         self.model = PitmanYor.of(self.values["discount"], self.values["strength"])
         self._swept: dict[int, PitmanYor] = {}
@@ -196,8 +200,10 @@ class PypSampler:
 
 def induce_pyp_scfg(corpus: Corpus, settings: PypSettings, run: Run) -> Induction:
     assert corpus.links
-    iterations = HMM_ITERATIONS if (settings.start, settings.lexicon) == ("strong", "start") else 0
-    aligner = train_aligner(corpus.source, corpus.target, hmm=iterations, jobs=run.jobs)
+    plain = settings.start == "weak" or settings.lexicon == "model1"
+    aligner = train_aligner(
+        corpus.source, corpus.target, hmm=0 if plain else HMM_ITERATIONS, jobs=run.jobs, plain=plain
+    )
     start = aligner.links() if settings.start == "weak" else corpus.links
     samples, traces = run_chains(lambda _: PypSampler(corpus, aligner, start, settings), len(corpus), settings, run)
     links = implied_links(samples[-1], corpus)

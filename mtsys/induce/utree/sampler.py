@@ -30,8 +30,8 @@ MAX_CLASSES = 200  # labels grow with the square
 
 
 class UtreeSettings(ChainSettings):
-    iterations: int = Field(default=100, ge=0)
-    samples: int = Field(default=4, ge=1)
+    iterations: int = Field(default=10, ge=0)
+    samples: int = Field(default=8, ge=1)
     alpha: Concentration = 0.1
     p_expand: Probability = 1 / 3
     classes: Literal["tags", "induced"] = "tags"

@@ -82,7 +82,7 @@ def grow_random_trees(targets: Targets, projection: Projection, nodes: Ragged, s
         target, tree = target_at(targets, projection, sentence), items_of(nodes, sentence)
         set_span(target, tree[ROOT], wide(0), len(target.words))
         tree[0].label, tree[0].end, tree[0].size = TOP, len(target.words), len(tree)
-        tree[0].high = tree[ROOT].high = target.source_length
+        tree[ROOT].low, tree[ROOT].high, tree[0].high = 0, target.source_length, target.source_length
         for number in range(ROOT, len(tree)):
             start, end = wide(tree[number].start), wide(tree[number].end)
             if end - start > 1:
