@@ -32,6 +32,8 @@ class Model:
 
     @staticmethod
     def open(folder: Path) -> "Model":
+        if not (folder / "model.json").exists() and (folder / "model").is_dir():  # a system's folder in a run
+            folder /= "model"
         fields = _FORMAT.load(folder)
         with damage_reported(folder):
             weights = {name: float(weight) for name, weight in fields["weights"].items()}

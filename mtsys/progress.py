@@ -44,9 +44,12 @@ def track(items: Iterable[Item], description: str, total: int) -> Iterator[Item]
 
 
 def _logged(items: Iterable[Item], description: str, total: int) -> Iterator[Item]:
-    began = spoke = time.monotonic()
+    began = spoke = 0.0
     for done, item in enumerate(items, 1):
         yield item
-        if (now := time.monotonic()) - spoke > _QUIET_SECONDS:
-            log.info("%s: %d of %d, about %.0f s left", description, done, total, (now - began) / done * (total - done))
-            spoke = now
+        now = time.monotonic()
+        if done == 1:  # the first item may have compiled kernels, so it says nothing about the rest
+            began = spoke = now
+        elif now - spoke > _QUIET_SECONDS:
+            left, spoke = (now - began) / (done - 1) * (total - done), now
+            log.info("%s: %d of %d, about %.0f s left", description, done, total, left)

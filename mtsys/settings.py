@@ -32,6 +32,8 @@ class Settings(BaseModel):
             key = ".".join(map(str, first["loc"]))
             if first["type"] == "value_error":
                 problem = str(first["ctx"]["error"])
+            elif first["type"] == "list_type":
+                problem = f"it should be a list, such as [{first['input']!r}]."
             elif first["type"] == "missing":
                 problem = "this key is required."
             else:

@@ -8,6 +8,7 @@ import sys
 import unicodedata
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from decoder.base.errors import UserError
@@ -49,10 +50,13 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path, encoding: str = "utf-8") -> str:
-    """A byte order mark overrides `encoding`."""
+    """A byte order mark overrides `encoding`, and so does valid UTF-8: one option serves all of a command's files."""
     data = read_bytes(path)
+    if encoding != "utf-8" and not data.isascii() and b"\0" not in data:
+        with suppress(UnicodeDecodeError):
+            return data.decode()
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), encoding)
-    advice = "Name the file's encoding with the `encoding` option, such as cp1252, shift_jis or utf-16-le."
+    advice = "Name the file's encoding with --encoding, or `encoding` in a recipe: for example cp1252, shift_jis or utf-16-le."
     try:
         text = data.decode(encoding)
     except LookupError:

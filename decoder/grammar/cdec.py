@@ -137,7 +137,7 @@ def read_grammar(paths: Sequence[Path], encoding: str = "utf-8") -> Grammar:
             else:
                 sourceless.append(number)
         if sourceless:
-            message = "%s: %d rules (the first on line %d) have an empty source side, match nothing and are left out."
+            message = "%s: rules left out because an empty source side matches nothing: %d, the first on line %d."
             log.warning(message, name_of(path), len(sourceless), sourceless[0])
     x, top, heads = parser.labels["X"], parser.labels.get("TOP", ANY), {rule.lhs for rule in rules}
     table = tabulate(rules, list(parser.source_words), list(parser.target_words), list(parser.labels))

@@ -46,8 +46,8 @@ def aer(
     from mtsys.evaluate.aer import score_alignment
 
     found, truth = read_links(hypothesis, encoding), read_links(gold, encoding)
-    if not truth.rows:
-        raise UserError(f"{gold} is empty. Give a line of links for each sentence pair to score.")
+    if not len(truth.items):
+        raise UserError(f"{gold} has no links. Give a line of links for each sentence pair to score.")
     if found.rows < truth.rows:
         check_same_length(hypothesis, found.rows, gold, truth.rows)
     scores = score_alignment(found, truth)

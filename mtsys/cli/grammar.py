@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from decoder.base.text import STANDARD_STREAM, read_sentences
-from mtsys.cli.options import Json, emit, emit_json, emit_table
+from mtsys.cli.options import Json, emit, emit_json, emit_table, refuse_to_overwrite
 
 if TYPE_CHECKING:
     from decoder.grammar.store import Grammar
@@ -76,4 +76,5 @@ def export(
     from decoder.grammar.cdec import format_grammar
     from mtsys.rules.filter import filter_grammar
 
+    refuse_to_overwrite(grammar, out)
     write_lines(out, format_grammar(filter_grammar(_load(grammar), read_sentences(text)) if text else _load(grammar)))

@@ -7,11 +7,12 @@ from typing import Annotated, Any
 
 import typer
 
+from decoder.base.errors import UserError
 from decoder.base.text import STANDARD_STREAM
 
 Jobs = Annotated[int, typer.Option(min=1, help="Threads. Results do not depend on it.", show_default="all cores")]
 Seed = Annotated[int, typer.Option(min=0, help="Seed of the random numbers.")]
-Encoding = Annotated[str, typer.Option(help="Of text files that have no byte order mark.")]
+Encoding = Annotated[str, typer.Option(help="Of text files that are not UTF-8 and have no byte order mark.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Input = Annotated[
     Path, typer.Argument(metavar="[INPUT]", help="Tokenised sentences, one a line; - for standard input.")
@@ -19,6 +20,11 @@ Input = Annotated[
 Overrides = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting. Repeatable.")
 ]
+
+
+def refuse_to_overwrite(source: Path, out: Path) -> None:
+    if out != STANDARD_STREAM and out.is_file() and source.exists() and out.samefile(source):
+        raise UserError(f"--out {out} would overwrite the input. Give another name.")
 
 
 def emit(lines: Iterable[str]) -> None:

@@ -8,7 +8,7 @@ import typer
 
 from decoder.base.text import STANDARD_STREAM, read_sentences
 from decoder.base.threads import CORES
-from mtsys.cli.options import Encoding, Jobs, Overrides, Seed, emit
+from mtsys.cli.options import Encoding, Jobs, Overrides, Seed, emit, refuse_to_overwrite
 
 log = logging.getLogger(__name__)
 
@@ -48,6 +48,7 @@ def lm(
     from mtsys.corpus.text import Text
     from mtsys.lm.kneser_ney import estimate
 
+    refuse_to_overwrite(text, out)
     write_lines(out, estimate(Text.of(read_sentences(text, encoding)), order).arpa_lines())
 
 

@@ -90,6 +90,12 @@ def decode(
     decoder = Decoder(
         rules, language_model, named_weights, search_like_cdec(rules, pop_limit, max_span, unary_depth, unknown)
     )
+    if not rules.size:
+        log.warning("The grammar has no rules, so every word is copied.")
+    if unused := [name for name in named_weights if name not in decoder.feature_names]:
+        log.warning("%s: no feature is named %s.", weights, " or ".join(unused))
+    if not decoder.weights.any():
+        log.warning("%s gives no feature a weight, so all translations score alike.", weights)
     decoder.translate(["-"])  # compiling counts as loading
     loaded, began = time.process_time(), time.perf_counter()
     _translate(decoder, sentences, nbest, form, jobs)

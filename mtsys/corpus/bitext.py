@@ -1,6 +1,7 @@
 """One file that holds both sides: tab-separated, `source ||| target`, or TMX."""
 
 import csv
+import logging
 import re
 from pathlib import Path
 from xml.etree import ElementTree
@@ -8,6 +9,8 @@ from xml.etree import ElementTree
 from decoder.base.errors import UserError
 from decoder.base.text import name_of, normalise, read_lines
 from mtsys.corpus.text import Sentences
+
+log = logging.getLogger(__name__)
 
 _SEPARATOR = "|||"
 _COLUMN_NAME = re.compile(
@@ -30,6 +33,7 @@ def read_bitext(path: Path, encoding: str = "utf-8") -> tuple[Sentences, Sentenc
         tabs, bars = sum("\t" in line for line in lines), sum(_SEPARATOR in line.split() for line in lines)
         pairs = [_split(path, number, line, tabs >= bars) for number, line in enumerate(lines, 1)]
         if pairs and tabs >= bars and all(map(_is_column_name, pairs[0])):
+            log.warning("%s: line 1 is taken as a header, and left out.", name_of(path))
             del pairs[0]
     return [source.split() for source, _ in pairs], [target.split() for _, target in pairs]
 

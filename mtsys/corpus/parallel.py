@@ -88,7 +88,7 @@ def read_corpus(
     kept, left_out = np.ones(len(sources), bool), {}
     for reason, faulty in faults.items():
         if len(lines := np.flatnonzero(kept & faulty)):
-            log.warning("Left out %d pairs with %s; the first is on line %d.", len(lines), reason, lines[0] + 1)
+            log.warning("Pairs left out for %s: %d, the first on line %d.", reason, len(lines), lines[0] + 1)
             kept[lines], left_out[reason] = False, len(lines)
     rows = np.flatnonzero(kept)
     if not len(rows):
@@ -96,7 +96,7 @@ def read_corpus(
     if parsed and (failed := int((parsed.nodes.lengths[rows] == 0).sum())):
         if failed == len(rows):
             raise UserError(f"{trees}: every parse has failed. Give one Penn tree for each sentence.")
-        log.warning("%d pairs have a failed parse. They are aligned, but give no tree rules.", failed)
+        log.warning("Pairs with a failed parse: %d. They are aligned, but give no tree rules.", failed)
         left_out["a failed parse (left out of tree rules only)"] = failed
     source_text, target_text = (Text.of(side[row] for row in rows) for side in (sources, targets))
     parsed, linked = parsed and parsed.take(rows), linked and linked.take(rows)

@@ -95,7 +95,7 @@ def _parse(path: Path, lines: list[str], labels: _Labels) -> Iterator[_Parsed]:
                 nodes[2:4] = len(tree.leaves), len(nodes) // width
                 yield tree if tree.leaves else _Parsed(number)
     if path_to_root:
-        problem = f"the tree is cut off, with {len(path_to_root)} brackets left open"
+        problem = f"the tree is cut off, at depth {len(path_to_root)}"
         raise UserError(f"{name_of(path)}, line {tree.line}: {problem}. Parse that sentence again.")
 
 

@@ -36,6 +36,8 @@ def fingerprint(*values: Any) -> str:
 @contextmanager
 def exclusive(folder: Path) -> Iterator[None]:
     """Hold an output folder. The system frees the lock when a process dies, so none is ever stale."""
+    if folder.is_file():
+        raise UserError(f"{folder} is a file. Give --out a folder.")
     folder.mkdir(parents=True, exist_ok=True)
     try:
         lock = filelock.FileLock(folder / ".lock").acquire(timeout=0)

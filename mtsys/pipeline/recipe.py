@@ -1,5 +1,6 @@
 """Recipes: TOML files that name a corpus and the systems to build from it."""
 
+import difflib
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -166,6 +167,11 @@ def _system(name: str, values: dict[str, Any], document: _Document, path: Path) 
     if not _SYSTEM_NAME.fullmatch(name):
         raise UserError(f"{where}: the name becomes a folder. Use up to 60 characters, no slash and no leading dot.")
     induce = str(values["induce"]) if "induce" in values else None
+    if not {"induce", "rules"} & set(values) and not difflib.get_close_matches("induce", values):
+        others = f" If another system was meant: {suggestion(name, set(document.systems) - {name})}"
+        raise UserError(
+            f'{where}: give `induce` or `rules`, such as induce = "ghkm".{others * (len(document.systems) > 1)}'
+        )
     induction, rules = split_settings(values, induce, where, ["induce", *_SECTIONS])
     if induce is None and not rules.from_links:
         raise UserError(f'{where}: {rules.rules} rules need derivations. Add induce = "ghkm", or use rules = "hiero".')

@@ -47,6 +47,11 @@ def test_another_encoding_is_refused_with_an_option_that_works(tmp_path, encodin
     assert read_sentences(tmp_path / "text", encoding) == [["a"], ["café"]]
 
 
+def test_naming_an_encoding_does_not_garble_utf8_files(tmp_path):
+    (tmp_path / "text").write_bytes("café\n".encode())
+    assert read_sentences(tmp_path / "text", "cp1252") == [["café"]]
+
+
 @pytest.mark.parametrize(("data", "message"), [(FORMS["gzip"][:-6], "cut off"), (b"a" * 1_000_001, "limit")])
 def test_damaged_and_endless_files_are_refused(tmp_path, data, message):
     (tmp_path / "text").write_bytes(data)

@@ -58,7 +58,7 @@ def test_a_broken_rule_is_refused_with_its_line(tmp_path, line):
 
 def test_rules_with_no_source_are_counted(tmp_path, caplog):
     assert read_grammar([write(tmp_path / "g", ["[X] ||| a ||| b", "[X] ||| ||| c"])]).size == 1
-    assert "1 rules (the first on line 2)" in caplog.text
+    assert "nothing: 1, the first on line 2" in caplog.text
 
 
 @pytest.mark.parametrize(("pairs", "length"), [([], 0), (["AB", "BC", "AC", "CD"], 3), (["AB", "BC", "CB"], None)])

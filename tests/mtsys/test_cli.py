@@ -68,7 +68,7 @@ def test_align_leaves_an_empty_line_for_an_unfit_pair(tmp_path, mtsys):
         "align", write(tmp_path / "s", ["a b", "", "b", "a"]), write(tmp_path / "t", ["x y", "x", "y", "x"])
     )
     assert outcome.out == "0-0 1-1\n\n0-0\n0-0\n"
-    assert "Left out 1 pairs" in outcome.err
+    assert "an empty side: 1, the first on line 2" in outcome.err
 
 
 @pytest.mark.parametrize("method", ["ghkm", "stsg"])
@@ -125,3 +125,15 @@ def test_search_settings_can_be_changed_for_one_call(model, mtsys):
     assert outcome.out == ". . .\n"
     assert "1 of 1 sentences had no complete parse" in outcome.err
     assert "Did you mean 'glue'" in mtsys("translate", model, "--set", "gleu=false", status=2).err
+
+
+def test_a_command_does_not_overwrite_its_own_input(tmp_path, mtsys):
+    text = write(tmp_path / "text", ["a b"])
+    assert "overwrite" in mtsys("lm", text, "--out", text, status=2).err
+    assert text.read_text() == "a b\n"
+
+
+def test_decode_warns_of_weights_that_name_no_feature(model, tmp_path, mtsys):
+    grammar, weights = write(tmp_path / "g", ["[X] ||| a ||| b"]), write(tmp_path / "w", ["LanguageModl 1"])
+    warnings = mtsys("decode", "--grammar", grammar, "--lm", model / "lm.arpa", "--weights", weights, stdin="a").err
+    assert "no feature is named LanguageModl" in warnings and "score alike" in warnings

@@ -133,6 +133,7 @@ def test_users_text_stays_text_in_the_report(run, recipe, tmp_path):
         ("systems.sampled.iteratons=3", "Did you mean 'iterations'"),
         ("systems.other.induc=ghkm", "Did you mean 'induce'"),
         ("systems.ghkm.induce=gkhm", "Did you mean 'ghkm'"),
+        ("systems.sampeld.iterations=3", "Did you mean 'sampled'"),
         ("tune.nbest=many", "tune, nbest: it should be a valid integer, not 'many'"),
         ("corpus.dev.refs=[]", "corpus.dev: unknown key 'refs'"),
         ("decoder.pop_limit=-1", "pop_limit"),
@@ -175,11 +176,14 @@ def test_shipped_recipes_are_valid_and_use_every_inducer():
 
 
 def test_the_lexical_rules_lead_on_levenbergs_synthetic_data(tmp_path, mtsys):
-    mtsys("run", "pyp-synthetic", "--out", tmp_path, "--only", "weak")
-    top = results(tmp_path)["weak"]["derivation_rules"]["top"]
+    mtsys("run", "pyp-synthetic", "--out", tmp_path, "--only", "strong")
+    top = results(tmp_path)["strong"]["derivation_rules"]["top"]
     assert {rule for _, rule in top[:4]} == {
         f"[X] ||| {s}" for s in ("b c d ||| 3 2", "b d ||| 3", "d ||| 3", "c d ||| 3 1")
     }
+    # Frequent pairs start as whole rules. Sampling must find those same rules inside the longer pairs.
+    whole = (tmp_path / "corpus/train.source").read_text().splitlines().count("b c d")
+    assert {rule: count for count, rule in top}["[X] ||| b c d ||| 3 2"] > whole
 
 
 def test_systems_that_use_no_parser_run_without_the_trees(run, recipe, tmp_path, mtsys):

@@ -132,7 +132,7 @@ def record_sweeps(nodes, sides, base, work, model, order, done, spans):
 @pytest.mark.parametrize(
     ("pairs", "strength"),
     [
-        ([("a b a", "x y x", "0-0 1-1 2-2"), ("b", "y", "0-0")], 2.0),
+        ([("a b a", "x y x", "0-0 1-1 2-2"), ("b", "y", "0-0")], 0.6),
         ([("a a a", "x x", "0-0 2-1"), ("a a", "x x", "")], 0.5),
     ],
 )
