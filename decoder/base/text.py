@@ -56,7 +56,7 @@ def read_text(path: Path, encoding: str = "utf-8") -> str:
         with suppress(UnicodeDecodeError):
             return data.decode()
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), encoding)
-    advice = "Name the file's encoding with --encoding, or `encoding` in a recipe: for example cp1252, shift_jis or utf-16-le."
+    advice = "Name the file's encoding with --encoding, or `encoding` in a recipe: cp1252 or shift_jis, say."
     try:
         text = data.decode(encoding)
     except LookupError:

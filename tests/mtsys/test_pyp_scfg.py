@@ -137,7 +137,7 @@ def record_sweeps(nodes, sides, base, work, model, order, done, spans):
     ],
 )
 def test_the_chain_samples_the_exact_posterior(tmp_path, pairs, strength):
-    sampler, twin = sampler_and_twin(tmp_path, pairs, discount=0.4, strength=strength, phi=0.7, lambda0=0.8)
+    sampler, twin = sampler_and_twin(tmp_path, pairs, discount=0.3, strength=strength, phi=0.5, lambda0=0.8)
     model = sampler.restaurant()
     model.numbers.fill.wanted = 1 << 13
     model = PitmanYor(
