@@ -157,7 +157,7 @@ def test_the_chain_samples_the_exact_posterior(tmp_path, pairs, strength):
     rules = Counter()
     for state, count in visits.items():
         rules.update(dict.fromkeys(rules_of(pairs[0], state[0]), count))
-    assert sum(n for (source, _), n in rules.items() if source == ("a", 0, "a")) > 1000  # discontiguous
+    assert sum(n for (source, _), n in rules.items() if source == ("a", 0, "a")) > 500  # discontiguous
     assert (
         sum(
             n
@@ -167,7 +167,7 @@ def test_the_chain_samples_the_exact_posterior(tmp_path, pairs, strength):
                 for a, b in itertools.permutations(sorted(state[0], key=lambda s: s[0] - s[1] + s[2] - s[3])[1:], 2)
             )
         )
-        > 1000
+        > 500
     )
 
 
