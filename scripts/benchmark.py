@@ -1,6 +1,6 @@
 """Measures speed and memory on the public data, and prints the ratio to each peer.
 
-    python scripts/benchmark.py SHARED [decode align lm extract stsg utree pyp start]
+    python scripts/benchmark.py SHARED [decode align lm stsg utree pyp start extract]
 
 SHARED holds data/ and reference/ (see docs/benchmarks.md). The peers were timed on another machine, so their seconds
 are scaled by how long this one takes to compress a fixed file. Run it on an idle machine.
@@ -122,7 +122,7 @@ class Bench:
             "--align",
             bible / "train.align",
         ]
-        settings = [word for option in (*options, "rules=minimal") for word in ("--set", option)]
+        settings = [word for option in options for word in ("--set", option)]
         used = self.mtsys("induce", method, *files, "--out", out, "--iterations", 5, "--jobs", 1, *settings)
         seconds = [json.loads(line)["cpu_seconds"] for line in (out / "trace.jsonl").read_text().splitlines()]
         speed = len((bible / "train.en").read_bytes().split()) / statistics.mean(seconds)
@@ -173,12 +173,13 @@ class Bench:
 
 
 def main() -> None:
-    known = ["decode", "align", "lm", "extract", "stsg", "utree", "pyp", "start"]
+    # Extraction runs in this process, and comes last because a child inherits its parent's peak memory.
+    known = ["decode", "align", "lm", "stsg", "utree", "pyp", "start", "extract"]
     if len(sys.argv) < 2 or not set(sys.argv[2:]) <= set(known):
         sys.exit(__doc__)
     with tempfile.TemporaryDirectory() as scratch:
         bench = Bench(Path(sys.argv[1]), Path(scratch))
-        for name in sys.argv[2:] or known:
+        for name in sorted(sys.argv[2:] or known, key=known.index):
             measure: Callable[[], None] = getattr(bench, name)
             measure()
 

@@ -93,4 +93,4 @@ def read_lines(path: Path, encoding: str = "utf-8") -> list[str]:
 
 def read_sentences(path: Path, encoding: str = "utf-8") -> list[list[str]]:
     """Tokens are separated by any run of Unicode whitespace, here and in every other stage."""
-    return [line.split() for line in read_lines(path, encoding)]
+    return [list(map(sys.intern, line.split())) for line in read_lines(path, encoding)]

@@ -36,8 +36,9 @@ class Lexicon:
         prefixes = Vocabulary()
         prefix_of = [np.array([prefixes[_prefix(word)] for word in text.words]) for text in (source, target)]
         keys = prefix_of[0][pairs.source] << 32 | prefix_of[1][pairs.target]
-        keys, self._prefix_pair = np.unique(keys, return_inverse=True)
-        pair_prefixes = keys >> 32, keys & 0xFFFFFFFF
+        keys, prefix_pair = np.unique(keys, return_inverse=True)
+        self._prefix_pair = prefix_pair.astype(np.int32)
+        pair_prefixes = (keys >> 32).astype(np.int32), keys.astype(np.int32)
         self._cognate = COGNATE * (pair_prefixes[0] == pair_prefixes[1])
         self._sides, self._uniform = [], []
         for side, (text, words) in enumerate([(source, pairs.source), (target, pairs.target)]):

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -75,8 +76,16 @@ def train_aligner(
         )
         return counts
 
-    def maximise(shards: list[Both], side: int) -> Direction:
-        counts = Direction(*(sum(parts) for parts in zip(*(shard[side] for shard in shards), strict=True)))
+    def count_all(model: Both, use_hmm: bool) -> Both:
+        counted = ordered_map(partial(count, model, use_hmm), np.array_split(np.arange(len(source)), _SHARDS), jobs)
+        totals = next(counted)
+        for counts in counted:
+            for total, part in zip(chain(*totals), chain(*counts), strict=True):
+                total += part
+        return totals
+
+    def maximise(totals: Both, side: int) -> Direction:
+        counts = totals[side]
         jumps = counts.jumps + 1e-9
         jumps = jumps / jumps.sum(axis=1, keepdims=True) + _JUMP_SMOOTHING / jumps.shape[1]
         return Direction(
@@ -85,10 +94,9 @@ def train_aligner(
             jumps,
         )
 
-    model, shards = both(1.0), np.array_split(np.arange(len(source)), _SHARDS)
+    model = both(1.0)
     for iteration in track(range(model1 + hmm), "Aligning", model1 + hmm):
-        counted = list(ordered_map(partial(count, model, iteration >= model1), shards, jobs))
-        to_source, to_target = ordered_map(partial(maximise, counted), range(2), jobs)
+        to_source, to_target = ordered_map(partial(maximise, count_all(model, iteration >= model1)), range(2), jobs)
         model = to_source, to_target
-    list(ordered_map(partial(count, model, hmm > 0), shards, jobs))  # the links of the final model
+    count_all(model, hmm > 0)  # the links of the final model
     return Aligner(pairs, model, best)

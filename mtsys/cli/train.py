@@ -69,7 +69,7 @@ def induce(
     seed: Seed = 0,
     jobs: Jobs = CORES,
 ) -> None:
-    """Induce a grammar. --set takes the keys of a recipe's system. An interrupted sampler resumes."""
+    """Induce a grammar of minimal rules. --set takes the keys of a recipe's system. An interrupted sampler resumes."""
     from decoder.base.errors import UserError
     from mtsys.corpus.parallel import MAX_LENGTH, read_corpus
     from mtsys.induce.table import find_inducer
@@ -77,7 +77,7 @@ def induce(
     from mtsys.pipeline.recipe import split_settings
     from mtsys.settings import apply_overrides
 
-    inducer, values = find_inducer(method, "METHOD"), apply_overrides({}, overrides or [])
+    inducer, values = find_inducer(method, "METHOD"), apply_overrides({"rules": "minimal", "widen": 0}, overrides or [])
     if iterations is not None and "iterations" in inducer.settings.model_fields:
         values["iterations"] = iterations
     settings, rules = split_settings(values, method, "--set")

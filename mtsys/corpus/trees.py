@@ -6,7 +6,9 @@ children cover are its own. `size` counts the nodes of its subtree. A derivation
 """
 
 import re
+import sys
 import unicodedata
+from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -44,7 +46,7 @@ class Trees:
 @dataclass
 class _Parsed:
     line: int
-    nodes: list[int] = field(default_factory=list)  # the fields of NODE, one node after another
+    nodes: Sequence[int] = ()  # the fields of NODE, one node after another
     leaves: list[str] = field(default_factory=list)
     blank: bool = False
 
@@ -71,15 +73,15 @@ def _parse(path: Path, lines: list[str], labels: _Labels) -> Iterator[_Parsed]:
                 if close or bare:
                     problem = f"'{close or bare}' is outside any tree"
                     raise UserError(f"{name_of(path)}, line {number}: {problem}. Check the brackets.")
-                tree = _Parsed(number, [TOP, 0, 0, 0, 0, 0])
+                tree, nodes = _Parsed(number), [TOP, 0, 0, 0, 0, 0]
                 if not tag and label in _ROOT_NAMES:
                     path_to_root.append(0)
                     continue
-            nodes, position = tree.nodes, len(tree.leaves)
+            position = len(tree.leaves)
             if tag or bare:
                 if tag != _TRACE:
                     nodes += (labels[tag], position, position + 1, 1, 0, 0)
-                    tree.leaves.append(word or bare)
+                    tree.leaves.append(sys.intern(word or bare))
             elif close:
                 node = path_to_root.pop()
                 nodes[node + 2 : node + 4] = position, (len(nodes) - node) // width
@@ -93,6 +95,7 @@ def _parse(path: Path, lines: list[str], labels: _Labels) -> Iterator[_Parsed]:
                     raise UserError(f"{name_of(path)}, line {tree.line}: {problem}. Is a closing bracket missing?")
             if not path_to_root:
                 nodes[2:4] = len(tree.leaves), len(nodes) // width
+                tree.nodes = array("i", nodes)
                 yield tree if tree.leaves else _Parsed(number)
     if path_to_root:
         problem = f"the tree is cut off, at depth {len(path_to_root)}"
