@@ -1,6 +1,6 @@
 """Measures speed and memory on the public data, and prints the ratio to each peer.
 
-    python scripts/benchmark.py SHARED [decode align lm stsg utree pyp start extract]
+    python scripts/benchmark.py SHARED [decode align lm stsg utree pyp pyp_aer start extract]
 
 SHARED holds data/ and reference/ (see docs/benchmarks.md). The peers were timed on another machine, so their seconds
 are scaled by how long this one takes to compress a fixed file. Run it on an idle machine.
@@ -15,6 +15,7 @@ import tempfile
 import time
 import zlib
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -73,14 +74,26 @@ class Bench:
         ratio, same = one["search_wall_seconds"] / two["search_wall_seconds"], output == threaded_output
         print(f"Two threads: {ratio:.2f} times one, with {'the same' if same else 'DIFFERENT'} output")
 
-    def align(self) -> None:
+    def _error_rates(self, name: str, links_of: Callable[[Path, Path], str]) -> None:
         rates = {}
         for language in ("es", "ru", "hu", "nl"):
             folder, links = self.data / "xlwa" / language, self.scratch / "links"
-            links.write_text(self.mtsys("align", folder / f"text.{language}", folder / "text.en").output)
+            links.write_text(links_of(folder / f"text.{language}", folder / "text.en"))
             rates[language] = json.loads(self.mtsys("aer", links, folder / "gold.align", "--json").output)["aer"]
         each = ", ".join(f"{language} {rate:.1f}" for language, rate in rates.items())
-        print(f"AER on XL-WA: {each}; mean {statistics.mean(rates.values()):.1f} (eflomal 27.4)")
+        print(f"AER of {name} on XL-WA: {each}; mean {statistics.mean(rates.values()):.1f} (eflomal 27.4)")
+
+    def pyp_aer(self) -> None:
+        def links_of(options: str, source: Path, target: Path) -> str:
+            settings = [word for option in options.split() for word in ("--set", option)]
+            self.mtsys("induce", "pyp-scfg", source, target, "--out", self.scratch / "induced", *settings)
+            return (self.scratch / "induced/alignment.txt").read_text()
+
+        for options in ("start=weak whole_from=0 links=all", "start=weak", "start=strong"):
+            self._error_rates(f"pyp-scfg {options}", partial(links_of, options))
+
+    def align(self) -> None:
+        self._error_rates("the aligner", lambda source, target: self.mtsys("align", source, target).output)
         tanaka = self.data / "tanaka-ja-en"
         used = self.mtsys("align", tanaka / "train.ja", tanaka / "train.en", "--jobs", 1)
         self.against("Aligning Tanaka", used.cpu, "fast_align", 18)
@@ -174,7 +187,7 @@ class Bench:
 
 def main() -> None:
     # Extraction runs in this process, and comes last because a child inherits its parent's peak memory.
-    known = ["decode", "align", "lm", "stsg", "utree", "pyp", "start", "extract"]
+    known = ["decode", "align", "lm", "stsg", "utree", "pyp", "pyp_aer", "start", "extract"]
     if len(sys.argv) < 2 or not set(sys.argv[2:]) <= set(known):
         sys.exit(__doc__)
     with tempfile.TemporaryDirectory() as scratch:
