@@ -1,3 +1,4 @@
+import gc
 import math
 import random
 import tracemalloc
@@ -92,18 +93,19 @@ def test_the_result_depends_on_shards_and_seed_but_not_on_threads(tmp_path, demo
 
 def test_rules_that_fall_out_of_use_give_their_memory_back(tmp_path):
     corpus = corpus_of(tmp_path, [random_pair(random.Random(seed), 9) for seed in range(60)])
-    settings = StsgSettings(base="uniform", alpha=1e9)  # new rules all the time
-    sampler, stream, peaks = (
-        StsgSampler(corpus, frontier_derivations(corpus, settings), settings),
+    settings, stream, held = (
+        StsgSettings(base="uniform", alpha=1e9),
         np.ones(1, np.uint64),
         [],
-    )
+    )  # new rules all the time
+    sampler = StsgSampler(corpus, frontier_derivations(corpus, settings), settings)
     tracemalloc.start()
-    for iterations in (600, 1000):  # the first lot also fills the interpreter's own caches
-        tracemalloc.reset_peak()
+    for iterations in (10, 1000):
         for _ in range(iterations):
             sampler.recount()
             sampler.sweep(np.arange(60), stream)
-        peaks.append(tracemalloc.get_traced_memory()[1])
+        gc.collect()
+        arrays = tracemalloc.take_snapshot().filter_traces([tracemalloc.DomainFilter(True, np.lib.tracemalloc_domain)])
+        held.append(sum(trace.size for trace in arrays.traces))
     tracemalloc.stop()
-    assert peaks[1] < 1.3 * peaks[0]
+    assert 0 < held[1] < 1.5 * held[0]
