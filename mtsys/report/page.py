@@ -79,6 +79,7 @@ def _histograms(statistics: Sequence[dict[str, Any] | None], colours: Sequence[s
 
 def write_report(path: Path, title: str, results: dict[str, Any], plans: Sequence[Plan]) -> None:
     baseline, colours = plans[0], list(islice(cycle(COLOURS), len(plans)))
+    statistics = [plan.statistics() for plan in plans]
     comparisons = [
         {
             "name": plan.system.name,
@@ -97,8 +98,8 @@ def write_report(path: Path, title: str, results: dict[str, Any], plans: Sequenc
         colours=dict(zip(results["systems"], colours, strict=True)),
         kinds=list(dict.fromkeys(kind for system in results["systems"].values() for kind in system["seconds"])),
         curves=_curves(plans, colours),
-        histograms=_histograms([plan.statistics() for plan in plans], colours),
-        minimal_histograms=_histograms([plan.statistics().get("derivations") for plan in plans], colours),
+        histograms=_histograms(statistics, colours),
+        minimal_histograms=_histograms([each.get("derivations") for each in statistics], colours),
         comparisons=comparisons,
     )
     write_lines(path, [page])

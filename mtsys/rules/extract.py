@@ -1,6 +1,5 @@
 """From derivations or word links to the grammar that the decoder gets."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Literal
 
@@ -85,7 +84,7 @@ def extract_grammar(corpus: Corpus, induction: Induction | None, settings: RuleS
     if induction and not settings.from_links:
         rules, origins = count_derivation_rules(corpus, induction, settings)
     else:
-        corpus = replace(corpus, links=induction.links) if induction else corpus
+        corpus = corpus.with_links(induction.links) if induction else corpus
         rules = _count_phrase_rules(corpus, settings)
     if not len(rules):
         raise UserError("No rule could be extracted. Check that the word alignment has links.")

@@ -27,9 +27,8 @@ from mtsys.induce.sampling.pitman_yor import PitmanYor, log_seating, reseated
 from mtsys.induce.sampling.slice import sample_concentration, sample_probability
 
 _LABELS, _X = [ANY_NAME, TOP_NAME, "X"], 2
-_STRENGTH_SHAPE = (
-    1.0  # with a large discount the data says little about the strength, and a smaller shape pulls it to 0
-)
+# With a large discount the data says little about the strength, and a smaller shape would pull it to 0.
+_STRENGTH_SHAPE = 1.0
 _STARTING_VALUES = {"discount": 0.5, "strength": 100.0, "phi": 0.5}
 _TYPE = record(
     key=np.uint64, log_base=np.float64, count=np.int32, sources=np.int32, variables=np.int32, targets=np.int32
