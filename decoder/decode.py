@@ -8,11 +8,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from decoder.base.arrays import Array
-from decoder.base.stack import Full, grown
+from decoder.base.arrays import Array, Ragged
+from decoder.base.stack import with_room
 from decoder.base.threads import ordered_map
 from decoder.base.vocabulary import Vocabulary
 from decoder.grammar.store import Grammar
+from decoder.links import word_links
 from decoder.lm.provider import BEGIN, END, LanguageModel
 from decoder.lm.state import Scorer, sentence_log_prob
 from decoder.search.chart import MAX_WORDS, NONE, Chart, Hypergraph
@@ -22,7 +23,7 @@ from decoder.search.matching import WORD, Items
 from decoder.search.options import BUILT_IN_FEATURES, DROPPED, LM, Options, Tables
 from decoder.search.parse import UNLIMITED, Limits, Search, parse
 from decoder.search.settings import SearchSettings
-from decoder.translation import Analysis, Translation
+from decoder.translation import Analysis, Translation, Tree
 
 log = logging.getLogger(__name__)
 
@@ -34,13 +35,13 @@ _SENTENCE_ENDS = frozenset(".!?;。！？")
 
 @dataclass
 class _Workspace:
-    search: Search
-    lists: Lists
-    readout: Readout
+    parts: tuple[Search, Lists, Readout]
     stale: bool = True
 
 
 class Decoder:
+    longest = MAX_WORDS  # a longer line is translated in parts
+
     def __init__(
         self, grammar: Grammar, lm: LanguageModel, weights: Mapping[str, float], settings: SearchSettings
     ) -> None:
@@ -68,8 +69,8 @@ class Decoder:
         """Up to k distinct translations, best first, and never none."""
         if not words:
             return [self._empty_translation()]
-        if len(words) > MAX_WORDS:
-            log.warning("A line of %d words is translated in parts of at most %d.", len(words), MAX_WORDS)
+        if len(words) > self.longest:
+            log.warning("A line of %d words is translated in parts of at most %d.", len(words), self.longest)
             return [self._translate_in_parts(words)]
         return self._search(words, k)
 
@@ -78,10 +79,16 @@ class Decoder:
     ) -> Iterator[list[Translation]]:
         return ordered_map(lambda words: self.translate(words, k), sentences, jobs)
 
-    def analyse(self, translation: Translation) -> Analysis:
-        return Analysis(self.grammar.rules, translation, self.settings.unknown == "drop")
+    def tree(self, translation: Translation) -> Tree:
+        return Analysis(self.grammar.rules, translation, self.settings.unknown == "drop").tree
 
-    def _limits(self) -> Limits:
+    def links(self, translations: Sequence[Translation]) -> Ragged:
+        return word_links(self.grammar.rules, translations, self.settings.unknown == "drop")
+
+    def named(self, features: Array) -> dict[str, float]:
+        return dict(zip(self.feature_names, features.tolist(), strict=True))
+
+    def _limits(self, marked_span: int) -> Limits:
         settings = self.settings
 
         def count(limit: int) -> int:
@@ -103,6 +110,7 @@ class Decoder:
             root=NONE if settings.glue else self.grammar.root,
             glued=self.grammar.glued,
             copy_known_words=settings.copy_known_words,
+            marked_span=marked_span,
         )
 
     def _encode(self, words: Sequence[str]) -> tuple[Array, list[str]]:
@@ -119,26 +127,32 @@ class Decoder:
         return np.array(rows[::-1], WORD), list(new_words)
 
     def _search(self, words: Sequence[str], k: int) -> list[Translation]:
-        sentence, new_words = self._encode(words)
+        return self._parse(words, k)
+
+    def _parse(self, words: Sequence[str], k: int, marked_span: int = 0) -> list[Translation]:
+        """With `marked_span`, the grammar's own rules must take the sentence's two markers; if they cannot, none."""
+        (sentence, new_words), limits = self._encode(words), self._limits(marked_span)
         try:
             space = self._idle.pop()
         except IndexError:
             scorer, chart = Scorer.of(self._lm.provider), Chart.empty(len(self.grammar.rules.labels))
             search = Search(scorer, Options.empty(), Items.empty(), Beam.empty(), chart, Hypergraph.empty())
-            space = _Workspace(search, Lists.empty(), Readout.empty())
-        while True:
-            search = space.search
+            space = _Workspace((search, Lists.empty(), Readout.empty()))
+        translations: list[Translation] = []
+
+        def attempt(parts: tuple[Search, Lists, Readout]) -> None:
+            search, lists, readout = parts
             remembered = max(search.scorer.numbers.fill.count, search.options.pieces.fill.count // 4)
-            try:
-                forget = space.stale or bool(remembered > _MAX_REMEMBERED)
-                goal, unparsed = parse(self._tables, search, sentence, self._limits(), forget)
-                space.stale = False
-                forest = Forest(self._tables, search.graph, search.options.sorted.items, sentence)
-                read_kbest(forest, space.lists, goal, k, space.readout)
-                break
-            except Full:
-                space.search, space.lists, space.readout = grown(search), grown(space.lists), grown(space.readout)
-        translations = self._collect(space.readout, new_words, unparsed)
+            forget = space.stale or bool(remembered > _MAX_REMEMBERED)
+            goal, unparsed = parse(self._tables, search, sentence, limits, forget)
+            space.stale = False
+            if goal != NONE:
+                read_kbest(
+                    Forest(self._tables, search.graph, search.options.sorted.items, sentence), lists, goal, k, readout
+                )
+                translations.extend(self._collect(readout, new_words, unparsed))
+
+        space.parts = with_room(space.parts, attempt)
         self._idle.append(space)
         return translations
 
@@ -162,7 +176,7 @@ class Decoder:
     def _translate_in_parts(self, words: Sequence[str]) -> Translation:
         parts, start = [], 0
         while start < len(words):
-            limit = min(start + MAX_WORDS, len(words))
+            limit = min(start + self.longest, len(words))
             end = next((end for end in range(limit, start, -1) if words[end - 1] in _SENTENCE_ENDS), limit)
             parts.append(self._search(words[start:end], 1)[0])
             parts[-1].steps["start"] += start

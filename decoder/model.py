@@ -1,19 +1,19 @@
 """A model folder: a grammar, a language model, weights and search settings. It can be moved or copied whole."""
 
 import shutil
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from decoder.base.files import Format, atomic, damage_reported
 from decoder.decode import Decoder
 from decoder.grammar.store import Grammar
-from decoder.lm.load import load_language_model
+from decoder.lm.load import is_kenlm_binary, load_language_model
 from decoder.search.settings import SearchSettings
 
-_FORMAT = Format("model", 1)
-_GRAMMAR, _LM = "grammar", "lm.arpa"
+_FORMAT = Format("model", 2)  # version 1 had no parts, and always an ARPA file
+_GRAMMAR, _ARPA, _BINARY = "grammar", "lm.arpa", "lm.bin"
 
 
 @dataclass(frozen=True)
@@ -21,14 +21,17 @@ class Model:
     folder: Path
     weights: Mapping[str, float]
     search: SearchSettings
+    parts: Sequence[str] = ()  # further folders, with what is done before and after the search
+    rescoring_weights: Mapping[str, float] = field(default_factory=dict)
 
-    @staticmethod
-    def create(folder: Path, grammar: Path, lm: Path, weights: Mapping[str, float], search: SearchSettings) -> None:
-        """From a saved grammar and an ARPA file."""
-        with atomic(folder) as scratch:
+    def create(self, grammar: Path, lm: Path, writers: Mapping[str, Callable[[Path], object]]) -> None:
+        """Write the folder, from a saved grammar, a language model file and a writer for each part."""
+        with atomic(self.folder) as scratch:
             shutil.copytree(grammar, scratch / _GRAMMAR)
-            shutil.copyfile(lm, scratch / _LM)
-            Model(scratch, weights, search).save()
+            shutil.copyfile(lm, scratch / (_BINARY if is_kenlm_binary(lm) else _ARPA))
+            for part in self.parts:
+                writers[part](scratch / part)
+            replace(self, folder=scratch).save()
 
     @staticmethod
     def open(folder: Path) -> "Model":
@@ -36,17 +39,23 @@ class Model:
             folder /= "model"
         fields = _FORMAT.load(folder)
         with damage_reported(folder):
-            weights = {name: float(weight) for name, weight in fields["weights"].items()}
-            return Model(folder, weights, SearchSettings(**fields["search"]))
+            weights, rescoring = (
+                {name: float(weight) for name, weight in table.items()}
+                for table in (fields["weights"], fields.get("rescoring_weights", {}))
+            )
+            return Model(folder, weights, SearchSettings(**fields["search"]), list(fields.get("parts", ())), rescoring)
 
     def save(self) -> None:
         """Write the weights and settings."""
-        _FORMAT.save(self.folder, {"weights": dict(self.weights), "search": asdict(self.search)})
+        _FORMAT.save(self.folder, {name: value for name, value in asdict(self).items() if name != "folder"})
+
+    @property
+    def lm(self) -> Path:
+        return self.folder / (_BINARY if (self.folder / _BINARY).exists() else _ARPA)
 
     def grammar(self) -> Grammar:
         return Grammar.load(self.folder / _GRAMMAR)
 
     def decoder(self, **changes: Any) -> Decoder:
         """`changes` override search settings, unless they are None."""
-        search = replace(self.search, **{name: value for name, value in changes.items() if value is not None})
-        return Decoder(self.grammar(), load_language_model(self.folder / _LM), self.weights, search)
+        return Decoder(self.grammar(), load_language_model(self.lm), self.weights, self.search.changed(**changes))

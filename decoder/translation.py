@@ -1,4 +1,4 @@
-"""What the decoder returns, and the trees and word links that follow from it."""
+"""What the decoder returns, and the tree that follows from it."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -42,16 +42,13 @@ class Tree:
 
 
 class Analysis:
-    """The target tree of a translation, and its (source, target) word links."""
+    """The target tree of a translation."""
 
     def __init__(self, rules: Rules, translation: Translation, copies_dropped: bool = False) -> None:
-        self._rules, self._words, self._copies_dropped = rules, translation.words, copies_dropped
-        self._position = 0
-        self.links: list[tuple[int, int]] = []
+        self._rules, self._words, self._copies_dropped = rules, iter(translation.words), copies_dropped
         steps = (step for step in translation.steps.tolist() if not self._is_glue(step[0]))
         pieces: list[Tree | str] = [self._expand(step, steps) for step in steps]
         self.tree = pieces[0] if len(pieces) == 1 and isinstance(pieces[0], Tree) else Tree(GLUE_LABEL, None, pieces)
-        self.links.sort()
 
     def _is_glue(self, rule: int) -> bool:
         return bool(self._rules.source.row(rule)[0] > UNKNOWN_WORD)
@@ -59,25 +56,11 @@ class Analysis:
     def _expand(self, step: Sequence[int], steps: Iterator[Sequence[int]]) -> Tree:
         rule, start, end = step
         leaves: list[Tree | str] = []
-        target_positions, variable_ends = {}, {}
-        for position, symbol in enumerate(self._rules.target.row(rule).tolist()):
+        for symbol in self._rules.target.row(rule).tolist():
             if symbol < 0:
-                below = next(steps)
-                variable_ends[~symbol] = below[2]
-                leaves.append(self._expand(below, steps))
+                leaves.append(self._expand(next(steps), steps))
             elif symbol < FIRST_MARKER or (symbol == COPY and not self._copies_dropped):
-                target_positions[position] = self._position
-                leaves.append(self._words[self._position])
-                self._position += 1
-
-        source_positions, cursor, ends = {}, start, (variable_ends[number] for number in sorted(variable_ends))
-        for position, symbol in enumerate(self._rules.source.row(rule).tolist()):
-            if symbol >= 0:
-                source_positions[position] = cursor
-            cursor = cursor + 1 if symbol >= 0 else next(ends)
-        for i, j in self._rules.links.row(rule).reshape(-1, 2).tolist():
-            if i in source_positions and j in target_positions:
-                self.links.append((source_positions[i], target_positions[j]))
+                leaves.append(next(self._words))
         return self._hang(rule, (start, end), leaves)
 
     def _hang(self, rule: int, span: tuple[int, int], leaves: list[Tree | str]) -> Tree:

@@ -1,1 +1,32 @@
-"""Training and experiments. The public interface is the mtsys command; these modules are internal."""
+"""Syntax-based machine translation. The names in `__all__` are the public API; every module below is internal."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from decoder.base.errors import UserError
+
+if TYPE_CHECKING:
+    from mtsys.api import InducedGrammar, Translator, induce_grammar, load_model, run_recipe
+    from mtsys.outputs import Derivation, Translation
+
+__all__ = [
+    "Derivation",
+    "InducedGrammar",
+    "Translation",
+    "Translator",
+    "UserError",
+    "induce_grammar",
+    "load_model",
+    "run_recipe",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """The API is imported on first use, so that `mtsys --help` loads no compiled code."""
+    if name in __all__:
+        return getattr(import_module("mtsys.api"), name)
+    raise AttributeError(f"module 'mtsys' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

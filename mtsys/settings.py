@@ -11,6 +11,11 @@ from decoder.base.errors import UserError, suggestion
 from decoder.search.settings import SearchSettings
 
 
+def added(default: Any, **limits: Any) -> Any:
+    """A setting that stored runs may lack. At its default it stays out of cache keys, so their steps remain valid."""
+    return Field(default=default, json_schema_extra={"added": True}, **limits)
+
+
 class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
 
@@ -21,6 +26,12 @@ class Settings(BaseModel):
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key '{key}'. {suggestion(key, cls.model_fields)}")
         return values
+
+    def key(self, *without: str) -> dict[str, Any]:
+        """What a cached step is named after."""
+        fields = type(self).model_fields.items()
+        unused = {name for name, field in fields if field.json_schema_extra and getattr(self, name) == field.default}
+        return self.model_dump(exclude=unused | set(without))
 
     @classmethod
     def parse(cls, values: Mapping[str, Any], where: str) -> Self:
@@ -48,20 +59,27 @@ _search_fields: dict[str, Any] = {
 DecoderSettings = create_model("DecoderSettings", __base__=Settings, **_search_fields)
 
 
-def apply_overrides(document: dict[str, Any], overrides: Sequence[str]) -> dict[str, Any]:
-    """Each is KEY=VALUE, with a dotted key. A value that is not TOML is taken as a string."""
+def parse_overrides(overrides: Sequence[str]) -> dict[str, Any]:
+    """Each is KEY=VALUE. A value that is not TOML is taken as a string."""
+    values = {}
     for override in overrides:
         key, equals, text = override.partition("=")
         if not equals:
             raise UserError(f"--set {override}: expected KEY=VALUE, such as tune.runs=3.")
         try:
-            value = tomllib.loads(f"value = {text}")["value"]
+            values[key.strip()] = tomllib.loads(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:
-            value = text
-        *tables, last = key.strip().split(".")
+            values[key.strip()] = text
+    return values
+
+
+def apply_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Their keys are dotted."""
+    for key, value in overrides.items():
+        *tables, last = key.split(".")
         table = document
         for name in tables:
             if not isinstance(table := table.setdefault(name, {}), dict):
-                raise UserError(f"--set {override}: '{name}' is a value, not a table. Set it whole.")
+                raise UserError(f"--set {key}: '{name}' is a value, not a table. Set it whole.")
         table[last] = value
     return document

@@ -31,9 +31,8 @@ class Ragged(NamedTuple):
         return Ragged(items, np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)]))
 
     @staticmethod
-    def join(parts: Sequence["Ragged"]) -> "Ragged":
-        items = np.concatenate([part.items for part in parts], dtype=parts[0].items.dtype)
-        return Ragged.cut(items, np.concatenate([part.lengths for part in parts]))
+    def gather(items: Array, starts: Array, lengths: Array) -> "Ragged":
+        return Ragged.cut(items[ranges(starts, lengths)], lengths)
 
     @property
     def rows(self) -> int:
@@ -51,9 +50,18 @@ class Ragged(NamedTuple):
     def row(self, index: int) -> Array:
         return self.items[self.starts[index] : self.starts[index + 1]]
 
+    def part(self, rows: slice) -> "Ragged":
+        """Consecutive rows, whose items are not copied."""
+        starts = self.starts[rows.start : rows.stop + 1]
+        return Ragged(self.items[starts[0] : starts[-1]], starts - starts[0])
+
     def take(self, rows: Array) -> "Ragged":
-        lengths = self.lengths[rows]
-        return Ragged.cut(self.items[ranges(self.starts[:-1][rows], lengths)], lengths)
+        starts = self.starts[:-1][rows]
+        return Ragged.gather(self.items, starts, self.starts[1:][rows] - starts)
+
+    def put(self, rows: Array, items: Array) -> None:
+        """The reverse of `take`."""
+        self.items[ranges(self.starts[:-1][rows], self.lengths[rows])] = items
 
     def sums(self, values: Array) -> Array:
         """Add up, row by row, one integer or truth value per item."""

@@ -1,8 +1,9 @@
 """Growable storage for kernels, which cannot allocate.
 
-A kernel that runs out of room raises `Full`. Its caller replaces the workspace by `grown(workspace)` and calls again.
+A kernel that runs out of room raises `Full`. Its caller, through `with_room`, grows the workspace and calls again.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -54,7 +55,19 @@ def grown(workspace: Workspace) -> Workspace:
     parts = cast(Any, workspace)
     if hasattr(parts, "enlarged"):
         return parts.enlarged() if parts.fill.wanted > len(parts.items) else parts
-    return parts._make(map(grown, parts)) if hasattr(parts, "_make") else parts
+    if isinstance(parts, tuple):
+        return cast(Workspace, getattr(parts, "_make", tuple)(map(grown, parts)))
+    return workspace
+
+
+def with_room(workspace: Workspace, attempt: Callable[[Workspace], object]) -> Workspace:
+    """Call `attempt` until it no longer runs out of room, and return the workspace that was large enough."""
+    while True:
+        try:
+            attempt(workspace)
+            return workspace
+        except Full:
+            workspace = grown(workspace)
 
 
 @inline

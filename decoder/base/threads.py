@@ -12,8 +12,10 @@ Result = TypeVar("Result")
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def ordered_map(function: Callable[[Item], Result], items: Iterable[Item], jobs: int) -> Iterator[Result]:
-    """Like `map`, on `jobs` threads, running a bounded distance ahead of the consumer."""
+def ordered_map(
+    function: Callable[[Item], Result], items: Iterable[Item], jobs: int, ahead: int = 16
+) -> Iterator[Result]:
+    """Like `map`, on `jobs` threads, each at most so many items ahead of the consumer."""
     if jobs == 1:
         yield from map(function, items)
         return
@@ -22,7 +24,7 @@ def ordered_map(function: Callable[[Item], Result], items: Iterable[Item], jobs:
     try:
         for item in items:
             pending.append(pool.submit(function, item))
-            if len(pending) > 16 * jobs:
+            if len(pending) >= ahead * jobs:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

@@ -4,13 +4,14 @@ Terminals and nonterminals differ by sign, never by spelling. A symbol of 0 or m
 stands for ~s: on the source side a label, and on the target side the number of the source variable, from 0.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from decoder.base.arrays import Array, Ragged
+from decoder.base.spill import IN_MEMORY, Spill, blocks
 from decoder.base.vocabulary import Vocabulary
 
 # Label 0 as a variable matches every label. As a left-hand side, only such variables match it.
@@ -76,19 +77,38 @@ def tabulate(rules: Sequence[Rule], source_words: list[str], target_words: list[
     )
 
 
-def joined(first: Rules, second: Rules) -> Rules:
-    """Two tables over the same words and labels. A feature that one lacks is 0 in its rules."""
-    names = Vocabulary([*first.feature_names, *second.feature_names])
-    features = np.zeros((len(first) + len(second), len(names)), np.float32)
-    features[: len(first), : len(first.feature_names)] = first.features
-    features[len(first) :, [names[name] for name in second.feature_names]] = second.features
-    parts: dict[str, Any] = {
-        name: Ragged.join([getattr(first, name), getattr(second, name)]) for name in _RAGGED_FIELDS
-    }
-    lhs, counts = np.append(first.lhs, second.lhs), np.append(first.counts, second.counts)
-    return replace(first, feature_names=list(names), features=features, lhs=lhs, counts=counts, **parts)
+def sliced(rules: Rules, rows: slice) -> Rules:
+    parts = {name: getattr(rules, name).part(rows) for name in _RAGGED_FIELDS}
+    return replace(rules, lhs=rules.lhs[rows], features=rules.features[rows], counts=rules.counts[rows], **parts)
+
+
+def in_blocks(rules: Rules) -> Iterator[Rules]:
+    return (sliced(rules, rows) for rows in blocks(len(rules)))
 
 
 def taken(rules: Rules, rows: Array) -> Rules:
     parts = {name: getattr(rules, name).take(rows) for name in _RAGGED_FIELDS}
     return replace(rules, lhs=rules.lhs[rows], features=rules.features[rows], counts=rules.counts[rows], **parts)
+
+
+def joined(tables: Sequence[Rules], spill: Spill = IN_MEMORY, wanted: Array | None = None) -> Rules:
+    """Tables over the same words and labels, or only the `wanted` of all their rules. A feature that one lacks is 0."""
+    names = Vocabulary(name for table in tables for name in table.feature_names)
+
+    def column(name: str) -> Iterator[Any]:
+        first = 0
+        for table in tables:
+            for rows in blocks(len(table)):
+                values = getattr(table, name).part(rows) if name in _RAGGED_FIELDS else getattr(table, name)[rows]
+                if name == "features" and table.feature_names != list(names):
+                    values = np.zeros((len(values), len(names)), np.float32)
+                    values[:, [names[each] for each in table.feature_names]] = table.features[rows]
+                if wanted is not None:
+                    chosen = np.flatnonzero(wanted[first + rows.start : first + rows.stop])
+                    values = values.take(chosen) if name in _RAGGED_FIELDS else values[chosen]
+                yield values
+            first += len(table)
+
+    parts: dict[str, Any] = {name: spill.join(column(name)) for name in _RAGGED_FIELDS}
+    parts |= {name: spill.concatenate(column(name)) for name in ("lhs", "features", "counts")}
+    return replace(tables[0], feature_names=list(names), **parts)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from decoder.base.files import Format, damage_reported
+from decoder.base.spill import IN_MEMORY, Spill
 from decoder.grammar.rules import (
     ANY,
     COPY,
@@ -38,7 +39,11 @@ class Grammar:
 
     @staticmethod
     def compile(
-        rules: Rules, unknown: Mapping[int, Mapping[str, float]], root: int = ANY, glued: int = ANY
+        rules: Rules,
+        unknown: Mapping[int, Mapping[str, float]],
+        root: int = ANY,
+        glued: int = ANY,
+        spill: Spill = IN_MEMORY,
     ) -> "Grammar":
         """`unknown` gives each label that a copied word may take, with that rule's further features."""
         own = [
@@ -47,8 +52,8 @@ class Grammar:
             Rule(ANY, [GOAL, ~ANY], [~0, SENTENCE_END]),
         ]
         own += [Rule(lhs, [UNKNOWN_WORD], [COPY], {PASS_THROUGH: 1, **more}, [0, 0]) for lhs, more in unknown.items()]
-        complete = joined(rules, tabulate(own, rules.source_words, rules.target_words, rules.labels))
-        return Grammar(complete, build_trie(complete.source), len(rules), root, glued)
+        complete = joined([rules, tabulate(own, rules.source_words, rules.target_words, rules.labels)], spill)
+        return Grammar(complete, build_trie(complete.source, spill), len(rules), root, glued)
 
     def longest_unary_chain(self) -> int | None:
         """How many rules with a lone variable as their source can apply in a row; None if they form a cycle."""

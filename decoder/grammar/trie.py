@@ -1,11 +1,13 @@
 """The trie over source sides. Nodes are numbered breadth first, so a node's children are a sorted range."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from decoder.base.arrays import Array, Ragged, record
 from decoder.base.jit import inline, wide
+from decoder.base.spill import BLOCK, IN_MEMORY, Spill, blocks
 
 ROOT = 0
 NO_NODE = -1
@@ -42,32 +44,60 @@ def has_rules(trie: Trie, node: int) -> bool:
     return trie.nodes[node].first_rule < trie.nodes[node + 1].first_rule
 
 
-def build_trie(sources: Ragged) -> Trie:
-    lengths = sources.lengths
-    node_of_rule = np.zeros(sources.rows, np.int64)
-    parents, symbols, levels = [np.array([NO_NODE])], [np.array([0])], [0, 1]
-    active = np.flatnonzero(lengths)
-    while len(active):
-        depth = len(levels) - 2
-        arcs = (node_of_rule[active] << 32) + sources.items[sources.starts[active] + depth] + (1 << 31)
-        arcs, numbers = np.unique(arcs, return_inverse=True)
-        node_of_rule[active] = levels[-1] + numbers
-        parents.append(arcs >> 32)
-        symbols.append((arcs & 0xFFFFFFFF) - (1 << 31))
-        levels.append(levels[-1] + len(arcs))
-        active = active[lengths[active] > depth + 1]
-    parent, symbol = np.concatenate(parents), np.concatenate(symbols)
-    rules = np.argsort(node_of_rule, kind="stable")
+class _Level(NamedTuple):
+    """The nodes of one depth. For now, they have their numbers of children and rules in place of the first of each."""
 
-    nodes = np.zeros(len(parent) + 1, _NODE)
-    nodes["first_child"] = np.searchsorted(parent, np.arange(len(nodes)))
-    nodes["first_rule"] = np.searchsorted(node_of_rule[rules], np.arange(len(nodes)))
-    finishes = np.diff(nodes["first_rule"]) > 0
-    for first, end in zip(levels[-2:0:-1], levels[:1:-1], strict=True):
-        level = slice(first, end)
-        variable = symbol[level] < 0
-        bits = np.left_shift(1, np.where(variable, ~symbol[level], symbol[level]) & 63)
-        beyond = np.where(finishes[level], -1, nodes["ahead"][level])
-        np.bitwise_or.at(nodes["labels"], parent[level], np.where(variable, bits, 0))
-        np.bitwise_or.at(nodes["ahead"], parent[level], np.where(variable, beyond, bits))
-    return Trie(nodes, symbol.astype(np.int32), rules.astype(np.int32))
+    nodes: Array
+    symbols: Array
+    rules: Array
+
+
+def _build_levels(sources: Ragged, numbers: Array) -> list[_Level]:
+    """The trie of the rules with these numbers, from the root down."""
+    active, lengths = np.arange(sources.rows), sources.lengths
+    node_of_rule, parents = np.zeros(sources.rows, np.int64), []
+    levels = [_Level(np.zeros(1, _NODE), np.zeros(1, np.int32), numbers[:0])]
+    while len(active):
+        arcs = (node_of_rule << 32) + sources.items[sources.starts[active] + len(levels) - 1] + (1 << 31)
+        arcs, node_of_rule = np.unique(arcs, return_inverse=True)
+        nodes, ends_here = np.zeros(len(arcs), _NODE), lengths[active] == len(levels)
+        nodes["first_rule"] = np.bincount(node_of_rule[ends_here], minlength=len(arcs))
+        rules = numbers[active[ends_here][np.argsort(node_of_rule[ends_here], kind="stable")]]
+        parents.append(arcs >> 32)
+        levels.append(_Level(nodes, ((arcs & 0xFFFFFFFF) - (1 << 31)).astype(np.int32), rules))
+        active, node_of_rule = active[~ends_here], node_of_rule[~ends_here]
+    for (above, *_), (nodes, symbols, _), parent in reversed(list(zip(levels, levels[1:], parents, strict=False))):
+        variable = symbols < 0
+        bits = np.left_shift(1, np.where(variable, ~symbols, symbols) & 63, dtype=np.int64)
+        beyond = np.where(nodes["first_rule"], -1, nodes["ahead"])
+        above["first_child"] = np.bincount(parent, minlength=len(above))
+        np.bitwise_or.at(above["labels"], parent, np.where(variable, bits, 0))
+        np.bitwise_or.at(above["ahead"], parent, np.where(variable, beyond, bits))
+    return levels
+
+
+def _by_first_symbol(sources: Ragged) -> Iterator[Array]:
+    """Rule numbers, in batches of about a block that share no first symbol, in the order of those symbols."""
+    firsts = np.concatenate([sources.items[sources.starts[rows]] for rows in blocks(sources.rows)])
+    symbols, counts = np.unique(firsts, return_counts=True)
+    _, lowest = np.unique(np.cumsum(counts) // BLOCK, return_index=True)
+    for low, high in zip(symbols[lowest], np.append(symbols[lowest[1:]] - 1, symbols[-1]), strict=True):
+        yield np.flatnonzero((low <= firsts) & (firsts <= high)).astype(np.int32)
+
+
+def build_trie(sources: Ragged, spill: Spill = IN_MEMORY) -> Trie:
+    """No source side may be empty. The batches' tries share only their root, so their levels are laid end to end."""
+    root, pieces = np.zeros(1, _NODE), []
+    for numbers in _by_first_symbol(sources):
+        top, *levels = _build_levels(sources.take(numbers), numbers)
+        root["first_child"] += top.nodes["first_child"]
+        for name in ("labels", "ahead"):
+            root[name] |= top.nodes[name]
+        columns = [spill.join(Ragged.cut(each, [len(each)]) for each in column) for column in zip(*levels, strict=True)]
+        pieces += [(depth, _Level(*(column.row(depth) for column in columns))) for depth in range(len(levels))]
+    levels = [level for _, level in sorted(pieces, key=lambda piece: piece[0])]
+    nodes = spill.concatenate([root, *(level.nodes for level in levels), np.zeros(1, _NODE)])
+    for name, first in (("first_child", 1), ("first_rule", 0)):
+        nodes[name] = spill.running_totals((nodes[name][rows] for rows in blocks(len(nodes) - 1)), first)
+    symbols = spill.concatenate([np.zeros(1, np.int32), *(level.symbols for level in levels)])
+    return Trie(nodes, symbols, spill.concatenate(level.rules for level in levels))

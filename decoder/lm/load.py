@@ -13,12 +13,16 @@ log = logging.getLogger(__name__)
 _KENLM_MAGIC = b"mmap lm "
 
 
+def is_kenlm_binary(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(_KENLM_MAGIC)) == _KENLM_MAGIC
+
+
 def load_language_model(path: Path) -> LanguageModel:
     """KenLM where it is installed and can read the file; otherwise the built-in table."""
     if not path.is_file():
         raise UserError(f"{path}: no such language model. Check the path, or make one with `mtsys lm`.")
-    with path.open("rb") as file:
-        binary = file.read(len(_KENLM_MAGIC)) == _KENLM_MAGIC
+    binary = is_kenlm_binary(path)
     try:
         return connect(path)
     except ImportError:

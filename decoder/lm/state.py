@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, record
+from decoder.base.arrays import Array, Ragged, record
 from decoder.base.hashing import SEED, Index, clear, home, mix, setdefault
 from decoder.base.jit import helper, inline, kernel, wide
 from decoder.base.stack import Stack, claim, reserve
@@ -87,12 +87,19 @@ def _query_in_turn(provider: Provider, words: Array, contexts: Array, answers: A
         _query(provider, contexts[position], words[position], contexts[position + 1], answers[position])
 
 
+def log_probs(lm: LanguageModel, sentences: Ragged) -> Array:
+    """Score whole sentences of the model's ids from left to right, each with its start and end."""
+    marked = Ragged.cut(np.full(len(sentences.items) + 2 * sentences.rows, lm.id_of(END)), sentences.lengths + 2)
+    marked.items[np.arange(len(sentences.items)) + 2 * sentences.owners + 1] = sentences.items
+    marked.items[marked.starts[:-1]] = lm.id_of(BEGIN)  # no n-gram has a word before this, so it clears the context
+    answers = np.zeros(len(marked.items), ANSWER)
+    _query_in_turn(lm.provider, marked.items, np.zeros(len(answers) + 1, CONTEXT), answers)
+    answers["log_prob"][marked.starts[:-1]] = 0
+    return np.bincount(marked.owners, answers["log_prob"])
+
+
 def sentence_log_prob(lm: LanguageModel, words: Sequence[str]) -> float:
-    """Score a whole sentence from left to right, with its start and end."""
-    ids = np.array([lm.id_of(BEGIN), *map(lm.word_id, words), lm.id_of(END)])
-    answers = np.zeros(len(ids), ANSWER)
-    _query_in_turn(lm.provider, ids, np.zeros(len(ids) + 1, CONTEXT), answers)
-    return float(answers["log_prob"][1:].sum(dtype=np.float64))
+    return float(log_probs(lm, Ragged.of([list(map(lm.word_id, words))]))[0])
 
 
 @helper

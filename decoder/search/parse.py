@@ -35,6 +35,7 @@ class Limits(NamedTuple):
     root: int  # the label that must span the sentence, or NONE to glue
     glued: int  # the label that glue joins
     copy_known_words: bool
+    marked_span: int  # if not 0, the first and last words are markers, and rules from the first may cover so many
 
 
 class Search(NamedTuple):
@@ -87,7 +88,7 @@ def _fill_cell(tables: Tables, search: Search, sentence: Array, start: int, end:
     cell, first_hypothesis = chart.cells[start, end], graph.hypotheses.fill.count
     bounds = Bounds(sentence[end].ahead, limits.splits, limits.regret)
     match(trie, chart, items, sentence[end - 1].source, start, end, bounds)
-    if end == start + 1:
+    if end == start + 1 and not (limits.marked_span and (start == 0 or end == len(sentence) - 1)):
         node = child(trie, ROOT, sentence[start].source)
         if limits.copy_known_words or node == NO_NODE or not has_rules(trie, node):
             _add_own_rule(tables, search, UNKNOWN_WORD, wide(sentence[start].lm), NONE, NONE)
@@ -161,15 +162,21 @@ def parse(tables: Tables, search: Search, sentence: Array, limits: Limits, forge
     search.beam.corners.fill.count = search.beam.points.fill.count = 0
     for start in range(length - 1, -1, -1):
         begin(search.items, start)
-        for end in range(start + 1, min(length, start + limits.span) + 1):
+        reach = min(length, start + (limits.marked_span if start == 0 and limits.marked_span else limits.span))
+        for end in range(start + 1, reach + 1):
             _fill_cell(tables, search, sentence, start, end, limits)
+        for end in range(reach + 1, length + 1):
+            chart.cells[start, end].labels = chart.cells[start, end].end_group = 0
+    if limits.marked_span:
+        whole = best_entry(chart, chart.cells[0, length], ANY)
+        return NONE if whole == NONE else wide(chart.entries.items[whole].hypothesis), False
 
-    whole = best_entry(chart, chart.cells[0, length], limits.root) if length <= limits.span else NONE
+    whole = best_entry(chart, chart.cells[0, length], limits.root)
     if whole == NONE:
         unfinished = _glue(tables, search, length, limits)
     else:
         _add_own_rule(tables, search, FIRST_GLUE, _NO_WORD, whole, NONE)
         unfinished = _close_prefix(tables, search, length, limits)
     _add_own_rule(tables, search, GOAL, _NO_WORD, unfinished, NONE)
-    goal = chart.entries.items[_close_prefix(tables, search, length, limits)].hypothesis
+    goal = wide(chart.entries.items[_close_prefix(tables, search, length, limits)].hypothesis)
     return goal, whole == NONE and limits.root != NONE

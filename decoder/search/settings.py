@@ -1,7 +1,7 @@
 """The limits of the search, and what it does with words that it has no rule for."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 from decoder.base.errors import UserError
 
@@ -23,6 +23,10 @@ class SearchSettings:
     glue: bool = True
     copy_known_words: bool = False
     unknown: UnknownWords = "copy"
+
+    def changed(self, **changes: Any) -> "SearchSettings":
+        """A change to None is no change."""
+        return replace(self, **{name: value for name, value in changes.items() if value is not None})
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():

@@ -7,7 +7,7 @@ import numpy as np
 from decoder.base.arrays import Array, Ragged
 from decoder.base.hashing import SEED, Index, mix, setdefault
 from decoder.base.jit import kernel, wide
-from decoder.base.stack import Full, Stack, grown, push, reserve, row
+from decoder.base.stack import Stack, push, reserve, row, with_room
 
 
 class Grid(NamedTuple):
@@ -40,10 +40,6 @@ def _number_pairs(grid: Grid, numbers: Index, pairs: Stack, progress: Array) -> 
 def word_pairs(source: Ragged, target: Ragged) -> WordPairs:
     sizes = source.lengths * target.lengths
     grid = Grid(source, target, Ragged.cut(np.zeros(sizes.sum(), np.int32), sizes))
-    numbers, pairs, progress = Index.of(1 << 16), Stack.of(np.int64), np.zeros(1, np.int64)
-    while True:
-        try:
-            _number_pairs(grid, numbers, pairs, progress)
-            return WordPairs(grid, (pairs.used >> 32).astype(np.int32), pairs.used.astype(np.int32))
-        except Full:
-            numbers, pairs = grown(numbers), grown(pairs)
+    tables, progress = (Index.of(1 << 16), Stack.of(np.int64)), np.zeros(1, np.int64)
+    _, pairs = with_room(tables, lambda tables: _number_pairs(grid, *tables, progress))
+    return WordPairs(grid, (pairs.used >> 32).astype(np.int32), pairs.used.astype(np.int32))

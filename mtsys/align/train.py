@@ -13,6 +13,7 @@ from mtsys.align.hmm import Trellis
 from mtsys.align.lexicon import Lexicon
 from mtsys.align.pairs import WordPairs, word_pairs
 from mtsys.align.symmetrise import Symmetrisation, symmetrise
+from mtsys.corpus.links import linked_tokens
 from mtsys.corpus.text import Text
 from mtsys.progress import track
 
@@ -43,7 +44,7 @@ class Aligner:
         i, j = links.items["source"], links.items["target"]
         pairs = cells.items[cells.starts[rows] + i * target.lengths[rows] + j]
         scores, best, null = self.model[0].pairs[pairs] * self.model[1].pairs[pairs], [], 1.0
-        for side, tokens in enumerate((source.starts[rows] + i, target.starts[rows] + j)):
+        for side, tokens in enumerate(linked_tokens(links, source, target)):
             highest = np.zeros(len(self.pairs.grid[side].items))
             np.maximum.at(highest, tokens, scores)
             best.append(scores == highest[tokens])
@@ -77,7 +78,9 @@ def train_aligner(
         return counts
 
     def count_all(model: Both, use_hmm: bool) -> Both:
-        counted = ordered_map(partial(count, model, use_hmm), np.array_split(np.arange(len(source)), _SHARDS), jobs)
+        counted = ordered_map(
+            partial(count, model, use_hmm), np.array_split(np.arange(len(source)), _SHARDS), jobs, ahead=1
+        )
         totals = next(counted)
         for counts in counted:
             for total, part in zip(chain(*totals), chain(*counts), strict=True):

@@ -1,7 +1,8 @@
 """Commands that look inside grammars."""
 
+import logging
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -11,10 +12,12 @@ from mtsys.cli.options import Json, emit, emit_json, emit_table, refuse_to_overw
 if TYPE_CHECKING:
     from decoder.grammar.store import Grammar
 
+log = logging.getLogger(__name__)
+
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Look inside grammars.")
 
 GrammarPath = Annotated[
-    Path, typer.Argument(help="A model folder, a folder from `mtsys induce`, or a cdec-format file.")
+    Path, typer.Argument(help="A model folder, a folder from `mtsys induce`, or a cdec or Moses grammar file.")
 ]
 Top = Annotated[int, typer.Option(min=0, help="How many of the most frequent rules to list.")]
 Word = Annotated[str | None, typer.Option(help="List only rules that hold this word.")]
@@ -23,10 +26,13 @@ Word = Annotated[str | None, typer.Option(help="List only rules that hold this w
 def _load(path: Path) -> "Grammar":
     from decoder.grammar.cdec import read_grammar
     from decoder.model import Model
+    from decoder.moses.table import looks_like_moses, read_table_alone
     from mtsys.pipeline.induce import GRAMMAR_FILE
 
     text = path / GRAMMAR_FILE if (path / GRAMMAR_FILE).is_file() else path
-    return Model.open(path).grammar() if text.is_dir() else read_grammar([text])
+    if text.is_dir():
+        return Model.open(path).grammar()
+    return read_table_alone(text) if looks_like_moses(text) else read_grammar([text])
 
 
 def _emit_rules(title: str, rules: list[tuple[float, str]]) -> None:
@@ -70,11 +76,31 @@ def export(
     text: Annotated[
         Path | None, typer.Option("--filter", help="Keep only the rules that these sentences can use.")
     ] = None,
+    form: Annotated[Literal["cdec", "moses"], typer.Option("--format", help="Whose format to write.")] = "cdec",
+    whole: Annotated[
+        bool, typer.Option("--whole", help="Write a model's weights and language model too, into the new folder --out.")
+    ] = False,
 ) -> None:
-    """Write a grammar in cdec's text format."""
-    from decoder.base.files import write_lines
+    """Write a grammar, or a whole model, in cdec's or Moses' text format."""
+    from decoder.base.errors import UserError
+    from decoder.base.files import atomic, write_lines
+    from decoder.export import export_cdec, export_moses
     from decoder.grammar.cdec import format_grammar
+    from decoder.model import Model
+    from decoder.moses.table import format_table
     from mtsys.rules.filter import filter_grammar
 
     refuse_to_overwrite(grammar, out)
-    write_lines(out, format_grammar(filter_grammar(_load(grammar), read_sentences(text)) if text else _load(grammar)))
+    if whole and (out == STANDARD_STREAM or out.exists()):
+        raise UserError("--whole writes a folder. Give --out a name that is not in use.")
+    model = Model.open(grammar) if whole else None
+    rules = filter_grammar(_load(grammar), read_sentences(text)) if text else _load(grammar)
+    if not model:
+        write_lines(out, format_table(rules.rules, rules.size) if form == "moses" else format_grammar(rules))
+        return
+    with atomic(out) as folder:
+        (export_moses if form == "moses" else export_cdec)(model, rules, folder)
+    if model.parts:
+        log.warning(
+            "The export takes and gives the decoder's own tokens. It lacks the model's %s.", " and ".join(model.parts)
+        )

@@ -30,6 +30,7 @@ def _root(
 
 for _command in (
     experiment.demo,
+    experiment.init,
     experiment.run,
     translate.translate,
     translate.decode,

@@ -14,12 +14,19 @@ Jobs = Annotated[int, typer.Option(min=1, help="Threads. Results do not depend o
 Seed = Annotated[int, typer.Option(min=0, help="Seed of the random numbers.")]
 Encoding = Annotated[str, typer.Option(help="Of text files that are not UTF-8 and have no byte order mark.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-Input = Annotated[
-    Path, typer.Argument(metavar="[INPUT]", help="Tokenised sentences, one a line; - for standard input.")
-]
+Input = Annotated[Path, typer.Argument(metavar="[INPUT]", help="Sentences, one a line; - for standard input.")]
 Overrides = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting. Repeatable.")
 ]
+
+
+def settings_from(overrides: Sequence[str] | None, **options: Any) -> dict[str, Any]:
+    """What --set gives, and those options that were given."""
+    from mtsys.settings import apply_overrides, parse_overrides
+
+    return apply_overrides(
+        {name: value for name, value in options.items() if value is not None}, parse_overrides(overrides or [])
+    )
 
 
 def refuse_to_overwrite(source: Path, out: Path) -> None:

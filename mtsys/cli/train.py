@@ -8,7 +8,7 @@ import typer
 
 from decoder.base.text import STANDARD_STREAM, read_sentences
 from decoder.base.threads import CORES
-from mtsys.cli.options import Encoding, Jobs, Overrides, Seed, emit, refuse_to_overwrite
+from mtsys.cli.options import Encoding, Jobs, Overrides, Seed, emit, refuse_to_overwrite, settings_from
 
 log = logging.getLogger(__name__)
 
@@ -53,12 +53,13 @@ def lm(
 
 
 def induce(
-    method: Annotated[str, typer.Argument(help="ghkm, stsg, utree or pyp-scfg.")],
+    method: Annotated[str, typer.Argument(help="ghkm, stsg, utree, pyp-scfg, mdl-itg or sccm.")],
     source: Source,
     out: Annotated[Path, typer.Option(help="The folder for the grammar, links, trees and trace.")],
     target: Target = None,
     trees: Annotated[Path | None, typer.Option(help="Penn trees of the target sentences.")] = None,
     tags: Annotated[Path | None, typer.Option(help="A tag for each target word, in place of the trees' tags.")] = None,
+    source_tags: Annotated[Path | None, typer.Option(help="A tag for each source word, for sccm.")] = None,
     links: Annotated[Path | None, typer.Option("--align", help="Word links.", show_default="our aligner's")] = None,
     iterations: Annotated[
         int | None, typer.Option(min=0, help="Of a sampler.", show_default="the sampler's own")
@@ -70,26 +71,19 @@ def induce(
     jobs: Jobs = CORES,
 ) -> None:
     """Induce a grammar of minimal rules. --set takes the keys of a recipe's system. An interrupted sampler resumes."""
-    from decoder.base.errors import UserError
     from mtsys.corpus.parallel import MAX_LENGTH, read_corpus
     from mtsys.induce.table import find_inducer
-    from mtsys.pipeline.induce import induce_to_files
-    from mtsys.pipeline.recipe import split_settings
-    from mtsys.settings import apply_overrides
+    from mtsys.pipeline.induce import choose_inducer, induce_to_files
 
-    inducer, values = find_inducer(method, "METHOD"), apply_overrides({"rules": "minimal", "widen": 0}, overrides or [])
-    if iterations is not None and "iterations" in inducer.settings.model_fields:
-        values["iterations"] = iterations
-    settings, rules = split_settings(values, method, "--set")
-    if (inducer.needs_trees or rules.rules == "samt") and not trees:
-        raise UserError("This needs target trees. Give them with --trees FILE; with no parser, use the method utree.")
-    corpus = read_corpus(source, target, trees, links, encoding, max_length or MAX_LENGTH, tags=tags)
-    induce_to_files(corpus, inducer, settings, rules, out, seed, jobs)
+    iterates = "iterations" in find_inducer(method, "METHOD").settings.model_fields
+    choice = choose_inducer(method, settings_from(overrides, iterations=iterations if iterates else None), bool(trees))
+    corpus = read_corpus(source, target, trees, links, encoding, max_length or MAX_LENGTH, tags, source_tags)
+    induce_to_files(corpus, choice, out, seed, jobs)
 
 
 def tune(
     model: Annotated[Path, typer.Argument(help="A model folder. Its weights are replaced.")],
-    source: Annotated[Path, typer.Argument(help="Tokenised dev sentences.")],
+    source: Annotated[Path, typer.Argument(help="Dev sentences, in the form that the model translates.")],
     references: Annotated[list[Path], typer.Argument(metavar="REF...", help="Their reference translations.")],
     iterations: Annotated[int | None, typer.Option(min=0, help="The most rounds of MERT.", show_default="8")] = None,
     overrides: Overrides = None,
@@ -102,14 +96,17 @@ def tune(
 
     from decoder.model import Model
     from mtsys.corpus.text import read_parallel
-    from mtsys.settings import apply_overrides
-    from mtsys.tune import mert
+    from mtsys.engine import Engine
+    from mtsys.tune import loop
 
-    values = apply_overrides({} if iterations is None else {"iterations": iterations}, overrides or [])
-    settings, saved = mert.TuneSettings.parse(values, "--set"), Model.open(model)
-    sentences, *texts = read_parallel([source, *references], encoding)
+    settings, saved = (
+        loop.TuneSettings.parse(settings_from(overrides, iterations=iterations), "--set"),
+        Model.open(model),
+    )
+    texts, engine = read_parallel([source, *references], encoding), Engine.of(saved)
+    sentences, *texts = engine.languages.tokenised(texts)
     saved.save()  # a folder that cannot be written should fail now, not after tuning
-    tuning = mert.tune(saved.decoder(), sentences, texts, settings, seed, jobs)
+    tuning = loop.tune(engine.decoder, list(map(engine.words, sentences)), texts, settings, seed, jobs, engine.rescorer)
+    replace(saved, weights=tuning.weights, rescoring_weights=tuning.rescoring_weights).save()
     emit(f"{name} {weight:.8g}" for name, weight in tuning.weights.items())
-    replace(saved, weights=tuning.weights).save()
     log.info("Dev BLEU by iteration: %s. Kept the best.", " ".join(f"{value:.2f}" for value in tuning.curve))

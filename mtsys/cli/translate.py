@@ -2,41 +2,43 @@
 
 import logging
 import time
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
-from decoder.base.text import STANDARD_STREAM, read_sentences
+from decoder.base.errors import UserError
+from decoder.base.text import STANDARD_STREAM, read_lines, stream_lines
 from decoder.base.threads import CORES
-from decoder.search.settings import SearchSettings, UnknownWords
-from mtsys.cli.options import Encoding, Input, Jobs, Overrides, emit
+from decoder.search.settings import UnknownWords
+from mtsys.cli.formats import OutputFormat, format_translations
+from mtsys.cli.options import Encoding, Input, Jobs, Overrides, emit, settings_from
 
 if TYPE_CHECKING:
     from decoder.decode import Decoder
-    from decoder.output import OutputFormat
+    from mtsys.engine import Engine
 
 log = logging.getLogger(__name__)
 
 NBest = Annotated[
     int | None, typer.Option(min=1, help="Print this many distinct translations, with features and scores.")
 ]
-Form = Annotated[Literal["text", "tree", "json"], typer.Option("--format", help="What to print for a translation.")]
+Form = Annotated[OutputFormat, typer.Option("--format", help="What to print for a translation.")]
 _POP_LIMIT = typer.Option(min=0, help="Cube pruning's pops for each span; 0 for no limit.")
 _UNKNOWN = typer.Option(help="What becomes of a word that no rule covers.")
 
 
 def _translate(
-    decoder: "Decoder", sentences: list[list[str]], nbest: int | None, form: "OutputFormat", jobs: int
+    engine: "Engine", batches: Iterable[list[str]], nbest: int | None, form: OutputFormat, jobs: int
 ) -> None:
-    from decoder.output import format_translations
-
-    unparsed = 0
-    for number, translations in enumerate(decoder.translate_all(sentences, nbest or 1, jobs)):
-        emit(format_translations(decoder, number, translations, form, nbest is not None))
-        unparsed += translations[0].unparsed
-    if not decoder.settings.glue:
-        log.info("%d of %d sentences had no complete parse, and were glued.", unparsed, len(sentences))
+    number = unparsed = 0
+    for lines in batches:
+        for translations in engine.translate(lines, nbest or 1, jobs):
+            emit(format_translations(number, translations, form, nbest is not None))
+            number, unparsed = number + 1, unparsed + translations[0]._unparsed
+    if unparsed or not engine.decoder.settings.glue:
+        log.info("%d of %d sentences had no complete parse, and were glued.", unparsed, number)
 
 
 def translate(
@@ -52,56 +54,80 @@ def translate(
 ) -> None:
     """Translate with a saved model: one line out for each line in. --set takes the keys of a recipe's [decoder]."""
     from decoder.model import Model
+    from mtsys.engine import Engine
 
     changes: dict[str, Any] = {"pop_limit": pop_limit, "unknown": unknown}
     if overrides:
-        from mtsys.settings import DecoderSettings, apply_overrides
+        from mtsys.settings import DecoderSettings
 
-        changes |= DecoderSettings.parse(apply_overrides({}, overrides), "--set").model_dump(exclude_unset=True)
-    decoder = Model.open(model).decoder(**changes)
-    _translate(decoder, read_sentences(source, encoding), nbest, form, jobs)
+        changes |= DecoderSettings.parse(settings_from(overrides), "--set").model_dump(exclude_unset=True)
+    _translate(Engine.of(Model.open(model), **changes), stream_lines(source, encoding), nbest, form, jobs)
+
+
+def _cdec_decoder(grammar: list[Path], lm: Path, weights: Path, encoding: str, **changes: Any) -> "Decoder":
+    from decoder.decode import Decoder
+    from decoder.grammar.cdec import read_grammar, read_weights, search_like_cdec
+    from decoder.lm.load import load_language_model
+
+    named_weights, language_model, rules = (
+        read_weights(weights, encoding),
+        load_language_model(lm),
+        read_grammar(grammar, encoding),
+    )
+    decoder = Decoder(rules, language_model, named_weights, search_like_cdec(rules, **changes))
+    if unused := [name for name in named_weights if name not in decoder.feature_names]:
+        log.warning("%s: no feature is named %s.", weights, " or ".join(unused))
+    return decoder
 
 
 def decode(
-    grammar: Annotated[list[Path], typer.Option(help="A cdec-format grammar. Repeatable.")],
-    lm: Annotated[Path, typer.Option(help="An ARPA or KenLM binary language model.")],
-    weights: Annotated[Path, typer.Option(help="A feature name and its weight on each line.")],
     source: Input = STANDARD_STREAM,
-    pop_limit: Annotated[int, _POP_LIMIT] = SearchSettings.pop_limit,
-    max_span: Annotated[int, typer.Option(min=0, help="The most words that a rule may cover; 0 for no limit.")] = 15,
+    grammar: Annotated[list[Path] | None, typer.Option(help="A cdec-format grammar. Repeatable.")] = None,
+    lm: Annotated[Path | None, typer.Option(help="An ARPA or KenLM binary language model.")] = None,
+    weights: Annotated[Path | None, typer.Option(help="A feature name and its weight on each line.")] = None,
+    moses_ini: Annotated[Path | None, typer.Option(help="A Moses chart model, in place of those three.")] = None,
+    pop_limit: Annotated[int | None, _POP_LIMIT] = None,
+    max_span: Annotated[
+        int | None,
+        typer.Option(
+            min=0, help="The most words that a rule may cover; 0 for no limit.", show_default="15, or moses.ini's"
+        ),
+    ] = None,
     unary_depth: Annotated[
         int | None, typer.Option(min=0, help="The most unary rules in a row.", show_default="all; 3 if they cycle")
     ] = None,
     nbest: NBest = None,
     form: Form = "text",
-    unknown: Annotated[UnknownWords, _UNKNOWN] = "copy",
+    unknown: Annotated[UnknownWords | None, _UNKNOWN] = None,
     stats: Annotated[Path | None, typer.Option(help="Write the CPU seconds of loading and search as JSON.")] = None,
     encoding: Encoding = "utf-8",
     jobs: Jobs = CORES,
 ) -> None:
-    """Translate with cdec-format files, following cdec's conventions."""
+    """Translate tokenised text with another toolkit's files, following cdec's or Moses' conventions."""
     from decoder.base.files import write_json
-    from decoder.decode import Decoder
-    from decoder.grammar.cdec import read_grammar, read_weights, search_like_cdec
-    from decoder.lm.load import load_language_model
+    from decoder.moses.decode import MosesDecoder
+    from mtsys.engine import Engine
 
-    sentences, named_weights = read_sentences(source, encoding), read_weights(weights, encoding)
-    language_model, rules = load_language_model(lm), read_grammar(grammar, encoding)
-    decoder = Decoder(
-        rules, language_model, named_weights, search_like_cdec(rules, pop_limit, max_span, unary_depth, unknown)
+    if any((grammar, lm, weights)) if moses_ini else not all((grammar, lm, weights)):
+        raise UserError("Give --grammar, --lm and --weights, or else --moses-ini alone.")
+    lines, changes = (
+        read_lines(source, encoding),
+        dict[str, Any](pop_limit=pop_limit, max_span=max_span, unary_depth=unary_depth, unknown=unknown),
     )
-    if not rules.size:
+    if grammar and lm and weights:
+        decoder = _cdec_decoder(grammar, lm, weights, encoding, **changes)
+    else:
+        decoder = MosesDecoder(cast(Path, moses_ini), encoding, **changes)
+    if not decoder.grammar.size:
         log.warning("The grammar has no rules, so every word is copied.")
-    if unused := [name for name in named_weights if name not in decoder.feature_names]:
-        log.warning("%s: no feature is named %s.", weights, " or ".join(unused))
     if not decoder.weights.any():
-        log.warning("%s gives no feature a weight, so all translations score alike.", weights)
+        log.warning("%s gives no feature a weight, so all translations score alike.", weights or moses_ini)
     decoder.translate(["-"])  # compiling counts as loading
     loaded, began = time.process_time(), time.perf_counter()
-    _translate(decoder, sentences, nbest, form, jobs)
+    _translate(Engine(decoder), [lines], nbest, form, jobs)
     if stats:
         search = {
             "search_cpu_seconds": time.process_time() - loaded,
             "search_wall_seconds": time.perf_counter() - began,
         }
-        write_json(stats, {"load_cpu_seconds": loaded, **search, "sentences": len(sentences)})
+        write_json(stats, {"load_cpu_seconds": loaded, **search, "sentences": len(lines)})

@@ -9,37 +9,44 @@ from xml.etree import ElementTree
 from decoder.base.errors import UserError
 from decoder.base.text import name_of, normalise, read_lines
 from mtsys.corpus.text import Sentences
+from mtsys.text.names import language_of
 
 log = logging.getLogger(__name__)
 
 _SEPARATOR = "|||"
-_COLUMN_NAME = re.compile(
-    r"(source|target|src|tgt|trg|original|translation|sentence|text)([ _-]?\w+)?|english|japanese|german|french|spanish"
-    r"|chinese|russian|italian|portuguese|dutch|arabic|korean|hungarian",
-    re.IGNORECASE,
-)
-_LANGUAGE_CODE = re.compile(r"(en|ja|de|fr|es|zh|ru|it|pt|nl|ar|ko|hu|cs|pl|sv|fi|tr|hi)([_-]\w{2,4})?", re.IGNORECASE)
+_COLUMN_NAME = re.compile(r"(source|target|src|tgt|trg|original|translation|sentence|text)([ _-]?\w+)?", re.IGNORECASE)
 _XML_LANGUAGE = "{http://www.w3.org/XML/1998/namespace}lang"
 _NATIVE_CODE = {"bpt", "ept", "it", "ph", "ut"}  # TMX elements that hold formatting, not text
 _QUOTED = re.compile(r'"(?:[^"]|"")*""(?:[^"]|"")*"')  # how a spreadsheet saves a cell with a quote in it
 
 
+def _is_tmx(lines: list[str]) -> bool:
+    return bool(re.match(r"\s*<(\?xml|!DOCTYPE|tmx)\b", next((line for line in lines if line.strip()), "")))
+
+
 def read_bitext(path: Path, encoding: str = "utf-8") -> tuple[Sentences, Sentences]:
-    lines = read_lines(path, encoding)
-    first = next((line for line in lines if line.strip()), "")
-    if re.match(r"\s*<(\?xml|!DOCTYPE|tmx)\b", first):
-        pairs = _read_tmx(path, "\n".join(lines).lstrip())
-    else:
-        tabs, bars = sum("\t" in line for line in lines), sum(_SEPARATOR in line.split() for line in lines)
-        pairs = [_split(path, number, line, tabs >= bars) for number, line in enumerate(lines, 1)]
-        if pairs and tabs >= bars and all(map(_is_column_name, pairs[0])):
-            log.warning("%s: line 1 is taken as a header, and left out.", name_of(path))
-            del pairs[0]
+    pairs, _ = read_named_pairs(path, encoding)
     return [source.split() for source, _ in pairs], [target.split() for _, target in pairs]
 
 
-def _is_column_name(cell: str) -> bool:
-    return bool(_COLUMN_NAME.fullmatch(cell.strip()) or _LANGUAGE_CODE.fullmatch(cell.strip()))
+def read_named_pairs(path: Path, encoding: str) -> tuple[list[tuple[str, str]], list[str]]:
+    """The pairs, and what the file calls its two sides, if it does."""
+    lines, names = read_lines(path, encoding), list[str]()
+    if _is_tmx(lines):
+        pairs, names = _read_tmx(path, "\n".join(lines).lstrip())
+    else:
+        tabs, bars = sum("\t" in line for line in lines), sum(_SEPARATOR in line.split() for line in lines)
+        pairs = [_split(path, number, line, tabs >= bars) for number, line in enumerate(lines, 1)]
+        if (
+            pairs
+            and tabs >= bars
+            and all(_COLUMN_NAME.fullmatch(cell.strip()) or language_of(cell) for cell in pairs[0])
+        ):
+            log.warning("%s: line 1 is taken as a header, and left out.", name_of(path))
+            names = list(pairs.pop(0))
+    if not pairs:
+        raise UserError(f"{name_of(path)} has no sentence pairs. Give a file with one pair on each line.")
+    return pairs, names
 
 
 def _split(path: Path, number: int, line: str, tabs: bool) -> tuple[str, str]:
@@ -57,7 +64,7 @@ def _split(path: Path, number: int, line: str, tabs: bool) -> tuple[str, str]:
     return source, target
 
 
-def _read_tmx(path: Path, document: str) -> list[tuple[str, str]]:
+def _read_tmx(path: Path, document: str) -> tuple[list[tuple[str, str]], list[str]]:
     if "<!ENTITY" in document:  # a few of these can expand to gigabytes
         raise UserError(f"{name_of(path)}: the TMX file declares XML entities, which are not read. Export it without.")
     try:
@@ -73,7 +80,7 @@ def _read_tmx(path: Path, document: str) -> list[tuple[str, str]]:
         raise UserError(f"{name_of(path)}: expected two languages, found {languages}. Export one language pair.")
     declared = _language(next((header.get("srclang") for header in root.iter("header")), None))
     source, target = reversed(languages) if declared == languages[1] else languages
-    return [(unit.get(source, ""), unit.get(target, "")) for unit in units]
+    return [(unit.get(source, ""), unit.get(target, "")) for unit in units], [source, target]
 
 
 def _language(tag: str | None) -> str:

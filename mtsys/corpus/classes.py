@@ -8,6 +8,7 @@ import numpy as np
 from decoder.base.arrays import Array, Ragged
 from decoder.base.jit import helper, inline, kernel
 from decoder.base.stack import row
+from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Text
 from mtsys.corpus.trees import Trees
 
@@ -29,6 +30,11 @@ def tags_of(trees: Trees, text: Text) -> Text:
     return Text([trees.labels[label] for label in labels], Ragged(tags, text.sentences.starts))
 
 
+def target_tags(corpus: Corpus) -> Text | None:
+    """From a tag file, or else from the trees."""
+    return corpus.tags or (tags_of(corpus.trees, corpus.target) if corpus.trees else None)
+
+
 class _Neighbours(NamedTuple):
     """For each word, the other words on one side of it and how often."""
 
@@ -41,6 +47,7 @@ class _Clustering(NamedTuple):
     bigrams: Array  # of classes
     sizes: Array  # tokens in each class
     around: Array  # scratch: the classes before and after the word that is being moved
+    touched: Array  # scratch: the classes that are among those
 
 
 @inline
@@ -63,7 +70,7 @@ def _exchange(
     order: Array, sides: tuple[_Neighbours, _Neighbours], tokens: Array, doubled: Array, clustering: _Clustering
 ) -> int:
     """Move each word to the class that makes the text most likely. Returns how many moved."""
-    class_of, bigrams, sizes, around = clustering
+    class_of, bigrams, sizes, around, touched = clustering
     moved = 0
     for word in order:
         for side in range(2):
@@ -72,11 +79,14 @@ def _exchange(
             for position in range(*row(sides[side].words, word)):
                 around[side, class_of[sides[side].words.items[position]]] += sides[side].counts[position]
         _shift(clustering, class_of[word], tokens[word], doubled[word], -1)
-        best, best_gain = class_of[word], -np.inf
+        best, best_gain, neighbours = class_of[word], -np.inf, 0
+        for other in range(len(sizes)):
+            touched[neighbours] = other
+            neighbours += around[0, other] + around[1, other] > 0
         for own in range(len(sizes) - 1):  # the last class is the sentence boundary's
             gain = _gain(bigrams[own, own], around[0, own] + around[1, own] + doubled[word])
             gain += 1e-6 * (own == class_of[word]) - 2 * _gain(sizes[own], tokens[word])  # a tie is no move
-            for other in range(len(sizes)):
+            for other in touched[:neighbours]:
                 if other != own:
                     gain += _gain(bigrams[other, own], around[0, other]) + _gain(bigrams[own, other], around[1, other])
             if gain > best_gain:
@@ -104,7 +114,9 @@ def induce_classes(text: Text, count: int) -> Text:
 
     bigrams = np.zeros((count + 1, count + 1))
     np.add.at(bigrams, (class_of[first], class_of[second]), counts)
-    clustering = _Clustering(class_of, bigrams, np.bincount(class_of, tokens), np.zeros((2, count + 1)))
+    clustering = _Clustering(
+        class_of, bigrams, np.bincount(class_of, tokens), np.zeros((2, count + 1)), np.zeros(count + 2, np.int64)
+    )
     sides, doubled = (
         (neighbours(second, first), neighbours(first, second)),
         np.bincount(first, counts * (first == second)),

@@ -6,11 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged, record
+from decoder.base.arrays import Array, Ragged
 from decoder.base.errors import UserError
 from decoder.base.text import name_of, read_lines
-
-LINK = record(source=np.int32, target=np.int32, sure=np.bool_)
+from decoder.links import LINK
 
 _LINK = re.compile(r"[0-9]{1,9}[-?pP][0-9]{1,9}")
 _LINE = re.compile(rf"\s*(?:{_LINK.pattern}(?:\s+|$))*+")
@@ -25,6 +24,25 @@ def make_links(sentences: Array, sources: Array, targets: Array, rows: int, sure
     fresh = np.ones(len(order), bool)
     fresh[1:] = np.any([np.diff(column[order]) != 0 for column in (sentences, sources, targets)], axis=0)
     return Ragged.cut(links[order[fresh]], np.bincount(sentences[order[fresh]], minlength=rows))
+
+
+def _codes(links: Ragged) -> Array:
+    return links.owners.astype(np.int64) << 32 | links.items["source"] << 16 | links.items["target"]
+
+
+def also_in(links: Ragged, others: Ragged) -> Array:
+    """For each link, whether the others have it too."""
+    return np.isin(_codes(links), _codes(others))
+
+
+def link_columns(links: Ragged) -> Array:
+    """The sentences, source positions and target positions."""
+    return np.array([links.owners, links.items["source"], links.items["target"]])
+
+
+def linked_tokens(links: Ragged, source: Ragged, target: Ragged) -> tuple[Array, Array]:
+    """Where in the two texts each link's words are."""
+    return source.starts[links.owners] + links.items["source"], target.starts[links.owners] + links.items["target"]
 
 
 def read_links(path: Path, encoding: str = "utf-8") -> Ragged:

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,7 @@ class Corpus:
     kept: Array  # for each line of the files, whether it is here
     left_out: dict[str, int]  # by reason
     tags: Text | None = None  # of the target words
+    source_tags: Text | None = None
 
     def __len__(self) -> int:
         return len(self.source)
@@ -59,6 +61,21 @@ def _read_tags(path: Path, sentences: Sentences, text_path: Path, encoding: str)
     return Text.of(tags)
 
 
+class Annotations(NamedTuple):
+    """Files with a line, or a tree, for each pair."""
+
+    trees: Path | None = None
+    links: Path | None = None
+    tags: Path | None = None
+    source_tags: Path | None = None
+
+
+def read_pairs(source: Path, target: Path | None, encoding: str) -> tuple[Sentences, Sentences]:
+    """With no `target`, the first file holds both sides."""
+    sources, targets = read_parallel([source, target], encoding) if target else read_bitext(source, encoding)
+    return sources, targets
+
+
 def read_corpus(
     source: Path,
     target: Path | None = None,
@@ -66,18 +83,34 @@ def read_corpus(
     links: Path | None = None,
     encoding: str = "utf-8",
     max_length: int = MAX_LENGTH,
-    max_ratio: float = MAX_RATIO,
     tags: Path | None = None,
+    source_tags: Path | None = None,
 ) -> Corpus:
-    """With no `target`, the first file holds both sides."""
-    sources, targets = read_parallel([source, target], encoding) if target else read_bitext(source, encoding)
-    lengths = np.array([[len(sentence) for sentence in side] for side in (sources, targets)], np.int64)
-    parsed = read_trees(trees, targets, target or source, encoding) if trees else None
+    files = Annotations(trees, links, tags, source_tags)
+    return make_corpus(read_pairs(source, target, encoding), (source, target or source), files, encoding, max_length)
+
+
+def make_corpus(
+    pairs: tuple[Sentences, Sentences],
+    paths: tuple[Path, Path],
+    files: Annotations,
+    encoding: str,
+    max_length: int,
+    max_ratio: float = MAX_RATIO,
+    held_out: Array | None = None,
+) -> Corpus:
+    """`paths` are where the two sides came from. `held_out` marks the pairs that training must not see."""
+    (sources, targets), (source, target), (trees, links, *tag_files) = pairs, paths, files
+    lengths = np.array([[len(sentence) for sentence in side] for side in pairs], np.int64)
+    parsed = read_trees(trees, targets, target, encoding) if trees else None
     linked = read_links(links, encoding) if links else None
     if links and linked:
         check_same_length(source, len(sources), links, linked.rows)
         check_links(links, linked, *lengths)
-    tagged = _read_tags(tags, targets, target or source, encoding) if tags else None
+    tagged = [
+        _read_tags(path, side, origin, encoding) if path else None
+        for path, side, origin in zip(tag_files, (targets, sources), (target, source), strict=True)
+    ]
 
     shorter, longer = lengths.min(axis=0), lengths.max(axis=0)
     faults = {
@@ -86,6 +119,8 @@ def read_corpus(
         f"a length ratio above {max_ratio:g}": longer > max_ratio * shorter,
     }
     kept, left_out = np.ones(len(sources), bool), {}
+    if held_out is not None:
+        kept, left_out = ~held_out, {"a source that is held out for dev or test": int(held_out.sum())}
     for reason, faulty in faults.items():
         if len(lines := np.flatnonzero(kept & faulty)):
             log.warning("Pairs left out for %s: %d, the first on line %d.", reason, len(lines), lines[0] + 1)
@@ -100,4 +135,12 @@ def read_corpus(
         left_out["a failed parse (left out of tree rules only)"] = failed
     source_text, target_text = (Text.of(side[row] for row in rows) for side in (sources, targets))
     parsed, linked = parsed and parsed.take(rows), linked and linked.take(rows)
-    return Corpus(source_text, target_text, parsed, linked, kept, left_out, tagged.take(rows) if tagged else None)
+    return Corpus(
+        source_text,
+        target_text,
+        parsed,
+        linked,
+        kept,
+        left_out,
+        *(each.take(rows) if each else None for each in tagged),
+    )

@@ -42,6 +42,12 @@ def is_linked(before: Array, position: int) -> bool:
 
 
 @inline
+def is_tight(projection: Projection, start: int, end: int) -> bool:
+    """Whether a target span has links at both its edges."""
+    return is_linked(projection.before_target, start) and is_linked(projection.before_target, end - 1)
+
+
+@inline
 def unlinked_run(before: Array, position: int, step: int, length: int, most: int) -> int:
     count = 0
     while count < most and 0 <= position < length and not is_linked(before, position):

@@ -9,7 +9,7 @@ derivation has an empty row.
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -17,14 +17,36 @@ from decoder.base.arrays import Array, Ragged, ranges
 from decoder.base.files import Format, atomic
 from decoder.base.jit import inline, kernel
 from decoder.base.stack import row
-from mtsys.corpus.links import make_links
+from decoder.grammar.rules import ANY_NAME
+from decoder.translation import Tree
+from mtsys.corpus.links import link_columns, make_links
 from mtsys.corpus.parallel import Corpus
-from mtsys.corpus.trees import Trees
+from mtsys.corpus.trees import TOP_NAME, Trees
 
 Derivations = Trees
 Trace = list[dict[str, float]]
 
-_DERIVATIONS, _INDUCTION = Format("derivations", 1), Format("induction", 1)
+_DERIVATIONS, _ITG, _INDUCTION = Format("derivations", 1), Format("itg", 1), Format("induction", 1)
+
+
+ONE_LABEL, X = [ANY_NAME, TOP_NAME, "X"], 2  # the labels of a grammar with a single nonterminal
+STRAIGHT, INVERTED = 0, 1
+
+
+class Itg(NamedTuple):
+    """A bracketing ITG, a row for each rule: the two structural rules, which have no words, then the biterminals.
+
+    A rule's probability is its share of the counts.
+    """
+
+    source: Ragged
+    target: Ragged
+    counts: Array
+
+
+def without_spare_room(nodes: Ragged) -> Ragged:
+    """Samplers give each tree a row as long as it could ever grow."""
+    return Ragged.gather(nodes.items, nodes.starts[:-1], nodes.items["size"][nodes.starts[:-1]])
 
 
 def save_derivations(derivations: Derivations, folder: Path) -> None:
@@ -53,20 +75,40 @@ class Induction:
     links: Ragged
     traces: list[Trace] = field(default_factory=list)  # one for each chain
     heuristic: Derivations | None = None  # the GHKM derivations that a sampler started from
+    grammars: Sequence[Itg] = ()  # of an inducer that estimates its own: one for each iteration
 
     def save(self, folder: Path) -> None:
         for number, sample in enumerate(self.samples):
             save_derivations(sample, folder / f"sample{number}")
         if self.heuristic:
             save_derivations(self.heuristic, folder / "heuristic")
-        _INDUCTION.save(folder, {"samples": len(self.samples), "links": self.links, "traces": self.traces})
+        for number, grammar in enumerate(self.grammars):
+            _ITG.save(folder / f"grammar{number}", grammar._asdict())
+        sizes = {"samples": len(self.samples), "grammars": len(self.grammars)}
+        _INDUCTION.save(folder, {**sizes, "links": self.links, "traces": self.traces})
 
     @staticmethod
     def load(folder: Path) -> "Induction":
         fields = _INDUCTION.load(folder)
         samples = StoredDerivations([folder / f"sample{number}" for number in range(fields["samples"])])
         heuristic = Derivations(**_DERIVATIONS.load(folder / "heuristic")) if (folder / "heuristic").exists() else None
-        return Induction(samples, fields["links"], fields["traces"], heuristic)
+        grammars = [Itg(**_ITG.load(folder / f"grammar{number}")) for number in range(fields.get("grammars", 0))]
+        return Induction(samples, fields["links"], fields["traces"], heuristic, grammars)
+
+
+def tree_of(derivations: Derivations, row: int, words: Sequence[str]) -> Tree:
+    """One derivation over its target words, for showing."""
+    path: list[tuple[Tree, int]] = [(Tree(""), len(words) + 1)]
+    waiting = derivations.nodes.row(row).tolist()[::-1]
+    for position, word in enumerate(words):
+        while path[-1][1] <= position:
+            path.pop()
+        while waiting and waiting[-1][1] == position:
+            label, _, end, _, low, high = waiting.pop()
+            path[-1][0].children.append(tree := Tree(derivations.labels[label], (low, high) if low < high else None))
+            path.append((tree, end))
+        path[-1][0].children.append(word)
+    return cast(Tree, path[0][0].children[0])
 
 
 @inline
@@ -95,11 +137,13 @@ def implied_links(derivations: Derivations, corpus: Corpus) -> Ragged:
     first, end = (np.searchsorted(target_owner[by_owner], source_owner, side) for side in ("left", "right"))
     sources, targets = np.repeat(np.arange(len(source_owner)), end - first), by_owner[ranges(first, end - first)]
     rows = source.owners[sources]
-    links = [rows, sources - source.starts[rows], targets - target.starts[rows]]
+    links = np.array([rows, sources - source.starts[rows], targets - target.starts[rows]])
+    return with_links_of_underived(links, derivations, corpus)
+
+
+def with_links_of_underived(columns: Array, derivations: Derivations, corpus: Corpus) -> Ragged:
+    """The links in the columns, and the corpus's own for the pairs that have no derivation."""
     if corpus.links:
         kept = corpus.links.keep(derivations.nodes.lengths[corpus.links.owners] == 0)
-        links = [
-            np.append(*parts)
-            for parts in zip(links, (kept.owners, kept.items["source"], kept.items["target"]), strict=True)
-        ]
-    return make_links(links[0], links[1], links[2], source.rows)
+        columns = np.hstack([columns, link_columns(kept)])
+    return make_links(columns[0], columns[1], columns[2], len(corpus))

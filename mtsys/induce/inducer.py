@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Induction
 from mtsys.settings import Settings
+from mtsys.workers import ALONE, Workers
 
 TRACE_FILE = "trace.jsonl"
 
@@ -14,7 +15,7 @@ TRACE_FILE = "trace.jsonl"
 class Run(NamedTuple):
     folder: Path  # for the trace, checkpoints and samples
     seed: int = 0
-    jobs: int = 1
+    workers: Workers = ALONE
 
 
 class Inducer(NamedTuple):
@@ -22,3 +23,5 @@ class Inducer(NamedTuple):
     induce: Callable[[Corpus, Any, Run], Induction]
     needs_trees: bool
     rule_defaults: Mapping[str, Any] = {}  # where they differ from those of RuleSettings
+    binary: bool = False  # whether its own rules join any two neighbouring spans, as an ITG's do
+    own_grammars: bool = False  # whether it estimates a grammar at each iteration, of which a recipe chooses one

@@ -84,7 +84,7 @@ def _discounts(counts: Array) -> Array | None:
     return np.append(0, discounts) if (discounts > 0).all() else None
 
 
-def estimate(text: Text, order: int) -> NgramModel:
+def estimate(text: Text, order: int, quiet: bool = False) -> NgramModel:
     if not 1 <= order <= MAX_ORDER:
         raise UserError(f"The order is {order}. KenLM and the decoder take orders from 1 to {MAX_ORDER}.")
     if not text.words:
@@ -105,7 +105,7 @@ def estimate(text: Text, order: int) -> NgramModel:
         lower = (counts - discount) / totals[ngrams.context] + backoff[ngrams.context] * lower[ngrams.suffix]
         probabilities.append(lower)
         backoffs.append(backoff)
-    if fallen_back:
+    if fallen_back and not quiet:
         log.warning(
             "Too few rare n-grams to estimate discounts for order %s; using 0.5, 1, 1.5.", ", ".join(fallen_back)
         )

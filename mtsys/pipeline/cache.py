@@ -3,6 +3,7 @@
 import hashlib
 import json
 import logging
+import shutil
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,10 +12,10 @@ from typing import Any
 
 import filelock
 import numpy as np
-from pydantic import BaseModel
 
 from decoder.base.errors import UserError
 from decoder.base.files import PARTIAL, Format, remove
+from mtsys.settings import Settings
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +29,7 @@ def fingerprint(*values: Any) -> str:
         if isinstance(value, np.ndarray):  # a record's padding is arbitrary, so take it field by field
             columns = [value[name] for name in value.dtype.names] if value.dtype.names else [value]
             return [hashlib.sha256(np.ascontiguousarray(column).data).hexdigest() for column in columns]
-        return value.model_dump() if isinstance(value, BaseModel) else vars(value)
+        return value.key() if isinstance(value, Settings) else vars(value)
 
     return hashlib.sha256(json.dumps(values, default=plain, sort_keys=True).encode()).hexdigest()[:16]
 
@@ -38,6 +39,7 @@ def exclusive(folder: Path) -> Iterator[None]:
     """Hold an output folder. The system frees the lock when a process dies, so none is ever stale."""
     if folder.is_file():
         raise UserError(f"{folder} is a file. Give --out a folder.")
+    existed = folder.exists()
     folder.mkdir(parents=True, exist_ok=True)
     try:
         lock = filelock.FileLock(folder / ".lock").acquire(timeout=0)
@@ -48,7 +50,12 @@ def exclusive(folder: Path) -> Iterator[None]:
     with lock:
         for leftover in list(folder.rglob(f".*{PARTIAL}")):
             remove(leftover)
-        yield
+        try:
+            yield
+        except UserError:
+            if all(path.name == ".lock" for path in folder.iterdir()) and not existed:
+                shutil.rmtree(folder, ignore_errors=True)  # a mistake in the input leaves nothing behind
+            raise
 
 
 class Step:
@@ -83,10 +90,20 @@ class Step:
         if not self.done:
             for step in self.needs:
                 step.run()
-            unfinished, began = self.folder.with_suffix(".unfinished"), time.monotonic()
-            unfinished.mkdir(parents=True, exist_ok=True)
-            self._build(unfinished)
-            _FORMAT.save(unfinished, {"seconds": time.monotonic() - began})
-            unfinished.replace(self.folder)
-            log.info("%s: %.1f s", self.title, self.seconds)
+            self.folder.parent.mkdir(parents=True, exist_ok=True)
+            # On a cluster, a worker that is given up for dead may still be at work on this step.
+            with filelock.FileLock(self.folder.with_name(f".{self.key}.lock")):
+                if not self.done:
+                    self._finish()
         return self.folder
+
+    def _finish(self) -> None:
+        unfinished, began = self.folder.with_suffix(".unfinished"), time.monotonic()
+        unfinished.mkdir(exist_ok=True)
+        self._build(unfinished)
+        _FORMAT.save(unfinished, {"seconds": time.monotonic() - began})
+        unfinished.replace(self.folder)
+        self.announce()
+
+    def announce(self) -> None:
+        log.info("%s: %.1f s", self.title, self.seconds)

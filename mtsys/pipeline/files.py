@@ -10,7 +10,8 @@ import platformdirs
 from decoder.base.errors import UserError
 from decoder.base.files import write_lines
 from decoder.base.text import read_lines
-from mtsys.pipeline.recipe import WITHOUT_A_PARSER, Download, Recipe
+from mtsys.corpus.trees import WITHOUT_A_PARSER
+from mtsys.pipeline.recipe import Download, Recipe
 
 log = logging.getLogger(__name__)
 
@@ -37,15 +38,14 @@ def _fetch(download: Download, name: str) -> Path:
     return plain
 
 
-def corpus_folder(recipe: Recipe, data: Path | None) -> Path:
-    """Paths are relative to `data`, or else to the recipe."""
-    folder, download = data or recipe.path.parent, recipe.download
+def corpus_folder(recipe: Recipe) -> Path:
+    folder, download = recipe.data or recipe.path.parent, recipe.download
     return folder / download.folder if download and (folder / download.folder).is_dir() else folder
 
 
-def locate(recipe: Recipe, names: Iterable[str], data: Path | None) -> dict[str, Path]:
-    folder, download = corpus_folder(recipe, data), recipe.download
-    paths = {name: folder / Path(name).expanduser() for name in names}
+def locate(recipe: Recipe, names: Iterable[str]) -> dict[str, Path]:
+    folder, download = corpus_folder(recipe), recipe.download
+    paths = {name: (folder / Path(name).expanduser()).absolute() for name in names}
     missing = [name for name, path in paths.items() if not path.exists()]
     for name in missing:
         if not download or name not in download.files:

@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -17,16 +17,19 @@ from decoder.search.settings import SearchSettings
 from mtsys.align.symmetrise import Symmetrisation
 from mtsys.align.train import HMM_ITERATIONS, MODEL1_ITERATIONS
 from mtsys.corpus.parallel import MAX_LENGTH, MAX_RATIO
+from mtsys.corpus.trees import WITHOUT_A_PARSER
 from mtsys.induce.table import INDUCERS, find_inducer
+from mtsys.pipeline.discover import corpus_table
+from mtsys.rescore.rescorer import RescoreSettings
 from mtsys.rules.extract import RuleSettings
-from mtsys.settings import DecoderSettings, Settings, apply_overrides
-from mtsys.tune.mert import TuneSettings
+from mtsys.settings import DecoderSettings, Settings, added, apply_overrides
+from mtsys.tune.loop import TuneSettings
 
 VERSION = 1
-WITHOUT_A_PARSER = 'With no parser, use induce = "utree" with classes = "induced", or rules = "hiero".'
-
+FILE_NAME = "recipe.toml"  # what `mtsys init` writes, and what naming a folder means
 _PACKAGE = Path(__file__).parent.parent
 _SHIPPED = next(folder for folder in (_PACKAGE / "recipes", _PACKAGE.parent / "recipes") if folder.is_dir())
+_ITG_SPLITS = 20  # with a rule X -> X X, where a span is split is most of the search
 _SYSTEM_NAME = re.compile(r"[^/\\\x00-\x1f.][^/\\\x00-\x1f]{0,59}")
 
 
@@ -36,6 +39,7 @@ class TrainFiles(Settings):
     pairs: str | None = None
     trees: str | None = None
     tags: str | None = None
+    source_tags: str | None = None
     alignment: str | None = None
 
     @model_validator(mode="after")
@@ -46,19 +50,36 @@ class TrainFiles(Settings):
 
 
 class HeldOutFiles(Settings):
-    source: str
-    references: list[str] = Field(min_length=1)
+    source: str | None = None
+    references: list[str] = []
+    pairs: str | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if bool(self.source) != bool(self.references) or bool(self.source) == bool(self.pairs):
+            raise ValueError("give `source` and a list of `references`, or else `pairs` for one file with both sides.")
+        return self
+
+    @property
+    def names(self) -> list[str]:
+        return [str(self.source or self.pairs), *self.references]
 
 
 class CorpusSettings(Settings):
-    tokenize: Literal["none"] = "none"
+    tokenize: Literal["none", "moses"] = "none"
+    languages: list[Annotated[str, Field(pattern="^[a-z]{2,3}$")]] | None = Field(
+        default=None, min_length=2, max_length=2
+    )
+    truecase: bool = True
+    parser: str | None = None
     generate: Literal["demo", "levenberg"] | None = None
     encoding: str = "utf-8"
     max_length: int = Field(default=MAX_LENGTH, ge=1, le=1000)
     max_ratio: float = Field(default=MAX_RATIO, ge=1)
+    held_out: int = Field(default=1000, ge=1)
     train: TrainFiles
-    dev: HeldOutFiles
-    test: HeldOutFiles
+    dev: HeldOutFiles | None = None
+    test: HeldOutFiles | None = None
 
 
 class RemoteFile(Settings):
@@ -82,6 +103,19 @@ class AlignSettings(Settings):
 
 class LmSettings(Settings):
     order: int = Field(default=5, ge=1, le=MAX_ORDER)
+    text: list[str] = added([])
+    file: str | None = added(None)
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.text and self.file:
+            raise ValueError("give `text` to estimate a model, or `file` to use one as it is, and not both.")
+        return self
+
+
+class MorphologySettings(Settings):
+    split_below: int = Field(default=0, ge=0)
+    nearest: bool = False
 
 
 class TuneRuns(TuneSettings):
@@ -94,6 +128,8 @@ _SECTIONS: dict[str, type[Settings]] = {
     "lm": LmSettings,
     "tune": TuneRuns,
     "decoder": DecoderSettings,
+    "morphology": MorphologySettings,
+    "rescore": RescoreSettings,
 }
 
 
@@ -108,6 +144,8 @@ class _Document(Settings):
     lm: dict[str, Any] = {}
     tune: dict[str, Any] = {}
     decoder: dict[str, Any] = {}
+    morphology: dict[str, Any] = {}
+    rescore: dict[str, Any] = {}
 
 
 @dataclass(frozen=True)
@@ -120,6 +158,13 @@ class System:
     lm: LmSettings
     tune: TuneRuns
     search: SearchSettings
+    morphology: MorphologySettings
+    rescore: RescoreSettings
+
+    @property
+    def own_grammars(self) -> bool:
+        """Whether it decodes with one of the grammars that its inducer estimates."""
+        return self.induce is not None and INDUCERS[self.induce].own_grammars and self.rules.rules == "minimal"
 
     @property
     def needs_trees(self) -> bool:
@@ -134,10 +179,15 @@ class System:
 @dataclass(frozen=True)
 class Recipe:
     path: Path
+    data: Path | None  # the folder of the corpus, if that is not the recipe's
     seed: int
     corpus: CorpusSettings
     download: Download | None
     systems: list[System]  # the first is the baseline
+
+    @property
+    def name(self) -> str:
+        return self.path.resolve().parent.name if self.path.name == FILE_NAME else self.path.stem
 
 
 def shipped_recipes() -> dict[str, Path]:
@@ -180,15 +230,20 @@ def _system(name: str, values: dict[str, Any], document: _Document, path: Path) 
         shared, own = getattr(document, section), values.get(section, {})
         kind.parse(shared, f"{path}, {section}")
         sections[section] = kind.parse(shared | own if isinstance(own, dict) else own, f"{where}.{section}")
-    search = SearchSettings(**sections.pop("decoder").model_dump())
+    joins_freely = rules.rules == "phrases" or (induce and INDUCERS[induce].binary and not rules.from_links)
+    defaults = {"split_limit": _ITG_SPLITS} if joins_freely else {}
+    search = SearchSettings(**defaults | sections.pop("decoder").model_dump(exclude_unset=True))
     system = System(name, induce, induction, rules, search=search, **sections)
-    if system.needs_trees and not document.corpus.train.trees:
-        raise UserError(f'{where} needs target trees. Add trees = "FILE" to corpus.train. {WITHOUT_A_PARSER}')
+    if system.needs_trees and not (document.corpus.train.trees or document.corpus.parser):
+        advice = 'Add trees = "FILE" to corpus.train, or a spaCy model as corpus.parser = "en_core_web_sm"'
+        raise UserError(f"{where} needs target trees. {advice}. {WITHOUT_A_PARSER}")
     return system
 
 
 def _read_toml(name: str | Path, folder: Path = Path()) -> tuple[Path, dict[str, Any]]:
     path, shipped = folder / name, shipped_recipes()
+    if (path / FILE_NAME).is_file():
+        path /= FILE_NAME
     if not path.is_file():
         if str(name) not in shipped:
             raise UserError(f"{name} is neither a recipe file nor a shipped recipe. {suggestion(str(name), shipped)}")
@@ -202,16 +257,23 @@ def _read_toml(name: str | Path, folder: Path = Path()) -> tuple[Path, dict[str,
     return path, values
 
 
-def read_recipe(name: str | Path, overrides: Sequence[str] = ()) -> Recipe:
-    """`name` is a path, or the name of a shipped recipe."""
-    path, values = _read_toml(name)
-    if "extends" in values:
-        _, inherited = _read_toml(str(values["extends"]), path.parent)
+def read_recipe(name: str | Path, overrides: Mapping[str, Any] | None = None, data: Path | None = None) -> Recipe:
+    """`name` is a path, or the name of a shipped recipe. One that names no corpus takes what is in its folder."""
+    (path, values), overrides = _read_toml(name), overrides or {}
+    if parent := overrides.get("extends", values.get("extends")):
+        _, inherited = _read_toml(str(parent), path.parent)
         if "extends" in inherited:
             raise UserError(f"{path}: the recipe that it extends itself extends another. Name that one instead.")
         values = inherited | values
-    document = _Document.parse(apply_overrides(values, overrides), str(path))
+    values = apply_overrides(values, overrides)
+    if isinstance(corpus := values.get("corpus", {}), dict) and not difflib.get_close_matches("train", corpus):
+        _Document.parse(
+            values | {"corpus": {"train": {"pairs": ""}} | corpus}, str(path)
+        )  # its own mistakes come first
+        data = data or (Path() if path.parent == _SHIPPED else path.parent)
+        values["corpus"] = corpus_table(data, corpus)
+    document = _Document.parse(values, str(path))
     if len({name.casefold() for name in document.systems}) < len(document.systems):
         raise UserError(f"{path}: two system names differ only in case, and could share a folder. Rename one.")
     systems = [_system(name, values, document, path) for name, values in document.systems.items()]
-    return Recipe(path, document.seed, document.corpus, document.download, systems)
+    return Recipe(path, data, document.seed, document.corpus, document.download, systems)

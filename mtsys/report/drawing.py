@@ -3,9 +3,18 @@
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from html import escape
 from typing import Any
 
 _LEVEL, _LINK_HEIGHT, _MARGIN = 28, 56, 14
+_STYLES = {
+    "all": 'text-anchor="middle" font-family="sans-serif" style="background: #fff"',
+    "word": 'font-size="13"',
+    "rule": 'font-size="11" font-weight="700"',
+    "inner": 'font-size="11" fill="#888"',
+    "branch": 'stroke="#999"',
+    "link": 'stroke="#0072b2" stroke-dasharray="3 2"',
+}
 
 
 def _width(text: str) -> float:
@@ -14,22 +23,29 @@ def _width(text: str) -> float:
 
 
 @dataclass
-class Drawing:
-    """Shapes for the template, which escapes the text."""
-
+class _Drawing:
     width: float = 0
     height: float = 0
     texts: list[tuple[float, float, str, str]] = field(default_factory=list)  # x, y, class, text
     lines: list[tuple[float, float, float, float, str]] = field(default_factory=list)
+
+    def svg(self) -> str:
+        lines = (
+            f'<line x1="{x1:.1f}" y1="{y1}" x2="{x2:.1f}" y2="{y2}" {_STYLES[kind]}/>'
+            for x1, y1, x2, y2, kind in self.lines
+        )
+        texts = (f'<text x="{x:.1f}" y="{y}" {_STYLES[kind]}>{escape(text)}</text>' for x, y, kind, text in self.texts)
+        size = f'width="{self.width:.0f}" height="{self.height}"'
+        return f'<svg xmlns="http://www.w3.org/2000/svg" {size} {_STYLES["all"]}>{"".join([*lines, *texts])}</svg>'
 
 
 def _height(node: Any) -> int:
     return 0 if isinstance(node, str) else 1 + max(map(_height, node["children"]), default=0)
 
 
-def draw_derivation(tree: dict[str, Any], source: Sequence[str], links: Sequence[Sequence[int]]) -> Drawing:
-    """`tree` is a `decoder.translation.Tree` as a dictionary."""
-    drawing, word_xs = Drawing(), []
+def draw_derivation(tree: dict[str, Any], source: Sequence[str], links: Sequence[Sequence[int]]) -> str:
+    """As SVG. `tree` is a `decoder.translation.Tree` as a dictionary."""
+    drawing, word_xs = _Drawing(), []
     baseline = _MARGIN + _LEVEL * _height(tree)
 
     def place(node: Any, least_width: float) -> tuple[float, float]:
@@ -57,4 +73,4 @@ def draw_derivation(tree: dict[str, Any], source: Sequence[str], links: Sequence
         drawing.texts.append((x + room / 2, baseline + _LINK_HEIGHT, "word", word))
         x += room
     drawing.lines += [(word_xs[j], baseline + 5, source_xs[i], baseline + _LINK_HEIGHT - 15, "link") for i, j in links]
-    return drawing
+    return drawing.svg()

@@ -7,6 +7,7 @@ from typing import Any
 
 import jinja2
 import numpy as np
+from markupsafe import Markup
 
 from decoder.base.files import write_lines
 from mtsys.evaluate.bleu import ORDER, References, bleu
@@ -17,13 +18,19 @@ from mtsys.report.plots import COLOURS, curves, histogram
 from mtsys.rules.inspect import grammar_difference
 
 _TRACED = {"log_prob": "log probability", "rule_types": "rule types", "frontier_nodes": "frontier nodes"}
+_BY_ITERATION = {
+    "dev_bleu": ("dev BLEU", 1),
+    "dev_nist": ("dev NIST", 1),
+    "rule_types": ("rules (thousands)", 1e3),
+    "description_length": ("description length (Mbit)", 1e6),
+}
 _TOP_RULES = 10
 _EXAMPLES_EACH_WAY = 2
 _LONGEST_EXAMPLE = 60  # words; a wider tree cannot be read
 
 
 def _sentence_bleu(plan: Plan, scorer: References) -> Any:
-    statistics = scorer.statistics(plan.hypotheses(plan.best_run()))
+    statistics = scorer.statistics(plan.hypotheses(plan.best_run))
     statistics[:, 1:ORDER] += 1  # Lin and Och's (2004) smoothing
     statistics[:, ORDER + 1 : -1] += 1
     return bleu(statistics)
@@ -31,10 +38,10 @@ def _sentence_bleu(plan: Plan, scorer: References) -> Any:
 
 def _examples(baseline: Plan, plan: Plan) -> list[dict[str, Any]]:
     """The test sentences that each of the two systems wins by most. Alone, a system shows its first few."""
-    source, *references = plan.experiment.test
+    source, *references = plan.test
     scorer, shown = References(references), dict.fromkeys([baseline, plan])
     scores = {each: _sentence_bleu(each, scorer) for each in shown}
-    analyses = {each: each.output(each.best_run())["analyses"] for each in shown}
+    analyses = {each: each.output(each.best_run)["analyses"] for each in shown}
     gains = scores[plan] - scores[baseline]
     ranked = [n for n in np.argsort(-gains, kind="stable").tolist() if 0 < len(source[n]) <= _LONGEST_EXAMPLE]
     wins, losses = [n for n in ranked if gains[n] > 0], [n for n in reversed(ranked) if gains[n] < 0]
@@ -48,7 +55,11 @@ def _examples(baseline: Plan, plan: Plan) -> list[dict[str, Any]]:
             "line": n + 1,
             "references": [" ".join(reference[n]) for reference in references],
             "outputs": [
-                (each.system.name, scores[each][n], draw_derivation(source=source[n], **analyses[each][n]))
+                (
+                    each.system.name,
+                    scores[each][n],
+                    Markup(draw_derivation(source=each.test[0][n], **analyses[each][n])),
+                )
                 for each in shown
             ],
         }
@@ -59,7 +70,7 @@ def _examples(baseline: Plan, plan: Plan) -> list[dict[str, Any]]:
 def _curves(plans: Sequence[Plan], colours: Sequence[str]) -> list[Any]:
     coloured = list(zip(colours, plans, strict=True))
     tuning = [(colour, plan.tuning(run).curve) for colour, plan in coloured for run in range(len(plan.tunings))]
-    plots = [curves(tuning, "MERT iteration", "dev BLEU", 0)]
+    plots = [curves(tuning, "tuning iteration", "dev BLEU", 0)]
     inductions = {plan.induce[0].key: (colour, plan.induction()) for colour, plan in reversed(coloured) if plan.induce}
     traces = [(colour, trace) for colour, induction in inductions.values() if induction for trace in induction.traces]
     for key, label in _TRACED.items():
@@ -67,8 +78,21 @@ def _curves(plans: Sequence[Plan], colours: Sequence[str]) -> list[Any]:
             (colour, [line[key] / 1000 for line in trace]) for colour, trace in traces if trace and key in trace[0]
         ]
         if lines:
-            plots.append(curves(lines, "sampling iteration", f"{label} (thousands)", 1))
+            plots.append(curves(lines, "iteration", f"{label} (thousands)", 1))
     return plots
+
+
+def _iteration_curves(results: dict[str, Any], colours: Sequence[str]) -> list[Any]:
+    """Saers and Wu's Figures 1 and 2."""
+    shown = [
+        (colour, each["iterations"])
+        for colour, each in zip(colours, results["systems"].values(), strict=True)
+        if "iterations" in each
+    ]
+    return [
+        curves([(colour, [line[key] / unit for line in lines]) for colour, lines in shown], "iteration", label, 1)
+        for key, (label, unit) in (_BY_ITERATION.items() if shown else ())
+    ]
 
 
 def _histograms(statistics: Sequence[dict[str, Any] | None], colours: Sequence[str]) -> list[Any]:
@@ -98,6 +122,7 @@ def write_report(path: Path, title: str, results: dict[str, Any], plans: Sequenc
         colours=dict(zip(results["systems"], colours, strict=True)),
         kinds=list(dict.fromkeys(kind for system in results["systems"].values() for kind in system["seconds"])),
         curves=_curves(plans, colours),
+        iteration_curves=_iteration_curves(results, colours),
         histograms=_histograms(statistics, colours),
         minimal_histograms=_histograms([each.get("derivations") for each in statistics], colours),
         comparisons=comparisons,

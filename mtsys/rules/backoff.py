@@ -21,4 +21,4 @@ def with_label_backoff(rules: Rules, corpus: Corpus, smoothing: Smoothing) -> Ru
     merged = replace(merged, counts=np.bincount(group, rules.counts[order]).astype(np.float32))
     variables = merged.source.sums(merged.source.items < 0)
     merged = with_features(merged, corpus, smoothing, {LABEL_BACKOFF: variables})
-    return joined(rules, taken(merged, np.flatnonzero((variables > 0) & (merged.source.lengths > 1))))
+    return joined([rules, taken(merged, np.flatnonzero((variables > 0) & (merged.source.lengths > 1)))])

@@ -3,6 +3,7 @@
 A rule is a root node and a set of `joined` nodes below it: nodes that would be variables, but are taken inside.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from decoder.grammar.rules import CLOSE, LEAF
 from mtsys.corpus.projection import Projection, prepare, unlinked_run
 from mtsys.corpus.trees import NODE
 from mtsys.induce.derivations import starts_rule
-from mtsys.rules.counter import Bitext, Counter, Pair, add_rule, finish_sentence, pair_at, start_sentence
+from mtsys.rules.counter import Bitext, Counter, Extractor, Pair, add_rule, finish_sentence, pair_at, start_sentence
 
 MAX_SCOPE = 3  # of composed rules (Hopkins and Langmead 2010)
 
@@ -161,7 +162,7 @@ def _add_spmt(
 
 
 @kernel
-def extract_from_derivations(
+def _extract(
     nodes: Ragged, limits: Composition, weight: float, scratch: Scratch, bitext: Bitext, counter: Counter, todo: Array
 ) -> None:
     for sentence in range(todo[0], todo[1]):
@@ -179,3 +180,7 @@ def extract_from_derivations(
                     _add_spmt(counter, pair, tree, root, scratch, limits, since)
         finish_sentence(counter, weight)
         todo[0] += 1
+
+
+def derivation_extractor(limits: Composition, weight: float, nodes: Ragged, longest: int) -> Extractor:
+    return partial(_extract, nodes, limits, weight, Scratch.of(nodes, longest))

@@ -4,7 +4,7 @@ An extractor describes a rule as a bispan with holes. Rules are the same if thei
 are. A rule keeps the links and the tree fragment of its first instance.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,20 +12,22 @@ import numpy as np
 from decoder.base.arrays import Array, Ragged, record
 from decoder.base.hashing import MISSING, SEED, Index, lookup, mix, setdefault
 from decoder.base.jit import helper, inline
-from decoder.base.stack import Full, Stack, claim, grown, items_of, push, reserve
-from decoder.grammar.rules import Rules
-from mtsys.corpus.parallel import Corpus
+from decoder.base.stack import Stack, claim, items_of, push, reserve, with_room
 from mtsys.corpus.trees import NODE
-from mtsys.progress import track
 
-_RULE = record(count=np.float64, lhs=np.int32, source=np.int64, target=np.int64, links=np.int64, fragment=np.int64)
-_BATCH = 2000
+_RULE = record(
+    key=np.uint64, count=np.float64, lhs=np.int32, source=np.int64, target=np.int64, links=np.int64, fragment=np.int64
+)
 
 
 class Bitext(NamedTuple):
     source: Ragged
     target: Ragged
     links: Ragged
+
+    @property
+    def longest(self) -> int:
+        return int(max(self.source.lengths.max(), self.target.lengths.max()))
 
 
 class Pair(NamedTuple):
@@ -115,47 +117,33 @@ def add_rule(counter: Counter, pair: Pair, root: Any) -> int:
                 push(counter.links, places[1, link.target])
         number = setdefault(counter.numbers, key, reserve(counter.rules, 1))
         rule = counter.rules.items[claim(counter.rules, 1)]
-        rule.lhs, rule.source, rule.target = root.label, source.fill.count, target.fill.count
+        rule.key, rule.lhs, rule.source, rule.target = key, root.label, source.fill.count, target.fill.count
         rule.links, rule.fragment = counter.links.fill.count, counter.fragments.fill.count
     _discard(counter)
     return number
 
 
-class RuleCounts:
-    """Runs extractors over a corpus, and holds what they have counted."""
+Extractor = Callable[[Bitext, Counter, Array], None]  # given a range of sentences, it advances the start past each
 
-    def __init__(self, corpus: Corpus) -> None:
-        assert corpus.links
-        self._corpus, self._bitext = corpus, Bitext(corpus.source.sentences, corpus.target.sentences, corpus.links)
-        source, target, links, fragments, found = (Stack.of(np.int32) for _ in range(5))
-        rules, places = Stack.of(_RULE), np.zeros((2, corpus.longest), np.int64)
-        self._counter = Counter(rules, source, target, links, fragments, Index.of(), found, Stack.of(NODE), places)
-        rules.fill.count = 1
 
-    def add(self, extract: Callable[[Bitext, Counter, Array], None]) -> None:
-        """`extract` is given a range of sentences, and advances its start as it finishes each."""
-        starts = range(0, len(self._corpus), _BATCH)
-        for start in track(starts, "Extracting rules", len(starts)):
-            remaining = np.array([start, min(start + _BATCH, len(self._corpus))])
-            while remaining[0] < remaining[1]:
-                try:
-                    extract(self._bitext, self._counter, remaining)
-                except Full:
-                    self._counter = grown(self._counter)
-
-    def rules(self, labels: list[str]) -> Rules:
-        """With counts and no features."""
-        counter, ends = self._counter, self._counter.rules.used
-        return Rules(
-            self._corpus.source.words,
-            self._corpus.target.words,
-            labels,
-            feature_names=[],
-            lhs=ends["lhs"][1:].copy(),
-            source=Ragged(counter.source.used, ends["source"].copy()),
-            target=Ragged(counter.target.used, ends["target"].copy()),
-            features=np.zeros((len(ends) - 1, 0), np.float32),
-            counts=ends["count"][1:].astype(np.float32),
-            links=Ragged(counter.links.used, ends["links"].copy()),
-            fragments=Ragged(counter.fragments.used, ends["fragment"].copy()),
-        )
+def count_rules(bitext: Bitext, extractors: Iterable[Extractor]) -> dict[str, Any]:
+    """The arrays of a rule table, with counts and no features, and each rule's hash as `keys`."""
+    source, target, links, fragments, found = (Stack.of(np.int32) for _ in range(5))
+    rules, places = Stack.of(_RULE), np.zeros((2, bitext.longest), np.int64)
+    counter, rules.fill.count = (
+        Counter(rules, source, target, links, fragments, Index.of(), found, Stack.of(NODE), places),
+        1,
+    )
+    for extract in extractors:
+        todo = np.array([0, bitext.source.rows])
+        counter = with_room(counter, lambda counter: extract(bitext, counter, todo))  # noqa: B023
+    ends = counter.rules.used
+    return {
+        "keys": ends["key"][1:].copy(),
+        "lhs": ends["lhs"][1:].copy(),
+        "counts": ends["count"][1:].copy(),
+        "source": Ragged(counter.source.used, ends["source"].copy()),
+        "target": Ragged(counter.target.used, ends["target"].copy()),
+        "links": Ragged(counter.links.used, ends["links"].copy()),
+        "fragments": Ragged(counter.fragments.used, ends["fragment"].copy()),
+    }

@@ -1,28 +1,31 @@
 """From derivations or word links to the grammar that the decoder gets."""
 
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.errors import UserError
+from decoder.base.spill import Spill
 from decoder.grammar.rules import Rules
 from decoder.grammar.store import Grammar
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.trees import NODE, TOP
-from mtsys.induce.derivations import Derivations, Induction
+from mtsys.induce.derivations import Induction
 from mtsys.rules.backoff import with_label_backoff
-from mtsys.rules.compose import Composition, Scratch, extract_from_derivations
-from mtsys.rules.counter import RuleCounts
-from mtsys.rules.features import Smoothing, unknown_word_rules, with_features
-from mtsys.rules.hiero import PhraseLimits, Phrases, extract_hierarchical, with_label_names
-from mtsys.settings import Settings
+from mtsys.rules.compose import Composition, derivation_extractor
+from mtsys.rules.features import Smoothing, unknown_word_rules, with_features, with_probability
+from mtsys.rules.hiero import PhraseLimits, phrase_extractor, with_label_names
+from mtsys.rules.itg import itg_rules, with_joining_rules
+from mtsys.rules.shards import Source, count_in_shards
+from mtsys.settings import Settings, added
+from mtsys.workers import ALONE, Workers
 
 
 class RuleSettings(Settings):
-    rules: Literal["minimal", "composed", "hiero", "samt"] = "minimal"
+    rules: Literal["minimal", "composed", "hiero", "samt", "phrases"] = "minimal"
     compose: int = Field(default=3, ge=1, le=8)
     spmt: int = Field(default=5, ge=0, le=20)
     unary: Literal["keep", "compose"] = "compose"
@@ -33,63 +36,66 @@ class RuleSettings(Settings):
     backoff: bool = False
     smoothing: Smoothing = "kneser-ney"
     filter: bool = False
+    features: Literal["all", "probability"] = added("all")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _phrase_defaults(cls, values: Any) -> Any:
+        return {"max_phrase": 7, "loose": 2, **values} if values.get("rules") == "phrases" else values
 
     @property
     def from_links(self) -> bool:
-        return self.rules in ("hiero", "samt")
+        return self.rules in ("hiero", "samt", "phrases")
 
 
 def count_derivation_rules(
-    corpus: Corpus, induction: Induction, settings: RuleSettings
+    corpus: Corpus, induction: Induction, settings: RuleSettings, workers: Workers = ALONE
 ) -> tuple[Rules, dict[str, Array]]:
     """The rules with their counts, and the features that say where each came from."""
     max_rules, max_phrase = (settings.compose, settings.spmt) if settings.rules == "composed" else (1, 0)
-    limits, counts = Composition(max_rules, max_phrase, settings.unary == "keep", settings.widen), RuleCounts(corpus)
-
-    def count(derivations: Derivations, weight: float) -> Rules:
-        counts.add(
-            partial(
-                extract_from_derivations,
-                derivations.nodes,
-                limits,
-                weight,
-                Scratch.of(derivations.nodes, corpus.longest),
-            )
-        )
-        return counts.rules(derivations.labels)
-
-    heuristic = induction.heuristic if settings.pool else None
-    share = 0.5 if heuristic else 1.0
-    for sample in induction.samples:
-        rules = count(sample, share / len(induction.samples))
-    if not heuristic:
-        return rules, {}
-    before, rules = rules.counts, count(heuristic, share)
-    sampled = np.pad(before, (0, len(rules) - len(before)))
-    return rules, {"OnlySampled": rules.counts == sampled, "OnlyHeuristic": sampled == 0}
+    limits = Composition(max_rules, max_phrase, settings.unary == "keep", settings.widen)
+    origins = [list(induction.samples), *([[induction.heuristic]] if settings.pool and induction.heuristic else [])]
+    sources = [
+        Source(partial(derivation_extractor, limits, 1 / len(origins) / len(samples)), [each.nodes for each in samples])
+        for samples in origins
+    ]
+    rules, found_in = count_in_shards(corpus, sources, origins[-1][-1].labels, workers)
+    return rules, {"OnlySampled": ~found_in[1], "OnlyHeuristic": ~found_in[0]} if len(origins) > 1 else {}
 
 
-def _count_phrase_rules(corpus: Corpus, settings: RuleSettings) -> Rules:
-    limits, counts = PhraseLimits(settings.max_phrase, settings.loose), RuleCounts(corpus)
+def _count_phrase_rules(corpus: Corpus, settings: RuleSettings, workers: Workers) -> Rules:
+    limits = PhraseLimits(settings.max_phrase, settings.loose, settings.rules != "phrases")
     labels, nodes = [], Ragged(np.zeros(0, NODE), np.zeros(len(corpus) + 1, np.int64))
     if settings.rules == "samt" and corpus.trees:
         labels, nodes = corpus.trees.labels, corpus.trees.nodes
-    counts.add(partial(extract_hierarchical, nodes, len(labels), limits, Phrases.of(corpus.longest, limits)))
-    return with_label_names(counts.rules([]), labels)
+    rules, _ = count_in_shards(corpus, [Source(partial(phrase_extractor, limits, len(labels)), [nodes])], [], workers)
+    return with_label_names(rules, labels)
 
 
-def extract_grammar(corpus: Corpus, induction: Induction | None, settings: RuleSettings) -> Grammar:
-    """Rules from links use the inducer's links if there is an inducer, and otherwise the corpus's."""
+def extract_grammar(
+    corpus: Corpus, induction: Induction | None, settings: RuleSettings, workers: Workers = ALONE
+) -> Grammar:
+    """Rules from links use the inducer's links if there is an inducer, and otherwise the corpus's.
+
+    An inducer that estimates a grammar of its own has the last of those as its minimal rules.
+    """
     origins: dict[str, Array] = {}
-    if induction and not settings.from_links:
-        rules, origins = count_derivation_rules(corpus, induction, settings)
+    if induction and induction.grammars and settings.rules == "minimal":
+        rules = itg_rules(induction.grammars[-1], corpus)
+    elif induction and not settings.from_links:
+        rules, origins = count_derivation_rules(corpus, induction, settings, workers)
     else:
         corpus = corpus.with_links(induction.links) if induction else corpus
-        rules = _count_phrase_rules(corpus, settings)
+        rules = _count_phrase_rules(corpus, settings, workers)
     if not len(rules):
         raise UserError("No rule could be extracted. Check that the word alignment has links.")
-    unknown = unknown_word_rules(rules, corpus)
-    rules = with_features(rules, corpus, settings.smoothing, origins)
+    unknown, spill = unknown_word_rules(rules, corpus), Spill(workers.folder)
+    if settings.features == "probability":
+        rules = with_probability(rules)
+    else:
+        rules = with_features(rules, corpus, settings.smoothing, origins, workers)
+    if settings.rules == "phrases":
+        rules = with_joining_rules(rules, spill)
     if settings.backoff:
         rules = with_label_backoff(rules, corpus, settings.smoothing)
-    return Grammar.compile(rules, unknown, TOP)
+    return Grammar.compile(rules, unknown, TOP, spill=spill)

@@ -4,34 +4,36 @@ from dataclasses import replace
 
 import numpy as np
 
-from decoder.base.arrays import Ragged, ranges
+from decoder.base.arrays import Array, Ragged
 from decoder.base.hashing import hash_rows
+from decoder.base.spill import IN_MEMORY, Spill
 from decoder.base.vocabulary import Vocabulary
-from decoder.grammar.rules import taken
+from decoder.grammar.rules import in_blocks, joined
 from decoder.grammar.store import Grammar
 from decoder.grammar.trie import build_trie
 from mtsys.corpus.text import Sentences
 
 
-def filter_grammar(grammar: Grammar, sentences: Sentences) -> Grammar:
-    """Keep a rule if every run of words on its source side occurs in some sentence."""
-    source, number = grammar.rules.source, Vocabulary(grammar.rules.source_words).get
+def _usable(source: Ragged, text: Ragged) -> Array:
     is_word = source.items >= 0
     begins = is_word & ~np.append(False, is_word[:-1])
     begins[source.starts[:-1]] = is_word[source.starts[:-1]]
     words = source.items[is_word]
     runs = Ragged(words, np.append(np.flatnonzero(begins[is_word]), len(words)))
-
-    text = Ragged.of([number(word, -1) for word in sentence] for sentence in sentences)
-    room = text.starts[text.owners + 1] - np.arange(len(text.items))
-    ngrams = []
+    room, ngrams = text.starts[text.owners + 1] - np.arange(len(text.items)), [np.zeros(0, np.uint64)]
     for length in np.unique(runs.lengths):
         starts = np.flatnonzero(room >= length)
-        lengths = np.full(len(starts), length)
-        ngrams.append(hash_rows(Ragged.cut(text.items[ranges(starts, lengths)], lengths)))
-
+        ngrams.append(hash_rows(Ragged.gather(text.items, starts, np.full(len(starts), length))))
     usable = np.ones(source.rows, bool)
     usable[source.owners[begins][~np.isin(hash_rows(runs), np.concatenate(ngrams))]] = False
+    return usable
+
+
+def filter_grammar(grammar: Grammar, sentences: Sentences, spill: Spill = IN_MEMORY) -> Grammar:
+    """Keep a rule if every run of words on its source side occurs in some sentence."""
+    number = Vocabulary(grammar.rules.source_words).get
+    text = Ragged.of([number(word, -1) for word in sentence] for sentence in sentences)
+    usable = np.concatenate([_usable(part.source, text) for part in in_blocks(grammar.rules)])
     usable[grammar.size :] = True
-    rules = taken(grammar.rules, np.flatnonzero(usable))
-    return replace(grammar, rules=rules, trie=build_trie(rules.source), size=int(usable[: grammar.size].sum()))
+    rules = joined([grammar.rules], spill, usable)
+    return replace(grammar, rules=rules, trie=build_trie(rules.source, spill), size=int(usable[: grammar.size].sum()))

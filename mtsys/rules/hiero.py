@@ -5,18 +5,20 @@ link must remain. Every instance counts 1.
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.jit import helper, inline, kernel, wide
+from decoder.base.spill import blocks
 from decoder.base.stack import Stack, claim, items_of, push
 from decoder.base.vocabulary import Vocabulary
 from decoder.grammar.rules import ANY_NAME, Rules
-from mtsys.corpus.projection import Projection, is_linked, prepare, project, unlinked_run
+from mtsys.corpus.projection import Projection, is_tight, prepare, project, unlinked_run
 from mtsys.corpus.trees import NODE, TOP, TOP_NAME
-from mtsys.rules.counter import Bitext, Counter, Pair, add_rule, finish_sentence, pair_at, start_sentence
+from mtsys.rules.counter import Bitext, Counter, Extractor, Pair, add_rule, finish_sentence, pair_at, start_sentence
 
 MAX_SOURCE_SYMBOLS = 5
 
@@ -29,6 +31,7 @@ _X = TOP
 class PhraseLimits(NamedTuple):
     words: int  # on each side of the phrase pair that a rule comes from
     loose: int  # unaligned words that it may take in at each edge
+    holes: bool  # or else the phrase pairs themselves are the only rules
 
 
 class Phrases(NamedTuple):
@@ -80,8 +83,7 @@ def _find_phrases(phrases: Phrases, pair: Pair, tree: Array, labels: int, limit:
     for start in range(length):
         for end in range(start + 1, min(start + limit, length) + 1):
             low, high = project(projection, start, end)
-            tight = is_linked(projection.before_target, start) and is_linked(projection.before_target, end - 1)
-            if tight and 0 < high - low <= limit:
+            if is_tight(projection, start, end) and 0 < high - low <= limit:
                 phrase = phrases.tight.items[claim(phrases.tight, 1)]
                 phrase.start, phrase.end, phrase.low, phrase.high = start, end, low, high
                 phrase.label = _label(phrases.constituents, labels, length, start, end)
@@ -131,15 +133,18 @@ def _loosen(counter: Counter, pair: Pair, phrases: Phrases, phrase: Any, labels:
             for before in range(unlinked_run(source, phrase.low - 1, -1, sources, limits.loose) + 1):
                 for after in range(unlinked_run(source, wide(phrase.high), 1, sources, limits.loose) + 1):
                     root.low, root.high = phrase.low - before, phrase.high + after
-                    if max(root.end - root.start, root.high - root.low) <= limits.words:
+                    if max(root.end - root.start, root.high - root.low) > limits.words:
+                        break
+                    if limits.holes:
                         _cut_holes(counter, pair, phrases)
+                    else:
+                        _add(counter, pair, phrases, 0, 0, 0)
 
 
 @kernel
-def extract_hierarchical(
+def _extract(
     trees: Ragged, labels: int, limits: PhraseLimits, phrases: Phrases, bitext: Bitext, counter: Counter, todo: Array
 ) -> None:
-    """`labels` is the number of tree labels, or 0 for Hiero."""
     for sentence in range(todo[0], todo[1]):
         pair = pair_at(bitext, sentence)
         start_sentence(counter)
@@ -155,15 +160,21 @@ def extract_hierarchical(
         todo[0] += 1
 
 
+def phrase_extractor(limits: PhraseLimits, labels: int, trees: Ragged, longest: int) -> Extractor:
+    """`labels` is the number of tree labels, or 0 to label everything X."""
+    return partial(_extract, trees, labels, limits, Phrases.of(longest, limits))
+
+
 def with_label_names(rules: Rules, tree_labels: list[str]) -> Rules:
     """Number the codes that are in use, and name them."""
-    variables, base = rules.source.items < 0, max(len(tree_labels), TOP + 1)
-    codes = np.union1d(rules.lhs, ~rules.source.items[variables])
+    parts, base = [rules.source.items[part] for part in blocks(len(rules.source.items))], max(len(tree_labels), TOP + 1)
+    codes = np.unique(np.concatenate([np.unique(rules.lhs), *(np.unique(~part[part < 0]) for part in parts)]))
     plain = [ANY_NAME, "X", *tree_labels[TOP + 1 :]]
     names = Vocabulary([ANY_NAME, TOP_NAME])
     spelt = (
         _OPERATORS[code // base**2].format(plain[code // base % base], plain[code % base]) for code in codes.tolist()
     )
     numbers = np.array([names[name] for name in spelt], np.int32)
-    rules.source.items[variables] = ~numbers[np.searchsorted(codes, ~rules.source.items[variables])]
+    for part in parts:
+        part[part < 0] = ~numbers[np.searchsorted(codes, ~part[part < 0])]
     return replace(rules, labels=list(names), lhs=numbers[np.searchsorted(codes, rules.lhs)])

@@ -1,14 +1,16 @@
 """Looks inside grammars: the sizes of their rules, and the rules that one has and another lacks."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.hashing import hash_rows
+from decoder.base.spill import blocks, groups
 from decoder.base.vocabulary import Vocabulary
 from decoder.grammar.cdec import format_sides
-from decoder.grammar.rules import CLOSE, FIRST_MARKER, Rules
+from decoder.grammar.rules import CLOSE, FIRST_MARKER, Rules, sliced
 from decoder.grammar.store import Grammar
 
 LARGEST_SIZE = 10  # the last bar of a histogram has this size and above
@@ -20,10 +22,9 @@ def _depths(fragments: Ragged) -> Array:
     return 1 + np.where(fragments.lengths, deepest, 0)
 
 
-def rule_statistics(rules: Rules, size: int, top: int = 10, word: str | None = None) -> dict[str, Any]:
-    """The measures of Cohn and Blunsom's Figure 4 and Zhai et al.'s Figure 7, over the first `size` rule types."""
+def _sizes(rules: Rules) -> dict[str, Array]:
     source, target = rules.source, rules.target
-    sizes = {
+    return {
         "depth": _depths(rules.fragments),
         "internal nodes": rules.fragments.sums(rules.fragments.items >= 0),
         "variables": source.sums(source.items < 0),
@@ -32,17 +33,23 @@ def rule_statistics(rules: Rules, size: int, top: int = 10, word: str | None = N
         "target symbols": target.lengths,
         "target words": target.sums(target.items >= 0),
     }
-    sizes = {name: values[:size] for name, values in sizes.items()}
+
+
+def rule_statistics(rules: Rules, size: int, top: int = 10, word: str | None = None) -> dict[str, Any]:
+    """The measures of Cohn and Blunsom's Figure 4 and Zhai et al.'s Figure 7, over the first `size` rule types."""
+    totals: dict[str, int] = defaultdict(int)
+    histograms: dict[str, Any] = defaultdict(int)
+    for rows in blocks(size):
+        for name, values in _sizes(sliced(rules, rows)).items():
+            totals[name] += int(values.sum())
+            histograms[name] += np.bincount(np.minimum(values, LARGEST_SIZE), minlength=LARGEST_SIZE + 1)
     return {
         "rules": size,
         "labels": len(np.unique(rules.lhs[:size])),
         "top": top_rules(rules, size, top, word),
         "instances": float(rules.counts.sum(dtype=np.float64)),
-        "means": {name: float(values.sum() / max(size, 1)) for name, values in sizes.items()},
-        "histograms": {
-            name: np.bincount(np.minimum(values, LARGEST_SIZE), minlength=LARGEST_SIZE + 1).tolist()
-            for name, values in sizes.items()
-        },
+        "means": {name: total / max(size, 1) for name, total in totals.items()},
+        "histograms": {name: counts.tolist() for name, counts in histograms.items()},
     }
 
 
@@ -57,9 +64,12 @@ def _keys(grammar: Grammar, strings: Vocabulary) -> Array:
     def renumbered(side: Ragged, words: Array, variables: Array) -> Ragged:
         return Ragged(np.where(side.items < 0, variables, words.take(side.items, mode="clip")), side.starts)
 
-    source_side = renumbered(rules.source, source, ~labels.take(~rules.source.items, mode="clip"))
-    keys = hash_rows(source_side, labels[rules.lhs].astype(np.int64) << 32 | rules.source.lengths)
-    return hash_rows(renumbered(rules.target, target, rules.target.items), keys)[: grammar.size]
+    def keys(part: Rules) -> Array:
+        source_side = renumbered(part.source, source, ~labels.take(~part.source.items, mode="clip"))
+        seeds = hash_rows(source_side, labels[part.lhs].astype(np.int64) << 32 | part.source.lengths)
+        return hash_rows(renumbered(part.target, target, part.target.items), seeds)
+
+    return np.concatenate([keys(sliced(rules, rows)) for rows in blocks(grammar.size)])
 
 
 def _holding(rules: Rules, word: str) -> Array:
@@ -73,19 +83,24 @@ def top_rules(
     rules: Rules, size: int, top: int, word: str | None = None, among: Array | None = None
 ) -> list[tuple[float, str]]:
     """The most frequent rules, with their counts; of those that hold `word`, if given."""
-    wanted = np.ones(size, bool) if among is None else among
-    if word is not None:
-        wanted = wanted & _holding(rules, word)[:size]
-    numbers = np.flatnonzero(wanted)
-    best = numbers[np.argsort(-rules.counts[numbers], kind="stable")[:top]]
-    return [(round(float(rules.counts[rule]), 1), format_sides(rules, rule)) for rule in best]
+    best = np.zeros(0, np.int64)
+    for rows in blocks(size):
+        wanted = np.ones(rows.stop - rows.start, bool) if among is None else among[rows]
+        if word is not None:
+            wanted = wanted & _holding(sliced(rules, rows), word)
+        numbers = np.append(best, rows.start + np.flatnonzero(wanted))
+        best = numbers[np.argsort(-rules.counts[numbers], kind="stable")[:top]]
+    return [(round(float(rules.counts[rule]), 1), format_sides(rules, rule)) for rule in best.tolist()]
 
 
 def grammar_difference(first: Grammar, second: Grammar, top: int, word: str | None = None) -> dict[str, Any]:
     """Cohn and Blunsom's Tables 3 to 5."""
     strings = Vocabulary()
-    first_keys, second_keys = _keys(first, strings), _keys(second, strings)
-    only_first, only_second = ~np.isin(first_keys, second_keys), ~np.isin(second_keys, first_keys)
+    alone = np.zeros(first.size + second.size, bool)
+    for rows, group, _ in groups(np.append(_keys(first, strings), _keys(second, strings))):
+        in_first, in_second = (np.bincount(group, side) > 0 for side in (rows < first.size, rows >= first.size))
+        alone[rows] = (in_first != in_second)[group]
+    only_first, only_second = np.split(alone, [first.size])
     return {
         "shared": int((~only_first).sum()),
         "first": {"only": int(only_first.sum()), "top": top_rules(first.rules, first.size, top, word, only_first)},

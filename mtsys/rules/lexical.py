@@ -13,6 +13,7 @@ from decoder.base.hashing import MISSING, Index, hash_rows, insert_all, lookup, 
 from decoder.base.jit import kernel
 from decoder.base.stack import items_of
 from decoder.grammar.rules import Rules
+from mtsys.corpus.links import linked_tokens
 from mtsys.corpus.parallel import Corpus
 
 _LEAST_PROBABILITY = 1e-7
@@ -53,15 +54,22 @@ def _weigh(side: Ragged, other_side: Ragged, table: _Table, weights: Array) -> N
                 weights[rule] += best
 
 
-def lexical_weights(rules: Rules, corpus: Corpus) -> tuple[Array, Array]:
-    """The natural logs of lex(target | source) and lex(source | target)."""
-    assert corpus.links
-    source, target, rows = corpus.source.sentences, corpus.target.sentences, corpus.links.owners
-    sources, targets = (
-        source.starts[rows] + corpus.links.items["source"],
-        target.starts[rows] + corpus.links.items["target"],
-    )
-    forward, backward = np.zeros(len(rules), np.float32), np.zeros(len(rules), np.float32)
-    _weigh(rules.target, rules.source, _table(target.items, source.items, targets, sources), forward)
-    _weigh(rules.source, rules.target, _table(source.items, target.items, sources, targets), backward)
-    return forward, backward
+class Lexicon(NamedTuple):
+    forward: _Table
+    backward: _Table
+
+    @staticmethod
+    def of(corpus: Corpus) -> "Lexicon":
+        assert corpus.links
+        source, target = corpus.source.sentences, corpus.target.sentences
+        sources, targets = linked_tokens(corpus.links, source, target)
+        return Lexicon(
+            _table(target.items, source.items, targets, sources), _table(source.items, target.items, sources, targets)
+        )
+
+    def weights(self, rules: Rules) -> tuple[Array, Array]:
+        """The natural logs of lex(target | source) and lex(source | target)."""
+        forward, backward = np.zeros(len(rules), np.float32), np.zeros(len(rules), np.float32)
+        _weigh(rules.target, rules.source, self.forward, forward)
+        _weigh(rules.source, rules.target, self.backward, backward)
+        return forward, backward

@@ -1,1 +1,1 @@
-"""Minimum error rate training."""
+"""Tuning the weights on a dev set."""

@@ -1,43 +1,17 @@
 """Och's (2003) exact line search: along a line in weight space, BLEU changes only where some list's winner does."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from decoder.base.arrays import Array, record
 from decoder.base.jit import inline, kernel
 from mtsys.evaluate.bleu import bleu
+from mtsys.tune.lists import Pool, project
 
 _CHANGE = record(step=np.float64, old=np.int64, new=np.int64)
 _MARGIN = 0.1  # go no further than this into a wide interval, where the data says nothing
 _NARROWEST = 1e-6  # any narrower, and rounding in the decoder could land outside the interval
 _PARALLEL = 1e-9
 _TIE_BREAK = 1e-12  # of equal intervals, take the nearest
-
-
-class Pool(NamedTuple):
-    """The accumulated k-best lists, sentence after sentence."""
-
-    features: Array  # features by hypotheses
-    statistics: Array  # hypotheses by BLEU statistics
-    starts: Array
-
-
-@kernel
-def _project(features: Array, weights: Array, scores: Array) -> None:
-    for hypothesis in range(len(scores)):
-        scores[hypothesis] = 0.0
-    for feature in range(len(weights)):
-        values, weight = features[feature], weights[feature]
-        for hypothesis in range(len(scores) if weight else 0):
-            scores[hypothesis] += weight * values[hypothesis]
-
-
-def project(pool: Pool, weights: Array) -> Array:
-    """Not a matrix product, whose rounding would depend on the BLAS library and its threads."""
-    scores = np.empty(pool.features.shape[1])
-    _project(pool.features, weights, scores)
-    return scores
 
 
 @inline

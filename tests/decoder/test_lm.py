@@ -92,9 +92,7 @@ def test_an_order_above_the_limit_is_refused(tmp_path):
 def test_the_reference_model_reaches_cdecs_score_on_any_number_of_threads():
     folder = shared("reference")
     grammar, lm = read_grammar([folder / "hiero/grammar.gz"]), load_language_model(folder / "tanaka.5gram.arpa.gz")
-    decoder = Decoder(
-        grammar, lm, read_weights(folder / "hiero/weights"), search_like_cdec(grammar, 400, 15, None, "copy")
-    )
+    decoder = Decoder(grammar, lm, read_weights(folder / "hiero/weights"), search_like_cdec(grammar))
     one, two = (
         [best for best, *_ in decoder.translate_all(read_sentences(folder / "input.ja"), jobs=n)] for n in (1, 2)
     )

@@ -162,8 +162,9 @@ def test_tree_and_links_follow_an_inversion(small):
             "[B] ||| b b ||| v ||| ||| 1-0",
         ]
     )
-    analysis = decoder.analyse(decoder.translate(list("acbb"))[0])
-    assert (str(analysis.tree), analysis.links) == ("(S (B v) w (A u))", [(0, 2), (1, 1), (3, 0)])
+    (best,) = decoder.translate(list("acbb"))
+    assert str(decoder.tree(best)) == "(S (B v) w (A u))"
+    assert sorted(decoder.links([best]).items[["source", "target"]].tolist()) == [(0, 2), (1, 1), (3, 0)]
 
 
 def test_without_glue_a_complete_parse_wins_and_a_failure_is_flagged(small):

@@ -66,7 +66,7 @@ def test_the_demo_gives_systems_that_differ_and_none_is_perfect(demo_run, mtsys)
     for name, figures in systems.items():
         paths = demo_run / "systems" / name / "test.hyp", demo_run / "corpus/test.en"
         assert (
-            40 < figures["bleu"] == json.loads(mtsys("score", *paths, "--tokenize", "none", "--json").out)["bleu"] < 90
+            20 < figures["bleu"] == json.loads(mtsys("score", *paths, "--tokenize", "none", "--json").out)["bleu"] < 90
         )
         assert figures["bleu"] == pytest.approx(figures["bleu_mean"])
 

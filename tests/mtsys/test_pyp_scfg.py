@@ -18,6 +18,7 @@ from mtsys.induce.pyp_scfg import sampler as pyp
 from mtsys.induce.pyp_scfg.sampler import PypSampler, PypSettings, induce_pyp_scfg
 from mtsys.induce.pyp_scfg.toggle import sweep
 from mtsys.induce.sampling.pitman_yor import PitmanYor, counts_of, log_old_and_new
+from mtsys.workers import Workers
 from support import leaves, random_pair, total_variation, write
 
 
@@ -209,7 +210,7 @@ def test_predictions_sum_to_one(tmp_path):
 def test_a_resumed_chain_equals_an_unbroken_one_on_any_number_of_threads(tmp_path, demo_corpus, shards, caplog):
     def run(folder, iterations, jobs):
         induction = induce_pyp_scfg(
-            demo_corpus, PypSettings(iterations=iterations, shards=shards), Run(tmp_path / folder, 0, jobs)
+            demo_corpus, PypSettings(iterations=iterations, shards=shards), Run(tmp_path / folder, 0, Workers(jobs))
         )
         return induction.links.items.tolist(), [line["log_prob"] for line in induction.traces[0]]
 

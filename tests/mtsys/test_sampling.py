@@ -15,6 +15,7 @@ from mtsys.induce.sampling import chain
 from mtsys.induce.sampling.restaurant import Dish, Restaurants, log_joint, log_predictive, seat
 from mtsys.induce.sampling.slice import sample_concentration, sample_probability
 from mtsys.induce.stsg.sampler import StsgSampler, StsgSettings, induce_stsg
+from mtsys.workers import Workers
 from support import corpus_of, random_pair
 
 
@@ -84,7 +85,11 @@ def test_an_interrupted_chain_resumes_to_the_same_result(tmp_path, demo_corpus, 
 def test_the_result_depends_on_shards_and_seed_but_not_on_threads(tmp_path, demo_corpus):
     runs = [(3, 0, 1), (3, 0, 2), (1, 0, 2), (3, 1, 2)]
     first, threaded, unsharded, reseeded = (
-        outcome(induce_stsg(demo_corpus, StsgSettings(iterations=3, shards=shards), Run(tmp_path / str(n), seed, jobs)))
+        outcome(
+            induce_stsg(
+                demo_corpus, StsgSettings(iterations=3, shards=shards), Run(tmp_path / str(n), seed, Workers(jobs))
+            )
+        )
         for n, (shards, seed, jobs) in enumerate(runs)
     )
     assert first == threaded

@@ -6,8 +6,9 @@ import pytest
 from decoder.base.text import read_sentences
 from decoder.model import Model
 from mtsys.evaluate.bleu import References, bleu
-from mtsys.tune.line_search import Pool, line_search, project
-from mtsys.tune.mert import TuneSettings, optimise, tune
+from mtsys.tune.line_search import line_search
+from mtsys.tune.lists import Pool, project
+from mtsys.tune.loop import TuneSettings, optimise, tune
 
 
 def random_pool(draw, whole_numbers=False):

@@ -8,16 +8,15 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from decoder.base.arrays import Array, Ragged, ranges, record
+from decoder.base.arrays import Array, Ragged, record
 from decoder.base.hashing import Index, hash_rows, setdefault
 from decoder.base.jit import kernel, wide
-from decoder.base.stack import Full, Stack, claim, grown, items_of, reserve
-from decoder.grammar.rules import ANY_NAME
+from decoder.base.stack import Stack, claim, items_of, reserve, with_room
 from mtsys.align.train import HMM_ITERATIONS, Aligner, train_aligner
 from mtsys.corpus.parallel import Corpus
-from mtsys.corpus.projection import Projection, is_linked, prepare, project
-from mtsys.corpus.trees import NODE, TOP_NAME
-from mtsys.induce.derivations import Derivations, Induction, implied_links
+from mtsys.corpus.projection import Projection, is_tight, prepare, project
+from mtsys.corpus.trees import NODE
+from mtsys.induce.derivations import ONE_LABEL, Derivations, Induction, X, implied_links, without_spare_room
 from mtsys.induce.inducer import Run
 from mtsys.induce.pyp_scfg.rule import Base, Layout, Side, lay_out, whole_rule
 from mtsys.induce.pyp_scfg.toggle import Work, insert, sweep
@@ -26,7 +25,6 @@ from mtsys.induce.sampling.grammar import Concentration, Probability, take_censu
 from mtsys.induce.sampling.pitman_yor import PitmanYor, log_seating, reseated
 from mtsys.induce.sampling.slice import sample_concentration, sample_probability
 
-_LABELS, _X = [ANY_NAME, TOP_NAME, "X"], 2
 # With a large discount the data says little about the strength, and a smaller shape would pull it to 0.
 _STRENGTH_SHAPE = 1.0
 _STARTING_VALUES = {"discount": 0.5, "strength": 100.0, "phi": 0.5}
@@ -57,12 +55,11 @@ def _decompose(nodes: Ragged, links: Ragged, projection: Projection) -> None:
         for start in range(length):
             for end in range(length, start, -1):
                 low, high = project(projection, start, end)
-                tight = is_linked(projection.before_target, start) and is_linked(projection.before_target, end - 1)
                 parent = tree[0].size - 1
                 while tree[parent].end <= start:
                     parent -= 1
                 whole = end - start == length and high - low == tree[0].high
-                if high and tight and end <= tree[parent].end and not whole:
+                if high and is_tight(projection, start, end) and end <= tree[parent].end and not whole:
                     insert(tree, parent, start, end, low, high)
 
 
@@ -101,7 +98,7 @@ class PypSampler:
         room = source.lengths + target.lengths  # every constituent has a word of its own, or two constituents below it
         self.nodes = Ragged.cut(np.zeros(room.sum(), NODE), room)
         roots = np.zeros(len(corpus), NODE)
-        roots["label"], roots["end"], roots["high"], roots["size"] = _X, target.lengths, source.lengths, 1
+        roots["label"], roots["end"], roots["high"], roots["size"] = X, target.lengths, source.lengths, 1
         self.nodes.items[self.nodes.starts[:-1]] = roots
         # One toggle at a time cannot undo a split that all copies of a pair share, so frequent pairs start whole.
         _, which, copies = np.unique(hash_rows(target, hash_rows(source)), return_inverse=True, return_counts=True)
@@ -132,16 +129,20 @@ class PypSampler:
         return Work(Layout.of(self._corpus.longest), np.zeros((2, 6)), stream, np.zeros(1))
 
     def sweep(self, sentences: Array, stream: Array) -> float:
-        model, work, done = self.restaurant(), self.work(stream), np.zeros(2, np.int64)
-        while True:
-            try:
-                sweep(self.nodes, self.sides, self.base, work, model, sentences, done)
-                break
-            except Full:
-                model = grown(model)
+        work, done = self.work(stream), np.zeros(2, np.int64)
+        model = with_room(
+            self.restaurant(), lambda model: sweep(self.nodes, self.sides, self.base, work, model, sentences, done)
+        )
         if len(sentences):
             self._swept[int(sentences[0])] = model
         return float(work.change[0])
+
+    def outcome(self, sentences: Array) -> Any:
+        return self.nodes.take(sentences).items, {int(first): self._swept[int(first)] for first in sentences[:1]}
+
+    def adopt(self, sentences: Array, outcome: Any) -> None:
+        self.nodes.put(sentences, outcome[0])
+        self._swept |= outcome[1]
 
     def recount(self) -> None:
         """Of several shards' seatings, one is kept and then brought into line with the counts of them all."""
@@ -183,8 +184,7 @@ class PypSampler:
         return {"log_prob": float(log_prob), "rule_types": len(types), "tables": int(tables.sum()), **self.values}
 
     def derivations(self) -> Derivations:
-        sizes = self.nodes.items["size"][self.nodes.starts[:-1]]
-        return Derivations(_LABELS, Ragged.cut(self.nodes.items[ranges(self.nodes.starts[:-1], sizes)], sizes))
+        return Derivations(ONE_LABEL, without_spare_room(self.nodes))
 
     def state(self) -> dict[str, Any]:
         dishes, bins = self.model.seating
@@ -201,7 +201,7 @@ def induce_pyp_scfg(corpus: Corpus, settings: PypSettings, run: Run) -> Inductio
     assert corpus.links
     plain = settings.start == "weak" or settings.lexicon == "model1"
     aligner = train_aligner(
-        corpus.source, corpus.target, hmm=0 if plain else HMM_ITERATIONS, jobs=run.jobs, plain=plain
+        corpus.source, corpus.target, hmm=0 if plain else HMM_ITERATIONS, jobs=run.workers.jobs, plain=plain
     )
     start = aligner.links() if settings.start == "weak" else corpus.links
     samples, traces = run_chains(lambda _: PypSampler(corpus, aligner, start, settings), len(corpus), settings, run)

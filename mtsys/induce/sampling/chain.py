@@ -8,6 +8,7 @@ import json
 import logging
 import time
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -16,7 +17,6 @@ from pydantic import Field
 
 from decoder.base.arrays import Array
 from decoder.base.files import Format, atomic, write_lines
-from decoder.base.threads import ordered_map
 from mtsys.induce.derivations import Derivations, StoredDerivations, Trace, save_derivations
 from mtsys.induce.inducer import TRACE_FILE, Run
 from mtsys.induce.sampling.draws import new_stream
@@ -41,6 +41,11 @@ class ChainSettings(Settings):
 class Sampler(Protocol):
     def sweep(self, sentences: Array, stream: Array) -> float:
         """Visit the sentences against a private copy of the counts. Returns the change in the log joint."""
+
+    def outcome(self, sentences: Array) -> Any:
+        """What a sweep of these sentences changed, for a sampler in another process to `adopt`."""
+
+    def adopt(self, sentences: Array, outcome: Any) -> None: ...
 
     def recount(self) -> None:
         """Take the counts from the derivations."""
@@ -74,6 +79,11 @@ def _resume(sampler: Sampler, checkpoint: Path) -> Trace:
     return trace
 
 
+def _sweep(sampler: Sampler, shard: tuple[Array, Array]) -> Any:
+    sampler.sweep(*shard)
+    return sampler.outcome(shard[0])
+
+
 def _run_chain(
     sampler: Sampler, sentences: int, settings: ChainSettings, run: Run, chain: int
 ) -> tuple[StoredDerivations, Trace]:
@@ -90,7 +100,8 @@ def _run_chain(
     for iteration in track(remaining, "Sampling", len(remaining)):
         began, random = (time.process_time(), time.monotonic()), np.random.default_rng([run.seed, iteration, chain])
         shards = [(part, new_stream(random)) for part in np.array_split(random.permutation(sentences), settings.shards)]
-        list(ordered_map(lambda shard: sampler.sweep(*shard), shards, min(run.jobs, settings.shards)))
+        for (part, _), outcome in zip(shards, run.workers.map(partial(_sweep, sampler), shards), strict=True):
+            sampler.adopt(part, outcome)
         sampler.recount()
         if iteration % _RESAMPLE_EVERY == 1:
             sampler.resample_hyperparameters(random)

@@ -12,7 +12,7 @@ from pydantic import Field
 from decoder.base.arrays import Array, record
 from decoder.base.hashing import Index, setdefault
 from decoder.base.jit import kernel
-from decoder.base.stack import Full, Stack, claim, grown, reserve
+from decoder.base.stack import Full, Stack, claim, reserve, with_room
 from mtsys.induce.derivations import Derivations, starts_rule
 from mtsys.induce.sampling.restaurant import Restaurants, log_joint
 from mtsys.induce.sampling.rule import WHOLE, Base, Data, Scratch, pair_at, rule_at
@@ -106,13 +106,16 @@ class GrammarSampler(ABC):
         return Restaurants.of(types["key"], types["label"], types["count"], len(self.labels), self.values["alpha"])
 
     def sweep(self, sentences: Array, stream: Array) -> float:
-        model, moves, done = self.restaurants(), self.moves(stream), np.zeros(2)
-        while True:
-            try:
-                moves(model, sentences, done)
-                return float(done[1])
-            except Full:
-                model = grown(model)
+        moves, done = self.moves(stream), np.zeros(2)
+        with_room(self.restaurants(), lambda model: moves(model, sentences, done))
+        return float(done[1])
+
+    def outcome(self, sentences: Array) -> Any:
+        return self.data.nodes.take(sentences).items, self.data.productions.take(sentences).items
+
+    def adopt(self, sentences: Array, outcome: Any) -> None:
+        self.data.nodes.put(sentences, outcome[0])
+        self.data.productions.put(sentences, outcome[1])
 
     def _log_joint(self) -> Callable[[Array, float], float]:
         """As a function of the rules' log base probabilities and alpha."""

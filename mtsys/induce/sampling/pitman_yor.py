@@ -87,7 +87,7 @@ def _count_table(restaurant: PitmanYor, dish: Any, size: int, change: int) -> No
 
 
 @inline
-def _draw_table(bins: Array, dish: Any, discount: float, stream: Array) -> int:
+def draw_table(bins: Array, dish: Any, discount: float, stream: Array) -> int:
     """The size of a table drawn in proportion to its size less the discount."""
     remaining, number = uniform(stream) * (dish.customers - discount * dish.tables), dish.first_bin
     while True:
@@ -98,7 +98,7 @@ def _draw_table(bins: Array, dish: Any, discount: float, stream: Array) -> int:
 
 
 @helper
-def _resize(restaurant: PitmanYor, dish: Any, size: int, change: int) -> None:
+def resize(restaurant: PitmanYor, dish: Any, size: int, change: int) -> None:
     """One customer joins or leaves a table of this size; a new table has size 0."""
     if size:
         _count_table(restaurant, dish, size, -1)
@@ -110,14 +110,14 @@ def _resize(restaurant: PitmanYor, dish: Any, size: int, change: int) -> None:
 
 
 @inline
-def _log_seat(house: Any, others: int, log_base: float) -> float:
+def log_seat(house: Any, others: int, log_base: float) -> float:
     """Of the next customer sitting with so many others."""
     weight = others - house.discount if others else house.strength + house.discount * house.tables
     return math.log(weight / (house.strength + house.customers)) + (0.0 if others else log_base)
 
 
 @inline
-def _dish(restaurant: PitmanYor, key: Hash) -> Any:
+def dish_of(restaurant: PitmanYor, key: Hash) -> Any:
     fresh = reserve(restaurant.dishes, 1)
     number = setdefault(restaurant.numbers, key, fresh)
     dish = restaurant.dishes.items[number]
@@ -129,25 +129,25 @@ def _dish(restaurant: PitmanYor, key: Hash) -> Any:
 
 @helper
 def seat(restaurant: PitmanYor, key: Hash, log_base: float, new_table: bool, stream: Array) -> float:
-    dish = _dish(restaurant, key)
-    size = 0 if new_table else _draw_table(restaurant.bins.items, dish, restaurant.house.discount, stream)
-    change = _log_seat(restaurant.house, size, log_base)
-    _resize(restaurant, dish, size, 1)
+    dish = dish_of(restaurant, key)
+    size = 0 if new_table else draw_table(restaurant.bins.items, dish, restaurant.house.discount, stream)
+    change = log_seat(restaurant.house, size, log_base)
+    resize(restaurant, dish, size, 1)
     return change
 
 
 @helper
 def unseat(restaurant: PitmanYor, key: Hash, log_base: float, stream: Array) -> float:
-    dish = _dish(restaurant, key)
-    size = _draw_table(restaurant.bins.items, dish, 0.0, stream)
-    _resize(restaurant, dish, size, -1)
-    return -_log_seat(restaurant.house, size - 1, log_base)
+    dish = dish_of(restaurant, key)
+    size = draw_table(restaurant.bins.items, dish, 0.0, stream)
+    resize(restaurant, dish, size, -1)
+    return -log_seat(restaurant.house, size - 1, log_base)
 
 
 @kernel
 def _reseat(old: PitmanYor, new: PitmanYor, keys: Array, counts: Array, log_bases: Array, stream: Array) -> None:
     for index in range(len(keys)):
-        dish, known = _dish(new, keys[index]), lookup(old.numbers, keys[index])
+        dish, known = dish_of(new, keys[index]), lookup(old.numbers, keys[index])
         number = _END if known == MISSING else old.dishes.items[known].first_bin
         dish.first_bin = _END if number == _END else new.bins.fill.count
         while number != _END:
@@ -183,7 +183,11 @@ def reseated(old: PitmanYor, keys: Array, counts: Array, log_bases: Array) -> Pi
 def log_seating(restaurant: PitmanYor) -> Callable[[float, float], float]:
     """The seating's log probability as a function of the discount and strength, leaving out the base distribution."""
     bins, house = restaurant.bins.used, restaurant.house
-    by_size = np.bincount(bins["size"], bins["tables"])
+    return log_partition(np.bincount(bins["size"], bins["tables"]), int(house.tables), int(house.customers))
+
+
+def log_partition(by_size: Array, all_tables: int, customers: int) -> Callable[[float, float], float]:
+    """The same, from the number of tables of each size."""
     histogram = [(size, by_size[size]) for size in np.flatnonzero(by_size).tolist()]
 
     def rising(start: float, step: float, count: int) -> float:
@@ -191,6 +195,6 @@ def log_seating(restaurant: PitmanYor) -> Callable[[float, float], float]:
 
     def log_probability(discount: float, strength: float) -> float:
         joining = sum(tables * rising(1 - discount, 1, size - 1) for size, tables in histogram)
-        return rising(strength, discount, int(house.tables)) + joining - rising(strength, 1, int(house.customers))
+        return rising(strength, discount, all_tables) + joining - rising(strength, 1, customers)
 
     return log_probability

@@ -32,14 +32,18 @@ def slice_sample(log_density: LogDensity, x: float, random: np.random.Generator,
 
 
 def sample_concentration(
-    log_likelihood: LogDensity, value: float, random: np.random.Generator, shape: float = _VAGUE_SHAPE
+    log_likelihood: LogDensity,
+    value: float,
+    random: np.random.Generator,
+    shape: float = _VAGUE_SHAPE,
+    scale: float = _VAGUE_SCALE,
 ) -> float:
-    """Under a vague Gamma prior, moving on the log scale."""
+    """Under a Gamma prior, by default a vague one, moving on the log scale."""
 
     def log_posterior(log_value: float) -> float:
         if abs(log_value) > 50:
             return -math.inf
-        return log_likelihood(math.exp(log_value)) + shape * log_value - math.exp(log_value) / _VAGUE_SCALE
+        return log_likelihood(math.exp(log_value)) + shape * log_value - math.exp(log_value) / scale
 
     return math.exp(slice_sample(log_posterior, math.log(value), random))
 

@@ -78,5 +78,7 @@ class StsgSampler(GrammarSampler):
 
 def induce_stsg(corpus: Corpus, settings: StsgSettings, run: Run) -> Induction:
     start = frontier_derivations(corpus, settings)
-    samples, traces = run_chains(lambda _: StsgSampler(corpus, start, settings, run.jobs), len(corpus), settings, run)
+    samples, traces = run_chains(
+        lambda _: StsgSampler(corpus, start, settings, run.workers.jobs), len(corpus), settings, run
+    )
     return Induction(samples, implied_links(samples[-1], corpus), traces, start)

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.errors import UserError
-from mtsys.corpus.classes import induce_classes, tags_of
+from mtsys.corpus.classes import induce_classes, target_tags
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.projection import Projection
 from mtsys.corpus.text import Text
@@ -41,7 +41,7 @@ class UtreeSettings(ChainSettings):
 
 
 def word_classes(corpus: Corpus, settings: UtreeSettings) -> Text:
-    tags = corpus.tags or (corpus.trees and tags_of(corpus.trees, corpus.target))
+    tags = target_tags(corpus)
     if settings.classes == "induced" or not tags:
         return induce_classes(corpus.target, settings.class_count)
     if len(tags.words) > MAX_CLASSES:

@@ -1,0 +1,89 @@
+"""The word links of translations, put together from the links inside their rules."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from decoder.base.arrays import Array, Ragged, record
+from decoder.base.jit import inline, kernel
+from decoder.base.stack import Stack, claim, items_of, with_room
+from decoder.grammar.rules import COPY, FIRST_MARKER, UNKNOWN_WORD, Rules
+from decoder.translation import Translation
+
+LINK = record(source=np.int32, target=np.int32, sure=np.bool_)
+# What a step yields together with the steps below it, and where its output begins.
+_EXTENT = record(steps=np.int64, words=np.int64, first_word=np.int64)
+
+
+@inline
+def _is_word(symbol: int, copies_dropped: bool) -> bool:
+    return 0 <= symbol < FIRST_MARKER or (symbol == COPY and not copies_dropped)
+
+
+@inline
+def _measure(target: Ragged, steps: Array, extents: Array, copies_dropped: bool) -> None:
+    for number in range(len(steps) - 1, -1, -1):
+        size, words = 1, 0
+        for symbol in items_of(target, steps[number].rule):
+            if symbol < 0:
+                size, words = size + extents[number + size].steps, words + extents[number + size].words
+            words += _is_word(symbol, copies_dropped)
+        extents[number].steps, extents[number].words = size, words
+    number = words = 0
+    while number < len(steps):  # a long line has a root for each of its parts
+        extents[number].first_word = words
+        number, words = number + extents[number].steps, words + extents[number].words
+
+
+@kernel
+def _link(
+    rules: tuple[Ragged, Ragged, Ragged],
+    derivations: Ragged,
+    copies_dropped: bool,
+    scratch: tuple[Array, Array],
+    found: Stack,
+    ends: Array,
+) -> None:
+    (source, target, links), (extents, places), found.fill.count = rules, scratch, 0
+    for derivation in range(len(ends)):
+        steps = items_of(derivations, derivation)
+        _measure(target, steps, extents, copies_dropped)
+        for number, step in enumerate(steps):
+            below, word = number + 1, extents[number].first_word
+            for position, symbol in enumerate(items_of(target, step.rule)):
+                places[1, position] = word if _is_word(symbol, copies_dropped) else -1
+                if symbol < 0:
+                    extents[below].first_word, places[2, ~symbol] = word, steps[below].end
+                    below, word = below + extents[below].steps, word + extents[below].words
+                word += _is_word(symbol, copies_dropped)
+            word, variable = step.start, 0
+            for position, symbol in enumerate(items_of(source, step.rule)):
+                places[0, position] = word if 0 <= symbol <= UNKNOWN_WORD else -1
+                word, variable = (word + 1, variable) if symbol >= 0 else (places[2, variable], variable + 1)
+            inside = items_of(links, step.rule)
+            for link in range(0, len(inside), 2):
+                i, j = places[0, inside[link]], places[1, inside[link + 1]]
+                if min(i, j) >= 0:
+                    added = found.items[claim(found, 1)]
+                    added.source, added.target, added.sure = i, j, True
+        ends[derivation] = found.fill.count
+
+
+def word_links(rules: Rules, translations: Sequence[Translation], copies_dropped: bool = False) -> Ragged:
+    """A row for each translation, in no order."""
+    steps = np.concatenate([each.steps for each in translations], dtype=translations[0].steps.dtype)
+    derivations, ends = (
+        Ragged.cut(steps, [len(each.steps) for each in translations]),
+        np.zeros(len(translations), np.int64),
+    )
+    widest = max(
+        (side.starts[steps["rule"] + 1] - side.starts[steps["rule"]]).max(initial=0)
+        for side in (rules.source, rules.target)
+    )
+    scratch = np.zeros(derivations.lengths.max(), _EXTENT), np.zeros((3, widest), np.int64)
+    tables = rules.source, rules.target, rules.links
+    found = with_room(
+        Stack.of(LINK, 8 * len(steps) + 1),
+        lambda found: _link(tables, derivations, copies_dropped, scratch, found, ends),
+    )
+    return Ragged(found.used, np.append(0, ends))

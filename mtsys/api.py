@@ -1,0 +1,120 @@
+"""The Python API. Import these names from `mtsys`."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, overload
+
+from decoder.base.errors import UserError
+from decoder.base.text import normalise
+from decoder.base.threads import CORES
+from decoder.model import Model
+from mtsys.corpus.parallel import MAX_LENGTH, Corpus, read_corpus
+from mtsys.engine import Engine
+from mtsys.induce.derivations import Induction, tree_of
+from mtsys.outputs import Derivation, Translation
+from mtsys.settings import DecoderSettings
+
+PathLike = str | os.PathLike[str]
+
+
+def _threads(jobs: int | None) -> int:
+    if jobs is not None and jobs < 1:
+        raise UserError(f"jobs is {jobs}. Give 1 or more, or None for all cores.")
+    return jobs or CORES
+
+
+def _path(name: PathLike | None) -> Path | None:
+    return None if name is None else Path(name)
+
+
+class Translator:
+    """A loaded model, from `load_model`. Threads may share one."""
+
+    def __init__(self, _engine: Engine, _jobs: int) -> None:
+        self._engine, self._jobs = _engine, _jobs
+
+    @overload
+    def translate(self, text: str) -> str: ...  # type: ignore[overload-overlap]
+    @overload
+    def translate(self, text: Iterable[str]) -> list[str]: ...
+    def translate(self, text: str | Iterable[str]) -> str | list[str]:
+        """One sentence, or a list with the translation of each of several."""
+        if isinstance(text, str):
+            return self.nbest(text, 1)[0].text
+        return [best.text for best, *_ in self._engine.translate(list(map(normalise, text)), 1, self._jobs)]
+
+    def nbest(self, sentence: str, n: int = 10) -> list[Translation]:
+        """Up to n distinct translations, best first, and never none."""
+        if n < 1:
+            raise UserError(f"n is {n}. Ask for 1 or more translations.")
+        return next(self._engine.translate([normalise(sentence)], n))
+
+
+def load_model(folder: PathLike, *, jobs: int | None = None, **search: Any) -> Translator:
+    """`search` overrides the model's search settings, such as `pop_limit` or `unknown`."""
+    changes = DecoderSettings.parse(search, "load_model").model_dump(exclude_unset=True)
+    return Translator(Engine.of(Model.open(Path(folder)), **changes), _threads(jobs))
+
+
+class InducedGrammar:
+    """What `induce_grammar` found. `path` is the grammar in cdec's format, and `rules` its number of rules."""
+
+    def __init__(self, path: Path, rules: int, _corpus: Corpus, _induction: Induction) -> None:
+        self.path, self.rules = path, rules
+        self._corpus, self._links, self._derivations = _corpus, _induction.links, _induction.samples[-1]
+
+    def derivation(self, line: int) -> Derivation | None:
+        """Of the pair on this line of the files, counted from 0; None if it was left out or has none."""
+        corpus = self._corpus
+        row = int(corpus.kept[:line].sum())
+        if not corpus.kept[line] or not self._derivations.nodes.lengths[row]:
+            return None
+        target, links = corpus.target.sentence(row), [(i, j) for i, j, _ in self._links.row(row).tolist()]
+        return Derivation(corpus.source.sentence(row), target, links, tree_of(self._derivations, row, target))
+
+
+def induce_grammar(
+    method: str,
+    source: PathLike,
+    target: PathLike | None = None,
+    *,
+    out: PathLike,
+    trees: PathLike | None = None,
+    tags: PathLike | None = None,
+    source_tags: PathLike | None = None,
+    alignment: PathLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+    encoding: str = "utf-8",
+    max_length: int = MAX_LENGTH,
+    seed: int = 0,
+    jobs: int | None = None,
+) -> InducedGrammar:
+    """As `mtsys induce`, from tokenised files. `settings` has the keys of a recipe's system."""
+    from mtsys.pipeline.induce import GRAMMAR_FILE, choose_inducer, induce_to_files
+
+    choice = choose_inducer(method, settings or {}, trees is not None)
+    files = _path(target), _path(trees), _path(alignment)
+    corpus = read_corpus(Path(source), *files, encoding, max_length, tags=_path(tags), source_tags=_path(source_tags))
+    induction, rules = induce_to_files(corpus, choice, Path(out), seed, _threads(jobs))
+    return InducedGrammar(Path(out) / GRAMMAR_FILE, rules, corpus, induction)
+
+
+def run_recipe(
+    recipe: PathLike,
+    out: PathLike,
+    *,
+    data: PathLike | None = None,
+    only: Iterable[str] = (),
+    overrides: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> dict[str, Any]:
+    """As `mtsys run`; returns what results.json holds. `overrides` has dotted keys, such as "tune.runs"."""
+    from mtsys.pipeline import run
+    from mtsys.pipeline.recipe import read_recipe
+
+    names = [only] if isinstance(only, str) else list(only)
+    return run.run_recipe(
+        read_recipe(Path(recipe), overrides, _path(data)), Path(out), names, _threads(jobs), scheduler
+    )

@@ -1,0 +1,39 @@
+"""The lines that are printed for a sentence's translations."""
+
+import json
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    from mtsys.outputs import Translation
+
+OutputFormat = Literal["text", "tree", "json"]
+
+
+def _as_json(translation: "Translation") -> dict[str, Any]:
+    derivation = translation.derivation
+    return {
+        "translation": translation.text,
+        "score": translation.score,
+        "features": translation.features,
+        "tree": derivation.tree,
+        "source": derivation.source,
+        "target": derivation.target,
+        "alignment": derivation.alignment,
+    }
+
+
+def format_translations(
+    number: int, translations: Sequence["Translation"], form: OutputFormat, as_list: bool
+) -> Iterator[str]:
+    """One line for the sentence, or for a k-best list in text or trees, one line for each translation."""
+    if form == "json":
+        entries = [_as_json(translation) for translation in translations]
+        yield json.dumps({"id": number, **entries[0], **({"nbest": entries} if as_list else {})}, ensure_ascii=False)
+        return
+    for translation in translations:
+        shown = translation.derivation.tree if form == "tree" else translation.text
+        if as_list:
+            features = " ".join(f"{name}={value + 0:.8g}" for name, value in translation.features.items())
+            shown = f"{number} ||| {shown} ||| {features} ||| {translation.score:.8g}"
+        yield shown

@@ -1,0 +1,124 @@
+"""Phrase structure from a spaCy model's dependency parses, in the manner of Xia and Palmer (2001).
+
+Each word that has dependents heads a phrase, labelled by its part of speech. A verb heads a VP with its auxiliaries
+and everything after it, an S if anything comes before those, and an SBAR if that includes a subordinating word.
+"""
+
+import importlib.util
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from decoder.base.errors import UserError
+from decoder.translation import penn_escape
+from mtsys.corpus.text import Sentences
+from mtsys.corpus.trees import WITHOUT_A_PARSER
+from mtsys.progress import track
+
+_LONGEST = 200  # words; a longer sentence counts as a failed parse
+_PHRASES = {
+    "NOUN": "NP",
+    "PROPN": "NP",
+    "PRON": "NP",
+    "NUM": "NP",
+    "ADP": "PP",
+    "SCONJ": "PP",
+    "ADJ": "ADJP",
+    "ADV": "ADVP",
+}
+_VERBS = {"VERB", "AUX"}
+# Relations, in spaCy's English scheme and in Universal Dependencies.
+_AUXILIARIES = {"aux", "auxpass", "aux:pass", "neg"}
+_INSIDE_A_PHRASE = {"compound", "amod", "nummod", "poss", "det", "prt", "case", "mark", "agent", "flat", *_AUXILIARIES}
+_UNUSED = ["ner", "lemmatizer"]
+
+
+class Word(NamedTuple):
+    text: str
+    tag: str
+    part_of_speech: str
+    relation: str
+    head: int  # its own position for a root
+
+
+def _projective_heads(words: Sequence[Word]) -> list[int]:
+    """With one root, whose head is -1. An arc over a word that is not below its head moves up until none is left."""
+    root = next(position for position, word in enumerate(words) if word.head == position)
+    heads = [
+        -1 if position == root else root if word.head == position else word.head for position, word in enumerate(words)
+    ]
+
+    def is_below(position: int, head: int) -> bool:
+        while position not in (head, -1):
+            position = heads[position]
+        return position == head
+
+    def crossing() -> Iterator[int]:
+        for position, head in enumerate(heads):
+            if not all(is_below(between, head) for between in range(min(position, head) + 1, max(position, head))):
+                yield position
+
+    while (lifted := next(crossing(), None)) is not None:
+        heads[lifted] = heads[heads[lifted]]
+    return heads
+
+
+def phrase_structure(words: Sequence[Word]) -> str:
+    """In Penn brackets."""
+    heads = _projective_heads(words)
+
+    def bracket(label: str, parts: Sequence[str]) -> str:
+        return f"({label} {' '.join(parts)})"
+
+    def phrase(position: int) -> str:
+        word = words[position]
+        family = [other for other, head in enumerate(heads) if position in (head, other)]
+        leaf = bracket(penn_escape("_".join(word.tag.split())) or word.part_of_speech or "X", [penn_escape(word.text)])
+        parts = [leaf if other == position else phrase(other) for other in family]
+        relations, own = [words[other].relation for other in family], family.index(position)
+        if len(family) == 1 and (word.relation in _INSIDE_A_PHRASE or word.part_of_speech not in {*_PHRASES, *_VERBS}):
+            return leaf
+        if word.part_of_speech in _VERBS:
+            first = own
+            while first and relations[first - 1] in _AUXILIARIES:
+                first -= 1
+            end = len(parts) - (own < len(parts) - 1 and relations[-1] == "punct")
+            clause = [*parts[:first], bracket("VP", parts[first:end]), *parts[end:]]
+            if first and relations[0] == "mark":
+                return bracket("SBAR", [clause[0], bracket("S", clause[1:])])
+            return bracket("S", clause) if len(clause) > 1 else clause[0]
+        label = _PHRASES.get(word.part_of_speech, "X")
+        if label == "NP" and own and relations[0] == "case":  # a preposition, where the noun is taken as the head
+            return bracket("PP", [parts[0], bracket("NP", parts[1:])])
+        if label == "NP" and own < len(parts) - 1:  # the noun and what precedes it form an NP of their own
+            parts = [bracket("NP", parts[: own + 1]), *parts[own + 1 :]]
+        return bracket(label, parts)
+
+    return bracket("TOP", [phrase(heads.index(-1))])
+
+
+def load_parser(name: str) -> Any:
+    if not importlib.util.find_spec("spacy"):
+        advice = f"In the mtsys folder, run: pip install '.[parse]' && python -m spacy download {name}"
+        raise UserError(f"There are no trees, and parsing needs spaCy. {advice}\n{WITHOUT_A_PARSER}")
+    import spacy
+
+    try:
+        parser = spacy.load(name, exclude=_UNUSED)
+    except OSError:
+        advice = f"Run: python -m spacy download {name}"
+        raise UserError(f"corpus.parser: spaCy has no model '{name}'. {advice}\n{WITHOUT_A_PARSER}") from None
+    if "parser" not in parser.pipe_names:
+        raise UserError(f"corpus.parser: the spaCy model '{name}' has no dependency parser. Choose one that has.")
+    return parser
+
+
+def parse_sentences(parser: Any, sentences: Sentences) -> Iterator[str]:
+    """A tree for each sentence, with its tokens as they are."""
+    from spacy.tokens import Doc
+
+    fit = [words for words in sentences if 0 < len(words) <= _LONGEST]
+    documents = (Doc(parser.vocab, words, sent_starts=[n == 0 for n in range(len(words))]) for words in fit)
+    parsed = track(parser.pipe(documents), "Parsing", len(fit))
+    trees = [phrase_structure([Word(t.text, t.tag_, t.pos_, t.dep_, t.head.i) for t in each]) for each in parsed]
+    remaining = iter(trees)
+    return (next(remaining) if 0 < len(words) <= _LONGEST else "()" for words in sentences)

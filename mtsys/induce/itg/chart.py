@@ -1,0 +1,150 @@
+"""The bispan chart: a sentence pair's binary synchronous trees, packed into a hypergraph.
+
+A bispan covers the source words from `low` up to `high` and the target words from `start` up to `end`. One side may
+be empty. The chart holds structure alone: a model visits the bispans by size, scores each from its splits, and
+settles those that it keeps. Settling joins a bispan with every settled one that touches it at a corner (Saers, Nivre
+and Wu 2009), so no time goes on splits into parts that the chart lacks.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from decoder.base.arrays import Array, record
+from decoder.base.hashing import Index, clear, setdefault
+from decoder.base.jit import helper, inline, wide
+from decoder.base.stack import Stack, claim, pop, push, reserve
+
+NONE = -1
+_SPREAD = 2 * 0x9E3779B1  # an odd factor keeps short pairs' bispans in distinct slots; the table drops the low bit
+
+# `split` starts the list of a bispan's splits and `next` goes through those of its size. `neighbours` goes through
+# the settled bispans with the same corner. The model sets the rest: `choice` is the split to take, or NONE for a leaf.
+_BISPAN = record(
+    inside=np.float64,
+    outside=np.float64,
+    best=np.float64,
+    neighbours=(np.int32, 4),
+    low=np.int32,
+    high=np.int32,
+    start=np.int32,
+    end=np.int32,
+    split=np.int32,
+    next=np.int32,
+    label=np.int32,
+    choice=np.int32,
+)
+_SPLIT = record(first=np.int32, second=np.int32, inverted=np.int32, next=np.int32)  # the parts, in target order
+
+
+class Chart(NamedTuple):
+    bispans: Stack
+    splits: Stack
+    numbers: Index
+    by_size: Array
+    by_corner: Array
+    shape: Array  # source and target positions
+    path: Stack
+
+    @staticmethod
+    def of(longest: int) -> "Chart":
+        lists = np.zeros(2 * longest + 1, np.int32), np.zeros((4, longest + 1, longest + 1), np.int32)
+        stacks, path = (Stack.of(_BISPAN), Stack.of(_SPLIT)), Stack.of(np.int64, 4 * longest)
+        return Chart(*stacks, Index.of(1 << 13), *lists, np.zeros(2, np.int64), path)
+
+
+@helper
+def begin(chart: Chart, sources: int, targets: int) -> None:
+    chart.bispans.fill.count = chart.splits.fill.count = 0
+    chart.shape[0], chart.shape[1] = sources + 1, targets + 1
+    clear(chart.numbers)
+    for size in range(sources + targets + 1):
+        chart.by_size[size] = NONE
+    for corner in range(4):
+        for source in range(sources + 1):
+            for target in range(targets + 1):
+                chart.by_corner[corner, source, target] = NONE
+
+
+@inline
+def bispan_at(chart: Chart, low: int, high: int, start: int, end: int) -> int:
+    """Its number, counted in order of first mention."""
+    fresh, place = reserve(chart.bispans, 1), ((low * chart.shape[0] + high) * chart.shape[1] + start) * chart.shape[1]
+    number = setdefault(chart.numbers, np.uint64((place + end) * _SPREAD), fresh)
+    if number == fresh:
+        bispan, size = chart.bispans.items[claim(chart.bispans, 1)], high - low + end - start
+        bispan.low, bispan.high, bispan.start, bispan.end = low, high, start, end
+        bispan.inside = bispan.outside = bispan.best = 0.0
+        bispan.split = bispan.label = bispan.choice = NONE
+        bispan.next, chart.by_size[size] = chart.by_size[size], number
+    return number
+
+
+@inline
+def _corner(bispan: Any, corner: int) -> tuple[int, int]:
+    return bispan.high if corner & 2 else bispan.low, bispan.end if corner & 1 else bispan.start
+
+
+@helper
+def settle(chart: Chart, number: int) -> None:
+    """Make the bispan a part of every larger one that it forms with a settled neighbour."""
+    bispans = chart.bispans.items
+    own = bispans[number]
+    for corner in range(4):
+        source, target = _corner(own, corner)
+        neighbour = chart.by_corner[3 - corner, source, target]
+        while neighbour != NONE:
+            other = bispans[neighbour]
+            low, high = wide(min(own.low, other.low)), wide(max(own.high, other.high))
+            whole = bispans[
+                bispan_at(chart, low, high, wide(min(own.start, other.start)), wide(max(own.end, other.end)))
+            ]
+            fresh = claim(chart.splits, 1)
+            split = chart.splits.items[fresh]
+            split.first, split.second = (number, wide(neighbour)) if corner & 1 else (wide(neighbour), number)
+            split.inverted, split.next, whole.split = corner == 1 or corner == 2, whole.split, fresh
+            neighbour = other.neighbours[3 - corner]
+    for corner in range(4):
+        source, target = _corner(own, corner)
+        own.neighbours[corner], chart.by_corner[corner, source, target] = (
+            chart.by_corner[corner, source, target],
+            number,
+        )
+
+
+@inline
+def add_node(chart: Chart, tree: Array, position: int, number: int) -> None:
+    """Write a bispan into a tree in target preorder, and queue the parts of its chosen split on `chart.path`."""
+    bispan, node = chart.bispans.items[number], tree[position]
+    node.label, node.low, node.high, node.start, node.end = (
+        bispan.label,
+        bispan.low,
+        bispan.high,
+        bispan.start,
+        bispan.end,
+    )
+    node.size = bispan.choice != NONE
+    if bispan.choice != NONE:
+        push(chart.path, wide(chart.splits.items[bispan.choice].second))
+        push(chart.path, wide(chart.splits.items[bispan.choice].first))
+
+
+@inline
+def count_nodes(tree: Array, nodes: int) -> None:
+    """Finish a tree from `add_node`, which left in each size whether the node has children."""
+    for position in range(nodes - 1, -1, -1):
+        size = 1
+        for _ in range(2 * tree[position].size):
+            size += tree[position + size].size
+        tree[position].size = size
+
+
+@helper
+def write_tree(chart: Chart, root: int, tree: Array) -> None:
+    """The tree that the choices give."""
+    nodes = chart.path.fill.count = 0
+    push(chart.path, root)
+    while chart.path.fill.count:
+        add_node(chart, tree, nodes, pop(chart.path))
+        nodes += 1
+    count_nodes(tree, nodes)

@@ -1,0 +1,55 @@
+"""Binary synchronous trees, whose nodes may have an empty side, and the derivations and links that they give."""
+
+import numpy as np
+
+from decoder.base.arrays import Array, Ragged, ranges
+from decoder.links import LINK
+from mtsys.corpus.links import also_in, link_columns
+from mtsys.corpus.parallel import Corpus
+from mtsys.corpus.trees import NODE
+from mtsys.induce.derivations import ONE_LABEL, Derivations, X, with_links_of_underived, without_spare_room
+
+
+def room_for_trees(corpus: Corpus) -> Ragged:
+    """A root of size 0 means that the pair has no tree."""
+    room = 2 * (corpus.source.sentences.lengths + corpus.target.sentences.lengths)
+    return Ragged.cut(np.zeros(room.sum(), NODE), room)
+
+
+def _two_sided(nodes: Array) -> Array:
+    return (nodes["low"] < nodes["high"]) & (nodes["start"] < nodes["end"])
+
+
+def derivations_of(trees: Ragged) -> Derivations:
+    """A node with an empty side starts no rule: its words join the rule above it."""
+    trees = without_spare_room(trees)
+    wanted = _two_sided(trees.items)
+    before, positions = np.append(0, np.cumsum(wanted)), np.flatnonzero(wanted)
+    nodes = trees.keep(wanted)
+    nodes.items["size"] = before[positions + nodes.items["size"]] - before[positions]
+    nodes.items["label"] = X
+    return Derivations(ONE_LABEL, nodes)
+
+
+def leaf_links(derivations: Derivations, corpus: Corpus, only_known: bool = False) -> Ragged:
+    """Links every source word of a leaf to each of its target words. A pair with no tree keeps the corpus's links.
+
+    With `only_known`, a leaf of several words keeps just the corpus's links inside it.
+    """
+    assert corpus.links
+    leaves = derivations.nodes.keep(derivations.nodes.items["size"] == 1)
+    nodes = leaves.items
+    widths = nodes["end"] - nodes["start"]
+    cells = (nodes["high"] - nodes["low"]) * widths
+    leaf, cell = np.repeat(np.arange(len(nodes)), cells), ranges(np.zeros(len(nodes), np.int64), cells)
+    found = np.zeros(len(leaf), LINK)
+    found["source"], found["target"] = (
+        nodes["low"][leaf] + cell // widths[leaf],
+        nodes["start"][leaf] + cell % widths[leaf],
+    )
+    links = Ragged.cut(found, leaves.sums(cells))
+    return with_links_of_underived(
+        link_columns(links.keep((cells[leaf] == 1) | also_in(links, corpus.links)) if only_known else links),
+        derivations,
+        corpus,
+    )

@@ -1,0 +1,1 @@
+"""Bracketing ITGs by minimum description length (Saers and Wu 2013)."""

@@ -1,0 +1,180 @@
+"""The beam biparser of Saers, Nivre and Wu (2009), with the expected rule counts and the best tree of each pair.
+
+The beam keeps the likeliest bispans of each size. Biterminals themselves are never pruned.
+"""
+
+import math
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from decoder.base.arrays import Array, Ragged, record
+from decoder.base.hashing import MISSING, Index, lookup, mix, setdefault
+from decoder.base.heap import HEAP, heap_pop, heap_push
+from decoder.base.jit import helper, inline, kernel, wide
+from decoder.base.stack import Stack, claim, items_of, push, row, with_room
+from decoder.base.threads import ordered_map
+from mtsys.induce.itg.chart import NONE, Chart, begin, bispan_at, settle, write_tree
+from mtsys.induce.mdl_itg.table import FIRST_BITERMINAL, Side, Sides, Table, string_key
+
+_SHARDS = 8  # fixed, so that sums are rounded the same way on any number of threads
+_WIDENINGS = 3  # a pair that the beam loses is tried again this many times, with four times the width each time
+# Every parse of a pair has all its words, so a factor for each word changes no posterior. It prevents underflow.
+_WORD_FACTOR, _LARGEST_FACTOR = 100.0, 1e280
+_STRING = record(key=np.uint64, start=np.int32, end=np.int32)
+
+
+class Model(NamedTuple):
+    table: Table
+    strings: tuple[Index, Index]  # the source and target sides of the biterminals
+    beam: int
+
+
+class Work(NamedTuple):
+    chart: Chart
+    strings: tuple[Stack, Stack]  # those of the model that the pair has
+    heap: Stack
+    settled: Stack
+
+
+class Parses(NamedTuple):
+    counts: Array  # expected, by rule
+    log_probs: Array  # by pair; minus infinity if it has no parse
+    trees: Ragged
+
+
+@kernel
+def _index_strings(rules: Array, sides: Sides, strings: tuple[Index, Index]) -> None:
+    for rule in rules[FIRST_BITERMINAL:]:
+        setdefault(strings[0], string_key(sides[0], rule.source, rule.sources), 0)
+        setdefault(strings[1], string_key(sides[1], rule.target, rule.targets), 0)
+
+
+@inline
+def _find_strings(side: Side, sentence: int, known: Index, found: Stack) -> int:
+    first, last = row(side.words, sentence)
+    found.fill.count = 0
+    for start in range(first, last + 1):
+        for end in range(start, last + 1):
+            key = string_key(side, start, end - start)
+            if lookup(known, key) != MISSING:
+                string = found.items[claim(found, 1)]
+                string.key, string.start, string.end = key, start - first, end - first
+    return last - first
+
+
+@inline
+def _add_biterminals(model: Model, work: Work, factor: float) -> None:
+    for source in work.strings[0].items[: work.strings[0].fill.count]:
+        for target in work.strings[1].items[: work.strings[1].fill.count]:
+            rule = lookup(model.table.numbers, mix(source.key, target.key))
+            if rule != MISSING:
+                number = bispan_at(
+                    work.chart, wide(source.start), wide(source.end), wide(target.start), wide(target.end)
+                )
+                bispan = work.chart.bispans.items[number]
+                bispan.label = rule
+                bispan.inside = bispan.best = _leaf_weight(model.table.rules.items, bispan, factor)
+
+
+@inline
+def _leaf_weight(rules: Array, bispan: Any, factor: float) -> float:
+    return rules[bispan.label].probability * factor ** (bispan.high - bispan.low + bispan.end - bispan.start)
+
+
+@inline
+def _sum_splits(chart: Chart, rules: Array, bispan: Any) -> None:
+    number = bispan.split
+    while number != NONE:
+        split = chart.splits.items[number]
+        first, second = chart.bispans.items[split.first], chart.bispans.items[split.second]
+        bispan.inside += rules[split.inverted].probability * first.inside * second.inside
+        best = rules[split.inverted].probability * first.best * second.best
+        if best > bispan.best:
+            bispan.best, bispan.choice = best, number
+        number = split.next
+
+
+@helper
+def _inside(model: Model, work: Work, sources: int, targets: int, factor: float, beam: int) -> int:
+    """Returns the bispan of the whole pair."""
+    chart, bispans = work.chart, work.chart.bispans.items
+    begin(chart, sources, targets)
+    _add_biterminals(model, work, factor)
+    work.settled.fill.count = 0
+    for size in range(1, sources + targets + 1):
+        first, number, work.heap.fill.count = work.settled.fill.count, wide(chart.by_size[size]), 0
+        while number != NONE:
+            _sum_splits(chart, model.table.rules.items, bispans[number])
+            if bispans[number].label == NONE:
+                heap_push(work.heap, bispans[number].inside, number)
+            else:
+                push(work.settled, number)
+            number = wide(bispans[number].next)
+        for _ in range(min(beam, work.heap.fill.count)):
+            push(work.settled, heap_pop(work.heap))
+        for number in work.settled.items[first : work.settled.fill.count]:
+            settle(chart, number)
+    return bispan_at(chart, wide(0), sources, wide(0), targets)
+
+
+@inline
+def _outside(model: Model, work: Work, root: int, factor: float, counts: Array) -> None:
+    """Outside scores are divided by the pair's probability, so that their products are posteriors."""
+    bispans, rules = work.chart.bispans.items, model.table.rules.items
+    bispans[root].outside = 1 / bispans[root].inside
+    for position in range(work.settled.fill.count - 1, -1, -1):
+        bispan = bispans[work.settled.items[position]]
+        if bispan.label != NONE:
+            counts[bispan.label] += bispan.outside * _leaf_weight(rules, bispan, factor)
+        number = bispan.split if bispan.outside else NONE
+        while number != NONE:
+            split = work.chart.splits.items[number]
+            first, second, above = (
+                bispans[split.first],
+                bispans[split.second],
+                bispan.outside * rules[split.inverted].probability,
+            )
+            first.outside += above * second.inside
+            second.outside += above * first.inside
+            counts[split.inverted] += above * first.inside * second.inside
+            number = split.next
+
+
+@kernel
+def _biparse(model: Model, sides: Sides, work: Work, parses: Parses, todo: Array) -> None:
+    for sentence in range(todo[0], todo[1]):
+        todo[0] = sentence
+        sources = _find_strings(sides[0], sentence, model.strings[0], work.strings[0])
+        targets = _find_strings(sides[1], sentence, model.strings[1], work.strings[1])
+        factor, tree = min(_WORD_FACTOR, _LARGEST_FACTOR ** (1 / (sources + targets))), items_of(parses.trees, sentence)
+        tree[0].size, parses.log_probs[sentence] = 0, -np.inf
+        for widening in range(_WIDENINGS + 1):
+            root = _inside(model, work, sources, targets, factor, model.beam << 2 * widening)
+            if work.chart.bispans.items[root].best > 0:
+                write_tree(work.chart, root, tree)
+                _outside(model, work, root, factor, parses.counts)
+                scaled = math.log(work.chart.bispans.items[root].inside)
+                parses.log_probs[sentence] = scaled - (sources + targets) * math.log(factor)
+                break
+
+
+def _count(model: Model, sides: Sides, parses: Parses, todo: Array) -> Array:
+    own = parses._replace(counts=np.zeros(len(parses.counts)))
+    chart = Chart.of(int(max(side.words.lengths.max() for side in sides)))
+    work = Work(chart, (Stack.of(_STRING), Stack.of(_STRING)), Stack.of(HEAP), Stack.of(np.int64))
+    with_room(work, lambda work: _biparse(model, sides, work, own, todo))
+    return own.counts
+
+
+def biparse(table: Table, sides: Sides, beam: int, trees: Ragged, jobs: int = 1) -> Parses:
+    """A beam of 0 prunes nothing. The best trees are written into `trees`."""
+    rules = table.rules.used
+    model = Model(table, (Index.of(len(rules)), Index.of(len(rules))), beam or 1 << 40)
+    _index_strings(rules, sides, model.strings)
+    parses, bounds = Parses(np.zeros(len(rules)), np.zeros(trees.rows), trees), np.linspace(0, trees.rows, _SHARDS + 1)
+    shards = [bounds[shard : shard + 2].astype(np.int64) for shard in range(_SHARDS)]
+    for counts in ordered_map(partial(_count, model, sides, parses), shards, jobs):
+        parses.counts[:] += counts
+    return parses

@@ -1,0 +1,43 @@
+"""The paper's baseline (Saers, Addanki and Wu 2012): start from word pairs, and join rules that are neighbours."""
+
+import numpy as np
+
+from decoder.base.arrays import Array, Ragged
+from mtsys.align.train import train_aligner
+from mtsys.corpus.links import linked_tokens
+from mtsys.corpus.parallel import Corpus
+from mtsys.induce.derivations import without_spare_room
+from mtsys.induce.mdl_itg.table import FIRST_BITERMINAL, RULE, Sides, Table, rules_at
+
+_EMPTY_USES = 0.1  # of each word with nothing, for each time that it occurs; so every pair has a parse
+_LEAST_CHUNK_USES = 2  # maximum likelihood would otherwise memorise every pair
+
+
+def word_pair_rules(corpus: Corpus, jobs: int) -> Array:
+    """The word pairs that Model 1 links, and each word on its own."""
+    source, target = corpus.source.sentences, corpus.target.sentences
+    links = train_aligner(corpus.source, corpus.target, hmm=0, jobs=jobs, plain=True).links()
+    linked = linked_tokens(links, source, target)
+    structural = np.zeros(FIRST_BITERMINAL, RULE)
+    structural["probability"] = structural["uses"] = len(links.items) / 2 + 1
+    parts = [
+        structural,
+        rules_at(linked[0], 1, linked[1], 1, 1.0),
+        rules_at(np.arange(len(source.items)), 1, 0, 0, _EMPTY_USES),
+        rules_at(np.zeros(len(target.items)), 0, np.arange(len(target.items)), 1, _EMPTY_USES),
+    ]
+    return np.concatenate(parts, dtype=RULE)
+
+
+def with_chunks(table: Table, sides: Sides, trees: Ragged) -> Array:
+    """The rules, and one for each two biterminals that the best trees join. Probabilities are left as counts."""
+    trees = without_spare_room(trees)
+    joins = trees.keep(trees.items["size"] == 3)
+    nodes, (source, target) = joins.items, (side.words.starts[joins.owners] for side in sides)
+    found = rules_at(
+        source + nodes["low"], nodes["high"] - nodes["low"], target + nodes["start"], nodes["end"] - nodes["start"], 1.0
+    )
+    chunks = Table.of(sides, np.concatenate([np.zeros(FIRST_BITERMINAL, RULE), found], dtype=RULE)).rules.used
+    rules = table.rules.used.copy()
+    rules["probability"] = rules["uses"]
+    return np.concatenate([rules, chunks[chunks["uses"] >= _LEAST_CHUNK_USES]], dtype=RULE)

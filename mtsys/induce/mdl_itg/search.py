@@ -1,0 +1,154 @@
+"""The model's settings, and its iterations: change the grammar's structure, then estimate its probabilities."""
+
+import json
+import logging
+import math
+import time
+from itertools import count, islice
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from decoder.base.arrays import Array, Ragged
+from decoder.base.files import Format, atomic, write_lines
+from mtsys.corpus.links import linked_tokens
+from mtsys.corpus.parallel import Corpus
+from mtsys.induce.derivations import Induction, Trace
+from mtsys.induce.inducer import TRACE_FILE, Run
+from mtsys.induce.itg.trees import derivations_of, leaf_links, room_for_trees
+from mtsys.induce.mdl_itg.biparse import Parses, biparse
+from mtsys.induce.mdl_itg.chunk import with_chunks, word_pair_rules
+from mtsys.induce.mdl_itg.segment import Search, segment
+from mtsys.induce.mdl_itg.table import (
+    FIRST_BITERMINAL,
+    RULE,
+    Side,
+    Sides,
+    Table,
+    as_itg,
+    bits_per_symbol,
+    grammar_symbols,
+    rules_at,
+)
+from mtsys.progress import track
+from mtsys.settings import Settings
+
+log = logging.getLogger(__name__)
+
+_FORMAT = Format("itg-checkpoint", 1)
+_LEAST_USES = 1e-4  # under maximum likelihood, a rule below this is dropped
+
+
+class MdlSettings(Settings):
+    iterations: int = Field(default=7, ge=0)
+    search: Literal["segment", "chunk"] = "segment"
+    passes: int = Field(default=0, ge=0)  # over the biaffixes in an iteration; 0 for as many as gain
+    em_iterations: int = Field(default=1, ge=1)
+    beam: int = Field(default=100, ge=0)
+    weighted: bool = True
+    empty_sides: Literal["none", "target", "both"] = "none"
+    guide: bool = False
+
+
+def sentence_pair_rules(corpus: Corpus) -> Array:
+    source, target = corpus.source.sentences, corpus.target.sentences
+    pairs = rules_at(source.starts[:-1], source.lengths, target.starts[:-1], target.lengths, 1.0)
+    return np.concatenate([np.zeros(FIRST_BITERMINAL, RULE), pairs], dtype=RULE)
+
+
+def normalised(sides: Sides, rules: Array) -> Table:
+    table = Table.of(sides, rules)
+    table.rules.used["probability"] /= table.rules.used["probability"].sum()
+    return table
+
+
+def _linked_range(corpus: Corpus) -> tuple[Array, Array]:
+    """For each source word, the first and the last target word that it is linked to, or else positions outside."""
+    assert corpus.links
+    source, target = corpus.source.sentences, corpus.target.sentences
+    first, last = np.full(len(source.items), len(target.items)), np.full(len(source.items), -1)
+    np.minimum.at(first, *linked_tokens(corpus.links, source, target))
+    np.maximum.at(last, *linked_tokens(corpus.links, source, target))
+    return first, last
+
+
+class _Induction:
+    def __init__(self, corpus: Corpus, settings: MdlSettings, jobs: int) -> None:
+        self._settings, self._jobs, self._chunking = settings, jobs, settings.search == "chunk"
+        self.sides, self.trees = (
+            (Side.of(corpus.source.sentences), Side.of(corpus.target.sentences)),
+            room_for_trees(corpus),
+        )
+        fewest = int(settings.empty_sides != "both"), int(settings.empty_sides == "none")
+        linked = _linked_range(corpus) if settings.guide else (np.zeros(0, np.int64), np.zeros(0, np.int64))
+        self._search = Search(*fewest, settings.weighted, linked)
+        self.table = normalised(
+            self.sides, word_pair_rules(corpus, jobs) if self._chunking else sentence_pair_rules(corpus)
+        )
+
+    def restructure(self) -> None:
+        if self._chunking:
+            self.table = normalised(self.sides, with_chunks(self.table, self.sides, self.trees))
+            return
+        for _ in islice(count(), self._settings.passes or None):
+            self.table, biaffixes = segment(self.table, self.sides, self._search)
+            if not biaffixes:
+                break
+
+    def _em_step(self) -> Parses:
+        """The prior on the probabilities is a Dirichlet with parameter 2, whose mode adds one to each count."""
+        parses, rules = (
+            biparse(self.table, self.sides, self._settings.beam, self.trees, self._jobs),
+            self.table.rules.used,
+        )
+        if parses.counts.any():
+            rules["uses"] = parses.counts
+            if self._chunking:
+                rules["probability"] = np.where(parses.counts < _LEAST_USES, 0, parses.counts)
+            else:
+                rules["probability"] = np.where(rules["probability"] > 0, parses.counts + 1, 0)
+            self.table = normalised(self.sides, rules)
+        return parses
+
+    def estimate(self) -> dict[str, float]:
+        """Run EM, and return the description length as of its last expectation."""
+        for _ in range(self._settings.em_iterations):
+            model_bits = grammar_symbols(self.table.rules.used) * bits_per_symbol(self.sides)
+            log_probs = self._em_step().log_probs
+        data_bits = -float(log_probs[log_probs > -np.inf].sum()) / math.log(2)
+        return {
+            "log_prob": -(model_bits + data_bits) * math.log(2),
+            "rule_types": int((self.table.rules.used["probability"] > 0).sum()),
+            "description_length": model_bits + data_bits,
+            "model_bits": model_bits,
+            "data_bits": data_bits,
+            "unparsed": int((log_probs == -np.inf).sum()),
+        }
+
+
+def induce_mdl_itg(corpus: Corpus, settings: MdlSettings, run: Run) -> Induction:
+    """Iteration 0 estimates the starting grammar. Each iteration is a checkpoint."""
+    state, grammars = _Induction(corpus, settings, run.workers.jobs), []
+    trace: Trace = []
+    for iteration in track(range(settings.iterations + 1), "Inducing", settings.iterations + 1):
+        folder, began = run.folder / f"iteration{iteration}", time.process_time()
+        if not folder.exists():
+            if iteration:
+                state.restructure()
+            line = {"iteration": iteration, **state.estimate(), "cpu_seconds": round(time.process_time() - began, 4)}
+            with atomic(folder) as scratch:
+                _FORMAT.save(scratch, {"line": line, "rules": state.table.rules.used, "trees": state.trees.items})
+        saved = _FORMAT.load(folder)
+        state.table, state.trees = Table.of(state.sides, saved["rules"]), Ragged(saved["trees"], state.trees.starts)
+        if iteration or not settings.iterations:
+            before = trace[-1] if trace else _FORMAT.load(run.folder / "iteration0")["line"]
+            trace.append(
+                {**saved["line"], "bits_saved": before["description_length"] - saved["line"]["description_length"]}
+            )
+            grammars.append(as_itg(state.sides, saved["rules"]))
+            write_lines(run.folder / TRACE_FILE, map(json.dumps, trace))
+    if trace[-1]["unparsed"]:
+        log.warning("Pairs that the beam lost, and that the last iteration did not count: %d.", trace[-1]["unparsed"])
+    derivations = derivations_of(state.trees)
+    return Induction([derivations], leaf_links(derivations, corpus), [trace], grammars=grammars)

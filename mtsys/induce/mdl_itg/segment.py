@@ -1,0 +1,229 @@
+"""Algorithm 1 of Saers and Wu: split rules on the biaffixes that they share, while the posterior improves.
+
+A biaffix is a source prefix or suffix with a target prefix or suffix, so it sits in one of a rule's four corners.
+Cutting it off leaves the opposite corner, and the two are joined by a structural rule.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from decoder.base.arrays import Array, Ragged, record
+from decoder.base.hashing import MISSING, Index, clear, increase, lookup, make_room, setdefault
+from decoder.base.jit import helper, inline, kernel, wide
+from decoder.base.stack import Stack, claim, items_of, push, reserve, with_room
+from mtsys.induce.derivations import INVERTED, STRAIGHT
+from mtsys.induce.mdl_itg.table import (
+    FIRST_BITERMINAL,
+    Sides,
+    Table,
+    bits_per_symbol,
+    rule_at,
+    rule_key,
+    string_key,
+    symbols,
+)
+
+_SOURCE_SUFFIX, _TARGET_SUFFIX = 2, 1  # the bits of a corner
+_CUT = record(rule=np.int32, sources=np.int16, targets=np.int16, corner=np.int16)  # and the biaffix's lengths
+_CHANGE = record(before=np.float64, after=np.float64, words=np.int64)  # in a rule's probability
+_TRIAL = record(probability=np.float64, uses=np.float64, cut=np.int64, parts=(np.int64, 3))
+
+
+class Search(NamedTuple):
+    fewest_sources: int  # words on that side of a biterminal: 0 or 1
+    fewest_targets: int
+    weighted: bool  # whether a rule's likelihood ratio counts once for each use
+    linked: tuple[Array, Array]  # the first and last target word linked to each source word; empty for no guide
+
+
+class Scratch(NamedTuple):
+    changes: Stack
+    numbers: Index
+    trials: Stack
+
+
+@inline
+def _affix(start: int, length: int, taken: int, suffix: int) -> int:
+    return start + length - taken if suffix else start
+
+
+@inline
+def _piece(rule: Any, corner: int, sources: int, targets: int) -> tuple[int, int, int, int]:
+    source = _affix(rule.source, rule.sources, sources, corner & _SOURCE_SUFFIX)
+    return source, sources, _affix(rule.target, rule.targets, targets, corner & _TARGET_SUFFIX), targets
+
+
+@inline
+def _pieces(rule: Any, cut: Any) -> tuple[tuple[int, int, int, int], tuple[int, int, int, int]]:
+    corner, sources, targets = wide(cut.corner), wide(cut.sources), wide(cut.targets)
+    rest = _piece(rule, 3 - corner, rule.sources - sources, rule.targets - targets)
+    return _piece(rule, corner, sources, targets), rest
+
+
+@inline
+def _orientation(cut: Any) -> int:
+    return STRAIGHT if cut.corner == 0 or cut.corner == 3 else INVERTED
+
+
+@kernel
+def _count_affixes(rules: Array, sides: Sides, counts: tuple[Index, Index]) -> None:
+    for side in range(2):
+        clear(counts[side])
+        for rule in rules[FIRST_BITERMINAL:]:
+            start, length = (rule.target, rule.targets) if side else (rule.source, rule.sources)
+            for taken in range(length + 1):
+                for suffix in range(2 if 0 < taken < length else 1):
+                    increase(counts[side], string_key(sides[side], _affix(start, length, taken, suffix), taken), 1)
+
+
+@inline
+def _cuts_a_link(linked: tuple[Array, Array], rule: Any, piece: tuple[int, int, int, int]) -> bool:
+    source, sources, target, targets = piece
+    for position in range(rule.source, rule.source + rule.sources if len(linked[0]) else 0):
+        for other in (linked[0][position], linked[1][position]):
+            in_rule = rule.target <= other < rule.target + rule.targets
+            if in_rule and (source <= position < source + sources) != (target <= other < target + targets):
+                return True
+    return False
+
+
+@kernel
+def _list_cuts(
+    rules: Array, sides: Sides, search: Search, counts: tuple[Index, Index], found: Any, done: Array
+) -> None:
+    """A biaffix can pay only if it recurs, so one with a side that occurs just once is passed over."""
+    keys, cuts = found
+    for number in range(done[0], len(rules)):
+        rule, done[0] = rules[number], number
+        most = 4 * (rule.sources + 1) * (rule.targets + 1)
+        reserve(keys, most)
+        reserve(cuts, most)
+        for corner in range(4):
+            for sources in range(search.fewest_sources, rule.sources - search.fewest_sources + 1):
+                source = _affix(rule.source, rule.sources, sources, corner & _SOURCE_SUFFIX)
+                if lookup(counts[0], string_key(sides[0], source, sources)) < 2:
+                    break
+                for targets in range(search.fewest_targets, rule.targets - search.fewest_targets + 1):
+                    piece = _piece(rule, corner, sources, targets)
+                    if lookup(counts[1], string_key(sides[1], piece[2], targets)) < 2:
+                        break
+                    proper = 0 < sources + targets < rule.sources + rule.targets
+                    if proper and not _cuts_a_link(search.linked, rule, piece):
+                        push(keys, rule_key(sides, *piece))
+                        cut = cuts.items[claim(cuts, 1)]
+                        cut.rule, cut.corner, cut.sources, cut.targets = number, corner, sources, targets
+
+
+def collect_biaffixes(table: Table, sides: Sides, search: Search) -> Ragged:
+    """A row for each biaffix, with the cuts that would take it off, in the order of their rules."""
+    rules, done = table.rules.used, np.array([FIRST_BITERMINAL])
+    counts = with_room(
+        (Index.of(len(rules)), Index.of(len(rules))), lambda counts: _count_affixes(rules, sides, counts)
+    )
+    keys, cuts = with_room(
+        (Stack.of(np.uint64), Stack.of(_CUT)), lambda found: _list_cuts(rules, sides, search, counts, found, done)
+    )
+    order = np.argsort(keys.used, kind="stable")
+    ordered = keys.used[order]
+    firsts = np.flatnonzero(np.append(len(order) > 0, ordered[1:] != ordered[:-1]))
+    return Ragged(cuts.used[order], np.append(firsts, len(order)))
+
+
+@inline
+def _change(table: Table, sides: Sides, scratch: Scratch, piece: tuple[int, int, int, int]) -> int:
+    """The number of the entry that follows this biterminal through a trial."""
+    key, fresh = rule_key(sides, *piece), reserve(scratch.changes, 1)
+    number = setdefault(scratch.numbers, key, fresh)
+    if number == fresh:
+        change, rule = scratch.changes.items[claim(scratch.changes, 1)], lookup(table.numbers, key)
+        change.before = change.after = 0.0 if rule == MISSING else table.rules.items[rule].probability
+        change.words = piece[1] + piece[3]
+    return number
+
+
+@helper
+def _evaluate(table: Table, sides: Sides, scratch: Scratch, cuts: Array, weighted: bool, symbol_bits: float) -> float:
+    """The bits saved by making the cuts whose rules still stand, which are left in `scratch.trials`."""
+    rules, changes, previous = table.rules.items, scratch.changes.items, MISSING
+    clear(scratch.numbers)
+    scratch.trials.fill.count, scratch.changes.fill.count = 0, FIRST_BITERMINAL
+    for number in range(FIRST_BITERMINAL):
+        changes[number].before = changes[number].after = rules[number].probability
+    for position, cut in enumerate(cuts):
+        rule = rules[cut.rule]
+        if rule.probability and cut.rule != previous:  # a rule may have the same biaffix in two corners
+            trial, previous = scratch.trials.items[claim(scratch.trials, 1)], cut.rule
+            trial.cut, trial.probability, trial.uses, trial.parts[0] = (
+                position,
+                rule.probability,
+                rule.uses,
+                _orientation(cut),
+            )
+            changes[_change(table, sides, scratch, _piece(rule, 0, rule.sources, rule.targets))].after = 0.0
+            for part, piece in enumerate(_pieces(rule, cut)):
+                trial.parts[1 + part] = _change(table, sides, scratch, piece)
+    trials, saved = scratch.trials.items[: scratch.trials.fill.count], 0.0
+    for trial in trials:
+        for part in range(3):
+            changes[trial.parts[part]].after += trial.probability / 3
+    for trial in trials:
+        ratio = 1 / trial.probability
+        for part in range(3):
+            ratio *= changes[trial.parts[part]].after
+        saved += (trial.uses if weighted else 1.0) * math.log2(ratio)
+    for change in changes[: scratch.changes.fill.count]:
+        saved += symbol_bits * symbols(change.words) * (wide(change.before > 0) - wide(change.after > 0))
+    return saved
+
+
+@inline
+def _make_segmentations(table: Table, sides: Sides, scratch: Scratch, cuts: Array) -> None:
+    rules, trials = table.rules.items, scratch.trials.items[: scratch.trials.fill.count]
+    reserve(table.rules, len(trials) + 2)  # running out of room halfway would lose probability
+    make_room(table.numbers, len(trials) + 2)
+    for trial in trials:
+        rules[cuts[trial.cut].rule].probability = rules[cuts[trial.cut].rule].uses = 0.0
+    for trial in trials:
+        cut = cuts[trial.cut]
+        biaffix, rest = _pieces(rules[cut.rule], cut)
+        for rule in (rules[_orientation(cut)], rule_at(table, sides, *biaffix), rule_at(table, sides, *rest)):
+            rule.probability, rule.uses = rule.probability + trial.probability / 3, rule.uses + trial.uses
+
+
+class _Round(NamedTuple):
+    biaffixes: Ragged
+    order: Array
+    savings: Array
+    commit: bool
+
+
+@kernel
+def _try_in_turn(work: Any, sides: Sides, turn: _Round, weighted: bool, symbol_bits: float, done: Array) -> None:
+    table, scratch = work
+    for position in range(done[0], len(turn.order)):
+        cuts, done[0] = items_of(turn.biaffixes, turn.order[position]), position
+        turn.savings[position] = _evaluate(table, sides, scratch, cuts, weighted, symbol_bits)
+        if turn.commit and turn.savings[position] > 0:
+            _make_segmentations(table, sides, scratch, cuts)
+
+
+def try_biaffixes(
+    table: Table, sides: Sides, search: Search, biaffixes: Ragged, order: Array, commit: bool
+) -> tuple[Table, Array]:
+    """The bits that each biaffix saves. With `commit`, each that saves any is cut off before the next is tried."""
+    turn, done = _Round(biaffixes, order, np.zeros(len(order)), commit), np.zeros(1, np.int64)
+    scratch, bits = Scratch(Stack.of(_CHANGE), Index.of(), Stack.of(_TRIAL)), bits_per_symbol(sides)
+    table, _ = with_room((table, scratch), lambda work: _try_in_turn(work, sides, turn, search.weighted, bits, done))
+    return table, turn.savings
+
+
+def segment(table: Table, sides: Sides, search: Search) -> tuple[Table, int]:
+    """One pass of the algorithm's outer loop. Also returns the number of biaffixes that it cut off."""
+    biaffixes = collect_biaffixes(table, sides, search)
+    table, savings = try_biaffixes(table, sides, search, biaffixes, np.arange(biaffixes.rows), commit=False)
+    promising = np.flatnonzero(savings > 0)
+    best_first = promising[np.argsort(-savings[promising], kind="stable")]
+    table, savings = try_biaffixes(table, sides, search, biaffixes, best_first, commit=True)
+    return Table.of(sides, table.rules.used), int((savings > 0).sum())

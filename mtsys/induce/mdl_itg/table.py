@@ -1,0 +1,122 @@
+"""The rules of a bracketing ITG while it is being induced. A biterminal is stored as a place in the corpus."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from decoder.base.arrays import Array, Ragged, record
+from decoder.base.hashing import SEED, Hash, Index, mix, setdefault
+from decoder.base.jit import inline, kernel
+from decoder.base.stack import Stack, claim, reserve
+from mtsys.induce.derivations import INVERTED, Itg
+
+# The rule's words start at `source` and `target` in the corpus. `uses` is its expected count in the corpus's parses.
+# A rule with no probability is not in the grammar. Rows STRAIGHT and INVERTED are the structural rules.
+RULE = record(
+    probability=np.float64, uses=np.float64, source=np.int64, target=np.int64, sources=np.int64, targets=np.int64
+)
+FIRST_BITERMINAL = INVERTED + 1
+
+# A serialised rule has an orientation, a left-hand side, and then its right-hand side.
+_HEAD_SYMBOLS, _START_RULE_SYMBOLS = 2, 3
+_OTHER_TYPES = 4  # [], <>, S and A
+
+
+class Side(NamedTuple):
+    """One language's text, with a polynomial hash of each of its prefixes, from which any substring's follows."""
+
+    words: Ragged
+    prefixes: Array
+    powers: Array
+
+    @staticmethod
+    def of(words: Ragged) -> "Side":
+        powers = np.append(np.uint64(1), np.full(words.lengths.max(), SEED)).cumprod()
+        side = Side(words, np.zeros(len(words.items) + 1, np.uint64), powers)
+        _hash_prefixes(side)
+        return side
+
+
+Sides = tuple[Side, Side]
+
+
+class Table(NamedTuple):
+    rules: Stack
+    numbers: Index
+
+    @staticmethod
+    def of(sides: Sides, rules: Array) -> "Table":
+        """Rules with the same words become one. Those with no probability are dropped, but for the structural ones."""
+        biterminals = rules[FIRST_BITERMINAL:][rules["probability"][FIRST_BITERMINAL:] > 0]
+        table = Table(Stack.of(RULE, len(rules) + 1), Index.of(len(rules)))
+        table.rules.items[:FIRST_BITERMINAL], table.rules.fill.count = rules[:FIRST_BITERMINAL], FIRST_BITERMINAL
+        _add_all(table, sides, biterminals)
+        return table
+
+
+def rules_at(source: Array, sources: ArrayLike, target: ArrayLike, targets: ArrayLike, uses: float) -> Array:
+    """Biterminals at the given places, each with its uses also standing in for its probability."""
+    rules = np.zeros(len(source), RULE)
+    rules["source"], rules["sources"], rules["target"], rules["targets"] = source, sources, target, targets
+    rules["probability"] = rules["uses"] = uses
+    return rules
+
+
+@kernel
+def _hash_prefixes(side: Side) -> None:
+    for position, word in enumerate(side.words.items):
+        side.prefixes[position + 1] = side.prefixes[position] * SEED + mix(SEED, word)
+
+
+@inline
+def string_key(side: Side, start: int, length: int) -> Hash:
+    return mix(side.prefixes[start + length] - side.prefixes[start] * side.powers[length], length)
+
+
+@inline
+def rule_key(sides: Sides, source: int, sources: int, target: int, targets: int) -> Hash:
+    return mix(string_key(sides[0], source, sources), string_key(sides[1], target, targets))
+
+
+@inline
+def rule_at(table: Table, sides: Sides, source: int, sources: int, target: int, targets: int) -> Any:
+    """The rule with these words; a new one has no probability."""
+    fresh = reserve(table.rules, 1)
+    number = setdefault(table.numbers, rule_key(sides, source, sources, target, targets), fresh)
+    rule = table.rules.items[number]
+    if number == fresh:
+        claim(table.rules, 1)
+        rule.source, rule.sources, rule.target, rule.targets = source, sources, target, targets
+        rule.probability = rule.uses = 0.0
+    return rule
+
+
+@kernel
+def _add_all(table: Table, sides: Sides, rules: Array) -> None:
+    for each in rules:
+        rule = rule_at(table, sides, each.source, each.sources, each.target, each.targets)
+        rule.probability, rule.uses = rule.probability + each.probability, rule.uses + each.uses
+
+
+@inline
+def symbols(words: Any) -> Any:
+    """Of a rule with so many words. A structural rule has none, and two nonterminals instead."""
+    return _HEAD_SYMBOLS + words + 2 * (words == 0)
+
+
+def grammar_symbols(rules: Array) -> int:
+    rules = rules[rules["probability"] > 0]
+    return _START_RULE_SYMBOLS + int(symbols(rules["sources"] + rules["targets"]).sum())
+
+
+def bits_per_symbol(sides: Sides) -> float:
+    return math.log2(_OTHER_TYPES + sum(len(np.unique(side.words.items)) for side in sides))
+
+
+def as_itg(sides: Sides, rules: Array) -> Itg:
+    """With counts in proportion to the probabilities, which add up to the uses."""
+    source = Ragged.gather(sides[0].words.items, rules["source"], rules["sources"])
+    target = Ragged.gather(sides[1].words.items, rules["target"], rules["targets"])
+    return Itg(source, target, rules["probability"] * rules["uses"].sum())

@@ -1,0 +1,1 @@
+"""The synchronous constituent-context model (Duan, Zhang and Zhu 2014)."""

@@ -1,0 +1,159 @@
+"""The bispans that the model considers, each with the numbers of its yield and its context.
+
+They are those that no link of the intersected alignment leaves. They never change, so they are listed once.
+"""
+
+import logging
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from decoder.base.arrays import Array, Ragged, record
+from decoder.base.hashing import SEED, Hash, Index, mix, setdefault
+from decoder.base.jit import helper, inline, kernel, wide
+from decoder.base.stack import Stack, claim, items_of, push, reserve, with_room
+from mtsys.corpus.parallel import Corpus
+from mtsys.corpus.projection import Projection, prepare, project, unlinked_run
+from mtsys.corpus.text import Text
+
+log = logging.getLogger(__name__)
+
+# Time grows faster than a pair's number of bispans, which is n^2 m^2 / 4 if it has no links.
+MAX_BISPANS = 20_000
+
+# Each of these has a Dirichlet distribution. Their outcomes are numbered together.
+WORD_BOUNDARY, TAG_BOUNDARY, CONTEXT = KINDS = range(3)
+
+_BISPAN = record(low=np.int16, high=np.int16, start=np.int16, end=np.int16, dish=np.int32, context=np.int32)
+_YIELD = record(boundaries=(np.int32, 2), log_middle=np.float32)
+_EDGE = -1  # the token beyond the sentence
+
+
+class Language(NamedTuple):
+    words: Ragged
+    tags: Ragged
+    around: Ragged  # what contexts are made of: one of the two
+    log_token: float  # of a word with its tag, under uniform distributions
+
+    @staticmethod
+    def of(words: Text, tags: Text, word_contexts: bool) -> "Language":
+        around = words if word_contexts else tags
+        return Language(
+            words.sentences, tags.sentences, around.sentences, -math.log(len(words.words) * len(tags.words))
+        )
+
+
+class Bispans(NamedTuple):
+    rows: Ragged  # empty for a pair that has too many
+    yields: Array
+    kinds: Array  # of each outcome
+
+
+class _Types(NamedTuple):
+    yields: Stack
+    yield_numbers: Index
+    kinds: Stack
+    outcome_numbers: Index
+
+
+@inline
+def _note(found: Array, count: int, low: int, high: int, start: int, end: int) -> int:
+    if count < len(found):
+        found[count].low, found[count].high, found[count].start, found[count].end = low, high, start, end
+    return count + 1
+
+
+@helper
+def _enumerate(projection: Projection, sources: int, targets: int, found: Array) -> int:
+    """Write as many of the consistent bispans as there is room for, and count them up to just past the limit."""
+    count, linked = 0, projection.before_source
+    for start in range(targets + 1):
+        for end in range(start, targets + 1):
+            if count > MAX_BISPANS:
+                return count
+            if projection.before_target[end] == projection.before_target[start]:
+                for low in range(sources + 1):
+                    for high in range(low + (start == end), low + unlinked_run(linked, low, 1, sources, sources) + 1):
+                        count = _note(found, count, low, high, start, end)
+                continue
+            low, high = project(projection, start, end)
+            for before in range(unlinked_run(linked, low - 1, -1, sources, sources) + 1 if high else 0):
+                for after in range(unlinked_run(linked, high, 1, sources, sources) + 1):
+                    count = _note(found, count, low - before, high + after, start, end)
+    return count
+
+
+@kernel
+def _enumerate_all(
+    links: Ragged, lengths: tuple[Array, Array], projection: Projection, rows: Ragged, counts: Array
+) -> None:
+    for sentence in range(len(counts)):
+        prepare(projection, items_of(links, sentence), lengths[0][sentence], lengths[1][sentence])
+        counts[sentence] = _enumerate(projection, lengths[0][sentence], lengths[1][sentence], items_of(rows, sentence))
+
+
+@inline
+def _hash_edges(key: Hash, tokens: Ragged, sentence: int, span: tuple[int, int], widths: tuple[int, int]) -> Hash:
+    """Go on with the span's first and last few tokens."""
+    for position in range(span[0], span[1]):
+        if position < span[0] + widths[0] or position >= span[1] - widths[1]:
+            key = mix(key, tokens.items[tokens.starts[sentence] + position])
+    return mix(key, _EDGE)
+
+
+@inline
+def _outcome(types: _Types, kind: int, key: Hash) -> int:
+    fresh = reserve(types.kinds, 1)
+    number = setdefault(types.outcome_numbers, mix(key, kind), fresh)
+    if number == fresh:
+        push(types.kinds, kind)
+    return number
+
+
+@kernel
+def _number(
+    rows: Ragged, languages: tuple[Language, Language], widths: tuple[int, int], types: _Types, done: Array
+) -> None:
+    for sentence in range(done[0], len(rows.starts) - 1):
+        done[0] = sentence
+        for bispan in items_of(rows, sentence):
+            whole = words = tags = context = SEED
+            log_middle = 0.0
+            for side in range(2):
+                span = (wide(bispan.start), wide(bispan.end)) if side else (wide(bispan.low), wide(bispan.high))
+                language, around = languages[side], items_of(languages[side].around, sentence)
+                whole = _hash_edges(whole, language.words, sentence, span, (span[1], span[1]))
+                whole = _hash_edges(whole, language.tags, sentence, span, (span[1], span[1]))
+                words = _hash_edges(words, language.words, sentence, span, widths)
+                tags = _hash_edges(tags, language.tags, sentence, span, widths)
+                context = mix(context, around[span[0] - 1] if span[0] else _EDGE)
+                context = mix(context, around[span[1]] if span[1] < len(around) else _EDGE)
+                log_middle += language.log_token * max(span[1] - span[0] - widths[0] - widths[1], 0)
+            bispan.context = _outcome(types, CONTEXT, context)
+            boundaries = _outcome(types, WORD_BOUNDARY, words), _outcome(types, TAG_BOUNDARY, tags)
+            fresh = reserve(types.yields, 1)
+            bispan.dish = setdefault(types.yield_numbers, whole, fresh)
+            if bispan.dish == fresh:
+                dish = types.yields.items[claim(types.yields, 1)]
+                dish.boundaries[0], dish.boundaries[1], dish.log_middle = boundaries[0], boundaries[1], log_middle
+
+
+def list_bispans(
+    corpus: Corpus, links: Ragged, languages: tuple[Language, Language], widths: tuple[int, int]
+) -> Bispans:
+    """`widths` are those of a yield's left and right boundaries."""
+    lengths, counts = (
+        (corpus.source.sentences.lengths, corpus.target.sentences.lengths),
+        np.zeros(len(corpus), np.int64),
+    )
+    for _ in range(2):  # count, then write
+        room = np.where(counts > MAX_BISPANS, 0, counts)
+        rows = Ragged.cut(np.zeros(room.sum(), _BISPAN), room)
+        _enumerate_all(links, lengths, Projection.of(corpus.longest), rows, counts)
+    if crowded := int((room == 0).sum()):
+        log.warning("Pairs with over %d bispans, which keep their links and get no tree: %d.", MAX_BISPANS, crowded)
+    guess, done = len(rows.items) // 4, np.zeros(1, np.int64)
+    types = _Types(Stack.of(_YIELD), Index.of(guess), Stack.of(np.int8), Index.of(guess))
+    types = with_room(types, lambda types: _number(rows, languages, widths, types, done))
+    return Bispans(rows, types.yields.used.copy(), types.kinds.used.copy())

@@ -1,0 +1,135 @@
+"""The probabilities of constituents and distituents, and moving a bispan from one kind to the other.
+
+Each kind has a Pitman-Yor process over yields and a Dirichlet distribution over contexts. A new table draws its
+yield's word boundary and tag boundary from two more Dirichlet distributions, and the middle uniformly.
+
+Constituents are seated exactly. Distituents are some ten times as many, so each of their yields has just one table.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from decoder.base.arrays import Array
+from decoder.base.hashing import SEED, mix
+from decoder.base.jit import helper, inline, wide
+from mtsys.induce.sampling.draws import prefer_second
+from mtsys.induce.sampling.pitman_yor import (
+    PitmanYor,
+    counts_of,
+    dish_of,
+    draw_table,
+    log_old_and_new,
+    log_seat,
+    resize,
+)
+from mtsys.induce.sccm.bispans import CONTEXT
+
+DISTITUENT, CONSTITUENT = 0, 1
+DRAW = -1  # in place of a table's size
+
+
+class Counts(NamedTuple):
+    """Every array has a column for distituents and one for constituents."""
+
+    restaurant: PitmanYor  # of the constituents
+    house: Any  # of the distituents: their hyperparameters and totals
+    yields: Array
+    outcomes: Array
+    totals: Array  # by kind of outcome
+    tau: Array  # by kind of outcome: the prior count of each
+    all_tau: Array  # and of them all together
+
+
+@inline
+def _dirichlet(counts: Counts, kind: int, outcome: int, column: int, own: int) -> float:
+    count, total = counts.outcomes[outcome, column] - own, counts.totals[kind, column] - own
+    return (count + counts.tau[kind, column]) / (total + counts.all_tau[kind, column])
+
+
+@inline
+def _log_base(counts: Counts, dish: Any, column: int, own: int) -> float:
+    words = _dirichlet(counts, 0, dish.boundaries[0], column, own)
+    return math.log(words * _dirichlet(counts, 1, dish.boundaries[1], column, own)) + dish.log_middle
+
+
+@inline
+def _log_distituent(counts: Counts, yields: Array, bispan: Any) -> float:
+    """Of a bispan that is now a distituent, given all the others."""
+    house, others = counts.house, counts.yields[bispan.dish, DISTITUENT] - 1
+    shared = _dirichlet(counts, CONTEXT, bispan.context, DISTITUENT, 1) / (house.strength + house.customers - 1)
+    if others:
+        return math.log(shared * (others - house.discount))
+    opening = house.strength + house.discount * (house.tables - 1)
+    return math.log(shared * opening) + _log_base(counts, yields[bispan.dish], DISTITUENT, 1)
+
+
+@inline
+def _log_tables(counts: Counts, yields: Array, bispan: Any) -> tuple[float, float]:
+    """The weights of a constituent joining a table, and opening one."""
+    seated = counts.yields[bispan.dish, CONSTITUENT]
+    customers, tables = counts_of(counts.restaurant, mix(SEED, bispan.dish)) if seated else (0, 0)
+    log_base = _log_base(counts, yields[bispan.dish], CONSTITUENT, 0)
+    return log_old_and_new(counts.restaurant.house, customers, tables, log_base, 0)
+
+
+@helper
+def log_phi(counts: Counts, yields: Array, bispan: Any) -> float:
+    """How much likelier the corpus becomes if this distituent turns into a constituent."""
+    house, (old, new) = counts.restaurant.house, _log_tables(counts, yields, bispan)
+    shared = _dirichlet(counts, CONTEXT, bispan.context, CONSTITUENT, 0) / (house.strength + house.customers)
+    either = new if old == -np.inf else max(old, new) + math.log1p(math.exp(-abs(old - new)))
+    return math.log(shared) + either - _log_distituent(counts, yields, bispan)
+
+
+@inline
+def _count_outcome(counts: Counts, kind: int, outcome: int, column: int, change: int) -> None:
+    counts.outcomes[outcome, column] += change
+    counts.totals[kind, column] += change
+
+
+@inline
+def _shift(counts: Counts, yields: Array, bispan: Any, size: int, change: int) -> None:
+    """Add a constituent at a table of this size and remove a distituent, or the reverse."""
+    resize(counts.restaurant, dish_of(counts.restaurant, mix(SEED, bispan.dish)), size, change)
+    distituents = counts.yields[bispan.dish, DISTITUENT]
+    tables = wide(distituents == 0) - wide(distituents == change), wide(size == 0) - wide(size + change == 0)
+    counts.house.customers, counts.house.tables = counts.house.customers - change, counts.house.tables + tables[0]
+    for column in range(2):
+        counts.yields[bispan.dish, column] += change if column else -change
+        _count_outcome(counts, CONTEXT, bispan.context, column, change if column else -change)
+        for kind in range(2):
+            _count_outcome(counts, kind, yields[bispan.dish].boundaries[kind], column, tables[column])
+
+
+@inline
+def _log_gain(counts: Counts, yields: Array, bispan: Any, size: int) -> float:
+    """The change in the log joint, seating included, if this distituent joins a table of this size."""
+    seat = log_seat(counts.restaurant.house, size, _log_base(counts, yields[bispan.dish], CONSTITUENT, 0))
+    context = _dirichlet(counts, CONTEXT, bispan.context, CONSTITUENT, 0)
+    return seat + math.log(context) - _log_distituent(counts, yields, bispan)
+
+
+@helper
+def promote(counts: Counts, yields: Array, bispan: Any, size: int, stream: Array) -> tuple[int, float]:
+    """Make a distituent a constituent. Returns how many it sat with, and the change in the log joint."""
+    if size == DRAW:
+        restaurant, (old, new) = counts.restaurant, _log_tables(counts, yields, bispan)
+        size = 0
+        if not prefer_second(stream, old, new):
+            dish = dish_of(restaurant, mix(SEED, bispan.dish))
+            size = draw_table(restaurant.bins.items, dish, restaurant.house.discount, stream)
+    change = _log_gain(counts, yields, bispan, size)
+    _shift(counts, yields, bispan, size, 1)
+    return size, change
+
+
+@helper
+def demote(counts: Counts, yields: Array, bispan: Any, size: int, stream: Array) -> tuple[int, float]:
+    """The reverse of `promote`, with the same meaning of `size`."""
+    if size == DRAW:
+        restaurant = counts.restaurant
+        size = draw_table(restaurant.bins.items, dish_of(restaurant, mix(SEED, bispan.dish)), 0.0, stream) - 1
+    _shift(counts, yields, bispan, size + 1, -1)
+    return size, -_log_gain(counts, yields, bispan, size)

@@ -1,0 +1,195 @@
+"""The model's settings, starting state and hyperparameters, around the compiled moves."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from decoder.base.arrays import Array, Ragged
+from decoder.base.hashing import hash_rows
+from decoder.base.stack import with_room
+from mtsys.align.train import train_aligner
+from mtsys.corpus.classes import induce_classes, target_tags
+from mtsys.corpus.links import also_in
+from mtsys.corpus.parallel import Corpus
+from mtsys.induce.derivations import Derivations, Induction, without_spare_room
+from mtsys.induce.inducer import Run
+from mtsys.induce.itg.trees import derivations_of, leaf_links, room_for_trees
+from mtsys.induce.sampling.chain import ChainSettings, run_chains
+from mtsys.induce.sampling.draws import new_stream
+from mtsys.induce.sampling.grammar import Concentration, Probability
+from mtsys.induce.sampling.pitman_yor import PitmanYor, log_partition, log_seating, reseated
+from mtsys.induce.sampling.slice import sample_concentration, sample_probability
+from mtsys.induce.sccm.bispans import KINDS, Bispans, Language, list_bispans
+from mtsys.induce.sccm.model import CONSTITUENT, DISTITUENT, Counts
+from mtsys.induce.sccm.moves import ACCEPTED, CHANGE, Work, draw_starting_trees, sweep
+
+_STRENGTH_PRIOR = 10.0, 10.0  # the paper's Gamma(10, 0.1), as a shape and a scale
+_COLUMNS, _TAUS = ("distituent", "constituent"), ("word_tau", "tag_tau", "context_tau")
+_STARTING_VALUES = {"discount": 0.5, "strength": 100.0, "tau": 0.1}
+_UNSEEN_LOG_BASE = -30.0  # stands in for the base distribution when seating the start, or merging shards
+
+
+class SccmSettings(ChainSettings):
+    iterations: int = Field(default=20, ge=0)
+    discount: Probability = "sample"
+    strength: Concentration = "sample"
+    tau: Concentration = "sample"
+    left_boundary: int = Field(default=2, ge=0, le=10)
+    right_boundary: int = Field(default=1, ge=0, le=10)
+    classes: Literal["tags", "induced"] = "tags"
+    class_count: int = Field(default=12, ge=1, le=200)
+    contexts: Literal["tags", "words"] = "tags"
+
+
+def _log_dirichlet(counts: Array) -> Callable[[float], float]:
+    """The log probability of drawing the counts, as a function of each outcome's prior count."""
+    sizes, outcomes = np.unique(counts[counts > 0], return_counts=True)
+    histogram, total = list(zip(sizes.tolist(), outcomes.tolist(), strict=True)), int(counts.sum())
+
+    def log_probability(tau: float) -> float:
+        seen = sum(many * (math.lgamma(size + tau) - math.lgamma(tau)) for size, many in histogram)
+        return seen + math.lgamma(tau * len(counts)) - math.lgamma(tau * len(counts) + total) if total else 0.0
+
+    return log_probability
+
+
+class SccmSampler:
+    def __init__(self, corpus: Corpus, data: Bispans, settings: SccmSettings, random: np.random.Generator) -> None:
+        assert corpus.links
+        self._corpus, self.data, self.trees = corpus, data, room_for_trees(corpus)
+        self._free = [name for name in _STARTING_VALUES if getattr(settings, name) == "sample"]
+        given = _STARTING_VALUES | settings.model_dump(include=set(_STARTING_VALUES) - set(self._free))
+        names = {"discount": "discount", "strength": "strength", **dict.fromkeys(_TAUS, "tau")}
+        self.values = {f"{column}_{name}": float(given[key]) for column in _COLUMNS for name, key in names.items()}
+        links, done = corpus.links, np.zeros(1, np.int64)
+        work = Work.of(corpus.longest, new_stream(random))
+        with_room(work, lambda work: draw_starting_trees(data.rows, links, self.trees, work, done))
+        self._of_kind = [np.flatnonzero(data.kinds == kind).astype(np.int32) for kind in KINDS]
+        self._all_yields = np.bincount(data.rows.items["dish"], minlength=len(data.yields)).astype(np.int32)
+        self._all_contexts = np.bincount(data.rows.items["context"], minlength=len(data.kinds)).astype(np.int32)
+        self._restaurant = PitmanYor.of(*self._process(CONSTITUENT))
+        self._swept: dict[int, tuple[PitmanYor, float]] = {}  # each shard's seating, and its accepted proposals
+        self._acceptance = 0.0
+
+    def _process(self, column: int) -> tuple[float, float]:
+        return self.values[f"{_COLUMNS[column]}_discount"], self.values[f"{_COLUMNS[column]}_strength"]
+
+    def counts(self) -> Counts:
+        """A copy."""
+        restaurant = PitmanYor.of(*self._process(CONSTITUENT), self._restaurant.seating)
+        house, distituents = PitmanYor.of(*self._process(DISTITUENT)).house, self._yields[:, DISTITUENT]
+        house.customers, house.tables = distituents.sum(), np.count_nonzero(distituents)
+        tau = np.array([[self.values[f"{column}_{name}"] for column in _COLUMNS] for name in _TAUS])
+        totals = np.array(
+            [[house.tables, restaurant.house.tables]] * 2 + [[house.customers, restaurant.house.customers]]
+        )
+        all_tau = tau * [[len(outcomes)] for outcomes in self._of_kind]
+        return Counts(restaurant, house, self._yields.copy(), self._outcomes.copy(), totals, tau, all_tau)
+
+    def sweep(self, sentences: Array, stream: Array) -> float:
+        done = np.zeros(3)
+        counts, _ = with_room(
+            (self.counts(), Work.of(self._corpus.longest, stream)),
+            lambda space: sweep(self.data, self.trees, *space, sentences, True, done),
+        )
+        if len(sentences):
+            self._swept[int(sentences[0])] = counts.restaurant, float(done[ACCEPTED])
+        return float(done[CHANGE])
+
+    def outcome(self, sentences: Array) -> Any:
+        return self.trees.take(sentences).items, {int(first): self._swept[int(first)] for first in sentences[:1]}
+
+    def adopt(self, sentences: Array, outcome: Any) -> None:
+        self.trees.put(sentences, outcome[0])
+        self._swept |= outcome[1]
+
+    def recount(self) -> None:
+        """Of several shards' seatings, one is kept and then brought into line with the counts of them all."""
+        old, rows, yields = self._restaurant, self.data.rows, self.data.yields
+        if self._swept:
+            old, accepted = self._swept[min(self._swept)][0], sum(count for _, count in self._swept.values())
+            self._acceptance, self._swept = accepted / max(int(np.count_nonzero(rows.lengths)), 1), {}
+        trees = without_spare_room(self.trees)
+        constituents = rows.items[rows.starts[trees.owners] + trees.items["label"]]
+        self._dishes, customers = np.unique(constituents["dish"], return_counts=True)
+        keys = hash_rows(Ragged(self._dishes, np.arange(len(customers) + 1)))
+        self._restaurant = reseated(old, keys, customers.astype(np.int32), np.full(len(keys), _UNSEEN_LOG_BASE))
+        self._yields, self._outcomes = (
+            np.zeros((len(yields), 2), np.int32),
+            np.zeros((len(self.data.kinds), 2), np.int32),
+        )
+        self._yields[self._dishes, CONSTITUENT] = customers
+        self._yields[:, DISTITUENT] = self._all_yields - self._yields[:, CONSTITUENT]
+        count = partial(np.bincount, minlength=len(self._outcomes))
+        contexts, tables = count(constituents["context"]), self._restaurant.dishes.used["tables"]
+        seated = count(yields["boundaries"][self._dishes].ravel(), np.repeat(tables, 2))
+        self._outcomes[:, CONSTITUENT] = contexts + seated
+        unseated = count(yields["boundaries"][self._yields[:, DISTITUENT] > 0].ravel())
+        self._outcomes[:, DISTITUENT] = self._all_contexts - contexts + unseated
+
+    def _log_seating(self, column: int) -> Callable[[float, float], float]:
+        if column == CONSTITUENT:
+            return log_seating(self._restaurant)
+        by_size = np.bincount(self._yields[:, DISTITUENT], minlength=1)
+        by_size[0] = 0
+        return log_partition(by_size, int(by_size.sum()), int(self._yields[:, DISTITUENT].sum()))
+
+    def _log_outcomes(self, column: int) -> dict[str, Callable[[float], float]]:
+        """By the name of the hyperparameter that each depends on."""
+        counts = (self._outcomes[outcomes, column] for outcomes in self._of_kind)
+        return {f"{_COLUMNS[column]}_{name}": _log_dirichlet(each) for name, each in zip(_TAUS, counts, strict=True)}
+
+    def _resample_process(self, column: int, random: np.random.Generator) -> None:
+        seating, (discount, strength) = self._log_seating(column), self._process(column)
+        if "discount" in self._free:
+            discount = sample_probability(lambda value: seating(value, strength), discount, random)
+        if "strength" in self._free:
+            strength = sample_concentration(partial(seating, discount), strength, random, *_STRENGTH_PRIOR)
+        self.values |= {f"{_COLUMNS[column]}_discount": discount, f"{_COLUMNS[column]}_strength": strength}
+
+    def resample_hyperparameters(self, random: np.random.Generator) -> None:
+        for column in (DISTITUENT, CONSTITUENT):
+            self._resample_process(column, random)
+            for name, log_probability in self._log_outcomes(column).items() if "tau" in self._free else ():
+                self.values[name] = sample_concentration(log_probability, self.values[name], random, 1.0, 1.0)
+
+    def measure(self) -> dict[str, float]:
+        log_middle, tables = self.data.yields["log_middle"], self._restaurant.dishes.used["tables"]
+        log_prob = log_middle[self._yields[:, DISTITUENT] > 0].sum(dtype=np.float64)
+        log_prob += (log_middle[self._dishes].astype(np.float64) * tables).sum()
+        for column in (DISTITUENT, CONSTITUENT):
+            log_prob += self._log_seating(column)(*self._process(column))
+            log_prob += sum(each(self.values[name]) for name, each in self._log_outcomes(column).items())
+        return {"log_prob": float(log_prob), "rule_types": len(tables), "acceptance": self._acceptance, **self.values}
+
+    def derivations(self) -> Derivations:
+        return derivations_of(self.trees)
+
+    def state(self) -> dict[str, Any]:
+        dishes, bins = self._restaurant.seating
+        return {"nodes": self.trees.items, "dishes": dishes, "bins": bins, "hyperparameters": self.values}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self.trees.items[:], self.values = state["nodes"], dict(state["hyperparameters"])
+        self._restaurant = PitmanYor.of(*self._process(CONSTITUENT), (state["dishes"], state["bins"]))
+
+
+def considered_bispans(corpus: Corpus, links: Ragged, settings: SccmSettings) -> Bispans:
+    given = (corpus.source_tags, target_tags(corpus)) if settings.classes == "tags" else (None, None)
+    source, target = (
+        Language.of(text, tags or induce_classes(text, settings.class_count), settings.contexts == "words")
+        for text, tags in zip((corpus.source, corpus.target), given, strict=True)
+    )
+    return list_bispans(corpus, links, (source, target), (settings.left_boundary, settings.right_boundary))
+
+
+def induce_sccm(corpus: Corpus, settings: SccmSettings, run: Run) -> Induction:
+    assert corpus.links
+    intersected = train_aligner(corpus.source, corpus.target, jobs=run.workers.jobs).links("intersection")
+    data = considered_bispans(corpus, intersected.keep(also_in(intersected, corpus.links)), settings)
+    samples, traces = run_chains(partial(SccmSampler, corpus, data, settings), len(corpus), settings, run)
+    return Induction(samples, leaf_links(samples[-1], corpus, only_known=True), traces)

@@ -1,0 +1,92 @@
+"""Runs steps on a Dask cluster, and spreads their decoding over it."""
+
+import functools
+import logging
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from decoder.base.errors import UserError
+from decoder.decode import Decoder
+from decoder.grammar.store import Grammar
+from decoder.lm.load import load_language_model
+from decoder.search.settings import SearchSettings
+from decoder.translation import Translation
+from mtsys.pipeline.cache import Step
+from mtsys.workers import Workers, receive, send
+
+log = logging.getLogger(__name__)
+
+_CONNECT_SECONDS = 10
+_SENTENCES_A_TASK = 50
+
+
+def connect(address: str) -> Any:
+    """A Dask client."""
+    try:
+        import distributed
+    except ImportError:
+        raise UserError("--scheduler needs Dask. In the mtsys folder, run: pip install '.[cluster]'") from None
+    try:
+        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise UserError(f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`.") from None
+
+
+def _run_step(steps: Path, key: str, *_needs: None) -> None:
+    receive(steps)[key].run()
+
+
+def run_steps(client: Any, steps: Sequence[Step], workers: Workers) -> None:
+    """Each step follows those that it needs. If a worker dies, Dask starts its step elsewhere, and that resumes."""
+    import distributed
+
+    waiting = {step.key: step for step in steps if not step.done}
+    if waiting and not client.nthreads():
+        log.info("Waiting for a worker to join the scheduler.")
+    with workers.scratch() as folder:
+        sent, futures = send(waiting, folder), dict[str, Any]()
+        for key, step in waiting.items():
+            needs = [futures[other.key] for other in step.needs if other.key in futures]
+            futures[key] = client.submit(_run_step, sent, key, *needs, key=f"{step.kind}-{key}{folder.name}")
+        step_of = {future.key: waiting[key] for key, future in futures.items()}
+        for future in distributed.as_completed(list(futures.values()), loop=client.loop):
+            try:
+                future.result()
+            except distributed.KilledWorker:
+                problem = f"{step_of[future.key].title}: every worker that tried this step died"
+                raise UserError(f"{problem}. Give the workers more memory, and run the command again.") from None
+            step_of[future.key].announce()
+
+
+@functools.lru_cache(1)
+def _load(grammar: Path, lm: Path, weights: tuple[tuple[str, float], ...], settings: SearchSettings) -> Decoder:
+    return Decoder(Grammar.load(grammar), _load_lm(lm), dict(weights), settings)
+
+
+_load_lm = functools.lru_cache(1)(load_language_model)
+
+
+def _translate(model: tuple[Any, ...], k: int, jobs: int, sentences: list[Sequence[str]]) -> list[list[Translation]]:
+    return list(_load(*model).translate_all(sentences, k, jobs))
+
+
+class SpreadDecoder(Decoder):
+    """A decoder of stored files. On a cluster, the workers load those too and each takes a part of the sentences."""
+
+    def __init__(
+        self, grammar: Path, lm: Path, weights: Mapping[str, float], settings: SearchSettings, workers: Workers
+    ) -> None:
+        super().__init__(Grammar.load(grammar), load_language_model(lm), weights, settings)
+        self._files, self._workers = (grammar, lm), workers
+
+    def translate_all(
+        self, sentences: Iterable[Sequence[str]], k: int = 1, jobs: int = 1
+    ) -> Iterator[list[Translation]]:
+        if not self._workers.on_cluster:
+            return super().translate_all(sentences, k, jobs)
+        model, listed = (*self._files, tuple(self.named(self.weights).items()), self.settings), list(sentences)
+        parts = [listed[start : start + _SENTENCES_A_TASK] for start in range(0, len(listed), _SENTENCES_A_TASK)]
+        return (
+            each for lists in self._workers.map(functools.partial(_translate, model, k, jobs), parts) for each in lists
+        )

@@ -1,0 +1,1 @@
+"""A second pass over k-best lists, with models that are too wide for the search."""

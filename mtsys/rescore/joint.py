@@ -1,0 +1,56 @@
+"""Neural joint models (Devlin et al. 2014): a word, given the words before it and a window on the other side.
+
+The window is centred on the word's affiliate: the middle of the words that it is linked to.
+"""
+
+from typing import Literal
+
+import numpy as np
+
+from decoder.base.arrays import Array, Ragged
+
+JointKind = Literal["target", "target-backward", "source", "source-backward"]  # what is predicted, and in which order
+
+RARE, BEFORE, AFTER, FIRST_WORD = range(4)  # the numbers of words
+HISTORY, REACH = 4, 4
+
+
+def _padded(text: Ragged, room: int) -> tuple[Array, Array]:
+    """The text with markers around each sentence, and where each sentence now starts."""
+    starts = text.starts[:-1] + (2 * np.arange(text.rows) + 1) * room
+    tokens = np.full(len(text.items) + 2 * room * text.rows, AFTER, np.int32)
+    tokens[starts[:, None] - np.arange(1, room + 1)] = BEFORE
+    tokens[np.arange(len(text.items)) + (2 * text.owners + 1) * room] = text.items
+    return tokens, starts
+
+
+def _affiliates(rows: Ragged, owners: Array, own: Array, other: Array, other_lengths: Array) -> Array:
+    """Each row has a word and then the end, which is linked to the other side's end. Unlinked words follow the next."""
+    tokens, ends = np.append(rows.starts[owners] + own, rows.starts[1:] - 1), np.append(other, other_lengths)
+    linked = np.flatnonzero(links := np.bincount(tokens))
+    middles = np.bincount(tokens, ends)[linked] // links[linked]
+    return middles.astype(np.int64)[np.searchsorted(linked, np.arange(len(rows.items)))]
+
+
+def _reversed(text: Ragged) -> Ragged:
+    return Ragged(
+        text.items[text.starts[text.owners] + text.starts[text.owners + 1] - 1 - np.arange(len(text.items))],
+        text.starts,
+    )
+
+
+def events(kind: JointKind, source: Ragged, target: Ragged, links: Ragged, offset: int) -> tuple[Array, Ragged]:
+    """A context for each word and each sentence end, and those words. `offset` is added to the words of the window."""
+    sides, positions = [source, target], [links.items["source"], links.items["target"]]
+    if kind.endswith("backward"):
+        positions = [side.lengths[links.owners] - 1 - each for side, each in zip(sides, positions, strict=True)]
+        sides = [_reversed(side) for side in sides]
+    order = slice(None, None, 1 if kind.startswith("source") else -1)
+    (own, other), (own_position, other_position) = sides[order], positions[order]
+    rows = Ragged.cut(np.zeros(len(own.items) + own.rows, np.int8), own.lengths + 1)
+    (words, starts), (window, window_starts) = _padded(own, HISTORY), _padded(other, REACH + 1)
+    places = (starts - rows.starts[:-1])[rows.owners] + np.arange(len(rows.items))
+    centres = window_starts[rows.owners] + _affiliates(rows, links.owners, own_position, other_position, other.lengths)
+    columns = [words[places - back] for back in range(1, HISTORY + 1)]
+    columns += [window[centres + shift] + offset for shift in range(-REACH, REACH + 1)]
+    return np.column_stack(columns), Ragged(words[places], rows.starts)

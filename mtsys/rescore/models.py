@@ -1,0 +1,106 @@
+"""The models that score whole translations: how each is trained, stored and asked."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from decoder.base.arrays import Array, Ragged
+from decoder.base.files import Format, damage_reported, write_lines
+from decoder.base.hashing import hash_rows
+from decoder.lm.load import load_language_model
+from decoder.lm.provider import MAX_ORDER, UNKNOWN_ID
+from decoder.lm.state import log_probs
+from mtsys.corpus.classes import induce_classes
+from mtsys.corpus.parallel import Corpus
+from mtsys.corpus.text import Text
+from mtsys.lm.kneser_ney import estimate
+from mtsys.rescore.joint import FIRST_WORD, RARE, JointKind, events
+from mtsys.rescore.network import Network, train_network
+
+_CLASSES, _JOINT = Format("classes", 1), Format("joint", 1)
+_ARPA = "lm.arpa"
+_MOST_WORDS = 30_000  # in each of a joint model's vocabularies
+
+
+class Candidates(NamedTuple):
+    """One sentence's translations."""
+
+    source: Sequence[str]
+    target: Text
+    links: Ragged
+
+
+def _numbered(text: Text, numbers: dict[str, int], unknown: int) -> Ragged:
+    by_word = np.array([numbers.get(word, unknown) for word in text.words], np.int32)
+    return Ragged(by_word[text.sentences.items], text.sentences.starts)
+
+
+class ClassModel:
+    """An n-gram model over unsupervised word classes (Wuebker et al. 2013). Its score is log10."""
+
+    @staticmethod
+    def train(corpus: Corpus, count: int, folder: Path) -> None:
+        classes, class_of = induce_classes(corpus.target, count), np.zeros(len(corpus.target.words), np.int64)
+        class_of[corpus.target.sentences.items] = classes.sentences.items
+        write_lines(folder / _ARPA, estimate(classes, MAX_ORDER, quiet=True).arpa_lines())
+        _CLASSES.save(
+            folder, {"of_word": dict(zip(corpus.target.words, (classes.words[n] for n in class_of), strict=True))}
+        )
+
+    def __init__(self, folder: Path) -> None:
+        self._lm = load_language_model(folder / _ARPA)
+        with damage_reported(folder):
+            self._numbers = {word: self._lm.word_id(name) for word, name in _CLASSES.load(folder)["of_word"].items()}
+
+    def scores(self, candidates: Candidates) -> Array:
+        return log_probs(self._lm, _numbered(candidates.target, self._numbers, UNKNOWN_ID))
+
+
+def _common_words(text: Text) -> list[str]:
+    counts = np.bincount(text.sentences.items, minlength=len(text.words))
+    return [text.words[word] for word in np.argsort(-counts, kind="stable")[:_MOST_WORDS] if counts[word] > 1]
+
+
+class _Events:
+    def __init__(self, kind: JointKind, vocabularies: Sequence[list[str]]) -> None:
+        self._kind, self.side = kind, int(kind.startswith("target"))
+        self._numbers = [{word: number for number, word in enumerate(words, FIRST_WORD)} for words in vocabularies]
+        self.sizes = sum(FIRST_WORD + len(words) for words in vocabularies), FIRST_WORD + len(vocabularies[self.side])
+
+    def of(self, source: Text, target: Text, links: Ragged) -> tuple[Array, Ragged]:
+        source_words, target_words = (
+            _numbered(*each, RARE) for each in zip((source, target), self._numbers, strict=True)
+        )
+        return events(self._kind, source_words, target_words, links, self.sizes[1])
+
+
+class JointModel:
+    """A neural joint model. Its score is a natural log."""
+
+    @staticmethod
+    def train(corpus: Corpus, kind: JointKind, epochs: int, seed: Sequence[int], folder: Path) -> None:
+        assert corpus.links
+        vocabularies = [_common_words(corpus.source), _common_words(corpus.target)]
+        reader = _Events(kind, vocabularies)
+        contexts, words = reader.of(corpus.source, corpus.target, corpus.links)
+        network = train_network(contexts, words.items, reader.sizes, epochs, np.random.default_rng(seed))
+        rare_words = len((corpus.source, corpus.target)[reader.side].words) - len(vocabularies[reader.side])
+        network.outputs[RARE, -1] -= math.log(max(rare_words, 1))  # they share its probability
+        _JOINT.save(folder, {"kind": kind, "vocabularies": vocabularies, **network._asdict()})
+
+    def __init__(self, folder: Path) -> None:
+        fields = _JOINT.load(folder)
+        with damage_reported(folder):
+            self._events = _Events(fields.pop("kind"), fields.pop("vocabularies"))
+            self._network = Network(**fields)
+
+    def scores(self, candidates: Candidates) -> Array:
+        source = Text.of([candidates.source]).take(np.zeros(len(candidates.target), np.int64))
+        contexts, words = self._events.of(source, candidates.target, candidates.links)
+        # The translations of a sentence share nearly all their events.
+        keys = hash_rows(Ragged(contexts.ravel(), np.arange(len(contexts) + 1) * contexts.shape[1]), words.items)
+        _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+        return np.bincount(words.owners, self._network.log_probs(contexts[first], words.items[first])[which])

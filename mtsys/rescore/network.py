@@ -1,0 +1,98 @@
+"""A feed-forward model of a word given a fixed number of others (Bengio et al. 2003), with one hidden layer.
+
+It is trained by noise-contrastive estimation (Vaswani et al. 2013), with the same noise words for a whole batch. That
+makes its outputs close to normalised, so neither training nor scoring ever sums over the vocabulary.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from decoder.base.arrays import Array
+from decoder.base.jit import kernel
+from mtsys.progress import track
+
+EMBEDDING, HIDDEN = 64, 256
+_BATCH, _NOISE = 256, 256
+_NOISE_POWER = 0.75  # of a word's frequency
+_RATE, _DENSE_RATE = 0.03, 0.012
+_DROPOUT = 0.25
+_MASKS = 1 << 22  # dropout masks are windows on one random array
+
+
+class Network(NamedTuple):
+    """The last column of `outputs`, like the last row of `hidden`, is a bias."""
+
+    embeddings: Array
+    hidden: Array
+    outputs: Array
+
+    def activations(self, inputs: Array) -> Array:
+        """From the embedded contexts."""
+        layer = np.ones((len(inputs), self.outputs.shape[1]), np.float32)
+        np.maximum(inputs @ self.hidden[:-1] + self.hidden[-1], 0, out=layer[:, :-1])
+        return layer
+
+    def embedded(self, contexts: Array) -> Array:
+        return self.embeddings.take(contexts, axis=0).reshape(len(contexts), -1)
+
+    def log_probs(self, contexts: Array, words: Array) -> Array:
+        return np.einsum("ij,ij->i", self.activations(self.embedded(contexts)), self.outputs[words])
+
+
+@kernel
+def _adagrad(weights: Array, squares: Array, rows: Array, gradients: Array, norms: Array, rate: float) -> None:
+    """With one sum of squares for each row, so that rare words take long steps."""
+    for number, row in enumerate(rows):
+        squares[row] += norms[number]
+        step = np.float32(rate / math.sqrt(squares[row] / weights.shape[1] + 1e-8))
+        values, gradient = weights[row], gradients[number]
+        for column in range(len(values)):
+            values[column] -= step * gradient[column]
+
+
+def gradients(
+    network: Network, inputs: Array, words: Array, noise: Array, log_noise: Array
+) -> tuple[Array, Array, Array]:
+    """Of the loss of telling each word from the noise: by the inputs, the hidden weights, and the outputs of the words
+    and then the noise. `log_noise` is the log of each word's expected count among the noise."""
+    layer, right, wrong = network.activations(inputs), network.outputs[words], network.outputs[noise]
+    missed = (np.tanh((np.einsum("ij,ij->i", layer, right) - log_noise[words]) / 2)[:, None] - 1) / 2
+    fooled = (np.tanh((layer @ wrong.T - log_noise[noise]) / 2) + 1) / 2
+    below = (missed * right + fooled @ wrong)[:, :-1] * (layer[:, :-1] > 0)
+    hidden = np.empty_like(network.hidden)
+    np.matmul(inputs.T, below, out=hidden[:-1])
+    hidden[-1] = below.sum(axis=0)
+    return below @ network.hidden[:-1].T, hidden, np.vstack([missed * layer, fooled.T @ layer])
+
+
+def train_network(
+    contexts: Array, words: Array, sizes: tuple[int, int], epochs: int, random: np.random.Generator
+) -> Network:
+    """`sizes` are those of the input and the output vocabulary."""
+    width, counts = contexts.shape[1] * EMBEDDING, np.bincount(words, minlength=sizes[1]) + 0.1
+    shapes = ((sizes[0], EMBEDDING), 0.1), ((width + 1, HIDDEN), width**-0.5), ((sizes[1], HIDDEN + 1), 0.01)
+    network = Network(*(random.normal(0, spread, shape).astype(np.float32) for shape, spread in shapes))
+    network.outputs[:, -1] = np.log(counts / counts.sum())
+    noise_probs = counts**_NOISE_POWER / (counts**_NOISE_POWER).sum()
+    log_noise, squares = np.log(_NOISE * noise_probs).astype(np.float32), [np.zeros(len(each)) for each in network]
+    masks = (random.random(_MASKS) > _DROPOUT) / np.float32(1 - _DROPOUT)
+    batches = math.ceil(len(words) / _BATCH)
+    for epoch in track(range(epochs), "Training a joint model", epochs):
+        noises = random.choice(sizes[1], (batches, _NOISE), p=noise_probs)
+        for number, batch in enumerate(np.array_split(random.permutation(len(words)), batches)):
+            mask = masks[random.integers(_MASKS - len(batch) * width) :][: len(batch) * width].reshape(
+                len(batch), width
+            )
+            context, word, noise = contexts[batch], words[batch], noises[number]
+            inputs, hidden, outputs = gradients(network, network.embedded(context) * mask, word, noise, log_noise)
+            updates = (
+                (context.ravel().astype(np.int64), (inputs * mask).reshape(-1, EMBEDDING), _RATE),
+                (np.arange(width + 1), hidden, _DENSE_RATE),
+                (np.append(word, noise), outputs, _RATE),
+            )
+            left = min(1.0, 2 * (1 - (epoch + number / batches) / epochs))  # the rate falls to 0 in the second half
+            for weights, sums, (rows, gradient, rate) in zip(network, squares, updates, strict=True):
+                _adagrad(weights, sums, rows, gradient, np.einsum("ij,ij->i", gradient, gradient), rate * left)
+    return network

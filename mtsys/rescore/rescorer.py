@@ -1,0 +1,86 @@
+"""Adds the models' scores to the features of a k-best list, and ranks it again under weights of its own."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from decoder.base.arrays import Array
+from decoder.base.files import Format, atomic, damage_reported
+from decoder.decode import Decoder
+from decoder.search.options import LM
+from decoder.translation import Translation
+from mtsys.corpus.parallel import Corpus
+from mtsys.corpus.text import Sentences, Text
+from mtsys.rescore.joint import JointKind
+from mtsys.rescore.models import Candidates, ClassModel, JointModel
+from mtsys.settings import Settings
+from mtsys.workers import Workers
+
+_FORMAT = Format("rescoring", 1)
+_STARTING_SHARE = 0.3  # of the language model's weight, for each further model
+
+
+class RescoreSettings(Settings):
+    classes: list[Annotated[int, Field(ge=1, le=1000)]] = []
+    joint: list[JointKind] = []
+    epochs: int = Field(default=4, ge=1)
+    nbest: int = Field(default=200, ge=1)
+
+    def __bool__(self) -> bool:
+        return bool(self.classes or self.joint)
+
+
+def _train(folder: Path, model: tuple[str, Callable[[Path], None]]) -> None:
+    name, train = model
+    if not (folder / name).exists():  # an interrupted run may have finished some
+        with atomic(folder / name) as scratch:
+            train(scratch)
+
+
+def train_rescorer(corpus: Corpus, settings: RescoreSettings, seed: int, folder: Path, workers: Workers) -> None:
+    joint = {
+        "Joint" + kind.title().replace("-", ""): partial(
+            JointModel.train, corpus, kind, settings.epochs, [seed, *kind.encode()]
+        )
+        for kind in settings.joint
+    }
+    classes = {f"ClassModel{count}": partial(ClassModel.train, corpus, count) for count in settings.classes}
+    list(workers.map(partial(_train, folder), list((joint | classes).items())))
+    _FORMAT.save(folder, {"classes": list(classes), "joint": list(joint), "nbest": settings.nbest})
+
+
+class Rescorer:
+    def __init__(self, folder: Path, decoder: Decoder, weights: Mapping[str, float] | None = None) -> None:
+        fields, self._decoder = _FORMAT.load(folder), decoder
+        with damage_reported(folder):
+            self._models: list[ClassModel | JointModel] = [ClassModel(folder / name) for name in fields["classes"]]
+            self._models += [JointModel(folder / name) for name in fields["joint"]]
+            self.feature_names = [*decoder.feature_names, *fields["classes"], *fields["joint"]]
+            self._nbest = int(fields["nbest"])
+        self.weights = np.array([weights.get(name, 0.0) for name in self.feature_names]) if weights else self.untuned()
+
+    def untuned(self) -> Array:
+        first_pass = self._decoder.weights
+        return np.append(first_pass, np.full(len(self._models), _STARTING_SHARE * first_pass[LM] / len(self._models)))
+
+    def _rescore(self, words: Sequence[str], translations: list[Translation]) -> list[Translation]:
+        candidates = Candidates(words, Text.of(each.words for each in translations), self._decoder.links(translations))
+        features = np.column_stack(
+            [[each.features for each in translations], *(m.scores(candidates) for m in self._models)]
+        )
+        scores = np.einsum("hf,f->h", features, self.weights)
+        order = np.argsort(-scores, kind="stable").tolist()
+        return [replace(translations[n], score=float(scores[n]), features=features[n]) for n in order]
+
+    def translate_all(self, sentences: Sentences, k: int | None = 1, jobs: int = 1) -> Iterator[list[Translation]]:
+        """With no k, the whole lists."""
+        lists = self._decoder.translate_all(sentences, max(k or 0, self._nbest), jobs)
+        return (self._rescore(words, translations)[:k] for words, translations in zip(sentences, lists, strict=True))
+
+    def named(self, features: Array) -> dict[str, float]:
+        return dict(zip(self.feature_names, features.tolist(), strict=True))

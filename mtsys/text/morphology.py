@@ -1,0 +1,111 @@
+"""Rewrites rare source words in terms of commoner ones, using nothing but the training text's word counts."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from decoder.base.arrays import Ragged, ranges
+from decoder.base.files import Format, damage_reported
+from decoder.base.vocabulary import Vocabulary
+from mtsys.corpus.links import link_columns, make_links
+from mtsys.corpus.parallel import Corpus
+from mtsys.corpus.text import Text
+
+_SHORTEST_PART, _MOST_PARTS, _LONGEST_WORD = 3, 3, 60
+_JOINTS = ("", "s", "n", "en", "es", "e", "-")  # what Germanic languages put between the parts of a compound
+_SHORTEST_STEM, _LONGEST_ENDING = 4, 3
+
+
+_FORMAT = Format("morphology", 1)
+
+
+class Morphology:
+    def __init__(self, counts: Mapping[str, int], split_below: int, nearest: bool) -> None:
+        """A word seen `split_below` times or more stays whole. With `nearest`, unknown words get stand-ins."""
+        self._counts, self._split_below, self._nearest = counts, split_below, nearest
+
+    @staticmethod
+    def of(text: Text, split_below: int, nearest: bool) -> "Morphology":
+        return Morphology(
+            dict(zip(text.words, np.bincount(text.sentences.items).tolist(), strict=True)), split_below, nearest
+        )
+
+    def save(self, folder: Path) -> None:
+        _FORMAT.save(folder, {"counts": self._counts, "split_below": self._split_below, "nearest": self._nearest})
+
+    @staticmethod
+    def load(folder: Path) -> "Morphology":
+        with damage_reported(folder):
+            return Morphology(**_FORMAT.load(folder))
+
+    def _known(self, part: str) -> str:
+        """The commonest spelling, since a noun inside a compound has lost its capital."""
+        return max((part, part.lower(), part.capitalize()), key=lambda spelling: self._counts.get(spelling, 0))
+
+    def _segmentations(self, word: str, parts: int) -> Iterator[list[str]]:
+        if self._known(word) in self._counts:
+            yield [self._known(word)]
+        for end in range(_SHORTEST_PART, len(word) - _SHORTEST_PART + 1 if parts > 1 else 0):
+            if (first := self._known(word[:end])) in self._counts:
+                for joint in _JOINTS:
+                    if word.startswith(joint, end) and len(rest := word[end + len(joint) :]) >= _SHORTEST_PART:
+                        yield from ([first, *others] for others in self._segmentations(rest, parts - 1))
+
+    def split(self, word: str) -> list[str]:
+        """The parts whose counts have the highest geometric mean (Koehn and Knight 2003)."""
+        if self._counts.get(word, 0) >= self._split_below or len(word) > _LONGEST_WORD or not word[0].isalpha():
+            return [word]
+        return max(
+            self._segmentations(word, _MOST_PARTS),
+            key=lambda parts: sum(math.log(self._counts[part]) for part in parts) / len(parts),
+            default=[word],
+        )
+
+    def split_corpus(self, corpus: Corpus) -> Corpus:
+        """Each part has the links and the tag of its word."""
+        vocabulary, whole = Vocabulary(), corpus.source.sentences
+        parts = vocabulary.encode(map(self.split, corpus.source.words)).take(whole.items)
+        source = Ragged(parts.items, parts.starts[whole.starts])
+        corpus = replace(corpus, source=Text(list(vocabulary), source))
+        if tags := corpus.source_tags:
+            corpus = replace(
+                corpus, source_tags=Text(tags.words, Ragged(tags.sentences.items[parts.owners], source.starts))
+            )
+        if corpus.links:
+            words = whole.starts[corpus.links.owners] + corpus.links.items["source"]
+            rows, _, targets = np.repeat(link_columns(corpus.links), parts.lengths[words], axis=1)
+            sources = ranges(parts.starts[words], parts.lengths[words]) - source.starts[rows]
+            corpus = corpus.with_links(make_links(rows, sources, targets, len(corpus)))
+        return corpus
+
+    @cached_property
+    def _by_stem(self) -> dict[str, str]:
+        """Of the words with a stem, the one with the shortest ending, and then the commonest."""
+        words: dict[str, str] = {}
+        for word in sorted(self._counts, key=lambda word: (len(word), -self._counts[word])):
+            for stem in _stems(word):
+                words.setdefault(stem, word)
+        return words
+
+    def nearest(self, word: str) -> str:
+        """For an unknown word, a known one that differs only in its ending, if there is one."""
+        if not self._nearest or word in self._counts or not word.isalpha():
+            return word
+        return next((self._by_stem[stem] for stem in _stems(word) if stem in self._by_stem), word)
+
+    def analyse(self, word: str) -> list[str]:
+        """Split the word, or else take the nearest known one."""
+        parts = self.split(word)
+        return parts if parts != [word] or word in self._counts else self.split(self.nearest(word))
+
+    def analyse_all(self, words: Sequence[str]) -> list[str]:
+        return [part for word in words for part in self.analyse(word)]
+
+
+def _stems(word: str) -> list[str]:
+    """Longest first."""
+    return [word[:end].lower() for end in range(len(word), max(len(word) - _LONGEST_ENDING, _SHORTEST_STEM) - 1, -1)]

@@ -1,0 +1,79 @@
+"""The k-best lists that an optimiser works on."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from decoder.base.arrays import Array
+from decoder.base.jit import kernel
+from decoder.translation import Translation
+from mtsys.evaluate.bleu import STATISTICS, References
+
+
+class Pool(NamedTuple):
+    """The accumulated k-best lists, sentence after sentence."""
+
+    features: Array  # features by hypotheses
+    statistics: Array  # hypotheses by BLEU statistics
+    starts: Array
+
+
+@kernel
+def _project(features: Array, weights: Array, scores: Array) -> None:
+    for hypothesis in range(len(scores)):
+        scores[hypothesis] = 0.0
+    for feature in range(len(weights)):
+        values, weight = features[feature], weights[feature]
+        for hypothesis in range(len(scores) if weight else 0):
+            scores[hypothesis] += weight * values[hypothesis]
+
+
+def project(pool: Pool, weights: Array) -> Array:
+    """Not a matrix product, whose rounding would depend on the BLAS library and its threads."""
+    scores = np.empty(pool.features.shape[1])
+    _project(pool.features, weights, scores)
+    return scores
+
+
+class KBestLists:
+    """Every distinct (translation, features) that the decoder has given for each sentence."""
+
+    def __init__(self, references: References, sentences: int, features: int) -> None:
+        self._references = references
+        self._seen: list[set[int]] = [set() for _ in range(sentences)]
+        self._sentences = np.zeros(0, np.int64)
+        self.pool = Pool(
+            np.zeros((features, 0), np.float32), np.zeros((0, STATISTICS), np.int32), np.zeros(1, np.int64)
+        )
+
+    def add(self, lists: Sequence[Sequence[Translation]]) -> int:
+        """Returns how many were new."""
+        hypotheses = [translation for translations in lists for translation in translations]
+        sentences = np.repeat(np.arange(len(lists)), [len(translations) for translations in lists])
+        # Rounded, so that sums taken in another order count as equal.
+        features = np.round([translation.features for translation in hypotheses], 4).astype(np.float32)
+        fresh = []
+        for number, (sentence, translation) in enumerate(zip(sentences.tolist(), hypotheses, strict=True)):
+            key = hash((*translation.words, features[number].tobytes()))
+            if key not in self._seen[sentence]:
+                self._seen[sentence].add(key)
+                fresh.append(number)
+        statistics = self._references.statistics([hypotheses[number].words for number in fresh], sentences[fresh])
+        sentences = np.concatenate([self._sentences, sentences[fresh]])
+        order = np.argsort(sentences, kind="stable")
+        self._sentences = sentences[order]
+        self.pool = Pool(
+            np.hstack([self.pool.features, features[fresh].T]).take(order, axis=1),
+            np.vstack([self.pool.statistics, statistics])[order],
+            np.searchsorted(self._sentences, np.arange(len(lists) + 1)),
+        )
+        return len(fresh)
+
+
+def feature_spreads(pool: Pool) -> Array:
+    """How much each feature varies within a list."""
+    firsts = np.repeat(pool.starts[:-1], np.diff(pool.starts))
+    return np.array(
+        [np.sqrt(np.mean(np.square(values - values[firsts]), dtype=np.float64)) for values in pool.features]
+    )

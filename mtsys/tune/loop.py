@@ -1,0 +1,104 @@
+"""Tuning: decode the dev set, optimise the weights on all the lists so far, and repeat."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from decoder.base.arrays import Array
+from decoder.base.errors import UserError, suggestion
+from decoder.decode import Decoder
+from mtsys.corpus.text import Sentences
+from mtsys.evaluate.bleu import References, bleu
+from mtsys.progress import track
+from mtsys.rescore.rescorer import Rescorer
+from mtsys.settings import Settings, added
+from mtsys.tune.lists import KBestLists, Pool, feature_spreads, project
+from mtsys.tune.mert import minimise_errors
+from mtsys.tune.risk import minimise_risk
+
+
+class TuneSettings(Settings):
+    iterations: int = Field(default=8, ge=0)
+    sentences: int = Field(default=0, ge=0)  # tune on only so many; 0 for all
+    pop_limit: int = Field(default=0, ge=0)  # while tuning; 0 for the decoder's own
+    nbest: int = Field(default=100, ge=1)
+    restarts: int = Field(default=3, ge=0)
+    directions: int = Field(default=10, ge=0)
+    method: Literal["mert", "risk"] = added("mert")
+    weights: dict[str, float] = added({})  # to start from
+
+
+@dataclass(frozen=True)
+class Tuning:
+    weights: dict[str, float]
+    curve: list[float]  # dev BLEU of the starting weights, then after each iteration
+    rescoring_weights: dict[str, float] = field(default_factory=dict)
+    rescored_bleu: float | None = None
+
+    @property
+    def dev_bleu(self) -> float:
+        return max(self.curve) if self.rescored_bleu is None else self.rescored_bleu
+
+
+def optimise(pool: Pool, weights: Array, settings: TuneSettings, random: np.random.Generator, jobs: int = 1) -> Array:
+    """Better weights for the lists. A feature that never varies within a list keeps its weight."""
+    if settings.method == "risk":
+        best = minimise_risk(pool, weights, random)
+    else:
+        best = minimise_errors(pool, weights, settings.restarts, settings.directions, random, jobs)
+    # Only the direction matters, so keep the length from drifting against the weights that are left alone.
+    varies = feature_spreads(pool) > 0
+    before, after = abs(weights[varies]).sum(), abs(best[varies]).sum()
+    return np.where(varies, best * (before / after if before and after else 1), weights)
+
+
+def _tune_rescorer(
+    rescorer: Rescorer, source: Sentences, scorer: References, random: np.random.Generator, jobs: int
+) -> tuple[dict[str, float], float]:
+    """The lists do not depend on these weights, so one round is enough."""
+    lists = KBestLists(scorer, len(source), len(rescorer.feature_names))
+    lists.add(list(track(rescorer.translate_all(source, None, jobs), "Rescoring", len(source))))
+    rescorer.weights = minimise_risk(lists.pool, rescorer.untuned(), random)
+    scores, starts = project(lists.pool, rescorer.weights), lists.pool.starts
+    best = starts[:-1] + [each.argmax() for each in np.split(scores, starts[1:-1])]
+    return rescorer.named(rescorer.weights), float(bleu(lists.pool.statistics[best].sum(axis=0)))
+
+
+def tune(
+    decoder: Decoder,
+    source: Sentences,
+    references: Sequence[Sentences],
+    settings: TuneSettings,
+    seed: int | Sequence[int] = 0,
+    jobs: int = 1,
+    rescorer: Rescorer | None = None,
+) -> Tuning:
+    """Start from the decoder's weights, and leave it with those that scored best when decoded."""
+    chosen = slice(settings.sentences or None)
+    source, references = source[chosen], [reference[chosen] for reference in references]
+    search = decoder.settings
+    for name in set(settings.weights) - set(decoder.feature_names):
+        raise UserError(f"tune.weights: the system has no feature '{name}'. {suggestion(name, decoder.feature_names)}")
+    decoder.weights = np.array(list((decoder.named(decoder.weights) | settings.weights).values()))
+    decoder.settings = search.changed(pop_limit=settings.pop_limit or None)
+    random, scorer = np.random.default_rng(seed), References(references)
+    lists = KBestLists(scorer, len(source), len(decoder.feature_names))
+    tried, curve = [], []
+    for iteration in track(range(settings.iterations + 1), "Tuning", settings.iterations + 1):
+        last = iteration == settings.iterations
+        decoded = list(
+            track(decoder.translate_all(source, 1 if last else settings.nbest, jobs), "Decoding", len(source))
+        )
+        tried.append(decoder.weights)
+        curve.append(float(bleu(scorer.statistics([translations[0].words for translations in decoded]).sum(axis=0))))
+        if last or not lists.add(decoded):
+            break
+        decoder.weights = optimise(lists.pool, decoder.weights, settings, random, jobs)
+        if np.allclose(decoder.weights, tried[-1]):
+            break
+    decoder.settings, decoder.weights = search, tried[int(np.argmax(curve))]
+    second_pass = _tune_rescorer(rescorer, source, scorer, random, jobs) if rescorer else ({}, None)
+    return Tuning(decoder.named(decoder.weights), curve, *second_pass)

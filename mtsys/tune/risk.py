@@ -1,0 +1,50 @@
+"""Minimum risk training (Smith and Eisner 2006): climb the BLEU of the lists' expected statistics.
+
+The expectation is under the model's own distribution over each list. Unlike MERT's objective it is smooth, so it
+overfits a small dev set less.
+"""
+
+import math
+
+import numpy as np
+
+from decoder.base.arrays import Array
+from decoder.search.options import LM
+from mtsys.evaluate.bleu import bleu
+from mtsys.tune.lists import Pool, feature_spreads, project
+
+_STEPS, _FIRST_STEP, _MOMENTUM, _MEMORY = 60, 0.1, 0.8, 0.9
+_PULL = 0.02  # towards the starting weights
+_LEAST_SPREAD = 0.5  # so that a feature which hardly varies does not get a huge weight
+_JITTER = 0.1  # of the starting point, so that runs differ
+
+
+def expected_bleu(pool: Pool, weights: Array) -> tuple[float, Array]:
+    """The objective and its gradient."""
+    firsts, owners = pool.starts[:-1], np.repeat(np.arange(len(pool.starts) - 1), np.diff(pool.starts))
+    scores = project(pool, weights)
+    shares = np.exp(scores - np.maximum.reduceat(scores, firsts)[owners])
+    shares /= np.add.reduceat(shares, firsts)[owners]
+    # One added to every total keeps the objective smooth where the lists match almost nothing.
+    totals = np.einsum("h,hs->s", shares, pool.statistics) + 1
+    nudges = 1e-4 * np.diag(totals)
+    slopes = (bleu(totals + nudges) - bleu(totals - nudges)) / (2e-4 * totals)
+    gains = np.einsum("hs,s->h", pool.statistics, slopes)
+    gains -= np.add.reduceat(shares * gains, firsts)[owners]
+    return float(bleu(totals)), np.einsum("fh,h->f", pool.features, shares * gains)
+
+
+def minimise_risk(pool: Pool, weights: Array, random: np.random.Generator) -> Array:
+    """The weights' scale says how sharp the distribution is. It starts with the language model's at a natural log."""
+    start = weights * (math.log(10) / weights[LM] if weights[LM] > 0 else 1)
+    spreads = feature_spreads(pool)
+    units = (spreads > 0) / np.maximum(spreads, _LEAST_SPREAD)
+    offset, velocity, squares = _JITTER * random.normal(size=len(start)), np.zeros(len(start)), 1e-12
+    for step in range(_STEPS):
+        gradient = expected_bleu(pool, start + units * offset)[1] * units - _PULL * offset
+        velocity, squares = (
+            _MOMENTUM * velocity + gradient,
+            _MEMORY * squares + (1 - _MEMORY) * float(gradient @ gradient),
+        )
+        offset += _FIRST_STEP * (1 - step / _STEPS) * velocity / math.sqrt(squares)
+    return start + units * offset
