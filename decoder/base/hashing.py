@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from decoder.base.arrays import Array, Ragged, record
-from decoder.base.jit import inline, kernel, wide
+from decoder.base.jit import inline, kernel, unsigned, wide
 from decoder.base.stack import Full, new_fill, row
 
 Hash = Any  # numpy.uint64; mixing it with a signed integer would give a float, so use `mix`
@@ -58,9 +58,9 @@ class Index(NamedTuple):
 @inline
 def _find(index: Index, key: Hash) -> Any:
     position = home(key, index.items)
-    while index.items[position].epoch == index.fill.epoch and index.items[position].key != key:
+    while index.items[unsigned(position)].epoch == index.fill.epoch and index.items[unsigned(position)].key != key:
         position = (position + 1) & (len(index.items) - 1)
-    return index.items[position]
+    return index.items[unsigned(position)]
 
 
 @inline

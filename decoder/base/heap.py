@@ -3,7 +3,7 @@
 import numpy as np
 
 from decoder.base.arrays import record
-from decoder.base.jit import helper
+from decoder.base.jit import helper, unsigned
 from decoder.base.stack import Stack, claim
 
 HEAP = record(score=np.float64, value=np.int64)
@@ -12,8 +12,8 @@ HEAP = record(score=np.float64, value=np.int64)
 @helper
 def heap_push(heap: Stack, score: float, value: int) -> None:
     items, hole = heap.items, claim(heap, 1)
-    while hole > 0 and items[(hole - 1) >> 1].score < score:
-        items[hole] = items[(hole - 1) >> 1]
+    while hole > 0 and items[unsigned((hole - 1) >> 1)].score < score:
+        items[unsigned(hole)] = items[unsigned((hole - 1) >> 1)]
         hole = (hole - 1) >> 1
     items[hole].score, items[hole].value = score, value
 
@@ -24,12 +24,14 @@ def heap_pop(heap: Stack) -> int:
     items, best = heap.items, heap.items[0].value
     heap.fill.count -= 1
     last, hole = heap.fill.count, 0
+    score, value = items[last].score, items[last].value
     while 2 * hole + 1 < last:
         child = 2 * hole + 1
-        child += items[child + 1].score > items[child].score
-        if items[child].score <= items[last].score:
+        child += items[unsigned(child + 1)].score > items[unsigned(child)].score
+        below = items[unsigned(child)]
+        if below.score <= score:
             break
-        items[hole] = items[child]
+        items[unsigned(hole)].score, items[unsigned(hole)].value = below.score, below.value
         hole = child
-    items[hole] = items[last]
+    items[hole].score, items[hole].value = score, value
     return best

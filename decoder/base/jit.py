@@ -25,6 +25,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # numba compiles a helper anew for each mix of argument types, so narrow integers are widened before a call.
 wide = cast(Callable[[Any], int], np.int64)
 
+# An unsigned index spares the test for counting from the end, which matters where one load waits for another.
+unsigned = cast(Callable[[Any], int], np.uint64)
+
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
 _IMPORT = re.compile(rb"^from ((?:decoder|mtsys)[\w.]*) import", re.MULTILINE)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder.base.arrays import Array, Ragged, record
-from decoder.base.jit import inline, wide
+from decoder.base.jit import inline, unsigned, wide
 from decoder.base.spill import BLOCK, IN_MEMORY, Spill, blocks
 
 ROOT = 0
@@ -34,7 +34,7 @@ def child(trie: Trie, node: int, symbol: int) -> int:
     count = end - low
     while count > 1:
         half = count >> 1
-        low = low + half if trie.symbols[low + half] <= symbol else low
+        low = low + half if trie.symbols[unsigned(low + half)] <= symbol else low
         count -= half
     return low if count and trie.symbols[low] == symbol else NO_NODE
 

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from decoder.base.arrays import Array, Ragged, record
-from decoder.base.hashing import SEED, Index, clear, home, mix, setdefault
+from decoder.base.hashing import SEED, Index, clear, mix, setdefault
 from decoder.base.jit import helper, inline, kernel, wide
 from decoder.base.stack import Stack, claim, reserve
 from decoder.lm.kenlm_bridge import query_kenlm
@@ -26,7 +26,7 @@ CLOSED = 1
 
 _PREFIX = record(words=(np.int32, MAX_ORDER - 1), estimates=(np.float32, MAX_ORDER - 1), length=np.int32)
 _MEMO = record(key=np.uint64, score=np.float32, left=np.int32, right=np.int32)
-_MEMO_SLOTS = 1 << 15
+_MEMO_BITS = 15
 _UNCHANGED = -1
 
 
@@ -40,7 +40,7 @@ class Scorer(NamedTuple):
 
     @staticmethod
     def of(provider: Provider) -> "Scorer":
-        contexts, prefixes, memo = Stack.of(CONTEXT), Stack.of(_PREFIX), np.zeros(_MEMO_SLOTS, _MEMO)
+        contexts, prefixes, memo = Stack.of(CONTEXT), Stack.of(_PREFIX), np.zeros(1 << _MEMO_BITS, _MEMO)
         return Scorer(provider, contexts, prefixes, Index.of(), memo, np.zeros(1, ANSWER))
 
 
@@ -56,9 +56,9 @@ def reset(scorer: Scorer) -> None:
 
 @inline
 def _memo_key(left: int, right: int, addition: int) -> Any:
-    """What follows a closed piece depends only on its context; an open piece is its prefix."""
+    """What follows a closed piece depends only on its context; an open piece is its prefix. No two keys are equal."""
     before = 2 * right + CLOSED if left & CLOSED else left
-    return mix(SEED, (wide(before) << 32) + addition)
+    return np.uint64((wide(before) << 32) + addition) * SEED
 
 
 @inline
@@ -147,7 +147,7 @@ def join(scorer: Scorer, left: int, right: int, next_left: int, next_right: int)
     if left == EMPTY:
         return 0.0, next_left, next_right
     key = _memo_key(left, right, next_left)
-    memo = scorer.memo[home(key, scorer.memo)]
+    memo = scorer.memo[key >> np.uint64(64 - _MEMO_BITS)]
     if memo.key != key:
         _rescore_prefix(scorer, left, right, next_left, memo)
         memo.key = key

@@ -25,6 +25,7 @@ from decoder.search.settings import SearchSettings
 from decoder.translation import Translation
 
 _DEFAULT_SPAN, _DEFAULT_POP_LIMIT, _DEFAULT_TABLE_LIMIT = 10, 1000, 20  # Moses'
+_MORE_POPS, _LABEL_BEAM = 1.5, 2.0  # with these the search finds as good translations as Moses does at its limit
 _UNKNOWN, _WORDS, _RULES = PENALTIES
 
 
@@ -85,7 +86,8 @@ class MosesDecoder(Decoder):
         grammar = Grammar.compile(_with_penalties(names.tabulate(rules), config), copied)
         chain = grammar.longest_unary_chain()
         settings = SearchSettings(
-            pop_limit=next(iter(config.numbers("cube-pruning-pop-limit")), _DEFAULT_POP_LIMIT),
+            pop_limit=round(_MORE_POPS * next(iter(config.numbers("cube-pruning-pop-limit")), _DEFAULT_POP_LIMIT)),
+            label_beam=_LABEL_BEAM,
             max_span=span,
             rule_limit=limit,
             unary_depth=SearchSettings.unary_depth if chain is None else chain,

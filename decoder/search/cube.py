@@ -11,7 +11,7 @@ import numpy as np
 from decoder.base.arrays import Array, record
 from decoder.base.hashing import Index, clear, mix, setdefault
 from decoder.base.heap import HEAP, heap_pop, heap_push
-from decoder.base.jit import helper, inline, wide
+from decoder.base.jit import helper, inline, unsigned, wide
 from decoder.base.stack import Stack, claim, reserve
 from decoder.lm.state import EMPTY, Scorer, join
 from decoder.search.chart import NONE, Hypergraph
@@ -53,12 +53,13 @@ def add_cube(beam: Beam, option: int, arity: int, estimate: float) -> int:
 def _add_candidate(
     beam: Beam, scorer: Scorer, options: Options, entries: Array, point: int, axis: int, weight: float
 ) -> None:
-    option = options.sorted.items[beam.points.items[point]]
+    points, pieces = beam.points.items, options.pieces.items
+    option = options.sorted.items[unsigned(points[unsigned(point)])]
     score, lm, left, right = option.score, 0.0, EMPTY, EMPTY
     for position in range(option.first_piece, option.end_piece):
-        next_left, next_right = options.pieces.items[position].left, options.pieces.items[position].right
+        next_left, next_right = pieces[unsigned(position)].left, pieces[unsigned(position)].right
         if next_left < 0:
-            entry = entries[beam.points.items[point + 1 + ~next_left]]
+            entry = entries[unsigned(points[unsigned(point + 1 + ~next_left)])]
             score, next_left, next_right = score + entry.score, entry.left, entry.right
         change, left, right = join(scorer, left, right, wide(next_left), wide(next_right))
         lm += change
@@ -83,7 +84,7 @@ def _accept(
         graph.tails.items[edges[edge].tails + variable] = entries[points[candidate.point + 1 + variable]].hypothesis
 
     fresh = reserve(graph.hypotheses, 1)
-    key = mix(mix(option.label, candidate.left), candidate.right)
+    key = mix((wide(candidate.left) << 32) + candidate.right, option.label)
     found = setdefault(beam.recombination, key, fresh)
     head = graph.hypotheses.items[found]
     if found == fresh:
@@ -124,7 +125,7 @@ def prune(
             if (entries[points[point + axis]].remaining if axis else option.remaining) > 0:
                 successor = claim(beam.points, 1 + option.arity)
                 for other in range(1 + option.arity):
-                    points[successor + other] = points[point + other] + (other == axis)
+                    points[unsigned(successor + other)] = points[unsigned(point + other)] + (other == axis)
                 _add_candidate(beam, scorer, options, entries, successor, axis, pruning.lm_weight)
     beam.corners.fill.count = beam.points.fill.count = 0
     return max(floor, beam.queue.items[0].score) if beam.queue.fill.count else floor

@@ -11,7 +11,7 @@ import numpy as np
 
 from decoder.base.arrays import Array, record
 from decoder.base.hashing import SEED, Index, clear, mix, setdefault
-from decoder.base.jit import helper, inline, wide
+from decoder.base.jit import helper, inline, unsigned, wide
 from decoder.base.stack import Stack, claim, reserve
 from decoder.grammar.trie import NO_NODE, ROOT, Trie, bit, child, has_rules
 from decoder.search.chart import MAX_WORDS, NONE, Chart
@@ -97,7 +97,7 @@ def add_variable(trie: Trie, chart: Chart, items: Items, first: int, end: int, c
         if labels & cell.labels == 0:
             continue
         for position in range(cell.first_group, cell.end_group):
-            group = chart.groups.items[position]
+            group = chart.groups.items[unsigned(position)]
             regret = item.regret + best - group.score
             if regret > bounds.regret:
                 break
