@@ -10,6 +10,7 @@ import pytest
 from mtsys.corpus.parallel import read_corpus
 
 SHARED = Path(__file__).parents[2] / "shared"
+MARKUP = ["|||", "|", "[X]", "[foo]", "[X,1]", "(", "<s>", "</s>", "<unk>", "&amp;"]
 
 
 def shared(name):

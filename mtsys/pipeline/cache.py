@@ -85,6 +85,11 @@ class Step:
     def seconds(self) -> float:
         return float(_FORMAT.load(self.folder)["seconds"])
 
+    @property
+    def cpu_seconds(self) -> float:
+        """Of the whole process while this step ran; the elapsed time if that was not stored."""
+        return float(_FORMAT.load(self.folder).get("cpu_seconds", self.seconds))
+
     def run(self) -> Path:
         """Build this step, and first those that it needs, unless it is cached."""
         if not self.done:
@@ -98,10 +103,10 @@ class Step:
         return self.folder
 
     def _finish(self) -> None:
-        unfinished, began = self.folder.with_suffix(".unfinished"), time.monotonic()
+        unfinished, began, used = self.folder.with_suffix(".unfinished"), time.monotonic(), time.process_time()
         unfinished.mkdir(exist_ok=True)
         self._build(unfinished)
-        _FORMAT.save(unfinished, {"seconds": time.monotonic() - began})
+        _FORMAT.save(unfinished, {"seconds": time.monotonic() - began, "cpu_seconds": time.process_time() - used})
         unfinished.replace(self.folder)
         self.announce()
 

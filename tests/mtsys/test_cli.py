@@ -6,9 +6,7 @@ import sys
 import pytest
 
 from decoder.model import Model
-from support import write
-
-MARKUP = ["|||", "|", "[X]", "[foo]", "[X,1]", "(", "<s>", "</s>", "<unk>", "&amp;"]
+from support import MARKUP, write
 
 
 @pytest.fixture

@@ -104,11 +104,11 @@ def _list_cuts(
             for sources in range(search.fewest_sources, rule.sources - search.fewest_sources + 1):
                 source = _affix(rule.source, rule.sources, sources, corner & _SOURCE_SUFFIX)
                 if lookup(counts[0], string_key(sides[0], source, sources)) < 2:
-                    break
+                    continue  # a longer prefix may still recur, as another rule's suffix
                 for targets in range(search.fewest_targets, rule.targets - search.fewest_targets + 1):
                     piece = _piece(rule, corner, sources, targets)
                     if lookup(counts[1], string_key(sides[1], piece[2], targets)) < 2:
-                        break
+                        continue
                     proper = 0 < sources + targets < rule.sources + rule.targets
                     if proper and not _cuts_a_link(search.linked, rule, piece):
                         push(keys, rule_key(sides, *piece))

@@ -1,0 +1,220 @@
+import functools
+import itertools
+import math
+import random
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from decoder.base.jit import kernel
+from decoder.base.stack import with_room
+from mtsys.corpus.parallel import read_corpus
+from mtsys.evaluate.aer import score_alignment
+from mtsys.induce.inducer import Run
+from mtsys.induce.sccm import bispans as listing
+from mtsys.induce.sccm import sampler as sccm
+from mtsys.induce.sccm.moves import VISITED, Work, sweep
+from mtsys.induce.sccm.sampler import SccmSampler, SccmSettings, considered_bispans, induce_sccm
+from mtsys.workers import Workers
+from support import leaves, random_pair, total_variation, write
+
+TAG_OF = {"a": "P", "b": "P", "c": "Q", "x": "R", "y": "R", "z": "S"}
+
+
+def bispans_of(pair):
+    """Those that no link leaves."""
+    source, target = (itertools.combinations_with_replacement(range(len(s.split()) + 1), 2) for s in pair[:2])
+    links = [tuple(map(int, link.split("-"))) for link in pair[2].split()]
+    return {
+        (low, high, start, end)
+        for (low, high), (start, end) in itertools.product(source, target)
+        if (low < high or start < end) and all((low <= i < high) == (start <= j < end) for i, j in links)
+    }
+
+
+def trees_of(pair):
+    allowed = bispans_of(pair)
+
+    @functools.cache
+    def trees(bispan):
+        low, high, start, end = bispan
+        cuts = list(itertools.product(range(low, high + 1), range(start, end + 1)))
+        splits = [((low, i, start, j), (i, high, j, end)) for i, j in cuts]
+        splits += [((i, high, start, j), (low, i, j, end)) for i, j in cuts]
+        splits = [parts for parts in splits if set(parts) <= allowed and max(high - low, end - start) > 1]
+        below = {a | b for first, second in splits for a in trees(first) for b in trees(second)}
+        return {tree | {bispan} for tree in below or [frozenset()]}
+
+    return sorted(trees((0, len(pair[0].split()), 0, len(pair[1].split()))), key=sorted)
+
+
+class Twin:
+    """The model in plain Python, as docs/sccm.md states it."""
+
+    def __init__(self, pairs, settings):
+        self.pairs, self.settings = pairs, settings
+        sides = [{word for pair in pairs for word in pair[n].split()} for n in (0, 1)]
+        self.tokens = [len(words) * len({TAG_OF[word] for word in words}) for words in sides]
+        everything = [self.events(pair, bispan) for pair in pairs for bispan in bispans_of(pair)]
+        self.contexts = len({context for _, context in everything})
+        self.boundaries = [len({self.boundary(dish, kind) for dish, _ in everything}) for kind in (0, 1)]
+
+    def events(self, pair, bispan):
+        sides, spans = [side.split() for side in pair[:2]], (bispan[:2], bispan[2:])
+        tags = [[None, *(TAG_OF[word] for word in side), None] for side in sides]
+        dish = tuple(tuple(side[a:b]) for side, (a, b) in zip(sides, spans, strict=True))
+        return dish, tuple((side[a], side[b + 1]) for side, (a, b) in zip(tags, spans, strict=True))
+
+    def boundary(self, dish, tags):
+        left, right = self.settings.left_boundary, self.settings.right_boundary
+        kept = [[word for n, word in enumerate(side) if n < left or n >= len(side) - right] for side in dish]
+        return tuple(tuple(TAG_OF[word] if tags else word for word in side) for side in kept)
+
+    def dirichlet(self, draws, outcomes):
+        tau = self.settings.tau
+        return math.prod((draws[:n].count(draw) + tau) / (n + tau * outcomes) for n, draw in enumerate(draws))
+
+    def base(self, dishes):
+        """Of the dishes of all the tables."""
+        middle = math.prod(
+            self.tokens[n] ** (len(self.boundary(dish, 0)[n]) - len(dish[n])) for dish in dishes for n in (0, 1)
+        )
+        draws = [[self.boundary(dish, kind) for dish in dishes] for kind in (0, 1)]
+        return middle * math.prod(map(self.dirichlet, draws, self.boundaries))
+
+    def seatings(self, customers, tables):
+        """The total weight of the ways to seat one dish's customers."""
+        if not 0 < tables <= customers:
+            return float(customers == tables == 0)
+        joining = (customers - 1 - self.settings.discount * tables) * self.seatings(customers - 1, tables)
+        return joining + self.seatings(customers - 1, tables - 1)
+
+    def kind(self, events, one_table):
+        counts, total, discount, strength = Counter(d for d, _ in events), 0.0, *self.process
+        for tables in itertools.product(*(range(1, 2 if one_table else n + 1) for n in counts.values())):
+            opening = math.prod(strength + discount * n for n in range(sum(tables)))
+            dishes = [dish for dish, many in zip(counts, tables, strict=True) for _ in range(many)]
+            total += opening * math.prod(map(self.seatings, counts.values(), tables)) * self.base(dishes)
+        arrivals = math.prod(strength + n for n in range(len(events)))
+        return total / arrivals * self.dirichlet([context for _, context in events], self.contexts)
+
+    @property
+    def process(self):
+        return self.settings.discount, self.settings.strength
+
+    def log_marginal(self, state):
+        both = list(zip(self.pairs, state, strict=True))
+        constituents = [self.events(pair, bispan) for pair, tree in both for bispan in tree]
+        distituents = [self.events(pair, bispan) for pair, tree in both for bispan in bispans_of(pair) - tree]
+        return math.log(self.kind(constituents, False)) + math.log(self.kind(distituents, True))
+
+
+def sampler_of(folder, pairs, settings):
+    texts = [write(folder / name, column) for name, column in zip("stl", zip(*pairs, strict=True), strict=True)]
+    tags = [write(folder / f"tags{n}", [" ".join(map(TAG_OF.get, p[n].split())) for p in pairs]) for n in (0, 1)]
+    corpus = read_corpus(*texts[:2], links=texts[2], source_tags=tags[0], tags=tags[1])
+    sampler = SccmSampler(corpus, considered_bispans(corpus, corpus.links, settings), settings, np.random.default_rng(0))
+    sampler.recount()
+    return sampler
+
+
+def corners(items):
+    return items[["low", "high", "start", "end"]].tolist()
+
+
+def random_pairs(count, longest):
+    pairs = (random_pair(random.Random(seed), longest) for seed in range(count))
+    return [(source, " ".join(leaves(tree)), links) for source, tree, links in pairs]
+
+
+@kernel
+def record_visits(data, trees, test, done, visits, space):
+    """Each tree as a set of bits, one for each of its pair's bispans."""
+    counts, work, sentences = space
+    for step in range(len(visits)):
+        done[VISITED] = 0
+        sweep(data, trees, counts, work, sentences, test, done)
+        for sentence in sentences:
+            root, visits[step, sentence] = trees.starts[sentence], 0
+            for node in trees.items[root : root + trees.items[root].size]:
+                visits[step, sentence] |= 1 << node.label
+
+
+@pytest.mark.parametrize(
+    ("pairs", "widths"),
+    [
+        ([("a a a", "x x x", "0-0 1-1 2-2"), ("a", "x x", "")], (2, 1)),
+        ([("a a b", "x x", "0-1 1-0"), ("a a", "x", "")], (1, 0)),
+    ],
+)
+def test_the_chain_is_exact_and_is_not_without_its_accept_or_reject_step(tmp_path, pairs, widths):
+    settings = SccmSettings(discount=0.3, strength=0.5, tau=0.05, left_boundary=widths[0], right_boundary=widths[1])
+    states = list(itertools.product(*map(trees_of, pairs)))
+    log_joints, distances = list(map(Twin(pairs, settings).log_marginal, states)), []
+    for test in (True, False):
+        sampler, codes = sampler_of(tmp_path, pairs, settings), np.zeros((100_000, len(pairs)), np.int64)
+        space = sampler.counts(), Work.of(3, np.ones(1, np.uint64)), np.arange(len(pairs))
+        with_room(space, functools.partial(record_visits, sampler.data, sampler.trees, test, np.zeros(3), codes))
+        rows, visits = [corners(sampler.data.rows.row(n)) for n in range(len(pairs))], Counter()
+        for code, count in Counter(map(tuple, codes.tolist())).items():
+            trees = (frozenset(b for n, b in enumerate(row) if bits >> n & 1) for row, bits in zip(rows, code, strict=True))
+            visits[tuple(trees)] = count
+        assert max(visits.values()) < 0.4 * visits.total()
+        distances.append(total_variation(visits, states, log_joints))
+    assert distances[0] < 0.02 < 0.05 < distances[1]
+
+
+def test_the_bispans_are_those_that_no_link_leaves(tmp_path):
+    pairs = random_pairs(60, 5)
+    rows = sampler_of(tmp_path, pairs, SccmSettings()).data.rows
+    assert [sorted(corners(rows.row(n))) for n in range(len(pairs))] == [sorted(bispans_of(pair)) for pair in pairs]
+
+
+def test_a_piece_that_is_not_itg_stays_whole(tmp_path):
+    sampler = sampler_of(tmp_path, [("a b c a b", "x y z x y", "0-1 1-3 2-0 3-2 4-4")], SccmSettings())
+    sampler.sweep(np.arange(1), np.ones(1, np.uint64))
+    assert corners(sampler.derivations().nodes.items) == [(0, 5, 0, 5), (0, 4, 0, 4), (4, 5, 4, 5)]
+
+
+def test_the_tracked_joint_equals_a_recomputation(tmp_path):
+    sampler = sampler_of(tmp_path, random_pairs(40, 6), SccmSettings(discount=0.4, strength=3.0, tau=0.2))
+    tracked, stream = sampler.measure()["log_prob"], np.ones(1, np.uint64)
+    for _ in range(4):
+        tracked += sampler.sweep(np.arange(40), stream)
+        sampler.recount()  # would change the seating, and so the joint, if a count were wrong
+        assert tracked == pytest.approx(sampler.measure()["log_prob"], abs=1e-4)
+        assert 0.3 < sampler.measure()["acceptance"] <= 1
+
+
+@pytest.mark.parametrize("name", ["discount", "strength", "tau"])
+def test_a_hyperparameter_is_drawn_against_the_models_own_joint(tmp_path, monkeypatch, name):
+    settings, changes = SccmSettings(**{"discount": 0.4, "strength": 5.0, "tau": 0.7, name: "sample"}), []
+    for draw in ("sample_probability", "sample_concentration"):
+        monkeypatch.setattr(sccm, draw, lambda joint, now, *_: changes.append(joint(0.15) - joint(now)) or 0.15)
+    sampler = sampler_of(tmp_path, random_pairs(40, 6), settings)
+    before = sampler.measure()["log_prob"]
+    sampler.resample_hyperparameters(np.random.default_rng(0))
+    assert sum(changes) == pytest.approx(sampler.measure()["log_prob"] - before)
+    assert len(changes) == (6 if name == "tau" else 2) and abs(sum(changes)) > 1
+
+
+def test_a_pair_with_too_many_bispans_keeps_its_links(tmp_path, caplog):
+    length = round((4 * listing.MAX_BISPANS) ** 0.25) + 2
+    files = ["a", "a " * length], ["x", "x " * length], ["0-0", "0-0"]
+    source, target, links = (write(tmp_path / str(n), lines) for n, lines in enumerate(files))
+    induction = induce_sccm(read_corpus(source, target, links=links), SccmSettings(iterations=1), Run(tmp_path / "run"))
+    assert induction.samples[-1].nodes.lengths.tolist() == [1, 0]
+    assert induction.links.row(1).tolist() == [(0, 0, True)] and "get no tree: 1." in caplog.text
+
+
+@pytest.mark.parametrize("shards", [1, 2])
+def test_a_resumed_chain_equals_an_unbroken_one_and_aligns_well(tmp_path, demo_corpus, shards):
+    def run(folder, iterations, jobs):
+        settings = SccmSettings(iterations=iterations, shards=shards)
+        induction = induce_sccm(demo_corpus, settings, Run(tmp_path / folder, 0, Workers(jobs)))
+        assert score_alignment(induction.links, demo_corpus.links).aer < 25
+        return induction.links.items.tolist(), [line["log_prob"] for line in induction.traces[0]]
+
+    run("resumed", 1, 1)
+    assert run("resumed", 2, 1) == run("unbroken", 2, 2)

@@ -1,0 +1,151 @@
+"""Seeded property tests: what is written reads back the same, and a damaged file is read or refused, never a crash."""
+
+import random
+import string
+from contextlib import suppress
+
+import numpy as np
+import pytest
+
+from decoder.base.errors import UserError
+from decoder.base.files import write_lines
+from decoder.decode import Decoder
+from decoder.grammar.cdec import format_grammar, read_grammar, read_weights, search_like_cdec
+from decoder.lm.arpa import read_arpa
+from decoder.lm.load import load_language_model
+from decoder.lm.state import sentence_log_prob
+from decoder.moses.table import format_table, read_table_alone
+from mtsys.corpus.bitext import read_bitext
+from mtsys.corpus.links import format_links, read_links
+from mtsys.corpus.text import Text
+from mtsys.corpus.trees import format_trees, read_trees
+from mtsys.lm.kneser_ney import estimate
+from support import MARKUP, SlowArpa, brackets, leaves, random_tree, write
+
+SEEDS = range(5)
+WORDS = [*MARKUP, "a", "é", "猫", "\\", "\\|||", "#", "1-2", "x=1", "[X][Y]", ")"]
+
+
+def random_trees(generator):
+    return [("TOP", random_tree(generator, generator.randint(1, 8), words=["a", "é", "猫", "|||"])) for _ in range(8)]
+
+
+def random_links(generator):
+    rows = [{(generator.randrange(30), generator.randrange(30)) for _ in range(n % 6)} for n in range(12)]
+    return [" ".join(f"{i}{generator.choice('-?')}{j}" for i, j in sorted(row)) for row in rows]
+
+
+def random_rules(generator):
+    def spelt(word):
+        return "\\" + word if word.lstrip("\\") == "|||" or word.startswith("[") else word
+
+    for number in range(12):
+        variables = [f"[{generator.choice('AB')},{n + 1}]" for n in range(generator.randint(0, 3))]
+        sides = [variables.copy(), generator.sample(variables, len(variables))]
+        for side in sides:
+            for word in generator.choices(WORDS, k=generator.randint(side is sides[0], 2)):
+                side.insert(generator.randint(0, len(side)), spelt(word))
+        yield f"[{'AB'[number % 2]}] ||| {' '.join(sides[0])} ||| {' '.join(sides[1])} ||| F={-number / 4 - 1}"
+
+
+def random_arpa(generator):
+    sentences = [generator.choices(WORDS, k=generator.randint(1, 6)) for _ in range(25)]
+    return list(estimate(Text.of(sentences), generator.randint(2, 4), quiet=True).arpa_lines())
+
+
+def random_weights(generator):
+    return {f"F{n}{generator.choice(string.ascii_letters)}": generator.gauss(0, 10.0**n) for n in range(6)}
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_trees_read_back_however_they_are_spaced(tmp_path, seed):
+    generator = random.Random(seed)
+    trees = random_trees(generator)
+    sentences, lines = [leaves(tree) for tree in trees], [brackets(tree) for tree in trees]
+    spaced = [line.replace(" (", generator.choice([" (", "(", "\n\t("])) for line in lines]
+    parsed = read_trees(write(tmp_path / "trees", spaced), sentences, tmp_path / "text", "utf-8")
+    assert list(format_trees(parsed, Text.of(sentences))) == lines
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_links_read_back_in_any_order(tmp_path, seed):
+    generator = random.Random(seed)
+    lines = random_links(generator)
+    shuffled = ["  ".join(generator.sample(line.split(), len(line.split()))).replace("?", "p") for line in lines]
+    assert list(format_links(read_links(write(tmp_path / "links", shuffled)))) == lines
+
+
+def described(grammar):
+    rules = grammar.rules
+    for rule in range(grammar.size):
+        source = [rules.source_words[s] if s >= 0 else (rules.labels[~s],) for s in rules.source.row(rule)]
+        target = [rules.target_words[s] if s >= 0 else s for s in rules.target.row(rule)]
+        yield rules.labels[rules.lhs[rule]], source, target, round(float(rules.features[rule, 0]), 4)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_grammars_read_back_from_both_formats(tmp_path, seed):
+    grammar = read_grammar([write(tmp_path / "first", random_rules(random.Random(seed)))])
+    write_lines(tmp_path / "cdec.gz", format_grammar(grammar))
+    write_lines(tmp_path / "moses", format_table(grammar.rules, grammar.size))
+    assert grammar.size == 12
+    assert list(described(read_grammar([tmp_path / "cdec.gz"]))) == list(described(grammar))
+    assert list(described(read_table_alone(tmp_path / "moses"))) == list(described(grammar))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_an_arpa_file_scores_by_the_definition(tmp_path, seed):
+    generator = random.Random(seed)
+    path = write(tmp_path / "lm.arpa", random_arpa(generator))
+    lm, slow = load_language_model(path), SlowArpa(path)
+    for words in (generator.choices([*WORDS, "unseen"], k=length) for length in range(8)):
+        stored = ["\\" + word if word in ("<s>", "</s>", "<unk>") else word for word in words]
+        assert sentence_log_prob(lm, words) == pytest.approx(slow.sentence(stored), abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_weights_read_back(tmp_path, seed):
+    weights = random_weights(random.Random(seed))
+    assert read_weights(write(tmp_path / "w", (f"{name}\t{value!r}" for name, value in weights.items()))) == weights
+
+
+def damaged(generator, lines):
+    text = "\n".join(lines)
+    for _ in range(generator.randint(1, 3)):
+        start = generator.randrange(len(text) + 1)
+        junk = generator.choice(["", "", " ", "\n", "\t", "(", ")", "[", "]", ",", "|||", "-", "9" * 12, "nan", "²", "="])
+        text = text[:start] + junk + text[start + generator.choice([0, 1, 1, 3, 10, len(text)]) :]
+    return [text]
+
+
+@pytest.mark.parametrize("kind", ["trees", "links", "cdec", "moses", "arpa", "weights", "bitext"])
+def test_a_damaged_file_is_read_or_refused_by_name(tmp_path, kind):
+    generator, path, refusals = random.Random(0), tmp_path / "damaged", 0
+    trees, rules, arpa = random_trees(generator), list(random_rules(generator)), random_arpa(generator)
+    grammar, lm = read_grammar([write(tmp_path / "g", rules)]), load_language_model(write(tmp_path / "lm", arpa))
+
+    def decode(grammar, lm):
+        assert np.isfinite(Decoder(grammar, lm, {"F": 1}, search_like_cdec(grammar)).translate(WORDS[:6])[0].score)
+
+    def use_arpa():
+        with suppress(UserError):
+            read_arpa(path)  # the reader without KenLM
+        decode(grammar, load_language_model(path))
+
+    lines, use = {
+        "trees": (list(map(brackets, trees)), lambda: read_trees(path, list(map(leaves, trees)), path, "utf-8")),
+        "links": (random_links(generator), lambda: read_links(path)),
+        "cdec": (rules, lambda: decode(read_grammar([path]), lm)),
+        "moses": (list(format_table(grammar.rules, grammar.size)), lambda: decode(read_table_alone(path), lm)),
+        "arpa": (arpa, use_arpa),
+        "weights": ([f"{k} {v}" for k, v in random_weights(generator).items()], lambda: read_weights(path)),
+        "bitext": (["a b\tx y", "c\tz"] * 3, lambda: read_bitext(path)),
+    }[kind]
+    for _ in range(150):
+        write(path, damaged(generator, lines))
+        try:
+            use()
+        except UserError as error:
+            refusals += 1
+            assert str(path) in str(error)
+    assert 10 < refusals < 150
