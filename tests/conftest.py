@@ -7,6 +7,7 @@ import pytest
 from mtsys.cli.main import main
 from mtsys.corpus.parallel import read_corpus
 from mtsys.demo.corpus import write_demo
+from support import RECIPE, write
 
 
 class Outcome(NamedTuple):
@@ -50,3 +51,23 @@ def demo_run(tmp_path_factory):
 
     demo(out := tmp_path_factory.mktemp("demo"))
     return out
+
+
+@pytest.fixture
+def recipe(tmp_path, demo_files):
+    for path in demo_files.iterdir():
+        write(
+            tmp_path / path.name, path.read_text(encoding="utf-8").splitlines()[: 200 if "train" in path.name else 15]
+        )
+    return write(tmp_path / "recipe.toml", [RECIPE])
+
+
+@pytest.fixture
+def run(recipe, mtsys):
+    """Returns the titles of the steps that were built."""
+
+    def built(*options):
+        lines = mtsys("run", recipe, "--out", recipe.parent / "out", *options).err.splitlines()
+        return [line.rpartition(":")[0].split(" run")[0] for line in lines if line.endswith(" s")]
+
+    return built

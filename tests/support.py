@@ -1,6 +1,7 @@
 """Helpers that several test files use."""
 
 import itertools
+import json
 import math
 from pathlib import Path
 
@@ -12,6 +13,23 @@ from mtsys.corpus.parallel import read_corpus
 SHARED = Path(__file__).parents[2] / "shared"
 MARKUP = ["|||", "|", "[X]", "[foo]", "[X,1]", "(", "<s>", "</s>", "<unk>", "&amp;"]
 
+RECIPE = """
+[corpus]
+train = { source = "train.ja", target = "train.en", trees = "train.en.tree" }
+dev = { source = "dev.ja", references = ["dev.en"] }
+test = { source = "test.ja", references = ["test.en"] }
+[tune]
+iterations = 1
+nbest = 10
+[decoder]
+pop_limit = 20
+[systems.ghkm]
+induce = "ghkm"
+[systems.sampled]
+induce = "stsg"
+iterations = 4
+"""
+
 
 def shared(name):
     if not (SHARED / name).exists():
@@ -22,6 +40,13 @@ def shared(name):
 def write(path, lines):
     path.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
     return path
+
+
+def results(out):
+    systems = json.loads((out / "results.json").read_text(encoding="utf-8"))["systems"]
+    return {
+        name: {key: value for key, value in figures.items() if key != "seconds"} for name, figures in systems.items()
+    }
 
 
 def leaves(tree):

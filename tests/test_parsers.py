@@ -113,7 +113,9 @@ def damaged(generator, lines):
     text = "\n".join(lines)
     for _ in range(generator.randint(1, 3)):
         start = generator.randrange(len(text) + 1)
-        junk = generator.choice(["", "", " ", "\n", "\t", "(", ")", "[", "]", ",", "|||", "-", "9" * 12, "nan", "²", "="])
+        junk = generator.choice(
+            ["", "", " ", "\n", "\t", "(", ")", "[", "]", ",", "|||", "-", "9" * 12, "nan", "²", "="]
+        )
         text = text[:start] + junk + text[start + generator.choice([0, 1, 1, 3, 10, len(text)]) :]
     return [text]
 

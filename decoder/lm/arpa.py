@@ -77,4 +77,6 @@ def _read_section(path: Path, lines: list[str], first_number: int, order: int, v
                 f"{path}, line {number}: expected a probability, {order} known words and an optional back-off. "
                 "Copy or estimate the model again."
             ) from None
+    if not (np.array([log_probs, backoffs]) < np.inf).all():
+        raise UserError(f"{path}: one of the {order}-grams has a score that is not a number. Estimate it again.")
     return Ngrams(np.array(words, np.int32).reshape(-1, order), np.array(log_probs), np.array(backoffs))

@@ -82,7 +82,7 @@ def read_table(path: Path, names: Names, table: str, width: int | None = None, e
 def read_table_alone(path: Path) -> Grammar:
     """For looking inside."""
     names = Names()
-    return Grammar.compile(names.tabulate(read_table(path, names, "TranslationModel")), {})
+    return Grammar.compile(names.tabulate(read_table(path, names, "TranslationModel")), {ANY: {}})
 
 
 def format_table(rules: Rules, size: int) -> Iterator[str]:

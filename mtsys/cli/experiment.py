@@ -27,9 +27,8 @@ def _run(name: str | Path, out: Path | None, overrides: list[str], data: Path | 
     emit_table(results_table(results))
     log.info("Signature: %s", results["systems"][results["baseline"]]["signature"])
     log.info("Report: %s", out / "report.html")
-    log.info(
-        "To translate: mtsys translate %s", shlex.quote(str(out / "systems" / [*results["systems"]][-1] / "model"))
-    )
+    best = max(results["systems"], key=lambda name: results["systems"][name]["dev_bleu"])
+    log.info("To translate: mtsys translate %s", shlex.quote(str(out / "systems" / best / "model")))
 
 
 def init(

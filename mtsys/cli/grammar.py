@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from decoder.base.text import STANDARD_STREAM, read_sentences
-from mtsys.cli.options import Json, emit, emit_json, emit_table, refuse_to_overwrite
+from mtsys.cli.options import Encoding, Json, emit, emit_json, emit_table, refuse_to_overwrite
 
 if TYPE_CHECKING:
     from decoder.grammar.store import Grammar
@@ -80,6 +80,7 @@ def export(
     whole: Annotated[
         bool, typer.Option("--whole", help="Write a model's weights and language model too, into the new folder --out.")
     ] = False,
+    encoding: Encoding = "utf-8",
 ) -> None:
     """Write a grammar, or a whole model, in cdec's or Moses' text format."""
     from decoder.base.errors import UserError
@@ -94,7 +95,7 @@ def export(
     if whole and (out == STANDARD_STREAM or out.exists()):
         raise UserError("--whole writes a folder. Give --out a name that is not in use.")
     model = Model.open(grammar) if whole else None
-    rules = filter_grammar(_load(grammar), read_sentences(text)) if text else _load(grammar)
+    rules = filter_grammar(_load(grammar), read_sentences(text, encoding)) if text else _load(grammar)
     if not model:
         write_lines(out, format_table(rules.rules, rules.size) if form == "moses" else format_grammar(rules))
         return

@@ -90,6 +90,9 @@ def find_corpus(folder: Path, source: str | None = None, target: str | None = No
     train, found = by_role["train"], Found()
     train |= {_side(path): [path] for path in named.values()}
     sides = [side for side in train if side]
+    known = [side for side in sides if language_of(side) or side in _SIDES]
+    if len(known) >= 2 and {source, target} <= {None, *known}:  # the rest are stray files, such as notes.txt
+        sides = known
     if len(named) == 2:
         found.sets["train"], sides = list(named.values()), [str(source), str(target)]
     elif len(sides) >= 2:

@@ -109,8 +109,9 @@ def test_an_exported_model_translates_as_the_model_does(demo_run, tmp_path, mtsy
     text = write(tmp_path / "text", read_lines(demo_run / "corpus/train.ja")[:15])
     mtsys("grammar", "export", model, "--format", form, "--whole", "--filter", text, "--out", out)
     files = "--grammar", out / "grammar.gz", "--lm", out / "lm.arpa", "--weights", out / "weights"
-    exported = mtsys("decode", text, "--pop-limit", 2000, *(files if form == "cdec" else ("--moses-ini", out / "moses.ini")))
-    assert exported.out == mtsys("translate", model, text, "--pop-limit", 2000).out
+    files, label_beam = (files, 0) if form == "cdec" else (("--moses-ini", out / "moses.ini"), 2)
+    exported = mtsys("decode", text, "--pop-limit", 2000, "--max-span", 20, *files).out
+    assert exported == mtsys("translate", model, text, "--pop-limit", 2000, "--set", f"label_beam={label_beam}").out
 
 
 def test_the_reference_model_reaches_moses_score():

@@ -57,17 +57,25 @@ def slow_rules(pair, settings):
     phrases = [phrase for phrase in itertools.product(*spans) if slack(phrase) <= settings.loose]
     for root in phrases:
         inner = [p for p in phrases if slack(p) == 0 and all(set(p[n]) <= set(root[n]) for n in (0, 1))]
-        for holes in (holes for n in range(1 if settings.rules == "phrases" else 3) for holes in itertools.combinations(inner, n)):
+        for holes in (
+            holes for n in range(1 if settings.rules == "phrases" else 3) for holes in itertools.combinations(inner, n)
+        ):
             names = {hole: f"[{label(hole)},{n}]" for n, hole in enumerate(holes, 1)}
             symbols = [dict.fromkeys(next((h for h in holes if p in h[n]), p) for p in root[n]) for n in (0, 1)]
             apart = all(a[0].stop < b[0].start for a, b in itertools.pairwise(holes))
-            if apart and (len(symbols[0]) <= 5 or settings.rules == "phrases") and any(i in symbols[0] for i, _ in links):
+            if (
+                apart
+                and (len(symbols[0]) <= 5 or settings.rules == "phrases")
+                and any(i in symbols[0] for i, _ in links)
+            ):
                 yield " ||| ".join(
                     [f"[{label(root)}]", *(" ".join(names.get(s) or sides[n][s] for s in symbols[n]) for n in (0, 1))]
                 )
 
 
-@pytest.mark.parametrize(("rules", "loose", "max_phrase"), [("hiero", 0, 10), ("hiero", 2, 5), ("samt", 1, 10), ("phrases", 2, 7)])
+@pytest.mark.parametrize(
+    ("rules", "loose", "max_phrase"), [("hiero", 0, 10), ("hiero", 2, 5), ("samt", 1, 10), ("phrases", 2, 7)]
+)
 def test_extraction_equals_the_definition(tmp_path, rules, loose, max_phrase):
     pairs = [random_pair(random.Random(seed), 8) for seed in range(80)]
     settings = RuleSettings(rules=rules, loose=loose, max_phrase=max_phrase)

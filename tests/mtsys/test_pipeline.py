@@ -13,51 +13,7 @@ import pytest
 from mtsys.induce.table import INDUCERS
 from mtsys.pipeline.cache import exclusive
 from mtsys.pipeline.recipe import read_recipe, shipped_recipes
-from support import write
-
-RECIPE = """
-[corpus]
-train = { source = "train.ja", target = "train.en", trees = "train.en.tree" }
-dev = { source = "dev.ja", references = ["dev.en"] }
-test = { source = "test.ja", references = ["test.en"] }
-[tune]
-iterations = 1
-nbest = 10
-[decoder]
-pop_limit = 20
-[systems.ghkm]
-induce = "ghkm"
-[systems.sampled]
-induce = "stsg"
-iterations = 4
-"""
-
-
-@pytest.fixture
-def recipe(tmp_path, demo_files):
-    for path in demo_files.iterdir():
-        write(
-            tmp_path / path.name, path.read_text(encoding="utf-8").splitlines()[: 200 if "train" in path.name else 15]
-        )
-    return write(tmp_path / "recipe.toml", [RECIPE])
-
-
-@pytest.fixture
-def run(recipe, mtsys):
-    """Returns the titles of the steps that were built."""
-
-    def built(*options):
-        lines = mtsys("run", recipe, "--out", recipe.parent / "out", *options).err.splitlines()
-        return [line.rpartition(":")[0].split(" run")[0] for line in lines if line.endswith(" s")]
-
-    return built
-
-
-def results(out):
-    systems = json.loads((out / "results.json").read_text(encoding="utf-8"))["systems"]
-    return {
-        name: {key: value for key, value in figures.items() if key != "seconds"} for name, figures in systems.items()
-    }
+from support import RECIPE, results, write
 
 
 def test_the_demo_gives_systems_that_differ_and_none_is_perfect(demo_run, mtsys):
@@ -171,8 +127,9 @@ def test_missing_files_are_downloaded_and_checked(run, recipe, tmp_path, monkeyp
     assert run("--only", "ghkm") == []
 
 
-def test_shipped_recipes_are_valid_and_use_every_inducer():
-    assert {system.induce for name in shipped_recipes() for system in read_recipe(name).systems} == {None, *INDUCERS}
+def test_shipped_recipes_are_valid_and_use_every_inducer(demo_files):
+    recipes = [read_recipe(name, data=demo_files) for name in shipped_recipes()]
+    assert {system.induce for recipe in recipes for system in recipe.systems} == {None, *INDUCERS}
 
 
 def test_the_lexical_rules_lead_on_levenbergs_synthetic_data(tmp_path, mtsys):

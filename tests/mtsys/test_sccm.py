@@ -114,7 +114,9 @@ def sampler_of(folder, pairs, settings):
     texts = [write(folder / name, column) for name, column in zip("stl", zip(*pairs, strict=True), strict=True)]
     tags = [write(folder / f"tags{n}", [" ".join(map(TAG_OF.get, p[n].split())) for p in pairs]) for n in (0, 1)]
     corpus = read_corpus(*texts[:2], links=texts[2], source_tags=tags[0], tags=tags[1])
-    sampler = SccmSampler(corpus, considered_bispans(corpus, corpus.links, settings), settings, np.random.default_rng(0))
+    sampler = SccmSampler(
+        corpus, considered_bispans(corpus, corpus.links, settings), settings, np.random.default_rng(0)
+    )
     sampler.recount()
     return sampler
 
@@ -149,18 +151,20 @@ def record_visits(data, trees, test, done, visits, space):
     ],
 )
 def test_the_chain_is_exact_and_is_not_without_its_accept_or_reject_step(tmp_path, pairs, widths):
-    settings = SccmSettings(discount=0.3, strength=0.5, tau=0.05, left_boundary=widths[0], right_boundary=widths[1])
+    settings = SccmSettings(discount=0.3, strength=0.5, tau=0.3, left_boundary=widths[0], right_boundary=widths[1])
     states = list(itertools.product(*map(trees_of, pairs)))
     log_joints, distances = list(map(Twin(pairs, settings).log_marginal, states)), []
+    assert max(log_joints) - np.logaddexp.reduce(log_joints) < math.log(0.4)  # the posterior is spread out
     for test in (True, False):
         sampler, codes = sampler_of(tmp_path, pairs, settings), np.zeros((100_000, len(pairs)), np.int64)
         space = sampler.counts(), Work.of(3, np.ones(1, np.uint64)), np.arange(len(pairs))
         with_room(space, functools.partial(record_visits, sampler.data, sampler.trees, test, np.zeros(3), codes))
         rows, visits = [corners(sampler.data.rows.row(n)) for n in range(len(pairs))], Counter()
         for code, count in Counter(map(tuple, codes.tolist())).items():
-            trees = (frozenset(b for n, b in enumerate(row) if bits >> n & 1) for row, bits in zip(rows, code, strict=True))
+            trees = (
+                frozenset(b for n, b in enumerate(row) if bits >> n & 1) for row, bits in zip(rows, code, strict=True)
+            )
             visits[tuple(trees)] = count
-        assert max(visits.values()) < 0.4 * visits.total()
         distances.append(total_variation(visits, states, log_joints))
     assert distances[0] < 0.02 < 0.05 < distances[1]
 

@@ -9,6 +9,7 @@ from mtsys.evaluate.bleu import References, bleu
 from mtsys.tune.line_search import line_search
 from mtsys.tune.lists import Pool, project
 from mtsys.tune.loop import TuneSettings, optimise, tune
+from mtsys.tune.risk import expected_bleu
 
 
 def random_pool(draw, whole_numbers=False):
@@ -46,10 +47,18 @@ def test_the_line_search_equals_a_sweep_over_all_crossings(seed):
     assert value == pytest.approx(bleu_at(pool, weights + step * direction))
 
 
-def test_a_feature_that_never_varies_keeps_its_weight():
+def test_the_gradient_of_expected_bleu_equals_finite_differences():
+    pool, weights = random_pool(np.random.default_rng(0)), np.array([0.3, -0.2, 0.7, 0.1])
+    value, gradient = expected_bleu(pool, weights)
+    slopes = [(expected_bleu(pool, weights + 1e-6 * axis)[0] - value) / 1e-6 for axis in np.eye(4)]
+    assert abs(gradient).max() > 0.1 and gradient == pytest.approx(slopes, abs=1e-3)
+
+
+@pytest.mark.parametrize("method", ["mert", "risk"])
+def test_a_feature_that_never_varies_keeps_its_weight(method):
     pool, weights = random_pool(np.random.default_rng(0)), np.array([0.3, -0.2, 0.7, 0.1])
     pool.features[2] = np.repeat(np.arange(8), np.diff(pool.starts))
-    tuned = optimise(pool, weights, TuneSettings(), np.random.default_rng(0))
+    tuned = optimise(pool, weights, TuneSettings(method=method), np.random.default_rng(0))
     assert tuned[2] == 0.7
     assert bleu_at(pool, tuned) > bleu_at(pool, weights)
 

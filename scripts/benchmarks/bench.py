@@ -1,0 +1,106 @@
+"""Runs programs one at a time, and reports what they used."""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import time
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+YARDSTICK_SECONDS = 0.553  # on the peers' machine
+CORPORA = {"tanaka": ("tanaka-ja-en", "ja"), "multi30k": ("multi30k-de-en", "de"), "bible": ("bible-es-en", "es")}
+
+
+class Usage(NamedTuple):
+    cpu: float
+    wall: float
+    megabytes: float
+    output: str
+
+    def __str__(self) -> str:
+        return f"{self.cpu:.2f} CPU s, {self.megabytes:,.0f} MB"
+
+
+class Files(NamedTuple):
+    source: Path
+    target: Path
+    trees: Path
+    links: Path
+
+    @property
+    def arguments(self) -> list[object]:
+        """For `mtsys induce`."""
+        return [self.source, self.target, "--trees", self.trees, "--align", self.links]
+
+    def head(self, pairs: int, folder: Path) -> "Files":
+        return Files(*(head(path, pairs, folder) for path in self))
+
+
+def head(path: Path, lines: int, folder: Path) -> Path:
+    short = folder / f"{path.parent.name}-{lines}-{path.name}"
+    short.write_bytes(b"".join(path.read_bytes().splitlines(keepends=True)[:lines]))
+    return short
+
+
+def settings(options: str) -> list[str]:
+    return [word for option in options.split() for word in ("--set", option)]
+
+
+class Bench:
+    def __init__(self, shared: Path, out: Path, scratch: Path, programs: Mapping[str, Path]) -> None:
+        self.data, self.reference = shared / "data", shared / "reference"
+        self.out, self.scratch, self.programs = out, scratch, programs
+        text, timings = self.files("bible").target.read_bytes(), []
+        for _ in range(5):
+            began = time.process_time()
+            zlib.compress(text, 9)
+            timings.append(time.process_time() - began)
+        self.scale = statistics.median(timings) / YARDSTICK_SECONDS
+        print(f"The recorded seconds of peers are multiplied by {self.scale:.2f} for this machine.", flush=True)
+
+    def files(self, corpus: str, part: str = "train") -> Files:
+        folder, source = CORPORA[corpus]
+        return Files(*(self.data / folder / f"{part}.{end}" for end in (source, "en", "en.tree", "align")))
+
+    def measure(self, *command: object, stdin: Path = Path(os.devnull), **environment: str) -> Usage:
+        began, output, log = time.perf_counter(), self.scratch / "out", self.scratch / "log"
+        with stdin.open("rb") as source, output.open("wb") as out, log.open("wb") as err:
+            streams: dict[str, Any] = {"stdin": source, "stdout": out, "stderr": err}
+            process = subprocess.Popen(list(map(str, command)), env=os.environ | environment, **streams)
+            _, status, used = os.wait4(process.pid, 0)
+        if status:
+            sys.exit(f"{' '.join(map(str, command))} failed:\n{log.read_text(errors='replace')[-2000:]}")
+        megabytes, wall = used.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3), time.perf_counter() - began
+        return Usage(used.ru_utime + used.ru_stime, wall, megabytes, output.read_text(encoding="utf-8"))
+
+    def mtsys(self, *arguments: object, **environment: Any) -> Usage:
+        return self.measure(sys.executable, "-m", "mtsys", *arguments, **environment)
+
+    def induce(self, method: str, files: Files, *options: object) -> tuple[Usage, list[dict[str, Any]]]:
+        """With the trace. A few pairs go first, so that compiling is not counted."""
+        for each in (files.head(50, self.scratch), files):
+            used = self.mtsys(
+                "induce", method, *each.arguments, "--out", self.scratch / "induced", "--jobs", 1, *options
+            )
+        return used, list(map(json.loads, (self.scratch / "induced/trace.jsonl").read_text().splitlines()))
+
+    def model(self, corpus: str, name: str, options: str, sentences: int = 1) -> Path:
+        """A model kept for later runs. `options` are those of a recipe's system, and it is tuned on so many sentences."""
+        lines = [
+            f"corpus.train.{key} = {json.dumps(str(path))}" for key, path in zip(_KEYS, self.files(corpus), strict=True)
+        ]
+        for part, size in (("dev", sentences), ("test", 1)):
+            source, target = (json.dumps(str(head(path, size, self.scratch))) for path in self.files(corpus, "dev")[:2])
+            lines.append(f"corpus.{part} = {{ source = {source}, references = [{target}] }}")
+        tuning = "method = 'risk', iterations = 2, pop_limit = 50" if sentences > 1 else "iterations = 0"
+        lines += [f"tune = {{ {tuning} }}", f"systems.{name} = {{ {options} }}"]
+        (recipe := self.scratch / "recipe.toml").write_text("\n".join(lines))
+        self.mtsys("run", recipe, "--out", self.out / corpus)
+        return self.out / corpus / "systems" / name / "model"
+
+
+_KEYS = "source", "target", "trees", "alignment"

@@ -1,0 +1,117 @@
+"""The decoder's speed: on the peers' models, on each kind of our own grammars, and against its search errors."""
+
+import json
+import statistics
+from pathlib import Path
+from typing import NamedTuple
+
+from benchmarks.bench import Bench, head
+from benchmarks.peers import report, seconds_of
+
+_COMPOSED = "induce = 'ghkm', rules = 'composed'"
+_GRAMMARS = {
+    "hiero": "rules = 'hiero', max_phrase = 7",
+    "composed": _COMPOSED,
+    "utree": "induce = 'utree', samples = 2",
+    "itg": "induce = 'sccm', iterations = 1",
+}
+# Each peer's recorded search seconds and mean model score, by its pop limit.
+_CURVES = {"cdec": {30: (6.6, -1.3628), 200: (17.3, -1.3256), 2000: (179, -1.3097)}, "moses": {200: (56.5, -15.1066)}}
+
+
+class Point(NamedTuple):
+    seconds: float
+    score: float
+
+
+Panels = dict[str, dict[str, list[Point]]]
+
+
+def _mean_score(kbest: str) -> float:
+    return statistics.mean(float(line.rpartition("|||")[2]) for line in kbest.splitlines())
+
+
+def _plot(panels: Panels, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    rows = (len(panels) + 3) // 4
+    figure = Figure(figsize=(3.6 * len(panels) / rows, 3 * rows), layout="constrained")
+    for axes, (title, curves) in zip(figure.subplots(rows, len(panels) // rows).flat, panels.items(), strict=True):
+        for name, points in curves.items():
+            axes.semilogx(*zip(*points, strict=True), "o-", label=name)
+        axes.set(title=title, xlabel="Search, CPU seconds", ylabel="Mean model score")
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter("")
+        axes.legend(loc="lower right")
+    figure.savefig(path, dpi=100)
+    print(f"Model score against time: {path}", flush=True)
+
+
+def _decode(bench: Bench, *options: object) -> tuple[dict[str, float], str, float]:
+    stats = bench.scratch / "stats.json"
+    used = bench.mtsys("decode", bench.reference / "input.ja", "--nbest", 1, "--stats", stats, *options)
+    return json.loads(stats.read_text()), used.output, used.megabytes
+
+
+def reference_models(bench: Bench) -> None:
+    """The default setting is timed three times, and the median counts."""
+    hiero, lm, panels = bench.reference / "hiero", bench.reference / "tanaka.5gram.arpa.gz", Panels()
+    models = {
+        "cdec": ["--grammar", hiero / "grammar.gz", "--weights", hiero / "weights", "--lm", lm],
+        "moses": ["--moses-ini", bench.reference / "moses/moses.ini"],
+    }
+    for peer, files in models.items():
+        runs = sorted(
+            (_decode(bench, *files, "--jobs", 1) for _ in range(3)), key=lambda run: run[0]["search_cpu_seconds"]
+        )
+        (stats, output, megabytes), theirs = runs[1], seconds_of(bench, peer)
+        points, (recorded, score) = [Point(stats["search_cpu_seconds"], _mean_score(output))], _CURVES[peer][200]
+        work = f"{peer}'s model: search {points[0].seconds:.2f} CPU s, {megabytes:,.0f} MB"
+        report(f"{work}, mean model score {points[0].score:.4f} ({peer} {score})", points[0].seconds, **{peer: theirs})
+        threaded, same, _ = _decode(bench, *files, "--jobs", 2)
+        ratio = stats["search_wall_seconds"] / threaded["search_wall_seconds"]
+        print(f"Two threads: {ratio:.2f} times one, with {'the same' if same == output else 'DIFFERENT'} output")
+        for pop_limit in (30, 100, 2000):
+            stats, output, _ = _decode(bench, *files, "--jobs", 1, "--pop-limit", pop_limit)
+            points.append(Point(stats["search_cpu_seconds"], _mean_score(output)))
+        scaled = [Point(seconds * theirs / recorded, score) for seconds, score in _CURVES[peer].values()]
+        panels[f"{peer}'s model"] = {"mtsys": sorted(points), peer: scaled}
+    _plot(panels, bench.out / "peers.png")
+
+
+def _translate(bench: Bench, model: Path, text: Path, pop_limit: int, loading: float) -> tuple[Point, str]:
+    used = bench.mtsys("translate", model, text, "--nbest", 1, "--jobs", 1, "--pop-limit", pop_limit)
+    point = Point(used.cpu - loading, _mean_score(used.output))
+    speed = f"{len(used.output.splitlines()) / point.seconds:.1f} sentences a second, {used.megabytes:,.0f} MB"
+    print(
+        f"{model.parents[2].name}, {model.parent.name}, pop limit {pop_limit}: {speed}, score {point.score:.4f}",
+        flush=True,
+    )
+    return point, "".join(f"{line.split(' ||| ')[1]}\n" for line in used.output.splitlines())
+
+
+def _loading(bench: Bench, model: Path) -> float:
+    (word := bench.scratch / "word").write_text("a\n")
+    return min(bench.mtsys("translate", model, word).cpu for _ in range(2))
+
+
+def grammars(bench: Bench) -> None:
+    """Short and long sentences, at the starting weights."""
+    panels = Panels()
+    for corpus, sentences in (("tanaka", 200), ("bible", 40)):
+        text = head(bench.files(corpus, "test").source, sentences, bench.scratch)
+        for name, options in _GRAMMARS.items():
+            loading = _loading(bench, model := bench.model(corpus, name, options))
+            points = [_translate(bench, model, text, pop_limit, loading)[0] for pop_limit in (25, 100, 400)]
+            panels[f"{corpus}, {sentences} sentences, {name}"] = {name: points}
+    _plot(panels, bench.out / "grammars.png")
+
+
+def search_errors(bench: Bench) -> None:
+    """What a pop limit ten times as large gains, on all of the Bible's test sentences."""
+    model, test = bench.model("bible", "tuned", _COMPOSED, sentences=300), bench.files("bible", "test")
+    for pop_limit in (400, 4000):
+        _, text = _translate(bench, model, test.source, pop_limit, _loading(bench, model))
+        (translations := bench.scratch / "test.hyp").write_text(text, encoding="utf-8")
+        scores = json.loads(bench.mtsys("score", translations, test.target, "--tokenize", "none", "--json").output)
+        print(f"BLEU {scores['bleu']:.2f}", flush=True)
