@@ -89,7 +89,7 @@ class Bench:
         return used, list(map(json.loads, (self.scratch / "induced/trace.jsonl").read_text().splitlines()))
 
     def model(self, corpus: str, name: str, options: str, sentences: int = 1) -> Path:
-        """A model kept for later runs. `options` are those of a recipe's system, and it is tuned on so many sentences."""
+        """Kept for later runs. `options` are those of a recipe's system, and it is tuned on so many sentences."""
         lines = [
             f"corpus.train.{key} = {json.dumps(str(path))}" for key, path in zip(_KEYS, self.files(corpus), strict=True)
         ]

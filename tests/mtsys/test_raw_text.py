@@ -113,8 +113,8 @@ def test_the_language_model_takes_further_text_or_a_finished_file(run, tmp_path,
     ("parse", "tree"),
     [
         (
-            "the/DET/det/1 dog/NOUN/nsubj/3 will/AUX/aux/3 run/VERB/ROOT/3 to/ADP/prep/3 us/PRON/pobj/4 ./PUNCT/punct/3",
-            "(S (NP (T the) (T dog)) (VP (T will) (T run) (PP (T to) (NP (T us)))) (T .))",
+            "a/DET/det/1 dog/NOUN/nsubj/3 will/AUX/aux/3 run/VERB/ROOT/3 to/ADP/prep/3 us/PRON/pobj/4 ./PUNCT/punct/3",
+            "(S (NP (T a) (T dog)) (VP (T will) (T run) (PP (T to) (NP (T us)))) (T .))",
         ),
         (  # `on` depends on `talk`, across the verb
             "talk/NOUN/nsubj/1 began/VERB/ROOT/1 on/ADP/prep/0 (/NOUN/pobj/2",
