@@ -1,0 +1,56 @@
+"""What users stored must keep opening. Never regenerate these fixtures: add a folder for each new format version."""
+
+import json
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+from support import results
+
+ROOT = Path(__file__).parents[2]
+FIXTURES = ROOT / "tests/fixtures"
+VERSIONS = sorted(path.name for path in FIXTURES.glob("version*"))
+
+
+def test_every_version_of_every_format_has_a_fixture():
+    code = "".join(path.read_text("utf-8") for name in ("decoder", "mtsys") for path in (ROOT / name).rglob("*.py"))
+    newest = dict(re.findall(r'Format\("([\w-]+)", (\d+)\)', code))
+    del newest["shard"]  # scratch files, which do not outlive their step
+    headers = [json.loads(path.read_bytes()) for path in FIXTURES.rglob("*.json")]
+    stored = {(header["format"], header["version"]) for header in headers if "format" in header}
+    assert stored == {(name, version + 1) for name in newest for version in range(int(newest[name]))}
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_a_stored_model_translates_as_it_did(version, mtsys):
+    (system,) = (FIXTURES / version / "run/systems").iterdir()
+    translations = mtsys("translate", system / "model", FIXTURES / version / "test.ja").out
+    assert translations == (system / "test.hyp").read_text("utf-8")
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_a_stored_run_is_up_to_date_and_can_be_extended(version, mtsys, tmp_path):
+    folder = shutil.copytree(FIXTURES / version, tmp_path / version)
+    command, ((name, before),) = (
+        ("run", folder / "recipe.toml", "--out", folder / "run"),
+        results(folder / "run").items(),
+    )
+    assert f"{name}: up to date" in mtsys(*command).err
+    after = results(folder / "run")[name]
+    for key in ("bleu", "bleu_runs", "dev_bleu", "rules"):
+        assert after[key] == pytest.approx(before[key])
+    built = mtsys(*command, "--set", "tune.runs=2").err
+    assert "run 2 of 2" in built and "run 1 of 2" not in built and "grammar" not in built
+
+
+@pytest.mark.parametrize("method", ["stsg", "utree", "pyp-scfg", "sccm", "mdl-itg"])
+def test_a_stored_checkpoint_resumes(method, mtsys, tmp_path):
+    source, target, trees, links = (FIXTURES / f"version1/train.{end}" for end in ("ja", "en", "en.tree", "align"))
+    out = shutil.copytree(FIXTURES / "version1/checkpoints" / method, tmp_path / "out")
+    (stored,) = (path.read_text().splitlines() for path in out.glob("chain-*/trace.jsonl"))
+    mtsys("induce", method, source, target, "--trees", trees, "--align", links, "--iterations", 4, "--out", out)
+    trace = (out / "trace.jsonl").read_text().splitlines()
+    assert len(stored) == 2 and trace[:2] == stored  # the lines hold times, so a fresh start would not repeat them
+    assert len(trace) == 4 and not list(out.glob("chain-*"))
