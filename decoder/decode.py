@@ -30,6 +30,7 @@ log = logging.getLogger(__name__)
 UNKNOWN_MARK = "UNK:"
 
 _MAX_REMEMBERED = 1 << 20  # states or options that a workspace carries over to the next sentence
+_FEWEST_ITEMS, _POPS_AN_ITEM = 100, 4  # a span keeps partial matches in step with the pop limit
 _SENTENCE_ENDS = frozenset(".!?;。！？")
 
 
@@ -105,6 +106,7 @@ class Decoder:
             labels=count(settings.label_limit),
             rules=count(settings.rule_limit),
             splits=count(settings.split_limit),
+            items=count(settings.pop_limit and _FEWEST_ITEMS + settings.pop_limit // _POPS_AN_ITEM),
             regret=margin(settings.label_beam),
             unary_depth=settings.unary_depth,
             root=NONE if settings.glue else self.grammar.root,

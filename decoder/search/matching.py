@@ -11,6 +11,7 @@ import numpy as np
 
 from decoder.base.arrays import Array, record
 from decoder.base.hashing import SEED, Index, clear, mix, setdefault
+from decoder.base.heap import HEAP, heap_pop, heap_push
 from decoder.base.jit import helper, inline, unsigned, wide
 from decoder.base.stack import Stack, claim, reserve
 from decoder.grammar.trie import NO_NODE, ROOT, Trie, bit, child, has_rules
@@ -44,10 +45,11 @@ class Items(NamedTuple):
     stack: Stack
     ends: Array  # the items that end at position p are numbered from ends[p - 1] up to ends[p]
     first_at_node: Index
+    heap: Stack
 
     @staticmethod
     def empty() -> "Items":
-        return Items(Stack.of(_ITEM), np.zeros(MAX_WORDS + 1, np.int64), Index.of())
+        return Items(Stack.of(_ITEM), np.zeros(MAX_WORDS + 1, np.int64), Index.of(), Stack.of(HEAP))
 
 
 @inline
@@ -120,3 +122,22 @@ def match(trie: Trie, chart: Chart, items: Items, word: int, start: int, end: in
     for middle in range(start + 1, end):
         cell = chart.cells[middle, end]
         add_variable(trie, chart, items, items.ends[middle - 1], items.ends[middle], cell, bounds)
+
+
+@helper
+def keep_best(trie: Trie, items: Items, end: int, ahead: int, limit: int) -> None:
+    """Close a span. Of its items that can grow, keep the best `limit` and all those of one symbol."""
+    stack, first, last = items.stack.items, items.ends[end - 1], items.stack.fill.count
+    floor, items.heap.fill.count = -np.inf, 0
+    if last - first > limit:
+        for number in range(first, last):
+            if trie.nodes[stack[number].node].ahead & ahead:
+                heap_push(items.heap, stack[number].score, number)
+        for _ in range(limit if items.heap.fill.count > limit else 0):
+            floor = stack[heap_pop(items.heap)].score
+    kept = first
+    for number in range(first, last):
+        item = stack[number]
+        if (item.score >= floor or item.previous == 0) and trie.nodes[item.node].ahead & ahead:
+            stack[kept], kept = item, kept + 1
+    items.ends[end] = items.stack.fill.count = kept

@@ -12,7 +12,7 @@ from decoder.grammar.trie import NO_NODE, ROOT, child, has_rules
 from decoder.lm.state import Scorer, reset
 from decoder.search.chart import MAX_WORDS, NONE, Chart, Hypergraph, best_entry, rank
 from decoder.search.cube import Beam, Pruning, add_cube, prune
-from decoder.search.matching import Bounds, Items, add_variable, begin, match
+from decoder.search.matching import Bounds, Items, add_variable, begin, keep_best, match
 from decoder.search.options import LM, Options, Tables, best_option
 
 UNLIMITED = 1 << 40
@@ -30,6 +30,7 @@ class Limits(NamedTuple):
     labels: int
     rules: int
     splits: int
+    items: int
     regret: float
     unary_depth: int
     root: int  # the label that must span the sentence, or NONE to glue
@@ -105,7 +106,7 @@ def _fill_cell(tables: Tables, search: Search, sentence: Array, start: int, end:
             _add_matches(tables, search, lone_variables, limits.rules)
     if rounds > 1:
         _publish(tables, search, first_hypothesis, cell, lone_variables, bounds, limits.labels)
-    items.ends[end] = items.stack.fill.count
+    keep_best(trie, items, end, bounds.ahead, limits.items)
 
 
 @helper
