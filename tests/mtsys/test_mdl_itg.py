@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 
 from decoder.grammar.cdec import format_sides
+from mtsys.corpus.links import make_links
 from mtsys.corpus.parallel import read_corpus
 from mtsys.induce.inducer import Run
-from mtsys.induce.itg.trees import room_for_trees
+from mtsys.induce.itg.trees import derivations_of, leaf_links, room_for_trees
 from mtsys.induce.mdl_itg.biparse import biparse
 from mtsys.induce.mdl_itg.search import MdlSettings, induce_mdl_itg, normalised, sentence_pair_rules
 from mtsys.induce.mdl_itg.segment import Search, collect_biaffixes, segment, try_biaffixes
-from mtsys.induce.mdl_itg.table import Side, as_itg, bits_per_symbol, grammar_symbols, rules_at
+from mtsys.induce.mdl_itg.table import RULE, Side, as_itg, bits_per_symbol, grammar_symbols, rules_at
 from mtsys.rules.extract import RuleSettings, extract_grammar
 from mtsys.rules.itg import itg_rules
 from mtsys.workers import Workers
@@ -91,7 +92,8 @@ def cuts_of(rule, fewest):
 
     for (s, source, more_source), (t, target, more_target) in itertools.product(*map(halves, rule, fewest)):
         if (source or target) and (more_source or more_target):
-            yield 2 * s + t, "[]" if s == t else "<>", (source, target), (more_source, more_target)
+            inverted = s != t and all((source, target, more_source, more_target))
+            yield 2 * s + t, "<>" if inverted else "[]", (source, target), (more_source, more_target)
 
 
 @pytest.mark.parametrize("fewest", [(1, 1), (1, 0), (0, 0)])
@@ -125,6 +127,23 @@ def test_the_bits_that_a_biaffix_saves_equal_the_definition(tmp_path, fewest):
         found[lengths[corner, sources, targets]] = value
     assert found == pytest.approx({biaffix: saved(by_biaffix[biaffix]) for biaffix in found})
     assert {biaffix for biaffix, cuts in by_biaffix.items() if len(cuts) > 1} <= set(found)
+
+
+def test_a_long_pair_of_rare_words_does_not_underflow(tmp_path):
+    case, words = Case(tmp_path, [tuple(" ".join(f"{side}{n}" for n in range(100)) for side in "st")]), np.arange(100)
+    table = normalised(case.sides, np.concatenate([case.rules[:2], rules_at(words, 1, words, 1, 1e-7)], dtype=RULE))
+    parses = biparse(table, case.sides, 100, room_for_trees(case.corpus))
+    assert parses.counts.tolist() == pytest.approx([99, 0, *[1] * 100])
+
+
+def test_two_words_that_are_each_paired_with_nothing_get_no_link(tmp_path):
+    case = Case(tmp_path, [("a b", "x y")])
+    corpus = case.corpus.with_links(make_links(*np.zeros((3, 0), np.int64), 1))
+    trees = room_for_trees(corpus)
+    nodes = [(5, 0, 2, 0, 2), (1, 0, 1, 0, 1), (3, 1, 2, 1, 2), (1, 1, 2, 1, 1), (1, 2, 2, 1, 2)]
+    for node, (size, *bispan) in zip(trees.items, nodes, strict=False):
+        node["size"], node["low"], node["high"], node["start"], node["end"] = size, *bispan
+    assert leaf_links(derivations_of(trees), corpus).items.tolist() == [(0, 0, True)]
 
 
 def test_segmenting_keeps_the_probability_mass_and_every_pair_derivable(tmp_path):

@@ -213,7 +213,7 @@ def test_a_pair_with_too_many_bispans_keeps_its_links(tmp_path, caplog):
 
 
 @pytest.mark.parametrize("shards", [1, 2])
-def test_a_resumed_chain_equals_an_unbroken_one_and_aligns_well(tmp_path, demo_corpus, shards):
+def test_a_resumed_chain_equals_an_unbroken_one_and_keeps_most_of_its_links(tmp_path, demo_corpus, shards):
     def run(folder, iterations, jobs):
         settings = SccmSettings(iterations=iterations, shards=shards)
         induction = induce_sccm(demo_corpus, settings, Run(tmp_path / folder, 0, Workers(jobs)))

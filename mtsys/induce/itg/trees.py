@@ -21,9 +21,10 @@ def _two_sided(nodes: Array) -> Array:
 
 
 def derivations_of(trees: Ragged) -> Derivations:
-    """A node with an empty side starts no rule: its words join the rule above it."""
+    """A node starts a rule only if some leaf in it has words on both sides. Other words join the rule above."""
     trees = without_spare_room(trees)
-    wanted = _two_sided(trees.items)
+    sizes, pairs = trees.items["size"], np.append(0, np.cumsum(_two_sided(trees.items) & (trees.items["size"] == 1)))
+    wanted = pairs[np.arange(len(sizes)) + sizes] > pairs[:-1]
     before, positions = np.append(0, np.cumsum(wanted)), np.flatnonzero(wanted)
     nodes = trees.keep(wanted)
     nodes.items["size"] = before[positions + nodes.items["size"]] - before[positions]

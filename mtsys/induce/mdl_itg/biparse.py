@@ -22,6 +22,7 @@ _SHARDS = 8  # fixed, so that sums are rounded the same way on any number of thr
 _WIDENINGS = 3  # a pair that the beam loses is tried again this many times, with four times the width each time
 # Every parse of a pair has all its words, so a factor for each word changes no posterior. It prevents underflow.
 _WORD_FACTOR, _LARGEST_FACTOR = 100.0, 1e280
+_SMALLEST, _RESCUE = 1e-250, 1e200  # a long pair that still scores too low is tried again with larger factors
 _STRING = record(key=np.uint64, start=np.int32, end=np.int32)
 
 
@@ -126,7 +127,7 @@ def _outside(model: Model, work: Work, root: int, factor: float, counts: Array) 
     bispans[root].outside = 1 / bispans[root].inside
     for position in range(work.settled.fill.count - 1, -1, -1):
         bispan = bispans[work.settled.items[position]]
-        if bispan.label != NONE:
+        if bispan.label != NONE and bispan.outside:
             counts[bispan.label] += bispan.outside * _leaf_weight(rules, bispan, factor)
         number = bispan.split if bispan.outside else NONE
         while number != NONE:
@@ -152,12 +153,14 @@ def _biparse(model: Model, sides: Sides, work: Work, parses: Parses, todo: Array
         tree[0].size, parses.log_probs[sentence] = 0, -np.inf
         for widening in range(_WIDENINGS + 1):
             root = _inside(model, work, sources, targets, factor, model.beam << 2 * widening)
-            if work.chart.bispans.items[root].best > 0:
+            whole = work.chart.bispans.items[root]
+            if whole.best > _SMALLEST and whole.inside < np.inf:
                 write_tree(work.chart, root, tree)
                 _outside(model, work, root, factor, parses.counts)
-                scaled = math.log(work.chart.bispans.items[root].inside)
-                parses.log_probs[sentence] = scaled - (sources + targets) * math.log(factor)
+                parses.log_probs[sentence] = math.log(whole.inside) - (sources + targets) * math.log(factor)
                 break
+            if whole.split != NONE:
+                factor *= _RESCUE ** (1 / (sources + targets))
 
 
 def _count(model: Model, sides: Sides, parses: Parses, todo: Array) -> Array:

@@ -63,8 +63,10 @@ def _pieces(rule: Any, cut: Any) -> tuple[tuple[int, int, int, int], tuple[int, 
 
 
 @inline
-def _orientation(cut: Any) -> int:
-    return STRAIGHT if cut.corner == 0 or cut.corner == 3 else INVERTED
+def _orientation(rule: Any, cut: Any) -> int:
+    """A piece with an empty side inverts nothing, whichever corner it is said to be in."""
+    two_sided = 0 < cut.sources < rule.sources and 0 < cut.targets < rule.targets
+    return INVERTED if two_sided and (cut.corner == 1 or cut.corner == 2) else STRAIGHT
 
 
 @kernel
@@ -155,12 +157,8 @@ def _evaluate(table: Table, sides: Sides, scratch: Scratch, cuts: Array, weighte
         rule = rules[cut.rule]
         if rule.probability and cut.rule != previous:  # a rule may have the same biaffix in two corners
             trial, previous = scratch.trials.items[claim(scratch.trials, 1)], cut.rule
-            trial.cut, trial.probability, trial.uses, trial.parts[0] = (
-                position,
-                rule.probability,
-                rule.uses,
-                _orientation(cut),
-            )
+            trial.cut, trial.probability, trial.uses = position, rule.probability, rule.uses
+            trial.parts[0] = _orientation(rule, cut)
             changes[_change(table, sides, scratch, _piece(rule, 0, rule.sources, rule.targets))].after = 0.0
             for part, piece in enumerate(_pieces(rule, cut)):
                 trial.parts[1 + part] = _change(table, sides, scratch, piece)
@@ -188,7 +186,7 @@ def _make_segmentations(table: Table, sides: Sides, scratch: Scratch, cuts: Arra
     for trial in trials:
         cut = cuts[trial.cut]
         biaffix, rest = _pieces(rules[cut.rule], cut)
-        for rule in (rules[_orientation(cut)], rule_at(table, sides, *biaffix), rule_at(table, sides, *rest)):
+        for rule in (rules[trial.parts[0]], rule_at(table, sides, *biaffix), rule_at(table, sides, *rest)):
             rule.probability, rule.uses = rule.probability + trial.probability / 3, rule.uses + trial.uses
 
 

@@ -21,14 +21,13 @@ from mtsys.induce.derivations import Derivations, StoredDerivations, Trace, save
 from mtsys.induce.inducer import TRACE_FILE, Run
 from mtsys.induce.sampling.draws import new_stream
 from mtsys.progress import track
-from mtsys.settings import Settings
+from mtsys.settings import Settings, added
 
 log = logging.getLogger(__name__)
 
 CHECKPOINT_SECONDS = 20.0
 
 _FORMAT = Format("checkpoint", 1)
-_RESAMPLE_EVERY = 5
 
 
 class ChainSettings(Settings):
@@ -36,6 +35,7 @@ class ChainSettings(Settings):
     samples: int = Field(default=1, ge=1)
     shards: int = Field(default=1, ge=1)
     chains: int = Field(default=1, ge=1)
+    resample_every: int = added(5, ge=1)
 
 
 class Sampler(Protocol):
@@ -103,7 +103,7 @@ def _run_chain(
         for (part, _), outcome in zip(shards, run.workers.map(partial(_sweep, sampler), shards), strict=True):
             sampler.adopt(part, outcome)
         sampler.recount()
-        if iteration % _RESAMPLE_EVERY == 1:
+        if (iteration - 1) % settings.resample_every == 0:
             sampler.resample_hyperparameters(random)
         figures, cpu, wall = sampler.measure(), time.process_time() - began[0], time.monotonic() - began[1]
         trace.append({"iteration": iteration, **figures, "cpu_seconds": round(cpu, 4), "wall_seconds": round(wall, 4)})
