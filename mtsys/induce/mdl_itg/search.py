@@ -38,23 +38,29 @@ log = logging.getLogger(__name__)
 
 _FORMAT = Format("itg-checkpoint", 1)
 _LEAST_USES = 1e-4  # under maximum likelihood, a rule below this is dropped
+_LINK_USES = 0.01  # of a word pair in the starting grammar, for each link; a sentence pair has 1
 
 
 class MdlSettings(Settings):
     iterations: int = Field(default=7, ge=0)
     search: Literal["segment", "chunk"] = "segment"
-    passes: int = Field(default=0, ge=0)  # over the biaffixes in an iteration; 0 for as many as gain
+    passes: int = Field(default=1, ge=0)  # over the biaffixes in an iteration; 0 for as many as gain
     em_iterations: int = Field(default=1, ge=1)
     beam: int = Field(default=100, ge=0)
     weighted: bool = True
     empty_sides: Literal["none", "target", "both"] = "none"
-    guide: bool = False
+    guide: bool = True
+    word_pairs: bool = True
 
 
-def sentence_pair_rules(corpus: Corpus) -> Array:
+def sentence_pair_rules(corpus: Corpus, word_pairs: bool = False) -> Array:
+    """With `word_pairs`, also each two linked words: splitting alone never isolates a word that is at no edge."""
     source, target = corpus.source.sentences, corpus.target.sentences
-    pairs = rules_at(source.starts[:-1], source.lengths, target.starts[:-1], target.lengths, 1.0)
-    return np.concatenate([np.zeros(FIRST_BITERMINAL, RULE), pairs], dtype=RULE)
+    pairs = [rules_at(source.starts[:-1], source.lengths, target.starts[:-1], target.lengths, 1.0)]
+    if word_pairs and corpus.links:
+        sources, targets = linked_tokens(corpus.links, source, target)
+        pairs.append(rules_at(sources, 1, targets, 1, _LINK_USES))
+    return np.concatenate([np.zeros(FIRST_BITERMINAL, RULE), *pairs], dtype=RULE)
 
 
 def normalised(sides: Sides, rules: Array) -> Table:
@@ -83,9 +89,8 @@ class _Induction:
         fewest = int(settings.empty_sides != "both"), int(settings.empty_sides == "none")
         linked = _linked_range(corpus) if settings.guide else (np.zeros(0, np.int64), np.zeros(0, np.int64))
         self._search = Search(*fewest, settings.weighted, linked)
-        self.table = normalised(
-            self.sides, word_pair_rules(corpus, jobs) if self._chunking else sentence_pair_rules(corpus)
-        )
+        start = word_pair_rules(corpus, jobs) if self._chunking else sentence_pair_rules(corpus, settings.word_pairs)
+        self.table = normalised(self.sides, start)
 
     def restructure(self) -> None:
         if self._chunking:
