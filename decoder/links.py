@@ -72,10 +72,8 @@ def _link(
 def word_links(rules: Rules, translations: Sequence[Translation], copies_dropped: bool = False) -> Ragged:
     """A row for each translation, in no order."""
     steps = np.concatenate([each.steps for each in translations], dtype=translations[0].steps.dtype)
-    derivations, ends = (
-        Ragged.cut(steps, [len(each.steps) for each in translations]),
-        np.zeros(len(translations), np.int64),
-    )
+    derivations = Ragged.cut(steps, [len(each.steps) for each in translations])
+    ends = np.zeros(len(translations), np.int64)
     widest = max(
         (side.starts[steps["rule"] + 1] - side.starts[steps["rule"]]).max(initial=0)
         for side in (rules.source, rules.target)

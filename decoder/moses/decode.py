@@ -57,10 +57,8 @@ class MosesDecoder(Decoder):
         """`changes` override search settings, unless they are None."""
         config, names = Config(path, encoding), Names()
         (lm,), tables, labels = config.of_kind(*LANGUAGE_MODELS), config.of_kind(*TABLES), _unknown_labels(config)
-        language_model, start = (
-            load_language_model(config.file(lm.arguments["path"])),
-            names.source[SOURCE_MARKERS[BEGIN]],
-        )
+        language_model = load_language_model(config.file(lm.arguments["path"]))
+        start = names.source[SOURCE_MARKERS[BEGIN]]
         spans, weights = config.numbers("max-chart-span") + [_DEFAULT_SPAN] * len(tables), dict[str, float]()
         rules: list[Rule] = []
         span = limit = self._marked_span = 0

@@ -82,12 +82,8 @@ def rank(chart: Chart, hypotheses: Stack, first: int, cell: Any, label_limit: in
         entry = entries[everything.first_entry + position]
         entry.hypothesis, entry.remaining = heap_pop(chart.heap), count - position - 1
         hypothesis = hypotheses.items[entry.hypothesis]
-        entry.score, entry.left, entry.right, label = (
-            hypothesis.score,
-            hypothesis.left,
-            hypothesis.right,
-            hypothesis.label,
-        )
+        entry.score, entry.left, entry.right = hypothesis.score, hypothesis.left, hypothesis.right
+        label = hypothesis.label
         if label != ANY and chart.group_of_label[label] == NONE and cell.end_group - cell.first_group <= label_limit:
             chart.group_of_label[label] = _add_group(groups, cell, wide(label))
         if chart.group_of_label[label] != NONE:

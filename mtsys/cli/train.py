@@ -99,10 +99,8 @@ def tune(
     from mtsys.engine import Engine
     from mtsys.tune import loop
 
-    settings, saved = (
-        loop.TuneSettings.parse(settings_from(overrides, iterations=iterations), "--set"),
-        Model.open(model),
-    )
+    settings = loop.TuneSettings.parse(settings_from(overrides, iterations=iterations), "--set")
+    saved = Model.open(model)
     texts, engine = read_parallel([source, *references], encoding), Engine.of(saved)
     sentences, *texts = engine.languages.tokenised(texts)
     saved.save()  # a folder that cannot be written should fail now, not after tuning

@@ -69,11 +69,9 @@ def _cdec_decoder(grammar: list[Path], lm: Path, weights: Path, encoding: str, *
     from decoder.grammar.cdec import read_grammar, read_weights, search_like_cdec
     from decoder.lm.load import load_language_model
 
-    named_weights, language_model, rules = (
-        read_weights(weights, encoding),
-        load_language_model(lm),
-        read_grammar(grammar, encoding),
-    )
+    named_weights = read_weights(weights, encoding)
+    language_model = load_language_model(lm)
+    rules = read_grammar(grammar, encoding)
     decoder = Decoder(rules, language_model, named_weights, search_like_cdec(rules, **changes))
     if unused := [name for name in named_weights if name not in decoder.feature_names]:
         log.warning("%s: no feature is named %s.", weights, " or ".join(unused))
@@ -110,10 +108,8 @@ def decode(
 
     if any((grammar, lm, weights)) if moses_ini else not all((grammar, lm, weights)):
         raise UserError("Give --grammar, --lm and --weights, or else --moses-ini alone.")
-    lines, changes = (
-        read_lines(source, encoding),
-        dict[str, Any](pop_limit=pop_limit, max_span=max_span, unary_depth=unary_depth, unknown=unknown),
-    )
+    lines = read_lines(source, encoding)
+    changes = dict[str, Any](pop_limit=pop_limit, max_span=max_span, unary_depth=unary_depth, unknown=unknown)
     if grammar and lm and weights:
         decoder = _cdec_decoder(grammar, lm, weights, encoding, **changes)
     else:

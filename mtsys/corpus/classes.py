@@ -117,10 +117,8 @@ def induce_classes(text: Text, count: int) -> Text:
     clustering = _Clustering(
         class_of, bigrams, np.bincount(class_of, tokens), np.zeros((2, count + 1)), np.zeros(count + 2, np.int64)
     )
-    sides, doubled = (
-        (neighbours(second, first), neighbours(first, second)),
-        np.bincount(first, counts * (first == second)),
-    )
+    sides = (neighbours(second, first), neighbours(first, second))
+    doubled = np.bincount(first, counts * (first == second))
     for _ in range(_MOST_PASSES):
         if not _exchange(order, sides, tokens, doubled, clustering):
             break

@@ -25,10 +25,8 @@ def prepare(projection: Projection, links: Array, sources: int, targets: int) ->
     for position in range(max(sources, targets) + 1):
         low[position], high[position], before_source[position], before_target[position] = sources, 0, 0, 0
     for link in links:
-        low[link.target], high[link.target] = (
-            min(low[link.target], link.source),
-            max(high[link.target], link.source + 1),
-        )
+        low[link.target] = min(low[link.target], link.source)
+        high[link.target] = max(high[link.target], link.source + 1)
         before_source[link.source + 1] += 1
         before_target[link.target + 1] += 1
     for position in range(max(sources, targets)):

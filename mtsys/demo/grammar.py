@@ -100,10 +100,8 @@ class Generator:
             modifier = self._adposition(preposition, "の", self._noun_phrase(owner, depth, pronoun=False))
         elif kind == "person":  # who bought the book
             _, past, forms, *frame = self._zipf(self._verbs)
-            verb, thing = (
-                _word("VBD", self._zipf(forms.split("/"), 1.6).split(",")[1], past),
-                self._object(frame, depth),
-            )
+            verb = _word("VBD", self._zipf(forms.split("/"), 1.6).split(",")[1], past)
+            thing = self._object(frame, depth)
             clause = _node("S", [_node("VP", [verb, thing], [thing, verb])])
             modifier = _node("SBAR", [_word("WP", "who"), clause])
         else:  # that she bought

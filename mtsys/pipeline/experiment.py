@@ -19,7 +19,8 @@ from mtsys.corpus.text import Sentences, read_parallel
 from mtsys.evaluate.metrics import Tokenizer
 from mtsys.pipeline.cache import Step
 from mtsys.pipeline.files import corpus_folder, locate
-from mtsys.pipeline.recipe import CorpusSettings, HeldOutFiles, Recipe, System
+from mtsys.pipeline.recipe import Recipe, System
+from mtsys.pipeline.schema import CorpusSettings, HeldOutFiles
 from mtsys.text.language import TOKENISED, Language, Languages
 from mtsys.text.names import language_in
 from mtsys.workers import Workers

@@ -11,7 +11,8 @@ from decoder.base.errors import UserError
 from decoder.base.files import write_lines
 from decoder.base.text import read_lines
 from mtsys.corpus.trees import WITHOUT_A_PARSER
-from mtsys.pipeline.recipe import Download, Recipe
+from mtsys.pipeline.recipe import Recipe
+from mtsys.pipeline.schema import Download
 
 log = logging.getLogger(__name__)
 

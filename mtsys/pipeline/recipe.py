@@ -1,4 +1,4 @@
-"""Recipes: TOML files that name a corpus and the systems to build from it."""
+"""Reads recipes: TOML files that name a corpus and the systems to build from it."""
 
 import difflib
 import re
@@ -6,24 +6,27 @@ import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
-
-from pydantic import Field, model_validator
+from typing import Any
 
 from decoder.base.errors import UserError, suggestion
 from decoder.base.text import read_lines
-from decoder.lm.provider import MAX_ORDER
 from decoder.search.settings import SearchSettings
-from mtsys.align.symmetrise import Symmetrisation
-from mtsys.align.train import HMM_ITERATIONS, MODEL1_ITERATIONS
-from mtsys.corpus.parallel import MAX_LENGTH, MAX_RATIO
 from mtsys.corpus.trees import WITHOUT_A_PARSER
 from mtsys.induce.table import INDUCERS, find_inducer
 from mtsys.pipeline.discover import corpus_table
+from mtsys.pipeline.schema import (
+    SECTIONS,
+    AlignSettings,
+    CorpusSettings,
+    Document,
+    Download,
+    LmSettings,
+    MorphologySettings,
+    TuneRuns,
+)
 from mtsys.rescore.rescorer import RescoreSettings
 from mtsys.rules.extract import RuleSettings
-from mtsys.settings import DecoderSettings, Settings, added, apply_overrides
-from mtsys.tune.loop import TuneSettings
+from mtsys.settings import Settings, apply_overrides
 
 VERSION = 1
 FILE_NAME = "recipe.toml"  # what `mtsys init` writes, and what naming a folder means
@@ -31,121 +34,6 @@ _PACKAGE = Path(__file__).parent.parent
 _SHIPPED = next(folder for folder in (_PACKAGE / "recipes", _PACKAGE.parent / "recipes") if folder.is_dir())
 _ITG_SPLITS = 20  # with a rule X -> X X, where a span is split is most of the search
 _SYSTEM_NAME = re.compile(r"[^/\\\x00-\x1f.][^/\\\x00-\x1f]{0,59}")
-
-
-class TrainFiles(Settings):
-    source: str | None = None
-    target: str | None = None
-    pairs: str | None = None
-    trees: str | None = None
-    tags: str | None = None
-    source_tags: str | None = None
-    alignment: str | None = None
-
-    @model_validator(mode="after")
-    def _one_form(self) -> Self:
-        if (self.source is None) != (self.target is None) or (self.source is None) == (self.pairs is None):
-            raise ValueError("give `source` and `target`, or else `pairs` for one file with both sides.")
-        return self
-
-
-class HeldOutFiles(Settings):
-    source: str | None = None
-    references: list[str] = []
-    pairs: str | None = None
-
-    @model_validator(mode="after")
-    def _one_form(self) -> Self:
-        if bool(self.source) != bool(self.references) or bool(self.source) == bool(self.pairs):
-            raise ValueError("give `source` and a list of `references`, or else `pairs` for one file with both sides.")
-        return self
-
-    @property
-    def names(self) -> list[str]:
-        return [str(self.source or self.pairs), *self.references]
-
-
-class CorpusSettings(Settings):
-    tokenize: Literal["none", "moses"] = "none"
-    languages: list[Annotated[str, Field(pattern="^[a-z]{2,3}$")]] | None = Field(
-        default=None, min_length=2, max_length=2
-    )
-    truecase: bool = True
-    parser: str | None = None
-    generate: Literal["demo", "levenberg"] | None = None
-    encoding: str = "utf-8"
-    max_length: int = Field(default=MAX_LENGTH, ge=1, le=1000)
-    max_ratio: float = Field(default=MAX_RATIO, ge=1)
-    held_out: int = Field(default=1000, ge=1)
-    train: TrainFiles
-    dev: HeldOutFiles | None = None
-    test: HeldOutFiles | None = None
-
-
-class RemoteFile(Settings):
-    path: str
-    sha256: str = Field(pattern="^[0-9a-f]{64}$")
-
-
-class Download(Settings):
-    folder: str = Field(pattern=r"^\w[\w.-]*$")
-    url: str
-    unescape: bool = False
-    files: dict[str, RemoteFile]
-
-
-class AlignSettings(Settings):
-    model1_iterations: int = Field(default=MODEL1_ITERATIONS, ge=1)
-    hmm_iterations: int = Field(default=HMM_ITERATIONS, ge=0)
-    plain: bool = False
-    symmetrise: Symmetrisation = "grow-diag-final-and"
-
-
-class LmSettings(Settings):
-    order: int = Field(default=5, ge=1, le=MAX_ORDER)
-    text: list[str] = added([])
-    file: str | None = added(None)
-
-    @model_validator(mode="after")
-    def _one_form(self) -> Self:
-        if self.text and self.file:
-            raise ValueError("give `text` to estimate a model, or `file` to use one as it is, and not both.")
-        return self
-
-
-class MorphologySettings(Settings):
-    split_below: int = Field(default=0, ge=0)
-    nearest: bool = False
-
-
-class TuneRuns(TuneSettings):
-    runs: int = Field(default=1, ge=1)
-
-
-# Tables that the recipe sets for every system, and that a system may override key by key.
-_SECTIONS: dict[str, type[Settings]] = {
-    "align": AlignSettings,
-    "lm": LmSettings,
-    "tune": TuneRuns,
-    "decoder": DecoderSettings,
-    "morphology": MorphologySettings,
-    "rescore": RescoreSettings,
-}
-
-
-class _Document(Settings):
-    version: Literal[1] = 1
-    extends: str | None = None
-    seed: int = Field(default=0, ge=0)
-    corpus: CorpusSettings
-    download: Download | None = None
-    systems: dict[str, dict[str, Any]] = Field(min_length=1)
-    align: dict[str, Any] = {}
-    lm: dict[str, Any] = {}
-    tune: dict[str, Any] = {}
-    decoder: dict[str, Any] = {}
-    morphology: dict[str, Any] = {}
-    rescore: dict[str, Any] = {}
 
 
 @dataclass(frozen=True)
@@ -212,7 +100,7 @@ def split_settings(
     return kind.parse(own(kind), where), RuleSettings.parse({**defaults, **own(RuleSettings)}, where)
 
 
-def _system(name: str, values: dict[str, Any], document: _Document, path: Path) -> System:
+def _system(name: str, values: dict[str, Any], document: Document, path: Path) -> System:
     where = f"{path}, systems.{name}"
     if not _SYSTEM_NAME.fullmatch(name):
         raise UserError(f"{where}: the name becomes a folder. Use up to 60 characters, no slash and no leading dot.")
@@ -222,11 +110,11 @@ def _system(name: str, values: dict[str, Any], document: _Document, path: Path) 
         raise UserError(
             f'{where}: give `induce` or `rules`, such as induce = "ghkm".{others * (len(document.systems) > 1)}'
         )
-    induction, rules = split_settings(values, induce, where, ["induce", *_SECTIONS])
+    induction, rules = split_settings(values, induce, where, ["induce", *SECTIONS])
     if induce is None and not rules.from_links:
         raise UserError(f'{where}: {rules.rules} rules need derivations. Add induce = "ghkm", or use rules = "hiero".')
     sections: dict[str, Any] = {}
-    for section, kind in _SECTIONS.items():
+    for section, kind in SECTIONS.items():
         shared, own = getattr(document, section), values.get(section, {})
         kind.parse(shared, f"{path}, {section}")
         sections[section] = kind.parse(shared | own if isinstance(own, dict) else own, f"{where}.{section}")
@@ -267,12 +155,11 @@ def read_recipe(name: str | Path, overrides: Mapping[str, Any] | None = None, da
         values = inherited | values
     values = apply_overrides(values, overrides)
     if isinstance(corpus := values.get("corpus", {}), dict) and not difflib.get_close_matches("train", corpus):
-        _Document.parse(
-            values | {"corpus": {"train": {"pairs": ""}} | corpus}, str(path)
-        )  # its own mistakes come first
+        # The recipe's own mistakes are reported before the folder's.
+        Document.parse(values | {"corpus": {"train": {"pairs": ""}} | corpus}, str(path))
         data = data or (Path() if path.parent == _SHIPPED else path.parent)
         values["corpus"] = corpus_table(data, corpus)
-    document = _Document.parse(values, str(path))
+    document = Document.parse(values, str(path))
     if len({name.casefold() for name in document.systems}) < len(document.systems):
         raise UserError(f"{path}: two system names differ only in case, and could share a folder. Rename one.")
     systems = [_system(name, values, document, path) for name, values in document.systems.items()]

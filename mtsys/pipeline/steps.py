@@ -147,10 +147,8 @@ class Plan:
         """Decode the dev set with each iteration's grammar, at the starting weights."""
         induction, tuning, curve = Induction.load(self.induce[0].folder), self.system.tune, []
         source, *references = (text[: tuning.sentences or None] for text in self.dev)
-        lm, search = (
-            load_language_model(self.lm.folder / _LM),
-            self.system.search.changed(pop_limit=tuning.pop_limit or None),
-        )
+        lm = load_language_model(self.lm.folder / _LM)
+        search = self.system.search.changed(pop_limit=tuning.pop_limit or None)
         for itg in track(induction.grammars, "Trying each iteration", len(induction.grammars)):
             grammar = extract_grammar(self._aligned_corpus(), replace(induction, grammars=[itg]), self.system.rules)
             lists = Decoder(grammar, lm, DEFAULT_WEIGHTS | tuning.weights, search).translate_all(

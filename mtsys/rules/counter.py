@@ -130,10 +130,8 @@ def count_rules(bitext: Bitext, extractors: Iterable[Extractor]) -> dict[str, An
     """The arrays of a rule table, with counts and no features, and each rule's hash as `keys`."""
     source, target, links, fragments, found = (Stack.of(np.int32) for _ in range(5))
     rules, places = Stack.of(_RULE), np.zeros((2, bitext.longest), np.int64)
-    counter, rules.fill.count = (
-        Counter(rules, source, target, links, fragments, Index.of(), found, Stack.of(NODE), places),
-        1,
-    )
+    counter = Counter(rules, source, target, links, fragments, Index.of(), found, Stack.of(NODE), places)
+    rules.fill.count = 1
     for extract in extractors:
         todo = np.array([0, bitext.source.rows])
         counter = with_room(counter, lambda counter: extract(bitext, counter, todo))  # noqa: B023

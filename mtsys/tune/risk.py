@@ -42,9 +42,7 @@ def minimise_risk(pool: Pool, weights: Array, random: np.random.Generator) -> Ar
     offset, velocity, squares = _JITTER * random.normal(size=len(start)), np.zeros(len(start)), 1e-12
     for step in range(_STEPS):
         gradient = expected_bleu(pool, start + units * offset)[1] * units - _PULL * offset
-        velocity, squares = (
-            _MOMENTUM * velocity + gradient,
-            _MEMORY * squares + (1 - _MEMORY) * float(gradient @ gradient),
-        )
+        velocity = _MOMENTUM * velocity + gradient
+        squares = _MEMORY * squares + (1 - _MEMORY) * float(gradient @ gradient)
         offset += _FIRST_STEP * (1 - step / _STEPS) * velocity / math.sqrt(squares)
     return start + units * offset

@@ -15,10 +15,8 @@ def _iteration(bench: Bench, method: str, corpus: str, options: str = "") -> tup
 
 
 def _tree_sampler(bench: Bench, method: str, options: str) -> None:
-    (work, seconds), words = (
-        _iteration(bench, method, "bible", options),
-        len(bench.files("bible").target.read_bytes().split()),
-    )
+    work, seconds = _iteration(bench, method, "bible", options)
+    words = len(bench.files("bible").target.read_bytes().split())
     report(
         f"{work}, {words / seconds:,.0f} target words a second",
         seconds,

@@ -13,10 +13,8 @@ _WORD, _LEAF = re.compile(r"\S+"), re.compile(r"(?<= )[^\s()]+(?=\))")
 
 def _write_copies(path: Path, text: Path, word: re.Pattern[str], out: Path) -> Path:
     counts = Counter(text.read_text(encoding="utf-8").split())
-    renamed, contents = (
-        {w for w, _ in counts.most_common()[_COMMON_WORDS:] if w.isalpha()},
-        path.read_text(encoding="utf-8"),
-    )
+    renamed = {w for w, _ in counts.most_common()[_COMMON_WORDS:] if w.isalpha()}
+    contents = path.read_text(encoding="utf-8")
     with out.open("w", encoding="utf-8") as file:
         for copy in range(_COPIES):
             file.write(word.sub(lambda match, copy=copy: f"{copy}" * (match[0] in renamed) + match[0], contents))

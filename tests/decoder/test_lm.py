@@ -55,11 +55,9 @@ def test_a_model_that_lacks_some_suffixes_scores_by_the_definition(tmp_path, loa
 
 def test_kenlm_is_called_directly_and_agrees_with_the_table(arpa, demo_run, demo_files):
     kenlm = pytest.importorskip("kenlm")
-    model, direct, reference = (
-        Model.open(demo_run / "systems/ghkm/model"),
-        load_language_model(arpa),
-        kenlm.Model(str(arpa)),
-    )
+    model = Model.open(demo_run / "systems/ghkm/model")
+    direct = load_language_model(arpa)
+    reference = kenlm.Model(str(arpa))
     assert direct.provider.function
     decoders = [Decoder(model.grammar(), lm, model.weights, model.search) for lm in (direct, load_table(arpa))]
     for words in read_sentences(demo_files / "test.ja")[:30]:

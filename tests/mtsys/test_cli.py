@@ -73,11 +73,9 @@ def test_align_leaves_an_empty_line_for_an_unfit_pair(tmp_path, mtsys):
 def test_markup_passes_from_induction_through_decoding(tmp_path, mtsys, method):
     words = write(tmp_path / "words", MARKUP)
     trees = write(tmp_path / "trees", [f"(NN {word.replace('(', '-LRB-')})" for word in MARKUP[::-1]])
-    target, links, out = (
-        write(tmp_path / "target", MARKUP[::-1]),
-        write(tmp_path / "links", ["0-0"] * 10),
-        tmp_path / "out",
-    )
+    target = write(tmp_path / "target", MARKUP[::-1])
+    links = write(tmp_path / "links", ["0-0"] * 10)
+    out = tmp_path / "out"
     mtsys("induce", method, words, target, "--trees", trees, "--align", links, "--out", out, "--iterations", 2)
     trace = [json.loads(line) for line in (out / "trace.jsonl").read_text().splitlines()]
     assert len(trace) == (2 if method == "stsg" else 1)

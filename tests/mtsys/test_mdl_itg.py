@@ -56,11 +56,9 @@ def test_the_papers_toy_grammar_is_23_symbols_and_69_bits(tmp_path):
 
 @pytest.mark.parametrize(("pairs", "before", "after"), [([LIMIT, FARE], 35, 30), ([LIMIT], 16, 18), ([FARE], 19, 21)])
 def test_five_thousand_yen_shortens_two_rules_together_and_neither_alone(tmp_path, pairs, before, after):
-    case, search, shared = (
-        Case(tmp_path, [LIMIT, FARE]),
-        Search(1, 1, True, UNGUIDED),
-        ("five thousand yen", "五 千 日 元"),
-    )
+    case = Case(tmp_path, [LIMIT, FARE])
+    search = Search(1, 1, True, UNGUIDED)
+    shared = ("five thousand yen", "五 千 日 元")
     table, biaffixes = case.table, collect_biaffixes(case.table, case.sides, search)
     sizes = biaffixes.items[["sources", "targets"]][biaffixes.starts[:-1]].tolist()
     row = next(n for n, size in enumerate(sizes) if size == (3, 4) and biaffixes.lengths[n] == 2)
@@ -229,9 +227,7 @@ def test_a_biterminal_with_no_source_becomes_two_insertion_rules(tmp_path):
 
 def test_with_one_feature_the_decoder_gets_the_itgs_own_probabilities(tmp_path, demo_corpus):
     induction = induce_mdl_itg(demo_corpus, MdlSettings(iterations=1), Run(tmp_path))
-    grammar, counts = (
-        extract_grammar(demo_corpus, induction, RuleSettings(features="probability")),
-        induction.grammars[0].counts,
-    )
+    grammar = extract_grammar(demo_corpus, induction, RuleSettings(features="probability"))
+    counts = induction.grammars[0].counts
     logs = grammar.rules.features[: grammar.size, grammar.rules.feature_names.index("RuleProbability")]
     assert np.sort(np.exp(logs)) == pytest.approx(np.sort(counts[counts > 0] / counts.sum()), rel=1e-4)

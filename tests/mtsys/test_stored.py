@@ -33,10 +33,8 @@ def test_a_stored_model_translates_as_it_did(version, mtsys):
 @pytest.mark.parametrize("version", VERSIONS)
 def test_a_stored_run_is_up_to_date_and_can_be_extended(version, mtsys, tmp_path):
     folder = shutil.copytree(FIXTURES / version, tmp_path / version)
-    command, ((name, before),) = (
-        ("run", folder / "recipe.toml", "--out", folder / "run"),
-        results(folder / "run").items(),
-    )
+    command = ("run", folder / "recipe.toml", "--out", folder / "run")
+    ((name, before),) = results(folder / "run").items()
     assert f"{name}: up to date" in mtsys(*command).err
     after = results(folder / "run")[name]
     for key in ("bleu", "bleu_runs", "dev_bleu", "rules"):

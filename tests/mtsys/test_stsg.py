@@ -115,10 +115,8 @@ def record_sweeps(data, base, model, scratch, outcomes, swap, order, done, spans
 
 def visits_of(sampler, swap, sweeps):
     data, model = sampler.data, roomy_restaurants(sampler)
-    work, spans = (
-        (Scratch.of(data), Outcomes.of(data, np.ones(1, np.uint64))),
-        np.zeros((sweeps, len(data.nodes.items)), np.uint8),
-    )
+    work = (Scratch.of(data), Outcomes.of(data, np.ones(1, np.uint64)))
+    spans = np.zeros((sweeps, len(data.nodes.items)), np.uint8)
     record_sweeps(data, sampler.base, model, *work, swap, np.arange(data.nodes.rows), np.zeros(2), spans)
     bounds, visits = list(itertools.pairwise(data.nodes.starts)), Counter(map(bytes, spans))
     return Counter({tuple(tuple(divmod(s, 4) for s in key[a:b]) for a, b in bounds): n for key, n in visits.items()})

@@ -66,11 +66,9 @@ def test_a_feature_that_never_varies_keeps_its_weight(method):
 def test_tuning_is_seeded_and_keeps_its_best_iteration(demo_run, demo_files):
     model = Model.open(demo_run / "systems/ghkm/model")
     source, reference = ([[], *read_sentences(demo_files / name)[:40]] for name in ("dev.ja", "dev.en"))
-    references, settings, tunings = (
-        [reference, [words[1:] for words in reference]],
-        TuneSettings(iterations=2, nbest=20),
-        [],
-    )
+    references = [reference, [words[1:] for words in reference]]
+    settings = TuneSettings(iterations=2, nbest=20)
+    tunings = []
     for seed, jobs in ((1, 1), (1, 2), (2, 1)):
         decoder = model.decoder(pop_limit=20)
         decoder.weights = np.append(decoder.weights[:2], [3, *decoder.weights[3:]])  # far too short

@@ -106,24 +106,16 @@ def settle(chart: Chart, number: int) -> None:
             neighbour = other.neighbours[3 - corner]
     for corner in range(4):
         source, target = _corner(own, corner)
-        own.neighbours[corner], chart.by_corner[corner, source, target] = (
-            chart.by_corner[corner, source, target],
-            number,
-        )
+        own.neighbours[corner] = chart.by_corner[corner, source, target]
+        chart.by_corner[corner, source, target] = number
 
 
 @inline
 def add_node(chart: Chart, tree: Array, position: int, number: int) -> None:
     """Write a bispan into a tree in target preorder, and queue the parts of its chosen split on `chart.path`."""
     bispan, node = chart.bispans.items[number], tree[position]
-    node.label, node.low, node.high, node.start, node.end = (
-        bispan.label,
-        bispan.low,
-        bispan.high,
-        bispan.start,
-        bispan.end,
-    )
-    node.size = bispan.choice != NONE
+    node.low, node.high, node.start, node.end = bispan.low, bispan.high, bispan.start, bispan.end
+    node.label, node.size = bispan.label, bispan.choice != NONE
     if bispan.choice != NONE:
         push(chart.path, wide(chart.splits.items[bispan.choice].second))
         push(chart.path, wide(chart.splits.items[bispan.choice].first))

@@ -44,10 +44,8 @@ def leaf_links(derivations: Derivations, corpus: Corpus, only_known: bool = Fals
     cells = (nodes["high"] - nodes["low"]) * widths
     leaf, cell = np.repeat(np.arange(len(nodes)), cells), ranges(np.zeros(len(nodes), np.int64), cells)
     found = np.zeros(len(leaf), LINK)
-    found["source"], found["target"] = (
-        nodes["low"][leaf] + cell // widths[leaf],
-        nodes["start"][leaf] + cell % widths[leaf],
-    )
+    found["source"] = nodes["low"][leaf] + cell // widths[leaf]
+    found["target"] = nodes["start"][leaf] + cell % widths[leaf]
     links = Ragged.cut(found, leaves.sums(cells))
     return with_links_of_underived(
         link_columns(links.keep((cells[leaf] == 1) | also_in(links, corpus.links)) if only_known else links),

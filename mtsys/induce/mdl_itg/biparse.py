@@ -132,11 +132,8 @@ def _outside(model: Model, work: Work, root: int, factor: float, counts: Array) 
         number = bispan.split if bispan.outside else NONE
         while number != NONE:
             split = work.chart.splits.items[number]
-            first, second, above = (
-                bispans[split.first],
-                bispans[split.second],
-                bispan.outside * rules[split.inverted].probability,
-            )
+            first, second = bispans[split.first], bispans[split.second]
+            above = bispan.outside * rules[split.inverted].probability
             first.outside += above * second.inside
             second.outside += above * first.inside
             counts[split.inverted] += above * first.inside * second.inside

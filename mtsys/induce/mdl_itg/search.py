@@ -82,10 +82,8 @@ def _linked_range(corpus: Corpus) -> tuple[Array, Array]:
 class _Induction:
     def __init__(self, corpus: Corpus, settings: MdlSettings, jobs: int) -> None:
         self._settings, self._jobs, self._chunking = settings, jobs, settings.search == "chunk"
-        self.sides, self.trees = (
-            (Side.of(corpus.source.sentences), Side.of(corpus.target.sentences)),
-            room_for_trees(corpus),
-        )
+        self.sides = (Side.of(corpus.source.sentences), Side.of(corpus.target.sentences))
+        self.trees = room_for_trees(corpus)
         fewest = int(settings.empty_sides != "both"), int(settings.empty_sides == "none")
         linked = _linked_range(corpus) if settings.guide else (np.zeros(0, np.int64), np.zeros(0, np.int64))
         self._search = Search(*fewest, settings.weighted, linked)
@@ -103,10 +101,8 @@ class _Induction:
 
     def _em_step(self) -> Parses:
         """The prior on the probabilities is a Dirichlet with parameter 2, whose mode adds one to each count."""
-        parses, rules = (
-            biparse(self.table, self.sides, self._settings.beam, self.trees, self._jobs),
-            self.table.rules.used,
-        )
+        parses = biparse(self.table, self.sides, self._settings.beam, self.trees, self._jobs)
+        rules = self.table.rules.used
         if parses.counts.any():
             rules["uses"] = parses.counts
             if self._chunking:

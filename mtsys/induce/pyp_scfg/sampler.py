@@ -113,10 +113,8 @@ class PypSampler:
 
     def _make_base(self) -> Base:
         counts = np.arange(self._corpus.longest + 2)
-        factorial, (words, variables) = (
-            np.array([math.lgamma(n + 1) for n in range(2 * len(counts))]),
-            np.ix_(counts, counts),
-        )
+        factorial = np.array([math.lgamma(n + 1) for n in range(2 * len(counts))])
+        words, variables = np.ix_(counts, counts)
         shape = _log_pattern(words, variables, self.values["phi"]) - 1 - factorial[words + variables]
         vocabularies = math.log(len(self._corpus.source.words)), math.log(len(self._corpus.target.words))
         return Base(shape, np.log(counts + self._lambda0), self._lambda0, factorial, vocabularies)
@@ -152,12 +150,8 @@ class PypSampler:
         self.model = reseated(old, self.types["key"], self.types["count"], self.types["log_base"])
 
     def resample_hyperparameters(self, random: np.random.Generator) -> None:
-        values, seating, types, tables = (
-            self.values,
-            log_seating(self.model),
-            self.types,
-            self.model.dishes.used["tables"],
-        )
+        values, seating = self.values, log_seating(self.model)
+        types, tables = self.types, self.model.dishes.used["tables"]
         if "discount" in self._free:
             values["discount"] = sample_probability(
                 lambda d: seating(d, values["strength"]), values["discount"], random

@@ -152,11 +152,8 @@ def _reseat(old: PitmanYor, new: PitmanYor, keys: Array, counts: Array, log_base
         dish.first_bin = _END if number == _END else new.bins.fill.count
         while number != _END:
             each, copy = old.bins.items[number], new.bins.items[claim(new.bins, 1)]
-            copy.size, copy.tables, copy.next = (
-                each.size,
-                each.tables,
-                _END if each.next == _END else new.bins.fill.count,
-            )
+            copy.size, copy.tables = each.size, each.tables
+            copy.next = _END if each.next == _END else new.bins.fill.count
             dish.customers, dish.tables = dish.customers + each.size * each.tables, dish.tables + each.tables
             number = each.next
         new.house.customers, new.house.tables = new.house.customers + dish.customers, new.house.tables + dish.tables

@@ -143,10 +143,8 @@ def list_bispans(
     corpus: Corpus, links: Ragged, languages: tuple[Language, Language], widths: tuple[int, int]
 ) -> Bispans:
     """`widths` are those of a yield's left and right boundaries."""
-    lengths, counts = (
-        (corpus.source.sentences.lengths, corpus.target.sentences.lengths),
-        np.zeros(len(corpus), np.int64),
-    )
+    lengths = (corpus.source.sentences.lengths, corpus.target.sentences.lengths)
+    counts = np.zeros(len(corpus), np.int64)
     for _ in range(2):  # count, then write
         room = np.where(counts > MAX_BISPANS, 0, counts)
         rows = Ragged.cut(np.zeros(room.sum(), _BISPAN), room)

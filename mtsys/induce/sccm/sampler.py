@@ -118,10 +118,8 @@ class SccmSampler:
         self._dishes, customers = np.unique(constituents["dish"], return_counts=True)
         keys = hash_rows(Ragged(self._dishes, np.arange(len(customers) + 1)))
         self._restaurant = reseated(old, keys, customers.astype(np.int32), np.full(len(keys), _UNSEEN_LOG_BASE))
-        self._yields, self._outcomes = (
-            np.zeros((len(yields), 2), np.int32),
-            np.zeros((len(self.data.kinds), 2), np.int32),
-        )
+        self._yields = np.zeros((len(yields), 2), np.int32)
+        self._outcomes = np.zeros((len(self.data.kinds), 2), np.int32)
         self._yields[self._dishes, CONSTITUENT] = customers
         self._yields[:, DISTITUENT] = self._all_yields - self._yields[:, CONSTITUENT]
         count = partial(np.bincount, minlength=len(self._outcomes))

@@ -44,11 +44,9 @@ def label_names(classes: list[str]) -> list[str]:
 
 @inline
 def target_at(targets: Targets, projection: Projection, sentence: int) -> Target:
-    words, classes, length = (
-        items_of(targets.words, sentence),
-        items_of(targets.classes, sentence),
-        targets.source_lengths[sentence],
-    )
+    words = items_of(targets.words, sentence)
+    classes = items_of(targets.classes, sentence)
+    length = targets.source_lengths[sentence]
     prepare(projection, items_of(targets.links, sentence), length, len(words))
     return Target(words, classes, length, targets.class_count, targets.log_word, targets.attach_lowest, projection)
 
