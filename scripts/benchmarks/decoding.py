@@ -110,7 +110,7 @@ def grammars(bench: Bench) -> None:
 def search_errors(bench: Bench) -> None:
     """What a pop limit ten times as large gains, on all of the Bible's test sentences."""
     model, test = bench.model("bible", "tuned", _COMPOSED, sentences=300), bench.files("bible", "test")
-    for pop_limit in (400, 4000):
+    for pop_limit in (200, 400, 2000):
         _, text = _translate(bench, model, test.source, pop_limit, _loading(bench, model))
         (translations := bench.scratch / "test.hyp").write_text(text, encoding="utf-8")
         scores = json.loads(bench.mtsys("score", translations, test.target, "--tokenize", "none", "--json").output)
