@@ -1,11 +1,12 @@
 """The M-step for word translation: each word backs off to its prefix, and a prefix to a sparse prior."""
 
 import unicodedata
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from decoder.base.arrays import Array
+from decoder.base.jit import kernel
 from decoder.base.vocabulary import Vocabulary
 from mtsys.align.pairs import WordPairs
 from mtsys.corpus.text import Text
@@ -24,11 +25,29 @@ def _prefix(word: str) -> str:
     return unicodedata.normalize("NFC", "".join(c for c in letters if not "\u0300" <= c <= "\u036f"))[:PREFIX_LENGTH]
 
 
-@dataclass(frozen=True)
-class _Side:
+class _Side(NamedTuple):
     word: Array  # of each word pair
     prefix: Array  # of each prefix pair
-    share: Array  # of each word pair: its word's share of the uses of that prefix
+    share: Array  # of each word: its share of the uses of its prefix
+    uniform: float  # over the prefixes
+
+
+@kernel
+def _smooth(
+    counts: Array, prefix_pair: Array, generated: _Side, given: _Side, zeros: tuple[Array, Array, Array]
+) -> None:
+    by_prefix, prefix_totals, word_totals = zeros
+    for pair, count in enumerate(counts):
+        by_prefix[prefix_pair[pair]] += count
+        word_totals[given.word[pair]] += count
+    for pair, prefix in enumerate(given.prefix):
+        by_prefix[pair] += COGNATE * (prefix == generated.prefix[pair])
+        prefix_totals[prefix] += by_prefix[pair]
+    for pair, prefix in enumerate(given.prefix):
+        by_prefix[pair] = (by_prefix[pair] + PRIOR * generated.uniform) / (prefix_totals[prefix] + PRIOR)
+    for pair, count in enumerate(counts):
+        smoothed = count + BACK_OFF * by_prefix[prefix_pair[pair]] * generated.share[generated.word[pair]]
+        counts[pair] = smoothed / (word_totals[given.word[pair]] + BACK_OFF)
 
 
 class Lexicon:
@@ -39,23 +58,19 @@ class Lexicon:
         keys, prefix_pair = np.unique(keys, return_inverse=True)
         self._prefix_pair = prefix_pair.astype(np.int32)
         pair_prefixes = (keys >> 32).astype(np.int32), keys.astype(np.int32)
-        self._cognate = COGNATE * (pair_prefixes[0] == pair_prefixes[1])
-        self._sides, self._uniform = [], []
+        self._sides, self._prefixes = [], len(prefixes)
         for side, (text, words) in enumerate([(source, pairs.source), (target, pairs.target)]):
             frequency = np.bincount(text.sentences.items, minlength=len(text.words))
             share = frequency / np.bincount(prefix_of[side], frequency)[prefix_of[side]]
-            self._sides.append(_Side(words, pair_prefixes[side], share[words]))
-            self._uniform.append(1 / len(np.unique(prefix_of[side])))
+            self._sides.append(_Side(words, pair_prefixes[side], share, 1 / len(np.unique(prefix_of[side]))))
 
     def relative_frequencies(self, counts: Array, side: int) -> Array:
         given = self._sides[1 - side].word
         return np.maximum(counts / np.bincount(given, counts)[given], _LEAST_PROBABILITY)
 
     def probabilities(self, counts: Array, side: int) -> Array:
-        """P(word on `side` | word on the other side) for each word pair."""
+        """P(word on `side` | word on the other side) for each word pair. It overwrites the counts, which are large."""
         generated, given = self._sides[side], self._sides[1 - side]
-        prefix_counts = np.bincount(self._prefix_pair, counts) + self._cognate
-        totals = np.bincount(given.prefix, prefix_counts)[given.prefix]
-        by_prefix = (prefix_counts + PRIOR * self._uniform[side]) / (totals + PRIOR)
-        smoothed = counts + BACK_OFF * by_prefix[self._prefix_pair] * generated.share
-        return smoothed / (np.bincount(given.word, counts)[given.word] + BACK_OFF)
+        zeros = np.zeros(len(given.prefix)), np.zeros(self._prefixes), np.zeros(len(given.share))
+        _smooth(counts, self._prefix_pair, generated, given, zeros)
+        return counts

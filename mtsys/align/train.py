@@ -66,12 +66,17 @@ def train_aligner(
     best = np.zeros_like(source.sentences.items), np.zeros_like(target.sentences.items)
     longest = max(source.sentences.lengths.max(), target.sentences.lengths.max())
 
+    spare: list[Both] = []  # counts to use again: on a large corpus, fresh memory costs more than filling it
+
     def both(value: float) -> Both:
         size = len(pairs.source)
         return Direction.filled(size, len(source.words), value), Direction.filled(size, len(target.words), value)
 
     def count(model: Both, use_hmm: bool, sentences: Array) -> Both:
-        counts = both(0.0)
+        try:
+            counts = spare.pop()
+        except IndexError:
+            counts = both(0.0)
         expect(
             pairs.grid, sentences, model, counts, (Trellis.of(longest), Trellis.of(longest)), use_hmm, not plain, best
         )
@@ -85,6 +90,8 @@ def train_aligner(
         for counts in counted:
             for total, part in zip(chain(*totals), chain(*counts), strict=True):
                 total += part
+                part.fill(0)
+            spare.append(counts)
         return totals
 
     def maximise(totals: Both, side: int) -> Direction:

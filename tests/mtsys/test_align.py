@@ -8,6 +8,7 @@ import pytest
 from decoder.base.arrays import Ragged
 from decoder.base.jit import kernel
 from mtsys.align.hmm import FIRST, JUMPS, LAST, MAX_JUMP, NEXT, NULL_PROBABILITY, Trellis, hmm_posteriors
+from mtsys.align.lexicon import BACK_OFF, COGNATE, PRIOR, Lexicon
 from mtsys.align.pairs import word_pairs
 from mtsys.align.symmetrise import symmetrise
 from mtsys.align.train import train_aligner
@@ -60,6 +61,30 @@ def test_every_cell_names_its_word_pair(demo_corpus):
     cells = pairs.grid.cells.items
     assert list(zip(pairs.source[cells], pairs.target[cells], strict=True)) == expected
     assert len(pairs.source) == len(set(expected))
+
+
+@pytest.mark.parametrize("side", [0, 1])
+def test_the_lexicon_backs_off_to_prefixes_as_defined(side):
+    draw, words = random.Random(side), ["house", "houses", "hausen", "cat", "cats", "katze"]
+    texts = [Text.of(draw.choices(words, k=2) for _ in range(8)) for _ in range(2)]
+    pairs = word_pairs(texts[0].sentences, texts[1].sentences)
+    columns = [[text.words[word] for word in column] for text, column in zip(texts, pairs[1:], strict=True)]
+    counts = {pair: draw.random() for pair in zip(columns[side], columns[1 - side], strict=True)}
+    uses, by_prefix = Counter(word for n in range(8) for word in texts[side].sentence(n)), Counter()
+    for (word, given), count in counts.items():
+        by_prefix[word[:4], given[:4]] += count
+    by_prefix.update({pair: COGNATE for pair in by_prefix if pair[0] == pair[1]})
+
+    def probability(word, given):
+        prior = PRIOR / len({other[:4] for other in uses})
+        total = sum(count for pair, count in by_prefix.items() if pair[1] == given[:4])
+        share = uses[word] / sum(count for other, count in uses.items() if other[:4] == word[:4])
+        backed_off = share * (by_prefix[word[:4], given[:4]] + prior) / (total + PRIOR)
+        seen = sum(count for pair, count in counts.items() if pair[1] == given)
+        return (counts[word, given] + BACK_OFF * backed_off) / (seen + BACK_OFF)
+
+    found = Lexicon(pairs, *texts).probabilities(np.array(list(counts.values())), side)
+    assert found == pytest.approx([probability(*pair) for pair in counts])
 
 
 def slow_grow_diag_final_and(one, other, sources, targets):
