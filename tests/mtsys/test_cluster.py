@@ -26,6 +26,7 @@ rescore.classes = [4, 8]
 @pytest.fixture
 def cluster():
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}  # else every interface
     with distributed.LocalCluster(n_workers=2, **options) as cluster, cluster.get_client() as client:
         yield client
 

@@ -79,7 +79,7 @@ def test_adagrad_takes_its_steps_in_turn():
 def test_a_trained_network_predicts_and_is_nearly_normalised():
     draw = np.random.default_rng(0)
     contexts = draw.integers(10, size=(6000, 2)).astype(np.int32)
-    network = train_network(contexts, contexts[:, 1], (10, 10), 4, draw)
+    network = train_network(contexts, contexts[:, 1], (10, 10), 12, draw)
     for context in contexts[:10]:
         probabilities = np.exp(network.log_probs(np.tile(context, (10, 1)), np.arange(10)))
         assert probabilities[context[1]] > 0.7 * probabilities.sum() and 0.5 < probabilities.sum() < 2
