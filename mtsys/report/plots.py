@@ -55,6 +55,9 @@ def histogram(counts: Sequence[Sequence[int]], colours: Sequence[str], x: str) -
         for place, values in enumerate(counts):
             sizes, width = np.arange(len(values)), 0.8 / len(counts)
             shares = 100 * np.array(values) / max(sum(values), 1)
-            axes.bar(sizes - 0.4 + (place + 0.5) * width, shares, width, color=colours[place])
+            lefts = sizes - 0.4 + place * width
+            # One outline for all of a colour's bars draws several times faster than a patch for each.
+            edges, heights = np.c_[lefts, lefts + width].ravel(), np.c_[shares, 0 * shares].ravel()[:-1]
+            axes.stairs(heights, edges, fill=True, color=colours[place])
         axes.set_xticks(sizes[::2], [*map(str, sizes[:-1:2]), f"{sizes[-1]}+"])
     return _inline(buffer)
