@@ -1,5 +1,6 @@
 """report.html: one file with no scripts and no outside resources."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import cycle, islice
 from pathlib import Path
@@ -71,14 +72,16 @@ def _curves(plans: Sequence[Plan], colours: Sequence[str]) -> list[Any]:
     coloured = list(zip(colours, plans, strict=True))
     tuning = [(colour, plan.tuning(run).curve) for colour, plan in coloured for run in range(len(plan.tunings))]
     plots = [curves(tuning, "tuning iteration", "dev BLEU", 0)]
-    inductions = {plan.induce[0].key: (colour, plan.induction()) for colour, plan in reversed(coloured) if plan.induce}
-    traces = [(colour, trace) for colour, induction in inductions.values() if induction for trace in induction.traces]
+    induced = {plan.induce[0].key: (colour, plan) for colour, plan in reversed(coloured) if plan.induce}
     for key, label in _TRACED.items():
-        lines = [
-            (colour, [line[key] / 1000 for line in trace]) for colour, trace in traces if trace and key in trace[0]
-        ]
-        if lines:
-            plots.append(curves(lines, "iteration", f"{label} (thousands)", 1))
+        panels = defaultdict(list)
+        for colour, plan in reversed(induced.values()):
+            # The models' log probabilities lie so far apart that one axis would flatten them all.
+            panel, induction = plan.system.induce if key == "log_prob" else None, plan.induction()
+            for trace in induction.traces if induction else ():
+                if trace and key in trace[0]:
+                    panels[panel].append((colour, [line[key] / 1000 for line in trace]))
+        plots += [curves(lines, "iteration", f"{label} (thousands)", 1) for lines in panels.values()]
     return plots
 
 
