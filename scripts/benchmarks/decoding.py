@@ -2,6 +2,7 @@
 
 import json
 import statistics
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +18,18 @@ _GRAMMARS = {
 }
 # Each peer's recorded search seconds and mean model score, by its pop limit.
 _CURVES = {"cdec": {30: (6.6, -1.3628), 200: (17.3, -1.3256), 2000: (179, -1.3097)}, "moses": {200: (56.5, -15.1066)}}
+
+# Timed from within, since the time to load varies by more than a short search takes.
+_SEARCH = """
+import json, sys, time
+import mtsys
+
+model = mtsys.load_model(sys.argv[1], pop_limit=int(sys.argv[2]))
+model.translate("a")
+began = time.process_time()
+best = [model.nbest(line, 1)[0] for line in sys.stdin.buffer.read().decode().splitlines()]
+print(json.dumps([time.process_time() - began, [each.score for each in best], [each.text for each in best]]))
+"""
 
 
 class Point(NamedTuple):
@@ -79,20 +92,13 @@ def reference_models(bench: Bench) -> None:
     _plot(panels, bench.out / "peers.png")
 
 
-def _translate(bench: Bench, model: Path, text: Path, pop_limit: int, loading: float) -> tuple[Point, str]:
-    used = bench.mtsys("translate", model, text, "--nbest", 1, "--jobs", 1, "--pop-limit", pop_limit)
-    point = Point(used.cpu - loading, _mean_score(used.output))
-    speed = f"{len(used.output.splitlines()) / point.seconds:.1f} sentences a second, {used.megabytes:,.0f} MB"
-    print(
-        f"{model.parents[2].name}, {model.parent.name}, pop limit {pop_limit}: {speed}, score {point.score:.4f}",
-        flush=True,
-    )
-    return point, "".join(f"{line.split(' ||| ')[1]}\n" for line in used.output.splitlines())
-
-
-def _loading(bench: Bench, model: Path) -> float:
-    (word := bench.scratch / "word").write_text("a\n")
-    return min(bench.mtsys("translate", model, word).cpu for _ in range(2))
+def _translate(bench: Bench, model: Path, text: Path, pop_limit: int) -> tuple[Point, list[str]]:
+    used = bench.measure(sys.executable, "-c", _SEARCH, model, pop_limit, stdin=text, OPENBLAS_NUM_THREADS="1")
+    seconds, scores, translations = json.loads(used.output)
+    point, system = Point(seconds, statistics.mean(scores)), f"{model.parents[2].name}, {model.parent.name}"
+    speed = f"{len(scores) / seconds:.1f} sentences a second, {used.megabytes:,.0f} MB"
+    print(f"{system}, pop limit {pop_limit}: {speed}, score {point.score:.4f}", flush=True)
+    return point, translations
 
 
 def grammars(bench: Bench) -> None:
@@ -101,8 +107,8 @@ def grammars(bench: Bench) -> None:
     for corpus, sentences in (("tanaka", 200), ("bible", 40)):
         text = head(bench.files(corpus, "test").source, sentences, bench.scratch)
         for name, options in _GRAMMARS.items():
-            loading = _loading(bench, model := bench.model(corpus, name, options))
-            points = [_translate(bench, model, text, pop_limit, loading)[0] for pop_limit in (25, 100, 400)]
+            model = bench.model(corpus, name, options)
+            points = [_translate(bench, model, text, pop_limit)[0] for pop_limit in (25, 100, 400)]
             panels[f"{corpus}, {sentences} sentences, {name}"] = {name: points}
     _plot(panels, bench.out / "grammars.png")
 
@@ -111,7 +117,7 @@ def search_errors(bench: Bench) -> None:
     """What a pop limit ten times as large gains, on all of the Bible's test sentences."""
     model, test = bench.model("bible", "tuned", _COMPOSED, sentences=300), bench.files("bible", "test")
     for pop_limit in (200, 400, 2000):
-        _, text = _translate(bench, model, test.source, pop_limit, _loading(bench, model))
-        (translations := bench.scratch / "test.hyp").write_text(text, encoding="utf-8")
+        _, lines = _translate(bench, model, test.source, pop_limit)
+        (translations := bench.scratch / "test.hyp").write_text("\n".join(lines) + "\n", encoding="utf-8")
         scores = json.loads(bench.mtsys("score", translations, test.target, "--tokenize", "none", "--json").output)
         print(f"BLEU {scores['bleu']:.2f}", flush=True)
