@@ -46,6 +46,7 @@ def _mean_score(kbest: str) -> float:
 
 def _plot(panels: Panels, path: Path) -> None:
     from matplotlib.figure import Figure
+    from matplotlib.ticker import LogLocator
 
     rows = (len(panels) + 3) // 4
     figure = Figure(figsize=(3.6 * len(panels) / rows, 3 * rows), layout="constrained")
@@ -53,6 +54,7 @@ def _plot(panels: Panels, path: Path) -> None:
         for name, points in curves.items():
             axes.semilogx(*zip(*points, strict=True), "o-", label=name)
         axes.set(title=title, xlabel="Search, CPU seconds", ylabel="Mean model score")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.xaxis.set_major_formatter("{x:g}")
         axes.xaxis.set_minor_formatter("")
         axes.legend(loc="lower right")
