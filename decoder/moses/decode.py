@@ -26,6 +26,7 @@ from decoder.translation import Translation
 
 _DEFAULT_SPAN, _DEFAULT_POP_LIMIT, _DEFAULT_TABLE_LIMIT = 10, 1000, 20  # Moses'
 _MORE_POPS, _LABEL_BEAM = 1.5, 2.0  # with these the search finds as good translations as Moses does at its limit
+_POPS_A_SPLIT = 75
 _UNKNOWN, _WORDS, _RULES = PENALTIES
 
 
@@ -90,9 +91,11 @@ class MosesDecoder(Decoder):
             rule_limit=limit,
             unary_depth=SearchSettings.unary_depth if chain is None else chain,
             unknown=unknown,
-        )
+        ).changed(**changes)
+        # The split limit prunes the model's glue too, so it must grow for more pops to mend those errors.
+        splits = settings.pop_limit and max(settings.split_limit, settings.pop_limit // _POPS_A_SPLIT)
         weights[BUILT_IN_FEATURES[LM]] = lm.weights[0] * math.log(10)
-        super().__init__(grammar, language_model, weights, settings.changed(**changes))
+        super().__init__(grammar, language_model, weights, settings.changed(split_limit=splits))
 
     def named(self, features: Array) -> dict[str, float]:
         values = super().named(features)

@@ -111,7 +111,8 @@ def test_an_exported_model_translates_as_the_model_does(demo_run, tmp_path, mtsy
     files = "--grammar", out / "grammar.gz", "--lm", out / "lm.arpa", "--weights", out / "weights"
     files, label_beam = (files, 0) if form == "cdec" else (("--moses-ini", out / "moses.ini"), 2)
     exported = mtsys("decode", text, "--pop-limit", 2000, "--max-span", 20, *files).out
-    assert exported == mtsys("translate", model, text, "--pop-limit", 2000, "--set", f"label_beam={label_beam}").out
+    search = "--pop-limit", 2000, "--set", f"label_beam={label_beam}", "--set", "split_limit=0"
+    assert exported == mtsys("translate", model, text, *search).out
 
 
 def test_the_reference_model_reaches_moses_score():
