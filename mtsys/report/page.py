@@ -73,14 +73,18 @@ def _curves(plans: Sequence[Plan], colours: Sequence[str]) -> list[Any]:
     tuning = [(colour, plan.tuning(run).curve) for colour, plan in coloured for run in range(len(plan.tunings))]
     plots = [curves(tuning, "tuning iteration", "dev BLEU", 0)]
     induced = {plan.induce[0].key: (colour, plan) for colour, plan in reversed(coloured) if plan.induce}
+    traces = [
+        (colour, plan.system.induce, trace)
+        for colour, plan in reversed(induced.values())
+        if (induction := plan.induction())
+        for trace in induction.traces
+    ]
     for key, label in _TRACED.items():
         panels = defaultdict(list)
-        for colour, plan in reversed(induced.values()):
-            # The models' log probabilities lie so far apart that one axis would flatten them all.
-            panel, induction = plan.system.induce if key == "log_prob" else None, plan.induction()
-            for trace in induction.traces if induction else ():
-                if trace and key in trace[0]:
-                    panels[panel].append((colour, [line[key] / 1000 for line in trace]))
+        for colour, inducer, trace in traces:
+            if trace and key in trace[0]:
+                # The models' log probabilities lie so far apart that one axis would flatten them all.
+                panels[inducer if key == "log_prob" else None].append((colour, [line[key] / 1000 for line in trace]))
         plots += [curves(lines, "iteration", f"{label} (thousands)", 1) for lines in panels.values()]
     return plots
 
