@@ -11,7 +11,7 @@ from decoder.grammar.cdec import format_grammar
 from decoder.grammar.rules import UNKNOWN_WORD
 from decoder.grammar.store import GLUE, Grammar
 from decoder.model import Model
-from decoder.moses.table import format_glue, format_table
+from decoder.moses.rule_table import format_glue, format_table
 from decoder.search.options import BUILT_IN_FEATURES, LM, LM_OOV, PENALTY_PER_WORD, WORD_PENALTY
 
 

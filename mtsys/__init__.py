@@ -7,7 +7,7 @@ from decoder.base.errors import UserError
 
 if TYPE_CHECKING:
     from mtsys.api import InducedGrammar, Translator, induce_grammar, load_model, run_recipe
-    from mtsys.outputs import Derivation, Translation
+    from mtsys.translate.outputs import Derivation, Translation
 
 __all__ = [
     "Derivation",

@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any, overload
 
 from decoder.base.errors import UserError
-from decoder.base.text import normalise
+from decoder.base.lines import normalise
 from decoder.base.threads import CORES
 from decoder.model import Model
+from mtsys.base.settings import DecoderSettings
 from mtsys.corpus.parallel import MAX_LENGTH, Corpus, read_corpus
-from mtsys.engine import Engine
 from mtsys.induce.derivations import Induction, tree_of
-from mtsys.outputs import Derivation, Translation
-from mtsys.settings import DecoderSettings
+from mtsys.translate.engine import Engine
+from mtsys.translate.outputs import Derivation, Translation
 
 PathLike = str | os.PathLike[str]
 
@@ -111,8 +111,8 @@ def run_recipe(
     scheduler: str | None = None,
 ) -> dict[str, Any]:
     """As `mtsys run`; returns what results.json holds. `overrides` has dotted keys, such as "tune.runs"."""
-    from mtsys.pipeline import run
-    from mtsys.pipeline.recipe import read_recipe
+    from mtsys import run
+    from mtsys.recipe.read import read_recipe
 
     names = [only] if isinstance(only, str) else list(only)
     return run.run_recipe(

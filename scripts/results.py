@@ -9,13 +9,13 @@ from typing import Any
 import jinja2
 import numpy as np
 
+from mtsys.base.workers import Workers
 from mtsys.evaluate.bleu import References
 from mtsys.evaluate.significance import Bootstrap
 from mtsys.pipeline.experiment import read_experiment
-from mtsys.pipeline.recipe import read_recipe
-from mtsys.pipeline.run import run_recipe
 from mtsys.pipeline.steps import Plan
-from mtsys.workers import Workers
+from mtsys.recipe.read import read_recipe
+from mtsys.run import run_recipe
 
 CORPORA = {"Tanaka": "tanaka-ja-en", "Multi30k": "multi30k-de-en"}
 SCRIPTS = Path(__file__).parent

@@ -14,11 +14,11 @@ from decoder.grammar.cdec import format_grammar, read_grammar, read_weights, sea
 from decoder.lm.arpa import read_arpa
 from decoder.lm.load import load_language_model
 from decoder.lm.state import sentence_log_prob
-from decoder.moses.table import format_table, read_table_alone
+from decoder.moses.rule_table import format_table, read_table_alone
 from mtsys.corpus.bitext import read_bitext
 from mtsys.corpus.links import format_links, read_links
 from mtsys.corpus.text import Text
-from mtsys.corpus.trees import format_trees, read_trees
+from mtsys.corpus.treebank import format_trees, read_trees
 from mtsys.lm.kneser_ney import estimate
 from support import MARKUP, SlowArpa, brackets, leaves, random_tree, write
 

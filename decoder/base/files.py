@@ -15,7 +15,7 @@ import numpy as np
 
 from decoder.base.arrays import Array, Ragged, record
 from decoder.base.errors import UserError
-from decoder.base.text import STANDARD_STREAM
+from decoder.base.lines import STANDARD_STREAM
 
 PARTIAL = ".mtsys-partial"
 

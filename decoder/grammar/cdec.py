@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from decoder.base.errors import UserError
-from decoder.base.text import name_of, read_lines
+from decoder.base.lines import name_of, read_lines
 from decoder.grammar.reading import Names, read_rules, split_fields
 from decoder.grammar.rules import ANY, Rule, Rules
 from decoder.grammar.spelling import Escapes, number, parse_links

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from decoder.base.errors import UserError
-from decoder.base.text import name_of, read_lines
+from decoder.base.lines import name_of, read_lines
 from decoder.base.vocabulary import Vocabulary
 from decoder.grammar.rules import ANY_NAME, Rule, Rules, tabulate
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from decoder.base.arrays import Array
 from decoder.base.errors import UserError
-from decoder.base.text import read_text
+from decoder.base.lines import read_text
 from decoder.base.vocabulary import Vocabulary
 from decoder.lm.provider import BEGIN, END, MAX_ORDER, UNKNOWN
 

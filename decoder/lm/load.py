@@ -5,9 +5,9 @@ import re
 from pathlib import Path
 
 from decoder.base.errors import UserError
+from decoder.lm.builtin import load_table
 from decoder.lm.kenlm_bridge import UnknownLayout, connect
 from decoder.lm.provider import LanguageModel
-from decoder.lm.table import load_table
 
 log = logging.getLogger(__name__)
 

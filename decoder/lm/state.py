@@ -17,9 +17,9 @@ from decoder.base.arrays import Array, Ragged, record
 from decoder.base.hashing import SEED, Index, clear, mix, setdefault
 from decoder.base.jit import helper, inline, kernel, wide
 from decoder.base.stack import Stack, claim, reserve
+from decoder.lm.builtin import query_table
 from decoder.lm.kenlm_bridge import query_kenlm
 from decoder.lm.provider import ANSWER, BEGIN, CONTEXT, END, MAX_ORDER, LanguageModel, Provider
-from decoder.lm.table import query_table
 
 EMPTY = 0  # both halves of the state of no words
 CLOSED = 1

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from decoder.base.errors import UserError
-from decoder.base.text import read_lines
+from decoder.base.lines import read_lines
 from decoder.grammar.spelling import number
 
 TABLES = ("PhraseDictionaryMemory", "PhraseDictionaryScope3")

@@ -10,7 +10,7 @@ import numpy as np
 
 from decoder.base.arrays import Array
 from decoder.base.errors import UserError
-from decoder.base.text import read_lines
+from decoder.base.lines import read_lines
 from decoder.decode import Decoder
 from decoder.grammar.reading import Names
 from decoder.grammar.rules import Rule, Rules
@@ -19,7 +19,7 @@ from decoder.grammar.store import Grammar
 from decoder.lm.load import load_language_model
 from decoder.lm.provider import BEGIN, END
 from decoder.moses.config import LANGUAGE_MODELS, PENALTIES, TABLES, Config
-from decoder.moses.table import LOWEST_SCORE, SOURCE_MARKERS, log_score, read_table
+from decoder.moses.rule_table import LOWEST_SCORE, SOURCE_MARKERS, log_score, read_table
 from decoder.search.options import BUILT_IN_FEATURES, LM
 from decoder.search.settings import SearchSettings
 from decoder.translation import Translation

@@ -13,9 +13,9 @@ from mtsys.align.hmm import Trellis
 from mtsys.align.lexicon import Lexicon
 from mtsys.align.pairs import WordPairs, word_pairs
 from mtsys.align.symmetrise import Symmetrisation, symmetrise
+from mtsys.base.progress import track
 from mtsys.corpus.links import linked_tokens
 from mtsys.corpus.text import Text
-from mtsys.progress import track
 
 MODEL1_ITERATIONS, HMM_ITERATIONS = 4, 4
 

@@ -16,10 +16,10 @@ RecipeSeed = Annotated[int | None, typer.Option(min=0, help="Overrides the recip
 
 
 def _run(name: str | Path, out: Path | None, overrides: list[str], data: Path | None = None, **options: Any) -> None:
-    from mtsys.pipeline.recipe import read_recipe
+    from mtsys.base.settings import parse_overrides
     from mtsys.pipeline.results import results_table
-    from mtsys.pipeline.run import run_recipe
-    from mtsys.settings import parse_overrides
+    from mtsys.recipe.read import read_recipe
+    from mtsys.run import run_recipe
 
     recipe = read_recipe(name, parse_overrides(overrides), data)
     out = out or Path("runs") / recipe.name
@@ -39,7 +39,7 @@ def init(
     encoding: Encoding = "utf-8",
 ) -> None:
     """Write an annotated recipe for your own files, with settings that suit them, and print its path."""
-    from mtsys.pipeline.starter import write_starter
+    from mtsys.recipe.starter import write_starter
 
     path = write_starter(folder, out, source, target, encoding)
     emit([str(path)])
@@ -67,7 +67,7 @@ def demo(
     jobs: Jobs = CORES,
 ) -> None:
     """Do the whole job, offline, on a generated Japanese-English corpus."""
-    from mtsys.pipeline.recipe import shipped_recipes
+    from mtsys.recipe.read import shipped_recipes
 
     log.info("The first run on a machine also compiles the kernels, which takes a minute or two.")
     _run(shipped_recipes()["demo"], out, [f"seed={seed}"], jobs=jobs)

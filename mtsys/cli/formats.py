@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
-    from mtsys.outputs import Translation
+    from mtsys.translate.outputs import Translation
 
 OutputFormat = Literal["text", "tree", "json"]
 

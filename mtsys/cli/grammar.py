@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from decoder.base.text import STANDARD_STREAM, read_sentences
+from decoder.base.lines import STANDARD_STREAM, read_sentences
 from mtsys.cli.options import Encoding, Json, emit, emit_json, emit_table, refuse_to_overwrite
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ Word = Annotated[str | None, typer.Option(help="List only rules that hold this w
 def _load(path: Path) -> "Grammar":
     from decoder.grammar.cdec import read_grammar
     from decoder.model import Model
-    from decoder.moses.table import looks_like_moses, read_table_alone
+    from decoder.moses.rule_table import looks_like_moses, read_table_alone
     from mtsys.pipeline.induce import GRAMMAR_FILE
 
     text = path / GRAMMAR_FILE if (path / GRAMMAR_FILE).is_file() else path
@@ -88,7 +88,7 @@ def export(
     from decoder.export import export_cdec, export_moses
     from decoder.grammar.cdec import format_grammar
     from decoder.model import Model
-    from decoder.moses.table import format_table
+    from decoder.moses.rule_table import format_table
     from mtsys.rules.filter import filter_grammar
 
     refuse_to_overwrite(grammar, out)

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from decoder.base.errors import UserError
-from decoder.base.text import STANDARD_STREAM
+from decoder.base.lines import STANDARD_STREAM
 
 Jobs = Annotated[int, typer.Option(min=1, help="Threads. Results do not depend on it.", show_default="all cores")]
 Seed = Annotated[int, typer.Option(min=0, help="Seed of the random numbers.")]
@@ -22,7 +22,7 @@ Overrides = Annotated[
 
 def settings_from(overrides: Sequence[str] | None, **options: Any) -> dict[str, Any]:
     """What --set gives, and those options that were given."""
-    from mtsys.settings import apply_overrides, parse_overrides
+    from mtsys.base.settings import apply_overrides, parse_overrides
 
     return apply_overrides(
         {name: value for name, value in options.items() if value is not None}, parse_overrides(overrides or [])

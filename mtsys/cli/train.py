@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from decoder.base.text import STANDARD_STREAM, read_sentences
+from decoder.base.lines import STANDARD_STREAM, read_sentences
 from decoder.base.threads import CORES
 from mtsys.cli.options import Encoding, Jobs, Overrides, Seed, emit, refuse_to_overwrite, settings_from
 
@@ -72,7 +72,7 @@ def induce(
 ) -> None:
     """Induce a grammar of minimal rules. --set takes the keys of a recipe's system. An interrupted sampler resumes."""
     from mtsys.corpus.parallel import MAX_LENGTH, read_corpus
-    from mtsys.induce.table import find_inducer
+    from mtsys.induce.registry import find_inducer
     from mtsys.pipeline.induce import choose_inducer, induce_to_files
 
     iterates = "iterations" in find_inducer(method, "METHOD").settings.model_fields
@@ -96,7 +96,7 @@ def tune(
 
     from decoder.model import Model
     from mtsys.corpus.text import read_parallel
-    from mtsys.engine import Engine
+    from mtsys.translate.engine import Engine
     from mtsys.tune import loop
 
     settings = loop.TuneSettings.parse(settings_from(overrides, iterations=iterations), "--set")

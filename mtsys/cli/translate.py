@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 import typer
 
 from decoder.base.errors import UserError
-from decoder.base.text import STANDARD_STREAM, read_lines, stream_lines
+from decoder.base.lines import STANDARD_STREAM, read_lines, stream_lines
 from decoder.base.threads import CORES
 from decoder.search.settings import UnknownWords
 from mtsys.cli.formats import OutputFormat, format_translations
@@ -17,7 +17,7 @@ from mtsys.cli.options import Encoding, Input, Jobs, Overrides, emit, settings_f
 
 if TYPE_CHECKING:
     from decoder.decode import Decoder
-    from mtsys.engine import Engine
+    from mtsys.translate.engine import Engine
 
 log = logging.getLogger(__name__)
 
@@ -54,11 +54,11 @@ def translate(
 ) -> None:
     """Translate with a saved model: one line out for each line in. --set takes the keys of a recipe's [decoder]."""
     from decoder.model import Model
-    from mtsys.engine import Engine
+    from mtsys.translate.engine import Engine
 
     changes: dict[str, Any] = {"pop_limit": pop_limit, "unknown": unknown}
     if overrides:
-        from mtsys.settings import DecoderSettings
+        from mtsys.base.settings import DecoderSettings
 
         changes |= DecoderSettings.parse(settings_from(overrides), "--set").model_dump(exclude_unset=True)
     _translate(Engine.of(Model.open(model), **changes), stream_lines(source, encoding), nbest, form, jobs)
@@ -104,7 +104,7 @@ def decode(
     """Translate tokenised text with another toolkit's files, following cdec's or Moses' conventions."""
     from decoder.base.files import write_json
     from decoder.moses.decode import MosesDecoder
-    from mtsys.engine import Engine
+    from mtsys.translate.engine import Engine
 
     if any((grammar, lm, weights)) if moses_ini else not all((grammar, lm, weights)):
         raise UserError("Give --grammar, --lm and --weights, or else --moses-ini alone.")

@@ -7,9 +7,9 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from decoder.base.errors import UserError
-from decoder.base.text import name_of, normalise, read_lines
+from decoder.base.lines import name_of, normalise, read_lines
+from mtsys.corpus.languages import language_of
 from mtsys.corpus.text import Sentences
-from mtsys.text.names import language_of
 
 log = logging.getLogger(__name__)
 

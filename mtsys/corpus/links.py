@@ -8,7 +8,7 @@ import numpy as np
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.errors import UserError
-from decoder.base.text import name_of, read_lines
+from decoder.base.lines import name_of, read_lines
 from decoder.links import LINK
 
 _LINK = re.compile(r"[0-9]{1,9}[-?pP][0-9]{1,9}")

@@ -10,11 +10,11 @@ import numpy as np
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.errors import UserError
-from decoder.base.text import name_of, read_sentences
+from decoder.base.lines import name_of, read_sentences
 from mtsys.corpus.bitext import read_bitext
 from mtsys.corpus.links import check_links, read_links
 from mtsys.corpus.text import Sentences, Text, check_same_length, read_parallel
-from mtsys.corpus.trees import Trees, read_trees
+from mtsys.corpus.treebank import Trees, read_trees
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.errors import UserError
-from decoder.base.text import name_of, read_sentences
+from decoder.base.lines import name_of, read_sentences
 from decoder.base.vocabulary import Vocabulary
 
 Sentences = list[list[str]]

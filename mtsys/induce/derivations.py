@@ -1,6 +1,6 @@
 """Derivations: what every inducer returns, and everything downstream reads.
 
-A derivation is a target tree (see `mtsys.corpus.trees`) in which some nodes have a source span. Each such node starts
+A derivation is a target tree (see `mtsys.corpus.treebank`) in which some nodes have a source span. Each such node starts
 a rule. The rule reaches down to the next nodes with spans, which are its variables, and has all the words on either
 side that they do not cover. The root spans the whole source, and spans nest as the nodes do. A pair that has no
 derivation has an empty row.
@@ -21,7 +21,7 @@ from decoder.grammar.rules import ANY_NAME
 from decoder.translation import Tree
 from mtsys.corpus.links import link_columns, make_links
 from mtsys.corpus.parallel import Corpus
-from mtsys.corpus.trees import TOP_NAME, Trees
+from mtsys.corpus.treebank import TOP_NAME, Trees
 
 Derivations = Trees
 Trace = list[dict[str, float]]

@@ -5,12 +5,12 @@ from typing import Literal
 from decoder.base.arrays import Array, Ragged
 from decoder.base.jit import kernel, wide
 from decoder.base.stack import items_of
-from mtsys.corpus.binarise import Binarisation, binarise
+from mtsys.base.settings import Settings
 from mtsys.corpus.parallel import Corpus
-from mtsys.corpus.projection import Projection, mark_frontier, prepare
 from mtsys.induce.derivations import Derivations, Induction
 from mtsys.induce.inducer import Run
-from mtsys.settings import Settings
+from mtsys.trees.binarise import Binarisation, binarise
+from mtsys.trees.projection import Projection, mark_frontier, prepare
 
 Attachment = Literal["highest", "lowest"]
 

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from mtsys.base.settings import Settings
+from mtsys.base.workers import ALONE, Workers
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Induction
-from mtsys.settings import Settings
-from mtsys.workers import ALONE, Workers
 
 TRACE_FILE = "trace.jsonl"
 

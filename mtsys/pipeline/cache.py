@@ -15,7 +15,7 @@ import numpy as np
 
 from decoder.base.errors import UserError
 from decoder.base.files import PARTIAL, Format, remove
-from mtsys.settings import Settings
+from mtsys.base.settings import Settings
 
 log = logging.getLogger(__name__)
 

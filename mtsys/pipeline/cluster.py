@@ -12,8 +12,8 @@ from decoder.grammar.store import Grammar
 from decoder.lm.load import load_language_model
 from decoder.search.settings import SearchSettings
 from decoder.translation import Translation
+from mtsys.base.workers import Workers, receive, send
 from mtsys.pipeline.cache import Step
-from mtsys.workers import Workers, receive, send
 
 log = logging.getLogger(__name__)
 

@@ -10,20 +10,20 @@ import numpy as np
 from decoder.base.arrays import Array
 from decoder.base.errors import UserError
 from decoder.base.files import write_lines
-from decoder.base.text import read_lines, read_sentences
+from decoder.base.lines import read_lines, read_sentences
 from decoder.lm.load import load_language_model
+from mtsys.base.workers import Workers
 from mtsys.corpus.bitext import read_bitext
-from mtsys.corpus.dependencies import load_parser, parse_sentences
+from mtsys.corpus.languages import language_in
 from mtsys.corpus.parallel import Annotations, Corpus, make_corpus, read_pairs
 from mtsys.corpus.text import Sentences, read_parallel
 from mtsys.evaluate.metrics import Tokenizer
 from mtsys.pipeline.cache import Step
-from mtsys.pipeline.files import corpus_folder, locate
-from mtsys.pipeline.recipe import Recipe, System
-from mtsys.pipeline.schema import CorpusSettings, HeldOutFiles
-from mtsys.text.language import TOKENISED, Language, Languages
-from mtsys.text.names import language_in
-from mtsys.workers import Workers
+from mtsys.preprocess.language import TOKENISED, Language, Languages
+from mtsys.recipe.files import corpus_folder, locate
+from mtsys.recipe.read import Recipe, System
+from mtsys.recipe.schema import CorpusSettings, HeldOutFiles
+from mtsys.trees.dependencies import load_parser, parse_sentences
 
 log = logging.getLogger(__name__)
 

@@ -12,17 +12,17 @@ from decoder.base.errors import UserError
 from decoder.base.files import atomic, remove, write_lines
 from decoder.grammar.cdec import format_grammar
 from mtsys.align.train import train_aligner
+from mtsys.base.settings import Settings
+from mtsys.base.workers import Workers
 from mtsys.corpus.links import format_links
 from mtsys.corpus.parallel import Corpus
-from mtsys.corpus.trees import format_trees
+from mtsys.corpus.treebank import format_trees
 from mtsys.induce.derivations import Induction
 from mtsys.induce.inducer import TRACE_FILE, Inducer, Run
-from mtsys.induce.table import find_inducer
+from mtsys.induce.registry import find_inducer
 from mtsys.pipeline.cache import exclusive, fingerprint
-from mtsys.pipeline.recipe import split_settings
+from mtsys.recipe.read import split_settings
 from mtsys.rules.extract import RuleSettings, extract_grammar
-from mtsys.settings import Settings
-from mtsys.workers import Workers
 
 log = logging.getLogger(__name__)
 

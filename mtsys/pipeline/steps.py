@@ -11,33 +11,33 @@ from typing import Any
 import numpy as np
 
 from decoder.base.files import Format, remove, write_json, write_lines
+from decoder.base.lines import read_bytes, read_sentences
 from decoder.base.spill import Spill
-from decoder.base.text import read_bytes, read_sentences
 from decoder.decode import Decoder
 from decoder.grammar.store import Grammar
 from decoder.lm.load import load_language_model
 from decoder.model import Model
 from mtsys.align.train import train_aligner
+from mtsys.base.progress import track
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Sentences, Text
-from mtsys.engine import LANGUAGES, MORPHOLOGY, RESCORING
 from mtsys.evaluate.bleu import References, bleu
 from mtsys.evaluate.nist import nist
 from mtsys.induce.derivations import Induction
 from mtsys.induce.inducer import Run
-from mtsys.induce.table import INDUCERS
+from mtsys.induce.registry import INDUCERS
 from mtsys.lm.kneser_ney import estimate
 from mtsys.pipeline.cache import Step, fingerprint
 from mtsys.pipeline.cluster import SpreadDecoder
 from mtsys.pipeline.experiment import Experiment
-from mtsys.pipeline.recipe import System
-from mtsys.progress import track
+from mtsys.preprocess.morphology import Morphology
+from mtsys.recipe.read import System
 from mtsys.rescore.rescorer import Rescorer, train_rescorer
 from mtsys.rules.extract import RuleSettings, count_derivation_rules, extract_grammar
 from mtsys.rules.features import DEFAULT_WEIGHTS
 from mtsys.rules.filter import filter_grammar
 from mtsys.rules.inspect import rule_statistics
-from mtsys.text.morphology import Morphology
+from mtsys.translate.engine import LANGUAGES, MORPHOLOGY, RESCORING
 from mtsys.tune.loop import Tuning, tune
 
 _LINKS, _TUNING, _OUTPUT = Format("links", 1), Format("tuning", 2), Format("output", 1)

@@ -14,9 +14,9 @@ from decoder.base.files import write_lines
 from mtsys.evaluate.bleu import ORDER, References, bleu
 from mtsys.pipeline.results import results_table
 from mtsys.pipeline.steps import Plan
-from mtsys.report.drawing import draw_derivation
 from mtsys.report.plots import COLOURS, curves, histogram
 from mtsys.rules.inspect import grammar_difference
+from mtsys.translate.drawing import draw_derivation
 
 _TRACED = {"log_prob": "log probability", "rule_types": "rule types", "frontier_nodes": "frontier nodes"}
 _BY_ITERATION = {

@@ -13,12 +13,12 @@ from decoder.base.hashing import hash_rows
 from decoder.lm.load import load_language_model
 from decoder.lm.provider import MAX_ORDER, UNKNOWN_ID
 from decoder.lm.state import log_probs
-from mtsys.corpus.classes import induce_classes
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Text
 from mtsys.lm.kneser_ney import estimate
 from mtsys.rescore.joint import FIRST_WORD, RARE, JointKind, events
 from mtsys.rescore.network import Network, train_network
+from mtsys.trees.classes import induce_classes
 
 _CLASSES, _JOINT = Format("classes", 1), Format("joint", 1)
 _ARPA = "lm.arpa"

@@ -11,7 +11,7 @@ import numpy as np
 
 from decoder.base.arrays import Array
 from decoder.base.jit import kernel
-from mtsys.progress import track
+from mtsys.base.progress import track
 
 EMBEDDING, HIDDEN = 64, 256
 _BATCH, _NOISE = 256, 256

@@ -14,12 +14,12 @@ from decoder.base.files import Format, atomic, damage_reported
 from decoder.decode import Decoder
 from decoder.search.options import LM
 from decoder.translation import Translation
+from mtsys.base.settings import Settings
+from mtsys.base.workers import Workers
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Sentences, Text
 from mtsys.rescore.joint import JointKind
 from mtsys.rescore.models import Candidates, ClassModel, JointModel
-from mtsys.settings import Settings
-from mtsys.workers import Workers
 
 _FORMAT = Format("rescoring", 1)
 _STARTING_SHARE = 0.3  # of the language model's weight, for each further model

@@ -12,10 +12,10 @@ from decoder.base.arrays import Array, Ragged
 from decoder.base.jit import helper, inline, kernel, wide
 from decoder.base.stack import Stack, claim, items_of, pop, push
 from decoder.grammar.rules import CLOSE, LEAF
-from mtsys.corpus.projection import Projection, prepare, unlinked_run
-from mtsys.corpus.trees import NODE
+from mtsys.corpus.treebank import NODE
 from mtsys.induce.derivations import starts_rule
 from mtsys.rules.counter import Bitext, Counter, Extractor, Pair, add_rule, finish_sentence, pair_at, start_sentence
+from mtsys.trees.projection import Projection, prepare, unlinked_run
 
 MAX_SCOPE = 3  # of composed rules (Hopkins and Langmead 2010)
 

@@ -13,7 +13,7 @@ from decoder.base.arrays import Array, Ragged, record
 from decoder.base.hashing import MISSING, SEED, Index, lookup, mix, setdefault
 from decoder.base.jit import helper, inline
 from decoder.base.stack import Stack, claim, items_of, push, reserve, with_room
-from mtsys.corpus.trees import NODE
+from mtsys.corpus.treebank import NODE
 
 _RULE = record(
     key=np.uint64, count=np.float64, lhs=np.int32, source=np.int64, target=np.int64, links=np.int64, fragment=np.int64

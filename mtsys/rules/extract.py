@@ -11,8 +11,10 @@ from decoder.base.errors import UserError
 from decoder.base.spill import Spill
 from decoder.grammar.rules import Rules
 from decoder.grammar.store import Grammar
+from mtsys.base.settings import Settings, added
+from mtsys.base.workers import ALONE, Workers
 from mtsys.corpus.parallel import Corpus
-from mtsys.corpus.trees import NODE, TOP
+from mtsys.corpus.treebank import NODE, TOP
 from mtsys.induce.derivations import Induction
 from mtsys.rules.backoff import with_label_backoff
 from mtsys.rules.compose import Composition, derivation_extractor
@@ -20,8 +22,6 @@ from mtsys.rules.features import Smoothing, unknown_word_rules, with_features, w
 from mtsys.rules.hiero import PhraseLimits, phrase_extractor, with_label_names
 from mtsys.rules.itg import itg_rules, with_joining_rules
 from mtsys.rules.shards import Source, count_in_shards
-from mtsys.settings import Settings, added
-from mtsys.workers import ALONE, Workers
 
 
 class RuleSettings(Settings):

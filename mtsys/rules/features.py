@@ -13,9 +13,9 @@ from decoder.base.spill import Spill, blocks, groups
 from decoder.base.threads import ordered_map
 from decoder.grammar.rules import Rules, in_blocks, sliced
 from decoder.grammar.store import GLUE, PASS_THROUGH
+from mtsys.base.workers import ALONE, Workers
 from mtsys.corpus.parallel import Corpus
 from mtsys.rules.lexical import Lexicon
-from mtsys.workers import ALONE, Workers
 
 Smoothing = Literal["kneser-ney", "good-turing", "none"]
 

@@ -16,9 +16,9 @@ from decoder.base.spill import blocks
 from decoder.base.stack import Stack, claim, items_of, push
 from decoder.base.vocabulary import Vocabulary
 from decoder.grammar.rules import ANY_NAME, Rules
-from mtsys.corpus.projection import Projection, is_tight, prepare, project, unlinked_run
-from mtsys.corpus.trees import NODE, TOP, TOP_NAME
+from mtsys.corpus.treebank import NODE, TOP, TOP_NAME
 from mtsys.rules.counter import Bitext, Counter, Extractor, Pair, add_rule, finish_sentence, pair_at, start_sentence
+from mtsys.trees.projection import Projection, is_tight, prepare, project, unlinked_run
 
 MAX_SOURCE_SYMBOLS = 5
 

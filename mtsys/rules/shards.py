@@ -15,10 +15,10 @@ from decoder.base.arrays import Array, Ragged
 from decoder.base.files import Format, atomic
 from decoder.base.spill import Spill, groups
 from decoder.grammar.rules import Rules, joined
+from mtsys.base.progress import track
+from mtsys.base.workers import Workers
 from mtsys.corpus.parallel import Corpus
-from mtsys.progress import track
 from mtsys.rules.counter import Bitext, Extractor, count_rules
-from mtsys.workers import Workers
 
 SHARD_WORDS = 100_000  # of both sides
 _MOST_SHARDS = 200  # each keeps a dozen files open while they are merged

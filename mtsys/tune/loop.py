@@ -10,11 +10,11 @@ from pydantic import Field
 from decoder.base.arrays import Array
 from decoder.base.errors import UserError, suggestion
 from decoder.decode import Decoder
+from mtsys.base.progress import track
+from mtsys.base.settings import Settings, added
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.bleu import References, bleu
-from mtsys.progress import track
 from mtsys.rescore.rescorer import Rescorer
-from mtsys.settings import Settings, added
 from mtsys.tune.lists import KBestLists, Pool, feature_spreads, project
 from mtsys.tune.mert import minimise_errors
 from mtsys.tune.risk import minimise_risk

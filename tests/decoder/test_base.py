@@ -13,8 +13,8 @@ from decoder.base.errors import UserError
 from decoder.base.files import Format, atomic, write_lines
 from decoder.base.hashing import MISSING, Index, hash_rows, insert_all, lookup
 from decoder.base.heap import HEAP, heap_pop, heap_push
+from decoder.base.lines import read_sentences
 from decoder.base.stack import Full, Stack, grown, new_fill
-from decoder.base.text import read_sentences
 
 CLEAN = "él café 猫\n\nb c\n"
 FORMS = {

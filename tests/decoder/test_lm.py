@@ -5,13 +5,13 @@ import pytest
 
 from decoder.base.errors import UserError
 from decoder.base.files import write_lines
-from decoder.base.text import read_sentences
+from decoder.base.lines import read_sentences
 from decoder.decode import Decoder
 from decoder.grammar.cdec import read_grammar, read_weights, search_like_cdec
 from decoder.lm import kenlm_bridge
+from decoder.lm.builtin import load_table
 from decoder.lm.load import load_language_model
 from decoder.lm.state import sentence_log_prob
-from decoder.lm.table import load_table
 from decoder.model import Model
 from mtsys.lm.kneser_ney import estimate
 from support import SlowArpa, shared, write

@@ -4,7 +4,7 @@ import statistics
 import pytest
 
 from decoder.base.errors import UserError
-from decoder.base.text import read_lines, read_sentences
+from decoder.base.lines import read_lines, read_sentences
 from decoder.moses.decode import MosesDecoder
 from support import SlowArpa, shared, write
 

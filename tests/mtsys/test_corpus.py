@@ -3,9 +3,9 @@ import random
 import pytest
 
 from decoder.base.errors import UserError
-from mtsys.corpus.binarise import binarise
 from mtsys.corpus.links import format_links
 from mtsys.corpus.parallel import read_corpus
+from mtsys.trees.binarise import binarise
 from support import corpus_of, random_pair, write
 
 TREE = ("TOP", ("S", ("NP", ("DT", "the"), ("NN", "cat")), ("VP", ("VBD", "sat"))))

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from decoder.base.text import read_sentences
+from decoder.base.lines import read_sentences
 from decoder.decode import Decoder
 from decoder.grammar.cdec import format_sides
 from decoder.lm.load import load_language_model

@@ -7,17 +7,17 @@ import numpy as np
 import pytest
 
 from decoder.grammar.cdec import format_sides
+from mtsys.base.workers import Workers
 from mtsys.corpus.links import make_links
 from mtsys.corpus.parallel import read_corpus
 from mtsys.induce.inducer import Run
 from mtsys.induce.itg.trees import derivations_of, leaf_links, room_for_trees
 from mtsys.induce.mdl_itg.biparse import biparse
+from mtsys.induce.mdl_itg.rule_set import RULE, Side, as_itg, bits_per_symbol, grammar_symbols, rules_at
 from mtsys.induce.mdl_itg.search import MdlSettings, induce_mdl_itg, normalised, sentence_pair_rules
 from mtsys.induce.mdl_itg.segment import Search, collect_biaffixes, segment, try_biaffixes
-from mtsys.induce.mdl_itg.table import RULE, Side, as_itg, bits_per_symbol, grammar_symbols, rules_at
 from mtsys.rules.extract import RuleSettings, extract_grammar
 from mtsys.rules.itg import itg_rules
-from mtsys.workers import Workers
 from support import write
 
 UNGUIDED = np.zeros(0, np.int64), np.zeros(0, np.int64)

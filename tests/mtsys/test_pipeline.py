@@ -10,9 +10,9 @@ import time
 
 import pytest
 
-from mtsys.induce.table import INDUCERS
+from mtsys.induce.registry import INDUCERS
 from mtsys.pipeline.cache import exclusive
-from mtsys.pipeline.recipe import read_recipe, shipped_recipes
+from mtsys.recipe.read import read_recipe, shipped_recipes
 from support import RECIPE, results, write
 
 

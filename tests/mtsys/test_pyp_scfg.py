@@ -12,13 +12,13 @@ import pytest
 from decoder.base.jit import kernel
 from decoder.base.stack import Stack
 from mtsys.align.train import train_aligner
+from mtsys.base.workers import Workers
 from mtsys.corpus.parallel import read_corpus
 from mtsys.induce.inducer import Run
 from mtsys.induce.pyp_scfg import sampler as pyp
 from mtsys.induce.pyp_scfg.sampler import PypSampler, PypSettings, induce_pyp_scfg
 from mtsys.induce.pyp_scfg.toggle import sweep
 from mtsys.induce.sampling.pitman_yor import PitmanYor, counts_of, log_old_and_new
-from mtsys.workers import Workers
 from support import leaves, random_pair, total_variation, write
 
 

@@ -7,9 +7,9 @@ import tomllib
 
 import pytest
 
-from mtsys.corpus.dependencies import Word, phrase_structure
 from mtsys.pipeline.experiment import split_off
-from mtsys.text.language import Language, is_tokenised
+from mtsys.preprocess.language import Language, is_tokenised
+from mtsys.trees.dependencies import Word, phrase_structure
 from support import RECIPE, results, write
 
 ENGLISH = ["The dog doesn't bark.", 'He said, "Mr. Tanaka saw the dog."', "We met Tanaka (at 5.30) & he left!"]

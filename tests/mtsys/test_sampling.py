@@ -9,13 +9,13 @@ import pytest
 from decoder.base.arrays import Ragged
 from decoder.base.hashing import hash_rows
 from decoder.base.jit import kernel
+from mtsys.base.workers import Workers
 from mtsys.induce.ghkm import frontier_derivations
 from mtsys.induce.inducer import Run
 from mtsys.induce.sampling import chain
 from mtsys.induce.sampling.restaurant import Dish, Restaurants, log_joint, log_predictive, seat
 from mtsys.induce.sampling.slice import sample_concentration, sample_probability
 from mtsys.induce.stsg.sampler import StsgSampler, StsgSettings, induce_stsg
-from mtsys.workers import Workers
 from support import corpus_of, random_pair
 
 

@@ -9,6 +9,7 @@ import pytest
 
 from decoder.base.jit import kernel
 from decoder.base.stack import with_room
+from mtsys.base.workers import Workers
 from mtsys.corpus.parallel import read_corpus
 from mtsys.evaluate.aer import score_alignment
 from mtsys.induce.inducer import Run
@@ -16,7 +17,6 @@ from mtsys.induce.sccm import bispans as listing
 from mtsys.induce.sccm import sampler as sccm
 from mtsys.induce.sccm.moves import VISITED, Work, sweep
 from mtsys.induce.sccm.sampler import SccmSampler, SccmSettings, considered_bispans, induce_sccm
-from mtsys.workers import Workers
 from support import leaves, random_pair, total_variation, write
 
 TAG_OF = {"a": "P", "b": "P", "c": "Q", "x": "R", "y": "R", "z": "S"}

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from decoder.base.spill import Spill, groups
+from mtsys.base.workers import Workers
 from mtsys.corpus.parallel import read_corpus
 from mtsys.induce.ghkm import GhkmSettings, induce_ghkm
 from mtsys.induce.inducer import Run
 from mtsys.rules.extract import RuleSettings, extract_grammar
-from mtsys.workers import Workers
 
 
 def shrink(monkeypatch):

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from decoder.base.text import read_sentences
+from decoder.base.lines import read_sentences
 from decoder.model import Model
 from mtsys.evaluate.bleu import References, bleu
 from mtsys.tune.line_search import line_search

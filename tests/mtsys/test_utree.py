@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 from decoder.base.jit import kernel
-from mtsys.corpus.classes import induce_classes, tags_of
 from mtsys.corpus.text import Text
-from mtsys.corpus.trees import format_trees
+from mtsys.corpus.treebank import format_trees
 from mtsys.induce.inducer import Run
 from mtsys.induce.utree.moves import sweep
 from mtsys.induce.utree.sampler import UtreeSampler, UtreeSettings, induce_utrees
+from mtsys.trees.classes import induce_classes, tags_of
 from support import (
     brackets,
     corpus_of,

@@ -6,7 +6,7 @@ from decoder.base.arrays import Array, Ragged, ranges
 from decoder.links import LINK
 from mtsys.corpus.links import also_in, link_columns
 from mtsys.corpus.parallel import Corpus
-from mtsys.corpus.trees import NODE
+from mtsys.corpus.treebank import NODE
 from mtsys.induce.derivations import ONE_LABEL, Derivations, X, with_links_of_underived, without_spare_room
 
 

@@ -16,7 +16,7 @@ from decoder.base.jit import helper, inline, kernel, wide
 from decoder.base.stack import Stack, claim, items_of, push, row, with_room
 from decoder.base.threads import ordered_map
 from mtsys.induce.itg.chart import NONE, Chart, begin, bispan_at, settle, write_tree
-from mtsys.induce.mdl_itg.table import FIRST_BITERMINAL, Side, Sides, Table, string_key
+from mtsys.induce.mdl_itg.rule_set import FIRST_BITERMINAL, Side, Sides, Table, string_key
 
 _SHARDS = 8  # fixed, so that sums are rounded the same way on any number of threads
 _WIDENINGS = 3  # a pair that the beam loses is tried again this many times, with four times the width each time

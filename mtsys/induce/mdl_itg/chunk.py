@@ -7,7 +7,7 @@ from mtsys.align.train import train_aligner
 from mtsys.corpus.links import linked_tokens
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import without_spare_room
-from mtsys.induce.mdl_itg.table import FIRST_BITERMINAL, RULE, Sides, Table, rules_at
+from mtsys.induce.mdl_itg.rule_set import FIRST_BITERMINAL, RULE, Sides, Table, rules_at
 
 _EMPTY_USES = 0.1  # of each word with nothing, for each time that it occurs; so every pair has a parse
 _LEAST_CHUNK_USES = 2  # maximum likelihood would otherwise memorise every pair

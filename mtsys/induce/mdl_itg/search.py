@@ -12,6 +12,8 @@ from pydantic import Field
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.files import Format, atomic, write_lines
+from mtsys.base.progress import track
+from mtsys.base.settings import Settings
 from mtsys.corpus.links import linked_tokens
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Induction, Trace
@@ -19,8 +21,7 @@ from mtsys.induce.inducer import TRACE_FILE, Run
 from mtsys.induce.itg.trees import derivations_of, leaf_links, room_for_trees
 from mtsys.induce.mdl_itg.biparse import Parses, biparse
 from mtsys.induce.mdl_itg.chunk import with_chunks, word_pair_rules
-from mtsys.induce.mdl_itg.segment import Search, segment
-from mtsys.induce.mdl_itg.table import (
+from mtsys.induce.mdl_itg.rule_set import (
     FIRST_BITERMINAL,
     RULE,
     Side,
@@ -31,8 +32,7 @@ from mtsys.induce.mdl_itg.table import (
     grammar_symbols,
     rules_at,
 )
-from mtsys.progress import track
-from mtsys.settings import Settings
+from mtsys.induce.mdl_itg.segment import Search, segment
 
 log = logging.getLogger(__name__)
 

@@ -14,7 +14,7 @@ from decoder.base.hashing import MISSING, Index, clear, increase, lookup, make_r
 from decoder.base.jit import helper, inline, kernel, wide
 from decoder.base.stack import Stack, claim, items_of, push, reserve, with_room
 from mtsys.induce.derivations import INVERTED, STRAIGHT
-from mtsys.induce.mdl_itg.table import (
+from mtsys.induce.mdl_itg.rule_set import (
     FIRST_BITERMINAL,
     Sides,
     Table,

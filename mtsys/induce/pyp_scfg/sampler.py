@@ -14,8 +14,7 @@ from decoder.base.jit import kernel, wide
 from decoder.base.stack import Stack, claim, items_of, reserve, with_room
 from mtsys.align.train import HMM_ITERATIONS, Aligner, train_aligner
 from mtsys.corpus.parallel import Corpus
-from mtsys.corpus.projection import Projection, is_tight, prepare, project
-from mtsys.corpus.trees import NODE
+from mtsys.corpus.treebank import NODE
 from mtsys.induce.derivations import ONE_LABEL, Derivations, Induction, X, implied_links, without_spare_room
 from mtsys.induce.inducer import Run
 from mtsys.induce.pyp_scfg.rule import Base, Layout, Side, lay_out, whole_rule
@@ -24,6 +23,7 @@ from mtsys.induce.sampling.chain import ChainSettings, run_chains
 from mtsys.induce.sampling.grammar import Concentration, Probability, take_census
 from mtsys.induce.sampling.pitman_yor import PitmanYor, log_seating, reseated
 from mtsys.induce.sampling.slice import sample_concentration, sample_probability
+from mtsys.trees.projection import Projection, is_tight, prepare, project
 
 # With a large discount the data says little about the strength, and a smaller shape would pull it to 0.
 _STRENGTH_SHAPE = 1.0

@@ -17,11 +17,11 @@ from pydantic import Field
 
 from decoder.base.arrays import Array
 from decoder.base.files import Format, atomic, write_lines
+from mtsys.base.progress import track
+from mtsys.base.settings import Settings, added
 from mtsys.induce.derivations import Derivations, StoredDerivations, Trace, save_derivations
 from mtsys.induce.inducer import TRACE_FILE, Run
 from mtsys.induce.sampling.draws import new_stream
-from mtsys.progress import track
-from mtsys.settings import Settings, added
 
 log = logging.getLogger(__name__)
 

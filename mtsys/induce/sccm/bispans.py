@@ -14,8 +14,8 @@ from decoder.base.hashing import SEED, Hash, Index, mix, setdefault
 from decoder.base.jit import helper, inline, kernel, wide
 from decoder.base.stack import Stack, claim, items_of, push, reserve, with_room
 from mtsys.corpus.parallel import Corpus
-from mtsys.corpus.projection import Projection, prepare, project, unlinked_run
 from mtsys.corpus.text import Text
+from mtsys.trees.projection import Projection, prepare, project, unlinked_run
 
 log = logging.getLogger(__name__)
 

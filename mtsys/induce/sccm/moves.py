@@ -13,7 +13,7 @@ import numpy as np
 from decoder.base.arrays import Array, Ragged
 from decoder.base.jit import helper, inline, kernel, wide
 from decoder.base.stack import items_of, pop, push
-from mtsys.corpus.trees import NODE
+from mtsys.corpus.treebank import NODE
 from mtsys.induce.itg.chart import NONE, Chart, add_node, begin, bispan_at, count_nodes, settle
 from mtsys.induce.sampling.draws import uniform
 from mtsys.induce.sampling.pitman_yor import make_room_for

@@ -12,7 +12,6 @@ from decoder.base.arrays import Array, Ragged
 from decoder.base.hashing import hash_rows
 from decoder.base.stack import with_room
 from mtsys.align.train import train_aligner
-from mtsys.corpus.classes import induce_classes, target_tags
 from mtsys.corpus.links import also_in
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Derivations, Induction, without_spare_room
@@ -26,6 +25,7 @@ from mtsys.induce.sampling.slice import sample_concentration, sample_probability
 from mtsys.induce.sccm.bispans import KINDS, Bispans, Language, list_bispans
 from mtsys.induce.sccm.model import CONSTITUENT, DISTITUENT, Counts
 from mtsys.induce.sccm.moves import ACCEPTED, CHANGE, Work, draw_starting_trees, sweep
+from mtsys.trees.classes import induce_classes, target_tags
 
 _STRENGTH_PRIOR = 10.0, 10.0  # the paper's Gamma(10, 0.1), as a shape and a scale
 _COLUMNS, _TAUS = ("distituent", "constituent"), ("word_tau", "tag_tau", "context_tau")

@@ -10,7 +10,6 @@ import numpy as np
 from decoder.base.arrays import Array, Ragged
 from decoder.base.hashing import hash_rows
 from mtsys.align.train import train_aligner
-from mtsys.corpus.binarise import parents_of
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Derivations, Induction, implied_links
 from mtsys.induce.ghkm import GhkmSettings, frontier_derivations
@@ -20,6 +19,7 @@ from mtsys.induce.sampling.grammar import Concentration, GrammarSampler, Probabi
 from mtsys.induce.sampling.restaurant import Restaurants
 from mtsys.induce.sampling.rule import PRODUCTION, Base, Data, Scratch
 from mtsys.induce.stsg.moves import Outcomes, sweep
+from mtsys.trees.binarise import parents_of
 
 
 class StsgSettings(GhkmSettings, ChainSettings):

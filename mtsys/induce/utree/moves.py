@@ -16,12 +16,12 @@ import numpy as np
 from decoder.base.arrays import Array
 from decoder.base.hashing import make_room
 from decoder.base.jit import helper, inline, kernel, wide
-from mtsys.corpus.projection import Projection
 from mtsys.induce.derivations import starts_rule
 from mtsys.induce.sampling.draws import prefer_second, uniform
 from mtsys.induce.sampling.restaurant import Dish, Restaurants, log_predictive, seat
 from mtsys.induce.sampling.rule import Base, Data, Pair, Scratch, pair_at, rule_at
 from mtsys.induce.utree.trees import ROOT, Target, Targets, set_production, set_span, target_at
+from mtsys.trees.projection import Projection
 
 TWO_LEVEL_LEFT, TWO_LEVEL_RIGHT, ROTATE = range(3)
 

@@ -10,11 +10,9 @@ from pydantic import Field
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.errors import UserError
-from mtsys.corpus.classes import induce_classes, target_tags
 from mtsys.corpus.parallel import Corpus
-from mtsys.corpus.projection import Projection
 from mtsys.corpus.text import Text
-from mtsys.corpus.trees import NODE
+from mtsys.corpus.treebank import NODE
 from mtsys.induce.derivations import Induction
 from mtsys.induce.ghkm import Attachment
 from mtsys.induce.inducer import Run
@@ -25,6 +23,8 @@ from mtsys.induce.sampling.restaurant import Restaurants
 from mtsys.induce.sampling.rule import PRODUCTION, Base, Data, Scratch
 from mtsys.induce.utree.moves import ROTATE, TWO_LEVEL_LEFT, Work, sweep
 from mtsys.induce.utree.trees import Targets, grow_random_trees, label_names, set_productions
+from mtsys.trees.classes import induce_classes, target_tags
+from mtsys.trees.projection import Projection
 
 MAX_CLASSES = 200  # labels grow with the square
 

@@ -8,9 +8,9 @@ from decoder.base.hashing import mix
 from decoder.base.jit import helper, inline, kernel, wide
 from decoder.base.stack import items_of
 from decoder.grammar.rules import ANY_NAME
-from mtsys.corpus.projection import Projection, mark_frontier, prepare
-from mtsys.corpus.trees import TOP, TOP_NAME
+from mtsys.corpus.treebank import TOP, TOP_NAME
 from mtsys.induce.sampling.draws import uniform
+from mtsys.trees.projection import Projection, mark_frontier, prepare
 
 ROOT = 1  # the node over all the words
 

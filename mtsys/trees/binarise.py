@@ -7,7 +7,7 @@ import numpy as np
 from decoder.base.arrays import Array, Ragged
 from decoder.base.jit import kernel
 from decoder.base.vocabulary import Vocabulary
-from mtsys.corpus.trees import NODE, Trees
+from mtsys.corpus.treebank import NODE, Trees
 
 Binarisation = Literal["none", "left", "right", "head"]
 

@@ -9,9 +9,9 @@ from typing import Any
 
 from decoder.base.errors import UserError
 from mtsys.corpus.bitext import read_named_pairs
+from mtsys.corpus.languages import language_in, language_of
 from mtsys.corpus.text import read_parallel
-from mtsys.text.language import is_tokenised
-from mtsys.text.names import language_in, language_of
+from mtsys.preprocess.language import is_tokenised
 
 log = logging.getLogger(__name__)
 

@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from decoder.base.errors import UserError, suggestion
-from decoder.base.text import read_lines
+from decoder.base.lines import read_lines
 from decoder.search.settings import SearchSettings
-from mtsys.corpus.trees import WITHOUT_A_PARSER
-from mtsys.induce.table import INDUCERS, find_inducer
-from mtsys.pipeline.discover import corpus_table
-from mtsys.pipeline.schema import (
+from mtsys.base.settings import Settings, apply_overrides
+from mtsys.corpus.treebank import WITHOUT_A_PARSER
+from mtsys.induce.registry import INDUCERS, find_inducer
+from mtsys.recipe.discover import corpus_table
+from mtsys.recipe.schema import (
     SECTIONS,
     AlignSettings,
     CorpusSettings,
@@ -26,7 +27,6 @@ from mtsys.pipeline.schema import (
 )
 from mtsys.rescore.rescorer import RescoreSettings
 from mtsys.rules.extract import RuleSettings
-from mtsys.settings import Settings, apply_overrides
 
 VERSION = 1
 FILE_NAME = "recipe.toml"  # what `mtsys init` writes, and what naming a folder means

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 from functools import cached_property
 
 from decoder.translation import Tree
-from mtsys.report.drawing import draw_derivation
+from mtsys.translate.drawing import draw_derivation
 
 
 @dataclass(frozen=True)

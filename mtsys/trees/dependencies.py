@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 from decoder.base.errors import UserError
 from decoder.translation import penn_escape
+from mtsys.base.progress import track
 from mtsys.corpus.text import Sentences
-from mtsys.corpus.trees import WITHOUT_A_PARSER
-from mtsys.progress import track
+from mtsys.corpus.treebank import WITHOUT_A_PARSER
 
 _LONGEST = 200  # words; a longer sentence counts as a failed parse
 _PHRASES = {

@@ -10,9 +10,9 @@ import jinja2
 
 from decoder.base.errors import UserError
 from decoder.base.files import write_lines
-from mtsys.pipeline.discover import Found, find_corpus, read_found
-from mtsys.pipeline.recipe import FILE_NAME
-from mtsys.text.language import is_tokenised, splitting_for
+from mtsys.preprocess.language import is_tokenised, splitting_for
+from mtsys.recipe.discover import Found, find_corpus, read_found
+from mtsys.recipe.read import FILE_NAME
 
 log = logging.getLogger(__name__)
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 from decoder import translation as search
 from decoder.decode import Decoder
 from decoder.model import Model
-from mtsys.outputs import Derivation, Translation
-from mtsys.text.language import TOKENISED, Languages
-from mtsys.text.morphology import Morphology
+from mtsys.preprocess.language import TOKENISED, Languages
+from mtsys.preprocess.morphology import Morphology
+from mtsys.translate.outputs import Derivation, Translation
 
 if TYPE_CHECKING:
     from mtsys.rescore.rescorer import Rescorer

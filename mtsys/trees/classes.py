@@ -10,7 +10,7 @@ from decoder.base.jit import helper, inline, kernel
 from decoder.base.stack import row
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Text
-from mtsys.corpus.trees import Trees
+from mtsys.corpus.treebank import Trees
 
 _MOST_PASSES = 20
 

@@ -9,10 +9,10 @@ import platformdirs
 
 from decoder.base.errors import UserError
 from decoder.base.files import write_lines
-from decoder.base.text import read_lines
-from mtsys.corpus.trees import WITHOUT_A_PARSER
-from mtsys.pipeline.recipe import Recipe
-from mtsys.pipeline.schema import Download
+from decoder.base.lines import read_lines
+from mtsys.corpus.treebank import WITHOUT_A_PARSER
+from mtsys.recipe.read import Recipe
+from mtsys.recipe.schema import Download
 
 log = logging.getLogger(__name__)
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from decoder.base.arrays import Array, Ragged, record
 from decoder.base.errors import UserError
-from decoder.base.text import name_of, read_lines
+from decoder.base.lines import name_of, read_lines
 from decoder.base.vocabulary import Vocabulary
 from decoder.grammar.rules import ANY_NAME
 from decoder.translation import penn_escape

@@ -7,9 +7,9 @@ from pydantic import Field, model_validator
 from decoder.lm.provider import MAX_ORDER
 from mtsys.align.symmetrise import Symmetrisation
 from mtsys.align.train import HMM_ITERATIONS, MODEL1_ITERATIONS
+from mtsys.base.settings import DecoderSettings, Settings, added
 from mtsys.corpus.parallel import MAX_LENGTH, MAX_RATIO
 from mtsys.rescore.rescorer import RescoreSettings
-from mtsys.settings import DecoderSettings, Settings, added
 from mtsys.tune.loop import TuneSettings
 
 

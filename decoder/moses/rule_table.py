@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from decoder.base.errors import UserError
-from decoder.base.text import read_bytes
+from decoder.base.lines import read_bytes
 from decoder.grammar.reading import Names, read_rules, split_fields
 from decoder.grammar.rules import ANY, SENTENCE_END, SENTENCE_START, Rule, Rules
 from decoder.grammar.spelling import Escapes, number, parse_links

@@ -9,16 +9,16 @@ from typing import Any
 
 from decoder.base.errors import UserError, suggestion
 from decoder.base.files import write_json
+from mtsys.base.workers import Workers
 from mtsys.demo.corpus import write_demo
 from mtsys.demo.levenberg import write_levenberg
 from mtsys.pipeline.cache import exclusive
 from mtsys.pipeline.cluster import connect, run_steps
 from mtsys.pipeline.experiment import read_experiment
-from mtsys.pipeline.recipe import Recipe
 from mtsys.pipeline.results import collect_results
 from mtsys.pipeline.steps import Plan
+from mtsys.recipe.read import Recipe
 from mtsys.report.page import write_report
-from mtsys.workers import Workers
 
 log = logging.getLogger(__name__)
 

@@ -1,0 +1,1 @@
+"""What every stage uses: settings, progress and workers."""

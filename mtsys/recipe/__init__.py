@@ -1,0 +1,1 @@
+"""Recipes: their keys, reading them, and finding and reading the files that they name."""

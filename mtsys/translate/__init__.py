@@ -1,0 +1,1 @@
+"""From a line of input to its translations, with a finished model."""

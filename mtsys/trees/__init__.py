@@ -1,0 +1,1 @@
+"""Target trees and word classes: parsing, binarising, and projecting spans through word links."""
