@@ -90,13 +90,13 @@ def induce_grammar(
     seed: int = 0,
     jobs: int | None = None,
 ) -> InducedGrammar:
-    """As `mtsys induce`, from tokenised files. `settings` has the keys of a recipe's system."""
-    from mtsys.pipeline.induce import GRAMMAR_FILE, choose_inducer, induce_to_files
+    """As `mtsys induce`, from tokenised files. `trees` may be "induced". `settings` has the keys of a system."""
+    from mtsys.pipeline.induce import GRAMMAR_FILE, induce_to_files, read_request
 
-    choice = choose_inducer(method, settings or {}, trees is not None)
-    files = _path(target), _path(trees), _path(alignment)
+    request = read_request(method, settings or {}, _path(trees))
+    files = _path(target), request.trees, _path(alignment)
     corpus = read_corpus(Path(source), *files, encoding, max_length, tags=_path(tags), source_tags=_path(source_tags))
-    induction, rules = induce_to_files(corpus, choice, Path(out), seed, _threads(jobs))
+    induction, rules = induce_to_files(corpus, request.method, Path(out), seed, _threads(jobs))
     return InducedGrammar(Path(out) / GRAMMAR_FILE, rules, corpus, induction)
 
 

@@ -1,64 +1,174 @@
-"""Runs a recipe from corpus to results and report."""
+"""What can be done with a recipe and its run folder: run it, see what a run would do, and clear out unused steps."""
 
 import logging
-from collections.abc import Sequence
-from contextlib import nullcontext
-from dataclasses import replace
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Literal, NamedTuple
 
 from decoder.base.errors import UserError, suggestion
 from decoder.base.files import write_json
-from mtsys.base.workers import Workers
+from mtsys.base.workers import ALONE, Workers
 from mtsys.demo.corpus import write_demo
 from mtsys.demo.levenberg import write_levenberg
-from mtsys.pipeline.cache import exclusive
-from mtsys.pipeline.cluster import connect, run_steps
-from mtsys.pipeline.experiment import read_experiment
-from mtsys.pipeline.results import collect_results
-from mtsys.pipeline.steps import Plan
+from mtsys.pipeline import upgrade
+from mtsys.pipeline.built import Built
+from mtsys.pipeline.cluster import connect, run_on_cluster
+from mtsys.pipeline.experiment import Experiment, make_experiment, plan_tokenising
+from mtsys.pipeline.folder import CACHE, SYSTEMS, Entry, contents, exclusive, remove_step
+from mtsys.pipeline.plan import Plan, plan_system
+from mtsys.pipeline.publish import publish
+from mtsys.pipeline.results import Results, collect_results
+from mtsys.pipeline.runner import build, explain, pending, reason_to_rebuild, run_steps
+from mtsys.pipeline.step import Place, Step, in_order
+from mtsys.pipeline.steps.derivations import Parse
+from mtsys.pipeline.steps.tokens import Tokenise
+from mtsys.recipe.inputs import read_inputs
 from mtsys.recipe.read import Recipe
 from mtsys.report.page import write_report
+from mtsys.trees.dependencies import load_parser
 
 log = logging.getLogger(__name__)
 
 GENERATORS = {"demo": write_demo, "levenberg": write_levenberg}
 
 
-def run_recipe(
-    recipe: Recipe,
-    out: Path,
-    only: Sequence[str] = (),
-    jobs: int = 1,
-    scheduler: str | None = None,
-) -> dict[str, Any]:
-    """Build the systems in `only`, or all. The results also have any other system that is already built."""
-    names = [system.name for system in recipe.systems]
+@dataclass(frozen=True)
+class Planned:
+    experiment: Experiment
+    tokenise: Tokenise | None
+    plans: list[Plan]
+    chosen: list[Plan]
+    former: list[upgrade.Former]  # steps that are stored under an older name
+
+    @property
+    def reasons(self) -> dict[str, str]:
+        return {each.step.key: each.outdated for each in self.former if each.outdated}
+
+    @property
+    def reusable(self) -> list[upgrade.Former]:
+        return [each for each in self.former if not each.outdated and each.folder.is_dir()]
+
+    def steps(self, plans: Sequence[Plan]) -> list[Step]:
+        return in_order([*filter(None, [self.tokenise]), *(step for plan in plans for step in plan.steps)])
+
+    def pending(self, plans: Sequence[Plan]) -> list[Step]:
+        wanted = [*filter(None, [self.tokenise]), *(step for plan in plans for step in plan.results)]
+        needed = {step.key for step in pending(wanted, [each.step for each in self.reusable])}
+        return [step for step in self.steps(plans) if step.key in needed]
+
+
+def plan_recipe(recipe: Recipe, out: Path, only: Sequence[str] = (), scratch: Path | None = None) -> Planned:
+    """Planning needs the corpus as tokens. With `scratch` they are made there, and the run folder stays as it is."""
+    names, cache = [system.name for system in recipe.systems], out.resolve() / CACHE
     for name in only:
         if name not in names:
             raise UserError(f"--only {name}: the recipe has no such system. {suggestion(name, names)}")
     chosen = [system for system in recipe.systems if not only or system.name in only]
+    if recipe.corpus.generate and not recipe.data:
+        GENERATORS[recipe.corpus.generate](corpus := (scratch or out) / "corpus")
+        recipe = replace(recipe, data=corpus)
+    inputs, upgrading = read_inputs(recipe, chosen), upgrade.has_former_steps(cache)
+    tokenise = tokenised = plan_tokenising(recipe, inputs, cache)
+    former = [each for each in upgrade.former_tokenising(tokenise) if each.folder.is_dir()]
+    if tokenise and not tokenise.done and scratch:
+        build(tokenised := replace(tokenise, place=Place(scratch, "")), ALONE)
+    elif tokenise:
+        upgrade.adopt(former)
+        explain(pending([tokenise]), {each.step.key: each.outdated for each in former if each.outdated})
+        run_steps([tokenise], ALONE)
+    experiment = make_experiment(recipe, chosen, inputs, tokenised)
+    plans = [plan_system(experiment, system, cache) for system in recipe.systems]
+    by_plan = [(plan, upgrade.find_former(experiment, plan)) for plan in plans if upgrading]
+    former += [each for _, own in by_plan for each in own]
+    if not scratch:
+        for plan, own in by_plan:
+            upgrade.restamp(experiment, plan, own, out / SYSTEMS / plan.system.name)
+        upgrade.adopt(former, experiment)
+    return Planned(experiment, tokenise, plans, [plan for plan in plans if plan.system in chosen], former)
+
+
+@contextmanager
+def _looking(recipe: Recipe, out: Path, only: Sequence[str] = ()) -> Iterator[Planned]:
+    with tempfile.TemporaryDirectory() as scratch:
+        yield plan_recipe(recipe, out, only, Path(scratch))
+
+
+def _check_parser(steps: Sequence[Step]) -> None:
+    """A parser that is missing should stop the run now, not after aligning."""
+    for parser in {step.parser for step in steps if isinstance(step, Parse)}:
+        load_parser(parser)
+
+
+def run_recipe(
+    recipe: Recipe, out: Path, only: Sequence[str] = (), jobs: int = 1, scheduler: str | None = None
+) -> Results:
+    """Build the systems in `only`, or all. The results also have any other system that is already built."""
     with exclusive(out), connect(scheduler) if scheduler else nullcontext() as client:
-        if recipe.corpus.generate and not recipe.data:
-            GENERATORS[recipe.corpus.generate](out / "corpus")
-            recipe = replace(recipe, data=out / "corpus")
-        workers = Workers(jobs, out.resolve(), on_cluster=bool(scheduler))
-        experiment = read_experiment(recipe, chosen, out.resolve() / "cache", workers)
-        plans = [Plan(experiment, system) for system in recipe.systems]
-        wanted = [plan for plan in plans if plan.system in chosen]
-        for plan in wanted:
+        planned, workers = plan_recipe(recipe, out, only), Workers(jobs, out.resolve(), on_cluster=bool(scheduler))
+        steps = planned.pending(planned.chosen)
+        _check_parser(steps)
+        for plan in planned.chosen:
             if plan.done:
                 log.info("%s: up to date", plan.system.name)
-        if scheduler:
-            run_steps(client, [step for plan in wanted for step in plan.steps], workers)
-        for plan in wanted:
-            for step in plan.steps:
-                step.run()
-            plan.publish(out / "systems" / plan.system.name)  # now, in case a later system fails
-        finished = [plan for plan in plans if plan.done]
-        for plan in finished:
-            plan.publish(out / "systems" / plan.system.name)
-        results = collect_results(experiment, finished)
+        explain(steps, planned.reasons)
+        if client:
+            run_on_cluster(client, steps, workers)
+        finished = []
+        for plan in planned.plans:
+            if plan in planned.chosen:
+                run_steps(planned.pending([plan]), workers)
+                publish(Built(planned.experiment, plan), out / SYSTEMS / plan.system.name)  # a later system may fail
+        for plan in planned.plans:
+            if plan.done:
+                finished.append(Built(planned.experiment, plan))
+                publish(finished[-1], out / SYSTEMS / plan.system.name)
+        results = collect_results(planned.experiment, finished)
         write_json(out / "results.json", results)
         write_report(out / "report.html", recipe.name, results, finished)
     return results
+
+
+class Forecast(NamedTuple):
+    title: str
+    state: Literal["cached", "to build", "not needed"]
+    reason: str | None  # for building again what was built before
+
+
+def forecast(recipe: Recipe, out: Path, only: Sequence[str] = ()) -> list[Forecast]:
+    """What `run_recipe` would do, in its order."""
+    with _looking(recipe, out, only) as planned:
+        steps = planned.pending(planned.chosen)
+        _check_parser(steps)
+        to_build, reusable = {step.key for step in steps}, {each.step.key for each in planned.reusable}
+        return [
+            Forecast(step.place.title, "to build", planned.reasons.get(step.key) or reason_to_rebuild(step))
+            if step.key in to_build
+            else Forecast(step.place.title, "cached" if step.done or step.key in reusable else "not needed", None)
+            for step in planned.steps(planned.chosen)
+        ]
+
+
+def survey(recipe: Recipe | None, out: Path) -> list[Entry]:
+    """What the run folder holds. With no recipe, every step counts as used."""
+    if not (out / CACHE).is_dir():
+        raise UserError(f"{out} is not a run folder: it has no {CACHE} folder. Name the run's folder with --out.")
+    if not recipe:
+        return [entry._replace(used=True) for entry in contents(out, ())]
+    with _looking(recipe, out) as planned:
+        former = [each.folder for each in planned.former if not each.outdated]
+        return contents(
+            out, {folder.name for folder in [*former, *(step.folder for step in planned.steps(planned.plans))]}
+        )
+
+
+def remove_unused(recipe: Recipe, out: Path) -> list[Entry]:
+    """Remove the steps that the recipe does not use, and return what the folder held. Models are never removed."""
+    with exclusive(out):
+        entries = survey(recipe, out)
+        for entry in entries:
+            if not entry.used:
+                remove_step(entry.path)
+    return entries

@@ -3,19 +3,19 @@
 import argparse
 import logging
 import statistics
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import numpy as np
 
-from mtsys.base.workers import Workers
 from mtsys.evaluate.bleu import References
 from mtsys.evaluate.significance import Bootstrap
-from mtsys.pipeline.experiment import read_experiment
-from mtsys.pipeline.steps import Plan
+from mtsys.pipeline.runner import Record
+from mtsys.pipeline.step import Step
 from mtsys.recipe.read import read_recipe
-from mtsys.run import run_recipe
+from mtsys.run import plan_recipe, run_recipe
 
 CORPORA = {"Tanaka": "tanaka-ja-en", "Multi30k": "multi30k-de-en"}
 SCRIPTS = Path(__file__).parent
@@ -25,16 +25,18 @@ def measure(data: Path, out: Path, jobs: int) -> dict[str, dict[str, Any]]:
     """Each system's figures from results.json, with its CPU times and its resampled scores."""
     recipe = read_recipe("all", data=data)
     systems = run_recipe(recipe, out, jobs=jobs)["systems"]
-    experiment = read_experiment(recipe, recipe.systems, out / "cache", Workers())
-    scorer = References(experiment.references)
-    for system in recipe.systems:
-        plan = Plan(experiment, system)
-        outputs = [scorer.statistics(plan.hypotheses(run)) for run in range(system.tune.runs)]
-        systems[system.name] |= {
-            "scores": Bootstrap(np.array(outputs)),
-            "training": sum(step.cpu_seconds for step in plan.steps if step not in plan.tunings + plan.tests),
-            "tuning": statistics.mean(step.cpu_seconds for step in plan.tunings),
-            "speed": len(experiment.test[0]) / statistics.mean(step.cpu_seconds for step in plan.tests),
+    planned = plan_recipe(recipe, out)
+    scorer = References(planned.experiment.references)
+
+    def cpu_seconds(steps: Iterable[Step]) -> list[float]:
+        return [Record.load(step.folder).cpu_seconds for step in steps if step.done]
+
+    for plan in planned.plans:
+        systems[plan.system.name] |= {
+            "scores": Bootstrap(np.array([scorer.statistics(run.hypotheses()) for run in plan.runs])),
+            "training": sum(cpu_seconds(step for step in plan.steps if step.kind not in ("tune", "translate"))),
+            "tuning": statistics.mean(cpu_seconds(run.weights for run in plan.runs)),
+            "speed": len(plan.test[0]) / statistics.mean(cpu_seconds(plan.runs)),
         }
     return dict(systems)
 

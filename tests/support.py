@@ -8,7 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from mtsys.align.aligner import AlignerSettings
+from mtsys.align.train import train_aligner
 from mtsys.corpus.parallel import read_corpus
+from mtsys.induce.inducer import Run
 
 SHARED = Path(__file__).parents[2] / "shared"
 MARKUP = ["|||", "|", "[X]", "[foo]", "[X,1]", "(", "<s>", "</s>", "<unk>", "&amp;"]
@@ -40,6 +43,12 @@ def shared(name):
 def write(path, lines):
     path.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
     return path
+
+
+def run_of(corpus, settings, *arguments):
+    """A `Run` with the alignment that the inducer asks for."""
+    wanted = settings.aligner(AlignerSettings())
+    return Run(*arguments, alignment=wanted and train_aligner(corpus.source, corpus.target, wanted))
 
 
 def results(out):

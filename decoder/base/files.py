@@ -90,7 +90,8 @@ class Format(NamedTuple):
         """The saved fields, with arrays memory-mapped."""
         path = folder / f"{self.name}.json"
         if not path.is_file():
-            raise UserError(f"{folder} is not a {self.name} folder: it has no {path.name}. Check the path.")
+            article = "an" if self.name[0] in "aeiou" else "a"
+            raise UserError(f"{folder} is not {article} {self.name} folder: it has no {path.name}. Check the path.")
         with damage_reported(folder):
             fields = json.loads(path.read_bytes())
             del fields["format"]

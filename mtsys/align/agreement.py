@@ -7,14 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array
+from decoder.base.arrays import Array, record
 from decoder.base.jit import inline, kernel
-from decoder.base.stack import row
+from decoder.base.stack import Stack, claim, row
 from mtsys.align.hmm import JUMPS, Trellis, hmm_posteriors, model1_posteriors
 from mtsys.align.pairs import Grid
 
 UNLINKED = -1
 _LEAST_POSTERIOR = 0.3  # of a word's best link, averaged over both directions
+LEAST_LISTED = 0.05  # a link with a lower posterior is not kept
+POSTERIOR = record(sentence=np.int32, source=np.int16, target=np.int16, posterior=np.float32)
 
 
 class Direction(NamedTuple):
@@ -53,19 +55,9 @@ def _posteriors(grid: Grid, sentence: int, model: Both, counts: Both, work: tupl
 
 @kernel
 def expect(
-    grid: Grid,
-    sentences: Array,
-    model: Both,
-    counts: Both,
-    work: tuple[Trellis, Trellis],
-    hmm: bool,
-    agree: bool,
-    best: tuple[Array, Array],
+    grid: Grid, sentences: Array, model: Both, counts: Both, work: tuple[Trellis, Trellis], hmm: bool, agree: bool
 ) -> None:
-    """Add the sentences' expected counts, and note in `best` the position that each word would link to.
-
-    Without `agree`, each direction counts and links by its own posteriors alone.
-    """
+    """Add the sentences' expected counts. Without `agree`, each direction counts by its own posteriors alone."""
     for sentence in sentences:
         _posteriors(grid, sentence, model, counts, work, hmm)
         cell = grid.cells.starts[sentence]
@@ -75,13 +67,42 @@ def expect(
             states = other.starts[sentence + 1] - other.starts[sentence]
             mine, theirs, pair_counts = work[side].posterior, work[1 - side].posterior, counts[side].pairs
             for t in range(end - first):
-                least = _LEAST_POSTERIOR if agree else mine[t, states]
-                linked, best[side][first + t] = 0.0, UNLINKED
+                linked = 0.0
                 for state in range(states):
                     count = mine[t, state] * (theirs[state, t] if agree else 1.0)
-                    belief = (mine[t, state] + theirs[state, t]) / 2 if agree else mine[t, state]
                     pair = grid.cells.items[cell + (state * (end - first) + t if side else t * states + state)]
                     pair_counts[pair], linked = pair_counts[pair] + count, linked + count
+                counts[side].null[own.items[first + t]] += max(1 - linked, 0.0)
+
+
+@kernel
+def decode(
+    grid: Grid,
+    sentences: Array,
+    model: Both,
+    unused_counts: Both,
+    work: tuple[Trellis, Trellis],
+    hmm: bool,
+    agree: bool,
+    best: tuple[Array, Array],
+    likely: Stack,
+) -> None:
+    """Note in `best` the position that each word links to, and list the links that have some posterior."""
+    likely.fill.count = 0
+    for sentence in sentences:
+        _posteriors(grid, sentence, model, unused_counts, work, hmm)
+        for side in range(2):
+            own, other = (grid.target, grid.source) if side else (grid.source, grid.target)
+            first, end = row(own, sentence)
+            states = other.starts[sentence + 1] - other.starts[sentence]
+            mine, theirs = work[side].posterior, work[1 - side].posterior
+            for t in range(end - first):
+                least, best[side][first + t] = _LEAST_POSTERIOR if agree else mine[t, states], UNLINKED
+                for state in range(states):
+                    mean = (mine[t, state] + theirs[state, t]) / 2
+                    belief = mean if agree else mine[t, state]
                     if belief > least:
                         least, best[side][first + t] = belief, state
-                counts[side].null[own.items[first + t]] += max(1 - linked, 0.0)
+                    if side == 0 and mean >= LEAST_LISTED:
+                        link = likely.items[claim(likely, 1)]
+                        link.sentence, link.source, link.target, link.posterior = sentence, t, state, mean

@@ -16,10 +16,10 @@ BACK_OFF = 2.0  # the prefix's distribution counts as this many sightings of the
 PRIOR = 1.0
 COGNATE = 1.0  # prior count of a pair whose prefixes are spelt alike
 
-_LEAST_PROBABILITY = 1e-30
+LEAST_PROBABILITY = 1e-30
 
 
-def _prefix(word: str) -> str:
+def prefix_of(word: str) -> str:
     """Lower case and without the accents of European scripts, so that cognates match."""
     letters = unicodedata.normalize("NFD", word.casefold())
     return unicodedata.normalize("NFC", "".join(c for c in letters if not "\u0300" <= c <= "\u036f"))[:PREFIX_LENGTH]
@@ -53,20 +53,20 @@ def _smooth(
 class Lexicon:
     def __init__(self, pairs: WordPairs, source: Text, target: Text) -> None:
         prefixes = Vocabulary()
-        prefix_of = [np.array([prefixes[_prefix(word)] for word in text.words]) for text in (source, target)]
-        keys = prefix_of[0][pairs.source] << 32 | prefix_of[1][pairs.target]
+        numbers = [np.array([prefixes[prefix_of(word)] for word in text.words]) for text in (source, target)]
+        keys = numbers[0][pairs.source] << 32 | numbers[1][pairs.target]
         keys, prefix_pair = np.unique(keys, return_inverse=True)
         self._prefix_pair = prefix_pair.astype(np.int32)
         pair_prefixes = (keys >> 32).astype(np.int32), keys.astype(np.int32)
         self._sides, self._prefixes = [], len(prefixes)
         for side, (text, words) in enumerate([(source, pairs.source), (target, pairs.target)]):
             frequency = np.bincount(text.sentences.items, minlength=len(text.words))
-            share = frequency / np.bincount(prefix_of[side], frequency)[prefix_of[side]]
-            self._sides.append(_Side(words, pair_prefixes[side], share, 1 / len(np.unique(prefix_of[side]))))
+            share = frequency / np.bincount(numbers[side], frequency)[numbers[side]]
+            self._sides.append(_Side(words, pair_prefixes[side], share, 1 / len(np.unique(numbers[side]))))
 
     def relative_frequencies(self, counts: Array, side: int) -> Array:
         given = self._sides[1 - side].word
-        return np.maximum(counts / np.bincount(given, counts)[given], _LEAST_PROBABILITY)
+        return np.maximum(counts / np.bincount(given, counts)[given], LEAST_PROBABILITY)
 
     def probabilities(self, counts: Array, side: int) -> Array:
         """P(word on `side` | word on the other side) for each word pair. It overwrites the counts, which are large."""

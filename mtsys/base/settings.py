@@ -3,12 +3,14 @@
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model, model_validator
 
 from decoder.base.errors import UserError, suggestion
 from decoder.search.settings import SearchSettings
+
+Part = TypeVar("Part", bound="Settings")
 
 
 def added(default: Any, **limits: Any) -> Any:
@@ -33,8 +35,12 @@ class Settings(BaseModel):
         unused = {name for name, field in fields if field.json_schema_extra and getattr(self, name) == field.default}
         return self.model_dump(exclude=unused | set(without))
 
+    def only(self, kind: type[Part]) -> Part:
+        """The settings that a base class has."""
+        return kind(**self.model_dump(include=set(kind.model_fields)))
+
     @classmethod
-    def parse(cls, values: Mapping[str, Any], where: str) -> Self:
+    def parse(cls, values: object, where: str) -> Self:
         """Check a user's values. `where` names them in the message."""
         try:
             return cls.model_validate(values)

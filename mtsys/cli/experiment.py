@@ -2,28 +2,42 @@
 
 import logging
 import shlex
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from decoder.base.errors import UserError
 from decoder.base.threads import CORES
 from mtsys.cli.options import Encoding, Jobs, Overrides, emit, emit_table
+
+if TYPE_CHECKING:
+    from mtsys.recipe.read import Recipe
 
 log = logging.getLogger(__name__)
 
 RecipeSeed = Annotated[int | None, typer.Option(min=0, help="Overrides the recipe's seed.")]
+RecipeName = Annotated[str, typer.Argument(help="A TOML file, or a shipped recipe such as best or tanaka.")]
+Data = Annotated[Path | None, typer.Option(help="The corpus folder.", show_default="the recipe's folder")]
+Out = Annotated[Path | None, typer.Option(help="The run folder.", show_default="runs/RECIPE")]
 
 
-def _run(name: str | Path, out: Path | None, overrides: list[str], data: Path | None = None, **options: Any) -> None:
+def _read(
+    name: str | Path, out: Path | None, overrides: list[str] | None, seed: int | None, data: Path | None = None
+) -> tuple["Recipe", Path]:
     from mtsys.base.settings import parse_overrides
-    from mtsys.pipeline.results import results_table
     from mtsys.recipe.read import read_recipe
+
+    recipe = read_recipe(name, parse_overrides(overrides or []) | ({} if seed is None else {"seed": seed}), data)
+    return recipe, out or Path("runs") / recipe.name
+
+
+def _run(recipe: "Recipe", out: Path, jobs: int, only: Sequence[str] = (), scheduler: str | None = None) -> None:
+    from mtsys.pipeline.results import results_table
     from mtsys.run import run_recipe
 
-    recipe = read_recipe(name, parse_overrides(overrides), data)
-    out = out or Path("runs") / recipe.name
-    results = run_recipe(recipe, out, **options)
+    results = run_recipe(recipe, out, only, jobs, scheduler)
     emit_table(results_table(results))
     log.info("Signature: %s", results["systems"][results["baseline"]]["signature"])
     log.info("Report: %s", out / "report.html")
@@ -47,18 +61,62 @@ def init(
 
 
 def run(
-    recipe: Annotated[str, typer.Argument(help="A TOML file, or a shipped recipe such as best or tanaka.")],
-    data: Annotated[Path | None, typer.Option(help="The corpus folder.", show_default="the recipe's folder")] = None,
-    out: Annotated[Path | None, typer.Option(help="The run folder.", show_default="runs/RECIPE")] = None,
+    recipe: RecipeName,
+    data: Data = None,
+    out: Out = None,
     only: Annotated[list[str] | None, typer.Option(metavar="SYSTEM", help="Build only this. Repeatable.")] = None,
     overrides: Overrides = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="List what is cached and what would be built.")] = False,
     seed: RecipeSeed = None,
     jobs: Jobs = CORES,
 ) -> None:
     """Run a recipe from corpus to BLEU. Run it again to resume, or to redo only what changed."""
-    overrides = [*(overrides or []), *([] if seed is None else [f"seed={seed}"])]
-    _run(recipe, out, overrides, data=data, only=only or [], jobs=jobs, scheduler=scheduler)
+    read, folder = _read(recipe, out, overrides, seed, data)
+    if not dry_run:
+        _run(read, folder, jobs, only or [], scheduler)
+        return
+    from mtsys.run import forecast
+
+    steps = forecast(read, folder, only or [])
+    emit(f"{step.state:<10}  {step.title}{f', because {step.reason}' if step.reason else ''}" for step in steps)
+    log.info("%d of %d steps would be built.", sum(step.state == "to build" for step in steps), len(steps))
+
+
+def cache(
+    recipe: Annotated[str, typer.Argument(help="A recipe, as for `run`; or a run folder, to see its sizes alone.")],
+    data: Data = None,
+    out: Out = None,
+    overrides: Overrides = None,
+    prune: Annotated[bool, typer.Option("--prune", help="Remove the steps that the recipe does not use.")] = False,
+    seed: RecipeSeed = None,
+) -> None:
+    """Show a run folder's size by step, and which steps the recipe no longer uses. Give the options of the run."""
+    from rich.filesize import decimal
+
+    from mtsys.recipe.read import FILE_NAME
+    from mtsys.run import remove_unused, survey
+
+    if (Path(recipe) / "cache").is_dir() and not (Path(recipe) / FILE_NAME).exists():
+        if prune:
+            raise UserError(
+                f"--prune needs the recipe, to know what is used: mtsys cache RECIPE --out {recipe} --prune"
+            )
+        folder = Path(recipe)
+        entries = survey(None, folder)
+    else:
+        read, folder = _read(recipe, out, overrides, seed, data)
+        entries = remove_unused(read, folder) if prune else survey(read, folder)
+    unused = "removed" if prune else "unused"
+    rows = [
+        [f"{each.path.relative_to(folder)}  {each.title}", decimal(each.bytes), "" if each.used else unused]
+        for each in entries
+    ]
+    spare = sum(each.bytes for each in entries if not each.used)
+    total = ["Total", decimal(sum(each.bytes for each in entries)), f"{decimal(spare)} {unused}" if spare else ""]
+    emit_table([*rows, total])
+    if spare and not prune:
+        log.info("--prune removes the unused steps.")
 
 
 def demo(
@@ -70,4 +128,4 @@ def demo(
     from mtsys.recipe.read import shipped_recipes
 
     log.info("The first run on a machine also compiles the kernels, which takes a minute or two.")
-    _run(shipped_recipes()["demo"], out, [f"seed={seed}"], jobs=jobs)
+    _run(*_read(shipped_recipes()["demo"], out, None, seed), jobs)

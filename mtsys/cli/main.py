@@ -32,6 +32,7 @@ for _command in (
     experiment.demo,
     experiment.init,
     experiment.run,
+    experiment.cache,
     translate.translate,
     translate.decode,
     train.align,

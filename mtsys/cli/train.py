@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from decoder.base.errors import UserError
 from decoder.base.lines import STANDARD_STREAM, read_sentences
 from decoder.base.threads import CORES
 from mtsys.cli.options import Encoding, Jobs, Overrides, Seed, emit, refuse_to_overwrite, settings_from
@@ -23,17 +24,40 @@ def align(
     symmetrise: Annotated[
         Literal["grow-diag-final-and", "intersection"], typer.Option(help="How the two directions are joined.")
     ] = "grow-diag-final-and",
+    save: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the trained aligner in this folder.")] = None,
+    model: Annotated[Path | None, typer.Option(metavar="DIR", help="Use a kept aligner, and train none.")] = None,
+    posteriors: Annotated[bool, typer.Option("--posteriors", help="Print the likelier links as i-j:p.")] = False,
+    overrides: Overrides = None,
     max_length: MaxLength = None,
     encoding: Encoding = "utf-8",
     jobs: Jobs = CORES,
 ) -> None:
-    """Print word links as i-j, source first and from 0, a line for each pair."""
+    """Print word links as i-j, source first and from 0, a line for each pair. --set takes the keys of [align]."""
+    from decoder.base.files import atomic
+    from mtsys.align.aligner import Aligner, AlignerSettings, AlignSettings
+    from mtsys.align.alignment import ALIGNER, align_text, format_posteriors
     from mtsys.align.train import train_aligner
     from mtsys.corpus.links import format_links
     from mtsys.corpus.parallel import MAX_LENGTH, read_corpus
 
+    settings = AlignSettings.parse(settings_from(overrides, symmetrise=symmetrise), "--set")
+    if model and (save or settings.model_fields_set != {"symmetrise"}):
+        raise UserError("--model trains nothing, so it goes with neither --save nor settings for training.")
+    if save and save.exists() and (save.is_file() or any(save.iterdir())) and not (save / "aligner.json").exists():
+        raise UserError(f"--save {save} holds something other than an aligner. Give another folder.")
+    kept = model and Aligner.load(model / ALIGNER if (model / ALIGNER).is_dir() else model)
     corpus = read_corpus(source, target, encoding=encoding, max_length=max_length or MAX_LENGTH)
-    emit(corpus.by_line(format_links(train_aligner(corpus.source, corpus.target, jobs=jobs).links(symmetrise))))
+    if kept:
+        alignment = align_text(kept, corpus.source, corpus.target, jobs)
+    else:
+        alignment = train_aligner(corpus.source, corpus.target, settings.only(AlignerSettings), jobs)
+    if save:
+        with atomic(save.resolve()) as scratch:
+            alignment.aligner.save(scratch)
+    lines = (
+        format_posteriors(alignment.posteriors) if posteriors else format_links(alignment.links(settings.symmetrise))
+    )
+    emit(corpus.by_line(lines))
 
 
 def lm(
@@ -57,7 +81,9 @@ def induce(
     source: Source,
     out: Annotated[Path, typer.Option(help="The folder for the grammar, links, trees and trace.")],
     target: Target = None,
-    trees: Annotated[Path | None, typer.Option(help="Penn trees of the target sentences.")] = None,
+    trees: Annotated[
+        Path | None, typer.Option(help="Penn trees of the target sentences, or the word `induced`.")
+    ] = None,
     tags: Annotated[Path | None, typer.Option(help="A tag for each target word, in place of the trees' tags.")] = None,
     source_tags: Annotated[Path | None, typer.Option(help="A tag for each source word, for sccm.")] = None,
     links: Annotated[Path | None, typer.Option("--align", help="Word links.", show_default="our aligner's")] = None,
@@ -73,12 +99,12 @@ def induce(
     """Induce a grammar of minimal rules. --set takes the keys of a recipe's system. An interrupted sampler resumes."""
     from mtsys.corpus.parallel import MAX_LENGTH, read_corpus
     from mtsys.induce.registry import find_inducer
-    from mtsys.pipeline.induce import choose_inducer, induce_to_files
+    from mtsys.pipeline.induce import induce_to_files, read_request
 
     iterates = "iterations" in find_inducer(method, "METHOD").settings.model_fields
-    choice = choose_inducer(method, settings_from(overrides, iterations=iterations if iterates else None), bool(trees))
-    corpus = read_corpus(source, target, trees, links, encoding, max_length or MAX_LENGTH, tags, source_tags)
-    induce_to_files(corpus, choice, out, seed, jobs)
+    request = read_request(method, settings_from(overrides, iterations=iterations if iterates else None), trees)
+    corpus = read_corpus(source, target, request.trees, links, encoding, max_length or MAX_LENGTH, tags, source_tags)
+    induce_to_files(corpus, request.method, out, seed, jobs)
 
 
 def tune(

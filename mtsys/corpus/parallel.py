@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,8 +29,8 @@ class Corpus:
     target: Text
     trees: Trees | None
     links: Ragged | None
-    kept: Array  # for each line of the files, whether it is here
-    left_out: dict[str, int]  # by reason
+    kept: Array = field(compare=False)  # for each line of the files, whether it is here
+    left_out: dict[str, int] = field(compare=False)  # by reason
     tags: Text | None = None  # of the target words
     source_tags: Text | None = None
 

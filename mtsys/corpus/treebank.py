@@ -26,7 +26,7 @@ from mtsys.corpus.text import Sentences, Text, check_same_length
 NODE = record(label=np.int32, start=np.int32, end=np.int32, size=np.int32, low=np.int32, high=np.int32)
 TOP, TOP_NAME = 1, "TOP"  # the label of every root
 MAX_DEPTH = 500
-WITHOUT_A_PARSER = 'With no parser, use U-trees (induce = "utree" with classes = "induced") or rules = "hiero".'
+WITHOUT_A_PARSER = 'With no parser, give the system trees = "induced", or use induce = "utree" or rules = "hiero".'
 
 _ROOT_NAMES = {"", "TOP", "ROOT", "S1"}
 _TRACE = "-NONE-"

@@ -1,9 +1,9 @@
 """Derivations: what every inducer returns, and everything downstream reads.
 
-A derivation is a target tree (see `mtsys.corpus.treebank`) in which some nodes have a source span. Each such node starts
-a rule. The rule reaches down to the next nodes with spans, which are its variables, and has all the words on either
-side that they do not cover. The root spans the whole source, and spans nest as the nodes do. A pair that has no
-derivation has an empty row.
+A derivation is a target tree (see `mtsys.corpus.treebank`) in which some nodes have a source span. Each such node
+starts a rule. The rule reaches down to the next nodes with spans, which are its variables, and has all the words on
+either side that they do not cover. The root spans the whole source, and spans nest as the nodes do. A pair that
+has no derivation has an empty row.
 """
 
 from collections.abc import Sequence

@@ -5,17 +5,16 @@ from typing import Literal
 from decoder.base.arrays import Array, Ragged
 from decoder.base.jit import kernel, wide
 from decoder.base.stack import items_of
-from mtsys.base.settings import Settings
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Derivations, Induction
-from mtsys.induce.inducer import Run
+from mtsys.induce.inducer import InducerSettings, Run
 from mtsys.trees.binarise import Binarisation, binarise
 from mtsys.trees.projection import Projection, mark_frontier, prepare
 
 Attachment = Literal["highest", "lowest"]
 
 
-class GhkmSettings(Settings):
+class GhkmSettings(InducerSettings):
     binarise: Binarisation = "none"
     attach: Attachment = "highest"
 

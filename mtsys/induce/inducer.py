@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from mtsys.align.aligner import AlignerSettings
+from mtsys.align.alignment import Alignment
 from mtsys.base.settings import Settings
 from mtsys.base.workers import ALONE, Workers
 from mtsys.corpus.parallel import Corpus
@@ -12,16 +14,33 @@ from mtsys.induce.derivations import Induction
 TRACE_FILE = "trace.jsonl"
 
 
+class InducerSettings(Settings):
+    """An inducer's options, and what it must be handed under them."""
+
+    def aligner(self, usual: AlignerSettings) -> AlignerSettings | None:
+        """The aligner whose tables or posteriors it reads, given the system's own; None if links are enough."""
+        return None
+
+    @property
+    def uses_tags(self) -> bool:
+        """From a tag file, or else from the trees."""
+        return False
+
+
 class Run(NamedTuple):
     folder: Path  # for the trace, checkpoints and samples
     seed: int = 0
     workers: Workers = ALONE
+    alignment: Alignment | None = None  # by the aligner that the settings ask for
 
 
 class Inducer(NamedTuple):
-    settings: type[Settings]
-    induce: Callable[[Corpus, Any, Run], Induction]
+    settings: type[InducerSettings]
+    induce: Callable[[Corpus, Any, Run], Induction]  # the second argument is of the class above
     needs_trees: bool
-    rule_defaults: Mapping[str, Any] = {}  # where they differ from those of RuleSettings
+    rule_defaults: Mapping[str, object] = {}  # where they differ from those of RuleSettings
     binary: bool = False  # whether its own rules join any two neighbouring spans, as an ITG's do
     own_grammars: bool = False  # whether it estimates a grammar at each iteration, of which a recipe chooses one
+    random: bool = True  # whether the seed matters
+    published: Mapping[str, object] = {}  # the keys of a system that `published = true` stands for
+    revision: int = 1  # raised when the same settings give other derivations

@@ -10,10 +10,10 @@ from mtsys.induce.stsg.sampler import StsgSettings, induce_stsg
 from mtsys.induce.utree.sampler import UtreeSettings, induce_utrees
 
 INDUCERS = {
-    "ghkm": Inducer(GhkmSettings, induce_ghkm, needs_trees=True),
+    "ghkm": Inducer(GhkmSettings, induce_ghkm, needs_trees=True, random=False),
     "stsg": Inducer(StsgSettings, induce_stsg, needs_trees=True, rule_defaults={"rules": "composed"}),
     "pyp-scfg": Inducer(PypSettings, induce_pyp_scfg, needs_trees=False),
-    "mdl-itg": Inducer(MdlSettings, induce_mdl_itg, needs_trees=False, binary=True, own_grammars=True),
+    "mdl-itg": Inducer(MdlSettings, induce_mdl_itg, needs_trees=False, binary=True, own_grammars=True, random=False),
     "sccm": Inducer(SccmSettings, induce_sccm, needs_trees=False, binary=True),
     "utree": Inducer(
         UtreeSettings, induce_utrees, needs_trees=False, rule_defaults={"rules": "composed", "compose": 2, "widen": 2}

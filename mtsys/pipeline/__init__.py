@@ -1,1 +1,1 @@
-"""Recipes, and the cached steps that run them."""
+"""The cached steps between a recipe and its results: declaring, planning, running, reading and publishing them."""

@@ -4,7 +4,7 @@ import functools
 import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 from decoder.base.errors import UserError
 from decoder.decode import Decoder
@@ -13,7 +13,11 @@ from decoder.lm.load import load_language_model
 from decoder.search.settings import SearchSettings
 from decoder.translation import Translation
 from mtsys.base.workers import Workers, receive, send
-from mtsys.pipeline.cache import Step
+from mtsys.pipeline.runner import announce, build
+from mtsys.pipeline.step import Step
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 log = logging.getLogger(__name__)
 
@@ -21,8 +25,7 @@ _CONNECT_SECONDS = 10
 _SENTENCES_A_TASK = 50
 
 
-def connect(address: str) -> Any:
-    """A Dask client."""
+def connect(address: str) -> "Client":
     try:
         import distributed
     except ImportError:
@@ -33,11 +36,11 @@ def connect(address: str) -> Any:
         raise UserError(f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`.") from None
 
 
-def _run_step(steps: Path, key: str, *_needs: None) -> None:
-    receive(steps)[key].run()
+def _run_step(steps: Path, key: str, workers: Workers, *_needs: None) -> None:
+    build(receive(steps)[key], workers)
 
 
-def run_steps(client: Any, steps: Sequence[Step], workers: Workers) -> None:
+def run_on_cluster(client: "Client", steps: Sequence[Step], workers: Workers) -> None:
     """Each step follows those that it needs. If a worker dies, Dask starts its step elsewhere, and that resumes."""
     import distributed
 
@@ -45,30 +48,38 @@ def run_steps(client: Any, steps: Sequence[Step], workers: Workers) -> None:
     if waiting and not client.nthreads():
         log.info("Waiting for a worker to join the scheduler.")
     with workers.scratch() as folder:
-        sent, futures = send(waiting, folder), dict[str, Any]()
+        sent = send(waiting, folder)
+        futures: dict[str, Future] = {}
         for key, step in waiting.items():
             needs = [futures[other.key] for other in step.needs if other.key in futures]
-            futures[key] = client.submit(_run_step, sent, key, *needs, key=f"{step.kind}-{key}{folder.name}")
+            futures[key] = client.submit(_run_step, sent, key, workers, *needs, key=f"{step.kind}-{key}{folder.name}")
         step_of = {future.key: waiting[key] for key, future in futures.items()}
         for future in distributed.as_completed(list(futures.values()), loop=client.loop):
             try:
                 future.result()
             except distributed.KilledWorker:
-                problem = f"{step_of[future.key].title}: every worker that tried this step died"
+                problem = f"{step_of[future.key].place.title}: every worker that tried this step died"
                 raise UserError(f"{problem}. Give the workers more memory, and run the command again.") from None
-            step_of[future.key].announce()
+            announce(step_of[future.key])
+
+
+class _Model(NamedTuple):
+    grammar: Path
+    lm: Path
+    weights: tuple[tuple[str, float], ...]
+    settings: SearchSettings
 
 
 @functools.lru_cache(1)
-def _load(grammar: Path, lm: Path, weights: tuple[tuple[str, float], ...], settings: SearchSettings) -> Decoder:
-    return Decoder(Grammar.load(grammar), _load_lm(lm), dict(weights), settings)
+def _load(model: _Model) -> Decoder:
+    return Decoder(Grammar.load(model.grammar), _load_lm(model.lm), dict(model.weights), model.settings)
 
 
 _load_lm = functools.lru_cache(1)(load_language_model)
 
 
-def _translate(model: tuple[Any, ...], k: int, jobs: int, sentences: list[Sequence[str]]) -> list[list[Translation]]:
-    return list(_load(*model).translate_all(sentences, k, jobs))
+def _translate(model: _Model, k: int, jobs: int, sentences: list[Sequence[str]]) -> list[list[Translation]]:
+    return list(_load(model).translate_all(sentences, k, jobs))
 
 
 class SpreadDecoder(Decoder):
@@ -85,7 +96,7 @@ class SpreadDecoder(Decoder):
     ) -> Iterator[list[Translation]]:
         if not self._workers.on_cluster:
             return super().translate_all(sentences, k, jobs)
-        model, listed = (*self._files, tuple(self.named(self.weights).items()), self.settings), list(sentences)
+        model, listed = _Model(*self._files, tuple(self.named(self.weights).items()), self.settings), list(sentences)
         parts = [listed[start : start + _SENTENCES_A_TASK] for start in range(0, len(listed), _SENTENCES_A_TASK)]
         return (
             each for lists in self._workers.map(functools.partial(_translate, model, k, jobs), parts) for each in lists

@@ -1,77 +1,92 @@
-"""Induction on its own, with text files as the result."""
+"""Induction on its own: a recipe's steps up to the grammar, with text files as the result."""
 
 import json
 import logging
-import time
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from decoder.base.errors import UserError
-from decoder.base.files import atomic, remove, write_lines
+from decoder.base.files import atomic, write_lines
 from decoder.grammar.cdec import format_grammar
-from mtsys.align.train import train_aligner
-from mtsys.base.settings import Settings
+from mtsys.align.aligner import AlignSettings
 from mtsys.base.workers import Workers
 from mtsys.corpus.links import format_links
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.treebank import format_trees
 from mtsys.induce.derivations import Induction
-from mtsys.induce.inducer import TRACE_FILE, Inducer, Run
+from mtsys.induce.inducer import TRACE_FILE
 from mtsys.induce.registry import find_inducer
-from mtsys.pipeline.cache import exclusive, fingerprint
-from mtsys.recipe.read import split_settings
-from mtsys.rules.extract import RuleSettings, extract_grammar
+from mtsys.pipeline.folder import exclusive, remove_step
+from mtsys.pipeline.plan import GrammarPlanner
+from mtsys.pipeline.runner import Record, run_steps
+from mtsys.pipeline.step import in_order
+from mtsys.pipeline.steps.derivations import Induce
+from mtsys.pipeline.steps.grammar import Extract
+from mtsys.pipeline.upgrade import adopt_checkpoint
+from mtsys.recipe.system import Method, read_method
+from mtsys.rules.extract import extract_grammar
 
 log = logging.getLogger(__name__)
 
 GRAMMAR_FILE = "grammar.txt.gz"
 
-
-class Choice(NamedTuple):
-    inducer: Inducer
-    settings: Settings
-    rules: RuleSettings
+_STEPS = "steps"  # the cache, which lasts only until the files are written
 
 
-def choose_inducer(method: str, values: Mapping[str, Any], has_trees: bool) -> Choice:
-    """The rules are the derivations' own, unless the values ask for others."""
-    inducer = find_inducer(method, "METHOD")
-    settings, rules = split_settings({"rules": "minimal", "widen": 0, **values}, method, "--set")
-    if (inducer.needs_trees or rules.rules == "samt") and not has_trees:
-        raise UserError(
-            "This needs target trees. Give them with --trees FILE; with no parser, use U-trees: the method utree."
-        )
-    return Choice(inducer, settings, rules)
+class Request(NamedTuple):
+    method: Method
+    trees: Path | None
 
 
-def induce_to_files(corpus: Corpus, choice: Choice, out: Path, seed: int, jobs: int) -> tuple[Induction, int]:
+def read_request(name: str, values: Mapping[str, object], trees: Path | None) -> Request:
+    """The rules are the derivations' own, unless the values ask for others. `trees` may be the word `induced`."""
+    find_inducer(name, "METHOD")
+    values = {"rules": "minimal", "widen": 0, **values}
+    if str(trees) == "induced" and not Path("induced").is_file():
+        values, trees = values | {"trees": "induced"}, None
+    align = AlignSettings.parse(values.get("align", {}), "--set align")
+    method = read_method(values, name, align, "--set", ["align"])
+    if method.needs_trees and method.trees == "given" and not trees:
+        advice = "Give them with --trees FILE; with no parser, use --trees induced, or the method utree"
+        raise UserError(f"This needs target trees. {advice}.")
+    return Request(method, trees)
+
+
+def _write_files(derivations: Induce, extract: Extract, out: Path) -> tuple[Induction, int]:
+    corpus, induction, grammar = extract.training_data.load(), derivations.induction(), extract.grammar()
+    seconds, final = sum(Record.load(step.folder).cpu_seconds for step in (derivations, extract)), induction.samples[-1]
+    one_pass = {"iteration": 0, "log_prob": None, "rule_types": grammar.size, "cpu_seconds": seconds}
+    write_lines(out / TRACE_FILE, map(json.dumps, induction.traces[0]) if induction.traces else [json.dumps(one_pass)])
+    write_lines(out / "alignment.txt", corpus.by_line(format_links(induction.links)))
+    write_lines(out / "trees.txt", corpus.by_line(format_trees(final, corpus.target)))
+    write_lines(out / GRAMMAR_FILE, format_grammar(grammar))
+    if induction.grammars and extract.rules.rules == "minimal":
+        with atomic(out / "iterations") as folder:
+            for number, itg in enumerate(induction.grammars, 1):
+                each = extract_grammar(corpus, replace(induction, grammars=[itg]), extract.rules)
+                write_lines(folder / f"{number}.txt.gz", format_grammar(each))
+    return Induction([final], induction.links), grammar.size
+
+
+def induce_to_files(corpus: Corpus, method: Method, out: Path, seed: int, jobs: int) -> tuple[Induction, int]:
     """Returns the final derivations, and the number of rules."""
     with exclusive(out):
-        if not corpus.links:
-            corpus = corpus.with_links(train_aligner(corpus.source, corpus.target, jobs=jobs).links())
-        # Named after its inputs, so that only the same command resumes from its checkpoint.
-        inputs = {name: value for name, value in vars(corpus).items() if name != "source_tags" or value}
-        chain, began = out / f"chain-{fingerprint(inputs, choice.settings, seed)}", time.process_time()
         workers = Workers(jobs, out)
-        induction = choice.inducer.induce(corpus, choice.settings, Run(chain, seed, workers))
-        grammar, final = extract_grammar(corpus, induction, choice.rules, workers), induction.samples[-1]
-        one_pass: dict[str, Any] = {
-            "iteration": 0,
-            "log_prob": None,
-            "rule_types": grammar.size,
-            "cpu_seconds": time.process_time() - began,
-        }
-        write_lines(out / TRACE_FILE, map(json.dumps, induction.traces[0] if induction.traces else [one_pass]))
-        write_lines(out / "alignment.txt", corpus.by_line(format_links(induction.links)))
-        write_lines(out / "trees.txt", corpus.by_line(format_trees(final, corpus.target)))
-        write_lines(out / GRAMMAR_FILE, format_grammar(grammar))
-        if induction.grammars and choice.rules.rules == "minimal":
-            with atomic(out / "iterations") as folder:
-                for number, itg in enumerate(induction.grammars, 1):
-                    each = extract_grammar(corpus, replace(induction, grammars=[itg]), choice.rules)
-                    write_lines(folder / f"{number}.txt.gz", format_grammar(each))
-        remove(chain)
-    log.info("Wrote %d rules to %s.", grammar.size, out / GRAMMAR_FILE)
-    return Induction([final], induction.links), grammar.size
+        extract = GrammarPlanner(out / _STEPS, str(method.induce), corpus, method, None, seed).grammar()
+        derivations, links = extract.derivations, extract.training_data.links
+        assert derivations
+        if any(out.glob("chain-*")):
+            run_steps(derivations.needs, workers)
+            adopt_checkpoint(derivations, corpus.with_links(links.load()) if links else corpus, seed, out)
+        run_steps([extract], workers)
+        induction, rules = _write_files(derivations, extract, out)
+        for step in reversed(in_order([extract])):
+            if step.done:
+                remove_step(step.folder)
+        with suppress(OSError):  # it may hold the checkpoint of another command
+            (out / _STEPS).rmdir()
+    log.info("Wrote %d rules to %s.", rules, out / GRAMMAR_FILE)
+    return induction, rules

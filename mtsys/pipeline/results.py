@@ -1,6 +1,5 @@
 """The figures of a finished run, as results.json has them."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,68 +8,74 @@ import numpy as np
 from mtsys.evaluate.bleu import References
 from mtsys.evaluate.metrics import retokenise, score_translations
 from mtsys.evaluate.significance import Bootstrap
+from mtsys.pipeline.built import Built
 from mtsys.pipeline.experiment import Experiment
-from mtsys.pipeline.steps import Plan
+from mtsys.pipeline.steps.derivations import Induce, Parse
 
 VERSION = 1
 
-
-def _seconds(plan: Plan) -> dict[str, float]:
-    seconds: dict[str, float] = defaultdict(float)
-    for step in plan.steps:
-        seconds[step.kind] += step.seconds
-    return {kind: round(total, 2) for kind, total in seconds.items()}
+Results = dict[str, Any]  # JSON, which the API returns as it is
 
 
-def _iterations(plan: Plan) -> dict[str, Any]:
+def _iterations(built: Built) -> Results:
     """For an inducer with a grammar at each iteration: their sizes and dev scores, and which was decoded."""
-    choice, induction = plan.choice(), plan.induction()
-    if not choice or not induction:
+    if not built.grammar.iteration:
         return {}
+    choice, induction = built.grammar.iteration.choice(), built.grammar.iteration.derivations.induction()
     kept = ("iteration", "rule_types", "description_length", "model_bits", "data_bits")
     lines = [
         {key: line[key] for key in kept} | scores
-        for line, scores in zip(induction.traces[0], choice["curve"], strict=True)
+        for line, scores in zip(induction.traces[0], choice.curve, strict=True)
     ]
-    return {"iterations": lines, "chosen_iteration": lines[choice["best"]]["iteration"]}
+    return {"iterations": lines, "chosen_iteration": lines[choice.best]["iteration"]}
 
 
-def collect_results(experiment: Experiment, plans: Sequence[Plan]) -> dict[str, Any]:
-    """The first plan is the baseline."""
+def _grammar(built: Built) -> Results:
+    system, statistics, trees = built.plan.system, built.grammar.statistics(), built.grammar.training_data.trees
+    origin = "induced" if isinstance(trees, Induce) else "parser" if isinstance(trees, Parse) else "file"
+    derived = statistics.get("derivations")
+    kept = ("rules", "instances", "means", "top")
+    return {
+        "induce": system.induce,
+        "rule_kind": system.rules.rules,
+        "trees": origin if system.needs_trees else None,
+        "rules": statistics["rules"],
+        "rule_sizes": statistics["means"],
+        "derivation_rules": derived and {key: value for key, value in derived.items() if key in kept},
+        **_iterations(built),
+    }
+
+
+def collect_results(experiment: Experiment, finished: Sequence[Built]) -> Results:
+    """The first system is the baseline."""
     source, references, tokenizer = experiment.test[0], experiment.references, experiment.tokenizer
     scorer, systems, baseline = References([retokenise(text, tokenizer) for text in references]), {}, None
-    for plan in plans:
-        runs, best, statistics = range(len(plan.tests)), plan.best_run, plan.statistics()
-        outputs = [[line.split() for line in plan.lines(run)] for run in runs]
+    for built in finished:
+        runs = built.plan.runs
+        outputs = {run: [line.split() for line in built.lines(run)] for run in runs}
         scores = Bootstrap(
-            np.array([scorer.statistics(retokenise(text, tokenizer)) for text in outputs]), experiment.seed
+            np.array([scorer.statistics(retokenise(text, tokenizer)) for text in outputs.values()]), experiment.seed
         )
-        systems[plan.system.name] = {
-            **score_translations(outputs[best], references, tokenizer),
-            "induce": plan.system.induce,
-            "rule_kind": plan.system.rules.rules,
+        systems[built.name] = {
+            **score_translations(outputs[built.best], references, tokenizer),
             "bleu_runs": scores.runs.tolist(),
             "bleu_mean": scores.mean,
             "bleu_spread": float(scores.runs.std(ddof=1)) if len(runs) > 1 else None,
             "bleu_interval": scores.interval,
             "p_value": scores.p_value(baseline) if baseline else None,
-            "dev_bleu": float(np.mean([plan.tuning(run).dev_bleu for run in runs])),
-            "unparsed": None if plan.system.search.glue else plan.output(best)["unparsed"] / len(source),
-            "rules": statistics["rules"],
-            "rule_sizes": statistics["means"],
-            "derivation_rules": {key: statistics["derivations"][key] for key in ("rules", "instances", "means", "top")}
-            if plan.induce
-            else None,
-            **_iterations(plan),
-            "seconds": _seconds(plan),
+            "dev_bleu": float(np.mean([run.weights.tuning().dev_bleu for run in runs])),
+            "unparsed": None if built.plan.system.search.glue else built.best.output().unparsed / len(source),
+            **_grammar(built),
+            "seconds": built.seconds(),
         }
         baseline = baseline or scores
     sizes = {"train": len(experiment.train), "dev": len(experiment.dev[0]), "test": len(source)}
     corpus = {**sizes, "left_out": experiment.train.left_out}
-    return {"version": VERSION, "baseline": plans[0].system.name, "corpus": corpus, "systems": systems}
+    notes = experiment.notes
+    return {"version": VERSION, "baseline": finished[0].name, "corpus": corpus, "notes": notes, "systems": systems}
 
 
-def results_table(results: dict[str, Any]) -> list[list[str]]:
+def results_table(results: Results) -> list[list[str]]:
     """A header and a row for each system, as both the terminal and the report show them."""
     systems = results["systems"]
     columns = {

@@ -11,6 +11,8 @@ from typing import Any, Literal, NamedTuple
 from decoder.base.files import Format, damage_reported
 from mtsys.corpus.text import Sentences
 
+Tokenisation = Literal["none", "moses"]  # what a recipe may ask for
+
 _FORMAT = Format("languages", 1)
 # Chinese characters and kana, with their punctuation and the full-width forms.
 _UNSPACED = "\u3001-\u30ff\u31f0-\u31ff\u3400-\u4dbf\u4e00-\u9fff\uf900-\ufaff\uff01-\uff9f\U00020000-\U0002ffff"
@@ -94,6 +96,13 @@ class Language:
         for position in _starts(tokens) if self.spellings else ():
             tokens[position] = self.spellings.get(tokens[position].lower(), tokens[position])
         return tokens
+
+    @property
+    def metric_tokenizer(self) -> Literal["13a", "none", "zh", "char"]:
+        """sacreBLEU's, for scoring text in this language."""
+        if self.splitting == "characters":
+            return "zh" if self.code == "zh" else "char"
+        return "13a" if self.splitting == "moses" else "none"
 
     def tokens(self, line: str) -> list[str]:
         if self.splitting == "moses":

@@ -11,8 +11,8 @@ from decoder.base.errors import UserError
 from decoder.base.files import write_lines
 from decoder.base.lines import read_lines
 from mtsys.corpus.treebank import WITHOUT_A_PARSER
+from mtsys.recipe.corpus import Download
 from mtsys.recipe.read import Recipe
-from mtsys.recipe.schema import Download
 
 log = logging.getLogger(__name__)
 

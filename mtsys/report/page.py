@@ -10,12 +10,13 @@ import jinja2
 import numpy as np
 from markupsafe import Markup
 
+from decoder.base.arrays import Array
 from decoder.base.files import write_lines
 from mtsys.evaluate.bleu import ORDER, References, bleu
-from mtsys.pipeline.results import results_table
-from mtsys.pipeline.steps import Plan
+from mtsys.pipeline.built import Built
+from mtsys.pipeline.results import Results, results_table
 from mtsys.report.plots import COLOURS, curves, histogram
-from mtsys.rules.inspect import grammar_difference
+from mtsys.rules.inspect import RuleStatistics, grammar_difference
 from mtsys.translate.drawing import draw_derivation
 
 _TRACED = {"log_prob": "log probability", "rule_types": "rule types", "frontier_nodes": "frontier nodes"}
@@ -30,25 +31,25 @@ _EXAMPLES_EACH_WAY = 2
 _LONGEST_EXAMPLE = 60  # words; a wider tree cannot be read
 
 
-def _sentence_bleu(plan: Plan, scorer: References) -> Any:
-    statistics = scorer.statistics(plan.hypotheses(plan.best_run))
+def _sentence_bleu(system: Built, scorer: References) -> Array:
+    statistics = scorer.statistics(system.best.hypotheses())
     statistics[:, 1:ORDER] += 1  # Lin and Och's (2004) smoothing
     statistics[:, ORDER + 1 : -1] += 1
     return bleu(statistics)
 
 
-def _examples(baseline: Plan, plan: Plan) -> list[dict[str, Any]]:
+def _examples(baseline: Built, system: Built) -> list[dict[str, Any]]:
     """The test sentences that each of the two systems wins by most. Alone, a system shows its first few."""
-    source, *references = plan.test
-    scorer, shown = References(references), dict.fromkeys([baseline, plan])
+    source, *references = system.plan.test
+    scorer, shown = References(references), dict.fromkeys([baseline, system])
     scores = {each: _sentence_bleu(each, scorer) for each in shown}
-    analyses = {each: each.output(each.best_run)["analyses"] for each in shown}
-    gains = scores[plan] - scores[baseline]
+    analyses = {each: each.best.output().analyses for each in shown}
+    gains = scores[system] - scores[baseline]
     ranked = [n for n in np.argsort(-gains, kind="stable").tolist() if 0 < len(source[n]) <= _LONGEST_EXAMPLE]
     wins, losses = [n for n in ranked if gains[n] > 0], [n for n in reversed(ranked) if gains[n] < 0]
     chosen = (
         ranked[: 2 * _EXAMPLES_EACH_WAY]
-        if plan is baseline
+        if system is baseline
         else wins[:_EXAMPLES_EACH_WAY] + losses[:_EXAMPLES_EACH_WAY]
     )
     return [
@@ -57,9 +58,9 @@ def _examples(baseline: Plan, plan: Plan) -> list[dict[str, Any]]:
             "references": [" ".join(reference[n]) for reference in references],
             "outputs": [
                 (
-                    each.system.name,
+                    each.name,
                     scores[each][n],
-                    Markup(draw_derivation(source=each.test[0][n], **analyses[each][n])),
+                    Markup(draw_derivation(source=each.plan.test[0][n], **analyses[each][n])),
                 )
                 for each in shown
             ],
@@ -68,16 +69,15 @@ def _examples(baseline: Plan, plan: Plan) -> list[dict[str, Any]]:
     ]
 
 
-def _curves(plans: Sequence[Plan], colours: Sequence[str]) -> list[Any]:
-    coloured = list(zip(colours, plans, strict=True))
-    tuning = [(colour, plan.tuning(run).curve) for colour, plan in coloured for run in range(len(plan.tunings))]
+def _curves(systems: Sequence[Built], colours: Sequence[str]) -> list[Markup]:
+    coloured = list(zip(colours, systems, strict=True))
+    tuning = [(colour, run.weights.tuning().curve) for colour, system in coloured for run in system.plan.runs]
     plots = [curves(tuning, "tuning iteration", "dev BLEU", 0)]
-    induced = {plan.induce[0].key: (colour, plan) for colour, plan in reversed(coloured) if plan.induce}
+    induced = {
+        step.key: (colour, step) for colour, system in reversed(coloured) if (step := system.grammar.derivations)
+    }
     traces = [
-        (colour, plan.system.induce, trace)
-        for colour, plan in reversed(induced.values())
-        if (induction := plan.induction())
-        for trace in induction.traces
+        (colour, step.method, trace) for colour, step in reversed(induced.values()) for trace in step.induction().traces
     ]
     for key, label in _TRACED.items():
         panels = defaultdict(list)
@@ -89,7 +89,7 @@ def _curves(plans: Sequence[Plan], colours: Sequence[str]) -> list[Any]:
     return plots
 
 
-def _iteration_curves(results: dict[str, Any], colours: Sequence[str]) -> list[Any]:
+def _iteration_curves(results: Results, colours: Sequence[str]) -> list[Markup]:
     """Saers and Wu's Figures 1 and 2."""
     shown = [
         (colour, each["iterations"])
@@ -102,22 +102,23 @@ def _iteration_curves(results: dict[str, Any], colours: Sequence[str]) -> list[A
     ]
 
 
-def _histograms(statistics: Sequence[dict[str, Any] | None], colours: Sequence[str]) -> list[Any]:
+def _histograms(statistics: Sequence[RuleStatistics | None], colours: Sequence[str]) -> list[Markup]:
     sizes = [each["histograms"] for each in statistics if each]
     shown = [colour for each, colour in zip(statistics, colours, strict=True) if each]
     return [histogram([each[measure] for each in sizes], shown, measure) for measure in (sizes[0] if sizes else ())]
 
 
-def write_report(path: Path, title: str, results: dict[str, Any], plans: Sequence[Plan]) -> None:
-    baseline, colours = plans[0], list(islice(cycle(COLOURS), len(plans)))
-    statistics = [plan.statistics() for plan in plans]
+def write_report(path: Path, title: str, results: Results, systems: Sequence[Built]) -> None:
+    baseline, colours = systems[0], list(islice(cycle(COLOURS), len(systems)))
+    statistics = [system.grammar.statistics() for system in systems]
     comparisons = [
         {
-            "name": plan.system.name,
-            "rules": plan is not baseline and grammar_difference(plan.grammar(), baseline.grammar(), _TOP_RULES),
-            "examples": _examples(baseline, plan),
+            "name": system.name,
+            "rules": system is not baseline
+            and grammar_difference(system.grammar.grammar(), baseline.grammar.grammar(), _TOP_RULES),
+            "examples": _examples(baseline, system),
         }
-        for plan in plans[1:] or plans
+        for system in systems[1:] or systems
     ]
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined
@@ -128,7 +129,7 @@ def write_report(path: Path, title: str, results: dict[str, Any], plans: Sequenc
         table=results_table(results),
         colours=dict(zip(results["systems"], colours, strict=True)),
         kinds=list(dict.fromkeys(kind for system in results["systems"].values() for kind in system["seconds"])),
-        curves=_curves(plans, colours),
+        curves=_curves(systems, colours),
         iteration_curves=_iteration_curves(results, colours),
         histograms=_histograms(statistics, colours),
         minimal_histograms=_histograms([each.get("derivations") for each in statistics], colours),

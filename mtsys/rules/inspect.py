@@ -1,7 +1,7 @@
 """Looks inside grammars: the sizes of their rules, and the rules that one has and another lacks."""
 
 from collections import defaultdict
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -14,6 +14,15 @@ from decoder.grammar.rules import CLOSE, FIRST_MARKER, Rules, sliced
 from decoder.grammar.store import Grammar
 
 LARGEST_SIZE = 10  # the last bar of a histogram has this size and above
+
+
+class RuleStatistics(TypedDict):
+    rules: int
+    labels: int
+    top: list[tuple[float, str]]
+    instances: float
+    means: dict[str, float]
+    histograms: dict[str, list[int]]
 
 
 def _depths(fragments: Ragged) -> Array:
@@ -35,7 +44,7 @@ def _sizes(rules: Rules) -> dict[str, Array]:
     }
 
 
-def rule_statistics(rules: Rules, size: int, top: int = 10, word: str | None = None) -> dict[str, Any]:
+def rule_statistics(rules: Rules, size: int, top: int = 10, word: str | None = None) -> RuleStatistics:
     """The measures of Cohn and Blunsom's Figure 4 and Zhai et al.'s Figure 7, over the first `size` rule types."""
     totals: dict[str, int] = defaultdict(int)
     histograms: dict[str, Any] = defaultdict(int)

@@ -4,6 +4,7 @@ Each word that has dependents heads a phrase, labelled by its part of speech. A 
 and everything after it, an S if anything comes before those, and an SBAR if that includes a subordinating word.
 """
 
+import importlib.metadata
 import importlib.util
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -94,6 +95,15 @@ def phrase_structure(words: Sequence[Word]) -> str:
         return bracket(label, parts)
 
     return bracket("TOP", [phrase(heads.index(-1))])
+
+
+def installed_parser(language: str) -> str | None:
+    """The name of a spaCy model of the language, if there is one here: the small one before others."""
+    if not importlib.util.find_spec("spacy"):
+        return None
+    names = (each.name for each in importlib.metadata.entry_points(group="spacy_models"))
+    own = (name for name in names if name.startswith(f"{language}_"))
+    return min(own, key=lambda name: ("_sm" not in name, name), default=None)
 
 
 def load_parser(name: str) -> Any:

@@ -7,6 +7,8 @@ import pytest
 
 from decoder.base.arrays import Ragged
 from decoder.base.jit import kernel
+from mtsys.align.aligner import AlignerSettings
+from mtsys.align.alignment import align_text
 from mtsys.align.hmm import FIRST, JUMPS, LAST, MAX_JUMP, NEXT, NULL_PROBABILITY, Trellis, hmm_posteriors
 from mtsys.align.lexicon import BACK_OFF, COGNATE, PRIOR, Lexicon
 from mtsys.align.pairs import word_pairs
@@ -16,7 +18,7 @@ from mtsys.corpus.links import read_links
 from mtsys.corpus.parallel import read_corpus
 from mtsys.corpus.text import Text
 from mtsys.evaluate.aer import score_alignment
-from support import shared
+from support import shared, write
 
 
 @kernel
@@ -121,7 +123,8 @@ def test_symmetrisation_equals_its_twin_on_sets():
 
 def test_the_hmm_finds_more_gold_links_than_model_1_and_threads_change_nothing(demo_corpus):
     sides = demo_corpus.source, demo_corpus.target
-    weak, strong, threaded = (train_aligner(*sides, **options).links() for options in ({"hmm": 0}, {}, {"jobs": 2}))
+    weak = train_aligner(*sides, AlignerSettings(hmm_iterations=0)).links()
+    strong, threaded = (train_aligner(*sides, jobs=jobs).links() for jobs in (1, 2))
     assert strong.items.tolist() == threaded.items.tolist()
     assert score_alignment(strong, demo_corpus.links).recall > score_alignment(weak, demo_corpus.links).recall
     assert score_alignment(strong, demo_corpus.links).aer < 20
@@ -155,6 +158,37 @@ def test_plain_model_1_equals_the_textbook(demo_corpus):
                     totals[other] += weight / sum(weights)
         table = {(word, other): count / totals[other] for (word, other), count in counts.items()}
         null = {word: (counts[word, None] + 1e-3) / (totals[None] + 1) for word, _ in counts}
-    aligner = train_aligner(source, target, model1=3, hmm=0, plain=True)
-    expected = [table[pair] for pair in zip(aligner.pairs.source, aligner.pairs.target, strict=True)]
+    aligner = train_aligner(source, target, AlignerSettings(model1_iterations=3).model1()).aligner
+    expected = [table[pair] for pair in zip(*aligner.pairs, strict=True)]
     assert aligner.model[0].pairs == pytest.approx(expected)
+
+
+def test_model_1s_listed_posteriors_follow_from_its_tables(demo_corpus):
+    alignment = train_aligner(demo_corpus.source, demo_corpus.target, AlignerSettings().model1())
+    for row in range(20):
+        shape, posteriors = [len(side.row(row)) for side in alignment.grid[:2]], []
+        for side in range(2):
+            cells, null = alignment.cell_probabilities(side)
+            linked = cells.row(row).reshape(shape) * (1 - NULL_PROBABILITY) / shape[1 - side]
+            unlinked = np.expand_dims(null[alignment.grid[side].row(row)] * NULL_PROBABILITY, 1 - side)
+            posteriors.append(linked / (linked.sum(axis=1 - side, keepdims=True) + unlinked))
+        expected = {cell: p for cell, p in np.ndenumerate(np.mean(posteriors, axis=0)) if p >= 0.05}
+        assert {(i, j): p for _, i, j, p in alignment.posteriors.row(row).tolist()} == pytest.approx(expected, 1e-4)
+
+
+def test_a_kept_aligner_gives_each_line_the_links_that_training_gave_it(demo_files, tmp_path, mtsys):
+    sides = [demo_files / name for name in ("train.ja", "train.en")]
+    trained = mtsys("align", *sides, "--save", tmp_path / "kept").out.splitlines()
+    some = [write(tmp_path / side.name, side.read_text("utf-8").splitlines()[50:20:-1]) for side in sides]
+    assert mtsys("align", *some, "--model", tmp_path / "kept").out.splitlines() == trained[50:20:-1]
+    assert "something other" in mtsys("align", *sides, "--save", tmp_path, status=2).err
+    assert "not an aligner folder" in mtsys("align", *sides, "--model", tmp_path, status=2).err
+
+
+def test_unseen_words_are_linked_by_their_prefixes_and_spelling():
+    pairs = [("hunde bellen", "dogs bark"), ("katzen bellen", "cats bark"), ("hunde schlafen", "dogs sleep")] * 9
+    pairs += [("schlafen katzen", "cats sleep"), ("bellen hunde", "dogs bark")] * 13
+    aligner = train_aligner(*(Text.of(map(str.split, side)) for side in zip(*pairs, strict=True))).aligner
+    source = Text.of([["schlafend", "hunden"], ["hunden", "schlafend"], ["tokyo", "paris"], ["paris", "tokyo"]])
+    links = align_text(aligner, source, Text.of([["dogs", "sleeping"]] * 2 + [["paris", "tokyo"]] * 2)).links()
+    assert links.items[["source", "target"]].tolist() == [(0, 1), (1, 0), (0, 0), (1, 1)] * 2

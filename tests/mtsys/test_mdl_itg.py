@@ -18,7 +18,7 @@ from mtsys.induce.mdl_itg.search import MdlSettings, induce_mdl_itg, normalised,
 from mtsys.induce.mdl_itg.segment import Search, collect_biaffixes, segment, try_biaffixes
 from mtsys.rules.extract import RuleSettings, extract_grammar
 from mtsys.rules.itg import itg_rules
-from support import write
+from support import run_of, write
 
 UNGUIDED = np.zeros(0, np.int64), np.zeros(0, np.int64)
 LIMIT = "five thousand yen is my limit", "我 最 多 出 五 千 日 元"
@@ -203,7 +203,7 @@ def test_a_resumed_search_equals_an_unbroken_one(tmp_path, demo_files, search):
 
     def run(folder, iterations, jobs):
         settings = MdlSettings(iterations=iterations, search=search, beam=10, passes=1)
-        induction = induce_mdl_itg(corpus, settings, Run(tmp_path / folder, 0, Workers(jobs)))
+        induction = induce_mdl_itg(corpus, settings, run_of(corpus, settings, tmp_path / folder, 0, Workers(jobs)))
         return [line["description_length"] for line in induction.traces[0]], induction.grammars[-1].counts.tolist()
 
     run("resumed", 1, 1)

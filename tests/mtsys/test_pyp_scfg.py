@@ -11,15 +11,15 @@ import pytest
 
 from decoder.base.jit import kernel
 from decoder.base.stack import Stack
+from mtsys.align.aligner import AlignerSettings
 from mtsys.align.train import train_aligner
 from mtsys.base.workers import Workers
 from mtsys.corpus.parallel import read_corpus
-from mtsys.induce.inducer import Run
 from mtsys.induce.pyp_scfg import sampler as pyp
 from mtsys.induce.pyp_scfg.sampler import PypSampler, PypSettings, induce_pyp_scfg
 from mtsys.induce.pyp_scfg.toggle import sweep
 from mtsys.induce.sampling.pitman_yor import PitmanYor, counts_of, log_old_and_new
-from support import leaves, random_pair, total_variation, write
+from support import leaves, random_pair, run_of, total_variation, write
 
 
 def contains(outer, inner):
@@ -59,10 +59,7 @@ class SlowModel:
     def __init__(self, corpus, aligner, pairs, discount, strength, phi, lambda0):
         self.pairs, self.d, self.theta, self.phi, self.lambda0 = pairs, discount, strength, phi, lambda0
         self.words = corpus.source.words, corpus.target.words
-        named = [
-            (self.words[0][f], self.words[1][e])
-            for f, e in zip(aligner.pairs.source, aligner.pairs.target, strict=True)
-        ]
+        named = [(self.words[0][f], self.words[1][e]) for f, e in zip(*aligner.pairs, strict=True)]
         self.tables = [
             dict(zip((pair[:: 1 - 2 * n] for pair in named), aligner.model[n].pairs, strict=True)) for n in (0, 1)
         ]
@@ -108,10 +105,10 @@ class SlowModel:
 def sampler_and_twin(folder, pairs, **values):
     files = [write(folder / str(n), column) for n, column in enumerate(zip(*pairs, strict=True))]
     corpus = read_corpus(files[0], files[1], links=files[2])
-    aligner = train_aligner(corpus.source, corpus.target, hmm=0)
-    sampler = PypSampler(corpus, aligner, corpus.links, PypSettings(**values))
+    alignment = train_aligner(corpus.source, corpus.target, AlignerSettings(hmm_iterations=0))
+    sampler = PypSampler(corpus, alignment, corpus.links, PypSettings(**values))
     sampler.recount()
-    return sampler, SlowModel(corpus, aligner, pairs, **values)
+    return sampler, SlowModel(corpus, alignment.aligner, pairs, **values)
 
 
 def state_of(sampler):
@@ -209,8 +206,9 @@ def test_predictions_sum_to_one(tmp_path):
 @pytest.mark.parametrize("shards", [1, 2])
 def test_a_resumed_chain_equals_an_unbroken_one_on_any_number_of_threads(tmp_path, demo_corpus, shards, caplog):
     def run(folder, iterations, jobs):
+        settings = PypSettings(iterations=iterations, shards=shards)
         induction = induce_pyp_scfg(
-            demo_corpus, PypSettings(iterations=iterations, shards=shards), Run(tmp_path / folder, 0, Workers(jobs))
+            demo_corpus, settings, run_of(demo_corpus, settings, tmp_path / folder, 0, Workers(jobs))
         )
         return induction.links.items.tolist(), [line["log_prob"] for line in induction.traces[0]]
 

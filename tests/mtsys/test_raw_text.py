@@ -7,10 +7,10 @@ import tomllib
 
 import pytest
 
-from mtsys.pipeline.experiment import split_off
 from mtsys.preprocess.language import Language, is_tokenised
+from mtsys.recipe.inputs import split_off
 from mtsys.trees.dependencies import Word, phrase_structure
-from support import RECIPE, results, write
+from support import results, write
 
 ENGLISH = ["The dog doesn't bark.", 'He said, "Mr. Tanaka saw the dog."', "We met Tanaka (at 5.30) & he left!"]
 QUICK = ["--set", "tune.iterations=1", "--set", "tune.nbest=10", "--set", "systems.hiero.max_phrase=3"]
@@ -126,12 +126,6 @@ def test_the_language_model_takes_further_text_or_a_finished_file(run, tmp_path,
 def test_dependencies_become_phrase_structure(parse, tree):
     fields = (word.split("/") for word in parse.split())
     assert phrase_structure([Word(text, "T", *kinds, int(head)) for text, *kinds, head in fields]) == f"(TOP {tree})"
-
-
-def test_without_trees_or_a_parser_the_message_points_to_utrees(recipe, tmp_path, mtsys):
-    write(recipe, [RECIPE.replace(', trees = "train.en.tree"', "")])
-    for options in ([], ["--set", "corpus.parser=no_such_model"]):
-        assert "utree" in mtsys("run", recipe, "--out", tmp_path / "out", *options, status=2).err
 
 
 def test_a_recipe_with_no_corpus_takes_the_files_in_the_data_folder(recipe, tmp_path, mtsys):

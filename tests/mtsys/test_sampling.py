@@ -11,12 +11,11 @@ from decoder.base.hashing import hash_rows
 from decoder.base.jit import kernel
 from mtsys.base.workers import Workers
 from mtsys.induce.ghkm import frontier_derivations
-from mtsys.induce.inducer import Run
 from mtsys.induce.sampling import chain
 from mtsys.induce.sampling.restaurant import Dish, Restaurants, log_joint, log_predictive, seat
 from mtsys.induce.sampling.slice import sample_concentration, sample_probability
 from mtsys.induce.stsg.sampler import StsgSampler, StsgSettings, induce_stsg
-from support import corpus_of, random_pair
+from support import corpus_of, random_pair, run_of
 
 
 @kernel
@@ -63,7 +62,7 @@ def outcome(induction):
 @pytest.mark.parametrize(("base", "shards"), [("uniform", 1), ("informed", 2)])
 def test_an_interrupted_chain_resumes_to_the_same_result(tmp_path, demo_corpus, monkeypatch, base, shards):
     settings, sweep, sweeps = StsgSettings(iterations=9, samples=4, base=base, shards=shards), StsgSampler.sweep, []
-    unbroken = induce_stsg(demo_corpus, settings, Run(tmp_path / "unbroken"))
+    unbroken = induce_stsg(demo_corpus, settings, run_of(demo_corpus, settings, tmp_path / "unbroken"))
 
     def dying(self, sentences, stream):
         change = sweep(self, sentences, stream)
@@ -77,21 +76,19 @@ def test_an_interrupted_chain_resumes_to_the_same_result(tmp_path, demo_corpus, 
     monkeypatch.setattr(StsgSampler, "sweep", dying)
     for _ in range(2):
         with pytest.raises(KeyboardInterrupt):
-            induce_stsg(demo_corpus, settings, Run(tmp_path / "broken"))
-    assert outcome(induce_stsg(demo_corpus, settings, Run(tmp_path / "broken"))) == outcome(unbroken)
+            induce_stsg(demo_corpus, settings, run_of(demo_corpus, settings, tmp_path / "broken"))
+    assert outcome(induce_stsg(demo_corpus, settings, run_of(demo_corpus, settings, tmp_path / "broken"))) == outcome(
+        unbroken
+    )
     assert len(sweeps) == (3 + 6 + 5) * shards and len(unbroken.samples) == 4
 
 
 def test_the_result_depends_on_shards_and_seed_but_not_on_threads(tmp_path, demo_corpus):
-    runs = [(3, 0, 1), (3, 0, 2), (1, 0, 2), (3, 1, 2)]
-    first, threaded, unsharded, reseeded = (
-        outcome(
-            induce_stsg(
-                demo_corpus, StsgSettings(iterations=3, shards=shards), Run(tmp_path / str(n), seed, Workers(jobs))
-            )
-        )
-        for n, (shards, seed, jobs) in enumerate(runs)
-    )
+    def sample(shards, seed, jobs):
+        settings, folder = StsgSettings(iterations=3, shards=shards), tmp_path / f"{shards}{seed}{jobs}"
+        return outcome(induce_stsg(demo_corpus, settings, run_of(demo_corpus, settings, folder, seed, Workers(jobs))))
+
+    first, threaded, unsharded, reseeded = sample(3, 0, 1), sample(3, 0, 2), sample(1, 0, 2), sample(3, 1, 2)
     assert first == threaded
     assert first != unsharded and first != reseeded
 

@@ -12,12 +12,11 @@ from decoder.base.stack import with_room
 from mtsys.base.workers import Workers
 from mtsys.corpus.parallel import read_corpus
 from mtsys.evaluate.aer import score_alignment
-from mtsys.induce.inducer import Run
 from mtsys.induce.sccm import bispans as listing
 from mtsys.induce.sccm import sampler as sccm
 from mtsys.induce.sccm.moves import VISITED, Work, sweep
 from mtsys.induce.sccm.sampler import SccmSampler, SccmSettings, considered_bispans, induce_sccm
-from support import leaves, random_pair, total_variation, write
+from support import leaves, random_pair, run_of, total_variation, write
 
 TAG_OF = {"a": "P", "b": "P", "c": "Q", "x": "R", "y": "R", "z": "S"}
 
@@ -207,7 +206,8 @@ def test_a_pair_with_too_many_bispans_keeps_its_links(tmp_path, caplog):
     length = round((4 * listing.MAX_BISPANS) ** 0.25) + 2
     files = ["a", "a " * length], ["x", "x " * length], ["0-0", "0-0"]
     source, target, links = (write(tmp_path / str(n), lines) for n, lines in enumerate(files))
-    induction = induce_sccm(read_corpus(source, target, links=links), SccmSettings(iterations=1), Run(tmp_path / "run"))
+    corpus, settings = read_corpus(source, target, links=links), SccmSettings(iterations=1)
+    induction = induce_sccm(corpus, settings, run_of(corpus, settings, tmp_path / "run"))
     assert induction.samples[-1].nodes.lengths.tolist() == [1, 0]
     assert induction.links.row(1).tolist() == [(0, 0, True)] and "get no tree: 1." in caplog.text
 
@@ -216,7 +216,9 @@ def test_a_pair_with_too_many_bispans_keeps_its_links(tmp_path, caplog):
 def test_a_resumed_chain_equals_an_unbroken_one_and_keeps_most_of_its_links(tmp_path, demo_corpus, shards):
     def run(folder, iterations, jobs):
         settings = SccmSettings(iterations=iterations, shards=shards)
-        induction = induce_sccm(demo_corpus, settings, Run(tmp_path / folder, 0, Workers(jobs)))
+        induction = induce_sccm(
+            demo_corpus, settings, run_of(demo_corpus, settings, tmp_path / folder, 0, Workers(jobs))
+        )
         assert score_alignment(induction.links, demo_corpus.links).aer < 25
         return induction.links.items.tolist(), [line["log_prob"] for line in induction.traces[0]]
 

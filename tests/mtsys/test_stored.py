@@ -40,7 +40,7 @@ def test_a_stored_run_is_up_to_date_and_can_be_extended(version, mtsys, tmp_path
     for key in ("bleu", "bleu_runs", "dev_bleu", "rules"):
         assert after[key] == pytest.approx(before[key])
     built = mtsys(*command, "--set", "tune.runs=2").err
-    assert "run 2 of 2" in built and "run 1 of 2" not in built and "grammar" not in built
+    assert "run 2" in built and "run 1" not in built and "grammar" not in built
 
 
 @pytest.mark.parametrize("method", ["stsg", "utree", "pyp-scfg", "sccm", "mdl-itg"])
@@ -52,3 +52,12 @@ def test_a_stored_checkpoint_resumes(method, mtsys, tmp_path):
     trace = (out / "trace.jsonl").read_text().splitlines()
     assert len(stored) == 2 and trace[:2] == stored  # the lines hold times, so a fresh start would not repeat them
     assert len(trace) == 4 and not list(out.glob("chain-*"))
+
+
+def test_a_stored_step_that_ignored_the_recipes_aligner_is_rebuilt_and_says_so(mtsys, tmp_path):
+    folder = shutil.copytree(FIXTURES / "ignored-align", tmp_path / "copy")
+    command = ("run", folder / "recipe.toml", "--data", FIXTURES / "version1", "--out", folder / "run")
+    assert "cached      Language model" in mtsys(*command, "--dry-run").out
+    log = mtsys(*command).err
+    assert "sampled: derivations is built again, because the stored one ignored the recipe's [align]" in log
+    assert "sampled: grammar is built again, because its input" in log and "Language model" not in log

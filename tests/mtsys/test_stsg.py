@@ -57,8 +57,8 @@ class SlowModel:
         nodes = [node for pair in pairs for node in preorder(pair[1])]
         self.labels, self.productions = Counter(node[0] for node in nodes), Counter(map(self.production, nodes))
         self.source_words, self.target_words = corpus.source.words, corpus.target.words
-        aligner = train_aligner(corpus.source, corpus.target)
-        table = zip(aligner.pairs.source, aligner.pairs.target, aligner.model[0].pairs, strict=True)
+        aligner = train_aligner(corpus.source, corpus.target).aligner
+        table = zip(*aligner.pairs, aligner.model[0].pairs, strict=True)
         self.translation = {(self.source_words[f], self.target_words[e]): p for f, e, p in table}
         self.translation |= {(f, None): p for f, p in zip(self.source_words, aligner.model[0].null, strict=True)}
 
@@ -93,7 +93,9 @@ class SlowModel:
 
 def sampler_and_twin(folder, pairs, base, alpha, swap=True):
     corpus, settings = corpus_of(folder, pairs), StsgSettings(base=base, alpha=alpha, swap=swap, **FIXED)
-    sampler = StsgSampler(corpus, frontier_derivations(corpus, settings), settings)
+    sampler = StsgSampler(
+        corpus, frontier_derivations(corpus, settings), settings, train_aligner(corpus.source, corpus.target)
+    )
     sampler.recount()
     return sampler, SlowModel(corpus, pairs, base, alpha, **FIXED)
 
@@ -198,7 +200,9 @@ def test_the_moves_keep_the_counts_on_awkward_pairs(tmp_path, base):
     nodes = corpus.trees.nodes
     corpus = replace(corpus, trees=replace(corpus.trees, nodes=nodes.keep(~np.isin(nodes.owners, [3, 30]))))  # failed
     settings = StsgSettings(base=base, binarise="head")
-    sampler = StsgSampler(corpus, frontier_derivations(corpus, settings), settings)
+    sampler = StsgSampler(
+        corpus, frontier_derivations(corpus, settings), settings, train_aligner(corpus.source, corpus.target)
+    )
     sampler.recount()
     sampler.moves(np.ones(1, np.uint64))(model := roomy_restaurants(sampler), np.tile(np.arange(31), 3), np.zeros(2))
     sampler.recount()

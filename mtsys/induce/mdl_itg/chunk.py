@@ -3,7 +3,6 @@
 import numpy as np
 
 from decoder.base.arrays import Array, Ragged
-from mtsys.align.train import train_aligner
 from mtsys.corpus.links import linked_tokens
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import without_spare_room
@@ -13,10 +12,9 @@ _EMPTY_USES = 0.1  # of each word with nothing, for each time that it occurs; so
 _LEAST_CHUNK_USES = 2  # maximum likelihood would otherwise memorise every pair
 
 
-def word_pair_rules(corpus: Corpus, jobs: int) -> Array:
-    """The word pairs that Model 1 links, and each word on its own."""
+def word_pair_rules(corpus: Corpus, links: Ragged) -> Array:
+    """The word pairs that are linked, and each word on its own."""
     source, target = corpus.source.sentences, corpus.target.sentences
-    links = train_aligner(corpus.source, corpus.target, hmm=0, jobs=jobs, plain=True).links()
     linked = linked_tokens(links, source, target)
     structural = np.zeros(FIRST_BITERMINAL, RULE)
     structural["probability"] = structural["uses"] = len(links.items) / 2 + 1

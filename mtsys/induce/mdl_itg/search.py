@@ -12,12 +12,12 @@ from pydantic import Field
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.files import Format, atomic, write_lines
+from mtsys.align.aligner import AlignerSettings
 from mtsys.base.progress import track
-from mtsys.base.settings import Settings
 from mtsys.corpus.links import linked_tokens
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Induction, Trace
-from mtsys.induce.inducer import TRACE_FILE, Run
+from mtsys.induce.inducer import TRACE_FILE, InducerSettings, Run
 from mtsys.induce.itg.trees import derivations_of, leaf_links, room_for_trees
 from mtsys.induce.mdl_itg.biparse import Parses, biparse
 from mtsys.induce.mdl_itg.chunk import with_chunks, word_pair_rules
@@ -41,7 +41,7 @@ _LEAST_USES = 1e-4  # under maximum likelihood, a rule below this is dropped
 _LINK_USES = 0.01  # of a word pair in the starting grammar, for each link; a sentence pair has 1
 
 
-class MdlSettings(Settings):
+class MdlSettings(InducerSettings):
     iterations: int = Field(default=7, ge=0)
     search: Literal["segment", "chunk"] = "segment"
     passes: int = Field(default=1, ge=0)  # over the biaffixes in an iteration; 0 for as many as gain
@@ -51,6 +51,9 @@ class MdlSettings(Settings):
     empty_sides: Literal["none", "target", "both"] = "none"
     guide: bool = True
     word_pairs: bool = True
+
+    def aligner(self, usual: AlignerSettings) -> AlignerSettings | None:
+        return usual.model1() if self.search == "chunk" else None
 
 
 def sentence_pair_rules(corpus: Corpus, word_pairs: bool = False) -> Array:
@@ -80,14 +83,18 @@ def _linked_range(corpus: Corpus) -> tuple[Array, Array]:
 
 
 class _Induction:
-    def __init__(self, corpus: Corpus, settings: MdlSettings, jobs: int) -> None:
-        self._settings, self._jobs, self._chunking = settings, jobs, settings.search == "chunk"
+    def __init__(self, corpus: Corpus, settings: MdlSettings, run: Run) -> None:
+        self._settings, self._jobs, self._chunking = settings, run.workers.jobs, settings.search == "chunk"
         self.sides = (Side.of(corpus.source.sentences), Side.of(corpus.target.sentences))
         self.trees = room_for_trees(corpus)
         fewest = int(settings.empty_sides != "both"), int(settings.empty_sides == "none")
         linked = _linked_range(corpus) if settings.guide else (np.zeros(0, np.int64), np.zeros(0, np.int64))
         self._search = Search(*fewest, settings.weighted, linked)
-        start = word_pair_rules(corpus, jobs) if self._chunking else sentence_pair_rules(corpus, settings.word_pairs)
+        if self._chunking:
+            assert run.alignment
+            start = word_pair_rules(corpus, run.alignment.links())
+        else:
+            start = sentence_pair_rules(corpus, settings.word_pairs)
         self.table = normalised(self.sides, start)
 
     def restructure(self) -> None:
@@ -130,7 +137,7 @@ class _Induction:
 
 def induce_mdl_itg(corpus: Corpus, settings: MdlSettings, run: Run) -> Induction:
     """Iteration 0 estimates the starting grammar. Each iteration is a checkpoint."""
-    state, grammars = _Induction(corpus, settings, run.workers.jobs), []
+    state, grammars = _Induction(corpus, settings, run), []
     trace: Trace = []
     for iteration in track(range(settings.iterations + 1), "Inducing", settings.iterations + 1):
         folder, began = run.folder / f"iteration{iteration}", time.process_time()

@@ -12,7 +12,8 @@ from decoder.base.arrays import Array, Ragged, record
 from decoder.base.hashing import Index, hash_rows, setdefault
 from decoder.base.jit import kernel, wide
 from decoder.base.stack import Stack, claim, items_of, reserve, with_room
-from mtsys.align.train import HMM_ITERATIONS, Aligner, train_aligner
+from mtsys.align.aligner import AlignerSettings
+from mtsys.align.alignment import Alignment
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.treebank import NODE
 from mtsys.induce.derivations import ONE_LABEL, Derivations, Induction, X, implied_links, without_spare_room
@@ -43,6 +44,9 @@ class PypSettings(ChainSettings):
     lexicon: Literal["start", "model1"] = "start"
     whole_from: int = Field(default=10, ge=0)  # copies of a pair; 0 for never
     links: Literal["all", "likely"] = "likely"
+
+    def aligner(self, usual: AlignerSettings) -> AlignerSettings | None:
+        return usual.model1() if self.start == "weak" or self.lexicon == "model1" else usual
 
 
 @kernel
@@ -85,7 +89,7 @@ def _log_pattern(words: Array, variables: Array, phi: float) -> Array:
 
 
 class PypSampler:
-    def __init__(self, corpus: Corpus, aligner: Aligner, start: Ragged, settings: PypSettings) -> None:
+    def __init__(self, corpus: Corpus, alignment: Alignment, start: Ragged, settings: PypSettings) -> None:
         self._corpus, self._lambda0 = corpus, settings.lambda0
         given = settings.model_dump(include=set(_STARTING_VALUES))
         self._free = [name for name, value in given.items() if value == "sample"]
@@ -93,7 +97,7 @@ class PypSampler:
             name: _STARTING_VALUES[name] if name in self._free else float(value) for name, value in given.items()
         }
         source, target = corpus.source.sentences, corpus.target.sentences
-        self.sides = Side(source, *aligner.cell_probabilities(0)), Side(target, *aligner.cell_probabilities(1))
+        self.sides = Side(source, *alignment.cell_probabilities(0)), Side(target, *alignment.cell_probabilities(1))
 
         room = source.lengths + target.lengths  # every constituent has a word of its own, or two constituents below it
         self.nodes = Ragged.cut(np.zeros(room.sum(), NODE), room)
@@ -192,12 +196,9 @@ class PypSampler:
 
 
 def induce_pyp_scfg(corpus: Corpus, settings: PypSettings, run: Run) -> Induction:
-    assert corpus.links
-    plain = settings.start == "weak" or settings.lexicon == "model1"
-    aligner = train_aligner(
-        corpus.source, corpus.target, hmm=0 if plain else HMM_ITERATIONS, jobs=run.workers.jobs, plain=plain
-    )
-    start = aligner.links() if settings.start == "weak" else corpus.links
-    samples, traces = run_chains(lambda _: PypSampler(corpus, aligner, start, settings), len(corpus), settings, run)
+    assert corpus.links and run.alignment
+    alignment = run.alignment
+    start = alignment.links() if settings.start == "weak" else corpus.links
+    samples, traces = run_chains(lambda _: PypSampler(corpus, alignment, start, settings), len(corpus), settings, run)
     links = implied_links(samples[-1], corpus)
-    return Induction(samples, aligner.likeliest(links) if settings.links == "likely" else links, traces)
+    return Induction(samples, alignment.likeliest(links) if settings.links == "likely" else links, traces)

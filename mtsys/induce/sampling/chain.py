@@ -18,9 +18,9 @@ from pydantic import Field
 from decoder.base.arrays import Array
 from decoder.base.files import Format, atomic, write_lines
 from mtsys.base.progress import track
-from mtsys.base.settings import Settings, added
+from mtsys.base.settings import added
 from mtsys.induce.derivations import Derivations, StoredDerivations, Trace, save_derivations
-from mtsys.induce.inducer import TRACE_FILE, Run
+from mtsys.induce.inducer import TRACE_FILE, InducerSettings, Run
 from mtsys.induce.sampling.draws import new_stream
 
 log = logging.getLogger(__name__)
@@ -30,7 +30,7 @@ CHECKPOINT_SECONDS = 20.0
 _FORMAT = Format("checkpoint", 1)
 
 
-class ChainSettings(Settings):
+class ChainSettings(InducerSettings):
     iterations: int = Field(default=300, ge=0)
     samples: int = Field(default=1, ge=1)
     shards: int = Field(default=1, ge=1)

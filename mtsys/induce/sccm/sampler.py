@@ -11,7 +11,7 @@ from pydantic import Field
 from decoder.base.arrays import Array, Ragged
 from decoder.base.hashing import hash_rows
 from decoder.base.stack import with_room
-from mtsys.align.train import train_aligner
+from mtsys.align.aligner import AlignerSettings
 from mtsys.corpus.links import also_in
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Derivations, Induction, without_spare_room
@@ -43,6 +43,13 @@ class SccmSettings(ChainSettings):
     classes: Literal["tags", "induced"] = "tags"
     class_count: int = Field(default=12, ge=1, le=200)
     contexts: Literal["tags", "words"] = "tags"
+
+    def aligner(self, usual: AlignerSettings) -> AlignerSettings | None:
+        return usual
+
+    @property
+    def uses_tags(self) -> bool:
+        return self.classes == "tags"
 
 
 def _log_dirichlet(counts: Array) -> Callable[[float], float]:
@@ -186,8 +193,8 @@ def considered_bispans(corpus: Corpus, links: Ragged, settings: SccmSettings) ->
 
 
 def induce_sccm(corpus: Corpus, settings: SccmSettings, run: Run) -> Induction:
-    assert corpus.links
-    intersected = train_aligner(corpus.source, corpus.target, jobs=run.workers.jobs).links("intersection")
+    assert corpus.links and run.alignment
+    intersected = run.alignment.links("intersection")
     data = considered_bispans(corpus, intersected.keep(also_in(intersected, corpus.links)), settings)
     samples, traces = run_chains(partial(SccmSampler, corpus, data, settings), len(corpus), settings, run)
     return Induction(samples, leaf_links(samples[-1], corpus, only_known=True), traces)

@@ -9,7 +9,8 @@ import numpy as np
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.hashing import hash_rows
-from mtsys.align.train import train_aligner
+from mtsys.align.aligner import AlignerSettings
+from mtsys.align.alignment import Alignment
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Derivations, Induction, implied_links
 from mtsys.induce.ghkm import GhkmSettings, frontier_derivations
@@ -30,6 +31,9 @@ class StsgSettings(GhkmSettings, ChainSettings):
     base: Literal["uniform", "informed"] = "informed"
     swap: bool = True
 
+    def aligner(self, usual: AlignerSettings) -> AlignerSettings | None:
+        return usual if self.base == "informed" else None
+
 
 def _productions(nodes: Ragged, target: Ragged) -> tuple[Array, Array]:
     """With the probabilities of the treebank's own PCFG; and each node's number of children."""
@@ -48,7 +52,9 @@ def _productions(nodes: Ragged, target: Ragged) -> tuple[Array, Array]:
 
 
 class StsgSampler(GrammarSampler):
-    def __init__(self, corpus: Corpus, start: Derivations, settings: StsgSettings, jobs: int = 1) -> None:
+    def __init__(
+        self, corpus: Corpus, start: Derivations, settings: StsgSettings, alignment: Alignment | None = None
+    ) -> None:
         self._settings, self._corpus = settings, corpus
         hyperparameters = settings.model_dump(include={"alpha", "p_child", "p_expand", "p_term"})
         nodes = Ragged(start.nodes.items.copy(), start.nodes.starts)
@@ -56,7 +62,8 @@ class StsgSampler(GrammarSampler):
         data = Data.of(nodes, productions, corpus.source.sentences)
         if settings.base == "informed":
             del hyperparameters["p_child"]  # the PCFG decides the number of children
-            translation, null = train_aligner(corpus.source, corpus.target, jobs=jobs).cell_probabilities(0)
+            assert alignment
+            translation, null = alignment.cell_probabilities(0)
             data = data._replace(translation=translation, null=null)
         super().__init__(data, start.labels, hyperparameters)
 
@@ -79,6 +86,6 @@ class StsgSampler(GrammarSampler):
 def induce_stsg(corpus: Corpus, settings: StsgSettings, run: Run) -> Induction:
     start = frontier_derivations(corpus, settings)
     samples, traces = run_chains(
-        lambda _: StsgSampler(corpus, start, settings, run.workers.jobs), len(corpus), settings, run
+        lambda _: StsgSampler(corpus, start, settings, run.alignment), len(corpus), settings, run
     )
     return Induction(samples, implied_links(samples[-1], corpus), traces, start)

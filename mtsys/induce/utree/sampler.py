@@ -39,6 +39,10 @@ class UtreeSettings(ChainSettings):
     attach: Attachment = "highest"
     two_level: bool = True
 
+    @property
+    def uses_tags(self) -> bool:
+        return self.classes == "tags"
+
 
 def word_classes(corpus: Corpus, settings: UtreeSettings) -> Text:
     tags = target_tags(corpus)

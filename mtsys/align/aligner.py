@@ -1,0 +1,122 @@
+"""A trained aligner: its word tables, how it is stored, and what it makes of words that it has not seen together."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from decoder.base.arrays import Array
+from decoder.base.files import Format, damage_reported
+from decoder.base.vocabulary import Vocabulary
+from mtsys.align.agreement import Both, Direction
+from mtsys.align.lexicon import BACK_OFF, COGNATE, LEAST_PROBABILITY, PRIOR, prefix_of
+from mtsys.align.pairs import WordPairs
+from mtsys.align.symmetrise import Symmetrisation
+from mtsys.base.settings import Settings
+from mtsys.corpus.text import Text
+
+_FORMAT = Format("aligner", 1)
+_SIDES = ("source", "target")
+_UNKNOWN = -1
+
+
+class AlignerSettings(Settings):
+    model1_iterations: int = Field(default=4, ge=1)
+    hmm_iterations: int = Field(default=4, ge=0)
+    plain: bool = False  # the textbook models: no agreement and no back-off
+
+    def model1(self) -> "AlignerSettings":
+        return AlignerSettings(model1_iterations=self.model1_iterations, hmm_iterations=0, plain=True)
+
+
+class AlignSettings(AlignerSettings):
+    symmetrise: Symmetrisation = "grow-diag-final-and"
+
+
+class Words(NamedTuple):
+    """One side's vocabulary."""
+
+    spellings: list[str]
+    counts: Array
+
+    @staticmethod
+    def of(text: Text) -> "Words":
+        return Words(text.words, np.bincount(text.sentences.items, minlength=len(text.words)))
+
+    def numbers_of(self, words: list[str]) -> Array:
+        number = Vocabulary(self.spellings).get
+        return np.array([number(word, _UNKNOWN) for word in words], np.int64)
+
+
+def _find(keys: Array, wanted: Array) -> tuple[Array, Array]:
+    """Where each wanted key is, and whether it is there at all."""
+    order = np.argsort(keys)
+    places = order[np.minimum(np.searchsorted(keys, wanted, sorter=order), len(keys) - 1)]
+    return places, keys[places] == wanted
+
+
+@dataclass(frozen=True)
+class Aligner:
+    """Each field that is a pair has the source's first."""
+
+    settings: AlignerSettings
+    words: tuple[Words, Words]
+    pairs: tuple[Array, Array]  # the two words of each entry of the word tables
+    model: Both
+
+    def save(self, folder: Path) -> None:
+        fields: dict[str, object] = {"settings": self.settings.model_dump()}
+        for side, words, paired, direction in zip(_SIDES, self.words, self.pairs, self.model, strict=True):
+            parts = {**words._asdict(), "paired": paired, **direction._asdict()}
+            fields |= {f"{side}_{name}": part for name, part in parts.items()}
+        _FORMAT.save(folder, fields)
+
+    @staticmethod
+    def load(folder: Path) -> "Aligner":
+        fields = _FORMAT.load(folder)
+        with damage_reported(folder):
+            source, target = (Words._make(fields[f"{side}_{name}"] for name in Words._fields) for side in _SIDES)
+            to_source, to_target = (
+                Direction._make(fields[f"{side}_{name}"] for name in Direction._fields) for side in _SIDES
+            )
+            settings, pairs = AlignerSettings(**fields["settings"]), (fields["source_paired"], fields["target_paired"])
+            return Aligner(settings, (source, target), pairs, (to_source, to_target))
+
+    def for_text(self, source: Text, target: Text, new: WordPairs) -> "Aligner":
+        """The same tables over another text's words and word pairs. No entry depends on the rest of that text."""
+        words, pairs = (Words.of(source), Words.of(target)), (new.source, new.target)
+        known = [own.numbers_of(other.spellings) for own, other in zip(self.words, words, strict=True)]
+        keys = self.pairs[0].astype(np.int64) << 32 | self.pairs[1]
+        places, seen = _find(keys, known[0][new.source] << 32 | known[1][new.target])
+
+        def direction(side: int) -> Direction:
+            tables = self.model[side]
+            unseen = LEAST_PROBABILITY if self.settings.plain else self._backed_off(side, words, known, pairs)
+            null = np.where(known[side] == _UNKNOWN, tables.null.min(), tables.null[known[side]])
+            return Direction(np.where(seen, tables.pairs[places], unseen), null, tables.jumps)
+
+        return Aligner(self.settings, words, pairs, (direction(0), direction(1)))
+
+    def _backed_off(
+        self, side: int, words: tuple[Words, Words], known: list[Array], pairs: tuple[Array, Array]
+    ) -> Array:
+        """What training would give each pair for a count of 0: its share of its prefixes' probability."""
+        prefixes, given = Vocabulary(), 1 - side
+        old, new = (
+            [np.array([prefixes[prefix_of(word)] for word in each.spellings], np.int64) for each in both]
+            for both in (self.words, words)
+        )
+        prefix_counts = [np.bincount(old[n], self.words[n].counts, len(prefixes)) for n in range(2)]
+        counts = [np.where(known[n] == _UNKNOWN, 0, self.words[n].counts[known[n]])[pairs[n]] for n in range(2)]
+        generated, condition = new[side][pairs[side]], new[given][pairs[given]]
+
+        keys = old[side][self.pairs[side]] << 32 | old[given][self.pairs[given]]
+        keys, prefix_pair = np.unique(keys, return_inverse=True)
+        expected = np.bincount(prefix_pair, self.model[side].pairs * self.words[given].counts[self.pairs[given]])
+        places, seen = _find(keys, generated << 32 | condition)
+        prior = COGNATE * (generated == condition) + PRIOR / np.count_nonzero(prefix_counts[side])
+        by_prefix = (expected[places] * seen + prior) / (prefix_counts[given][condition] + PRIOR + COGNATE)
+        share = np.maximum(counts[side], 1) / (prefix_counts[side][generated] + (counts[side] == 0))
+        return BACK_OFF * by_prefix * share / (counts[given] + BACK_OFF)

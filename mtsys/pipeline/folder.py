@@ -1,0 +1,75 @@
+"""A run folder as a whole: holding it, measuring it, and removing the steps that are no longer used."""
+
+import shutil
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import filelock
+
+from decoder.base.errors import UserError
+from decoder.base.files import PARTIAL, remove
+from mtsys.pipeline.runner import UNFINISHED, Record
+
+CACHE, SYSTEMS = "cache", "systems"
+
+
+@contextmanager
+def exclusive(folder: Path) -> Iterator[None]:
+    """Hold an output folder. The system frees the lock when a process dies, so none is ever stale."""
+    if folder.is_file():
+        raise UserError(f"{folder} is a file. Give --out a folder.")
+    existed = folder.exists()
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = filelock.FileLock(folder / ".lock").acquire(timeout=0)
+    except filelock.Timeout:
+        raise UserError(
+            f"{folder} is busy: another run is writing there. Wait for it, or give another --out."
+        ) from None
+    with lock:
+        for leftover in list(folder.rglob(f".*{PARTIAL}")):
+            remove(leftover)
+        try:
+            yield
+        except UserError:
+            if all(path.name == ".lock" for path in folder.iterdir()) and not existed:
+                shutil.rmtree(folder, ignore_errors=True)  # a mistake in the input leaves nothing behind
+            raise
+
+
+class Entry(NamedTuple):
+    path: Path
+    title: str
+    bytes: int
+    used: bool
+
+
+def contents(out: Path, used: Collection[str]) -> list[Entry]:
+    """Each step, and then all else. `used` are the names of the steps' folders that the recipe uses."""
+    counted: set[int] = set()
+
+    def size(path: Path) -> int:
+        """A file with several names counts under the first."""
+        files = {(status := each.stat()).st_ino: status.st_size for each in [path, *path.rglob("*")] if each.is_file()}
+        fresh = files.keys() - counted
+        counted.update(fresh)
+        return sum(files[inode] for inode in fresh)
+
+    steps = sorted((path for path in (out / CACHE).glob("*-*") if path.is_dir()), key=lambda path: path.stat().st_mtime)
+    entries = [
+        Entry(
+            path, "unfinished" if path.suffix == UNFINISHED else Record.load(path).title, size(path), path.stem in used
+        )
+        for path in steps
+    ]
+    others = [*sorted((out / SYSTEMS).glob("*")), *(path for path in sorted(out.glob("[!.]*")))]
+    return entries + [Entry(path, "", size(path), True) for path in others if path not in (out / CACHE, out / SYSTEMS)]
+
+
+def remove_step(folder: Path) -> None:
+    """It loses its name first, so that a half-removed step is never taken as finished."""
+    doomed = folder.with_name(f".{folder.name}{PARTIAL}")
+    remove(folder.rename(doomed))
+    remove(folder.with_name(f".{folder.stem.rpartition('-')[2]}.lock"))

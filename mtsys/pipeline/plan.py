@@ -1,0 +1,143 @@
+"""Wires a system's steps together. Nothing is built here, and steps that come to the same key are shared."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from mtsys.align.aligner import AlignerSettings
+from mtsys.corpus.parallel import Corpus
+from mtsys.corpus.text import Sentences
+from mtsys.induce.inducer import InducerSettings
+from mtsys.induce.registry import INDUCERS
+from mtsys.induce.utree.sampler import UtreeSettings
+from mtsys.pipeline.experiment import Experiment
+from mtsys.pipeline.step import Place, Step, in_order
+from mtsys.pipeline.steps.decoding import Translate, Tune, Untuned
+from mtsys.pipeline.steps.derivations import Induce, Parse, Training
+from mtsys.pipeline.steps.grammar import Choose, Extract, Filter
+from mtsys.pipeline.steps.links import Align, Links
+from mtsys.pipeline.steps.models import CopyLm, EstimateLm, File, LmStep, TrainRescorer
+from mtsys.preprocess.morphology import Morphology
+from mtsys.recipe.system import Method, System
+from mtsys.tune.loop import TuneSettings
+
+INDUCED_TREES = UtreeSettings(classes="induced")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """One system's steps, as the last of each of its runs."""
+
+    system: System
+    morphology: Morphology | None
+    test: list[Sentences]  # as this system's decoder is given it
+    runs: list[Translate]
+
+    @property
+    def results(self) -> list[Step]:
+        """The steps whose folders the results, the report and the model are made from."""
+        steps: list[Step | None] = []
+        for run in self.runs:
+            grammar = run.model.grammar
+            steps += [run.model.lm, grammar.derivations, grammar.iteration, grammar, run.model.rescoring]
+            steps += [run.weights, run]
+        return [step for step in steps if step]
+
+    @property
+    def steps(self) -> list[Step]:
+        links = self.runs[0].model.grammar.training_data.links
+        return in_order([*([links.align] if links else []), *self.results])
+
+    @property
+    def done(self) -> bool:
+        return all(step.done for step in self.results)
+
+
+@dataclass(frozen=True)
+class GrammarPlanner:
+    """The steps from a corpus to derivations, which recipes share with `mtsys induce`."""
+
+    cache: Path
+    name: str
+    corpus: Corpus
+    method: Method
+    parser: str | None
+    seed: int
+
+    def _align(self, settings: AlignerSettings) -> Align:
+        title = "Word alignment" if settings.hmm_iterations else "Word alignment by Model 1"
+        return Align(Place(self.cache, title), self.corpus.source, self.corpus.target, settings)
+
+    def _induce(self, title: str, training: Training, name: str, settings: InducerSettings) -> Induce:
+        aligner, seed = settings.aligner(self.method.align.only(AlignerSettings)), self.seed * INDUCERS[name].random
+        return Induce(
+            Place(self.cache, title), training, self._align(aligner) if aligner else None, name, settings, seed
+        )
+
+    def training(self) -> Training:
+        """With trees and tags only if the method reads them, so that other steps outlast a change to those."""
+        corpus, method = self.corpus, self.method
+        align = self._align(method.align.only(AlignerSettings))
+        training = Training(corpus, None if corpus.links else Links(align, method.align.symmetrise))
+        if not method.needs_trees and not method.induction.uses_tags:
+            return training.without_trees()
+        if method.needs_trees and (method.trees == "induced" or not (corpus.trees or self.parser)):
+            trees = self._induce("Induced trees", training.without_trees(), "utree", INDUCED_TREES)
+            return Training(replace(corpus, trees=None), training.links, trees)
+        if self.parser and (method.needs_trees or not corpus.tags):
+            return replace(training, trees=Parse(Place(self.cache, "Parsing"), corpus.target, self.parser))
+        return training
+
+    def derivations(self) -> Induce | None:
+        name, title = self.method.induce, f"{self.name}: derivations"
+        return self._induce(title, self.training(), name, self.method.induction) if name else None
+
+    def grammar(self, iteration: Choose | None = None) -> Extract:
+        rules = self.method.rules.model_copy(update={"filter": False})
+        return Extract(
+            Place(self.cache, f"{self.name}: grammar"), self.training(), self.derivations(), iteration, rules
+        )
+
+
+def _language_model(experiment: Experiment, system: System, cache: Path) -> LmStep:
+    place, settings = Place(cache, "Language model"), system.lm
+    if settings.file:
+        return CopyLm(place, File.at(experiment.language_models[settings.file]))
+    further = [experiment.monolingual[name] for name in settings.text]
+    return EstimateLm(place, experiment.train.target, further, settings.order)
+
+
+def _model(planner: GrammarPlanner, system: System, lm: LmStep, dev: list[Sentences], test: Sentences) -> Untuned:
+    def place(what: str) -> Place:
+        return Place(planner.cache, f"{planner.name}: {what}")
+
+    grammar, tune = planner.grammar(), system.tune
+    if grammar.derivations and system.own_grammars:
+        sample = [text[: tune.sentences or None] for text in dev]
+        search = system.search.changed(pop_limit=tune.pop_limit or None)
+        choice = Choose(
+            place("choosing an iteration"), grammar.derivations, grammar.rules, lm, sample, tune.weights, search
+        )
+        grammar = planner.grammar(choice)
+    text = grammar.training_data.without_trees()
+    return Untuned(
+        grammar,
+        lm,
+        TrainRescorer(place("rescoring models"), text, system.rescore, planner.seed) if system.rescore else None,
+        Filter(place("filtering"), grammar, dev[0] + test) if system.rules.filter else None,
+    )
+
+
+def plan_system(experiment: Experiment, system: System, cache: Path) -> Plan:
+    train, dev, test, morphology = experiment.train, experiment.dev, experiment.test, None
+    if system.morphology.split_below or system.morphology.nearest:
+        morphology = Morphology.of(train.source, **system.morphology.model_dump())
+        train = morphology.split_corpus(train)
+        dev, test = ([list(map(morphology.analyse_all, source)), *references] for source, *references in (dev, test))
+    planner = GrammarPlanner(cache, system.name, train, system, experiment.parser, experiment.seed)
+    model = _model(planner, system, _language_model(experiment, system, cache), dev, test[0])
+    runs, settings = [], system.tune.only(TuneSettings)
+    for run in range(system.tune.runs):
+        tuning, testing = (Place(cache, f"{planner.name}: {what} run {run + 1}") for what in ("tuning", "test"))
+        weights = Tune(tuning, model, system.search, dev, settings, (planner.seed, run))
+        runs.append(Translate(testing, model, weights, test[0]))
+    return Plan(system, morphology, test, runs)

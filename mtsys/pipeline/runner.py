@@ -1,0 +1,98 @@
+"""Builds steps. A folder takes its final name only once it is complete, with a record of how it was made."""
+
+import logging
+import time
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import filelock
+
+from decoder.base.files import Format
+from mtsys.base.workers import Workers
+from mtsys.pipeline.step import Parts, Step, in_order
+
+log = logging.getLogger(__name__)
+
+UNFINISHED = ".unfinished"
+NEW_REVISION = "this version of mtsys computes it differently"
+
+_FORMAT = Format("step", 1)
+
+
+class Record(NamedTuple):
+    seconds: float
+    cpu_seconds: float  # of the whole process while the step ran
+    title: str = ""  # older runs have none of these three
+    revision: int = 1
+    parts: Parts = {}
+
+    @staticmethod
+    def load(folder: Path) -> "Record":
+        fields = _FORMAT.load(folder)
+        return Record(**{"cpu_seconds": fields["seconds"]} | fields)
+
+    def describing(self, step: Step) -> "Record":
+        return self._replace(title=step.place.title, revision=step.revision, parts=step.parts)
+
+    def save(self, folder: Path) -> None:
+        _FORMAT.save(folder, self._asdict())
+
+
+def pending(steps: Iterable[Step], also_done: Iterable[Step] = ()) -> list[Step]:
+    """What must be built, in order, to have these steps."""
+    wanted = list(steps)
+    done = [*(step for step in in_order(wanted) if step.done), *also_done]
+    return in_order(wanted, frozenset(step.key for step in done))
+
+
+def _changes(before: Parts, now: Parts) -> list[str]:
+    changes = []
+    for name, part in now.items():
+        old = before.get(name)
+        if isinstance(part, dict) and isinstance(old, dict):
+            changes += [f"`{key}`" for key in part | old if part.get(key) != old.get(key)]
+        elif part != old:
+            changes.append(f"its {name.replace('_', ' ')}")
+    return changes
+
+
+def reason_to_rebuild(step: Step) -> str | None:
+    """How the step differs from the likest that was built under its title. None if there is no such."""
+    folders = (path for path in step.place.cache.glob(f"{step.kind}-*") if path.suffix != UNFINISHED)
+    earlier = [record for record in map(Record.load, sorted(folders)) if record.title == step.place.title]
+    if not earlier:
+        return None
+    changes = min((_changes(record.parts, step.parts) for record in earlier), key=len)
+    return f"{' and '.join(changes)} changed" if changes else NEW_REVISION
+
+
+def explain(steps: Iterable[Step], reasons: Mapping[str, str]) -> None:
+    """Say why each step that was built before is built again. `reasons` are by key, and come first."""
+    for step in steps:
+        if reason := reasons.get(step.key) or reason_to_rebuild(step):
+            log.info("%s is built again, because %s.", step.place.title, reason)
+
+
+def build(step: Step, workers: Workers) -> None:
+    """The steps that it needs must be done."""
+    step.place.cache.mkdir(parents=True, exist_ok=True)
+    # On a cluster, a worker that is given up for dead may still be at work on this step.
+    with filelock.FileLock(step.folder.with_name(f".{step.key}.lock")):
+        if not step.done:
+            unfinished, began, used = step.folder.with_suffix(UNFINISHED), time.monotonic(), time.process_time()
+            unfinished.mkdir(exist_ok=True)
+            step.build(unfinished, workers)
+            Record(time.monotonic() - began, time.process_time() - used).describing(step).save(unfinished)
+            unfinished.replace(step.folder)
+            step.tidy()
+
+
+def announce(step: Step) -> None:
+    log.info("%s: %.1f s", step.place.title, Record.load(step.folder).seconds)
+
+
+def run_steps(steps: Iterable[Step], workers: Workers) -> None:
+    for step in pending(steps):
+        build(step, workers)
+        announce(step)

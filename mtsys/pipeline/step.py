@@ -1,0 +1,112 @@
+"""A step: a frozen dataclass whose fields are all that its result depends on.
+
+A field is a setting, some data, or another step. The step's key is a hash of its kind, its revision and its fields,
+and `build` can read nothing else, so the two cannot disagree. A field with `compare=False` stays out of the key.
+"""
+
+import hashlib
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, fields, is_dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from decoder.search.settings import SearchSettings
+from mtsys.base.settings import Settings
+from mtsys.base.workers import Workers
+
+Parts = dict[str, str | dict[str, object]]  # by field: a hash, or the values of a group of settings
+
+
+class Place(NamedTuple):
+    cache: Path
+    title: str  # in the log
+
+
+@dataclass(frozen=True, eq=False)
+class Step(ABC):
+    kind: ClassVar[str]
+    place: Place = field(compare=False)
+
+    @property
+    def revision(self) -> int:
+        """Raise it whenever the same fields come to give another result."""
+        return 1
+
+    @abstractmethod
+    def build(self, folder: Path, workers: Workers) -> None:
+        """Fill the folder. It may hold what an interrupted build left, such as a checkpoint."""
+
+    def tidy(self) -> None:  # noqa: B027
+        """Remove from the finished folder whatever was there only to resume from."""
+
+    @cached_property
+    def parts(self) -> Parts:
+        return {name: _part(value) for name, value in _compared(self).items()}
+
+    @cached_property
+    def key(self) -> str:
+        return fingerprint(self.kind, self.revision, self.parts)
+
+    @property
+    def needs(self) -> list["Step"]:
+        return list(_steps_in(self))
+
+    @property
+    def folder(self) -> Path:
+        return self.place.cache / f"{self.kind}-{self.key}"
+
+    @property
+    def done(self) -> bool:
+        return self.folder.is_dir()
+
+
+def _compared(value: object) -> dict[str, object]:
+    assert is_dataclass(value)
+    return {each.name: getattr(value, each.name) for each in fields(value) if each.compare}
+
+
+def _part(value: object) -> str | dict[str, object]:
+    if isinstance(value, Settings | SearchSettings):
+        return value.key() if isinstance(value, Settings) else _compared(value)
+    return fingerprint(value)
+
+
+def _steps_in(value: object) -> Iterator[Step]:
+    """Among its fields, or inside a field that groups several."""
+    for each in fields(value) if is_dataclass(value) else ():
+        inner = getattr(value, each.name)
+        yield from [inner] if isinstance(inner, Step) else _steps_in(inner)
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray):  # a record's padding is arbitrary, so take it field by field
+        columns = [value[name] for name in value.dtype.names] if value.dtype.names else [value]
+        return [hashlib.sha256(np.ascontiguousarray(column).data).hexdigest() for column in columns]
+    if isinstance(value, Step):
+        return value.key
+    return value.key() if isinstance(value, Settings) else _compared(value)
+
+
+def fingerprint(*values: object) -> str:
+    """Of JSON values, arrays, settings, steps, and dataclasses of those."""
+    return hashlib.sha256(json.dumps(values, default=_plain, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def in_order(steps: Iterable[Step], done: frozenset[str] = frozenset()) -> list[Step]:
+    """The steps and all that they need, each once and after its needs. It stops at the keys in `done`."""
+    ordered: dict[str, Step] = {}
+
+    def visit(step: Step) -> None:
+        if step.key not in ordered and step.key not in done:
+            for need in step.needs:
+                visit(need)
+            ordered[step.key] = step
+
+    for step in steps:
+        visit(step)
+    return list(ordered.values())

@@ -1,0 +1,102 @@
+"""The steps that decode: tuning, and translating the test set."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import NamedTuple, TypedDict
+
+from decoder.base.files import Format, write_lines
+from decoder.base.lines import read_sentences
+from decoder.decode import Decoder
+from decoder.search.settings import SearchSettings
+from mtsys.base.progress import track
+from mtsys.base.workers import Workers
+from mtsys.corpus.text import Sentences
+from mtsys.pipeline.cluster import SpreadDecoder
+from mtsys.pipeline.step import Step
+from mtsys.pipeline.steps.grammar import Extract, Filter
+from mtsys.pipeline.steps.models import LmStep, TrainRescorer
+from mtsys.rescore.rescorer import Rescorer
+from mtsys.rules.features import DEFAULT_WEIGHTS
+from mtsys.tune.loop import TuneSettings, Tuning, tune
+
+HYPOTHESES = "test.hyp"
+
+_TUNING, _OUTPUT = Format("tuning", 2), Format("output", 1)
+
+
+@dataclass(frozen=True)
+class Untuned:
+    """A model that lacks only its weights."""
+
+    grammar: Extract
+    lm: LmStep
+    rescoring: TrainRescorer | None
+    filtered: Filter | None = field(compare=False)  # filtering changes no translation
+
+    def decoder(self, weights: Mapping[str, float], search: SearchSettings, workers: Workers) -> Decoder:
+        grammar = self.filtered.folder if self.filtered else self.grammar.grammar_folder
+        return SpreadDecoder(grammar, self.lm.file, weights, search, workers)
+
+    def rescorer(self, decoder: Decoder, weights: Mapping[str, float] | None = None) -> Rescorer | None:
+        return Rescorer(self.rescoring.models, decoder, weights) if self.rescoring else None
+
+
+def load_tuning(folder: Path) -> Tuning:
+    return Tuning(**_TUNING.load(folder))
+
+
+@dataclass(frozen=True, eq=False)
+class Tune(Step):
+    kind = "tune"
+    model: Untuned
+    search: SearchSettings
+    dev_set: list[Sentences]
+    settings: TuneSettings
+    seed: tuple[int, int]  # the second is the number of the run
+
+    def build(self, folder: Path, workers: Workers) -> None:
+        (source, *references), decoder = self.dev_set, self.model.decoder(DEFAULT_WEIGHTS, self.search, workers)
+        tuning = tune(decoder, source, references, self.settings, self.seed, workers.jobs, self.model.rescorer(decoder))
+        _TUNING.save(folder, asdict(tuning))
+
+    def tuning(self) -> Tuning:
+        return load_tuning(self.folder)
+
+
+class Analysis(TypedDict):
+    tree: dict[str, object]  # a `decoder.translation.Tree`
+    links: list[tuple[int, int]]
+
+
+class Output(NamedTuple):
+    unparsed: int
+    analyses: list[Analysis]
+
+
+@dataclass(frozen=True, eq=False)
+class Translate(Step):
+    kind = "translate"
+    model: Untuned
+    weights: Tune
+    test_set: Sentences
+
+    def build(self, folder: Path, workers: Workers) -> None:
+        tuning = self.weights.tuning()
+        decoder = self.model.decoder(tuning.weights, self.weights.search, workers)
+        ranker = self.model.rescorer(decoder, tuning.rescoring_weights) or decoder
+        lists = ranker.translate_all(self.test_set, 1, workers.jobs)
+        translations = [best for best, *_ in track(lists, "Translating", len(self.test_set))]
+        write_lines(folder / HYPOTHESES, (translation.text for translation in translations))
+        links = decoder.links(translations)
+        analyses = [
+            Analysis(tree=asdict(decoder.tree(each)), links=links.row(row)[["source", "target"]].tolist())
+            for row, each in enumerate(translations)
+        ]
+        _OUTPUT.save(folder, Output(sum(each.unparsed for each in translations), analyses)._asdict())
+
+    def hypotheses(self) -> Sentences:
+        return read_sentences(self.folder / HYPOTHESES)
+
+    def output(self) -> Output:
+        return Output(**_OUTPUT.load(self.folder))

@@ -1,0 +1,89 @@
+"""Trees and derivations, and the training data that each of those steps reads and adds to."""
+
+import shutil
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from decoder.base.arrays import Ragged
+from decoder.base.files import Format, write_lines
+from mtsys.base.workers import Workers
+from mtsys.corpus.parallel import Corpus
+from mtsys.corpus.text import Text
+from mtsys.corpus.treebank import Trees, read_trees
+from mtsys.induce.derivations import Induction
+from mtsys.induce.inducer import InducerSettings, Run
+from mtsys.induce.registry import INDUCERS
+from mtsys.pipeline.step import Step
+from mtsys.pipeline.steps.links import Align, Links
+from mtsys.trees.dependencies import load_parser, parse_sentences
+
+CHAIN = "chain"  # the folder of an inducer's trace and checkpoints
+
+_TREES = Format("trees", 1)
+
+
+@dataclass(frozen=True)
+class Training:
+    """The corpus, and the steps that give it the links and trees that did not come with it."""
+
+    corpus: Corpus
+    links: Links | None = None
+    trees: "Parse | Induce | None" = None
+
+    def load(self) -> Corpus:
+        corpus = self.corpus.with_links(self.links.load()) if self.links else self.corpus
+        return replace(corpus, trees=self.trees.trees()) if self.trees else corpus
+
+    def without_trees(self) -> "Training":
+        """And without tags."""
+        return Training(replace(self.corpus, trees=None, tags=None, source_tags=None), self.links)
+
+
+@dataclass(frozen=True, eq=False)
+class Parse(Step):
+    kind = "parse"
+    text: Text
+    parser: str
+
+    def build(self, folder: Path, workers: Workers) -> None:
+        sentences, penn = list(map(self.text.sentence, range(len(self.text)))), folder / "trees"
+        write_lines(penn, parse_sentences(load_parser(self.parser), sentences))
+        self.keep(read_trees(penn, sentences, penn), folder)
+
+    @staticmethod
+    def keep(trees: Trees, folder: Path) -> None:
+        _TREES.save(folder, vars(trees))
+
+    def trees(self) -> Trees:
+        return Trees(**_TREES.load(self.folder))
+
+
+@dataclass(frozen=True, eq=False)
+class Induce(Step):
+    kind = "induce"
+    training_data: Training
+    aligner: Align | None  # if the settings ask for one
+    method: str
+    settings: InducerSettings
+    seed: int
+
+    @property
+    def revision(self) -> int:
+        return INDUCERS[self.method].revision
+
+    def build(self, folder: Path, workers: Workers) -> None:
+        run = Run(folder / CHAIN, self.seed, workers, self.aligner.alignment() if self.aligner else None)
+        INDUCERS[self.method].induce(self.training_data.load(), self.settings, run).save(folder)
+
+    def tidy(self) -> None:
+        shutil.rmtree(self.folder / CHAIN, ignore_errors=True)
+
+    def induction(self) -> Induction:
+        return Induction.load(self.folder)
+
+    def trees(self) -> Trees:
+        """The final derivations without their source spans, as a parser would give them."""
+        final = self.induction().samples[-1]
+        nodes = final.nodes.items.copy()
+        nodes["low"] = nodes["high"] = 0
+        return Trees(final.labels, Ragged(nodes, final.nodes.starts))

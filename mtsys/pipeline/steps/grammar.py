@@ -1,0 +1,108 @@
+"""From links or derivations to the grammar that is decoded."""
+
+import json
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple, NotRequired
+
+import numpy as np
+
+from decoder.base.files import Format, write_json
+from decoder.base.spill import Spill
+from decoder.decode import Decoder
+from decoder.grammar.store import Grammar
+from decoder.lm.load import load_language_model
+from decoder.search.settings import SearchSettings
+from mtsys.base.progress import track
+from mtsys.base.workers import Workers
+from mtsys.corpus.text import Sentences
+from mtsys.evaluate.bleu import References, bleu
+from mtsys.evaluate.nist import nist
+from mtsys.pipeline.step import Step
+from mtsys.pipeline.steps.derivations import Induce, Training
+from mtsys.pipeline.steps.models import LmStep
+from mtsys.rules.extract import RuleSettings, count_derivation_rules, extract_grammar
+from mtsys.rules.features import DEFAULT_WEIGHTS
+from mtsys.rules.filter import filter_grammar
+from mtsys.rules.inspect import RuleStatistics, rule_statistics
+
+_CHOICE = Format("choice", 1)
+_GRAMMAR, _STATISTICS = "grammar", "statistics.json"
+
+
+class Choice(NamedTuple):
+    best: int  # from 0
+    curve: list[dict[str, float]]  # the dev scores of each iteration's grammar
+
+
+class GrammarStatistics(RuleStatistics):
+    derivations: NotRequired[RuleStatistics]  # of the minimal rules of the final derivations
+
+
+@dataclass(frozen=True, eq=False)
+class Choose(Step):
+    """Decodes the dev set with each iteration's grammar, at the starting weights."""
+
+    kind = "choose"
+    derivations: Induce
+    rules: RuleSettings
+    language_model: LmStep
+    dev_set: list[Sentences]
+    weights: dict[str, float]
+    search: SearchSettings
+
+    def build(self, folder: Path, workers: Workers) -> None:
+        corpus, induction = self.derivations.training_data.load(), self.derivations.induction()
+        (source, *references), lm, curve = self.dev_set, load_language_model(self.language_model.file), []
+        for itg in track(induction.grammars, "Trying each iteration", len(induction.grammars)):
+            grammar = extract_grammar(corpus, replace(induction, grammars=[itg]), self.rules)
+            decoder = Decoder(grammar, lm, DEFAULT_WEIGHTS | self.weights, self.search)
+            words = [best.words for best, *_ in decoder.translate_all(source, 1, workers.jobs)]
+            dev_bleu = float(bleu(References(references).statistics(words).sum(axis=0)))
+            curve.append({"dev_bleu": dev_bleu, "dev_nist": nist(words, references)})
+        _CHOICE.save(folder, Choice(int(np.argmax([point["dev_bleu"] for point in curve])), curve)._asdict())
+
+    def choice(self) -> Choice:
+        return Choice(**_CHOICE.load(self.folder))
+
+
+@dataclass(frozen=True, eq=False)
+class Extract(Step):
+    kind = "extract"
+    training_data: Training
+    derivations: Induce | None
+    iteration: Choose | None  # without it, an inducer's last grammar
+    rules: RuleSettings
+
+    def build(self, folder: Path, workers: Workers) -> None:
+        corpus, induction, statistics = self.training_data.load(), None, {}
+        if self.derivations:
+            induction = self.derivations.induction()
+            final = replace(induction, samples=[induction.samples[-1]])
+            minimal, _ = count_derivation_rules(corpus, final, RuleSettings(unary="keep"), workers)
+            statistics["derivations"] = rule_statistics(minimal, len(minimal))
+            if self.iteration:
+                induction = replace(induction, grammars=[induction.grammars[self.iteration.choice().best]])
+        grammar = extract_grammar(corpus, induction, self.rules, workers)
+        grammar.save(folder / _GRAMMAR)
+        write_json(folder / _STATISTICS, {**statistics, **rule_statistics(grammar.rules, grammar.size)})
+
+    @property
+    def grammar_folder(self) -> Path:
+        return self.folder / _GRAMMAR
+
+    def grammar(self) -> Grammar:
+        return Grammar.load(self.grammar_folder)
+
+    def statistics(self) -> GrammarStatistics:
+        return json.loads((self.folder / _STATISTICS).read_bytes())
+
+
+@dataclass(frozen=True, eq=False)
+class Filter(Step):
+    kind = "filter"
+    grammar: Extract
+    sentences: Sentences
+
+    def build(self, folder: Path, workers: Workers) -> None:
+        filter_grammar(self.grammar.grammar(), self.sentences, Spill(workers.folder)).save(folder)

@@ -1,0 +1,38 @@
+"""Word alignment."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from decoder.base.arrays import Ragged
+from mtsys.align.aligner import AlignerSettings
+from mtsys.align.alignment import Alignment
+from mtsys.align.symmetrise import Symmetrisation
+from mtsys.align.train import train_aligner
+from mtsys.base.workers import Workers
+from mtsys.corpus.text import Text
+from mtsys.pipeline.step import Step
+
+
+@dataclass(frozen=True, eq=False)
+class Align(Step):
+    kind = "align"
+    source: Text
+    target: Text
+    settings: AlignerSettings
+
+    def build(self, folder: Path, workers: Workers) -> None:
+        train_aligner(self.source, self.target, self.settings, workers.jobs).save(folder)
+
+    def alignment(self) -> Alignment:
+        return Alignment.load(self.folder, self.source, self.target)
+
+
+@dataclass(frozen=True)
+class Links:
+    """Joining the two directions is quick, so systems that join them differently share one aligner."""
+
+    align: Align
+    symmetrise: Symmetrisation
+
+    def load(self) -> Ragged:
+        return Alignment.load_links(self.align.folder, self.symmetrise)

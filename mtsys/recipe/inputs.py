@@ -1,0 +1,96 @@
+"""Reads and checks every file that a recipe names, before any slow work."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from decoder.base.arrays import Array
+from decoder.base.errors import UserError
+from decoder.base.lines import read_lines
+from decoder.lm.load import load_language_model
+from mtsys.corpus.bitext import read_bitext
+from mtsys.corpus.languages import language_in
+from mtsys.corpus.parallel import Annotations, read_pairs
+from mtsys.corpus.text import Sentences, read_parallel
+from mtsys.recipe.corpus import HeldOutFiles
+from mtsys.recipe.files import corpus_folder, locate
+from mtsys.recipe.read import Recipe
+from mtsys.recipe.system import System
+
+log = logging.getLogger(__name__)
+
+_MOST_HELD_OUT = 10  # each set has at most one in so many pairs
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Text as it was written, split at spaces. `dev` and `test` are a source text followed by its references."""
+
+    pairs: tuple[Sentences, Sentences]
+    origins: tuple[Path, Path]  # of the two sides, for messages
+    language_codes: Sequence[str]
+    annotations: Annotations
+    unseen: Array | None  # the pairs that training must not see
+    dev: list[Sentences]
+    test: list[Sentences]
+    monolingual: dict[str, list[str]]  # by the recipe's name for the file, as are the language models
+    language_models: dict[str, Path]
+    notes: list[str]  # what the log has warned of, for the report
+
+
+def split_off(sources: Sentences, targets: Sentences, sets: int, size: int, longest: int) -> tuple[list[Array], Array]:
+    """The rows of each held-out set, and every row with a source that is held out, which training must not see."""
+    first_row = {tuple(source): row for row, source in reversed(list(enumerate(sources))) if targets[row]}
+    fit = sorted(row for source, row in first_row.items() if source and max(len(source), len(targets[row])) <= longest)
+    if len(fit) <= sets:
+        raise UserError(f"The corpus has {len(fit)} distinct pairs, too few to hold any out. Give dev and test files.")
+    size = max(min(size, len(fit) // _MOST_HELD_OUT), 1)
+    rows = np.random.default_rng(0).permutation(fit)[: sets * size]  # the same for every seed, so that runs compare
+    held = {tuple(sources[row]) for row in rows}
+    return list(np.sort(rows.reshape(sets, size))), np.array([tuple(source) in held for source in sources])
+
+
+def _read_held_out(files: HeldOutFiles, paths: dict[str, Path], encoding: str) -> list[Sentences]:
+    if files.pairs:
+        return list(read_bitext(paths[files.pairs], encoding))
+    return read_parallel([paths[name] for name in files.names], encoding)
+
+
+def read_inputs(recipe: Recipe, chosen: Sequence[System]) -> Inputs:
+    corpus, train, encoding = recipe.corpus, recipe.corpus.train, recipe.corpus.encoding
+    needs_trees = any(system.needs_trees and system.trees == "given" for system in chosen)
+    if train.trees and (corpus.parser or not needs_trees) and not (corpus_folder(recipe) / train.trees).exists():
+        train = train.model_copy(update={"trees": None})
+    texts = {name for system in recipe.systems for name in system.lm.text}
+    models = {system.lm.file for system in recipe.systems if system.lm.file}
+    given = {name: files for name, files in (("dev", corpus.dev), ("test", corpus.test)) if files}
+    names = [*filter(None, train.model_dump().values()), *(name for files in given.values() for name in files.names)]
+    paths = locate(recipe, [*names, *sorted(texts | models)])
+    held_out = {name: _read_held_out(files, paths, encoding) for name, files in given.items()}
+    monolingual = {name: read_lines(paths[name], encoding) for name in texts}
+    for name in models:
+        load_language_model(paths[name])
+    first, second = paths[str(train.source or train.pairs)], paths.get(train.target or "")
+    pairs, unseen = read_pairs(first, second, encoding), None
+    if missing := [name for name in ("dev", "test") if name not in held_out]:
+        rows, unseen = split_off(*pairs, len(missing), corpus.held_out, corpus.max_length)
+        held_out |= {
+            name: [[side[row] for row in own] for side in pairs] for name, own in zip(missing, rows, strict=True)
+        }
+        log.info("Held out %d pairs for %s.", len(rows[0]), " and as many for ".join(missing))
+    annotations = (train.trees, train.alignment, train.tags, train.source_tags)
+    return Inputs(
+        pairs,
+        (first, second or first),
+        corpus.languages or [language_in(name or "") or "en" for name in (train.source, train.target)],
+        Annotations(*(paths.get(name or "") for name in annotations)),
+        unseen,
+        held_out["dev"],
+        held_out["test"],
+        monolingual,
+        {name: paths[name] for name in models},
+        [],
+    )
