@@ -56,6 +56,7 @@ class Planned:
 
     def pending(self, plans: Sequence[Plan]) -> list[Step]:
         wanted = [*filter(None, [self.tokenise]), *(step for plan in plans for step in plan.results)]
+        wanted += [plan.check for plan in plans if plan.check]
         needed = {step.key for step in pending(wanted, [each.step for each in self.reusable])}
         return [step for step in self.steps(plans) if step.key in needed]
 
@@ -126,6 +127,8 @@ def run_recipe(
                 finished.append(Built(planned.experiment, plan))
                 publish(finished[-1], out / SYSTEMS / plan.system.name)
         results = collect_results(planned.experiment, finished)
+        for warning in results["warnings"]:
+            log.warning("%s", warning)
         write_json(out / "results.json", results)
         write_report(out / "report.html", recipe.name, results, finished)
     return results

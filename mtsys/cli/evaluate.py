@@ -67,22 +67,27 @@ def compare(
     encoding: Encoding = "utf-8",
     seed: Seed = 0,
 ) -> None:
-    """Test whether two systems differ in BLEU, by a paired bootstrap."""
+    """Say whether B is better than A in BLEU, worse, or undecided, by a paired bootstrap."""
     from mtsys.corpus.text import read_parallel
     from mtsys.evaluate.bleu import References
     from mtsys.evaluate.metrics import retokenise
-    from mtsys.evaluate.significance import Bootstrap
+    from mtsys.evaluate.significance import Bootstrap, Difference
 
     texts = [retokenise(text, tokenize) for text in read_parallel([first, second, *ref, *(more or [])], encoding)]
     scorer = References(texts[2:])
-    a, b = (Bootstrap(scorer.statistics(text)[None], seed) for text in texts[:2])
+    a, b = (Bootstrap(scorer.statistics(text)[None, None], seed) for text in texts[:2])
+    difference = Difference.of(b, a)
     if as_json:
-        systems = {name: {"bleu": each.mean, "interval": each.interval} for name, each in (("a", a), ("b", b))}
-        emit_json({**systems, "difference": b.mean - a.mean, "p_value": b.p_value(a)})
+        systems = {
+            name: {"bleu": each.mean, "interval": each.interval, "length_ratio": each.length_ratio}
+            for name, each in (("a", a), ("b", b))
+        }
+        figures = {"difference": difference.value, "difference_interval": difference.interval}
+        emit_json({**systems, **figures, "p_value": difference.p_value, "verdict": difference.verdict})
     else:
         rows = [
             [str(path), f"{each.mean:.2f}", "{:.1f} to {:.1f}".format(*each.interval)]
             for path, each in ((first, a), (second, b))
         ]
         emit_table([["System", "BLEU", "95% interval"], *rows])
-        emit([f"B - A = {b.mean - a.mean:+.2f}, p = {b.p_value(a):.4f}"])
+        emit([f"B - A = {difference.value:+.2f}, p = {difference.p_value:.4f}", difference.in_words("B", "A")])

@@ -34,11 +34,12 @@ def _read(
 
 
 def _run(recipe: "Recipe", out: Path, jobs: int, only: Sequence[str] = (), scheduler: str | None = None) -> None:
-    from mtsys.pipeline.results import results_table
+    from mtsys.report.summary import results_table, verdicts
     from mtsys.run import run_recipe
 
     results = run_recipe(recipe, out, only, jobs, scheduler)
     emit_table(results_table(results))
+    emit(["", *lines] if (lines := verdicts(results)) else [])
     log.info("Signature: %s", results["systems"][results["baseline"]]["signature"])
     log.info("Report: %s", out / "report.html")
     best = max(results["systems"], key=lambda name: results["systems"][name]["dev_bleu"])

@@ -134,3 +134,5 @@ def tune(
     replace(saved, weights=tuning.weights, rescoring_weights=tuning.rescoring_weights).save()
     emit(f"{name} {weight:.8g}" for name, weight in tuning.weights.items())
     log.info("Dev BLEU by iteration: %s. Kept the best.", " ".join(f"{value:.2f}" for value in tuning.curve))
+    if warning := tuning.warning():
+        log.warning("%s", warning)

@@ -1,34 +1,122 @@
-"""Bootstrap resampling of the test set (Koehn 2004).
+"""Whether one system is better than another, allowing for both the test set and the luck of a run (Clark et al. 2011).
 
-A system is given as BLEU statistics by tuning run and sentence, and scores the mean over its runs. As Clark et al.
-(2011) advise, that keeps one lucky run from deciding a comparison.
+A system is given as BLEU statistics by repeat, tuning run and sentence, and scores the mean over all its runs. The
+variance of that mean, or of a difference of two, has two sources:
+
+- Sentences, measured by resampling the test set, with the same draws for both systems (Koehn 2004).
+- Repeats, measured by their sample variance. That is what resampling them gives, but for Bessel's correction, which
+  matters with three. Student's t then allows for how roughly a few repeats tell it (Welch 1947; Satterthwaite 1946).
+
+Repeats also differ merely in which sentences they happen to get right. Both measures see that noise, so it is taken
+out of the first. Counted twice, it would make the test far too cautious.
 """
 
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
 import numpy as np
+from scipy.special import stdtr, stdtrit
 
 from decoder.base.arrays import Array
-from mtsys.evaluate.bleu import bleu
+from mtsys.evaluate.bleu import ORDER, bleu
 
 RESAMPLES = 2000
+LEVEL = 0.05
+
+Verdict = Literal["better", "worse", "undecided"]
+ClaimVerdict = Literal["reproduced", "refuted", "undetectable"]
+
+_MOST_BLEU = 100.0
 
 
 class Bootstrap:
     """One system's scores on the test set and on resamples of it. The same seed draws the same resamples."""
 
     def __init__(self, statistics: Array, seed: int = 0, resamples: int = RESAMPLES) -> None:
-        random, sentences, values = np.random.default_rng(seed), statistics.shape[1], statistics.astype(np.float64)
-        draws = (np.bincount(random.integers(sentences, size=sentences), minlength=sentences) for _ in range(resamples))
-        self.runs = bleu(values.sum(axis=1))
-        self.mean = float(self.runs.mean())
-        self._resampled = bleu(np.array([counts @ values for counts in draws])).mean(axis=1)
+        if len(statistics) == 1:  # then the tuning runs are all that was repeated
+            statistics = statistics.swapaxes(0, 1)
+        random, self.sentences, values = np.random.default_rng(seed), statistics.shape[2], statistics.astype(np.float64)
+        draws = (random.integers(self.sentences, size=self.sentences) for _ in range(resamples))
+        resampled = np.array([np.bincount(draw, minlength=self.sentences) @ values for draw in draws])
+        totals = values.sum(axis=2)
+        self.runs, self.repeats = bleu(totals).ravel(), bleu(totals).mean(axis=1)
+        self.mean = float(self.repeats.mean())
+        self.length_ratio = float(totals[..., ORDER].sum() / max(totals[..., -1].sum(), 1))
+        self.deviations = bleu(resampled).mean(axis=2) - self.repeats  # by resample and repeat
 
     @property
     def interval(self) -> list[float]:
         """95 percent."""
-        return list(np.percentile(self._resampled, [2.5, 97.5]).tolist())
+        margin = _estimate([self], [1]).margin(LEVEL)
+        return [max(self.mean - margin, 0.0), min(self.mean + margin, _MOST_BLEU)]
 
-    def p_value(self, baseline: "Bootstrap") -> float:
-        """Two-sided and paired: how often a resample strays from the mean as far as the true difference does from 0."""
-        differences = self._resampled - baseline._resampled
-        as_far = abs(differences - differences.mean()) >= abs(self.mean - baseline.mean)
-        return float((as_far.sum() + 1) / (len(differences) + 1))
+
+@dataclass(frozen=True)
+class _Estimate:
+    value: float
+    error: float  # the standard error
+    freedom: float  # its degrees of freedom
+
+    def margin(self, level: float) -> float:
+        if not self.freedom:
+            return _MOST_BLEU
+        return min(float(stdtrit(self.freedom, 1 - level / 2)) * self.error, _MOST_BLEU)
+
+    def p_value(self) -> float:
+        if not self.freedom or not self.value:
+            return 1.0
+        return 2 * float(stdtr(self.freedom, -abs(self.value) / self.error if self.error else -math.inf))
+
+
+def _estimate(systems: Sequence[Bootstrap], signs: Sequence[int]) -> _Estimate:
+    """Of a sum of systems' scores, each with its sign."""
+    value = sum(sign * system.mean for sign, system in zip(signs, systems, strict=True))
+    if (sentences := systems[0].sentences) < 2:
+        return _Estimate(value, 0.0, 0.0)
+    resampled = np.dot(signs, [system.deviations.mean(axis=1) for system in systems])
+    repeated = [system for system in systems if len(system.repeats) > 1]
+    seen_twice = sum(system.deviations.var(axis=1, ddof=1).mean() / len(system.repeats) for system in repeated)
+    parts = [(max(resampled.var() - seen_twice, 0.0), sentences - 1)]
+    parts += [(system.repeats.var(ddof=1) / len(system.repeats), len(system.repeats) - 1) for system in repeated]
+    variance, roughness = sum(part for part, _ in parts), sum(part**2 / freedom for part, freedom in parts)
+    return _Estimate(value, math.sqrt(variance), float(variance**2 / roughness) if roughness else sentences - 1)
+
+
+@dataclass(frozen=True)
+class Difference:
+    """A system's BLEU less its baseline's."""
+
+    value: float
+    margin: float  # half the interval, and so the smallest difference that could have been shown
+    p_value: float  # two-sided, for this comparison alone
+
+    @staticmethod
+    def of(system: Bootstrap, baseline: Bootstrap, comparisons: int = 1) -> "Difference":
+        """The intervals of so many comparisons all hold together with 95% probability, by Bonferroni's bound."""
+        estimate = _estimate([system, baseline], [1, -1])
+        return Difference(estimate.value, estimate.margin(LEVEL / comparisons), estimate.p_value())
+
+    @property
+    def interval(self) -> list[float]:
+        return [self.value - self.margin, self.value + self.margin]
+
+    @property
+    def verdict(self) -> Verdict:
+        return "undecided" if abs(self.value) <= self.margin else "better" if self.value > 0 else "worse"
+
+    def verdict_on(self, claimed_gain: float) -> ClaimVerdict:
+        """A gain that is real, but surely smaller than the claim, refutes it."""
+        if self.value + self.margin < claimed_gain:
+            return "refuted"
+        return "reproduced" if self.verdict == "better" else "undetectable"
+
+    def in_words(self, system: str, baseline: str) -> str:
+        interval = "{:+.2f} to {:+.2f}".format(*self.interval)
+        if self.verdict != "undecided":
+            return f"{system} is {self.verdict} than {baseline}, by {abs(self.value):.2f} BLEU ({interval})."
+        if not self.margin:
+            return f"{system} against {baseline} is undecided: they score the same on every sentence."
+        reach = f"The smallest difference that this test set could show is {self.margin:.2f}"
+        return f"{system} against {baseline} is undecided: {self.value:+.2f} BLEU ({interval}). {reach}."

@@ -9,6 +9,7 @@ from mtsys.pipeline.plan import Plan
 from mtsys.pipeline.runner import Record
 from mtsys.pipeline.steps.decoding import Translate
 from mtsys.pipeline.steps.grammar import Extract
+from mtsys.tune.search_errors import SearchCheck
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,9 @@ class Built:
     def lines(self, run: Translate) -> list[str]:
         """The translations as a user gets them."""
         return list(map(self.experiment.languages.target.line, run.hypotheses()))
+
+    def search_check(self) -> SearchCheck | None:
+        return self.plan.check.outcome() if self.plan.check and self.plan.check.done else None
 
     def seconds(self) -> dict[str, float]:
         """By kind of step."""

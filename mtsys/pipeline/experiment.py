@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from mtsys.corpus.parallel import Corpus, make_corpus
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.metrics import Tokenizer
@@ -35,7 +37,14 @@ class Experiment:
     languages: Languages
     parser: str | None  # a spaCy model, if there is no file of trees
     seed: int
+    repeats: int
     notes: list[str]  # what a reader of the results should know
+
+    @property
+    def seeds(self) -> list[int]:
+        """Of each repeat. The later ones are drawn, so that runs with neighbouring seeds share none."""
+        drawn = (np.random.SeedSequence([self.seed, repeat]).generate_state(1) for repeat in range(1, self.repeats))
+        return [self.seed, *(int(state[0]) for state in drawn)]
 
     @property
     def raw(self) -> bool:
@@ -90,5 +99,6 @@ def make_experiment(recipe: Recipe, chosen: Sequence[System], inputs: Inputs, to
         languages,
         parser,
         recipe.seed,
+        recipe.repeats,
         [*inputs.notes, *notes],
     )

@@ -26,7 +26,8 @@ from mtsys.pipeline.step import in_order
 from mtsys.pipeline.steps.derivations import Induce
 from mtsys.pipeline.steps.grammar import Extract
 from mtsys.pipeline.upgrade import adopt_checkpoint
-from mtsys.recipe.system import Method, read_method
+from mtsys.recipe.schema import SECTIONS
+from mtsys.recipe.system import Method, read_method, with_published
 from mtsys.rules.extract import extract_grammar
 
 log = logging.getLogger(__name__)
@@ -44,7 +45,8 @@ class Request(NamedTuple):
 def read_request(name: str, values: Mapping[str, object], trees: Path | None) -> Request:
     """The rules are the derivations' own, unless the values ask for others. `trees` may be the word `induced`."""
     find_inducer(name, "METHOD")
-    values = {"rules": "minimal", "widen": 0, **values}
+    given, values = values, {"rules": "minimal", "widen": 0, **with_published(values, name, "--set")}
+    values = {key: value for key, value in values.items() if key in given or key == "align" or key not in SECTIONS}
     if str(trees) == "induced" and not Path("induced").is_file():
         values, trees = values | {"trees": "induced"}, None
     align = AlignSettings.parse(values.get("align", {}), "--set align")

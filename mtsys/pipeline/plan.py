@@ -11,7 +11,7 @@ from mtsys.induce.registry import INDUCERS
 from mtsys.induce.utree.sampler import UtreeSettings
 from mtsys.pipeline.experiment import Experiment
 from mtsys.pipeline.step import Place, Step, in_order
-from mtsys.pipeline.steps.decoding import Translate, Tune, Untuned
+from mtsys.pipeline.steps.decoding import CheckSearch, Translate, Tune, Untuned
 from mtsys.pipeline.steps.derivations import Induce, Parse, Training
 from mtsys.pipeline.steps.grammar import Choose, Extract, Filter
 from mtsys.pipeline.steps.links import Align, Links
@@ -19,6 +19,7 @@ from mtsys.pipeline.steps.models import CopyLm, EstimateLm, File, LmStep, TrainR
 from mtsys.preprocess.morphology import Morphology
 from mtsys.recipe.system import Method, System
 from mtsys.tune.loop import TuneSettings
+from mtsys.tune.search_errors import sample_of
 
 INDUCED_TREES = UtreeSettings(classes="induced")
 
@@ -30,7 +31,8 @@ class Plan:
     system: System
     morphology: Morphology | None
     test: list[Sentences]  # as this system's decoder is given it
-    runs: list[Translate]
+    runs: list[Translate]  # repeat by repeat
+    check: CheckSearch | None  # unless the search has no limit
 
     @property
     def results(self) -> list[Step]:
@@ -45,7 +47,7 @@ class Plan:
     @property
     def steps(self) -> list[Step]:
         links = self.runs[0].model.grammar.training_data.links
-        return in_order([*([links.align] if links else []), *self.results])
+        return in_order([*([links.align] if links else []), *self.results, *([self.check] if self.check else [])])
 
     @property
     def done(self) -> bool:
@@ -62,6 +64,7 @@ class GrammarPlanner:
     method: Method
     parser: str | None
     seed: int
+    repeat: int = 0
 
     def _align(self, settings: AlignerSettings) -> Align:
         title = "Word alignment" if settings.hmm_iterations else "Word alignment by Model 1"
@@ -81,7 +84,8 @@ class GrammarPlanner:
         if not method.needs_trees and not method.induction.uses_tags:
             return training.without_trees()
         if method.needs_trees and (method.trees == "induced" or not (corpus.trees or self.parser)):
-            trees = self._induce("Induced trees", training.without_trees(), "utree", INDUCED_TREES)
+            title = f"Induced trees, repeat {self.repeat + 1}" if self.repeat else "Induced trees"
+            trees = self._induce(title, training.without_trees(), "utree", INDUCED_TREES)
             return Training(replace(corpus, trees=None), training.links, trees)
         if self.parser and (method.needs_trees or not corpus.tags):
             return replace(training, trees=Parse(Place(self.cache, "Parsing"), corpus.target, self.parser))
@@ -133,11 +137,17 @@ def plan_system(experiment: Experiment, system: System, cache: Path) -> Plan:
         morphology = Morphology.of(train.source, **system.morphology.model_dump())
         train = morphology.split_corpus(train)
         dev, test = ([list(map(morphology.analyse_all, source)), *references] for source, *references in (dev, test))
-    planner = GrammarPlanner(cache, system.name, train, system, experiment.parser, experiment.seed)
-    model = _model(planner, system, _language_model(experiment, system, cache), dev, test[0])
-    runs, settings = [], system.tune.only(TuneSettings)
-    for run in range(system.tune.runs):
-        tuning, testing = (Place(cache, f"{planner.name}: {what} run {run + 1}") for what in ("tuning", "test"))
-        weights = Tune(tuning, model, system.search, dev, settings, (planner.seed, run))
-        runs.append(Translate(testing, model, weights, test[0]))
-    return Plan(system, morphology, test, runs)
+    lm, settings, runs = _language_model(experiment, system, cache), system.tune.only(TuneSettings), []
+    for repeat, seed in enumerate(experiment.seeds):
+        name = f"{system.name}, repeat {repeat + 1}" if repeat else system.name
+        model = _model(
+            GrammarPlanner(cache, name, train, system, experiment.parser, seed, repeat), system, lm, dev, test[0]
+        )
+        for run in range(system.tune.runs):
+            tuning, testing = (Place(cache, f"{name}: {what} run {run + 1}") for what in ("tuning", "test"))
+            runs.append(
+                Translate(testing, model, Tune(tuning, model, system.search, dev, settings, (seed, run)), test[0])
+            )
+    sample = sample_of([text[: system.tune.sentences or None] for text in dev])
+    check = CheckSearch(Place(cache, f"{system.name}: search check"), runs[0].model, runs[0].weights, sample)
+    return Plan(system, morphology, test, runs, check if system.search.pop_limit else None)

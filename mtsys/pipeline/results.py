@@ -7,14 +7,17 @@ import numpy as np
 
 from mtsys.evaluate.bleu import References
 from mtsys.evaluate.metrics import retokenise, score_translations
-from mtsys.evaluate.significance import Bootstrap
+from mtsys.evaluate.significance import Bootstrap, Difference
 from mtsys.pipeline.built import Built
 from mtsys.pipeline.experiment import Experiment
 from mtsys.pipeline.steps.derivations import Induce, Parse
+from mtsys.recipe.fairness import other_differences
 
 VERSION = 1
 
 Results = dict[str, Any]  # JSON, which the API returns as it is
+
+_COMPARED = ("baseline", "difference", "difference_interval", "p_value", "verdict", "also_differs_in")
 
 
 def _iterations(built: Built) -> Results:
@@ -30,15 +33,19 @@ def _iterations(built: Built) -> Results:
     return {"iterations": lines, "chosen_iteration": lines[choice.best]["iteration"]}
 
 
+def _trees(built: Built) -> str | None:
+    step = built.grammar.training_data.trees
+    origin = "induced" if isinstance(step, Induce) else "parser" if isinstance(step, Parse) else "file"
+    return origin if built.plan.system.needs_trees else None
+
+
 def _grammar(built: Built) -> Results:
-    system, statistics, trees = built.plan.system, built.grammar.statistics(), built.grammar.training_data.trees
-    origin = "induced" if isinstance(trees, Induce) else "parser" if isinstance(trees, Parse) else "file"
-    derived = statistics.get("derivations")
-    kept = ("rules", "instances", "means", "top")
+    system, statistics = built.plan.system, built.grammar.statistics()
+    derived, kept = statistics.get("derivations"), ("rules", "instances", "means", "top")
     return {
         "induce": system.induce,
         "rule_kind": system.rules.rules,
-        "trees": origin if system.needs_trees else None,
+        "trees": _trees(built),
         "rules": statistics["rules"],
         "rule_sizes": statistics["means"],
         "derivation_rules": derived and {key: value for key, value in derived.items() if key in kept},
@@ -46,48 +53,62 @@ def _grammar(built: Built) -> Results:
     }
 
 
+def _baselines(finished: Sequence[Built]) -> dict[Built, Built]:
+    """Of each system that has one, and whose baseline is built."""
+    by_name = {built.name: built for built in finished}
+    named = {built: built.plan.system.baseline for built in finished if built.plan.system.baseline is not False}
+    baselines = {built: finished[0] if name is None else by_name.get(str(name)) for built, name in named.items()}
+    return {built: baseline for built, baseline in baselines.items() if baseline and baseline is not built}
+
+
+def _comparison(built: Built, baseline: Built, difference: Difference) -> Results:
+    system, other_trees = built.plan.system, len({_trees(built), _trees(baseline)} - {None}) > 1
+    differences = ["trees"] * other_trees + other_differences(system, baseline.plan.system)
+    figures = baseline.name, difference.value, difference.interval, difference.p_value, difference.verdict, differences
+    claim = {"claim": system.claim, "claim_verdict": difference.verdict_on(system.claim)} if system.claim else {}
+    return dict(zip(_COMPARED, figures, strict=True)) | claim
+
+
+def _warnings(built: Built) -> list[str]:
+    check, tunings = built.search_check(), (run.weights.tuning() for run in built.plan.runs)
+    warnings = [check and check.warning(), *dict.fromkeys(tuning.warning() for tuning in tunings)]
+    return [f"{built.name}: {warning}" for warning in warnings if warning]
+
+
 def collect_results(experiment: Experiment, finished: Sequence[Built]) -> Results:
-    """The first system is the baseline."""
+    """The first system is the baseline of those that name none."""
     source, references, tokenizer = experiment.test[0], experiment.references, experiment.tokenizer
-    scorer, systems, baseline = References([retokenise(text, tokenizer) for text in references]), {}, None
+    scorer, systems, scores = References([retokenise(text, tokenizer) for text in references]), {}, {}
     for built in finished:
-        runs = built.plan.runs
+        runs, check = built.plan.runs, built.search_check()
         outputs = {run: [line.split() for line in built.lines(run)] for run in runs}
-        scores = Bootstrap(
-            np.array([scorer.statistics(retokenise(text, tokenizer)) for text in outputs.values()]), experiment.seed
-        )
+        statistics = np.array([scorer.statistics(retokenise(text, tokenizer)) for text in outputs.values()])
+        own = scores[built] = Bootstrap(np.array(np.split(statistics, experiment.repeats)), experiment.seed)
         systems[built.name] = {
             **score_translations(outputs[built.best], references, tokenizer),
-            "bleu_runs": scores.runs.tolist(),
-            "bleu_mean": scores.mean,
-            "bleu_spread": float(scores.runs.std(ddof=1)) if len(runs) > 1 else None,
-            "bleu_interval": scores.interval,
-            "p_value": scores.p_value(baseline) if baseline else None,
+            "bleu_runs": own.runs.tolist(),
+            "bleu_mean": own.mean,
+            "bleu_spread": float(own.runs.std(ddof=1)) if len(runs) > 1 else None,
+            "bleu_interval": own.interval,
+            "length_ratio": own.length_ratio,
+            **dict.fromkeys(_COMPARED),
             "dev_bleu": float(np.mean([run.weights.tuning().dev_bleu for run in runs])),
+            "search_check": check and check._asdict(),
             "unparsed": None if built.plan.system.search.glue else built.best.output().unparsed / len(source),
             **_grammar(built),
             "seconds": built.seconds(),
         }
-        baseline = baseline or scores
+    baselines = _baselines(finished)
+    for built, baseline in baselines.items():
+        difference = Difference.of(scores[built], scores[baseline], len(baselines))
+        systems[built.name] |= _comparison(built, baseline, difference)
     sizes = {"train": len(experiment.train), "dev": len(experiment.dev[0]), "test": len(source)}
-    corpus = {**sizes, "left_out": experiment.train.left_out}
-    notes = experiment.notes
-    return {"version": VERSION, "baseline": finished[0].name, "corpus": corpus, "notes": notes, "systems": systems}
-
-
-def results_table(results: Results) -> list[list[str]]:
-    """A header and a row for each system, as both the terminal and the report show them."""
-    systems = results["systems"]
-    columns = {
-        "BLEU": lambda s: f"{s['bleu_mean']:.2f}" + ("" if s["bleu_spread"] is None else f" ± {s['bleu_spread']:.2f}"),
-        "95% interval": lambda s: "{:.1f} to {:.1f}".format(*s["bleu_interval"]),
-        "p": lambda s: "baseline" if s["p_value"] is None else f"{max(s['p_value'], 0.001):.3f}",
-        "chrF": lambda s: f"{s['chrf']:.1f}",
-        "TER": lambda s: f"{s['ter']:.1f}",
-        "NIST": lambda s: f"{s['nist']:.2f}",
-        "Grammar": lambda s: " ".join(filter(None, (s["induce"], s["rule_kind"]))),
-        "Rules": lambda s: f"{s['rules']:,}",
+    return {
+        "version": VERSION,
+        "baseline": finished[0].name,
+        "corpus": {**sizes, "left_out": experiment.train.left_out},
+        "repeats": experiment.repeats,
+        "notes": experiment.notes,
+        "warnings": [warning for built in finished for warning in _warnings(built)],
+        "systems": systems,
     }
-    if any(system["unparsed"] is not None for system in systems.values()):
-        columns["Unparsed"] = lambda s: "" if s["unparsed"] is None else f"{s['unparsed']:.1%}"
-    return [["System", *columns], *([name, *(show(s) for show in columns.values())] for name, s in systems.items())]

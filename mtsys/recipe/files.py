@@ -39,13 +39,8 @@ def _fetch(download: Download, name: str) -> Path:
     return plain
 
 
-def corpus_folder(recipe: Recipe) -> Path:
-    folder, download = recipe.data or recipe.path.parent, recipe.download
-    return folder / download.folder if download and (folder / download.folder).is_dir() else folder
-
-
 def locate(recipe: Recipe, names: Iterable[str]) -> dict[str, Path]:
-    folder, download = corpus_folder(recipe), recipe.download
+    folder, download = recipe.corpus_folder, recipe.download
     paths = {name: (folder / Path(name).expanduser()).absolute() for name in names}
     missing = [name for name, path in paths.items() if not path.exists()]
     for name in missing:

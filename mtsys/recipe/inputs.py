@@ -16,7 +16,7 @@ from mtsys.corpus.languages import language_in
 from mtsys.corpus.parallel import Annotations, read_pairs
 from mtsys.corpus.text import Sentences, read_parallel
 from mtsys.recipe.corpus import HeldOutFiles
-from mtsys.recipe.files import corpus_folder, locate
+from mtsys.recipe.files import locate
 from mtsys.recipe.read import Recipe
 from mtsys.recipe.system import System
 
@@ -62,7 +62,7 @@ def _read_held_out(files: HeldOutFiles, paths: dict[str, Path], encoding: str) -
 def read_inputs(recipe: Recipe, chosen: Sequence[System]) -> Inputs:
     corpus, train, encoding = recipe.corpus, recipe.corpus.train, recipe.corpus.encoding
     needs_trees = any(system.needs_trees and system.trees == "given" for system in chosen)
-    if train.trees and (corpus.parser or not needs_trees) and not (corpus_folder(recipe) / train.trees).exists():
+    if train.trees and (corpus.parser or not needs_trees) and not (recipe.corpus_folder / train.trees).exists():
         train = train.model_copy(update={"trees": None})
     texts = {name for system in recipe.systems for name in system.lm.text}
     models = {system.lm.file for system in recipe.systems if system.lm.file}

@@ -3,7 +3,7 @@
 import difflib
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -26,9 +26,15 @@ class Recipe:
     path: Path
     data: Path | None  # the folder of the corpus, if that is not the recipe's
     seed: int
+    repeats: int
     corpus: CorpusSettings
     download: Download | None
-    systems: list[System]  # the first is the baseline
+    systems: list[System]  # the first is the baseline of those that name none
+
+    @property
+    def corpus_folder(self) -> Path:
+        folder, download = self.data or self.path.parent, self.download
+        return folder / download.folder if download and (folder / download.folder).is_dir() else folder
 
     @property
     def name(self) -> str:
@@ -63,6 +69,7 @@ def read_recipe(name: str | Path, overrides: Mapping[str, Any] | None = None, da
         _, inherited = _read_toml(str(parent), path.parent)
         if "extends" in inherited:
             raise UserError(f"{path}: the recipe that it extends itself extends another. Name that one instead.")
+        inherited.pop("comparison", None)  # a recipe that borrows a corpus gets its standard test set
         values = inherited | values
     values = apply_overrides(values, overrides)
     if isinstance(corpus := values.get("corpus", {}), dict) and not difflib.get_close_matches("train", corpus):
@@ -74,4 +81,7 @@ def read_recipe(name: str | Path, overrides: Mapping[str, Any] | None = None, da
     if len({name.casefold() for name in document.systems}) < len(document.systems):
         raise UserError(f"{path}: two system names differ only in case, and could share a folder. Rename one.")
     systems = [read_system(name, values, document, path) for name, values in document.systems.items()]
-    return Recipe(path, data, document.seed, document.corpus, document.download, systems)
+    recipe = Recipe(path, data, document.seed, document.repeats, document.corpus, document.download, systems)
+    if document.comparison:
+        return replace(recipe, corpus=document.comparison.applied(recipe.corpus, recipe.corpus_folder, overrides))
+    return recipe

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from decoder.lm.provider import MAX_ORDER
 from mtsys.align.aligner import AlignSettings
 from mtsys.base.settings import DecoderSettings, Settings, added
+from mtsys.recipe.comparison import Comparison
 from mtsys.recipe.corpus import CorpusSettings, Download
 from mtsys.rescore.rescorer import RescoreSettings
 from mtsys.tune.loop import TuneSettings
@@ -48,7 +49,9 @@ class Document(Settings):
     version: Literal[1] = 1
     extends: str | None = None
     seed: int = Field(default=0, ge=0)
+    repeats: int = Field(default=1, ge=1)
     corpus: CorpusSettings
+    comparison: Comparison | None = None
     download: Download | None = None
     systems: dict[str, dict[str, Any]] = Field(min_length=1)
     align: dict[str, Any] = {}

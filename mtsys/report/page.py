@@ -14,8 +14,9 @@ from decoder.base.arrays import Array
 from decoder.base.files import write_lines
 from mtsys.evaluate.bleu import ORDER, References, bleu
 from mtsys.pipeline.built import Built
-from mtsys.pipeline.results import Results, results_table
+from mtsys.pipeline.results import Results
 from mtsys.report.plots import COLOURS, curves, histogram
+from mtsys.report.summary import results_table, verdicts
 from mtsys.rules.inspect import RuleStatistics, grammar_difference
 from mtsys.translate.drawing import draw_derivation
 
@@ -127,6 +128,7 @@ def write_report(path: Path, title: str, results: Results, systems: Sequence[Bui
         title=title,
         results=results,
         table=results_table(results),
+        verdicts=verdicts(results),
         colours=dict(zip(results["systems"], colours, strict=True)),
         kinds=list(dict.fromkeys(kind for system in results["systems"].values() for kind in system["seconds"])),
         curves=_curves(systems, colours),

@@ -42,6 +42,11 @@ class Tuning:
     def dev_bleu(self) -> float:
         return max(self.curve) if self.rescored_bleu is None else self.rescored_bleu
 
+    def warning(self) -> str | None:
+        if len(self.curve) > 1 and self.curve[0] >= max(self.curve):
+            return "no round of tuning beat the starting weights, so they were kept. Try a larger dev set."
+        return None
+
 
 def optimise(pool: Pool, weights: Array, settings: TuneSettings, random: np.random.Generator, jobs: int = 1) -> Array:
     """Better weights for the lists. A feature that never varies within a list keeps its weight."""

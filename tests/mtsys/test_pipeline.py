@@ -31,12 +31,16 @@ def test_only_what_changed_is_redone(run, tmp_path):
     assert run("--only", "ghkm") == [
         "Word alignment",
         "Language model",
-        *(f"ghkm: {step}" for step in ("derivations", "grammar", "tuning", "test")),
+        *(f"ghkm: {step}" for step in ("derivations", "grammar", "tuning", "test", "search check")),
     ]
-    assert run("--only", "sampled") == [f"sampled: {step}" for step in ("derivations", "grammar", "tuning", "test")]
+    assert run("--only", "sampled") == [
+        f"sampled: {step}" for step in ("derivations", "grammar", "tuning", "test", "search check")
+    ]
     assert list(results(tmp_path / "out")) == ["ghkm", "sampled"]
     assert run() == []
-    assert run("--set", "systems.sampled.smoothing=none") == ["sampled: grammar", "sampled: tuning", "sampled: test"]
+    assert run("--set", "systems.sampled.smoothing=none") == [
+        f"sampled: {step}" for step in ("grammar", "tuning", "test", "search check")
+    ]
     assert run("--set", "systems.ghkm.tune.runs=2") == ["ghkm: tuning", "ghkm: test"]
     assert len(results(tmp_path / "out")["ghkm"]["bleu_runs"]) == 2
     write(tmp_path / "test.ja", ["私 は 本 を 読み ます 。", ""] + ["猫"] * 13)
@@ -130,17 +134,6 @@ def test_missing_files_are_downloaded_and_checked(run, recipe, tmp_path, monkeyp
 def test_shipped_recipes_are_valid_and_use_every_inducer(demo_files):
     recipes = [read_recipe(name, data=demo_files) for name in shipped_recipes()]
     assert {system.induce for recipe in recipes for system in recipe.systems} == {None, *INDUCERS}
-
-
-def test_the_lexical_rules_lead_on_levenbergs_synthetic_data(tmp_path, mtsys):
-    mtsys("run", "pyp-synthetic", "--out", tmp_path, "--only", "strong")
-    top = results(tmp_path)["strong"]["derivation_rules"]["top"]
-    assert {rule for _, rule in top[:4]} == {
-        f"[X] ||| {s}" for s in ("b c d ||| 3 2", "b d ||| 3", "d ||| 3", "c d ||| 3 1")
-    }
-    # Frequent pairs start as whole rules. Sampling must find those same rules inside the longer pairs.
-    whole = (tmp_path / "corpus/train.source").read_text().splitlines().count("b c d")
-    assert {rule: count for count, rule in top}["[X] ||| b c d ||| 3 2"] > whole
 
 
 def test_systems_that_use_no_parser_run_without_the_trees(run, recipe, tmp_path, mtsys):

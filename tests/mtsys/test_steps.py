@@ -80,7 +80,9 @@ def test_pruning_removes_just_the_unused_steps(run, recipe, tmp_path, mtsys):
     command, models = ("cache", recipe, "--out", tmp_path / "out"), files(tmp_path / "out/systems")
     listed = mtsys(*command).out.splitlines()
     unused = [line.split()[0] for line in listed[:-1] if line.endswith("unused")]
-    assert [name.split("-")[0] for name in unused] == ["cache/extract", "cache/tune", "cache/translate"]
+    assert [name.split("-")[0] for name in unused] == [
+        f"cache/{kind}" for kind in ("extract", "tune", "translate", "check")
+    ]
     assert len(mtsys("cache", tmp_path / "out").out.splitlines()) == len(listed)
     assert "needs the recipe" in mtsys("cache", tmp_path / "out", "--prune", status=2).err
     mtsys(*command, "--prune")

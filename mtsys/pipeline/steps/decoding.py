@@ -1,4 +1,4 @@
-"""The steps that decode: tuning, and translating the test set."""
+"""The steps that decode: tuning, checking the search, and translating the test set."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
@@ -19,10 +19,12 @@ from mtsys.pipeline.steps.models import LmStep, TrainRescorer
 from mtsys.rescore.rescorer import Rescorer
 from mtsys.rules.features import DEFAULT_WEIGHTS
 from mtsys.tune.loop import TuneSettings, Tuning, tune
+from mtsys.tune.search_errors import SearchCheck, check_search
 
 HYPOTHESES = "test.hyp"
 
 _TUNING, _OUTPUT = Format("tuning", 2), Format("output", 1)
+_CHECK = Format("search-check", 1)
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,21 @@ class Tune(Step):
 
     def tuning(self) -> Tuning:
         return load_tuning(self.folder)
+
+
+@dataclass(frozen=True, eq=False)
+class CheckSearch(Step):
+    kind = "check"
+    model: Untuned
+    weights: Tune
+    sample: list[Sentences]
+
+    def build(self, folder: Path, workers: Workers) -> None:
+        decoder = self.model.decoder(self.weights.tuning().weights, self.weights.search, workers)
+        _CHECK.save(folder, check_search(decoder, self.sample, workers.jobs)._asdict())
+
+    def outcome(self) -> SearchCheck:
+        return SearchCheck(**_CHECK.load(self.folder))
 
 
 class Analysis(TypedDict):

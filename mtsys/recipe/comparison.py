@@ -1,0 +1,31 @@
+"""A recipe's [comparison]: better trees and a larger test set than a corpus's standard ones, where they are at hand."""
+
+from collections.abc import Collection
+from pathlib import Path
+
+from pydantic import Field
+
+from mtsys.base.settings import Settings
+from mtsys.recipe.corpus import CorpusSettings, HeldOutFiles
+
+
+class Comparison(Settings):
+    trees: str | None = None
+    test: HeldOutFiles | None = None
+    held_out: int = Field(default=5000, ge=1)  # training pairs to test on, if those files are not there
+
+    def applied(self, corpus: CorpusSettings, folder: Path, overrides: Collection[str]) -> CorpusSettings:
+        """Whatever the user has set with an override stays."""
+
+        def overridden(key: str) -> bool:
+            return any(f"{key}.".startswith(f"{each}.") or each.startswith(f"{key}.") for each in overrides)
+
+        changes: dict[str, object] = {}
+        if self.trees and (folder / self.trees).exists() and not overridden("corpus.train.trees"):
+            changes["train"] = corpus.train.model_copy(update={"trees": self.trees})
+        if not overridden("corpus.test"):
+            present = self.test and all((folder / name).exists() for name in self.test.names)
+            changes["test"] = self.test if present else None
+            if not present and not overridden("corpus.held_out"):
+                changes["held_out"] = self.held_out
+        return corpus.model_copy(update=changes)
