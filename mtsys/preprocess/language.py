@@ -10,8 +10,9 @@ from typing import Any, Literal, NamedTuple
 
 from decoder.base.files import Format, damage_reported
 from mtsys.corpus.text import Sentences
+from mtsys.preprocess.tokeniser import detokenise, tokenise
 
-Tokenisation = Literal["none", "moses"]  # what a recipe may ask for
+Tokenisation = Literal["none", "moses", "unicode"]  # what a recipe may ask for
 
 _FORMAT = Format("languages", 1)
 # Chinese characters and kana, with their punctuation and the full-width forms.
@@ -68,15 +69,18 @@ class Language:
     """The default leaves text as it is."""
 
     code: str = "en"  # chooses Moses' abbreviations and its rules for apostrophes
-    splitting: Literal["spaces", "moses", "characters"] = "spaces"
+    splitting: Literal["spaces", "moses", "characters", "unicode"] = "spaces"
     # Truecasing: the usual spelling, inside a sentence, of each word that may begin one, by its lower case.
     spellings: dict[str, str] = field(default_factory=dict)
     capitals: bool = False  # whether sentences begin with one
 
     @staticmethod
-    def learn(code: str, lines: Sequence[str], truecase: bool) -> "tuple[Language, Sentences]":
+    def learn(
+        code: str, lines: Sequence[str], truecase: bool, method: Tokenisation = "moses"
+    ) -> "tuple[Language, Sentences]":
         """Also returns the lines as tokens."""
-        language = Language(code, splitting_for(lines))
+        splitting = splitting_for(lines)
+        language = Language(code, "unicode" if method == "unicode" and splitting != "spaces" else splitting)
         sentences = [language.tokens(line) for line in lines]
         if truecase:
             language = language._with_casing(sentences)
@@ -102,9 +106,11 @@ class Language:
         """sacreBLEU's, for scoring text in this language."""
         if self.splitting == "characters":
             return "zh" if self.code == "zh" else "char"
-        return "13a" if self.splitting == "moses" else "none"
+        return "none" if self.splitting == "spaces" else "13a"
 
     def tokens(self, line: str) -> list[str]:
+        if self.splitting == "unicode":
+            return self._truecased(tokenise(line))
         if self.splitting == "moses":
             line = _moses(self.code)[0].tokenize(" ".join(line.split()), return_str=True, escape=False)
         return self._truecased(_CHARACTER_OR_WORD.findall(line) if self.splitting == "characters" else line.split())
@@ -114,6 +120,8 @@ class Language:
         for position in _starts(tokens) if self.capitals else ():
             if tokens[position].islower():  # iPhone stays as it is
                 tokens[position] = tokens[position][0].upper() + tokens[position][1:]
+        if self.splitting == "unicode":
+            return detokenise(tokens)
         if self.splitting == "moses":
             return str(_moses(self.code)[1].detokenize(tokens, unescape=False))
         return _SPACE_BY_CHARACTER.sub("", " ".join(tokens)) if self.splitting == "characters" else " ".join(tokens)

@@ -26,7 +26,7 @@ class Tokenise(Step):
 
     def build(self, folder: Path, workers: Workers) -> None:
         sides = zip(self.language_codes, self.text, strict=True)
-        learnt = [Language.learn(code, _lines(side), self.truecase) for code, side in sides]
+        learnt = [Language.learn(code, _lines(side), self.truecase, self.method) for code, side in sides]
         Languages(*(language for language, _ in learnt)).save(folder)
         for name, (_, sentences) in zip(Languages._fields, learnt, strict=True):
             write_lines(folder / name, _lines(sentences))

@@ -1,0 +1,132 @@
+"""A tokeniser that can be undone exactly, and that knows scripts but no languages.
+
+Tokens record where the spaces were. Two tokens have a space between them, unless one has a JOINER on that side (as in
+OpenNMT) or is of a script without spaces. A space next to such a script is the token SPACE.
+
+    He said (twice): 你好 世界。    He said (￭ twice ￭) ￭: ▁ 你 好 ▁ 世 界 。
+
+The joiner goes on the punctuation, so that a word is the same token wherever it stands.
+"""
+
+from collections.abc import Sequence
+from enum import IntEnum
+from itertools import pairwise
+from typing import NamedTuple
+
+from mtsys.preprocess.literals import LITERAL, TAG
+from mtsys.preprocess.scripts import LETTERS, MARK, UNSPACED, UNSPACED_LETTER, pattern, visible
+
+JOINER, SPACE = "￭", "▁"
+
+_ESCAPES = {"␛": "␛0", JOINER: "␛1", SPACE: "␛2", " ": SPACE}  # a tag may have spaces inside it
+_ESCAPE, _UNESCAPED = str.maketrans(_ESCAPES), {escape: text for text, escape in _ESCAPES.items()}
+_ESCAPED = pattern("|".join(_UNESCAPED))
+
+# Hyphens, stops and Mongolian's vowel separator hold a word together, and so does the punctuation of numbers.
+WORD = rf"{LETTERS} (?: (?: [-‐‑.·\u180e] | (?<=\d) [,:/٫٬] (?=\d) ) (?!{MARK}) {LETTERS} )*+"
+# A character, or where vowels are written around a consonant, all of those: an orthographic syllable.
+_SYLLABLE = rf"""
+    (?: (?=\p{{Tibetan}}) (?=\p{{L}}) \X )++ (?: (?=་) \X )?
+  | (?: \p{{Logical_Order_Exception}} (?={UNSPACED_LETTER}) )? (?={UNSPACED_LETTER}) (?=\p{{L}}) \X
+    (?: (?: (?<=\p{{InSC=Invisible_Stacker}}) | (?=\p{{InSC=Vowel_Dependent}}) (?!\p{{Logical_Order_Exception}}) )
+        (?={UNSPACED_LETTER}) \X )*+
+"""
+_PIECE = pattern(rf"""
+    (?P<WORD> [A-Za-z\u00df-\u00f6]++ (?= [.,]? (?: [ ] | $ ) ) )  # most words, without trying every literal first
+  | (?P<TAG> (?: {TAG} ) (?!{MARK}) )
+  | (?P<LITERAL> {LITERAL} )
+  | (?P<WORD> {WORD} | {_SYLLABLE} )
+  | (?P<PUNCTUATION> (?: \.{{2,}}+ | -{{2,}}+ ) (?!{MARK}) | (?=\S) \X )
+""")
+_is_unspaced = pattern(UNSPACED).match
+
+
+class Kind(IntEnum):
+    """Where two pieces touch, the lower kind takes the joiner."""
+
+    TAG = 0
+    PUNCTUATION = 1
+    LITERAL = 2
+    WORD = 3
+
+
+class Piece(NamedTuple):
+    """A token as the line has it."""
+
+    text: str
+    kind: Kind
+    touches: bool  # no space comes before it
+
+
+def pieces_of(line: str) -> list[Piece]:
+    pieces, end = [], -1
+    for match in _PIECE.finditer(visible(line)):
+        text = match[0].rstrip()  # a few Arabic signs make a cluster with the space after them
+        pieces.append(Piece(text, Kind[str(match.lastgroup)], match.start() == end))
+        end = match.start() + len(text)
+    return pieces
+
+
+def escaped(text: str) -> str:
+    return text if text.isalpha() else " ".join(text.split()).translate(_ESCAPE)
+
+
+def unescaped(token: str) -> str:
+    """The text that a token stands for."""
+    return "" if token == SPACE else _ESCAPED.sub(lambda match: _UNESCAPED[match[0]], token.strip(JOINER))
+
+
+def bare(token: str) -> str:
+    """Without joiners, as a parser should see it."""
+    return token.strip(JOINER) or token
+
+
+def is_unspaced_token(token: str) -> bool:
+    return not token.isascii() and _is_unspaced(token.lstrip(JOINER)) is not None
+
+
+def with_spaces(pieces: Sequence[Piece]) -> list[Piece]:
+    """With an empty piece for each space that needs a token."""
+    result = list(pieces[:1])
+    for left, right in pairwise(pieces):
+        if not right.touches and (is_unspaced_token(left.text) or is_unspaced_token(right.text)):
+            result.append(Piece("", Kind.PUNCTUATION, False))
+        result.append(right)
+    return result
+
+
+def tokens_of(pieces: Sequence[Piece]) -> list[str]:
+    """A token for each piece of `with_spaces`."""
+    tokens, leading = [escaped(piece.text) or SPACE for piece in pieces], True
+    for position, (left, right) in enumerate(pairwise(pieces)):
+        leading = not right.touches or (leading and left.kind < Kind.LITERAL)  # no word yet since the last space
+        if right.touches and not (is_unspaced_token(left.text) or is_unspaced_token(right.text)):
+            if left.kind < right.kind or (left.kind == right.kind and leading):
+                tokens[position] += JOINER
+            else:
+                tokens[position + 1] = JOINER + tokens[position + 1]
+    return tokens
+
+
+def tokenise(line: str) -> list[str]:
+    return tokens_of(with_spaces(pieces_of(" ".join(line.split()))))
+
+
+def spaces_before(tokens: Sequence[str]) -> list[bool]:
+    """For each token, whether a space comes before its text."""
+
+    def spaced(left: str, right: str) -> bool:
+        if SPACE in (left, right):
+            return right != SPACE
+        joined = left.endswith(JOINER) or right.startswith(JOINER)
+        return not (joined or is_unspaced_token(left) or is_unspaced_token(right))
+
+    return [False, *(spaced(left, right) for left, right in pairwise(tokens))][: len(tokens)]
+
+
+def written(texts: Sequence[str], spaces: Sequence[bool]) -> str:
+    return "".join(" " * space + text for text, space in zip(texts, spaces, strict=True)).strip(" ")
+
+
+def detokenise(tokens: Sequence[str]) -> str:
+    return written(list(map(unescaped, tokens)), spaces_before(tokens))
