@@ -11,6 +11,7 @@ import typer
 from decoder.base.errors import UserError
 from decoder.base.threads import CORES
 from mtsys.cli.options import Encoding, Jobs, Overrides, emit, emit_table
+from mtsys.cli.train import Columns
 
 if TYPE_CHECKING:
     from mtsys.recipe.read import Recipe
@@ -51,12 +52,15 @@ def init(
     source: Annotated[str | None, typer.Option(help="The language to translate from, or its training file.")] = None,
     target: Annotated[str | None, typer.Option(help="The language to translate into, or its training file.")] = None,
     out: Annotated[Path | None, typer.Option(help="The recipe to write.", show_default="DIR/recipe.toml")] = None,
+    columns: Columns = None,
     encoding: Encoding = "utf-8",
 ) -> None:
-    """Write an annotated recipe for your own files, with settings that suit them, and print its path."""
+    """Check your own files, write an annotated recipe with settings that suit them, and print its path."""
+    from mtsys.corpus.direction import parse_direction
     from mtsys.recipe.starter import write_starter
 
-    path = write_starter(folder, out, source, target, encoding)
+    asked = parse_direction(columns)
+    path = write_starter(folder, out, source or asked.source, target or asked.target, asked.columns, encoding)
     emit([str(path)])
     log.info("Next: mtsys run %s", shlex.quote(str(path)))
 

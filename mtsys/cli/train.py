@@ -7,14 +7,20 @@ from typing import Annotated, Literal
 import typer
 
 from decoder.base.errors import UserError
-from decoder.base.lines import STANDARD_STREAM, read_sentences
+from decoder.base.lines import STANDARD_STREAM
 from decoder.base.threads import CORES
 from mtsys.cli.options import Encoding, Jobs, Overrides, Seed, emit, refuse_to_overwrite, settings_from
 
 log = logging.getLogger(__name__)
 
-Source = Annotated[Path, typer.Argument(help="Tokenised source sentences; or both sides as TSV, `|||` lines or TMX.")]
+Source = Annotated[
+    Path, typer.Argument(help="Tokenised source sentences; or a table, TMX or the like, with both sides.")
+]
 Target = Annotated[Path | None, typer.Argument(help="Their translations, if SOURCE has one side.")]
+Columns = Annotated[
+    str | None,
+    typer.Option(metavar="SOURCE,TARGET", help="In a file with both sides: their languages, column names or numbers."),
+]
 MaxLength = Annotated[int | None, typer.Option(min=1, max=1000, help="Leave out longer pairs.", show_default="100")]
 
 
@@ -28,6 +34,7 @@ def align(
     model: Annotated[Path | None, typer.Option(metavar="DIR", help="Use a kept aligner, and train none.")] = None,
     posteriors: Annotated[bool, typer.Option("--posteriors", help="Print the likelier links as i-j:p.")] = False,
     overrides: Overrides = None,
+    columns: Columns = None,
     max_length: MaxLength = None,
     encoding: Encoding = "utf-8",
     jobs: Jobs = CORES,
@@ -37,6 +44,7 @@ def align(
     from mtsys.align.aligner import Aligner, AlignerSettings, AlignSettings
     from mtsys.align.alignment import ALIGNER, align_text, format_posteriors
     from mtsys.align.train import train_aligner
+    from mtsys.corpus.direction import parse_direction
     from mtsys.corpus.links import format_links
     from mtsys.corpus.parallel import MAX_LENGTH, read_corpus
 
@@ -46,7 +54,9 @@ def align(
     if save and save.exists() and (save.is_file() or any(save.iterdir())) and not (save / "aligner.json").exists():
         raise UserError(f"--save {save} holds something other than an aligner. Give another folder.")
     kept = model and Aligner.load(model / ALIGNER if (model / ALIGNER).is_dir() else model)
-    corpus = read_corpus(source, target, encoding=encoding, max_length=max_length or MAX_LENGTH)
+    corpus = read_corpus(
+        source, target, encoding=encoding, max_length=max_length or MAX_LENGTH, direction=parse_direction(columns)
+    )
     if kept:
         alignment = align_text(kept, corpus.source, corpus.target, jobs)
     else:
@@ -69,11 +79,12 @@ def lm(
 ) -> None:
     """Estimate a modified Kneser-Ney language model."""
     from decoder.base.files import write_lines
+    from mtsys.corpus.bitext import read_monolingual
     from mtsys.corpus.text import Text
     from mtsys.lm.kneser_ney import estimate
 
     refuse_to_overwrite(text, out)
-    write_lines(out, estimate(Text.of(read_sentences(text, encoding)), order).arpa_lines())
+    write_lines(out, estimate(Text.of(map(str.split, read_monolingual(text, encoding))), order).arpa_lines())
 
 
 def induce(
@@ -91,19 +102,31 @@ def induce(
         int | None, typer.Option(min=0, help="Of a sampler.", show_default="the sampler's own")
     ] = None,
     overrides: Overrides = None,
+    columns: Columns = None,
     max_length: MaxLength = None,
     encoding: Encoding = "utf-8",
     seed: Seed = 0,
     jobs: Jobs = CORES,
 ) -> None:
     """Induce a grammar of minimal rules. --set takes the keys of a recipe's system. An interrupted sampler resumes."""
+    from mtsys.corpus.direction import parse_direction
     from mtsys.corpus.parallel import MAX_LENGTH, read_corpus
     from mtsys.induce.registry import find_inducer
     from mtsys.pipeline.induce import induce_to_files, read_request
 
     iterates = "iterations" in find_inducer(method, "METHOD").settings.model_fields
     request = read_request(method, settings_from(overrides, iterations=iterations if iterates else None), trees)
-    corpus = read_corpus(source, target, request.trees, links, encoding, max_length or MAX_LENGTH, tags, source_tags)
+    corpus = read_corpus(
+        source,
+        target,
+        request.trees,
+        links,
+        encoding,
+        max_length or MAX_LENGTH,
+        tags,
+        source_tags,
+        parse_direction(columns),
+    )
     induce_to_files(corpus, request.method, out, seed, jobs)
 
 

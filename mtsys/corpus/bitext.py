@@ -1,94 +1,158 @@
-"""One file that holds both sides: tab-separated, `source ||| target`, or TMX."""
+"""The one way in for corpus files: a source text with its translations, from one file or from a file for each side."""
 
-import csv
 import logging
 import re
+import sys
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from xml.etree import ElementTree
 
 from decoder.base.errors import UserError
-from decoder.base.lines import name_of, normalise, read_lines
-from mtsys.corpus.languages import language_of
-from mtsys.corpus.text import Sentences
+from decoder.base.lines import name_of, split_lines
+from mtsys.corpus.direction import Direction, choose_sides
+from mtsys.corpus.formats.delimited import read_delimited, separator_of_lines
+from mtsys.corpus.formats.memories import read_po, read_tmx, read_xliff
+from mtsys.corpus.formats.recognise import Opened, open_file
+from mtsys.corpus.formats.records import read_records
+from mtsys.corpus.formats.sgml import read_sgml
+from mtsys.corpus.formats.workbook import read_workbook
+from mtsys.corpus.table import Column, Heading, Table
+from mtsys.corpus.text import Sentences, check_same_length
 
 log = logging.getLogger(__name__)
 
-_SEPARATOR = "|||"
-_COLUMN_NAME = re.compile(r"(source|target|src|tgt|trg|original|translation|sentence|text)([ _-]?\w+)?", re.IGNORECASE)
-_XML_LANGUAGE = "{http://www.w3.org/XML/1998/namespace}lang"
-_NATIVE_CODE = {"bpt", "ept", "it", "ph", "ut"}  # TMX elements that hold formatting, not text
-_QUOTED = re.compile(r'"(?:[^"]|"")*""(?:[^"]|"")*"')  # how a spreadsheet saves a cell with a quote in it
+AS_WRITTEN = Direction()
+
+_TABLE_NAME = re.compile(r"\.(csv|tsv|tab)(\.(gz|bz2|xz))?$", re.IGNORECASE)
+_MARKUP_READERS = {"TMX": read_tmx, "XLIFF": read_xliff, "SGML": read_sgml}
+_TEXT_READERS = {"PO": read_po, "JSON": read_records, "text": read_delimited}
 
 
-def _is_tmx(lines: list[str]) -> bool:
-    return bool(re.match(r"\s*<(\?xml|!DOCTYPE|tmx)\b", next((line for line in lines if line.strip()), "")))
+@dataclass(frozen=True)
+class Bitext:
+    paths: Sequence[Path]  # one with both sides, or one for each
+    texts: list[Sentences]  # the source and then each translation, split at spaces
+    languages: tuple[str | None, str | None]  # as far as the files' contents say
+    notes: list[str]  # what was left out or guessed
+    is_sgml: bool = False
+
+    @property
+    def pairs(self) -> tuple[Sentences, Sentences]:
+        return self.texts[0], self.texts[1]
+
+    def place(self, row: int, side: int = 0) -> str:
+        if len(self.paths) == 1:
+            return f"pair {row + 1} of {self.paths[0].name}"
+        return f"{'segment' if self.is_sgml else 'line'} {row + 1} of {self.paths[side].name}"
+
+    def warn(self) -> None:
+        for note in self.notes:
+            log.warning("%s", note)
 
 
-def read_bitext(path: Path, encoding: str = "utf-8") -> tuple[Sentences, Sentences]:
-    pairs, _ = read_named_pairs(path, encoding)
-    return [source.split() for source, _ in pairs], [target.split() for _, target in pairs]
+def _read_table(file: Opened, encoding: str, names: Collection[str] = ()) -> Table:
+    """`names` are the languages and columns that the user asks for."""
+    if file.kind == "XLSX":
+        return read_workbook(file.path, b"".join(file.blocks), names)
+    if file.kind in _MARKUP_READERS:
+        return _MARKUP_READERS[file.kind](file.path, file.text(encoding, b"<"))
+    text = file.text(encoding, b"\n\r\t,;")
+    return _TEXT_READERS[file.kind](file.path, text, names)
 
 
-def read_named_pairs(path: Path, encoding: str) -> tuple[list[tuple[str, str]], list[str]]:
-    """The pairs, and what the file calls its two sides, if it does."""
-    lines, names = read_lines(path, encoding), list[str]()
-    if _is_tmx(lines):
-        pairs, names = _read_tmx(path, "\n".join(lines).lstrip())
-    else:
-        tabs, bars = sum("\t" in line for line in lines), sum(_SEPARATOR in line.split() for line in lines)
-        pairs = [_split(path, number, line, tabs >= bars) for number, line in enumerate(lines, 1)]
-        if (
-            pairs
-            and tabs >= bars
-            and all(_COLUMN_NAME.fullmatch(cell.strip()) or language_of(cell) for cell in pairs[0])
-        ):
-            log.warning("%s: line 1 is taken as a header, and left out.", name_of(path))
-            names = list(pairs.pop(0))
-    if not pairs:
-        raise UserError(f"{name_of(path)} has no sentence pairs. Give a file with one pair on each line.")
-    return pairs, names
+def has_both_sides(file: Opened) -> bool:
+    """By its format. Sentences may hold tabs and commas, so text is a table only if it is also named as one."""
+    if file.kind == "text":
+        named = _TABLE_NAME.search(file.path.name)
+        return bool(named and (named[1].lower() == "csv" or separator_of_lines(file.start.split("\n"))))
+    return file.kind != "SGML" or bool(re.search(r"<src\s", file.start) and re.search(r"<ref\s", file.start))
 
 
-def _split(path: Path, number: int, line: str, tabs: bool) -> tuple[str, str]:
-    if not line.strip():
-        return "", ""
-    cells = line.split("\t") if tabs else re.split(r"(?<!\S)\|\|\|(?!\S)", line)
-    while len(cells) > 2 and not cells[-1].strip():
-        cells.pop()
-    if len(cells) != 2:
-        raise UserError(
-            f"{name_of(path)}, line {number}: found {len(cells) - 1} separators, not one tab or one {_SEPARATOR} "
-            "between source and target. Fix the line, or give the two sides as two files."
-        )
-    source, target = (next(csv.reader([cell]))[0] if _QUOTED.fullmatch(cell) else cell for cell in cells)
-    return source, target
+def _sentences(segments: Sequence[str]) -> Sentences:
+    return [list(map(sys.intern, segment.split())) for segment in segments]
 
 
-def _read_tmx(path: Path, document: str) -> tuple[list[tuple[str, str]], list[str]]:
-    if "<!ENTITY" in document:  # a few of these can expand to gigabytes
-        raise UserError(f"{name_of(path)}: the TMX file declares XML entities, which are not read. Export it without.")
-    try:
-        root = ElementTree.fromstring(document)
-    except ElementTree.ParseError as error:
-        raise UserError(f"{name_of(path)}: not well-formed XML ({error}). Export the TMX file again.") from None
-    units = [
-        {_language(variant.get(_XML_LANGUAGE) or variant.get("lang")): _text(variant) for variant in unit.iter("tuv")}
-        for unit in root.iter("tu")
+def _complete(references: list[Column], path: Path) -> tuple[list[Column], list[str]]:
+    """Leaves out a reference that covers only part of what the fullest one does."""
+    sizes = [sum(map(bool, column.segments)) for column in references]
+    notes = [
+        f"{name_of(path)}: '{column.heading.name}' has only {size:,} of {max(sizes):,} segments, and is left out."
+        for column, size in zip(references, sizes, strict=True)
+        if size < max(sizes)
     ]
-    languages = list(dict.fromkeys(language for unit in units for language in unit))
-    if len(languages) != 2:
-        raise UserError(f"{name_of(path)}: expected two languages, found {languages}. Export one language pair.")
-    declared = _language(next((header.get("srclang") for header in root.iter("header")), None))
-    source, target = reversed(languages) if declared == languages[1] else languages
-    return [(unit.get(source, ""), unit.get(target, "")) for unit in units], [source, target]
+    return [column for column, size in zip(references, sizes, strict=True) if size == max(sizes)], notes
 
 
-def _language(tag: str | None) -> str:
-    return re.split("[-_]", (tag or "").lower())[0]
+def _read_both(path: Path, encoding: str, direction: Direction) -> tuple[list[Column], list[str]]:
+    names = [name for name in (direction.source, direction.target, *direction.columns) if isinstance(name, str)]
+    table = _read_table(open_file(path), encoding, names)
+    choice = choose_sides(table, direction)
+    if not any(map(str.strip, choice.source.segments + choice.targets[0].segments)):
+        raise UserError(f"{name_of(path)} has no sentence pairs. Give a file with one pair on each line.")
+    targets, notes = _complete(choice.targets, path)
+    return [choice.source, *targets], table.notes + choice.notes + notes
 
 
-def _text(variant: ElementTree.Element) -> str:
-    for element in variant.iter():
-        if element.tag in _NATIVE_CODE:
-            element.text = ""
-    return normalise("".join(text for segment in variant.iter("seg") for text in segment.itertext()))
+def read_named_pairs(path: Path, encoding: str = "utf-8") -> tuple[list[tuple[str, str]], list[str]]:
+    """The pairs of a file with both sides, in its own direction, and what it calls the two."""
+    (source, target, *_), _ = _read_both(path, encoding, AS_WRITTEN)
+    return list(zip(source.segments, target.segments, strict=True)), [source.heading.name, target.heading.name]
+
+
+def read_bitext(path: Path, encoding: str = "utf-8", direction: Direction = AS_WRITTEN) -> Bitext:
+    """From one file with both sides."""
+    columns, notes = _read_both(path, encoding, direction)
+    texts = [_sentences(column.segments) for column in columns]
+    return Bitext([path], texts, (columns[0].heading.language, columns[1].heading.language), notes)
+
+
+def _read_side(path: Path, encoding: str) -> Table:
+    """A column of sentences; or of a test set, one for each reference."""
+    file = open_file(path)
+    if file.kind == "text" and not has_both_sides(file):
+        return Table(path, [Column(Heading(), split_lines(file.text(encoding, b"\n\r"), path))])
+    if file.kind == "SGML":
+        return _read_table(file, encoding)
+    if file.kind == "text":  # named as a table, which it may not be
+        text = file.text(encoding, b"\n\r")
+        try:
+            read_delimited(path, text, ())
+        except UserError:
+            return Table(path, [Column(Heading(), split_lines(text, path))])
+    kind = "a table" if file.kind == "text" else file.kind
+    raise UserError(
+        f"{name_of(path)} is {kind}, not one side of a corpus with a sentence on each line. "
+        "Where both sides are wanted, give it alone, or as `pairs` in a recipe."
+    )
+
+
+def read_monolingual(path: Path, encoding: str = "utf-8") -> list[str]:
+    return [segment for column in _read_side(path, encoding).columns for segment in column.segments]
+
+
+def _in_order_of(first: Table, table: Table, column: Column) -> list[str]:
+    """Two files of a test set may list their documents in different orders."""
+    if not first.keys or not table.keys:
+        return column.segments
+    by_key = dict(zip(table.keys, column.segments, strict=True))
+    if missing := next((key for key in first.keys if key not in by_key), None):
+        problem = f"has no segment {missing[1]} of document '{missing[0]}', which {name_of(first.path)} has"
+        raise UserError(f"{name_of(table.path)} {problem}. Give files of the same test set.")
+    return [by_key[key] for key in first.keys]
+
+
+def read_sides(paths: Sequence[Path], encoding: str = "utf-8") -> Bitext:
+    """From files whose lines correspond, such as a source and its references."""
+    first, *others = (_read_side(path, encoding) for path in paths)
+    if not first.columns or not first.columns[0].segments:
+        raise UserError(f"{name_of(paths[0])} is empty. Give a file with one sentence on each line.")
+    source = first.columns[0]
+    texts, languages, notes = [source.segments], [source.heading.language], []
+    for table in others:
+        columns = [column for column in table.columns if column.heading.role != "source"] or table.columns
+        check_same_length(paths[0], len(source.segments), table.path, len(columns[0].segments) if columns else 0)
+        columns, partial = _complete(columns, table.path)
+        texts += [_in_order_of(first, table, column) for column in columns]
+        languages.append(columns[0].heading.language)
+        notes += partial
+    return Bitext(paths, list(map(_sentences, texts)), (languages[0], languages[-1]), notes, bool(first.keys))

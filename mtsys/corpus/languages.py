@@ -1,27 +1,155 @@
-"""Recognises languages in the names of files and columns."""
+"""Languages as BCP 47 tags, and how the names of files and columns give them.
 
+Nearly every word of three letters is the code of some language. So `tag_of`, for what a user calls a language, takes
+any code, while `language_of`, for a word that may or may not be one, takes only the established ones.
+"""
+
+import functools
 import re
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
-# Those for which Moses' tokeniser has rules, and other common ones.
-_NAMES = {
-    "ar": "arabic", "bg": "bulgarian", "bn": "bengali", "ca": "catalan", "cs": "czech", "cy": "welsh", "da": "danish",
-    "de": "german", "el": "greek", "en": "english", "eo": "esperanto", "es": "spanish", "et": "estonian",
-    "eu": "basque", "fa": "persian", "fi": "finnish", "fr": "french", "ga": "irish", "gl": "galician", "he": "hebrew",
-    "hi": "hindi", "hr": "croatian", "hu": "hungarian", "id": "indonesian", "is": "icelandic", "it": "italian",
-    "ja": "japanese", "ko": "korean", "lt": "lithuanian", "lv": "latvian", "nl": "dutch", "no": "norwegian",
-    "pl": "polish", "pt": "portuguese", "ro": "romanian", "ru": "russian", "sk": "slovak", "sl": "slovenian",
-    "sr": "serbian", "sv": "swedish", "sw": "swahili", "ta": "tamil", "th": "thai", "tr": "turkish",
-    "uk": "ukrainian", "ur": "urdu", "vi": "vietnamese", "zh": "chinese",
-}  # fmt: skip
-_CODES = {name: code for code, name in _NAMES.items()} | {code: code for code in _NAMES}
+if TYPE_CHECKING:
+    from langcodes import Language
+
+UNKNOWN = "und"
+
+_TAG = re.compile(r"[a-z]{2,3}([_-][a-z0-9]{1,8})*", re.IGNORECASE | re.ASCII)
+_LETTERS = re.compile(r"[^\W\d_]+")
+_PAIR = re.compile(r"(?<![a-z])(?=(([a-z]{2,3})(?:[_-][a-z]{2})??(?:[_-]to[_-]|[_2-])([a-z]{2,3}))(?![a-z]))")
+_ESTABLISHED = 500_000  # speakers, for a language with no code of two letters
+# Codes that mean something else in the name of a file or a column.
+_OTHER_MEANINGS = re.compile(
+    "all|bak|big|bin|bpe|csv|dev|doc|ids|key|lem|log|low|man|mix|new|num|old|org|out|pos|raw|ref|run|seg|set|sgm|spm"
+    "|src|tab|tag|tgt|the|tmp|tmx|tok|trg|tst|tsv|txt|uid|und|url|utf|val|xlf|xml|yes"
+)
+_SMALL_WORDS = {"am", "an", "as", "be", "my", "or", "so", "to"}
+_SCRIPTS = {"Hans": {"Hani"}, "Hant": {"Hani"}, "Jpan": {"Hani", "Hira", "Kana"}, "Kore": {"Hang", "Hani"}}
+
+
+def _parsed(tag: str) -> "Language":
+    from langcodes import Language
+
+    return Language.get(tag)
+
+
+@functools.cache
+def _names(language: str) -> Mapping[str, list[bytes]]:
+    """The library's own look-up also takes a name's beginning, and would find German in `Germany`."""
+    from language_data.names import load_trie  # type: ignore[import-untyped]
+    from language_data.util import data_filename  # type: ignore[import-untyped]
+
+    return load_trie(data_filename(f"trie/{language}/name_to_language.marisa"))
+
+
+def _from_code(code: str) -> str | None:
+    from langcodes import standardize_tag, tag_is_valid
+
+    if not _TAG.fullmatch(code) or not tag_is_valid(code):
+        return None
+    return code.lower() if len(code) == 2 else standardize_tag(code)
+
+
+def _from_name(name: str) -> str | None:
+    """In English, or else in any language."""
+    from language_data.names import normalize_name
+
+    if qualified := re.fullmatch(r"(.+?) *\((.+)\)", name):
+        return _qualified(*qualified.groups())
+    key = normalize_name(name)
+    return next((_names(each)[key][0].decode() for each in ("en", UNKNOWN) if key in _names(each)), None)
+
+
+def _qualified(name: str, qualifier: str) -> str | None:
+    """`German (Austria)`, `Chinese (Traditional)`, `English (US)` or `French (fr-CA)`."""
+    from language_data.names import name_to_code
+
+    if not (language := _from_name(name)):
+        return None
+    if (code := _from_code(qualifier)) and same_language(code, language):
+        return code
+    subtag = name_to_code("territory", qualifier) or name_to_code("script", qualifier) or qualifier
+    return _from_code(f"{language}-{subtag}") or language
+
+
+@functools.lru_cache(1000)
+def tag_of(word: str) -> str | None:
+    """The tag for `de`, `deu`, `de_AT`, `deu_Latn`, `German` or `Deutsch`."""
+    return _from_code(word.strip()) or _from_name(word.strip())
+
+
+def is_established(tag: str) -> bool:
+    base = base_of(tag)
+    return len(base) == 2 or (_parsed(base).speaking_population() or 0) >= _ESTABLISHED
+
+
+def code_of(word: str) -> str | None:
+    """The tag of any language, however small, if the word is a code and has no likelier meaning."""
+    return None if _OTHER_MEANINGS.fullmatch(re.split("[_-]", word.lower())[0]) else _from_code(word)
 
 
 def language_of(word: str) -> str | None:
-    """The code for `de`, `de-AT` or `German`."""
-    return _CODES.get(re.sub(r"^(..)[_-]\w{2,4}$", r"\1", word.strip().lower()))
+    word = word.strip()
+    tag = code_of(word) or (_from_name(word) if len(word) > 3 or not word.isascii() else None)
+    return tag if tag and is_established(tag) else None
+
+
+def base_of(tag: str) -> str:
+    return tag.partition("-")[0]
+
+
+def same_language(tag: str, other: str) -> bool:
+    """Whatever their regions and scripts. Mandarin counts as Chinese, and Bokmål as Norwegian."""
+    first, second = (_parsed(each).prefer_macrolanguage().language for each in (tag, other))
+    return first == second or {first, second} == {"nb", "no"}
+
+
+def script_of(tag: str) -> str | None:
+    """The tag's own, or the usual one. For a small language that is often not on record."""
+    language = _parsed(tag)
+    return language.script or (language.maximize().script if is_established(tag) else None)
+
+
+def unicode_scripts(script: str) -> set[str]:
+    """Some writing systems, such as Japanese, use several."""
+    return _SCRIPTS.get(script, {script})
+
+
+def _find_pair(name: str) -> tuple[str, str, str] | None:
+    for written, first, second in _PAIR.findall(name.lower()):
+        source, target = code_of(first), code_of(second)
+        if not source or not target or source == target or first in _SMALL_WORDS:
+            continue
+        if is_established(source) or is_established(target):
+            return written, source, target
+    return None
+
+
+def pair_in(file_name: str) -> tuple[str, str] | None:
+    """The two languages of `news.de-en.tsv`, `deu_eng.txt` or `German to English.xlsx`."""
+    if pair := _find_pair(file_name):
+        return pair[1:]
+    names = [tag for word in _LETTERS.findall(file_name) if len(word) > 4 and (tag := language_of(word))]
+    return (names[0], names[1]) if len(names) == len(set(names)) == 2 else None
+
+
+def side_in(file_name: str) -> tuple[str, str] | None:
+    """The language of a file with one side, and how its name spells it: `en` in `news.de-en.en.gz`."""
+    name = re.sub(r"(\.(txt|gz|bz2|xz|sgml?|xml|po))+$", "", file_name, flags=re.IGNORECASE)
+    last = name.rpartition(".")[2]
+    if tag := language_of(last):
+        return tag, last
+    if pair := _find_pair(name):
+        name = name.lower().replace(pair[0], ".", 1)
+    words = _LETTERS.findall(name)
+    likely = [word for word in words[:-1] if len(word) != 3 and word.lower() not in _SMALL_WORDS] + words[-1:]
+    for word in [*reversed(name.split(".")[1:]), *reversed(likely)]:
+        if tag := language_of(word):
+            return tag, word
+    tag = code_of(last) or (_from_name(last) if len(last) > 5 else None)
+    return (tag, last) if tag else None
 
 
 def language_in(file_name: str) -> str | None:
-    """The last that the name mentions, so English for `news.de-en.en.gz`."""
-    words = re.findall(r"[^\W\d_]+", file_name.replace("\\", "/").rpartition("/")[2])
-    return next(filter(None, map(language_of, reversed(words))), None)
+    side = side_in(file_name)
+    return side[0] if side else None

@@ -11,9 +11,11 @@ import numpy as np
 from decoder.base.arrays import Array, Ragged
 from decoder.base.errors import UserError
 from decoder.base.lines import name_of, read_sentences
-from mtsys.corpus.bitext import read_bitext
+from mtsys.corpus.bitext import AS_WRITTEN, read_bitext, read_sides
+from mtsys.corpus.check import sample_of
+from mtsys.corpus.direction import Direction
 from mtsys.corpus.links import check_links, read_links
-from mtsys.corpus.text import Sentences, Text, check_same_length, read_parallel
+from mtsys.corpus.text import Sentences, Text, check_same_length
 from mtsys.corpus.treebank import Trees, read_trees
 
 log = logging.getLogger(__name__)
@@ -70,12 +72,6 @@ class Annotations(NamedTuple):
     source_tags: Path | None = None
 
 
-def read_pairs(source: Path, target: Path | None, encoding: str) -> tuple[Sentences, Sentences]:
-    """With no `target`, the first file holds both sides."""
-    sources, targets = read_parallel([source, target], encoding) if target else read_bitext(source, encoding)
-    return sources, targets
-
-
 def read_corpus(
     source: Path,
     target: Path | None = None,
@@ -85,9 +81,15 @@ def read_corpus(
     max_length: int = MAX_LENGTH,
     tags: Path | None = None,
     source_tags: Path | None = None,
+    direction: Direction = AS_WRITTEN,
 ) -> Corpus:
+    """With no `target`, the first file holds both sides."""
+    bitext = read_sides([source, target], encoding) if target else read_bitext(source, encoding, direction)
+    bitext.warn()
+    if not target:
+        log.info("%s", sample_of(bitext))
     files = Annotations(trees, links, tags, source_tags)
-    return make_corpus(read_pairs(source, target, encoding), (source, target or source), files, encoding, max_length)
+    return make_corpus(bitext.pairs, (source, target or source), files, encoding, max_length)
 
 
 def make_corpus(

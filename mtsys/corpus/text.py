@@ -6,7 +6,7 @@ from pathlib import Path
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.errors import UserError
-from decoder.base.lines import name_of, read_sentences
+from decoder.base.lines import name_of
 from decoder.base.vocabulary import Vocabulary
 
 Sentences = list[list[str]]
@@ -43,9 +43,8 @@ def check_same_length(path: Path, count: int, other_path: Path, other_count: int
 
 def read_parallel(paths: Sequence[Path], encoding: str = "utf-8") -> list[Sentences]:
     """Files whose lines correspond, such as a source and its references."""
-    texts = [read_sentences(path, encoding) for path in paths]
-    for path, text in zip(paths, texts, strict=True):
-        check_same_length(paths[0], len(texts[0]), path, len(text))
-    if not texts[0]:
-        raise UserError(f"{name_of(paths[0])} is empty. Give a file with one sentence on each line.")
-    return texts
+    from mtsys.corpus.bitext import read_sides  # which builds on this module
+
+    bitext = read_sides(paths, encoding)
+    bitext.warn()
+    return bitext.texts

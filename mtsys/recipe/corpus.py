@@ -1,18 +1,44 @@
 """The keys of a recipe that say where its corpus is, and how to read it."""
 
+import re
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from mtsys.base.settings import Settings
+from mtsys.corpus.languages import tag_of
 from mtsys.corpus.parallel import MAX_LENGTH, MAX_RATIO
 from mtsys.preprocess.language import Tokenisation
 
+_SHORT_CODE = re.compile("[a-z]{2,3}")
+
+
+def _as_list(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
+
+def _language(name: str) -> str:
+    """A short code that is no language, such as `jp`, is let through, and counts as unknown."""
+    if not _SHORT_CODE.fullmatch(name) and not tag_of(name):
+        raise ValueError(f"'{name}' is no language. Give a BCP 47 tag such as de or pt-BR, a name, or und for unknown.")
+    return name
+
+
+def _column(value: object) -> object:
+    if not isinstance(value, str) and not (type(value) is int and value >= 1):
+        raise ValueError(f"it should be a column's name, or its number from 1, not {value!r}.")
+    return value
+
+
+FileNames = Annotated[list[str], BeforeValidator(_as_list)]
+
 
 class TrainFiles(Settings):
-    source: str | None = None
-    target: str | None = None
-    pairs: str | None = None
+    """The pairs of several files are joined: first those of `source` and `target`, and then those of `pairs`."""
+
+    source: FileNames = []
+    target: FileNames = []
+    pairs: FileNames = []
     trees: str | None = None
     tags: str | None = None
     source_tags: str | None = None
@@ -20,9 +46,14 @@ class TrainFiles(Settings):
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        if (self.source is None) != (self.target is None) or (self.source is None) == (self.pairs is None):
-            raise ValueError("give `source` and `target`, or else `pairs` for one file with both sides.")
+        if len(self.source) != len(self.target) or not (self.source or self.pairs):
+            raise ValueError("give `source` and `target`, as many of each, or `pairs` for files with both sides.")
         return self
+
+    @property
+    def parts(self) -> list[list[str]]:
+        """Each is a source file and its target file, or one file with both sides."""
+        return [*map(list, zip(self.source, self.target, strict=True)), *([name] for name in self.pairs)]
 
 
 class HeldOutFiles(Settings):
@@ -43,7 +74,8 @@ class HeldOutFiles(Settings):
 
 class CorpusSettings(Settings):
     tokenize: Tokenisation = "none"
-    languages: list[Annotated[str, Field(pattern="^[a-z]{2,3}$")]] | None = Field(
+    languages: list[Annotated[str, AfterValidator(_language)]] | None = Field(default=None, min_length=2, max_length=2)
+    columns: list[Annotated[str | int, BeforeValidator(_column)]] | None = Field(
         default=None, min_length=2, max_length=2
     )
     truecase: bool = True
@@ -56,6 +88,15 @@ class CorpusSettings(Settings):
     train: TrainFiles
     dev: HeldOutFiles | None = None
     test: HeldOutFiles | None = None
+
+    @property
+    def held_out_files(self) -> dict[str, HeldOutFiles]:
+        return {role: files for role, files in (("dev", self.dev), ("test", self.test)) if files}
+
+    @property
+    def text_files(self) -> list[str]:
+        held_out = [files.names for files in self.held_out_files.values()]
+        return [name for names in (*self.train.parts, *held_out) for name in names]
 
 
 class RemoteFile(Settings):

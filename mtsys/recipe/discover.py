@@ -1,71 +1,49 @@
-"""Works out from their names which of a folder's files are the corpus."""
+"""Works out which of a folder's files are the corpus."""
 
-import logging
 import re
-from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import permutations
 from pathlib import Path
-from typing import Any
 
 from decoder.base.errors import UserError
-from mtsys.corpus.bitext import read_named_pairs
-from mtsys.corpus.languages import language_in, language_of
-from mtsys.corpus.text import read_parallel
-from mtsys.preprocess.language import is_tokenised
+from mtsys.corpus.formats.recognise import UnreadFormat
+from mtsys.corpus.languages import is_established, same_language, tag_of
+from mtsys.recipe.names import Candidate, candidate, plain_name, set_of, words_in
 
-log = logging.getLogger(__name__)
-
-_COMPRESSED = re.compile(r"\.(gz|bz2|xz)$", re.IGNORECASE)
-_NOT_TEXT = re.compile(
-    r"^\.|^(readme|licen[cs]e)|\.(toml|md|json|html|py|pdf|zip|log|align|tags?|arpa|hyp|trees?)$", re.IGNORECASE
+_NOT_CORPUS = re.compile(
+    r"^(\.|~\$|readme|licen[cs]e|citation|desktop\.ini|thumbs\.db)|\.(toml|md|py|log|align|tags?|arpa|hyp|trees?|ids|scores)$"
 )
-_BOTH_SIDES = (".tmx", ".tsv")
-_ROLES = {
-    "dev": "dev",
-    "val": "dev",
-    "valid": "dev",
-    "validation": "dev",
-    "tune": "dev",
-    "test": "test",
-    "eval": "test",
-}
-_SIDES = {"src": "source", "source": "source", "tgt": "target", "trg": "target", "target": "target"}
+
+Part = list[Path]  # a source file and its translations, or one file with both sides
 
 
 @dataclass
 class Found:
-    sets: dict[str, list[Path]] = field(default_factory=dict)  # train, dev and test: two files, or one with both sides
-    languages: list[str | None] = field(default_factory=lambda: [None, None])
+    sets: dict[str, list[Part]] = field(default_factory=dict)  # train, dev and test; only the first may have several
+    sides: Sequence[str | None] = (None, None)  # languages; or whatever else the user or the files' names call them
     trees: Path | None = None
     unused: list[Path] = field(default_factory=list)
 
 
-def _plain(path: Path) -> str:
-    return _COMPRESSED.sub("", path.name).lower()
+def _side_called(name: str, sides: Sequence[str]) -> list[str]:
+    tag = tag_of(name)
+    exact = [side for side in sides if side in (name.lower(), tag)]
+    return exact or [side for side in sides if tag and tag_of(side) == side and same_language(side, tag)]
 
 
-def _words(path: Path) -> list[str]:
-    return re.findall(r"[^\W\d_]+", _plain(path))
-
-
-def _role(path: Path) -> str:
-    roles = (role for word in _words(path) for name, role in _ROLES.items() if word in (name, f"news{name}"))
-    return next(roles, "train")
-
-
-def _side(path: Path) -> str:
-    """A language, `source` or `target`; failing those, what follows the last dot of a name like train.xho.txt."""
-    named = next((_SIDES[word] for word in reversed(_words(path)) if word in _SIDES), None)
-    return named or language_in(_plain(path)) or _plain(path).removesuffix(".txt").rpartition(".")[2]
-
-
-def _direction(sides: list[str], source: str | None, target: str | None, folder: Path) -> list[str]:
-    """Into English, unless the user says otherwise."""
+def _direction(files: Sequence[Candidate], source: str | None, target: str | None, folder: Path) -> list[str]:
+    """Into English, unless the user or the files' names say otherwise."""
+    sides = list(dict.fromkeys(file.side for file in files))
+    chosen: list[str | None] = []
     for option, given in (("--source", source), ("--target", target)):
-        if given and given not in sides:
+        called = _side_called(given, sides) if given else []
+        if given and len(called) != 1 and not {"source", "target"} <= set(sides):
             raise UserError(f"{option} {given}: {folder} has no such training file. It has {', '.join(sides)}.")
-    if not target and (usual := [side for side in ("target", "en") if side in sides and side != source]):
-        target = usual[0]
+        chosen.append(called[0] if len(called) == 1 else None)
+    source, target = chosen
+    usual = [file.side for file in files if file.role == "target"] + _side_called("en", sides)
+    target = target or next((side for side in usual if side != source), None)
     others = [side for side in sides if side not in (source, target)]
     if len(others) == 1 and bool(source) != bool(target):
         source, target = source or others[0], target or others[0]
@@ -76,78 +54,110 @@ def _direction(sides: list[str], source: str | None, target: str | None, folder:
     return [source, target]
 
 
+def _training_sides(files: Sequence[Candidate], wanted: Sequence[str | None]) -> list[Candidate]:
+    """The files that may each be one side. Where two sides are plain to see, the rest are stray, such as notes.txt."""
+    single = [file for file in files if file.side and (file.language or file.role or not file.divided)]
+    known = [file for file in single if file.role or (file.language and is_established(file.language))]
+    for group in (known, [file for file in single if file.role or file.language]):
+        sides = list({file.side for file in group})
+        if len(sides) >= 2 and all(_side_called(name, sides) for name in wanted if name):
+            return group
+    tables = [file for file in files if not file.side and not plain_name(file.path).endswith(".json")]
+    return single if len({file.side for file in single}) >= 2 and not (tables and not known) else []
+
+
+def _paired(files: Sequence[Candidate], sides: Sequence[str]) -> list[tuple[str, Part]]:
+    """Each source with the translations that share its stem. A lone source and a lone target go together anyway."""
+    sources, targets = ([file for file in files if file.side == side] for side in sides)
+    sources.sort(key=lambda file: file.role == "target")
+    if len(sources) == len(targets) == 1:
+        return [(sources[0].stem, [sources[0].path, targets[0].path])]
+    parts = [(file.stem, [file.path, *(each.path for each in targets if each.stem == file.stem)]) for file in sources]
+    return [(stem, part) for stem, part in parts if len(part) > 1]
+
+
+def _with_both_sides(files: Sequence[Candidate]) -> list[tuple[str, Part]]:
+    """A .json file beside others is more likely to describe them."""
+    tables = [file for file in files if not file.side or file.divided]
+    tables = [file for file in tables if not plain_name(file.path).endswith(".json")] or tables
+    return [(file.stem or file.side, [file.path]) for file in tables]
+
+
+def _ask_which(folder: Path, paths: Sequence[Path]) -> UserError:
+    advice = "Move the others away, or name the training files with --source and --target"
+    return UserError(f"{folder}: any of {', '.join(path.name for path in paths)} could be the training text. {advice}.")
+
+
+def _training_parts(files: Sequence[Candidate], sides: Sequence[str], folder: Path) -> list[Part]:
+    """All that there are, unless some are called `train`, or one looks like a copy of another, as train.tok does."""
+    parts = _paired(files, sides) if sides else _with_both_sides(files)
+    parts = [(stem, part) for stem, part in parts if "train" in words_in(part[0])] or parts
+    if sides and not parts:
+        called_train = [file for file in files if "train" in words_in(file.path)]
+        if not (parts := _paired(called_train, sides)):
+            raise _ask_which(folder, [file.path for file in files if file.side in sides])
+    for (stem, part), (other_stem, other) in permutations(parts, 2):
+        if stem and re.fullmatch(re.escape(stem) + r"(\.\D+)?", other_stem):
+            raise _ask_which(folder, [part[0], other[0]])
+    if several := next((part for _, part in parts if len(part) > 2), None):
+        raise _ask_which(folder, several[1:])
+    return [part for _, part in parts]
+
+
+def _held_out_part(files: Sequence[Candidate], sides: Sequence[str]) -> list[Part]:
+    parts = [part for _, part in (sides and _paired(files, sides)) or _with_both_sides(files)]
+    for source, first, *others in (part for part in parts if len(part) > 1):
+        return [[source, first, *(path for path in others if {"ref", "reference"} & set(words_in(path)))]]
+    return parts[:1]
+
+
+def _candidates(paths: Sequence[Path]) -> tuple[list[Candidate], list[tuple[Path, UnreadFormat]]]:
+    files, refused = [], []
+    for path in paths:
+        try:
+            files.append(candidate(path))
+        except UnreadFormat as refusal:
+            refused.append((path, refusal))
+    return files, refused
+
+
 def find_corpus(folder: Path, source: str | None = None, target: str | None = None) -> Found:
     """`source` and `target` are each a language or a training file. With no training text, the result has no sets."""
     everything = sorted(path for path in folder.iterdir() if path.is_file()) if folder.is_dir() else []
-    files = [path for path in everything if not _NOT_TEXT.search(_plain(path))]
-    named = {name: path for name in (source, target) if name for path in (Path(name), folder / name) if path.is_file()}
-    source, target = (
-        name and (_side(named[name]) if name in named else language_of(name) or name) for name in (source, target)
-    )
-    by_role: dict[str, dict[str, list[Path]]] = defaultdict(lambda: defaultdict(list))
-    for path in files:
-        by_role[_role(path)]["" if _plain(path).endswith(_BOTH_SIDES) else _side(path)].append(path)
-    train, found = by_role["train"], Found()
-    train |= {_side(path): [path] for path in named.values()}
-    sides = [side for side in train if side]
-    known = [side for side in sides if language_of(side) or side in _SIDES]
-    if len(known) >= 2 and {source, target} <= {None, *known}:  # the rest are stray files, such as notes.txt
-        sides = known
-    if len(named) == 2:
-        found.sets["train"], sides = list(named.values()), [str(source), str(target)]
-    elif len(sides) >= 2:
-        sides = _direction(sides, source, target, folder)
-    elif train:  # one file has both sides
-        train[""], sides = train.get("") or train[sides[0]], [""]
-    found.languages = [language_of(side or "") for side in (sides if len(sides) == 2 else (source, target))]
-    for role in [role for role in ("train", "dev", "test") if role not in found.sets and train]:
-        own = by_role[role]
-        choices = [own[side] for side in sides] if all(own.get(side) for side in sides) else [own[""]] * bool(own[""])
-        if role == "train":
-            choices = [[path for path in paths if "train" in _words(path)] or paths for paths in choices]
-            if several := next((paths for paths in choices if len(paths) > 1), None):
-                advice = "Move the others away, or name the two training files with --source and --target"
-                raise UserError(
-                    f"{folder}: any of {', '.join(path.name for path in several)} could be the training text. {advice}."
-                )
-        if choices:
-            found.sets[role] = [paths[0] for paths in choices]
-    found.trees = next(
-        (path for path in everything if _role(path) == "train" and _words(path)[-1:] in (["tree"], ["trees"])), None
-    )
-    found.unused = [
-        path for path in files if not any(path.samefile(used) for paths in found.sets.values() for used in paths)
-    ]
+    paths = [path for path in everything if not _NOT_CORPUS.search(plain_name(path))]
+    files, refused = _candidates(paths)
+    named = {
+        name: candidate(path)
+        for name in (source, target)
+        if name
+        for path in (Path(name), folder / name)
+        if path.is_file()
+    }
+    wanted = [named[name].side or None if name in named else name for name in (source, target)]
+    train = [file for file in files if set_of(file.path) == "train"]
+    train = [*named.values(), *(file for file in train if file.side not in {each.side for each in named.values()})]
+    found, sides = Found(sides=wanted), list[str]()
+    if tables := [[file.path] for file in named.values() if not file.side]:
+        found.sets["train"] = tables
+    elif len(named) == 2:
+        found.sets["train"], sides = [[file.path for file in named.values()]], list(map(str, wanted))
+    elif single := _training_sides(train, wanted):
+        sides = _direction(single, wanted[0], wanted[1], folder)
+        found.sets["train"] = _training_parts(single, sides, folder)
+        found.sides = [given if given and tag_of(given) else side for given, side in zip(wanted, sides, strict=True)]
+    elif parts := _training_parts(train, sides, folder):
+        found.sets["train"] = parts
+    elif refused:
+        raise refused[0][1]
+    elif train:  # perhaps a table after all; if not, reading it will say so
+        found.sets["train"] = [[train[0].path]]
+    for role in ("dev", "test") if found.sets else ():
+        if parts := _held_out_part([file for file in files if set_of(file.path) == role], sides):
+            found.sets[role] = parts
+        elif refusal := next((refusal for path, refusal in refused if set_of(path) == role), None):
+            raise refusal
+    trees = (path for path in everything if set_of(path) == "train" and words_in(path)[-1:] in (["tree"], ["trees"]))
+    found.trees = next(trees, None) if len(found.sets.get("train", ())) == 1 else None
+    used = [path for parts in found.sets.values() for part in parts for path in part]
+    found.unused = [path for path in paths if not any(map(path.samefile, used))]
     return found
-
-
-def read_found(found: Found, encoding: str) -> tuple[list[list[str]], list[str]]:
-    """The lines of the two training sides, and their languages. An unknown one gets the tokeniser's English rules."""
-    paths, wanted = found.sets["train"], found.languages
-    if len(paths) == 2:
-        return [list(map(" ".join, text)) for text in read_parallel(paths, encoding)], [code or "en" for code in wanted]
-    pairs, names = read_named_pairs(paths[0], encoding)
-    codes = list(zip(wanted, map(language_of, names or ["", ""]), strict=True))
-    if any(asked and actual and asked != actual for asked, actual in codes):
-        advice = "Export it the other way round, or as two text files"
-        raise UserError(f"{paths[0]} goes from {names[0]} to {names[1]}, which is not what was asked for. {advice}.")
-    return [list(side) for side in zip(*pairs, strict=True)], [actual or asked or "en" for asked, actual in codes]
-
-
-def corpus_table(folder: Path, given: dict[str, Any]) -> dict[str, Any]:
-    """A recipe's [corpus] for the files in a folder, with whatever the recipe gives left as it is."""
-    languages = given["languages"] if isinstance(given.get("languages"), list) else []
-    found = find_corpus(folder, *map(str, languages[:2]))
-    if not found.sets:
-        raise UserError(
-            f"The recipe names no corpus, and {folder.resolve()} has no training text. Name its folder with --data."
-        )
-    sides, codes = read_found(found, str(given.get("encoding", "utf-8")))
-    table: dict[str, Any] = {"tokenize": "none" if all(map(is_tokenised, sides)) else "moses", "languages": codes}
-    for role, (first, *second) in found.sets.items():
-        other = second and ({"target": second[0].name} if role == "train" else {"references": [second[0].name]})
-        table[role] = {"source": first.name, **other} if other else {"pairs": first.name}
-        log.info("%s: %s", role, " to ".join(path.name for path in (first, *second)))
-    if found.trees and table["tokenize"] == "none":
-        table["train"]["trees"] = found.trees.name
-    return table | given

@@ -9,15 +9,15 @@ import numpy as np
 
 from decoder.base.arrays import Array
 from decoder.base.errors import UserError
-from decoder.base.lines import read_lines
 from decoder.lm.load import load_language_model
-from mtsys.corpus.bitext import read_bitext
-from mtsys.corpus.languages import language_in
-from mtsys.corpus.parallel import Annotations, read_pairs
-from mtsys.corpus.text import Sentences, read_parallel
-from mtsys.recipe.corpus import HeldOutFiles
+from mtsys.corpus.bitext import read_monolingual
+from mtsys.corpus.check import Sample
+from mtsys.corpus.parallel import Annotations
+from mtsys.corpus.text import Sentences
+from mtsys.recipe.codes import language_codes
 from mtsys.recipe.files import locate
 from mtsys.recipe.read import Recipe
+from mtsys.recipe.sets import read_sets
 from mtsys.recipe.system import System
 
 log = logging.getLogger(__name__)
@@ -39,6 +39,7 @@ class Inputs:
     monolingual: dict[str, list[str]]  # by the recipe's name for the file, as are the language models
     language_models: dict[str, Path]
     notes: list[str]  # what the log has warned of, for the report
+    sample: Sample  # a training pair, with the direction
 
 
 def split_off(sources: Sentences, targets: Sentences, sets: int, size: int, longest: int) -> tuple[list[Array], Array]:
@@ -53,12 +54,6 @@ def split_off(sources: Sentences, targets: Sentences, sets: int, size: int, long
     return list(np.sort(rows.reshape(sets, size))), np.array([tuple(source) in held for source in sources])
 
 
-def _read_held_out(files: HeldOutFiles, paths: dict[str, Path], encoding: str) -> list[Sentences]:
-    if files.pairs:
-        return list(read_bitext(paths[files.pairs], encoding))
-    return read_parallel([paths[name] for name in files.names], encoding)
-
-
 def read_inputs(recipe: Recipe, chosen: Sequence[System]) -> Inputs:
     corpus, train, encoding = recipe.corpus, recipe.corpus.train, recipe.corpus.encoding
     needs_trees = any(system.needs_trees and system.trees == "given" for system in chosen)
@@ -66,31 +61,31 @@ def read_inputs(recipe: Recipe, chosen: Sequence[System]) -> Inputs:
         train = train.model_copy(update={"trees": None})
     texts = {name for system in recipe.systems for name in system.lm.text}
     models = {system.lm.file for system in recipe.systems if system.lm.file}
-    given = {name: files for name, files in (("dev", corpus.dev), ("test", corpus.test)) if files}
-    names = [*filter(None, train.model_dump().values()), *(name for files in given.values() for name in files.names)]
-    paths = locate(recipe, [*names, *sorted(texts | models)])
-    held_out = {name: _read_held_out(files, paths, encoding) for name, files in given.items()}
-    monolingual = {name: read_lines(paths[name], encoding) for name in texts}
+    annotations = (train.trees, train.alignment, train.tags, train.source_tags)
+    paths = locate(recipe, [*corpus.text_files, *filter(None, annotations), *sorted(texts | models)])
+    monolingual = {name: read_monolingual(paths[name], encoding) for name in sorted(texts)}
     for name in models:
         load_language_model(paths[name])
-    first, second = paths[str(train.source or train.pairs)], paths.get(train.target or "")
-    pairs, unseen = read_pairs(first, second, encoding), None
+    sets = read_sets(corpus, paths)
+    codes, remarks = language_codes(corpus, sets.languages)
+    sample, notes = sets.check(monolingual, remarks)
+    pairs, unseen, held_out = sets.pairs, None, {role: bitext.texts for role, bitext in sets.held_out.items()}
     if missing := [name for name in ("dev", "test") if name not in held_out]:
         rows, unseen = split_off(*pairs, len(missing), corpus.held_out, corpus.max_length)
         held_out |= {
             name: [[side[row] for row in own] for side in pairs] for name, own in zip(missing, rows, strict=True)
         }
         log.info("Held out %d pairs for %s.", len(rows[0]), " and as many for ".join(missing))
-    annotations = (train.trees, train.alignment, train.tags, train.source_tags)
     return Inputs(
         pairs,
-        (first, second or first),
-        corpus.languages or [language_in(name or "") or "en" for name in (train.source, train.target)],
+        (sets.train[0].paths[0], sets.train[0].paths[-1]),
+        codes,
         Annotations(*(paths.get(name or "") for name in annotations)),
         unseen,
         held_out["dev"],
         held_out["test"],
         monolingual,
         {name: paths[name] for name in models},
-        [],
+        notes,
+        sample,
     )

@@ -1,6 +1,7 @@
 """Reads recipes: TOML files that name a corpus and the systems to build from it."""
 
 import difflib
+import logging
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -8,12 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from decoder.base.errors import UserError, suggestion
-from decoder.base.lines import read_lines
+from decoder.base.lines import marked_encoding, read_bytes, split_lines
 from mtsys.base.settings import apply_overrides
 from mtsys.recipe.corpus import CorpusSettings, Download
-from mtsys.recipe.discover import corpus_table
+from mtsys.recipe.found import corpus_table
 from mtsys.recipe.schema import Document
 from mtsys.recipe.system import System, read_system
+
+log = logging.getLogger(__name__)
 
 VERSION = 1
 FILE_NAME = "recipe.toml"  # what `mtsys init` writes, and what naming a folder means
@@ -45,6 +48,18 @@ def shipped_recipes() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_SHIPPED.glob("*.toml"))}
 
 
+def _read_recipe_lines(path: Path) -> list[str]:
+    """No option can name a recipe's encoding, so the usual advice would mislead."""
+    data = read_bytes(path)
+    try:
+        text = data.decode(marked_encoding(data) or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        problem = f"byte 0x{data[error.start]:02x} is not valid UTF-8"
+        raise UserError(f"{path}, line {line}: {problem}. Save the recipe as UTF-8.") from None
+    return split_lines(text, path)
+
+
 def _read_toml(name: str | Path, folder: Path = Path()) -> tuple[Path, dict[str, Any]]:
     path, shipped = folder / name, shipped_recipes()
     if (path / FILE_NAME).is_file():
@@ -54,12 +69,23 @@ def _read_toml(name: str | Path, folder: Path = Path()) -> tuple[Path, dict[str,
             raise UserError(f"{name} is neither a recipe file nor a shipped recipe. {suggestion(str(name), shipped)}")
         path = shipped[str(name)]
     try:
-        values = tomllib.loads("\n".join(read_lines(path)))
+        values = tomllib.loads("\n".join(_read_recipe_lines(path)))
     except tomllib.TOMLDecodeError as error:
         raise UserError(f"{path}: not valid TOML. {error}.") from None
     if isinstance(values.get("version"), int) and values["version"] > VERSION:
         raise UserError(f"{path} has format version {values['version']}; this mtsys reads up to {VERSION}. Upgrade.")
     return path, values
+
+
+def _corpus_in(folder: Path, given: dict[str, Any]) -> dict[str, Any]:
+    """For a recipe that names no corpus. The folder's own recipe, if it has one, knows the files and the direction."""
+    own = _read_toml(FILE_NAME, folder)[1].get("corpus") if (folder / FILE_NAME).is_file() else None
+    if not isinstance(own, dict) or "train" not in own:
+        return corpus_table(folder, given)
+    if given.get("languages", own.get("languages")) != own.get("languages"):
+        return corpus_table(folder, {key: own[key] for key in ("encoding",) if key in own} | given)
+    log.info("The corpus is that of %s.", folder / FILE_NAME)
+    return own | given
 
 
 def read_recipe(name: str | Path, overrides: Mapping[str, Any] | None = None, data: Path | None = None) -> Recipe:
@@ -76,7 +102,7 @@ def read_recipe(name: str | Path, overrides: Mapping[str, Any] | None = None, da
         # The recipe's own mistakes are reported before the folder's.
         Document.parse(values | {"corpus": {"train": {"pairs": ""}} | corpus}, str(path))
         data = data or (Path() if path.parent == _SHIPPED else path.parent)
-        values["corpus"] = corpus_table(data, corpus)
+        values["corpus"] = _corpus_in(data, corpus)
     document = Document.parse(values, str(path))
     if len({name.casefold() for name in document.systems}) < len(document.systems):
         raise UserError(f"{path}: two system names differ only in case, and could share a folder. Rename one.")

@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,10 @@ import jinja2
 
 from decoder.base.errors import UserError
 from decoder.base.files import write_lines
-from mtsys.preprocess.language import is_tokenised, splitting_for
-from mtsys.recipe.discover import Found, find_corpus, read_found
+from mtsys.corpus.languages import UNKNOWN, tag_of
+from mtsys.preprocess.language import splitting_for
+from mtsys.recipe.codes import unknown_languages
+from mtsys.recipe.found import Examined, examine, file_keys
 from mtsys.recipe.read import FILE_NAME
 
 log = logging.getLogger(__name__)
@@ -21,14 +24,15 @@ _TINY = 20_000  # target words, below which a model of many word classes has too
 _TUNING_WORDS = 15_000
 
 
-def _describe(found: Found, encoding: str) -> dict[str, Any]:
-    sides, languages = read_found(found, encoding)
+def _describe(examined: Examined) -> dict[str, Any]:
+    sides = examined.lines
     by_character = [splitting_for(side) == "characters" for side in sides]
     words = sum(len(line) if by_character[1] else len(line.split()) for line in sides[1])
     return {
         "pairs": len(sides[0]),
-        "raw": not all(map(is_tokenised, sides)),
-        "languages": languages,
+        "raw": examined.raw,
+        "languages": examined.sets.languages,
+        "columns": examined.columns,
         "max_phrase": 5 if words > _LARGE else 7,
         "classes": 30 if words < _TINY else 150,
         "tuning_sentences": max(_TUNING_WORDS * len(sides[0]) // max(words, 1) // 100 * 100, 300),
@@ -36,37 +40,39 @@ def _describe(found: Found, encoding: str) -> dict[str, Any]:
     }
 
 
-def write_starter(folder: Path, out: Path | None, source: str | None, target: str | None, encoding: str) -> Path:
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_toml(each)}" for key, each in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def write_starter(
+    folder: Path, out: Path | None, source: str | None, target: str | None, columns: Sequence[str | int], encoding: str
+) -> Path:
     if folder.is_file():
         raise UserError(f"{folder} is a file. Give the folder that it is in.")
+    if not folder.is_dir():
+        raise UserError(f"{folder}: no such folder. Give the folder that has your files.")
     path = out / FILE_NAME if out and out.is_dir() else out or folder / FILE_NAME
     if path.exists():
         raise UserError(
             f"{path} already exists, and may have your changes. Remove it, or give another name with --out."
         )
-    found = find_corpus(folder, source, target)
-    if found.sets:
-        facts = _describe(found, encoding)
-        for role, paths in found.sets.items():
-            log.info("%s: %s", role, " to ".join(each.name for each in paths))
-        if found.unused:
-            log.warning("Not used: %s.", ", ".join(each.name for each in found.unused))
+
+    def name(file: Path) -> str:
+        beside = file.resolve().is_relative_to(path.parent.resolve()) or file.parent == path.parent
+        return Path(os.path.relpath(file, path.parent) if beside else file.resolve()).as_posix()
+
+    if examined := examine(folder, source, target, columns, encoding):
+        facts, sets = _describe(examined), examined.keys(name)
+        examined.sets.check({}, unknown_languages(examined.sets.languages))
     else:
         log.warning("%s has no training text. Put your files' names into the recipe.", folder)
-        found.sets["train"] = [folder / "train.source", folder / "train.target"]
-        facts = {"pairs": 0, "raw": True, "languages": [code or "en" for code in found.languages]}
-        facts |= {"max_phrase": 7, "classes": 150, "tuning_sentences": 1000, "spaced": True}
-
-    def quoted(file: Path) -> str:
-        beside = file.resolve().is_relative_to(path.parent.resolve()) or file.parent == path.parent
-        return json.dumps(
-            Path(os.path.relpath(file, path.parent) if beside else file.resolve()).as_posix(), ensure_ascii=False
-        )
-
+        sets = {"train": file_keys("train", [[folder / "train.source", folder / "train.target"]], name)}
+        facts = {"pairs": 0, "raw": True, "languages": [tag_of(each or "") or UNKNOWN for each in (source, target)]}
+        facts |= {"columns": columns, "max_phrase": 7, "classes": 150, "tuning_sentences": 1000, "spaced": True}
     environment = jinja2.Environment(undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.filters["toml"] = _toml
     template = environment.from_string(Path(__file__).with_name("starter.toml.jinja").read_text(encoding="utf-8"))
-    sets = {role: list(map(quoted, paths)) for role, paths in found.sets.items()}
-    write_lines(
-        path, [template.render(sets=sets, trees=found.trees and quoted(found.trees), encoding=encoding, **facts)]
-    )
+    write_lines(path, [template.render(sets=sets, encoding=encoding, **facts)])
     return path

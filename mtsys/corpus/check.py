@@ -1,0 +1,203 @@
+"""The corpus check: what is wrong with a corpus that can be read. Each finding is a warning; nothing is dropped."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from decoder.base.arrays import Array
+from mtsys.corpus.bitext import Bitext
+from mtsys.corpus.languages import UNKNOWN, base_of, script_of, unicode_scripts
+from mtsys.corpus.shift import Stretch, find_shifts
+
+_SAMPLE, _SHOWN = 1000, 100  # lines; characters
+_ENOUGH = 200  # distinct sentences, to say that the sides are unrelated
+_MOST_SHIFTS = 3  # that are spelt out for a file
+_ENGLISH = frozenset({"the", "of", "and", "that", "it", "you", "with", "are", "this", "have", "not", "is", "what"})
+_GARBLED = re.compile("[ÃÐ][\x80-\x9f\xa1-\xbfŸœ–]|â€|\ufffd")  # UTF-8 that was once read as Western European
+
+
+class Sample(NamedTuple):
+    """A training pair, which shows the direction."""
+
+    source_language: str
+    target_language: str
+    source: str
+    target: str
+
+    def __str__(self) -> str:
+        direction = f"{self.source_language} to {self.target_language}"
+        return f"Sample pair, {direction}:\n  source: {self.source}\n  target: {self.target}"
+
+
+class _Lines(NamedTuple):
+    """The first two texts of some files, joined."""
+
+    parts: Sequence[Bitext]
+    sources: list[str]
+    targets: list[str]
+
+    @staticmethod
+    def of(parts: Sequence[Bitext]) -> "_Lines":
+        return _Lines(parts, *([" ".join(words) for part in parts for words in part.texts[side]] for side in (0, 1)))
+
+    def counted(self, what: str, rows: Sequence[int], side: int = 0) -> Iterator[str]:
+        if not rows:
+            return
+        row = rows[0]
+        for part in self.parts:
+            if row < len(part.texts[0]):
+                yield f"{what}: {len(rows):,} of {len(self.sources):,}, the first at {part.place(row, side)}."
+                return
+            row -= len(part.texts[0])
+
+
+def _shown(words: Sequence[str]) -> str:
+    line = re.sub("[\0-\x1f\x7f-\x9f]", "\ufffd", " ".join(words))
+    return line if len(line) <= _SHOWN else line[: _SHOWN - 1] + "…"
+
+
+def sample_of(bitext: Bitext, languages: Sequence[str] = ()) -> Sample:
+    """The first pair that is more than a heading or a copy, if there is one."""
+    pairs = [pair for pair in zip(*(side[:_SAMPLE] for side in bitext.pairs), strict=True) if all(pair)]
+    telling = (pair for pair in pairs if pair[0] != pair[1] and 12 <= len(" ".join(pair[1])) <= _SHOWN)
+    source, target = next(telling, pairs[0] if pairs else ([], []))
+    first, second = languages or [tag or UNKNOWN for tag in bitext.languages]
+    return Sample(first, second, _shown(source), _shown(target))
+
+
+def _spread(lines: Sequence[str]) -> Sequence[str]:
+    return lines[:: max(len(lines) // _SAMPLE, 1)]
+
+
+def _words(lines: Sequence[str]) -> list[str]:
+    return re.findall(r"\w+", " ".join(_spread(lines)).lower())
+
+
+def _share(words: Sequence[str], known: frozenset[str]) -> float:
+    return sum(word in known for word in words) / max(len(words), 1)
+
+
+def _swapped_with_english(lines: _Lines, languages: Sequence[str]) -> Iterator[str]:
+    """English is the one language that is recognised by its words, and it is in most pairs."""
+    is_english = [base_of(tag) == "en" for tag in languages]
+    if sum(is_english) != 1:
+        return
+    shares = [_share(_words(side), _ENGLISH) for side in (lines.sources, lines.targets)]
+    if shares[is_english.index(False)] > max(0.06, 4 * shares[is_english.index(True)]):
+        other = "source" if is_english[1] else "target"
+        problem = f"The sides of {lines.parts[0].paths[0].name} look swapped: the {other} reads as English"
+        yield f"{problem}, but the direction is {' to '.join(languages)}."
+
+
+def _swapped_with(lines: _Lines, vocabularies: Sequence[frozenset[str]]) -> Iterator[str]:
+    words = [_words(side) for side in (lines.sources, lines.targets)]
+    straight, crossed = (sum(map(_share, words, known)) for known in (vocabularies, vocabularies[::-1]))
+    if crossed > max(2 * straight, 0.3):
+        yield f"The sides of {lines.parts[0].paths[0].name} look swapped, compared with the first training file."
+
+
+def _scripts(lines: _Lines, side: int, language: str, role: str) -> Iterator[str]:
+    from fontTools.unicodedata import script, script_name  # type: ignore[import-untyped]
+
+    own_lines, name = (lines.sources, lines.targets)[side], f"{role} {('sources', 'targets')[side]}"
+    letters = {each: script(each) for each in set("".join(own_lines)) if each.isalpha() and script(each)[0] != "Z"}
+    counts = Counter(letters[each] for each in "".join(_spread(own_lines)) if each in letters)
+    if not counts:
+        return
+    commonest, usual = counts.most_common(1)[0][0], script_of(language) if language != UNKNOWN else None
+    expected = unicode_scripts(usual or commonest)
+    if 5 * sum(counts[each] for each in expected) < counts.total():
+        advice = f"Check the direction, or name the script, as in {base_of(language)}-{commonest}"
+        yield f"The {name} are in {script_name(commonest)} script, which is not usual for {language}. {advice}."
+        expected = unicode_scripts(commonest)
+    own = frozenset(each for each, its in letters.items() if its in expected)
+    other = frozenset(letters) - own
+    rows = [
+        row
+        for row, line in enumerate(own_lines if other else ())
+        if not other.isdisjoint(line) and 10 * sum(map(own.__contains__, line)) < sum(map(other.__contains__, line))
+    ]
+    yield from lines.counted(f"{name.capitalize()} in another script than the rest", rows, side)
+
+
+def _describe_shift(part: Bitext, stretch: Stretch) -> str:
+    start, end, offset = stretch
+    reach = "to the end" if end >= len(part.texts[0]) else f"for about {end - start:,} pairs"
+    if offset is None:
+        cause = "their lengths no longer go together"
+    else:
+        count = f"{abs(offset)} line{'s' * (abs(offset) > 1)}"
+        cause = f"each translation comes {count} {'after' if offset > 0 else 'before'} its source"
+    place = f'{part.place(start)} ("{_shown(part.texts[0][start])}")'
+    return f"The two sides stop matching near {place}: from there {reach}, {cause}. Look for a missing or a split line."
+
+
+def _lengths_unrelated(source: Array, target: Array) -> bool:
+    """Only sentences of varied lengths can tell. In a list of words, or one sorted by length, neighbours are alike."""
+    varied = all(side.mean() > 20 and side.std() > side.mean() / 5 for side in (source, target))
+    return varied and np.corrcoef(source, target)[0, 1] < 0.2
+
+
+def _shifts(lines: _Lines) -> Iterator[str]:
+    (part,), sides = lines.parts, (lines.sources, lines.targets)
+    lengths = [np.array([len(line) - line.count(" ") for line in side]) for side in sides]
+    if (stretches := find_shifts(*lengths)) is not None:
+        yield from (_describe_shift(part, stretch) for stretch in stretches[:_MOST_SHIFTS])
+        if more := len(stretches[_MOST_SHIFTS:]):
+            yield f"The sides of {part.paths[0].name} slip in {more:,} more places."
+    elif len(set(lines.sources)) >= _ENOUGH and _lengths_unrelated(*lengths):
+        problem = f"The lengths of the sentences of {part.paths[0].name} and of their translations do not go together"
+        yield f"{problem}, so the sides may not match at all. Check that they are in the same order."
+
+
+def _faults(lines: _Lines, role: str, languages: Sequence[str]) -> Iterator[str]:
+    """Those that any set may have."""
+    pairs = list(zip(lines.sources, lines.targets, strict=True))
+    copied = [row for row, (source, target) in enumerate(pairs) if source == target and any(map(str.isalpha, source))]
+    yield from lines.counted(f"{role.capitalize()} pairs whose target is a copy of the source", copied)
+    first_rows: dict[tuple[str, str], int] = {}
+    repeated = [row for row, pair in enumerate(pairs) if all(pair) and first_rows.setdefault(pair, row) != row]
+    yield from lines.counted(f"{role.capitalize()} pairs that are duplicates of an earlier one", repeated)
+    garbled = [row for row, pair in enumerate(pairs) if any(map(_GARBLED.search, pair))]
+    yield from lines.counted(f"{role.capitalize()} pairs with letters garbled by a wrong encoding", garbled)
+    for side, language in enumerate(languages):
+        yield from _scripts(lines, side, language, role)
+
+
+def _overlap(lines: _Lines, role: str, other: _Lines, other_role: str) -> Iterator[str]:
+    wanted = set(lines.sources) - {""}
+    seen = {pair for pair in zip(other.sources, other.targets, strict=True) if pair[0] in wanted}
+    sources, references = {source for source, _ in seen}, lines.parts[0].texts[1:]
+    rows = [row for row, source in enumerate(lines.sources) if source in sources]
+    same = sum(any((lines.sources[row], " ".join(text[row])) in seen for text in references) for row in rows)
+    for finding in lines.counted(f"{role.capitalize()} sentences that are also in {other_role}", rows):
+        effect = f", which flatters {'the scores' if role == 'test' else 'tuning'}" if same else ""
+        yield f"{finding} Those with the same translation there: {same:,}{effect}."
+
+
+def _leaked(lines: _Lines, role: str, name: str, text: Iterable[str]) -> Iterator[str]:
+    seen = (set(lines.targets) - {""}).intersection(" ".join(line.split()) for line in text)
+    rows = [row for row, target in enumerate(lines.targets) if target in seen]
+    yield from lines.counted(f"{role.capitalize()} references that are also in {name}", rows, 1)
+
+
+def check_corpus(
+    train: Sequence[Bitext], held_out: Mapping[str, Bitext], languages: Sequence[str], lm_text: Mapping[str, list[str]]
+) -> list[str]:
+    """`held_out` has the dev and test sets, where they were given as files."""
+    training, sets = _Lines.of(train), {role: _Lines.of([part]) for role, part in held_out.items()}
+    first, *others = [training] if len(train) == 1 else [_Lines.of([part]) for part in train]
+    vocabularies = [frozenset(_words(side)) for side in (first.sources, first.targets)]
+    findings = [*_swapped_with_english(first, languages), *_shifts(first)]
+    for lines in (*others, *sets.values()):
+        findings += [*_swapped_with(lines, vocabularies), *_shifts(lines)]
+    findings += _faults(training, "training", languages)
+    for role, lines in sets.items():
+        findings += [*_overlap(lines, role, training, "training"), *_faults(lines, role, languages)]
+        findings += [finding for name, text in lm_text.items() for finding in _leaked(lines, role, name, text)]
+    if len(sets) == 2:
+        findings += _overlap(sets["test"], "test", sets["dev"], "dev")
+    return findings

@@ -1,0 +1,1 @@
+"""A reader for each format of corpus file. Each gives a `Table`."""

@@ -1,0 +1,85 @@
+"""Reads the training, dev and test sets of a recipe, all in one direction."""
+
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+from mtsys.corpus.bitext import Bitext, read_bitext, read_sides
+from mtsys.corpus.check import Sample, check_corpus, sample_of
+from mtsys.corpus.direction import Direction, NoSuchLanguage
+from mtsys.corpus.languages import UNKNOWN, language_in, same_language, tag_of
+from mtsys.corpus.text import Sentences
+from mtsys.recipe.corpus import CorpusSettings
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Sets:
+    train: list[Bitext]
+    held_out: dict[str, Bitext]  # dev and test, where they are given
+    languages: list[str]  # BCP 47 tags
+
+    @cached_property
+    def pairs(self) -> tuple[Sentences, Sentences]:
+        sources, targets = ([words for part in self.train for words in part.texts[side]] for side in (0, 1))
+        return sources, targets
+
+    def check(self, lm_text: Mapping[str, list[str]], remarks: Sequence[str]) -> tuple[Sample, list[str]]:
+        """Logs a sample pair, and warns of all that was noted in reading, of `remarks`, and of the check's findings."""
+        sample, parts = sample_of(self.train[0], self.languages), [*self.train, *self.held_out.values()]
+        notes = [note for part in parts for note in (*part.notes, *_misnamed(part, self.languages))]
+        notes = list(dict.fromkeys([*notes, *remarks]))
+        notes += check_corpus(self.train, self.held_out, self.languages, lm_text)
+        log.info("%s", sample)
+        for note in notes:
+            log.warning("%s", note)
+        return sample, notes
+
+
+def _misnamed(part: Bitext, languages: Sequence[str]) -> Iterator[str]:
+    """A file for one side that is marked or named as being in the other side's language."""
+    for side, path in enumerate(part.paths if len(part.paths) > 1 else ()):
+        own, other = languages[::-1] if side else languages
+        named = (part.languages[side] if side < 2 else None) or language_in(path.name)
+        if named and same_language(named, other) and not same_language(named, own):
+            given = f"{path.name} is given as a {'target' if side else 'source'}"
+            yield f"{given}, but seems to be in {named}, and the direction is {' to '.join(languages)}."
+
+
+def _read(paths: Sequence[Path], encoding: str, direction: Direction) -> Bitext:
+    return read_sides(paths, encoding) if len(paths) > 1 else read_bitext(paths[0], encoding, direction)
+
+
+def _read_first(paths: Sequence[Path], corpus: CorpusSettings, asked: Direction) -> tuple[Bitext, Direction]:
+    """The first training file settles whatever the recipe leaves open. Also returns the direction for the others."""
+    try:
+        first = _read(paths, corpus.encoding, asked)
+    except NoSuchLanguage as refusal:
+        # Recipes of mtsys 0.1 have "en" for any language that it did not know.
+        if corpus.tokenize != "moses" or asked[:2].count("en") != 1 or len(paths) > 1:
+            raise
+        first, other = _read(paths, corpus.encoding, Direction(columns=asked.columns)), 1 - asked.index("en")
+        if not same_language(first.languages[other] or UNKNOWN, str(asked[other] or "en")):
+            raise refusal from None
+        note = f"The recipe has English for a side of {paths[0].name} that is in {first.languages[1 - other]}."
+        return replace(first, notes=[*first.notes, note]), Direction(*first.languages, asked.columns)
+    named = [language_in(path.name) for path in paths] if len(paths) > 1 else [None, None]
+    wanted = asked[:2] if asked.source != asked.target else (None, None)
+    source, target = (wanted[side] or first.languages[side] or named[side] for side in (0, 1))
+    return first, Direction(source, target, asked.columns)
+
+
+def read_sets(corpus: CorpusSettings, paths: Mapping[str, Path]) -> Sets:
+    tags = [tag_of(name) for name in corpus.languages or ("", "")]
+    source, target = (None if tag == UNKNOWN else tag for tag in tags)
+    parts = [[paths[name] for name in names] for names in corpus.train.parts]
+    first, direction = _read_first(parts[0], corpus, Direction(source, target, corpus.columns or ()))
+    train = [first, *(_read(part, corpus.encoding, direction) for part in parts[1:])]
+    held_out = {
+        role: _read([paths[name] for name in files.names], corpus.encoding, direction)
+        for role, files in corpus.held_out_files.items()
+    }
+    return Sets(train, held_out, [source or direction.source or UNKNOWN, target or direction.target or UNKNOWN])
