@@ -10,7 +10,7 @@ from pathlib import Path
 from decoder.base.errors import UserError
 from decoder.base.lines import name_of, split_lines
 from mtsys.corpus.direction import Direction, choose_sides
-from mtsys.corpus.formats.delimited import read_delimited, separator_of_lines
+from mtsys.corpus.formats.delimited import find_separator, read_column, read_delimited
 from mtsys.corpus.formats.memories import read_po, read_tmx, read_xliff
 from mtsys.corpus.formats.recognise import Opened, open_file
 from mtsys.corpus.formats.records import read_records
@@ -63,8 +63,7 @@ def _read_table(file: Opened, encoding: str, names: Collection[str] = ()) -> Tab
 def has_both_sides(file: Opened) -> bool:
     """By its format. Sentences may hold tabs and commas, so text is a table only if it is also named as one."""
     if file.kind == "text":
-        named = _TABLE_NAME.search(file.path.name)
-        return bool(named and (named[1].lower() == "csv" or separator_of_lines(file.start.split("\n"))))
+        return bool(_TABLE_NAME.search(file.path.name) and find_separator(file.path, file.start.split("\n"), ()))
     return file.kind != "SGML" or bool(re.search(r"<src\s", file.start) and re.search(r"<ref\s", file.start))
 
 
@@ -109,16 +108,12 @@ def read_bitext(path: Path, encoding: str = "utf-8", direction: Direction = AS_W
 def _read_side(path: Path, encoding: str) -> Table:
     """A column of sentences; or of a test set, one for each reference."""
     file = open_file(path)
-    if file.kind == "text" and not has_both_sides(file):
-        return Table(path, [Column(Heading(), split_lines(file.text(encoding, b"\n\r"), path))])
     if file.kind == "SGML":
         return _read_table(file, encoding)
-    if file.kind == "text":  # named as a table, which it may not be
+    if file.kind == "text" and not has_both_sides(file):
         text = file.text(encoding, b"\n\r")
-        try:
-            read_delimited(path, text, ())
-        except UserError:
-            return Table(path, [Column(Heading(), split_lines(text, path))])
+        is_csv = ".csv" in path.name.lower()
+        return read_column(path, text) if is_csv else Table(path, [Column(Heading(), split_lines(text, path))])
     kind = "a table" if file.kind == "text" else file.kind
     raise UserError(
         f"{name_of(path)} is {kind}, not one side of a corpus with a sentence on each line. "
@@ -147,12 +142,12 @@ def read_sides(paths: Sequence[Path], encoding: str = "utf-8") -> Bitext:
     if not first.columns or not first.columns[0].segments:
         raise UserError(f"{name_of(paths[0])} is empty. Give a file with one sentence on each line.")
     source = first.columns[0]
-    texts, languages, notes = [source.segments], [source.heading.language], []
+    texts, languages, notes = [source.segments], [source.heading.language], list(first.notes)
     for table in others:
         columns = [column for column in table.columns if column.heading.role != "source"] or table.columns
         check_same_length(paths[0], len(source.segments), table.path, len(columns[0].segments) if columns else 0)
         columns, partial = _complete(columns, table.path)
         texts += [_in_order_of(first, table, column) for column in columns]
         languages.append(columns[0].heading.language)
-        notes += partial
+        notes += table.notes + partial
     return Bitext(paths, list(map(_sentences, texts)), (languages[0], languages[-1]), notes, bool(first.keys))

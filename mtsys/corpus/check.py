@@ -5,15 +5,11 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from decoder.base.arrays import Array
 from mtsys.corpus.bitext import Bitext
 from mtsys.corpus.languages import UNKNOWN, base_of, script_of, unicode_scripts
 from mtsys.corpus.shift import Stretch, find_shifts
 
 _SAMPLE, _SHOWN = 1000, 100  # lines; characters
-_ENOUGH = 200  # distinct sentences, to say that the sides are unrelated
 _MOST_SHIFTS = 3  # that are spelt out for a file
 _ENGLISH = frozenset({"the", "of", "and", "that", "it", "you", "with", "are", "this", "have", "not", "is", "what"})
 _GARBLED = re.compile("[ÃÐ][\x80-\x9f\xa1-\xbfŸœ–]|â€|\ufffd")  # UTF-8 that was once read as Western European
@@ -125,6 +121,9 @@ def _scripts(lines: _Lines, side: int, language: str, role: str) -> Iterator[str
 
 def _describe_shift(part: Bitext, stretch: Stretch) -> str:
     start, end, offset = stretch
+    if stretch == (0, len(part.texts[0]), None):
+        problem = f"The lengths of the sentences of {part.paths[0].name} and of their translations do not go together"
+        return f"{problem}, so the sides may not match at all. Check that they are in the same order."
     reach = "to the end" if end >= len(part.texts[0]) else f"for about {end - start:,} pairs"
     if offset is None:
         cause = "their lengths no longer go together"
@@ -135,22 +134,11 @@ def _describe_shift(part: Bitext, stretch: Stretch) -> str:
     return f"The two sides stop matching near {place}: from there {reach}, {cause}. Look for a missing or a split line."
 
 
-def _lengths_unrelated(source: Array, target: Array) -> bool:
-    """Only sentences of varied lengths can tell. In a list of words, or one sorted by length, neighbours are alike."""
-    varied = all(side.mean() > 20 and side.std() > side.mean() / 5 for side in (source, target))
-    return varied and np.corrcoef(source, target)[0, 1] < 0.2
-
-
-def _shifts(lines: _Lines) -> Iterator[str]:
-    (part,), sides = lines.parts, (lines.sources, lines.targets)
-    lengths = [np.array([len(line) - line.count(" ") for line in side]) for side in sides]
-    if (stretches := find_shifts(*lengths)) is not None:
-        yield from (_describe_shift(part, stretch) for stretch in stretches[:_MOST_SHIFTS])
-        if more := len(stretches[_MOST_SHIFTS:]):
-            yield f"The sides of {part.paths[0].name} slip in {more:,} more places."
-    elif len(set(lines.sources)) >= _ENOUGH and _lengths_unrelated(*lengths):
-        problem = f"The lengths of the sentences of {part.paths[0].name} and of their translations do not go together"
-        yield f"{problem}, so the sides may not match at all. Check that they are in the same order."
+def _shifts(part: Bitext) -> Iterator[str]:
+    stretches = find_shifts(*part.pairs)
+    yield from (_describe_shift(part, stretch) for stretch in stretches[:_MOST_SHIFTS])
+    if more := len(stretches[_MOST_SHIFTS:]):
+        yield f"The sides of {part.paths[0].name} slip in {more:,} more places."
 
 
 def _faults(lines: _Lines, role: str, languages: Sequence[str]) -> Iterator[str]:
@@ -191,9 +179,9 @@ def check_corpus(
     training, sets = _Lines.of(train), {role: _Lines.of([part]) for role, part in held_out.items()}
     first, *others = [training] if len(train) == 1 else [_Lines.of([part]) for part in train]
     vocabularies = [frozenset(_words(side)) for side in (first.sources, first.targets)]
-    findings = [*_swapped_with_english(first, languages), *_shifts(first)]
+    findings = [*_swapped_with_english(first, languages), *_shifts(train[0])]
     for lines in (*others, *sets.values()):
-        findings += [*_swapped_with(lines, vocabularies), *_shifts(lines)]
+        findings += [*_swapped_with(lines, vocabularies), *_shifts(lines.parts[0])]
     findings += _faults(training, "training", languages)
     for role, lines in sets.items():
         findings += [*_overlap(lines, role, training, "training"), *_faults(lines, role, languages)]

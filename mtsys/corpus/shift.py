@@ -2,15 +2,19 @@
 
 A long sentence has a long translation (Gale and Church 1993). So each source line is scored against the target lines
 near it, by how much likelier their two lengths are for a translation than for unrelated sentences. The best path
-through those offsets, with a cost for each change, stays at 0 in a sound corpus.
+through those offsets, with a cost for each change, stays at 0 in a sound corpus. Lengths can mislead in
+text made from templates, so the words get the last say.
 """
 
+from collections import Counter
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from decoder.base.arrays import Array
+from mtsys.corpus.text import Sentences
 
 REACH = 10  # lines, either way
 
@@ -21,7 +25,8 @@ _FREE = 0.05  # the share of translations whose length says nothing
 _BLOCK = 10  # lines that share a state in the search; a change is then placed exactly
 _WEAKEST, _STRONGEST = 0.25, 0.97  # correlations
 _FEWEST, _NEIGHBOURS = 20, 31  # lines
-_UNRELATED_AT_END, _UNRELATED_WITHIN = 50, 500  # lines
+_WORDS_FROM, _SURE = 1000, 0.7  # lines; an association that chance does not give
+_UNRELATED_AT_END, _UNRELATED_THROUGHOUT, _UNRELATED_WITHIN = 50, 200, 500  # lines
 
 
 class Stretch(NamedTuple):
@@ -95,8 +100,8 @@ def _is_fault(stretch: Stretch, source: Array, targets: Array) -> bool:
     return many and _correlation(source[start:end], targets[:, start:end], np.zeros(end - start, int)) < _WEAKEST
 
 
-def find_shifts(source_lengths: Array, target_lengths: Array) -> list[Stretch] | None:
-    """The stretches that do not match. Lengths are in characters. None if they are too few, or never go together."""
+def _by_lengths(source_lengths: Array, target_lengths: Array) -> list[Stretch] | None:
+    """None if the lengths are too few, or go together at no offset."""
     if min(np.count_nonzero(source_lengths), np.count_nonzero(target_lengths)) < _FEWEST:
         return None
     source = _standardised(source_lengths)
@@ -113,3 +118,42 @@ def find_shifts(source_lengths: Array, target_lengths: Array) -> list[Stretch] |
         if abs(correlation - used) < 0.02:
             break
     return [stretch for stretch in _stretches(path, evidence) if _is_fault(stretch, source, targets)]
+
+
+def _occurrences(sentences: Sequence[Sequence[str]], most: int) -> Array:
+    """For each of the commonest words, which sentences have it: a row with mean 0 and length 1."""
+    sets = list(map(set, sentences))
+    counts = Counter(word for words in sentences for word in dict.fromkeys(words))
+    common = [word for word, count in counts.most_common(most) if 3 <= count < len(sets)]
+    rows = np.array([[word in words for words in sets] for word in common], float).reshape(len(common), len(sets))
+    rows -= rows.mean(axis=1, keepdims=True) if common else 0
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+
+
+def _association(sources: Sentences, targets: Sentences, rows: range, offset: int) -> float:
+    """The mean correlation of a common source word with its likeliest translation."""
+    own = [row for row in rows[:_WORDS_FROM] if 0 <= row + offset < len(targets)]
+    source = _occurrences([sources[row] for row in own], 30)
+    target = _occurrences([targets[row + offset] for row in own], 100)
+    return float((source @ target.T).max(axis=1).mean()) if len(source) and len(target) else 0.0
+
+
+def _words_match(sources: Sentences, targets: Sentences, stretch: Stretch) -> bool:
+    """Whether they go together well as the lines stand, and no better at the stretch's offset."""
+    rows = range(stretch.start, stretch.end)
+    shifted = _association(sources, targets, rows, stretch.offset) if stretch.offset else 0.0
+    return _association(sources, targets, rows, 0) >= max(_SURE, shifted - 0.01)
+
+
+def _lengths_unrelated(source: Array, target: Array) -> bool:
+    """Only many sentences of varied lengths can tell. A list of words cannot."""
+    varied = all(side.mean() > 20 and side.std() > side.mean() / 5 for side in (source, target))
+    return len(source) >= _UNRELATED_THROUGHOUT and varied and np.corrcoef(source, target)[0, 1] < _WEAKEST / 2
+
+
+def find_shifts(sources: Sentences, targets: Sentences) -> list[Stretch]:
+    """The stretches in which the sides do not match."""
+    lengths = [np.array([len("".join(words)) for words in side]) for side in (sources, targets)]
+    if (stretches := _by_lengths(*lengths)) is None:
+        stretches = [Stretch(0, len(sources), None)] if _lengths_unrelated(*lengths) else []
+    return [stretch for stretch in stretches if not _words_match(sources, targets, stretch)]

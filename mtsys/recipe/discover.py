@@ -7,8 +7,7 @@ from itertools import permutations
 from pathlib import Path
 
 from decoder.base.errors import UserError
-from mtsys.corpus.formats.recognise import UnreadFormat
-from mtsys.corpus.languages import is_established, same_language, tag_of
+from mtsys.corpus.languages import is_established, same_language, side_in, tag_of
 from mtsys.recipe.names import Candidate, candidate, plain_name, set_of, words_in
 
 _NOT_CORPUS = re.compile(
@@ -111,12 +110,12 @@ def _held_out_part(files: Sequence[Candidate], sides: Sequence[str]) -> list[Par
     return parts[:1]
 
 
-def _candidates(paths: Sequence[Path]) -> tuple[list[Candidate], list[tuple[Path, UnreadFormat]]]:
+def _candidates(paths: Sequence[Path]) -> tuple[list[Candidate], list[tuple[Path, UserError]]]:
     files, refused = [], []
     for path in paths:
         try:
             files.append(candidate(path))
-        except UnreadFormat as refusal:
+        except UserError as refusal:  # which matters only if the file is needed
             refused.append((path, refusal))
     return files, refused
 
@@ -154,7 +153,9 @@ def find_corpus(folder: Path, source: str | None = None, target: str | None = No
     for role in ("dev", "test") if found.sets else ():
         if parts := _held_out_part([file for file in files if set_of(file.path) == role], sides):
             found.sets[role] = parts
-        elif refusal := next((refusal for path, refusal in refused if set_of(path) == role), None):
+        elif refusal := next(
+            (refusal for path, refusal in refused if set_of(path) == role and side_in(path.name)), None
+        ):
             raise refusal
     trees = (path for path in everything if set_of(path) == "train" and words_in(path)[-1:] in (["tree"], ["trees"]))
     found.trees = next(trees, None) if len(found.sets.get("train", ())) == 1 else None

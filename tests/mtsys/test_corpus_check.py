@@ -43,6 +43,13 @@ def test_a_sound_corpus_has_no_findings(tmp_path):
     assert findings(tmp_path, sorted(TRAIN, key=lambda pair: len(pair[0]))) == []
 
 
+def test_text_from_a_template_is_not_taken_for_a_shift(tmp_path):
+    """Here a word's length is that of the next word's translation."""
+    nouns = [("a" * 2, "b" * 20), ("c" * 9, "d" * 2), ("e" * 20, "f" * 9)]
+    pairs = [(f"{noun} v{n} .", f"{translation} w{n} .") for n in range(10, 30) for noun, translation in nouns]
+    assert findings(tmp_path, pairs, ("und", "und")) == []
+
+
 @pytest.mark.parametrize(
     ("targets", "line", "words"),
     [

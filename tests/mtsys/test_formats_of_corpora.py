@@ -168,6 +168,11 @@ def test_a_pair_that_looks_like_a_header_is_kept_within_a_table(file):
     assert rows_of(read_bitext(file(each("{}\t{}\n", pairs)))) == pairs
 
 
+def test_a_csv_file_for_each_side(file):
+    paths = [file(saved([row[side]] for row in HEADED), f"{side}.csv") for side in (0, 1)]
+    assert rows_of(read_sides(paths)) == PAIRS
+
+
 def test_regions_and_scripts(file):
     chinese = file(tmx([{"en": "net", "zh-TW": "網路", "zh-CN": "网络"}, {"en": "disk", "zh-CN": "磁盘"}]))
     assert rows_of(read_bitext(chinese, direction=Direction("zh-Hans", "en"))) == [("网络", "net"), ("磁盘", "disk")]
@@ -268,6 +273,7 @@ def test_a_file_with_both_sides_is_never_one_side(file, form):
         ('de,en\nJa,"Yes\nNein,No\n', "line 2: a quoted cell is not closed"),
         ("Ja, gern.\nNein.\nGut, danke, sehr.\n", "has one column"),
         ("de,en\n", "no sentence pairs"),
+        ("de,en\n" + "," * 1000, "line 2: over the limit of 1,000 columns"),
         ("id,text\n1,Ja\n2,Nein\n", "one column only"),
         ("fr,en\nOui,Yes\n", "has no 'de': its languages are fr, en"),
         ('{"de": "a", "en": "b"}\n{"de": "a"\n', "not valid JSON"),

@@ -8,9 +8,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from decoder.base.errors import UserError
-from decoder.base.lines import MAX_LINE_LENGTH, name_of, normalise, too_long
-from mtsys.corpus.formats.headings import Row, find_header, table_of
-from mtsys.corpus.table import Table
+from decoder.base.lines import MAX_LINE_LENGTH, name_of, normalise, split_lines, too_long
+from mtsys.corpus.formats.headings import Row, find_header, heading_of, table_of
+from mtsys.corpus.table import Column, Heading, Table, left_out
 
 TAB, BARS = "\t", "|||"
 MAX_COLUMNS = 1000
@@ -19,6 +19,7 @@ _SEPARATORS = {TAB: "tab", BARS: BARS, ";": "semicolon", ",": "comma"}
 _BARS = re.compile(r"(?<!\S)\|\|\|(?!\S)")
 _QUOTED = re.compile(r'"(?:[^"]++|"")*+"')
 _SAMPLE = 200  # lines
+_LONGEST_ROW = 10 * MAX_LINE_LENGTH
 
 Numbered = list[tuple[int, Row]]  # each row, after the line on which it begins
 
@@ -36,7 +37,7 @@ def separator_of_lines(lines: Sequence[str]) -> str | None:
     return None if 2 * max(tabs, bars) < max(len(sample), 1) else TAB if tabs >= bars else BARS
 
 
-def _separator(path: Path, lines: Sequence[str], names: Collection[str]) -> str | None:
+def find_separator(path: Path, lines: Sequence[str], names: Collection[str]) -> str | None:
     """Sentences have commas too, so those count only with a header, or in the same number on nearly every line."""
     if separator := separator_of_lines(lines):
         return separator
@@ -54,12 +55,19 @@ def _separator(path: Path, lines: Sequence[str], names: Collection[str]) -> str 
     return best if best and shares[best] >= (0.5 if ".csv" in path.name.lower() else 0.95) else None
 
 
+def _check_columns(path: Path, line: int, count: int) -> None:
+    if count > MAX_COLUMNS:
+        problem = f"over the limit of {MAX_COLUMNS:,} columns"
+        raise UserError(f"{name_of(path)}, line {line}: {problem}. Put one pair on each line.")
+
+
 def _quoted_rows(path: Path, lines: Sequence[str], separator: str) -> Numbered:
     ended = (line.replace("\r", " ") + "\n" for line in lines)
     reader = csv.reader(ended, delimiter=separator, skipinitialspace=True, strict=True)
     rows, line = Numbered(), 1
     try:
         for row in reader:
+            _check_columns(path, line, len(row))
             rows.append((line, row))
             line = reader.line_num + 1
     except csv.Error as error:
@@ -115,22 +123,39 @@ def _check_widths(path: Path, rows: Numbered, header: int | None, separator: str
     filled = max((_filled(row) for _, row in body if len(row) == usual), default=usual)
     for line, row in body:
         short = len(row) < (2 if separator in (TAB, BARS) else filled)
-        if short or len(row) > MAX_COLUMNS or (len(row) > usual and _filled(row) > max(filled, 2)):
+        if short or (len(row) > usual and _filled(row) > max(filled, 2)):
             found = f"found {len(row) - 1} separators ({_SEPARATORS.get(separator, separator)})"
             raise UserError(
                 f"{name_of(path)}, line {line}: {found} in {separator.join(row)[:40]!r}, where the table has "
-                f"{min(usual, MAX_COLUMNS) - 1}. Fix the line, or give the two sides as two files."
+                f"{usual - 1}. Fix the line, or give the two sides as two files."
             )
+
+
+def read_column(path: Path, text: str) -> Table:
+    """A CSV file with one side. If it does not read as one column, it is plain text under that name."""
+    lines, rows = split_lines(text, path), Numbered()
+    with suppress(UserError):
+        rows = _quoted_rows(path, lines, ",")
+    if not rows or any(len(row) > 1 for _, row in rows):
+        return Table(path, [Column(Heading(), lines)])
+    cells = ["".join(row) for _, row in rows]
+    if any((heading := heading_of(cells[0]))[1:]):
+        return Table(path, [Column(heading, cells[1:])], left_out(path, [("header rows", 1)]))
+    return Table(path, [Column(Heading(), cells)])
 
 
 def read_delimited(path: Path, text: str, names: Collection[str]) -> Table:
     lines = lines_of(text)
     if not any(map(str.strip, lines)):
         return Table(path, [])
+    for number, line in enumerate(lines, 1):
+        if len(line) > _LONGEST_ROW:
+            raise too_long(path, number)
+        _check_columns(path, number, line.count(TAB) + 1)
     csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_LENGTH))
     if declared := re.fullmatch(r'"?sep=([^"\s]|\t)"?', lines[0]):  # as Excel reads it
         lines[0] = ""
-    separator = declared[1] if declared else _separator(path, lines, names)
+    separator = declared[1] if declared else find_separator(path, lines, names)
     if not separator:
         raise UserError(
             f"{name_of(path)} has one column: no tab, comma, semicolon or {BARS} divides its lines into source and "

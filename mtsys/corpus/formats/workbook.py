@@ -1,11 +1,12 @@
 """Excel workbooks."""
 
+import re
 import warnings
 import zipfile
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 from io import BytesIO
-from itertools import islice
+from itertools import groupby, islice
 from pathlib import Path
 
 from decoder.base.errors import UserError
@@ -17,12 +18,17 @@ from mtsys.corpus.table import Column, Table, cleaned
 
 _MAX_ROWS = 1 << 20  # Excel's own limit
 _ERRORS = {"#N/A", "#VALUE!", "#REF!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!"}  # what a failed formula leaves
+_ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")  # of a control character, such as the CR of a line break
+
+
+def _unescaped(escape: re.Match[str]) -> str:
+    return chr(int(escape[1], 16))
 
 
 def _cells(values: Iterable[object]) -> Row:
-    from openpyxl.utils.escape import unescape
-
-    cells = ["" if value is None or value in _ERRORS else cleaned(unescape(str(value))) for value in values]
+    cells = [
+        "" if value is None or value in _ERRORS else cleaned(_ESCAPE.sub(_unescaped, str(value))) for value in values
+    ]
     while cells and not cells[-1]:
         cells.pop()
     return cells
@@ -39,7 +45,8 @@ def _read_sheets(path: Path, data: bytes) -> dict[str, list[Row]]:
     for sheet in openpyxl.load_workbook(BytesIO(data), read_only=True, data_only=True).worksheets:
         sheet.reset_dimensions()  # some programs record them wrongly
         rows = islice(sheet.iter_rows(values_only=True), _MAX_ROWS)
-        sheets[sheet.title] = [_cells(row[:MAX_COLUMNS]) for row in rows]
+        runs = groupby((_cells(row[:MAX_COLUMNS]) if row else [] for row in rows), bool)
+        sheets[sheet.title] = [row for filled, run in runs for row in (run if filled else [[]])]  # a gap is one row
     return {title: rows for title, rows in sheets.items() if any(rows)}
 
 
