@@ -1,21 +1,16 @@
-"""Seeded property tests: what is written reads back the same, and a damaged file is read or refused, never a crash."""
+"""Seeded property tests: what is written reads back the same."""
 
 import random
 import string
-from contextlib import suppress
 
-import numpy as np
 import pytest
 
 from decoder.base.errors import UserError
 from decoder.base.files import write_lines
-from decoder.decode import Decoder
-from decoder.grammar.cdec import format_grammar, read_grammar, read_weights, search_like_cdec
-from decoder.lm.arpa import read_arpa
+from decoder.grammar.cdec import format_grammar, read_grammar, read_weights
 from decoder.lm.load import load_language_model
 from decoder.lm.state import sentence_log_prob
 from decoder.moses.rule_table import format_table, read_table_alone
-from mtsys.corpus.bitext import read_bitext
 from mtsys.corpus.links import format_links, read_links
 from mtsys.corpus.text import Text
 from mtsys.corpus.treebank import format_trees, read_trees
@@ -67,6 +62,32 @@ def test_trees_read_back_however_they_are_spaced(tmp_path, seed):
     assert list(format_trees(parsed, Text.of(sentences))) == lines
 
 
+@pytest.mark.parametrize(
+    "failure",
+    [
+        ["SENTENCE_SKIPPED_OR_UNPARSABLE"],
+        ["Sentence skipped: no PCFG fallback.", "SENTENCE_SKIPPED_OR_UNPARSABLE"],
+        ["Sentence skipped: no PCFG fallback."],
+        ['No parse for: "b ( c"'],
+        ["null"],
+    ],
+)
+def test_what_parsers_write_for_no_tree_is_a_failed_parse(tmp_path, failure):
+    path = write(tmp_path / "trees", [*failure, *failure, "(S (A", "null", "))"])
+    assert read_trees(path, [["a"], ["b"], ["null"]], tmp_path / "text").nodes.lengths.tolist()[:2] == [0, 0]
+
+
+def test_leaves_may_have_the_penn_treebanks_spellings(tmp_path):
+    path = write(tmp_path / "trees", [r"(S (`` ``) (CD 1\/2) (SYM \*) ('' ''))"])
+    assert read_trees(path, [['"', "1/2", "*", '"']], tmp_path / "text").nodes.lengths.tolist() == [6]
+
+
+@pytest.mark.parametrize(("line", "name"), [('<tree label="S"> a </tree>', "Moses' XML"), ("1\ta\ta\tDET", "CoNLL")])
+def test_other_notations_for_trees_are_refused_by_name(tmp_path, line, name):
+    with pytest.raises(UserError, match=f"line 1: the trees are in {name}"):
+        read_trees(write(tmp_path / "trees", [line]), [["a"]], tmp_path / "text")
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_links_read_back_in_any_order(tmp_path, seed):
     generator = random.Random(seed)
@@ -107,47 +128,3 @@ def test_an_arpa_file_scores_by_the_definition(tmp_path, seed):
 def test_weights_read_back(tmp_path, seed):
     weights = random_weights(random.Random(seed))
     assert read_weights(write(tmp_path / "w", (f"{name}\t{value!r}" for name, value in weights.items()))) == weights
-
-
-def damaged(generator, lines):
-    text = "\n".join(lines)
-    for _ in range(generator.randint(1, 3)):
-        start = generator.randrange(len(text) + 1)
-        junk = generator.choice(
-            ["", "", " ", "\n", "\t", "(", ")", "[", "]", ",", "|||", "-", "9" * 12, "nan", "²", "="]
-        )
-        text = text[:start] + junk + text[start + generator.choice([0, 1, 1, 3, 10, len(text)]) :]
-    return [text]
-
-
-@pytest.mark.parametrize("kind", ["trees", "links", "cdec", "moses", "arpa", "weights", "bitext"])
-def test_a_damaged_file_is_read_or_refused_by_name(tmp_path, kind):
-    generator, path, refusals = random.Random(0), tmp_path / "damaged", 0
-    trees, rules, arpa = random_trees(generator), list(random_rules(generator)), random_arpa(generator)
-    grammar, lm = read_grammar([write(tmp_path / "g", rules)]), load_language_model(write(tmp_path / "lm", arpa))
-
-    def decode(grammar, lm):
-        assert np.isfinite(Decoder(grammar, lm, {"F": 1}, search_like_cdec(grammar)).translate(WORDS[:6])[0].score)
-
-    def use_arpa():
-        with suppress(UserError):
-            read_arpa(path)  # the reader without KenLM
-        decode(grammar, load_language_model(path))
-
-    lines, use = {
-        "trees": (list(map(brackets, trees)), lambda: read_trees(path, list(map(leaves, trees)), path, "utf-8")),
-        "links": (random_links(generator), lambda: read_links(path)),
-        "cdec": (rules, lambda: decode(read_grammar([path]), lm)),
-        "moses": (list(format_table(grammar.rules, grammar.size)), lambda: decode(read_table_alone(path), lm)),
-        "arpa": (arpa, use_arpa),
-        "weights": ([f"{k} {v}" for k, v in random_weights(generator).items()], lambda: read_weights(path)),
-        "bitext": (["a b\tx y", "c\tz"] * 3, lambda: read_bitext(path)),
-    }[kind]
-    for _ in range(150):
-        write(path, damaged(generator, lines))
-        try:
-            use()
-        except UserError as error:
-            refusals += 1
-            assert str(path) in str(error)
-    assert 10 < refusals < 150

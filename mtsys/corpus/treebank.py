@@ -33,6 +33,10 @@ _TRACE = "-NONE-"
 # A tagged word (which may be a bare bracket), a label, a closing bracket, or an untagged word.
 _TOKEN = re.compile(r"\(\s*(?!TOP\b|ROOT\b|S1\b)([^\s()]+)\s+([^\s()]+|[()])\s*\)|\(\s*([^\s()]*)|(\))|([^\s()]+)")
 _BRACKETS = {"-lrb-": "(", "-rrb-": ")", "-lsb-": "[", "-rsb-": "]", "-lcb-": "{", "-rcb-": "}"}
+# What Stanford's parser, Bikel's and BitPar write in place of a tree. Stanford's may first say why, on another line.
+_NO_PARSE = re.compile(r'SENTENCE_SKIPPED_OR_UNPARSABLE|null|No parse for: ".*"')
+_REASON = "Sentence skipped: no PCFG fallback."
+_OTHER_NOTATIONS = {r"<tree\b": "Moses' XML", r"# (sent_id|text|newdoc)\b|1\t.*\t.*\t": "CoNLL's columns"}
 
 
 @dataclass(frozen=True)
@@ -63,17 +67,27 @@ class _Labels(dict[str, int]):
         return self[written]
 
 
+def _not_a_tree(line: str, token: str) -> str:
+    for start, notation in _OTHER_NOTATIONS.items():
+        if re.match(start, line.lstrip()):
+            return f"the trees are in {notation}. Convert them to Penn brackets."
+    return f"'{token}' is outside any tree. Check the brackets."
+
+
 def _parse(path: Path, lines: list[str], labels: _Labels) -> Iterator[_Parsed]:
     tree, width = _Parsed(0), len(NODE.names or ())
     path_to_root: list[int] = []
     for number, line in enumerate(lines, 1):
         if not path_to_root and not line.strip():
             yield _Parsed(number, blank=True)
+        if not path_to_root and (line.strip() == _REASON or _NO_PARSE.fullmatch(line.strip())):
+            if number == 1 or lines[number - 2].strip() != _REASON or line.strip() == _REASON:
+                yield _Parsed(number)
+            continue
         for tag, word, label, close, bare in _TOKEN.findall(line):
             if not path_to_root:
                 if close or bare:
-                    problem = f"'{close or bare}' is outside any tree"
-                    raise UserError(f"{name_of(path)}, line {number}: {problem}. Check the brackets.")
+                    raise UserError(f"{name_of(path)}, line {number}: {_not_a_tree(line, close or bare)}")
                 tree, nodes = _Parsed(number), [TOP, 0, 0, 0, 0, 0]
                 if not tag and label in _ROOT_NAMES:
                     path_to_root.append(0)
@@ -105,7 +119,9 @@ def _parse(path: Path, lines: list[str], labels: _Labels) -> Iterator[_Parsed]:
 
 def _same_word(leaf: str, token: str) -> bool:
     def plain(word: str) -> str:
-        word = unicodedata.normalize("NFC", word.casefold())
+        """Without the Penn Treebank's spellings of brackets, slashes, stars and quotes."""
+        word = re.sub(r"\\(?=[/*])", "", unicodedata.normalize("NFC", word.casefold()))
+        word = '"' if word in ("``", "''", "“", "”") else word
         return re.sub(r"-[lr][rsc]b-", lambda match: _BRACKETS[match[0]], word)
 
     return plain(leaf) == plain(token)
