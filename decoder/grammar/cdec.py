@@ -1,81 +1,193 @@
-"""cdec's text formats for grammars and weights.
+"""cdec's text formats for grammars and weights, after its rule_lexer.ll and weights.cc.
 
     [X] ||| [X,1] no [X,2] ||| [2] of [1] ||| Name=value ... ||| 1-1
 
-A word that would read as a variable or a separator is written with one more backslash in front.
+A word that would read as a variable, a separator or a sentence marker is written with one more backslash in front.
 """
 
 import logging
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from decoder.base.arrays import Array, Ragged, record
 from decoder.base.errors import UserError
 from decoder.base.lines import name_of, read_lines
-from decoder.grammar.reading import Names, read_rules, split_fields
-from decoder.grammar.rules import ANY, Rule, Rules
-from decoder.grammar.spelling import Escapes, number, parse_links
+from decoder.base.tokens import Tokens
+from decoder.base.vocabulary import Vocabulary
+from decoder.grammar.reading import (
+    MAX_FEATURES,
+    Fields,
+    Names,
+    begins_with_hash,
+    matchable,
+    ranks,
+    read_links,
+    read_rule_lines,
+    without,
+)
+from decoder.grammar.rules import ANY, Rules
+from decoder.grammar.spelling import Escapes, number
 from decoder.grammar.store import Grammar
+from decoder.lm.provider import BEGIN, END
 from decoder.search.settings import SearchSettings
 
 log = logging.getLogger(__name__)
 
-_ESCAPES = Escapes(r"\[.+\]|\|\|\|")
-_SOURCE_VARIABLE = re.compile(r"\[(.*),(\d+)\]|\[(.+)\]")
-_TARGET_VARIABLE = re.compile(r"\[(?:(.*),)?(\d+)\]")
+MAX_VARIABLES = 99  # cdec reads [100] as a word
+
+_SHAPE = "expected `[X] ||| source ||| target ||| features`"
+_SOURCE_ESCAPES = Escapes(r"\[.+\]|\|\|\|")
+_TARGET_ESCAPES = Escapes(r"\[.+\]|\|\|\||</?s>|<unk>|<UNK>")  # these four as the language model spells them
+_NUMBERED = re.compile(r"\[(?:(.*),)?([1-9][0-9]?)\]")
+_UNNUMBERED = re.compile(r"\[([^\[\],]+)\]")
+_WEIGHT = re.compile(r"(\S+?)(?:\s*=\s*|\s+)([^\s=]+)")
+
+# `index` is the number that a variable is written with.
+_SYMBOL = record(symbol=np.int32, index=np.int32)
+_WORD, _NO_INDEX = 0, -1
+_FEATURE = record(name=np.int32, value=np.float32)
+_LOW_HALF = (1 << 32) - 1
 
 
-def _parse(line: str, names: Names) -> Rule:
-    fields = split_fields(line)
-    if len(fields) < 3 or len(fields[0]) != 1 or not re.fullmatch(r"\[.*\]", fields[0][0]):
-        raise ValueError("expected `[X] ||| source ||| target ||| features`")
-    (lhs,), source, target, values, links, *_ = fields + [[]] * 2
-    source_side, target_side = _parse_sides(source, target, names)
-    positions, features = parse_links(links, len(source), len(target)), {}
-    for position, token in enumerate(values):
-        name, _, value = token.rpartition("=")
-        features[names.feature(name or f"PhraseModel_{position}")] = number(value)
-    return Rule(names.labels[lhs[1:-1]], source_side, target_side, features, positions)
+def _read_heads(field: Tokens, names: Names) -> Array:
+    def label(token: str) -> int:
+        if not (token[0] == "[" and token[-1] == "]"):
+            raise ValueError(_SHAPE)
+        return names.labels[token[1:-1]]
+
+    field.check(field.rows.lengths != 1, _SHAPE)
+    return field.map(label, np.int32)
 
 
-def _parse_sides(source: list[str], target: list[str], names: Names) -> tuple[list[int], list[int]]:
-    wanted = {int(match[2]) for token in target if token[0] == "[" and (match := _TARGET_VARIABLE.fullmatch(token))}
-    variables: dict[int, int] = {}
-    source_side, target_side = [], []
-    for token in source:
-        match = _SOURCE_VARIABLE.fullmatch(token) if token[0] == "[" else None
-        # cdec lets a variable go without its number; if the target never asks for it, it is a word like [foo].
-        if match and (match[2] or len(variables) + 1 in wanted):
-            index = int(match[2] or len(variables) + 1)
-            if index in variables:
-                raise ValueError(f"variable {index} is on the source side twice")
-            variables[index] = len(variables)
-            source_side.append(~names.labels[match[1] if match[2] else match[3]])
-        else:
-            source_side.append(names.source[_ESCAPES.read(token)])
-    for token in target:
-        if token[0] == "[" and (match := _TARGET_VARIABLE.fullmatch(token)):
-            if int(match[2]) not in variables:
-                raise ValueError(f"the target's {token} is repeated or has no match on the source side")
-            target_side.append(~variables.pop(int(match[2])))
-        else:
-            target_side.append(names.target[_ESCAPES.read(token)])
-    if variables:
-        raise ValueError(f"variable {min(variables)} is missing from the target side")
-    return source_side, target_side
+def _read_sides(source: Tokens, target: Tokens, names: Names) -> tuple[Ragged, Ragged]:
+    def numbered(token: str) -> re.Match[str] | None:
+        """To cdec, [1,2,3] is a word. Only where a rule has a label with a comma is it a variable."""
+        match = _NUMBERED.fullmatch(token)
+        return match if match and (match[1] in names.labels or not re.search(r"[\[\],]", match[1] or "")) else None
+
+    def source_symbol(token: str) -> tuple[int, int]:
+        if (match := numbered(token)) and match[1] is not None:
+            return ~names.labels[match[1]], int(match[2])
+        if match := _UNNUMBERED.fullmatch(token):
+            return ~names.labels[match[1]], _NO_INDEX
+        return names.source_word(_SOURCE_ESCAPES.read(token)), _WORD
+
+    def target_symbol(token: str) -> tuple[int, int]:
+        match = numbered(token)
+        return (0, int(match[2])) if match else (names.target[_TARGET_ESCAPES.read(token)], _WORD)
+
+    left, right = source.map(source_symbol, _SYMBOL), target.map(target_symbol, _SYMBOL)
+    slots, variables = np.flatnonzero(right["index"]), np.flatnonzero(left["index"])
+    wanted = _keys(target.rows.owners[slots], right["index"][slots])
+    if (left["index"] == _NO_INDEX).any():
+        variables = _number_variables(source, left, wanted, names)
+    rows = source.rows.owners[variables]
+    right["symbol"][slots] = ~ranks(rows)[_pair(source, _keys(rows, left["index"][variables]), wanted)]
+    return Ragged(left["symbol"].copy(), source.rows.starts), Ragged(right["symbol"].copy(), target.rows.starts)
+
+
+def _keys(high: Array, low: Array) -> Array:
+    """Pairs of numbers, each as one."""
+    return high.astype(np.int64) << 32 | low
+
+
+def _number_variables(source: Tokens, symbols: Array, wanted: Array, names: Names) -> Array:
+    """A variable with no number takes that of its place. If the target never asks for it, it is a word like [foo]."""
+    places = np.flatnonzero(symbols["index"])
+    rows, written = source.rows.owners[places], symbols["index"][places]
+    symbols["index"][places] = np.where(written == _NO_INDEX, ranks(rows) + 1, written)
+    is_word = (written == _NO_INDEX) & ~np.isin(_keys(rows, symbols["index"][places]), wanted)
+    for place in places[is_word]:
+        symbols["symbol"][place] = names.source_word(source.spellings[source.rows.items[place]])
+    return places[~is_word]
+
+
+def _pair(lines: Tokens, variables: Array, slots: Array) -> Array:
+    """The source variable for each one of the target. Both are given as keys of their rule and number."""
+    by_variable, by_slot = np.argsort(variables, kind="stable"), np.argsort(slots, kind="stable")
+    left, right = variables[by_variable], slots[by_slot]
+    for side, keys in (("source", left), ("target", right)):
+        lines.check(np.diff(keys) == 0, f"a variable is on the {side} side twice", keys[1:] >> 32)
+    if not np.array_equal(left, right):
+        row, index = divmod(int(np.setxor1d(left, right)[0]), 1 << 32)
+        lines.refuse(row, f"variable {index} is on one side only")
+    partners = np.zeros(len(slots), np.int64)
+    partners[by_slot] = by_variable
+    return partners
+
+
+def _named(field: Tokens) -> Tokens:
+    """Semicolons separate features as spaces do. A value with no name is named after its position."""
+    tokens = [field.spellings[token] for token in field.distinct().tolist()]
+    if all("=" in token and ";" not in token for token in tokens):
+        return field
+    field, _ = field.split(lambda token: token.replace(";", " ").split())
+    items, unnamed = field.rows.items.copy(), field.map(lambda token: "=" not in token, bool)
+    keys, numbers = np.unique(_keys(ranks(field.rows.owners), items)[unnamed], return_inverse=True)
+    items[unnamed] = len(field.spellings) + numbers
+    added = [f"PhraseModel_{key >> 32}={field.spellings[key & _LOW_HALF]}" for key in keys.tolist()]
+    return replace(field, spellings=field.spellings + added, rows=Ragged(items, field.rows.starts))
+
+
+def _read_features(field: Tokens) -> tuple[list[str], Array]:
+    """The names in order of appearance, and a column for each. Of two values in one rule, the later counts."""
+    names = Vocabulary()
+
+    def feature(token: str) -> tuple[int, float]:
+        name, _, value = token.partition("=")
+        return names[name], number(value)
+
+    field = _named(field)
+    cells, rows = field.map(feature, _FEATURE), field.rows.owners
+    firsts = np.full(len(names), len(cells))
+    np.minimum.at(firsts, cells["name"], np.arange(len(cells)))
+    order = np.argsort(firsts)
+    columns = np.argsort(order)[cells["name"]]
+    problem = f"the grammar has more than {MAX_FEATURES} distinct features, which is the limit"
+    field.check(columns >= MAX_FEATURES, problem, rows)
+    values = np.zeros((len(field), len(names)), np.float32)
+    values[rows, columns] = cells["value"]
+    return np.array(list(names), object)[order].tolist(), values
+
+
+def _read_file(path: Path, names: Names, encoding: str) -> Rules:
+    lines = read_rule_lines(path, encoding)
+    lines = without(lines, begins_with_hash(lines) | (lines.rows.lengths == 0))
+    if not lines.indented[:1].all():
+        lines.check(lines.indented, "to cdec, an indented rule is a finer level for coarse-to-fine parsing, not a rule")
+    fields = Fields(lines)
+    lines.check(fields.counts < 3, _SHAPE)
+    lhs, targets = _read_heads(fields[0], names), fields[2]
+    source, target = _read_sides(fields[1], targets, names)
+    if (markers := targets.map(lambda token: token in (BEGIN, END), bool)).any():
+        message = "%s, line %d: %s and %s are read as ordinary words. The decoder adds the sentence's own markers."
+        log.warning(message, name_of(path), lines.lines[target.owners[markers.argmax()]], BEGIN, END)
+    features, links = _read_features(fields[3]), read_links(fields[4], source, target)
+    return matchable(names.rules(lhs, source, target, features, links), lines, names)
+
+
+def read_rules(paths: Sequence[Path], encoding: str = "utf-8") -> Rules:
+    """The rules of all the files. Their labels include X, which copied words take."""
+    names = Names()
+    tables = [_read_file(path, names, encoding) for path in paths]
+    names.labels.setdefault("X", len(names.labels))
+    return names.pooled(tables)
+
+
+def with_glue(rules: Rules) -> Grammar:
+    """As in cdec, glue joins X. In a treebank grammar, which has rules for TOP or none for X, it joins every label."""
+    labels, heads = Vocabulary(rules.labels), set(np.unique(rules.lhs).tolist())
+    x, top = labels["X"], labels.get("TOP", ANY)
+    return Grammar.compile(rules, {x: {}}, top, x if x in heads and top not in heads else ANY)
 
 
 def read_grammar(paths: Sequence[Path], encoding: str = "utf-8") -> Grammar:
-    """Read and pool grammar files.
-
-    As in cdec, copied words get the label X and glue joins X. In a treebank grammar, which has rules for TOP or none
-    for X, glue joins every label.
-    """
-    names = Names()
-    rules = [rule for path in paths for rule in read_rules(path, lambda line: _parse(line, names), encoding)]
-    x, top, heads = names.labels["X"], names.labels.get("TOP", ANY), {rule.lhs for rule in rules}
-    return Grammar.compile(names.tabulate(rules), {x: {}}, top, x if x in heads and top not in heads else ANY)
+    return with_glue(read_rules(paths, encoding))
 
 
 def search_like_cdec(grammar: Grammar, **changes: Any) -> SearchSettings:
@@ -95,35 +207,46 @@ def format_sides(rules: Rules, rule: int) -> str:
     for symbol in rules.source.row(rule).tolist():
         if symbol < 0:
             labels.append(rules.labels[~symbol])
-        source.append(f"[{labels[-1]},{len(labels)}]" if symbol < 0 else _ESCAPES.write(rules.source_words[symbol]))
+            source.append(f"[{labels[-1]},{len(labels)}]")
+        else:
+            source.append(_SOURCE_ESCAPES.write(rules.source_words[symbol]))
     target = [
-        f"[{labels[~symbol]},{~symbol + 1}]" if symbol < 0 else _ESCAPES.write(rules.target_words[symbol])
+        f"[{labels[~symbol]},{~symbol + 1}]" if symbol < 0 else _TARGET_ESCAPES.write(rules.target_words[symbol])
         for symbol in rules.target.row(rule).tolist()
     ]
     return f"[{rules.labels[rules.lhs[rule]]}] ||| {' '.join(source)} ||| {' '.join(target)}"
 
 
+def format_features(rules: Rules, rule: int) -> str:
+    values = zip(rules.feature_names, rules.features[rule].tolist(), strict=True)
+    return " ".join(f"{name}={value:.7g}" for name, value in values if value)
+
+
 def format_grammar(grammar: Grammar) -> Iterator[str]:
-    rules = grammar.rules
+    """With the grammar's own labels, which `read_grammar` takes and cdec may not."""
+    rules, too_large = grammar.rules, 0
     for rule in range(grammar.size):
-        values = zip(rules.feature_names, rules.features[rule].tolist(), strict=True)
-        features = " ".join(f"{name}={value:.7g}" for name, value in values if value)
+        source = rules.source.row(rule)
+        if len(source) > MAX_VARIABLES and (source < 0).sum() > MAX_VARIABLES:
+            too_large += 1
+            continue
         links = " ".join(f"{i}-{j}" for i, j in rules.links.row(rule).reshape(-1, 2).tolist())
-        yield f"{format_sides(rules, rule)} ||| {features} ||| {links}".rstrip()
+        yield f"{format_sides(rules, rule)} ||| {format_features(rules, rule)} ||| {links}".rstrip()
+    if too_large:
+        log.warning("Rules left out because cdec's format has at most %d variables: %d.", MAX_VARIABLES, too_large)
 
 
 def read_weights(path: Path, encoding: str = "utf-8") -> dict[str, float]:
     weights = {}
-    for place, line in enumerate(read_lines(path, encoding), 1):
-        fields = line.split()
-        if not fields or fields[0].startswith("#"):
+    for place, line in enumerate(map(str.strip, read_lines(path, encoding)), 1):
+        if not line or line.startswith("#"):
             continue
         try:
-            if len(fields := fields if len(fields) > 1 else fields[0].rsplit("=", 1)) != 2:
+            if not (match := _WEIGHT.fullmatch(line)):
                 raise ValueError("expected a name and a number")
-            if fields[0] in weights:
-                raise ValueError(f"{fields[0]} already has a weight")
-            weights[fields[0]] = number(fields[1])
+            if match[1] in weights:
+                raise ValueError(f"{match[1]} already has a weight")
+            weights[match[1]] = number(match[2])
         except ValueError as error:
             raise UserError(f"{name_of(path)}, line {place}: {error}. Write one `Name 0.5` on each line.") from None
     return weights

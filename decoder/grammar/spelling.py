@@ -3,7 +3,13 @@
 import math
 import re
 
+from decoder.lm.provider import BEGIN, END
+
+# The sentence markers as source words. No token has a space, so none of the user's can be taken for them.
+SOURCE_MARKERS = {BEGIN: f" {BEGIN}", END: f" {END}"}
+
 _LARGEST_VALUE = 3e38
+_LINK = re.compile(r"([0-9]{1,9})-([0-9]{1,9})")
 
 
 class Escapes:
@@ -24,16 +30,12 @@ def number(text: str) -> float:
         value = float(text)
     except ValueError:
         value = math.nan
-    if not abs(value) < _LARGEST_VALUE:
+    if not abs(value) < _LARGEST_VALUE or "_" in text:  # only Python reads 1_0 as ten
         raise ValueError(f"'{text}' is not a finite number")
     return value
 
 
-def parse_links(tokens: list[str], source_length: int, target_length: int) -> list[int]:
-    links = []
-    for token in tokens:
-        i, _, j = token.partition("-")
-        if not (i.isdecimal() and j.isdecimal() and int(i) < source_length and int(j) < target_length):
-            raise ValueError(f"'{token}' is not a link inside the rule")
-        links += [int(i), int(j)]
-    return links
+def link(token: str) -> tuple[int, int]:
+    if not (match := _LINK.fullmatch(token)):
+        raise ValueError(f"'{token}' is not a link such as 0-1")
+    return int(match[1]), int(match[2])

@@ -1,48 +1,76 @@
 """The built-in provider: an ARPA model in one hash table, with KenLM's answers."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.hashing import MISSING, SEED, Index, hash_rows, insert_all, lookup, mix
-from decoder.base.jit import inline, wide
+from decoder.base.arrays import Array
+from decoder.base.hashing import MISSING, SEED, Index, clear, lookup, mix, setdefault
+from decoder.base.jit import helper, inline, kernel, wide
+from decoder.base.stack import Stack, claim, reserve, with_room
 from decoder.base.vocabulary import Vocabulary
-from decoder.lm.arpa import read_arpa
+from decoder.lm.arpa import Ngrams, read_arpa
 from decoder.lm.provider import NGRAM, UNKNOWN_ID, LanguageModel, Provider
 
+_LOG_PROB_OF_MISSING_UNKNOWN = -100.0  # as in KenLM
 
-def _keys(words: Array) -> Array:
-    """N-grams are hashed from the last word back, the order in which a query extends them."""
-    return hash_rows(Ragged(words[:, ::-1].flatten(), np.arange(len(words) + 1) * words.shape[1]))
+
+@inline
+def _row(table: Index, rows: Stack, words: Array, first: int, end: int) -> int:
+    """The row of some words, with no probability if it is new. They are hashed backwards, as a query extends them."""
+    key, fresh = SEED, reserve(rows, 1)
+    for position in range(end - 1, first - 1, -1):
+        key = mix(key, wide(words[position]))
+    found = setdefault(table, key, fresh)
+    if found == fresh:
+        rows.items[claim(rows, 1)].log_prob = np.nan
+    return found
+
+
+@helper
+def _mark_parts(table: Index, rows: Stack, words: Array, first: int, end: int) -> None:
+    """A pruned model may lack the start or the end of an n-gram. Those get rows too, and so do their own parts."""
+    for length in range(end - first - 1, 0, -1):
+        before = rows.fill.count
+        for start in range(first, end - length):
+            rows.items[_row(table, rows, words, start, start + length)].extends_right = True
+            rows.items[_row(table, rows, words, start + 1, start + 1 + length)].extends_left = True
+        if rows.fill.count == before:
+            return
+
+
+@kernel
+def _add_order(table: Index, rows: Stack, order: int, ngrams: Ngrams) -> None:
+    """Shorter n-grams must be there already. `ngrams.words` is flat."""
+    for number in range(len(ngrams.log_probs)):
+        first, end = number * order, (number + 1) * order
+        _mark_parts(table, rows, ngrams.words, first, end)
+        row = rows.items[_row(table, rows, ngrams.words, first, end)]
+        if np.isnan(row.log_prob) or (order == 1 and ngrams.words[first] == UNKNOWN_ID):  # of repeats, KenLM's choice
+            row.log_prob, row.backoff = ngrams.log_probs[number], ngrams.backoffs[number]
+            row.extends_right = row.backoff != 0
+
+
+def build_table(spellings: Sequence[str], orders: Sequence[Ngrams]) -> LanguageModel:
+    unknown = Ngrams(np.array([UNKNOWN_ID], np.int32), *np.array([[_LOG_PROB_OF_MISSING_UNKNOWN], [0]], np.float32))
+    size = sum(len(ngrams.words) for ngrams in orders) + 2
+
+    def add_all(table: Index, rows: Stack) -> None:
+        rows.used[:], rows.fill.count = 0, 0
+        clear(table)
+        for order, ngrams in [(1, unknown), *enumerate(orders, 1)]:
+            _add_order(table, rows, order, ngrams._replace(words=ngrams.words.ravel()))
+
+    table, rows = with_room((Index.of(size), Stack.of(NGRAM, size)), lambda parts: add_all(*parts))
+    vocabulary = Vocabulary(spellings)
+    provider = Provider(0, 0, len(orders), table, rows.used)
+    return LanguageModel(provider, lambda spelling: vocabulary.get(spelling, UNKNOWN_ID))
 
 
 def load_table(path: Path) -> LanguageModel:
-    spellings, orders = read_arpa(path)
-    all_keys, all_rows = [], []
-    longer = np.zeros((0, len(orders) + 1), np.int32)
-    for ngrams in reversed(orders):
-        # A pruned model may lack the start or the end of a longer n-gram. Those get rows with no probability.
-        words = np.vstack([ngrams.words, longer[:, 1:], longer[:, :-1]])
-        keys, first, row_of = np.unique(_keys(words), return_index=True, return_inverse=True)
-        listed, suffixes, prefixes = np.split(row_of, [len(ngrams.words), len(ngrams.words) + len(longer)])
-        rows = np.zeros(len(keys), NGRAM)
-        rows["log_prob"] = np.nan
-        rows["log_prob"][listed] = ngrams.log_probs
-        rows["backoff"][listed] = ngrams.backoffs
-        rows["extends_right"] = rows["backoff"] != 0
-        rows["extends_right"][prefixes] = True
-        rows["extends_left"][suffixes] = True
-        all_keys.append(keys)
-        all_rows.append(rows)
-        longer = words[first]
-    keys = np.concatenate(all_keys)
-    table = Index.of(len(keys))
-    insert_all(table, keys, np.arange(len(keys), dtype=np.int32))
-    vocabulary = Vocabulary(spellings)
-    provider = Provider(0, 0, len(orders), table, np.concatenate(all_rows, dtype=NGRAM))
-    return LanguageModel(provider, lambda spelling: vocabulary.get(spelling, UNKNOWN_ID))
+    return build_table(*read_arpa(path))
 
 
 @inline

@@ -93,7 +93,7 @@ def connect(path: Path) -> LanguageModel:
     provider = Provider(function, model, wrapper.order, Index.of(0), np.zeros(0, NGRAM))
 
     def id_of(spelling: str, _owner: Any = wrapper) -> int:
-        return int(index(vocabulary, spelling.encode()))
+        return int(index(vocabulary, spelling.encode(errors="surrogateescape")))
 
     contexts, answers = np.zeros(len(_PROBE) + 1, CONTEXT), np.zeros(len(_PROBE), ANSWER)
     _probe(provider, np.array([id_of(word) for word in _PROBE]), contexts, answers)

@@ -1,128 +1,118 @@
-"""Reads moses.ini, and refuses whatever in it this decoder would not honour."""
+"""A Moses chart model's settings. One that can change a translation is honoured, or refused with its line."""
 
-from dataclasses import dataclass, field
+import os
 from pathlib import Path
 
 from decoder.base.errors import UserError
-from decoder.base.lines import read_lines
-from decoder.grammar.spelling import number
+from decoder.moses.features import LANGUAGE_MODELS, TABLES, Feature, read_features
+from decoder.moses.ini import Line, read_ini
 
-TABLES = ("PhraseDictionaryMemory", "PhraseDictionaryScope3")
-PENALTIES = ("UnknownWordPenalty", "WordPenalty", "PhrasePenalty")
-LANGUAGE_MODELS = ("KENLM", "SRILM")
+OWN_COMMENT = "The rule table's columns:"  # every moses.ini that mtsys writes has it
 
-_READ = {"feature", "weight", "mapping", "max-chart-span", "cube-pruning-pop-limit", "unknown-lhs", "drop-unknown"}
-# These change how Moses searches or what it prints, and not what is a best translation.
-_HARMLESS = {
-    "threads",
-    "verbose",
-    "v",
-    "stack",
-    "s",
-    "rule-limit",
-    "distortion-limit",
-    "n-best-list",
-    "factor-delimiter",
-}
-_HARMLESS |= {"cube-pruning-diversity", "cube-pruning-lazy-scoring", "beam-threshold", "parsing-algorithm"}
+_HONOURED = """
+    feature weight mapping max-chart-span cube-pruning-pop-limit unknown-lhs drop-unknown always-create-direct-transopt
+    factor-delimiter
+"""
+_PRUNING = """
+    stack s beam-threshold rule-limit translation-option-threshold cube-pruning-diversity cube-pruning-lazy-scoring
+    cube-pruning-deterministic-search parsing-algorithm s2t-parsing-algorithm
+"""
+_NOT_READ_BY_CHART_SEARCH = """
+    distortion-limit early-distortion-cost monotone-at-punctuation stack-diversity early-discarding-threshold
+    max-phrase-length max-partial-trans-opt max-trans-opt-per-coverage decoding-graph-backoff
+"""
+_RUNNING_AND_REPORTING = """
+    threads verbose v description no-cache clean-lm-cache minphr-memory minlexr-memory n-best-list n-best-factor
+    n-best-trees labeled-n-best-list print-alignment-info-in-n-best include-segmentation-in-n-best
+    report-all-factors-in-n-best translation-details tree-translation-details translation-all-details
+    alignment-output-file output-unknowns output-search-graph unpruned-search-graph include-lhs-in-search-graph
+"""
+_ACCEPTED = set((_HONOURED + _PRUNING + _NOT_READ_BY_CHART_SEARCH + _RUNNING_AND_REPORTING).split())
+_ONLY_OFF = {"mark-unknown", "phrase-drop-allowed", "minimum-bayes-risk", "lminimum-bayes-risk", "consensus-decoding"}
 _ONLY = {
     "search-algorithm": (("3",), "only chart models, with search algorithm 3, can be run"),
     "input-factors": (("0",), "factored models cannot be run"),
     "output-factors": (("0",), "factored models cannot be run"),
     "inputtype": (("0", "3"), "the input must be plain sentences"),
+    "xml-input": (("pass-through",), "mtsys lacks the Moses option [xml-input]"),
     "non-terminals": (("X",), "the default label must be X"),
 }
 
 
-@dataclass
-class Feature:
-    kind: str
-    name: str
-    arguments: dict[str, str]
-    weights: list[float] = field(default_factory=list)
-
-
 class Config:
     def __init__(self, path: Path, encoding: str = "utf-8") -> None:
-        self.path = path
-        self._sections: dict[str, list[tuple[int, str]]] = {}
-        lines: list[tuple[int, str]] | None = None
-        for place, line in enumerate(map(str.strip, read_lines(path, encoding)), 1):
-            if line.startswith("[") and line.endswith("]"):
-                if line[1:-1] not in _READ | _HARMLESS | set(_ONLY):
-                    raise self._refusal(place, f"mtsys lacks the Moses option {line}", "Remove it, or use Moses")
-                lines = self._sections.setdefault(line[1:-1], [])
-            elif line and not line.startswith("#"):
-                if lines is None:
-                    raise self._refusal(place, "expected a section such as [feature]", "Give a moses.ini")
-                lines.append((place, line))
-        self.features = self._read_features()
-        self._check()
+        self.path, self._ini = path, read_ini(path, encoding)
+        self._check_sections()
+        self.features = read_features(self._ini)
+        models, self.tables = self.of_kind(*LANGUAGE_MODELS), self.of_kind(*TABLES)
+        if not models or not self.tables:
+            raise UserError(f"{path}: mtsys needs a language model and a rule table. Add them under [feature].")
+        if len(models) > 1:
+            raise models[1].line.refusal("mtsys takes only one language model")
+        self.lm = models[0]
+        self._check_mapping()
 
-    def _refusal(self, line: int, problem: str, advice: str = "Use Moses for this model") -> UserError:
-        return UserError(f"{self.path}, line {line}: {problem}. {advice}.")
-
-    def _read_features(self) -> list[Feature]:
-        features: dict[str, Feature] = {}
-        for place, line in self._sections.get("feature", []):
-            kind, *given = line.split()
-            arguments = dict(argument.partition("=")[::2] for argument in given)
-            if kind not in (*TABLES, *PENALTIES, *LANGUAGE_MODELS):
-                known = ", ".join((*TABLES, *PENALTIES, *LANGUAGE_MODELS))
-                raise self._refusal(place, f"mtsys lacks the feature {kind}", f"It has {known}")
-            if any(arguments.get(key, "0") != "0" for key in ("factor", "input-factor", "output-factor")):
-                raise self._refusal(place, "factored models cannot be run")
-            if kind not in PENALTIES and "path" not in arguments:
-                raise self._refusal(place, f"{kind} has no path", "Add path=FILE")
-            if not all(arguments.get(key, "1").isdecimal() for key in ("num-features", "table-limit")):
-                raise self._refusal(place, "num-features and table-limit must be whole numbers", "Correct the line")
-            name = arguments.get("name", f"{kind}{sum(other.kind == kind for other in features.values())}")
-            features[name] = Feature(kind, name, arguments)
-        for place, line in self._sections.get("weight", []):
-            name, _, values = line.partition("=")
-            if (name := name.strip()) not in features:
-                raise self._refusal(place, f"no feature is named {name}", "Write `Name= 0.5` for each feature")
-            try:
-                features[name].weights = [number(value) for value in values.split()]
-            except ValueError as error:
-                raise self._refusal(place, str(error), "Correct the weight") from None
-        return list(features.values())
-
-    def _check(self) -> None:
-        if "search-algorithm" not in self._sections:
+    def _check_sections(self) -> None:
+        for name, lines in self._ini.sections.items():
+            if name in _ONLY:
+                allowed, problem = _ONLY[name]
+                for line in lines:
+                    if line.text not in allowed:
+                        raise line.refusal(problem)
+            elif name not in _ACCEPTED and (name not in _ONLY_OFF or self.truth(name)):
+                raise self._ini.titles[name].refusal(
+                    f"mtsys lacks the Moses option [{name}]", "Remove it, or use Moses"
+                )
+        if not self.lines("search-algorithm"):
             raise UserError(f"{self.path}: no [search-algorithm] 3, so this is not a chart model. Use Moses for it.")
-        for name, (allowed, problem) in _ONLY.items():
-            for place, line in self._sections.get(name, []):
-                if line not in allowed:
-                    raise self._refusal(place, problem)
-        paths = [line.split()[0] if len(line.split()) > 2 else "0" for _, line in self._sections.get("mapping", [])]
-        if len(set(paths)) < len(paths):
-            raise self._refusal(self._sections["mapping"][0][0], "a decoding path has more than one step")
-        if len(self.of_kind(*LANGUAGE_MODELS)) != 1 or not self.of_kind(*TABLES):
-            raise UserError(f"{self.path}: mtsys needs exactly one language model and a rule table. Use Moses for it.")
-        for feature in self.features:
-            if not feature.weights and (feature.kind == PENALTIES[0] or feature.arguments.get("tuneable") == "false"):
-                feature.weights = [1.0] * int(feature.arguments.get("num-features", 1))
-            if len(feature.weights) != (wanted := int(feature.arguments.get("num-features", 1))):
-                problem = f"{feature.name} needs {wanted} weights and has {len(feature.weights)}"
-                raise UserError(f"{self.path}: {problem}. Give them under [weight].")
+
+    def _check_mapping(self) -> None:
+        """Chart search gives the nth table the nth path's span limit, whichever table that path names."""
+        paths, names = list[str](), [table.name for table in self.tables]
+        for line in self.lines("mapping"):
+            match line.text.split():
+                case ["T", table]:
+                    path = "0"
+                case [path, "T", table] | [path, table] if path.isdecimal():
+                    pass
+                case _:
+                    raise line.refusal("expected a translation step such as `0 T 0`")
+            if table not in [*names, *map(str, range(len(names)))]:
+                raise line.refusal(f"there is no rule table {table}", "Correct the line")
+            if path in paths:
+                raise line.refusal("a decoding path has more than one step")
+            paths.append(path)
+        if paths and len(paths) != len(names):
+            problem = f"{len(names)} rule tables need as many decoding paths, and there are {len(paths)}"
+            raise self._ini.titles["mapping"].refusal(problem, "Give each table a line")
+
+    @property
+    def written_by_mtsys(self) -> bool:
+        return any(comment.startswith(OWN_COMMENT) for comment in self._ini.comments)
+
+    @property
+    def factor_delimiter(self) -> str:
+        """Empty if there is none."""
+        delimiter = next((line.text for line in self.lines("factor-delimiter")), "|")
+        return "" if delimiter == "none" else delimiter
 
     def of_kind(self, *kinds: str) -> list[Feature]:
         return [feature for feature in self.features if feature.kind in kinds]
 
-    def values(self, section: str) -> list[str]:
-        return [line for _, line in self._sections.get(section, [])]
+    def lines(self, section: str) -> list[Line]:
+        return self._ini.sections.get(section, [])
 
-    def has(self, section: str) -> bool:
-        return section in self._sections and self.values(section) not in (["0"], ["false"])
+    def truth(self, section: str) -> bool:
+        if len(lines := self.lines(section)) > 1:
+            raise lines[1].refusal(f"[{section}] takes one value", "Remove the others")
+        return bool(lines) and lines[0].truth()
 
     def numbers(self, section: str) -> list[int]:
-        for place, line in self._sections.get(section, []):
-            if not line.isdecimal():
-                raise self._refusal(place, f"'{line}' is not a whole number", f"Correct [{section}]")
-        return [int(line) for line in self.values(section)]
+        return [line.whole_number() for line in self.lines(section)]
 
-    def file(self, name: str) -> Path:
+    def file(self, name: Line) -> Path:
         """Relative to moses.ini, or else to the working folder. As in Moses, .gz may be left out."""
-        places = [folder / (name + ending) for folder in (self.path.parent, Path()) for ending in ("", ".gz")]
-        return next((place for place in places if place.is_file()), places[0])
+        for place in (folder / (name.text + ending) for folder in (self.path.parent, Path()) for ending in ("", ".gz")):
+            if os.path.isfile(place):  # noqa: PTH113, because pathlib raises for a name that is too long
+                return place
+        raise name.refusal(f"there is no file {name.text}", "Check the path")

@@ -85,10 +85,8 @@ def export(
     """Write a grammar, or a whole model, in cdec's or Moses' text format."""
     from decoder.base.errors import UserError
     from decoder.base.files import atomic, write_lines
-    from decoder.export import export_cdec, export_moses
-    from decoder.grammar.cdec import format_grammar
+    from decoder.export import cdec_grammar, export_cdec, export_moses, moses_table
     from decoder.model import Model
-    from decoder.moses.rule_table import format_table
     from mtsys.rules.filter import filter_grammar
 
     refuse_to_overwrite(grammar, out)
@@ -97,7 +95,7 @@ def export(
     model = Model.open(grammar) if whole else None
     rules = filter_grammar(_load(grammar), read_sentences(text, encoding)) if text else _load(grammar)
     if not model:
-        write_lines(out, format_table(rules.rules, rules.size) if form == "moses" else format_grammar(rules))
+        write_lines(out, moses_table(rules) if form == "moses" else cdec_grammar(rules))
         return
     with atomic(out) as folder:
         (export_moses if form == "moses" else export_cdec)(model, rules, folder)

@@ -31,6 +31,20 @@ def test_spellings_of_a_rule(tmp_path):
     ]
 
 
+@pytest.mark.parametrize(
+    ("line", "read"),
+    [
+        ("a ||| b ||| P=3;Q=1; 5;P=2", "a ||| b ||| P=2 Q=1 PhraseModel_2=5 |||"),
+        ("[1] [a,b] ||| [0] [1] [2010]", r"[1,1] \[a,b] ||| \[0] [1,1] \[2010] |||  |||"),
+        ("[1,2,3] ||| [1,2,3]", r"\[1,2,3] ||| \[1,2,3] |||  |||"),
+        ("e\u0301 ||| e\u0301 1\xa0000 \u3000", "é ||| e\u0301 1\xa0000 \u3000 |||  |||"),
+        ("a ||| <unk> ||| ||| 0-0 ||| (X b)", r"a ||| \<unk> |||  ||| 0-0"),
+    ],
+)
+def test_cdecs_lexer(tmp_path, line, read):
+    assert list(format_grammar(read_grammar([write(tmp_path / "g", [f"[X] ||| {line}"])]))) == [f"[X] ||| {read}"]
+
+
 def test_words_that_look_like_markup_survive_export(tmp_path):
     line = r"[,] ||| \||| \[X,1] [,,1] \\[1] ||| \[1] [,,1] | ||| A=1 |||"
     grammar = read_grammar([write(tmp_path / "g", [line])])
@@ -49,6 +63,9 @@ def test_words_that_look_like_markup_survive_export(tmp_path):
         "[X] ||| a ||| b ||| F=nan",
         "[X] ||| a ||| b ||| F= ",
         "[X] ||| a ||| b ||| F=1 ||| 0-1",
+        "[X] ||| a ||| b ||| F=1G=2",
+        "[X] ||| a ||| b ||| F=1_0",
+        " [Y] ||| a ||| b",
     ],
 )
 def test_a_broken_rule_is_refused_with_its_line(tmp_path, line):
@@ -68,6 +85,6 @@ def test_the_longest_unary_chain(tmp_path, pairs, length):
 
 
 def test_weights(tmp_path):
-    assert read_weights(write(tmp_path / "w", ["# note", "A 1", "B=-2e-1"])) == {"A": 1, "B": -0.2}
+    assert read_weights(write(tmp_path / "w", ["# note", "A 1", "B=-2e-1", "C= 3"])) == {"A": 1, "B": -0.2, "C": 3}
     with pytest.raises(UserError, match="line 2"):
         read_weights(write(tmp_path / "w", ["A 1", "B 0,5"]))

@@ -1,4 +1,6 @@
+import gzip
 import random
+import re
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from decoder.grammar.cdec import read_grammar, read_weights, search_like_cdec
 from decoder.lm import kenlm_bridge
 from decoder.lm.builtin import load_table
 from decoder.lm.load import load_language_model
+from decoder.lm.spellings import listed_words
 from decoder.lm.state import sentence_log_prob
 from decoder.model import Model
 from mtsys.lm.kneser_ney import estimate
@@ -78,6 +81,84 @@ def test_a_cut_off_model_is_refused(arpa, share):
     arpa.write_bytes(arpa.read_bytes()[: int(share * arpa.stat().st_size)])
     with pytest.raises(UserError, match="lm.arpa"):
         load_language_model(arpa)
+
+
+def scores(lm):
+    return [sentence_log_prob(lm, text.split()) for text in ("a a b", "c a", "b c", "")]
+
+
+DIALECTS = {
+    "capital unknown": lambda text: text.replace("<unk>", "<UNK>"),
+    "SRILM's text around it": lambda text: f"Made on Monday\n\n{text}\nThe end",
+    "IRSTLM's padded counts": lambda text: "\n" + text.replace("ngram ", "ngram  ").replace("=", "=     "),
+    "spaces for tabs, no blank lines": lambda text: text.replace("\t", "  ").replace("\n\n", "\n"),
+    "Windows": lambda text: "\ufeff" + text.replace("\n", "\r\n"),
+    "no probability for the start": lambda text: text.replace("-99", "-inf"),
+    "a back-off at the highest order": lambda text: text.replace("<s> a a", "<s> a a\t-3"),
+    "a repeat": lambda text: text.replace("2=2", "2=3").replace("a b\t-0.15", "a b\t-0.15\n-5\ta b\t-5"),
+    "both unknowns": lambda text: text.replace("1=5", "1=6").replace("-1.0\t<unk>", "-5\t<unk>\n-1.0\t<UNK>"),
+}
+
+
+@pytest.mark.parametrize("load", [load_language_model, load_table])
+@pytest.mark.parametrize("dialect", DIALECTS)
+def test_dialects_of_one_model_score_alike(tmp_path, load, dialect):
+    expected = scores(load_table(write(tmp_path / "plain", [PRUNED])))
+    assert scores(load(write(tmp_path / "dialect", [DIALECTS[dialect](PRUNED)]))) == pytest.approx(expected)
+
+
+def test_a_positive_log_probability_is_taken_as_0(tmp_path, caplog):
+    positive, zero = (load_language_model(write(tmp_path / p, [PRUNED.replace("-0.05", p)])) for p in ("0.5", "0"))
+    assert scores(positive) == pytest.approx(scores(zero))
+    assert "taken as 0: 1, the first on line 18" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("\\data", "iARPA\n\n\\data", "line 1: .*compile-lm"),
+        ("\\data", "\nqARPA 3 256 256 256\n\\data", "quantised"),
+        ("\\data", "blmt 3 5 2 2\n\0", "IRSTLM binary"),
+        ("\\data", "SRILM_BINARY_NGRAM_002\n\0", "ngram -write-lm"),
+        ("ngram 2=2", "ngram 4=2", "line 3: expected `ngram 2=COUNT`"),
+        ("ngram 2=2", "ngram 2=3", "line 15: 2 2-grams where the header promises 3"),
+        ("<s> a a", "<s> a z", "line 18: 'z' is not among the 1-grams"),
+        ("-0.15", "nan", "line 15: 'nan' is not a number"),
+        ("-0.15", "-inf", "line 15: the back-off is infinite"),
+    ],
+)
+def test_what_is_not_an_arpa_model_is_refused(tmp_path, old, new, message):
+    with pytest.raises(UserError, match=message):
+        load_language_model(write(tmp_path / "lm", [PRUNED.replace(old, new)]))
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, lambda data: b"Text, which KenLM refuses\n" + data])
+@pytest.mark.parametrize(
+    ("written", "encoding", "sought"),
+    [
+        ("\u095b", "utf-8", "\u095b"),
+        ("\u095b", "utf-8", "\u091c\u093c"),
+        ("e\u0301", "utf-8", "é"),
+        ("é", "utf-8", "e\u0301"),
+        ("é", "cp1252", "é"),
+        ("1\xa0000", "utf-8", "1\xa0000"),
+    ],
+)
+def test_a_word_is_found_however_the_model_spells_it(tmp_path, pack, written, encoding, sought):
+    (tmp_path / "lm").write_bytes(pack((re.sub(r"\bb\b", written, PRUNED) + "\n").encode(encoding)))
+    lm, plain = load_language_model(tmp_path / "lm", encoding), load_table(write(tmp_path / "plain", [PRUNED]))
+    assert sentence_log_prob(lm, ["a", sought]) == pytest.approx(sentence_log_prob(plain, ["a", "b"]))
+
+
+def test_words_in_another_encoding_are_counted(tmp_path, caplog):
+    (tmp_path / "lm").write_bytes((re.sub(r"\bb\b", "é", PRUNED) + "\n").encode("cp1252"))
+    assert load_language_model(tmp_path / "lm").word_id("é") == 0
+    assert "match nothing: 1" in caplog.text
+
+
+def test_the_words_of_a_binary_are_at_its_end(tmp_path):
+    (tmp_path / "lm").write_bytes(b"mmap lm \xff\xfe " + "<unk>\0é\0\\<unk>\0a\0猫\0".encode())
+    assert listed_words(tmp_path / "lm", binary=True) == ["é", "猫"]
 
 
 def test_an_order_above_the_limit_is_refused(tmp_path):
