@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -12,18 +12,19 @@ from decoder.base.arrays import Array, Ragged
 from decoder.base.stack import with_room
 from decoder.base.threads import ordered_map
 from decoder.base.vocabulary import Vocabulary
+from decoder.constraints import Constrained
 from decoder.grammar.store import Grammar
 from decoder.links import word_links
-from decoder.lm.provider import BEGIN, END, LanguageModel
+from decoder.lm.provider import BEGIN, END, UNKNOWN_ID, LanguageModel
 from decoder.lm.state import Scorer, sentence_log_prob
 from decoder.search.chart import MAX_WORDS, NONE, Chart, Hypergraph
 from decoder.search.cube import Beam
 from decoder.search.kbest import STEP, Forest, Lists, Readout, read_kbest
 from decoder.search.matching import WORD, Items
-from decoder.search.options import BUILT_IN_FEATURES, DROPPED, LM, Options, Tables
+from decoder.search.options import BUILT_IN_FEATURES, DROPPED, LM, UNSCORED, Options, Tables
 from decoder.search.parse import UNLIMITED, Limits, Search, parse
 from decoder.search.settings import SearchSettings
-from decoder.translation import Analysis, Translation, Tree
+from decoder.translation import Analysis, Translation, Tree, best_concatenations, concatenated
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +32,12 @@ UNKNOWN_MARK = "UNK:"
 
 _MAX_REMEMBERED = 1 << 20  # states or options that a workspace carries over to the next sentence
 _FEWEST_ITEMS, _POPS_AN_ITEM = 100, 4  # a span keeps partial matches in step with the pop limit
-_SENTENCE_ENDS = frozenset(".!?;。！？")
+_SENTENCE_ENDS = frozenset(".!?;。！？।؟።။។")
+
+
+def _ends_sentence(word: str) -> bool:
+    """A tokeniser may have marked the stop as joined to the word before it."""
+    return word.removeprefix("￭") in _SENTENCE_ENDS
 
 
 @dataclass
@@ -67,7 +73,15 @@ class Decoder:
             workspace.stale = True
 
     def translate(self, words: Sequence[str], k: int = 1) -> list[Translation]:
-        """Up to k distinct translations, best first, and never none."""
+        """Up to k distinct translations, best first, and never none. The words may be `Constrained`."""
+        if not isinstance(words, Constrained):
+            return self._translate(words, k)
+        starts = [0, *words.breaks]
+        lists = [self._translate(words[start:end], k) for start, end in pairwise([*starts, len(words)])]
+        translations = best_concatenations(lists, starts, k) if words.breaks else lists[0]
+        return [replace(translation, fixed=words.fixed) for translation in translations]
+
+    def _translate(self, words: Sequence[str], k: int) -> list[Translation]:
         if not words:
             return [self._empty_translation()]
         if len(words) > self.longest:
@@ -118,15 +132,21 @@ class Decoder:
     def _encode(self, words: Sequence[str]) -> tuple[Array, list[str]]:
         """The sentence as the kernels read it, and the spellings of copies that the target vocabulary lacks."""
         unknown, new_words, known = self.settings.unknown, Vocabulary(), len(self._target_ids)
-        rows, ahead = [(0, 0, 0, 0)], 0
-        for word in reversed(words):
-            source = self._source_ids.get(word, len(self._source_ids))
-            copy = UNKNOWN_MARK + word if unknown == "mark" else word
+        fixed, no_rules = words.fixed if isinstance(words, Constrained) else (), len(self._source_ids)
+        rows, ahead, length = [(0, 0, 0, 0, 0, 0)], 0, len(words)
+        for position in reversed(range(length)):
+            word, treatment = words[position], "copy" if position in fixed else unknown
+            source = no_rules if position in fixed else self._source_ids.get(word, no_rules)
+            copy = UNKNOWN_MARK + word if treatment == "mark" else word
             target = self._target_ids[copy] if copy in self._target_ids else known + new_words[copy]
             ahead |= 1 << (source & 63)
             signed = ahead - (ahead >> 63 << 64)
-            rows.append((source, target, DROPPED if unknown == "drop" else self._lm.word_id(word), signed))
-        return np.array(rows[::-1], WORD), list(new_words)
+            rows.append((source, target, DROPPED if treatment == "drop" else self._lm.word_id(word), length, 0, signed))
+        sentence = np.array(rows[::-1], WORD)
+        if isinstance(words, Constrained):
+            words.mark_zones(sentence)
+            sentence["lm"][[mark for mark in words.marks if sentence["lm"][mark] == UNKNOWN_ID]] = UNSCORED
+        return sentence, list(new_words)
 
     def _search(self, words: Sequence[str], k: int) -> list[Translation]:
         return self._parse(words, k)
@@ -176,18 +196,8 @@ class Decoder:
         return Translation([], float(features @ self._tables.weights), features, np.zeros(0, STEP))
 
     def _translate_in_parts(self, words: Sequence[str]) -> Translation:
-        parts, start = [], 0
-        while start < len(words):
+        cuts = [0]
+        while (start := cuts[-1]) < len(words):
             limit = min(start + self.longest, len(words))
-            end = next((end for end in range(limit, start, -1) if words[end - 1] in _SENTENCE_ENDS), limit)
-            parts.append(self._search(words[start:end], 1)[0])
-            parts[-1].steps["start"] += start
-            parts[-1].steps["end"] += start
-            start = end
-        return Translation(
-            [word for part in parts for word in part.words],
-            sum(part.score for part in parts),
-            np.sum([part.features for part in parts], axis=0),
-            np.concatenate([part.steps for part in parts]),
-            any(part.unparsed for part in parts),
-        )
+            cuts.append(next((end for end in range(limit, start, -1) if _ends_sentence(words[end - 1])), limit))
+        return concatenated([self._search(words[start:end], 1)[0] for start, end in pairwise(cuts)], cuts[:-1])

@@ -16,18 +16,18 @@ _EXTENT = record(steps=np.int64, words=np.int64, first_word=np.int64)
 
 
 @inline
-def _is_word(symbol: int, copies_dropped: bool) -> bool:
-    return 0 <= symbol < FIRST_MARKER or (symbol == COPY and not copies_dropped)
+def _is_word(symbol: int, copy_dropped: bool) -> bool:
+    return 0 <= symbol < FIRST_MARKER or (symbol == COPY and not copy_dropped)
 
 
 @inline
-def _measure(target: Ragged, steps: Array, extents: Array, copies_dropped: bool) -> None:
+def _measure(target: Ragged, steps: Array, extents: Array, dropped: Array) -> None:
     for number in range(len(steps) - 1, -1, -1):
         size, words = 1, 0
         for symbol in items_of(target, steps[number].rule):
             if symbol < 0:
                 size, words = size + extents[number + size].steps, words + extents[number + size].words
-            words += _is_word(symbol, copies_dropped)
+            words += _is_word(symbol, dropped[number])
         extents[number].steps, extents[number].words = size, words
     number = words = 0
     while number < len(steps):  # a long line has a root for each of its parts
@@ -39,23 +39,23 @@ def _measure(target: Ragged, steps: Array, extents: Array, copies_dropped: bool)
 def _link(
     rules: tuple[Ragged, Ragged, Ragged],
     derivations: Ragged,
-    copies_dropped: bool,
+    copies_dropped: Ragged,  # for each step
     scratch: tuple[Array, Array],
     found: Stack,
     ends: Array,
 ) -> None:
     (source, target, links), (extents, places), found.fill.count = rules, scratch, 0
     for derivation in range(len(ends)):
-        steps = items_of(derivations, derivation)
-        _measure(target, steps, extents, copies_dropped)
+        steps, dropped = items_of(derivations, derivation), items_of(copies_dropped, derivation)
+        _measure(target, steps, extents, dropped)
         for number, step in enumerate(steps):
             below, word = number + 1, extents[number].first_word
             for position, symbol in enumerate(items_of(target, step.rule)):
-                places[1, position] = word if _is_word(symbol, copies_dropped) else -1
+                places[1, position] = word if _is_word(symbol, dropped[number]) else -1
                 if symbol < 0:
                     extents[below].first_word, places[2, ~symbol] = word, steps[below].end
                     below, word = below + extents[below].steps, word + extents[below].words
-                word += _is_word(symbol, copies_dropped)
+                word += _is_word(symbol, dropped[number])
             word, variable = step.start, 0
             for position, symbol in enumerate(items_of(source, step.rule)):
                 places[0, position] = word if 0 <= symbol <= UNKNOWN_WORD else -1
@@ -73,6 +73,9 @@ def word_links(rules: Rules, translations: Sequence[Translation], copies_dropped
     """A row for each translation, in no order."""
     steps = np.concatenate([each.steps for each in translations], dtype=translations[0].steps.dtype)
     derivations = Ragged.cut(steps, [len(each.steps) for each in translations])
+    dropped = Ragged(np.zeros(len(steps), np.bool_), derivations.starts)
+    if copies_dropped:
+        dropped.items[:] = np.concatenate([~np.isin(each.steps["start"], each.fixed) for each in translations])
     ends = np.zeros(len(translations), np.int64)
     widest = max(
         (side.starts[steps["rule"] + 1] - side.starts[steps["rule"]]).max(initial=0)
@@ -82,6 +85,6 @@ def word_links(rules: Rules, translations: Sequence[Translation], copies_dropped
     tables = rules.source, rules.target, rules.links
     found = with_room(
         Stack.of(LINK, 8 * len(steps) + 1),
-        lambda found: _link(tables, derivations, copies_dropped, scratch, found, ends),
+        lambda found: _link(tables, derivations, dropped, scratch, found, ends),
     )
     return Ragged(found.used, np.append(0, ends))

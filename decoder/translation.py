@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from decoder.base.arrays import Array
 from decoder.grammar.rules import CLOSE, COPY, FIRST_MARKER, LEAF, UNKNOWN_WORD, Rules
 
@@ -16,10 +18,36 @@ class Translation:
     features: Array  # in the order of the decoder's feature names
     steps: Array  # the rule and source span of each step of the derivation, in preorder
     unparsed: bool = False  # glue was switched off, but nothing else covered the sentence
+    fixed: tuple[int, ...] = ()  # the source positions that had to be copied, even where unknown words are dropped
 
     @property
     def text(self) -> str:
         return " ".join(self.words)
+
+
+def concatenated(parts: Sequence[Translation], starts: Sequence[int]) -> Translation:
+    """From the translations of a sentence's parts, which begin at these source positions."""
+    steps = np.concatenate([part.steps for part in parts], dtype=parts[0].steps.dtype)
+    for bound in ("start", "end"):
+        steps[bound] += np.repeat(starts, [len(part.steps) for part in parts])
+    return Translation(
+        [word for part in parts for word in part.words],
+        sum(part.score for part in parts),
+        np.sum([part.features for part in parts], axis=0),
+        steps,
+        any(part.unparsed for part in parts),
+    )
+
+
+def best_concatenations(lists: Sequence[Sequence[Translation]], starts: Sequence[int], k: int) -> list[Translation]:
+    """The k best ways to take one translation from each part's ranked list."""
+    best: list[tuple[float, tuple[Translation, ...]]] = [(0.0, ())]
+    for ranked in lists:
+        # Rank i with rank j is no better than i times j pairs, so the rest need not be tried.
+        pairs = [(choice, part) for i, choice in enumerate(best, 1) for part in ranked[: k // i]]
+        pairs.sort(key=lambda pair: -(pair[0][0] + pair[1].score))
+        best = [(score + part.score, (*parts, part)) for (score, parts), part in pairs[:k]]
+    return [concatenated(parts, starts) for _, parts in best]
 
 
 def penn_escape(word: str) -> str:
@@ -46,8 +74,8 @@ class Analysis:
 
     def __init__(self, rules: Rules, translation: Translation, copies_dropped: bool = False) -> None:
         self._rules, self._words, self._copies_dropped = rules, iter(translation.words), copies_dropped
-        steps = (step for step in translation.steps.tolist() if not self._is_glue(step[0]))
-        pieces: list[Tree | str] = [self._expand(step, steps) for step in steps]
+        self._fixed, steps = set(translation.fixed), iter(translation.steps.tolist())
+        pieces: list[Tree | str] = [self._expand(step, steps) for step in steps if not self._is_glue(step[0])]
         self.tree = pieces[0] if len(pieces) == 1 and isinstance(pieces[0], Tree) else Tree(GLUE_LABEL, None, pieces)
 
     def _is_glue(self, rule: int) -> bool:
@@ -59,8 +87,10 @@ class Analysis:
         for symbol in self._rules.target.row(rule).tolist():
             if symbol < 0:
                 leaves.append(self._expand(next(steps), steps))
-            elif symbol < FIRST_MARKER or (symbol == COPY and not self._copies_dropped):
+            elif symbol < FIRST_MARKER or (symbol == COPY and (start in self._fixed or not self._copies_dropped)):
                 leaves.append(next(self._words))
+        if self._is_glue(rule):  # inside a zone
+            return Tree(GLUE_LABEL, (start, end), leaves)
         return self._hang(rule, (start, end), leaves)
 
     def _hang(self, rule: int, span: tuple[int, int], leaves: list[Tree | str]) -> Tree:

@@ -31,8 +31,9 @@ _ITEM = record(
 )
 
 # A word of the input: its numbers in the source and target vocabularies and in the language model, and the Bloom
-# filter of the words from it to the end.
-WORD = record(source=np.int32, target=np.int32, lm=np.int32, ahead=np.int64)
+# filter of the words from it to the end. No span that starts with it may end after `reach`. `zone_end` is 0, unless
+# the word opens a zone (see decoder/constraints.py).
+WORD = record(source=np.int32, target=np.int32, lm=np.int32, reach=np.int16, zone_end=np.int16, ahead=np.int64)
 
 
 class Bounds(NamedTuple):

@@ -24,6 +24,7 @@ LM, LM_OOV, WORD_PENALTY, FIRST_RULE_FEATURE = range(4)
 PENALTY_PER_WORD = -1 / np.log(10)  # cdec's
 
 DROPPED = -1  # the language model's id for a copied word that is left out
+UNSCORED = -2  # and for one that is written, but that the language model looks past
 
 # `score` includes the language model's score of each run of words on its own, which `lm` has unweighted.
 # `remaining` counts the options after this one at the same node.
@@ -91,6 +92,8 @@ def _score_rule(tables: Tables, scorer: Scorer, pieces: Stack, option: Any, copi
             if word == DROPPED:
                 continue
             score += weights[WORD_PENALTY] * PENALTY_PER_WORD + weights[LM_OOV] * (word == UNKNOWN_ID)
+            if word == UNSCORED:
+                continue
         else:
             word = tables.lm_ids[-2 if symbol == SENTENCE_START else -1]
         log_prob, left, right = append(scorer, left, right, word)

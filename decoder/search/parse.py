@@ -7,6 +7,7 @@ import numpy as np
 from decoder.base.arrays import Array
 from decoder.base.hashing import clear
 from decoder.base.jit import helper, inline, kernel, wide
+from decoder.base.stack import claim
 from decoder.grammar.rules import ANY, FIRST_GLUE, GOAL, NEXT_GLUE, UNKNOWN_WORD
 from decoder.grammar.trie import NO_NODE, ROOT, child, has_rules
 from decoder.lm.state import Scorer, reset
@@ -84,11 +85,39 @@ def _add_own_rule(tables: Tables, search: Search, marker: int, copied: int, firs
 
 
 @helper
+def _glue_in_zone(tables: Tables, search: Search, start: int, end: int) -> None:
+    """From a zone's first word, only glue applies. It cannot reorder, so the zone's ends stay its ends."""
+    chart = search.chart
+    for middle in range(start + 1, end):
+        prefix, piece = (
+            best_entry(chart, chart.cells[start, middle], ANY),
+            best_entry(chart, chart.cells[middle, end], ANY),
+        )
+        if prefix != NONE and piece != NONE:
+            _add_own_rule(tables, search, NEXT_GLUE, _NO_WORD, prefix, piece)
+
+
+@helper
+def _label_zone(tables: Tables, graph: Hypergraph, first: int) -> None:
+    """Give the hypotheses from `first` on each label of an unknown word, so that rules can move the whole zone."""
+    trie, hypotheses, end = tables.trie, graph.hypotheses.items, graph.hypotheses.fill.count
+    node = child(trie, ROOT, UNKNOWN_WORD)
+    for position in range(trie.nodes[node].first_rule, trie.nodes[node + 1].first_rule):
+        for number in range(first, end):
+            labelled = number if position == trie.nodes[node].first_rule else claim(graph.hypotheses, 1)
+            hypotheses[labelled] = hypotheses[number]
+            hypotheses[labelled].label = tables.lhs[trie.rules[position]]
+
+
+@helper
 def _fill_cell(tables: Tables, search: Search, sentence: Array, start: int, end: int, limits: Limits) -> None:
     trie, chart, items, graph = tables.trie, search.chart, search.items, search.graph
     cell, first_hypothesis = chart.cells[start, end], graph.hypotheses.fill.count
     bounds = Bounds(sentence[end].ahead, limits.splits, limits.regret)
-    match(trie, chart, items, sentence[end - 1].source, start, end, bounds)
+    if start + 1 < end <= sentence[start].zone_end:
+        _glue_in_zone(tables, search, start, end)
+    else:
+        match(trie, chart, items, sentence[end - 1].source, start, end, bounds)
     if end == start + 1 and not (limits.marked_span and (start == 0 or end == len(sentence) - 1)):
         node = child(trie, ROOT, sentence[start].source)
         if limits.copy_known_words or node == NO_NODE or not has_rules(trie, node):
@@ -100,6 +129,8 @@ def _fill_cell(tables: Tables, search: Search, sentence: Array, start: int, end:
     while rounds == 0 or search.beam.corners.fill.count:
         first, pruning = graph.hypotheses.fill.count, Pruning(limits.pops, limits.width, floor, tables.weights[LM])
         floor = prune(search.beam, search.scorer, search.options, chart.entries.items, graph, (start, end), pruning)
+        if rounds == 0 and start + 1 < end == sentence[start].zone_end:
+            _label_zone(tables, graph, first)
         _publish(tables, search, first, cell, lone_variables, bounds, limits.labels)
         rounds += 1
         if rounds <= limits.unary_depth:
@@ -118,6 +149,22 @@ def _publish(
     search.items.stack.fill.count = first_item
     clear(search.items.first_at_node)
     add_variable(tables.trie, search.chart, search.items, 0, 1, cell, bounds)
+
+
+@inline
+def _fill_row(tables: Tables, search: Search, sentence: Array, start: int, limits: Limits) -> None:
+    """The cells from one start. Those that are too long, or that hold only a part of a zone, are left empty."""
+    longest = limits.marked_span if start == 0 and limits.marked_span else limits.span
+    reach, inner_zone_end = min(sentence[start].reach, start + longest), 0
+    begin(search.items, start)
+    for end in range(start + 1, len(sentence)):
+        if end - 1 > start:
+            inner_zone_end = max(inner_zone_end, sentence[end - 1].zone_end)
+        if inner_zone_end <= end <= reach:
+            _fill_cell(tables, search, sentence, start, end, limits)
+        else:
+            search.chart.cells[start, end].labels = search.chart.cells[start, end].end_group = 0
+            search.items.ends[end] = search.items.ends[end - 1]
 
 
 @helper
@@ -162,12 +209,7 @@ def parse(tables: Tables, search: Search, sentence: Array, limits: Limits, forge
     chart.groups.fill.count = chart.entries.fill.count = 0
     search.beam.corners.fill.count = search.beam.points.fill.count = 0
     for start in range(length - 1, -1, -1):
-        begin(search.items, start)
-        reach = min(length, start + (limits.marked_span if start == 0 and limits.marked_span else limits.span))
-        for end in range(start + 1, reach + 1):
-            _fill_cell(tables, search, sentence, start, end, limits)
-        for end in range(reach + 1, length + 1):
-            chart.cells[start, end].labels = chart.cells[start, end].end_group = 0
+        _fill_row(tables, search, sentence, start, limits)
     if limits.marked_span:
         whole = best_entry(chart, chart.cells[0, length], ANY)
         return NONE if whole == NONE else wide(chart.entries.items[whole].hypothesis), False
