@@ -1,6 +1,7 @@
 """The Python API. Import these names from `mtsys`."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, overload
@@ -8,14 +9,17 @@ from typing import Any, overload
 from decoder.base.errors import UserError
 from decoder.base.lines import normalise
 from decoder.base.threads import CORES
-from decoder.model import Model
 from mtsys.base.settings import DecoderSettings
 from mtsys.corpus.parallel import MAX_LENGTH, Corpus, read_corpus
 from mtsys.induce.derivations import Induction, tree_of
 from mtsys.translate.engine import Engine
+from mtsys.translate.glossary import read_glossary
+from mtsys.translate.models import open_model
 from mtsys.translate.outputs import Derivation, Translation
 
 PathLike = str | os.PathLike[str]
+
+_LINE_BREAK = re.compile("(\r\n|[\r\n\u2028\u2029])")
 
 
 def _threads(jobs: int | None) -> int:
@@ -39,10 +43,15 @@ class Translator:
     @overload
     def translate(self, text: Iterable[str]) -> list[str]: ...
     def translate(self, text: str | Iterable[str]) -> str | list[str]:
-        """One sentence, or a list with the translation of each of several."""
+        """One text, or a list with the translation of each of several. Each line is translated on its own."""
         if isinstance(text, str):
-            return self.nbest(text, 1)[0].text
-        return [best.text for best, *_ in self._engine.translate(list(map(normalise, text)), 1, self._jobs)]
+            return self.translate([text])[0]
+        texts = [_LINE_BREAK.split(normalise(each)) for each in text]  # lines, with their breaks between them
+        lines = [line for parts in texts for line in parts[::2]]
+        lists = self._engine.translate(lines, 1, self._jobs if len(lines) > 1 else 1)
+        for parts in texts:
+            parts[::2] = [next(lists)[0].text for _ in parts[::2]]
+        return ["".join(parts) for parts in texts]
 
     def nbest(self, sentence: str, n: int = 10) -> list[Translation]:
         """Up to n distinct translations, best first, and never none."""
@@ -51,10 +60,17 @@ class Translator:
         return next(self._engine.translate([normalise(sentence)], n))
 
 
-def load_model(folder: PathLike, *, jobs: int | None = None, **search: Any) -> Translator:
-    """`search` overrides the model's search settings, such as `pop_limit` or `unknown`."""
+def load_model(
+    folder: PathLike, *, jobs: int | None = None, glossary: PathLike | Mapping[str, str] | None = None, **search: Any
+) -> Translator:
+    """From a model's folder, or a run's for its best system.
+
+    `glossary` has terms and the translations that they must get, or is a file of them.
+    `search` overrides the model's search settings, such as `pop_limit` or `unknown`.
+    """
     changes = DecoderSettings.parse(search, "load_model").model_dump(exclude_unset=True)
-    return Translator(Engine.of(Model.open(Path(folder)), **changes), _threads(jobs))
+    terms = glossary if glossary is None or isinstance(glossary, Mapping) else read_glossary(Path(glossary))
+    return Translator(Engine.of(open_model(Path(folder)), terms, **changes), _threads(jobs))
 
 
 class InducedGrammar:

@@ -16,16 +16,22 @@ Tokenize = Annotated[
 def score(
     hypotheses: Annotated[Path, typer.Argument(metavar="HYP", help="Translations; - for standard input.")],
     references: Annotated[list[Path], typer.Argument(metavar="REF...", help="Reference translations.")],
-    tokenize: Tokenize = "13a",
+    tokenize: Annotated[
+        Literal["13a", "none", "intl", "zh", "char"] | None,
+        typer.Option(
+            help="sacreBLEU's tokeniser. Recipes score tokenised text with none.",
+            show_default="13a; zh or char for a script without spaces",
+        ),
+    ] = None,
     as_json: Json = False,
     encoding: Encoding = "utf-8",
 ) -> None:
     """Print BLEU, chrF, TER and NIST, with sacreBLEU's signature."""
     from mtsys.corpus.text import read_parallel
-    from mtsys.evaluate.metrics import score_translations
+    from mtsys.evaluate.metrics import score_translations, tokenizer_for
 
     translations, *texts = read_parallel([hypotheses, *references], encoding)
-    scores = score_translations(translations, texts, tokenize)
+    scores = score_translations(translations, texts, tokenize or tokenizer_for(texts[0]))
     if as_json:
         emit_json(scores)
     else:

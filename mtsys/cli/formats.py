@@ -20,6 +20,10 @@ def _as_json(translation: "Translation") -> dict[str, Any]:
         "source": derivation.source,
         "target": derivation.target,
         "alignment": derivation.alignment,
+        "replaced": [
+            {"position": position, "word": derivation.source[position], "by": words}
+            for position, words in derivation.replaced.items()
+        ],
     }
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from decoder.base.errors import UserError
-from mtsys.cli import evaluate, experiment, grammar, train, translate
+from mtsys.cli import evaluate, experiment, grammar, tokenize, train, translate
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -35,6 +35,7 @@ for _command in (
     experiment.cache,
     translate.translate,
     translate.decode,
+    tokenize.tokenize,
     train.align,
     train.lm,
     train.induce,

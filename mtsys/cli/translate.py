@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
@@ -13,7 +13,7 @@ from decoder.base.lines import STANDARD_STREAM, read_lines, stream_lines
 from decoder.base.threads import CORES
 from decoder.search.settings import UnknownWords
 from mtsys.cli.formats import OutputFormat, format_translations
-from mtsys.cli.options import Encoding, Input, Jobs, Overrides, emit, settings_from
+from mtsys.cli.options import Encoding, Input, Jobs, Overrides, refuse_to_overwrite, settings_from
 
 if TYPE_CHECKING:
     from decoder.decode import Decoder
@@ -31,19 +31,37 @@ _UNKNOWN = typer.Option(help="What becomes of a word that no rule covers.")
 
 def _translate(
     engine: "Engine", batches: Iterable[list[str]], nbest: int | None, form: OutputFormat, jobs: int
-) -> None:
+) -> Iterator[list[str]]:
+    """The lines of output for each line of input."""
     number = unparsed = 0
     for lines in batches:
         for translations in engine.translate(lines, nbest or 1, jobs):
-            emit(format_translations(number, translations, form, nbest is not None))
+            yield list(format_translations(number, translations, form, nbest is not None))
             number, unparsed = number + 1, unparsed + translations[0]._unparsed
     if unparsed or not engine.decoder.settings.glue:
         log.info("%d of %d sentences had no complete parse, and were glued.", unparsed, number)
 
 
+def _write(answers: Iterable[list[str]], out: Path = STANDARD_STREAM) -> None:
+    """A file appears only when it is complete. A pipe gets each answer at once."""
+    from decoder.base.files import write_lines
+
+    if out != STANDARD_STREAM:
+        write_lines(out, (line for lines in answers for line in lines))
+        return
+    for lines in answers:
+        write_lines(out, lines)
+
+
 def translate(
-    model: Annotated[Path, typer.Argument(help="A model folder, such as OUT/systems/NAME/model.")],
+    model: Annotated[Path, typer.Argument(help="A model folder, or a run's folder for its best system.")],
     source: Input = STANDARD_STREAM,
+    out: Annotated[
+        Path, typer.Option("--out", "-o", help="The file to write.", show_default="standard output")
+    ] = STANDARD_STREAM,
+    glossary: Annotated[
+        Path | None, typer.Option(help="On each line a term, a tab, and the translation that it must get.")
+    ] = None,
     nbest: NBest = None,
     form: Form = "text",
     pop_limit: Annotated[int | None, _POP_LIMIT] = None,
@@ -53,15 +71,22 @@ def translate(
     jobs: Jobs = CORES,
 ) -> None:
     """Translate with a saved model: one line out for each line in. --set takes the keys of a recipe's [decoder]."""
-    from decoder.model import Model
     from mtsys.translate.engine import Engine
+    from mtsys.translate.glossary import read_glossary
+    from mtsys.translate.models import open_model
 
+    if glossary == source == STANDARD_STREAM:
+        raise UserError("The glossary and the text cannot both come from standard input. Give one as a file.")
+    for given in filter(None, (source, glossary)):
+        refuse_to_overwrite(given, out)
+    terms = read_glossary(glossary, encoding) if glossary else None
     changes: dict[str, Any] = {"pop_limit": pop_limit, "unknown": unknown}
     if overrides:
         from mtsys.base.settings import DecoderSettings
 
         changes |= DecoderSettings.parse(settings_from(overrides), "--set").model_dump(exclude_unset=True)
-    _translate(Engine.of(Model.open(model), **changes), stream_lines(source, encoding), nbest, form, jobs)
+    engine = Engine.of(open_model(model), terms, **changes)
+    _write(_translate(engine, stream_lines(source, encoding), nbest, form, jobs), out)
 
 
 def _cdec_decoder(grammar: list[Path], lm: Path, weights: Path, encoding: str, **changes: Any) -> "Decoder":
@@ -120,7 +145,7 @@ def decode(
         log.warning("%s gives no feature a weight, so all translations score alike.", weights or moses_ini)
     decoder.translate(["-"])  # compiling counts as loading
     loaded, began = time.process_time(), time.perf_counter()
-    _translate(Engine(decoder), [lines], nbest, form, jobs)
+    _write(_translate(Engine(decoder), [lines], nbest, form, jobs))
     if stats:
         search = {
             "search_cpu_seconds": time.process_time() - loaded,

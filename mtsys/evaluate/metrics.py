@@ -7,6 +7,8 @@ from sacrebleu.metrics import BLEU, CHRF, TER
 
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.nist import nist
+from mtsys.preprocess.language import splitting_for
+from mtsys.preprocess.scripts import is_chinese, sample_of
 
 Tokenizer = Literal["13a", "none", "intl", "zh", "char"]
 
@@ -19,6 +21,29 @@ def _lines(text: Sentences) -> list[str]:
     return [" ".join(words) for words in text]
 
 
+def _with_gaps(references: Sequence[Sentences]) -> list[list[Any]]:
+    """A blank line is no reference of length 0, which would undo the brevity penalty. sacreBLEU wants None for it."""
+    has_one = [any(sentences) for sentences in zip(*references, strict=True)]
+    return [
+        [line or (None if other else "") for line, other in zip(_lines(text), has_one, strict=True)]
+        for text in references
+    ]
+
+
+def _gaps_filled(references: Sequence[Sentences]) -> list[Sentences]:
+    """Another reference stands in for a blank line."""
+    stand_ins = [max(sentences, key=bool) for sentences in zip(*references, strict=True)]
+    return [[words or other for words, other in zip(text, stand_ins, strict=True)] for text in references]
+
+
+def tokenizer_for(reference: Sentences) -> Tokenizer:
+    """By its script, since 13a takes a whole line without spaces for one word."""
+    lines = _lines(reference)
+    if splitting_for(lines) != "characters":
+        return "13a"
+    return "zh" if is_chinese(sample_of(lines)) else "char"
+
+
 def retokenise(text: Sentences, tokenize: Tokenizer) -> Sentences:
     tokenizer = _bleu(tokenize).tokenizer
     return [tokenizer(line).split() for line in _lines(text)]
@@ -26,10 +51,14 @@ def retokenise(text: Sentences, tokenize: Tokenizer) -> Sentences:
 
 def score_translations(hypotheses: Sentences, references: Sequence[Sentences], tokenize: Tokenizer) -> dict[str, Any]:
     """The texts must have the same length: sacreBLEU would silently truncate."""
-    lines, reference_lines, bleu = _lines(hypotheses), list(map(_lines, references)), _bleu(tokenize)
-    metrics = {"bleu": bleu, "chrf": CHRF(), "ter": TER()}
+    bleu, written = _bleu(tokenize), (_lines(hypotheses), _with_gaps(references))
+    tokens, reference_tokens = retokenise(hypotheses, tokenize), [retokenise(text, tokenize) for text in references]
+    # TER counts words between spaces, so text without spaces must be split for it as for BLEU.
+    for_ter = (_lines(tokens), _with_gaps(reference_tokens)) if tokenize in ("zh", "char") else written
     return {
-        **{name: metric.corpus_score(lines, reference_lines).score for name, metric in metrics.items()},
-        "nist": nist(retokenise(hypotheses, tokenize), [retokenise(text, tokenize) for text in references]),
+        "bleu": bleu.corpus_score(*written).score,
+        "chrf": CHRF().corpus_score(*written).score,
+        "ter": TER().corpus_score(*for_ter).score,
+        "nist": nist(tokens, _gaps_filled(reference_tokens)),
         "signature": str(bleu.get_signature()),
     }

@@ -9,6 +9,7 @@ from mtsys.pipeline.plan import Plan
 from mtsys.pipeline.runner import Record
 from mtsys.pipeline.steps.decoding import Translate
 from mtsys.pipeline.steps.grammar import Extract
+from mtsys.translate.restore import restore
 from mtsys.tune.search_errors import SearchCheck
 
 
@@ -32,7 +33,8 @@ class Built:
 
     def lines(self, run: Translate) -> list[str]:
         """The translations as a user gets them."""
-        return list(map(self.experiment.languages.target.line, run.hypotheses()))
+        outputs = zip(self.plan.prepared, run.hypotheses(), run.output().analyses, strict=True)
+        return [restore(self.experiment.languages, source, words, found["links"]) for source, words, found in outputs]
 
     def search_check(self) -> SearchCheck | None:
         return self.plan.check.outcome() if self.plan.check and self.plan.check.done else None

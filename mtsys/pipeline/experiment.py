@@ -2,17 +2,19 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
 from mtsys.corpus.parallel import Corpus, make_corpus
-from mtsys.corpus.text import Sentences
+from mtsys.corpus.text import Sentences, Text
 from mtsys.evaluate.metrics import Tokenizer
 from mtsys.pipeline.step import Place
 from mtsys.pipeline.steps.tokens import Tokenise
 from mtsys.preprocess.language import TOKENISED, Languages
+from mtsys.preprocess.tokeniser import bare
 from mtsys.recipe.inputs import Inputs
 from mtsys.recipe.read import Recipe
 from mtsys.recipe.system import System
@@ -31,7 +33,8 @@ class Experiment:
     all_targets: Sentences  # also of the pairs that training leaves out
     dev: list[Sentences]
     test: list[Sentences]
-    references: list[Sentences]  # of the test set, as the user wrote them
+    test_lines: list[str]  # the source of the test set, as the user wrote it
+    references: list[Sentences]  # and its references
     monolingual: dict[str, Sentences]  # by the recipe's name for the file, as are the language models
     language_models: dict[str, Path]
     languages: Languages
@@ -79,9 +82,13 @@ def _stand_ins(recipe: Recipe, chosen: Sequence[System], inputs: Inputs) -> list
 def make_experiment(recipe: Recipe, chosen: Sequence[System], inputs: Inputs, tokenised: Tokenise | None) -> Experiment:
     corpus, files = recipe.corpus, inputs.annotations
     languages, pairs = (tokenised.languages(), tokenised.tokens()) if tokenised else (TOKENISED, inputs.pairs)
+    parsed_bare = files.trees and languages.target.splitting == "unicode"  # a parser's leaves have no joiners
+    leaves = [list(map(bare, tokens)) for tokens in pairs[1]] if parsed_bare else pairs[1]
     train = make_corpus(
-        pairs, inputs.origins, files, corpus.encoding, corpus.max_length, corpus.max_ratio, inputs.unseen
+        (pairs[0], leaves), inputs.origins, files, corpus.encoding, corpus.max_length, corpus.max_ratio, inputs.unseen
     )
+    if parsed_bare:
+        train = replace(train, target=Text.of(compress(pairs[1], train.kept)))
     parser = None if files.trees else corpus.parser
     if parser == ANY_PARSER:
         parser = installed_parser(inputs.language_codes[1])
@@ -93,6 +100,7 @@ def make_experiment(recipe: Recipe, chosen: Sequence[System], inputs: Inputs, to
         pairs[1],
         languages.tokenised(inputs.dev),
         languages.tokenised(inputs.test),
+        [" ".join(words) for words in inputs.test[0]],
         inputs.test[1:],
         {name: list(filter(None, map(languages.target.tokens, lines))) for name, lines in inputs.monolingual.items()},
         inputs.language_models,

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import cast
 
 from mtsys.align.aligner import AlignerSettings
 from mtsys.corpus.parallel import Corpus
@@ -17,7 +18,9 @@ from mtsys.pipeline.steps.grammar import Choose, Extract, Filter
 from mtsys.pipeline.steps.links import Align, Links
 from mtsys.pipeline.steps.models import CopyLm, EstimateLm, File, LmStep, TrainRescorer
 from mtsys.preprocess.morphology import Morphology
+from mtsys.preprocess.tokeniser import bare
 from mtsys.recipe.system import Method, System
+from mtsys.translate.prepare import Prepared, Preparer
 from mtsys.tune.loop import TuneSettings
 from mtsys.tune.search_errors import sample_of
 
@@ -30,7 +33,8 @@ class Plan:
 
     system: System
     morphology: Morphology | None
-    test: list[Sentences]  # as this system's decoder is given it
+    test: list[Sentences]  # as this system's decoder is given it, so a source sentence may be `Constrained`
+    prepared: list[Prepared]  # its source, with all that `mtsys translate` would keep to and put back
     runs: list[Translate]  # repeat by repeat
     check: CheckSearch | None  # unless the search has no limit
 
@@ -88,7 +92,8 @@ class GrammarPlanner:
             trees = self._induce(title, training.without_trees(), "utree", INDUCED_TREES)
             return Training(replace(corpus, trees=None), training.links, trees)
         if self.parser and (method.needs_trees or not corpus.tags):
-            return replace(training, trees=Parse(Place(self.cache, "Parsing"), corpus.target, self.parser))
+            text = replace(corpus.target, words=list(map(bare, corpus.target.words)))
+            return replace(training, trees=Parse(Place(self.cache, "Parsing"), text, self.parser))
         return training
 
     def derivations(self) -> Induce | None:
@@ -132,11 +137,14 @@ def _model(planner: GrammarPlanner, system: System, lm: LmStep, dev: list[Senten
 
 
 def plan_system(experiment: Experiment, system: System, cache: Path) -> Plan:
-    train, dev, test, morphology = experiment.train, experiment.dev, experiment.test, None
+    train, dev, morphology = experiment.train, experiment.dev, None
     if system.morphology.split_below or system.morphology.nearest:
-        morphology = Morphology.of(train.source, **system.morphology.model_dump())
+        morphology = Morphology.of(train, **system.morphology.model_dump())
         train = morphology.split_corpus(train)
-        dev, test = ([list(map(morphology.analyse_all, source)), *references] for source, *references in (dev, test))
+        dev = [list(map(morphology.analyse_all, dev[0])), *dev[1:]]
+    preparer = Preparer(experiment.languages, (train.source.words, train.target.words), morphology)
+    prepared = list(map(preparer.prepare, experiment.test_lines))
+    test = [cast(Sentences, [each.words for each in prepared]), *experiment.test[1:]]
     lm, settings, runs = _language_model(experiment, system, cache), system.tune.only(TuneSettings), []
     for repeat, seed in enumerate(experiment.seeds):
         name = f"{system.name}, repeat {repeat + 1}" if repeat else system.name
@@ -150,4 +158,4 @@ def plan_system(experiment: Experiment, system: System, cache: Path) -> Plan:
             )
     sample = sample_of([text[: system.tune.sentences or None] for text in dev])
     check = CheckSearch(Place(cache, f"{system.name}: search check"), runs[0].model, runs[0].weights, sample)
-    return Plan(system, morphology, test, runs, check if system.search.pop_limit else None)
+    return Plan(system, morphology, test, prepared, runs, check if system.search.pop_limit else None)

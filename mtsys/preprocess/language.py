@@ -1,49 +1,51 @@
 """Tokenising and truecasing one language, and undoing both."""
 
-import functools
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from itertools import islice
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from decoder.base.files import Format, damage_reported
 from mtsys.corpus.text import Sentences
-from mtsys.preprocess.tokeniser import detokenise, tokenise
+from mtsys.preprocess import moses, tokeniser
+from mtsys.preprocess.casing import Casing
+from mtsys.preprocess.pairs import find_pairs
+from mtsys.preprocess.scripts import is_unspaced, pattern, sample_of, visible
+from mtsys.preprocess.tokeniser import JOINER, Kind, Piece, bare
 
 Tokenisation = Literal["none", "moses", "unicode"]  # what a recipe may ask for
+Splitting = Literal["spaces", "moses", "characters", "unicode"]
 
-_FORMAT = Format("languages", 1)
-# Chinese characters and kana, with their punctuation and the full-width forms.
-_UNSPACED = "\u3001-\u30ff\u31f0-\u31ff\u3400-\u4dbf\u4e00-\u9fff\uf900-\ufaff\uff01-\uff9f\U00020000-\U0002ffff"
-_CHARACTER = re.compile(f"[{_UNSPACED}]")
-_CHARACTER_OR_WORD = re.compile(rf"[{_UNSPACED}]|[^\W{_UNSPACED}]+(?:[.,'][^\W{_UNSPACED}]+)*|\S")
-_SPACE_BY_CHARACTER = re.compile(f"(?<=[{_UNSPACED}]) | (?=[{_UNSPACED}])")
-_LONGEST_SEGMENT = 4  # characters between spaces, on average, in text that is already segmented
-_SENTENCE_ENDS = frozenset(".!?")
+_FORMAT = Format("languages", 2)  # version 1 had only a language's first four fields
+_CHARACTERS_A_WORD, _SYLLABLES_A_WORD = 4, 3  # at most, on average, in text that is already segmented
+_LONGEST_ABBREVIATION = 4
+_UNSPACED_LANGUAGES = ("th", "lo", "km", "my", "bo", "dz")  # for models that did not store whether theirs is
+_STOP = pattern(rf"{JOINER}? \p{{Sentence_Terminal}} {JOINER}?").fullmatch
 _LOOSE_STOP, _TIGHT_STOP = re.compile(r" [.,!?](?: |$)"), re.compile(r"\w\w\w[.,!?](?: |$)")
-_SAMPLE = 2000  # lines
-
-
-@functools.cache
-def _moses(code: str) -> tuple[Any, Any]:
-    from sacremoses import MosesDetokenizer, MosesTokenizer
-
-    return MosesTokenizer(code), MosesDetokenizer(code)
 
 
 def splitting_for(lines: Sequence[str]) -> Literal["spaces", "moses", "characters"]:
-    """By the script of the text, whatever its language is called."""
-    sample = " ".join(lines[:: max(len(lines) // _SAMPLE, 1)])
-    pieces = sample.split()
-    if 2 * len(_CHARACTER.findall(sample)) <= sum(map(str.isalpha, sample)):
+    """By the script of the text, whatever its language is called.
+
+    "moses" is a script with spaces. One without is "characters", or "spaces" if the text is already segmented.
+    """
+    sample = sample_of(lines)
+    if not is_unspaced(sample):
         return "moses"
-    return (
-        "spaces"
-        if len("".join(pieces)) < _LONGEST_SEGMENT * len(pieces) and " " in "".join(lines[:_SAMPLE])
-        else "characters"
-    )
+    segments = sample.split()
+    if _is_chinese_or_japanese(sample):
+        segmented = len("".join(segments)) < _CHARACTERS_A_WORD * len(segments)
+    else:
+        segmented = len(tokeniser.pieces_of(sample)) < _SYLLABLES_A_WORD * len(segments)
+    return "spaces" if segmented and " " in sample else "characters"
+
+
+def _is_chinese_or_japanese(sample: str) -> bool:
+    return 2 * len(moses.CHARACTER.findall(sample)) > sum(map(str.isalpha, sample))
 
 
 def is_tokenised(lines: Sequence[str]) -> bool:
@@ -54,77 +56,165 @@ def is_tokenised(lines: Sequence[str]) -> bool:
     )
 
 
-def _starts(tokens: Sequence[str]) -> Iterator[int]:
-    """Where each sentence's first word is, which may follow a quotation mark or a bracket."""
-    waiting = True
-    for position, token in enumerate(tokens):
-        if waiting and any(map(str.isalnum, token)):
-            yield position
-            waiting = False
-        waiting = waiting or token in _SENTENCE_ENDS
+def _abbreviations(sentences: Sentences) -> set[str]:
+    """Short words that mostly have a full stop after them, in the middle of a line."""
+    words, stopped = Counter[str](), Counter[str]()
+    for tokens in sentences:
+        words.update(tokens)
+        stopped.update(word for word, stop in zip(tokens, tokens[1:-1], strict=False) if stop == JOINER + ".")
+    short = (word for word in stopped if len(word) <= _LONGEST_ABBREVIATION and word.isalpha())
+    return {word for word in short if stopped[word] > 1 and stopped[word] > 0.8 * words[word]}
+
+
+def _usual_pairs(sample: str) -> list[list[str]]:
+    """As tokens, with the joiners that face the words between them."""
+    counts = Counter[tuple[str, str]]()
+    for pieces in map(tokeniser.pieces_of, sample.split("\n")):
+        for start, end in find_pairs(pieces):
+            joiner = JOINER * (pieces[start + 1].touches and pieces[end].touches)
+            counts[pieces[start].text + joiner, joiner + pieces[end].text] += 1
+    return [list(pair) for pair, _ in counts.most_common()]
 
 
 @dataclass(frozen=True)
 class Language:
     """The default leaves text as it is."""
 
-    code: str = "en"  # chooses Moses' abbreviations and its rules for apostrophes
-    splitting: Literal["spaces", "moses", "characters", "unicode"] = "spaces"
+    code: str = "en"  # a BCP 47 tag; "und" if the language is not known
+    splitting: Splitting = "spaces"
     # Truecasing: the usual spelling, inside a sentence, of each word that may begin one, by its lower case.
     spellings: dict[str, str] = field(default_factory=dict)
     capitals: bool = False  # whether sentences begin with one
+    # The rest follows from the same training text, and stays out of the keys by which stored models are known.
+    unspaced: bool = field(default=False, compare=False)
+    whole_words: bool = field(default=False, compare=False)  # or else Moses' rules cut at marks and in Korean words
+    abbreviations: list[str] = field(default_factory=list, compare=False)  # a stop after one ends no sentence
+    pairs: list[list[str]] = field(default_factory=list, compare=False)  # quotes and brackets, the commonest first
 
     @staticmethod
     def learn(
         code: str, lines: Sequence[str], truecase: bool, method: Tokenisation = "moses"
     ) -> "tuple[Language, Sentences]":
         """Also returns the lines as tokens."""
-        splitting = splitting_for(lines)
-        language = Language(code, "unicode" if method == "unicode" and splitting != "spaces" else splitting)
-        sentences = [language.tokens(line) for line in lines]
+        sample, script = sample_of(lines), splitting_for(lines)
+        beyond_moses = script == "characters" and not _is_chinese_or_japanese(sample)
+        splitting: Splitting = "unicode" if script != "spaces" and (method == "unicode" or beyond_moses) else script
+        language = Language(code, splitting, unspaced=script != "moses", whole_words=True)
+        sentences = [language.split(line) for line in lines]
+        if splitting == "unicode":
+            abbreviations = sorted({*_abbreviations(sentences), *moses.abbreviations_of(language.primary)})
+            language = replace(language, abbreviations=abbreviations, pairs=_usual_pairs(sample))
         if truecase:
-            language = language._with_casing(sentences)
-        return language, [language._truecased(tokens) for tokens in sentences]
+            language = language._with_spellings(sentences)
+        return language, [language.truecased(tokens) for tokens in sentences]
 
-    def _with_casing(self, sentences: Iterable[Sequence[str]]) -> "Language":
+    def _with_spellings(self, sentences: Sentences) -> "Language":
         inside, first = Counter[str](), Counter[str]()
         for tokens in sentences:
-            starts = set(_starts(tokens))
+            starts = set(self.starts(tokens))
             for position, token in enumerate(tokens):
                 (first if position in starts else inside)[token] += 1
-        spellings = {word.lower(): word for word, _ in reversed(inside.most_common()) if word.lower() != word.upper()}
+        lower = Casing.of(self.primary, inside).lower
+        spellings = {lower(word): word for word, _ in reversed(inside.most_common()) if word.lower() != word.upper()}
         capitals = 2 * sum(count for word, count in first.items() if word[0].isupper()) > first.total()
         return replace(self, spellings=spellings, capitals=True) if capitals else self
 
-    def _truecased(self, tokens: list[str]) -> list[str]:
-        for position in _starts(tokens) if self.spellings else ():
-            tokens[position] = self.spellings.get(tokens[position].lower(), tokens[position])
-        return tokens
+    @property
+    def primary(self) -> str:
+        """The language's own code, without a script or a region."""
+        return re.split("[-_]", self.code)[0].lower()
+
+    @cached_property
+    def casing(self) -> Casing:
+        return Casing.of(self.primary, self.spellings)
 
     @property
     def metric_tokenizer(self) -> Literal["13a", "none", "zh", "char"]:
         """sacreBLEU's, for scoring text in this language."""
-        if self.splitting == "characters":
-            return "zh" if self.code == "zh" else "char"
-        return "none" if self.splitting == "spaces" else "13a"
+        if self.splitting == "spaces":
+            return "none"
+        if (
+            self.unspaced
+            or self.splitting == "characters"
+            or (self.primary in _UNSPACED_LANGUAGES and not self.capitals)
+        ):
+            return "zh" if self.primary in ("zh", "cmn", "yue") else "char"
+        return "13a"
+
+    def split(self, line: str) -> list[str]:
+        """The tokens, before truecasing."""
+        if self.splitting == "spaces":
+            return line.split()
+        if self.splitting == "unicode":
+            return tokeniser.tokenise(line)
+        line = visible(line)
+        tokens = moses.split_by_rules(self.primary, line) if self.splitting == "moses" else moses.split_characters(line)
+        return moses.with_whole_words(tokens, line) if self.whole_words else tokens
+
+    def pieces(self, line: str) -> list[Piece]:
+        """As `split`, but literals and tags are always whole, and known for what they are."""
+        if self.splitting == "unicode":
+            return tokeniser.pieces_of(line)
+        if self.splitting != "spaces":
+            return moses.protected_pieces(line, self.split)
+        words = ((word, tokeniser.pieces_of(word)) for word in line.split())
+        return [Piece(word, parts[0].kind if len(parts) == 1 else Kind.WORD, False) for word, parts in words]
+
+    def with_spaces(self, pieces: list[Piece]) -> list[Piece]:
+        """In a script without spaces, a space is a token."""
+        return tokeniser.with_spaces(pieces) if self.splitting == "unicode" and self.unspaced else pieces
+
+    @cached_property
+    def _abbreviations(self) -> frozenset[str]:
+        return frozenset(self.abbreviations)
+
+    def _ends_sentence(self, previous: str, token: str) -> bool:
+        if token == JOINER + ".":
+            return previous not in self._abbreviations and not (previous.isdigit() and len(previous) <= 2)  # 3. Mai
+        return bool(_STOP(token)) or (token == JOINER + ";" and self.primary == "el")
+
+    def starts(self, tokens: Sequence[str]) -> Iterator[int]:
+        """Where each sentence's first word is, which may follow a quotation mark or a bracket."""
+        waiting = True
+        for position, token in enumerate(tokens):
+            if waiting and any(map(str.isalnum, token)) and not bare(token).startswith("<"):
+                yield position
+                waiting = False
+            elif not waiting and not token.isalnum():
+                waiting = self._ends_sentence(tokens[position - 1], token)
+
+    def starts_of_parts(self, tokens: Sequence[str], cuts: Sequence[int], first_only: bool = False) -> list[int]:
+        """As `starts`, where layout stands at the `cuts`. Perhaps only of the first sentence in each part."""
+        parts = zip([0, *(cut + 1 for cut in cuts)], [*cuts, len(tokens)], strict=True)
+        most = 1 if first_only else None
+        return [low + start for low, high in parts for start in islice(self.starts(tokens[low:high]), most)]
+
+    def usual_spelling(self, word: str) -> str:
+        return self.spellings.get(self.casing.lower(word), word)
+
+    def truecased(self, tokens: Sequence[str]) -> list[str]:
+        tokens = list(tokens)
+        for position in self.starts(tokens) if self.spellings else ():
+            tokens[position] = self.usual_spelling(tokens[position])
+        return tokens
 
     def tokens(self, line: str) -> list[str]:
+        return self.truecased(self.split(line))
+
+    def spaces_before(self, tokens: Sequence[str]) -> list[bool]:
+        """For each token, whether a space comes before it."""
         if self.splitting == "unicode":
-            return self._truecased(tokenise(line))
+            return tokeniser.spaces_before(tokens)
         if self.splitting == "moses":
-            line = _moses(self.code)[0].tokenize(" ".join(line.split()), return_str=True, escape=False)
-        return self._truecased(_CHARACTER_OR_WORD.findall(line) if self.splitting == "characters" else line.split())
+            return moses.spaces_by_rules(self.primary, tokens, self.whole_words)
+        return moses.spaces_by_characters(tokens) if self.splitting == "characters" else [True] * len(tokens)
 
     def line(self, tokens: Sequence[str]) -> str:
-        tokens = list(tokens)
-        for position in _starts(tokens) if self.capitals else ():
-            if tokens[position].islower():  # iPhone stays as it is
-                tokens[position] = tokens[position][0].upper() + tokens[position][1:]
-        if self.splitting == "unicode":
-            return detokenise(tokens)
-        if self.splitting == "moses":
-            return str(_moses(self.code)[1].detokenize(tokens, unescape=False))
-        return _SPACE_BY_CHARACTER.sub("", " ".join(tokens)) if self.splitting == "characters" else " ".join(tokens)
+        """Undoes `tokens`."""
+        texts = list(map(tokeniser.unescaped, tokens) if self.splitting == "unicode" else tokens)
+        for position in self.starts(tokens) if self.capitals else ():
+            texts[position] = self.casing.capitalised(texts[position])
+        return tokeniser.written(texts, self.spaces_before(tokens))
 
 
 class Languages(NamedTuple):

@@ -3,7 +3,7 @@
 Repeats are bounded or possessive, so that no line takes quadratic time.
 """
 
-from mtsys.preprocess.scripts import LETTER, LETTERS, MARK, UNSPACED, UNSPACED_LETTER, pattern
+from mtsys.preprocess.scripts import LETTER, LETTERS, MARK, UNSPACED, UNSPACED_LETTER
 
 _ATTRIBUTE = r"""[\w:@.-]++ (?: \s*=\s* (?: "[^"]{0,2000}+" | '[^']{0,2000}+' | [^\s"'<>]{1,2000}+ ) )?"""
 TAG = rf"</? [A-Za-z0-9][\w:.-]*+ (?: \s+ {_ATTRIBUTE} ){{0,50}}+ \s* /?> | <!-- .{{0,2000}}? -->"
@@ -27,7 +27,7 @@ _PATH = rf"""
     (?: :[0-9]++ )? (?: (?=/) {_REST}++ )?
 """
 _PLACEHOLDER = r"""
-    %[A-Z_]{2,40}% | %% | %[1-9](?![\w$.])
+    %[A-Z_]{2,40}% | %% | %[1-9] (?! [\w$] | \.[0-9] )
   | (?<![0-9]) % (?: [0-9]+\$ | \(\w+\) )? [-+\#0]? (?: [0-9]++ | \* )? (?: \.[0-9*]++ )? (?: hh? | ll? | z )?
     [sdiufFeEgGxXocprSv@]
   | \{\{ [^{}]{0,200}+ \}\}\}? | \{% [^{}]{0,200} %\} | [$%\#]? \{ [^\s{}]{0,200}+ \}
@@ -52,5 +52,3 @@ _NUMBER = rf"""
 """
 
 LITERAL = rf"(?> {_ADDRESS} | {_PATH} | {_PLACEHOLDER} | {_ENTITY} | {_CODE} | {_EMOJI} | {_NUMBER} ) (?!{MARK})"
-
-IS_TAG = pattern(TAG).fullmatch

@@ -1,9 +1,10 @@
-"""Rewrites rare source words in terms of commoner ones, using nothing but the training text's word counts."""
+"""Rewrites rare source words in terms of commoner ones, by the training text's word counts. Names stay."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -14,33 +15,36 @@ from decoder.base.vocabulary import Vocabulary
 from mtsys.corpus.links import link_columns, make_links
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Text
+from mtsys.preprocess.names import Names
 
 _SHORTEST_PART, _MOST_PARTS, _LONGEST_WORD = 3, 3, 60
 _JOINTS = ("", "s", "n", "en", "es", "e", "-")  # what Germanic languages put between the parts of a compound
 _SHORTEST_STEM, _LONGEST_ENDING = 4, 3
 
-
-_FORMAT = Format("morphology", 1)
+_FORMAT = Format("morphology", 2)  # version 1 had no names
 
 
 class Morphology:
-    def __init__(self, counts: Mapping[str, int], split_below: int, nearest: bool) -> None:
+    def __init__(self, counts: Mapping[str, int], split_below: int, nearest: bool, names: Names | None = None) -> None:
         """A word seen `split_below` times or more stays whole. With `nearest`, unknown words get stand-ins."""
         self._counts, self._split_below, self._nearest = counts, split_below, nearest
+        self._names = names or Names.guess(counts)
 
     @staticmethod
-    def of(text: Text, split_below: int, nearest: bool) -> "Morphology":
-        return Morphology(
-            dict(zip(text.words, np.bincount(text.sentences.items).tolist(), strict=True)), split_below, nearest
-        )
+    def of(corpus: Corpus, split_below: int, nearest: bool) -> "Morphology":
+        counts = dict(zip(corpus.source.words, np.bincount(corpus.source.sentences.items).tolist(), strict=True))
+        return Morphology(counts, split_below, nearest, Names.learn(corpus))
 
     def save(self, folder: Path) -> None:
-        _FORMAT.save(folder, {"counts": self._counts, "split_below": self._split_below, "nearest": self._nearest})
+        settings = {"split_below": self._split_below, "nearest": self._nearest}
+        _FORMAT.save(folder, {"counts": self._counts, **settings, "names": asdict(self._names)})
 
     @staticmethod
     def load(folder: Path) -> "Morphology":
         with damage_reported(folder):
-            return Morphology(**_FORMAT.load(folder))
+            fields = _FORMAT.load(folder)
+            names = Names(**fields.pop("names")) if "names" in fields else None
+            return Morphology(**fields, names=names)
 
     def _known(self, part: str) -> str:
         """The commonest spelling, since a noun inside a compound has lost its capital."""
@@ -58,6 +62,8 @@ class Morphology:
     def split(self, word: str) -> list[str]:
         """The parts whose counts have the highest geometric mean (Koehn and Knight 2003)."""
         if self._counts.get(word, 0) >= self._split_below or len(word) > _LONGEST_WORD or not word[0].isalpha():
+            return [word]
+        if word in self._names.of_training:
             return [word]
         return max(
             self._segmentations(word, _MOST_PARTS),
@@ -102,8 +108,12 @@ class Morphology:
         parts = self.split(word)
         return parts if parts != [word] or word in self._counts else self.split(self.nearest(word))
 
+    def analyse_after(self, previous: str | None, word: str) -> list[str]:
+        """As `analyse`, unless the word is probably a name."""
+        return [word] if word not in self._counts and self._names.is_new_name(word, previous) else self.analyse(word)
+
     def analyse_all(self, words: Sequence[str]) -> list[str]:
-        return [part for word in words for part in self.analyse(word)]
+        return [part for previous, word in pairwise([None, *words]) for part in self.analyse_after(previous, str(word))]
 
 
 def _stems(word: str) -> list[str]:

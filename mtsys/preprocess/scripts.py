@@ -28,7 +28,7 @@ def pattern(source: str) -> "regex.Pattern[str]":
     return regex.compile(source, regex.VERSION1 | regex.VERBOSE)
 
 
-_UNSPACED_LETTER, _LETTER = pattern(UNSPACED_LETTER), pattern(LETTER)
+_UNSPACED_LETTER, _LETTER, _HAN = pattern(UNSPACED_LETTER), pattern(LETTER), pattern(r"\p{Han}")
 
 
 def visible(line: str) -> str:
@@ -43,3 +43,8 @@ def sample_of(lines: Sequence[str]) -> str:
 def is_unspaced(text: str) -> bool:
     """Whether it is mostly in a script without spaces. A letter of those says as much as two of another."""
     return 2 * len(_UNSPACED_LETTER.findall(text)) > len(_LETTER.findall(text))
+
+
+def is_chinese(text: str) -> bool:
+    """Of text without spaces. Japanese has more kana than this."""
+    return len(_HAN.findall(text)) > 0.9 * len(_UNSPACED_LETTER.findall(text))

@@ -23,7 +23,7 @@ _ESCAPE, _UNESCAPED = str.maketrans(_ESCAPES), {escape: text for text, escape in
 _ESCAPED = pattern("|".join(_UNESCAPED))
 
 # Hyphens, stops and Mongolian's vowel separator hold a word together, and so does the punctuation of numbers.
-WORD = rf"{LETTERS} (?: (?: [-‐‑.·\u180e] | (?<=\d) [,:/٫٬] (?=\d) ) (?!{MARK}) {LETTERS} )*+"
+_WORD = rf"{LETTERS} (?: (?: [-‐‑.·\u180e] | (?<=\d) [,:/٫٬] (?=\d) ) (?!{MARK}) {LETTERS} )*+"
 # A character, or where vowels are written around a consonant, all of those: an orthographic syllable.
 _SYLLABLE = rf"""
     (?: (?=\p{{Tibetan}}) (?=\p{{L}}) \X )++ (?: (?=་) \X )?
@@ -32,22 +32,24 @@ _SYLLABLE = rf"""
         (?={UNSPACED_LETTER}) \X )*+
 """
 _PIECE = pattern(rf"""
-    (?P<WORD> [A-Za-z\u00df-\u00f6]++ (?= [.,]? (?: [ ] | $ ) ) )  # most words, without trying every literal first
+    (?P<WORD> (?: \p{{LC}} \. ){{1,6}}+ (?= [ ]+\S | [,;:] ) )  # initials keep their stops, but for a line's last
+  | (?P<WORD> [A-Za-z\u00df-\u00f6]++ (?= [.,]? (?: [ ] | $ ) ) )  # most words, without trying every literal first
   | (?P<TAG> (?: {TAG} ) (?!{MARK}) )
   | (?P<LITERAL> {LITERAL} )
-  | (?P<WORD> {WORD} | {_SYLLABLE} )
+  | (?P<WORD> {_WORD} | {_SYLLABLE} )
   | (?P<PUNCTUATION> (?: \.{{2,}}+ | -{{2,}}+ ) (?!{MARK}) | (?=\S) \X )
 """)
 _is_unspaced = pattern(UNSPACED).match
 
 
 class Kind(IntEnum):
-    """Where two pieces touch, the lower kind takes the joiner."""
+    """Where a piece touches a word or a literal, the lower kind takes the joiner."""
 
-    TAG = 0
-    PUNCTUATION = 1
-    LITERAL = 2
-    WORD = 3
+    LAYOUT = 0  # a tab or a line break between two sentences, which only translating keeps
+    TAG = 1
+    PUNCTUATION = 2
+    LITERAL = 3
+    WORD = 4
 
 
 class Piece(NamedTuple):
@@ -56,6 +58,10 @@ class Piece(NamedTuple):
     text: str
     kind: Kind
     touches: bool  # no space comes before it
+
+    @property
+    def is_word(self) -> bool:
+        return self.kind >= Kind.LITERAL
 
 
 def pieces_of(line: str) -> list[Piece]:
@@ -73,7 +79,7 @@ def escaped(text: str) -> str:
 
 def unescaped(token: str) -> str:
     """The text that a token stands for."""
-    return "" if token == SPACE else _ESCAPED.sub(lambda match: _UNESCAPED[match[0]], token.strip(JOINER))
+    return "" if token == SPACE else _ESCAPED.sub(lambda match: _UNESCAPED[match[0]], token.replace(JOINER, ""))
 
 
 def bare(token: str) -> str:
@@ -99,9 +105,9 @@ def tokens_of(pieces: Sequence[Piece]) -> list[str]:
     """A token for each piece of `with_spaces`."""
     tokens, leading = [escaped(piece.text) or SPACE for piece in pieces], True
     for position, (left, right) in enumerate(pairwise(pieces)):
-        leading = not right.touches or (leading and left.kind < Kind.LITERAL)  # no word yet since the last space
+        leading = not right.touches or (leading and not left.is_word)  # no word yet since the last space
         if right.touches and not (is_unspaced_token(left.text) or is_unspaced_token(right.text)):
-            if left.kind < right.kind or (left.kind == right.kind and leading):
+            if left.kind < right.kind if left.is_word or right.is_word else leading:
                 tokens[position] += JOINER
             else:
                 tokens[position + 1] = JOINER + tokens[position + 1]

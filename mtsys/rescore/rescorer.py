@@ -17,7 +17,7 @@ from decoder.translation import Translation
 from mtsys.base.settings import Settings
 from mtsys.base.workers import Workers
 from mtsys.corpus.parallel import Corpus
-from mtsys.corpus.text import Sentences, Text
+from mtsys.corpus.text import Text
 from mtsys.rescore.joint import JointKind
 from mtsys.rescore.models import Candidates, ClassModel, JointModel
 
@@ -77,7 +77,9 @@ class Rescorer:
         order = np.argsort(-scores, kind="stable").tolist()
         return [replace(translations[n], score=float(scores[n]), features=features[n]) for n in order]
 
-    def translate_all(self, sentences: Sentences, k: int | None = 1, jobs: int = 1) -> Iterator[list[Translation]]:
+    def translate_all(
+        self, sentences: Sequence[Sequence[str]], k: int | None = 1, jobs: int = 1
+    ) -> Iterator[list[Translation]]:
         """With no k, the whole lists."""
         lists = self._decoder.translate_all(sentences, max(k or 0, self._nbest), jobs)
         return (self._rescore(words, translations)[:k] for words, translations in zip(sentences, lists, strict=True))

@@ -1,7 +1,7 @@
-"""Everything between a line of input and its translations: tokens, morphology, search, rescoring, and back."""
+"""Everything between a line of input and its translations: preparing, search, rescoring, and restoring."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,8 @@ from decoder.model import Model
 from mtsys.preprocess.language import TOKENISED, Languages
 from mtsys.preprocess.morphology import Morphology
 from mtsys.translate.outputs import Derivation, Translation
+from mtsys.translate.prepare import Prepared, Preparer
+from mtsys.translate.restore import needs_links, restore
 
 if TYPE_CHECKING:
     from mtsys.rescore.rescorer import Rescorer
@@ -18,47 +20,53 @@ if TYPE_CHECKING:
 LANGUAGES, MORPHOLOGY, RESCORING = "languages", "morphology", "rescoring"  # the parts that a model may have
 
 
+def languages_of(model: Model) -> Languages:
+    return Languages.load(model.folder / LANGUAGES) if LANGUAGES in model.parts else TOKENISED
+
+
 @dataclass(frozen=True)
 class Engine:
     decoder: Decoder
-    languages: Languages = TOKENISED
-    morphology: Morphology | None = None
+    preparer: Preparer = field(default_factory=Preparer)
     rescorer: "Rescorer | None" = None
 
     @staticmethod
-    def of(model: Model, **changes: Any) -> "Engine":
+    def of(model: Model, glossary: Mapping[str, str] | None = None, **changes: Any) -> "Engine":
         """`changes` override search settings, unless they are None."""
         decoder, folder, rescorer = model.decoder(**changes), model.folder, None
         if RESCORING in model.parts:
             from mtsys.rescore.rescorer import Rescorer  # slow to import, and most models have none
 
             rescorer = Rescorer(folder / RESCORING, decoder, model.rescoring_weights)
-        languages = Languages.load(folder / LANGUAGES) if LANGUAGES in model.parts else TOKENISED
-        return Engine(
-            decoder, languages, Morphology.load(folder / MORPHOLOGY) if MORPHOLOGY in model.parts else None, rescorer
-        )
+        morphology = Morphology.load(folder / MORPHOLOGY) if MORPHOLOGY in model.parts else None
+        vocabularies = decoder.grammar.rules.source_words, decoder.grammar.rules.target_words
+        return Engine(decoder, Preparer(languages_of(model), vocabularies, morphology, glossary), rescorer)
+
+    @property
+    def languages(self) -> Languages:
+        return self.preparer.languages
 
     def words(self, tokens: Sequence[str]) -> list[str]:
-        """What the decoder is given."""
-        return self.morphology.analyse_all(tokens) if self.morphology else list(tokens)
+        """What the decoder is given for a sentence to tune on."""
+        return self.preparer.morphology.analyse_all(tokens) if self.preparer.morphology else list(tokens)
 
     def translate(self, lines: Sequence[str], k: int = 1, jobs: int = 1) -> Iterator[list[Translation]]:
         """For each line, up to k distinct translations, best first, and never none."""
-        sentences, ranker = [self.languages.source.tokens(line) for line in lines], self.rescorer or self.decoder
-        lists = ranker.translate_all([self.words(tokens) for tokens in sentences], k, jobs)
-        for tokens, translations in zip(sentences, lists, strict=True):
-            yield [
-                Translation(
-                    self.languages.target.line(each.words),
-                    each.score,
-                    ranker.named(each.features),
-                    each.unparsed,
-                    partial(self._derive, tokens, each),
+        sentences, ranker = list(map(self.preparer.prepare, lines)), self.rescorer or self.decoder
+        lists = ranker.translate_all([prepared.words for prepared in sentences], k, jobs)
+        for prepared, translations in zip(sentences, lists, strict=True):
+            by_text: dict[str, Translation] = {}  # other tokens may come to the same text
+            for each in translations:
+                text = restore(self.languages, prepared, each.words, self._links(each) if needs_links(prepared) else ())
+                derive = partial(self._derive, prepared, each)
+                by_text.setdefault(
+                    text, Translation(text, each.score, ranker.named(each.features), each.unparsed, derive)
                 )
-                for each in translations
-            ]
+            yield list(by_text.values())
 
-    def _derive(self, tokens: list[str], translation: search.Translation) -> Derivation:
-        origins = [position for position, token in enumerate(tokens) for _ in self.words([token])]
-        links = {(origins[i], j) for i, j, _ in self.decoder.links([translation]).items.tolist()}
-        return Derivation(tokens, translation.words, sorted(links), self.decoder.tree(translation))
+    def _links(self, translation: search.Translation) -> list[tuple[int, int]]:
+        return [(i, j) for i, j, _ in self.decoder.links([translation]).items.tolist()]
+
+    def _derive(self, prepared: Prepared, translation: search.Translation) -> Derivation:
+        links, tree = prepared.links_from_tokens(self._links(translation)), self.decoder.tree(translation)
+        return Derivation(prepared.tokens, translation.words, links, tree, prepared.replaced)

@@ -16,6 +16,7 @@ class Derivation:
     target: list[str]
     alignment: list[tuple[int, int]]  # positions in `source` and `target`, from 0
     _tree: Tree = field(repr=False)
+    replaced: dict[int, list[str]] = field(default_factory=dict)  # by position in `source`: what morphology made of it
 
     @property
     def tree(self) -> str:

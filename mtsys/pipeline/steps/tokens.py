@@ -24,6 +24,10 @@ class Tokenise(Step):
     language_codes: Sequence[str]
     truecase: bool
 
+    @property
+    def revision(self) -> int:
+        return 2  # the first kept invisible marks, cut words at combining ones, and took I for the capital of Turkish i
+
     def build(self, folder: Path, workers: Workers) -> None:
         sides = zip(self.language_codes, self.text, strict=True)
         learnt = [Language.learn(code, _lines(side), self.truecase, self.method) for code, side in sides]

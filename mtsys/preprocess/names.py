@@ -1,0 +1,86 @@
+"""Tells which words are probably names, from their capitals and from the training text.
+
+In most languages a capital is enough. In one that gives every noun a capital, as German does, a known word is a name if
+its translators copied it, and an unknown one is a name unless the word before it is one that nouns follow.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from decoder.base.arrays import Array
+from decoder.base.vocabulary import Vocabulary
+from mtsys.corpus.parallel import Corpus
+
+_CAPITALISED_NOUNS = 0.17  # German has about 0.28 of its words with a capital, and English news 0.12
+_BEFORE_NOUNS = 0.1  # the least share of a word's occurrences that a noun follows
+_RARE = 3
+
+
+def _ending(word: str) -> str:
+    """What is known of a rare word before a noun: an adjective, say, shows in its last letters."""
+    return "0" if word.isdigit() else "A" if word[0].isupper() else word[-2:]
+
+
+def _copied(corpus: Corpus) -> Array:
+    """For each source token, whether its translation has the same word."""
+    source, target, numbers = corpus.source.sentences, corpus.target.sentences, Vocabulary(corpus.source.words)
+    width = len(numbers) + 1
+    as_source = np.array([numbers.get(word, width - 1) for word in corpus.target.words], np.int64)
+    pairs = target.owners.astype(np.int64) * width + as_source[target.items]
+    return np.isin(source.owners.astype(np.int64) * width + source.items, pairs)
+
+
+@dataclass(frozen=True)
+class Names:
+    known: list[str] = field(default_factory=list)  # the names of the training text
+    nouns_have_capitals: bool = False
+    # If they have: whether nouns follow each common word, and the endings of rare words that they follow.
+    before_nouns: dict[str, bool] = field(default_factory=dict)
+    endings: list[str] = field(default_factory=list)
+
+    @staticmethod
+    def learn(corpus: Corpus) -> "Names":
+        words, text = corpus.source.words, corpus.source.sentences
+        capital = np.array([word[0].isupper() for word in words], bool)
+        if not capital.any():
+            return Names()
+        counts = np.bincount(text.items, minlength=len(words))
+        is_name = capital & (2 * np.bincount(text.items, _copied(corpus), len(words)) >= counts)
+        has_next = text.owners[:-1] == text.owners[1:]
+        previous, is_noun = text.items[:-1][has_next], (capital & ~is_name)[text.items[1:][has_next]]
+        if is_noun.sum() <= _CAPITALISED_NOUNS * len(is_noun):
+            return Names([words[word] for word in np.flatnonzero(capital)])
+        nouns, endings = np.bincount(previous, is_noun, len(words)), Vocabulary()
+        ending_of = np.array([endings[_ending(word)] for word in words])
+        # Each word has one vote for its ending, so that articles do not speak for the rare words that end like them.
+        by_ending = np.bincount(ending_of, nouns / np.maximum(counts, 1)) / np.bincount(ending_of)
+        return Names(
+            [words[word] for word in np.flatnonzero(is_name)],
+            True,
+            {
+                words[word]: bool(nouns[word] >= _BEFORE_NOUNS * counts[word])
+                for word in np.flatnonzero(counts >= _RARE)
+            },
+            [ending for ending, share in zip(endings, by_ending, strict=True) if share >= _BEFORE_NOUNS],
+        )
+
+    @staticmethod
+    def guess(counts: Mapping[str, int]) -> "Names":
+        """For a model that has only word counts. Where nouns have capitals, those cannot tell a name."""
+        capitals = sum(count for word, count in counts.items() if word[0].isupper())
+        return Names(nouns_have_capitals=capitals > _CAPITALISED_NOUNS * sum(counts.values()))
+
+    @cached_property
+    def of_training(self) -> frozenset[str]:
+        return frozenset(self.known)
+
+    def is_new_name(self, word: str, previous: str | None) -> bool:
+        """For a word that training has not seen."""
+        if not word[0].isupper() or not self.nouns_have_capitals:
+            return word[0].isupper()
+        if not self.before_nouns:
+            return False
+        return not previous or not self.before_nouns.get(previous, _ending(previous) in self.endings)

@@ -1,0 +1,65 @@
+"""Terms, and the translations that they must get."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from decoder.base.errors import UserError
+from decoder.base.lines import name_of, normalise, read_lines
+from mtsys.preprocess.language import Language
+from mtsys.preprocess.tokeniser import Piece
+
+
+def read_glossary(path: Path, encoding: str = "utf-8") -> dict[str, str]:
+    """Each line has a term, a tab or |||, and its translation. A term alone is never translated."""
+    entries: dict[str, str] = {}
+    for number, line in enumerate(read_lines(path, encoding), 1):
+        if not line.strip() or line.startswith("# "):
+            continue
+        place = f"{name_of(path)}, line {number}"
+        term, *rest = (" ".join(cell.split()) for cell in line.rstrip().split("\t" if "\t" in line else "|||"))
+        if not term or len(rest) > 1 or rest == [""]:
+            raise UserError(f"{place}: expected a term, a tab and its translation, or a term alone. Correct it.")
+        if entries.setdefault(term, translation := rest[0] if rest else term) != translation:
+            raise UserError(f"{place}: '{term}' already has the translation '{entries[term]}'. Keep one of the two.")
+    return entries
+
+
+class Match(NamedTuple):
+    start: int
+    end: int
+    translation: str | None  # None if the term is to stay as the line has it
+
+
+class Glossary:
+    def __init__(self, entries: Mapping[str, str], source: Language) -> None:
+        self._casing, self._entries = source.casing, dict[tuple[str, ...], list[tuple[list[str], str | None]]]()
+        for term, translation in entries.items():
+            if not (isinstance(term, str) and isinstance(translation, str) and translation.strip()):
+                raise UserError(f"The glossary has {term!r}: {translation!r}. Give each term a translation, as text.")
+            words = [piece.text for piece in source.with_spaces(source.pieces(normalise(term)))]
+            if not words:
+                raise UserError(f"The glossary has an empty term for {translation!r}. Remove it.")
+            required = None if translation == term else normalise(translation)
+            self._entries.setdefault(tuple(map(self._casing.upper, words)), []).append((words, required))
+        self._lengths = sorted(set(map(len, self._entries)), reverse=True)
+
+    def _match(self, words: Sequence[str], capitals: Sequence[str], start: int, end: int) -> Match | None:
+        """The text may have capitals where an entry has none, but not the reverse. The same spelling wins."""
+        found, lower = words[start:end], self._casing.lower
+        entries = sorted(self._entries.get(tuple(capitals[start:end]), ()), key=lambda entry: entry[0] != found)
+        for term, translation in entries:
+            if all(own == word or own == lower(own) or word.isupper() for own, word in zip(term, found, strict=True)):
+                return Match(start, end, translation)
+        return None
+
+    def matches(self, pieces: Sequence[Piece]) -> Iterator[Match]:
+        """From left to right, and the longest term first."""
+        words = [piece.text for piece in pieces]
+        capitals, start = list(map(self._casing.upper, words)), 0
+        while start < len(words):
+            ends = (start + length for length in self._lengths if start + length <= len(words))
+            match = next(filter(None, (self._match(words, capitals, start, end) for end in ends)), None)
+            if match:
+                yield match
+            start = match.end if match else start + 1

@@ -1,0 +1,38 @@
+"""Finds the model that a user means by a folder."""
+
+import json
+import logging
+from pathlib import Path
+
+from decoder.base.errors import UserError
+from decoder.base.files import damage_reported
+from decoder.model import Model
+
+log = logging.getLogger(__name__)
+
+_RESULTS, _SYSTEMS = "results.json", "systems"
+
+
+def open_model(folder: Path) -> Model:
+    """From a model's folder, a system's, or a run's. Of a run, it is the system with the best dev BLEU."""
+    is_run = any((folder / name).exists() for name in (_RESULTS, _SYSTEMS, "cache"))
+    if not is_run or (folder / "model.json").exists():
+        return Model.open(folder)
+    systems = {path.name: path / "model" for path in sorted((folder / _SYSTEMS).glob("*")) if path.is_dir()}
+    models = {name: path for name, path in systems.items() if path.is_dir()}
+    if not models:
+        missing = " or ".join(map(str, systems.values())) or folder / _SYSTEMS / "NAME/model"
+        raise UserError(f"{folder} is a run folder, but has no {missing} yet. Finish the run with `mtsys run`.")
+    scores: dict[str, float] = {}
+    if (folder / _RESULTS).exists():
+        with damage_reported(folder / _RESULTS):
+            figures = json.loads((folder / _RESULTS).read_bytes())["systems"]
+            scores = {name: float(figures[name]["dev_bleu"]) for name in figures if name in models}
+    if not scores:
+        listed = "".join(f"\n  {path}" for path in models.values())
+        raise UserError(
+            f"{folder} is a run folder with no results to choose a system by. Give one of its models:{listed}"
+        )
+    best = max(scores, key=scores.__getitem__)
+    log.info("Using the system %s, which has the run's best dev BLEU (%.2f).", best, scores[best])
+    return Model.open(models[best])

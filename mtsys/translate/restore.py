@@ -1,0 +1,96 @@
+"""From the decoder's words to a line as people write it, with all that `prepare.py` set aside."""
+
+from collections.abc import Collection, Mapping, Sequence
+from itertools import pairwise
+
+from mtsys.preprocess.language import TOKENISED, Language, Languages
+from mtsys.preprocess.tokeniser import JOINER, SPACE, is_unspaced_token, unescaped, written
+from mtsys.translate.prepare import Fixed, Prepared
+from mtsys.translate.tags import TagPair, project
+
+Links = Collection[Sequence[int]]  # pairs of a source and a target position
+
+# Spaces are chosen for these in place of fixed text, which a detokeniser might take for something else.
+_STAND_INS = {"literal": "x", "opening": "(", "closing": ")", "layout": "x"}
+
+
+def _spaces(language: Language, words: Sequence[str], fixed: Mapping[int, Fixed], prepared: Prepared) -> list[bool]:
+    """For each word, whether a space comes before it."""
+    seen, source = list(words), set(prepared.tokens)
+    if language.splitting == "moses" or (language.splitting == "unicode" and not language.unspaced):
+        seen = [_STAND_INS.get(fixed[j].role, word) if j in fixed else word for j, word in enumerate(words)]
+    if language.splitting == "spaces":
+        fixed = {j: each for j, each in fixed.items() if each.role == "layout"}
+    spaces, touched = (
+        language.spaces_before(seen),
+        dict(zip(pairwise(prepared.tokens), prepared.touches[1:], strict=True)),
+    )
+    for j, (left, right) in enumerate(pairwise(words), 1):
+        if language.splitting == "moses" and (left + right).isalpha() and (left, right) in touched:
+            spaces[j] = not touched[left, right]  # both are copies, perhaps from a script that Moses cuts into letters
+        if language.splitting == "unicode" and not language.unspaced and JOINER not in (left[-1], right[0]):
+            # Unknown words that were copied from a script without spaces need them on either side.
+            foreign = [word in source and word.isalpha() and is_unspaced_token(word) for word in (left, right)]
+            spaces[j] |= foreign[0] != foreign[1] and SPACE not in (left, right)
+        wishes = [fixed[j - 1].space_after if j - 1 in fixed else None, fixed[j].space_before if j in fixed else None]
+        spaces[j] = False not in wishes and (True in wishes or spaces[j])
+    return spaces
+
+
+def _recase(
+    language: Language,
+    texts: list[str],
+    prepared: Prepared,
+    fixed: Mapping[int, Fixed],
+    links: Links,
+    words: Sequence[str],
+) -> None:
+    casing, free = language.casing, [j not in fixed or fixed[j].role == "term" for j in range(len(texts))]
+    if language.capitals:
+        cuts = [j for j, each in fixed.items() if each.role == "layout"]
+        starts = language.starts_of_parts(words, cuts, first_only=not prepared.several_sentences)
+        for j in (*starts, *(j + 1 for i, j in links if i in prepared.speech)):
+            texts[j] = casing.capitalised(texts[j]) if free[j] else texts[j]
+    emphasised = range(len(texts)) if prepared.all_capitals else {j for i, j in links if i in prepared.emphasised}
+    for j in emphasised:
+        texts[j] = casing.upper(texts[j]) if free[j] else texts[j]
+
+
+def _with_tags(texts: list[str], spaces: list[bool], tags: Sequence[TagPair], links: Sequence[tuple[int, int]]) -> str:
+    """A space between two words comes after the tags that close there, and before those that open."""
+    spans = project(tags, links, len(texts))
+    children: dict[int | None, list[int]] = {}
+    for number in sorted(range(len(tags)), key=spans.__getitem__):
+        children.setdefault(tags[number].parent, []).append(number)
+
+    def enclosed(parent: int | None, start: int, end: int) -> str:
+        """Without the space before its first word."""
+        parts, position = [], start
+        for child in [*children.get(parent, ()), None]:
+            low, high = (end, end) if child is None else spans[child]
+            parts += [" " * (spaces[j] and j > start) + texts[j] for j in range(position, low)]
+            if child is not None:
+                space = " " * (start < low < high and spaces[low])
+                parts += [space, tags[child].opening, enclosed(child, low, high), tags[child].closing]
+            position = high
+        return "".join(parts)
+
+    return enclosed(None, 0, len(texts))
+
+
+def needs_links(prepared: Prepared) -> bool:
+    return bool(prepared.fixed or prepared.tags or prepared.emphasised)
+
+
+def restore(languages: Languages, prepared: Prepared, words: Sequence[str], links: Links) -> str:
+    """`links` are from `prepared.words` to `words`, and may be left out unless `needs_links`."""
+    if languages == TOKENISED:
+        return " ".join(words)
+    target, fixed = languages.target, {j: prepared.fixed[i] for i, j in links if i in prepared.fixed}
+    texts = list(map(unescaped, words) if "unicode" in (languages.source.splitting, target.splitting) else words)
+    for j, each in fixed.items():
+        texts[j] = each.text
+    spaces, token_links = _spaces(target, words, fixed, prepared), prepared.links_from_tokens(links)
+    _recase(target, texts, prepared, fixed, token_links, words)
+    text = _with_tags(texts, spaces, prepared.tags, token_links) if prepared.tags else written(texts, spaces)
+    return prepared.before + text + prepared.after

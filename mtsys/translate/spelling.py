@@ -1,0 +1,78 @@
+"""Respells the tokens of a line as the model knows them, where capitals or typography hide that it does."""
+
+from collections.abc import Collection, Sequence
+from functools import cached_property
+
+from mtsys.preprocess.language import Language
+from mtsys.preprocess.pairs import QUOTES, kind_of
+from mtsys.preprocess.scripts import pattern
+from mtsys.preprocess.tokeniser import JOINER, Kind, Piece, bare, is_unspaced_token
+
+_LONGEST_ACRONYM = 3  # WHO is taken for one, even where `who` is a word
+_LOOKALIKES = {"’": "'", "'": "’", "…": "...", "...": "…", "–": "-", "—": "–"}
+_IS_STOP = pattern(r"\p{Terminal_Punctuation}").fullmatch
+
+
+def is_all_capitals(pieces: Sequence[Piece]) -> bool:
+    words = [piece.text for piece in pieces if piece.kind == Kind.WORD and not piece.text[0].isdigit()]
+    return all(map(str.isupper, words)) and sum(map(len, words)) > 1
+
+
+class Speller:
+    """One language of a model, with the words that its grammar has."""
+
+    def __init__(self, language: Language, words: Collection[str]) -> None:
+        self.language, self._words = language, words
+
+    @cached_property
+    def known(self) -> frozenset[str]:
+        return frozenset(self._words)
+
+    @cached_property
+    def _by_capitals(self) -> dict[str, str]:
+        language = self.language
+        cased = (word for word in (*sorted(self._words), *language.spellings.values()) if word != word.upper())
+        return {language.casing.upper(word): language.usual_spelling(word) for word in cased}
+
+    def uncapitalised(self, tokens: Sequence[str], whole_line: bool) -> dict[int, str]:
+        """By position, the usual spelling of each word that is in capitals only for emphasis."""
+        capitals = {position for position, token in enumerate(tokens) if token.isupper()}
+
+        def emphasised(position: int) -> bool:
+            among_others = position - 1 in capitals or position + 1 in capitals
+            word = tokens[position]
+            return word not in self.known and len(word) > (1 if among_others else _LONGEST_ACRONYM)
+
+        chosen = (position for position in capitals if whole_line or emphasised(position))
+        return {n: usual for n in chosen if (usual := self._by_capitals.get(tokens[n], tokens[n])) != tokens[n]}
+
+    def is_foreign(self, piece: Piece) -> bool:
+        """A letter of a script without spaces, in a language with them. A run of those is best copied whole."""
+        spaced = self.language.metric_tokenizer == "13a"
+        return spaced and piece.kind == Kind.WORD and is_unspaced_token(piece.text) and piece.text not in self.known
+
+    def punctuation(self, token: str) -> str:
+        """An unknown mark becomes a known one that looks the same, or a stop with other spaces around it."""
+        if token in self.known or self.language.splitting != "unicode":
+            return token
+        mark = bare(token)
+        variants = [token.replace(mark, _LOOKALIKES.get(mark, mark))]
+        if _IS_STOP(mark):
+            variants += [JOINER + mark, mark]
+        return next((variant for variant in variants if variant in self.known), token)
+
+    @cached_property
+    def pairs(self) -> list[list[str]]:
+        """The quotes and brackets that the language uses, as tokens, and the most usual first."""
+        if self.language.splitting == "unicode":
+            return self.language.pairs
+        marks = [(opener, closer) for opener, closers in {**QUOTES, "(": ")", "（": "）"}.items() for closer in closers]
+        joiner = {"«": "" if self.language.primary == "fr" else JOINER}  # French has spaces inside its own
+        known = [(opener, closer) for opener, closer in marks if opener in self.known and closer in self.known]
+        return [[a + joiner.get(a, JOINER), joiner.get(a, JOINER) + b] for a, b in known]
+
+    def counterpart(self, opener: str, source: "Speller") -> list[str] | None:
+        """The usual pair of the same kind, for one that the source language is known to use."""
+        if not any(bare(own) == opener for own, _ in source.pairs):
+            return None
+        return next((pair for pair in self.pairs if kind_of(bare(pair[0])) == kind_of(opener)), None)
