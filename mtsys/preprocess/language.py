@@ -22,9 +22,10 @@ Splitting = Literal["spaces", "moses", "characters", "unicode"]
 
 _FORMAT = Format("languages", 2)  # version 1 had only a language's first four fields
 _CHARACTERS_A_WORD, _SYLLABLES_A_WORD = 4, 3  # at most, on average, in text that is already segmented
-_LONGEST_ABBREVIATION = 4
+_LONGEST_ABBREVIATION, _SELDOM = 4, 0.02
 _UNSPACED_LANGUAGES = ("th", "lo", "km", "my", "bo", "dz")  # for models that did not store whether theirs is
 _STOP = pattern(rf"{JOINER}? \p{{Sentence_Terminal}} {JOINER}?").fullmatch
+_TERMINAL = pattern(r"\p{Terminal_Punctuation}").fullmatch
 _LOOSE_STOP, _TIGHT_STOP = re.compile(r" [.,!?](?: |$)"), re.compile(r"\w\w\w[.,!?](?: |$)")
 
 
@@ -66,6 +67,16 @@ def _abbreviations(sentences: Sentences) -> set[str]:
     return {word for word in short if stopped[word] > 1 and stopped[word] > 0.8 * words[word]}
 
 
+def _usual_stops(sentences: Sentences) -> dict[str, str]:
+    """A comma after a space, say, may occur in training, but too seldom to be translated well."""
+    counts, usual = Counter(token for tokens in sentences for token in tokens), dict[str, str]()
+    for mark in sorted(filter(_TERMINAL, set(map(bare, counts)))):
+        variants = [JOINER + mark, mark, JOINER + mark + JOINER, mark + JOINER]
+        commonest = max(variants, key=counts.__getitem__)
+        usual |= {variant: commonest for variant in variants if counts[variant] < _SELDOM * counts[commonest]}
+    return usual
+
+
 def _usual_pairs(sample: str) -> list[list[str]]:
     """As tokens, with the joiners that face the words between them."""
     counts = Counter[tuple[str, str]]()
@@ -90,6 +101,7 @@ class Language:
     whole_words: bool = field(default=False, compare=False)  # or else Moses' rules cut at marks and in Korean words
     abbreviations: list[str] = field(default_factory=list, compare=False)  # a stop after one ends no sentence
     pairs: list[list[str]] = field(default_factory=list, compare=False)  # quotes and brackets, the commonest first
+    stops: dict[str, str] = field(default_factory=dict, compare=False)  # the usual token for one with unusual spaces
 
     @staticmethod
     def learn(
@@ -103,7 +115,9 @@ class Language:
         sentences = [language.split(line) for line in lines]
         if splitting == "unicode":
             abbreviations = sorted({*_abbreviations(sentences), *moses.abbreviations_of(language.primary)})
-            language = replace(language, abbreviations=abbreviations, pairs=_usual_pairs(sample))
+            language = replace(
+                language, abbreviations=abbreviations, pairs=_usual_pairs(sample), stops=_usual_stops(sentences)
+            )
         if truecase:
             language = language._with_spellings(sentences)
         return language, [language.truecased(tokens) for tokens in sentences]
@@ -168,7 +182,7 @@ class Language:
     def _abbreviations(self) -> frozenset[str]:
         return frozenset(self.abbreviations)
 
-    def _ends_sentence(self, previous: str, token: str) -> bool:
+    def ends_sentence(self, previous: str, token: str) -> bool:
         if token == JOINER + ".":
             return previous not in self._abbreviations and not (previous.isdigit() and len(previous) <= 2)  # 3. Mai
         return bool(_STOP(token)) or (token == JOINER + ";" and self.primary == "el")
@@ -181,7 +195,7 @@ class Language:
                 yield position
                 waiting = False
             elif not waiting and not token.isalnum():
-                waiting = self._ends_sentence(tokens[position - 1], token)
+                waiting = self.ends_sentence(tokens[position - 1], token)
 
     def starts_of_parts(self, tokens: Sequence[str], cuts: Sequence[int], first_only: bool = False) -> list[int]:
         """As `starts`, where layout stands at the `cuts`. Perhaps only of the first sentence in each part."""

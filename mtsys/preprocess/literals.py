@@ -48,7 +48,7 @@ _EMOJI = r"""
 # Also dates, times, versions and amounts. One that goes on as a word (3rd, 20-year-old) is a word.
 _NUMBER = rf"""
     (?: (?<![^\s(\[]) [-+−±] )? \p{{Sc}}? [0-9]++ (?: [-.,:/–'’T+] [0-9]++ | [\u00a0\u202f\u2009] [0-9]{{3}} )*+
-    (?: (?<=:[0-9.]{{2,12}}) (?: Z | [ap]m ) )? (?! -?{LETTER} ) [%‰\p{{Sc}}]?
+    (?: (?<=:[0-9.]{{2,12}}) (?: Z | [ap]m ) )? (?! -?{LETTER} ) (?: [\u00a0\u202f]? [%‰\p{{Sc}}] )?
 """
 
 LITERAL = rf"(?> {_ADDRESS} | {_PATH} | {_PLACEHOLDER} | {_ENTITY} | {_CODE} | {_EMOJI} | {_NUMBER} ) (?!{MARK})"

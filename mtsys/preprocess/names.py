@@ -15,7 +15,9 @@ from decoder.base.vocabulary import Vocabulary
 from mtsys.corpus.parallel import Corpus
 
 _CAPITALISED_NOUNS = 0.17  # German has about 0.28 of its words with a capital, and English news 0.12
-_BEFORE_NOUNS = 0.1  # the least share of a word's occurrences that a noun follows
+# Shares of a word's occurrences that a noun follows: an article's is often, and a preposition's sometimes.
+# After the second kind, or at the start of a line, only a long word is taken for a noun.
+_OFTEN, _SOMETIMES, _LONG = 0.45, 0.05, 11
 _RARE = 3
 
 
@@ -37,9 +39,9 @@ def _copied(corpus: Corpus) -> Array:
 class Names:
     known: list[str] = field(default_factory=list)  # the names of the training text
     nouns_have_capitals: bool = False
-    # If they have: whether nouns follow each common word, and the endings of rare words that they follow.
-    before_nouns: dict[str, bool] = field(default_factory=dict)
-    endings: list[str] = field(default_factory=list)
+    # If they have: how often a noun follows each common word, and rare words by their endings.
+    before_nouns: dict[str, float] = field(default_factory=dict)
+    endings: dict[str, float] = field(default_factory=dict)
 
     @staticmethod
     def learn(corpus: Corpus) -> "Names":
@@ -53,18 +55,15 @@ class Names:
         previous, is_noun = text.items[:-1][has_next], (capital & ~is_name)[text.items[1:][has_next]]
         if is_noun.sum() <= _CAPITALISED_NOUNS * len(is_noun):
             return Names([words[word] for word in np.flatnonzero(capital)])
-        nouns, endings = np.bincount(previous, is_noun, len(words)), Vocabulary()
+        shares, endings = (np.bincount(previous, is_noun, len(words)) / np.maximum(counts, 1)).tolist(), Vocabulary()
         ending_of = np.array([endings[_ending(word)] for word in words])
         # Each word has one vote for its ending, so that articles do not speak for the rare words that end like them.
-        by_ending = np.bincount(ending_of, nouns / np.maximum(counts, 1)) / np.bincount(ending_of)
+        by_ending = np.bincount(ending_of, shares) / np.bincount(ending_of)
         return Names(
             [words[word] for word in np.flatnonzero(is_name)],
             True,
-            {
-                words[word]: bool(nouns[word] >= _BEFORE_NOUNS * counts[word])
-                for word in np.flatnonzero(counts >= _RARE)
-            },
-            [ending for ending, share in zip(endings, by_ending, strict=True) if share >= _BEFORE_NOUNS],
+            {words[word]: round(shares[word], 2) for word in np.flatnonzero(counts >= _RARE)},
+            dict(zip(endings, by_ending.round(2).tolist(), strict=True)),
         )
 
     @staticmethod
@@ -83,4 +82,5 @@ class Names:
             return word[0].isupper()
         if not self.before_nouns:
             return False
-        return not previous or not self.before_nouns.get(previous, _ending(previous) in self.endings)
+        share = self.before_nouns.get(previous, self.endings.get(_ending(previous), 0)) if previous else _SOMETIMES
+        return share < (_SOMETIMES if len(word) >= _LONG else _OFTEN)

@@ -1,12 +1,12 @@
 """Terms, and the translations that they must get."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from decoder.base.errors import UserError
 from decoder.base.lines import name_of, normalise, read_lines
-from mtsys.preprocess.language import Language
+from mtsys.preprocess.casing import Casing
 from mtsys.preprocess.tokeniser import Piece
 
 
@@ -32,12 +32,13 @@ class Match(NamedTuple):
 
 
 class Glossary:
-    def __init__(self, entries: Mapping[str, str], source: Language) -> None:
-        self._casing, self._entries = source.casing, dict[tuple[str, ...], list[tuple[list[str], str | None]]]()
+    def __init__(self, entries: Mapping[str, str], split: Callable[[str], list[Piece]], casing: Casing) -> None:
+        """`split` cuts a term as a line is cut."""
+        self._casing, self._entries = casing, dict[tuple[str, ...], list[tuple[list[str], str | None]]]()
         for term, translation in entries.items():
             if not (isinstance(term, str) and isinstance(translation, str) and translation.strip()):
                 raise UserError(f"The glossary has {term!r}: {translation!r}. Give each term a translation, as text.")
-            words = [piece.text for piece in source.with_spaces(source.pieces(normalise(term)))]
+            words = [piece.text for piece in split(normalise(term))]
             if not words:
                 raise UserError(f"The glossary has an empty term for {translation!r}. Remove it.")
             required = None if translation == term else normalise(translation)
@@ -55,7 +56,7 @@ class Glossary:
 
     def matches(self, pieces: Sequence[Piece]) -> Iterator[Match]:
         """From left to right, and the longest term first."""
-        words = [piece.text for piece in pieces]
+        words = [piece.text for piece in pieces] if self._entries else []
         capitals, start = list(map(self._casing.upper, words)), 0
         while start < len(words):
             ends = (start + length for length in self._lengths if start + length <= len(words))

@@ -4,8 +4,10 @@ from collections.abc import Collection, Mapping, Sequence
 from itertools import pairwise
 
 from mtsys.preprocess.language import TOKENISED, Language, Languages
-from mtsys.preprocess.tokeniser import JOINER, SPACE, is_unspaced_token, unescaped, written
-from mtsys.translate.prepare import Fixed, Prepared
+from mtsys.preprocess.tokeniser import JOINER, SPACE, is_unspaced_token, unescaped
+from mtsys.translate.capitals import put_capitals
+from mtsys.translate.fixed import Fixed
+from mtsys.translate.prepare import Prepared
 from mtsys.translate.tags import TagPair, project
 
 Links = Collection[Sequence[int]]  # pairs of a source and a target position
@@ -37,25 +39,6 @@ def _spaces(language: Language, words: Sequence[str], fixed: Mapping[int, Fixed]
     return spaces
 
 
-def _recase(
-    language: Language,
-    texts: list[str],
-    prepared: Prepared,
-    fixed: Mapping[int, Fixed],
-    links: Links,
-    words: Sequence[str],
-) -> None:
-    casing, free = language.casing, [j not in fixed or fixed[j].role == "term" for j in range(len(texts))]
-    if language.capitals:
-        cuts = [j for j, each in fixed.items() if each.role == "layout"]
-        starts = language.starts_of_parts(words, cuts, first_only=not prepared.several_sentences)
-        for j in (*starts, *(j + 1 for i, j in links if i in prepared.speech)):
-            texts[j] = casing.capitalised(texts[j]) if free[j] else texts[j]
-    emphasised = range(len(texts)) if prepared.all_capitals else {j for i, j in links if i in prepared.emphasised}
-    for j in emphasised:
-        texts[j] = casing.upper(texts[j]) if free[j] else texts[j]
-
-
 def _with_tags(texts: list[str], spaces: list[bool], tags: Sequence[TagPair], links: Sequence[tuple[int, int]]) -> str:
     """A space between two words comes after the tags that close there, and before those that open."""
     spans = project(tags, links, len(texts))
@@ -75,11 +58,11 @@ def _with_tags(texts: list[str], spaces: list[bool], tags: Sequence[TagPair], li
             position = high
         return "".join(parts)
 
-    return enclosed(None, 0, len(texts))
+    return enclosed(None, 0, len(texts)).strip(" ")
 
 
 def needs_links(prepared: Prepared) -> bool:
-    return bool(prepared.fixed or prepared.tags or prepared.emphasised)
+    return bool(prepared.fixed or prepared.tags or prepared.capitals.emphasised)
 
 
 def restore(languages: Languages, prepared: Prepared, words: Sequence[str], links: Links) -> str:
@@ -87,10 +70,12 @@ def restore(languages: Languages, prepared: Prepared, words: Sequence[str], link
     if languages == TOKENISED:
         return " ".join(words)
     target, fixed = languages.target, {j: prepared.fixed[i] for i, j in links if i in prepared.fixed}
-    texts = list(map(unescaped, words) if "unicode" in (languages.source.splitting, target.splitting) else words)
-    for j, each in fixed.items():
-        texts[j] = each.text
-    spaces, token_links = _spaces(target, words, fixed, prepared), prepared.links_from_tokens(links)
-    _recase(target, texts, prepared, fixed, token_links, words)
-    text = _with_tags(texts, spaces, prepared.tags, token_links) if prepared.tags else written(texts, spaces)
-    return prepared.before + text + prepared.after
+    with_joiners = "unicode" in (languages.source.splitting, target.splitting)  # a copy has the source's
+    texts = [fixed[j].text if j in fixed else unescaped(word) if with_joiners else word for j, word in enumerate(words)]
+    cuts = sorted(j for j, each in fixed.items() if each.role == "layout")
+    starts = target.starts_of_parts(words, cuts, first_only=not prepared.capitals.after_stops)
+    token_links = prepared.links_from_tokens(links)
+    recased = put_capitals(texts, starts, token_links, prepared.capitals, target)
+    texts = [texts[j] if j in fixed and fixed[j].role != "term" else text for j, text in enumerate(recased)]
+    spaces, (before, after) = _spaces(target, words, fixed, prepared), prepared.margins
+    return before + _with_tags(texts, spaces, prepared.tags, token_links) + after

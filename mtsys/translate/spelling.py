@@ -5,17 +5,10 @@ from functools import cached_property
 
 from mtsys.preprocess.language import Language
 from mtsys.preprocess.pairs import QUOTES, kind_of
-from mtsys.preprocess.scripts import pattern
 from mtsys.preprocess.tokeniser import JOINER, Kind, Piece, bare, is_unspaced_token
 
 _LONGEST_ACRONYM = 3  # WHO is taken for one, even where `who` is a word
 _LOOKALIKES = {"’": "'", "'": "’", "…": "...", "...": "…", "–": "-", "—": "–"}
-_IS_STOP = pattern(r"\p{Terminal_Punctuation}").fullmatch
-
-
-def is_all_capitals(pieces: Sequence[Piece]) -> bool:
-    words = [piece.text for piece in pieces if piece.kind == Kind.WORD and not piece.text[0].isdigit()]
-    return all(map(str.isupper, words)) and sum(map(len, words)) > 1
 
 
 class Speller:
@@ -48,18 +41,14 @@ class Speller:
 
     def is_foreign(self, piece: Piece) -> bool:
         """A letter of a script without spaces, in a language with them. A run of those is best copied whole."""
-        spaced = self.language.metric_tokenizer == "13a"
-        return spaced and piece.kind == Kind.WORD and is_unspaced_token(piece.text) and piece.text not in self.known
+        unknown = piece.kind == Kind.WORD and is_unspaced_token(piece.text) and piece.text not in self.known
+        return unknown and self.language.metric_tokenizer == "13a"
 
     def punctuation(self, token: str) -> str:
-        """An unknown mark becomes a known one that looks the same, or a stop with other spaces around it."""
-        if token in self.known or self.language.splitting != "unicode":
-            return token
-        mark = bare(token)
-        variants = [token.replace(mark, _LOOKALIKES.get(mark, mark))]
-        if _IS_STOP(mark):
-            variants += [JOINER + mark, mark]
-        return next((variant for variant in variants if variant in self.known), token)
+        """A stop gets its usual spaces, and an unknown mark becomes a known one that looks the same."""
+        token = self.language.stops.get(token, token)
+        lookalike = token.replace(mark := bare(token), _LOOKALIKES.get(mark, mark))
+        return lookalike if token not in self.known and lookalike in self.known else token
 
     @cached_property
     def pairs(self) -> list[list[str]]:

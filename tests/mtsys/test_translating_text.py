@@ -10,6 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mtsys as api
+from mtsys.preprocess.language import Language, Languages
+from mtsys.translate.prepare import Preparer
 from mtsys.translate.tags import TagPair, project
 from support import results, write
 
@@ -96,11 +98,26 @@ def test_what_must_not_be_translated_moves_with_its_place_in_the_sentence(model,
         ("Der Hund sieht das Was\u00adser\u200b .", "The dog sees the water."),
         ("Der Hund sieht Wassermann.", "The dog sees Wassermann."),
         ("Hausmann sieht es.", "Hausmann sees it."),
+        ("Der Hund sieht es. 😀 #neu", "The dog sees it. 😀 #neu"),
         ("", ""),
     ],
 )
 def test_layout_marks_tags_capitals_and_names(model, line, expected):
     assert model.translate(line) == expected
+
+
+@pytest.mark.parametrize(
+    ("line", "later_sentences"),
+    [
+        ("Er kam. Sie ging! (Gut. Sehr gut.) 7", ["Sie", "("]),
+        ("Dr. Mann kam am 3. Mai, z. B. Heute. und ging.", []),
+        ("他来了。她走了。", ["她"]),
+    ],
+)
+def test_a_line_is_translated_sentence_by_sentence(line, later_sentences):
+    language, _ = Language.learn("de", [line], False, "unicode")
+    words = Preparer(Languages(language, language)).prepare(line).words
+    assert [words[position] for position in getattr(words, "breaks", ())] == later_sentences
 
 
 def test_a_run_scores_what_translate_gives_and_a_run_folder_is_its_best_model(out, mtsys, tmp_path):
