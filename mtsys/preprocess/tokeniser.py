@@ -10,6 +10,7 @@ The joiner goes on the punctuation, so that a word is the same token wherever it
 
 from collections.abc import Sequence
 from enum import IntEnum
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -34,12 +35,14 @@ _SYLLABLE = rf"""
 _PIECE = pattern(rf"""
     (?P<WORD> (?: \p{{LC}} \. ){{1,6}}+ (?= [ ]+\S | [,;:] ) )  # initials keep their stops, but for a line's last
   | (?P<WORD> [A-Za-z\u00df-\u00f6]++ (?= [.,]? (?: [ ] | $ ) ) )  # most words, without trying every literal first
+  | (?P<WORD> (?=[\p{{Han}}\p{{Hiragana}}]) (?=\p{{L}}) \X )
   | (?P<TAG> (?: {TAG} ) (?!{MARK}) )
   | (?P<LITERAL> {LITERAL} )
   | (?P<WORD> {_WORD} | {_SYLLABLE} )
   | (?P<PUNCTUATION> (?: \.{{2,}}+ | -{{2,}}+ ) (?!{MARK}) | (?=\S) \X )
 """)
 _is_unspaced = pattern(UNSPACED).match
+_NEEDS_CONTEXT = pattern(rf"[<`{{\\\p{{GCB=Prepend}}{UNSPACED}]").search
 
 
 class Kind(IntEnum):
@@ -95,7 +98,7 @@ def with_spaces(pieces: Sequence[Piece]) -> list[Piece]:
     """With an empty piece for each space that needs a token."""
     result = list(pieces[:1])
     for left, right in pairwise(pieces):
-        if not right.touches and (is_unspaced_token(left.text) or is_unspaced_token(right.text)):
+        if not right.touches and (_is_unspaced(left.text) or _is_unspaced(right.text)):
             result.append(Piece("", Kind.PUNCTUATION, False))
         result.append(right)
     return result
@@ -106,7 +109,7 @@ def tokens_of(pieces: Sequence[Piece]) -> list[str]:
     tokens, leading = [escaped(piece.text) or SPACE for piece in pieces], True
     for position, (left, right) in enumerate(pairwise(pieces)):
         leading = not right.touches or (leading and not left.is_word)  # no word yet since the last space
-        if right.touches and not (is_unspaced_token(left.text) or is_unspaced_token(right.text)):
+        if right.touches and not (_is_unspaced(left.text) or _is_unspaced(right.text)):
             if left.kind < right.kind if left.is_word or right.is_word else leading:
                 tokens[position] += JOINER
             else:
@@ -114,8 +117,26 @@ def tokens_of(pieces: Sequence[Piece]) -> list[str]:
     return tokens
 
 
-def tokenise(line: str) -> list[str]:
+def tokenise_whole(line: str) -> list[str]:
     return tokens_of(with_spaces(pieces_of(" ".join(line.split()))))
+
+
+@lru_cache(1 << 16)
+def _chunk_tokens(chunk: str, last: bool) -> list[str] | None:
+    """Of the text between two spaces; None if they may depend on the text around it."""
+    if _NEEDS_CONTEXT(chunk) or not visible(chunk):
+        return None
+    return tokenise_whole(chunk) if last else tokenise_whole(chunk + " x")[:-1]
+
+
+def tokenise(line: str) -> list[str]:
+    """As `tokenise_whole`, but several times as fast, since the same chunks of text come again and again."""
+    tokens, chunks = [], line.split()
+    for number, chunk in enumerate(chunks, 1):
+        if (own := _chunk_tokens(chunk, number == len(chunks))) is None:
+            return tokenise_whole(line)
+        tokens += own
+    return tokens
 
 
 def spaces_before(tokens: Sequence[str]) -> list[bool]:

@@ -5,13 +5,13 @@ from itertools import accumulate
 
 import pytest
 import regex
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from mtsys.preprocess.casing import Casing
 from mtsys.preprocess.language import Language, splitting_for
 from mtsys.preprocess.pairs import find_pairs
-from mtsys.preprocess.tokeniser import Kind, detokenise, pieces_of, tokenise
+from mtsys.preprocess.tokeniser import Kind, detokenise, pieces_of, tokenise, tokenise_whole
 from support import shared, write
 
 INVISIBLE = "\u00ad\u200b\u2060\ufeff\u061c\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
@@ -28,9 +28,11 @@ def cleaned(line):
 
 @QUICK
 @given(TEXT)
+@example("a￭\u0e49 b")
 def test_any_text_comes_back_from_a_file_of_its_tokens(line):
     stored = unicodedata.normalize("NFC", " ".join(tokenise(line)))
     assert detokenise(stored.split()) == cleaned(line)
+    assert tokenise(line) == tokenise_whole(line)
 
 
 @QUICK
