@@ -20,6 +20,7 @@ PARTS = {
     "mdl-itg": inducers.mdl_itg,
     "sccm": inducers.sccm,
     "decode": decoding.reference_models,
+    "load": decoding.loading,
     "grammars": decoding.grammars,
     "start": training.start_up,
 }

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.bench import Bench, head
-from benchmarks.peers import report, seconds_of
+from benchmarks.peers import cdec_command, report, seconds_of
 
 _COMPOSED = "induce = 'ghkm', rules = 'composed'"
 _GRAMMARS = {
@@ -68,14 +68,32 @@ def _decode(bench: Bench, *options: object) -> tuple[dict[str, float], str, floa
     return json.loads(stats.read_text()), used.output, used.megabytes
 
 
-def reference_models(bench: Bench) -> None:
-    """The default setting is timed three times, and the median counts."""
-    hiero, lm, panels = bench.reference / "hiero", bench.reference / "tanaka.5gram.arpa.gz", Panels()
-    models = {
+def _reference_files(bench: Bench) -> dict[str, list[object]]:
+    hiero, lm = bench.reference / "hiero", bench.reference / "tanaka.5gram.arpa.gz"
+    return {
         "cdec": ["--grammar", hiero / "grammar.gz", "--weights", hiero / "weights", "--lm", lm],
         "moses": ["--moses-ini", bench.reference / "moses/moses.ini"],
     }
-    for peer, files in models.items():
+
+
+def loading(bench: Bench) -> None:
+    """Whole processes with no input, in turn. The median of five counts. Empty files show the cost of starting."""
+    decode, empty, lm = [sys.executable, "-m", "mtsys", "decode"], bench.scratch / "empty", bench.scratch / "tiny.arpa"
+    empty.touch()
+    bench.mtsys("lm", head(bench.files("tanaka").target, 5, bench.scratch), "--out", lm)
+    commands = {f"mtsys, {peer}'s model": [*decode, *files] for peer, files in _reference_files(bench).items()}
+    commands["mtsys, no rules"] = [*decode, "--grammar", empty, "--weights", empty, "--lm", lm]
+    if "cdec" in bench.programs:
+        commands["cdec"] = cdec_command(bench, bench.programs["cdec"])
+    rounds = [[bench.measure(*command).cpu for command in commands.values()] for _ in range(5)]
+    for name, seconds in zip(commands, zip(*rounds, strict=True), strict=True):
+        print(f"Loading, {name}: {statistics.median(seconds):.2f} CPU s", flush=True)
+
+
+def reference_models(bench: Bench) -> None:
+    """The default setting is timed three times, and the median counts."""
+    panels = Panels()
+    for peer, files in _reference_files(bench).items():
         runs = sorted(
             (_decode(bench, *files, "--jobs", 1) for _ in range(3)), key=lambda run: run[0]["search_cpu_seconds"]
         )

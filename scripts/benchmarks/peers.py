@@ -15,13 +15,17 @@ def _search(bench: Bench, *command: object) -> float:
     return bench.measure(*command, stdin=bench.reference / "input.ja").cpu - bench.measure(*command).cpu
 
 
-def _cdec(bench: Bench, program: Path) -> float:
+def cdec_command(bench: Bench, program: Path) -> list[object]:
     hiero = bench.reference / "hiero"
     lines = ["formalism=scfg", f"grammar={hiero / 'grammar.gz'}", "add_pass_through_rules=true"]
     lines += ["scfg_max_span_limit=15", "cubepruning_pop_limit=200", "feature_function=WordPenalty"]
     lines += [f"feature_function=KLanguageModel {bench.reference / 'tanaka.5gram.arpa.gz'}"]
     (ini := bench.scratch / "cdec.ini").write_text("\n".join(lines))
-    return _search(bench, program, "-c", ini, "-w", hiero / "weights")
+    return [program, "-c", ini, "-w", hiero / "weights"]
+
+
+def _cdec(bench: Bench, program: Path) -> float:
+    return _search(bench, *cdec_command(bench, program))
 
 
 def _moses(bench: Bench, program: Path) -> float:
