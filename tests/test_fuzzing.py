@@ -16,6 +16,7 @@ from decoder.lm.builtin import load_table
 from decoder.lm.state import sentence_log_prob
 from decoder.moses.decode import MosesDecoder
 from decoder.moses.rule_table import read_table_alone
+from mtsys.corpus.bitext import read_bitext
 from mtsys.corpus.links import check_links, format_links, read_links
 from mtsys.corpus.text import Text
 from mtsys.corpus.treebank import format_trees, read_trees
@@ -85,6 +86,7 @@ T= 0.2 0.3
 """,
     "trees": "(ROOT (S (NP-SBJ (D a) (N b))\n (-NONE- *) (V c)))\n(())\n( (X (-LRB- -LRB-) d))\n",
     "links": "0-0 1?2\n\n1p0 0-1\n",
+    "bitext": "a b\tx y\nc\tz\n" * 3,
 }
 SENTENCES = [["a", "b", "c"], ["e"], ["(", "d"]]
 MARKUP = [*"()[],;=-#\\|? \t\r\n\xa0\ufeff²", "|||", " ||| ", "9" * 12, "9" * 5000, "nan", "-inf", "1e39", "0", "<s>"]
@@ -136,6 +138,7 @@ USES = [
     *((name, use_moses) for name in ("moses.ini", "table", "glue", "labels", "lm")),
     ("trees", use_trees),
     ("links", use_links),
+    ("bitext", lambda folder: read_bitext(folder / "bitext")),
 ]
 
 

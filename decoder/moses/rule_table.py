@@ -9,6 +9,7 @@ sentence. A word that would read as a marker, a variable or a separator is writt
 import math
 import re
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -53,7 +54,7 @@ class Table(NamedTuple):
 def looks_like_moses(path: Path) -> bool:
     """In cdec's format, the first field is a label alone."""
     rules = (line for line in read_bytes(path).split(b"\n", 100) if line.strip() and not line.startswith(b"#"))
-    source = next(rules, b"").decode(errors="replace").partition(f" {SEPARATOR}")[0].split()
+    source = list(takewhile(lambda token: token != SEPARATOR, next(rules, b"").decode(errors="replace").split()))
     return len(source) > 1 and bool(_HEAD.fullmatch(source[-1]))
 
 
