@@ -23,6 +23,7 @@ from decoder.search.kbest import STEP, Forest, Lists, Readout, read_kbest
 from decoder.search.matching import WORD, Items
 from decoder.search.options import BUILT_IN_FEATURES, DROPPED, LM, UNSCORED, Options, Tables
 from decoder.search.parse import UNLIMITED, Limits, Search, parse
+from decoder.search.rivals import Viterbi, read_rivals
 from decoder.search.settings import SearchSettings
 from decoder.translation import Analysis, Translation, Tree, best_concatenations, concatenated
 
@@ -42,7 +43,7 @@ def _ends_sentence(word: str) -> bool:
 
 @dataclass
 class _Workspace:
-    parts: tuple[Search, Lists, Readout]
+    parts: tuple[Search, Lists, Viterbi, Readout]
     stale: bool = True
 
 
@@ -59,6 +60,7 @@ class Decoder:
         lm_ids = np.array([*map(lm.word_id, rules.target_words), lm.id_of(BEGIN), lm.id_of(END)], np.int64)
         vector = np.array([weights.get(name, 0.0) for name in self.feature_names], np.float64)
         self._tables = Tables(grammar.trie, rules.lhs, rules.target, rules.features, vector, lm_ids)
+        self.shifts = np.zeros((0, len(vector)))  # of the weights, one to a row; their winners follow each k-best list
         self._idle: list[_Workspace] = []
 
     @property
@@ -159,19 +161,20 @@ class Decoder:
         except IndexError:
             scorer, chart = Scorer.of(self._lm.provider), Chart.empty(len(self.grammar.rules.labels))
             search = Search(scorer, Options.empty(), Items.empty(), Beam.empty(), chart, Hypergraph.empty())
-            space = _Workspace((search, Lists.empty(), Readout.empty()))
+            space = _Workspace((search, Lists.empty(), Viterbi.empty(), Readout.empty()))
         translations: list[Translation] = []
 
-        def attempt(parts: tuple[Search, Lists, Readout]) -> None:
-            search, lists, readout = parts
+        def attempt(parts: tuple[Search, Lists, Viterbi, Readout]) -> None:
+            search, lists, viterbi, readout = parts
             remembered = max(search.scorer.numbers.fill.count, search.options.pieces.fill.count // 4)
             forget = space.stale or bool(remembered > _MAX_REMEMBERED)
             goal, unparsed = parse(self._tables, search, sentence, limits, forget)
             space.stale = False
             if goal != NONE:
-                read_kbest(
-                    Forest(self._tables, search.graph, search.options.sorted.items, sentence), lists, goal, k, readout
-                )
+                forest = Forest(self._tables, search.graph, search.options.sorted.items, sentence)
+                read_kbest(forest, lists, goal, k, readout)
+                if len(self.shifts):
+                    read_rivals(forest, lists, goal, self.shifts.T.copy(), viterbi, readout)
                 translations.extend(self._collect(readout, new_words, unparsed))
 
         space.parts = with_room(space.parts, attempt)

@@ -75,7 +75,7 @@ class Forest(NamedTuple):
 
 
 @inline
-def _output_word(forest: Forest, symbol: int, hypothesis: int) -> int:
+def output_word(forest: Forest, symbol: int, hypothesis: int) -> int:
     """The target word that a terminal symbol yields, or NONE."""
     if symbol == COPY:
         word = forest.sentence[forest.graph.hypotheses.items[hypothesis].start]
@@ -98,7 +98,7 @@ def _hash_words(forest: Forest, derivations: Array, derivation: Any) -> None:
             part = derivations[forest.graph.tails.items[derivation.children + ~symbol]]
             digest, power = digest * part.power + part.digest, power * part.power
         else:
-            word = _output_word(forest, symbol, derivation.hypothesis)
+            word = output_word(forest, symbol, derivation.hypothesis)
             if word != NONE:
                 digest, power = digest * SEED + mix(SEED, word), power * SEED
     derivation.digest, derivation.power = digest, power
@@ -200,7 +200,7 @@ def _enter(forest: Forest, derivations: Array, number: int, out: Readout, vector
 
 
 @inline
-def _read(forest: Forest, derivations: Array, root: int, out: Readout) -> None:
+def read_derivation(forest: Forest, derivations: Array, root: int, out: Readout) -> None:
     tables, features = forest.tables, out.features.items
     vector, first_word = claim(out.features, len(tables.weights)), out.words.fill.count
     for feature in range(len(tables.weights)):
@@ -217,7 +217,7 @@ def _read(forest: Forest, derivations: Array, root: int, out: Readout) -> None:
         if symbol < 0:
             _enter(forest, derivations, wide(forest.graph.tails.items[derivation.children + ~symbol]), out, vector)
             continue
-        word = _output_word(forest, symbol, derivation.hypothesis)
+        word = output_word(forest, symbol, derivation.hypothesis)
         if word != NONE:
             push(out.words, word)
             start = forest.graph.hypotheses.items[derivation.hypothesis].start
@@ -244,7 +244,7 @@ def read_kbest(forest: Forest, lists: Lists, goal: int, k: int, out: Readout) ->
             progress.last, progress.popped, progress.heap = hypothesis, hypothesis, _NOT_YET
     number = goal
     for listed in range(1, k + 1):
-        _read(forest, derivations, number, out)
+        read_derivation(forest, derivations, number, out)
         if listed < k:
             _find_next(forest, lists, goal)
         number = wide(derivations[number].next)

@@ -1,11 +1,13 @@
 """Runs steps on a Dask cluster, and spreads their decoding over it."""
 
+import copy
 import functools
 import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from decoder.base.arrays import Array
 from decoder.base.errors import UserError
 from decoder.decode import Decoder
 from decoder.grammar.store import Grammar
@@ -78,8 +80,12 @@ def _load(model: _Model) -> Decoder:
 _load_lm = functools.lru_cache(1)(load_language_model)
 
 
-def _translate(model: _Model, k: int, jobs: int, sentences: list[Sequence[str]]) -> list[list[Translation]]:
-    return list(_load(model).translate_all(sentences, k, jobs))
+def _translate(
+    model: _Model, shifts: Array, k: int, jobs: int, sentences: list[Sequence[str]]
+) -> list[list[Translation]]:
+    decoder = copy.copy(_load(model))
+    decoder.shifts = shifts
+    return list(decoder.translate_all(sentences, k, jobs))
 
 
 class SpreadDecoder(Decoder):
@@ -99,5 +105,7 @@ class SpreadDecoder(Decoder):
         model, listed = _Model(*self._files, tuple(self.named(self.weights).items()), self.settings), list(sentences)
         parts = [listed[start : start + _SENTENCES_A_TASK] for start in range(0, len(listed), _SENTENCES_A_TASK)]
         return (
-            each for lists in self._workers.map(functools.partial(_translate, model, k, jobs), parts) for each in lists
+            each
+            for lists in self._workers.map(functools.partial(_translate, model, self.shifts, k, jobs), parts)
+            for each in lists
         )

@@ -27,6 +27,7 @@ from mtsys.pipeline.steps.models import CopyLm
 from mtsys.pipeline.steps.tokens import Tokenise
 
 _STAMP = ".model-key"
+_TUNE_DEFAULTS = {"iterations": 8, "nbest": 100}
 
 
 class Former(NamedTuple):
@@ -90,7 +91,8 @@ def _former_steps(experiment: Experiment, plan: Plan) -> Iterator[Former]:
     def optional(step: Step | None, inputs: object, needs: Sequence[Former]) -> list[Former]:
         return [_former(step, inputs, needs)] if step else []
 
-    rules, decoding = system.rules.key("filter"), [system.tune.key("runs"), asdict(system.search)]
+    defaults = {key: value for key, value in _TUNE_DEFAULTS.items() if key not in system.tune.model_fields_set}
+    rules, decoding = system.rules.key("filter"), [system.tune.key("runs") | defaults, asdict(system.search)]
     rescore = optional(model.rescoring, [given[:2], system.rescore, seed], align)
     induce = optional(grammar.derivations, [given, system.induce, system.induction, seed], align)
     choose = optional(grammar.iteration, [rules, dev, *decoding], [*induce, *align, lm])

@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from decoder.base.arrays import Array
 from decoder.base.errors import UserError, suggestion
 from decoder.decode import Decoder
 from mtsys.base.progress import track
@@ -15,20 +14,27 @@ from mtsys.base.settings import Settings, added
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.bleu import References, bleu
 from mtsys.rescore.rescorer import Rescorer
-from mtsys.tune.lists import KBestLists, Pool, feature_spreads, project
-from mtsys.tune.mert import minimise_errors
+from mtsys.tune.lists import KBestLists, project
 from mtsys.tune.risk import minimise_risk
+from mtsys.tune.rounds import Rounds, run_mert, run_risk
 
 
 class TuneSettings(Settings):
-    iterations: int = Field(default=8, ge=0)
+    iterations: int = Field(default=6, ge=0)
     sentences: int = Field(default=0, ge=0)  # tune on only so many; 0 for all
     pop_limit: int = Field(default=0, ge=0)  # while tuning; 0 for the decoder's own
-    nbest: int = Field(default=100, ge=1)
+    nbest: int = Field(default=30, ge=1)
     restarts: int = Field(default=3, ge=0)
     directions: int = Field(default=10, ge=0)
     method: Literal["mert", "risk"] = added("mert")
     weights: dict[str, float] = added({})  # to start from
+
+    @model_validator(mode="before")
+    @classmethod
+    def _risk_defaults(cls, values: object) -> object:
+        """It has only its k-best lists to go by, so they are longer."""
+        is_risk = isinstance(values, dict) and values.get("method") == "risk"
+        return {"iterations": 8, "nbest": 100} | cast(dict[str, object], values) if is_risk else values
 
 
 @dataclass(frozen=True)
@@ -46,18 +52,6 @@ class Tuning:
         if len(self.curve) > 1 and self.curve[0] >= max(self.curve):
             return "no round of tuning beat the starting weights, so they were kept. Try a larger dev set."
         return None
-
-
-def optimise(pool: Pool, weights: Array, settings: TuneSettings, random: np.random.Generator, jobs: int = 1) -> Array:
-    """Better weights for the lists. A feature that never varies within a list keeps its weight."""
-    if settings.method == "risk":
-        best = minimise_risk(pool, weights, random)
-    else:
-        best = minimise_errors(pool, weights, settings.restarts, settings.directions, random, jobs)
-    # Only the direction matters, so keep the length from drifting against the weights that are left alone.
-    varies = feature_spreads(pool) > 0
-    before, after = abs(weights[varies]).sum(), abs(best[varies]).sum()
-    return np.where(varies, best * (before / after if before and after else 1), weights)
 
 
 def _tune_rescorer(
@@ -90,20 +84,11 @@ def tune(
     decoder.weights = np.array(list((decoder.named(decoder.weights) | settings.weights).values()))
     decoder.settings = search.changed(pop_limit=settings.pop_limit or None)
     random, scorer = np.random.default_rng(seed), References(references)
-    lists = KBestLists(scorer, len(source), len(decoder.feature_names))
-    tried, curve = [], []
-    for iteration in track(range(settings.iterations + 1), "Tuning", settings.iterations + 1):
-        last = iteration == settings.iterations
-        decoded = list(
-            track(decoder.translate_all(source, 1 if last else settings.nbest, jobs), "Decoding", len(source))
-        )
-        tried.append(decoder.weights)
-        curve.append(float(bleu(scorer.statistics([translations[0].words for translations in decoded]).sum(axis=0))))
-        if last or not lists.add(decoded):
-            break
-        decoder.weights = optimise(lists.pool, decoder.weights, settings, random, jobs)
-        if np.allclose(decoder.weights, tried[-1]):
-            break
-    decoder.settings, decoder.weights = search, tried[int(np.argmax(curve))]
+    rounds = Rounds(decoder, source, scorer, settings.nbest, jobs)
+    if settings.method == "risk" or not settings.iterations:
+        run_risk(rounds, settings.iterations, random)
+    else:
+        run_mert(rounds, settings.iterations, settings.restarts, settings.directions, random)
+    decoder.settings, decoder.weights, curve = search, rounds.best, rounds.curve
     second_pass = _tune_rescorer(rescorer, source, scorer, random, jobs) if rescorer else ({}, None)
     return Tuning(decoder.named(decoder.weights), curve, *second_pass)

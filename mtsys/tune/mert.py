@@ -1,4 +1,10 @@
-"""Minimum error rate training (Och 2003), with random restarts and random directions (Cer et al. 2008)."""
+"""Minimum error rate training (Och 2003) on the lists of one round, made steady.
+
+BLEU as a function of the weights is a rugged staircase, and which step a line search ends on is mostly luck. So the
+hill is first found on a smooth version, by annealed minimum risk (Smith and Eisner 2006). Exact line searches then
+climb from several points near its top, along the axes and random directions (Cer et al. 2008), and their ends are
+averaged. All of it stays inside a trust region.
+"""
 
 from functools import partial
 
@@ -7,43 +13,61 @@ import numpy as np
 from decoder.base.arrays import Array
 from decoder.base.threads import ordered_map
 from mtsys.tune.line_search import line_search
-from mtsys.tune.lists import Pool, feature_spreads, project
+from mtsys.tune.lists import Pool, project
+from mtsys.tune.region import Region
+from mtsys.tune.risk import expected_bleu
 
-_LEAST_GAIN = 0.005  # BLEU points in a sweep of all directions
-_RESTART_SPREAD = 0.5
+_SHARPNESS = (1.5, 4.0)  # in turn: the log odds that an average feature's spread is worth
+_STEPS, _FIRST_STEP, _MOMENTUM = 20, 0.15, 0.6
+_PULL = 0.02  # towards the centre, in BLEU points for a squared unit
+_RESTART_SPREAD = 0.1
+_LEAST_GAIN = 0.02  # BLEU points in a sweep of all directions
 # BLEU points for each unit that the weights move. Without it, long steps are taken for gains that are only noise.
 _PRICE = 0.2
+_POLISH = 1
 
 
-def _climb(pool: Pool, units: Array, directions: int, start: tuple[Array, np.random.Generator]) -> tuple[float, Array]:
+def _anneal(pool: Pool, region: Region) -> Array:
+    """Gradient ascent on expected BLEU. The weights turn but do not grow, since growing would only sharpen."""
+    offset, scale = np.zeros(len(region.centre)), region.centre / region.units * region.varies
+    scale /= np.linalg.norm(scale) or 1.0
+    for sharpness in np.array(_SHARPNESS) / region.spread:
+        velocity = np.zeros(len(offset))
+        for step in range(_STEPS):
+            slopes = expected_bleu(pool, sharpness * region.weights(offset))[1] * sharpness * region.units
+            gradient = slopes * region.varies - 2 * _PULL * offset
+            gradient -= scale * (gradient @ scale)
+            velocity = _MOMENTUM * velocity + gradient / max(float(np.linalg.norm(gradient)), 1e-9)
+            offset = region.inside(offset + _FIRST_STEP * (1 - step / _STEPS) * velocity)
+    return offset
+
+
+def _climb(pool: Pool, region: Region, directions: int, start: tuple[Array, np.random.Generator]) -> Array:
     """Search along each axis and some random directions, until a whole sweep gains nothing."""
-    weights, random = start
-    scores = project(pool, weights)
-    best, before = line_search(pool, scores, np.zeros_like(weights))[1], -np.inf
+    offset, random = start
+    scores = project(pool, region.weights(offset))
+    best, before = line_search(pool, scores, np.zeros_like(offset))[1], -np.inf
     while best - before > _LEAST_GAIN:
         before = best
-        lines = np.vstack([np.diag(units)[units > 0], random.normal(size=(directions, len(units))) * units])
-        for direction in random.permutation(lines):
-            step, value = line_search(pool, scores, direction, _PRICE)
+        lines = np.vstack([np.eye(len(offset))[region.varies], random.normal(size=(directions, len(offset)))])
+        for line in random.permutation(lines * region.varies):
+            direction = line / np.linalg.norm(line)
+            step, value = line_search(pool, scores, region.units * direction, _PRICE, region.reach(offset, direction))
             if value > best:
-                best, weights = value, weights + step * direction
-                scores = project(pool, weights)
-    return best, weights
+                best, offset = value, offset + step * direction
+                scores = project(pool, region.weights(offset))
+    return offset
 
 
 def minimise_errors(
-    pool: Pool, weights: Array, restarts: int, directions: int, random: np.random.Generator, jobs: int = 1
+    pool: Pool, region: Region, restarts: int, directions: int, random: np.random.Generator, jobs: int = 1
 ) -> Array:
-    """The weights with the best BLEU on the lists. A feature that never varies within a list keeps its weight."""
-    spreads = feature_spreads(pool)
-    varies = spreads > 0
-    if not varies.any():
-        return weights
-    # A unit step along any axis moves the scores about as much as an average feature does now.
-    units = np.zeros(len(weights))
-    units[varies] = (np.mean(abs(weights * spreads)[varies]) or 1.0) / np.maximum(spreads[varies], spreads.max() / 3)
-    shifts = _RESTART_SPREAD * units * random.normal(size=(restarts, len(weights)))
-    starts = zip([weights, *(weights + shifts)], random.spawn(restarts + 1), strict=True)
-    ends = ordered_map(partial(_climb, pool, units, directions), starts, jobs)
-    _, best = max(ends, key=lambda end: end[0] - _PRICE * np.linalg.norm((end[1] - weights)[varies] / units[varies]))
-    return best
+    """Weights with a high BLEU on the lists. A feature that never varies within a list keeps its weight."""
+    if not region.varies.any():
+        return region.centre
+    top = _anneal(pool, region)
+    if not _POLISH:
+        return region.weights(top)
+    nearby = [region.inside(top + shift) for shift in _RESTART_SPREAD * random.normal(size=(restarts, len(top)))]
+    starts = zip([top, *nearby], random.spawn(restarts + 1), strict=True)
+    return region.weights(np.mean(list(ordered_map(partial(_climb, pool, region, directions), starts, jobs)), axis=0))

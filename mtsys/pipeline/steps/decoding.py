@@ -57,6 +57,10 @@ class Tune(Step):
     settings: TuneSettings
     seed: tuple[int, int]  # the second is the number of the run
 
+    @property
+    def revision(self) -> int:
+        return 2 if self.settings.method == "mert" and self.settings.iterations else 1
+
     def build(self, folder: Path, workers: Workers) -> None:
         (source, *references), decoder = self.dev_set, self.model.decoder(DEFAULT_WEIGHTS, self.search, workers)
         tuning = tune(decoder, source, references, self.settings, self.seed, workers.jobs, self.model.rescorer(decoder))

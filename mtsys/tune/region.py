@@ -1,0 +1,52 @@
+"""The trust region: how far from the last decoded weights the lists are believed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from decoder.base.arrays import Array
+from mtsys.tune.lists import Pool, feature_spreads
+
+_LEAST_SPREAD = 1 / 8  # of the largest, so that a feature which hardly varies does not get a huge unit
+_AXIS_REACHES = (0.4, 1.2)  # in radii
+_RANDOM_PROBES = 24
+
+
+@dataclass(frozen=True)
+class Region:
+    """A ball around `centre`, in units such that a step along any axis moves the scores as an average feature does."""
+
+    centre: Array
+    radius: float
+    units: Array
+    varies: Array  # whether the lists can tell anything about each weight
+    spread: float  # of the scores, by an average feature
+
+    @staticmethod
+    def around(centre: Array, radius: float, pool: Pool) -> "Region":
+        spreads = feature_spreads(pool)
+        varies = spreads > 0
+        spread = float(abs(centre * spreads).sum() / max(varies.sum(), 1)) or 1.0
+        return Region(
+            centre, radius, spread / np.maximum(spreads, _LEAST_SPREAD * spreads.max() or 1.0), varies, spread
+        )
+
+    def weights(self, offset: Array) -> Array:
+        return self.centre + self.units * offset
+
+    def inside(self, offset: Array) -> Array:
+        """The nearest offset that is allowed."""
+        offset = offset * self.varies
+        return offset * self.radius / max(float(np.linalg.norm(offset)), self.radius)
+
+    def reach(self, offset: Array, direction: Array) -> tuple[float, float]:
+        """The least and the greatest step along a direction of length 1 that stay inside."""
+        along = float(offset @ direction)
+        half_chord = np.sqrt(max(self.radius**2 - float(offset @ offset) + along**2, 0.0))
+        return min(-along - half_chord, 0.0), max(-along + half_chord, 0.0)
+
+    def probes(self, random: np.random.Generator) -> Array:
+        """Shifts of the weights that mark out the region: along each axis, and in random directions. One to a row."""
+        axes, directions = np.eye(len(self.units)), random.normal(size=(_RANDOM_PROBES, len(self.units)))
+        rays = [*(reach * axes for reach in _AXIS_REACHES), directions / np.linalg.norm(directions, axis=1)[:, None]]
+        return self.radius * self.units * np.vstack([*rays, *(-each for each in rays)])

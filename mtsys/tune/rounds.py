@@ -1,0 +1,100 @@
+"""The rounds of each method: decode the dev set, optimise the weights on all the lists so far, and repeat."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from decoder.base.arrays import Array
+from decoder.decode import Decoder
+from mtsys.base.progress import track
+from mtsys.corpus.text import Sentences
+from mtsys.evaluate.bleu import References, bleu
+from mtsys.rules.features import DEFAULT_WEIGHTS
+from mtsys.tune.lists import KBestLists, Pool, feature_spreads
+from mtsys.tune.mert import minimise_errors
+from mtsys.tune.region import Region
+from mtsys.tune.risk import minimise_risk
+
+_RADIUS = 2.0
+_SETBACK = 1.0  # BLEU points below the best round, at which a step is taken back
+_PILOT = 20  # sentences that give the first region its units
+
+
+@dataclass
+class Rounds:
+    decoder: Decoder
+    source: Sentences
+    scorer: References
+    nbest: int
+    jobs: int
+    tried: list[Array] = field(default_factory=list)
+    curve: list[float] = field(default_factory=list)  # the BLEU of each of those weights
+
+    def __post_init__(self) -> None:
+        self.lists = self._new_lists(len(self.source))
+
+    def _new_lists(self, sentences: int) -> KBestLists:
+        return KBestLists(self.scorer, sentences, len(self.decoder.feature_names))
+
+    @property
+    def best(self) -> Array:
+        return self.tried[int(np.argmax(self.curve))]
+
+    def pilot(self, weights: Array) -> Pool:
+        """The lists of a few sentences."""
+        self.decoder.weights, lists = weights, self._new_lists(len(self.source[:_PILOT]))
+        lists.add(list(self.decoder.translate_all(self.source[:_PILOT], max(self.nbest, _PILOT), self.jobs)))
+        return lists.pool
+
+    def decode(self, weights: Array, last: bool = False, shifts: Array | None = None) -> int:
+        """Score the weights and, but for the last time, add to the lists. Returns how many translations were new."""
+        decoder, no_shifts = self.decoder, self.decoder.shifts
+        decoder.weights, decoder.shifts = weights, no_shifts if last or shifts is None else shifts
+        lists = decoder.translate_all(self.source, 1 if last else self.nbest, self.jobs)
+        decoded, decoder.shifts = list(track(lists, "Decoding", len(self.source))), no_shifts
+        self.tried.append(weights)
+        self.curve.append(float(bleu(self.scorer.statistics([best.words for best, *_ in decoded]).sum(axis=0))))
+        return 0 if last else self.lists.add(decoded)
+
+
+def rescaled(weights: Array, like: Array, pool: Pool) -> Array:
+    """Only the direction matters, so keep the length from drifting against the weights that are left alone."""
+    varies = feature_spreads(pool) > 0
+    before, after = abs(like[varies]).sum(), abs(weights[varies]).sum()
+    return np.where(varies, weights * (before / after if before and after else 1), like)
+
+
+def run_risk(rounds: Rounds, iterations: int, random: np.random.Generator) -> None:
+    weights = rounds.decoder.weights
+    for iteration in track(range(iterations + 1), "Tuning", iterations + 1):
+        if not rounds.decode(weights, last=iteration == iterations):
+            break
+        weights = rescaled(minimise_risk(rounds.lists.pool, weights, random), weights, rounds.lists.pool)
+        if np.allclose(weights, rounds.tried[-1]):
+            break
+
+
+def _start(rounds: Rounds, random: np.random.Generator) -> None:
+    """Decode the starting weights. Poor ones are many steps from good ones, so the usual ones get a try as well."""
+    given = rounds.decoder.weights
+    usual = np.array([DEFAULT_WEIGHTS.get(name, 0.0) for name in rounds.decoder.feature_names])
+    for weights in [given] if np.array_equal(given, usual) else [given, usual]:
+        rounds.decode(weights, shifts=Region.around(weights, _RADIUS, rounds.pilot(weights)).probes(random))
+    if rounds.best is given:
+        del rounds.tried[1:], rounds.curve[1:]
+
+
+def run_mert(rounds: Rounds, iterations: int, restarts: int, directions: int, random: np.random.Generator) -> None:
+    _start(rounds, random)
+    centre, radius = rounds.best, _RADIUS
+    for iteration in track(range(1, iterations + 1), "Tuning", iterations):
+        pool = rounds.lists.pool
+        region = Region.around(centre, radius, pool)
+        weights = minimise_errors(pool, region, restarts, directions, random, rounds.jobs)
+        if np.allclose(weights, centre):
+            break
+        rounds.decode(weights, iteration == iterations, region.probes(random))
+        if rounds.curve[-1] < max(rounds.curve) - _SETBACK:
+            centre, radius = rounds.best, radius / 2
+        else:
+            centre = weights
