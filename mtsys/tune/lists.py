@@ -41,8 +41,9 @@ class KBestLists:
 
     def __init__(self, references: References, sentences: int, features: int) -> None:
         self._references = references
-        self._seen: list[set[int]] = [set() for _ in range(sentences)]
-        self._sentences = np.zeros(0, np.int64)
+        self._seen: list[dict[int, int]] = [{} for _ in range(sentences)]  # from a hash to a serial number
+        self._sentences, self._serials = np.zeros((2, 0), np.int64)
+        self._added: list[list[int]] = []  # the serial numbers in each call's lists
         self.pool = Pool(
             np.zeros((features, 0), np.float32), np.zeros((0, STATISTICS), np.int32), np.zeros(1, np.int64)
         )
@@ -53,22 +54,31 @@ class KBestLists:
         sentences = np.repeat(np.arange(len(lists)), [len(translations) for translations in lists])
         # Rounded, so that sums taken in another order count as equal.
         features = np.round([translation.features for translation in hypotheses], 4).astype(np.float32)
-        fresh = []
+        fresh: list[int] = []
+        self._added.append([])
         for number, (sentence, translation) in enumerate(zip(sentences.tolist(), hypotheses, strict=True)):
             key = hash((*translation.words, features[number].tobytes()))
             if key not in self._seen[sentence]:
-                self._seen[sentence].add(key)
+                self._seen[sentence][key] = len(self._serials) + len(fresh)
                 fresh.append(number)
+            self._added[-1].append(self._seen[sentence][key])
         statistics = self._references.statistics([hypotheses[number].words for number in fresh], sentences[fresh])
         sentences = np.concatenate([self._sentences, sentences[fresh]])
         order = np.argsort(sentences, kind="stable")
         self._sentences = sentences[order]
+        self._serials = np.append(self._serials, len(self._serials) + np.arange(len(fresh)))[order]
         self.pool = Pool(
             np.hstack([self.pool.features, features[fresh].T]).take(order, axis=1),
             np.vstack([self.pool.statistics, statistics])[order],
             np.searchsorted(self._sentences, np.arange(len(lists) + 1)),
         )
         return len(fresh)
+
+    def added(self, call: int) -> Pool:
+        """The lists of one call to `add`, counted from 0."""
+        rows = np.flatnonzero(np.isin(self._serials, self._added[call]))
+        features, statistics, starts = self.pool
+        return Pool(features.take(rows, axis=1), statistics[rows], np.searchsorted(rows, starts))
 
 
 def feature_spreads(pool: Pool) -> Array:

@@ -15,6 +15,7 @@ from mtsys.corpus.text import Sentences
 from mtsys.evaluate.bleu import References, bleu
 from mtsys.rescore.rescorer import Rescorer
 from mtsys.tune.lists import KBestLists, project
+from mtsys.tune.mert import Effort
 from mtsys.tune.risk import minimise_risk
 from mtsys.tune.rounds import Rounds, run_mert, run_risk
 
@@ -40,7 +41,7 @@ class TuneSettings(Settings):
 @dataclass(frozen=True)
 class Tuning:
     weights: dict[str, float]
-    curve: list[float]  # dev BLEU of the starting weights, then after each iteration
+    curve: list[float]  # dev BLEU of the starting weights, then of each that were tried
     rescoring_weights: dict[str, float] = field(default_factory=dict)
     rescored_bleu: float | None = None
 
@@ -88,7 +89,7 @@ def tune(
     if settings.method == "risk" or not settings.iterations:
         run_risk(rounds, settings.iterations, random)
     else:
-        run_mert(rounds, settings.iterations, settings.restarts, settings.directions, random)
+        run_mert(rounds, settings.iterations, Effort(settings.restarts, settings.directions, jobs), random)
     decoder.settings, decoder.weights, curve = search, rounds.best, rounds.curve
     second_pass = _tune_rescorer(rescorer, source, scorer, random, jobs) if rescorer else ({}, None)
     return Tuning(decoder.named(decoder.weights), curve, *second_pass)

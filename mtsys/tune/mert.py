@@ -1,12 +1,12 @@
-"""Minimum error rate training (Och 2003) on the lists of one round, made steady.
+"""Minimum error rate training (Och 2003) on the lists of one round, inside a trust region.
 
-BLEU as a function of the weights is a rugged staircase, and which step a line search ends on is mostly luck. So the
-hill is first found on a smooth version, by annealed minimum risk (Smith and Eisner 2006). Exact line searches then
-climb from several points near its top, along the axes and random directions (Cer et al. 2008), and their ends are
-averaged. All of it stays inside a trust region.
+BLEU as a function of the weights is a rugged staircase, and which stair a line search ends on is mostly luck. So a
+long step first finds the hill on a smooth version, by annealed minimum risk (Smith and Eisner 2006), and averages
+several climbs from there. Only a short step goes for the highest stair.
 """
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,17 @@ _RESTART_SPREAD = 0.1
 _LEAST_GAIN = 0.02  # BLEU points in a sweep of all directions
 # BLEU points for each unit that the weights move. Without it, long steps are taken for gains that are only noise.
 _PRICE = 0.2
-_POLISH = 1
+
+
+class Effort(NamedTuple):
+    restarts: int
+    directions: int  # random ones in each sweep, besides the axes (Cer et al. 2008)
+    jobs: int = 1
+
+
+class _Summit(NamedTuple):
+    bleu: float
+    offset: Array
 
 
 def _anneal(pool: Pool, region: Region) -> Array:
@@ -42,7 +52,7 @@ def _anneal(pool: Pool, region: Region) -> Array:
     return offset
 
 
-def _climb(pool: Pool, region: Region, directions: int, start: tuple[Array, np.random.Generator]) -> Array:
+def _climb(pool: Pool, region: Region, directions: int, start: tuple[Array, np.random.Generator]) -> _Summit:
     """Search along each axis and some random directions, until a whole sweep gains nothing."""
     offset, random = start
     scores = project(pool, region.weights(offset))
@@ -50,24 +60,29 @@ def _climb(pool: Pool, region: Region, directions: int, start: tuple[Array, np.r
     while best - before > _LEAST_GAIN:
         before = best
         lines = np.vstack([np.eye(len(offset))[region.varies], random.normal(size=(directions, len(offset)))])
-        for line in random.permutation(lines * region.varies):
+        for line in random.permutation(lines * region.varies) if region.varies.any() else ():
             direction = line / np.linalg.norm(line)
             step, value = line_search(pool, scores, region.units * direction, _PRICE, region.reach(offset, direction))
             if value > best:
                 best, offset = value, offset + step * direction
                 scores = project(pool, region.weights(offset))
-    return offset
+    return _Summit(best, offset)
 
 
-def minimise_errors(
-    pool: Pool, region: Region, restarts: int, directions: int, random: np.random.Generator, jobs: int = 1
-) -> Array:
-    """Weights with a high BLEU on the lists. A feature that never varies within a list keeps its weight."""
-    if not region.varies.any():
-        return region.centre
-    top = _anneal(pool, region)
-    if not _POLISH:
-        return region.weights(top)
-    nearby = [region.inside(top + shift) for shift in _RESTART_SPREAD * random.normal(size=(restarts, len(top)))]
-    starts = zip([top, *nearby], random.spawn(restarts + 1), strict=True)
-    return region.weights(np.mean(list(ordered_map(partial(_climb, pool, region, directions), starts, jobs)), axis=0))
+def _climbs(pool: Pool, region: Region, offset: Array, effort: Effort, random: np.random.Generator) -> list[_Summit]:
+    """From the offset, and from points near it."""
+    shifts = _RESTART_SPREAD * random.normal(size=(effort.restarts, len(offset)))
+    offsets = [offset, *(region.inside(offset + shift) for shift in shifts)]
+    starts = zip(offsets, random.spawn(len(offsets)), strict=True)
+    return list(ordered_map(partial(_climb, pool, region, effort.directions), starts, effort.jobs))
+
+
+def long_step(pool: Pool, region: Region, effort: Effort, random: np.random.Generator) -> Array:
+    """Here as below, a feature that never varies within a list keeps its weight."""
+    summits = _climbs(pool, region, _anneal(pool, region), effort, random)
+    return region.weights(np.mean([summit.offset for summit in summits], axis=0))
+
+
+def short_step(pool: Pool, region: Region, effort: Effort, random: np.random.Generator) -> Array:
+    summits = _climbs(pool, region, np.zeros(len(region.centre)), effort, random)
+    return region.weights(max(summits, key=lambda end: end.bleu - _PRICE * np.linalg.norm(end.offset)).offset)

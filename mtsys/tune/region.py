@@ -34,6 +34,9 @@ class Region:
     def weights(self, offset: Array) -> Array:
         return self.centre + self.units * offset
 
+    def distance(self, weights: Array) -> float:
+        return float(np.linalg.norm((weights - self.centre) / self.units))
+
     def inside(self, offset: Array) -> Array:
         """The nearest offset that is allowed."""
         offset = offset * self.varies

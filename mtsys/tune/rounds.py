@@ -1,6 +1,7 @@
 """The rounds of each method: decode the dev set, optimise the weights on all the lists so far, and repeat."""
 
 from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 
@@ -11,13 +12,14 @@ from mtsys.corpus.text import Sentences
 from mtsys.evaluate.bleu import References, bleu
 from mtsys.rules.features import DEFAULT_WEIGHTS
 from mtsys.tune.lists import KBestLists, Pool, feature_spreads
-from mtsys.tune.mert import minimise_errors
+from mtsys.tune.mert import Effort, long_step, short_step
 from mtsys.tune.region import Region
 from mtsys.tune.risk import minimise_risk
 
-_RADIUS = 2.0
-_SETBACK = 1.0  # BLEU points below the best round, at which a step is taken back
-_PILOT = 20  # sentences that give the first region its units
+_FIRST_RADIUS, _LEAST_RADIUS, _SHORT_RADIUS = 2.0, 0.75, 0.5
+_SETBACK = 0.3  # BLEU points below the best round, at which a long step is taken back
+_PILOT = 25  # sentences
+_COLLAPSE, _HALVINGS = 0.7, 3  # a step that keeps less of the pilot's BLEU is halved
 
 
 @dataclass
@@ -41,7 +43,7 @@ class Rounds:
         return self.tried[int(np.argmax(self.curve))]
 
     def pilot(self, weights: Array) -> Pool:
-        """The lists of a few sentences."""
+        """The lists of a few sentences, as a quick look at what the weights do."""
         self.decoder.weights, lists = weights, self._new_lists(len(self.source[:_PILOT]))
         lists.add(list(self.decoder.translate_all(self.source[:_PILOT], max(self.nbest, _PILOT), self.jobs)))
         return lists.pool
@@ -79,22 +81,48 @@ def _start(rounds: Rounds, random: np.random.Generator) -> None:
     given = rounds.decoder.weights
     usual = np.array([DEFAULT_WEIGHTS.get(name, 0.0) for name in rounds.decoder.feature_names])
     for weights in [given] if np.array_equal(given, usual) else [given, usual]:
-        rounds.decode(weights, shifts=Region.around(weights, _RADIUS, rounds.pilot(weights)).probes(random))
-    if rounds.best is given:
-        del rounds.tried[1:], rounds.curve[1:]
+        rounds.decode(weights, shifts=Region.around(weights, _FIRST_RADIUS, rounds.pilot(weights)).probes(random))
 
 
-def run_mert(rounds: Rounds, iterations: int, restarts: int, directions: int, random: np.random.Generator) -> None:
-    _start(rounds, random)
-    centre, radius = rounds.best, _RADIUS
-    for iteration in track(range(1, iterations + 1), "Tuning", iterations):
-        pool = rounds.lists.pool
-        region = Region.around(centre, radius, pool)
-        weights = minimise_errors(pool, region, restarts, directions, random, rounds.jobs)
-        if np.allclose(weights, centre):
+def _short_of_collapse(rounds: Rounds, centre: Array, weights: Array) -> Array:
+    """Weights can favour rules that the search had pruned, of which no list can warn."""
+
+    def pilot_bleu(weights: Array) -> float:
+        pool = rounds.pilot(weights)
+        return float(bleu(pool.statistics[pool.starts[:-1]].sum(axis=0)))
+
+    least = _COLLAPSE * pilot_bleu(centre)
+    for _ in range(_HALVINGS):
+        if pilot_bleu(weights) >= least:
             break
-        rounds.decode(weights, iteration == iterations, region.probes(random))
+        weights = (centre + weights) / 2
+    return weights
+
+
+def run_mert(rounds: Rounds, iterations: int, effort: Effort, random: np.random.Generator) -> None:
+    """Long steps for the first half of the rounds, and then short ones from the best weights so far.
+
+    A short step sees only the lists of those weights. Older lists hold translations that the search would now miss,
+    and the highest stair tends to rest on just those.
+    """
+    _start(rounds, random)
+    numbers, long_steps = iter(track(range(1, iterations + 1), "Tuning", iterations)), iterations - iterations // 2
+    centre, radius = rounds.best, _FIRST_RADIUS
+    for number in islice(numbers, long_steps):
+        region = Region.around(centre, radius, rounds.lists.pool)
+        weights = _short_of_collapse(rounds, centre, long_step(rounds.lists.pool, region, effort, random))
+        rounds.decode(weights, number == iterations, region.probes(random))
         if rounds.curve[-1] < max(rounds.curve) - _SETBACK:
-            centre, radius = rounds.best, radius / 2
+            centre, radius = rounds.best, region.distance(weights) / 2
         else:
-            centre = weights
+            centre, radius = weights, min(radius, max(region.distance(weights), _LEAST_RADIUS))
+    radius = _SHORT_RADIUS
+    for number in numbers:
+        pool = rounds.lists.added(int(np.argmax(rounds.curve)))
+        region = Region.around(rounds.best, radius, pool)
+        weights = short_step(pool, region, effort, random)
+        if np.allclose(weights, region.centre):
+            break
+        rounds.decode(weights, number == iterations, region.probes(random))
+        if rounds.best is not weights:
+            radius /= 2
