@@ -1,8 +1,9 @@
 """Minimum error rate training (Och 2003) on the lists of one round, inside a trust region.
 
 BLEU as a function of the weights is a rugged staircase, and which stair a line search ends on is mostly luck. So a
-long step first finds the hill on a smooth version, by annealed minimum risk (Smith and Eisner 2006), and averages
-several climbs from there. Only a short step goes for the highest stair.
+long step climbs a smooth version instead, by annealed minimum risk (Smith and Eisner 2006). Only a short step, from
+near the top of that hill, goes for the highest stair by exact line searches. A feature that never varies within a list
+keeps its weight.
 """
 
 from functools import partial
@@ -37,7 +38,7 @@ class _Summit(NamedTuple):
     offset: Array
 
 
-def _anneal(pool: Pool, region: Region) -> Array:
+def long_step(pool: Pool, region: Region) -> Array:
     """Gradient ascent on expected BLEU. The weights turn but do not grow, since growing would only sharpen."""
     offset, scale = np.zeros(len(region.centre)), region.centre / region.units * region.varies
     scale /= np.linalg.norm(scale) or 1.0
@@ -49,7 +50,7 @@ def _anneal(pool: Pool, region: Region) -> Array:
             gradient -= scale * (gradient @ scale)
             velocity = _MOMENTUM * velocity + gradient / max(float(np.linalg.norm(gradient)), 1e-9)
             offset = region.inside(offset + _FIRST_STEP * (1 - step / _STEPS) * velocity)
-    return offset
+    return region.weights(offset)
 
 
 def _climb(pool: Pool, region: Region, directions: int, start: tuple[Array, np.random.Generator]) -> _Summit:
@@ -69,20 +70,10 @@ def _climb(pool: Pool, region: Region, directions: int, start: tuple[Array, np.r
     return _Summit(best, offset)
 
 
-def _climbs(pool: Pool, region: Region, offset: Array, effort: Effort, random: np.random.Generator) -> list[_Summit]:
-    """From the offset, and from points near it."""
-    shifts = _RESTART_SPREAD * random.normal(size=(effort.restarts, len(offset)))
-    offsets = [offset, *(region.inside(offset + shift) for shift in shifts)]
-    starts = zip(offsets, random.spawn(len(offsets)), strict=True)
-    return list(ordered_map(partial(_climb, pool, region, effort.directions), starts, effort.jobs))
-
-
-def long_step(pool: Pool, region: Region, effort: Effort, random: np.random.Generator) -> Array:
-    """Here as below, a feature that never varies within a list keeps its weight."""
-    summits = _climbs(pool, region, _anneal(pool, region), effort, random)
-    return region.weights(np.mean([summit.offset for summit in summits], axis=0))
-
-
 def short_step(pool: Pool, region: Region, effort: Effort, random: np.random.Generator) -> Array:
-    summits = _climbs(pool, region, np.zeros(len(region.centre)), effort, random)
+    """The best of several climbs, from the centre and from points near it."""
+    shifts = _RESTART_SPREAD * random.normal(size=(effort.restarts, len(region.centre)))
+    offsets = [np.zeros(len(region.centre)), *map(region.inside, shifts)]
+    starts = zip(offsets, random.spawn(len(offsets)), strict=True)
+    summits = ordered_map(partial(_climb, pool, region, effort.directions), starts, effort.jobs)
     return region.weights(max(summits, key=lambda end: end.bleu - _PRICE * np.linalg.norm(end.offset)).offset)

@@ -110,7 +110,7 @@ def run_mert(rounds: Rounds, iterations: int, effort: Effort, random: np.random.
     centre, radius = rounds.best, _FIRST_RADIUS
     for number in islice(numbers, long_steps):
         region = Region.around(centre, radius, rounds.lists.pool)
-        weights = _short_of_collapse(rounds, centre, long_step(rounds.lists.pool, region, effort, random))
+        weights = _short_of_collapse(rounds, centre, long_step(rounds.lists.pool, region))
         rounds.decode(weights, number == iterations, region.probes(random))
         if rounds.curve[-1] < max(rounds.curve) - _SETBACK:
             centre, radius = rounds.best, region.distance(weights) / 2
