@@ -134,7 +134,7 @@ def tune(
     model: Annotated[Path, typer.Argument(help="A model folder. Its weights are replaced.")],
     source: Annotated[Path, typer.Argument(help="Dev sentences, in the form that the model translates.")],
     references: Annotated[list[Path], typer.Argument(metavar="REF...", help="Their reference translations.")],
-    iterations: Annotated[int | None, typer.Option(min=0, help="The most rounds of MERT.", show_default="8")] = None,
+    iterations: Annotated[int | None, typer.Option(min=0, help="The most rounds of MERT.", show_default="6")] = None,
     overrides: Overrides = None,
     encoding: Encoding = "utf-8",
     seed: Seed = 0,

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from mtsys.corpus.check import Sample
+from mtsys.corpus.languages import base_of
 from mtsys.corpus.parallel import Corpus, make_corpus
 from mtsys.corpus.text import Sentences, Text
 from mtsys.evaluate.metrics import Tokenizer
@@ -42,6 +44,7 @@ class Experiment:
     seed: int
     repeats: int
     notes: list[str]  # what a reader of the results should know
+    sample: Sample  # a training pair, with the direction
 
     @property
     def seeds(self) -> list[int]:
@@ -91,7 +94,7 @@ def make_experiment(recipe: Recipe, chosen: Sequence[System], inputs: Inputs, to
         train = replace(train, target=Text.of(compress(pairs[1], train.kept)))
     parser = None if files.trees else corpus.parser
     if parser == ANY_PARSER:
-        parser = installed_parser(inputs.language_codes[1])
+        parser = installed_parser(base_of(inputs.language_codes[1]))
     notes = [] if files.trees or parser else _stand_ins(recipe, chosen, inputs)
     for note in notes:
         log.warning("%s", note)
@@ -109,4 +112,5 @@ def make_experiment(recipe: Recipe, chosen: Sequence[System], inputs: Inputs, to
         recipe.seed,
         recipe.repeats,
         [*inputs.notes, *notes],
+        inputs.sample,
     )

@@ -106,7 +106,7 @@ def collect_results(experiment: Experiment, finished: Sequence[Built]) -> Result
     return {
         "version": VERSION,
         "baseline": finished[0].name,
-        "corpus": {**sizes, "left_out": experiment.train.left_out},
+        "corpus": {**sizes, "left_out": experiment.train.left_out, "sample": experiment.sample._asdict()},
         "repeats": experiment.repeats,
         "notes": experiment.notes,
         "warnings": [warning for built in finished for warning in _warnings(built)],

@@ -58,4 +58,6 @@ def test_compare_tells_noise_from_a_real_difference(tmp_path, mtsys, demo_files)
         for b in (a, like_a, worse)
     )
     assert same == 1
+    assert "B is worse than A" in mtsys("compare", a, worse, "--ref", reference).out
+    assert "smallest difference that this test set could show" in mtsys("compare", a, like_a, "--ref", reference).out
     assert differs < 0.01 and alike > 0.05

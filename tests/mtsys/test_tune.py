@@ -1,15 +1,21 @@
 import itertools
+import shutil
 
 import numpy as np
 import pytest
 
 from decoder.base.lines import read_sentences
 from decoder.model import Model
+from decoder.translation import Translation
 from mtsys.evaluate.bleu import References, bleu
 from mtsys.tune.line_search import line_search
-from mtsys.tune.lists import Pool, project
-from mtsys.tune.loop import TuneSettings, optimise, tune
-from mtsys.tune.risk import expected_bleu
+from mtsys.tune.lists import KBestLists, Pool, project
+from mtsys.tune.loop import TuneSettings, tune
+from mtsys.tune.mert import Effort, long_step, short_step
+from mtsys.tune.region import Region
+from mtsys.tune.risk import expected_bleu, minimise_risk
+from mtsys.tune.rounds import rescaled
+from support import write
 
 
 def random_pool(draw, whole_numbers=False):
@@ -54,11 +60,16 @@ def test_the_gradient_of_expected_bleu_equals_finite_differences():
     assert abs(gradient).max() > 0.1 and gradient == pytest.approx(slopes, abs=1e-3)
 
 
-@pytest.mark.parametrize("method", ["mert", "risk"])
+@pytest.mark.parametrize("method", ["long", "short", "risk"])
 def test_a_feature_that_never_varies_keeps_its_weight(method):
     pool, weights = random_pool(np.random.default_rng(0)), np.array([0.3, -0.2, 0.7, 0.1])
     pool.features[2] = np.repeat(np.arange(8), np.diff(pool.starts))
-    tuned = optimise(pool, weights, TuneSettings(method=method), np.random.default_rng(0))
+    region, random = Region.around(weights, 2.0, pool), np.random.default_rng(0)
+    tuned = {
+        "long": lambda: long_step(pool, region),
+        "short": lambda: short_step(pool, region, Effort(3, 10), random),
+        "risk": lambda: rescaled(minimise_risk(pool, weights, random), weights, pool),
+    }[method]()
     assert tuned[2] == 0.7
     assert bleu_at(pool, tuned) > bleu_at(pool, weights)
 
@@ -76,3 +87,36 @@ def test_tuning_is_seeded_and_keeps_its_best_iteration(demo_run, demo_files):
     assert tunings[0] == tunings[1] != tunings[2]
     statistics = References(references).statistics([best.words for best, *_ in decoder.translate_all(source)])
     assert bleu(statistics.sum(axis=0)) == max(tunings[2].curve) > tunings[2].curve[0] + 2
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_steps_stay_inside_the_trust_region(seed):
+    draw = np.random.default_rng(seed)
+    pool, weights = random_pool(draw), draw.normal(size=4)
+    narrow, wide = (Region.around(weights, radius, pool) for radius in (0.3, 30.0))
+    for step in (lambda region: long_step(pool, region), lambda region: short_step(pool, region, Effort(3, 10), draw)):
+        assert narrow.distance(step(narrow)) < 0.3 + 1e-9 < wide.distance(step(wide))
+
+
+def test_the_lists_of_one_round_include_what_earlier_rounds_had_found():
+    def translations(*numbers):
+        return [Translation(["a"] * n, 0.0, np.array([n]), np.zeros(0)) for n in numbers]
+
+    lists = KBestLists(References([[["a"], ["a"]]]), 2, 1)
+    assert lists.add([translations(1, 2), translations(3)]) == 3
+    assert lists.add([translations(2, 4), translations(5, 3, 5)]) == 2
+    assert [lists.added(n).features[0].tolist() for n in range(2)] == [[1, 2, 3], [2, 4, 3, 5]]
+    assert lists.added(1).starts.tolist() == [0, 2, 4]
+
+
+def test_tuning_recovers_from_poor_weights_and_warns_if_the_start_wins(demo_run, demo_files, tmp_path, mtsys):
+    model = shutil.copytree(demo_run / "systems/ghkm/model", tmp_path / "model")
+    source, reference = (read_sentences(demo_files / name)[:30] for name in ("dev.ja", "dev.en"))
+    usual, poor = (
+        tune(Model.open(model).decoder(pop_limit=20), source, [reference], TuneSettings(iterations=2, weights=start))
+        for start in ({}, {"LanguageModel": -1.0, "Glue": 5.0})
+    )
+    assert poor.curve[0] < usual.curve[0] / 2 and poor.dev_bleu > usual.dev_bleu - 3
+    lines = write(tmp_path / "source", map(" ".join, source[:5]))
+    own = write(tmp_path / "own", mtsys("translate", model, lines).out.splitlines())
+    assert "no round of tuning beat the starting" in mtsys("tune", model, lines, own, "--iterations", 1).err
