@@ -49,6 +49,13 @@ def without_spare_room(nodes: Ragged) -> Ragged:
     return Ragged.gather(nodes.items, nodes.starts[:-1], nodes.items["size"][nodes.starts[:-1]])
 
 
+def without_nodes(trees: Ragged, unwanted: Array) -> Ragged:
+    """The trees less some whole subtrees, whose nodes must all be marked."""
+    before, positions, kept = np.append(0, np.cumsum(~unwanted)), np.flatnonzero(~unwanted), trees.keep(~unwanted)
+    kept.items["size"] = before[positions + kept.items["size"]] - before[positions]
+    return kept
+
+
 def save_derivations(derivations: Derivations, folder: Path) -> None:
     with atomic(folder) as scratch:
         _DERIVATIONS.save(scratch, vars(derivations))
@@ -128,11 +135,18 @@ def _find_owners(nodes: Ragged, source: Ragged, target: Ragged, source_owner: Ar
                     target_owner[target.starts[sentence] + position] = number
 
 
-def implied_links(derivations: Derivations, corpus: Corpus) -> Ragged:
-    """Links each source word to every target word of its rule. A pair with no derivation keeps the corpus's links."""
+def word_owners(derivations: Derivations, corpus: Corpus) -> tuple[Array, Array]:
+    """The node whose rule has each source token, and each target token; -1 and -2 in a pair with no derivation."""
     source, target = corpus.source.sentences, corpus.target.sentences
     source_owner, target_owner = np.full(len(source.items), -1), np.full(len(target.items), -2)
     _find_owners(derivations.nodes, source, target, source_owner, target_owner)
+    return source_owner, target_owner
+
+
+def implied_links(derivations: Derivations, corpus: Corpus) -> Ragged:
+    """Links each source word to every target word of its rule. A pair with no derivation keeps the corpus's links."""
+    source, target = corpus.source.sentences, corpus.target.sentences
+    source_owner, target_owner = word_owners(derivations, corpus)
     by_owner = np.argsort(target_owner, kind="stable")
     first, end = (np.searchsorted(target_owner[by_owner], source_owner, side) for side in ("left", "right"))
     sources, targets = np.repeat(np.arange(len(source_owner)), end - first), by_owner[ranges(first, end - first)]

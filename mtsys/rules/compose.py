@@ -17,14 +17,13 @@ from mtsys.induce.derivations import starts_rule
 from mtsys.rules.counter import Bitext, Counter, Extractor, Pair, add_rule, finish_sentence, pair_at, start_sentence
 from mtsys.trees.projection import Projection, prepare, unlinked_run
 
-MAX_SCOPE = 3  # of composed rules (Hopkins and Langmead 2010)
-
 
 class Composition(NamedTuple):
     max_rules: int  # minimal rules in a composed one
     max_phrase: int  # source words of an SPMT rule's phrase; 0 for none
     keep_unary: bool  # or else join each rule whose source is a lone variable with the rule below it
     widen: int  # unaligned source words that a rule may also take in at each edge
+    max_scope: int  # of a composed or SPMT rule (Hopkins and Langmead 2010); 0 for no limit
 
 
 class Scratch(NamedTuple):
@@ -56,14 +55,14 @@ def _find_variables(tree: Array, root: int, scratch: Scratch, keep_unary: bool) 
 
 
 @inline
-def _scope(tree: Array, root: int, stack: Stack) -> int:
-    """The number of variable boundaries that no word pins down."""
+def _within_scope(tree: Array, root: int, stack: Stack, max_scope: int) -> bool:
+    """A rule's scope is the number of variable boundaries that no word pins down."""
     scope, variables = 0, stack.items[: stack.fill.count]
     for one in variables:
         scope += (tree[one].low == tree[root].low) + (tree[one].high == tree[root].high)
         for other in variables:
             scope += tree[one].high == tree[other].low
-    return scope
+    return scope <= max_scope or max_scope == 0
 
 
 @inline
@@ -111,7 +110,7 @@ def _compose(counter: Counter, pair: Pair, tree: Array, root: int, scratch: Scra
     chosen, after, fresh = scratch.chosen, root, True
     while True:
         _find_variables(tree, root, scratch, limits.keep_unary)
-        if fresh and (chosen.fill.count == 0 or _scope(tree, root, scratch.variables) <= MAX_SCOPE):
+        if fresh and (chosen.fill.count == 0 or _within_scope(tree, root, scratch.variables, limits.max_scope)):
             _add(counter, pair, tree, root, scratch, limits.widen, counter.found.fill.count)
         fresh = False
         for number in scratch.variables.items[: scratch.variables.fill.count]:
@@ -155,7 +154,7 @@ def _add_spmt(
                 lowest &= not (node.low <= low and high <= node.high)
             if lowest and _is_phrase(pair.links, low, high):
                 _find_variables(tree, root, scratch, limits.keep_unary)
-                if _scope(tree, root, scratch.variables) <= MAX_SCOPE:
+                if _within_scope(tree, root, scratch.variables, limits.max_scope):
                     _add(counter, pair, tree, root, scratch, limits.widen, since)
     for number in below:
         scratch.joined[number] = False

@@ -37,6 +37,8 @@ class RuleSettings(Settings):
     smoothing: Smoothing = "kneser-ney"
     filter: bool = False
     features: Literal["all", "probability"] = added("all")
+    max_scope: int = added(3, ge=0)  # of composed and SPMT rules; 0 for no limit
+    rule_links: Literal["start", "induced"] = added("start")  # that SPMT, `widen` and lexical weights read
 
     @model_validator(mode="before")
     @classmethod
@@ -53,7 +55,7 @@ def count_derivation_rules(
 ) -> tuple[Rules, dict[str, Array]]:
     """The rules with their counts, and the features that say where each came from."""
     max_rules, max_phrase = (settings.compose, settings.spmt) if settings.rules == "composed" else (1, 0)
-    limits = Composition(max_rules, max_phrase, settings.unary == "keep", settings.widen)
+    limits = Composition(max_rules, max_phrase, settings.unary == "keep", settings.widen, settings.max_scope)
     origins = [list(induction.samples), *([[induction.heuristic]] if settings.pool and induction.heuristic else [])]
     sources = [
         Source(partial(derivation_extractor, limits, 1 / len(origins) / len(samples)), [each.nodes for each in samples])
@@ -80,12 +82,13 @@ def extract_grammar(
     An inducer that estimates a grammar of its own has the last of those as its minimal rules.
     """
     origins: dict[str, Array] = {}
+    if induction and (settings.from_links or settings.rule_links == "induced"):
+        corpus = corpus.with_links(induction.links)
     if induction and induction.grammars and settings.rules == "minimal":
         rules = itg_rules(induction.grammars[-1], corpus)
     elif induction and not settings.from_links:
         rules, origins = count_derivation_rules(corpus, induction, settings, workers)
     else:
-        corpus = corpus.with_links(induction.links) if induction else corpus
         rules = _count_phrase_rules(corpus, settings, workers)
     if not len(rules):
         raise UserError("No rule could be extracted. Check that the word alignment has links.")

@@ -95,11 +95,14 @@ def cuts_of(rule, fewest):
 
 
 @pytest.mark.parametrize("fewest", [(1, 1), (1, 0), (0, 0)])
-def test_the_bits_that_a_biaffix_saves_equal_the_definition(tmp_path, fewest):
-    case = Case(tmp_path, random_pairs(random.Random(0), 20, 4))
-    table, search, bits = case.table, Search(*fewest, True, UNGUIDED), bits_per_symbol(case.sides)
+@pytest.mark.parametrize("weighted", [True, False])
+def test_every_biaffix_that_pays_is_found_and_saves_the_bits_of_the_definition(tmp_path, fewest, weighted):
+    # Cutting "d | w" off the first of these leaves the second, so it pays though it occurs just once.
+    pairs = [("d a b c a b c", "w x y z x y z"), ("a b c a b c", "x y z x y z"), ("a b", "x y"), ("a b", "x y")]
+    case = Case(tmp_path, [*pairs, *random_pairs(random.Random(0), 20, 4)])
+    table, search, bits = case.table, Search(*fewest, weighted, UNGUIDED, True), bits_per_symbol(case.sides)
     biaffixes, grammar = collect_biaffixes(table, case.sides, search), case.grammar(table)
-    uses = dict(zip(grammar, table.rules.used["uses"], strict=True))
+    uses = {rule: n if weighted else 1 for rule, n in zip(grammar, table.rules.used["uses"], strict=True)}
     by_biaffix = {}
     for rule in list(grammar)[2:]:
         for _, orientation, biaffix, rest in sorted(cuts_of(rule, fewest)):
@@ -123,8 +126,30 @@ def test_the_bits_that_a_biaffix_saves_equal_the_definition(tmp_path, fewest):
         rule, sources, targets, corner = biaffixes.row(row)[0].tolist()
         lengths = {(n, *(len(side.split()) for side in b)): b for n, _, b, _ in cuts_of(words[rule], fewest)}
         found[lengths[corner, sources, targets]] = value
-    assert found == pytest.approx({biaffix: saved(by_biaffix[biaffix]) for biaffix in found})
-    assert {biaffix for biaffix, cuts in by_biaffix.items() if len(cuts) > 1} <= set(found)
+    expected = {biaffix: saved(cuts) for biaffix, cuts in by_biaffix.items()}
+    assert found == pytest.approx({biaffix: expected[biaffix] for biaffix in found})
+    assert ("d", "w") in {biaffix for biaffix, value in expected.items() if value > 0} <= set(found)
+    recurring = collect_biaffixes(table, case.sides, search._replace(every_biaffix=False))
+    assert sum(len(cuts) > 1 for cuts in by_biaffix.values()) <= recurring.rows < biaffixes.rows
+
+
+def test_the_parameter_priors_bits_are_those_of_a_dirichlet_density(tmp_path):
+    case = Case(tmp_path, [("a", "x"), ("a", "x"), ("a", "x"), ("b", "y")])
+    corpus, lengths = case.corpus.with_links(make_links(*np.zeros((3, 0), np.int64), 4)), []
+    for prior in (False, True):
+        settings = MdlSettings(iterations=0, parameter_prior=prior)
+        lengths.append(induce_mdl_itg(corpus, settings, Run(tmp_path / str(prior))).traces[0][0]["description_length"])
+    assert lengths[1] - lengths[0] == pytest.approx(-math.log2(6 * 0.75 * 0.25))  # Beta(2, 2) is 6 p (1 - p)
+
+
+def test_chunking_from_co_occurrence_finds_the_word_pairs_with_no_links(tmp_path):
+    pairs = [
+        tuple(map(" ".join, zip(*words, strict=True))) for words in itertools.permutations(["ax", "by", "cz", "dw"], 2)
+    ]
+    corpus = Case(tmp_path, pairs).corpus.with_links(make_links(*np.zeros((3, 0), np.int64), len(pairs)))
+    settings = MdlSettings(iterations=0, search="chunk", chunk_from="co-occurrence")
+    links = induce_mdl_itg(corpus, settings, run_of(corpus, settings, tmp_path / "run")).links
+    assert links.items.tolist() == [(0, 0, True), (1, 1, True)] * len(pairs)
 
 
 def test_a_long_pair_of_rare_words_does_not_underflow(tmp_path):

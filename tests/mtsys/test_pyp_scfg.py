@@ -15,9 +15,11 @@ from mtsys.align.aligner import AlignerSettings
 from mtsys.align.train import train_aligner
 from mtsys.base.workers import Workers
 from mtsys.corpus.parallel import read_corpus
+from mtsys.induce.derivations import without_spare_room
 from mtsys.induce.pyp_scfg import sampler as pyp
+from mtsys.induce.pyp_scfg.one_sided import sweep
 from mtsys.induce.pyp_scfg.sampler import PypSampler, PypSettings, induce_pyp_scfg
-from mtsys.induce.pyp_scfg.toggle import sweep
+from mtsys.induce.pyp_scfg.trees import links_within_rules, starting_trees
 from mtsys.induce.sampling.pitman_yor import PitmanYor, counts_of, log_old_and_new
 from support import leaves, random_pair, run_of, total_variation, write
 
@@ -58,7 +60,7 @@ def poisson(count, mean):
 class SlowModel:
     def __init__(self, corpus, aligner, pairs, discount, strength, phi, lambda0):
         self.pairs, self.d, self.theta, self.phi, self.lambda0 = pairs, discount, strength, phi, lambda0
-        self.words = corpus.source.words, corpus.target.words
+        self.corpus, self.words = corpus, (corpus.source.words, corpus.target.words)
         named = [(self.words[0][f], self.words[1][e]) for f, e in zip(*aligner.pairs, strict=True)]
         self.tables = [
             dict(zip((pair[:: 1 - 2 * n] for pair in named), aligner.model[n].pairs, strict=True)) for n in (0, 1)
@@ -84,8 +86,11 @@ class SlowModel:
         return probability * (model1(0) + model1(1)) / 2
 
     def log_marginal(self, state, corrected=True):
+        return self.log_of_rules([rules_of(*each) for each in zip(self.pairs, state, strict=True)], corrected)
+
+    def log_of_rules(self, derivations, corrected=True):
         """Sums over all seatings. Uncorrected, a rule never joins a table of its own sentence pair."""
-        rules = [(n, rule) for n, each in enumerate(zip(self.pairs, state, strict=True)) for rule in rules_of(*each)]
+        rules = [(n, rule) for n, derivation in enumerate(derivations) for rule in derivation]
 
         def seat(n, tables):
             if n == len(rules):
@@ -102,11 +107,11 @@ class SlowModel:
         return math.log(seat(0, []))
 
 
-def sampler_and_twin(folder, pairs, **values):
+def sampler_and_twin(folder, pairs, empty_sides=False, **values):
     files = [write(folder / str(n), column) for n, column in enumerate(zip(*pairs, strict=True))]
     corpus = read_corpus(files[0], files[1], links=files[2])
     alignment = train_aligner(corpus.source, corpus.target, AlignerSettings(hmm_iterations=0))
-    sampler = PypSampler(corpus, alignment, corpus.links, PypSettings(**values))
+    sampler = PypSampler(corpus, alignment, corpus.links, PypSettings(empty_sides=empty_sides, **values))
     sampler.recount()
     return sampler, SlowModel(corpus, alignment.aligner, pairs, **values)
 
@@ -124,7 +129,24 @@ def record_sweeps(nodes, sides, base, work, model, order, done, spans):
         for first in nodes.starts[:-1]:
             for number in range(first, first + nodes.items[first].size):
                 node = nodes.items[number]
-                visit[number] = 64 * node.low + 16 * node.high + 4 * node.start + node.end
+                visit[number] = (((-min(node.label, 0) * 8 + node.low) * 8 + node.high) * 8 + node.start) * 8 + node.end
+
+
+def visits_of(sampler, sweeps):
+    """How often the chain had each tuple of trees. A tree is a set of bispans, each with 1 + its empty side, or 0."""
+    model = sampler.restaurant()
+    model.numbers.fill.wanted = 1 << 13
+    model = PitmanYor(
+        model.numbers.enlarged(), *(Stack(np.resize(s.items, 4000), s.fill) for s in model[1:3]), model.house
+    )
+    spans, work = np.zeros((sweeps, len(sampler.nodes.items)), np.uint16), sampler.work(np.ones(1, np.uint64))
+    record_sweeps(sampler.nodes, sampler.sides, sampler.base, work, model, np.arange(2), np.zeros(2, np.int64), spans)
+    visits = Counter()
+    for key, count in Counter(map(bytes, spans)).items():
+        rows = np.split(np.frombuffer(key, np.uint16), sampler.nodes.starts[1:-1])
+        trees = ({((s >> 9 & 7, s >> 6 & 7, s >> 3 & 7, s & 7), s >> 12) for s in row.tolist() if s} for row in rows)
+        visits[tuple(map(frozenset, trees))] += count
+    return visits
 
 
 @pytest.mark.parametrize(
@@ -136,18 +158,9 @@ def record_sweeps(nodes, sides, base, work, model, order, done, spans):
 )
 def test_the_chain_samples_the_exact_posterior(tmp_path, pairs, strength):
     sampler, twin = sampler_and_twin(tmp_path, pairs, discount=0.3, strength=strength, phi=0.5, lambda0=0.8)
-    model = sampler.restaurant()
-    model.numbers.fill.wanted = 1 << 13
-    model = PitmanYor(
-        model.numbers.enlarged(), *(Stack(np.resize(s.items, 4000), s.fill) for s in model[1:3]), model.house
+    visits = Counter(
+        {tuple(frozenset(dict(tree)) for tree in trees): n for trees, n in visits_of(sampler, 400_000).items()}
     )
-    spans, work = np.zeros((400_000, len(sampler.nodes.items)), np.uint8), sampler.work(np.ones(1, np.uint64))
-    record_sweeps(sampler.nodes, sampler.sides, sampler.base, work, model, np.arange(2), np.zeros(2, np.int64), spans)
-    visits = Counter()
-    for key, count in Counter(map(bytes, spans)).items():
-        rows = (key[a:b] for a, b in itertools.pairwise(sampler.nodes.starts))
-        visits[tuple(frozenset((s >> 6, s >> 4 & 3, s >> 2 & 3, s & 3) for s in row if s) for row in rows)] += count
-
     states = list(itertools.product(*map(states_of, pairs)))
     assert max(visits.values()) < 0.4 * visits.total()
     assert total_variation(visits, states, [twin.log_marginal(state) for state in states]) < 0.02
@@ -167,6 +180,85 @@ def test_the_chain_samples_the_exact_posterior(tmp_path, pairs, strength):
         )
         > 500
     )
+
+
+def layouts(words, empties):
+    """Each way to read words as terminals and as variables over runs of them, of which at most so many are empty."""
+    if not words:
+        yield ()
+    for size in range(0 if empties else 1, len(words) + 1):
+        for rest in layouts(words[size:], empties - (size == 0)):
+            yield from [(words[:size], *rest), *[(*words[:1], *rest)] * (size == 1)]
+
+
+@functools.cache
+def derivations_with_empty_sides(source, target):
+    """Every derivation under section 3.3, as its rules in source preorder."""
+    found = []
+    for sides in itertools.product(layouts(source, len(target)), layouts(target, len(source))):
+        runs = [[symbol for symbol in side if isinstance(symbol, tuple)] for side in sides]
+        for order in itertools.permutations(range(len(runs[0]))) if len(runs[0]) == len(runs[1]) else ():
+            numbers = iter(range(len(order))), iter(order)
+            rule = tuple(tuple(s if isinstance(s, str) else next(numbers[n]) for s in sides[n]) for n in (0, 1))
+            children = [(run, runs[1][order.index(n)]) for n, run in enumerate(runs[0])]
+            if ((), ()) not in children and (source, target) not in children:
+                below = itertools.product(*(derivations_with_empty_sides(*child) for child in children))
+                found += [(rule, *itertools.chain(*each)) for each in below]
+    return found
+
+
+def rules_around_placeholders(pair, tree):
+    sides = [side.split() for side in pair[:2]]
+    for bispan, empty in sorted(tree, key=lambda node: node[0][2 * node[1] - 2]):
+        if empty:
+            sides[empty - 1].insert(bispan[2 * empty - 2], "-")
+    preorder = sorted(dict(tree), key=lambda bispan: (bispan[0], -bispan[1], bispan[2] - bispan[3]))
+    rules = rules_of(list(map(" ".join, sides)), preorder)
+    return tuple(tuple(tuple(symbol for symbol in side if symbol != "-") for side in rule) for rule in rules)
+
+
+@pytest.mark.parametrize("pairs", [[("a a", "x", "0-0"), ("a", "x", "")], [("a", "x x", ""), ("a", "x", "")]])
+def test_the_chain_is_exact_with_empty_sides(tmp_path, pairs):
+    sampler, twin = sampler_and_twin(tmp_path, pairs, True, discount=0.3, strength=3.0, phi=0.4, lambda0=0.8)
+    visits = Counter()
+    for trees, count in visits_of(sampler, 200_000).items():
+        visits[tuple(map(rules_around_placeholders, pairs, trees))] += count
+    each = [derivations_with_empty_sides(*(tuple(side.split()) for side in pair[:2])) for pair in pairs]
+    states = list(itertools.product(*each))
+    assert max(visits.values()) < 0.4 * visits.total()
+    assert total_variation(visits, states, list(map(twin.log_of_rules, states))) < 0.02
+    assert total_variation(visits, states, [twin.log_of_rules(state, corrected=False) for state in states]) > 0.05
+    assert all(sum(n for state, n in visits.items() if any(not r[side] for r in state[0])) > 5000 for side in (0, 1))
+
+
+def test_with_empty_sides_the_counts_links_and_tracked_joint_equal_a_recomputation(tmp_path):
+    pairs = random_pairs(40)
+    sampler, twin = sampler_and_twin(tmp_path, pairs, True, discount=0.4, strength=5.0, phi=0.7, lambda0=0.8)
+    tracked = sampler.measure()["log_prob"] + sampler.sweep(np.tile(np.arange(40), 5), np.ones(1, np.uint64))
+    sampler.recount()
+    assert tracked == pytest.approx(sampler.measure()["log_prob"], abs=1e-6)
+    rows, links, counts = without_spare_room(sampler.nodes), links_within_rules(sampler.nodes, twin.corpus), Counter()
+    for n, pair in enumerate(pairs):
+        tree = {((low, high, start, end), -min(label, 0)) for label, start, end, _, low, high in rows.row(n).tolist()}
+        counts.update(rules_around_placeholders(pair, tree))
+        positions = [" ".join(map(str, range(len(side.split())))) for side in pair[:2]]
+        words = [
+            [[int(s) for s in side if isinstance(s, str)] for side in r]
+            for r in rules_around_placeholders(positions, tree)
+        ]
+        assert [link[:2] for link in links.row(n).tolist()] == sorted(k for w in words for k in itertools.product(*w))
+    assert all(any(not rule[side] for rule in counts) for side in (0, 1))
+    expected = sorted((count, math.log(twin.g0(rule))) for rule, count in counts.items())
+    assert np.array(sorted(sampler.types[["count", "log_base"]].tolist())) == pytest.approx(
+        np.array(expected), abs=1e-4
+    )
+
+
+def test_the_long_start_has_no_constituent_with_a_one_word_side(tmp_path):
+    files = [write(tmp_path / str(n), [line]) for n, line in enumerate(("a b c d e", "v w x y", "0-2 1-3 2-0 3-0 4-1"))]
+    corpus = read_corpus(*files[:2], links=files[2])
+    trees = without_spare_room(starting_trees(corpus, corpus.links, 2, False))
+    assert trees.items[["low", "high", "start", "end"]].tolist() == [(0, 5, 0, 4), (2, 5, 0, 2), (0, 2, 2, 4)]
 
 
 def random_pairs(count):
@@ -203,10 +295,10 @@ def test_predictions_sum_to_one(tmp_path):
     assert sum(predictive_weight(sampler.model, key, -math.log(len(keys))) for key in keys) == pytest.approx(1)
 
 
-@pytest.mark.parametrize("shards", [1, 2])
-def test_a_resumed_chain_equals_an_unbroken_one_on_any_number_of_threads(tmp_path, demo_corpus, shards, caplog):
+@pytest.mark.parametrize("options", [{}, {"shards": 2}, {"shards": 2, "empty_sides": True, "links": "all"}])
+def test_a_resumed_chain_equals_an_unbroken_one_on_any_number_of_threads(tmp_path, demo_corpus, options, caplog):
     def run(folder, iterations, jobs):
-        settings = PypSettings(iterations=iterations, shards=shards)
+        settings = PypSettings(iterations=iterations, **options)
         induction = induce_pyp_scfg(
             demo_corpus, settings, run_of(demo_corpus, settings, tmp_path / folder, 0, Workers(jobs))
         )

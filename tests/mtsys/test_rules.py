@@ -83,7 +83,9 @@ def slow_rules(pair, settings, attach):
         left, right = side(source, node.sources, variables, "sources"), side(words, node.targets, variables, "targets")
         loose = [True, *(token[0] == "[" for token in left), True]
         scope = sum(a and b for a, b in itertools.pairwise(loose))
-        return [f"[{node.label}] ||| {' '.join(left)} ||| {' '.join(right)}"] * (minimal or scope <= 3)
+        return [f"[{node.label}] ||| {' '.join(left)} ||| {' '.join(right)}"] * (
+            minimal or scope <= (settings.max_scope or scope)
+        )
 
     def is_phrase(phrase):
         reached = [j for i, j in links if i in phrase]
@@ -113,11 +115,31 @@ def slow_rules(pair, settings, attach):
 
 @pytest.mark.parametrize("attach", ["highest", "lowest"])
 @pytest.mark.parametrize("unary", ["keep", "compose"])
-@pytest.mark.parametrize("settings", [{}, {"rules": "composed", "spmt": 0}, {"rules": "composed", "compose": 2}])
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"rules": "composed", "spmt": 0}, {"rules": "composed", "compose": 2}, {"rules": "composed", "max_scope": 0}],
+)
 def test_extraction_equals_its_recursive_twin(tmp_path, attach, unary, settings):
     pairs, chosen = [random_pair(random.Random(seed)) for seed in range(150)], RuleSettings(unary=unary, **settings)
     expected = Counter(rule for pair in pairs for rule in slow_rules(pair, chosen, attach))
     assert counts_of(grammar_of(corpus_of(tmp_path, pairs), attach, **chosen.model_dump())) == expected
+
+
+def test_with_no_scope_limit_a_composed_rule_may_be_all_variables(tmp_path):
+    corpus = corpus_of(tmp_path, [("a b c", ("TOP", ("S", ("A", "x"), ("D", ("B", "y"), ("C", "z")))), "0-0 1-1 2-2")])
+    rule = "[S] ||| [A,1] [B,2] [C,3] ||| [A,1] [B,2] [C,3]"
+    assert [rule in counts_of(grammar_of(corpus, rules="composed", max_scope=n)) for n in (3, 0)] == [False, True]
+
+
+def test_rules_can_be_widened_and_weighted_by_the_inducers_own_links(tmp_path):
+    tree = ("TOP", ("S", ("A", "x"), ("B", "y")))
+    started, ended = (corpus_of(tmp_path, [("a c b", tree, links)]) for links in ("0-0 1-1 2-1", "0-0 2-1"))
+    induction = Induction([frontier_derivations(ended, GhkmSettings())], ended.links)
+    start, own = (
+        extract_grammar(started, induction, RuleSettings(widen=1, rule_links=n)) for n in ("start", "induced")
+    )
+    assert "[A] ||| a c ||| x" in set(counts_of(own)) - set(counts_of(start))
+    assert own.rules.features.tolist() == grammar_of(ended, widen=1).rules.features.tolist()
 
 
 def test_the_minimal_rules_of_galley_et_al(tmp_path):

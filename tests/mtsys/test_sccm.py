@@ -9,16 +9,19 @@ import pytest
 
 from decoder.base.jit import kernel
 from decoder.base.stack import with_room
+from mtsys.align.alignment import Alignment
 from mtsys.base.workers import Workers
 from mtsys.corpus.parallel import read_corpus
 from mtsys.evaluate.aer import score_alignment
 from mtsys.induce.sccm import bispans as listing
 from mtsys.induce.sccm import sampler as sccm
-from mtsys.induce.sccm.moves import VISITED, Work, sweep
+from mtsys.induce.sccm.chart import begin, fill_inside
+from mtsys.induce.sccm.moves import VISITED, sweep
 from mtsys.induce.sccm.sampler import SccmSampler, SccmSettings, considered_bispans, induce_sccm
 from support import leaves, random_pair, run_of, total_variation, write
 
 TAG_OF = {"a": "P", "b": "P", "c": "Q", "x": "R", "y": "R", "z": "S"}
+NOT_ITG = "a b c a b c", "x y z x y z", "0-1 1-2 3-4 4-0 5-3"  # the first "c" lies between its parts
 
 
 def bispans_of(pair):
@@ -32,8 +35,13 @@ def bispans_of(pair):
     }
 
 
-def trees_of(pair):
-    allowed = bispans_of(pair)
+def contains(outer, inner):
+    return outer != inner and all(outer[n] <= inner[n] and inner[n + 1] <= outer[n + 1] for n in (0, 2))
+
+
+def trees_of(pair, non_itg="whole"):
+    allowed, links = bispans_of(pair), [tuple(map(int, link.split("-"))) for link in pair[2].split()]
+    tight = [b for b in allowed if all({b[2 * n], b[2 * n + 1] - 1} <= {k[n] for k in links} for n in (0, 1))]
 
     @functools.cache
     def trees(bispan):
@@ -42,7 +50,10 @@ def trees_of(pair):
         splits = [((low, i, start, j), (i, high, j, end)) for i, j in cuts]
         splits += [((i, high, start, j), (low, i, j, end)) for i, j in cuts]
         splits = [parts for parts in splits if set(parts) <= allowed and max(high - low, end - start) > 1]
-        below = {a | b for first, second in splits for a in trees(first) for b in trees(second)}
+        if not splits and non_itg == "split":
+            inside = [b for b in tight if contains(bispan, b)]
+            splits = [[b for b in inside if not any(contains(other, b) for other in inside)]]
+        below = {frozenset().union(*each) for parts in splits for each in itertools.product(*map(trees, parts))}
         return {tree | {bispan} for tree in below or [frozenset()]}
 
     return sorted(trees((0, len(pair[0].split()), 0, len(pair[1].split()))), key=sorted)
@@ -61,9 +72,11 @@ class Twin:
 
     def events(self, pair, bispan):
         sides, spans = [side.split() for side in pair[:2]], (bispan[:2], bispan[2:])
-        tags = [[None, *(TAG_OF[word] for word in side), None] for side in sides]
+        around = [
+            [None, *(side if self.settings.contexts == "words" else map(TAG_OF.get, side)), None] for side in sides
+        ]
         dish = tuple(tuple(side[a:b]) for side, (a, b) in zip(sides, spans, strict=True))
-        return dish, tuple((side[a], side[b + 1]) for side, (a, b) in zip(tags, spans, strict=True))
+        return dish, tuple((side[a], side[b + 1]) for side, (a, b) in zip(around, spans, strict=True))
 
     def boundary(self, dish, tags):
         left, right = self.settings.left_boundary, self.settings.right_boundary
@@ -143,20 +156,26 @@ def record_visits(data, trees, test, done, visits, space):
 
 
 @pytest.mark.parametrize(
-    ("pairs", "widths", "tests"),
+    ("pairs", "options", "tests"),
     [
-        ([("a a a", "x x x", "0-0 1-1 2-2"), ("a", "x x", "")], (2, 1), [True]),  # the proposal is all but exact here
-        ([("a a b", "x x", "0-1 1-0"), ("a a", "x", "")], (1, 0), [True, False]),
+        ([("a a a", "x x x", "0-0 1-1 2-2"), ("a", "x x", "")], {}, [True]),  # the proposal is all but exact here
+        ([("a a b", "x x", "0-1 1-0"), ("a a", "x", "")], {"left_boundary": 1, "right_boundary": 0}, [True, False]),
+        (
+            [("a b b", "x y", "0-1 1-0"), ("b a", "y", "")],
+            {"contexts": "words", "tau": 2.0, "left_boundary": 1},
+            [True],
+        ),
+        ([("a b c c b a", "z x y z y x", "0-1 1-2 2-3 3-5 4-0 5-4"), ("a", "x x", "")], {"non_itg": "split"}, [True]),
     ],
 )
-def test_the_chain_is_exact_and_is_not_without_its_accept_or_reject_step(tmp_path, pairs, widths, tests):
-    settings = SccmSettings(discount=0.3, strength=0.5, tau=0.3, left_boundary=widths[0], right_boundary=widths[1])
-    states = list(itertools.product(*map(trees_of, pairs)))
+def test_the_chain_is_exact_and_is_not_without_its_accept_or_reject_step(tmp_path, pairs, options, tests):
+    settings = SccmSettings(**{"discount": 0.3, "strength": 0.5, "tau": 0.3, **options})
+    states = list(itertools.product(*(trees_of(pair, settings.non_itg) for pair in pairs)))
     log_joints, distances = list(map(Twin(pairs, settings).log_marginal, states)), []
     assert max(log_joints) - np.logaddexp.reduce(log_joints) < math.log(0.4)  # the posterior is spread out
     for test in tests:
         sampler, codes = sampler_of(tmp_path, pairs, settings), np.zeros((100_000, len(pairs)), np.int64)
-        space = sampler.counts(), Work.of(3, np.ones(1, np.uint64)), np.arange(len(pairs))
+        space = sampler.counts(), sampler.work(np.ones(1, np.uint64)), np.arange(len(pairs))
         with_room(space, functools.partial(record_visits, sampler.data, sampler.trees, test, np.zeros(3), codes))
         rows, visits = [corners(sampler.data.rows.row(n)) for n in range(len(pairs))], Counter()
         for code, count in Counter(map(tuple, codes.tolist())).items():
@@ -166,6 +185,29 @@ def test_the_chain_is_exact_and_is_not_without_its_accept_or_reject_step(tmp_pat
             visits[tuple(trees)] = count
         distances.append(total_variation(visits, states, log_joints))
     assert distances[0] < 0.02 and all(distance > 0.05 for distance in distances[1:])
+    if settings.contexts == "words":
+        by_tags = Twin(pairs, settings.model_copy(update={"contexts": "tags"}))
+        assert total_variation(visits, states, list(map(by_tags.log_marginal, states))) > 0.05
+
+
+@kernel
+def log_inside_of_root(chart, bispans):
+    root = begin(chart, bispans)
+    fill_inside(chart, bispans)
+    return math.log(chart.inside[root].factor) + chart.inside[root].scale
+
+
+@pytest.mark.parametrize("spread", [1, 300])  # the larger gives weights that no float holds
+@pytest.mark.parametrize("non_itg", ["whole", "split"])
+def test_the_inside_score_is_the_total_weight_of_all_trees(tmp_path, spread, non_itg):
+    pairs = [*random_pairs(30, 3), NOT_ITG]
+    sampler, generator = sampler_of(tmp_path, pairs, SccmSettings(non_itg=non_itg)), np.random.default_rng(0)
+    chart = sampler.work(np.ones(1, np.uint64)).chart
+    for pair, bispans in zip(pairs, map(sampler.data.rows.row, range(len(pairs))), strict=True):
+        chart.log_weights[: len(bispans)] = generator.normal(0, spread, len(bispans))
+        weights = dict(zip(corners(bispans), chart.log_weights.tolist(), strict=False))
+        totals = [sum(map(weights.get, tree)) for tree in trees_of(pair, non_itg)]
+        assert log_inside_of_root(chart, bispans) == pytest.approx(np.logaddexp.reduce(totals))
 
 
 def test_the_bispans_are_those_that_no_link_leaves(tmp_path):
@@ -178,6 +220,16 @@ def test_a_piece_that_is_not_itg_stays_whole(tmp_path):
     sampler = sampler_of(tmp_path, [("a b c a b", "x y z x y", "0-1 1-3 2-0 3-2 4-4")], SccmSettings())
     sampler.sweep(np.arange(1), np.ones(1, np.uint64))
     assert corners(sampler.derivations().nodes.items) == [(0, 5, 0, 5), (0, 4, 0, 4), (4, 5, 4, 5)]
+
+
+def test_a_piece_that_is_not_itg_can_be_split_into_its_largest_parts(tmp_path, monkeypatch):
+    texts = [write(tmp_path / str(n), [line]) for n, line in enumerate((*NOT_ITG[:2], f"{NOT_ITG[2]} 2-2"))]
+    corpus, settings = read_corpus(*texts[:2], links=texts[2]), SccmSettings(iterations=1, non_itg="split")
+    monkeypatch.setattr(Alignment, "links", lambda *_: corpus.links.keep(corpus.links.items["source"] != 2))
+    induction = induce_sccm(corpus, settings, run_of(corpus, settings, tmp_path / "run"))
+    parts = [(4, 5, 0, 1), (0, 2, 1, 3), (0, 1, 1, 2), (1, 2, 2, 3), (5, 6, 3, 4), (3, 4, 4, 5)]
+    assert corners(induction.samples[-1].nodes.items)[-7:] == [(0, 6, 0, 5), *parts]
+    assert induction.links.items.tolist() == corpus.links.items.tolist()
 
 
 def test_the_tracked_joint_equals_a_recomputation(tmp_path):
@@ -213,14 +265,25 @@ def test_a_pair_with_too_many_bispans_keeps_its_links(tmp_path, caplog):
 
 
 @pytest.mark.parametrize("shards", [1, 2])
-def test_a_resumed_chain_equals_an_unbroken_one_and_keeps_most_of_its_links(tmp_path, demo_corpus, shards):
+def test_a_resumed_chain_equals_an_unbroken_one(tmp_path, demo_corpus, shards):
     def run(folder, iterations, jobs):
         settings = SccmSettings(iterations=iterations, shards=shards)
         induction = induce_sccm(
             demo_corpus, settings, run_of(demo_corpus, settings, tmp_path / folder, 0, Workers(jobs))
         )
-        assert score_alignment(induction.links, demo_corpus.links).aer < 25
         return induction.links.items.tolist(), [line["log_prob"] for line in induction.traces[0]]
 
     run("resumed", 1, 1)
     assert run("resumed", 2, 1) == run("unbroken", 2, 2)
+
+
+def test_sampling_finds_links_that_it_was_not_given(tmp_path, demo_corpus):
+    truth = demo_corpus.links
+    corpus = demo_corpus.with_links(truth.keep(np.random.default_rng(0).random(len(truth.items)) < 0.7))
+    errors = [score_alignment(corpus.links, truth).aer]
+    for iterations in (0, 5):
+        settings = SccmSettings(iterations=iterations)
+        induction = induce_sccm(corpus, settings, run_of(corpus, settings, tmp_path / str(iterations)))
+        errors.append(score_alignment(induction.links, truth).aer)
+    assert errors[2] < min(errors[:2]) - 5
+    assert induction.traces[0][-1]["acceptance"] > 0.7  # any proposal is exact, but a poor one is seldom accepted

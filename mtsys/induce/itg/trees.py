@@ -3,17 +3,35 @@
 import numpy as np
 
 from decoder.base.arrays import Array, Ragged, ranges
+from decoder.base.jit import inline
 from decoder.links import LINK
 from mtsys.corpus.links import also_in, link_columns
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.treebank import NODE
-from mtsys.induce.derivations import ONE_LABEL, Derivations, X, with_links_of_underived, without_spare_room
+from mtsys.induce.derivations import (
+    ONE_LABEL,
+    Derivations,
+    X,
+    with_links_of_underived,
+    without_nodes,
+    without_spare_room,
+)
 
 
 def room_for_trees(corpus: Corpus) -> Ragged:
     """A root of size 0 means that the pair has no tree."""
     room = 2 * (corpus.source.sentences.lengths + corpus.target.sentences.lengths)
     return Ragged.cut(np.zeros(room.sum(), NODE), room)
+
+
+@inline
+def count_nodes(tree: Array, nodes: int) -> None:
+    """Finish a tree in preorder whose sizes so far hold each node's number of children."""
+    for position in range(nodes - 1, -1, -1):
+        size = 1
+        for _ in range(tree[position].size):
+            size += tree[position + size].size
+        tree[position].size = size
 
 
 def _two_sided(nodes: Array) -> Array:
@@ -24,10 +42,7 @@ def derivations_of(trees: Ragged) -> Derivations:
     """A node starts a rule only if some leaf in it has words on both sides. Other words join the rule above."""
     trees = without_spare_room(trees)
     sizes, pairs = trees.items["size"], np.append(0, np.cumsum(_two_sided(trees.items) & (trees.items["size"] == 1)))
-    wanted = pairs[np.arange(len(sizes)) + sizes] > pairs[:-1]
-    before, positions = np.append(0, np.cumsum(wanted)), np.flatnonzero(wanted)
-    nodes = trees.keep(wanted)
-    nodes.items["size"] = before[positions + nodes.items["size"]] - before[positions]
+    nodes = without_nodes(trees, pairs[np.arange(len(sizes)) + sizes] == pairs[:-1])
     nodes.items["label"] = X
     return Derivations(ONE_LABEL, nodes)
 

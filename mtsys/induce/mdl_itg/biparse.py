@@ -15,7 +15,7 @@ from decoder.base.heap import HEAP, heap_pop, heap_push
 from decoder.base.jit import helper, inline, kernel, wide
 from decoder.base.stack import Stack, claim, items_of, push, row, with_room
 from decoder.base.threads import ordered_map
-from mtsys.induce.itg.chart import NONE, Chart, begin, bispan_at, settle, write_tree
+from mtsys.induce.mdl_itg.chart import NONE, Chart, begin, bispan_at, settle, write_tree
 from mtsys.induce.mdl_itg.rule_set import FIRST_BITERMINAL, Side, Sides, Table, string_key
 
 _SHARDS = 8  # fixed, so that sums are rounded the same way on any number of threads

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
+from decoder.base.arrays import Array, Ragged, ranges
 from mtsys.corpus.links import linked_tokens
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import without_spare_room
@@ -12,15 +12,26 @@ _EMPTY_USES = 0.1  # of each word with nothing, for each time that it occurs; so
 _LEAST_CHUNK_USES = 2  # maximum likelihood would otherwise memorise every pair
 
 
-def word_pair_rules(corpus: Corpus, links: Ragged) -> Array:
-    """The word pairs that are linked, and each word on its own."""
+def _co_occurrences(source: Ragged, target: Ragged) -> Array:
+    """Each word of a pair with each on its other side, sharing one use for each word of the shorter side."""
+    widths = target.lengths[source.owners]
+    sources, targets = np.repeat(np.arange(len(widths)), widths), ranges(target.starts[source.owners], widths)
+    return rules_at(sources, 1, targets, 1, 1 / np.maximum(source.lengths, target.lengths)[source.owners[sources]])
+
+
+def word_pair_rules(corpus: Corpus, links: Ragged | None) -> Array:
+    """The word pairs that are linked, or without links all that occur together; and each word on its own."""
     source, target = corpus.source.sentences, corpus.target.sentences
-    linked = linked_tokens(links, source, target)
+    if links is None:
+        pairs = _co_occurrences(source, target)
+    else:
+        linked = linked_tokens(links, source, target)
+        pairs = rules_at(linked[0], 1, linked[1], 1, 1.0)
     structural = np.zeros(FIRST_BITERMINAL, RULE)
-    structural["probability"] = structural["uses"] = len(links.items) / 2 + 1
+    structural["probability"] = structural["uses"] = pairs["uses"].sum() / 2 + 1
     parts = [
         structural,
-        rules_at(linked[0], 1, linked[1], 1, 1.0),
+        pairs,
         rules_at(np.arange(len(source.items)), 1, 0, 0, _EMPTY_USES),
         rules_at(np.zeros(len(target.items)), 0, np.arange(len(target.items)), 1, _EMPTY_USES),
     ]

@@ -56,7 +56,7 @@ class Table(NamedTuple):
         return table
 
 
-def rules_at(source: Array, sources: ArrayLike, target: ArrayLike, targets: ArrayLike, uses: float) -> Array:
+def rules_at(source: Array, sources: ArrayLike, target: ArrayLike, targets: ArrayLike, uses: ArrayLike) -> Array:
     """Biterminals at the given places, each with its uses also standing in for its probability."""
     rules = np.zeros(len(source), RULE)
     rules["source"], rules["sources"], rules["target"], rules["targets"] = source, sources, target, targets
@@ -107,12 +107,19 @@ def symbols(words: Any) -> Any:
 
 
 def grammar_symbols(rules: Array) -> int:
+    """Section 2.3: the length of the serialised grammar."""
     rules = rules[rules["probability"] > 0]
     return _START_RULE_SYMBOLS + int(symbols(rules["sources"] + rules["targets"]).sum())
 
 
 def bits_per_symbol(sides: Sides) -> float:
     return math.log2(_OTHER_TYPES + sum(len(np.unique(side.words.items)) for side in sides))
+
+
+def parameter_bits(rules: Array) -> float:
+    """Section 2.2: minus the log density of the probabilities, under a Dirichlet prior with parameter 2."""
+    probabilities = rules["probability"][rules["probability"] > 0]
+    return -(math.lgamma(2 * len(probabilities)) + float(np.log(probabilities).sum())) / math.log(2)
 
 
 def as_itg(sides: Sides, rules: Array) -> Itg:

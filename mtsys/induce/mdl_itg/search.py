@@ -14,6 +14,7 @@ from decoder.base.arrays import Array, Ragged
 from decoder.base.files import Format, atomic, write_lines
 from mtsys.align.aligner import AlignerSettings
 from mtsys.base.progress import track
+from mtsys.base.settings import added
 from mtsys.corpus.links import linked_tokens
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Induction, Trace
@@ -30,6 +31,7 @@ from mtsys.induce.mdl_itg.rule_set import (
     as_itg,
     bits_per_symbol,
     grammar_symbols,
+    parameter_bits,
     rules_at,
 )
 from mtsys.induce.mdl_itg.segment import Search, segment
@@ -38,6 +40,7 @@ log = logging.getLogger(__name__)
 
 _FORMAT = Format("itg-checkpoint", 1)
 _LEAST_USES = 1e-4  # under maximum likelihood, a rule below this is dropped
+_WARM_UP_STEPS = 3
 _LINK_USES = 0.01  # of a word pair in the starting grammar, for each link; a sentence pair has 1
 
 
@@ -51,13 +54,16 @@ class MdlSettings(InducerSettings):
     empty_sides: Literal["none", "target", "both"] = "none"
     guide: bool = True
     word_pairs: bool = True
+    biaffixes: Literal["recurring", "all"] = added("recurring")
+    parameter_prior: bool = added(False)  # whether the description length counts it
+    chunk_from: Literal["model1", "co-occurrence"] = added("model1")
 
     def aligner(self, usual: AlignerSettings) -> AlignerSettings | None:
-        return usual.model1() if self.search == "chunk" else None
+        return usual.model1() if self.search == "chunk" and self.chunk_from == "model1" else None
 
 
 def sentence_pair_rules(corpus: Corpus, word_pairs: bool = False) -> Array:
-    """With `word_pairs`, also each two linked words: splitting alone never isolates a word that is at no edge."""
+    """Section 3. With `word_pairs`, also each two linked words: splitting never isolates a word that is at no edge."""
     source, target = corpus.source.sentences, corpus.target.sentences
     pairs = [rules_at(source.starts[:-1], source.lengths, target.starts[:-1], target.lengths, 1.0)]
     if word_pairs and corpus.links:
@@ -89,13 +95,17 @@ class _Induction:
         self.trees = room_for_trees(corpus)
         fewest = int(settings.empty_sides != "both"), int(settings.empty_sides == "none")
         linked = _linked_range(corpus) if settings.guide else (np.zeros(0, np.int64), np.zeros(0, np.int64))
-        self._search = Search(*fewest, settings.weighted, linked)
+        self._search = Search(*fewest, settings.weighted, linked, settings.biaffixes == "all")
         if self._chunking:
-            assert run.alignment
-            start = word_pair_rules(corpus, run.alignment.links())
+            start = word_pair_rules(corpus, run.alignment.links() if run.alignment else None)
         else:
             start = sentence_pair_rules(corpus, settings.word_pairs)
         self.table = normalised(self.sides, start)
+
+    def warm_up(self) -> None:
+        """Co-occurrence says little, and chunks from the trees that it gives would be noise."""
+        for _ in range(_WARM_UP_STEPS if self._chunking and self._settings.chunk_from == "co-occurrence" else 0):
+            self._em_step()
 
     def restructure(self) -> None:
         if self._chunking:
@@ -107,7 +117,7 @@ class _Induction:
                 break
 
     def _em_step(self) -> Parses:
-        """The prior on the probabilities is a Dirichlet with parameter 2, whose mode adds one to each count."""
+        """Section 4: the mode of a Dirichlet prior with parameter 2 adds one to each count."""
         parses = biparse(self.table, self.sides, self._settings.beam, self.trees, self._jobs)
         rules = self.table.rules.used
         if parses.counts.any():
@@ -123,6 +133,8 @@ class _Induction:
         """Run EM, and return the description length as of its last expectation."""
         for _ in range(self._settings.em_iterations):
             model_bits = grammar_symbols(self.table.rules.used) * bits_per_symbol(self.sides)
+            if self._settings.parameter_prior and not self._chunking:
+                model_bits += parameter_bits(self.table.rules.used)
             log_probs = self._em_step().log_probs
         data_bits = -float(log_probs[log_probs > -np.inf].sum()) / math.log(2)
         return {
@@ -144,6 +156,8 @@ def induce_mdl_itg(corpus: Corpus, settings: MdlSettings, run: Run) -> Induction
         if not folder.exists():
             if iteration:
                 state.restructure()
+            else:
+                state.warm_up()
             line = {"iteration": iteration, **state.estimate(), "cpu_seconds": round(time.process_time() - began, 4)}
             with atomic(folder) as scratch:
                 _FORMAT.save(scratch, {"line": line, "rules": state.table.rules.used, "trees": state.trees.items})

@@ -36,6 +36,7 @@ class Search(NamedTuple):
     fewest_targets: int
     weighted: bool  # whether a rule's likelihood ratio counts once for each use
     linked: tuple[Array, Array]  # the first and last target word linked to each source word; empty for no guide
+    every_biaffix: bool = False  # or only those that recur
 
 
 class Scratch(NamedTuple):
@@ -93,26 +94,27 @@ def _cuts_a_link(linked: tuple[Array, Array], rule: Any, piece: tuple[int, int, 
 
 @kernel
 def _list_cuts(
-    rules: Array, sides: Sides, search: Search, counts: tuple[Index, Index], found: Any, done: Array
+    table: Table, sides: Sides, search: Search, counts: tuple[Index, Index], found: Any, done: Array
 ) -> None:
-    """A biaffix can pay only if it recurs, so one with a side that occurs just once is passed over."""
+    """A biaffix with a side that occurs just once can pay only if what it leaves is a rule already."""
     keys, cuts = found
-    for number in range(done[0], len(rules)):
-        rule, done[0] = rules[number], number
+    for number in range(done[0], table.rules.fill.count):
+        rule, done[0] = table.rules.items[number], number
         most = 4 * (rule.sources + 1) * (rule.targets + 1)
         reserve(keys, most)
         reserve(cuts, most)
         for corner in range(4):
             for sources in range(search.fewest_sources, rule.sources - search.fewest_sources + 1):
                 source = _affix(rule.source, rule.sources, sources, corner & _SOURCE_SUFFIX)
-                if lookup(counts[0], string_key(sides[0], source, sources)) < 2:
-                    continue  # a longer prefix may still recur, as another rule's suffix
+                source_recurs = lookup(counts[0], string_key(sides[0], source, sources)) > 1
                 for targets in range(search.fewest_targets, rule.targets - search.fewest_targets + 1):
                     piece = _piece(rule, corner, sources, targets)
-                    if lookup(counts[1], string_key(sides[1], piece[2], targets)) < 2:
-                        continue
+                    wanted = source_recurs and lookup(counts[1], string_key(sides[1], piece[2], targets)) > 1
+                    if search.every_biaffix and not wanted:
+                        rest = _piece(rule, 3 - corner, rule.sources - sources, rule.targets - targets)
+                        wanted = lookup(table.numbers, rule_key(sides, *rest)) != MISSING
                     proper = 0 < sources + targets < rule.sources + rule.targets
-                    if proper and not _cuts_a_link(search.linked, rule, piece):
+                    if wanted and proper and not _cuts_a_link(search.linked, rule, piece):
                         push(keys, rule_key(sides, *piece))
                         cut = cuts.items[claim(cuts, 1)]
                         cut.rule, cut.corner, cut.sources, cut.targets = number, corner, sources, targets
@@ -125,7 +127,7 @@ def collect_biaffixes(table: Table, sides: Sides, search: Search) -> Ragged:
         (Index.of(len(rules)), Index.of(len(rules))), lambda counts: _count_affixes(rules, sides, counts)
     )
     keys, cuts = with_room(
-        (Stack.of(np.uint64), Stack.of(_CUT)), lambda found: _list_cuts(rules, sides, search, counts, found, done)
+        (Stack.of(np.uint64), Stack.of(_CUT)), lambda found: _list_cuts(table, sides, search, counts, found, done)
     )
     order = np.argsort(keys.used, kind="stable")
     ordered = keys.used[order]
@@ -147,7 +149,7 @@ def _change(table: Table, sides: Sides, scratch: Scratch, piece: tuple[int, int,
 
 @helper
 def _evaluate(table: Table, sides: Sides, scratch: Scratch, cuts: Array, weighted: bool, symbol_bits: float) -> float:
-    """The bits saved by making the cuts whose rules still stand, which are left in `scratch.trials`."""
+    """Algorithm 1's eval_map: the bits saved by the cuts whose rules still stand. They are left in `scratch.trials`."""
     rules, changes, previous = table.rules.items, scratch.changes.items, MISSING
     clear(scratch.numbers)
     scratch.trials.fill.count, scratch.changes.fill.count = 0, FIRST_BITERMINAL

@@ -3,6 +3,9 @@
 A cut is a run of source symbols and a run of target symbols that hold the same variables. It splits a rule into the
 piece inside it, and the piece outside it with a new variable in its place. Running sums of the Model 1 tables make a
 piece cost time linear in the rule's length.
+
+A constituent with an empty side is a leaf that covers a placeholder there: a position that holds no word. So every
+span in a tree has some width, and siblings have an order on both sides.
 """
 
 import math
@@ -13,11 +16,11 @@ import numpy as np
 from decoder.base.arrays import Array, Ragged, record
 from decoder.base.hashing import SEED, Hash, mix
 from decoder.base.jit import helper, inline, wide
-from decoder.base.stack import items_of
 
 SOURCE, TARGET = range(2)
 WORD = -1
-NO_SYMBOL = -1
+NO_SYMBOL = PLACEHOLDER = -1
+EMPTY = (-1, -2)  # by side: the label of a leaf that has no words there
 
 Cut = tuple[int, int, int, int]  # the first source symbol and the end, then the same for the target
 
@@ -54,55 +57,82 @@ class Layout(NamedTuple):
     symbols: Array
     lengths: Array
     symbol_at: Array  # by position: the symbol that starts there, or NO_SYMBOL
+    word_at: Array  # by position: the word's place in the sentence, or PLACEHOLDER
     sums: Array  # by symbol, and symbol of the other side: the word's probabilities given the words before that one
 
     @staticmethod
     def of(longest: int) -> "Layout":
-        size = longest + 1
+        size = 2 * longest + 1  # each word of the other side may have a placeholder
+        symbol_at, word_at = np.zeros((2, 2, size), np.int64)
         return Layout(
-            np.zeros((2, size), _SYMBOL),
-            np.zeros(2, np.int64),
-            np.zeros((2, size), np.int64),
-            np.zeros((2, size, size)),
+            np.zeros((2, size), _SYMBOL), np.zeros(2, np.int64), symbol_at, word_at, np.zeros((2, size, size))
         )
 
 
 @inline
-def _bounds(node: Any, side: int) -> tuple[int, int]:
-    return (node.start, node.end) if side == TARGET else (node.low, node.high)
+def bounds(node: Any, side: int) -> tuple[int, int]:
+    return (wide(node.start), wide(node.end)) if side == TARGET else (wide(node.low), wide(node.high))
+
+
+@inline
+def is_one_sided(node: Any) -> bool:
+    return node.label < 0
+
+
+@helper
+def place_words(layout: Layout, tree: Array) -> None:
+    """To be called before a tree's rules are laid out, and whenever its placeholders change."""
+    word_at = layout.word_at
+    for side in range(2):
+        for position in range(bounds(tree[0], side)[1]):
+            word_at[side, position] = 0
+        for node in range(tree[0].size):
+            if tree[node].label == EMPTY[side]:
+                word_at[side, bounds(tree[node], side)[0]] = PLACEHOLDER
+        words = 0
+        for position in range(bounds(tree[0], side)[1]):
+            if word_at[side, position] != PLACEHOLDER:
+                word_at[side, position], words = words, words + 1
+
+
+@inline
+def _list_symbols(layout: Layout, side: int, language: Side, sentence: int, tree: Array, parent: int) -> None:
+    symbols, symbol_at, (first, end) = layout.symbols, layout.symbol_at, bounds(tree[parent], side)
+    for position in range(first, end):
+        symbol_at[side, position] = NO_SYMBOL
+    child = parent + 1
+    while child < parent + tree[parent].size:  # for now, each child is noted where it starts
+        symbol_at[side, bounds(tree[child], side)[0]] = child
+        child += tree[child].size
+    position, count = end if tree[parent].label == EMPTY[side] else first, 0
+    while position < end:
+        symbol = symbols[side, count]
+        symbol.position, symbol.node, symbol_at[side, position] = position, symbol_at[side, position], count
+        if symbol.node == WORD:
+            word = language.words.items[language.words.starts[sentence] + layout.word_at[side, position]]
+            symbol.code, symbol.null = mix(SEED, word), language.null[word]
+        position, count = position + 1 if symbol.node == WORD else bounds(tree[symbol.node], side)[1], count + 1
+    symbols[side, count].position, symbol_at[side, end], layout.lengths[side] = end, count, count
 
 
 @helper
 def lay_out(layout: Layout, sides: tuple[Side, Side], sentence: int, tree: Array, parent: int) -> None:
-    symbols, symbol_at = layout.symbols, layout.symbol_at
     for side in range(2):
-        words, (first, end) = items_of(sides[side].words, sentence), _bounds(tree[parent], side)
-        for position in range(first, end):
-            symbol_at[side, position] = NO_SYMBOL
-        child = parent + 1
-        while child < parent + tree[parent].size:  # for now, each child is noted where it starts
-            symbol_at[side, _bounds(tree[child], side)[0]] = child
-            child += tree[child].size
-        position, count = first, 0
-        while position < end:
-            symbol = symbols[side, count]
-            symbol.position, symbol.node, symbol_at[side, position] = position, symbol_at[side, position], count
-            symbol.code, symbol.null = mix(SEED, words[position]), sides[side].null[words[position]]
-            position, count = position + 1 if symbol.node == WORD else _bounds(tree[symbol.node], side)[1], count + 1
-        symbols[side, count].position, symbol_at[side, end], layout.lengths[side] = end, count, count
-
+        _list_symbols(layout, side, sides[side], sentence, tree, parent)
+    width = sides[TARGET].words.starts[sentence + 1] - sides[TARGET].words.starts[sentence]
     for side in range(2):
-        translation, width = items_of(sides[side].translation, sentence), tree[0].end
+        translation = sides[side].translation
         for index in range(layout.lengths[side]):
-            symbol, total = symbols[side, index], 0.0
+            symbol, total = layout.symbols[side, index], 0.0
             if symbol.node != WORD:
-                symbol.partner = symbol_at[1 - side, _bounds(tree[symbol.node], 1 - side)[0]]
+                symbol.partner = layout.symbol_at[1 - side, bounds(tree[symbol.node], 1 - side)[0]]
                 continue
+            own = layout.word_at[side, symbol.position]
             for other_index in range(layout.lengths[1 - side]):
-                other = symbols[1 - side, other_index]
-                if other.node == WORD:
-                    i, j = (other.position, symbol.position) if side == TARGET else (symbol.position, other.position)
-                    total += translation[i * width + j]
+                if layout.symbols[1 - side, other_index].node == WORD:
+                    other = layout.word_at[1 - side, layout.symbols[1 - side, other_index].position]
+                    cell = other * width + own if side == TARGET else own * width + other
+                    total += translation.items[translation.starts[sentence] + cell]
                 layout.sums[side, index, other_index + 1] = total
 
 
@@ -116,10 +146,11 @@ def _read_side(
     """
     first, end, other_first, other_end = cut[2 * side], cut[2 * side + 1], cut[2 - 2 * side], cut[3 - 2 * side]
     index, words, variables, product, log_product = first if inside else 0, 0, 0, 1.0, 0.0
-    while index < (end if inside else layout.lengths[side]):
+    gap_ahead = not inside
+    while gap_ahead or index < (end if inside else layout.lengths[side]):
         symbol = layout.symbols[side, index]
-        if not inside and index == first:
-            gap = gap if side == TARGET else variables
+        if gap_ahead and index == first:
+            gap, gap_ahead = gap if side == TARGET else variables, False
             key, variables, index = key * SEED + mix(SEED, ~gap), variables + 1, end
             continue
         if symbol.node == WORD:
@@ -137,6 +168,7 @@ def _read_side(
 
 @helper
 def piece(layout: Layout, base: Base, cut: Cut, inside: bool) -> Piece:
+    """G0 of section 3.3: the template, times the mean of the two directions of Model 1 for the words."""
     key, log_sources, sources, variables, gap = _read_side(layout, SOURCE, cut, inside, SEED, 0)
     key, log_targets, targets, _, _ = _read_side(layout, TARGET, cut, inside, key, gap)
     factorial = base.factorial

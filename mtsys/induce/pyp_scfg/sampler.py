@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import partial
+from itertools import chain
 from typing import Any, Literal
 
 import numpy as np
@@ -10,25 +11,27 @@ from pydantic import Field
 
 from decoder.base.arrays import Array, Ragged, record
 from decoder.base.hashing import Index, hash_rows, setdefault
-from decoder.base.jit import kernel, wide
+from decoder.base.jit import kernel
 from decoder.base.stack import Stack, claim, items_of, reserve, with_room
 from mtsys.align.aligner import AlignerSettings
 from mtsys.align.alignment import Alignment
+from mtsys.base.settings import added
 from mtsys.corpus.parallel import Corpus
-from mtsys.corpus.treebank import NODE
-from mtsys.induce.derivations import ONE_LABEL, Derivations, Induction, X, implied_links, without_spare_room
+from mtsys.induce.derivations import Derivations, Induction
 from mtsys.induce.inducer import Run
-from mtsys.induce.pyp_scfg.rule import Base, Layout, Side, lay_out, whole_rule
-from mtsys.induce.pyp_scfg.toggle import Work, insert, sweep
+from mtsys.induce.pyp_scfg.one_sided import sweep
+from mtsys.induce.pyp_scfg.rule import Base, Layout, Side, lay_out, place_words, whole_rule
+from mtsys.induce.pyp_scfg.toggle import Work
+from mtsys.induce.pyp_scfg.trees import derivations_of, links_within_rules, starting_trees
 from mtsys.induce.sampling.chain import ChainSettings, run_chains
 from mtsys.induce.sampling.grammar import Concentration, Probability, take_census
 from mtsys.induce.sampling.pitman_yor import PitmanYor, log_seating, reseated
 from mtsys.induce.sampling.slice import sample_concentration, sample_probability
-from mtsys.trees.projection import Projection, is_tight, prepare, project
 
 # With a large discount the data says little about the strength, and a smaller shape would pull it to 0.
 _STRENGTH_SHAPE = 1.0
 _STARTING_VALUES = {"discount": 0.5, "strength": 100.0, "phi": 0.5}
+_FEWEST_WORDS = {"finest": 1, "long": 2}  # on each side of a starting constituent
 _TYPE = record(
     key=np.uint64, log_base=np.float64, count=np.int32, sources=np.int32, variables=np.int32, targets=np.int32
 )
@@ -44,33 +47,18 @@ class PypSettings(ChainSettings):
     lexicon: Literal["start", "model1"] = "start"
     whole_from: int = Field(default=10, ge=0)  # copies of a pair; 0 for never
     links: Literal["all", "likely"] = "likely"
+    start_rules: Literal["finest", "long"] = added("finest")
+    empty_sides: bool = added(False)
 
     def aligner(self, usual: AlignerSettings) -> AlignerSettings | None:
         return usual.model1() if self.start == "weak" or self.lexicon == "model1" else usual
 
 
 @kernel
-def _decompose(nodes: Ragged, links: Ragged, projection: Projection) -> None:
-    """Make a constituent of each tight phrase pair, in the toggle's order, unless it crosses an earlier one."""
-    for sentence in range(len(nodes.starts) - 1):
-        tree = items_of(nodes, sentence)
-        length = wide(tree[0].end)
-        prepare(projection, items_of(links, sentence), wide(tree[0].high), length)
-        for start in range(length):
-            for end in range(length, start, -1):
-                low, high = project(projection, start, end)
-                parent = tree[0].size - 1
-                while tree[parent].end <= start:
-                    parent -= 1
-                whole = end - start == length and high - low == tree[0].high
-                if high and is_tight(projection, start, end) and end <= tree[parent].end and not whole:
-                    insert(tree, parent, start, end, low, high)
-
-
-@kernel
 def _census(nodes: Ragged, sides: tuple[Side, Side], base: Base, layout: Layout, numbers: Index, types: Stack) -> None:
     for sentence in range(len(nodes.starts) - 1):
         tree = items_of(nodes, sentence)
+        place_words(layout, tree)
         for node in range(tree[0].size):
             lay_out(layout, sides, sentence, tree, node)
             whole, fresh = whole_rule(layout, base), reserve(types, 1)
@@ -83,14 +71,14 @@ def _census(nodes: Ragged, sides: tuple[Side, Side], base: Base, layout: Layout,
 
 
 def _log_pattern(words: Array, variables: Array, phi: float) -> Array:
-    """Each of a rule's n source symbols is a word with probability phi^n."""
+    """Section 3.3: each of a rule's n source symbols is a word with probability phi^n."""
     log_word = np.maximum(words + variables, 1) * math.log(phi)
     return words * log_word + variables * np.log(-np.expm1(log_word))
 
 
 class PypSampler:
     def __init__(self, corpus: Corpus, alignment: Alignment, start: Ragged, settings: PypSettings) -> None:
-        self._corpus, self._lambda0 = corpus, settings.lambda0
+        self._corpus, self._lambda0, self._empty_sides = corpus, settings.lambda0, settings.empty_sides
         given = settings.model_dump(include=set(_STARTING_VALUES))
         self._free = [name for name, value in given.items() if value == "sample"]
         self.values = {
@@ -99,24 +87,16 @@ class PypSampler:
         source, target = corpus.source.sentences, corpus.target.sentences
         self.sides = Side(source, *alignment.cell_probabilities(0)), Side(target, *alignment.cell_probabilities(1))
 
-        room = source.lengths + target.lengths  # every constituent has a word of its own, or two constituents below it
-        self.nodes = Ragged.cut(np.zeros(room.sum(), NODE), room)
-        roots = np.zeros(len(corpus), NODE)
-        roots["label"], roots["end"], roots["high"], roots["size"] = X, target.lengths, source.lengths, 1
-        self.nodes.items[self.nodes.starts[:-1]] = roots
-        # One toggle at a time cannot undo a split that all copies of a pair share, so frequent pairs start whole.
+        # One toggle at a time cannot undo a split that all copies of a pair share, so frequent pairs may start whole.
         _, which, copies = np.unique(hash_rows(target, hash_rows(source)), return_inverse=True, return_counts=True)
-        _decompose(
-            self.nodes,
-            start.keep(copies[which][start.owners] < (settings.whole_from or np.inf)),
-            Projection.of(corpus.longest),
-        )
+        start = start.keep(copies[which][start.owners] < (settings.whole_from or np.inf))
+        self.nodes = starting_trees(corpus, start, _FEWEST_WORDS[settings.start_rules], settings.empty_sides)
         self.base, self.types = self._make_base(), np.zeros(0, _TYPE)
         self.model = PitmanYor.of(self.values["discount"], self.values["strength"])
         self._swept: dict[int, PitmanYor] = {}
 
     def _make_base(self) -> Base:
-        counts = np.arange(self._corpus.longest + 2)
+        counts = np.arange(2 * self._corpus.longest + 2)
         factorial = np.array([math.lgamma(n + 1) for n in range(2 * len(counts))])
         words, variables = np.ix_(counts, counts)
         shape = _log_pattern(words, variables, self.values["phi"]) - 1 - factorial[words + variables]
@@ -128,7 +108,7 @@ class PypSampler:
         return PitmanYor.of(self.values["discount"], self.values["strength"], self.model.seating)
 
     def work(self, stream: Array) -> Work:
-        return Work(Layout.of(self._corpus.longest), np.zeros((2, 6)), stream, np.zeros(1))
+        return Work(Layout.of(self._corpus.longest), np.zeros((2, 6)), stream, np.zeros(1), self._empty_sides)
 
     def sweep(self, sentences: Array, stream: Array) -> float:
         work, done = self.work(stream), np.zeros(2, np.int64)
@@ -182,7 +162,7 @@ class PypSampler:
         return {"log_prob": float(log_prob), "rule_types": len(types), "tables": int(tables.sum()), **self.values}
 
     def derivations(self) -> Derivations:
-        return Derivations(ONE_LABEL, without_spare_room(self.nodes))
+        return derivations_of(self.nodes)
 
     def state(self) -> dict[str, Any]:
         dishes, bins = self.model.seating
@@ -199,6 +179,8 @@ def induce_pyp_scfg(corpus: Corpus, settings: PypSettings, run: Run) -> Inductio
     assert corpus.links and run.alignment
     alignment = run.alignment
     start = alignment.links() if settings.start == "weak" else corpus.links
-    samples, traces = run_chains(lambda _: PypSampler(corpus, alignment, start, settings), len(corpus), settings, run)
-    links = implied_links(samples[-1], corpus)
+    first = PypSampler(corpus, alignment, start, settings)
+    samplers = chain([first], iter(lambda: PypSampler(corpus, alignment, start, settings), None))
+    samples, traces = run_chains(lambda _: next(samplers), len(corpus), settings, run)
+    links = links_within_rules(first.nodes, corpus)
     return Induction(samples, alignment.likeliest(links) if settings.links == "likely" else links, traces)

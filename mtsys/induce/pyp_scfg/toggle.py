@@ -2,6 +2,7 @@
 
 Bispans are visited in one fixed order: by target start, then target end from the right, then the same for the source.
 So a bispan comes before all those that it contains. One that would cross a constituent cannot change, and is skipped.
+Leaves with an empty side are left to `one_sided`.
 
 A sentence's tree is in preorder at the start of a row with room to spare. Its root's size is its number of nodes.
 """
@@ -11,12 +12,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.jit import helper, inline, kernel, wide
-from decoder.base.stack import items_of
-from mtsys.induce.pyp_scfg.rule import SOURCE, TARGET, WORD, Base, Cut, Layout, Piece, Side, lay_out, piece, whole_rule
+from decoder.base.arrays import Array
+from decoder.base.jit import helper, inline, wide
+from mtsys.induce.pyp_scfg.rule import (
+    SOURCE,
+    TARGET,
+    WORD,
+    Base,
+    Cut,
+    Layout,
+    Piece,
+    Side,
+    is_one_sided,
+    lay_out,
+    piece,
+    whole_rule,
+)
 from mtsys.induce.sampling.draws import choose
-from mtsys.induce.sampling.pitman_yor import PitmanYor, counts_of, log_old_and_new, make_room_for, seat, unseat
+from mtsys.induce.sampling.pitman_yor import PitmanYor, counts_of, log_old_and_new, seat, unseat
 
 _NONE = -1
 
@@ -26,11 +39,16 @@ class Work(NamedTuple):
     weights: Array  # two rows of scratch for `choose`
     stream: Array
     change: Array  # in the log joint
+    empty_sides: bool
 
 
 @helper
-def _draw(model: PitmanYor, work: Work, whole: Piece, outer: Piece, inner: Piece, split: bool) -> bool:
-    """Choose between one rule and two, together with whether each opens a table. Returns whether it is two."""
+def draw(model: PitmanYor, base: Base, work: Work, whole: Piece, cut: Cut, split: bool, log_odds: float) -> bool:
+    """Figure 2b: choose between the rule that is laid out and its two pieces, and whether each opens a table.
+
+    Returns whether it is two, which `log_odds` favours. `split` is whether it was two before.
+    """
+    outer, inner = piece(work.layout, base, cut, False), piece(work.layout, base, cut, True)
     house, stream, weights, change = model.house, work.stream, work.weights[0], 0.0
     if split:
         change += unseat(model, outer.key, outer.log_base, stream) + unseat(model, inner.key, inner.log_base, stream)
@@ -42,7 +60,7 @@ def _draw(model: PitmanYor, work: Work, whole: Piece, outer: Piece, inner: Piece
     customers, tables = counts_of(model, outer.key)
     first = log_old_and_new(house, customers, tables, outer.log_base, 0)
     (customers, tables), same = counts_of(model, inner.key), outer.key == inner.key
-    normaliser = math.log(house.strength + house.customers + 1)  # the one that only the second of two rules has
+    normaliser = math.log(house.strength + house.customers + 1) - log_odds  # only the second of two rules has it
     for opens in range(2):
         weights[2 + 2 * opens] = weights[3 + 2 * opens] = first[opens]
         if first[opens] > -np.inf:
@@ -80,7 +98,7 @@ def insert(tree: Array, parent: int, start: int, end: int, low: int, high: int) 
 
 
 @inline
-def _remove(tree: Array, parent: int, place: int) -> None:
+def remove(tree: Array, parent: int, place: int) -> None:
     for node in range(place, tree[0].size - 1):
         tree[node] = tree[node + 1]
     _resize_ancestors(tree, parent, -1)
@@ -140,13 +158,13 @@ def _offer_cuts(
             everything = j - i == layout.lengths[SOURCE] and end - first == layout.lengths[TARGET]
             if not existing and not everything and (symbols[i].position, -symbols[j].position) > (last[0], -last[1]):
                 cut = i, j, first, end
-                if _draw(model, work, whole, piece(layout, base, cut, False), piece(layout, base, cut, True), False):
+                if draw(model, base, work, whole, cut, False, 0.0):
                     return cut
     return _NONE, _NONE, _NONE, _NONE
 
 
-@inline
-def _sample_from(
+@helper
+def toggle_from(
     sides: tuple[Side, Side], sentence: int, tree: Array, start: int, base: Base, model: PitmanYor, work: Work
 ) -> None:
     """Visit the bispans whose target span begins at `start`."""
@@ -154,7 +172,7 @@ def _sample_from(
     for end in range(tree[0].end, start, -1):
         # Go down through the constituents with this very target span, offering the bispans between them.
         parent, last = _container(tree, start, end), (wide(_NONE), wide(_NONE))
-        while parent != _NONE:
+        while parent != _NONE and not is_one_sided(tree[parent]):
             if laid_out != parent:
                 lay_out(layout, sides, sentence, tree, parent)
                 laid_out, whole = parent, whole_rule(layout, base)
@@ -164,29 +182,13 @@ def _sample_from(
             if i != _NONE:
                 last = wide(layout.symbols[SOURCE, i].position), wide(layout.symbols[SOURCE, j].position)
                 parent, laid_out = insert(tree, parent, start, end, last[0], last[1]), _NONE
-            elif child != WORD and after == first + 1:
+            elif child != WORD and after == first + 1 and not is_one_sided(tree[child]):
                 last = wide(tree[child].low), wide(tree[child].high)
-                _remove(tree, parent, child)
+                remove(tree, parent, child)
                 lay_out(layout, sides, sentence, tree, parent)
                 laid_out, whole, at = parent, whole_rule(layout, base), layout.symbol_at
                 cut = at[SOURCE, last[0]], at[SOURCE, last[1]], at[TARGET, start], at[TARGET, end]
-                if _draw(model, work, whole, piece(layout, base, cut, False), piece(layout, base, cut, True), True):
+                if draw(model, base, work, whole, cut, True, 0.0):
                     parent, laid_out = insert(tree, parent, start, end, last[0], last[1]), _NONE
             else:
                 parent = _NONE
-
-
-@kernel
-def sweep(
-    nodes: Ragged, sides: tuple[Side, Side], base: Base, work: Work, model: PitmanYor, order: Array, done: Array
-) -> None:
-    """`done` has how many sentences of `order` are finished, and how many target starts of the next."""
-    for sentence in order[done[0] :]:
-        tree = items_of(nodes, sentence)
-        for start in range(done[1], tree[0].end):
-            make_room_for(
-                model, 8 * tree[0].end * tree[0].high
-            )  # a target span's toggles each use up a source boundary
-            _sample_from(sides, sentence, tree, start, base, model, work)
-            done[1] += 1
-        done[0], done[1] = done[0] + 1, 0

@@ -55,6 +55,7 @@ def seat(restaurants: Restaurants, dish: Dish, change: int) -> None:
 
 @inline
 def log_predictive(restaurants: Restaurants, dish: Dish, more_of_dish: int, more_of_label: int) -> float:
+    """Equation 2 of Cohn and Blunsom (2009), and equation 3 of Zhai et al. (2013)."""
     return log_weight(restaurants, dish, more_of_dish) - log_normaliser(restaurants, dish.label, more_of_label)
 
 

@@ -1,6 +1,7 @@
 """The bispans that the model considers, each with the numbers of its yield and its context.
 
-They are those that no link of the intersected alignment leaves. They never change, so they are listed once.
+They are those that no link of the intersected alignment leaves (section 5.1). They never change, so they are listed
+once. Section 2.1 defines yields and contexts, and Figure 2 a yield's boundaries.
 """
 
 import logging

@@ -1,7 +1,7 @@
 """The probabilities of constituents and distituents, and moving a bispan from one kind to the other.
 
-Each kind has a Pitman-Yor process over yields and a Dirichlet distribution over contexts. A new table draws its
-yield's word boundary and tag boundary from two more Dirichlet distributions, and the middle uniformly.
+Each kind has a Pitman-Yor process over yields (section 3.1) and a Dirichlet distribution over contexts (section 3.2).
+A new table draws its yield's word and tag boundaries from two more Dirichlet distributions, and the middle uniformly.
 
 Constituents are seated exactly. Distituents are some ten times as many, so each of their yields has just one table.
 """
@@ -24,7 +24,7 @@ from mtsys.induce.sampling.pitman_yor import (
     log_seat,
     resize,
 )
-from mtsys.induce.sccm.bispans import CONTEXT
+from mtsys.induce.sccm.bispans import CONTEXT, TAG_BOUNDARY, WORD_BOUNDARY
 
 DISTITUENT, CONSTITUENT = 0, 1
 DRAW = -1  # in place of a table's size
@@ -49,20 +49,26 @@ def _dirichlet(counts: Counts, kind: int, outcome: int, column: int, own: int) -
 
 
 @inline
-def _log_base(counts: Counts, dish: Any, column: int, own: int) -> float:
-    words = _dirichlet(counts, 0, dish.boundaries[0], column, own)
-    return math.log(words * _dirichlet(counts, 1, dish.boundaries[1], column, own)) + dish.log_middle
+def _boundaries(counts: Counts, dish: Any, column: int, own: int) -> float:
+    """Section 3.1.1: the part of a yield's base probability that is not uniform."""
+    words = _dirichlet(counts, WORD_BOUNDARY, dish.boundaries[0], column, own)
+    return words * _dirichlet(counts, TAG_BOUNDARY, dish.boundaries[1], column, own)
 
 
 @inline
-def _log_distituent(counts: Counts, yields: Array, bispan: Any) -> float:
-    """Of a bispan that is now a distituent, given all the others."""
+def _log_base(counts: Counts, dish: Any, column: int, own: int) -> float:
+    return math.log(_boundaries(counts, dish, column, own)) + dish.log_middle
+
+
+@inline
+def _distituent(counts: Counts, yields: Array, bispan: Any) -> tuple[float, float]:
+    """The probability of a bispan that is now a distituent, given all the others: a factor, and the log of another."""
     house, others = counts.house, counts.yields[bispan.dish, DISTITUENT] - 1
     shared = _dirichlet(counts, CONTEXT, bispan.context, DISTITUENT, 1) / (house.strength + house.customers - 1)
     if others:
-        return math.log(shared * (others - house.discount))
-    opening = house.strength + house.discount * (house.tables - 1)
-    return math.log(shared * opening) + _log_base(counts, yields[bispan.dish], DISTITUENT, 1)
+        return shared * (others - house.discount), 0.0
+    dish, opening = yields[bispan.dish], house.strength + house.discount * (house.tables - 1)
+    return shared * opening * _boundaries(counts, dish, DISTITUENT, 1), np.float64(dish.log_middle)
 
 
 @inline
@@ -74,13 +80,21 @@ def _log_tables(counts: Counts, yields: Array, bispan: Any) -> tuple[float, floa
     return log_old_and_new(counts.restaurant.house, customers, tables, log_base, 0)
 
 
-@helper
+@inline
 def log_phi(counts: Counts, yields: Array, bispan: Any) -> float:
-    """How much likelier the corpus becomes if this distituent turns into a constituent."""
-    house, (old, new) = counts.restaurant.house, _log_tables(counts, yields, bispan)
+    """Section 4.1: how much likelier the corpus becomes if this distituent turns into a constituent.
+
+    Most of a sweep is spent here, so it takes just one logarithm.
+    """
+    house, dish = counts.restaurant.house, yields[bispan.dish]
     shared = _dirichlet(counts, CONTEXT, bispan.context, CONSTITUENT, 0) / (house.strength + house.customers)
-    either = new if old == -np.inf else max(old, new) + math.log1p(math.exp(-abs(old - new)))
-    return math.log(shared) + either - _log_distituent(counts, yields, bispan)
+    weight = (house.strength + house.discount * house.tables) * _boundaries(counts, dish, CONSTITUENT, 0)
+    log_middle = np.float64(dish.log_middle)
+    if counts.yields[bispan.dish, CONSTITUENT]:
+        customers, tables = counts_of(counts.restaurant, mix(SEED, bispan.dish))
+        weight, log_middle = customers - house.discount * tables + weight * math.exp(log_middle), np.float64(0.0)
+    distituent, log_distituent = _distituent(counts, yields, bispan)
+    return math.log(shared * weight / distituent) + log_middle - log_distituent
 
 
 @inline
@@ -108,7 +122,8 @@ def _log_gain(counts: Counts, yields: Array, bispan: Any, size: int) -> float:
     """The change in the log joint, seating included, if this distituent joins a table of this size."""
     seat = log_seat(counts.restaurant.house, size, _log_base(counts, yields[bispan.dish], CONSTITUENT, 0))
     context = _dirichlet(counts, CONTEXT, bispan.context, CONSTITUENT, 0)
-    return seat + math.log(context) - _log_distituent(counts, yields, bispan)
+    distituent, log_distituent = _distituent(counts, yields, bispan)
+    return seat + math.log(context / distituent) - log_distituent
 
 
 @helper

@@ -10,11 +10,13 @@ from pydantic import Field
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.hashing import hash_rows
+from decoder.base.jit import kernel
 from decoder.base.stack import with_room
 from mtsys.align.aligner import AlignerSettings
-from mtsys.corpus.links import also_in
+from mtsys.base.settings import added
+from mtsys.corpus.links import also_in, link_columns, linked_tokens, make_links
 from mtsys.corpus.parallel import Corpus
-from mtsys.induce.derivations import Derivations, Induction, without_spare_room
+from mtsys.induce.derivations import Derivations, Induction, without_spare_room, word_owners
 from mtsys.induce.inducer import Run
 from mtsys.induce.itg.trees import derivations_of, leaf_links, room_for_trees
 from mtsys.induce.sampling.chain import ChainSettings, run_chains
@@ -25,6 +27,7 @@ from mtsys.induce.sampling.slice import sample_concentration, sample_probability
 from mtsys.induce.sccm.bispans import KINDS, Bispans, Language, list_bispans
 from mtsys.induce.sccm.model import CONSTITUENT, DISTITUENT, Counts
 from mtsys.induce.sccm.moves import ACCEPTED, CHANGE, Work, draw_starting_trees, sweep
+from mtsys.trees.binarise import parents_of
 from mtsys.trees.classes import induce_classes, target_tags
 
 _STRENGTH_PRIOR = 10.0, 10.0  # the paper's Gamma(10, 0.1), as a shape and a scale
@@ -43,6 +46,7 @@ class SccmSettings(ChainSettings):
     classes: Literal["tags", "induced"] = "tags"
     class_count: int = Field(default=12, ge=1, le=200)
     contexts: Literal["tags", "words"] = "tags"
+    non_itg: Literal["whole", "split"] = added("whole")
 
     def aligner(self, usual: AlignerSettings) -> AlignerSettings | None:
         return usual
@@ -52,14 +56,22 @@ class SccmSettings(ChainSettings):
         return self.classes == "tags"
 
 
-def _log_dirichlet(counts: Array) -> Callable[[float], float]:
-    """The log probability of drawing the counts, as a function of each outcome's prior count."""
-    sizes, outcomes = np.unique(counts[counts > 0], return_counts=True)
-    histogram, total = list(zip(sizes.tolist(), outcomes.tolist(), strict=True)), int(counts.sum())
+@kernel
+def _tally(counts: Array, kinds: Array, histograms: Array) -> None:
+    """By kind and column, how many outcomes have each count."""
+    for outcome in range(len(counts)):
+        for column in range(2):
+            histograms[kinds[outcome], column, counts[outcome, column]] += 1
+
+
+def _log_dirichlet(by_count: Array) -> Callable[[float], float]:
+    """The log probability of the draws, from how many outcomes have each count, as a function of the prior count."""
+    histogram = [(size, int(by_count[size])) for size in np.flatnonzero(by_count).tolist() if size]
+    outcomes, total = int(by_count.sum()), sum(size * many for size, many in histogram)
 
     def log_probability(tau: float) -> float:
         seen = sum(many * (math.lgamma(size + tau) - math.lgamma(tau)) for size, many in histogram)
-        return seen + math.lgamma(tau * len(counts)) - math.lgamma(tau * len(counts) + total) if total else 0.0
+        return seen + math.lgamma(tau * outcomes) - math.lgamma(tau * outcomes + total) if total else 0.0
 
     return log_probability
 
@@ -67,17 +79,19 @@ def _log_dirichlet(counts: Array) -> Callable[[float], float]:
 class SccmSampler:
     def __init__(self, corpus: Corpus, data: Bispans, settings: SccmSettings, random: np.random.Generator) -> None:
         assert corpus.links
-        self._corpus, self.data, self.trees = corpus, data, room_for_trees(corpus)
+        self.data, self.trees = data, room_for_trees(corpus)
+        self._longest = int(max(data.rows.items[edge].max(initial=0) for edge in ("high", "end")))
         self._free = [name for name in _STARTING_VALUES if getattr(settings, name) == "sample"]
         given = _STARTING_VALUES | settings.model_dump(include=set(_STARTING_VALUES) - set(self._free))
         names = {"discount": "discount", "strength": "strength", **dict.fromkeys(_TAUS, "tau")}
         self.values = {f"{column}_{name}": float(given[key]) for column in _COLUMNS for name, key in names.items()}
-        links, done = corpus.links, np.zeros(1, np.int64)
-        work = Work.of(corpus.longest, new_stream(random))
-        with_room(work, lambda work: draw_starting_trees(data.rows, links, self.trees, work, done))
-        self._of_kind = [np.flatnonzero(data.kinds == kind).astype(np.int32) for kind in KINDS]
+        self._split_pieces = settings.non_itg == "split"
+        draw_starting_trees(data.rows, corpus.links, self.trees, self.work(new_stream(random)))
+        # The counts if every bispan were a distituent.
         self._all_yields = np.bincount(data.rows.items["dish"], minlength=len(data.yields)).astype(np.int32)
-        self._all_contexts = np.bincount(data.rows.items["context"], minlength=len(data.kinds)).astype(np.int32)
+        self._all_outcomes = np.bincount(data.rows.items["context"], minlength=len(data.kinds)).astype(np.int32)
+        self._all_outcomes += np.bincount(data.yields["boundaries"].ravel(), minlength=len(data.kinds))
+        self._yields, self._outcomes = (np.zeros((len(each), 2), np.int32) for each in (data.yields, data.kinds))
         self._restaurant = PitmanYor.of(*self._process(CONSTITUENT))
         self._swept: dict[int, tuple[PitmanYor, float]] = {}  # each shard's seating, and its accepted proposals
         self._acceptance = 0.0
@@ -85,22 +99,25 @@ class SccmSampler:
     def _process(self, column: int) -> tuple[float, float]:
         return self.values[f"{_COLUMNS[column]}_discount"], self.values[f"{_COLUMNS[column]}_strength"]
 
+    def work(self, stream: Array) -> Work:
+        return Work.of(self._longest, stream, self._split_pieces)
+
     def counts(self) -> Counts:
         """A copy."""
         restaurant = PitmanYor.of(*self._process(CONSTITUENT), self._restaurant.seating)
-        house, distituents = PitmanYor.of(*self._process(DISTITUENT)).house, self._yields[:, DISTITUENT]
-        house.customers, house.tables = distituents.sum(), np.count_nonzero(distituents)
+        house = PitmanYor.of(*self._process(DISTITUENT)).house
+        house.customers, house.tables = len(self.data.rows.items) - restaurant.house.customers, self._by_size.sum()
         tau = np.array([[self.values[f"{column}_{name}"] for column in _COLUMNS] for name in _TAUS])
         totals = np.array(
             [[house.tables, restaurant.house.tables]] * 2 + [[house.customers, restaurant.house.customers]]
         )
-        all_tau = tau * [[len(outcomes)] for outcomes in self._of_kind]
+        all_tau = tau * self._by_count.sum(axis=2)
         return Counts(restaurant, house, self._yields.copy(), self._outcomes.copy(), totals, tau, all_tau)
 
     def sweep(self, sentences: Array, stream: Array) -> float:
         done = np.zeros(3)
         counts, _ = with_room(
-            (self.counts(), Work.of(self._corpus.longest, stream)),
+            (self.counts(), self.work(stream)),
             lambda space: sweep(self.data, self.trees, *space, sentences, True, done),
         )
         if len(sentences):
@@ -125,28 +142,27 @@ class SccmSampler:
         self._dishes, customers = np.unique(constituents["dish"], return_counts=True)
         keys = hash_rows(Ragged(self._dishes, np.arange(len(customers) + 1)))
         self._restaurant = reseated(old, keys, customers.astype(np.int32), np.full(len(keys), _UNSEEN_LOG_BASE))
-        self._yields = np.zeros((len(yields), 2), np.int32)
-        self._outcomes = np.zeros((len(self.data.kinds), 2), np.int32)
-        self._yields[self._dishes, CONSTITUENT] = customers
-        self._yields[:, DISTITUENT] = self._all_yields - self._yields[:, CONSTITUENT]
-        count = partial(np.bincount, minlength=len(self._outcomes))
-        contexts, tables = count(constituents["context"]), self._restaurant.dishes.used["tables"]
-        seated = count(yields["boundaries"][self._dishes].ravel(), np.repeat(tables, 2))
-        self._outcomes[:, CONSTITUENT] = contexts + seated
-        unseated = count(yields["boundaries"][self._yields[:, DISTITUENT] > 0].ravel())
-        self._outcomes[:, DISTITUENT] = self._all_contexts - contexts + unseated
+        self._yields[:, DISTITUENT], self._yields[:, CONSTITUENT] = self._all_yields, 0
+        self._yields[self._dishes] += np.column_stack([-customers, customers])
+        self._outcomes[:, DISTITUENT], self._outcomes[:, CONSTITUENT] = self._all_outcomes, 0
+        boundaries, tables = yields["boundaries"][self._dishes], self._restaurant.dishes.used["tables"]
+        np.add.at(self._outcomes, constituents["context"], (-1, 1))
+        np.add.at(self._outcomes[:, CONSTITUENT], boundaries, tables[:, None])
+        np.subtract.at(self._outcomes[:, DISTITUENT], boundaries[self._yields[self._dishes, DISTITUENT] == 0], 1)
+        self._by_size = np.bincount(self._yields[:, DISTITUENT], minlength=1)  # of the distituents' tables
+        self._by_size[0] = 0
+        self._by_count = np.zeros((len(KINDS), 2, self._outcomes.max(initial=0) + 1), np.int64)
+        _tally(self._outcomes, self.data.kinds, self._by_count)
 
     def _log_seating(self, column: int) -> Callable[[float, float], float]:
         if column == CONSTITUENT:
             return log_seating(self._restaurant)
-        by_size = np.bincount(self._yields[:, DISTITUENT], minlength=1)
-        by_size[0] = 0
-        return log_partition(by_size, int(by_size.sum()), int(self._yields[:, DISTITUENT].sum()))
+        by_size = self._by_size
+        return log_partition(by_size, int(by_size.sum()), int(by_size @ np.arange(len(by_size))))
 
     def _log_outcomes(self, column: int) -> dict[str, Callable[[float], float]]:
         """By the name of the hyperparameter that each depends on."""
-        counts = (self._outcomes[outcomes, column] for outcomes in self._of_kind)
-        return {f"{_COLUMNS[column]}_{name}": _log_dirichlet(each) for name, each in zip(_TAUS, counts, strict=True)}
+        return {f"{_COLUMNS[column]}_{_TAUS[kind]}": _log_dirichlet(self._by_count[kind, column]) for kind in KINDS}
 
     def _resample_process(self, column: int, random: np.random.Generator) -> None:
         seating, (discount, strength) = self._log_seating(column), self._process(column)
@@ -163,6 +179,7 @@ class SccmSampler:
                 self.values[name] = sample_concentration(log_probability, self.values[name], random, 1.0, 1.0)
 
     def measure(self) -> dict[str, float]:
+        """`log_prob` is formula 2, with the seating."""
         log_middle, tables = self.data.yields["log_middle"], self._restaurant.dishes.used["tables"]
         log_prob = log_middle[self._yields[:, DISTITUENT] > 0].sum(dtype=np.float64)
         log_prob += (log_middle[self._dishes].astype(np.float64) * tables).sum()
@@ -192,9 +209,24 @@ def considered_bispans(corpus: Corpus, links: Ragged, settings: SccmSettings) ->
     return list_bispans(corpus, links, (source, target), (settings.left_boundary, settings.right_boundary))
 
 
+def _with_links_of_pieces(links: Ragged, derivations: Derivations, corpus: Corpus) -> Ragged:
+    """The words that lie between the parts of a piece that is not ITG keep the corpus's links."""
+    assert corpus.links
+    nodes, tokens = (
+        derivations.nodes.items,
+        linked_tokens(corpus.links, corpus.source.sentences, corpus.target.sentences),
+    )
+    parents = parents_of(nodes)
+    is_piece = np.bincount(parents[parents >= 0], minlength=len(nodes) + 2) > 2
+    source_owner, target_owner = word_owners(derivations, corpus)
+    kept = corpus.links.keep(is_piece[source_owner[tokens[0]]] | is_piece[target_owner[tokens[1]]])
+    return make_links(*np.hstack([link_columns(links), link_columns(kept)]), len(corpus))
+
+
 def induce_sccm(corpus: Corpus, settings: SccmSettings, run: Run) -> Induction:
     assert corpus.links and run.alignment
     intersected = run.alignment.links("intersection")
     data = considered_bispans(corpus, intersected.keep(also_in(intersected, corpus.links)), settings)
     samples, traces = run_chains(partial(SccmSampler, corpus, data, settings), len(corpus), settings, run)
-    return Induction(samples, leaf_links(samples[-1], corpus, only_known=True), traces)
+    links = leaf_links(samples[-1], corpus, only_known=True)
+    return Induction(samples, _with_links_of_pieces(links, samples[-1], corpus), traces)

@@ -76,7 +76,7 @@ def _reseat(model: Restaurants, base: Base, scratch: Scratch, node: int, span: A
 
 @inline
 def _expand(pair: Pair, base: Base, model: Restaurants, scratch: Scratch, outcomes: Outcomes, node: int) -> float:
-    """Draw a node's source span, or none: split the rule that the node is in, or leave it whole."""
+    """Draw a node's source span, or none: leave its rule whole (equation 4), or split it (equation 5)."""
     tree, symbols, spans, log_weights = pair.tree, scratch.symbols, outcomes.spans, outcomes.log_weights
     parent = node - pair.productions[node].parent
     while not starts_rule(tree[parent]):

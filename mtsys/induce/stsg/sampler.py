@@ -68,6 +68,7 @@ class StsgSampler(GrammarSampler):
         super().__init__(data, start.labels, hyperparameters)
 
     def make_base(self) -> Base:
+        """Equation 3: P(e | c) as each node's production and `p_expand`, and P(w | e) with a geometric length."""
         if self._settings.base == "uniform":
             labels, p_child = np.count_nonzero(np.bincount(self.data.nodes.items["label"])), self.values["p_child"]
             phrase = math.log(p_child) + (self._fan_out - 1) * math.log1p(-p_child) - self._fan_out * math.log(labels)
@@ -84,6 +85,7 @@ class StsgSampler(GrammarSampler):
 
 
 def induce_stsg(corpus: Corpus, settings: StsgSettings, run: Run) -> Induction:
+    """Section 5: the chain starts from the GHKM derivations."""
     start = frontier_derivations(corpus, settings)
     samples, traces = run_chains(
         lambda _: StsgSampler(corpus, start, settings, run.alignment), len(corpus), settings, run

@@ -75,6 +75,7 @@ class UtreeSampler(GrammarSampler):
         super().__init__(data, label_names(classes.words), settings.model_dump(include={"alpha", "p_expand"}))
 
     def make_base(self) -> Base:
+        """Equation 4: P(frag | N) as each node's production and `p_expand`, and P(str | frag) from equation 5."""
         set_productions(self._targets, Projection.of(self._corpus.longest), self.data.nodes, self.data.productions)
         return Base.of(self._corpus.source, self.values["p_expand"], lambda n: -1 - math.lgamma(n + 1))  # Poisson(1)
 

@@ -14,6 +14,7 @@ from decoder.base.arrays import Array, record
 from decoder.base.hashing import Index, clear, setdefault
 from decoder.base.jit import helper, inline, wide
 from decoder.base.stack import Stack, claim, pop, push, reserve
+from mtsys.induce.itg.trees import count_nodes
 
 NONE = -1
 _SPREAD = 2 * 0x9E3779B1  # an odd factor keeps short pairs' bispans in distinct slots; the table drops the low bit
@@ -110,33 +111,16 @@ def settle(chart: Chart, number: int) -> None:
         chart.by_corner[corner, source, target] = number
 
 
-@inline
-def add_node(chart: Chart, tree: Array, position: int, number: int) -> None:
-    """Write a bispan into a tree in target preorder, and queue the parts of its chosen split on `chart.path`."""
-    bispan, node = chart.bispans.items[number], tree[position]
-    node.low, node.high, node.start, node.end = bispan.low, bispan.high, bispan.start, bispan.end
-    node.label, node.size = bispan.label, bispan.choice != NONE
-    if bispan.choice != NONE:
-        push(chart.path, wide(chart.splits.items[bispan.choice].second))
-        push(chart.path, wide(chart.splits.items[bispan.choice].first))
-
-
-@inline
-def count_nodes(tree: Array, nodes: int) -> None:
-    """Finish a tree from `add_node`, which left in each size whether the node has children."""
-    for position in range(nodes - 1, -1, -1):
-        size = 1
-        for _ in range(2 * tree[position].size):
-            size += tree[position + size].size
-        tree[position].size = size
-
-
 @helper
 def write_tree(chart: Chart, root: int, tree: Array) -> None:
-    """The tree that the choices give."""
+    """The tree that the choices give, in target preorder."""
     nodes = chart.path.fill.count = 0
     push(chart.path, root)
     while chart.path.fill.count:
-        add_node(chart, tree, nodes, pop(chart.path))
-        nodes += 1
+        bispan, node = chart.bispans.items[pop(chart.path)], tree[nodes]
+        node.low, node.high, node.start, node.end = bispan.low, bispan.high, bispan.start, bispan.end
+        node.label, node.size, nodes = bispan.label, 0 if bispan.choice == NONE else 2, nodes + 1
+        if bispan.choice != NONE:
+            push(chart.path, wide(chart.splits.items[bispan.choice].second))
+            push(chart.path, wide(chart.splits.items[bispan.choice].first))
     count_nodes(tree, nodes)

@@ -1,0 +1,137 @@
+"""The toggle for rules with an empty side, which section 3.3 allows, and the sweep that applies both toggles.
+
+Each run of words on one side is either terminals of a rule, or a leaf of its own with nothing on the other side. Such a
+leaf's variable may stand anywhere among the rule's symbols on that other side. One place is offered, drawn uniformly,
+and the odds are multiplied by the number of places, which makes the draw an exact Gibbs step.
+"""
+
+import math
+
+from decoder.base.arrays import Array, Ragged
+from decoder.base.jit import helper, inline, kernel, wide
+from decoder.base.stack import items_of
+from mtsys.induce.pyp_scfg.rule import (
+    EMPTY,
+    PLACEHOLDER,
+    SOURCE,
+    TARGET,
+    WORD,
+    Base,
+    Cut,
+    Layout,
+    Side,
+    bounds,
+    is_one_sided,
+    lay_out,
+    place_words,
+    whole_rule,
+)
+from mtsys.induce.pyp_scfg.toggle import Work, draw, insert, remove, toggle_from
+from mtsys.induce.sampling.draws import uniform
+from mtsys.induce.sampling.pitman_yor import PitmanYor, make_room_for
+
+
+@inline
+def _owner(tree: Array, side: int, position: int) -> tuple[int, int]:
+    """The lowest node over a position, and its parent."""
+    parent, owner, node = wide(0), wide(0), wide(1)
+    while node < owner + tree[owner].size:
+        first, end = bounds(tree[node], side)
+        parent, owner, node = (
+            (owner, node, node + 1) if first <= position < end else (parent, owner, node + tree[node].size)
+        )
+    return owner, parent
+
+
+@inline
+def _shift(tree: Array, parent: int, side: int, position: int, change: int) -> None:
+    """Open or close a position among a node's own symbols."""
+    for number in range(tree[0].size):
+        node, above = tree[number], number <= parent < number + tree[number].size
+        first, end = bounds(node, side)
+        first, end = first + change * (first >= position and not above), end + change * (first >= position or above)
+        if side == TARGET:
+            node.start, node.end = first, end
+        else:
+            node.low, node.high = first, end
+
+
+@inline
+def _add_leaf(layout: Layout, tree: Array, parent: int, cut: Cut, side: int) -> None:
+    """The cut has words on `side`, and none on the other."""
+    low, high = wide(layout.symbols[SOURCE, cut[0]].position), wide(layout.symbols[SOURCE, cut[1]].position)
+    start, end = wide(layout.symbols[TARGET, cut[2]].position), wide(layout.symbols[TARGET, cut[3]].position)
+    _shift(tree, parent, 1 - side, low if side == TARGET else start, 1)
+    leaf = insert(tree, parent, start, end + (side == SOURCE), low, high + (side == TARGET))
+    tree[leaf].label = EMPTY[1 - side]
+    place_words(layout, tree)
+
+
+@inline
+def _remove_leaf(layout: Layout, tree: Array, parent: int, leaf: int, side: int) -> tuple[int, int]:
+    """Returns where its words end, and where its placeholder was."""
+    end, placeholder = bounds(tree[leaf], side)[1], bounds(tree[leaf], 1 - side)[0]
+    remove(tree, parent, leaf)
+    _shift(tree, parent, 1 - side, placeholder, -1)
+    place_words(layout, tree)
+    return end, placeholder
+
+
+@inline
+def _can_dissolve(tree: Array, parent: int, leaf: int, side: int, position: int) -> bool:
+    """Whether the leaf's words start here, and its parent would still have something on the other side."""
+    first, end = bounds(tree[parent], 1 - side)
+    return bounds(tree[leaf], side)[0] == position and end - first > 1
+
+
+@helper
+def _toggle_runs(
+    sides: tuple[Side, Side],
+    sentence: int,
+    tree: Array,
+    side: int,
+    position: int,
+    base: Base,
+    model: PitmanYor,
+    work: Work,
+) -> None:
+    """Visit the runs of words that begin at a position, shortest first. Those that cannot change are skipped."""
+    layout, (owner, parent) = work.layout, _owner(tree, side, position)
+    split, end, placeholder = is_one_sided(tree[owner]), position + 1, 0
+    if split:
+        if not _can_dissolve(tree, parent, owner, side, position):
+            return
+        (end, placeholder), owner = _remove_leaf(layout, tree, parent, owner, side), parent
+    lay_out(layout, sides, sentence, tree, owner)
+    whole, places, first = whole_rule(layout, base), layout.lengths[1 - side] + 1, layout.symbol_at[side, position]
+    for after in range(first + end - position, layout.lengths[side] + 1):
+        if layout.symbols[side, after - 1].node != WORD:
+            return
+        place = layout.symbol_at[1 - side, placeholder] if split else wide(uniform(work.stream) * places)
+        cut = (place, place, first, after) if side == TARGET else (first, after, place, place)
+        if draw(model, base, work, whole, cut, split, math.log(places)):
+            _add_leaf(layout, tree, owner, cut, side)
+            return
+        split = False
+
+
+@kernel
+def sweep(
+    nodes: Ragged, sides: tuple[Side, Side], base: Base, work: Work, model: PitmanYor, order: Array, done: Array
+) -> None:
+    """`done` has how many sentences of `order` are finished, and how many target starts of the next."""
+    for sentence in order[done[0] :]:
+        tree = items_of(nodes, sentence)
+        sources, targets = wide(tree[0].high), wide(tree[0].end)
+        place_words(work.layout, tree)
+        for start in range(done[1], targets):
+            make_room_for(model, 8 * sources * targets)  # a target span's toggles each use up a source boundary
+            toggle_from(sides, sentence, tree, start, base, model, work)
+            done[1] += 1
+        if work.empty_sides:
+            make_room_for(model, 2 * (sources + targets) ** 2)
+            for side in range(2):
+                for position in range(bounds(tree[0], side)[1]):
+                    if work.layout.word_at[side, position] != PLACEHOLDER:
+                        _toggle_runs(sides, sentence, tree, side, position, base, model, work)
+        done[0], done[1] = done[0] + 1, 0

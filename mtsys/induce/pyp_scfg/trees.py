@@ -1,0 +1,78 @@
+"""The sampler's trees: making the first ones from word links, and reading derivations and links off the last."""
+
+import numpy as np
+
+from decoder.base.arrays import Array, Ragged, ranges
+from decoder.base.jit import kernel, wide
+from decoder.base.stack import items_of
+from mtsys.corpus.links import linked_tokens
+from mtsys.corpus.parallel import Corpus
+from mtsys.corpus.treebank import NODE
+from mtsys.induce.derivations import ONE_LABEL, Derivations, X, implied_links, without_nodes, without_spare_room
+from mtsys.induce.pyp_scfg.rule import EMPTY
+from mtsys.induce.pyp_scfg.toggle import insert
+from mtsys.trees.projection import Projection, is_tight, prepare, project
+
+_EDGES = ("low", "high"), ("start", "end")  # by side
+
+
+@kernel
+def _decompose(nodes: Ragged, links: Ragged, fewest: int, projection: Projection) -> None:
+    """Make a constituent of each tight phrase pair, in the toggle's order, unless it crosses an earlier one."""
+    for sentence in range(len(nodes.starts) - 1):
+        tree = items_of(nodes, sentence)
+        length = wide(tree[0].end)
+        prepare(projection, items_of(links, sentence), wide(tree[0].high), length)
+        for start in range(length):
+            for end in range(length, start + fewest - 1, -1):
+                low, high = project(projection, start, end)
+                parent = tree[0].size - 1
+                while tree[parent].end <= start:
+                    parent -= 1
+                whole = end - start == length and high - low == tree[0].high
+                if high - low >= fewest and is_tight(projection, start, end) and end <= tree[parent].end and not whole:
+                    insert(tree, parent, start, end, low, high)
+
+
+def starting_trees(corpus: Corpus, links: Ragged, fewest: int, empty_sides: bool) -> Ragged:
+    """Their constituents have at least `fewest` words on each side."""
+    source, target = corpus.source.sentences, corpus.target.sentences
+    # Every constituent has a word of its own or two constituents below it, and a two-sided leaf has two words.
+    room = (source.lengths + target.lengths) * (2 if empty_sides else 1)
+    nodes, roots = Ragged.cut(np.zeros(room.sum(), NODE), room), np.zeros(len(corpus), NODE)
+    roots["label"], roots["end"], roots["high"], roots["size"] = X, target.lengths, source.lengths, 1
+    nodes.items[nodes.starts[:-1]] = roots
+    _decompose(nodes, links, fewest, Projection.of(corpus.longest))
+    return nodes
+
+
+def without_placeholders(nodes: Ragged) -> Ragged:
+    """The same trees with spans that count words alone, so that some are empty."""
+    trees = without_spare_room(nodes)
+    items, rows = trees.items, trees.owners.astype(np.int64) << 32
+    for side, edges in enumerate(_EDGES):
+        placeholders = np.sort((rows + items[edges[0]])[items["label"] == EMPTY[side]])
+        for edge in edges:
+            items[edge] -= np.searchsorted(placeholders, rows + items[edge]) - np.searchsorted(placeholders, rows)
+    return trees
+
+
+def _one_sided(nodes: Array) -> Array:
+    return (nodes["low"] == nodes["high"]) | (nodes["start"] == nodes["end"])
+
+
+def derivations_of(nodes: Ragged) -> Derivations:
+    """The decoder has no rules with an empty side, so their words join the rule above."""
+    trees = without_placeholders(nodes)
+    return Derivations(ONE_LABEL, without_nodes(trees, _one_sided(trees.items)))
+
+
+def links_within_rules(nodes: Ragged, corpus: Corpus) -> Ragged:
+    """Section 5.2: each source word of a rule with each of its target words. A one-sided rule's words have none."""
+    trees, links = without_placeholders(nodes), implied_links(derivations_of(nodes), corpus)
+    alone, sides = trees.keep(_one_sided(trees.items)), (corpus.source.sentences, corpus.target.sentences)
+    wanted = np.ones(len(links.items), bool)
+    for text, tokens, (first, end) in zip(sides, linked_tokens(links, *sides), _EDGES, strict=True):
+        unlinked = ranges(text.starts[alone.owners] + alone.items[first], alone.items[end] - alone.items[first])
+        wanted &= ~np.isin(tokens, unlinked)
+    return links.keep(wanted)

@@ -1,0 +1,210 @@
+"""The inside chart of one pair's bispans (section 4.1), and drawing a tree from it.
+
+Splits outnumber bispans more than ten to one, so none is stored, and adding one up takes no logarithm. A bispan is
+known by its number in the pair's list, where those that differ only in `high` follow each other.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from decoder.base.arrays import Array, record
+from decoder.base.jit import helper, inline, unsigned, wide
+from decoder.base.stack import Stack, pop, push
+from mtsys.induce.itg.trees import count_nodes
+from mtsys.induce.sampling.draws import uniform
+from mtsys.induce.sccm.bispans import MAX_BISPANS
+
+_NONE = -1
+_SMALLEST, _LARGEST = 1e-50, 1e50
+
+# The bispans with one `start`, `end` and `low` have a `high` from `first` up to `stop`, and the number `offset + high`.
+_RUN = record(offset=np.int32, first=np.int16, stop=np.int16)
+_SPLIT = record(first=np.int32, second=np.int32, inverted=np.int32)  # the parts, in target order
+# A bispan's inside score is `factor * exp(scale)`. The scale stays 0 until the factor grows too large or too small.
+_INSIDE = record(factor=np.float64, scale=np.float64)
+
+
+class Chart(NamedTuple):
+    log_weights: Array  # by bispan: set by the caller
+    inside: Array
+    runs: Array
+    shape: Array  # source and target positions
+    by_size: Array  # starts a list of the bispans of each size
+    next: Array
+    splits: Array  # scratch
+    path: Stack
+    split_pieces: bool  # whether a piece that is not ITG has parts
+
+    @staticmethod
+    def of(longest: int, split_pieces: bool) -> "Chart":
+        size, shape = longest + 1, np.zeros(2, np.int64)
+        scores = np.zeros(MAX_BISPANS), np.zeros(MAX_BISPANS, _INSIDE)
+        lists = np.zeros(2 * size, np.int32), np.zeros(MAX_BISPANS, np.int32)
+        scratch = np.zeros(2 * size**2, _SPLIT), Stack.of(np.int64, 4 * size)
+        return Chart(*scores, np.zeros(size**3, _RUN), shape, *lists, *scratch, split_pieces)
+
+
+@inline
+def _size(bispan: Any) -> int:
+    return wide(bispan.high - bispan.low + bispan.end - bispan.start)
+
+
+@inline
+def _run(chart: Chart, low: int, start: int, end: int) -> Any:
+    return chart.runs[unsigned((start * chart.shape[1] + end) * chart.shape[0] + low)]
+
+
+@helper
+def begin(chart: Chart, bispans: Array) -> int:
+    """Index a pair's bispans. Returns the number of the whole pair."""
+    root = 0
+    for number in range(len(bispans)):
+        root = number if _size(bispans[number]) > _size(bispans[root]) else root
+    chart.shape[0], chart.shape[1] = bispans[root].high + 1, bispans[root].end + 1
+    for run in chart.runs[: chart.shape[0] * chart.shape[1] ** 2]:
+        run.first = run.stop = 0
+    for size in range(_size(bispans[root]) + 1):
+        chart.by_size[size] = _NONE
+    for number in range(len(bispans)):
+        bispan = bispans[number]
+        run = _run(chart, bispan.low, bispan.start, bispan.end)
+        if run.first == run.stop:
+            run.offset, run.first = number - bispan.high, bispan.high
+        run.stop = bispan.high + 1
+        chart.next[number], chart.by_size[_size(bispan)] = chart.by_size[_size(bispan)], number
+    return root
+
+
+@inline
+def _list_splits(chart: Chart, bispan: Any) -> int:
+    """Cut the source at u and the target at v. If no link leaves one part, then none leaves the other."""
+    low, high, start, end = wide(bispan.low), wide(bispan.high), wide(bispan.start), wide(bispan.end)
+    splits, count = chart.splits, 0
+    if high - low <= 1 and end - start <= 1:
+        return 0
+    for v in range(start, end + 1):
+        left = _run(chart, low, start, v)
+        for u in range(left.first, min(left.stop, high + (v < end))):
+            split, count = splits[unsigned(count)], count + 1
+            split.first, split.second, split.inverted = left.offset + u, _run(chart, u, v, end).offset + high, False
+    if low == high or start == end:  # an inverted split would repeat a straight one: a tree is only its bispans
+        return count
+    for v in range(start, end + 1):
+        left = _run(chart, low, v, end)
+        for u in range(left.first, min(left.stop, high + (v > start))):
+            split, count = splits[unsigned(count)], count + 1
+            split.first, split.second, split.inverted = _run(chart, u, start, v).offset + high, left.offset + u, True
+    return count
+
+
+@inline
+def _is_tight(chart: Chart, low: int, high: int, start: int, end: int) -> bool:
+    """Whether its four edge words have links. A word that has none is a bispan with the empty span at 0."""
+    for source in (low, high - 1):
+        if _run(chart, source, 0, 0).stop:
+            return False
+    for target in (start, end - 1):
+        run = _run(chart, 0, target, target + 1)
+        if run.first == 0 < run.stop:
+            return False
+    return True
+
+
+@helper
+def _push_parts(chart: Chart, piece: Any) -> int:
+    """Put the largest tight bispans inside a piece that is not ITG on the path, last first. Returns how many."""
+    count, end = 0, wide(piece.end)
+    while chart.split_pieces and end > piece.start:
+        part, next_end = _NONE, end - 1
+        for start in range(end - 1, wide(piece.start) - (end < piece.end), -1):
+            for low in range(wide(piece.low), wide(piece.high)):
+                high = wide(_run(chart, low, start, end).first)
+                if low < high and _is_tight(chart, low, high, start, end):
+                    part, next_end = _run(chart, low, start, end).offset + high, start
+        if part != _NONE:
+            push(chart.path, part)
+        count, end = count + (part != _NONE), next_end
+    return count
+
+
+@inline
+def _sum_splits(chart: Chart, count: int) -> tuple[float, float]:
+    """As a factor and a scale."""
+    total, scale = 0.0, -np.inf
+    for split in chart.splits[:count]:
+        first, second = chart.inside[unsigned(split.first)], chart.inside[unsigned(split.second)]
+        factor, own_scale = first.factor * second.factor, first.scale + second.scale
+        if own_scale == scale:
+            total += factor
+        elif own_scale > scale:
+            total, scale = factor + (total * math.exp(scale - own_scale) if total else 0.0), own_scale
+        else:
+            total += factor * math.exp(own_scale - scale)
+    return total, scale
+
+
+@inline
+def _log_inside(chart: Chart, number: int) -> float:
+    return math.log(chart.inside[number].factor) + chart.inside[number].scale
+
+
+@helper
+def fill_inside(chart: Chart, bispans: Array) -> None:
+    """The recursion for I: a bispan's weight times the total weight of all the ways to split it."""
+    for size in range(1, chart.shape[0] + chart.shape[1] - 1):
+        number = wide(chart.by_size[size])
+        while number != _NONE:
+            count, log_weight = _list_splits(chart, bispans[number]), chart.log_weights[number]
+            total, scale = _sum_splits(chart, count) if count else (1.0, 0.0)
+            for _ in range(_push_parts(chart, bispans[number]) if count == 0 and size > 2 else 0):
+                log_weight += _log_inside(chart, pop(chart.path))
+            inside = chart.inside[number]
+            inside.factor, inside.scale = total * math.exp(log_weight), scale
+            if not _SMALLEST < inside.factor < _LARGEST:
+                inside.factor, inside.scale = 1.0, scale + math.log(total) + log_weight
+            number = wide(chart.next[number])
+
+
+@inline
+def _rank(bispans: Array, split: Any) -> int:
+    """Splits are tried larger part first. Any order is right, but the chain that a seed gives rests on this one."""
+    first = 4 * (_size(bispans[split.first]) * MAX_BISPANS - split.first) + (1 if split.inverted else 3)
+    second = 4 * (_size(bispans[split.second]) * MAX_BISPANS - split.second) + (2 if split.inverted else 0)
+    return max(first, second)
+
+
+@inline
+def _draw_split(chart: Chart, bispans: Array, number: int, count: int, remaining: float) -> tuple[int, int]:
+    """Each has its share of the bispan's inside score. `remaining` is uniform in [0, 1)."""
+    splits, log_total, parts = chart.splits, _log_inside(chart, number) - chart.log_weights[number], (_NONE, _NONE)
+    while count and remaining >= 0:
+        best, best_rank = 0, _rank(bispans, splits[0])
+        for other in range(1, count):
+            rank = _rank(bispans, splits[other])
+            best, best_rank = (other, rank) if rank > best_rank else (best, best_rank)
+        first, second = wide(splits[best].first), wide(splits[best].second)
+        share = math.exp(_log_inside(chart, first) + _log_inside(chart, second) - log_total)
+        parts = (first, second) if share else parts
+        splits[best], count, remaining = splits[count - 1], count - 1, remaining - share
+    return parts
+
+
+@helper
+def draw_tree(chart: Chart, bispans: Array, root: int, tree: Array, stream: Array) -> None:
+    """Top-down, in proportion to the product of its bispans' weights. A node's label is its bispan's number."""
+    nodes = 0
+    push(chart.path, root)
+    while chart.path.fill.count:
+        number, node, chance = pop(chart.path), tree[nodes], uniform(stream)
+        bispan, nodes = bispans[number], nodes + 1
+        node.low, node.high, node.start, node.end = bispan.low, bispan.high, bispan.start, bispan.end
+        node.label, node.size, count = number, 2, _list_splits(chart, bispan)
+        if count:
+            first, second = _draw_split(chart, bispans, number, count, chance)
+            push(chart.path, second)
+            push(chart.path, first)
+        else:
+            node.size = _push_parts(chart, bispan) if _size(bispan) > 2 else 0
+    count_nodes(tree, nodes)

@@ -1,0 +1,85 @@
+"""The papers' own systems: their recipes, and the two results that a test can afford."""
+
+import json
+from collections import Counter
+
+import pytest
+
+from decoder.grammar.cdec import format_sides
+from mtsys.align.train import train_aligner
+from mtsys.corpus.parallel import read_corpus
+from mtsys.demo.levenberg import write_levenberg
+from mtsys.induce.inducer import Run
+from mtsys.induce.registry import INDUCERS
+from mtsys.pipeline.induce import read_request
+from mtsys.recipe.fairness import other_differences
+from mtsys.recipe.read import read_recipe
+from mtsys.rules.extract import RuleSettings, count_derivation_rules
+from support import shared
+
+LEXICAL_RULES = {f"[X] ||| {sides}" for sides in ("b c d ||| 3 2", "b d ||| 3", "d ||| 3", "c d ||| 3 1")}
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "papers",
+        "utrees-tanaka",
+        "utrees-multi30k",
+        "utrees-kftt",
+        "pyp-tanaka",
+        "pyp-multi30k",
+        "mdl-tanaka",
+        "sccm-tanaka",
+    ],
+)
+def test_a_claim_is_tested_against_a_baseline_that_is_alike_in_all_else(name):
+    systems = {system.name: system for system in read_recipe(name).systems}
+    claiming = [system for system in systems.values() if system.claim]
+    assert claiming
+    for system in claiming:
+        assert other_differences(system, systems[system.baseline or next(iter(systems))]) == []
+
+
+def test_each_paper_has_a_claim_at_its_own_number_of_iterations():
+    iterations = {each.induce: each.induction.iterations for each in read_recipe("papers").systems if each.claim}
+    assert iterations == {"stsg": 300, "utree": 1000, "pyp-scfg": 500, "mdl-itg": 7, "sccm": 200}
+
+
+@pytest.mark.parametrize("name", INDUCERS)
+def test_every_published_system_can_be_induced(tmp_path, demo_files, mtsys, name):
+    files = [tmp_path / end for end in ("ja", "en", "en.tree")]
+    for file in files:
+        file.write_bytes(b"".join((demo_files / f"train.{file.name}").read_bytes().splitlines(keepends=True)[:60]))
+    options = ["--set", "published=true", *["--set", "iterations=2"] * (name != "ghkm")]
+    mtsys("induce", name, *files[:2], "--trees", files[2], "--out", tmp_path / "out", *options)
+    assert len((tmp_path / "out/alignment.txt").read_text().split()) >= 60
+
+
+def test_published_pyp_scfg_finds_levenbergs_lexical_rules_inside_longer_pairs(tmp_path):
+    write_levenberg(tmp_path)
+    method = read_request("pyp-scfg", {"published": True}, None).method
+    corpus = read_corpus(tmp_path / "train.source", tmp_path / "train.target")
+    corpus = corpus.with_links(train_aligner(corpus.source, corpus.target, method.align).links())
+    alignment = train_aligner(corpus.source, corpus.target, method.induction.aligner(method.align))
+
+    def counts(iterations):
+        settings = method.induction.model_copy(update={"iterations": iterations})
+        induction = INDUCERS["pyp-scfg"].induce(corpus, settings, Run(tmp_path / str(iterations), alignment=alignment))
+        rules, _ = count_derivation_rules(corpus, induction, RuleSettings(unary="keep"))
+        return Counter({format_sides(rules, rule): rules.counts[rule] for rule in range(len(rules))})
+
+    start, end = counts(0), counts(50)
+    assert {rule for rule, _ in end.most_common(4)} == LEXICAL_RULES
+    # The start has those rules wherever one is a whole pair, so what tests the sampler is how many more it finds.
+    assert sum(end[rule] - start[rule] for rule in LEXICAL_RULES) > 100
+    assert len(end) < 0.8 * len(start)
+
+
+def test_published_sccm_lowers_the_error_rate_of_the_aligner_that_it_starts_from(tmp_path, mtsys):
+    folder = shared("data/xlwa/ru")
+    command, rates = ["induce", "sccm", folder / "text.ru", folder / "text.en", "--set", "published=true"], []
+    for iterations in (0, 6):
+        mtsys(*command, "--set", f"iterations={iterations}", "--set", "rules=minimal", "--out", tmp_path)
+        rates.append(json.loads(mtsys("aer", tmp_path / "alignment.txt", folder / "gold.align", "--json").out)["aer"])
+    assert rates[1] < rates[0] - 2
