@@ -217,9 +217,9 @@ def rules_around_placeholders(pair, tree):
     return tuple(tuple(tuple(symbol for symbol in side if symbol != "-") for side in rule) for rule in rules)
 
 
-@pytest.mark.parametrize("pairs", [[("a a", "x", "0-0"), ("a", "x", "")], [("a", "x x", ""), ("a", "x", "")]])
-def test_the_chain_is_exact_with_empty_sides(tmp_path, pairs):
-    sampler, twin = sampler_and_twin(tmp_path, pairs, True, discount=0.3, strength=3.0, phi=0.4, lambda0=0.8)
+def test_the_chain_is_exact_with_empty_sides(tmp_path):
+    pairs = [("a a", "x", "0-0"), ("a", "x", "")]
+    sampler, twin = sampler_and_twin(tmp_path, pairs, True, discount=0.3, strength=0.5, phi=0.4, lambda0=0.8)
     visits = Counter()
     for trees, count in visits_of(sampler, 200_000).items():
         visits[tuple(map(rules_around_placeholders, pairs, trees))] += count

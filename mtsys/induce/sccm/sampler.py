@@ -220,7 +220,8 @@ def _with_links_of_pieces(links: Ragged, derivations: Derivations, corpus: Corpu
     is_piece = np.bincount(parents[parents >= 0], minlength=len(nodes) + 2) > 2
     source_owner, target_owner = word_owners(derivations, corpus)
     kept = corpus.links.keep(is_piece[source_owner[tokens[0]]] | is_piece[target_owner[tokens[1]]])
-    return make_links(*np.hstack([link_columns(links), link_columns(kept)]), len(corpus))
+    rows, sources, targets = np.hstack([link_columns(links), link_columns(kept)])
+    return make_links(rows, sources, targets, len(corpus))
 
 
 def induce_sccm(corpus: Corpus, settings: SccmSettings, run: Run) -> Induction:
