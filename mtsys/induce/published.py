@@ -81,7 +81,8 @@ SCCM: Keys = {
     "resample_every": 1,
     "contexts": "words",
     "non_itg": "split",
-    "left_boundary": 1,  # the paper gives no widths, so this was chosen on XL-WA's last gold lines
+    "left_boundary": 1,  # the paper leaves these two open
+    "lone_words": "sibling",
     "rules": "phrases",
     "loose": 6,
     "lm": {"order": 4},

@@ -13,9 +13,11 @@ from mtsys.align.alignment import Alignment
 from mtsys.base.workers import Workers
 from mtsys.corpus.parallel import read_corpus
 from mtsys.evaluate.aer import score_alignment
+from mtsys.induce.itg.trees import derivations_of, room_for_trees
 from mtsys.induce.sccm import bispans as listing
 from mtsys.induce.sccm import sampler as sccm
 from mtsys.induce.sccm.chart import begin, fill_inside
+from mtsys.induce.sccm.links import tree_links
 from mtsys.induce.sccm.moves import VISITED, sweep
 from mtsys.induce.sccm.sampler import SccmSampler, SccmSettings, considered_bispans, induce_sccm
 from support import leaves, random_pair, run_of, total_variation, write
@@ -230,6 +232,25 @@ def test_a_piece_that_is_not_itg_can_be_split_into_its_largest_parts(tmp_path, m
     parts = [(4, 5, 0, 1), (0, 2, 1, 3), (0, 1, 1, 2), (1, 2, 2, 3), (5, 6, 3, 4), (3, 4, 4, 5)]
     assert corners(induction.samples[-1].nodes.items)[-7:] == [(0, 6, 0, 5), *parts]
     assert induction.links.items.tolist() == corpus.links.items.tolist()
+
+
+def test_a_lone_word_keeps_its_link_only_to_the_leaf_that_is_its_sibling(tmp_path):
+    texts = [write(tmp_path / str(n), [line]) for n, line in enumerate(("a b", "w x y z", "0-0 0-1 0-2 1-3"))]
+    corpus = read_corpus(*texts[:2], links=texts[2])
+    trees = room_for_trees(corpus)  # [[w [x a/y]] b/z]
+    nodes = [
+        (7, 0, 2, 0, 4),
+        (5, 0, 1, 0, 3),
+        (1, 0, 0, 0, 1),
+        (3, 0, 1, 1, 3),
+        (1, 0, 0, 1, 2),
+        (1, 0, 1, 2, 3),
+        (1, 1, 2, 3, 4),
+    ]
+    for node, (size, *bispan) in zip(trees.items, nodes, strict=False):
+        node["size"], node["low"], node["high"], node["start"], node["end"] = size, *bispan
+    without, with_siblings = (tree_links(derivations_of(trees), corpus, each).items["target"] for each in (False, True))
+    assert (without.tolist(), with_siblings.tolist()) == ([2, 3], [1, 2, 3])
 
 
 def test_the_tracked_joint_equals_a_recomputation(tmp_path):

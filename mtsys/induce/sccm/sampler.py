@@ -14,20 +14,20 @@ from decoder.base.jit import kernel
 from decoder.base.stack import with_room
 from mtsys.align.aligner import AlignerSettings
 from mtsys.base.settings import added
-from mtsys.corpus.links import also_in, link_columns, linked_tokens, make_links
+from mtsys.corpus.links import also_in
 from mtsys.corpus.parallel import Corpus
-from mtsys.induce.derivations import Derivations, Induction, without_spare_room, word_owners
+from mtsys.induce.derivations import Derivations, Induction, without_spare_room
 from mtsys.induce.inducer import Run
-from mtsys.induce.itg.trees import derivations_of, leaf_links, room_for_trees
+from mtsys.induce.itg.trees import derivations_of, room_for_trees
 from mtsys.induce.sampling.chain import ChainSettings, run_chains
 from mtsys.induce.sampling.draws import new_stream
 from mtsys.induce.sampling.grammar import Concentration, Probability
 from mtsys.induce.sampling.pitman_yor import PitmanYor, log_partition, log_seating, reseated
 from mtsys.induce.sampling.slice import sample_concentration, sample_probability
 from mtsys.induce.sccm.bispans import KINDS, Bispans, Language, list_bispans
+from mtsys.induce.sccm.links import tree_links
 from mtsys.induce.sccm.model import CONSTITUENT, DISTITUENT, Counts
 from mtsys.induce.sccm.moves import ACCEPTED, CHANGE, Work, draw_starting_trees, sweep
-from mtsys.trees.binarise import parents_of
 from mtsys.trees.classes import induce_classes, target_tags
 
 _STRENGTH_PRIOR = 10.0, 10.0  # the paper's Gamma(10, 0.1), as a shape and a scale
@@ -47,6 +47,7 @@ class SccmSettings(ChainSettings):
     class_count: int = Field(default=12, ge=1, le=200)
     contexts: Literal["tags", "words"] = "tags"
     non_itg: Literal["whole", "split"] = added("whole")
+    lone_words: Literal["unlinked", "sibling"] = added("unlinked")
 
     def aligner(self, usual: AlignerSettings) -> AlignerSettings | None:
         return usual
@@ -209,25 +210,9 @@ def considered_bispans(corpus: Corpus, links: Ragged, settings: SccmSettings) ->
     return list_bispans(corpus, links, (source, target), (settings.left_boundary, settings.right_boundary))
 
 
-def _with_links_of_pieces(links: Ragged, derivations: Derivations, corpus: Corpus) -> Ragged:
-    """The words that lie between the parts of a piece that is not ITG keep the corpus's links."""
-    assert corpus.links
-    nodes, tokens = (
-        derivations.nodes.items,
-        linked_tokens(corpus.links, corpus.source.sentences, corpus.target.sentences),
-    )
-    parents = parents_of(nodes)
-    is_piece = np.bincount(parents[parents >= 0], minlength=len(nodes) + 2) > 2
-    source_owner, target_owner = word_owners(derivations, corpus)
-    kept = corpus.links.keep(is_piece[source_owner[tokens[0]]] | is_piece[target_owner[tokens[1]]])
-    rows, sources, targets = np.hstack([link_columns(links), link_columns(kept)])
-    return make_links(rows, sources, targets, len(corpus))
-
-
 def induce_sccm(corpus: Corpus, settings: SccmSettings, run: Run) -> Induction:
     assert corpus.links and run.alignment
     intersected = run.alignment.links("intersection")
     data = considered_bispans(corpus, intersected.keep(also_in(intersected, corpus.links)), settings)
     samples, traces = run_chains(partial(SccmSampler, corpus, data, settings), len(corpus), settings, run)
-    links = leaf_links(samples[-1], corpus, only_known=True)
-    return Induction(samples, _with_links_of_pieces(links, samples[-1], corpus), traces)
+    return Induction(samples, tree_links(samples[-1], corpus, settings.lone_words == "sibling"), traces)
