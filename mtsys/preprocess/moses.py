@@ -9,14 +9,13 @@ import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
+from mtsys.corpus.languages import UNKNOWN
 from mtsys.preprocess.pairs import QUOTES
 from mtsys.preprocess.scripts import LETTER, MARK, pattern
 from mtsys.preprocess.tokeniser import Kind, Piece, pieces_of, written
 
 if TYPE_CHECKING:
     from sacremoses import MosesDetokenizer, MosesTokenizer
-
-UNKNOWN_LANGUAGE = "und"
 
 # Chinese characters and kana, with their punctuation and the full-width forms.
 _WIDE = "\u3001-\u30ff\u31f0-\u31ff\u3400-\u4dbf\u4e00-\u9fff\uf900-\ufaff\uff01-\uff9f\U00020000-\U0002ffff"
@@ -42,7 +41,7 @@ def _tools(language: str) -> "tuple[MosesTokenizer, MosesDetokenizer]":
     from sacremoses import MosesDetokenizer, MosesTokenizer
 
     tokenizer = MosesTokenizer(language)
-    if language == UNKNOWN_LANGUAGE:  # it would take English abbreviations
+    if language == UNKNOWN:  # it would take English abbreviations
         tokenizer.NONBREAKING_PREFIXES = tokenizer.NUMERIC_ONLY_PREFIXES = []
     return tokenizer, MosesDetokenizer(language)
 

@@ -14,7 +14,8 @@ from decoder.base.arrays import Array
 from decoder.base.vocabulary import Vocabulary
 from mtsys.corpus.parallel import Corpus
 
-_CAPITALISED_NOUNS = 0.17  # German has about 0.28 of its words with a capital, and English news 0.12
+# Nouns have capitals if more than this share of the running words have one, or of the vocabulary, names apart.
+_OF_TOKENS, _OF_TYPES = 0.17, 0.4
 # Shares of a word's occurrences that a noun follows: an article's is often, and a preposition's sometimes.
 # After the second kind, or at the start of a line, only a long word is taken for a noun.
 _OFTEN, _SOMETIMES, _LONG = 0.45, 0.05, 11
@@ -53,7 +54,7 @@ class Names:
         is_name = capital & (2 * np.bincount(text.items, _copied(corpus), len(words)) >= counts)
         has_next = text.owners[:-1] == text.owners[1:]
         previous, is_noun = text.items[:-1][has_next], (capital & ~is_name)[text.items[1:][has_next]]
-        if is_noun.sum() <= _CAPITALISED_NOUNS * len(is_noun):
+        if is_noun.sum() <= _OF_TOKENS * len(is_noun) and (capital & ~is_name).mean() <= _OF_TYPES:
             return Names([words[word] for word in np.flatnonzero(capital)])
         shares, endings = (np.bincount(previous, is_noun, len(words)) / np.maximum(counts, 1)).tolist(), Vocabulary()
         ending_of = np.array([endings[_ending(word)] for word in words])
@@ -69,8 +70,9 @@ class Names:
     @staticmethod
     def guess(counts: Mapping[str, int]) -> "Names":
         """For a model that has only word counts. Where nouns have capitals, those cannot tell a name."""
-        capitals = sum(count for word, count in counts.items() if word[0].isupper())
-        return Names(nouns_have_capitals=capitals > _CAPITALISED_NOUNS * sum(counts.values()))
+        capitals = [count for word, count in counts.items() if word[0].isupper()]
+        many = sum(capitals) > _OF_TOKENS * sum(counts.values()) or len(capitals) > _OF_TYPES * len(counts)
+        return Names(nouns_have_capitals=many)
 
     @cached_property
     def of_training(self) -> frozenset[str]:

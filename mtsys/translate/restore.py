@@ -17,16 +17,14 @@ _STAND_INS = {"literal": "x", "opening": "(", "closing": ")", "layout": "x"}
 
 
 def _spaces(language: Language, words: Sequence[str], fixed: Mapping[int, Fixed], prepared: Prepared) -> list[bool]:
-    """For each word, whether a space comes before it."""
+    """For each word, whether a space comes before it. Fixed text has the last say."""
     seen, source = list(words), set(prepared.tokens)
     if language.splitting == "moses" or (language.splitting == "unicode" and not language.unspaced):
         seen = [_STAND_INS.get(fixed[j].role, word) if j in fixed else word for j, word in enumerate(words)]
     if language.splitting == "spaces":
         fixed = {j: each for j, each in fixed.items() if each.role == "layout"}
-    spaces, touched = (
-        language.spaces_before(seen),
-        dict(zip(pairwise(prepared.tokens), prepared.touches[1:], strict=True)),
-    )
+    spaces = language.spaces_before(seen)
+    touched = dict(zip(pairwise(prepared.tokens), prepared.touches[1:], strict=True))
     for j, (left, right) in enumerate(pairwise(words), 1):
         if language.splitting == "moses" and (left + right).isalpha() and (left, right) in touched:
             spaces[j] = not touched[left, right]  # both are copies, perhaps from a script that Moses cuts into letters
