@@ -1,12 +1,12 @@
 """A model folder: a grammar, a language model, weights and search settings. It can be moved or copied whole."""
 
-import shutil
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from decoder.base.files import Format, atomic, damage_reported
+from decoder.base.sharing import share
 from decoder.decode import Decoder
 from decoder.grammar.store import Grammar
 from decoder.lm.load import is_kenlm_binary, load_language_model
@@ -27,8 +27,9 @@ class Model:
     def create(self, grammar: Path, lm: Path, writers: Mapping[str, Callable[[Path], object]]) -> None:
         """Write the folder, from a saved grammar, a language model file and a writer for each part."""
         with atomic(self.folder) as scratch:
-            shutil.copytree(grammar, scratch / _GRAMMAR)
-            shutil.copyfile(lm, scratch / (_BINARY if is_kenlm_binary(lm) else _ARPA))
+            scratch.mkdir()
+            share(grammar, scratch / _GRAMMAR)
+            share(lm, scratch / (_BINARY if is_kenlm_binary(lm) else _ARPA))
             for part in self.parts:
                 writers[part](scratch / part)
             replace(self, folder=scratch).save()

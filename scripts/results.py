@@ -1,61 +1,89 @@
-"""Runs the recipe `all` on Tanaka and Multi30k, or resumes it, and writes docs/results.md."""
+"""Keeps the figures of the shipped comparisons in docs/results.json, and writes docs/results.md from that file."""
 
 import argparse
+import json
 import logging
+import platform
+import re
 import statistics
-from collections.abc import Iterable
+import subprocess
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import numpy as np
 
-from mtsys.evaluate.bleu import References
-from mtsys.evaluate.significance import Bootstrap
+from decoder.base.files import write_json
+from mtsys.pipeline.plan import Plan
 from mtsys.pipeline.runner import Record
 from mtsys.pipeline.step import Step
 from mtsys.recipe.read import read_recipe
 from mtsys.run import plan_recipe, run_recipe
 
-CORPORA = {"Tanaka": "tanaka-ja-en", "Multi30k": "multi30k-de-en"}
-SCRIPTS = Path(__file__).parent
+ROOT = Path(__file__).parents[1]
+FIGURES, PAGE = ROOT / "docs/results.json", ROOT / "docs/results.md"
+LEFT_OUT = ("derivation_rules", "rule_sizes", "iterations", "seconds")
 
 
-def measure(data: Path, out: Path, jobs: int) -> dict[str, dict[str, Any]]:
-    """Each system's figures from results.json, with its CPU times and its resampled scores."""
-    recipe = read_recipe("all", data=data)
-    systems = run_recipe(recipe, out, jobs=jobs)["systems"]
-    planned = plan_recipe(recipe, out)
-    scorer = References(planned.experiment.references)
+def machine() -> str:
+    described = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", described.read_text()) if described.exists() else None
+    return named[1] if named else platform.processor() or platform.machine()
 
-    def cpu_seconds(steps: Iterable[Step]) -> list[float]:
+
+def commit() -> str:
+    return subprocess.check_output(["git", "rev-parse", "--short", "HEAD"], cwd=ROOT, text=True).strip()
+
+
+def costs(plan: Plan) -> dict[str, float]:
+    """In CPU seconds, for one repeat."""
+
+    def seconds(steps: Iterable[Step]) -> list[float]:
         return [Record.load(step.folder).cpu_seconds for step in steps if step.done]
 
-    for plan in planned.plans:
-        systems[plan.system.name] |= {
-            "scores": Bootstrap(np.array([scorer.statistics(run.hypotheses()) for run in plan.runs])),
-            "training": sum(cpu_seconds(step for step in plan.steps if step.kind not in ("tune", "translate"))),
-            "tuning": statistics.mean(cpu_seconds(run.weights for run in plan.runs)),
-            "speed": len(plan.test[0]) / statistics.mean(cpu_seconds(plan.runs)),
-        }
-    return dict(systems)
+    first = replace(plan, runs=plan.runs[:1], check=None)
+    return {
+        "training_seconds": sum(seconds(step for step in first.steps if step.kind not in ("tune", "translate"))),
+        "tuning_seconds": statistics.mean(seconds(run.weights for run in plan.runs)),
+        "sentences_a_second": len(plan.test[0]) / statistics.mean(seconds(plan.runs)),
+    }
+
+
+def measure(name: str, data: Path, out: Path, only: Sequence[str], jobs: int) -> None:
+    """Build the systems one at a time, and store the figures after each, so that a lost run folder loses nothing."""
+    recipe = read_recipe(name, data=data)
+    plans = {plan.system.name: plan for plan in plan_recipe(recipe, out).plans}
+    wanted = list(only or plans)
+    for next_one in [system for system in wanted if not plans[system].done] or wanted[:1]:
+        results, stored = run_recipe(recipe, out, [next_one], jobs), json.loads(FIGURES.read_bytes())
+        systems = stored["recipes"].get(name, {}).get("systems", {})
+        for system, figures in results["systems"].items():
+            kept = {key: value for key, value in figures.items() if key not in LEFT_OUT}
+            systems[system] = kept | costs(plans[system]) | {"commit": commit(), "machine": machine()}
+        sizes = {part: results["corpus"][part] for part in ("train", "dev", "test")}
+        ordered = {system: systems[system] for system in plans if system in systems}
+        stored["recipes"][name] = {"corpus": sizes, "repeats": results["repeats"], "systems": ordered}
+        write_json(FIGURES, stored)
+
+
+def render(stored: dict[str, Any]) -> str:
+    template = (ROOT / "scripts/results.md.jinja").read_text(encoding="utf-8")
+    return jinja2.Template(template, trim_blocks=True, undefined=jinja2.StrictUndefined).render(stored) + "\n"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("shared", type=Path, help="the folder that holds data/")
-    parser.add_argument("--out", type=Path, default=Path("runs/results"), help="for the two run folders")
+    parser.add_argument("recipes", nargs="*", help="shipped recipes to run first; with none, only the page is written")
+    parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="the folder that holds the corpora")
+    parser.add_argument("--out", type=Path, default=Path("runs"), help="for the run folders")
+    parser.add_argument("--only", action="append", default=[], metavar="SYSTEM", help="build only this; repeatable")
     parser.add_argument("--jobs", type=int, default=1, help="threads")
     options = parser.parse_args()
     logging.basicConfig(level=logging.INFO, format="%(message)s")
-    corpora = {
-        name: measure(options.shared / "data" / folder, options.out / name.lower(), options.jobs)
-        for name, folder in CORPORA.items()
-    }
-    template = jinja2.Template(
-        (SCRIPTS / "results.md.jinja").read_text(encoding="utf-8"), trim_blocks=True, undefined=jinja2.StrictUndefined
-    )
-    (SCRIPTS.parent / "docs/results.md").write_text(template.render(corpora=corpora) + "\n", encoding="utf-8")
+    for name in options.recipes:
+        measure(name, options.data, options.out / name, options.only, options.jobs)
+    PAGE.write_text(render(json.loads(FIGURES.read_bytes())), encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """The `mtsys` command."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -55,6 +57,8 @@ class _Messages(logging.Handler):
 
 
 def main() -> None:
+    gc.set_threshold(200_000)  # importing numba makes many objects and no garbage, and collecting slows the start
+    atexit.register(gc.freeze)  # nor is there any use in collecting at the end
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and --jobs should bound the cores used
     for package in ("decoder", "mtsys"):
         logging.getLogger(package).handlers = [_Messages()]

@@ -89,20 +89,6 @@ def translate(
     _write(_translate(engine, stream_lines(source, encoding), nbest, form, jobs), out)
 
 
-def _cdec_decoder(grammar: list[Path], lm: Path, weights: Path, encoding: str, **changes: Any) -> "Decoder":
-    from decoder.decode import Decoder
-    from decoder.grammar.cdec import read_grammar, read_weights, search_like_cdec
-    from decoder.lm.load import load_language_model
-
-    named_weights = read_weights(weights, encoding)
-    language_model = load_language_model(lm)
-    rules = read_grammar(grammar, encoding)
-    decoder = Decoder(rules, language_model, named_weights, search_like_cdec(rules, **changes))
-    if unused := [name for name in named_weights if name not in decoder.feature_names]:
-        log.warning("%s: no feature is named %s.", weights, " or ".join(unused))
-    return decoder
-
-
 def decode(
     source: Input = STANDARD_STREAM,
     grammar: Annotated[list[Path] | None, typer.Option(help="A cdec-format grammar. Repeatable.")] = None,
@@ -128,6 +114,7 @@ def decode(
 ) -> None:
     """Translate tokenised text with another toolkit's files, following cdec's or Moses' conventions."""
     from decoder.base.files import write_json
+    from decoder.cdec import CdecDecoder
     from decoder.moses.decode import MosesDecoder
     from mtsys.translate.engine import Engine
 
@@ -136,7 +123,7 @@ def decode(
     lines = read_lines(source, encoding)
     changes = dict[str, Any](pop_limit=pop_limit, max_span=max_span, unary_depth=unary_depth, unknown=unknown)
     if grammar and lm and weights:
-        decoder = _cdec_decoder(grammar, lm, weights, encoding, **changes)
+        decoder: Decoder = CdecDecoder(grammar, lm, weights, encoding, **changes)
     else:
         decoder = MosesDecoder(cast(Path, moses_ini), encoding, **changes)
     if not decoder.grammar.size:

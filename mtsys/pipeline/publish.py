@@ -1,8 +1,6 @@
 """Writes a finished system's translations, model and aligner where users look for them."""
 
 import logging
-import os
-import shutil
 from collections.abc import Callable
 from functools import partial
 from itertools import count
@@ -11,6 +9,7 @@ from typing import NamedTuple
 
 from decoder.base.errors import UserError
 from decoder.base.files import Format, atomic, remove, write_lines
+from decoder.base.sharing import share
 from decoder.model import Model
 from mtsys.align.alignment import ALIGNER
 from mtsys.pipeline.built import Built
@@ -68,18 +67,11 @@ def _set_aside(model: Path, reason: str) -> None:
     log.warning("The model in %s %s, so it is kept as %s.", model.parent, reason, kept.name)
 
 
-def _link_or_copy(source: str, destination: str) -> None:
-    try:
-        os.link(source, destination)
-    except OSError:
-        shutil.copy2(source, destination)
-
-
 def _publish_aligner(built: Built, folder: Path) -> None:
     links = built.grammar.training_data.links
     if links and links.align.done:
         with atomic(folder) as scratch:
-            shutil.copytree(links.align.folder / ALIGNER, scratch, copy_function=_link_or_copy)
+            share(links.align.folder / ALIGNER, scratch)
     else:
         remove(folder)
 
@@ -98,7 +90,7 @@ def publish(built: Built, folder: Path) -> None:
         old._replace(key="").save(folder)  # from here on, the model may be either
     parts: dict[str, Callable[[Path], object]] = {LANGUAGES: experiment.languages.save} if experiment.raw else {}
     parts |= {MORPHOLOGY: plan.morphology.save} if plan.morphology else {}
-    parts |= {RESCORING: partial(shutil.copytree, rescoring.models)} if rescoring else {}
+    parts |= {RESCORING: partial(share, rescoring.models)} if rescoring else {}
     saved = Model(model, tuning.weights, plan.system.search, list(parts), tuning.rescoring_weights)
     saved.create(best.model.grammar.grammar_folder, best.model.lm.file, parts)
     _publish_aligner(built, folder / ALIGNER)

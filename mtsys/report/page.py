@@ -1,24 +1,22 @@
-"""report.html: one file with no scripts and no outside resources."""
+"""report.html: one file with no scripts and no outside resources. The answer comes first, and diagnostics last."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import cycle, islice
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import jinja2
-import numpy as np
 from markupsafe import Markup
 
-from decoder.base.arrays import Array
 from decoder.base.files import write_lines
-from mtsys.evaluate.bleu import ORDER, References, bleu
+from mtsys.evaluate.bleu import References
 from mtsys.pipeline.built import Built
 from mtsys.pipeline.results import Results
+from mtsys.report.comparison import Profile, examples
 from mtsys.report.plots import COLOURS, curves, histogram
 from mtsys.report.summary import results_table, verdicts
 from mtsys.rules.inspect import RuleStatistics, grammar_difference
-from mtsys.translate.drawing import draw_derivation
 
 _TRACED = {"log_prob": "log probability", "rule_types": "rule types", "frontier_nodes": "frontier nodes"}
 _BY_ITERATION = {
@@ -28,55 +26,19 @@ _BY_ITERATION = {
     "description_length": ("description length (Mbit)", 1e6),
 }
 _TOP_RULES = 10
-_EXAMPLES_EACH_WAY = 2
-_LONGEST_EXAMPLE = 60  # words; a wider tree cannot be read
 
 
-def _sentence_bleu(system: Built, scorer: References) -> Array:
-    statistics = scorer.statistics(system.best.hypotheses())
-    statistics[:, 1:ORDER] += 1  # Lin and Och's (2004) smoothing
-    statistics[:, ORDER + 1 : -1] += 1
-    return bleu(statistics)
+class Plot(NamedTuple):
+    title: str
+    picture: Markup
 
 
-def _examples(baseline: Built, system: Built) -> list[dict[str, Any]]:
-    """The test sentences that each of the two systems wins by most. Alone, a system shows its first few."""
-    source, *references = system.plan.test
-    scorer, shown = References(references), dict.fromkeys([baseline, system])
-    scores = {each: _sentence_bleu(each, scorer) for each in shown}
-    analyses = {each: each.best.output().analyses for each in shown}
-    gains = scores[system] - scores[baseline]
-    ranked = [n for n in np.argsort(-gains, kind="stable").tolist() if 0 < len(source[n]) <= _LONGEST_EXAMPLE]
-    wins, losses = [n for n in ranked if gains[n] > 0], [n for n in reversed(ranked) if gains[n] < 0]
-    chosen = (
-        ranked[: 2 * _EXAMPLES_EACH_WAY]
-        if system is baseline
-        else wins[:_EXAMPLES_EACH_WAY] + losses[:_EXAMPLES_EACH_WAY]
-    )
-    return [
-        {
-            "line": n + 1,
-            "references": [" ".join(reference[n]) for reference in references],
-            "outputs": [
-                (
-                    each.name,
-                    scores[each][n],
-                    Markup(draw_derivation(source=each.plan.test[0][n], **analyses[each][n])),
-                )
-                for each in shown
-            ],
-        }
-        for n in chosen
-    ]
-
-
-def _curves(systems: Sequence[Built], colours: Sequence[str]) -> list[Markup]:
+def _curves(systems: Sequence[Built], colours: Sequence[str]) -> list[Plot]:
     coloured = list(zip(colours, systems, strict=True))
     tuning = [(colour, run.weights.tuning().curve) for colour, system in coloured for run in system.plan.runs]
-    plots = [curves(tuning, "tuning iteration", "dev BLEU", 0)]
-    induced = {
-        step.key: (colour, step) for colour, system in reversed(coloured) if (step := system.grammar.derivations)
-    }
+    plots = [Plot("Tuning", curves(tuning, "round", "dev BLEU", 0))]
+    steps = [(colour, run.model.grammar.derivations) for colour, system in coloured for run in system.plan.runs]
+    induced = {step.key: (colour, step) for colour, step in reversed(steps) if step}
     traces = [
         (colour, step.method, trace) for colour, step in reversed(induced.values()) for trace in step.induction().traces
     ]
@@ -85,42 +47,52 @@ def _curves(systems: Sequence[Built], colours: Sequence[str]) -> list[Markup]:
         for colour, inducer, trace in traces:
             if trace and key in trace[0]:
                 # The models' log probabilities lie so far apart that one axis would flatten them all.
-                panels[inducer if key == "log_prob" else None].append((colour, [line[key] / 1000 for line in trace]))
-        plots += [curves(lines, "iteration", f"{label} (thousands)", 1) for lines in panels.values()]
+                title = f"{label.capitalize()} of {inducer}" if key == "log_prob" else label.capitalize()
+                panels[title].append((colour, [line[key] / 1000 for line in trace]))
+        plots += [Plot(title, curves(lines, "iteration", "thousands", 1)) for title, lines in panels.items()]
     return plots
 
 
-def _iteration_curves(results: Results, colours: Sequence[str]) -> list[Markup]:
+def _iteration_curves(results: Results, colours: Sequence[str]) -> list[Plot]:
     """Saers and Wu's Figures 1 and 2."""
-    shown = [
-        (colour, each["iterations"])
-        for colour, each in zip(colours, results["systems"].values(), strict=True)
-        if "iterations" in each
-    ]
-    return [
-        curves([(colour, [line[key] / unit for line in lines]) for colour, lines in shown], "iteration", label, 1)
-        for key, (label, unit) in (_BY_ITERATION.items() if shown else ())
-    ]
+    systems = zip(colours, results["systems"].values(), strict=True)
+    shown = [(colour, figures["iterations"]) for colour, figures in systems if "iterations" in figures]
+    plots = []
+    for key, (label, unit) in _BY_ITERATION.items() if shown else ():
+        lines = [(colour, [line[key] / unit for line in iterations]) for colour, iterations in shown]
+        plots.append(Plot(label[0].upper() + label[1:], curves(lines, "iteration", label, 1)))
+    return plots
 
 
-def _histograms(statistics: Sequence[RuleStatistics | None], colours: Sequence[str]) -> list[Markup]:
+def _histograms(statistics: Sequence[RuleStatistics | None], colours: Sequence[str]) -> list[Plot]:
     sizes = [each["histograms"] for each in statistics if each]
     shown = [colour for each, colour in zip(statistics, colours, strict=True) if each]
-    return [histogram([each[measure] for each in sizes], shown, measure) for measure in (sizes[0] if sizes else ())]
+    return [
+        Plot(measure.capitalize(), histogram([each[measure] for each in sizes], shown, measure))
+        for measure in (sizes[0] if sizes else ())
+    ]
+
+
+def _comparisons(results: Results, systems: Sequence[Built]) -> list[dict[str, object]]:
+    """Each system with its baseline; if none has one, each alone."""
+    scorer = References(systems[0].plan.test[1:])
+    profiles = {system.name: Profile(system, scorer) for system in systems}
+    pairs = [(profiles[name], profiles.get(figures["baseline"])) for name, figures in results["systems"].items()]
+    return [
+        {
+            "system": system,
+            "baseline": baseline,
+            "examples": examples(system, baseline),
+            "rules": baseline
+            and grammar_difference(system.built.grammar.grammar(), baseline.built.grammar.grammar(), _TOP_RULES),
+        }
+        for system, baseline in [pair for pair in pairs if pair[1]] or pairs
+    ]
 
 
 def write_report(path: Path, title: str, results: Results, systems: Sequence[Built]) -> None:
-    baseline, colours = systems[0], list(islice(cycle(COLOURS), len(systems)))
+    colours = list(islice(cycle(COLOURS), len(systems)))
     statistics = [system.grammar.statistics() for system in systems]
-    comparisons = [
-        {
-            "name": system.name,
-            "rules": system is not baseline
-            and grammar_difference(system.grammar.grammar(), baseline.grammar.grammar(), _TOP_RULES),
-            "examples": _examples(baseline, system),
-        }
-        for system in systems[1:] or systems
-    ]
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined
     )
@@ -130,11 +102,11 @@ def write_report(path: Path, title: str, results: Results, systems: Sequence[Bui
         table=results_table(results),
         verdicts=verdicts(results),
         colours=dict(zip(results["systems"], colours, strict=True)),
+        comparisons=_comparisons(results, systems),
         kinds=list(dict.fromkeys(kind for system in results["systems"].values() for kind in system["seconds"])),
         curves=_curves(systems, colours),
         iteration_curves=_iteration_curves(results, colours),
         histograms=_histograms(statistics, colours),
         minimal_histograms=_histograms([each.get("derivations") for each in statistics], colours),
-        comparisons=comparisons,
     )
     write_lines(path, [page])

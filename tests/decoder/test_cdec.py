@@ -31,6 +31,12 @@ def test_a_rule_for_the_goal_may_start_a_sentence_of_any_length(tmp_path):
     assert sorted(decoder.links([short]).items[["source", "target"]].tolist()) == [(0, 1), (1, 0)]
 
 
+def test_the_command_follows_cdecs_goal(tmp_path, mtsys):
+    decoder_of(tmp_path, ["[X] ||| a ||| x", "[X] ||| b ||| y", "[S] ||| [X,1] [X,2] ||| [2] [1] ||| F=1"])
+    files = (part for name in ("grammar", "lm", "weights") for part in (f"--{name}", tmp_path / name))
+    assert mtsys("decode", *files, stdin="a b a").out == "y x x\n"
+
+
 def best_score(rules, words):
     """By the definition of cdec's glue."""
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -144,3 +145,11 @@ def test_a_model_that_cannot_be_made_again_is_never_replaced(run, recipe, tmp_pa
         write(tmp_path / name, (tmp_path / name).read_text("utf-8").splitlines()[:150])
     assert "another corpus, or in another direction, so it is kept as model.2" in mtsys(*command).err
     assert mtsys("align", tmp_path / "dev.ja", tmp_path / "dev.en", "--model", system).out.count("-") > 50
+
+
+def test_a_published_model_takes_no_room_of_its_own_and_outlives_the_cache(run, tmp_path, mtsys):
+    run("--only", "ghkm")
+    system = tmp_path / "out/systems/ghkm"
+    assert [path.name for path in (system / "model").rglob("*.*") if path.stat().st_nlink == 1] == ["model.json"]
+    shutil.rmtree(tmp_path / "out/cache")
+    assert mtsys("translate", system, tmp_path / "test.ja").out == (system / "test.hyp").read_text("utf-8")

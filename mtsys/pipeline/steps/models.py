@@ -57,6 +57,10 @@ class EstimateLm(LmStep):
 class CopyLm(LmStep):
     given_file: File
 
+    @property
+    def revision(self) -> int:
+        return 2  # the first misread some other tools' ARPA files
+
     def build(self, folder: Path, workers: Workers) -> None:
         (folder / _LM).write_bytes(read_bytes(self.given_file.path))
 

@@ -1,0 +1,39 @@
+from dataclasses import asdict
+
+import pytest
+
+from decoder.translation import Tree
+from mtsys.evaluate.bleu import References
+from mtsys.evaluate.breakdown import bleu_by_length, order_by_distance, words_by_frequency
+from mtsys.report.usage import rule_usage
+
+
+def test_word_accuracy_by_frequency_by_hand():
+    buckets = words_by_frequency([["a", "a", "b", "new"]], [["a", "b", "c", "odd"]], {"a": 2000, "b": 3, "c": 4})
+    assert buckets == [("0", 1, 0), ("1–4", 2, pytest.approx(200 / 3)), ("1000+", 1, pytest.approx(200 / 3))]
+
+
+def test_order_by_distance_by_hand():
+    # Of the neighbours, "a b" is swapped, "b c" is kept, and "c d" cannot be judged.
+    assert order_by_distance([["b", "a", "c"]], [["a", "b", "c", "d"]]) == [("1", 3, 50), ("2–3", 3, 100)]
+
+
+def test_bleu_by_length_keeps_sentences_apart():
+    reference = [list("abcde"), list("abcdefghi")]
+    statistics = References([reference]).statistics([list("abcde"), list("zzzzzzzzz")])
+    assert bleu_by_length(statistics, reference) == [("0–7", 1, 100), ("8–11", 1, 0)]
+
+
+def test_used_rules_are_read_back_from_a_tree():
+    inverted = Tree("NP", (0, 3), [Tree("N", (2, 3), ["book"]), Tree("PP", None, ["of", Tree("N", (0, 1), ["cats"])])])
+    glued = Tree("GLUE", None, [inverted, Tree(".", (3, 4), ["."])])
+    usage = rule_usage([{"tree": asdict(glued), "links": []}], [["猫", "の", "本", "。"]])
+    assert usage.top[0] == (1, "[NP] ||| [N,1] の [N,2] ||| [N,2] of [N,1]")
+    assert list(usage.means.values()) == [4, 2, 1, 25]
+
+
+def test_the_report_has_the_answer_first_and_the_diagnostics_folded_last(demo_run):
+    page = (demo_run / "report.html").read_text("utf-8")
+    parts = ("composed is better than ghkm", "Differences in BLEU", "<table", "Word F-measure", "Training curves")
+    assert sorted(map(page.index, parts)) == list(map(page.index, parts))
+    assert "<details open" not in page[page.index('id="diagnostics"') :]
