@@ -8,21 +8,18 @@ import typer
 from mtsys.cli.options import Encoding, Json, Seed, emit, emit_json, emit_table
 
 Tokenize = Annotated[
-    Literal["13a", "none", "intl", "zh", "char"],
-    typer.Option(help="sacreBLEU's tokeniser. Recipes score tokenised text with none."),
+    Literal["13a", "none", "intl", "zh", "char"] | None,
+    typer.Option(
+        help="sacreBLEU's tokeniser. Recipes score tokenised text with none.",
+        show_default="13a; zh or char for a script without spaces",
+    ),
 ]
 
 
 def score(
     hypotheses: Annotated[Path, typer.Argument(metavar="HYP", help="Translations; - for standard input.")],
     references: Annotated[list[Path], typer.Argument(metavar="REF...", help="Reference translations.")],
-    tokenize: Annotated[
-        Literal["13a", "none", "intl", "zh", "char"] | None,
-        typer.Option(
-            help="sacreBLEU's tokeniser. Recipes score tokenised text with none.",
-            show_default="13a; zh or char for a script without spaces",
-        ),
-    ] = None,
+    tokenize: Tokenize = None,
     as_json: Json = False,
     encoding: Encoding = "utf-8",
 ) -> None:
@@ -68,7 +65,7 @@ def compare(
     second: Annotated[Path, typer.Argument(metavar="B", help="The other system's.")],
     ref: Annotated[list[Path], typer.Option(metavar="REF...", help="Reference translations.")],
     more: Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="")] = None,  # lets one --ref take several
-    tokenize: Tokenize = "13a",
+    tokenize: Tokenize = None,
     as_json: Json = False,
     encoding: Encoding = "utf-8",
     seed: Seed = 0,
@@ -76,10 +73,11 @@ def compare(
     """Say whether B is better than A in BLEU, worse, or undecided, by a paired bootstrap."""
     from mtsys.corpus.text import read_parallel
     from mtsys.evaluate.bleu import References
-    from mtsys.evaluate.metrics import retokenise
+    from mtsys.evaluate.metrics import retokenise, tokenizer_for
     from mtsys.evaluate.significance import Bootstrap, Difference
 
-    texts = [retokenise(text, tokenize) for text in read_parallel([first, second, *ref, *(more or [])], encoding)]
+    written = read_parallel([first, second, *ref, *(more or [])], encoding)
+    texts = [retokenise(text, tokenize or tokenizer_for(written[2])) for text in written]
     scorer = References(texts[2:])
     a, b = (Bootstrap(scorer.statistics(text)[None, None], seed) for text in texts[:2])
     difference = Difference.of(b, a)

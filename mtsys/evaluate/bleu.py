@@ -31,7 +31,8 @@ class References:
         """`references` has one whole text for each reference."""
         self._vocabulary = Vocabulary()
         texts = self._vocabulary.encode(sentence for text in references for sentence in text)
-        self._lengths = texts.lengths.reshape(len(references), -1)
+        lengths = texts.lengths.reshape(len(references), -1)
+        self._lengths = np.where(lengths, lengths, lengths.max(axis=0))  # a blank line is no reference of length 0
         self._keys: list[Array] = []
         self._most: list[Array] = []
         for order, (_, ngrams, counts) in enumerate(self._count(texts, np.arange(texts.rows) % len(references[0]))):

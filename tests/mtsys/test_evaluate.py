@@ -17,7 +17,11 @@ def test_bleu_equals_sacrebleus(seed):
         [draw.choices(words, k=draw.randint(0, 8)) for _ in range(6)] for words in ("abcd", "abc", "abe")
     )
     lines = [[" ".join(words) for words in text] for text in (hypotheses, *references)]
-    expected = sacrebleu.corpus_bleu(lines[0], lines[1:], tokenize="none").score
+    given = [
+        [line or (None if one or other else "") for line, one, other in zip(text, *lines[1:], strict=True)]
+        for text in lines[1:]
+    ]
+    expected = sacrebleu.corpus_bleu(lines[0], given, tokenize="none").score
     assert bleu(References(references).statistics(hypotheses).sum(axis=0)) == pytest.approx(expected)
 
 

@@ -20,6 +20,7 @@ def test_every_version_of_every_format_has_a_fixture():
     del newest["shard"]  # scratch files, which do not outlive their step
     headers = [json.loads(path.read_bytes()) for path in FIXTURES.rglob("*.json")]
     stored = {(header["format"], header["version"]) for header in headers if "format" in header}
+    stored.remove(("links", 1))  # an older alignment step, which is built again if anything needs it
     assert stored == {(name, version + 1) for name in newest for version in range(int(newest[name]))}
 
 
@@ -31,16 +32,35 @@ def test_a_stored_model_translates_as_it_did(version, mtsys):
 
 
 @pytest.mark.parametrize("version", VERSIONS)
-def test_a_stored_run_is_up_to_date_and_can_be_extended(version, mtsys, tmp_path):
+def test_a_stored_run_is_reused_and_can_be_extended(version, mtsys, tmp_path):
     folder = shutil.copytree(FIXTURES / version, tmp_path / version)
     command = ("run", folder / "recipe.toml", "--out", folder / "run")
     ((name, before),) = results(folder / "run").items()
-    assert f"{name}: up to date" in mtsys(*command).err
-    after = results(folder / "run")[name]
-    for key in ("bleu", "bleu_runs", "dev_bleu", "rules"):
-        assert after[key] == pytest.approx(before[key])
+    log, after = mtsys(*command).err, results(folder / "run")[name]
+    assert after["rules"] == before["rules"] and "kept as" not in log
+    assert not any(step in log for step in ("alignment", "Language model", "derivations", "grammar"))
+    if version == "version1":  # tuned by a MERT that has since been mended
+        assert "tuning run 1 is built again, because this version of mtsys computes it differently" in log
+    else:
+        assert f"{name}: up to date" in log
+        for key in ("bleu", "bleu_runs", "dev_bleu"):
+            assert after[key] == pytest.approx(before[key])
     built = mtsys(*command, "--set", "tune.runs=2").err
     assert "run 2" in built and "run 1" not in built and "grammar" not in built
+
+
+def test_a_stored_model_that_was_retuned_stays(mtsys, tmp_path):
+    folder = shutil.copytree(FIXTURES / "version2", tmp_path / "copy")
+    header = folder / "run/systems/rescored/model/model.json"
+    header.write_text(retuned := header.read_text().replace('"LanguageModel": ', '"LanguageModel": 1'))
+    mtsys("run", folder / "recipe.toml", "--out", folder / "run")
+    assert header.read_text() == retuned
+
+
+def test_a_stored_aligner_aligns_as_it_did(mtsys):
+    folder = FIXTURES / "version3"
+    links = mtsys("align", folder / "dev.ja", folder / "dev.en", "--model", folder / "run/systems/sampled").out
+    assert links == (folder / "dev.align").read_text()
 
 
 @pytest.mark.parametrize("method", ["stsg", "utree", "pyp-scfg", "sccm", "mdl-itg"])
