@@ -13,7 +13,9 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6b6b6b", "#8c510a")  # Okabe and Ito's
+_FIRST = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6b6b6b", "#8c510a")  # Okabe and Ito's
+_MORE = ("#332288", "#999933", "#882255", "#000000")  # then some of Tol's
+COLOURS = _FIRST + _MORE
 
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
