@@ -37,9 +37,10 @@ def _owner(tree: Array, side: int, position: int) -> tuple[int, int]:
     parent, owner, node = wide(0), wide(0), wide(1)
     while node < owner + tree[owner].size:
         first, end = bounds(tree[node], side)
-        parent, owner, node = (
-            (owner, node, node + 1) if first <= position < end else (parent, owner, node + tree[node].size)
-        )
+        if first <= position < end:
+            parent, owner, node = owner, node, node + 1
+        else:
+            node += tree[node].size
     return owner, parent
 
 
