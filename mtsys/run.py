@@ -42,10 +42,7 @@ class Planned:
     plans: list[Plan]
     chosen: list[Plan]
     former: list[upgrade.Former]  # steps that are stored under an older name
-
-    @property
-    def reasons(self) -> dict[str, str]:
-        return {each.step.key: each.outdated for each in self.former if each.outdated}
+    reasons: dict[str, str]  # by key: why those or their like cannot be used
 
     @property
     def reusable(self) -> list[upgrade.Former]:
@@ -88,7 +85,11 @@ def plan_recipe(recipe: Recipe, out: Path, only: Sequence[str] = (), scratch: Pa
         for plan, own in by_plan:
             upgrade.restamp(experiment, plan, own, out / SYSTEMS / plan.system.name)
         upgrade.adopt(former, experiment)
-    return Planned(experiment, tokenise, plans, [plan for plan in plans if plan.system in chosen], former)
+    reasons = {}
+    for plan in plans:
+        reasons |= upgrade.unmatched(plan, out / SYSTEMS / plan.system.name)
+    reasons |= {each.step.key: each.outdated for each in former if each.outdated}
+    return Planned(experiment, tokenise, plans, [plan for plan in plans if plan.system in chosen], former, reasons)
 
 
 @contextmanager

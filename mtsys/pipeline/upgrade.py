@@ -113,6 +113,12 @@ def find_former(experiment: Experiment, plan: Plan) -> list[Former]:
     ]
 
 
+def unmatched(plan: Plan, folder: Path) -> dict[str, str]:
+    """Reasons by key, for a system that was stored under other settings, which such runs did not record."""
+    stored = (folder / _STAMP).exists() and not Stamp.load(folder)
+    return {step.key: "the stored run had other settings or inputs" for step in plan.results if stored}
+
+
 def has_former_steps(cache: Path) -> bool:
     folders = (path for path in cache.glob("*-*") if path.is_dir())
     return any(path.suffix == UNFINISHED or not Record.load(path).title for path in folders)

@@ -49,6 +49,13 @@ def test_a_stored_run_is_reused_and_can_be_extended(version, mtsys, tmp_path):
     assert "run 2" in built and "run 1" not in built and "grammar" not in built
 
 
+def test_a_stored_run_under_other_settings_says_why_it_is_rebuilt(mtsys):
+    folder = FIXTURES / "version2"
+    listed = mtsys("run", folder / "recipe.toml", "--out", folder / "run", "--dry-run", "--set", "lm.order=3").out
+    assert "Language model, because the stored run had other settings or inputs" in listed
+    assert "cached      rescored: derivations" in listed
+
+
 def test_a_stored_model_that_was_retuned_stays(mtsys, tmp_path):
     folder = shutil.copytree(FIXTURES / "version2", tmp_path / "copy")
     header = folder / "run/systems/rescored/model/model.json"
