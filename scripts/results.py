@@ -50,9 +50,9 @@ def costs(plan: Plan) -> dict[str, float]:
     }
 
 
-def measure(name: str, data: Path, out: Path, only: Sequence[str], jobs: int) -> None:
+def measure(name: str, data: Path, out: Path, only: Sequence[str], repeats: int | None, jobs: int) -> None:
     """Build the systems one at a time, and store the figures after each, so that a lost run folder loses nothing."""
-    recipe = read_recipe(name, data=data)
+    recipe = read_recipe(name, {"repeats": repeats} if repeats else {}, data)
     plans = {plan.system.name: plan for plan in plan_recipe(recipe, out).plans}
     wanted = list(only or plans)
     for next_one in [system for system in wanted if not plans[system].done] or wanted[:1]:
@@ -78,11 +78,12 @@ def main() -> None:
     parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="the folder that holds the corpora")
     parser.add_argument("--out", type=Path, default=Path("runs"), help="for the run folders")
     parser.add_argument("--only", action="append", default=[], metavar="SYSTEM", help="build only this; repeatable")
+    parser.add_argument("--repeats", type=int, help="in place of the recipe's")
     parser.add_argument("--jobs", type=int, default=1, help="threads")
     options = parser.parse_args()
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     for name in options.recipes:
-        measure(name, options.data, options.out / name, options.only, options.jobs)
+        measure(name, options.data, options.out / name, options.only, options.repeats, options.jobs)
     PAGE.write_text(render(json.loads(FIGURES.read_bytes())), encoding="utf-8")
 
 

@@ -20,6 +20,7 @@ from mtsys.recipe.read import FILE_NAME
 log = logging.getLogger(__name__)
 
 _LARGE = 1_500_000  # target words, beyond which a Hiero grammar of longer phrases takes hours
+_SMALL = 200_000  # target words, from which a joint model is trained; it was tried on 380,000
 _TINY = 20_000  # target words, below which a model of many word classes has too little to learn from
 _TUNING_WORDS = 15_000
 
@@ -35,6 +36,7 @@ def _describe(examined: Examined) -> dict[str, Any]:
         "columns": examined.columns,
         "max_phrase": 5 if words > _LARGE else 7,
         "classes": 30 if words < _TINY else 150,
+        "joint": _SMALL <= words <= _LARGE,
         "tuning_sentences": max(_TUNING_WORDS * len(sides[0]) // max(words, 1) // 100 * 100, 300),
         "spaced": splitting_for(sides[0]) == "moses",
     }
@@ -70,7 +72,14 @@ def write_starter(
         log.warning("%s has no training text. Put your files' names into the recipe.", folder)
         sets = {"train": file_keys("train", [[folder / "train.source", folder / "train.target"]], name)}
         facts = {"pairs": 0, "raw": True, "languages": [tag_of(each or "") or UNKNOWN for each in (source, target)]}
-        facts |= {"columns": columns, "max_phrase": 7, "classes": 150, "tuning_sentences": 1000, "spaced": True}
+        facts |= {
+            "columns": columns,
+            "max_phrase": 7,
+            "classes": 150,
+            "joint": False,
+            "tuning_sentences": 1000,
+            "spaced": True,
+        }
     environment = jinja2.Environment(undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.filters["toml"] = _toml
     template = environment.from_string(Path(__file__).with_name("starter.toml.jinja").read_text(encoding="utf-8"))
