@@ -85,7 +85,7 @@ def plan_recipe(recipe: Recipe, out: Path, only: Sequence[str] = (), scratch: Pa
         for plan, own in by_plan:
             upgrade.restamp(experiment, plan, own, out / SYSTEMS / plan.system.name)
         upgrade.adopt(former, experiment)
-    reasons = {}
+    reasons: dict[str, str] = {}
     for plan in plans:
         reasons |= upgrade.unmatched(plan, out / SYSTEMS / plan.system.name)
     reasons |= {each.step.key: each.outdated for each in former if each.outdated}
