@@ -118,15 +118,13 @@ def run_recipe(
         explain(steps, planned.reasons)
         if client:
             run_on_cluster(client, steps, workers)
-        finished = []
-        for plan in planned.plans:
-            if plan in planned.chosen:
-                run_steps(planned.pending([plan]), workers)
-                publish(Built(planned.experiment, plan), out / SYSTEMS / plan.system.name)  # a later system may fail
-        for plan in planned.plans:
-            if plan.done:
-                finished.append(Built(planned.experiment, plan))
-                publish(finished[-1], out / SYSTEMS / plan.system.name)
+        systems = [Built(planned.experiment, plan) for plan in planned.plans]
+        for built in sorted(systems, key=lambda built: built.plan not in planned.chosen):  # the others may share steps
+            if built.plan in planned.chosen:
+                run_steps(planned.pending([built.plan]), workers)
+            if built.plan.done:
+                publish(built, out / SYSTEMS / built.name)  # now, in case a later system fails
+        finished = [built for built in systems if built.plan.done]
         results = collect_results(planned.experiment, finished)
         for warning in results["warnings"]:
             log.warning("%s", warning)

@@ -64,7 +64,7 @@ def contents(out: Path, used: Collection[str]) -> list[Entry]:
         )
         for path in steps
     ]
-    others = [*sorted((out / SYSTEMS).glob("*")), *(path for path in sorted(out.glob("[!.]*")))]
+    others = [*sorted((out / SYSTEMS).glob("*")), *sorted(out.glob("[!.]*"))]
     return entries + [Entry(path, "", size(path), True) for path in others if path not in (out / CACHE, out / SYSTEMS)]
 
 
