@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from decoder.base.errors import UserError
-from mtsys.cli import evaluate, experiment, grammar, tokenize, train, translate
+from mtsys.cli import evaluate, experiment, grammar, lm, tokenize, train, translate
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -39,7 +39,7 @@ for _command in (
     translate.decode,
     tokenize.tokenize,
     train.align,
-    train.lm,
+    lm.lm,
     train.induce,
     train.tune,
     evaluate.score,
