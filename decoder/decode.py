@@ -57,7 +57,7 @@ class Decoder:
         self.grammar, self.settings, self._lm = grammar, settings, lm
         self.feature_names = [*BUILT_IN_FEATURES, *rules.feature_names]
         self._source_ids, self._target_ids = Vocabulary(rules.source_words), Vocabulary(rules.target_words)
-        lm_ids = np.array([*map(lm.word_id, rules.target_words), lm.id_of(BEGIN), lm.id_of(END)], np.int64)
+        lm_ids = np.append(lm.word_ids(rules.target_words), [lm.id_of(BEGIN), lm.id_of(END)])
         vector = np.array([weights.get(name, 0.0) for name in self.feature_names], np.float64)
         self._tables = Tables(grammar.trie, rules.lhs, rules.target, rules.features, vector, lm_ids)
         self.shifts = np.zeros((0, len(vector)))  # of the weights, one to a row; their winners follow each k-best list

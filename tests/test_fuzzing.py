@@ -12,7 +12,7 @@ from decoder.base.errors import UserError
 from decoder.base.tokens import Tokens
 from decoder.cdec import CdecDecoder
 from decoder.grammar.cdec import read_grammar
-from decoder.lm.builtin import load_table
+from decoder.lm.load import load_table
 from decoder.lm.state import sentence_log_prob
 from decoder.moses.decode import MosesDecoder
 from decoder.moses.rule_table import read_table_alone

@@ -4,15 +4,14 @@ import logging
 import math
 import re
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array
 from decoder.base.errors import UserError
 from decoder.base.lines import decode_text, read_bytes
 from decoder.base.tokens import Tokens
 from decoder.base.vocabulary import Vocabulary
+from decoder.lm.ngrams import Ngrams
 from decoder.lm.provider import BEGIN, END, MAX_ORDER, UNKNOWN, UNKNOWN_ID
 
 log = logging.getLogger(__name__)
@@ -30,14 +29,6 @@ _OTHER_FORMATS = {
 }
 _COUNT = re.compile(r"ngram ([0-9]{1,9}) ?= ?([0-9]{1,18})")
 _CAPITAL_UNKNOWN = "<UNK>"
-
-
-class Ngrams(NamedTuple):
-    """The n-grams of one order, a row each."""
-
-    words: Array
-    log_probs: Array
-    backoffs: Array
 
 
 def _read_lines(path: Path) -> Tokens:

@@ -18,9 +18,9 @@ from numba.extending import intrinsic
 
 from decoder.base.arrays import Array
 from decoder.base.errors import UserError
-from decoder.base.hashing import Index
 from decoder.base.jit import inline, kernel
-from decoder.lm.provider import ANSWER, BEGIN, CONTEXT, END, NGRAM, LanguageModel, Provider
+from decoder.lm.probing import TABLE
+from decoder.lm.provider import ANSWER, BEGIN, CONTEXT, END, LanguageModel, Provider
 
 _VERSION = "0.3.0"
 _POINTER = 8
@@ -69,6 +69,7 @@ def connect(path: Path) -> LanguageModel:
 
     config = kenlm.Config()
     config.show_progress = False
+    config.load_method = kenlm.LoadMethod.LAZY
     config.arpa_complain = kenlm.ARPALoadComplain.NONE
     try:
         wrapper = kenlm.Model(os.fsencode(path), config)
@@ -90,7 +91,7 @@ def connect(path: Path) -> LanguageModel:
     signature = ctypes.CFUNCTYPE(ctypes.c_uint32, ctypes.c_void_p, ctypes.c_char_p)
     index = signature(_pointer_at(_pointer_at(vocabulary), _INDEX_SLOT))
     function = _pointer_at(_pointer_at(model), _FULL_SCORE_SLOT)
-    provider = Provider(function, model, wrapper.order, Index.of(0), np.zeros(0, NGRAM))
+    provider = Provider(function, model, wrapper.order, np.zeros(0, np.uint32), np.zeros(0, TABLE))
 
     def id_of(spelling: str, _owner: Any = wrapper) -> int:
         return int(index(vocabulary, spelling.encode(errors="surrogateescape")))

@@ -5,14 +5,13 @@ that can still matter. Both providers use KenLM's memory layout for these.
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from decoder.base.arrays import Array, record
-from decoder.base.hashing import Index
 
 MAX_ORDER = 6  # fixed when KenLM is compiled
 BEGIN, END, UNKNOWN = "<s>", "</s>", "<unk>"
@@ -24,25 +23,23 @@ CONTEXT = record(words=(np.uint32, MAX_ORDER - 1), backoffs=(np.float32, MAX_ORD
 ANSWER = record(
     log_prob=np.float32, matched=np.uint8, independent_left=np.bool_, extend_left=np.uint64, rest=np.float32
 )
-# A row of the built-in table. A NaN probability marks an n-gram that is only there to lead to longer ones.
-NGRAM = record(log_prob=np.float32, backoff=np.float32, extends_left=np.bool_, extends_right=np.bool_)
 
 _RESERVED = re.compile(r"\\*(<s>|</s>|<unk>|<UNK>)")
 
 
 def escape(word: str) -> str:
     """How a word of the text is spelt in the model: one that looks like a marker gains a backslash."""
-    return "\\" + word if _RESERVED.fullmatch(word) else word
+    return "\\" + word if ">" in word and _RESERVED.fullmatch(word) else word
 
 
 class Provider(NamedTuple):
-    """KenLM's scoring function and model object, or zeros and the built-in table."""
+    """KenLM's scoring function and model object, or zeros and the built-in provider's tables, one for each order."""
 
     function: int
     handle: int
     order: int
-    table: Index
-    ngrams: Array
+    cells: Array
+    tables: Array
 
 
 @dataclass(frozen=True)
@@ -52,3 +49,6 @@ class LanguageModel:
 
     def word_id(self, word: str) -> int:
         return self.id_of(escape(word))
+
+    def word_ids(self, words: Iterable[str]) -> Array:
+        return np.fromiter(map(self.id_of, map(escape, words)), np.int64)

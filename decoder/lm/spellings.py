@@ -7,11 +7,13 @@ target words are as they were written. So a word is looked up as it is, and then
 import logging
 import mmap
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
+from itertools import filterfalse
 from pathlib import Path
 
 from decoder.base.lines import normalise, read_blocks
-from decoder.lm.provider import UNKNOWN, UNKNOWN_ID, LanguageModel
+from decoder.lm.provider import UNKNOWN_ID, LanguageModel
 
 log = logging.getLogger(__name__)
 
@@ -42,27 +44,42 @@ def listed_words(path: Path, binary: bool) -> list[str]:
     return [word.decode(errors="surrogateescape") for word in words.split() if not word.isascii()]
 
 
-def under_any_spelling(lm: LanguageModel, words: Iterable[str], path: Path, encoding: str) -> LanguageModel:
-    """A byte of `words` that is not UTF-8 is a lone surrogate."""
+def _normal_form(spelling: str, encoding: str) -> str | None:
+    """None if its bytes are valid neither in UTF-8 nor in the encoding."""
+    for attempt in ("utf-8", encoding):
+        with suppress(UnicodeError, LookupError):
+            return normalise(spelling.encode(errors="surrogateescape").decode(attempt))
+    return None
+
+
+def _other_spellings(words: Iterable[str], path: Path, encoding: str) -> dict[str, str]:
+    """By their normal forms. Most models have none, and one look at all the words together shows that."""
+    doubtful = list(filterfalse(str.isascii, words))
+    together = " ".join(doubtful)
+    if _normal_form(together, "utf-8") == together:
+        return {}
     spelt: dict[str, str] = {}
     unreadable = 0
-    for word in (word for word in words if not word.isascii()):
-        for attempt in ("utf-8", encoding):
-            try:
-                spelt.setdefault(normalise(word.encode(errors="surrogateescape").decode(attempt)), word)
-                break
-            except (UnicodeError, LookupError):
-                pass
-        else:
+    for word in doubtful:
+        if (form := _normal_form(word, encoding)) is None:
             unreadable += 1
+        else:
+            spelt.setdefault(form, word)
     if unreadable:
         message = "%s: words that are not valid %s, and so match nothing: %d. Convert the model to UTF-8."
         log.warning(message, path, encoding, unreadable)
+    return spelt
+
+
+def under_any_spelling(lm: LanguageModel, words: Iterable[str], path: Path, encoding: str) -> LanguageModel:
+    """A byte of `words` that is not UTF-8 is a lone surrogate."""
+    spelt = _other_spellings(words, path, encoding)
 
     def id_of(spelling: str) -> int:
         found = lm.id_of(spelling)
         if found == UNKNOWN_ID and not spelling.isascii():
-            return lm.id_of(spelt.get(normalise(spelling), UNKNOWN))
+            form = normalise(spelling)
+            return lm.id_of(spelt.get(form, form))
         return found
 
     return replace(lm, id_of=id_of)

@@ -5,22 +5,41 @@ from typing import Annotated
 
 import typer
 
+from decoder.base.errors import UserError
 from decoder.base.lines import STANDARD_STREAM
-from mtsys.cli.options import Encoding, refuse_to_overwrite
+from decoder.base.threads import CORES
+from mtsys.cli.options import Encoding, Jobs, refuse_to_overwrite
+
+
+def _parse_thresholds(prune: str) -> list[int]:
+    try:
+        return [int(threshold) for threshold in prune.replace(",", " ").split()]
+    except ValueError:
+        raise UserError(f"--prune {prune}: expected a count for each order, such as 0,0,1.") from None
 
 
 def lm(
     text: Annotated[Path, typer.Argument(help="Tokenised sentences; - for standard input.")] = STANDARD_STREAM,
     order: Annotated[int, typer.Option(help="The longest n-grams, up to 6.")] = 5,
-    out: Annotated[Path, typer.Option(help="The ARPA file; compressed if it ends in .gz.")] = STANDARD_STREAM,
+    out: Annotated[
+        Path, typer.Option(help="A KenLM binary if it ends in .bin, .klm or .binary; else ARPA, compressed for .gz.")
+    ] = STANDARD_STREAM,
+    prune: Annotated[
+        str,
+        typer.Option(
+            metavar="COUNT,...",
+            help="Leave out n-grams seen at most so often, from order 1 up; the last holds for higher orders.",
+        ),
+    ] = "0",
     encoding: Encoding = "utf-8",
-    jobs: Annotated[int, typer.Option(min=1, help="The most threads to use; estimation takes one.")] = 1,
+    jobs: Jobs = CORES,
 ) -> None:
     """Estimate a modified Kneser-Ney language model."""
-    from decoder.base.files import write_lines
-    from mtsys.corpus.bitext import read_monolingual
-    from mtsys.corpus.text import Text
+    from mtsys.base.workers import Workers
     from mtsys.lm.kneser_ney import estimate
+    from mtsys.lm.pruning import pruning_thresholds
+    from mtsys.lm.text import read_training_text
 
     refuse_to_overwrite(text, out)
-    write_lines(out, estimate(Text.of(map(str.split, read_monolingual(text, encoding))), order).arpa_lines())
+    thresholds = pruning_thresholds(_parse_thresholds(prune), order)
+    estimate(read_training_text(text, encoding), order, prune=thresholds, workers=Workers(jobs)).write(out)

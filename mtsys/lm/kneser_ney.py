@@ -1,112 +1,197 @@
-"""Interpolated modified Kneser-Ney (Chen and Goodman 1998), with lmplz's conventions (Heafield et al. 2013)."""
+"""Interpolated modified Kneser-Ney (Chen and Goodman 1998), with lmplz's conventions (Heafield et al. 2013).
 
+The counts stay in scratch files. Probabilities are worked out as the model is written, from order 1 up, so that only
+those of two orders are in memory at once.
+"""
+
+import gzip
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import compress, pairwise
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from decoder.base.arrays import Array
+from decoder.base.blocks import write_blocks
 from decoder.base.errors import UserError
-from decoder.lm.provider import BEGIN, END, MAX_ORDER, UNKNOWN, escape
+from decoder.base.threads import ordered_map
+from decoder.lm.binary import binary_blocks
+from decoder.lm.ngrams import Entries, Ngrams
+from decoder.lm.provider import MAX_ORDER, escape
+from mtsys.base.workers import ALONE, Workers
 from mtsys.corpus.text import Text
+from mtsys.lm.arpa import arpa_blocks, as_written
+from mtsys.lm.counts import MARKERS, SHARDS_AHEAD, Order, count_ngrams, marked_tokens
+from mtsys.lm.pruning import pruning_thresholds
 
 log = logging.getLogger(__name__)
 
-_MARKERS = [UNKNOWN, BEGIN, END]
-_BEGIN, _END = 1, 2
+BINARY_SUFFIXES = (".bin", ".klm", ".binary")
+
 _FALLBACK_DISCOUNTS = np.array([0, 0.5, 1, 1.5])
 
 
-class _Order(NamedTuple):
-    """The distinct n-grams of one order. `context` and `suffix` are rows of the order below."""
+class _Level(NamedTuple):
+    """One order, and how it is smoothed and pruned."""
 
-    context: Array
-    suffix: Array
-    word: Array
-    seen: Array
-    begins: Array  # whether it starts a sentence
+    length: int
+    ngrams: Order
+    discounts: Array  # for counts of 0, 1, 2 and more
+    threshold: int
+
+    def kept(self, ngrams: Array) -> Array:
+        """Of a shard's n-grams, those that pruning leaves."""
+        kept = ngrams["seen"] > self.threshold if self.threshold else np.ones(len(ngrams), bool)
+        if self.length == 1:
+            kept[: len(MARKERS)] = True
+        return kept
+
+
+class _Estimates(NamedTuple):
+    """A value for each n-gram of an order. All but the probabilities are set by the order above."""
+
+    probabilities: Array
+    log_backoffs: Array
+    extends_left: Array
+    extends_right: Array
+
+    @staticmethod
+    def empty(size: int) -> "_Estimates":
+        return _Estimates(np.empty(size), np.zeros(size, np.float32), np.zeros(size, bool), np.zeros(size, bool))
+
+
+def _logs(values: Array) -> Array:
+    """Rounded as in ARPA, so that a model scores the same in either format."""
+    return as_written(np.minimum(np.log10(values), 0).astype(np.float32))
+
+
+def _interpolate(level: _Level, own: _Estimates, lower: _Estimates, shard: slice) -> None:
+    """Sets the probabilities of a shard's n-grams, and the back-offs of their contexts."""
+    ngrams = level.ngrams.read(shard)
+    counts, kept = ngrams["count"], level.kept(ngrams)
+    first = ngrams["context"][0]
+    contexts = ngrams["context"] - first
+    discounts = np.where(kept, level.discounts[np.minimum(counts, 3)], counts)  # what is pruned gives up all its count
+    totals = np.bincount(contexts, counts)
+    backoffs = np.divide(np.bincount(contexts, discounts), totals, out=np.ones(len(totals)), where=totals > 0)
+    discounted = (counts - discounts) / totals[contexts]
+    own.probabilities[shard] = discounted + backoffs[contexts] * lower.probabilities[ngrams["suffix"]]
+    lower.log_backoffs[first : first + len(backoffs)] = _logs(backoffs)
+    lower.extends_left[ngrams["suffix"][kept]] = True
+    lower.extends_right[ngrams["context"][kept]] = True
 
 
 @dataclass(frozen=True)
 class NgramModel:
-    words: list[str]
-    orders: list[_Order]
-    probabilities: list[Array]
-    backoffs: list[Array]  # for every order but the highest
+    words: list[str]  # those that pruning leaves
+    counts: list[int]  # of the n-grams that it leaves, from order 1 up
+    tokens: Array  # the text, as positions in `words`
+    levels: list[_Level]
+    jobs: int
+
+    def write(self, path: Path) -> None:
+        """The name chooses between KenLM's binary format, ARPA and compressed ARPA."""
+        if path.suffix.lower() in BINARY_SUFFIXES:
+            write_blocks(path, binary_blocks(self.words, self.counts, self._orders()))
+            return
+        blocks = arpa_blocks(self.words, self.counts, self._orders(), self.jobs)
+        if path.suffix == ".gz":
+            blocks = ordered_map(partial(gzip.compress, compresslevel=4, mtime=0), blocks, self.jobs, SHARDS_AHEAD)
+        write_blocks(path, blocks)
 
     def arpa_lines(self) -> Iterator[str]:
-        yield "\\data\\"
-        yield from (f"ngram {n}={len(order.word)}" for n, order in enumerate(self.orders, 1))
-        spellings = self.words
-        for n, order in enumerate(self.orders):
-            yield f"\n\\{n + 1}-grams:"
-            if n:
-                pairs = zip(order.context.tolist(), order.word.tolist(), strict=True)
-                spellings = [f"{spellings[context]} {self.words[word]}" for context, word in pairs]
-            columns = [_logs(self.probabilities[n]), spellings, *map(_logs, self.backoffs[n : n + 1])]
-            yield from map("\t".join, zip(*columns, strict=True))
-        yield "\n\\end\\"
+        for block in arpa_blocks(self.words, self.counts, self._orders(), self.jobs):
+            yield from block.decode().split("\n")[:-1]
+
+    def _orders(self) -> Iterator[Iterator[Entries]]:
+        """Each order's shards. An order is finished once the one above has given it its back-offs."""
+        uniform = _Estimates.empty(1)
+        uniform.probabilities[0] = 1 / (len(self.words) - 1)  # over every word but the sentence start
+        estimates = self._estimates(self.levels[0], uniform)
+        for level, above in pairwise(self.levels):
+            finished, estimates = estimates, self._estimates(above, estimates)
+            yield self._shards(level, finished)
+            del finished  # before the next order claims its memory
+        yield self._shards(self.levels[-1], estimates)
+
+    def _estimates(self, level: _Level, lower: _Estimates) -> _Estimates:
+        own = _Estimates.empty(len(level.ngrams))
+        list(ordered_map(partial(_interpolate, level, own, lower), level.ngrams.shards, self.jobs))
+        return own
+
+    def _shards(self, level: _Level, estimates: _Estimates) -> Iterator[Entries]:
+        def entries(shard: slice) -> Entries:
+            ngrams = level.ngrams.read(shard)
+            kept = level.kept(ngrams)
+            own = _Estimates(*(column[shard][kept] for column in estimates))
+            if level.length == 1:
+                words = np.arange(len(self.words), dtype=np.int32)[:, None].copy()
+            else:
+                words = sliding_window_view(self.tokens, level.length)[ngrams["start"][kept]]
+            listed = Ngrams(words, _logs(own.probabilities), own.log_backoffs)
+            return Entries(listed, own.extends_left, own.extends_right)
+
+        return ordered_map(entries, level.ngrams.shards, self.jobs, SHARDS_AHEAD)
 
 
-def _logs(values: Array) -> list[str]:
-    distinct, positions = np.unique(np.minimum(np.log10(values), 0).astype(np.float32), return_inverse=True)
-    return np.array([f"{value:.7g}" for value in distinct.tolist()], object)[positions].tolist()
+def _adjust_counts(order: Order, above: Order) -> None:
+    """Below the highest order, count the distinct words on an n-gram's left, unless it begins a sentence."""
+    words_before = np.zeros(len(order), np.int32)
+    for shard in above.shards:
+        np.add.at(words_before, above.read(shard)["suffix"], np.int32(1))
+    for shard in order.shards:
+        ngrams = order.read(shard)
+        ngrams["count"] = np.where(words_before[shard], words_before[shard], ngrams["seen"])
+        order.write(shard, ngrams)
 
 
-def _count(text: Text, highest: int) -> list[_Order]:
-    """Each order is numbered from the one below: an n-gram is its context's row and one more word."""
-    size, sentences = len(text.words) + len(_MARKERS), text.sentences
-    tokens = np.full(len(sentences.items) + 2 * sentences.rows, _END, np.int64)
-    tokens[np.arange(len(sentences.items)) + 2 * sentences.owners + 1] = sentences.items + len(_MARKERS)
-    tokens[sentences.starts[:-1] + 2 * np.arange(sentences.rows)] = _BEGIN
-
-    words, nothing = np.arange(size), np.zeros(size, np.int64)
-    orders = [_Order(nothing, nothing, words, np.bincount(tokens[tokens != _BEGIN], minlength=size), words == _BEGIN)]
-    ends, row_ending_at = np.arange(len(tokens)), tokens.copy()
-    for _ in range(1, highest):
-        ends = ends[tokens[ends] != _END] + 1
-        keys, rows, counts = np.unique(row_ending_at[ends - 1] * size + tokens[ends], False, True, True)
-        suffix = np.zeros(len(keys), np.int64)
-        suffix[rows] = row_ending_at[ends]
-        row_ending_at[ends] = rows
-        orders.append(_Order(keys // size, suffix, keys % size, counts, orders[-1].begins[keys // size]))
-    return orders
-
-
-def _discounts(counts: Array) -> Array | None:
+def _discounts(order: Order) -> Array | None:
     """For counts of 0, 1, 2 and more; None if the counts of counts do not support the estimate."""
-    n, k = np.bincount(np.minimum(counts, 5), minlength=6), np.arange(1, 4)
-    if not n[1:4].all():
+    n, k = np.zeros(6, np.int64), np.arange(1, 4)  # n[k] n-grams have count k
+    for shard in order.shards:
+        n += np.bincount(np.minimum(order.read(shard)["count"], 5), minlength=6)
+    if not n[k].all():
         return None
-    discounts = k - (k + 1) * n[1] / (n[1] + 2 * n[2]) * n[2:5] / n[1:4]
+    y = n[1] / (n[1] + 2 * n[2])
+    discounts = k - (k + 1) * y * n[k + 1] / n[k]
     return np.append(0, discounts) if (discounts > 0).all() else None
 
 
-def estimate(text: Text, order: int, quiet: bool = False) -> NgramModel:
-    if not 1 <= order <= MAX_ORDER:
-        raise UserError(f"The order is {order}. KenLM and the decoder take orders from 1 to {MAX_ORDER}.")
-    if not text.words:
-        raise UserError("The text for the language model has no words. Give one sentence on each line.")
-    orders = _count(text, order)
-    lower = np.array([1 / (len(orders[0].word) - 1)])  # uniform over every word but the sentence start
-    probabilities, backoffs, fallen_back = [], [], []
-    for n, ngrams in enumerate(orders):
-        counts = ngrams.seen
-        if n + 1 < order:  # count distinct words on the left, where there can be any
-            counts = np.where(ngrams.begins, counts, np.bincount(orders[n + 1].suffix, minlength=len(counts)))
-        if (discounts := _discounts(counts)) is None:
+def _levels(orders: Sequence[Order], thresholds: Sequence[int], quiet: bool) -> list[_Level]:
+    levels, fallen_back = [], []
+    for length, (order, threshold) in enumerate(zip(orders, thresholds, strict=True), 1):
+        if (discounts := _discounts(order)) is None:
             discounts = _FALLBACK_DISCOUNTS
-            fallen_back.append(str(n + 1))
-        discount = discounts[np.minimum(counts, 3)]
-        totals = np.bincount(ngrams.context, counts, len(lower))
-        backoff = np.where(totals > 0, np.bincount(ngrams.context, discount, len(lower)) / np.maximum(totals, 1), 1)
-        lower = (counts - discount) / totals[ngrams.context] + backoff[ngrams.context] * lower[ngrams.suffix]
-        probabilities.append(lower)
-        backoffs.append(backoff)
+            fallen_back.append(str(length))
+        levels.append(_Level(length, order, discounts, threshold))
     if fallen_back and not quiet:
         log.warning(
             "Too few rare n-grams to estimate discounts for order %s; using 0.5, 1, 1.5.", ", ".join(fallen_back)
         )
-    return NgramModel([*_MARKERS, *map(escape, text.words)], orders, probabilities, backoffs[1:])
+    return levels
+
+
+def estimate(
+    text: Text, order: int, quiet: bool = False, prune: Sequence[int] = (), workers: Workers = ALONE
+) -> NgramModel:
+    """`prune` has a threshold for each order, as `pruning_thresholds` reads them."""
+    if not 1 <= order <= MAX_ORDER:
+        raise UserError(f"The order is {order}. KenLM and the decoder take orders from 1 to {MAX_ORDER}.")
+    if not text.words or not len(text):
+        raise UserError("The text for the language model has no words. Give one sentence on each line.")
+    thresholds = pruning_thresholds(prune, order)
+    words, tokens = [*MARKERS, *map(escape, text.words)], marked_tokens(text)
+    orders = count_ngrams(tokens, len(words), order, workers)
+    list(ordered_map(lambda pair: _adjust_counts(*pair), pairwise(orders), workers.jobs))
+    levels = _levels(orders, thresholds, quiet)
+
+    counts = [sum(int(level.kept(level.ngrams.read(shard)).sum()) for shard in level.ngrams.shards) for level in levels]
+    if counts[0] < len(words):  # number the words that are left; no n-gram that is left has any other
+        kept = levels[0].kept(orders[0].read(slice(0, len(words))))
+        words, tokens = list(compress(words, kept)), (np.cumsum(kept, dtype=np.int32) - 1)[tokens]
+    return NgramModel(words, counts, tokens, levels, workers.jobs)

@@ -112,7 +112,7 @@ def _language_model(experiment: Experiment, system: System, cache: Path) -> LmSt
     if settings.file:
         return CopyLm(place, File.at(experiment.language_models[settings.file]))
     further = [experiment.monolingual[name] for name in settings.text]
-    return EstimateLm(place, experiment.train.target, further, settings.order)
+    return EstimateLm(place, experiment.train.target, further, settings.order, settings.prune)
 
 
 def _model(planner: GrammarPlanner, system: System, lm: LmStep, dev: list[Sentences], test: Sentences) -> Untuned:

@@ -4,9 +4,11 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from decoder.base.errors import UserError
 from decoder.lm.provider import MAX_ORDER
 from mtsys.align.aligner import AlignSettings
 from mtsys.base.settings import DecoderSettings, Settings, added
+from mtsys.lm.pruning import pruning_thresholds
 from mtsys.recipe.comparison import Comparison
 from mtsys.recipe.corpus import CorpusSettings, Download
 from mtsys.rescore.rescorer import RescoreSettings
@@ -17,11 +19,18 @@ class LmSettings(Settings):
     order: int = Field(default=5, ge=1, le=MAX_ORDER)
     text: list[str] = added([])
     file: str | None = added(None)
+    prune: list[int] = added([])
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
         if self.text and self.file:
             raise ValueError("give `text` to estimate a model, or `file` to use one as it is, and not both.")
+        if any(self.prune) and self.file:
+            raise ValueError("`prune` is for a model that is estimated, and `file` is used as it is. Give only one.")
+        try:
+            pruning_thresholds(self.prune, self.order)
+        except UserError as error:
+            raise ValueError(str(error)) from None
         return self
 
 

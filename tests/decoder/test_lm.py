@@ -1,6 +1,9 @@
 import gzip
 import random
 import re
+import struct
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,11 +14,14 @@ from decoder.base.lines import read_sentences
 from decoder.decode import Decoder
 from decoder.grammar.cdec import read_grammar, read_weights, search_like_cdec
 from decoder.lm import kenlm_bridge
-from decoder.lm.builtin import load_table
-from decoder.lm.load import load_language_model
+from decoder.lm.convert import write_binary_from_arpa
+from decoder.lm.load import load_language_model, load_table
+from decoder.lm.probing import TABLE, insert_in_order
+from decoder.lm.provider import ANSWER, CONTEXT
 from decoder.lm.spellings import listed_words
-from decoder.lm.state import sentence_log_prob
+from decoder.lm.state import _query_in_turn, sentence_log_prob
 from decoder.model import Model
+from mtsys.corpus.text import Text
 from mtsys.lm.kneser_ney import estimate
 from support import SlowArpa, shared, write
 
@@ -48,7 +54,21 @@ def arpa(tmp_path, demo_corpus):
     return tmp_path / "lm.arpa"
 
 
-@pytest.mark.parametrize("load", [load_language_model, load_table])
+def binary_of(arpa):
+    write_binary_from_arpa(arpa, arpa.with_name("lm.bin"))
+    return arpa.with_name("lm.bin")
+
+
+def load_binary(arpa):
+    return load_language_model(binary_of(arpa))
+
+
+def load_binary_in_kenlm(arpa):
+    pytest.importorskip("kenlm")
+    return kenlm_bridge.connect(binary_of(arpa))
+
+
+@pytest.mark.parametrize("load", [load_language_model, load_table, load_binary, load_binary_in_kenlm])
 def test_a_model_that_lacks_some_suffixes_scores_by_the_definition(tmp_path, load):
     path, draw = write(tmp_path / "lm.arpa", [PRUNED]), random.Random(0)
     lm, slow = load(path), SlowArpa(path)
@@ -67,6 +87,105 @@ def test_kenlm_is_called_directly_and_agrees_with_the_table(arpa, demo_run, demo
         one, other = (decoder.translate([*words, "zzz"], 10) for decoder in decoders)
         assert [t.score for t in one] == pytest.approx([t.score for t in other], abs=1e-4)
         assert [t.features[0] for t in one] == pytest.approx([reference.score(t.text) for t in one], abs=1e-3)
+
+
+def answers(lm, words):
+    """All that the search can see of each query in turn."""
+    contexts, found = np.zeros(len(words) + 1, CONTEXT), np.zeros(len(words), ANSWER)
+    _query_in_turn(lm.provider, lm.word_ids(words), contexts, found)
+    states = [
+        (each["words"][: each["length"]].tolist(), each["backoffs"][: each["length"]].tolist()) for each in contexts
+    ]
+    return found[["log_prob", "matched", "independent_left"]].tolist(), states
+
+
+@pytest.mark.parametrize(("order", "prune"), [(2, []), (3, [1]), (6, []), (5, [0, 0, 1])])
+def test_kenlm_gives_the_same_answers_from_our_binary_and_from_arpa(tmp_path, order, prune):
+    pytest.importorskip("kenlm")
+    draw, words = (
+        random.Random(order),
+        ["é" * (length // 2) + "x" * (length % 2) for length in (*range(1, 11), 16, 17, 24)],
+    )
+    sentences = [draw.choices(words, range(1, 14), k=draw.randint(0, 9)) for _ in range(300)] + [["once"]]
+    model = estimate(Text.of(sentences), order, quiet=True, prune=prune)
+    for name in ("lm.arpa", "lm.bin"):
+        model.write(tmp_path / name)
+    text = [word for sentence in sentences for word in (*sentence, draw.choice([*words, "new"]))]
+    ours = load_language_model(tmp_path / "lm.bin")
+    assert not ours.provider.function
+    assert answers(ours, text) == answers(kenlm_bridge.connect(tmp_path / "lm.bin"), text)
+    assert answers(ours, text) == answers(kenlm_bridge.connect(tmp_path / "lm.arpa"), text)
+
+
+def slow_table(keys, buckets):
+    """Plain linear probing, as KenLM fills a table. Gives the key in each bucket."""
+    table = [0] * buckets
+    for key in keys:
+        table[next(at % buckets for at in range(key % buckets, 2 * buckets) if not table[at % buckets])] = key
+    return table
+
+
+def test_an_ordered_table_is_one_filled_from_the_largest_key_down():
+    keys = np.random.default_rng(0).integers(1, 2**64, 200, np.uint64)
+    cells, rows = np.zeros((203, 3), np.uint32), np.column_stack([keys.view(np.uint32).reshape(-1, 2), keys % 97])
+    insert_in_order(cells.ravel(), np.array([(0, 203, 3, 0)], TABLE)[0], rows.astype(np.uint32))
+    expected = slow_table(sorted(keys.tolist(), reverse=True), 203)
+    assert cells.tolist() == [[key % 2**32, key >> 32, key % 97] for key in expected]
+
+
+def test_a_binary_whose_tables_are_not_ordered_is_read(arpa, demo_corpus):
+    path, text = binary_of(arpa), [word for row in range(200) for word in demo_corpus.target.sentence(row)]
+    lm, data = load_language_model(path), bytearray(path.read_bytes())
+    data[89:92] = bytes(3)  # the mark of order
+    for first, buckets, width, _ in lm.provider.tables[1:].tolist():
+        cells = np.frombuffer(data, np.uint32, buckets * width, 4 * first).reshape(buckets, width)
+        by_key = {row[0] + (row[1] << 32): row for row in cells.tolist()}
+        cells[:] = [by_key[key] for key in slow_table(sorted(filter(None, by_key)), buckets)]
+    arpa.write_bytes(data)
+    assert answers(load_language_model(arpa), text) == answers(lm, text)
+
+
+def test_a_stored_binary_scores_as_its_arpa_file(tmp_path):
+    stored = load_language_model(Path(__file__).parents[1] / "fixtures/probing-lm/lm.bin")
+    assert scores(stored) == scores(load_table(write(tmp_path / "lm", [PRUNED])))
+
+
+def test_a_binary_that_is_cut_off_anywhere_is_refused(tmp_path):
+    whole = binary_of(write(tmp_path / "lm", [PRUNED])).read_bytes()
+    for size in range(8, len(whole)):
+        (tmp_path / "cut").write_bytes(whole[:size])
+        with pytest.raises(UserError, match="cut: this KenLM binary is cut off"):
+            load_language_model(tmp_path / "cut")
+
+
+@pytest.mark.parametrize(
+    ("offset", "new", "message"),
+    [
+        (49, b"4", "another version"),
+        (88, b"\7", "order 7 is above"),
+        (88, b"\0", "damaged"),
+        (92, struct.pack("f", np.nan), "damaged"),
+        (92, struct.pack("f", 1.5), "cut off|damaged"),
+        (96, b"\2", "is a trie, so it needs the kenlm package"),
+        (100, b"\0", "without its words"),
+        (108, b"\xff" * 8, "damaged"),
+        (140, b"\x09", "damaged"),
+    ],
+)
+def test_a_binary_that_cannot_be_used_without_kenlm_is_refused(tmp_path, monkeypatch, offset, new, message):
+    monkeypatch.setitem(sys.modules, "kenlm", None)
+    path = binary_of(write(tmp_path / "lm", [PRUNED]))
+    path.write_bytes(path.read_bytes()[:offset] + new + path.read_bytes()[offset + len(new) :])
+    with pytest.raises(UserError, match=message):
+        load_language_model(path)
+
+
+def test_kenlm_takes_a_binary_without_words(tmp_path):
+    pytest.importorskip("kenlm")
+    path = binary_of(write(tmp_path / "lm", [PRUNED]))
+    expected, data = scores(load_language_model(path)), path.read_bytes()
+    (tmp_path / "bare").write_bytes(data[:100] + b"\0" + data[101 : data.rindex(b"<unk>")])
+    assert scores(load_language_model(tmp_path / "bare")) == expected
 
 
 def test_doubt_about_kenlm_falls_back_with_a_warning(arpa, monkeypatch, caplog):
@@ -100,7 +219,7 @@ DIALECTS = {
 }
 
 
-@pytest.mark.parametrize("load", [load_language_model, load_table])
+@pytest.mark.parametrize("load", [load_language_model, load_table, load_binary])
 @pytest.mark.parametrize("dialect", DIALECTS)
 def test_dialects_of_one_model_score_alike(tmp_path, load, dialect):
     expected = scores(load_table(write(tmp_path / "plain", [PRUNED])))
@@ -148,6 +267,8 @@ def test_a_word_is_found_however_the_model_spells_it(tmp_path, pack, written, en
     (tmp_path / "lm").write_bytes(pack((re.sub(r"\bb\b", written, PRUNED) + "\n").encode(encoding)))
     lm, plain = load_language_model(tmp_path / "lm", encoding), load_table(write(tmp_path / "plain", [PRUNED]))
     assert sentence_log_prob(lm, ["a", sought]) == pytest.approx(sentence_log_prob(plain, ["a", "b"]))
+    write_binary_from_arpa(tmp_path / "lm", tmp_path / "lm.bin")
+    assert load_language_model(tmp_path / "lm.bin", encoding).word_ids([sought]).tolist() == [plain.word_id("b")]
 
 
 def test_words_in_another_encoding_are_counted(tmp_path, caplog):

@@ -220,7 +220,7 @@ def test_an_exported_model_translates_as_the_model_does(demo_run, tmp_path, mtsy
     model, out = demo_run / "systems" / system / "model", tmp_path / "export"
     text = write(tmp_path / "text", read_lines(demo_run / "corpus/train.ja")[:15])
     mtsys("grammar", "export", model, "--format", form, "--whole", "--filter", text, "--out", out)
-    files = "--grammar", out / "grammar.gz", "--lm", out / "lm.arpa", "--weights", out / "weights"
+    files = "--grammar", out / "grammar.gz", "--lm", out / "lm.bin", "--weights", out / "weights"
     files, label_beam = (files, 0) if form == "cdec" else (("--moses-ini", out / "moses.ini"), 2)
     exported = mtsys("decode", text, "--pop-limit", 2000, "--max-span", 20, *files).out
     search = "--pop-limit", 2000, "--set", f"label_beam={label_beam}", "--set", "split_limit=0"

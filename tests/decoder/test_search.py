@@ -11,8 +11,7 @@ import pytest
 from decoder.base.files import write_lines
 from decoder.decode import Decoder
 from decoder.grammar.cdec import read_grammar
-from decoder.lm.builtin import load_table
-from decoder.lm.load import load_language_model
+from decoder.lm.load import load_language_model, load_table
 from decoder.search.settings import SearchSettings
 from mtsys.corpus.text import Text
 from mtsys.lm.kneser_ney import estimate

@@ -42,7 +42,7 @@ def test_every_line_gets_its_line_in_every_format(model, mtsys):
 
 
 @pytest.mark.parametrize(
-    "name", ["model.json", "lm.arpa", "grammar/grammar.json", "grammar/trie_nodes.npy", "grammar/target.npy"]
+    "name", ["model.json", "lm.bin", "grammar/grammar.json", "grammar/trie_nodes.npy", "grammar/target.npy"]
 )
 def test_a_cut_off_model_folder_is_refused(model, mtsys, name):
     (model / name).write_bytes((model / name).read_bytes()[:-40])
@@ -131,5 +131,5 @@ def test_a_command_does_not_overwrite_its_own_input(tmp_path, mtsys):
 
 def test_decode_warns_of_weights_that_name_no_feature(model, tmp_path, mtsys):
     grammar, weights = write(tmp_path / "g", ["[X] ||| a ||| b"]), write(tmp_path / "w", ["LanguageModl 1"])
-    warnings = mtsys("decode", "--grammar", grammar, "--lm", model / "lm.arpa", "--weights", weights, stdin="a").err
+    warnings = mtsys("decode", "--grammar", grammar, "--lm", model / "lm.bin", "--weights", weights, stdin="a").err
     assert "no feature is named LanguageModl" in warnings and "score alike" in warnings

@@ -92,7 +92,7 @@ def test_extraction_equals_the_definition(tmp_path, rules, loose, max_phrase):
 @pytest.mark.parametrize("system", ["hiero", "composed"])
 def test_filtering_changes_no_translation(demo_run, demo_files, system):
     model, sentences = Model.open(demo_run / "systems" / system / "model"), read_sentences(demo_files / "test.ja")[:20]
-    whole, lm = model.grammar(), load_language_model(model.folder / "lm.arpa")
+    whole, lm = model.grammar(), load_language_model(model.folder / "lm.bin")
     filtered = filter_grammar(whole, [*sentences, []])
     assert filtered.size < whole.size / 2
     one, other = (
@@ -103,7 +103,7 @@ def test_filtering_changes_no_translation(demo_run, demo_files, system):
 
 def test_label_backoff_lets_a_rule_take_any_label(tmp_path, demo_run):
     pairs = [("a b", ("TOP", ("S", ("B", "y"), ("A", "x"))), "0-1 1-0"), ("c", ("TOP", ("C", "z")), "0-0")]
-    corpus, lm = corpus_of(tmp_path, pairs), load_language_model(demo_run / "systems/ghkm/model/lm.arpa")
+    corpus, lm = corpus_of(tmp_path, pairs), load_language_model(demo_run / "systems/ghkm/model/lm.bin")
     induction, outputs = Induction([frontier_derivations(corpus, GhkmSettings())], corpus.links), []
     for backoff in (False, True):
         grammar = extract_grammar(corpus, induction, RuleSettings(backoff=backoff))

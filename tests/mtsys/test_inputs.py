@@ -43,7 +43,7 @@ COMMANDS = {
     "stsg": (INDUCE.format("stsg") + " --trees trees", "out/grammar.txt.gz"),
     "sccm": (INDUCE.format("sccm"), "out/grammar.txt.gz"),
     "translate": ("translate model train.fr --nbest 2", None),
-    "decode": ("decode train.fr --grammar grammar --lm model/lm.arpa --weights weights --nbest 2", None),
+    "decode": ("decode train.fr --grammar grammar --lm model/lm.bin --weights weights --nbest 2", None),
     "tune": ("tune model train.fr other.en --iterations 1", None),
     "score": ("score other.en train.en", None),
     "compare": ("compare other.en train.en --ref train.en", None),

@@ -1,12 +1,24 @@
 import gzip
+import random
+from collections import Counter, defaultdict
 
 import pytest
 
+from decoder.base import lines
+from decoder.base.errors import UserError
 from decoder.base.files import write_lines
+from decoder.lm.convert import write_binary_from_arpa
 from decoder.lm.load import load_language_model
 from decoder.lm.state import sentence_log_prob
+from mtsys.base.workers import Workers
+from mtsys.corpus.bitext import read_monolingual
 from mtsys.corpus.text import Text
+from mtsys.lm import counts
 from mtsys.lm.kneser_ney import estimate
+from mtsys.lm.text import read_training_text
+from mtsys.pipeline.step import Place, fingerprint
+from mtsys.pipeline.steps.models import EstimateLm
+from mtsys.recipe.schema import LmSettings
 from support import SlowArpa, shared, write
 
 
@@ -41,3 +53,98 @@ def test_markers_in_the_text_are_ordinary_words(tmp_path):
         write_lines(tmp_path / "lm", estimate(Text.of([words, words[::-1], words[:2]]), 3).arpa_lines())
         scores.append(sentence_log_prob(load_language_model(tmp_path / "lm"), words[1:]))
     assert scores[0] == scores[1]
+
+
+def random_sentences(seed):
+    draw = random.Random(seed)
+    return [[f"w{int(draw.paretovariate(0.5))}" for _ in range(draw.randint(0, 8))] for _ in range(400)]
+
+
+def slow_kneser_ney(sentences, order, thresholds):
+    """The probabilities and back-offs, from the definition."""
+    marked = [("<s>", *words, "</s>") for words in sentences]
+    seen = Counter(words[i : i + n] for words in marked for n in range(1, order + 1) for i in range(len(words) - n + 1))
+    seen["<s>",] = seen["<unk>",] = 0
+    words_before = Counter(ngram[1:] for ngram in seen)
+    count = {ngram: seen[ngram] if len(ngram) == order or ngram[0] == "<s>" else words_before[ngram] for ngram in seen}
+    kept = {ngram for ngram in seen if seen[ngram] > thresholds[len(ngram) - 1]} | {("<s>",), ("</s>",), ("<unk>",)}
+    probabilities, backoffs = {(): 1 / (sum(len(ngram) == 1 for ngram in kept) - 1)}, {}
+    for length in range(1, order + 1):
+        n, by_context = Counter(count[ngram] for ngram in seen if len(ngram) == length), defaultdict(list)
+        discounts = [k - (k + 1) * n[1] / (n[1] + 2 * n[2]) * n[k + 1] / n[k] if n[k] else 0 for k in (1, 2, 3)]
+        discounts = [0, *discounts] if min(discounts) > 0 else [0, 0.5, 1, 1.5]
+        for ngram in (ngram for ngram in seen if len(ngram) == length):
+            by_context[ngram[:-1]].append(ngram)
+        for context, ngrams in by_context.items():
+            total = sum(count[ngram] for ngram in ngrams)
+            own = {ngram: (count[ngram] - discounts[min(count[ngram], 3)]) / total for ngram in kept & set(ngrams)}
+            backoffs[context] = 1 - sum(own.values())
+            probabilities |= {ngram: own[ngram] + backoffs[context] * probabilities[ngram[1:]] for ngram in own}
+    return {ngram: probabilities[ngram] for ngram in kept}, backoffs
+
+
+@pytest.fixture
+def small_shards(monkeypatch):
+    monkeypatch.setattr(counts, "_SHARD", 100)
+    monkeypatch.setattr(counts, "LARGEST_IN_MEMORY", 1000)
+
+
+@pytest.mark.parametrize("thresholds", [[0], [2], [0, 0, 0], [0, 0, 1, 1], [1, 1, 2], [0, 500], [0] * 6])
+def test_it_equals_the_definition_in_either_format(tmp_path, small_shards, thresholds):
+    sentences, order = random_sentences(len(thresholds)), len(thresholds)
+    model = estimate(Text.of(sentences), order, quiet=True, prune=thresholds, workers=Workers(2, tmp_path))
+    for name in ("lm.arpa", "lm.klm"):
+        model.write(tmp_path / name)
+    written, (probabilities, backoffs) = SlowArpa(tmp_path / "lm.arpa"), slow_kneser_ney(sentences, order, thresholds)
+    assert {ngram: 10**value for ngram, value in written.log_probs.items()} == pytest.approx(probabilities, rel=3e-6)
+    expected = {ngram: backoffs.get(ngram, 1) for ngram in probabilities if len(ngram) < order}
+    assert {ngram: 10**value for ngram, value in written.backoffs.items()} == pytest.approx(expected, rel=3e-6)
+
+    write_binary_from_arpa(tmp_path / "lm.arpa", tmp_path / "converted")
+    assert (tmp_path / "converted").read_bytes() == (tmp_path / "lm.klm").read_bytes()
+    lm = load_language_model(tmp_path / "lm.klm")
+    for words in random_sentences(9)[:20]:
+        assert sentence_log_prob(lm, words) == pytest.approx(written.sentence(words), abs=1e-5)
+
+
+def test_the_command_prunes_and_gives_the_same_on_any_number_of_threads(tmp_path, small_shards, mtsys):
+    text = write(tmp_path / "text", map(" ".join, random_sentences(0)))
+    expected = "\n".join(estimate(Text.of(random_sentences(0)), 4, prune=[0, 1, 1, 1]).arpa_lines()) + "\n"
+    assert mtsys("lm", text, "--order", 4, "--prune", "0,1", "--jobs", 1).out == expected
+    mtsys("lm", text, "--order", 4, "--prune", "0 1", "--jobs", 3, "--out", tmp_path / "lm.gz")
+    assert gzip.decompress((tmp_path / "lm.gz").read_bytes()).decode() == expected
+
+
+@pytest.mark.parametrize(
+    ("prune", "message"), [("1,0", "never fall"), ("-1", "from 0 up"), ("0,0,0,1", "4 thresholds"), ("x", "0,0,1")]
+)
+def test_bad_thresholds_are_refused(tmp_path, mtsys, prune, message):
+    assert message in mtsys("lm", write(tmp_path / "text", ["a"]), "--order", 3, f"--prune={prune}", status=2).err
+
+
+@pytest.mark.parametrize("settings", [{"prune": [1, 0]}, {"prune": [1], "file": "lm.bin"}])
+def test_bad_thresholds_in_a_recipe_are_refused(settings):
+    with pytest.raises(UserError, match=r"\[lm\]: .*prune"):
+        LmSettings.parse(settings, "[lm]")
+
+
+def test_only_thresholds_that_prune_change_the_key_of_a_step(tmp_path):
+    text = Text.of([["a"]])
+    keys = [EstimateLm(Place(tmp_path, ""), text, [], 3, prune).key for prune in ([], [0, 0], [0, 1], [0, 2])]
+    parts = {"text": fingerprint(text), "further_text": fingerprint([]), "order": fingerprint(3)}
+    assert keys[0] == keys[1] == fingerprint("lm", 1, parts) and len(set(keys)) == 3
+
+
+def test_a_binary_given_as_text_is_refused_with_the_way_to_arpa(tmp_path, mtsys):
+    mtsys("lm", write(tmp_path / "text", ["a b"]), "--out", tmp_path / "lm.binary")
+    assert "--out lm.arpa" in mtsys("lm", tmp_path / "lm.binary", status=2).err
+
+
+def test_text_that_is_streamed_is_read_as_a_corpus_is(tmp_path, monkeypatch):
+    monkeypatch.setattr(lines, "_BLOCK", 16)
+    (path := tmp_path / "text").write_bytes(("\ufeffa b\r\n" + "e\u0301 猫\u3000x\ry\n\n" * 20 + "the end").encode())
+    text = read_training_text(path, "utf-8")
+    assert list(map(text.sentence, range(len(text)))) == [line.split() for line in read_monolingual(path)]
+    path.write_bytes(path.read_bytes() + b"\n\xff\n")
+    with pytest.raises(UserError, match="line 43: byte 0xff"):
+        read_training_text(path, "utf-8")

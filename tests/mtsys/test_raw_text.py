@@ -1,6 +1,5 @@
 """From a folder of ordinary sentences to a translator of ordinary sentences."""
 
-import gzip
 import json
 import shutil
 import tomllib
@@ -100,13 +99,14 @@ def test_init_then_run_gives_a_translator_of_ordinary_sentences(raw, tmp_path, m
 
 
 def test_the_language_model_takes_further_text_or_a_finished_file(run, tmp_path, mtsys):
-    model = tmp_path / "out/systems/ghkm/model/lm.arpa"
+    model = tmp_path / "out/systems/ghkm/model/lm.bin"
     write(tmp_path / "more.en", ["a zebra sleeps ."])
     run("--only", "ghkm", "--set", "lm.text=['more.en']")
-    assert b"a zebra sleeps" in model.read_bytes() and b"the" in model.read_bytes()
-    mtsys("lm", tmp_path / "dev.en", "--order", 2, "--out", tmp_path / "own.arpa.gz")
+    assert b"\0zebra\0" in model.read_bytes() and b"\0the\0" in model.read_bytes()
+    for name in ("own.arpa.gz", "own.bin"):
+        mtsys("lm", tmp_path / "dev.en", "--order", 2, "--out", tmp_path / name)
     run("--only", "ghkm", "--set", "lm.file=own.arpa.gz")
-    assert model.read_bytes() == gzip.decompress((tmp_path / "own.arpa.gz").read_bytes())
+    assert model.read_bytes() == (tmp_path / "own.bin").read_bytes()
 
 
 @pytest.mark.parametrize(

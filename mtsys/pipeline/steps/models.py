@@ -1,21 +1,24 @@
 """The models beside the grammar: the language model, and those that rescore."""
 
 import hashlib
+import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
-from decoder.base.files import write_lines
-from decoder.base.lines import read_bytes
+from decoder.lm.convert import write_binary_from_arpa
+from decoder.lm.load import is_kenlm_binary
 from mtsys.base.workers import Workers
 from mtsys.corpus.text import Sentences, Text
 from mtsys.lm.kneser_ney import estimate
-from mtsys.pipeline.step import Step
+from mtsys.pipeline.step import Parts, Step
 from mtsys.pipeline.steps.derivations import Training
 from mtsys.rescore.rescorer import RescoreSettings, train_rescorer
 from mtsys.translate.engine import RESCORING
 
-_LM = "lm.arpa"
+_BINARY = "lm.bin"
+_ARPA = "lm.arpa"  # what older runs have, with the same scores
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ class LmStep(Step):
 
     @property
     def file(self) -> Path:
-        return self.folder / _LM
+        return self.folder / (_ARPA if (self.folder / _ARPA).exists() else _BINARY)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +48,18 @@ class EstimateLm(LmStep):
     text: Text
     further_text: Sequence[Sentences]
     order: int
+    prune: Sequence[int]
+
+    @cached_property
+    def parts(self) -> Parts:
+        """Thresholds that prune nothing stay out of the key, so that the steps of stored runs remain valid."""
+        return {name: part for name, part in super().parts.items() if name != "prune" or any(self.prune)}
 
     def build(self, folder: Path, workers: Workers) -> None:
         text = self.text
         if further := [words for sentences in self.further_text for words in sentences]:
             text = Text.of([*map(text.sentence, range(len(text))), *further])
-        write_lines(folder / _LM, estimate(text, self.order).arpa_lines())
+        estimate(text, self.order, prune=self.prune, workers=workers).write(folder / _BINARY)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +71,10 @@ class CopyLm(LmStep):
         return 2  # the first misread some other tools' ARPA files
 
     def build(self, folder: Path, workers: Workers) -> None:
-        (folder / _LM).write_bytes(read_bytes(self.given_file.path))
+        if is_kenlm_binary(self.given_file.path):
+            shutil.copyfile(self.given_file.path, folder / _BINARY)
+        else:
+            write_binary_from_arpa(self.given_file.path, folder / _BINARY)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,60 @@
+"""Reads the text of a language model, which may be far longer than a parallel corpus."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from pathlib import Path
+
+from decoder.base.errors import UserError
+from decoder.base.lines import (
+    MAX_LINE_LENGTH,
+    STANDARD_STREAM,
+    decode_text,
+    marked_encoding,
+    split_lines,
+    too_long,
+)
+from decoder.base.spill import IN_MEMORY
+from decoder.base.vocabulary import Vocabulary
+from decoder.lm.binary import MAGIC
+from mtsys.corpus.bitext import has_both_sides, read_monolingual
+from mtsys.corpus.formats.recognise import open_file
+from mtsys.corpus.text import Text
+
+_BATCH = 1 << 14  # lines
+
+
+def _stream(blocks: Iterable[bytes], path: Path) -> Iterator[str]:
+    """The lines of UTF-8 text, decoded a block at a time."""
+    unended, number = b"", 1
+    for block in blocks:
+        whole, newline, unended = (unended + block).rpartition(b"\n")
+        lines = split_lines(decode_text(whole + newline, path, "utf-8", number), path, number)
+        number += len(lines)
+        if len(unended) > 4 * MAX_LINE_LENGTH:
+            raise too_long(path, number)
+        yield from lines
+    yield from split_lines(decode_text(unended, path, "utf-8", number), path, number)
+
+
+def _lines(path: Path, encoding: str) -> Iterator[str]:
+    """Plain UTF-8 in a file is streamed. To tell what anything else holds, the corpus reader needs all of it."""
+    if path != STANDARD_STREAM and path.is_file():
+        file = open_file(path)
+        start = next(file.blocks)
+        if start.startswith(MAGIC) and b"\0" in start:
+            raise UserError(
+                f"{path} is a KenLM binary, not text. It cannot be turned back into ARPA: "
+                "estimate the model again from its text, with `--out lm.arpa`."
+            )
+        is_lines = file.kind == "text" and not has_both_sides(file) and ".csv" not in path.name.lower()
+        if is_lines and encoding == "utf-8" and marked_encoding(start) in (None, "utf-8") and b"\n" in start:
+            return _stream(chain([start], file.blocks), path)
+    return iter(read_monolingual(path, encoding))
+
+
+def read_training_text(path: Path, encoding: str) -> Text:
+    vocabulary, lines = Vocabulary(), _lines(path, encoding)
+    batches = [vocabulary.encode([])]
+    while batch := list(islice(lines, _BATCH)):
+        batches.append(vocabulary.encode(map(str.split, batch)))
+    return Text(list(vocabulary), IN_MEMORY.join(batches))
