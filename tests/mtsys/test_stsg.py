@@ -107,10 +107,10 @@ def state_of(sampler):
 
 
 @kernel
-def record_sweeps(data, base, model, scratch, outcomes, swap, order, done, spans):
+def record_sweeps(data, base, model, scratch, outcomes, swap, order, progress, spans):
     for visit in spans:
-        done[0] = 0
-        sweep(data, base, scratch, outcomes, swap, model, order, done)
+        progress.sentences = 0
+        sweep(data, base, scratch, outcomes, swap, model, order, progress)
         for number, node in enumerate(data.nodes.items):
             visit[number] = 4 * node.low + node.high
 
@@ -119,7 +119,7 @@ def visits_of(sampler, swap, sweeps):
     data, model = sampler.data, roomy_restaurants(sampler)
     work = (Scratch.of(data), Outcomes.of(data, np.ones(1, np.uint64)))
     spans = np.zeros((sweeps, len(data.nodes.items)), np.uint8)
-    record_sweeps(data, sampler.base, model, *work, swap, np.arange(data.nodes.rows), np.zeros(2), spans)
+    record_sweeps(data, sampler.base, model, *work, swap, np.arange(data.nodes.rows), grammar.new_progress(), spans)
     bounds, visits = list(itertools.pairwise(data.nodes.starts)), Counter(map(bytes, spans))
     return Counter({tuple(tuple(divmod(s, 4) for s in key[a:b]) for a, b in bounds): n for key, n in visits.items()})
 
@@ -204,7 +204,9 @@ def test_the_moves_keep_the_counts_on_awkward_pairs(tmp_path, base):
         corpus, frontier_derivations(corpus, settings), settings, train_aligner(corpus.source, corpus.target)
     )
     sampler.recount()
-    sampler.moves(np.ones(1, np.uint64))(model := roomy_restaurants(sampler), np.tile(np.arange(31), 3), np.zeros(2))
+    sampler.moves(np.ones(1, np.uint64))(
+        model := roomy_restaurants(sampler), np.tile(np.arange(31), 3), grammar.new_progress()
+    )
     sampler.recount()
     assert seated(model) == seated(sampler.restaurants())
     assert implied_links(sampler.derivations(), corpus).row(3).tolist() == corpus.links.row(3).tolist() != []

@@ -12,6 +12,7 @@ from decoder.base.jit import kernel
 from mtsys.corpus.text import Text
 from mtsys.corpus.treebank import format_trees
 from mtsys.induce.inducer import Run
+from mtsys.induce.sampling.grammar import new_progress
 from mtsys.induce.utree.moves import sweep
 from mtsys.induce.utree.sampler import UtreeSampler, UtreeSettings, induce_utrees
 from mtsys.trees.classes import induce_classes, tags_of
@@ -105,10 +106,10 @@ def state_of(sampler):
 
 
 @kernel
-def record_sweeps(data, targets, base, work, first_operator, model, order, done, spans):
+def record_sweeps(data, targets, base, work, first_operator, model, order, progress, spans):
     for visit in spans:
-        done[0] = 0
-        sweep(data, targets, base, work, first_operator, model, order, done)
+        progress.sentences = 0
+        sweep(data, targets, base, work, first_operator, model, order, progress)
         for number, node in enumerate(data.nodes.items):
             visit[number] = 8 * node.start + node.end
 
@@ -127,7 +128,7 @@ def test_the_chain_samples_the_exact_posterior(tmp_path, name, alpha, two_level)
     pairs = CORPORA[name]
     (sampler, _), twin = sampler_of(tmp_path, pairs, alpha, two_level), SlowModel(pairs, alpha)
     spans, moves = np.zeros((400_000, len(sampler.data.nodes.items)), np.uint8), sampler.moves(np.ones(1, np.uint64))
-    record_sweeps(*moves.args, roomy_restaurants(sampler), np.arange(len(pairs)), np.zeros(2), spans)
+    record_sweeps(*moves.args, roomy_restaurants(sampler), np.arange(len(pairs)), new_progress(), spans)
     bounds = list(itertools.pairwise(sampler.data.nodes.starts))
     visits = Counter(
         {
@@ -148,11 +149,11 @@ def test_counts_trees_and_the_tracked_joint_equal_a_recomputation(tmp_path, atta
     ]
     pairs[0] = ("a b " * 50, "x y " * 50, " ".join(f"{i}-{i}" for i in range(2, 100, 2)))
     (sampler, corpus), twin = sampler_of(tmp_path, pairs, 0.5, attach=attach), SlowModel(pairs, 0.5, attach)
-    model, done, before = roomy_restaurants(sampler), np.zeros(2), sampler.measure()["log_prob"]
-    sampler.moves(np.ones(1, np.uint64))(model, np.tile(np.arange(40), 5), done)
+    model, progress, before = roomy_restaurants(sampler), new_progress(), sampler.measure()["log_prob"]
+    sampler.moves(np.ones(1, np.uint64))(model, np.tile(np.arange(40), 5), progress)
     sampler.recount()
     assert seated(model) == seated(sampler.restaurants())
-    assert before + done[1] == pytest.approx(twin.log_joint(state_of(sampler))) == sampler.measure()["log_prob"]
+    assert before + progress.change == pytest.approx(twin.log_joint(state_of(sampler))) == sampler.measure()["log_prob"]
     expected = [
         brackets(twin.tree(pair[1].split(), shape)) for pair, shape in zip(pairs, state_of(sampler), strict=True)
     ]

@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from pydantic import Field
@@ -19,6 +19,7 @@ from decoder.base.arrays import Array
 from decoder.base.files import Format, atomic, write_lines
 from mtsys.base.progress import track
 from mtsys.base.settings import added
+from mtsys.base.workers import Workers
 from mtsys.induce.derivations import Derivations, StoredDerivations, Trace, save_derivations
 from mtsys.induce.inducer import TRACE_FILE, InducerSettings, Run
 from mtsys.induce.sampling.draws import new_stream
@@ -63,6 +64,11 @@ class Sampler(Protocol):
     def restore(self, state: Mapping[str, Any]) -> None: ...
 
 
+class _Shard(NamedTuple):
+    sentences: Array
+    stream: Array
+
+
 def kept_iterations(settings: ChainSettings) -> list[int]:
     """The last iteration, and earlier ones spread evenly over the chain after a burn-in of a tenth."""
     spread = np.linspace(settings.iterations, settings.iterations // 10, settings.samples, endpoint=False)
@@ -79,9 +85,18 @@ def _resume(sampler: Sampler, checkpoint: Path) -> Trace:
     return trace
 
 
-def _sweep(sampler: Sampler, shard: tuple[Array, Array]) -> Any:
-    sampler.sweep(*shard)
-    return sampler.outcome(shard[0])
+def _sweep_elsewhere(sampler: Sampler, shard: _Shard) -> Any:
+    sampler.sweep(shard.sentences, shard.stream)
+    return sampler.outcome(shard.sentences)
+
+
+def _sweep_shards(sampler: Sampler, shards: list[_Shard], workers: Workers) -> None:
+    """Threads change the sampler itself. A cluster's workers change copies, and send back the outcomes."""
+    if workers.on_cluster and len(shards) > 1:
+        for shard, outcome in zip(shards, workers.map(partial(_sweep_elsewhere, sampler), shards), strict=True):
+            sampler.adopt(shard.sentences, outcome)
+    else:
+        list(workers.map(lambda shard: sampler.sweep(shard.sentences, shard.stream), shards))
 
 
 def _run_chain(
@@ -98,14 +113,15 @@ def _run_chain(
         save_derivations(sampler.derivations(), kept[0])
     remaining = range(len(trace) + 1, settings.iterations + 1)
     for iteration in track(remaining, "Sampling", len(remaining)):
-        began, random = (time.process_time(), time.monotonic()), np.random.default_rng([run.seed, iteration, chain])
-        shards = [(part, new_stream(random)) for part in np.array_split(random.permutation(sentences), settings.shards)]
-        for (part, _), outcome in zip(shards, run.workers.map(partial(_sweep, sampler), shards), strict=True):
-            sampler.adopt(part, outcome)
+        cpu_before, wall_before = time.process_time(), time.monotonic()
+        random = np.random.default_rng([run.seed, iteration, chain])
+        parts = np.array_split(random.permutation(sentences), settings.shards)
+        shards = [_Shard(part, new_stream(random)) for part in parts]
+        _sweep_shards(sampler, shards, run.workers)
         sampler.recount()
         if (iteration - 1) % settings.resample_every == 0:
             sampler.resample_hyperparameters(random)
-        figures, cpu, wall = sampler.measure(), time.process_time() - began[0], time.monotonic() - began[1]
+        figures, cpu, wall = sampler.measure(), time.process_time() - cpu_before, time.monotonic() - wall_before
         trace.append({"iteration": iteration, **figures, "cpu_seconds": round(cpu, 4), "wall_seconds": round(wall, 4)})
         if iteration in kept:
             save_derivations(sampler.derivations(), kept[iteration])

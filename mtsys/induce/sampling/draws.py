@@ -8,6 +8,8 @@ from decoder.base.arrays import Array
 from decoder.base.hashing import SEED, mix
 from decoder.base.jit import inline
 
+_NEGLIGIBLE = -40.0  # the log of a ratio that is finer than the 53 bits of a uniform draw
+
 
 def new_stream(random: np.random.Generator) -> Array:
     return random.integers(1 << 63, size=1, dtype=np.uint64)
@@ -27,7 +29,8 @@ def choose(stream: Array, log_weights: Array, cumulative: Array, count: int) -> 
     for outcome in range(count):
         most = max(most, log_weights[outcome])
     for outcome in range(count):
-        total += math.exp(log_weights[outcome] - most)
+        if log_weights[outcome] > most + _NEGLIGIBLE:
+            total += math.exp(log_weights[outcome] - most)
         cumulative[outcome] = total
     threshold, outcome = uniform(stream) * total, 0
     while outcome < count - 1 and cumulative[outcome] <= threshold:

@@ -12,10 +12,11 @@ from pydantic import Field
 from decoder.base.arrays import Array, record
 from decoder.base.hashing import Index, setdefault
 from decoder.base.jit import kernel
-from decoder.base.stack import Full, Stack, claim, reserve, with_room
+from decoder.base.stack import Full, Stack, push, reserve, with_room
+from decoder.base.threads import ordered_map
 from mtsys.induce.derivations import Derivations, starts_rule
-from mtsys.induce.sampling.restaurant import Restaurants, log_joint
-from mtsys.induce.sampling.rule import WHOLE, Base, Data, Scratch, pair_at, rule_at
+from mtsys.induce.sampling.restaurant import LOOKAHEAD, Restaurants, log_joint, prefetch_slot
+from mtsys.induce.sampling.rule import Base, Data, Scratch, pair_at, rule_at
 from mtsys.induce.sampling.slice import sample_concentration, sample_probability
 
 Concentration = Annotated[float, Field(ge=1e-6, le=1e12)] | Literal["sample"]
@@ -32,22 +33,42 @@ _TYPE = record(
     words=np.int32,
     terminals=np.int32,
 )
+_PROGRESS = record(sentences=np.int64, change=np.float64)
+_SENTENCES_A_TASK = 2000
+
+Progress = Any  # a record: how many sentences a sweep has finished, and the change in the log joint so far
+
+
+def new_progress() -> Progress:
+    return np.zeros(1, _PROGRESS).view(np.recarray)[0]
 
 
 @kernel
-def _census(data: Data, base: Base, scratch: Scratch, numbers: Index, types: Stack) -> None:
+def _list_rules(data: Data, base: Base, scratch: Scratch, rules: Array) -> int:
+    """Each use of a rule, as a type with a count of 1. Returns how many there are."""
+    found = 0
     for sentence in range(len(data.nodes.starts) - 1):
         pair = pair_at(data, sentence)
         for node in range(len(pair.tree)):
             if starts_rule(pair.tree[node]):
-                (dish, terminals), fresh = rule_at(pair, base, scratch, node), reserve(types, 1)
-                number = setdefault(numbers, dish.key, fresh)
-                rule, part = types.items[number], scratch.parts[WHOLE]
-                if number == fresh:
-                    claim(types, 1)
-                    rule.key, rule.label, rule.log_base, rule.terminals = dish.key, dish.label, dish.log_base, terminals
-                    rule.nodes, rule.variables, rule.words = part.nodes, part.variables, part.words
-                rule.count += 1
+                dish, tree, terminals = rule_at(pair, base, scratch, node)
+                rule = rules[found]
+                rule.key, rule.label, rule.log_base, rule.terminals = dish.key, dish.label, dish.log_base, terminals
+                rule.nodes, rule.variables, rule.words, rule.count = tree.nodes, tree.variables, tree.words, 1
+                found += 1
+    return found
+
+
+@kernel
+def _tally(rules: Array, numbers: Index, types: Stack) -> None:
+    for position, rule in enumerate(rules):
+        prefetch_slot(numbers, rules[min(position + LOOKAHEAD, len(rules) - 1)].key)
+        fresh = reserve(types, 1)
+        number = setdefault(numbers, rule.key, fresh)
+        if number == fresh:
+            push(types, rule)
+        else:
+            types.items[number].count += 1
 
 
 def take_census(count: Callable[[Index, Stack], None], last: Array) -> Array:
@@ -76,8 +97,8 @@ def _coin_flips(types: Array, name: str) -> Callable[[float], Array]:
 class GrammarSampler(ABC):
     """A model supplies its base distribution and its moves."""
 
-    def __init__(self, data: Data, labels: list[str], hyperparameters: Mapping[str, float | str]) -> None:
-        self.data, self.labels, self._types = data, labels, np.zeros(0, _TYPE)
+    def __init__(self, data: Data, labels: list[str], hyperparameters: Mapping[str, float | str], jobs: int) -> None:
+        self.data, self.labels, self._jobs, self._types = data, labels, jobs, np.zeros(0, _TYPE)
         self._free = [name for name, value in hyperparameters.items() if value == "sample"]
         self.values = {
             name: (_STARTING_ALPHA if name == "alpha" else _STARTING_PROBABILITY)
@@ -92,30 +113,38 @@ class GrammarSampler(ABC):
         """For the current hyperparameters and derivations. Also brings `data.productions` up to date."""
 
     @abstractmethod
-    def moves(self, stream: Array) -> Callable[[Restaurants, Array, Array], None]:
-        """A kernel with its own scratch space, over the restaurants, the sentences to visit and `done`.
+    def moves(self, stream: Array) -> Callable[[Restaurants, Array, Progress], None]:
+        """A kernel with its own scratch space, over the restaurants, the sentences to visit and its progress."""
 
-        `done` has how many of the sentences are finished, and the change in the log joint so far.
-        """
+    def _rules_from(self, first: int) -> Array:
+        data = self.data.part(slice(first, first + _SENTENCES_A_TASK))
+        rules = np.empty(len(data.nodes.items), _TYPE)
+        return rules[: _list_rules(data, self.base, Scratch.of(data), rules)]
+
+    def _census(self, numbers: Index, types: Stack) -> None:
+        firsts = range(0, self.data.nodes.rows, _SENTENCES_A_TASK)
+        for rules in ordered_map(self._rules_from, firsts, min(self._jobs, len(firsts)), ahead=2):
+            _tally(rules, numbers, types)
 
     def recount(self) -> None:
-        self._types = take_census(partial(_census, self.data, self.base, Scratch.of(self.data)), self._types)
+        self._types = take_census(self._census, self._types)
 
     def restaurants(self) -> Restaurants:
         types = self._types
         return Restaurants.of(types["key"], types["label"], types["count"], len(self.labels), self.values["alpha"])
 
     def sweep(self, sentences: Array, stream: Array) -> float:
-        moves, done = self.moves(stream), np.zeros(2)
-        with_room(self.restaurants(), lambda model: moves(model, sentences, done))
-        return float(done[1])
+        moves, progress = self.moves(stream), new_progress()
+        with_room(self.restaurants(), lambda model: moves(model, sentences, progress))
+        return float(progress.change)
 
     def outcome(self, sentences: Array) -> Any:
         return self.data.nodes.take(sentences).items, self.data.productions.take(sentences).items
 
     def adopt(self, sentences: Array, outcome: Any) -> None:
-        self.data.nodes.put(sentences, outcome[0])
-        self.data.productions.put(sentences, outcome[1])
+        nodes, productions = outcome
+        self.data.nodes.put(sentences, nodes)
+        self.data.productions.put(sentences, productions)
 
     def _log_joint(self) -> Callable[[Array, float], float]:
         """As a function of the rules' log base probabilities and alpha."""

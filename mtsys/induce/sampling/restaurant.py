@@ -3,6 +3,9 @@
 Such a process needs only how many customers eat each dish. A dish is a rule, known by its hash (see
 `decoder.base.hashing` for the odds of a collision). The restaurants are rebuilt from a census of the derivations for
 every sweep, which gives back the memory of rules that fell out of use and also merges shards.
+
+Most dishes that a move considers have never been served. A filter of bits (Bloom 1970), a thirty-second of the table's
+size, says so without a visit to the table, which for a large corpus is far larger than the cache.
 """
 
 import math
@@ -11,8 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder.base.arrays import Array
-from decoder.base.hashing import Hash, Index, increase, insert_all, lookup
-from decoder.base.jit import inline, kernel
+from decoder.base.hashing import Hash, Index, home, increase, lookup
+from decoder.base.jit import inline, kernel, unsigned, wide
+from decoder.base.prefetch import prefetch
+
+LOOKAHEAD = 16  # how many keys ahead a slot is asked for, when many keys go into a table
 
 
 class Dish(NamedTuple):
@@ -23,6 +29,7 @@ class Dish(NamedTuple):
 
 class Restaurants(NamedTuple):
     customers: Index  # by dish
+    served: Array  # the filter, in bytes
     totals: Array  # by label
     alpha: float
     log_alpha: float
@@ -30,16 +37,57 @@ class Restaurants(NamedTuple):
     @staticmethod
     def of(keys: Array, labels: Array, counts: Array, label_count: int, alpha: float) -> "Restaurants":
         customers = Index.of(len(keys) + len(keys) // 2)
-        insert_all(customers, keys.copy(), counts.astype(np.int32))
-        return Restaurants(customers, np.bincount(labels, counts, label_count).astype(np.int64), alpha, math.log(alpha))
+        served = np.zeros((len(customers.items) + 1) // 2, np.uint8)
+        totals = np.bincount(labels, counts, label_count).astype(np.int64)
+        restaurants = Restaurants(customers, served, totals, alpha, math.log(alpha))
+        _serve_all(restaurants, keys.copy(), counts.astype(np.int32))
+        return restaurants
+
+
+@inline
+def prefetch_slot(index: Index, key: Hash) -> None:
+    prefetch(index.items, home(key, index.items))
+
+
+@inline
+def _filter_bit(restaurants: Restaurants, key: Hash) -> tuple[int, int]:
+    """The byte, and the bit within it. They come from the end of the key that the table does not use."""
+    return unsigned(home(key >> np.uint64(28), restaurants.served)), 1 << wide(key >> np.uint64(61))
+
+
+@inline
+def _may_be_served(restaurants: Restaurants, key: Hash) -> bool:
+    byte, bit = _filter_bit(restaurants, key)
+    return restaurants.served[byte] & bit != 0
+
+
+@inline
+def _serve(restaurants: Restaurants, key: Hash, customers: int) -> None:
+    byte, bit = _filter_bit(restaurants, key)
+    restaurants.served[byte] |= bit
+    increase(restaurants.customers, key, customers)
+
+
+@kernel
+def _serve_all(restaurants: Restaurants, keys: Array, counts: Array) -> None:
+    for dish in range(len(keys)):
+        prefetch_slot(restaurants.customers, keys[min(dish + LOOKAHEAD, len(keys) - 1)])
+        _serve(restaurants, keys[dish], counts[dish])
+
+
+@inline
+def expect(restaurants: Restaurants, key: Hash) -> None:
+    """Start to fetch a dish's count, if it may have one. Fetching the first slot instead is cheaper than a branch."""
+    slots = restaurants.customers.items
+    prefetch(slots, home(key, slots) * _may_be_served(restaurants, key))
 
 
 @inline
 def log_weight(restaurants: Restaurants, dish: Dish, more: int) -> float:
     """log(n + alpha P0), with `more` customers than are seated. P0 alone may underflow, so it stays a log."""
-    count = max(lookup(restaurants.customers, dish.key), 0) + more
+    seated = max(lookup(restaurants.customers, dish.key), 0) if _may_be_served(restaurants, dish.key) else 0
     new_table = restaurants.log_alpha + dish.log_base
-    return math.log(count + math.exp(new_table)) if count else new_table
+    return math.log(seated + more + math.exp(new_table)) if seated + more else new_table
 
 
 @inline
@@ -49,7 +97,7 @@ def log_normaliser(restaurants: Restaurants, label: int, more: int) -> float:
 
 @inline
 def seat(restaurants: Restaurants, dish: Dish, change: int) -> None:
-    increase(restaurants.customers, dish.key, change)
+    _serve(restaurants, dish.key, change)
     restaurants.totals[dish.label] += change
 
 

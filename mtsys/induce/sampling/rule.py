@@ -1,8 +1,7 @@
 """The identity and the base probability of a rule, built from parts.
 
-A rule is an elementary tree and a source string (Cohn and Blunsom 2009). `describe` sums up the tree. `spell` lists
-the string's symbols, and `scan` keeps running totals along them, from which any substring's hash and probability
-follow in constant time. Up to three trees are held at once, as numbered `parts`.
+A rule is an elementary tree and a source string (Cohn and Blunsom 2009). `walk` sums up the tree, and `spell` lists
+the string's symbols. Both are hashed as polynomials, so the hash of a whole follows from those of its parts.
 """
 
 import math
@@ -13,21 +12,37 @@ import numpy as np
 
 from decoder.base.arrays import Array, Ragged, record
 from decoder.base.hashing import SEED, Hash, mix
-from decoder.base.jit import helper, inline, wide
+from decoder.base.jit import helper, inline, unsigned, wide
+from decoder.base.prefetch import prefetch, prefetch_row
 from decoder.base.stack import items_of
 from mtsys.corpus.text import Text
 from mtsys.induce.derivations import starts_rule
-from mtsys.induce.sampling.restaurant import Dish
+from mtsys.induce.sampling.restaurant import Dish, Restaurants, expect
 
-WHOLE, UPPER, LOWER = range(3)
 WORD = -1
 
 # A node's production, as a hash and a log probability. Moves keep there how far back its parent is, or its name.
 PRODUCTION = record(code=np.uint64, log_prob=np.float64, parent=np.int32, name=np.int32)
 
-_PART = record(key=np.uint64, log_prob=np.float64, label=np.int64, nodes=np.int64, variables=np.int64, words=np.int64)
-_SYMBOL = record(position=np.int32, node=np.int32)  # the node is WORD for a terminal
-_TOTALS = record(key=np.uint64, log_prob=np.float64, terminals=np.int64)
+_SYMBOL = record(position=np.int32, variable=np.int32)  # the variable's number, or WORD for a terminal
+
+
+class Fragment(NamedTuple):
+    """An elementary tree, or a stretch of one in preorder. Its variables are not among its nodes."""
+
+    key: Hash
+    log_prob: float  # of its productions
+    nodes: int
+    variables: int
+    words: int
+
+
+class Bounds(NamedTuple):
+    first: int
+    end: int
+
+
+NOTHING = Fragment(np.uint64(0), 0.0, 0, 0, 0)
 
 
 class Base(NamedTuple):
@@ -59,6 +74,10 @@ class Data(NamedTuple):
         translation = Ragged(np.zeros(0, np.float32), np.zeros_like(source.starts))
         return Data(nodes, Ragged(productions, nodes.starts), source, translation, np.zeros(0))
 
+    def part(self, rows: slice) -> "Data":
+        nodes, productions, source, translation, null = self
+        return Data(nodes.part(rows), productions.part(rows), source.part(rows), translation.part(rows), null)
+
 
 class Pair(NamedTuple):
     tree: Array
@@ -69,27 +88,23 @@ class Pair(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    parts: Array
-    numbers: Array  # by part and node: which variable it is
-    words: Array  # by part: the positions of its target words
-    totals: Array  # by part and symbol
+    """Has the lists of the tree that was walked last, and of the string that was spelt last."""
+
+    words: Array  # the positions of the target words
+    variables: Array  # their nodes
     symbols: Array
     variable_at: Array  # by source position
-    variables: Array  # the nodes, for the part described last
-    powers: Array
+    powers: Array  # of the hashes' factor
 
     @staticmethod
     def of(data: Data) -> "Scratch":
         nodes, length = data.nodes.lengths.max(), data.source.lengths.max() + 2
         return Scratch(
-            np.zeros(3, _PART),
-            np.zeros((3, nodes), np.int32),
-            np.zeros((3, nodes), np.int32),
-            np.zeros((3, length), _TOTALS),
+            np.zeros(nodes, np.int32),
+            np.zeros(nodes, np.int32),
             np.zeros(length, _SYMBOL),
             np.full(length, WORD, np.int32),
-            np.zeros(nodes, np.int32),
-            np.cumprod(np.append(np.uint64(1), np.full(length, SEED))),
+            np.cumprod(np.append(np.uint64(1), np.full(max(nodes, length), SEED))),
         )
 
 
@@ -100,99 +115,132 @@ def pair_at(data: Data, sentence: int) -> Pair:
 
 
 @inline
-def describe(pair: Pair, base: Base, scratch: Scratch, part: int, root: int) -> None:
-    """Walk the elementary tree at `root`, down to the nodes that have spans."""
-    tree, key, log_prob, nodes, variables, words = pair.tree, SEED, 0.0, 0, 0, 0
-    number = root
-    while number < root + tree[root].size:
-        node = tree[number]
-        if number != root and starts_rule(node):
-            key = key * SEED + mix(SEED, node.label)
-            scratch.numbers[part, number], scratch.variables[variables] = variables, number
-            variables, number = variables + 1, number + node.size
-        else:
-            key = key * SEED + pair.productions[number].code
-            log_prob += pair.productions[number].log_prob
-            scratch.words[part, words] = node.start
-            nodes, words, number = nodes + 1, words + (node.size == 1), number + 1
-    summary = scratch.parts[part]
-    summary.key, summary.log_prob = mix(key, nodes), log_prob + (nodes - 1) * base.expand + variables * base.stop
-    summary.label, summary.nodes, summary.variables, summary.words = tree[root].label, nodes, variables, words
+def prefetch_pairs(data: Data, order: Array, visit: int) -> None:
+    """Sentences are visited in a random order. Fetch the next one, and the bounds of the one after."""
+    following, later = order[min(visit + 1, len(order) - 1)], order[min(visit + 2, len(order) - 1)]
+    prefetch_row(data.nodes, following)
+    prefetch_row(data.productions, following)
+    prefetch_row(data.source, following)
+    prefetch_row(data.translation, following)
+    for starts in (data.nodes.starts, data.source.starts, data.translation.starts):
+        prefetch(starts, later)
 
 
 @inline
-def spell(tree: Array, scratch: Scratch, root: int) -> int:
-    """List the source symbols of the WHOLE part, just described, and return how many there are."""
-    for number in scratch.variables[: scratch.parts[WHOLE].variables]:
-        scratch.variable_at[tree[number].low] = number
-    position, count = tree[root].low, 0
-    while position < tree[root].high:
-        number = scratch.variable_at[position]
-        scratch.variable_at[position] = WORD
-        scratch.symbols[count].position, scratch.symbols[count].node = position, number
-        position, count = position + 1 if number == WORD else tree[number].high, count + 1
+def site_of(node: Any) -> Fragment:
+    """The node as a variable."""
+    return Fragment(mix(SEED, node.label), 0.0, 0, 1, 0)
+
+
+@inline
+def walk(pair: Pair, scratch: Scratch, root: int, first: int, end: int, before: Fragment) -> Fragment:
+    """The nodes from `first` up to `end`, down to those other than `root` that have spans.
+
+    Its words and variables are listed after those of `before`.
+    """
+    key, log_prob, nodes, variables, words = NOTHING
+    number = first
+    while number < end:
+        node = pair.tree[unsigned(number)]
+        if starts_rule(node) & (number != root):
+            key = key * SEED + site_of(node).key
+            scratch.variables[unsigned(before.variables + variables)] = number
+            variables, number = variables + 1, number + node.size
+        else:
+            production = pair.productions[unsigned(number)]
+            key, log_prob = key * SEED + production.code, log_prob + production.log_prob
+            scratch.words[unsigned(before.words + words)] = node.start  # kept only if the node is a leaf
+            nodes, words, number = nodes + 1, words + (node.size == 1), number + 1
+    return Fragment(key, log_prob, nodes, variables, words)
+
+
+@inline
+def tree_at(pair: Pair, scratch: Scratch, root: int) -> Fragment:
+    return walk(pair, scratch, root, root, root + pair.tree[root].size, NOTHING)
+
+
+@inline
+def joined(scratch: Scratch, left: Fragment, right: Fragment) -> Fragment:
+    key = left.key * scratch.powers[unsigned(right.nodes + right.variables)] + right.key
+    nodes, variables, words = left.nodes + right.nodes, left.variables + right.variables, left.words + right.words
+    return Fragment(key, left.log_prob + right.log_prob, nodes, variables, words)
+
+
+@inline
+def spell(tree: Array, scratch: Scratch, root: int, variables: int) -> int:
+    """List the source symbols of the tree just walked, and then its end. Returns how many there are."""
+    for variable in range(variables):
+        scratch.variable_at[unsigned(tree[unsigned(scratch.variables[variable])].low)] = variable
+    position, end, count = wide(tree[root].low), tree[root].high, 0
+    while position < end:
+        symbol = scratch.symbols[unsigned(count)]
+        symbol.position, symbol.variable = position, scratch.variable_at[unsigned(position)]
+        scratch.variable_at[unsigned(position)], count = WORD, count + 1
+        if symbol.variable == WORD:
+            position += 1
+        else:
+            position = tree[unsigned(scratch.variables[unsigned(symbol.variable)])].high
     scratch.symbols[count].position = position
     return count
 
 
 @inline
-def variable_code(scratch: Scratch, part: int, node: int) -> Hash:
-    return mix(SEED, ~wide(scratch.numbers[part, node]))
+def word_code(pair: Pair, position: int) -> Hash:
+    return mix(SEED, pair.source[unsigned(position)])
 
 
 @inline
-def _log_word(pair: Pair, base: Base, scratch: Scratch, part: int, position: int) -> float:
-    """Uniform, or Model 1 given the part's target words."""
+def variable_code(variable: int) -> Hash:
+    return mix(SEED, ~wide(variable))
+
+
+@inline
+def model1_sums(pair: Pair, scratch: Scratch, position: int, words: int, inner: Bounds) -> tuple[float, float]:
+    """Of a source word's probabilities given the listed target words: those outside the bounds, and those inside."""
+    outside = inside = np.float64(0)
+    row = position * pair.tree[0].end
+    for word in range(words if len(pair.translation) else 0):
+        probability = np.float64(pair.translation[unsigned(row + scratch.words[word])])
+        if_inside = probability if (inner.first <= word) & (word < inner.end) else 0.0
+        inside, outside = inside + if_inside, outside + (probability - if_inside)
+    return outside, inside
+
+
+@inline
+def log_word(pair: Pair, base: Base, position: int, model1_sum: float, words: int) -> float:
+    """Uniform, or Model 1 given a rule's target words and the null word."""
     if len(pair.translation) == 0:
         return base.word
-    words, total = scratch.parts[part].words, pair.null[pair.source[position]]
-    for target in scratch.words[part, :words]:
-        total += pair.translation[position * pair.tree[0].end + target]
-    return math.log(total / (words + 1))
+    return math.log((pair.null[unsigned(pair.source[unsigned(position)])] + model1_sum) / (words + 1))
 
 
 @inline
-def scan(pair: Pair, base: Base, scratch: Scratch, part: int, first: int, end: int) -> None:
-    """Total the symbols from `first` up to `end` as the part would generate them."""
-    key, log_prob, terminals = np.uint64(0), 0.0, 0
-    for index in range(first, end + 1):
-        totals, symbol = scratch.totals[part, index], scratch.symbols[index]
-        totals.key, totals.log_prob, totals.terminals = key, log_prob, terminals
-        if index < end and symbol.node == WORD:
-            key = key * SEED + mix(SEED, pair.source[symbol.position])
-            log_prob, terminals = log_prob + _log_word(pair, base, scratch, part, symbol.position), terminals + 1
-        elif index < end:
-            key = key * SEED + variable_code(scratch, part, symbol.node)
-
-
-@inline
-def _dish(base: Base, summary: Any, key: Hash, log_words: float, terminals: int) -> Dish:
-    placement = base.factorial[terminals] - base.factorial[terminals + summary.variables]
-    log_base = summary.log_prob + base.length[terminals] + log_words + placement
-    return Dish(mix(summary.key, key), summary.label, log_base)
-
-
-@inline
-def with_string(base: Base, scratch: Scratch, part: int, first: int, end: int) -> Dish:
-    """The rule of a part's tree and the symbols from `first` up to `end`."""
-    before, after = scratch.totals[part, first], scratch.totals[part, end]
-    key = after.key - before.key * scratch.powers[end - first]
-    return _dish(base, scratch.parts[part], key, after.log_prob - before.log_prob, after.terminals - before.terminals)
-
-
-@inline
-def with_gap(base: Base, scratch: Scratch, code: Hash, first: int, end: int, count: int) -> Dish:
-    """The rule of the UPPER tree and all `count` symbols, with one variable for those from `first` up to `end`."""
-    before, after, whole = scratch.totals[UPPER, first], scratch.totals[UPPER, end], scratch.totals[UPPER, count]
-    key = whole.key + (before.key * SEED + code - after.key) * scratch.powers[count - end]
-    log_words = whole.log_prob - after.log_prob + before.log_prob
-    return _dish(base, scratch.parts[UPPER], key, log_words, whole.terminals - after.terminals + before.terminals)
+def dish_of(base: Base, label: int, tree: Fragment, string_key: Hash, log_words: float, terminals: int) -> Dish:
+    log_tree = tree.log_prob + (tree.nodes - 1) * base.expand + tree.variables * base.stop
+    placement = base.factorial[unsigned(terminals)] - base.factorial[unsigned(terminals + tree.variables)]
+    log_base = log_tree + base.length[unsigned(terminals)] + log_words + placement
+    return Dish(mix(mix(tree.key, tree.nodes), string_key), label, log_base)
 
 
 @helper
-def rule_at(pair: Pair, base: Base, scratch: Scratch, root: int) -> tuple[Dish, int]:
-    """The rule that starts at a node, and its number of source terminals."""
-    describe(pair, base, scratch, WHOLE, root)
-    count = spell(pair.tree, scratch, root)
-    scan(pair, base, scratch, WHOLE, 0, count)
-    return with_string(base, scratch, WHOLE, 0, count), scratch.totals[WHOLE, count].terminals
+def rule_at(pair: Pair, base: Base, scratch: Scratch, root: int) -> tuple[Dish, Fragment, int]:
+    """The rule that starts at a node, its tree, and its number of source terminals."""
+    tree = tree_at(pair, scratch, root)
+    key, log_words, terminals = np.uint64(0), 0.0, 0
+    for index in range(spell(pair.tree, scratch, root, tree.variables)):
+        symbol = scratch.symbols[index]
+        if symbol.variable == WORD:
+            model1_sum, _ = model1_sums(pair, scratch, symbol.position, tree.words, Bounds(0, 0))
+            log_words += log_word(pair, base, symbol.position, model1_sum, tree.words)
+            key, terminals = key * SEED + word_code(pair, symbol.position), terminals + 1
+        else:
+            key = key * SEED + variable_code(symbol.variable)
+    return dish_of(base, wide(pair.tree[root].label), tree, key, log_words, terminals), tree, terminals
+
+
+@inline
+def expected_rule(pair: Pair, base: Base, model: Restaurants, scratch: Scratch, root: int) -> Dish:
+    """The rule that starts at a node, with its count on the way from memory."""
+    dish, _, _ = rule_at(pair, base, scratch, root)
+    expect(model, dish.key)
+    return dish

@@ -1,39 +1,41 @@
 """The Gibbs operators EXPAND and SWAP (section 4.1). Each returns the change in the log joint."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array
+from decoder.base.arrays import Array, record
 from decoder.base.hashing import make_room
-from decoder.base.jit import helper, inline, kernel
+from decoder.base.jit import helper, inline, kernel, unsigned, wide
 from mtsys.induce.derivations import starts_rule
 from mtsys.induce.sampling.draws import choose, prefer_second
-from mtsys.induce.sampling.restaurant import Dish, Restaurants, log_normaliser, log_weight, seat
+from mtsys.induce.sampling.grammar import Progress
+from mtsys.induce.sampling.restaurant import Dish, Restaurants, expect, log_normaliser, log_weight, seat
 from mtsys.induce.sampling.rule import (
-    LOWER,
-    UPPER,
-    WHOLE,
     WORD,
     Base,
+    Bounds,
     Data,
     Pair,
     Scratch,
-    describe,
+    expected_rule,
     pair_at,
-    rule_at,
-    scan,
+    prefetch_pairs,
     spell,
-    variable_code,
-    with_gap,
-    with_string,
+    tree_at,
 )
+from mtsys.induce.stsg.split import TOTALS, Cut, cut_at, is_lower, scan, two_rules
 
-_UNALIGNED = 0  # the first outcome of EXPAND
+_UNALIGNED = 0  # the first outcome of EXPAND, whose upper rule is the whole one, and which has no lower rule
+# The symbols that an outcome gives the node, and the two rules' keys and log base probabilities.
+_SPAN = record(
+    first=np.int32, end=np.int32, upper=np.uint64, lower=np.uint64, upper_base=np.float64, lower_base=np.float64
+)
 
 
 class Outcomes(NamedTuple):
-    spans: Array  # the first symbol and the end
+    spans: Array
+    totals: Array  # by symbol
     log_weights: Array
     cumulative: Array
     leaves: Array  # for SWAP
@@ -43,93 +45,112 @@ class Outcomes(NamedTuple):
     def of(data: Data, stream: Array) -> "Outcomes":
         length = data.source.lengths.max() + 1
         most = length * (length + 1) // 2 + 1
-        return Outcomes(
-            np.zeros((most, 2), np.int64), np.zeros(most), np.zeros(most), np.zeros(length, np.int64), stream
-        )
+        spans, totals, leaves = np.zeros(most, _SPAN), np.zeros(length, TOTALS), np.zeros(length, np.int64)
+        return Outcomes(spans, totals, np.zeros(most), np.zeros(most), leaves, stream)
 
 
 @inline
-def _list_spans(tree: Array, node: int, symbols: Array, count: int, spans: Array) -> int:
-    """The runs of the parent rule's symbols that hold all the node's variables and no others."""
+def _list_spans(cut: Cut, symbols: Array, count: int, spans: Array) -> int:
+    """The runs of the whole rule's symbols that hold all the node's variables and no others."""
     first_own, end_own, found = count, 0, 1
-    for index in range(count):
-        if node < symbols[index].node < node + tree[node].size:
+    for index in range(count if cut.lower.variables else 0):
+        if is_lower(cut, symbols[index].variable):
             first_own, end_own = min(first_own, index), index + 1
     for first in range(min(first_own + 1, count)):
         for last in range(first, count):
-            if symbols[last].node != WORD and not node < symbols[last].node < node + tree[node].size:
+            variable = symbols[unsigned(last)].variable
+            if (variable != WORD) & (not is_lower(cut, variable)):
                 break
-            if last + 1 >= end_own:
-                spans[found, 0], spans[found, 1] = first, last + 1
-                found += 1
+            spans[unsigned(found)].first, spans[unsigned(found)].end = first, last + 1
+            found += last + 1 >= end_own
     return found
 
 
 @inline
-def _reseat(model: Restaurants, base: Base, scratch: Scratch, node: int, span: Array, count: int, change: int) -> None:
-    if span[0] == span[1]:
-        seat(model, with_string(base, scratch, WHOLE, 0, count), change)
-    else:
-        seat(model, with_gap(base, scratch, variable_code(scratch, UPPER, node), span[0], span[1], count), change)
-        seat(model, with_string(base, scratch, LOWER, span[0], span[1]), change)
+def _upper(cut: Cut, span: Any) -> Dish:
+    return Dish(span.upper, cut.upper_label, span.upper_base)
+
+
+@inline
+def _lower(cut: Cut, span: Any) -> Dish:
+    return Dish(span.lower, cut.lower_label, span.lower_base)
+
+
+@inline
+def _name_rules(
+    pair: Pair, base: Base, model: Restaurants, scratch: Scratch, outcomes: Outcomes, cut: Cut, count: int, found: int
+) -> None:
+    """Give each outcome its rules. No count is read yet, so that all of them arrive from memory together."""
+    spans = outcomes.spans
+    reach = Bounds(wide(spans[1].first), wide(spans[found - 1].end))
+    whole = scan(pair, base, scratch, cut, count, reach, outcomes.totals)
+    spans[_UNALIGNED].upper, spans[_UNALIGNED].upper_base = whole.key, whole.log_base
+    for outcome in range(1, found):
+        span = spans[outcome]
+        upper, lower = two_rules(base, scratch, cut, outcomes.totals, count, span)
+        span.upper, span.upper_base, span.lower, span.lower_base = upper.key, upper.log_base, lower.key, lower.log_base
+    for outcome in range(found):
+        expect(model, spans[outcome].upper)
+        expect(model, spans[outcome].lower)
+
+
+@inline
+def _uses(span: Any, dish: Dish) -> int:
+    return wide(span.upper == dish.key) + wide(span.lower == dish.key)
+
+
+@inline
+def _weigh(model: Restaurants, cut: Cut, outcomes: Outcomes, found: int, current: int) -> None:
+    """Equations 4 and 5, as if the current rules had left, and without the parent's normaliser, which all share."""
+    spans, now = outcomes.spans, outcomes.spans[current]
+    whole = _upper(cut, spans[_UNALIGNED])
+    outcomes.log_weights[_UNALIGNED] = log_weight(model, whole, -_uses(now, whole))
+    normaliser = log_normaliser(model, cut.lower_label, -wide(current != _UNALIGNED))
+    for outcome in range(1, found):
+        upper, lower = _upper(cut, spans[outcome]), _lower(cut, spans[outcome])
+        of_upper = log_weight(model, upper, -_uses(now, upper))
+        of_lower = log_weight(model, lower, (upper.key == lower.key) - _uses(now, lower))
+        outcomes.log_weights[outcome] = of_upper + of_lower - normaliser
+
+
+@helper
+def _seat_outcome(model: Restaurants, cut: Cut, spans: Array, outcome: int, change: int) -> None:
+    seat(model, _upper(cut, spans[outcome]), change)
+    if outcome != _UNALIGNED:
+        seat(model, _lower(cut, spans[outcome]), change)
 
 
 @inline
 def _expand(pair: Pair, base: Base, model: Restaurants, scratch: Scratch, outcomes: Outcomes, node: int) -> float:
     """Draw a node's source span, or none: leave its rule whole (equation 4), or split it (equation 5)."""
-    tree, symbols, spans, log_weights = pair.tree, scratch.symbols, outcomes.spans, outcomes.log_weights
+    tree, symbols, spans = pair.tree, scratch.symbols, outcomes.spans
     parent = node - pair.productions[node].parent
-    while not starts_rule(tree[parent]):
-        parent -= pair.productions[parent].parent
-    low, high = tree[node].low, tree[node].high
-    tree[node].low = tree[node].high = 0
-    describe(pair, base, scratch, WHOLE, parent)
-    count = spell(tree, scratch, parent)
-    found = _list_spans(tree, node, symbols, count, spans)
+    while not starts_rule(tree[unsigned(parent)]):
+        parent -= pair.productions[unsigned(parent)].parent
+    cut = cut_at(pair, scratch, parent, node)
+    count = spell(tree, scratch, parent, cut.whole.variables)
+    found = _list_spans(cut, symbols, count, spans)
     if found == 1:
         return 0.0
 
-    tree[node].high = 1  # any span will do to make it a variable
-    describe(pair, base, scratch, UPPER, parent)
-    describe(pair, base, scratch, LOWER, node)
-    scan(pair, base, scratch, WHOLE, 0, count)
-    scan(pair, base, scratch, UPPER, 0, count)
-    scan(pair, base, scratch, LOWER, spans[1, 0], spans[found - 1, 1])
+    _name_rules(pair, base, model, scratch, outcomes, cut, count, found)
     current = _UNALIGNED
-    for outcome in range(1, found):
-        if symbols[spans[outcome, 0]].position == low and symbols[spans[outcome, 1]].position == high:
+    for outcome in range(1, found if starts_rule(tree[node]) else 0):
+        low, high = symbols[spans[outcome].first].position, symbols[spans[outcome].end].position
+        if (low == tree[node].low) & (high == tree[node].high):
             current = outcome
-    _reseat(model, base, scratch, node, spans[current], count, -1)
+    _weigh(model, cut, outcomes, found, current)
+    chosen = choose(outcomes.stream, outcomes.log_weights, outcomes.cumulative, found)
+    if chosen == current:
+        return 0.0
 
-    # Equations 4 and 5, without the parent's normaliser, which every outcome has.
-    log_weights[_UNALIGNED] = log_weight(model, with_string(base, scratch, WHOLE, 0, count), 0)
-    normaliser = log_normaliser(model, tree[node].label, tree[node].label == tree[parent].label)
-    code = variable_code(scratch, UPPER, node)
-    for outcome in range(1, found):
-        upper = with_gap(base, scratch, code, spans[outcome, 0], spans[outcome, 1], count)
-        lower = with_string(base, scratch, LOWER, spans[outcome, 0], spans[outcome, 1])
-        log_weights[outcome] = (
-            log_weight(model, upper, 0) + log_weight(model, lower, upper.key == lower.key) - normaliser
-        )
-    chosen = choose(outcomes.stream, log_weights, outcomes.cumulative, found)
-
-    _reseat(model, base, scratch, node, spans[chosen], count, 1)
+    _seat_outcome(model, cut, spans, current, wide(-1))
+    _seat_outcome(model, cut, spans, chosen, wide(1))
     if chosen == _UNALIGNED:
-        tree[node].high = 0
+        tree[node].low = tree[node].high = 0
     else:
-        tree[node].low, tree[node].high = symbols[spans[chosen, 0]].position, symbols[spans[chosen, 1]].position
-    return log_weights[chosen] - log_weights[current]
-
-
-@inline
-def _three_rules(
-    pair: Pair, base: Base, scratch: Scratch, parent: int, one: int, other: int
-) -> tuple[Dish, Dish, Dish]:
-    return (
-        rule_at(pair, base, scratch, parent)[0],
-        rule_at(pair, base, scratch, one)[0],
-        rule_at(pair, base, scratch, other)[0],
-    )
+        tree[node].low, tree[node].high = symbols[spans[chosen].first].position, symbols[spans[chosen].end].position
+    return outcomes.log_weights[chosen] - outcomes.log_weights[current]
 
 
 @helper
@@ -152,28 +173,36 @@ def _swap(pair: Pair, base: Base, model: Restaurants, scratch: Scratch, outcomes
     A swap leaves the set of such pairs as it is, so visiting them in tree order is a valid Gibbs scan.
     """
     tree, leaves, change = pair.tree, 0, 0.0
-    describe(pair, base, scratch, WHOLE, parent)
-    for node in scratch.variables[: scratch.parts[WHOLE].variables]:
+    for node in scratch.variables[: tree_at(pair, scratch, parent).variables]:
         below = node + 1
         while below < node + tree[node].size and not starts_rule(tree[below]):
             below += 1
         outcomes.leaves[leaves] = node
         leaves += below == node + tree[node].size
-    for position in range(leaves):
+    if leaves < 2:
+        return change
+    at_parent = expected_rule(pair, base, model, scratch, parent)
+    for position in range(leaves - 1):
         one = outcomes.leaves[position]
+        at_one = expected_rule(pair, base, model, scratch, one)
         for other in outcomes.leaves[position + 1 : leaves]:
-            kept = _three_rules(pair, base, scratch, parent, one, other)
             _exchange(tree, one, other)
-            swapped = _three_rules(pair, base, scratch, parent, one, other)
+            swapped = (
+                expected_rule(pair, base, model, scratch, parent),
+                expected_rule(pair, base, model, scratch, one),
+                expected_rule(pair, base, model, scratch, other),
+            )
+            _exchange(tree, one, other)
+            kept = at_parent, at_one, expected_rule(pair, base, model, scratch, other)
             for dish in kept:
                 seat(model, dish, -1)
             before, after = _log_weights(model, kept), _log_weights(model, swapped)
             if prefer_second(outcomes.stream, before, after):
-                kept, change = swapped, change + after - before
-            else:
                 _exchange(tree, one, other)
+                kept, change = swapped, change + after - before
             for dish in kept:
                 seat(model, dish, 1)
+            at_parent, at_one, _ = kept
     return change
 
 
@@ -186,14 +215,15 @@ def sweep(
     swap: bool,
     model: Restaurants,
     order: Array,
-    done: Array,
+    progress: Progress,
 ) -> None:
-    for sentence in order[int(done[0]) :]:
-        pair = pair_at(data, sentence)
+    for visit in range(progress.sentences, len(order)):
+        prefetch_pairs(data, order, visit)
+        pair = pair_at(data, order[visit])
         make_room(model.customers, 2 * (len(pair.tree) + len(pair.source) ** 2))
         for node in range(1, len(pair.tree)):
-            done[1] += _expand(pair, base, model, scratch, outcomes, node)
+            progress.change += _expand(pair, base, model, scratch, outcomes, node)
         for node in range(len(pair.tree) if swap else 0):
             if pair.tree[node].size > 2 and starts_rule(pair.tree[node]):
-                done[1] += _swap(pair, base, model, scratch, outcomes, node)
-        done[0] += 1
+                progress.change += _swap(pair, base, model, scratch, outcomes, node)
+        progress.sentences += 1

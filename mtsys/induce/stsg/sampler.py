@@ -16,7 +16,7 @@ from mtsys.induce.derivations import Derivations, Induction, implied_links
 from mtsys.induce.ghkm import GhkmSettings, frontier_derivations
 from mtsys.induce.inducer import Run
 from mtsys.induce.sampling.chain import ChainSettings, run_chains
-from mtsys.induce.sampling.grammar import Concentration, GrammarSampler, Probability
+from mtsys.induce.sampling.grammar import Concentration, GrammarSampler, Probability, Progress
 from mtsys.induce.sampling.restaurant import Restaurants
 from mtsys.induce.sampling.rule import PRODUCTION, Base, Data, Scratch
 from mtsys.induce.stsg.moves import Outcomes, sweep
@@ -53,7 +53,12 @@ def _productions(nodes: Ragged, target: Ragged) -> tuple[Array, Array]:
 
 class StsgSampler(GrammarSampler):
     def __init__(
-        self, corpus: Corpus, start: Derivations, settings: StsgSettings, alignment: Alignment | None = None
+        self,
+        corpus: Corpus,
+        start: Derivations,
+        settings: StsgSettings,
+        alignment: Alignment | None = None,
+        jobs: int = 1,
     ) -> None:
         self._settings, self._corpus = settings, corpus
         hyperparameters = settings.model_dump(include={"alpha", "p_child", "p_expand", "p_term"})
@@ -65,7 +70,7 @@ class StsgSampler(GrammarSampler):
             assert alignment
             translation, null = alignment.cell_probabilities(0)
             data = data._replace(translation=translation, null=null)
-        super().__init__(data, start.labels, hyperparameters)
+        super().__init__(data, start.labels, hyperparameters, jobs)
 
     def make_base(self) -> Base:
         """Equation 3: P(e | c) as each node's production and `p_expand`, and P(w | e) with a geometric length."""
@@ -79,7 +84,7 @@ class StsgSampler(GrammarSampler):
             self._corpus.source, self.values["p_expand"], lambda n: math.log(p_term) + n * math.log1p(-p_term)
         )
 
-    def moves(self, stream: Array) -> Callable[[Restaurants, Array, Array], None]:
+    def moves(self, stream: Array) -> Callable[[Restaurants, Array, Progress], None]:
         work = Scratch.of(self.data), Outcomes.of(self.data, stream)
         return partial(sweep, self.data, self.base, *work, self._settings.swap)
 
@@ -88,6 +93,6 @@ def induce_stsg(corpus: Corpus, settings: StsgSettings, run: Run) -> Induction:
     """Section 5: the chain starts from the GHKM derivations."""
     start = frontier_derivations(corpus, settings)
     samples, traces = run_chains(
-        lambda _: StsgSampler(corpus, start, settings, run.alignment), len(corpus), settings, run
+        lambda _: StsgSampler(corpus, start, settings, run.alignment, run.workers.jobs), len(corpus), settings, run
     )
     return Induction(samples, implied_links(samples[-1], corpus), traces, start)

@@ -18,8 +18,9 @@ from decoder.base.hashing import make_room
 from decoder.base.jit import helper, inline, kernel, wide
 from mtsys.induce.derivations import starts_rule
 from mtsys.induce.sampling.draws import prefer_second, uniform
+from mtsys.induce.sampling.grammar import Progress
 from mtsys.induce.sampling.restaurant import Dish, Restaurants, log_predictive, seat
-from mtsys.induce.sampling.rule import Base, Data, Pair, Scratch, pair_at, rule_at
+from mtsys.induce.sampling.rule import Base, Data, Pair, Scratch, expected_rule, pair_at, prefetch_pairs
 from mtsys.induce.utree.trees import ROOT, Target, Targets, set_production, set_span, target_at
 from mtsys.trees.projection import Projection
 
@@ -94,12 +95,21 @@ def _move(pair: Pair, target: Target, parent: int, s: int, operator: int) -> int
 
 
 @inline
-def _rules(pair: Pair, base: Base, scratch: Scratch, top: int, s: int, operator: int) -> tuple[Dish, Dish, Dish]:
+def _rule_if_any(pair: Pair, base: Base, model: Restaurants, scratch: Scratch, node: int) -> Dish:
+    starts = node != _NO_NODE and starts_rule(pair.tree[node])
+    return expected_rule(pair, base, model, scratch, node) if starts else _NO_RULE
+
+
+@inline
+def _rules(
+    pair: Pair, base: Base, model: Restaurants, scratch: Scratch, top: int, s: int, operator: int
+) -> tuple[Dish, Dish, Dish]:
     """The rules that a move can change: the one that holds the parent, and any that start at s or t."""
-    t = _second_node(pair.tree, s, operator)
-    at_s = rule_at(pair, base, scratch, s)[0] if starts_rule(pair.tree[s]) else _NO_RULE
-    at_t = rule_at(pair, base, scratch, t)[0] if t != _NO_NODE and starts_rule(pair.tree[t]) else _NO_RULE
-    return rule_at(pair, base, scratch, top)[0], at_s, at_t
+    return (
+        expected_rule(pair, base, model, scratch, top),
+        _rule_if_any(pair, base, model, scratch, s),
+        _rule_if_any(pair, base, model, scratch, _second_node(pair.tree, s, operator)),
+    )
 
 
 @helper
@@ -131,9 +141,9 @@ def _resample(pair: Pair, target: Target, base: Base, model: Restaurants, work: 
     parent = top = _parent(tree, s)
     while not starts_rule(tree[top]):
         top = _parent(tree, top)
-    kept = _rules(pair, base, work.scratch, top, s, operator)
+    kept = _rules(pair, base, model, work.scratch, top, s, operator)
     s = _move(pair, target, parent, s, operator)
-    moved = _rules(pair, base, work.scratch, top, s, operator)
+    moved = _rules(pair, base, model, work.scratch, top, s, operator)
     _seat_all(model, kept, -1)
     before, after = _log_probability(model, kept), _log_probability(model, moved)
     if prefer_second(work.stream, before, after):
@@ -168,10 +178,11 @@ def sweep(
     first_operator: int,
     model: Restaurants,
     order: Array,
-    done: Array,
+    progress: Progress,
 ) -> None:
-    for sentence in order[int(done[0]) :]:
-        pair, target = pair_at(data, sentence), target_at(targets, work.projection, sentence)
+    for visit in range(progress.sentences, len(order)):
+        prefetch_pairs(data, order, visit)
+        pair, target = pair_at(data, order[visit]), target_at(targets, work.projection, order[visit])
         make_room(model.customers, 5 * len(pair.tree))
         names = _name_s_nodes(pair, work.scratch.variables, work.stream)
         for operator in range(first_operator, ROTATE + 1):
@@ -179,5 +190,5 @@ def sweep(
                 s = ROOT
                 while pair.productions[s].name != name:
                     s += 1
-                done[1] += _resample(pair, target, base, model, work, s, operator)
-        done[0] += 1
+                progress.change += _resample(pair, target, base, model, work, s, operator)
+        progress.sentences += 1

@@ -18,7 +18,7 @@ from mtsys.induce.ghkm import Attachment
 from mtsys.induce.inducer import Run
 from mtsys.induce.sampling.chain import ChainSettings, run_chains
 from mtsys.induce.sampling.draws import new_stream
-from mtsys.induce.sampling.grammar import Concentration, GrammarSampler, Probability
+from mtsys.induce.sampling.grammar import Concentration, GrammarSampler, Probability, Progress
 from mtsys.induce.sampling.restaurant import Restaurants
 from mtsys.induce.sampling.rule import PRODUCTION, Base, Data, Scratch
 from mtsys.induce.utree.moves import ROTATE, TWO_LEVEL_LEFT, Work, sweep
@@ -55,7 +55,9 @@ def word_classes(corpus: Corpus, settings: UtreeSettings) -> Text:
 
 
 class UtreeSampler(GrammarSampler):
-    def __init__(self, corpus: Corpus, classes: Text, settings: UtreeSettings, random: np.random.Generator) -> None:
+    def __init__(
+        self, corpus: Corpus, classes: Text, settings: UtreeSettings, random: np.random.Generator, jobs: int = 1
+    ) -> None:
         assert corpus.links
         source, target = corpus.source.sentences, corpus.target.sentences
         self._settings, self._corpus = settings, corpus
@@ -72,14 +74,14 @@ class UtreeSampler(GrammarSampler):
         nodes = Ragged.cut(np.zeros(2 * len(target.items), NODE), 2 * target.lengths)
         grow_random_trees(self._targets, Projection.of(corpus.longest), nodes, new_stream(random))
         data = Data.of(nodes, np.zeros(len(nodes.items), PRODUCTION), source)
-        super().__init__(data, label_names(classes.words), settings.model_dump(include={"alpha", "p_expand"}))
+        super().__init__(data, label_names(classes.words), settings.model_dump(include={"alpha", "p_expand"}), jobs)
 
     def make_base(self) -> Base:
         """Equation 4: P(frag | N) as each node's production and `p_expand`, and P(str | frag) from equation 5."""
         set_productions(self._targets, Projection.of(self._corpus.longest), self.data.nodes, self.data.productions)
         return Base.of(self._corpus.source, self.values["p_expand"], lambda n: -1 - math.lgamma(n + 1))  # Poisson(1)
 
-    def moves(self, stream: Array) -> Callable[[Restaurants, Array, Array], None]:
+    def moves(self, stream: Array) -> Callable[[Restaurants, Array, Progress], None]:
         work = Work(Scratch.of(self.data), Projection.of(self._corpus.longest), stream)
         return partial(
             sweep, self.data, self._targets, self.base, work, TWO_LEVEL_LEFT if self._settings.two_level else ROTATE
@@ -88,6 +90,6 @@ class UtreeSampler(GrammarSampler):
 
 def induce_utrees(corpus: Corpus, settings: UtreeSettings, run: Run) -> Induction:
     assert corpus.links
-    start = partial(UtreeSampler, corpus, word_classes(corpus, settings), settings)
+    start = partial(UtreeSampler, corpus, word_classes(corpus, settings), settings, jobs=run.workers.jobs)
     samples, traces = run_chains(start, len(corpus), settings, run)
     return Induction(samples, corpus.links, traces)
