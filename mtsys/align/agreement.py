@@ -1,6 +1,8 @@
 """The E-step for both directions at once: alignment by agreement (Liang, Taskar and Klein 2006).
 
 Each link counts by the product of its two posteriors, so a link that only one direction believes in fades away.
+Threads take a block of sentences each, and give its counts cell by cell. One thread adds those up in the corpus's
+order, so there is one table of counts, and its rounding is the same on any number of threads.
 """
 
 from typing import NamedTuple
@@ -8,101 +10,140 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder.base.arrays import Array, record
-from decoder.base.jit import inline, kernel
-from decoder.base.stack import Stack, claim, row
+from decoder.base.jit import helper, inline, kernel, unsigned
+from decoder.base.prefetch import prefetch
+from decoder.base.stack import Stack, claim, items_of
 from mtsys.align.hmm import JUMPS, Trellis, hmm_posteriors, model1_posteriors
 from mtsys.align.pairs import Grid
 
 UNLINKED = -1
-_LEAST_POSTERIOR = 0.3  # of a word's best link, averaged over both directions
-LEAST_LISTED = 0.05  # a link with a lower posterior is not kept
+LEAST_LISTED = 0.05  # a link with a lower posterior is not listed
 POSTERIOR = record(sentence=np.int32, source=np.int16, target=np.int16, posterior=np.float32)
 
+_LEAST_POSTERIOR = 0.3  # of a word's best link, averaged over both directions
+_LOOKAHEAD = 64  # cells: how early a word pair's entry is asked for, since the tables are far larger than the cache
 
-class Direction(NamedTuple):
-    """The parameters that generate one side from the other, or their expected counts."""
 
-    pairs: Array
-    null: Array  # by generated word
-    jumps: Array
+class Tables(NamedTuple):
+    """The parameters of both directions, or their expected counts. Side 0 generates the source, and 1 the target."""
+
+    pairs: Array  # by word pair and side; counts under agreement are the same for both sides, and have one column
+    null: tuple[Array, Array]  # by side and generated word
+    jumps: Array  # by side
 
     @staticmethod
-    def filled(pairs: int, words: int, value: float) -> "Direction":
-        return Direction(np.full(pairs, value), np.full(words, value), np.full((3, JUMPS), value))
+    def filled(pairs: int, columns: int, words: tuple[int, int], value: float) -> "Tables":
+        null = np.full(words[0], value), np.full(words[1], value)
+        return Tables(np.full((pairs, columns), value), null, np.full((2, 3, JUMPS), value))
 
 
-Both = tuple[Direction, Direction]  # generating the source, and generating the target
+class Work(NamedTuple):
+    trellises: tuple[Trellis, Trellis]
+    jump_counts: Array  # by side
+    hmm: bool  # or else Model 1
+    agree: bool  # or else each direction goes by its own posteriors alone
+
+    @staticmethod
+    def of(grid: Grid, hmm: bool, agree: bool) -> "Work":
+        return Work((Trellis.of(grid.longest), Trellis.of(grid.longest)), np.zeros((2, 3, JUMPS)), hmm, agree)
 
 
 @inline
-def _posteriors(grid: Grid, sentence: int, model: Both, counts: Both, work: tuple[Trellis, Trellis], hmm: bool) -> None:
-    (first_source, end_source), (first_target, end_target) = row(grid.source, sentence), row(grid.target, sentence)
-    sources, targets, cell = end_source - first_source, end_target - first_target, grid.cells.starts[sentence]
-    for i in range(sources):
-        work[0].emission[i, targets] = model[0].null[grid.source.items[first_source + i]]
-        for j in range(targets):
-            pair = grid.cells.items[cell + i * targets + j]
-            work[0].emission[i, j], work[1].emission[j, i] = model[0].pairs[pair], model[1].pairs[pair]
-    for j in range(targets):
-        work[1].emission[j, sources] = model[1].null[grid.target.items[first_target + j]]
+def _pair_at(grid: Grid, cell: int, table: Array) -> int:
+    """Also starts to fetch the table's entry for a later cell."""
+    cells = grid.cells.items
+    prefetch(table, cells[unsigned(min(cell + _LOOKAHEAD, len(cells) - 1))])
+    return unsigned(cells[unsigned(cell)])
+
+
+@helper
+def _posteriors(grid: Grid, sentence: int, model: Tables, work: Work) -> tuple[int, int]:
+    """Fill both trellises, and return the lengths of the source and the target."""
+    source, target = items_of(grid.source, sentence), items_of(grid.target, sentence)
+    first_cell = grid.cells.starts[sentence]
+    of_source, of_target = work.trellises[0].emission, work.trellises[1].emission
+    for i, word in enumerate(source):
+        of_source[i, len(target)] = model.null[0][word]
+        for j in range(len(target)):
+            pair = _pair_at(grid, first_cell + i * len(target) + j, model.pairs)
+            of_source[i, j], of_target[j, i] = model.pairs[pair, 0], model.pairs[pair, 1]
+    for j, word in enumerate(target):
+        of_target[j, len(source)] = model.null[1][word]
     for side in range(2):
-        observed, states = (targets, sources) if side else (sources, targets)
-        if hmm:
-            hmm_posteriors(work[side], model[side].jumps, counts[side].jumps, observed, states)
+        observed, states = (len(target), len(source)) if side else (len(source), len(target))
+        if work.hmm:
+            hmm_posteriors(work.trellises[side], model.jumps[side], work.jump_counts[side], observed, states)
         else:
-            model1_posteriors(work[side], observed, states)
+            model1_posteriors(work.trellises[side], observed, states)
+    return len(source), len(target)
 
 
 @kernel
-def expect(
-    grid: Grid, sentences: Array, model: Both, counts: Both, work: tuple[Trellis, Trellis], hmm: bool, agree: bool
-) -> None:
-    """Add the sentences' expected counts. Without `agree`, each direction counts by its own posteriors alone."""
-    for sentence in sentences:
-        _posteriors(grid, sentence, model, counts, work, hmm)
-        cell = grid.cells.starts[sentence]
-        for side in range(2):
-            own, other = (grid.target, grid.source) if side else (grid.source, grid.target)
-            first, end = row(own, sentence)
-            states = other.starts[sentence + 1] - other.starts[sentence]
-            mine, theirs, pair_counts = work[side].posterior, work[1 - side].posterior, counts[side].pairs
-            for t in range(end - first):
-                linked = 0.0
-                for state in range(states):
-                    count = mine[t, state] * (theirs[state, t] if agree else 1.0)
-                    pair = grid.cells.items[cell + (state * (end - first) + t if side else t * states + state)]
-                    pair_counts[pair], linked = pair_counts[pair] + count, linked + count
-                counts[side].null[own.items[first + t]] += max(1 - linked, 0.0)
+def expect(grid: Grid, model: Tables, work: Work, by_cell: Array, linked: tuple[Array, Array]) -> None:
+    """Give each cell its expected count, with the columns of `Tables.pairs`, and add those to its two tokens'."""
+    by_source, by_target = work.trellises[0].posterior, work.trellises[1].posterior
+    for sentence in range(len(grid.cells.starts) - 1):
+        sources, targets = _posteriors(grid, sentence, model, work)
+        linked_targets = linked[1][grid.target.starts[sentence] :]
+        for i in range(sources):
+            counts, total = by_cell[grid.cells.starts[sentence] + i * targets :], 0.0
+            for j in range(targets):
+                to_source, to_target = by_source[i, j], by_target[j, i]
+                if work.agree:
+                    to_source = to_target = to_source * to_target
+                else:
+                    counts[j, 1] = to_target
+                counts[j, 0] = to_source
+                total += to_source
+                linked_targets[j] += to_target
+            linked[0][grid.source.starts[sentence] + i] = total
 
 
 @kernel
-def decode(
-    grid: Grid,
-    sentences: Array,
-    model: Both,
-    unused_counts: Both,
-    work: tuple[Trellis, Trellis],
-    hmm: bool,
-    agree: bool,
-    best: tuple[Array, Array],
-    likely: Stack,
-) -> None:
-    """Note in `best` the position that each word links to, and list the links that have some posterior."""
+def add_counts(grid: Grid, by_cell: Array, linked: tuple[Array, Array], counts: Tables) -> None:
+    """Of `expect`. What a token's links leave of 1 is the null word's."""
+    for cell in range(len(by_cell)):
+        pair = _pair_at(grid, cell, counts.pairs)
+        counts.pairs[pair, 0] += by_cell[cell, 0]
+        if by_cell.shape[1] > 1:
+            counts.pairs[pair, 1] += by_cell[cell, 1]
+    for side, words in enumerate((grid.source.items, grid.target.items)):
+        for token, word in enumerate(words):
+            counts.null[side][word] += max(1 - linked[side][token], 0.0)
+
+
+@inline
+def _best_state(own: Array, other: Array, t: int, states: int, agree: bool) -> int:
+    best, least = UNLINKED, _LEAST_POSTERIOR if agree else own[t, states]
+    for state in range(states):
+        belief = (own[t, state] + other[state, t]) / 2 if agree else own[t, state]
+        if belief > least:
+            best, least = state, belief
+    return best
+
+
+@kernel
+def decode(grid: Grid, model: Tables, work: Work, best: tuple[Array, Array]) -> None:
+    """Note in `best` the position that each token links to."""
+    by_source, by_target = work.trellises[0].posterior, work.trellises[1].posterior
+    for sentence in range(len(grid.cells.starts) - 1):
+        sources, targets = _posteriors(grid, sentence, model, work)
+        for i in range(sources):
+            best[0][grid.source.starts[sentence] + i] = _best_state(by_source, by_target, i, targets, work.agree)
+        for j in range(targets):
+            best[1][grid.target.starts[sentence] + j] = _best_state(by_target, by_source, j, sources, work.agree)
+
+
+@kernel
+def list_likely(grid: Grid, model: Tables, work: Work, likely: Stack) -> None:
+    """The links that have some posterior, as the mean of the two directions'."""
+    by_source, by_target = work.trellises[0].posterior, work.trellises[1].posterior
     likely.fill.count = 0
-    for sentence in sentences:
-        _posteriors(grid, sentence, model, unused_counts, work, hmm)
-        for side in range(2):
-            own, other = (grid.target, grid.source) if side else (grid.source, grid.target)
-            first, end = row(own, sentence)
-            states = other.starts[sentence + 1] - other.starts[sentence]
-            mine, theirs = work[side].posterior, work[1 - side].posterior
-            for t in range(end - first):
-                least, best[side][first + t] = _LEAST_POSTERIOR if agree else mine[t, states], UNLINKED
-                for state in range(states):
-                    mean = (mine[t, state] + theirs[state, t]) / 2
-                    belief = mean if agree else mine[t, state]
-                    if belief > least:
-                        least, best[side][first + t] = belief, state
-                    if side == 0 and mean >= LEAST_LISTED:
-                        link = likely.items[claim(likely, 1)]
-                        link.sentence, link.source, link.target, link.posterior = sentence, t, state, mean
+    for sentence in range(len(grid.cells.starts) - 1):
+        sources, targets = _posteriors(grid, sentence, model, work)
+        for i in range(sources):
+            for j in range(targets):
+                mean = (by_source[i, j] + by_target[j, i]) / 2
+                if mean >= LEAST_LISTED:
+                    link = likely.items[claim(likely, 1)]
+                    link.sentence, link.source, link.target, link.posterior = sentence, i, j, mean

@@ -1,6 +1,6 @@
 """A trained aligner: its word tables, how it is stored, and what it makes of words that it has not seen together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from pydantic import Field
 from decoder.base.arrays import Array
 from decoder.base.files import Format, damage_reported
 from decoder.base.vocabulary import Vocabulary
-from mtsys.align.agreement import Both, Direction
+from mtsys.align.agreement import Tables
 from mtsys.align.lexicon import BACK_OFF, COGNATE, LEAST_PROBABILITY, PRIOR, prefix_of
 from mtsys.align.pairs import WordPairs
 from mtsys.align.symmetrise import Symmetrisation
@@ -50,6 +50,19 @@ class Words(NamedTuple):
         return np.array([number(word, _UNKNOWN) for word in words], np.int64)
 
 
+class Direction(NamedTuple):
+    """The parameters that generate one side from the other."""
+
+    pairs: Array
+    null: Array  # by generated word
+    jumps: Array
+
+
+def _joined(to_source: Direction, to_target: Direction) -> Tables:
+    pairs, jumps = np.column_stack([to_source.pairs, to_target.pairs]), np.array([to_source.jumps, to_target.jumps])
+    return Tables(pairs, (to_source.null, to_target.null), jumps)
+
+
 def _find(keys: Array, wanted: Array) -> tuple[Array, Array]:
     """Where each wanted key is, and whether it is there at all."""
     order = np.argsort(keys)
@@ -64,7 +77,27 @@ class Aligner:
     settings: AlignerSettings
     words: tuple[Words, Words]
     pairs: tuple[Array, Array]  # the two words of each entry of the word tables
-    model: Both
+    tables: Tables
+
+    @property
+    def model(self) -> list[Direction]:
+        """The tables, side by side."""
+        pairs, null, jumps = self.tables
+        return [Direction(pairs[:, side], null[side], jumps[side]) for side in range(2)]
+
+    def pruned(self, entries: int) -> "Aligner":
+        """With at most so many word pairs: those that the tables expect to be linked most often, either way."""
+        if len(self.pairs[0]) <= entries:
+            return self
+        expected = np.zeros(len(self.pairs[0]), np.float32)
+        for side, given in ((0, 1), (1, 0)):
+            links = self.words[given].counts.astype(np.float32)[self.pairs[given]]
+            links *= self.model[side].pairs
+            np.maximum(expected, links, out=expected)
+            del links
+        kept = expected > np.partition(expected, -entries - 1)[-entries - 1]
+        tables = self.tables._replace(pairs=self.tables.pairs[kept])
+        return replace(self, pairs=(self.pairs[0][kept], self.pairs[1][kept]), tables=tables)
 
     def save(self, folder: Path) -> None:
         fields: dict[str, object] = {"settings": self.settings.model_dump()}
@@ -82,7 +115,7 @@ class Aligner:
                 Direction._make(fields[f"{side}_{name}"] for name in Direction._fields) for side in _SIDES
             )
             settings, pairs = AlignerSettings(**fields["settings"]), (fields["source_paired"], fields["target_paired"])
-            return Aligner(settings, (source, target), pairs, (to_source, to_target))
+            return Aligner(settings, (source, target), pairs, _joined(to_source, to_target))
 
     def for_text(self, source: Text, target: Text, new: WordPairs) -> "Aligner":
         """The same tables over another text's words and word pairs. No entry depends on the rest of that text."""
@@ -93,11 +126,13 @@ class Aligner:
 
         def direction(side: int) -> Direction:
             tables = self.model[side]
-            unseen = LEAST_PROBABILITY if self.settings.plain else self._backed_off(side, words, known, pairs)
+            probabilities = np.where(seen, tables.pairs[places], LEAST_PROBABILITY)
+            if not self.settings.plain and not seen.all():
+                probabilities[~seen] = self._backed_off(side, words, known, (new.source[~seen], new.target[~seen]))
             null = np.where(known[side] == _UNKNOWN, tables.null.min(), tables.null[known[side]])
-            return Direction(np.where(seen, tables.pairs[places], unseen), null, tables.jumps)
+            return Direction(probabilities, null, tables.jumps)
 
-        return Aligner(self.settings, words, pairs, (direction(0), direction(1)))
+        return Aligner(self.settings, words, pairs, _joined(direction(0), direction(1)))
 
     def _backed_off(
         self, side: int, words: tuple[Words, Words], known: list[Array], pairs: tuple[Array, Array]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +11,8 @@ from decoder.base.arrays import Array, Ragged
 from decoder.base.files import Format
 from decoder.base.stack import Stack, with_room
 from decoder.base.threads import ordered_map
-from mtsys.align.agreement import POSTERIOR, Direction, decode
+from mtsys.align.agreement import POSTERIOR, Work, decode, list_likely
 from mtsys.align.aligner import Aligner
-from mtsys.align.hmm import Trellis
 from mtsys.align.pairs import Grid, word_pairs
 from mtsys.align.symmetrise import Symmetrisation, symmetrise
 from mtsys.corpus.links import linked_tokens
@@ -20,8 +20,9 @@ from mtsys.corpus.text import Text
 
 ALIGNER = "aligner"  # its folder, inside a stored alignment's
 
-_FORMAT = Format("alignment", 1)
-_SENTENCES_A_TASK = 2000
+MOST_STORED_PAIRS = 4_000_000  # of 24 bytes each
+
+_FORMAT = Format("alignment", 2)  # version 1 had wider positions, posteriors that nothing read, and no `whole`
 
 
 @dataclass(frozen=True)
@@ -29,23 +30,42 @@ class Alignment:
     aligner: Aligner  # with an entry for each of the grid's word pairs
     grid: Grid
     best: tuple[Ragged, Ragged]  # each source word's target position, and each target word's source position
-    posteriors: Ragged  # of the likelier links, as the mean of the two directions'
+    jobs: int = 1
 
     def save(self, folder: Path) -> None:
-        self.aligner.save(folder / ALIGNER)
-        _FORMAT.save(folder, {"by_source": self.best[0], "by_target": self.best[1], "posteriors": self.posteriors})
+        """The links in full. Large word tables are pruned: they can then align new text, but no longer be `load`ed."""
+        aligner = self.aligner.pruned(MOST_STORED_PAIRS)
+        aligner.save(folder / ALIGNER)
+        _FORMAT.save(folder, {"by_source": self.best[0], "by_target": self.best[1], "whole": aligner is self.aligner})
 
     @staticmethod
-    def load(folder: Path, source: Text, target: Text) -> "Alignment":
-        """The grid is large and quick to make again, so it is not stored."""
-        fields, grid = _FORMAT.load(folder), word_pairs(source.sentences, target.sentences).grid
-        best = fields["by_source"], fields["by_target"]
-        return Alignment(Aligner.load(folder / ALIGNER), grid, best, fields["posteriors"])
+    def load(folder: Path, source: Text, target: Text) -> "Alignment | None":
+        """None if the tables were pruned. The grid is large and quick to make again, so it is not stored."""
+        fields = _FORMAT.load(folder)
+        if not fields.get("whole", True):
+            return None
+        pairs = word_pairs(source.sentences, target.sentences)
+        aligner = Aligner.load(folder / ALIGNER).for_text(source, target, pairs)
+        return Alignment(aligner, pairs.grid, (fields["by_source"], fields["by_target"]))
 
     @staticmethod
     def load_links(folder: Path, method: Symmetrisation) -> Ragged:
         fields = _FORMAT.load(folder)
         return symmetrise(fields["by_source"], fields["by_target"], method)
+
+    @cached_property
+    def posteriors(self) -> Ragged:
+        """Of the likelier links, as the mean of the two directions'."""
+
+        def likely_links(rows: slice) -> Array:
+            block = self.grid.part(rows)
+            search = partial(list_likely, block, self.aligner.tables, _work(self.aligner, block))
+            likely = with_room(Stack.of(POSTERIOR), search).used.copy()
+            likely["sentence"] += rows.start
+            return likely
+
+        likely = np.concatenate(list(ordered_map(likely_links, self.grid.blocks(), self.jobs)), dtype=POSTERIOR)
+        return Ragged.cut(likely, np.bincount(likely["sentence"], minlength=self.grid.source.rows))
 
     def links(self, method: Symmetrisation = "grow-diag-final-and") -> Ragged:
         return symmetrise(*self.best, method)
@@ -69,29 +89,26 @@ class Alignment:
         return links.keep((best[0] | best[1]) & (scores > null))
 
 
+def _work(aligner: Aligner, block: Grid) -> Work:
+    return Work.of(block, aligner.settings.hmm_iterations > 0, not aligner.settings.plain)
+
+
 def align_pairs(aligner: Aligner, grid: Grid, jobs: int) -> Alignment:
     """The aligner's tables must be numbered as the grid's word pairs are."""
-    best = np.zeros_like(grid.source.items), np.zeros_like(grid.target.items)
-    longest, rows = max(grid.source.lengths.max(), grid.target.lengths.max()), grid.source.rows
-    hmm, agree = aligner.settings.hmm_iterations > 0, not aligner.settings.plain
+    sides = grid.source, grid.target
+    by_source, by_target = (Ragged(np.zeros(len(side.items), np.int16), side.starts) for side in sides)
 
-    def likely_links(first: int) -> Array:
-        sentences = np.arange(first, min(first + _SENTENCES_A_TASK, rows))
-        work, counts = (Trellis.of(longest), Trellis.of(longest)), (Direction.filled(0, 0, 0.0),) * 2
-        return with_room(
-            Stack.of(POSTERIOR, 1 << 18),
-            lambda likely: decode(grid, sentences, aligner.model, counts, work, hmm, agree, best, likely),
-        ).used.copy()
+    def link(rows: slice) -> None:
+        block, best = grid.part(rows), (by_source.part(rows).items, by_target.part(rows).items)
+        decode(block, aligner.tables, _work(aligner, block), best)
 
-    likely = np.concatenate(list(ordered_map(likely_links, range(0, rows, _SENTENCES_A_TASK), jobs)), dtype=POSTERIOR)
-    posteriors = Ragged.cut(likely, np.bincount(likely["sentence"], minlength=rows))
-    by_word = Ragged(best[0], grid.source.starts), Ragged(best[1], grid.target.starts)
-    return Alignment(aligner, grid, by_word, posteriors)
+    list(ordered_map(link, grid.blocks(), jobs))
+    return Alignment(aligner, grid, (by_source, by_target), jobs)
 
 
 def align_text(aligner: Aligner, source: Text, target: Text, jobs: int = 1) -> Alignment:
     """Of text that the aligner was not trained on."""
-    pairs = word_pairs(source.sentences, target.sentences)
+    pairs = word_pairs(source.sentences, target.sentences, jobs)
     return align_pairs(aligner.for_text(source, target, pairs), pairs.grid, jobs)
 
 

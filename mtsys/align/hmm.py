@@ -2,6 +2,9 @@
 
 Each observed word comes from one of the other side's words, the states, or from the null word. A null word
 remembers the last state (Och and Ney 2003). Matrices are indexed by observed position, then by state.
+
+The HMM needs no matrix of transitions. A near jump's weight depends on its distance alone, so the near jumps are a
+sliding window over the states. All the far jumps one way from a state weigh the same, so they are a running sum.
 """
 
 from typing import NamedTuple
@@ -9,12 +12,36 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder.base.arrays import Array
-from decoder.base.jit import helper, inline
+from decoder.base.jit import helper, inline, unsigned
 
-MAX_JUMP = 10  # longer jumps share one parameter each way
+MAX_JUMP = 10  # this and longer jumps are far, and share one parameter each way
 JUMPS = 2 * MAX_JUMP + 1
 FIRST, NEXT, LAST = range(3)  # rows of the jump table: into the sentence, within it, and out of it
 NULL_PROBABILITY = 0.2
+
+_FAR_LEFT, _FAR_RIGHT = 0, JUMPS - 1  # columns of the jump table; the near jumps are between them
+_NEAR = JUMPS - 2
+_MARGIN = MAX_JUMP - 1  # zeros before the first state, where the window overhangs the sentence
+_LANES = 4  # numbers in a vector instruction
+
+
+class _Transitions(NamedTuple):
+    """By state."""
+
+    first: Array  # the probability of the jump into the sentence
+    scale: Array  # turns the weights of the jumps from this state into probabilities
+    far_left: Array  # the weight of each far jump from this state
+    far_right: Array
+    near_reversed: Array  # by distance, from right to left
+
+
+class _Step(NamedTuple):
+    """For one observed word."""
+
+    leaving: Array  # the forward probability times the state's scale, after a margin
+    arriving: Array  # the emission times the backward probability, after a margin
+    sums: Array  # by state: over its jumps
+    near_usage: Array  # by distance: the expected count over the jump's weight, for the words so far
 
 
 class Trellis(NamedTuple):
@@ -22,15 +49,17 @@ class Trellis(NamedTuple):
 
     emission: Array
     posterior: Array
-    transition: Array
-    forward: Array  # of being at a state, or at the null word after it
-    backward: Array
-    usage: Array  # expected use of each transition
+    forward: Array  # of being at a state, or at the null word after it; column `states` is before the sentence
+    backward: Array  # likewise, for one observed word at a time
     scale: Array
+    transitions: _Transitions
+    step: _Step
 
     @staticmethod
     def of(longest: int) -> "Trellis":
-        return Trellis._make([*np.zeros((6, longest + 2, longest + 2)), np.zeros(longest + 2)])
+        emission, posterior, forward = np.zeros((3, longest + 1, longest + 1))
+        backward, scale, *vectors = np.zeros((11, longest + 2 * JUMPS))
+        return Trellis(emission, posterior, forward, backward, scale, _Transitions(*vectors[:5]), _Step(*vectors[5:]))
 
 
 @helper
@@ -51,67 +80,143 @@ def _bucket(distance: int) -> int:
 
 
 @inline
-def _fill_transitions(transition: Array, jumps: Array, states: int) -> None:
-    """Row p is from state p - 1, so row 0 is from before the sentence."""
-    for previous in range(states + 1):
-        kind, total = NEXT if previous else FIRST, 0.0
+def _add_windows(sums: Array, count: int, weights: Array, values: Array) -> None:
+    """Add to each of the first `count` sums a weighted window of the values, which begins at the sum's position.
+
+    A few more sums are spoilt, since the loop is much faster over whole vectors.
+    """
+    for first in range((count + _LANES - 1) // _LANES * _LANES):
+        total = sums[first]
+        for offset in range(_NEAR):
+            total += weights[offset] * values[unsigned(first + offset)]
+        sums[first] = total
+
+
+@inline
+def _set_transitions(transitions: _Transitions, jumps: Array, states: int) -> None:
+    first, scale, far_left, far_right, near_reversed = transitions
+    total = 0.0
+    for state in range(states):
+        sharers = 1 if state + 1 < MAX_JUMP else states + 1 - MAX_JUMP
+        first[state] = jumps[FIRST, _bucket(state + 1)] / sharers
+        total += first[state]
+    for state in range(states):
+        first[state] *= (1 - NULL_PROBABILITY) / total
+
+    for state in range(states):
+        leftmost, rightmost = _bucket(-state), _bucket(states - 1 - state)
+        total = 0.0
+        for jump in range(leftmost, rightmost + 1):
+            total += jumps[NEXT, jump]
+        scale[state] = (1 - NULL_PROBABILITY) / total
+        far_left[state] = jumps[NEXT, _FAR_LEFT] / max(state + 1 - MAX_JUMP, 1)
+        far_right[state] = jumps[NEXT, _FAR_RIGHT] / max(states - state - MAX_JUMP, 1)
+    for offset in range(_NEAR):
+        near_reversed[offset] = jumps[NEXT, _NEAR - offset]
+
+
+@inline
+def _forward(trellis: Trellis, observed: int, states: int) -> None:
+    """Leaves in `posterior` the forward probability of emitting from each state, and the null word's emission."""
+    emission, posterior, forward, _, scale, transitions, step = trellis
+    leaving, sums = step.leaving[_MARGIN:], step.sums
+    for state in range(states + 1):
+        forward[0, state] = state == states
+    for t in range(observed):
+        before_sentence = forward[t, states]
         for state in range(states):
-            distance = state - previous + 1
-            sharers = (
-                1 if abs(distance) < MAX_JUMP else (states - previous + 1 if distance > 0 else previous) - MAX_JUMP
-            )
-            transition[previous, state] = jumps[kind, _bucket(distance)] / sharers
-            total += transition[previous, state]
+            leaving[state] = forward[t, state] * transitions.scale[state]
+            sums[state] = before_sentence * transitions.first[state]
+        _add_windows(sums, states, transitions.near_reversed, step.leaving)
+        from_left = from_right = 0.0
+        for left in range(states - MAX_JUMP):
+            right = unsigned(states - 1 - left)
+            from_left += leaving[left] * transitions.far_right[left]
+            from_right += leaving[right] * transitions.far_left[right]
+            sums[left + MAX_JUMP] += from_left
+            sums[right - unsigned(MAX_JUMP)] += from_right
+
+        total = null = posterior[t, states] = NULL_PROBABILITY * emission[t, states]
         for state in range(states):
-            transition[previous, state] *= (1 - NULL_PROBABILITY) / total
+            posterior[t, state] = emitted = sums[state] * emission[t, state]
+            total += emitted
+        scale[t] = inverse = 1 / total
+        for state in range(states):
+            forward[t + 1, state] = (posterior[t, state] + forward[t, state] * null) * inverse
+        forward[t + 1, states] = before_sentence * null * inverse
+
+
+@inline
+def _leave_sentence(trellis: Trellis, jumps: Array, jump_counts: Array, observed: int, states: int) -> None:
+    forward, backward, total = trellis.forward, trellis.backward, 0.0
+    for state in range(states + 1):
+        backward[state] = jumps[LAST, _bucket(states - state if state < states else states + 1)]
+        total += backward[state] * forward[observed, state]
+    for state in range(states + 1):
+        backward[state] /= total
+        jump = _bucket(states - state if state < states else states + 1)
+        jump_counts[LAST, jump] += backward[state] * forward[observed, state]
+
+
+@inline
+def _sum_next_jumps(transitions: _Transitions, step: _Step, jumps: Array, jump_counts: Array, states: int) -> None:
+    """Add to each state's sum the jumps that leave it, and count their expected use."""
+    leaving, arriving, sums = step.leaving[_MARGIN:], step.arriving[_MARGIN:], step.sums
+    _add_windows(sums, states, jumps[NEXT, _FAR_LEFT + 1 :], step.arriving)
+    for first in range(0, states, _NEAR):
+        _add_windows(step.near_usage, _NEAR, leaving[first:], step.arriving[first:])
+    on_left = on_right = used_left = used_right = 0.0
+    for left in range(states - MAX_JUMP):
+        right = unsigned(states - 1 - left)
+        on_left, on_right = on_left + arriving[left], on_right + arriving[right]
+        going_left, going_right = left + MAX_JUMP, right - unsigned(MAX_JUMP)  # the states just far enough from those
+        leftward, rightward = on_left * transitions.far_left[going_left], on_right * transitions.far_right[going_right]
+        sums[going_left] += leftward
+        sums[going_right] += rightward
+        used_left += leaving[going_left] * leftward
+        used_right += leaving[going_right] * rightward
+    jump_counts[NEXT, _FAR_LEFT] += used_left
+    jump_counts[NEXT, _FAR_RIGHT] += used_right
+
+
+@inline
+def _backward(trellis: Trellis, jumps: Array, jump_counts: Array, observed: int, states: int) -> None:
+    emission, posterior, forward, backward, scale, transitions, step = trellis
+    leaving, arriving, sums = step.leaving[_MARGIN:], step.arriving[_MARGIN:], step.sums
+    for t in range(observed - 1, -1, -1):
+        inverse, before_sentence = scale[t], forward[t, states]
+        for state in range(states):
+            posterior[t, state] *= backward[state] * inverse
+            arriving[state] = emission[t, state] * (backward[state] * inverse)
+        for state in range(states):
+            leaving[state], sums[state] = forward[t, state] * transitions.scale[state], 0.0
+        _sum_next_jumps(transitions, step, jumps, jump_counts, states)
+
+        stay, entering, entering_far = posterior[t, states] * inverse, 0.0, 0.0
+        null = before_sentence * backward[states]
+        for state in range(states):
+            null += forward[t, state] * backward[state]
+            backward[state] = stay * backward[state] + transitions.scale[state] * sums[state]
+            first_jump = transitions.first[state] * arriving[state]
+            if state + 1 < MAX_JUMP:
+                entering += first_jump
+                jump_counts[FIRST, state + 1 + MAX_JUMP] += before_sentence * first_jump
+            else:
+                entering_far += first_jump
+        jump_counts[FIRST, _FAR_RIGHT] += before_sentence * entering_far
+        backward[states] = stay * backward[states] + entering + entering_far
+        posterior[t, states] = stay * null
+    for offset in range(_NEAR):
+        jump_counts[NEXT, offset + 1] += jumps[NEXT, offset + 1] * step.near_usage[offset]
 
 
 @helper
 def hmm_posteriors(trellis: Trellis, jumps: Array, jump_counts: Array, observed: int, states: int) -> None:
     """Forward-backward, scaled at each position. Adds the expected jumps to `jump_counts`."""
-    emission, posterior, transition, forward, backward, usage, scale = trellis
-    _fill_transitions(transition, jumps, states)
-    for previous in range(states + 1):
-        forward[0, previous] = previous == 0
-        for state in range(states):
-            usage[previous, state] = 0.0
-    for t in range(observed):
-        for state in range(states):
-            posterior[t, state] = 0.0
-        for previous in range(states + 1):
-            weight = forward[t, previous]
-            for state in range(states):
-                posterior[t, state] += weight * transition[previous, state]
-        total = posterior[t, states] = NULL_PROBABILITY * emission[t, states]
-        for state in range(states):
-            posterior[t, state] *= emission[t, state]
-            total += posterior[t, state]
-        scale[t] = 1 / total
-        for previous in range(states + 1):
-            arrived = posterior[t, previous - 1] if previous else 0.0
-            forward[t + 1, previous] = (arrived + forward[t, previous] * posterior[t, states]) * scale[t]
-
-    total = 0.0
-    for previous in range(states + 1):
-        backward[observed, previous] = jumps[LAST, _bucket(states + 1 - previous)]
-        total += backward[observed, previous] * forward[observed, previous]
-    for previous in range(states + 1):
-        backward[observed, previous] /= total
-        jump_counts[LAST, _bucket(states + 1 - previous)] += backward[observed, previous] * forward[observed, previous]
-    for t in range(observed - 1, -1, -1):
-        stay, null = posterior[t, states] * scale[t], 0.0
-        for state in range(states):
-            posterior[t, state] *= backward[t + 1, state + 1] * scale[t]
-            emission[t, state] *= backward[t + 1, state + 1] * scale[t]
-        for previous in range(states + 1):
-            onward, weight = stay * backward[t + 1, previous], forward[t, previous]
-            null += weight * onward
-            for state in range(states):
-                step = transition[previous, state] * emission[t, state]
-                onward += step
-                usage[previous, state] += weight * step
-            backward[t, previous] = onward
-        posterior[t, states] = null
-    for previous in range(states + 1):
-        for state in range(states):
-            jump_counts[NEXT if previous else FIRST, _bucket(state - previous + 1)] += usage[previous, state]
+    step = trellis.step
+    for position in range(states + 2 * JUMPS):
+        step.leaving[position] = step.arriving[position] = step.sums[position] = step.near_usage[position] = 0.0
+    _set_transitions(trellis.transitions, jumps, states)
+    _forward(trellis, observed, states)
+    _leave_sentence(trellis, jumps, jump_counts, observed, states)
+    _backward(trellis, jumps, jump_counts, observed, states)

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array
-from decoder.base.jit import kernel
+from decoder.base.arrays import Array, Ragged
+from decoder.base.jit import kernel, unsigned
+from decoder.base.stack import items_of
+from decoder.base.threads import ordered_map
 from decoder.base.vocabulary import Vocabulary
-from mtsys.align.pairs import WordPairs
+from mtsys.align.pairs import WordPairs, even_runs
 from mtsys.corpus.text import Text
 
 PREFIX_LENGTH = 4
@@ -17,6 +19,8 @@ PRIOR = 1.0
 COGNATE = 1.0  # prior count of a pair whose prefixes are spelt alike
 
 LEAST_PROBABILITY = 1e-30
+
+_PAIRS_A_TASK = 1 << 20
 
 
 def prefix_of(word: str) -> str:
@@ -27,50 +31,102 @@ def prefix_of(word: str) -> str:
 
 class _Side(NamedTuple):
     word: Array  # of each word pair
-    prefix: Array  # of each prefix pair
+    prefix: Array  # of each word
     share: Array  # of each word: its share of the uses of its prefix
     uniform: float  # over the prefixes
 
 
+class _Totals(NamedTuple):
+    """The counts of the side that is given."""
+
+    by_word: Array
+    by_prefix: Array
+
+
+@kernel
+def _add_by_word(counts: Array, column: int, words: Array, totals: Array) -> None:
+    for pair, word in enumerate(words):
+        totals[unsigned(word)] += counts[pair, column]
+
+
+@kernel
+def _divide(counts: Array, side: int, given: Array, totals: Array, table: Array) -> None:
+    for pair, word in enumerate(given):
+        table[pair, side] = max(counts[pair, side] / totals[word], LEAST_PROBABILITY)
+
+
 @kernel
 def _smooth(
-    counts: Array, prefix_pair: Array, generated: _Side, given: _Side, zeros: tuple[Array, Array, Array]
+    families: Ragged,
+    starts: Array,
+    sides: tuple[_Side, _Side],
+    counts: Array,
+    totals: tuple[_Totals, _Totals],
+    together: Array,
+    table: Array,
 ) -> None:
-    by_prefix, prefix_totals, word_totals = zeros
-    for pair, count in enumerate(counts):
-        by_prefix[prefix_pair[pair]] += count
-        word_totals[given.word[pair]] += count
-    for pair, prefix in enumerate(given.prefix):
-        by_prefix[pair] += COGNATE * (prefix == generated.prefix[pair])
-        prefix_totals[prefix] += by_prefix[pair]
-    for pair, prefix in enumerate(given.prefix):
-        by_prefix[pair] = (by_prefix[pair] + PRIOR * generated.uniform) / (prefix_totals[prefix] + PRIOR)
-    for pair, count in enumerate(counts):
-        smoothed = count + BACK_OFF * by_prefix[prefix_pair[pair]] * generated.share[generated.word[pair]]
-        counts[pair] = smoothed / (word_totals[given.word[pair]] + BACK_OFF)
+    """A family is the source words with one prefix. `together` is scratch, for its counts with each target prefix."""
+    (source, target), last = sides, counts.shape[1] - 1
+    for family in range(len(families.starts) - 1):
+        for word in items_of(families, family):
+            for pair in range(starts[word], starts[word + 1]):
+                prefix = target.prefix[target.word[pair]]
+                together[prefix, 0] += counts[pair, 0]
+                together[prefix, 1] += counts[pair, last]
+        for word in items_of(families, family):
+            for pair in range(starts[word], starts[word + 1]):
+                words, prefixes = (word, target.word[pair]), (source.prefix[word], target.prefix[target.word[pair]])
+                cognate = COGNATE * (prefixes[0] == prefixes[1])
+                for side in range(2):
+                    generated, given = sides[side], totals[1 - side]
+                    by_prefix = together[prefixes[1], side] + cognate + PRIOR * generated.uniform
+                    by_prefix /= given.by_prefix[prefixes[1 - side]] + PRIOR
+                    smoothed = counts[pair, min(side, last)] + BACK_OFF * by_prefix * generated.share[words[side]]
+                    table[pair, side] = smoothed / (given.by_word[words[1 - side]] + BACK_OFF)
+        for word in items_of(families, family):
+            for partner in target.word[starts[word] : starts[word + 1]]:
+                together[target.prefix[partner], 0] = together[target.prefix[partner], 1] = 0.0
 
 
 class Lexicon:
-    def __init__(self, pairs: WordPairs, source: Text, target: Text) -> None:
+    """Turns counts into P(word on a side | word on the other side). Both have the form of `Tables.pairs`."""
+
+    def __init__(self, pairs: WordPairs, source: Text, target: Text, jobs: int = 1) -> None:
         prefixes = Vocabulary()
-        numbers = [np.array([prefixes[prefix_of(word)] for word in text.words]) for text in (source, target)]
-        keys = numbers[0][pairs.source] << 32 | numbers[1][pairs.target]
-        keys, prefix_pair = np.unique(keys, return_inverse=True)
-        self._prefix_pair = prefix_pair.astype(np.int32)
-        pair_prefixes = (keys >> 32).astype(np.int32), keys.astype(np.int32)
-        self._sides, self._prefixes = [], len(prefixes)
-        for side, (text, words) in enumerate([(source, pairs.source), (target, pairs.target)]):
+
+        def side_of(text: Text, paired: Array) -> _Side:
+            prefix = np.array([prefixes[prefix_of(word)] for word in text.words], np.int32)
             frequency = np.bincount(text.sentences.items, minlength=len(text.words))
-            share = frequency / np.bincount(numbers[side], frequency)[numbers[side]]
-            self._sides.append(_Side(words, pair_prefixes[side], share, 1 / len(np.unique(numbers[side]))))
+            share = frequency / np.bincount(prefix, frequency)[prefix]
+            return _Side(paired, prefix, share, 1 / len(np.unique(prefix)))
 
-    def relative_frequencies(self, counts: Array, side: int) -> Array:
-        given = self._sides[1 - side].word
-        return np.maximum(counts / np.bincount(given, counts)[given], LEAST_PROBABILITY)
+        self._sides = side_of(source, pairs.source), side_of(target, pairs.target)
+        self._starts, self._jobs = pairs.starts, jobs
+        source_prefix, target_prefix = (side.prefix[side.word] for side in self._sides)
+        self._has_cognate = np.bincount(source_prefix[source_prefix == target_prefix], minlength=len(prefixes)) > 0
 
-    def probabilities(self, counts: Array, side: int) -> Array:
-        """P(word on `side` | word on the other side) for each word pair. It overwrites the counts, which are large."""
-        generated, given = self._sides[side], self._sides[1 - side]
-        zeros = np.zeros(len(given.prefix)), np.zeros(self._prefixes), np.zeros(len(given.share))
-        _smooth(counts, self._prefix_pair, generated, given, zeros)
-        return counts
+        prefix = self._sides[0].prefix[: len(pairs.starts) - 1]  # any further words are not in the text
+        families = Ragged.cut(np.argsort(prefix, kind="stable").astype(np.int32), np.bincount(prefix))
+        sizes = families.sums(np.diff(pairs.starts)[families.items])
+        self._tasks = [families.part(run) for run in even_runs(np.append(0, np.cumsum(sizes)), _PAIRS_A_TASK)]
+
+    def _totals(self, counts: Array, side: int) -> _Totals:
+        """Of the words on `side`, in the direction that generates the other side from them."""
+        given = self._sides[side]
+        by_word = np.zeros(len(given.prefix))
+        _add_by_word(counts, min(1 - side, counts.shape[1] - 1), given.word, by_word)
+        by_prefix = np.bincount(given.prefix, by_word, len(self._has_cognate))
+        return _Totals(by_word, by_prefix + COGNATE * self._has_cognate)
+
+    def set_relative_frequencies(self, counts: Array, table: Array) -> None:
+        for side in range(2):
+            _divide(counts, side, self._sides[1 - side].word, self._totals(counts, 1 - side).by_word, table)
+
+    def set_smoothed(self, counts: Array, table: Array) -> None:
+        of_source, of_target = ordered_map(lambda side: self._totals(counts, side), range(2), self._jobs)
+
+        def smooth(families: Ragged) -> None:
+            together = np.zeros((len(self._has_cognate), 2))
+            _smooth(families, self._starts, self._sides, counts, (of_source, of_target), together, table)
+
+        list(ordered_map(smooth, self._tasks, self._jobs))

@@ -1,13 +1,21 @@
-"""The word pairs that occur in the same sentence pair, numbered once so that training needs no hashing."""
+"""The word pairs that occur in the same sentence pair, numbered once so that training needs no hashing.
 
+The pairs of one source word have consecutive numbers, so a sentence reads few stretches of the word tables.
+"""
+
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from decoder.base.arrays import Array, Ragged
-from decoder.base.hashing import SEED, Index, mix, setdefault
-from decoder.base.jit import kernel, wide
-from decoder.base.stack import Stack, push, reserve, row, with_room
+from decoder.base.errors import UserError
+from decoder.base.jit import kernel
+from decoder.base.stack import items_of
+from decoder.base.threads import ordered_map
+
+_CELLS_A_BLOCK = 1 << 19
+_MOST_PAIRS = np.iinfo(np.int32).max
 
 
 class Grid(NamedTuple):
@@ -17,29 +25,81 @@ class Grid(NamedTuple):
     target: Ragged
     cells: Ragged
 
+    @property
+    def longest(self) -> int:
+        return int(max(self.source.lengths.max(), self.target.lengths.max()))
+
+    def part(self, rows: slice) -> "Grid":
+        return Grid._make(each.part(rows) for each in self)
+
+    def blocks(self) -> list[slice]:
+        """Runs of sentences with about as many cells each. They do not depend on the number of threads."""
+        return even_runs(self.cells.starts, _CELLS_A_BLOCK)
+
 
 class WordPairs(NamedTuple):
     grid: Grid
     source: Array  # the two words of each pair
     target: Array
+    starts: Array  # by source word: its first pair
+
+
+def even_runs(starts: Array, size: int) -> list[slice]:
+    """Cuts the rows that begin at `starts` into runs of about `size` items."""
+    firsts = np.unique(starts[:-1] // size, return_index=True)[1].tolist()
+    return [slice(first, end) for first, end in pairwise([*firsts, len(starts) - 1])]
 
 
 @kernel
-def _number_pairs(grid: Grid, numbers: Index, pairs: Stack, progress: Array) -> None:
-    for sentence in range(progress[0], len(grid.cells.starts) - 1):
-        progress[0], cell = sentence, grid.cells.starts[sentence]
-        for i in range(*row(grid.source, sentence)):
-            for j in range(*row(grid.target, sentence)):
-                pair, fresh = (wide(grid.source.items[i]) << 32) + grid.target.items[j], reserve(pairs, 1)
-                grid.cells.items[cell] = setdefault(numbers, mix(SEED, pair), fresh)
-                if grid.cells.items[cell] == fresh:
-                    push(pairs, pair)
+def _rank_partners(grid: Grid, uses: Ragged, sentence_of: Array, last_met: Array, rank: Array, partners: Array) -> None:
+    """Give each cell the rank of its target word among the partners of its source word, and count those partners.
+
+    `uses` has the tokens of some source words. `last_met` and `rank` are scratch space, by target word.
+    """
+    for word in range(len(partners)):
+        found = 0
+        for token in items_of(uses, word):
+            sentence = sentence_of[token]
+            targets = items_of(grid.target, sentence)
+            first_cell = grid.cells.starts[sentence] + (token - grid.source.starts[sentence]) * len(targets)
+            for j, target in enumerate(targets):
+                if last_met[target] != word:
+                    last_met[target], rank[target] = word, found
+                    found += 1
+                grid.cells.items[first_cell + j] = rank[target]
+        partners[word] = found
+
+
+@kernel
+def _number_pairs(grid: Grid, starts: Array, target_of: Array) -> None:
+    """Turn the ranks in the cells into pair numbers, and note each pair's target word."""
+    cell = 0
+    for sentence in range(len(grid.cells.starts) - 1):
+        for source in items_of(grid.source, sentence):
+            for target in items_of(grid.target, sentence):
+                grid.cells.items[cell] += starts[source]
+                target_of[grid.cells.items[cell]] = target
                 cell += 1
 
 
-def word_pairs(source: Ragged, target: Ragged) -> WordPairs:
+def word_pairs(source: Ragged, target: Ragged, jobs: int = 1) -> WordPairs:
     sizes = source.lengths * target.lengths
     grid = Grid(source, target, Ragged.cut(np.zeros(sizes.sum(), np.int32), sizes))
-    tables, progress = (Index.of(1 << 16), Stack.of(np.int64)), np.zeros(1, np.int64)
-    _, pairs = with_room(tables, lambda tables: _number_pairs(grid, *tables, progress))
-    return WordPairs(grid, (pairs.used >> 32).astype(np.int32), pairs.used.astype(np.int32))
+    uses = Ragged.cut(np.argsort(source.items, kind="stable"), np.bincount(source.items))
+    sentence_of, target_words = source.owners, target.items.max() + 1
+
+    def count_partners(words: slice) -> Array:
+        some = uses.part(words)
+        last_met, rank = np.full((2, target_words), -1, np.int32)
+        partners = np.zeros(some.rows, np.int64)
+        _rank_partners(grid, some, sentence_of, last_met, rank, partners)
+        return partners
+
+    runs = even_runs(uses.starts, len(uses.items) // (8 * jobs) + 1)
+    partners = np.concatenate(list(ordered_map(count_partners, runs, jobs)))
+    starts = np.append(0, np.cumsum(partners))
+    if starts[-1] > _MOST_PAIRS:
+        raise UserError(f"The corpus has over {_MOST_PAIRS:,} distinct word pairs. Align it in parts.")
+    target_of = np.zeros(starts[-1], np.int32)
+    list(ordered_map(lambda rows: _number_pairs(grid.part(rows), starts, target_of), grid.blocks(), jobs))
+    return WordPairs(grid, np.repeat(np.arange(uses.rows, dtype=np.int32), partners), target_of, starts)

@@ -6,9 +6,9 @@ import numpy as np
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.jit import inline, kernel
-from decoder.base.stack import Stack, push, row
+from decoder.base.stack import Stack, claim, items_of
+from decoder.links import LINK
 from mtsys.align.agreement import UNLINKED
-from mtsys.corpus.links import make_links
 
 Symmetrisation = Literal["grow-diag-final-and", "intersection"]
 
@@ -20,44 +20,58 @@ def _link(linked: Array, covered: Array, i: int, j: int) -> None:
     linked[i, j] = covered[0, i] = covered[1, j] = True
 
 
+@inline
+def _grow_diag(target_of: Array, source_of: Array, linked: Array, covered: Array) -> None:
+    """Add the links of either direction that touch a link and cover a new word, until there are none."""
+    growing = True
+    while growing:
+        growing = False
+        for i in range(len(target_of)):
+            for j in range(len(source_of) if covered[0, i] else 0):
+                if not linked[i, j]:
+                    continue
+                for step_i, step_j in _NEIGHBOURS:
+                    k, m = i + step_i, j + step_j
+                    inside = 0 <= k < len(target_of) and 0 <= m < len(source_of)
+                    if inside and (target_of[k] == m or source_of[m] == k) and not covered[0, k] & covered[1, m]:
+                        _link(linked, covered, k, m)
+                        growing = True
+
+
+@inline
+def _final_and(target_of: Array, source_of: Array, linked: Array, covered: Array) -> None:
+    """Add the links of either direction that cover two new words."""
+    for i in range(len(target_of)):
+        for j in range(0 if covered[0, i] else len(source_of)):
+            if (target_of[i] == j or source_of[j] == i) and not covered[0, i] | covered[1, j]:
+                _link(linked, covered, i, j)
+
+
 @kernel
-def _symmetrise(by_source: Ragged, by_target: Ragged, grow: bool, linked: Array, covered: Array, out: Stack) -> None:
+def _symmetrise(
+    by_source: Ragged, by_target: Ragged, grow: bool, linked: Array, covered: Array, links: Stack, starts: Array
+) -> None:
     for sentence in range(len(by_source.starts) - 1):
-        (first, end), (first_target, end_target) = row(by_source, sentence), row(by_target, sentence)
-        target_of, source_of = by_source.items[first:end], by_target.items[first_target:end_target]
+        target_of, source_of = items_of(by_source, sentence), items_of(by_target, sentence)
         for i, j in enumerate(target_of):
             if j != UNLINKED and source_of[j] == i:
                 _link(linked, covered, i, j)
-        growing = grow
-        while growing:
-            growing = False
-            for i in range(len(target_of)):
-                for j in range(len(source_of)):
-                    if not linked[i, j]:
-                        continue
-                    for step_i, step_j in _NEIGHBOURS:
-                        k, m = i + step_i, j + step_j
-                        inside = 0 <= k < len(target_of) and 0 <= m < len(source_of)
-                        if inside and (target_of[k] == m or source_of[m] == k) and not covered[0, k] & covered[1, m]:
-                            _link(linked, covered, k, m)
-                            growing = True
-        for i in range(len(target_of) if grow else 0):
-            for j in range(len(source_of)):
-                if (target_of[i] == j or source_of[j] == i) and not covered[0, i] | covered[1, j]:
-                    _link(linked, covered, i, j)
+        if grow:
+            _grow_diag(target_of, source_of, linked, covered)
+            _final_and(target_of, source_of, linked, covered)
         for i in range(len(target_of)):
-            for j in range(len(source_of)):
+            for j in range(len(source_of) if covered[0, i] else 0):
                 if linked[i, j]:
-                    for number in (sentence, i, j):
-                        push(out, number)
-                linked[i, j] = covered[0, i] = covered[1, j] = False
+                    link = links.items[claim(links, 1)]
+                    link.source, link.target, link.sure = i, j, True
+                    linked[i, j] = covered[0, i] = covered[1, j] = False
+        starts[sentence + 1] = links.fill.count
 
 
 def symmetrise(by_source: Ragged, by_target: Ragged, method: Symmetrisation) -> Ragged:
     """The arguments give, for each word of one side, its position on the other or UNLINKED."""
     longest = max(by_source.lengths.max(), by_target.lengths.max())
-    out = Stack.of(np.int32, 3 * (len(by_source.items) + len(by_target.items)))
+    links, starts = Stack.of(LINK, len(by_source.items) + len(by_target.items)), np.zeros_like(by_source.starts)
     linked, covered = np.zeros((longest, longest), bool), np.zeros((2, longest), bool)
-    _symmetrise(by_source, by_target, method == "grow-diag-final-and", linked, covered, out)
-    sentences, sources, targets = out.used.reshape(-1, 3).T
-    return make_links(sentences, sources, targets, by_source.rows)
+    _symmetrise(by_source, by_target, method == "grow-diag-final-and", linked, covered, links, starts)
+    return Ragged(links.used, starts)

@@ -1,72 +1,63 @@
 """Trains the aligner with EM: Model 1 first, then the HMM."""
 
 from functools import partial
-from itertools import chain
 
 import numpy as np
 
 from decoder.base.arrays import Array
 from decoder.base.threads import ordered_map
-from mtsys.align.agreement import Both, Direction, expect
+from mtsys.align.agreement import Tables, Work, add_counts, expect
 from mtsys.align.aligner import Aligner, AlignerSettings, Words
 from mtsys.align.alignment import Alignment, align_pairs
-from mtsys.align.hmm import Trellis
 from mtsys.align.lexicon import Lexicon
-from mtsys.align.pairs import word_pairs
+from mtsys.align.pairs import Grid, WordPairs, word_pairs
 from mtsys.base.progress import track
 from mtsys.corpus.text import Text
 
-_SHARDS = 4  # fixed, so that sums are rounded the same way on any number of threads
 _JUMP_SMOOTHING = 0.2
 _USUAL = AlignerSettings()
 
 
+def _count_block(model: Tables, hmm: bool, agree: bool, block: Grid) -> tuple[Array, tuple[Array, Array], Array]:
+    """The expected counts of a block's cells, of its tokens' links, and of the jumps."""
+    work, by_cell = Work.of(block, hmm, agree), np.empty((len(block.cells.items), 1 if agree else 2))
+    linked = np.zeros(len(block.source.items)), np.zeros(len(block.target.items))
+    expect(block, model, work, by_cell, linked)
+    return by_cell, linked, work.jump_counts
+
+
+def _count(blocks: list[Grid], model: Tables, hmm: bool, agree: bool, counts: Tables, jobs: int) -> None:
+    for table in (counts.pairs, *counts.null, counts.jumps):
+        table.fill(0)
+    counted = ordered_map(partial(_count_block, model, hmm, agree), blocks, jobs, ahead=2)
+    for block, (by_cell, linked, jumps) in zip(blocks, counted, strict=True):
+        add_counts(block, by_cell, linked, counts)
+        counts.jumps[:] += jumps
+
+
+def _maximise(counts: Tables, lexicon: Lexicon, plain: bool, model: Tables) -> None:
+    (lexicon.set_relative_frequencies if plain else lexicon.set_smoothed)(counts.pairs, model.pairs)
+    for null, null_counts in zip(model.null, counts.null, strict=True):
+        null[:] = (null_counts + 1e-3) / (null_counts.sum() + 1)
+    jumps = counts.jumps + 1e-9
+    model.jumps[:] = jumps / jumps.sum(axis=-1, keepdims=True) + _JUMP_SMOOTHING / jumps.shape[-1]
+
+
+def _estimate(pairs: WordPairs, source: Text, target: Text, settings: AlignerSettings, jobs: int) -> Tables:
+    lexicon, words = Lexicon(pairs, source, target, jobs), (len(source.words), len(target.words))
+    model = Tables.filled(len(pairs.source), 2, words, 1.0)
+    counts = Tables.filled(len(pairs.source), 2 if settings.plain else 1, words, 0.0)
+    blocks = [pairs.grid.part(rows) for rows in pairs.grid.blocks()]
+    iterations = settings.model1_iterations + settings.hmm_iterations
+    for iteration in track(range(iterations), "Aligning", iterations):
+        _count(blocks, model, iteration >= settings.model1_iterations, not settings.plain, counts, jobs)
+        _maximise(counts, lexicon, settings.plain, model)
+    return model
+
+
 def train_aligner(source: Text, target: Text, settings: AlignerSettings = _USUAL, jobs: int = 1) -> Alignment:
     """Returns the alignment of the training text, which holds the aligner."""
-    model1, hmm, plain = settings.model1_iterations, settings.hmm_iterations, settings.plain
-    pairs = word_pairs(source.sentences, target.sentences)
-    lexicon = Lexicon(pairs, source, target)
-    longest = max(source.sentences.lengths.max(), target.sentences.lengths.max())
-
-    spare: list[Both] = []  # counts to use again: on a large corpus, fresh memory costs more than filling it
-
-    def both(value: float) -> Both:
-        size = len(pairs.source)
-        return Direction.filled(size, len(source.words), value), Direction.filled(size, len(target.words), value)
-
-    def count(model: Both, use_hmm: bool, sentences: Array) -> Both:
-        try:
-            counts = spare.pop()
-        except IndexError:
-            counts = both(0.0)
-        expect(pairs.grid, sentences, model, counts, (Trellis.of(longest), Trellis.of(longest)), use_hmm, not plain)
-        return counts
-
-    def count_all(model: Both, use_hmm: bool) -> Both:
-        counted = ordered_map(
-            partial(count, model, use_hmm), np.array_split(np.arange(len(source)), _SHARDS), jobs, ahead=1
-        )
-        totals = next(counted)
-        for counts in counted:
-            for total, part in zip(chain(*totals), chain(*counts), strict=True):
-                total += part
-                part.fill(0)
-            spare.append(counts)
-        return totals
-
-    def maximise(totals: Both, side: int) -> Direction:
-        counts = totals[side]
-        jumps = counts.jumps + 1e-9
-        jumps = jumps / jumps.sum(axis=1, keepdims=True) + _JUMP_SMOOTHING / jumps.shape[1]
-        return Direction(
-            (lexicon.relative_frequencies if plain else lexicon.probabilities)(counts.pairs, side),
-            (counts.null + 1e-3) / (counts.null.sum() + 1),
-            jumps,
-        )
-
-    model = both(1.0)
-    for iteration in track(range(model1 + hmm), "Aligning", model1 + hmm):
-        to_source, to_target = ordered_map(partial(maximise, count_all(model, iteration >= model1)), range(2), jobs)
-        model = to_source, to_target
-    aligner = Aligner(settings, (Words.of(source), Words.of(target)), (pairs.source, pairs.target), model)
+    pairs = word_pairs(source.sentences, target.sentences, jobs)
+    tables = _estimate(pairs, source, target, settings, jobs)
+    aligner = Aligner(settings, (Words.of(source), Words.of(target)), (pairs.source, pairs.target), tables)
     return align_pairs(aligner, pairs.grid, jobs)

@@ -1,14 +1,18 @@
 import itertools
 import random
 from collections import Counter, defaultdict
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from decoder.base.arrays import Ragged
 from decoder.base.jit import kernel
-from mtsys.align.aligner import AlignerSettings
-from mtsys.align.alignment import align_text
+from mtsys.align import alignment as storing
+from mtsys.align import lexicon
+from mtsys.align import pairs as numbering
+from mtsys.align.aligner import Aligner, AlignerSettings
+from mtsys.align.alignment import ALIGNER, Alignment, align_text
 from mtsys.align.hmm import FIRST, JUMPS, LAST, MAX_JUMP, NEXT, NULL_PROBABILITY, Trellis, hmm_posteriors
 from mtsys.align.lexicon import BACK_OFF, COGNATE, PRIOR, Lexicon
 from mtsys.align.pairs import word_pairs
@@ -18,7 +22,10 @@ from mtsys.corpus.links import read_links
 from mtsys.corpus.parallel import read_corpus
 from mtsys.corpus.text import Text
 from mtsys.evaluate.aer import score_alignment
+from mtsys.pipeline.steps.links import Align
 from support import shared, write
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
 @kernel
@@ -26,9 +33,9 @@ def compiled_posteriors(trellis, jumps, counts, observed, states):
     hmm_posteriors(trellis, jumps, counts, observed, states)
 
 
-@pytest.mark.parametrize(("observed", "states"), [(1, 1), (4, 3), (3, 5), (2, 14)])
+@pytest.mark.parametrize(("observed", "states"), [(1, 1), (4, 3), (3, 5), (2, 14), (3, 11), (2, 23), (2, 41)])
 def test_forward_backward_equals_a_sum_over_alignments(observed, states):
-    draw, trellis = np.random.default_rng(states), Trellis.of(14)
+    draw, trellis = np.random.default_rng(states), Trellis.of(max(observed, states))
     jumps, emission = draw.random((3, JUMPS)), draw.random((observed, states + 1))
 
     def bucket(distance):
@@ -70,7 +77,9 @@ def test_the_lexicon_backs_off_to_prefixes_as_defined(side):
     draw, words = random.Random(side), ["house", "houses", "hausen", "cat", "cats", "katze"]
     texts = [Text.of(draw.choices(words, k=2) for _ in range(8)) for _ in range(2)]
     pairs = word_pairs(texts[0].sentences, texts[1].sentences)
-    columns = [[text.words[word] for word in column] for text, column in zip(texts, pairs[1:], strict=True)]
+    columns = [
+        [text.words[word] for word in column] for text, column in zip(texts, (pairs.source, pairs.target), strict=True)
+    ]
     counts = {pair: draw.random() for pair in zip(columns[side], columns[1 - side], strict=True)}
     uses, by_prefix = Counter(word for n in range(8) for word in texts[side].sentence(n)), Counter()
     for (word, given), count in counts.items():
@@ -85,8 +94,10 @@ def test_the_lexicon_backs_off_to_prefixes_as_defined(side):
         seen = sum(count for pair, count in counts.items() if pair[1] == given)
         return (counts[word, given] + BACK_OFF * backed_off) / (seen + BACK_OFF)
 
-    found = Lexicon(pairs, *texts).probabilities(np.array(list(counts.values())), side)
-    assert found == pytest.approx([probability(*pair) for pair in counts])
+    expected_counts, found = np.ones((2, len(counts), 2))
+    expected_counts[:, side] = list(counts.values())
+    Lexicon(pairs, *texts).set_smoothed(expected_counts, found)
+    assert found[:, side] == pytest.approx([probability(*pair) for pair in counts])
 
 
 def slow_grow_diag_final_and(one, other, sources, targets):
@@ -128,6 +139,51 @@ def test_the_hmm_finds_more_gold_links_than_model_1_and_threads_change_nothing(d
     assert strong.items.tolist() == threaded.items.tolist()
     assert score_alignment(strong, demo_corpus.links).recall > score_alignment(weak, demo_corpus.links).recall
     assert score_alignment(strong, demo_corpus.links).aer < 20
+
+
+@pytest.mark.parametrize("plain", [False, True])
+def test_blocks_change_only_the_rounding_and_threads_not_even_that(demo_corpus, monkeypatch, plain):
+    sides, settings = (demo_corpus.source, demo_corpus.target), AlignerSettings(plain=plain)
+    whole = train_aligner(*sides, settings)
+    expected = whole.posteriors.items[["sentence", "source", "target"]].tolist()
+    monkeypatch.setattr(numbering, "_CELLS_A_BLOCK", 3000)
+    monkeypatch.setattr(lexicon, "_PAIRS_A_TASK", 100)
+    alone, threaded = (train_aligner(*sides, settings, jobs) for jobs in (1, 3))
+    assert len(alone.grid.blocks()) > 2
+    assert np.array_equal(alone.aligner.tables.pairs, threaded.aligner.tables.pairs)
+    assert np.allclose(alone.aligner.tables.pairs, whole.aligner.tables.pairs, rtol=1e-6, atol=0)
+    assert threaded.posteriors.items[["sentence", "source", "target"]].tolist() == expected
+
+
+@pytest.mark.parametrize("share", [0.5, 1])
+def test_a_step_gives_the_whole_tables_however_much_of_them_it_stores(demo_corpus, tmp_path, monkeypatch, share):
+    sides = demo_corpus.source, demo_corpus.target
+    trained = train_aligner(*sides)
+    most, links = int(share * len(trained.aligner.pairs[0])), trained.links()
+    monkeypatch.setattr(storing, "MOST_STORED_PAIRS", most)
+    monkeypatch.setattr(Align, "folder", tmp_path)
+    trained.save(tmp_path)
+    stored = Aligner.load(tmp_path / ALIGNER)
+    assert 0.9 * most < len(stored.pairs[0]) <= most and (Alignment.load(tmp_path, *sides) is None) == (share < 1)
+    assert Alignment.load_links(tmp_path, "grow-diag-final-and").items.tolist() == links.items.tolist()
+    again = Align(tmp_path, *sides, AlignerSettings()).alignment()
+    assert np.array_equal(again.cell_probabilities(1)[0].items, trained.cell_probabilities(1)[0].items)
+    assert score_alignment(align_text(stored, *sides).links(), links).aer < 2
+
+
+def test_a_stored_alignment_of_version_2_opens():
+    sides = Text.of([["a", "b"], ["a"], ["b"]]), Text.of([["y", "x"], ["x"], ["y"]])
+    links = Alignment.load(FIXTURES / "alignment2", *sides).links()
+    assert links.items[["source", "target"]].tolist() == [(0, 1), (1, 0), (0, 0), (0, 0)]
+
+
+def test_a_stored_alignment_of_version_1_has_its_tables_numbered_anew():
+    (folder,) = (FIXTURES / "version3/run/cache").glob("align-*")
+    corpus = read_corpus(FIXTURES / "version3/train.ja", FIXTURES / "version3/train.en")
+    stored = Alignment.load(folder, corpus.source, corpus.target)
+    trained = train_aligner(corpus.source, corpus.target, stored.aligner.settings)
+    assert stored.aligner.tables.pairs == pytest.approx(trained.aligner.tables.pairs)
+    assert stored.links().items.tolist() == trained.links().items.tolist()
 
 
 def test_error_rate_on_xlwa_is_below_eflomals():

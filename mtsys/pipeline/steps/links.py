@@ -23,8 +23,10 @@ class Align(Step):
     def build(self, folder: Path, workers: Workers) -> None:
         train_aligner(self.source, self.target, self.settings, workers.jobs).save(folder)
 
-    def alignment(self) -> Alignment:
-        return Alignment.load(self.folder, self.source, self.target)
+    def alignment(self, jobs: int = 1) -> Alignment:
+        """With the whole word tables. Those of a large corpus are not stored, so they are trained again."""
+        stored = Alignment.load(self.folder, self.source, self.target)
+        return stored or train_aligner(self.source, self.target, self.settings, jobs)
 
 
 @dataclass(frozen=True)
