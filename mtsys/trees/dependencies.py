@@ -7,6 +7,7 @@ and everything after it, an S if anything comes before those, and an SBAR if tha
 import importlib.metadata
 import importlib.util
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from decoder.base.errors import UserError
@@ -16,6 +17,7 @@ from mtsys.corpus.text import Sentences
 from mtsys.corpus.treebank import WITHOUT_A_PARSER
 
 _LONGEST = 200  # words; a longer sentence counts as a failed parse
+_BATCH = 256  # sentences, as in spaCy's own models
 _PHRASES = {
     "NOUN": "NP",
     "PROPN": "NP",
@@ -122,13 +124,27 @@ def load_parser(name: str) -> Any:
     return parser
 
 
-def parse_sentences(parser: Any, sentences: Sentences) -> Iterator[str]:
-    """A tree for each sentence, with its tokens as they are."""
+def _is_fit(words: Sequence[str]) -> bool:
+    return 0 < len(words) <= _LONGEST
+
+
+def batches_of(sentences: Sentences) -> list[Sentences]:
+    """A model's rounding may depend on a sentence's batch, so the batches are the same however they are shared out."""
+    fit = [number for number, words in enumerate(sentences) if _is_fit(words)]
+    return [sentences[first:end] for first, end in pairwise([0, *fit[_BATCH::_BATCH], len(sentences)])]
+
+
+def parse_batch(parser: Any, sentences: Sentences) -> list[str]:
     from spacy.tokens import Doc
 
-    fit = [words for words in sentences if 0 < len(words) <= _LONGEST]
-    documents = (Doc(parser.vocab, words, sent_starts=[n == 0 for n in range(len(words))]) for words in fit)
-    parsed = track(parser.pipe(documents), "Parsing", len(fit))
-    trees = [phrase_structure([Word(t.text, t.tag_, t.pos_, t.dep_, t.head.i) for t in each]) for each in parsed]
-    remaining = iter(trees)
-    return (next(remaining) if 0 < len(words) <= _LONGEST else "()" for words in sentences)
+    fit = filter(_is_fit, sentences)
+    parsed = parser.pipe(Doc(parser.vocab, words, sent_starts=[n == 0 for n in range(len(words))]) for words in fit)
+    trees = (phrase_structure([Word(t.text, t.tag_, t.pos_, t.dep_, t.head.i) for t in each]) for each in parsed)
+    return [next(trees) if _is_fit(words) else "()" for words in sentences]
+
+
+def parse_sentences(parser: Any, sentences: Sentences) -> Iterator[str]:
+    """A tree for each sentence, with its tokens as they are."""
+    batches = batches_of(sentences)
+    for batch in track(batches, "Parsing", len(batches)):
+        yield from parse_batch(parser, batch)

@@ -16,6 +16,7 @@ from mtsys.induce.registry import INDUCERS
 from mtsys.pipeline.step import Step
 from mtsys.pipeline.steps.links import Align, Links
 from mtsys.trees.dependencies import load_parser, parse_sentences
+from mtsys.trees.parse_processes import parse_in_processes, useful_processes
 
 CHAIN = "chain"  # the folder of an inducer's trace and checkpoints
 
@@ -47,7 +48,10 @@ class Parse(Step):
 
     def build(self, folder: Path, workers: Workers) -> None:
         sentences, penn = list(map(self.text.sentence, range(len(self.text)))), folder / "trees"
-        write_lines(penn, parse_sentences(load_parser(self.parser), sentences))
+        if (processes := useful_processes(len(sentences), workers.jobs)) > 1:
+            write_lines(penn, parse_in_processes(self.parser, sentences, processes))
+        else:
+            write_lines(penn, parse_sentences(load_parser(self.parser), sentences))
         self.keep(read_trees(penn, sentences, penn), folder)
 
     @staticmethod
