@@ -2,6 +2,7 @@
 
 import json
 import statistics
+from pathlib import Path
 
 from benchmarks.bench import Bench, settings
 from benchmarks.peers import report, seconds_of
@@ -15,6 +16,11 @@ _INDUCERS = [
 ]
 
 
+def kftt_files(bench: Bench) -> list[Path]:
+    """The source, the target and its trees."""
+    return [bench.data / "kftt-ja-en" / f"train.{end}.xz" for end in ("ja", "en", "en.tree")]
+
+
 def align(bench: Bench) -> None:
     bench.mtsys("align", *bench.files("tanaka", "dev")[:2])  # compiles
     used = bench.mtsys("align", *bench.files("tanaka")[:2], "--jobs", 1)
@@ -22,6 +28,10 @@ def align(bench: Bench) -> None:
     report(f"Aligning Tanaka: {used}", used.cpu, **peers, **{"GIZA++": 134 * bench.scale})
     used = bench.mtsys("align", *bench.files("bible")[:2], "--jobs", 1)
     report(f"Aligning the Bible: {used}", used.cpu, fast_align=91 * bench.scale, eflomal=147 * bench.scale)
+    source, target, _ = kftt_files(bench)
+    for jobs in (1, 2):
+        used = bench.mtsys("align", source, target, "--jobs", jobs)
+        print(f"Aligning KFTT with --jobs {jobs}: {used}, {used.wall:.0f} s by the clock", flush=True)
 
 
 def error_rates(bench: Bench) -> None:

@@ -1,7 +1,10 @@
 """Each inducer's speed, from the CPU time of its iterations."""
 
+import json
+import lzma
 import statistics
 
+from benchmarks.alignment import kftt_files
 from benchmarks.bench import Bench, settings
 from benchmarks.peers import PIALIGN_PAIRS, report, seconds_of
 
@@ -31,13 +34,24 @@ def _bispan_sampler(bench: Bench, method: str, options: str = "") -> None:
     report(f"{work}, {pairs / seconds:,.0f} pairs a second", seconds, pialign=pialign)
 
 
+def _tree_sampler_on_kftt(bench: Bench, method: str) -> None:
+    """Whose tables outgrow the cache. Call it once the kernels are compiled."""
+    (source, target, trees), out = kftt_files(bench), bench.scratch / "induced"
+    used = bench.mtsys("induce", method, source, target, "--trees", trees, "--out", out, "--iterations", 5, "--jobs", 1)
+    trace = map(json.loads, (out / "trace.jsonl").read_text().splitlines())
+    speed = len(lzma.decompress(target.read_bytes()).split()) / statistics.mean(line["cpu_seconds"] for line in trace)
+    print(f"{method} on KFTT: {speed:,.0f} target words a second, {used.megabytes:,.0f} MB", flush=True)
+
+
 def stsg(bench: Bench) -> None:
     _tree_sampler(bench, "stsg", "base=uniform alpha=1e6 p_child=0.5 p_expand=0.5 p_term=0.5")
     _tree_sampler(bench, "stsg", "base=informed")
+    _tree_sampler_on_kftt(bench, "stsg")
 
 
 def utree(bench: Bench) -> None:
     _tree_sampler(bench, "utree", "samples=1")
+    _tree_sampler_on_kftt(bench, "utree")
 
 
 def pyp_scfg(bench: Bench) -> None:
