@@ -4,13 +4,13 @@ from itertools import islice
 from pathlib import Path
 
 from decoder.base.files import write_lines
-from mtsys.demo.grammar import Generator, Phrase
+from mtsys.demo.grammar import Generator, Phrase, Word
 
 SIZES = {"train": 1000, "dev": 150, "test": 200}
 
 
-def _words(side: tuple[tuple[str, object], ...]) -> str:
-    return " ".join(word for word, _ in side)
+def _words(side: tuple[Word, ...]) -> str:
+    return " ".join(word.text for word in side)
 
 
 def write_demo(folder: Path) -> None:

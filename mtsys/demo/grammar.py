@@ -10,10 +10,28 @@ import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.resources import files
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 Item = TypeVar("Item")
-Word = tuple[str, object]  # words with the same second element are linked
+
+# An article goes by sound: u as in `university` and o as in `one` are consonants, and the h of `hour` is silent.
+_VOWEL_SOUND = re.compile(r"(?!uni|u[^aeioun][aeiou]|eu|ewe|onc?e$)[aeiou]|hour|hono|honest|heir")
+
+
+class Word(NamedTuple):
+    text: str
+    concept: object  # words that share one are linked
+
+
+class Verb(NamedTuple):
+    """A line of the lexicon's table."""
+
+    stem: str
+    plain_past: str
+    english: str
+    object_kind: str
+    particle: str
+    preposition: str = ""
 
 
 @dataclass(frozen=True)
@@ -29,10 +47,14 @@ class Phrase:
 NOTHING = Phrase()
 
 
+def indefinite_article(word: str) -> str:
+    return "an" if _VOWEL_SOUND.match(word) else "a"
+
+
 def _word(tag: str, english: str, japanese: str = "") -> Phrase:
     """Either side may be empty, which leaves the other unlinked."""
     concept = object()
-    words = [tuple((token, concept) for token in side.split()) for side in (english, japanese)]
+    words = [tuple(Word(token, concept) for token in side.split()) for side in (english, japanese)]
     return Phrase(f"({tag} {english})" if english else "", *words)
 
 
@@ -52,7 +74,7 @@ class Generator:
     def __init__(self, seed: int) -> None:
         self._random = random.Random(seed)
         self._lexicon = tomllib.loads((files("mtsys.demo") / "lexicon.toml").read_text(encoding="utf-8"))
-        self._verbs = [[*line.split(), ""][:6] for line in self._lexicon["verbs"]["table"].splitlines()]
+        self._verbs = [Verb(*line.split()) for line in self._lexicon["verbs"]["table"].splitlines()]
 
     def _chance(self, probability: float) -> bool:
         return self._random.random() < probability
@@ -64,34 +86,49 @@ class Generator:
         japanese, english = self._zipf(self._lexicon[table][kind].split()).split("=")
         return japanese, self._zipf(english.split("/"), 1.6)
 
+    def _drawn_word(self, tag: str, table: str, kind: str) -> Phrase:
+        japanese, english = self._entry(table, kind)
+        return _word(tag, english, japanese)
+
+    def _pronoun(self, case: str) -> Phrase:
+        japanese, forms = self._entry("others", "pronouns")
+        english = dict(zip(("subject", "object", "possessive"), forms.split(","), strict=True))[case]
+        return _word("PRP$" if case == "possessive" else "PRP", english, japanese)
+
+    def _english_forms(self, verb: Verb) -> tuple[str, str]:
+        base, past = self._zipf(verb.english.split("/"), 1.6).split(",")
+        return base, past
+
+    def _plain_past(self, verb: Verb) -> Phrase:
+        _, past = self._english_forms(verb)
+        return _word("VBD", past, verb.plain_past)
+
     def _plural(self, noun: str) -> str:
         regular = re.sub(r"(?<=[^aeiou])y$", "ie", re.sub(r"(ch|sh|x)$", r"\1e", noun)) + "s"
         return str(self._lexicon["plurals"].get(noun, regular))
 
     def _noun_phrase(self, kind: str, depth: int, subject: bool = False, pronoun: bool = True) -> Phrase:
         if kind == "person" and pronoun and self._chance(0.55 if subject else 0.2):
-            japanese, forms = self._entry("others", "pronouns")
-            return _node("NP", [_word("PRP", forms.split(",")[not subject], japanese)])
+            return _node("NP", [self._pronoun("subject" if subject else "object")])
         japanese, english = self._entry("nouns", kind)
         counted = kind in ("food", "thing") and self._chance(0.15)
         plural = counted or self._chance(0.12)
         words = [_word("NNS", self._plural(english), japanese) if plural else _word("NN", english, japanese)]
         if self._chance(0.3):
-            words.insert(0, _word("JJ", *reversed(self._entry("adjectives", kind))))
+            words.insert(0, self._drawn_word("JJ", "adjectives", kind))
         if depth and self._chance(0.25):
             return self._modified(_node("NP", [_word("DT", "the"), *words]), kind, depth - 1)
         if counted:
-            first = [_word("CD", *reversed(self._entry("others", "numbers"))), _particle("の")]
+            first = [self._drawn_word("CD", "others", "numbers"), _particle("の")]
         elif self._chance(0.2):
-            japanese, forms = self._entry("others", "pronouns")
-            first = [_word("PRP$", forms.split(",")[2], japanese), _particle("の")]
+            first = [self._pronoun("possessive"), _particle("の")]
         elif self._chance(0.15):
             japanese, one, many = self._random.choice([("この", "this", "these"), ("あの", "that", "those")])
             first = [_word("DT", many if plural else one, japanese)]
         elif self._chance(0.8 if subject or kind == "place" else 0.35):
             first = [_word("DT", "the", "その" if self._chance(0.3) else "")]
         else:
-            first = [] if plural else [_word("DT", "an" if words[0].english[0][0][0] in "aeio" else "a")]
+            first = [] if plural else [_word("DT", indefinite_article(words[0].english[0].text))]
         return _node("NP", [*first, *words])
 
     def _modified(self, head: Phrase, kind: str, depth: int) -> Phrase:
@@ -99,14 +136,13 @@ class Generator:
             owner, preposition = ("person", "of") if kind != "person" else ("place", "from")
             modifier = self._adposition(preposition, "の", self._noun_phrase(owner, depth, pronoun=False))
         elif kind == "person":  # who bought the book
-            _, past, forms, *frame = self._zipf(self._verbs)
-            verb = _word("VBD", self._zipf(forms.split("/"), 1.6).split(",")[1], past)
-            thing = self._object(frame, depth)
+            entry = self._zipf(self._verbs)
+            verb, thing = self._plain_past(entry), self._object(entry, depth)
             clause = _node("S", [_node("VP", [verb, thing], [thing, verb])])
             modifier = _node("SBAR", [_word("WP", "who"), clause])
         else:  # that she bought
-            _, past, forms, *_ = self._zipf([verb for verb in self._verbs if verb[3] == kind and not verb[5]])
-            verb = _node("VP", [_word("VBD", self._zipf(forms.split("/"), 1.6).split(",")[1], past)])
+            entry = self._zipf([each for each in self._verbs if each.object_kind == kind and not each.preposition])
+            verb = _node("VP", [self._plain_past(entry)])
             clause = _node("S", [self._noun_phrase("person", 0, subject=True), _particle("が"), verb])
             modifier = _node("SBAR", [_word("WDT", self._zipf(["that", "", "which"], 1.6)), clause])
         return _node("NP", [head, modifier], [modifier, head])
@@ -116,17 +152,16 @@ class Generator:
         marker = _word("IN", english, japanese)
         return _node("PP", [marker, noun], [noun, marker])
 
-    def _object(self, frame: Sequence[str], depth: int) -> Phrase:
-        kind, particle, preposition = frame
-        noun = self._noun_phrase(kind, depth)
-        if preposition:
-            return self._adposition(preposition, particle, noun)
-        return Phrase(noun.tree, noun.english, noun.japanese + _particle(particle).japanese)
+    def _object(self, verb: Verb, depth: int) -> Phrase:
+        noun = self._noun_phrase(verb.object_kind, depth)
+        if verb.preposition:
+            return self._adposition(verb.preposition, verb.particle, noun)
+        return Phrase(noun.tree, noun.english, noun.japanese + _particle(verb.particle).japanese)
 
     def _adjuncts(self, tense: str, goal_is_place: bool) -> list[Phrase]:
         adjuncts = []
         if self._chance(0.15):
-            adjuncts.append(_node("ADVP", [_word("RB", *reversed(self._entry("others", "manner")))]))
+            adjuncts.append(_node("ADVP", [self._drawn_word("RB", "others", "manner")]))
         if self._chance(0.15):
             adjuncts.append(
                 self._adposition(*self._zipf([("with", "と"), ("for", "の ため に")]), self._noun_phrase("person", 0))
@@ -134,21 +169,21 @@ class Generator:
         if not goal_is_place and self._chance(0.3):
             adjuncts.append(self._adposition(self._zipf(["in", "at"]), "で", self._noun_phrase("place", 0)))
         if self._chance(0.25):
-            adjuncts.append(_node("ADVP", [_word("RB", *reversed(self._entry("others", tense)))]))
+            adjuncts.append(_node("ADVP", [self._drawn_word("RB", "others", tense)]))
         return adjuncts
 
     def _clause(self, depth: int, question: bool = False, topic: bool = True) -> Phrase:
-        stem, _, forms, *frame = self._zipf(self._verbs)
-        base, past = self._zipf(forms.split("/"), 1.6).split(",")
+        entry = self._zipf(self._verbs)
+        base, past = self._english_forms(entry)
         tense, negative = "past" if self._chance(0.6) else "future", not question and self._chance(0.2)
-        parts = [self._object(frame, depth), *self._adjuncts(tense, frame[0] == "place")]
+        parts = [self._object(entry, depth), *self._adjuncts(tense, entry.object_kind == "place")]
         order = self._random.sample(parts, len(parts)) if self._chance(0.2) else parts[::-1]
         simple = tense == "past" and not negative and not question
-        verb = _word("VBD", past, stem) if simple else _word("VB", base, stem)
+        verb = _word("VBD", past, entry.stem) if simple else _word("VB", base, entry.stem)
         predicate = _node("VP", [verb, *parts], [*order, verb, _particle("まし た" if simple else "")])
 
         subject = self._noun_phrase("person", depth, subject=True)
-        dropped = subject.english[0][0] in ("i", "we", "you") and self._chance(0.3)
+        dropped = subject.english[0].text in ("i", "we", "you") and self._chance(0.3)
         marked = NOTHING if dropped else _node("", [subject, _particle("は" if topic and self._chance(0.85) else "が")])
         if simple:
             return _node("S", [subject, predicate], [marked, predicate])

@@ -13,8 +13,9 @@ _LEXICAL_RULES = [("b c d", "3 2"), ("b d", "3"), ("d", "3"), ("c d", "3 1")]
 def _pair(draw: random.Random) -> tuple[str, str]:
     if (choice := draw.randrange(5)) < len(_LEXICAL_RULES):
         return _LEXICAL_RULES[choice]
-    first, second = _pair(draw), _pair(draw)
-    return f"{first[0]} a {second[0]}", f"{first[1]} {second[1]} 1"
+    left_source, left_target = _pair(draw)
+    right_source, right_target = _pair(draw)
+    return f"{left_source} a {right_source}", f"{left_target} {right_target} 1"
 
 
 def write_levenberg(folder: Path) -> None:
