@@ -110,8 +110,16 @@ def induce_grammar(
     from mtsys.pipeline.induce import GRAMMAR_FILE, induce_to_files, read_request
 
     request = read_request(method, settings or {}, _path(trees))
-    files = _path(target), request.trees, _path(alignment)
-    corpus = read_corpus(Path(source), *files, encoding, max_length, tags=_path(tags), source_tags=_path(source_tags))
+    corpus = read_corpus(
+        Path(source),
+        _path(target),
+        request.trees,
+        _path(alignment),
+        encoding,
+        max_length,
+        _path(tags),
+        _path(source_tags),
+    )
     induction, rules = induce_to_files(corpus, request.method, Path(out), seed, _threads(jobs))
     return InducedGrammar(Path(out) / GRAMMAR_FILE, rules, corpus, induction)
 
@@ -131,6 +139,5 @@ def run_recipe(
     from mtsys.recipe.read import read_recipe
 
     names = [only] if isinstance(only, str) else list(only)
-    return run.run_recipe(
-        read_recipe(Path(recipe), overrides, _path(data)), Path(out), names, _threads(jobs), scheduler
-    )
+    read = read_recipe(Path(recipe), overrides, _path(data))
+    return run.run_recipe(read, Path(out), names, _threads(jobs), scheduler)

@@ -50,11 +50,11 @@ def _is_chinese_or_japanese(sample: str) -> bool:
 
 
 def is_tokenised(lines: Sequence[str]) -> bool:
-    text = "\n".join(f"{line} " for line in lines[:5000])
     splitting = splitting_for(lines)
-    return splitting == "spaces" or (
-        splitting == "moses" and len(_LOOSE_STOP.findall(text)) > 10 * len(_TIGHT_STOP.findall(text))
-    )
+    if splitting != "moses":
+        return splitting == "spaces"
+    text = "\n".join(f"{line} " for line in lines[:5000])
+    return len(_LOOSE_STOP.findall(text)) > 10 * len(_TIGHT_STOP.findall(text))
 
 
 def _abbreviations(sentences: Sentences) -> set[str]:
@@ -82,7 +82,7 @@ def _usual_pairs(sample: str) -> list[list[str]]:
     counts = Counter[tuple[str, str]]()
     for pieces in map(tokeniser.pieces_of, sample.split("\n")):
         for start, end in find_pairs(pieces):
-            joiner = JOINER * (pieces[start + 1].touches and pieces[end].touches)
+            joiner = JOINER if pieces[start + 1].touches and pieces[end].touches else ""
             counts[pieces[start].text + joiner, joiner + pieces[end].text] += 1
     return [list(pair) for pair, _ in counts.most_common()]
 

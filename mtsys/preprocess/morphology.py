@@ -53,11 +53,16 @@ class Morphology:
     def _segmentations(self, word: str, parts: int) -> Iterator[list[str]]:
         if self._known(word) in self._counts:
             yield [self._known(word)]
-        for end in range(_SHORTEST_PART, len(word) - _SHORTEST_PART + 1 if parts > 1 else 0):
-            if (first := self._known(word[:end])) in self._counts:
-                for joint in _JOINTS:
-                    if word.startswith(joint, end) and len(rest := word[end + len(joint) :]) >= _SHORTEST_PART:
-                        yield from ([first, *others] for others in self._segmentations(rest, parts - 1))
+        if parts == 1:
+            return
+        for end in range(_SHORTEST_PART, len(word) - _SHORTEST_PART + 1):
+            first = self._known(word[:end])
+            if first not in self._counts:
+                continue
+            for joint in _JOINTS:
+                rest = word[end + len(joint) :]
+                if word.startswith(joint, end) and len(rest) >= _SHORTEST_PART:
+                    yield from ([first, *others] for others in self._segmentations(rest, parts - 1))
 
     def split(self, word: str) -> list[str]:
         """The parts whose counts have the highest geometric mean (Koehn and Knight 2003)."""
@@ -78,9 +83,8 @@ class Morphology:
         source = Ragged(parts.items, parts.starts[whole.starts])
         corpus = replace(corpus, source=Text(list(vocabulary), source))
         if tags := corpus.source_tags:
-            corpus = replace(
-                corpus, source_tags=Text(tags.words, Ragged(tags.sentences.items[parts.owners], source.starts))
-            )
+            of_parts = Ragged(tags.sentences.items[parts.owners], source.starts)
+            corpus = replace(corpus, source_tags=Text(tags.words, of_parts))
         if corpus.links:
             words = whole.starts[corpus.links.owners] + corpus.links.items["source"]
             rows, _, targets = np.repeat(link_columns(corpus.links), parts.lengths[words], axis=1)
@@ -118,4 +122,5 @@ class Morphology:
 
 def _stems(word: str) -> list[str]:
     """Longest first."""
-    return [word[:end].lower() for end in range(len(word), max(len(word) - _LONGEST_ENDING, _SHORTEST_STEM) - 1, -1)]
+    shortest = max(len(word) - _LONGEST_ENDING, _SHORTEST_STEM)
+    return [word[:end].lower() for end in reversed(range(shortest, len(word) + 1))]

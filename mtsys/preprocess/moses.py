@@ -37,13 +37,20 @@ _BETWEEN_WORDS = pattern(rf"(?<= {LETTER} ) \n {LETTER}")  # it joins Korean one
 
 
 @functools.cache
-def _tools(language: str) -> "tuple[MosesTokenizer, MosesDetokenizer]":
-    from sacremoses import MosesDetokenizer, MosesTokenizer
+def _tokenizer(language: str) -> "MosesTokenizer":
+    from sacremoses import MosesTokenizer
 
     tokenizer = MosesTokenizer(language)
     if language == UNKNOWN:  # it would take English abbreviations
         tokenizer.NONBREAKING_PREFIXES = tokenizer.NUMERIC_ONLY_PREFIXES = []
-    return tokenizer, MosesDetokenizer(language)
+    return tokenizer
+
+
+@functools.cache
+def _detokenizer(language: str) -> "MosesDetokenizer":
+    from sacremoses import MosesDetokenizer
+
+    return MosesDetokenizer(language)
 
 
 def abbreviations_of(language: str) -> list[str]:
@@ -56,7 +63,7 @@ def abbreviations_of(language: str) -> list[str]:
 
 
 def split_by_rules(language: str, line: str) -> list[str]:
-    return str(_tools(language)[0].tokenize(" ".join(line.split()), return_str=True, escape=False)).split()
+    return str(_tokenizer(language).tokenize(" ".join(line.split()), return_str=True, escape=False)).split()
 
 
 def split_characters(line: str) -> list[str]:
@@ -110,17 +117,20 @@ def _mend_quotes(language: str, tokens: Sequence[str], spaces: list[bool]) -> No
         following = tokens[position + 1] if position + 1 < len(tokens) else ""
         if open_marks and token in QUOTES[open_marks[-1]]:
             open_marks.pop()
-            spaces[position : position + 2] = [False, following[:1].isalnum()][: len(spaces) - position]
+            spaces[position] = False
+            if following:
+                spaces[position + 1] = following[0].isalnum()
         elif token in QUOTES and following:
             open_marks.append(token)
             after_opener = position == 0 or unicodedata.category(tokens[position - 1][-1]) in ("Ps", "Pi")
-            spaces[position : position + 2] = not after_opener, False
+            spaces[position], spaces[position + 1] = not after_opener, False
 
 
 def spaces_by_rules(language: str, tokens: Sequence[str], whole_words: bool) -> list[bool]:
     """For each token, whether a space comes before it."""
-    line = str(_tools(language)[1].detokenize([token.replace("@-@", "-") for token in tokens], unescape=False))
-    spaces, column, end = [not touches for touches in _touching(tokens, line)], "\n".join(["", *tokens, ""]), 0
+    line = str(_detokenizer(language).detokenize([token.replace("@-@", "-") for token in tokens], unescape=False))
+    spaces = [not touches for touches in _touching(tokens, line)]
+    column, end = "\n".join(["", *tokens, ""]), 0  # the patterns see a token on each line
     for position, token in enumerate(tokens):
         loose = _AFTER_AN_AMOUNT.match(column, end) or (whole_words and _BETWEEN_WORDS.match(column, end))
         spaces[position] = not _TIGHT.match(column, end) and (spaces[position] or bool(loose))

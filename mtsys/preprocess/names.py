@@ -24,7 +24,9 @@ _RARE = 3
 
 def _ending(word: str) -> str:
     """What is known of a rare word before a noun: an adjective, say, shows in its last letters."""
-    return "0" if word.isdigit() else "A" if word[0].isupper() else word[-2:]
+    if word.isdigit():
+        return "0"
+    return "A" if word[0].isupper() else word[-2:]
 
 
 def _copied(corpus: Corpus) -> Array:
@@ -51,20 +53,23 @@ class Names:
         if not capital.any():
             return Names()
         counts = np.bincount(text.items, minlength=len(words))
-        is_name = capital & (2 * np.bincount(text.items, _copied(corpus), len(words)) >= counts)
+        times_copied = np.bincount(text.items, _copied(corpus), len(words))
+        is_name = capital & (2 * times_copied >= counts)
+        is_noun = capital & ~is_name
         has_next = text.owners[:-1] == text.owners[1:]
-        previous, is_noun = text.items[:-1][has_next], (capital & ~is_name)[text.items[1:][has_next]]
-        if is_noun.sum() <= _OF_TOKENS * len(is_noun) and (capital & ~is_name).mean() <= _OF_TYPES:
+        previous, noun_follows = text.items[:-1][has_next], is_noun[text.items[1:][has_next]]
+        if noun_follows.sum() <= _OF_TOKENS * len(noun_follows) and is_noun.mean() <= _OF_TYPES:
             return Names([words[word] for word in np.flatnonzero(capital)])
-        shares, endings = (np.bincount(previous, is_noun, len(words)) / np.maximum(counts, 1)).tolist(), Vocabulary()
+        shares = (np.bincount(previous, noun_follows, len(words)) / np.maximum(counts, 1)).tolist()
+        endings = Vocabulary()
         ending_of = np.array([endings[_ending(word)] for word in words])
         # Each word has one vote for its ending, so that articles do not speak for the rare words that end like them.
         by_ending = np.bincount(ending_of, shares) / np.bincount(ending_of)
         return Names(
-            [words[word] for word in np.flatnonzero(is_name)],
-            True,
-            {words[word]: round(shares[word], 2) for word in np.flatnonzero(counts >= _RARE)},
-            dict(zip(endings, by_ending.round(2).tolist(), strict=True)),
+            known=[words[word] for word in np.flatnonzero(is_name)],
+            nouns_have_capitals=True,
+            before_nouns={words[word]: round(shares[word], 2) for word in np.flatnonzero(counts >= _RARE)},
+            endings=dict(zip(endings, by_ending.round(2).tolist(), strict=True)),
         )
 
     @staticmethod

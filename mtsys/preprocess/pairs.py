@@ -17,7 +17,8 @@ def closers_of(mark: str) -> str:
     """Empty if it opens nothing. A closing bracket comes just after its opening one in Unicode."""
     if mark in QUOTES or unicodedata.category(mark) != "Ps":
         return QUOTES.get(mark, "")
-    return next((after for step in (1, 2) if unicodedata.category(after := chr(ord(mark) + step)) == "Pe"), "")
+    following = chr(ord(mark) + 1), chr(ord(mark) + 2)
+    return next((each for each in following if unicodedata.category(each) == "Pe"), "")
 
 
 def kind_of(opener: str) -> str:
@@ -53,7 +54,8 @@ def find_pairs(pieces: Sequence[Piece]) -> list[tuple[int, int]]:
         may_open, may_close = _roles(pieces, position)
         openers = [positions[-1] for closers, positions in waiting.items() if mark in closers and positions]
         if may_close and openers:
-            pairs.append((opener := max(openers), position))
+            opener = max(openers)
+            pairs.append((opener, position))
             for positions in waiting.values():  # marks that were left open inside it have no partner
                 while positions and positions[-1] >= opener:
                     positions.pop()

@@ -110,7 +110,9 @@ def tokens_of(pieces: Sequence[Piece]) -> list[str]:
     for position, (left, right) in enumerate(pairwise(pieces)):
         leading = not right.touches or (leading and not left.is_word)  # no word yet since the last space
         if right.touches and not (_is_unspaced(left.text) or _is_unspaced(right.text)):
-            if left.kind < right.kind if left.is_word or right.is_word else leading:
+            beside_word = left.is_word or right.is_word
+            left_takes_it = left.kind < right.kind if beside_word else leading
+            if left_takes_it:
                 tokens[position] += JOINER
             else:
                 tokens[position + 1] = JOINER + tokens[position + 1]
@@ -152,8 +154,4 @@ def spaces_before(tokens: Sequence[str]) -> list[bool]:
 
 
 def written(texts: Sequence[str], spaces: Sequence[bool]) -> str:
-    return "".join(" " * space + text for text, space in zip(texts, spaces, strict=True)).strip(" ")
-
-
-def detokenise(tokens: Sequence[str]) -> str:
-    return written(list(map(unescaped, tokens)), spaces_before(tokens))
+    return "".join(f" {text}" if space else text for text, space in zip(texts, spaces, strict=True)).strip(" ")

@@ -62,7 +62,9 @@ def _training_sides(files: Sequence[Candidate], wanted: Sequence[str | None]) ->
         if len(sides) >= 2 and all(_side_called(name, sides) for name in wanted if name):
             return group
     tables = [file for file in files if not file.side and not plain_name(file.path).endswith(".json")]
-    return single if len({file.side for file in single}) >= 2 and not (tables and not known) else []
+    if tables and not known:
+        return []
+    return single if len({file.side for file in single}) >= 2 else []
 
 
 def _paired(files: Sequence[Candidate], sides: Sequence[str]) -> list[tuple[str, Part]]:
@@ -104,20 +106,26 @@ def _training_parts(files: Sequence[Candidate], sides: Sequence[str], folder: Pa
 
 
 def _held_out_part(files: Sequence[Candidate], sides: Sequence[str]) -> list[Part]:
-    parts = [part for _, part in (sides and _paired(files, sides)) or _with_both_sides(files)]
-    for source, first, *others in (part for part in parts if len(part) > 1):
-        return [[source, first, *(path for path in others if {"ref", "reference"} & set(words_in(path)))]]
-    return parts[:1]
+    paired = _paired(files, sides) if sides else []
+    if not paired:
+        return [part for _, part in _with_both_sides(files)][:1]
+    _, (source, first, *others) = paired[0]
+    further_references = [path for path in others if {"ref", "reference"} & set(words_in(path))]
+    return [[source, first, *further_references]]
 
 
-def _candidates(paths: Sequence[Path]) -> tuple[list[Candidate], list[tuple[Path, UserError]]]:
-    files, refused = [], []
+def _candidates(paths: Sequence[Path]) -> tuple[list[Candidate], dict[Path, UserError]]:
+    files, refused = [], {}
     for path in paths:
         try:
             files.append(candidate(path))
         except UserError as refusal:  # which matters only if the file is needed
-            refused.append((path, refusal))
+            refused[path] = refusal
     return files, refused
+
+
+def _file_called(name: str, folder: Path) -> Path | None:
+    return next((path for path in (folder / name, Path(name)) if path.is_file()), None)
 
 
 def find_corpus(folder: Path, source: str | None = None, target: str | None = None) -> Found:
@@ -125,16 +133,11 @@ def find_corpus(folder: Path, source: str | None = None, target: str | None = No
     everything = sorted(path for path in folder.iterdir() if path.is_file()) if folder.is_dir() else []
     paths = [path for path in everything if not _NOT_CORPUS.search(plain_name(path))]
     files, refused = _candidates(paths)
-    named = {
-        name: candidate(path)
-        for name in (source, target)
-        if name
-        for path in (Path(name), folder / name)
-        if path.is_file()
-    }
+    named = {name: candidate(path) for name in (source, target) if name and (path := _file_called(name, folder))}
     wanted = [named[name].side or None if name in named else name for name in (source, target)]
     train = [file for file in files if set_of(file.path) == "train"]
-    train = [*named.values(), *(file for file in train if file.side not in {each.side for each in named.values()})]
+    named_sides = {file.side for file in named.values()}
+    train = [*named.values(), *(file for file in train if file.side not in named_sides)]
     found, sides = Found(sides=wanted), list[str]()
     if tables := [[file.path] for file in named.values() if not file.side]:
         found.sets["train"] = tables
@@ -147,16 +150,14 @@ def find_corpus(folder: Path, source: str | None = None, target: str | None = No
     elif parts := _training_parts(train, sides, folder):
         found.sets["train"] = parts
     elif refused:
-        raise refused[0][1]
+        raise next(iter(refused.values()))
     elif train:  # perhaps a table after all; if not, reading it will say so
         found.sets["train"] = [[train[0].path]]
     for role in ("dev", "test") if found.sets else ():
         if parts := _held_out_part([file for file in files if set_of(file.path) == role], sides):
             found.sets[role] = parts
-        elif refusal := next(
-            (refusal for path, refusal in refused if set_of(path) == role and side_in(path.name)), None
-        ):
-            raise refusal
+        elif unreadable := [path for path in refused if set_of(path) == role and side_in(path.name)]:
+            raise refused[unreadable[0]]
     trees = (path for path in everything if set_of(path) == "train" and words_in(path)[-1:] in (["tree"], ["trees"]))
     found.trees = next(trees, None) if len(found.sets.get("train", ())) == 1 else None
     used = [path for parts in found.sets.values() for part in parts for path in part]

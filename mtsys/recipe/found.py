@@ -22,9 +22,10 @@ Keys = dict[str, str | list[str]]
 
 
 def file_keys(role: str, parts: Sequence[Part], name: Callable[[Path], str]) -> Keys:
-    if len(parts[0]) > 1 and role != "train":
-        return {"source": name(parts[0][0]), "references": list(map(name, parts[0][1:]))}
-    keys = ("pairs",) if len(parts[0]) == 1 else ("source", "target")
+    first, *translations = parts[0]
+    if translations and role != "train":
+        return {"source": name(first), "references": list(map(name, translations))}
+    keys = ("source", "target") if translations else ("pairs",)
     names = {key: [name(part[side]) for part in parts] for side, key in enumerate(keys)}
     return {key: own[0] if len(own) == 1 else own for key, own in names.items()}
 
@@ -73,7 +74,9 @@ def _in_direction(parts: list[Part], direction: Direction, encoding: str, folder
 
 def _language(side: str | None) -> str | None:
     """`src`, `tgt` and `txt` are codes too, but here they are not meant as such."""
-    return (code_of(side) if len(side) <= 3 and side.isascii() else tag_of(side)) if side else None
+    if not side:
+        return None
+    return code_of(side) if len(side) <= 3 and side.isascii() else tag_of(side)
 
 
 def examine(

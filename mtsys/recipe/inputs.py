@@ -69,23 +69,23 @@ def read_inputs(recipe: Recipe, chosen: Sequence[System]) -> Inputs:
     sets = read_sets(corpus, paths)
     codes, remarks = language_codes(corpus, sets.languages)
     sample, notes = sets.check(monolingual, remarks)
-    pairs, unseen, held_out = sets.pairs, None, {role: bitext.texts for role, bitext in sets.held_out.items()}
-    if missing := [name for name in ("dev", "test") if name not in held_out]:
+    pairs, unseen = sets.pairs, None
+    held_out = {role: bitext.texts for role, bitext in sets.held_out.items()}
+    if missing := [role for role in ("dev", "test") if role not in held_out]:
         rows, unseen = split_off(*pairs, len(missing), corpus.held_out, corpus.max_length)
-        held_out |= {
-            name: [[side[row] for row in own] for side in pairs] for name, own in zip(missing, rows, strict=True)
-        }
+        for role, own in zip(missing, rows, strict=True):
+            held_out[role] = [[side[row] for row in own] for side in pairs]
         log.info("Held out %d pairs for %s.", len(rows[0]), " and as many for ".join(missing))
     return Inputs(
-        pairs,
-        (sets.train[0].paths[0], sets.train[0].paths[-1]),
-        codes,
-        Annotations(*(paths.get(name or "") for name in annotations)),
-        unseen,
-        held_out["dev"],
-        held_out["test"],
-        monolingual,
-        {name: paths[name] for name in models},
-        notes,
-        sample,
+        pairs=pairs,
+        origins=(sets.train[0].paths[0], sets.train[0].paths[-1]),
+        language_codes=codes,
+        annotations=Annotations(*(paths[name] if name else None for name in annotations)),
+        unseen=unseen,
+        dev=held_out["dev"],
+        test=held_out["test"],
+        monolingual=monolingual,
+        language_models={name: paths[name] for name in models},
+        notes=notes,
+        sample=sample,
     )

@@ -30,7 +30,8 @@ def words_in(path: Path) -> list[str]:
 
 def set_of(path: Path) -> str:
     """train, dev or test."""
-    return next((_SETS[bare] for word in words_in(path) if (bare := word.removeprefix("news")) in _SETS), "train")
+    words = (word.removeprefix("news") for word in words_in(path))
+    return next((_SETS[word] for word in words if word in _SETS), "train")
 
 
 @dataclass(frozen=True)
@@ -52,11 +53,13 @@ def candidate(path: Path) -> Candidate:
     last = name.rpartition(".")[2]
     language: str | None
     if named := side_in(path.name):
-        language, spelt = named[0], named[1].lower()
+        language, spelt = named  # the part of the name that differs between the two sides
+    elif role and (pair := pair_in(path.name)):
+        source, target = pair
+        language, spelt = target if role == "target" else source, ""
     else:
-        pair = pair_in(path.name)
-        language, spelt = pair[role == "target"] if pair and role else None, "" if role else last
-    stem = "".join(name.rsplit(spelt, 1)) if spelt else name
+        language, spelt = None, "" if role else last
+    stem = "".join(name.rsplit(spelt.lower(), 1)) if spelt else name
     stem = ".".join(re.findall(r"[^\W_]+", _ROLE_WORDS.sub("", stem)))
     divided = file.kind == "text" and bool(separator_of_lines(file.start.split("\n")))
     return Candidate(path, language or role or last, stem, language, role, divided)

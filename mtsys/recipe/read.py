@@ -79,18 +79,23 @@ def _read_toml(name: str | Path, folder: Path = Path()) -> tuple[Path, dict[str,
 
 def _corpus_in(folder: Path, given: dict[str, Any]) -> dict[str, Any]:
     """For a recipe that names no corpus. The folder's own recipe, if it has one, knows the files and the direction."""
-    own = _read_toml(FILE_NAME, folder)[1].get("corpus") if (folder / FILE_NAME).is_file() else None
+    if not (folder / FILE_NAME).is_file():
+        return corpus_table(folder, given)
+    _, values = _read_toml(FILE_NAME, folder)
+    own = values.get("corpus")
     if not isinstance(own, dict) or "train" not in own:
         return corpus_table(folder, given)
     if given.get("languages", own.get("languages")) != own.get("languages"):
-        return corpus_table(folder, {key: own[key] for key in ("encoding",) if key in own} | given)
+        encoding = {"encoding": own["encoding"]} if "encoding" in own else {}
+        return corpus_table(folder, encoding | given)
     log.info("The corpus is that of %s.", folder / FILE_NAME)
     return own | given
 
 
 def read_recipe(name: str | Path, overrides: Mapping[str, Any] | None = None, data: Path | None = None) -> Recipe:
     """`name` is a path, or the name of a shipped recipe. One that names no corpus takes what is in its folder."""
-    (path, values), overrides = _read_toml(name), overrides or {}
+    path, values = _read_toml(name)
+    overrides = overrides or {}
     if parent := overrides.get("extends", values.get("extends")):
         _, inherited = _read_toml(str(parent), path.parent)
         if "extends" in inherited:
@@ -98,7 +103,8 @@ def read_recipe(name: str | Path, overrides: Mapping[str, Any] | None = None, da
         inherited.pop("comparison", None)  # a recipe that borrows a corpus gets its standard test set
         values = inherited | values
     values = apply_overrides(values, overrides)
-    if isinstance(corpus := values.get("corpus", {}), dict) and not difflib.get_close_matches("train", corpus):
+    corpus = values.get("corpus", {})
+    if isinstance(corpus, dict) and not difflib.get_close_matches("train", corpus):  # a misspelt key is an error
         # The recipe's own mistakes are reported before the folder's.
         Document.parse(values | {"corpus": {"train": {"pairs": ""}} | corpus}, str(path))
         data = data or (Path() if path.parent == _SHIPPED else path.parent)

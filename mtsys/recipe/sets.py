@@ -59,15 +59,18 @@ def _read_first(paths: Sequence[Path], corpus: CorpusSettings, asked: Direction)
         first = _read(paths, corpus.encoding, asked)
     except NoSuchLanguage as refusal:
         # Recipes of mtsys 0.1 have "en" for any language that it did not know.
-        if corpus.tokenize != "moses" or asked[:2].count("en") != 1 or len(paths) > 1:
+        languages = asked.source, asked.target
+        if corpus.tokenize != "moses" or languages.count("en") != 1 or len(paths) > 1:
             raise
-        first, other = _read(paths, corpus.encoding, Direction(columns=asked.columns)), 1 - asked.index("en")
-        if not same_language(first.languages[other] or UNKNOWN, str(asked[other] or "en")):
+        english = languages.index("en")
+        other = 1 - english
+        first = _read(paths, corpus.encoding, Direction(columns=asked.columns))
+        if not same_language(first.languages[other] or UNKNOWN, languages[other] or "en"):
             raise refusal from None
-        note = f"The recipe has English for a side of {paths[0].name} that is in {first.languages[1 - other]}."
+        note = f"The recipe has English for a side of {paths[0].name} that is in {first.languages[english]}."
         return replace(first, notes=[*first.notes, note]), Direction(*first.languages, asked.columns)
     named = [language_in(path.name) for path in paths] if len(paths) > 1 else [None, None]
-    wanted = asked[:2] if asked.source != asked.target else (None, None)
+    wanted = (asked.source, asked.target) if asked.source != asked.target else (None, None)
     source, target = (wanted[side] or first.languages[side] or named[side] for side in (0, 1))
     return first, Direction(source, target, asked.columns)
 

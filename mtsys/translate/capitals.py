@@ -25,10 +25,8 @@ def _is_all_capitals(pieces: Sequence[Piece]) -> bool:
 
 
 def _is_speech(pieces: Sequence[Piece], start: int, end: int) -> bool:
-    introduced, ends_with_stop = (
-        start > 0 and pieces[start - 1].text in (":", ","),
-        pieces[end - 1].text in (".", "!", "?"),
-    )
+    introduced = start > 0 and pieces[start - 1].text in (":", ",")
+    ends_with_stop = pieces[end - 1].text in (".", "!", "?")
     return pieces[start].text in QUOTES and pieces[start + 1].text.istitle() and (introduced or ends_with_stop)
 
 
@@ -61,8 +59,11 @@ def put_capitals(
 ) -> list[str]:
     """`texts` are the words of the translation, and `starts` where its sentences begin."""
     texts, casing = list(texts), language.casing
-    for j in (*starts, *(j + 1 for i, j in links if i in capitals.speech)) if language.capitals else ():
-        texts[j] = casing.capitalised(texts[j])
-    for j in range(len(texts)) if capitals.everywhere else (j for i, j in links if i in capitals.emphasised):
+    if language.capitals:
+        speech_starts = [j + 1 for i, j in links if i in capitals.speech]
+        for j in (*starts, *speech_starts):
+            texts[j] = casing.capitalised(texts[j])
+    emphasised = range(len(texts)) if capitals.everywhere else [j for i, j in links if i in capitals.emphasised]
+    for j in emphasised:
         texts[j] = casing.upper(texts[j])
     return texts

@@ -57,11 +57,11 @@ class Engine:
         for prepared, translations in zip(sentences, lists, strict=True):
             by_text: dict[str, Translation] = {}  # other tokens may come to the same text
             for each in translations:
-                text = restore(self.languages, prepared, each.words, self._links(each) if needs_links(prepared) else ())
-                derive = partial(self._derive, prepared, each)
-                by_text.setdefault(
-                    text, Translation(text, each.score, ranker.named(each.features), each.unparsed, derive)
-                )
+                links = self._links(each) if needs_links(prepared) else []
+                text = restore(self.languages, prepared, each.words, links)
+                if text not in by_text:
+                    derive = partial(self._derive, prepared, each)
+                    by_text[text] = Translation(text, each.score, ranker.named(each.features), each.unparsed, derive)
             yield list(by_text.values())
 
     def _links(self, translation: search.Translation) -> list[tuple[int, int]]:

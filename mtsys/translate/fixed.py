@@ -57,17 +57,19 @@ def fix_literals(pieces: Sequence[Piece]) -> dict[int, Fixed]:
         if piece.kind == Kind.LAYOUT:
             fixed[position] = Fixed(piece.text, "layout", False, False)
         elif piece.kind == Kind.LITERAL:
-            fixed[position] = Fixed(
-                piece.text, "literal", *map(_unless_joined, (token[0] == JOINER, token[-1] == JOINER))
-            )
+            before, after = _unless_joined(token.startswith(JOINER)), _unless_joined(token.endswith(JOINER))
+            fixed[position] = Fixed(piece.text, "literal", before, after)
     return fixed
 
 
 def fix_pairs(pieces: Sequence[Piece], pairs: Sequence[Span], source: Speller, target: Speller) -> dict[int, Fixed]:
     """The marks of each pair as the target language writes them, by position."""
-    fixed, tokens, quoted_until = {}, tokens_of(pieces) if pairs else [], -1
+    if not pairs:
+        return {}
+    fixed, tokens, quoted_until = {}, tokens_of(pieces), -1
     for start, end in pairs:
-        mark, inner = pieces[start].text, JOINER * (pieces[start + 1].touches or pieces[end].touches)
+        mark = pieces[start].text
+        inner = JOINER if pieces[start + 1].touches or pieces[end].touches else ""
         opening, closing = mark + inner, inner + pieces[end].text
         if mark not in QUOTES or start > quoted_until:  # a quotation inside another keeps its own marks
             opening, closing = target.counterpart(mark, source) or (opening, closing)
@@ -82,9 +84,8 @@ def fix_pairs(pieces: Sequence[Piece], pairs: Sequence[Span], source: Speller, t
 
 def fix_term(text: str, target: Language, may_recase: bool) -> list[Fixed]:
     """In the target's own tokens, so that the language model can score them."""
-    return [
-        Fixed(
-            word.text, "term" if may_recase and word.kind == Kind.WORD else "literal", not word.touches if n else None
-        )
-        for n, word in enumerate(target.pieces(text))
-    ]
+    fixed: list[Fixed] = []
+    for word in target.pieces(text):
+        space_before = not word.touches if fixed else None
+        fixed.append(Fixed(word.text, "term" if may_recase and word.kind == Kind.WORD else "literal", space_before))
+    return fixed

@@ -20,7 +20,8 @@ def read_glossary(path: Path, encoding: str = "utf-8") -> dict[str, str]:
         term, *rest = (" ".join(cell.split()) for cell in line.rstrip().split("\t" if "\t" in line else "|||"))
         if not term or len(rest) > 1 or rest == [""]:
             raise UserError(f"{place}: expected a term, a tab and its translation, or a term alone. Correct it.")
-        if entries.setdefault(term, translation := rest[0] if rest else term) != translation:
+        translation = rest[0] if rest else term
+        if entries.setdefault(term, translation) != translation:
             raise UserError(f"{place}: '{term}' already has the translation '{entries[term]}'. Keep one of the two.")
     return entries
 
@@ -31,10 +32,16 @@ class Match(NamedTuple):
     translation: str | None  # None if the term is to stay as the line has it
 
 
+class _Entry(NamedTuple):
+    words: list[str]
+    translation: str | None
+
+
 class Glossary:
     def __init__(self, entries: Mapping[str, str], split: Callable[[str], list[Piece]], casing: Casing) -> None:
         """`split` cuts a term as a line is cut."""
-        self._casing, self._entries = casing, dict[tuple[str, ...], list[tuple[list[str], str | None]]]()
+        self._casing = casing
+        self._entries: dict[tuple[str, ...], list[_Entry]] = {}  # by their words in capitals
         for term, translation in entries.items():
             if not (isinstance(term, str) and isinstance(translation, str) and translation.strip()):
                 raise UserError(f"The glossary has {term!r}: {translation!r}. Give each term a translation, as text.")
@@ -42,13 +49,13 @@ class Glossary:
             if not words:
                 raise UserError(f"The glossary has an empty term for {translation!r}. Remove it.")
             required = None if translation == term else normalise(translation)
-            self._entries.setdefault(tuple(map(self._casing.upper, words)), []).append((words, required))
+            self._entries.setdefault(tuple(map(self._casing.upper, words)), []).append(_Entry(words, required))
         self._lengths = sorted(set(map(len, self._entries)), reverse=True)
 
     def _match(self, words: Sequence[str], capitals: Sequence[str], start: int, end: int) -> Match | None:
         """The text may have capitals where an entry has none, but not the reverse. The same spelling wins."""
         found, lower = words[start:end], self._casing.lower
-        entries = sorted(self._entries.get(tuple(capitals[start:end]), ()), key=lambda entry: entry[0] != found)
+        entries = sorted(self._entries.get(tuple(capitals[start:end]), ()), key=lambda entry: entry.words != found)
         for term, translation in entries:
             if all(own == word or own == lower(own) or word.isupper() for own, word in zip(term, found, strict=True)):
                 return Match(start, end, translation)

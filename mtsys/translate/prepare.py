@@ -48,26 +48,25 @@ class Prepared:
 
 def _assemble(tokens: list[str], units: Sequence[_Unit], pairs: Sequence[Span], sentences: Sequence[int]) -> Prepared:
     """`pairs` and the starts of `sentences` are positions of tokens."""
-    words, starts = (
-        [word for unit in units for word in unit.words],
-        accumulate((len(u.words) for u in units), initial=0),
-    )
+    words = [word for unit in units for word in unit.words]
+    starts = accumulate((len(unit.words) for unit in units), initial=0)
     first_word = {unit.tokens.start: start for unit, start in zip(units, starts, strict=False)}
     fixed = {n: each for unit in units for n, each in enumerate(unit.fixed, first_word[unit.tokens.start])}
     zones = [(first_word[start], first_word[end] + 1) for start, end in pairs]
     for unit in units:
-        zones += in_order(start := first_word[unit.tokens.start], start + len(unit.fixed))
+        start = first_word[unit.tokens.start]
+        zones += in_order(start, start + len(unit.fixed))
     # Layout is a part of its own, between two sentences.
     breaks = {n + side for n, each in fixed.items() if each.role == "layout" for side in (0, 1)}
     breaks |= {first_word[start] for start in sentences if start in first_word}
     marks = tuple(n for n, each in fixed.items() if each.role in ("opening", "closing", "layout"))
-    return Prepared(
-        tokens,
-        Constrained(words, tuple(fixed), tuple(zones), tuple(sorted(breaks)), marks) if fixed or breaks else words,
-        [unit.tokens for unit in units for _ in unit.words],
-        fixed,
-        {u.tokens.start: u.words for u in units if not u.fixed and u.words != [tokens[u.tokens.start]]},
-    )
+    origins = [unit.tokens for unit in units for _ in unit.words]
+    free = {unit.tokens.start: unit.words for unit in units if not unit.fixed}
+    replaced = {position: own for position, own in free.items() if own != [tokens[position]]}
+    if not fixed and not breaks:
+        return Prepared(tokens, words, origins, fixed, replaced)
+    constrained = Constrained(words, tuple(fixed), tuple(zones), tuple(sorted(breaks)), marks)
+    return Prepared(tokens, constrained, origins, fixed, replaced)
 
 
 class Preparer:
@@ -127,8 +126,9 @@ class Preparer:
     def _later_sentences(self, pieces: list[Piece], tokens: list[str], pairs: list[Span]) -> Iterator[int]:
         """Where they begin, outside quotes and brackets. No word should move from one sentence to another."""
         language, closing, enclosed_until = self.languages.source, dict(pairs), 0
-        for position in range(len(pieces)) if language.splitting == "unicode" else ():
-            piece = pieces[position]
+        if language.splitting != "unicode":
+            return
+        for position, piece in enumerate(pieces):
             begins = position in closing or (piece.is_word and not (piece.kind == Kind.WORD and piece.text.islower()))
             after_stop = position > max(enclosed_until, 1) and language.ends_sentence(*tokens[position - 2 : position])
             if begins and after_stop and (not piece.touches or is_unspaced_token(tokens[position - 1])):
@@ -153,5 +153,7 @@ class Preparer:
         token = escaped(fixed.text) or SPACE
         if self.languages.target.splitting != "unicode":
             return fixed.text if fixed.text.split() == [fixed.text] else token
-        joined = JOINER * (fixed.space_before is False) + token + JOINER * (fixed.space_after is False)
+        before = JOINER if fixed.space_before is False else ""
+        after = JOINER if fixed.space_after is False else ""
+        joined = before + token + after
         return joined if joined in self._target.known else token

@@ -19,6 +19,10 @@ _STAND_INS = {"literal": "x", "opening": "(", "closing": ")", "layout": "x"}
 def _spaces(language: Language, words: Sequence[str], fixed: Mapping[int, Fixed], prepared: Prepared) -> list[bool]:
     """For each word, whether a space comes before it. Fixed text has the last say."""
     seen, source = list(words), set(prepared.tokens)
+
+    def is_foreign(word: str) -> bool:
+        return word in source and word.isalpha() and is_unspaced_token(word)
+
     if language.splitting == "moses" or (language.splitting == "unicode" and not language.unspaced):
         seen = [_STAND_INS.get(fixed[j].role, word) if j in fixed else word for j, word in enumerate(words)]
     if language.splitting == "spaces":
@@ -30,8 +34,7 @@ def _spaces(language: Language, words: Sequence[str], fixed: Mapping[int, Fixed]
             spaces[j] = not touched[left, right]  # both are copies, perhaps from a script that Moses cuts into letters
         if language.splitting == "unicode" and not language.unspaced and JOINER not in (left[-1], right[0]):
             # Unknown words that were copied from a script without spaces need them on either side.
-            foreign = [word in source and word.isalpha() and is_unspaced_token(word) for word in (left, right)]
-            spaces[j] |= foreign[0] != foreign[1] and SPACE not in (left, right)
+            spaces[j] |= is_foreign(left) != is_foreign(right) and SPACE not in (left, right)
         wishes = [fixed[j - 1].space_after if j - 1 in fixed else None, fixed[j].space_before if j in fixed else None]
         spaces[j] = False not in wishes and (True in wishes or spaces[j])
     return spaces
@@ -46,15 +49,17 @@ def _with_tags(texts: list[str], spaces: list[bool], tags: Sequence[TagPair], li
 
     def enclosed(parent: int | None, start: int, end: int) -> str:
         """Without the space before its first word."""
+
+        def plain(low: int, high: int) -> str:
+            return "".join(f" {texts[j]}" if spaces[j] and j > start else texts[j] for j in range(low, high))
+
         parts, position = [], start
-        for child in [*children.get(parent, ()), None]:
-            low, high = (end, end) if child is None else spans[child]
-            parts += [" " * (spaces[j] and j > start) + texts[j] for j in range(position, low)]
-            if child is not None:
-                space = " " * (start < low < high and spaces[low])
-                parts += [space, tags[child].opening, enclosed(child, low, high), tags[child].closing]
+        for child in children.get(parent, ()):
+            low, high = spans[child]
+            space = " " if start < low < high and spaces[low] else ""
+            parts += [plain(position, low), space, tags[child].opening, enclosed(child, low, high), tags[child].closing]
             position = high
-        return "".join(parts)
+        return "".join(parts) + plain(position, end)
 
     return enclosed(None, 0, len(texts)).strip(" ")
 
@@ -69,7 +74,9 @@ def restore(languages: Languages, prepared: Prepared, words: Sequence[str], link
         return " ".join(words)
     target, fixed = languages.target, {j: prepared.fixed[i] for i, j in links if i in prepared.fixed}
     with_joiners = "unicode" in (languages.source.splitting, target.splitting)  # a copy has the source's
-    texts = [fixed[j].text if j in fixed else unescaped(word) if with_joiners else word for j, word in enumerate(words)]
+    texts = list(map(unescaped, words) if with_joiners else words)
+    for j, each in fixed.items():
+        texts[j] = each.text
     cuts = sorted(j for j, each in fixed.items() if each.role == "layout")
     starts = target.starts_of_parts(words, cuts, first_only=not prepared.capitals.after_stops)
     token_links = prepared.links_from_tokens(links)

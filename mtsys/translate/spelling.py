@@ -37,7 +37,8 @@ class Speller:
             return word not in self.known and len(word) > (1 if among_others else _LONGEST_ACRONYM)
 
         chosen = (position for position in capitals if whole_line or emphasised(position))
-        return {n: usual for n in chosen if (usual := self._by_capitals.get(tokens[n], tokens[n])) != tokens[n]}
+        usual = {position: self._by_capitals.get(tokens[position], tokens[position]) for position in chosen}
+        return {position: word for position, word in usual.items() if word != tokens[position]}
 
     def is_foreign(self, piece: Piece) -> bool:
         """A letter of a script without spaces, in a language with them. A run of those is best copied whole."""
@@ -47,7 +48,8 @@ class Speller:
     def punctuation(self, token: str) -> str:
         """A stop gets its usual spaces, and an unknown mark becomes a known one that looks the same."""
         token = self.language.stops.get(token, token)
-        lookalike = token.replace(mark := bare(token), _LOOKALIKES.get(mark, mark))
+        mark = bare(token)
+        lookalike = token.replace(mark, _LOOKALIKES.get(mark, mark))
         return lookalike if token not in self.known and lookalike in self.known else token
 
     @cached_property
@@ -56,9 +58,12 @@ class Speller:
         if self.language.splitting == "unicode":
             return self.language.pairs
         marks = [(opener, closer) for opener, closers in {**QUOTES, "(": ")", "（": "）"}.items() for closer in closers]
-        joiner = {"«": "" if self.language.primary == "fr" else JOINER}  # French has spaces inside its own
-        known = [(opener, closer) for opener, closer in marks if opener in self.known and closer in self.known]
-        return [[a + joiner.get(a, JOINER), joiner.get(a, JOINER) + b] for a, b in known]
+        pairs = []
+        for opener, closer in marks:
+            if opener in self.known and closer in self.known:
+                joiner = "" if opener == "«" and self.language.primary == "fr" else JOINER  # French has spaces inside
+                pairs.append([opener + joiner, joiner + closer])
+        return pairs
 
     def counterpart(self, opener: str, source: "Speller") -> list[str] | None:
         """The usual pair of the same kind, for one that the source language is known to use."""

@@ -23,18 +23,22 @@ class TagPair(NamedTuple):
 
 def _partners(pieces: Sequence[Piece]) -> dict[int, int]:
     """The position of the closing tag for each opening one. Pairs nest, and have some text between them."""
-    partners, waiting, last_text = {}, list[tuple[str, int]](), -1
+    partners, last_text = {}, -1
+    waiting: list[tuple[str, int]] = []  # the names and positions of the open tags
     for position, piece in enumerate(pieces):
         tag = _NAME.match(piece.text) if piece.kind == Kind.TAG else None
         if not tag:
             last_text = position
-        elif not tag["closes"] and not piece.text.endswith("/>"):
-            waiting = [*waiting[-_DEEPEST:], (tag["name"].lower(), position)]
-        elif tag["closes"] and any(name == tag["name"].lower() for name, _ in waiting):
-            while (opened := waiting.pop())[0] != tag["name"].lower():
-                pass
-            if opened[1] < last_text:
-                partners[opened[1]] = position
+            continue
+        name = tag["name"].lower()
+        if not tag["closes"] and not piece.text.endswith("/>"):
+            waiting = [*waiting[-_DEEPEST:], (name, position)]
+        elif tag["closes"] and name in dict(waiting):
+            open_name, opened_at = waiting.pop()
+            while open_name != name:  # a tag that was left open inside it has no partner
+                open_name, opened_at = waiting.pop()
+            if opened_at < last_text:
+                partners[opened_at] = position
     return partners
 
 
@@ -47,7 +51,10 @@ def _splits_word(left: Piece, right: Piece) -> bool:
 def take_tags(pieces: Sequence[Piece]) -> tuple[list[Piece], list[TagPair]]:
     """The pieces without paired tags, and the pairs in the order that they open. A tag with no partner is a literal."""
     partners = _partners(pieces)
-    closing, text, pairs, inside = set(partners.values()), list[Piece](), list[TagPair](), list[int]()
+    closing = set(partners.values())
+    text: list[Piece] = []
+    pairs: list[TagPair] = []
+    inside: list[int] = []  # the numbers of the open pairs
     tags_since_text, touches = 0, True
     for position, piece in enumerate(pieces):
         touches = touches and piece.touches
@@ -55,9 +62,11 @@ def take_tags(pieces: Sequence[Piece]) -> tuple[list[Piece], list[TagPair]]:
             parent = inside[-1] if inside else None
             inside.append(len(pairs))
             pairs.append(TagPair(piece.text, pieces[partners[position]].text, len(text), len(text), parent))
+            tags_since_text += 1
         elif position in closing:
             number = inside.pop()
             pairs[number] = pairs[number]._replace(end=len(text))
+            tags_since_text += 1
         else:
             piece = Piece(piece.text, Kind.LITERAL if piece.kind == Kind.TAG else piece.kind, touches and bool(text))
             if tags_since_text == 1 and text and _splits_word(text[-1], piece):
@@ -66,17 +75,17 @@ def take_tags(pieces: Sequence[Piece]) -> tuple[list[Piece], list[TagPair]]:
                     pairs[-1] = pairs[-1]._replace(start=len(text) - 1)
             else:
                 text.append(piece)
-            tags_since_text, touches = -1, True
-        tags_since_text += 1
+            tags_since_text, touches = 0, True
     return text, pairs
 
 
 def _best_stretch(own: set[int], within: tuple[int, int], obstacles: set[int]) -> tuple[int, int]:
     """From the first to the last of its own words, or if obstacles lie between, the stretch that has most of them."""
-    hull = range(max(min(own, default=0), within[0]), min(max(own, default=-1) + 1, within[1]))
+    start, end = within
+    hull = range(max(min(own, default=0), start), min(max(own, default=-1) + 1, end))
     stretches = (run for blocked, run in groupby(hull, obstacles.__contains__) if not blocked)
     best = max(([j for j in run if j in own] for run in stretches), key=len, default=[])
-    return (best[0], best[-1] + 1) if best else (within[1], within[1])
+    return (best[0], best[-1] + 1) if best else (end, end)
 
 
 def project(pairs: Sequence[TagPair], links: Sequence[tuple[int, int]], length: int) -> list[tuple[int, int]]:
@@ -92,8 +101,10 @@ def project(pairs: Sequence[TagPair], links: Sequence[tuple[int, int]], length: 
     spans, unlinked = list[tuple[int, int]](), set(range(length)) - {j for _, j in links}
     for pair, words in zip(pairs, linked, strict=True):
         if not words:  # then a word that has no link either, near the translation of the word before
-            place = 1 + max(next((targets[i] for i in reversed(range(pair.start)) if i in targets), [-1]))
-            words = set([j for step in _NEARBY if (j := place + step) in unlinked][:1])
+            previous = next((targets[i] for i in reversed(range(pair.start)) if i in targets), [])
+            place = max(previous, default=-1) + 1
+            nearby = [place + step for step in _NEARBY if place + step in unlinked]
+            words = set(nearby[:1])
         within = (0, length) if pair.parent is None else spans[pair.parent]
         spans.append(_best_stretch(words, within, taken[pair.parent] | (claimed[pair.parent] - words)))
         taken[pair.parent].update(range(*spans[-1]))

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from mtsys.preprocess.casing import Casing
 from mtsys.preprocess.language import Language, splitting_for
 from mtsys.preprocess.pairs import find_pairs
-from mtsys.preprocess.tokeniser import Kind, detokenise, pieces_of, tokenise, tokenise_whole
+from mtsys.preprocess.tokeniser import Kind, pieces_of, tokenise, tokenise_whole
 from support import shared, write
 
 INVISIBLE = "\u00ad\u200b\u2060\ufeff\u061c\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
@@ -31,7 +31,7 @@ def cleaned(line):
 @example("a￭\u0e49 b")
 def test_any_text_comes_back_from_a_file_of_its_tokens(line):
     stored = unicodedata.normalize("NFC", " ".join(tokenise(line)))
-    assert detokenise(stored.split()) == cleaned(line)
+    assert Language("und", "unicode").line(stored.split()) == cleaned(line)
     assert tokenise(line) == tokenise_whole(line)
 
 
