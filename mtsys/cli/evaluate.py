@@ -77,9 +77,10 @@ def compare(
     from mtsys.evaluate.significance import Bootstrap, Difference
 
     written = read_parallel([first, second, *ref, *(more or [])], encoding)
-    texts = [retokenise(text, tokenize or tokenizer_for(written[2])) for text in written]
-    scorer = References(texts[2:])
-    a, b = (Bootstrap(scorer.statistics(text)[None, None], seed) for text in texts[:2])
+    tokenize = tokenize or tokenizer_for(written[2])  # the first reference
+    text_a, text_b, *references = (retokenise(text, tokenize) for text in written)
+    scorer = References(references)
+    a, b = (Bootstrap.of_one_run(scorer.statistics(text), seed) for text in (text_a, text_b))
     difference = Difference.of(b, a)
     if as_json:
         systems = {

@@ -30,7 +30,10 @@ def _read(
     from mtsys.base.settings import parse_overrides
     from mtsys.recipe.read import read_recipe
 
-    recipe = read_recipe(name, parse_overrides(overrides or []) | ({} if seed is None else {"seed": seed}), data)
+    changes = parse_overrides(overrides or [])
+    if seed is not None:
+        changes["seed"] = seed
+    recipe = read_recipe(name, changes, data)
     return recipe, out or Path("runs") / recipe.name
 
 
@@ -40,7 +43,8 @@ def _run(recipe: "Recipe", out: Path, jobs: int, only: Sequence[str] = (), sched
 
     results = run_recipe(recipe, out, only, jobs, scheduler)
     emit_table(results_table(results))
-    emit(["", *lines] if (lines := verdicts(results)) else [])
+    if lines := verdicts(results):
+        emit(["", *lines])
     log.info("Signature: %s", results["systems"][results["baseline"]]["signature"])
     log.info("Report: %s", out / "report.html")
     best = max(results["systems"], key=lambda name: results["systems"][name]["dev_bleu"])
@@ -84,7 +88,9 @@ def run(
     from mtsys.run import forecast
 
     steps = forecast(read, folder, only or [])
-    emit(f"{step.state:<10}  {step.title}{f', because {step.reason}' if step.reason else ''}" for step in steps)
+    for step in steps:
+        because = f", because {step.reason}" if step.reason else ""
+        emit([f"{step.state:<10}  {step.title}{because}"])
     log.info("%d of %d steps would be built.", sum(step.state == "to build" for step in steps), len(steps))
 
 

@@ -33,11 +33,14 @@ def format_translations(
     """One line for the sentence, or for a k-best list in text or trees, one line for each translation."""
     if form == "json":
         entries = [_as_json(translation) for translation in translations]
-        yield json.dumps({"id": number, **entries[0], **({"nbest": entries} if as_list else {})}, ensure_ascii=False)
+        record = {"id": number, **entries[0]}
+        if as_list:
+            record["nbest"] = entries
+        yield json.dumps(record, ensure_ascii=False)
         return
     for translation in translations:
         shown = translation.derivation.tree if form == "tree" else translation.text
         if as_list:
-            features = " ".join(f"{name}={value + 0:.8g}" for name, value in translation.features.items())
+            features = " ".join(f"{name}={value:z.8g}" for name, value in translation.features.items())
             shown = f"{number} ||| {shown} ||| {features} ||| {translation.score:.8g}"
         yield shown

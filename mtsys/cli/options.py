@@ -24,9 +24,8 @@ def settings_from(overrides: Sequence[str] | None, **options: Any) -> dict[str, 
     """What --set gives, and those options that were given."""
     from mtsys.base.settings import apply_overrides, parse_overrides
 
-    return apply_overrides(
-        {name: value for name, value in options.items() if value is not None}, parse_overrides(overrides or [])
-    )
+    given = {name: value for name, value in options.items() if value is not None}
+    return apply_overrides(given, parse_overrides(overrides or []))
 
 
 def refuse_to_overwrite(source: Path, out: Path) -> None:

@@ -30,9 +30,11 @@ def _languages(path: Path) -> "Languages":
     recipe = read_recipe(path)
     if recipe.corpus.tokenize == "none":
         return TOKENISED
-    inputs, settings = read_inputs(recipe, []), (recipe.corpus.truecase, recipe.corpus.tokenize)
-    sides = zip(inputs.language_codes, inputs.pairs, strict=True)
-    return Languages(*(Language.learn(code, list(map(" ".join, side)), *settings)[0] for code, side in sides))
+    inputs, languages = read_inputs(recipe, []), []
+    for code, side in zip(inputs.language_codes, inputs.pairs, strict=True):
+        language, _ = Language.learn(code, list(map(" ".join, side)), recipe.corpus.truecase, recipe.corpus.tokenize)
+        languages.append(language)
+    return Languages(*languages)
 
 
 def tokenize(

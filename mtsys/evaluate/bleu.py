@@ -18,6 +18,7 @@ STATISTICS = 2 * ORDER + 1
 def bleu(statistics: Array) -> Array:
     """From 0 to 100, over the last axis."""
     matches, totals, reference = statistics[..., :ORDER], statistics[..., ORDER:-1], statistics[..., -1]
+    # The nth order without a match counts as 1/2^n of one, as in NIST's mteval.
     smoothed = np.where(matches > 0, matches, 0.5 ** np.cumsum(matches == 0, axis=-1))
     precision = np.prod(smoothed / np.maximum(totals, 1), axis=-1) ** (1 / ORDER)
     brevity = np.exp(np.minimum(1 - reference / np.maximum(totals[..., 0], 1), 0))
@@ -65,6 +66,7 @@ class References:
             rows[:, order] = np.bincount(owners, np.minimum(counts, self._most[order][ngrams]), texts.rows)
             rows[:, ORDER + order] = np.maximum(texts.lengths - order, 0)
         lengths = self._lengths[:, sentences]
-        closest = np.argmin(2 * abs(lengths - texts.lengths) + (lengths > texts.lengths), axis=0)
+        distances = abs(lengths - texts.lengths) + np.where(lengths > texts.lengths, 0.5, 0)  # ties go to the shorter
+        closest = np.argmin(distances, axis=0)
         rows[:, -1] = lengths[closest, np.arange(texts.rows)]
         return rows

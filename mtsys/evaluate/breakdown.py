@@ -24,20 +24,23 @@ class Bucket(NamedTuple):
     score: float
 
 
+def _name(low: int, following: int | None) -> str:
+    if following is None:
+        return f"{low}+"
+    return str(low) if following == low + 1 else f"{low}–{following - 1}"
+
+
 def _buckets(bounds: Sequence[int], sizes: Array, scores: Array) -> list[Bucket]:
-    ends = [*(following - 1 for following in bounds[1:]), None]
-    names = [
-        f"{low}+" if high is None else f"{low}" if low == high else f"{low}–{high}"
-        for low, high in zip(bounds, ends, strict=True)
-    ]
-    return [Bucket(*each) for each in zip(names, sizes.tolist(), scores.tolist(), strict=True) if each[1]]
+    """Those that are not empty."""
+    names = map(_name, bounds, [*bounds[1:], None])
+    return [bucket for bucket in map(Bucket, names, sizes.tolist(), scores.tolist()) if bucket.size]
 
 
 def words_by_frequency(hypotheses: Sentences, reference: Sentences, frequency: Mapping[str, int]) -> list[Bucket]:
     """The F-measure of words, by how often training has them."""
-    matched, written, wanted = counts = np.zeros((3, len(_FREQUENCIES)), np.int64)
+    matched, written, wanted = np.zeros((3, len(_FREQUENCIES)), np.int64)
     for output, expected in zip(map(Counter, hypotheses), map(Counter, reference), strict=True):
-        for totals, words in zip(counts, (output & expected, output, expected), strict=True):
+        for totals, words in ((matched, output & expected), (written, output), (wanted, expected)):
             for word, count in words.items():
                 totals[bisect_right(_FREQUENCIES, frequency.get(word, 0)) - 1] += count
     return _buckets(_FREQUENCIES, wanted, 200 * matched / np.maximum(written + wanted, 1))

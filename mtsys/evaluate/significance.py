@@ -37,7 +37,8 @@ class Bootstrap:
     def __init__(self, statistics: Array, seed: int = 0, resamples: int = RESAMPLES) -> None:
         if len(statistics) == 1:  # then the tuning runs are all that was repeated
             statistics = statistics.swapaxes(0, 1)
-        random, self.sentences, values = np.random.default_rng(seed), statistics.shape[2], statistics.astype(np.float64)
+        self.sentences = statistics.shape[2]
+        random, values = np.random.default_rng(seed), statistics.astype(np.float64)
         draws = (random.integers(self.sentences, size=self.sentences) for _ in range(resamples))
         resampled = np.array([np.bincount(draw, minlength=self.sentences) @ values for draw in draws])
         totals = values.sum(axis=2)
@@ -45,6 +46,11 @@ class Bootstrap:
         self.mean = float(self.repeats.mean())
         self.length_ratio = float(totals[..., ORDER].sum() / max(totals[..., -1].sum(), 1))
         self.deviations = bleu(resampled).mean(axis=2) - self.repeats  # by resample and repeat
+
+    @staticmethod
+    def of_one_run(statistics: Array, seed: int = 0) -> "Bootstrap":
+        """From statistics by sentence alone."""
+        return Bootstrap(statistics[np.newaxis, np.newaxis], seed)
 
     @property
     def interval(self) -> list[float]:
@@ -67,7 +73,8 @@ class _Estimate:
     def p_value(self) -> float:
         if not self.freedom or not self.value:
             return 1.0
-        return 2 * float(stdtr(self.freedom, -abs(self.value) / self.error if self.error else -math.inf))
+        t = abs(self.value) / self.error if self.error else math.inf
+        return 2 * float(stdtr(self.freedom, -t))
 
 
 def _estimate(systems: Sequence[Bootstrap], signs: Sequence[int]) -> _Estimate:
@@ -78,10 +85,12 @@ def _estimate(systems: Sequence[Bootstrap], signs: Sequence[int]) -> _Estimate:
     resampled = np.dot(signs, [system.deviations.mean(axis=1) for system in systems])
     repeated = [system for system in systems if len(system.repeats) > 1]
     seen_twice = sum(system.deviations.var(axis=1, ddof=1).mean() / len(system.repeats) for system in repeated)
-    parts = [(max(resampled.var() - seen_twice, 0.0), sentences - 1)]
+    parts = [(max(resampled.var() - seen_twice, 0.0), sentences - 1)]  # each a variance and its degrees of freedom
     parts += [(system.repeats.var(ddof=1) / len(system.repeats), len(system.repeats) - 1) for system in repeated]
-    variance, roughness = sum(part for part, _ in parts), sum(part**2 / freedom for part, freedom in parts)
-    return _Estimate(value, math.sqrt(variance), float(variance**2 / roughness) if roughness else sentences - 1)
+    variance = sum(part for part, _ in parts)
+    roughness = sum(part**2 / freedom for part, freedom in parts)
+    satterthwaite = float(variance**2 / roughness) if roughness else sentences - 1
+    return _Estimate(value, math.sqrt(variance), satterthwaite)
 
 
 @dataclass(frozen=True)
@@ -104,7 +113,9 @@ class Difference:
 
     @property
     def verdict(self) -> Verdict:
-        return "undecided" if abs(self.value) <= self.margin else "better" if self.value > 0 else "worse"
+        if abs(self.value) <= self.margin:
+            return "undecided"
+        return "better" if self.value > 0 else "worse"
 
     def verdict_on(self, claimed_gain: float) -> ClaimVerdict:
         """A gain that is real, but surely smaller than the claim, refutes it."""
@@ -112,11 +123,17 @@ class Difference:
             return "refuted"
         return "reproduced" if self.verdict == "better" else "undetectable"
 
-    def in_words(self, system: str, baseline: str) -> str:
+    def sentences(self, system: str, baseline: str) -> list[str]:
+        """The verdict, and if it is undecided, what would have decided it."""
         interval = "{:+.2f} to {:+.2f}".format(*self.interval)
         if self.verdict != "undecided":
-            return f"{system} is {self.verdict} than {baseline}, by {abs(self.value):.2f} BLEU ({interval})."
+            return [f"{system} is {self.verdict} than {baseline}, by {abs(self.value):.2f} BLEU ({interval})."]
         if not self.margin:
-            return f"{system} against {baseline} is undecided: they score the same on every sentence."
-        reach = f"The smallest difference that this test set could show is {self.margin:.2f}"
-        return f"{system} against {baseline} is undecided: {self.value:+.2f} BLEU ({interval}). {reach}."
+            return [f"{system} against {baseline} is undecided: they score the same on every sentence."]
+        return [
+            f"{system} against {baseline} is undecided: {self.value:+.2f} BLEU ({interval}).",
+            f"The smallest difference that this test set could show is {self.margin:.2f}.",
+        ]
+
+    def in_words(self, system: str, baseline: str) -> str:
+        return " ".join(self.sentences(system, baseline))

@@ -26,29 +26,33 @@ def _padded(text: Ragged, room: int) -> tuple[Array, Array]:
 
 def _affiliates(rows: Ragged, owners: Array, own: Array, other: Array, other_lengths: Array) -> Array:
     """Each row has a word and then the end, which is linked to the other side's end. Unlinked words follow the next."""
-    tokens, ends = np.append(rows.starts[owners] + own, rows.starts[1:] - 1), np.append(other, other_lengths)
-    linked = np.flatnonzero(links := np.bincount(tokens))
-    middles = np.bincount(tokens, ends)[linked] // links[linked]
-    return middles.astype(np.int64)[np.searchsorted(linked, np.arange(len(rows.items)))]
+    tokens = np.append(rows.starts[owners] + own, rows.starts[1:] - 1)
+    partners = np.append(other, other_lengths)
+    link_counts = np.bincount(tokens)
+    linked = np.flatnonzero(link_counts)
+    middles = np.bincount(tokens, partners)[linked] // link_counts[linked]
+    next_linked = np.searchsorted(linked, np.arange(len(rows.items)))
+    return middles.astype(np.int64)[next_linked]
 
 
 def _reversed(text: Ragged) -> Ragged:
-    return Ragged(
-        text.items[text.starts[text.owners] + text.starts[text.owners + 1] - 1 - np.arange(len(text.items))],
-        text.starts,
-    )
+    firsts, lasts = text.starts[text.owners], text.starts[text.owners + 1] - 1
+    return Ragged(text.items[firsts + lasts - np.arange(len(text.items))], text.starts)
 
 
 def events(kind: JointKind, source: Ragged, target: Ragged, links: Ragged, offset: int) -> tuple[Array, Ragged]:
     """A context for each word and each sentence end, and those words. `offset` is added to the words of the window."""
-    sides, positions = [source, target], [links.items["source"], links.items["target"]]
+    own, own_position = source, links.items["source"]
+    other, other_position = target, links.items["target"]
+    if kind.startswith("target"):
+        own, other = other, own
+        own_position, other_position = other_position, own_position
     if kind.endswith("backward"):
-        positions = [side.lengths[links.owners] - 1 - each for side, each in zip(sides, positions, strict=True)]
-        sides = [_reversed(side) for side in sides]
-    order = slice(None, None, 1 if kind.startswith("source") else -1)
-    (own, other), (own_position, other_position) = sides[order], positions[order]
+        own, own_position = _reversed(own), own.lengths[links.owners] - 1 - own_position
+        other, other_position = _reversed(other), other.lengths[links.owners] - 1 - other_position
     rows = Ragged.cut(np.zeros(len(own.items) + own.rows, np.int8), own.lengths + 1)
-    (words, starts), (window, window_starts) = _padded(own, HISTORY), _padded(other, REACH + 1)
+    words, starts = _padded(own, HISTORY)
+    window, window_starts = _padded(other, REACH + 1)
     places = (starts - rows.starts[:-1])[rows.owners] + np.arange(len(rows.items))
     centres = window_starts[rows.owners] + _affiliates(rows, links.owners, own_position, other_position, other.lengths)
     columns = [words[places - back] for back in range(1, HISTORY + 1)]

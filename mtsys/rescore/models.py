@@ -46,9 +46,8 @@ class ClassModel:
         classes, class_of = induce_classes(corpus.target, count), np.zeros(len(corpus.target.words), np.int64)
         class_of[corpus.target.sentences.items] = classes.sentences.items
         write_lines(folder / _ARPA, estimate(classes, MAX_ORDER, quiet=True).arpa_lines())
-        _CLASSES.save(
-            folder, {"of_word": dict(zip(corpus.target.words, (classes.words[n] for n in class_of), strict=True))}
-        )
+        names = [classes.words[number] for number in class_of]
+        _CLASSES.save(folder, {"of_word": dict(zip(corpus.target.words, names, strict=True))})
 
     def __init__(self, folder: Path) -> None:
         self._lm = load_language_model(folder / _ARPA)
@@ -65,16 +64,21 @@ def _common_words(text: Text) -> list[str]:
 
 
 class _Events:
+    """Numbers the words of a joint model. Its inputs are the predicted side's words, and then the other side's."""
+
     def __init__(self, kind: JointKind, vocabularies: Sequence[list[str]]) -> None:
-        self._kind, self.side = kind, int(kind.startswith("target"))
-        self._numbers = [{word: number for number, word in enumerate(words, FIRST_WORD)} for words in vocabularies]
-        self.sizes = sum(FIRST_WORD + len(words) for words in vocabularies), FIRST_WORD + len(vocabularies[self.side])
+        self._kind = kind
+        self.side = 1 if kind.startswith("target") else 0  # the one that is predicted
+        self._source_numbers, self._target_numbers = (
+            {word: number for number, word in enumerate(words, FIRST_WORD)} for words in vocabularies
+        )
+        self.inputs = sum(FIRST_WORD + len(words) for words in vocabularies)
+        self.outputs = FIRST_WORD + len(vocabularies[self.side])
 
     def of(self, source: Text, target: Text, links: Ragged) -> tuple[Array, Ragged]:
-        source_words, target_words = (
-            _numbered(*each, RARE) for each in zip((source, target), self._numbers, strict=True)
-        )
-        return events(self._kind, source_words, target_words, links, self.sizes[1])
+        source_words = _numbered(source, self._source_numbers, RARE)
+        target_words = _numbered(target, self._target_numbers, RARE)
+        return events(self._kind, source_words, target_words, links, offset=self.outputs)
 
 
 class JointModel:
@@ -86,8 +90,10 @@ class JointModel:
         vocabularies = [_common_words(corpus.source), _common_words(corpus.target)]
         reader = _Events(kind, vocabularies)
         contexts, words = reader.of(corpus.source, corpus.target, corpus.links)
-        network = train_network(contexts, words.items, reader.sizes, epochs, np.random.default_rng(seed))
-        rare_words = len((corpus.source, corpus.target)[reader.side].words) - len(vocabularies[reader.side])
+        sizes = reader.inputs, reader.outputs
+        network = train_network(contexts, words.items, sizes, epochs, np.random.default_rng(seed))
+        predicted = corpus.target if reader.side else corpus.source
+        rare_words = len(predicted.words) - len(vocabularies[reader.side])
         network.outputs[RARE, -1] -= math.log(max(rare_words, 1))  # they share its probability
         _JOINT.save(folder, {"kind": kind, "vocabularies": vocabularies, **network._asdict()})
 

@@ -58,6 +58,7 @@ def gradients(
     """Of the loss of telling each word from the noise: by the inputs, the hidden weights, and the outputs of the words
     and then the noise. `log_noise` is the log of each word's expected count among the noise."""
     layer, right, wrong = network.activations(inputs), network.outputs[words], network.outputs[noise]
+    # The logistic function, written with tanh so that it cannot overflow: less 1 for the words, as it is for the noise.
     missed = (np.tanh((np.einsum("ij,ij->i", layer, right) - log_noise[words]) / 2)[:, None] - 1) / 2
     fooled = (np.tanh((layer @ wrong.T - log_noise[noise]) / 2) + 1) / 2
     below = (missed * right + fooled @ wrong)[:, :-1] * (layer[:, :-1] > 0)
@@ -67,24 +68,39 @@ def gradients(
     return below @ network.hidden[:-1].T, hidden, np.vstack([missed * layer, fooled.T @ layer])
 
 
+def _untrained(inputs: int, width: int, counts: Array, random: np.random.Generator) -> Network:
+    """Small random weights, with output biases that make it a unigram model."""
+
+    def normal(spread: float, rows: int, columns: int) -> Array:
+        return random.normal(0, spread, (rows, columns)).astype(np.float32)
+
+    network = Network(
+        embeddings=normal(0.1, inputs, EMBEDDING),
+        hidden=normal(width**-0.5, width + 1, HIDDEN),
+        outputs=normal(0.01, len(counts), HIDDEN + 1),
+    )
+    network.outputs[:, -1] = np.log(counts / counts.sum())
+    return network
+
+
 def train_network(
     contexts: Array, words: Array, sizes: tuple[int, int], epochs: int, random: np.random.Generator
 ) -> Network:
     """`sizes` are those of the input and the output vocabulary."""
-    width, counts = contexts.shape[1] * EMBEDDING, np.bincount(words, minlength=sizes[1]) + 0.1
-    shapes = ((sizes[0], EMBEDDING), 0.1), ((width + 1, HIDDEN), width**-0.5), ((sizes[1], HIDDEN + 1), 0.01)
-    network = Network(*(random.normal(0, spread, shape).astype(np.float32) for shape, spread in shapes))
-    network.outputs[:, -1] = np.log(counts / counts.sum())
+    input_words, output_words = sizes
+    width, counts = contexts.shape[1] * EMBEDDING, np.bincount(words, minlength=output_words) + 0.1
+    network = _untrained(input_words, width, counts, random)
     noise_probs = counts**_NOISE_POWER / (counts**_NOISE_POWER).sum()
-    log_noise, squares = np.log(_NOISE * noise_probs).astype(np.float32), [np.zeros(len(each)) for each in network]
+    log_noise = np.log(_NOISE * noise_probs).astype(np.float32)
+    squares = [np.zeros(len(weights)) for weights in network]
     masks = (random.random(_MASKS) > _DROPOUT) / np.float32(1 - _DROPOUT)
     batches = math.ceil(len(words) / _BATCH)
     for epoch in track(range(epochs), "Training a joint model", epochs):
-        noises = random.choice(sizes[1], (batches, _NOISE), p=noise_probs)
+        noises = random.choice(output_words, (batches, _NOISE), p=noise_probs)
         for number, batch in enumerate(np.array_split(random.permutation(len(words)), batches)):
-            mask = masks[random.integers(_MASKS - len(batch) * width) :][: len(batch) * width].reshape(
-                len(batch), width
-            )
+            mask_size = len(batch) * width
+            mask_start = random.integers(_MASKS - mask_size)
+            mask = masks[mask_start : mask_start + mask_size].reshape(len(batch), width)
             context, word, noise = contexts[batch], words[batch], noises[number]
             inputs, hidden, outputs = gradients(network, network.embedded(context) * mask, word, noise, log_noise)
             updates = (

@@ -43,12 +43,10 @@ def _train(folder: Path, model: tuple[str, Callable[[Path], None]]) -> None:
 
 
 def train_rescorer(corpus: Corpus, settings: RescoreSettings, seed: int, folder: Path, workers: Workers) -> None:
-    joint = {
-        "Joint" + kind.title().replace("-", ""): partial(
-            JointModel.train, corpus, kind, settings.epochs, [seed, *kind.encode()]
-        )
-        for kind in settings.joint
-    }
+    joint = {}
+    for kind in settings.joint:
+        name, own_seed = "Joint" + kind.title().replace("-", ""), [seed, *kind.encode()]
+        joint[name] = partial(JointModel.train, corpus, kind, settings.epochs, own_seed)
     classes = {f"ClassModel{count}": partial(ClassModel.train, corpus, count) for count in settings.classes}
     list(workers.map(partial(_train, folder), list((joint | classes).items())))
     _FORMAT.save(folder, {"classes": list(classes), "joint": list(joint), "nbest": settings.nbest})
@@ -70,9 +68,8 @@ class Rescorer:
 
     def _rescore(self, words: Sequence[str], translations: list[Translation]) -> list[Translation]:
         candidates = Candidates(words, Text.of(each.words for each in translations), self._decoder.links(translations))
-        features = np.column_stack(
-            [[each.features for each in translations], *(m.scores(candidates) for m in self._models)]
-        )
+        first_pass = [each.features for each in translations]
+        features = np.column_stack([first_pass, *(model.scores(candidates) for model in self._models)])
         scores = np.einsum("hf,f->h", features, self.weights)
         order = np.argsort(-scores, kind="stable").tolist()
         return [replace(translations[n], score=float(scores[n]), features=features[n]) for n in order]

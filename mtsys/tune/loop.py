@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal, cast
+from typing import Literal
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -34,8 +34,9 @@ class TuneSettings(Settings):
     @classmethod
     def _risk_defaults(cls, values: object) -> object:
         """It has only its k-best lists to go by, so they are longer."""
-        is_risk = isinstance(values, dict) and values.get("method") == "risk"
-        return {"iterations": 8, "nbest": 100} | cast(dict[str, object], values) if is_risk else values
+        if isinstance(values, dict) and values.get("method") == "risk":
+            return {"iterations": 8, "nbest": 100} | values
+        return values
 
 
 @dataclass(frozen=True)
@@ -80,8 +81,10 @@ def tune(
     chosen = slice(settings.sentences or None)
     source, references = source[chosen], [reference[chosen] for reference in references]
     search = decoder.settings
-    for name in set(settings.weights) - set(decoder.feature_names):
-        raise UserError(f"tune.weights: the system has no feature '{name}'. {suggestion(name, decoder.feature_names)}")
+    for name in settings.weights:
+        if name not in decoder.feature_names:
+            advice = suggestion(name, decoder.feature_names)
+            raise UserError(f"tune.weights: the system has no feature '{name}'. {advice}")
     decoder.weights = np.array(list((decoder.named(decoder.weights) | settings.weights).values()))
     decoder.settings = search.changed(pop_limit=settings.pop_limit or None)
     random, scorer = np.random.default_rng(seed), References(references)
@@ -90,6 +93,8 @@ def tune(
         run_risk(rounds, settings.iterations, random)
     else:
         run_mert(rounds, settings.iterations, Effort(settings.restarts, settings.directions, jobs), random)
-    decoder.settings, decoder.weights, curve = search, rounds.best, rounds.curve
-    second_pass = _tune_rescorer(rescorer, source, scorer, random, jobs) if rescorer else ({}, None)
-    return Tuning(decoder.named(decoder.weights), curve, *second_pass)
+    decoder.settings, decoder.weights = search, rounds.best
+    if not rescorer:
+        return Tuning(decoder.named(decoder.weights), rounds.curve)
+    rescoring_weights, rescored_bleu = _tune_rescorer(rescorer, source, scorer, random, jobs)
+    return Tuning(decoder.named(decoder.weights), rounds.curve, rescoring_weights, rescored_bleu)

@@ -45,7 +45,8 @@ def long_step(pool: Pool, region: Region) -> Array:
     for sharpness in np.array(_SHARPNESS) / region.spread:
         velocity = np.zeros(len(offset))
         for step in range(_STEPS):
-            slopes = expected_bleu(pool, sharpness * region.weights(offset))[1] * sharpness * region.units
+            _, by_weight = expected_bleu(pool, sharpness * region.weights(offset))
+            slopes = by_weight * sharpness * region.units
             gradient = slopes * region.varies - 2 * _PULL * offset
             gradient -= scale * (gradient @ scale)
             velocity = _MOMENTUM * velocity + gradient / max(float(np.linalg.norm(gradient)), 1e-9)
@@ -57,11 +58,12 @@ def _climb(pool: Pool, region: Region, directions: int, start: tuple[Array, np.r
     """Search along each axis and some random directions, until a whole sweep gains nothing."""
     offset, random = start
     scores = project(pool, region.weights(offset))
-    best, before = line_search(pool, scores, np.zeros_like(offset))[1], -np.inf
-    while best - before > _LEAST_GAIN:
+    _, best = line_search(pool, scores, np.zeros_like(offset))
+    before = -np.inf
+    while best - before > _LEAST_GAIN and region.varies.any():
         before = best
         lines = np.vstack([np.eye(len(offset))[region.varies], random.normal(size=(directions, len(offset)))])
-        for line in random.permutation(lines * region.varies) if region.varies.any() else ():
+        for line in random.permutation(lines * region.varies):
             direction = line / np.linalg.norm(line)
             step, value = line_search(pool, scores, region.units * direction, _PRICE, region.reach(offset, direction))
             if value > best:
@@ -76,4 +78,5 @@ def short_step(pool: Pool, region: Region, effort: Effort, random: np.random.Gen
     offsets = [np.zeros(len(region.centre)), *map(region.inside, shifts)]
     starts = zip(offsets, random.spawn(len(offsets)), strict=True)
     summits = ordered_map(partial(_climb, pool, region, effort.directions), starts, effort.jobs)
-    return region.weights(max(summits, key=lambda end: end.bleu - _PRICE * np.linalg.norm(end.offset)).offset)
+    best = max(summits, key=lambda summit: summit.bleu - _PRICE * np.linalg.norm(summit.offset))
+    return region.weights(best.offset)

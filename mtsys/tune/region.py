@@ -27,9 +27,8 @@ class Region:
         spreads = feature_spreads(pool)
         varies = spreads > 0
         spread = float(abs(centre * spreads).sum() / max(varies.sum(), 1)) or 1.0
-        return Region(
-            centre, radius, spread / np.maximum(spreads, _LEAST_SPREAD * spreads.max() or 1.0), varies, spread
-        )
+        least = _LEAST_SPREAD * spreads.max() or 1.0
+        return Region(centre, radius, spread / np.maximum(spreads, least), varies, spread)
 
     def weights(self, offset: Array) -> Array:
         return self.centre + self.units * offset

@@ -38,10 +38,11 @@ def minimise_risk(pool: Pool, weights: Array, random: np.random.Generator) -> Ar
     """The weights' scale says how sharp the distribution is. It starts with the language model's at a natural log."""
     start = weights * (math.log(10) / weights[LM] if weights[LM] > 0 else 1)
     spreads = feature_spreads(pool)
-    units = (spreads > 0) / np.maximum(spreads, _LEAST_SPREAD)
+    units = np.where(spreads > 0, 1 / np.maximum(spreads, _LEAST_SPREAD), 0.0)
     offset, velocity, squares = _JITTER * random.normal(size=len(start)), np.zeros(len(start)), 1e-12
     for step in range(_STEPS):
-        gradient = expected_bleu(pool, start + units * offset)[1] * units - _PULL * offset
+        _, by_weight = expected_bleu(pool, start + units * offset)
+        gradient = by_weight * units - _PULL * offset
         velocity = _MOMENTUM * velocity + gradient
         squares = _MEMORY * squares + (1 - _MEMORY) * float(gradient @ gradient)
         offset += _FIRST_STEP * (1 - step / _STEPS) * velocity / math.sqrt(squares)

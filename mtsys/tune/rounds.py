@@ -51,9 +51,12 @@ class Rounds:
     def decode(self, weights: Array, last: bool = False, shifts: Array | None = None) -> int:
         """Score the weights and, but for the last time, add to the lists. Returns how many translations were new."""
         decoder, no_shifts = self.decoder, self.decoder.shifts
-        decoder.weights, decoder.shifts = weights, no_shifts if last or shifts is None else shifts
+        decoder.weights = weights
+        if shifts is not None and not last:
+            decoder.shifts = shifts
         lists = decoder.translate_all(self.source, 1 if last else self.nbest, self.jobs)
-        decoded, decoder.shifts = list(track(lists, "Decoding", len(self.source))), no_shifts
+        decoded = list(track(lists, "Decoding", len(self.source)))
+        decoder.shifts = no_shifts
         self.tried.append(weights)
         self.curve.append(float(bleu(self.scorer.statistics([best.words for best, *_ in decoded]).sum(axis=0))))
         return 0 if last else self.lists.add(decoded)
@@ -81,7 +84,8 @@ def _start(rounds: Rounds, random: np.random.Generator) -> None:
     given = rounds.decoder.weights
     usual = np.array([DEFAULT_WEIGHTS.get(name, 0.0) for name in rounds.decoder.feature_names])
     for weights in [given] if np.array_equal(given, usual) else [given, usual]:
-        rounds.decode(weights, shifts=Region.around(weights, _FIRST_RADIUS, rounds.pilot(weights)).probes(random))
+        region = Region.around(weights, _FIRST_RADIUS, rounds.pilot(weights))
+        rounds.decode(weights, shifts=region.probes(random))
 
 
 def _short_of_collapse(rounds: Rounds, centre: Array, weights: Array) -> Array:
@@ -106,7 +110,8 @@ def run_mert(rounds: Rounds, iterations: int, effort: Effort, random: np.random.
     and the highest stair tends to rest on just those.
     """
     _start(rounds, random)
-    numbers, long_steps = iter(track(range(1, iterations + 1), "Tuning", iterations)), iterations - iterations // 2
+    numbers = iter(track(range(1, iterations + 1), "Tuning", iterations))  # the two loops share one progress bar
+    long_steps = iterations - iterations // 2
     centre, radius = rounds.best, _FIRST_RADIUS
     for number in islice(numbers, long_steps):
         region = Region.around(centre, radius, rounds.lists.pool)

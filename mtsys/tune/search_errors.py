@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from decoder.base.arrays import Array
 from decoder.decode import Decoder
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.bleu import References, bleu
@@ -32,17 +33,24 @@ class SearchCheck(NamedTuple):
 
 def sample_of(dev: list[Sentences]) -> list[Sentences]:
     """The first sentences of a source text and its references."""
-    count = max(int(np.searchsorted(np.cumsum([len(words) for words in dev[0]]), _WORDS, "right")), 1)
+    words_so_far = np.cumsum([len(words) for words in dev[0]])
+    count = max(int(np.searchsorted(words_so_far, _WORDS, "right")), 1)
     return [text[:count] for text in dev]
 
 
 def check_search(decoder: Decoder, sample: list[Sentences], jobs: int) -> SearchCheck:
-    (source, *references), usual, scores, bleus = sample, decoder.settings, [], []
-    scorer, higher = References(references), _HARDER * usual.pop_limit
-    for settings in (usual.changed(pop_limit=higher), usual):
-        decoder.settings = settings
+    source, *references = sample
+    scorer, usual = References(references), decoder.settings
+
+    def decode(pop_limit: int) -> tuple[Array, float]:
+        """Each sentence's model score, and the BLEU of all."""
+        decoder.settings = usual.changed(pop_limit=pop_limit)
         best = [translations[0] for translations in decoder.translate_all(source, 1, jobs)]
-        scores.append(np.array([each.score for each in best]))
-        bleus.append(float(bleu(scorer.statistics([each.words for each in best]).sum(axis=0))))
-    errors = (scores[0] > scores[1]) & ~np.isclose(scores[0], scores[1])
-    return SearchCheck(len(source), higher, float(errors.mean()), bleus[0] - bleus[1])
+        statistics = scorer.statistics([each.words for each in best])
+        return np.array([each.score for each in best]), float(bleu(statistics.sum(axis=0)))
+
+    higher = _HARDER * usual.pop_limit
+    harder_scores, harder_bleu = decode(higher)
+    usual_scores, usual_bleu = decode(usual.pop_limit)  # last, so that the decoder is left as it was
+    errors = (harder_scores > usual_scores) & ~np.isclose(harder_scores, usual_scores)
+    return SearchCheck(len(source), higher, float(errors.mean()), harder_bleu - usual_bleu)
