@@ -6,6 +6,7 @@ import tempfile
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from decoder.base.arrays import Array
 from mtsys.corpus.parallel import Corpus, read_corpus
@@ -15,29 +16,48 @@ from mtsys.induce.derivations import Derivations
 from mtsys.recipe.read import read_recipe
 from mtsys.run import plan_recipe
 
-Bispan = tuple[int, int, int, int]
-
 LONGEST_PHRASE, JUDGED_PHRASES = 5, 100
 
 
+class Bispan(NamedTuple):
+    """The source words from `low` up to `high`, and the target words from `start` up to `end`."""
+
+    low: int
+    high: int
+    start: int
+    end: int
+
+    @property
+    def source(self) -> range:
+        return range(self.low, self.high)
+
+    @property
+    def target(self) -> range:
+        return range(self.start, self.end)
+
+    def contains(self, inner: "Bispan") -> bool:
+        return self.low <= inner.low and inner.high <= self.high and self.start <= inner.start and inner.end <= self.end
+
+
 def is_phrase_pair(bispan: Bispan, links: Array) -> bool:
-    low, high, start, end = bispan
-    inside = (low <= links["source"]) & (links["source"] < high), (start <= links["target"]) & (links["target"] < end)
-    return bool(inside[0].any() and (inside[0] == inside[1]).all())
+    in_source = (bispan.low <= links["source"]) & (links["source"] < bispan.high)
+    in_target = (bispan.start <= links["target"]) & (links["target"] < bispan.end)
+    return bool(in_source.any() and (in_source == in_target).all())
 
 
 def phrase_pairs(links: Array) -> Iterator[Bispan]:
     """Those beyond word level, with links at their edges."""
     for low, last in itertools.combinations_with_replacement(sorted(set(links["source"].tolist())), 2):
         reached = links["target"][(low <= links["source"]) & (links["source"] <= last)]
-        bispan = low, last + 1, int(reached.min()), int(reached.max()) + 1
-        if 1 < max(bispan[1] - low, bispan[3] - bispan[2]) <= LONGEST_PHRASE and is_phrase_pair(bispan, links):
+        bispan = Bispan(low, last + 1, int(reached.min()), int(reached.max()) + 1)
+        if 1 < max(len(bispan.source), len(bispan.target)) <= LONGEST_PHRASE and is_phrase_pair(bispan, links):
             yield bispan
 
 
 def words_of(corpus: Corpus, row: int, bispan: Bispan) -> str:
-    sides = corpus.source.sentence(row)[bispan[0] : bispan[1]], corpus.target.sentence(row)[bispan[2] : bispan[3]]
-    return " ||| ".join(map(" ".join, sides))
+    source = corpus.source.sentence(row)[bispan.low : bispan.high]
+    target = corpus.target.sentence(row)[bispan.start : bispan.end]
+    return f"{' '.join(source)} ||| {' '.join(target)}"
 
 
 def good_share(corpus: Corpus, gold: Corpus) -> float:
@@ -71,22 +91,35 @@ def judge_links(options: argparse.Namespace) -> None:
 
 def frontier(derivations: Derivations, row: int) -> list[Bispan]:
     """In preorder."""
-    return [each for each in derivations.nodes.row(row)[["low", "high", "start", "end"]].tolist() if each[0] < each[1]]
+    nodes = map(Bispan._make, derivations.nodes.row(row)[list(Bispan._fields)].tolist())
+    return [node for node in nodes if node.source]
+
+
+def side_of_rule(words: list[str], span: range, variables: dict[range, str]) -> str:
+    """The words of a span, with a variable in place of those that it covers. Outer variables are listed first."""
+    symbols = []
+    for position in span:
+        covering = next((covered for covered in variables if position in covered), None)
+        if not covering:
+            symbols.append(words[position])
+        elif position == covering.start:
+            symbols.append(variables[covering])
+    return " ".join(symbols)
 
 
 def smallest_rule(corpus: Corpus, row: int, nodes: list[Bispan], phrase: Bispan) -> str:
     """The smallest rule of a derivation that has all of a phrase pair's words, with `x` for its variables."""
-
-    def contains(outer: Bispan, inner: Bispan) -> bool:
-        return all(outer[n] <= inner[n] and inner[n + 1] <= outer[n + 1] for n in (0, 2))
-
-    root = [node for node in nodes if contains(node, phrase)][-1]
-    apart = [each for each in nodes if contains(root, each) and (each[3] <= phrase[2] or phrase[3] <= each[2])]
-    sides = []
-    for n, words in ((0, corpus.source.sentence(row)), (2, corpus.target.sentence(row))):
-        symbols = [next((v for v in apart if v[n] <= at < v[n + 1]), at) for at in range(root[n], root[n + 1])]
-        sides.append([words[s] if isinstance(s, int) else f"x{s[2] - root[2]}" for s in dict.fromkeys(symbols)])
-    return " ||| ".join(map(" ".join, sides))
+    root = [node for node in nodes if node.contains(phrase)][-1]
+    apart = [node for node in nodes if root.contains(node) and (node.end <= phrase.start or phrase.end <= node.start)]
+    in_source: dict[range, str] = {}
+    in_target: dict[range, str] = {}
+    for node in apart:
+        name = f"x{node.start - root.start}"
+        in_source.setdefault(node.source, name)
+        in_target.setdefault(node.target, name)
+    source = side_of_rule(corpus.source.sentence(row), root.source, in_source)
+    target = side_of_rule(corpus.target.sentence(row), root.target, in_target)
+    return f"{source} ||| {target}"
 
 
 def compare_trees(options: argparse.Namespace) -> None:
@@ -98,14 +131,18 @@ def compare_trees(options: argparse.Namespace) -> None:
         raise SystemExit(
             f"{options.out} lacks the derivations of {' or '.join(options.systems)}. Run the recipe first."
         )
-    corpus, both = steps[0].training_data.load(), [step.induction().samples[-1] for step in steps]
+    corpus = steps[0].training_data.load()
+    parse_trees, utrees = both = [step.induction().samples[-1] for step in steps]
     for name, each in zip(options.systems, both, strict=True):
         print(f"{name}: {(each.nodes.items['low'] < each.nodes.items['high']).sum()} frontier nodes")
     counts, examples = Counter[str](), {}
     for row in range(len(corpus)):
-        parsed = frontier(both[0], row)
-        for bispan in set(frontier(both[1], row)) - set(parsed) if parsed else ():
-            counts[phrase := words_of(corpus, row, bispan)] += 1
+        parsed = frontier(parse_trees, row)
+        if not parsed:
+            continue
+        for bispan in set(frontier(utrees, row)) - set(parsed):
+            phrase = words_of(corpus, row, bispan)
+            counts[phrase] += 1
             examples.setdefault(phrase, (row, bispan))
     trees = [list(format_trees(each, corpus.target)) for each in both]
     for phrase, count in counts.most_common(options.top):

@@ -83,7 +83,8 @@ def _with_penalties(rules: Rules, config: Config) -> Rules:
 def _with_deletions(rules: Rules, label: int, penalties: dict[str, float]) -> Rules:
     """A rule that drops it, for each word that has neither a rule of its own nor a digit."""
     words = [*rules.source_words, _DROPPED]
-    covered = set(rules.source.items[rules.source.starts[:-1][rules.source.lengths == 1]].tolist())
+    first_symbols = rules.source.items[rules.source.starts[:-1]]
+    covered = set(first_symbols[rules.source.lengths == 1].tolist())
     deletions = [
         Rule(label, [number], [], penalties)
         for number, word in enumerate(words)
@@ -95,7 +96,8 @@ def _with_deletions(rules: Rules, label: int, penalties: dict[str, float]) -> Ru
 def _unary_depth(config: Config, tables: Sequence[Table], grammar: Grammar) -> int:
     """Moses never applies a rule whose source side is a lone variable. A model that mtsys exported relies on them."""
     if config.written_by_mtsys:
-        return SearchSettings.unary_depth if (chain := grammar.longest_unary_chain()) is None else chain
+        chain = grammar.longest_unary_chain()
+        return SearchSettings.unary_depth if chain is None else chain
     for feature, table in zip(config.tables, tables, strict=True):
         if len(lines := table.lines[unary_rules(table.rules)]):
             message = "%s: unary rules, which Moses never applies: %d, the first on line %d. See --unary-depth."
@@ -138,17 +140,18 @@ class MosesDecoder(MarkedDecoder):
         rules, limit = within_table_limits(rules, owners, limits, lm, weights)
         if self._dropping:  # Moses gives a dropped word only the last of the labels
             rules = _with_deletions(rules, list(unknown)[-1], _penalties(config, LOWEST_SCORE, words=0))
-        copied = int(changes.get("unknown") != "drop")
+        copied = 0 if changes.get("unknown") == "drop" else 1
         grammar = Grammar.compile(rules, {label: _penalties(config, score, copied) for label, score in unknown.items()})
         depth = changes.get("unary_depth") or _unary_depth(config, tables, grammar)
         settings = _search_settings(config, changes, max_span=span, rule_limit=limit, unary_depth=depth)
         super().__init__(grammar, lm, weights, settings)
 
     def named(self, features: Array) -> dict[str, float]:
-        values, name = super().named(features), self._lm_feature.name
-        counted = {f"{name}_1": float(features[LM_OOV])} if self._lm_feature.truth("oov-feature") else {}
-        reported = {name: values.get(name, 0.0) for name in self._reported}
-        return {name: float(features[LM]) * math.log(10), **counted, **reported}
+        values, lm = super().named(features), self._lm_feature
+        named = {lm.name: float(features[LM]) * math.log(10)}
+        if lm.truth("oov-feature"):
+            named[f"{lm.name}_1"] = float(features[LM_OOV])
+        return named | {name: values.get(name, 0.0) for name in self._reported}
 
     def _as_source_word(self, word: str) -> str:
         word = first_factor(word, self._delimiter)

@@ -43,7 +43,9 @@ class Feature:
     @property
     def size(self) -> int:
         """How many weights it takes."""
-        return self.whole_number("num-features", 1) if self.kind in TABLES else 1 + self.truth("oov-feature")
+        if self.kind in TABLES:
+            return self.whole_number("num-features", 1)
+        return 2 if self.truth("oov-feature") else 1
 
 
 def _read_feature(line: Line, unnamed: Counter[str]) -> Feature:
@@ -59,10 +61,12 @@ def _read_feature(line: Line, unnamed: Counter[str]) -> Feature:
         if key in _FACTORS and value != "0":
             raise line.refusal("factored models cannot be run")
         arguments[key] = line._replace(text=value)
-    feature = Feature(
-        line, kind, arguments["name"].text if "name" in arguments else f"{kind}{unnamed[kind]}", arguments
-    )
-    unnamed[kind] += "name" not in arguments
+    if "name" in arguments:
+        name = arguments["name"].text
+    else:
+        name = f"{kind}{unnamed[kind]}"
+        unnamed[kind] += 1
+    feature = Feature(line, kind, name, arguments)
     if kind not in PENALTIES and "path" not in arguments:
         raise line.refusal(f"{kind} has no path", "Add path=FILE")
     if feature.truth("per-phrase-table"):
@@ -74,7 +78,8 @@ def _read_feature(line: Line, unnamed: Counter[str]) -> Feature:
 
 def _read_weights(line: Line, features: dict[str, Feature]) -> None:
     name, _, values = line.text.partition("=")
-    if not (feature := features.get(name := name.strip())):
+    name = name.strip()
+    if not (feature := features.get(name)):
         raise line.refusal(f"no feature is named {name}", "Write `Name= 0.5`; mtsys has no weights for sparse features")
     try:
         feature.weights = [number(value) for value in values.split()]

@@ -46,7 +46,8 @@ def read_ini(path: Path, encoding: str) -> Ini:
         if comment:
             ini.comments.append(comment.strip())
         if title := re.match(r"\[(.*?)\]", line.text):
-            ini.titles.setdefault(section := title[1], line)
+            section = title[1]
+            ini.titles.setdefault(section, line)
         elif line.text:
             if section is None:
                 raise line.refusal("expected a section such as [feature]", "Give a moses.ini")

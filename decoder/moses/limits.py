@@ -73,10 +73,9 @@ def _estimates(rules: Rules, lm: LanguageModel, weights: Mapping[str, float]) ->
     """What Moses ranks the translations of a source side by."""
     symbols = rules.target.items
     ids = np.array([*map(lm.word_id, rules.target_words), 0], np.int64).take(symbols, mode="clip")
-    ids[symbols < 0], ids[symbols == SENTENCE_START], ids[symbols == SENTENCE_END] = (
-        _VARIABLE,
-        *map(lm.id_of, (BEGIN, END)),
-    )
+    ids[symbols < 0] = _VARIABLE
+    ids[symbols == SENTENCE_START] = lm.id_of(BEGIN)
+    ids[symbols == SENTENCE_END] = lm.id_of(END)
     targets, log_probs, scorer = Ragged(ids, rules.target.starts), np.zeros(len(rules)), Scorer.of(lm.provider)
     for rows in blocks(len(rules)):
         attempt = partial(_score_runs, targets=targets.part(rows), begin=lm.id_of(BEGIN), scores=log_probs[rows])
@@ -99,12 +98,13 @@ def within_table_limits(
     rules: Rules, tables: Array, limits: Sequence[int], lm: LanguageModel, weights: Mapping[str, float]
 ) -> tuple[Rules, int]:
     """Each table keeps its own best translations of a source side. Returns rules, and the limit left to the search."""
-    limit_of_rule, largest = np.array(limits)[tables], limits[int(np.bincount(tables, minlength=1).argmax())]
+    limit_of_rule = np.array(limits)[tables]
+    main_limit = limits[int(np.bincount(tables, minlength=1).argmax())]  # that of the table with the most rules
     keys = hash_rows(rules.source, tables)
     in_table, in_all = _group_sizes(keys), _group_sizes(hash_rows(rules.source))
-    at_stake = in_all > np.minimum(limit_of_rule, largest)
-    if ((in_table == in_all) & (limit_of_rule == largest))[at_stake].all():
-        return rules, largest  # the search will choose alike, and only for the source sides that it meets
+    at_stake = in_all > np.minimum(limit_of_rule, main_limit)
+    if ((in_table == in_all) & (limit_of_rule == main_limit))[at_stake].all():
+        return rules, main_limit  # the search will choose alike, and only for the source sides that it meets
     crowded = np.flatnonzero(in_table > limit_of_rule)
     _, groups = np.unique(keys[crowded], return_inverse=True)
     order = np.lexsort((-_estimates(taken(rules, crowded), lm, weights), groups))

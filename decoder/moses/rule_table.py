@@ -82,7 +82,8 @@ def _read_sides(source: Tokens, target: Tokens, names: Names, delimiter: str) ->
     """For now, a variable on the target side is its label, and one on the source side has none."""
 
     def word(token: str) -> str:
-        return escaped if (escaped := _ESCAPES.read(token)) != token else first_factor(token, delimiter)
+        unescaped = _ESCAPES.read(token)
+        return first_factor(token, delimiter) if unescaped == token else unescaped
 
     def source_symbol(token: str) -> int:
         if not (match := _VARIABLE.fullmatch(token)):
@@ -102,16 +103,13 @@ def _read_sides(source: Tokens, target: Tokens, names: Names, delimiter: str) ->
 def _tie(field: Tokens, source: Ragged, target: Ragged) -> Ragged:
     """Finish the variables of both sides from the links, and return the links between words."""
     links = read_links(field, source, target)
-    left, right = (
-        side.starts[links.owners] + links.items[name] for side, name in ((source, "source"), (target, "target"))
-    )
+    left = source.starts[links.owners] + links.items["source"]
+    right = target.starts[links.owners] + links.items["target"]
     is_tie, is_variable = target.items[right] < 0, source.items < 0
     partners = np.full(len(target.items), -1)
     partners[right[is_tie]] = left[is_tie]
-    slots, problem = (
-        np.flatnonzero(target.items < 0),
-        "the links do not tie each source variable to one target variable",
-    )
+    slots = np.flatnonzero(target.items < 0)
+    problem = "the links do not tie each source variable to one target variable"
     field.check(is_tie & (partners[right] != left), problem, links.owners)
     field.check(partners[slots] < 0, problem, target.owners[slots])
     field.check(np.bincount(partners[slots], minlength=len(source.items)) != is_variable, problem, source.owners)
