@@ -1,9 +1,9 @@
 """Where the difference between a system and its baseline comes from, by the best run of each."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
 from markupsafe import Markup
 
 from decoder.base.arrays import Array
@@ -13,6 +13,7 @@ from mtsys.evaluate.breakdown import Bucket, bleu_by_length, order_by_distance, 
 from mtsys.pipeline.built import Built
 from mtsys.report.usage import Usage, rule_usage
 from mtsys.translate.drawing import draw_derivation
+from mtsys.translate.restore import restore
 
 _EXAMPLES_EACH_WAY = 2
 _LONGEST_EXAMPLE = 60  # words; a wider tree cannot be read
@@ -28,12 +29,14 @@ class Breakdown(NamedTuple):
 class Drawn(NamedTuple):
     system: str
     sentence_bleu: float
+    text: str
     picture: Markup
 
 
 class Example(NamedTuple):
     line: int
-    references: list[str]
+    source: str
+    references: list[str]  # without repeats or blanks
     outputs: list[Drawn]
 
 
@@ -41,7 +44,8 @@ class Profile:
     """One system's test translations, measured."""
 
     def __init__(self, built: Built, scorer: References) -> None:
-        self.built, self.name, (self.source, *self.references) = built, built.name, built.plan.test
+        self.built, self.name = built, built.name
+        self.source, *self.references = built.plan.test
         self._hypotheses, self._analyses = built.best.hypotheses(), built.best.output().analyses
         self._statistics = scorer.statistics(self._hypotheses)
 
@@ -49,10 +53,12 @@ class Profile:
     def breakdowns(self) -> list[Breakdown]:
         words, reference = Words.of(self.built.experiment.train.target), self.references[0]
         by_frequency = words_by_frequency(self._hypotheses, reference, dict(zip(*words, strict=True)))
+        by_length = bleu_by_length(self._statistics, reference)
+        by_distance = order_by_distance(self._hypotheses, reference)
         return [
-            Breakdown("Word F-measure", "Times in training", "Words", by_frequency),
-            Breakdown("BLEU", "Sentence length", "Sentences", bleu_by_length(self._statistics, reference)),
-            Breakdown("Word pairs in order, %", "Words apart", "Pairs", order_by_distance(self._hypotheses, reference)),
+            Breakdown("Word F-measure, by frequency", "Times in training", "Words", by_frequency),
+            Breakdown("BLEU, by sentence length", "Length", "Sentences", by_length),
+            Breakdown("Reordering: % of word pairs in order", "Words apart", "Pairs", by_distance),
         ]
 
     @cached_property
@@ -67,18 +73,25 @@ class Profile:
         return bleu(smoothed)
 
     def drawn(self, sentence: int) -> Drawn:
-        picture = draw_derivation(source=self.source[sentence], **self._analyses[sentence])
-        return Drawn(self.name, self.sentence_bleu[sentence], Markup(picture))
+        analysis, prepared = self._analyses[sentence], self.built.plan.prepared[sentence]
+        text = restore(self.built.experiment.languages, prepared, self._hypotheses[sentence], analysis["links"])
+        picture = draw_derivation(analysis["tree"], self.source[sentence], analysis["links"])
+        return Drawn(self.name, self.sentence_bleu[sentence], text, Markup(picture))
+
+
+def _example(sentence: int, shown: Sequence[Profile]) -> Example:
+    experiment = shown[0].built.experiment
+    source = experiment.test_lines[sentence]
+    references = dict.fromkeys(" ".join(text[sentence]) for text in experiment.references if text[sentence])
+    return Example(sentence + 1, source, list(references), [each.drawn(sentence) for each in shown])
 
 
 def examples(system: Profile, baseline: Profile | None) -> list[Example]:
     """The test sentences that each of the two wins by most. Alone, a system shows its first few."""
-    gains = system.sentence_bleu - (baseline or system).sentence_bleu
-    ranked = [n for n in np.argsort(-gains, kind="stable").tolist() if 0 < len(system.source[n]) <= _LONGEST_EXAMPLE]
+    drawable = [n for n, words in enumerate(system.source) if 0 < len(words) <= _LONGEST_EXAMPLE]
+    if not baseline:
+        return [_example(n, [system]) for n in drawable[: 2 * _EXAMPLES_EACH_WAY]]
+    gains = system.sentence_bleu - baseline.sentence_bleu
+    ranked = sorted(drawable, key=lambda n: -gains[n])
     wins, losses = [n for n in ranked if gains[n] > 0], [n for n in reversed(ranked) if gains[n] < 0]
-    chosen = wins[:_EXAMPLES_EACH_WAY] + losses[:_EXAMPLES_EACH_WAY] if baseline else ranked[: 2 * _EXAMPLES_EACH_WAY]
-    shown = [baseline, system] if baseline else [system]
-    return [
-        Example(n + 1, [" ".join(text[n]) for text in system.references], [each.drawn(n) for each in shown])
-        for n in chosen
-    ]
+    return [_example(n, [baseline, system]) for n in wins[:_EXAMPLES_EACH_WAY] + losses[:_EXAMPLES_EACH_WAY]]

@@ -8,20 +8,32 @@ from mtsys.pipeline.results import Results
 _MOST_NAMED = 4  # settings, in a sentence
 
 
+def _bleu(system: Results) -> str:
+    mean, spread = system["bleu_mean"], system["bleu_spread"]
+    return f"{mean:.2f}" if spread is None else f"{mean:.2f} ± {spread:.2f}"
+
+
+def _difference(system: Results) -> str:
+    if not system["baseline"]:
+        return ""
+    low, high = system["difference_interval"]
+    return f"{system['difference']:+.2f} ({low:+.1f} to {high:+.1f})"
+
+
+def _verdict(system: Results) -> str:
+    if not system["baseline"]:
+        return "baseline"
+    return f"{system['verdict']}*" if system["also_differs_in"] else str(system["verdict"])
+
+
 def results_table(results: Results) -> list[list[str]]:
     """A header and a row for each system."""
     systems = results["systems"]
-
-    def compared(show: Callable[[Results], str]) -> Callable[[Results], str]:
-        return lambda system: show(system) if system["baseline"] else ""
-
     columns: dict[str, Callable[[Results], str]] = {
-        "BLEU": lambda s: f"{s['bleu_mean']:.2f}" + ("" if s["bleu_spread"] is None else f" ± {s['bleu_spread']:.2f}"),
+        "BLEU": _bleu,
         "Against": lambda s: s["baseline"] or "",
-        "Difference": compared(
-            lambda s: "{:+.2f} ({:+.1f} to {:+.1f})".format(s["difference"], *s["difference_interval"])
-        ),
-        "Verdict": lambda s: s["verdict"] + "*" * bool(s["also_differs_in"]) if s["baseline"] else "baseline",
+        "Difference": _difference,
+        "Verdict": _verdict,
         "Length": lambda s: f"{s['length_ratio']:.2f}",
         "chrF": lambda s: f"{s['chrf']:.1f}",
         "TER": lambda s: f"{s['ter']:.1f}",
@@ -36,28 +48,38 @@ def results_table(results: Results) -> list[list[str]]:
     return [["System", *columns], *([name, *(show(s) for show in columns.values())] for name, s in systems.items())]
 
 
-def _verdict(name: str, system: Results) -> str:
-    margin = system["difference_interval"][1] - system["difference"]
-    sentences = [Difference(system["difference"], margin, system["p_value"]).in_words(name, system["baseline"])]
+def _answer(name: str, system: Results) -> list[str]:
+    _, high = system["difference_interval"]
+    difference = Difference(system["difference"], high - system["difference"], system["p_value"])
+    sentences = difference.sentences(name, system["baseline"])
     if "claim" in system:
         sentences.append(f"The claimed gain of {system['claim']:g} is {system['claim_verdict']}.")
     if keys := system["also_differs_in"]:
-        more = f" and {len(keys) - _MOST_NAMED} more" * (len(keys) > _MOST_NAMED)
+        more = f" and {len(keys) - _MOST_NAMED} more" if len(keys) > _MOST_NAMED else ""
         sentences.append(f"*They differ in more than their inducer: {', '.join(keys[:_MOST_NAMED])}{more}.")
-    return " ".join(sentences)
+    return sentences
+
+
+def answers(results: Results) -> dict[str, list[str]]:
+    """For each system that has a baseline: a sentence with the verdict, and then any remarks."""
+    return {name: _answer(name, system) for name, system in results["systems"].items() if system["baseline"]}
+
+
+def about_intervals(results: Results) -> str:
+    systems = results["systems"].values()
+    comparisons = sum(bool(system["baseline"]) for system in systems)
+    allowed = ["the test set"]
+    if results["repeats"] > 1:
+        allowed.append(f"{results['repeats']} repeats")
+    elif all(len(system["bleu_runs"]) > 1 for system in systems):
+        allowed.append("the tuning runs")
+    if comparisons > 1:
+        allowed.append(f"there being {comparisons} comparisons")
+    advice = " One repeat cannot show the luck of a seed: set repeats = 3." if results["repeats"] == 1 else ""
+    return f"The 95% intervals allow for {' and '.join(allowed)}.{advice}"
 
 
 def verdicts(results: Results) -> list[str]:
     """A line for each comparison, and one on what the intervals allow for."""
-    systems = results["systems"]
-    lines = [_verdict(name, system) for name, system in systems.items() if system["baseline"]]
-    if not lines:
-        return []
-    allowed = ["the test set"]
-    if results["repeats"] > 1:
-        allowed.append(f"{results['repeats']} repeats")
-    elif all(len(system["bleu_runs"]) > 1 for system in systems.values()):
-        allowed.append("the tuning runs")
-    allowed += [f"there being {len(lines)} comparisons"] * (len(lines) > 1)
-    advice = " One repeat cannot show the luck of a seed: set repeats = 3." * (results["repeats"] == 1)
-    return [*lines, f"The 95% intervals allow for {' and '.join(allowed)}.{advice}"]
+    lines = [" ".join(sentences) for sentences in answers(results).values()]
+    return [*lines, about_intervals(results)] if lines else []

@@ -2,12 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mtsys.corpus.text import Sentences
 from mtsys.pipeline.steps.decoding import Analysis
-
-Node = dict[str, Any]  # a `decoder.translation.Tree` as JSON
+from mtsys.translate.drawing import Node
 
 _TOP_RULES = 10
 
@@ -26,7 +25,10 @@ class Usage(NamedTuple):
 def _frontier(node: Node) -> Iterator[Node | str]:
     """The words below a node, down to the nodes where rules start, and those nodes."""
     for child in node["children"]:
-        yield from [child] if isinstance(child, str) or child["span"] else _frontier(child)
+        if isinstance(child, str) or child["span"]:
+            yield child
+        else:
+            yield from _frontier(child)
 
 
 def _rules(node: Node, source: Sequence[str]) -> Iterator[UsedRule]:
@@ -34,10 +36,12 @@ def _rules(node: Node, source: Sequence[str]) -> Iterator[UsedRule]:
     variables = [leaf for leaf in leaves if not isinstance(leaf, str)]
     in_source_order = sorted(variables, key=lambda variable: variable["span"])
     names = {id(each): f"[{each['label']},{number}]" for number, each in enumerate(in_source_order, 1)}
-    left, (position, end) = list[str](), node["span"]
+    left: list[str] = []
+    position, end = node["span"]
     for variable in in_source_order:
-        left += [*source[position : variable["span"][0]], names[id(variable)]]
-        position = variable["span"][1]
+        low, high = variable["span"]
+        left += [*source[position:low], names[id(variable)]]
+        position = high
     left += source[position:end]
     right = (leaf if isinstance(leaf, str) else names[id(leaf)] for leaf in leaves)
     text = f"[{node['label']}] ||| {' '.join(left)} ||| {' '.join(right)}"
