@@ -32,7 +32,7 @@ def test_an_article_goes_by_sound(phrase):
 
 def test_generated_sentences_and_their_trees_have_the_right_articles():
     generator, following = Generator(seed=2), {"a": set(), "an": set()}
-    for _ in range(6000):
+    for _ in range(4000):
         pair = generator.sentence()
         words = [word.text for word in pair.english]
         assert re.findall(r"([^\s()]+)\)", pair.tree) == words

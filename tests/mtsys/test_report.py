@@ -37,7 +37,13 @@ def test_used_rules_are_read_back_from_a_tree():
 
 def test_the_report_has_the_answer_first_and_the_diagnostics_folded_last(demo_run):
     page = (demo_run / "report.html").read_text("utf-8")
-    parts = ("sampled against ghkm is undecided", "Differences in BLEU", "<table", "Word F-measure", "Training curves")
+    parts = (
+        "sampled against ghkm is undecided",
+        "Differences in BLEU",
+        "<table",
+        "Word F-measure",
+        "<summary>Training",
+    )
     assert sorted(map(page.index, parts)) == list(map(page.index, parts))
     assert "<details open" not in page[page.index('id="diagnostics"') :]
 
