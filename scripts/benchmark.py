@@ -4,14 +4,15 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import alignment, decoding, inducers, scale, training
+from benchmarks import alignment, decoding, inducers, language_model, scale, training
 from benchmarks.bench import Bench
 from benchmarks.peers import PEERS
 
 PARTS = {
     "align": alignment.align,
     "aer": alignment.error_rates,
-    "lm": training.language_model,
+    "lm": language_model.tanaka,
+    "lm-kftt": language_model.kftt,
     "extract": training.extraction,
     "mert": training.mert,
     "stsg": inducers.stsg,
@@ -24,13 +25,13 @@ PARTS = {
     "grammars": decoding.grammars,
     "start": training.start_up,
 }
-SLOW_PARTS = {"bible": decoding.search_errors, "scale": scale.ten_bibles}
+SLOW_PARTS = {"bible": decoding.search_errors, "scale": scale.ten_bibles, "lm-scale": language_model.six_times_kftt}
 
 
 def main() -> None:
     parts, parser = PARTS | SLOW_PARTS, argparse.ArgumentParser(description=__doc__)
     parser.add_argument("shared", type=Path, help="the folder that holds data/ and reference/")
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all but the last two")
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default not {', '.join(SLOW_PARTS)}")
     parser.add_argument("--peer", action="append", default=[], metavar="NAME=PATH", help=f"time {', '.join(PEERS)}")
     parser.add_argument("--out", type=Path, default=Path("runs/benchmark"), help="for plots, and models to reuse")
     options = parser.parse_intermixed_args()

@@ -93,12 +93,12 @@ def _starts_by_shard(tokens: Array, frequencies: Array) -> list[Array]:
 
 def _count_shard(tokens: Array, shorter_at: Array, length: int, starts: Array) -> _Shard:
     """`shorter_at` has the row of the n-gram of the order below that starts at each place."""
-    starts = starts[tokens[starts + (length - 2)] != _END_ID]
-    keys = shorter_at[starts].astype(np.int64) << 32 | tokens[starts + (length - 1)]
+    starts = starts[tokens.take(starts + (length - 2)) != _END_ID]
+    keys = shorter_at.take(starts).astype(np.int64) << 32 | tokens.take(starts + (length - 1))
     distinct, rows, seen = np.unique(keys, return_inverse=True, return_counts=True)
     ngrams = np.empty(len(distinct), _NGRAM)
     ngrams["start"][rows] = starts
-    ngrams["context"], ngrams["suffix"] = distinct >> 32, shorter_at[ngrams["start"] + 1]
+    ngrams["context"], ngrams["suffix"] = distinct >> 32, shorter_at.take(ngrams["start"] + 1)
     ngrams["seen"] = ngrams["count"] = seen
     return _Shard(ngrams, starts, rows)
 

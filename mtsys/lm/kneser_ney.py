@@ -9,12 +9,11 @@ import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import compress, pairwise
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from decoder.base.arrays import Array
 from decoder.base.blocks import write_blocks
@@ -44,12 +43,19 @@ class _Level(NamedTuple):
     discounts: Array  # for counts of 0, 1, 2 and more
     threshold: int
 
-    def kept(self, ngrams: Array) -> Array:
-        """Of a shard's n-grams, those that pruning leaves."""
-        kept = ngrams["seen"] > self.threshold if self.threshold else np.ones(len(ngrams), bool)
+    def kept(self, ngrams: Array) -> Array | slice:
+        """Of a shard's n-grams, the rows that pruning leaves."""
+        if not self.threshold:
+            return slice(None)
+        kept = ngrams["seen"] > self.threshold
         if self.length == 1:
             kept[: len(MARKERS)] = True
-        return kept
+        return np.flatnonzero(kept)
+
+    def count_kept(self) -> int:
+        if not self.threshold:
+            return len(self.ngrams)
+        return sum(len(ngrams[self.kept(ngrams)]) for ngrams in map(self.ngrams.read, self.ngrams.shards))
 
 
 class _Estimates(NamedTuple):
@@ -70,20 +76,27 @@ def _logs(values: Array) -> Array:
     return as_written(np.minimum(np.log10(values), 0).astype(np.float32))
 
 
+def _words_at(tokens: Array, starts: Array, length: int) -> Array:
+    """The words of n-grams. Each is copied as one item, which is several times as fast as word by word."""
+    windows = np.ndarray(len(tokens) - length + 1, f"V{length * tokens.itemsize}", tokens, strides=tokens.strides)
+    return windows[starts].view(tokens.dtype).reshape(-1, length)
+
+
 def _interpolate(level: _Level, own: _Estimates, lower: _Estimates, shard: slice) -> None:
     """Sets the probabilities of a shard's n-grams, and the back-offs of their contexts."""
     ngrams = level.ngrams.read(shard)
     counts, kept = ngrams["count"], level.kept(ngrams)
     first = ngrams["context"][0]
-    contexts = ngrams["context"] - first
-    discounts = np.where(kept, level.discounts[np.minimum(counts, 3)], counts)  # what is pruned gives up all its count
+    contexts, suffixes = (ngrams["context"] - first).astype(np.intp), ngrams["suffix"].astype(np.intp)
+    discounts = counts.astype(np.float64)  # what is pruned gives up all its count
+    discounts[kept] = level.discounts.take(np.minimum(counts[kept], 3))
     totals = np.bincount(contexts, counts)
     backoffs = np.divide(np.bincount(contexts, discounts), totals, out=np.ones(len(totals)), where=totals > 0)
     discounted = (counts - discounts) / totals[contexts]
-    own.probabilities[shard] = discounted + backoffs[contexts] * lower.probabilities[ngrams["suffix"]]
+    own.probabilities[shard] = discounted + backoffs[contexts] * lower.probabilities[suffixes]
     lower.log_backoffs[first : first + len(backoffs)] = _logs(backoffs)
-    lower.extends_left[ngrams["suffix"][kept]] = True
-    lower.extends_right[ngrams["context"][kept]] = True
+    lower.extends_left[suffixes[kept]] = True
+    lower.extends_right[first + contexts[kept]] = True
 
 
 @dataclass(frozen=True)
@@ -130,9 +143,9 @@ class NgramModel:
             kept = level.kept(ngrams)
             own = _Estimates(*(column[shard][kept] for column in estimates))
             if level.length == 1:
-                words = np.arange(len(self.words), dtype=np.int32)[:, None].copy()
+                words = np.arange(len(self.words), dtype=np.int32).reshape(-1, 1)
             else:
-                words = sliding_window_view(self.tokens, level.length)[ngrams["start"][kept]]
+                words = _words_at(self.tokens, ngrams["start"][kept], level.length)
             listed = Ngrams(words, _logs(own.probabilities), own.log_backoffs)
             return Entries(listed, own.extends_left, own.extends_right)
 
@@ -190,8 +203,9 @@ def estimate(
     list(ordered_map(lambda pair: _adjust_counts(*pair), pairwise(orders), workers.jobs))
     levels = _levels(orders, thresholds, quiet)
 
-    counts = [sum(int(level.kept(level.ngrams.read(shard)).sum()) for shard in level.ngrams.shards) for level in levels]
+    counts = [level.count_kept() for level in levels]
     if counts[0] < len(words):  # number the words that are left; no n-gram that is left has any other
-        kept = levels[0].kept(orders[0].read(slice(0, len(words))))
-        words, tokens = list(compress(words, kept)), (np.cumsum(kept, dtype=np.int32) - 1)[tokens]
+        kept, new_ids = levels[0].kept(orders[0].read(slice(0, len(words)))), np.zeros(len(words), np.int32)
+        new_ids[kept] = np.arange(counts[0])
+        words, tokens = np.array(words, object)[kept].tolist(), new_ids[tokens]
     return NgramModel(words, counts, tokens, levels, workers.jobs)

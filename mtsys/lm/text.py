@@ -4,6 +4,9 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from pathlib import Path
 
+import numpy as np
+
+from decoder.base.arrays import Ragged
 from decoder.base.errors import UserError
 from decoder.base.lines import (
     MAX_LINE_LENGTH,
@@ -14,13 +17,14 @@ from decoder.base.lines import (
     too_long,
 )
 from decoder.base.spill import IN_MEMORY
+from decoder.base.tokens import Tokens
 from decoder.base.vocabulary import Vocabulary
 from decoder.lm.binary import MAGIC
 from mtsys.corpus.bitext import has_both_sides, read_monolingual
 from mtsys.corpus.formats.recognise import open_file
 from mtsys.corpus.text import Text
 
-_BATCH = 1 << 14  # lines
+_BATCH = 1 << 17  # lines
 
 
 def _stream(blocks: Iterable[bytes], path: Path) -> Iterator[str]:
@@ -30,7 +34,7 @@ def _stream(blocks: Iterable[bytes], path: Path) -> Iterator[str]:
         whole, newline, unended = (unended + block).rpartition(b"\n")
         lines = split_lines(decode_text(whole + newline, path, "utf-8", number), path, number)
         number += len(lines)
-        if len(unended) > 4 * MAX_LINE_LENGTH:
+        if len(unended) > 4 * MAX_LINE_LENGTH:  # no character takes more bytes
             raise too_long(path, number)
         yield from lines
     yield from split_lines(decode_text(unended, path, "utf-8", number), path, number)
@@ -52,9 +56,19 @@ def _lines(path: Path, encoding: str) -> Iterator[str]:
     return iter(read_monolingual(path, encoding))
 
 
+def _encode(lines: list[str], vocabulary: Vocabulary, path: Path) -> Ragged:
+    """Like `vocabulary.encode`, but Python sees only the distinct words."""
+    tokens = Tokens.of("\n".join([*lines, ""]).encode(), path, advice="")
+    if any(spelling.split() != [spelling] for spelling in tokens.spellings):  # `Tokens` knows only ASCII's spaces
+        tokens, _ = tokens.split(str.split)
+    lengths = np.zeros(len(lines), np.int64)
+    lengths[tokens.lines - 1] = tokens.rows.lengths  # a blank line has no row, but is a sentence
+    return Ragged.cut(tokens.map(vocabulary.__getitem__, np.int32), lengths)
+
+
 def read_training_text(path: Path, encoding: str) -> Text:
     vocabulary, lines = Vocabulary(), _lines(path, encoding)
     batches = [vocabulary.encode([])]
     while batch := list(islice(lines, _BATCH)):
-        batches.append(vocabulary.encode(map(str.split, batch)))
+        batches.append(_encode(batch, vocabulary, path))
     return Text(list(vocabulary), IN_MEMORY.join(batches))

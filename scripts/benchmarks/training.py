@@ -1,11 +1,11 @@
-"""The language model, rule extraction, tuning and start-up."""
+"""Rule extraction, tuning and start-up."""
 
 import json
 import shutil
 import sys
 
 from benchmarks.bench import Bench
-from benchmarks.peers import report, seconds_of
+from benchmarks.peers import report
 
 # As a recipe's step does it. `mtsys induce` would also spend time on writing the grammar as text.
 _EXTRACT = """
@@ -24,11 +24,6 @@ grammar = extract_grammar(corpus, induction, RuleSettings(rules=kind), Workers(1
 grammar.save(out / kind)
 print(grammar.size)
 """
-
-
-def language_model(bench: Bench) -> None:
-    used = bench.mtsys("lm", bench.files("tanaka").target, "--order", 5, "--out", bench.scratch / "lm.arpa")
-    report(f"Tanaka 5-gram model: {used}", used.cpu, lmplz=seconds_of(bench, "lmplz"))
 
 
 def extraction(bench: Bench) -> None:
