@@ -19,7 +19,8 @@ def query_table(provider: Provider, context: Any, word: int, following: Any, ans
         key = extend_key(key, context.words[earlier])
         expect(cells, tables[earlier + 1], key)
 
-    key, earliest, matched, needed = np.uint64(word), np.uint32(word), 0, 0
+    key, earliest = np.uint64(word), np.uint32(word)
+    matched = needed = 0  # words: of the longest n-gram found, and of the longest that a later word can extend
     values = tables[0].first + wide(word) * tables[0].width
     log_prob, independent_left = SIGN, True
     while values != MISSING:
@@ -27,13 +28,11 @@ def query_table(provider: Provider, context: Any, word: int, following: Any, ans
         matched += 1
         if matched < provider.order:
             backoff = cells[unsigned(values + 1)]
-            following.words[matched - 1], following.backoffs[matched - 1] = (
-                earliest,
-                np.uint32(backoff).view(np.float32),
-            )
+            following.words[matched - 1] = earliest
+            following.backoffs[matched - 1] = np.uint32(backoff).view(np.float32)
             if backoff != SIGN:
                 needed = matched
-        if log_prob & SIGN:
+        if log_prob & SIGN:  # no longer n-gram ends with this one
             break
         if matched > available:
             independent_left = False

@@ -13,15 +13,12 @@ key ends at the first smaller one. KenLM reads them like any other.
 
 from typing import Any
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from decoder.base.arrays import Array, record
 from decoder.base.hashing import MISSING, Hash
 from decoder.base.jit import inline, kernel, unsigned, wide
+from decoder.base.prefetch import prefetch
 
 # `first` is a cell, and `width` the cells in a bucket. `order_mask` has every bit set if the table is ordered, or none.
 TABLE = record(first=np.int64, buckets=np.int64, width=np.int64, order_mask=np.uint64)
@@ -47,21 +44,6 @@ def keys_of(words: Array) -> Array:
     return keys
 
 
-@intrinsic
-def _prefetch(typing: Any, cells: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer, number = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), pointer)
-        to_read, into_every_cache, as_data = number(0), number(3), number(1)
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, to_read, into_every_cache, as_data])
-        return context.get_dummy_value()
-
-    return numba.void(cells, numba.int64), generate
-
-
 @inline
 def _home(table: Any, key: Hash) -> int:
     """The first cell of the first bucket to try."""
@@ -82,7 +64,7 @@ def _key_at(cells: Array, bucket: int) -> Hash:
 @inline
 def expect(cells: Array, table: Any, key: Hash) -> None:
     """Start to fetch a key's bucket from memory, and do not wait for it."""
-    _prefetch(cells, _home(table, key))
+    prefetch(cells, _home(table, key))
 
 
 @inline
