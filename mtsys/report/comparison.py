@@ -46,6 +46,7 @@ class Profile:
     def __init__(self, built: Built, scorer: References) -> None:
         self.built, self.name = built, built.name
         self.source, *self.references = built.plan.test
+        self.has_joiners = any(language.splitting == "unicode" for language in built.experiment.languages)
         self._hypotheses, self._analyses = built.best.hypotheses(), built.best.output().analyses
         self._statistics = scorer.statistics(self._hypotheses)
 
