@@ -21,6 +21,10 @@ class Heading(NamedTuple):
     language: str | None = None
     role: Role | None = None
 
+    @property
+    def names_a_side(self) -> bool:
+        return bool(self.language or self.role)
+
 
 @dataclass(frozen=True, eq=False)
 class Column:

@@ -219,6 +219,14 @@ def test_escapes_give_only_characters_that_can_be_written(file):
     assert rows_of(read_bitext(file(record))) == [("a b \ufffd", "😀")]
 
 
+def test_a_record_keeps_all_sixteen_references_beside_an_embedding(file):
+    records = [
+        {"source": de, "references": [f"{en} {n}" for n in range(16)], "vector": [0.5] * 2000} for de, en in PAIRS
+    ]
+    _, *references = read_bitext(file("\n".join(map(json.dumps, records)))).texts
+    assert [text[0][-1] for text in references] == list(map(str, range(16)))
+
+
 def test_a_test_set_has_all_its_references_in_the_order_of_its_source(file):
     def documents(system, **texts):
         template = '<DOC docid="{}" sysid={}>\n<p><seg id=1> {} </seg></p>\n</DOC>\n'

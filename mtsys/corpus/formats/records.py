@@ -13,6 +13,7 @@ from mtsys.corpus.languages import base_of
 from mtsys.corpus.table import Column, Table, cleaned
 
 _BETWEEN = re.compile(r"[\s,\ufeff]*")
+_MOST_ITEMS = 9  # that are read of a list whose key names no side, since it may be an embedding
 
 
 def _values(path: Path, text: str) -> Iterator[object]:
@@ -42,16 +43,19 @@ def _segment(value: object) -> str:
 
 def _fields(record: object) -> Iterator[tuple[str, str]]:
     """Looks one level down, as in {"translation": {"de": …}}, {"de": {"text": …}} and {"references": […]}."""
-    for key, value in record.items() if isinstance(record, dict) else ():
+    if not isinstance(record, dict):
+        return
+    for key, value in record.items():
         if isinstance(value, dict):
-            names_a_side = heading_of(key).language or not all(heading_of(inner).language for inner in value)
+            outer, has_languages = heading_of(key), all(heading_of(inner).language for inner in value)
+            is_one_side = outer.language or (outer.role and not has_languages)
             for inner, text in value.items():
-                yield (
-                    f"{key} {inner}" if names_a_side and heading_of(key)[1:] != (None, None) else inner,
-                    _segment(text),
-                )
+                yield f"{key} {inner}" if is_one_side else inner, _segment(text)
         elif isinstance(value, list):
-            yield from ((f"{key.removesuffix('s')} {n}", _segment(text)) for n, text in enumerate(value[:9], 1))
+            name = key.removesuffix("s")
+            is_text = heading_of(name).names_a_side and all(isinstance(item, str | None) for item in value)
+            items = value[:MAX_COLUMNS] if is_text else value[:_MOST_ITEMS]
+            yield from ((f"{name} {number}", _segment(item)) for number, item in enumerate(items, 1))
         else:
             yield key, _segment(value)
 
@@ -69,7 +73,8 @@ def read_records(path: Path, text: str, names: Collection[str]) -> Table:
         return table_of(path, rows, find_header(rows, names))
     fields = [dict(_fields(record)) for record in records]
     keys = list(dict.fromkeys(key for record in fields for key in record))
-    if len(keys) > MAX_COLUMNS or (len(records) == 1 and sum(any(heading_of(key)[1:]) for key in keys) < 2 < len(keys)):
+    is_dictionary = len(records) == 1 and len(keys) > 2 and sum(heading_of(key).names_a_side for key in keys) < 2
+    if len(keys) > MAX_COLUMNS or is_dictionary:
         advice = 'Give a record for each pair, such as {"de": "Hund", "en": "dog"}'
         raise UserError(f"{name_of(path)} is JSON, but not a list of sentence pairs. {advice}.")
     columns = described(list(map(_segment, keys)), [[record.get(key, "") for record in fields] for key in keys])
