@@ -82,27 +82,17 @@ def _complete(references: list[Column], path: Path) -> tuple[list[Column], list[
     return [column for column, size in zip(references, sizes, strict=True) if size == max(sizes)], notes
 
 
-def _read_both(path: Path, encoding: str, direction: Direction) -> tuple[list[Column], list[str]]:
+def read_bitext(path: Path, encoding: str = "utf-8", direction: Direction = AS_WRITTEN) -> Bitext:
+    """From one file with both sides."""
     names = [name for name in (direction.source, direction.target, *direction.columns) if isinstance(name, str)]
     table = _read_table(open_file(path), encoding, names)
     choice = choose_sides(table, direction)
     if not any(map(str.strip, choice.source.segments + choice.targets[0].segments)):
         raise UserError(f"{name_of(path)} has no sentence pairs. Give a file with one pair on each line.")
     targets, notes = _complete(choice.targets, path)
-    return [choice.source, *targets], table.notes + choice.notes + notes
-
-
-def read_named_pairs(path: Path, encoding: str = "utf-8") -> tuple[list[tuple[str, str]], list[str]]:
-    """The pairs of a file with both sides, in its own direction, and what it calls the two."""
-    (source, target, *_), _ = _read_both(path, encoding, AS_WRITTEN)
-    return list(zip(source.segments, target.segments, strict=True)), [source.heading.name, target.heading.name]
-
-
-def read_bitext(path: Path, encoding: str = "utf-8", direction: Direction = AS_WRITTEN) -> Bitext:
-    """From one file with both sides."""
-    columns, notes = _read_both(path, encoding, direction)
-    texts = [_sentences(column.segments) for column in columns]
-    return Bitext([path], texts, (columns[0].heading.language, columns[1].heading.language), notes)
+    texts = [_sentences(column.segments) for column in (choice.source, *targets)]
+    languages = choice.source.heading.language, targets[0].heading.language
+    return Bitext([path], texts, languages, table.notes + choice.notes + notes)
 
 
 def _read_side(path: Path, encoding: str) -> Table:
@@ -131,7 +121,8 @@ def _in_order_of(first: Table, table: Table, column: Column) -> list[str]:
         return column.segments
     by_key = dict(zip(table.keys, column.segments, strict=True))
     if missing := next((key for key in first.keys if key not in by_key), None):
-        problem = f"has no segment {missing[1]} of document '{missing[0]}', which {name_of(first.path)} has"
+        document, segment = missing
+        problem = f"has no segment {segment} of document '{document}', which {name_of(first.path)} has"
         raise UserError(f"{name_of(table.path)} {problem}. Give files of the same test set.")
     return [by_key[key] for key in first.keys]
 

@@ -37,7 +37,8 @@ class _Lines(NamedTuple):
 
     @staticmethod
     def of(parts: Sequence[Bitext]) -> "_Lines":
-        return _Lines(parts, *([" ".join(words) for part in parts for words in part.texts[side]] for side in (0, 1)))
+        sources, targets = ([" ".join(words) for part in parts for words in part.texts[side]] for side in (0, 1))
+        return _Lines(parts, sources, targets)
 
     def counted(self, what: str, rows: Sequence[int], side: int = 0) -> Iterator[str]:
         if not rows:
@@ -57,8 +58,11 @@ def _shown(words: Sequence[str]) -> str:
 
 def sample_of(bitext: Bitext, languages: Sequence[str] = ()) -> Sample:
     """The first pair that is more than a heading or a copy, if there is one."""
-    pairs = [pair for pair in zip(*(side[:_SAMPLE] for side in bitext.pairs), strict=True) if all(pair)]
-    telling = (pair for pair in pairs if pair[0] != pair[1] and 12 <= len(" ".join(pair[1])) <= _SHOWN)
+    sources, targets = bitext.pairs
+    pairs = [pair for pair in zip(sources[:_SAMPLE], targets[:_SAMPLE], strict=True) if all(pair)]
+    telling = (
+        (source, target) for source, target in pairs if source != target and 12 <= len(" ".join(target)) <= _SHOWN
+    )
     source, target = next(telling, pairs[0] if pairs else ([], []))
     first, second = languages or [tag or UNKNOWN for tag in bitext.languages]
     return Sample(first, second, _shown(source), _shown(target))
@@ -78,12 +82,12 @@ def _share(words: Sequence[str], known: frozenset[str]) -> float:
 
 def _swapped_with_english(lines: _Lines, languages: Sequence[str]) -> Iterator[str]:
     """English is the one language that is recognised by its words, and it is in most pairs."""
-    is_english = [base_of(tag) == "en" for tag in languages]
-    if sum(is_english) != 1:
+    source_is_english, target_is_english = (base_of(tag) == "en" for tag in languages)
+    if source_is_english == target_is_english:
         return
-    shares = [_share(_words(side), _ENGLISH) for side in (lines.sources, lines.targets)]
-    if shares[is_english.index(False)] > max(0.06, 4 * shares[is_english.index(True)]):
-        other = "source" if is_english[1] else "target"
+    english, foreign = (lines.sources, lines.targets) if source_is_english else (lines.targets, lines.sources)
+    if _share(_words(foreign), _ENGLISH) > max(0.06, 4 * _share(_words(english), _ENGLISH)):
+        other = "target" if source_is_english else "source"
         problem = f"The sides of {lines.parts[0].paths[0].name} look swapped: the {other} reads as English"
         yield f"{problem}, but the direction is {' to '.join(languages)}."
 
@@ -98,12 +102,14 @@ def _swapped_with(lines: _Lines, vocabularies: Sequence[frozenset[str]]) -> Iter
 def _scripts(lines: _Lines, side: int, language: str, role: str) -> Iterator[str]:
     from fontTools.unicodedata import script, script_name  # type: ignore[import-untyped]
 
-    own_lines, name = (lines.sources, lines.targets)[side], f"{role} {('sources', 'targets')[side]}"
-    letters = {each: script(each) for each in set("".join(own_lines)) if each.isalpha() and script(each)[0] != "Z"}
+    own_lines, name = (lines.targets, f"{role} targets") if side else (lines.sources, f"{role} sources")
+    scripts = {each: script(each) for each in set("".join(own_lines)) if each.isalpha()}
+    letters = {each: its for each, its in scripts.items() if not its.startswith("Z")}  # Z is for no script of its own
     counts = Counter(letters[each] for each in "".join(_spread(own_lines)) if each in letters)
     if not counts:
         return
-    commonest, usual = counts.most_common(1)[0][0], script_of(language) if language != UNKNOWN else None
+    commonest = max(counts, key=counts.__getitem__)
+    usual = script_of(language) if language != UNKNOWN else None
     expected = unicode_scripts(usual or commonest)
     if 5 * sum(counts[each] for each in expected) < counts.total():
         advice = f"Check the direction, or name the script, as in {base_of(language)}-{commonest}"
@@ -111,11 +117,13 @@ def _scripts(lines: _Lines, side: int, language: str, role: str) -> Iterator[str
         expected = unicode_scripts(commonest)
     own = frozenset(each for each, its in letters.items() if its in expected)
     other = frozenset(letters) - own
-    rows = [
-        row
-        for row, line in enumerate(own_lines if other else ())
-        if not other.isdisjoint(line) and 10 * sum(map(own.__contains__, line)) < sum(map(other.__contains__, line))
-    ]
+
+    def is_stray(line: str) -> bool:
+        if other.isdisjoint(line):
+            return False
+        return 10 * sum(each in own for each in line) < sum(each in other for each in line)
+
+    rows = [row for row, line in enumerate(own_lines) if is_stray(line)] if other else []
     yield from lines.counted(f"{name.capitalize()} in another script than the rest", rows, side)
 
 
@@ -128,7 +136,7 @@ def _describe_shift(part: Bitext, stretch: Stretch) -> str:
     if offset is None:
         cause = "their lengths no longer go together"
     else:
-        count = f"{abs(offset)} line{'s' * (abs(offset) > 1)}"
+        count = "1 line" if abs(offset) == 1 else f"{abs(offset)} lines"
         cause = f"each translation comes {count} {'after' if offset > 0 else 'before'} its source"
     place = f'{part.place(start)} ("{_shown(part.texts[0][start])}")'
     return f"The two sides stop matching near {place}: from there {reach}, {cause}. Look for a missing or a split line."
@@ -157,7 +165,7 @@ def _faults(lines: _Lines, role: str, languages: Sequence[str]) -> Iterator[str]
 
 def _overlap(lines: _Lines, role: str, other: _Lines, other_role: str) -> Iterator[str]:
     wanted = set(lines.sources) - {""}
-    seen = {pair for pair in zip(other.sources, other.targets, strict=True) if pair[0] in wanted}
+    seen = {(source, target) for source, target in zip(other.sources, other.targets, strict=True) if source in wanted}
     sources, references = {source for source, _ in seen}, lines.parts[0].texts[1:]
     rows = [row for row, source in enumerate(lines.sources) if source in sources]
     same = sum(any((lines.sources[row], " ".join(text[row])) in seen for text in references) for row in rows)

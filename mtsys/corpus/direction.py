@@ -128,7 +128,8 @@ def _named_sides(table: Table, columns: list[Column], direction: Direction) -> l
         sides[side] = _by_role(free, role)
     taken = [str(side[0].heading.language) for side in sides if side]
     others = [tag for tag in present if tag not in taken]
-    if len(others) > sum(not side for side in sides) > 0:
+    open_sides = sides.count([])
+    if open_sides and len(others) > open_sides:
         raise UserError(f"{name_of(table.path)} has the languages {', '.join(present)}. {_HOW_TO_CHOOSE}.")
     if len(present) > 1:
         sides = [side or (_variants(columns, others.pop(0)) if others else []) for side in sides]
@@ -143,11 +144,14 @@ def _by_position(table: Table, columns: list[Column], direction: Direction) -> C
     """The first two columns of text. If the file's name has two languages, they are taken to be in that order."""
     sides, asked = columns[:2], bool(direction.source or direction.target)
     pair = None if any(column.heading.language for column in sides) else pair_in(table.path.name)
-    straight = pair and (not asked or _is(direction.source, pair[0]) or _is(direction.target, pair[1]))
-    crossed = pair and (_is(direction.source, pair[1]) or _is(direction.target, pair[0]))
     numbers = [table.columns.index(column) + 1 for column in sides]
-    if pair and (straight or crossed):
-        sides = [column.in_language(tag) for column, tag in zip(sides, pair, strict=True)]
+    straight = crossed = False
+    if pair:
+        first, second = pair
+        straight = not asked or _is(direction.source, first) or _is(direction.target, second)
+        crossed = _is(direction.source, second) or _is(direction.target, first)
+        if straight or crossed:
+            sides = [sides[0].in_language(first), sides[1].in_language(second)]
     if crossed:
         sides, numbers = sides[::-1], numbers[::-1]
     taken = f"column {numbers[0]} is taken as the source and column {numbers[1]} as the target"

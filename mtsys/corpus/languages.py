@@ -7,7 +7,7 @@ any code, while `language_of`, for a word that may or may not be one, takes only
 import functools
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from langcodes import Language
@@ -115,20 +115,26 @@ def unicode_scripts(script: str) -> set[str]:
     return _SCRIPTS.get(script, {script})
 
 
-def _find_pair(name: str) -> tuple[str, str, str] | None:
+class _Pair(NamedTuple):
+    written: str  # such as de-en
+    source: str
+    target: str
+
+
+def _find_pair(name: str) -> _Pair | None:
     for written, first, second in _PAIR.findall(name.lower()):
         source, target = code_of(first), code_of(second)
         if not source or not target or source == target or first in _SMALL_WORDS:
             continue
         if is_established(source) or is_established(target):
-            return written, source, target
+            return _Pair(written, source, target)
     return None
 
 
 def pair_in(file_name: str) -> tuple[str, str] | None:
     """The two languages of `news.de-en.tsv`, `deu_eng.txt` or `German to English.xlsx`."""
     if pair := _find_pair(file_name):
-        return pair[1:]
+        return pair.source, pair.target
     names = [tag for word in _LETTERS.findall(file_name) if len(word) > 4 and (tag := language_of(word))]
     return (names[0], names[1]) if len(names) == len(set(names)) == 2 else None
 
@@ -140,7 +146,7 @@ def side_in(file_name: str) -> tuple[str, str] | None:
     if tag := language_of(last):
         return tag, last
     if pair := _find_pair(name):
-        name = name.lower().replace(pair[0], ".", 1)
+        name = name.lower().replace(pair.written, ".", 1)
     words = _LETTERS.findall(name)
     likely = [word for word in words[:-1] if len(word) != 3 and word.lower() not in _SMALL_WORDS] + words[-1:]
     for word in [*reversed(name.split(".")[1:]), *reversed(likely)]:

@@ -102,17 +102,17 @@ def make_corpus(
     held_out: Array | None = None,
 ) -> Corpus:
     """`paths` are where the two sides came from. `held_out` marks the pairs that training must not see."""
-    (sources, targets), (source, target), (trees, links, *tag_files) = pairs, paths, files
+    sources, targets = pairs
+    source, target = paths
     lengths = np.array([[len(sentence) for sentence in side] for side in pairs], np.int64)
-    parsed = read_trees(trees, targets, target, encoding) if trees else None
-    linked = read_links(links, encoding) if links else None
-    if links and linked:
-        check_same_length(source, len(sources), links, linked.rows)
-        check_links(links, linked, *lengths)
-    tagged = [
-        _read_tags(path, side, origin, encoding) if path else None
-        for path, side, origin in zip(tag_files, (targets, sources), (target, source), strict=True)
-    ]
+    parsed = read_trees(files.trees, targets, target, encoding) if files.trees else None
+    linked = None
+    if files.links:
+        linked = read_links(files.links, encoding)
+        check_same_length(source, len(sources), files.links, linked.rows)
+        check_links(files.links, linked, *lengths)
+    tags = _read_tags(files.tags, targets, target, encoding) if files.tags else None
+    source_tags = _read_tags(files.source_tags, sources, source, encoding) if files.source_tags else None
 
     shorter, longer = lengths.min(axis=0), lengths.max(axis=0)
     faults = {
@@ -132,17 +132,16 @@ def make_corpus(
         raise UserError(f"{name_of(source)}: no sentence pair is fit for training. Put one sentence on each line.")
     if parsed and (failed := int((parsed.nodes.lengths[rows] == 0).sum())):
         if failed == len(rows):
-            raise UserError(f"{trees}: every parse has failed. Give one Penn tree for each sentence.")
+            raise UserError(f"{files.trees}: every parse has failed. Give one Penn tree for each sentence.")
         log.warning("Pairs with a failed parse: %d. They are aligned, but give no tree rules.", failed)
         left_out["a failed parse (left out of tree rules only)"] = failed
-    source_text, target_text = (Text.of(side[row] for row in rows) for side in (sources, targets))
-    parsed, linked = parsed and parsed.take(rows), linked and linked.take(rows)
     return Corpus(
-        source_text,
-        target_text,
-        parsed,
-        linked,
-        kept,
-        left_out,
-        *(each.take(rows) if each else None for each in tagged),
+        source=Text.of(sources[row] for row in rows),
+        target=Text.of(targets[row] for row in rows),
+        trees=parsed.take(rows) if parsed else None,
+        links=linked.take(rows) if linked else None,
+        kept=kept,
+        left_out=left_out,
+        tags=tags.take(rows) if tags else None,
+        source_tags=source_tags.take(rows) if source_tags else None,
     )

@@ -79,7 +79,7 @@ def _stretches(path: Array, evidence: Array) -> list[Stretch]:
         lead = np.cumsum(np.append(0, evidence[before, start:end] - evidence[after, start:end]))
         bounds[number] = start + int(lead.argmax())
     offsets = [None if state == _UNRELATED else _OFFSETS[state] for state in states]
-    return [Stretch(*span, offset) for span, offset in zip(pairwise(bounds), offsets, strict=True) if span[0] < span[1]]
+    return [stretch for stretch in map(Stretch, bounds, bounds[1:], offsets) if stretch.start < stretch.end]
 
 
 def _correlation(source: Array, targets: Array, path: Array) -> float:

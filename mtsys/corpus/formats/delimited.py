@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from pathlib import Path
+from statistics import mode
 
 from decoder.base.errors import UserError
 from decoder.base.lines import MAX_LINE_LENGTH, name_of, normalise, split_lines, too_long
@@ -34,7 +35,9 @@ def separator_of_lines(lines: Sequence[str]) -> str | None:
     """A tab or `|||`, if most lines have it. Sentences seldom do."""
     sample = [line for line in lines[:_SAMPLE] if line.strip()]
     tabs, bars = sum(TAB in line for line in sample), sum(BARS in line.split() for line in sample)
-    return None if 2 * max(tabs, bars) < max(len(sample), 1) else TAB if tabs >= bars else BARS
+    if not sample or 2 * max(tabs, bars) < len(sample):
+        return None
+    return TAB if tabs >= bars else BARS
 
 
 def find_separator(path: Path, lines: Sequence[str], names: Collection[str]) -> str | None:
@@ -118,8 +121,8 @@ def _check_widths(path: Path, rows: Numbered, header: int | None, separator: str
     body = [(line, row) for line, row in rows[header or 0 :] if _filled(row)]
     if not body:
         return
-    usual = Counter(len(row) for _, row in body).most_common(1)[0][0] if header is None else len(body[0][1])
-    usual = max(usual, 2)
+    widths = [len(row) for _, row in body]
+    usual = max(mode(widths) if header is None else widths[0], 2)
     filled = max((_filled(row) for _, row in body if len(row) == usual), default=usual)
     for line, row in body:
         short = len(row) < (2 if separator in (TAB, BARS) else filled)
@@ -139,7 +142,8 @@ def read_column(path: Path, text: str) -> Table:
     if not rows or any(len(row) > 1 for _, row in rows):
         return Table(path, [Column(Heading(), lines)])
     cells = ["".join(row) for _, row in rows]
-    if any((heading := heading_of(cells[0]))[1:]):
+    heading = heading_of(cells[0])
+    if heading.names_a_side:
         return Table(path, [Column(heading, cells[1:])], left_out(path, [("header rows", 1)]))
     return Table(path, [Column(Heading(), cells)])
 

@@ -45,7 +45,7 @@ def heading_of(name: str) -> Heading:
 def _is_name(cell: str, names: Collection[str]) -> bool:
     heading, words = heading_of(cell), _words(cell)
     plain = 0 < len(words) <= 2 and words[0] in _PLAIN_WORDS and cell.strip()[-1] not in ".?!"
-    return bool(heading.language or heading.role or plain or cell.strip().casefold() in names)
+    return heading.names_a_side or plain or cell.strip().casefold() in names
 
 
 def _is_header(row: Row, names: Collection[str], first: bool) -> bool:
@@ -99,7 +99,8 @@ def _by_language_columns(columns: list[Column]) -> list[Column] | None:
             return None
         headings = {code: Heading(tag_of(code) or "", tag_of(code)) for code in set(codes[0].segments)}
         sides.append([(headings[code], text) for code, text in zip(codes[0].segments, texts[0].segments, strict=True)])
-    return [column for column in columns_of(list(map(dict, zip(*sides, strict=True)))) if column.heading.language]
+    units = [dict(row) for row in zip(*sides, strict=True)]
+    return [column for column in columns_of(units) if column.heading.language]
 
 
 def described(names: Row, segments: Sequence[list[str]]) -> list[Column]:

@@ -85,7 +85,10 @@ def _pieces(element: Element) -> Iterator[str]:
     for child in element:
         if child.tag in _LONE_CODES or child.tag in _PAIRED_CODES:
             code = " ".join([*child.attrib.values(), child.text or ""])
-            yield " " if _BREAK.search(code) else _GAP if child.tag in _LONE_CODES and "shy" not in code else ""
+            if _BREAK.search(code):
+                yield " "
+            elif child.tag in _LONE_CODES and "shy" not in code:  # a soft hyphen parts no words
+                yield _GAP
         elif "deleted" not in child.get("mtype", ""):  # a tracked change
             yield from _pieces(child)
         yield child.tail or ""

@@ -32,7 +32,9 @@ def read_tmx(path: Path, document: str) -> Table:
             repeated += len(variants) - len(units[-1])
 
     def distance_from_source(language: str | None) -> int:
-        return 0 if language == source else 1 if source and language and same_language(language, source) else 2
+        if language == source:
+            return 0
+        return 1 if source and language and same_language(language, source) else 2
 
     columns = columns_of(units)
     if source:
@@ -95,8 +97,10 @@ def read_po(path: Path, document: str, asked: Collection[str]) -> Table:
         if entry.translated():
             forms = [text for _, text in sorted(entry.msgstr_plural.items())] or [entry.msgstr]
             pairs += zip((entry.msgid, entry.msgid_plural), forms, strict=False)
+        elif entry.obsolete:
+            skipped["obsolete entries"] += 1
         else:
-            skipped[f"{'obsolete' if entry.obsolete else 'fuzzy' if entry.fuzzy else 'untranslated'} entries"] += 1
+            skipped["fuzzy entries" if entry.fuzzy else "untranslated entries"] += 1
     notes = left_out(path, skipped.items())
     target = tag_of(catalogue.metadata.get("Language", "").partition("@")[0]) or language_in(path.name)
     source = tag_of(catalogue.metadata.get("X-Source-Language", "")) or _language_of_msgids(pairs, target, asked)

@@ -99,7 +99,9 @@ def _kind_of(path: Path, start: str) -> Kind:
             raise UnreadFormat(path, *refusal)
     if start.startswith("<"):
         return _kind_of_markup(path, start)
-    return "JSON" if _JSON.match(start) else "PO" if _PO.match(start) else "text"
+    if _JSON.match(start):
+        return "JSON"
+    return "PO" if _PO.match(start) else "text"
 
 
 def _kind_of_markup(path: Path, start: str) -> Kind:

@@ -38,7 +38,8 @@ def read_sgml(path: Path, document: str) -> Table:
         return UserError(f"{name_of(path)}, line {line}: {problem}. Copy the file again.")
 
     rows: dict[tuple[str, str], dict[Heading, str]] = {}
-    part, opened, positions = "", None, Counter[tuple[str, Heading]]()
+    part, opened = "", None  # such as refset; and the tag of the segment that is being read
+    positions = Counter[tuple[str, Heading]]()  # which number the segments that have no id
     of_part, of_document = dict[str, str](), dict[str, str]()
     for tag in _TAG.finditer(document):
         closing, name = bool(tag[1]), tag[2].lower()

@@ -45,8 +45,10 @@ def _read_sheets(path: Path, data: bytes) -> dict[str, list[Row]]:
     for sheet in openpyxl.load_workbook(BytesIO(data), read_only=True, data_only=True).worksheets:
         sheet.reset_dimensions()  # some programs record them wrongly
         rows = islice(sheet.iter_rows(values_only=True), _MAX_ROWS)
-        runs = groupby((_cells(row[:MAX_COLUMNS]) if row else [] for row in rows), bool)
-        sheets[sheet.title] = [row for filled, run in runs for row in (run if filled else [[]])]  # a gap is one row
+        kept: list[Row] = []
+        for filled, run in groupby((_cells(row[:MAX_COLUMNS]) if row else [] for row in rows), bool):
+            kept += run if filled else [[]]  # a gap is one row
+        sheets[sheet.title] = kept
     return {title: rows for title, rows in sheets.items() if any(rows)}
 
 
