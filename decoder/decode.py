@@ -53,7 +53,7 @@ class Decoder:
     def __init__(
         self, grammar: Grammar, lm: LanguageModel, weights: Mapping[str, float], settings: SearchSettings
     ) -> None:
-        rules = grammar.rules
+        rules = grammar.table
         self.grammar, self.settings, self._lm = grammar, settings, lm
         self.feature_names = [*BUILT_IN_FEATURES, *rules.feature_names]
         self._source_ids, self._target_ids = Vocabulary(rules.source_words), Vocabulary(rules.target_words)
@@ -97,10 +97,10 @@ class Decoder:
         return ordered_map(lambda words: self.translate(words, k), sentences, jobs)
 
     def tree(self, translation: Translation) -> Tree:
-        return Analysis(self.grammar.rules, translation, self.settings.unknown == "drop").tree
+        return Analysis(self.grammar, translation, self.settings.unknown == "drop").tree
 
     def links(self, translations: Sequence[Translation]) -> Ragged:
-        return word_links(self.grammar.rules, translations, self.settings.unknown == "drop")
+        return word_links(self.grammar, translations, self.settings.unknown == "drop")
 
     def named(self, features: Array) -> dict[str, float]:
         return dict(zip(self.feature_names, features.tolist(), strict=True))
@@ -159,7 +159,7 @@ class Decoder:
         try:
             space = self._idle.pop()
         except IndexError:
-            scorer, chart = Scorer.of(self._lm.provider), Chart.empty(len(self.grammar.rules.labels))
+            scorer, chart = Scorer.of(self._lm.provider), Chart.empty(len(self.grammar.table.labels))
             search = Search(scorer, Options.empty(), Items.empty(), Beam.empty(), chart, Hypergraph.empty())
             space = _Workspace((search, Lists.empty(), Viterbi.empty(), Readout.empty()))
         translations: list[Translation] = []
@@ -182,7 +182,7 @@ class Decoder:
         return translations
 
     def _collect(self, readout: Readout, new_words: list[str], unparsed: bool) -> list[Translation]:
-        known = self.grammar.rules.target_words
+        known = self.grammar.table.target_words
         words = [
             known[word] if word < len(known) else new_words[word - len(known)] for word in readout.words.used.tolist()
         ]

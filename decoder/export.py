@@ -53,7 +53,7 @@ def _with_cdec_labels(grammar: Grammar) -> Grammar:
         spelt = "ANY" if number == ANY else label.translate(_NOT_IN_CDEC_LABELS)
         if spelt != label or label == _CDEC_OWN_LABEL:
             labels[number] = _unused(spelt, labels)
-    return replace(grammar, rules=replace(grammar.rules, labels=labels))
+    return replace(grammar, table=replace(grammar.table, labels=labels))
 
 
 def _unary_rule(above: str, below: str, features: str = "") -> str:

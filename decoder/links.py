@@ -7,8 +7,9 @@ import numpy as np
 from decoder.base.arrays import Array, Ragged, record
 from decoder.base.jit import inline, kernel
 from decoder.base.stack import Stack, claim, items_of, with_room
-from decoder.grammar.rules import COPY, FIRST_MARKER, UNKNOWN_WORD, Rules
-from decoder.translation import Translation
+from decoder.grammar.rules import COPY, FIRST_MARKER, UNKNOWN_WORD
+from decoder.grammar.store import Grammar
+from decoder.translation import Translation, with_own_rules
 
 LINK = record(source=np.int32, target=np.int32, sure=np.bool_)
 # What a step yields together with the steps below it, and where its output begins.
@@ -69,18 +70,16 @@ def _link(
         ends[derivation] = found.fill.count
 
 
-def word_links(rules: Rules, translations: Sequence[Translation], copies_dropped: bool = False) -> Ragged:
+def word_links(grammar: Grammar, translations: Sequence[Translation], copies_dropped: bool = False) -> Ragged:
     """A row for each translation, in no order."""
     steps = np.concatenate([each.steps for each in translations], dtype=translations[0].steps.dtype)
+    rules, steps = with_own_rules(grammar, steps)
     derivations = Ragged.cut(steps, [len(each.steps) for each in translations])
     dropped = Ragged(np.zeros(len(steps), np.bool_), derivations.starts)
     if copies_dropped:
         dropped.items[:] = np.concatenate([~np.isin(each.steps["start"], each.fixed) for each in translations])
     ends = np.zeros(len(translations), np.int64)
-    widest = max(
-        (side.starts[steps["rule"] + 1] - side.starts[steps["rule"]]).max(initial=0)
-        for side in (rules.source, rules.target)
-    )
+    widest = max(side.lengths.max(initial=0) for side in (rules.source, rules.target))
     scratch = np.zeros(derivations.lengths.max(), _EXTENT), np.zeros((3, widest), np.int64)
     tables = rules.source, rules.target, rules.links
     found = with_room(

@@ -7,6 +7,7 @@ import numpy as np
 
 from decoder.base.arrays import Array
 from decoder.grammar.rules import CLOSE, COPY, FIRST_MARKER, LEAF, UNKNOWN_WORD, Rules
+from decoder.grammar.store import Grammar
 
 GLUE_LABEL = "GLUE"
 
@@ -50,6 +51,13 @@ def best_concatenations(lists: Sequence[Sequence[Translation]], starts: Sequence
     return [concatenated(parts, starts) for _, parts in best]
 
 
+def with_own_rules(grammar: Grammar, steps: Array) -> tuple[Rules, Array]:
+    """Unpack only the rules that the steps use, and renumber the steps to match."""
+    renumbered = steps.copy()
+    used, renumbered["rule"] = np.unique(steps["rule"], return_inverse=True)
+    return grammar.take(used), renumbered
+
+
 def penn_escape(word: str) -> str:
     return word.replace("(", "-LRB-").replace(")", "-RRB-")
 
@@ -72,10 +80,13 @@ class Tree:
 class Analysis:
     """The target tree of a translation."""
 
-    def __init__(self, rules: Rules, translation: Translation, copies_dropped: bool = False) -> None:
-        self._rules, self._words, self._copies_dropped = rules, iter(translation.words), copies_dropped
-        self._fixed, steps = set(translation.fixed), iter(translation.steps.tolist())
-        pieces: list[Tree | str] = [self._expand(step, steps) for step in steps if not self._is_glue(step[0])]
+    def __init__(self, grammar: Grammar, translation: Translation, copies_dropped: bool = False) -> None:
+        self._rules, renumbered = with_own_rules(grammar, translation.steps)
+        self._words, self._fixed, self._copies_dropped = iter(translation.words), set(translation.fixed), copies_dropped
+        steps = iter(renumbered.tolist())
+        pieces: list[Tree | str] = [
+            self._expand((rule, start, end), steps) for rule, start, end in steps if not self._is_glue(rule)
+        ]
         self.tree = pieces[0] if len(pieces) == 1 and isinstance(pieces[0], Tree) else Tree(GLUE_LABEL, None, pieces)
 
     def _is_glue(self, rule: int) -> bool:

@@ -1,13 +1,17 @@
 """A grammar ready for search: its rules, the glue and unknown-word rules, and the trie. Stored memory-mapped."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from decoder.base.arrays import Array, ranges
 from decoder.base.files import Format, damage_reported
-from decoder.base.spill import IN_MEMORY, Spill
+from decoder.base.packed import at, pack
+from decoder.base.spill import IN_MEMORY, Spill, blocks
 from decoder.grammar.rules import (
     ANY,
     COPY,
@@ -22,16 +26,17 @@ from decoder.grammar.rules import (
     joined,
     tabulate,
 )
-from decoder.grammar.trie import Trie, build_trie
+from decoder.grammar.table import RuleTable
+from decoder.grammar.trie import ROOT, Trie, build_trie
 
 GLUE, PASS_THROUGH = "Glue", "PassThrough"
 
-_FORMAT = Format("grammar", 1)
+_FORMAT = Format("grammar", 2)  # version 1 had the columns of `Rules`, and is packed as it is loaded
 
 
 @dataclass(frozen=True)
 class Grammar:
-    rules: Rules
+    table: RuleTable
     trie: Trie
     size: int  # the rules after this many are the decoder's own
     root: int  # the label of a complete parse
@@ -44,6 +49,7 @@ class Grammar:
         root: int = ANY,
         glued: int = ANY,
         spill: Spill = IN_MEMORY,
+        by_source: bool = False,
     ) -> "Grammar":
         """`unknown` gives each label that a copied word may take, with that rule's further features."""
         own = [
@@ -53,14 +59,44 @@ class Grammar:
         ]
         own += [Rule(lhs, [UNKNOWN_WORD], [COPY], {PASS_THROUGH: 1, **more}, [0, 0]) for lhs, more in unknown.items()]
         complete = joined([rules, tabulate(own, rules.source_words, rules.target_words, rules.labels)], spill)
-        return Grammar(complete, build_trie(complete.source, spill), len(rules), root, glued)
+        return Grammar.of(complete, build_trie(complete.source, spill), len(rules), root, glued, by_source)
+
+    @staticmethod
+    def of(rules: Rules, trie: Trie, size: int, root: int, glued: int, by_source: bool = False) -> "Grammar":
+        """Pack the rules and their trie. `by_source` renumbers them in the trie's order, which packs much tighter."""
+        order, nodes = np.arange(len(rules), dtype=np.int32), np.zeros(len(rules), np.int32)
+        rules_at_node = np.diff(trie.nodes["first_rule"])
+        nodes[trie.rules] = np.repeat(np.arange(len(rules_at_node), dtype=np.int32), rules_at_node)
+        numbers = order.copy()
+        if by_source:
+            order[:size] = trie.rules[trie.rules < size]
+            numbers[order] = np.arange(len(rules), dtype=np.int32)
+        packed = trie._replace(rules=pack(numbers[trie.rules[rows]] for rows in blocks(len(rules))))
+        return Grammar(RuleTable.of(rules, order, nodes, trie), packed, size, root, glued)
+
+    def take(self, rows: Array) -> Rules:
+        return self.table.take(self.trie, rows)
+
+    def in_blocks(self) -> Iterator[Rules]:
+        """All but the decoder's own rules."""
+        return (self.take(np.arange(rows.start, rows.stop)) for rows in blocks(self.size))
+
+    def own_rules(self) -> Rules:
+        return self.take(np.arange(self.size, len(self.table)))
+
+    @cached_property
+    def rules(self) -> Rules:
+        """All of them at once, in several times the table's memory."""
+        return joined([*self.in_blocks(), self.own_rules()])
 
     def longest_unary_chain(self) -> int | None:
         """How many rules with a lone variable as their source can apply in a row; None if they form a cycle."""
-        source = self.rules.source
-        single = np.flatnonzero(source.lengths == 1)
-        unary = single[source.items[source.starts[single]] < 0]
-        below, above, depth = ~source.items[source.starts[unary]], self.rules.lhs[unary], 0
+        nodes, symbols = self.trie.nodes, self.trie.symbols
+        firsts = np.arange(nodes["first_child"][ROOT], nodes["first_child"][ROOT + 1])
+        lone = firsts[symbols[firsts] < 0]
+        counts = nodes["first_rule"][lone + 1] - nodes["first_rule"][lone]
+        unary = at(self.trie.rules, ranges(nodes["first_rule"][lone], counts))
+        below, above, depth = np.repeat(~symbols[lone], counts), at(self.table.lhs, unary), 0
         while len(below):
             goes_on = np.isin(below, above)
             if goes_on.all():
@@ -69,13 +105,22 @@ class Grammar:
         return depth
 
     def save(self, folder: Path) -> None:
-        trie = {f"trie_{name}": array for name, array in self.trie._asdict().items()}
-        _FORMAT.save(folder, {"size": self.size, "root": self.root, "glued": self.glued, **vars(self.rules), **trie})
+        stored: dict[str, Any] = {"size": self.size, "root": self.root, "glued": self.glued}
+        for name, value in {**vars(self.table), "trie": self.trie}.items():
+            parts = value._asdict() if isinstance(value, tuple) and hasattr(value, "_asdict") else None
+            stored |= {f"{name}_{part}": each for part, each in parts.items()} if parts else {name: value}
+        _FORMAT.save(folder, stored)
 
     @staticmethod
     def load(folder: Path) -> "Grammar":
-        fields = _FORMAT.load(folder)
+        stored = _FORMAT.load(folder)
+
+        def restored(name: str, kind: Any) -> Any:
+            parts = getattr(kind, "_fields", None)
+            return kind(*(stored.pop(f"{name}_{part}") for part in parts)) if parts else stored.pop(name)
+
         with damage_reported(folder):
-            trie = Trie(*(fields.pop(f"trie_{name}") for name in Trie._fields))
-            size, root, glued = fields.pop("size"), fields.pop("root"), fields.pop("glued")
-            return Grammar(Rules(**fields), trie, size, root, glued)
+            trie, header = restored("trie", Trie), [stored.pop(name) for name in ("size", "root", "glued")]
+            if "source" in stored:
+                return Grammar.of(Rules(**stored), trie, *header)
+            return Grammar(RuleTable(*(restored(each.name, each.type) for each in fields(RuleTable))), trie, *header)

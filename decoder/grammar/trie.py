@@ -20,7 +20,7 @@ _NODE = record(first_child=np.int32, first_rule=np.int32, labels=np.int64, ahead
 class Trie(NamedTuple):
     nodes: Array  # and one more, which ends the last node's ranges
     symbols: Array  # on the arc into each node
-    rules: Array  # rule numbers, grouped by node
+    rules: Array  # rule numbers, grouped by node; packed, once the trie is a grammar's
 
 
 @inline

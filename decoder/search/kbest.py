@@ -11,11 +11,21 @@ import numpy as np
 from decoder.base.arrays import Array, record
 from decoder.base.hashing import SEED, Index, clear, mix, setdefault
 from decoder.base.jit import helper, inline, kernel, wide
-from decoder.base.stack import Stack, claim, pop, push, row
+from decoder.base.packed import at
+from decoder.base.stack import Stack, claim, pop, push
 from decoder.grammar.rules import COPY, FIRST_MARKER
 from decoder.lm.provider import UNKNOWN_ID
 from decoder.search.chart import NONE, Hypergraph
-from decoder.search.options import DROPPED, FIRST_RULE_FEATURE, LM, LM_OOV, PENALTY_PER_WORD, WORD_PENALTY, Tables
+from decoder.search.options import (
+    DROPPED,
+    FIRST_RULE_FEATURE,
+    LM,
+    LM_OOV,
+    PENALTY_PER_WORD,
+    WORD_PENALTY,
+    Tables,
+    rule_feature,
+)
 
 _NOT_YET = -2
 
@@ -91,9 +101,9 @@ def _option(forest: Forest, derivation: Any) -> Any:
 @inline
 def _hash_words(forest: Forest, derivations: Array, derivation: Any) -> None:
     digest, power = np.uint64(0), np.uint64(1)
-    first, end = row(forest.tables.target, _option(forest, derivation).rule)
-    for position in range(first, end):
-        symbol = forest.tables.target.items[position]
+    option = _option(forest, derivation)
+    for position in range(option.first_symbol, option.end_symbol):
+        symbol = at(forest.tables.target.items, position)
         if symbol < 0:
             part = derivations[forest.graph.tails.items[derivation.children + ~symbol]]
             digest, power = digest * part.power + part.digest, power * part.power
@@ -193,10 +203,10 @@ def _enter(forest: Forest, derivations: Array, number: int, out: Readout, vector
     option, hypothesis = _option(forest, derivation), forest.graph.hypotheses.items[derivation.hypothesis]
     step, visit = out.steps.items[claim(out.steps, 1)], out.path.items[claim(out.path, 1)]
     step.rule, step.start, step.end = option.rule, hypothesis.start, hypothesis.end
-    visit.derivation, visit.position = number, tables.target.starts[option.rule]
+    visit.derivation, visit.position = number, option.first_symbol
     out.features.items[vector + LM] += option.lm + forest.graph.edges.items[derivation.edge].lm
-    for feature in range(tables.features.shape[1]):
-        out.features.items[vector + FIRST_RULE_FEATURE + feature] += tables.features[option.rule, feature]
+    for feature in range(FIRST_RULE_FEATURE, len(tables.weights)):
+        out.features.items[vector + feature] += rule_feature(tables, option, feature)
 
 
 @inline
@@ -209,10 +219,10 @@ def read_derivation(forest: Forest, derivations: Array, root: int, out: Readout)
     while out.path.fill.count:
         visit = out.path.items[out.path.fill.count - 1]
         derivation = derivations[visit.derivation]
-        if visit.position == tables.target.starts[_option(forest, derivation).rule + 1]:
+        if visit.position == _option(forest, derivation).end_symbol:
             out.path.fill.count -= 1
             continue
-        symbol = tables.target.items[visit.position]
+        symbol = at(tables.target.items, wide(visit.position))
         visit.position += 1
         if symbol < 0:
             _enter(forest, derivations, wide(forest.graph.tails.items[derivation.children + ~symbol]), out, vector)

@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged, record
+from decoder.base.arrays import Array, record
 from decoder.base.hashing import MISSING, SEED, Index, lookup, mix, setdefault
 from decoder.base.heap import HEAP, heap_pop, heap_push
 from decoder.base.jit import helper, inline, wide
-from decoder.base.stack import Stack, claim, row
+from decoder.base.packed import Packed, PackedRagged, at, packed_row
+from decoder.base.stack import Stack, claim
 from decoder.grammar.rules import COPY, FIRST_MARKER, SENTENCE_START
+from decoder.grammar.table import Numbers, number_at
 from decoder.grammar.trie import Trie
 from decoder.lm.provider import UNKNOWN_ID
 from decoder.lm.state import CLOSED, EMPTY, Scorer, append
@@ -33,6 +35,8 @@ _OPTION = record(
     lm=np.float64,
     rule=np.int32,
     label=np.int32,
+    first_symbol=np.int32,
+    end_symbol=np.int32,
     first_piece=np.int32,
     end_piece=np.int32,
     arity=np.int32,
@@ -46,9 +50,9 @@ class Tables(NamedTuple):
     """The model, shared by all threads."""
 
     trie: Trie
-    lhs: Array
-    target: Ragged
-    features: Array
+    lhs: Packed
+    target: PackedRagged
+    features: Numbers
     weights: Array
     lm_ids: Array  # of each target word, then of the sentence start and end
 
@@ -66,6 +70,11 @@ class Options(NamedTuple):
 
 
 @inline
+def rule_feature(tables: Tables, option: Any, feature: int) -> float:
+    return number_at(tables.features, wide(option.rule), feature - FIRST_RULE_FEATURE)
+
+
+@inline
 def _add_piece(pieces: Stack, left: int, right: int) -> None:
     if left != EMPTY:
         piece = pieces.items[claim(pieces, 1)]
@@ -75,12 +84,12 @@ def _add_piece(pieces: Stack, left: int, right: int) -> None:
 @inline
 def _score_rule(tables: Tables, scorer: Scorer, pieces: Stack, option: Any, copied: int) -> None:
     weights, score, lm, left, right = tables.weights, 0.0, 0.0, EMPTY, EMPTY
-    for feature in range(tables.features.shape[1]):
-        score += weights[FIRST_RULE_FEATURE + feature] * tables.features[option.rule, feature]
-    option.label, option.arity, option.first_piece = tables.lhs[option.rule], 0, pieces.fill.count
-    first, end = row(tables.target, option.rule)
-    for position in range(first, end):
-        symbol = tables.target.items[position]
+    for feature in range(FIRST_RULE_FEATURE, len(weights)):
+        score += weights[feature] * rule_feature(tables, option, feature)
+    option.label, option.arity, option.first_piece = at(tables.lhs, wide(option.rule)), 0, pieces.fill.count
+    option.first_symbol, option.end_symbol = packed_row(tables.target, wide(option.rule))
+    for position in range(option.first_symbol, option.end_symbol):
+        symbol = at(tables.target.items, position)
         if symbol < 0:
             _add_piece(pieces, left, right)
             _add_piece(pieces, wide(symbol), EMPTY)
@@ -111,7 +120,7 @@ def _make_options(tables: Tables, scorer: Scorer, options: Options, node: int, c
     for position in range(tables.trie.nodes[node].first_rule, tables.trie.nodes[node + 1].first_rule):
         number = claim(options.unsorted, 1)
         option = options.unsorted.items[number]
-        option.rule = tables.trie.rules[position]
+        option.rule = at(tables.trie.rules, position)
         _score_rule(tables, scorer, options.pieces, option, copied)
         heap_push(options.heap, option.score, number)
     count = min(limit, options.heap.fill.count)

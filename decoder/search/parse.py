@@ -7,6 +7,7 @@ import numpy as np
 from decoder.base.arrays import Array
 from decoder.base.hashing import clear
 from decoder.base.jit import helper, inline, kernel, wide
+from decoder.base.packed import at
 from decoder.base.stack import claim
 from decoder.grammar.rules import ANY, FIRST_GLUE, GOAL, NEXT_GLUE, UNKNOWN_WORD
 from decoder.grammar.trie import NO_NODE, ROOT, child, has_rules
@@ -106,7 +107,7 @@ def _label_zone(tables: Tables, graph: Hypergraph, first: int) -> None:
         for number in range(first, end):
             labelled = number if position == trie.nodes[node].first_rule else claim(graph.hypotheses, 1)
             hypotheses[labelled] = hypotheses[number]
-            hypotheses[labelled].label = tables.lhs[trie.rules[position]]
+            hypotheses[labelled].label = at(tables.lhs, at(trie.rules, position))
 
 
 @helper

@@ -11,12 +11,13 @@ import numpy as np
 from decoder.base.arrays import Array
 from decoder.base.hashing import SEED, mix, setdefault
 from decoder.base.jit import inline, kernel, wide
-from decoder.base.stack import Stack, claim, pop, push, reserve, row
+from decoder.base.packed import at
+from decoder.base.stack import Stack, claim, pop, push, reserve
 from decoder.grammar.rules import COPY
 from decoder.lm.provider import UNKNOWN_ID
 from decoder.search.chart import NONE
 from decoder.search.kbest import Forest, Lists, Readout, output_word, read_derivation
-from decoder.search.options import FIRST_RULE_FEATURE, LM, LM_OOV, PENALTY_PER_WORD, WORD_PENALTY
+from decoder.search.options import FIRST_RULE_FEATURE, LM, LM_OOV, PENALTY_PER_WORD, WORD_PENALTY, rule_feature
 
 
 class Viterbi(NamedTuple):
@@ -54,10 +55,10 @@ def _find_rows(forest: Forest, goal: int, shifts: int, work: Viterbi) -> None:
 def _edge_features(forest: Forest, hypothesis: int, edge: Any, features: Array) -> None:
     tables, option = forest.tables, forest.options[edge.option]
     features[LM], features[LM_OOV], features[WORD_PENALTY] = option.lm + edge.lm, 0.0, 0.0
-    for feature in range(tables.features.shape[1]):
-        features[FIRST_RULE_FEATURE + feature] = tables.features[option.rule, feature]
-    for position in range(*row(tables.target, option.rule)):
-        symbol = tables.target.items[position]
+    for feature in range(FIRST_RULE_FEATURE, len(features)):
+        features[feature] = rule_feature(tables, option, feature)
+    for position in range(option.first_symbol, option.end_symbol):
+        symbol = at(tables.target.items, position)
         if symbol >= 0 and output_word(forest, symbol, hypothesis) != NONE:
             start = forest.graph.hypotheses.items[hypothesis].start
             features[LM_OOV] += (forest.sentence[start].lm if symbol == COPY else tables.lm_ids[symbol]) == UNKNOWN_ID

@@ -44,8 +44,7 @@ def stats(grammar: GrammarPath, top: Top = 10, word: Word = None, as_json: Json 
     """Print the number of rules, their sizes, and the most frequent."""
     from mtsys.rules.inspect import LARGEST_SIZE, rule_statistics
 
-    loaded = _load(grammar)
-    figures = rule_statistics(loaded.rules, loaded.size, top, word)
+    figures = rule_statistics(_load(grammar).in_blocks(), top, word)
     if as_json:
         emit_json(figures)
         return

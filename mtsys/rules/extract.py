@@ -101,4 +101,4 @@ def extract_grammar(
         rules = with_joining_rules(rules, spill)
     if settings.backoff:
         rules = with_label_backoff(rules, corpus, settings.smoothing)
-    return Grammar.compile(rules, unknown, TOP, spill=spill)
+    return Grammar.compile(rules, unknown, TOP, spill=spill, by_source=True)

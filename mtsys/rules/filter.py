@@ -1,14 +1,12 @@
 """Cuts a grammar down to the rules that can apply to given sentences. Their translations do not change."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.hashing import hash_rows
 from decoder.base.spill import IN_MEMORY, Spill
 from decoder.base.vocabulary import Vocabulary
-from decoder.grammar.rules import in_blocks, joined
+from decoder.grammar.rules import joined, taken
 from decoder.grammar.store import Grammar
 from decoder.grammar.trie import build_trie
 from mtsys.corpus.text import Sentences
@@ -31,9 +29,8 @@ def _usable(source: Ragged, text: Ragged) -> Array:
 
 def filter_grammar(grammar: Grammar, sentences: Sentences, spill: Spill = IN_MEMORY) -> Grammar:
     """Keep a rule if every run of words on its source side occurs in some sentence."""
-    number = Vocabulary(grammar.rules.source_words).get
+    number = Vocabulary(grammar.table.source_words).get
     text = Ragged.of([number(word, -1) for word in sentence] for sentence in sentences)
-    usable = np.concatenate([_usable(part.source, text) for part in in_blocks(grammar.rules)])
-    usable[grammar.size :] = True
-    rules = joined([grammar.rules], spill, usable)
-    return replace(grammar, rules=rules, trie=build_trie(rules.source, spill), size=int(usable[: grammar.size].sum()))
+    usable = [taken(part, np.flatnonzero(_usable(part.source, text))) for part in grammar.in_blocks()]
+    rules = joined([*usable, grammar.own_rules()], spill)
+    return Grammar.of(rules, build_trie(rules.source, spill), sum(map(len, usable)), grammar.root, grammar.glued)

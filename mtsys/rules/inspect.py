@@ -1,6 +1,7 @@
 """Looks inside grammars: the sizes of their rules, and the rules that one has and another lacks."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any, TypedDict
 
 import numpy as np
@@ -10,16 +11,18 @@ from decoder.base.hashing import hash_rows
 from decoder.base.spill import blocks, groups
 from decoder.base.vocabulary import Vocabulary
 from decoder.grammar.cdec import format_sides
-from decoder.grammar.rules import CLOSE, FIRST_MARKER, Rules, sliced
+from decoder.grammar.rules import CLOSE, FIRST_MARKER, Rules
 from decoder.grammar.store import Grammar
 
 LARGEST_SIZE = 10  # the last bar of a histogram has this size and above
+
+Counted = tuple[float, str]  # a rule's count, and its text
 
 
 class RuleStatistics(TypedDict):
     rules: int
     labels: int
-    top: list[tuple[float, str]]
+    top: list[Counted]
     instances: float
     means: dict[str, float]
     histograms: dict[str, list[int]]
@@ -44,19 +47,24 @@ def _sizes(rules: Rules) -> dict[str, Array]:
     }
 
 
-def rule_statistics(rules: Rules, size: int, top: int = 10, word: str | None = None) -> RuleStatistics:
-    """The measures of Cohn and Blunsom's Figure 4 and Zhai et al.'s Figure 7, over the first `size` rule types."""
+def rule_statistics(parts: Iterable[Rules], top: int = 10, word: str | None = None) -> RuleStatistics:
+    """The measures of Cohn and Blunsom's Figure 4 and Zhai et al.'s Figure 7, over the rule types of all the parts."""
     totals: dict[str, int] = defaultdict(int)
     histograms: dict[str, Any] = defaultdict(int)
-    for rows in blocks(size):
-        for name, values in _sizes(sliced(rules, rows)).items():
+    size, instances, labels, commonest = 0, 0.0, set(), []
+    for rules in parts:
+        size += len(rules)
+        instances += float(rules.counts.sum(dtype=np.float64))
+        labels.update(np.unique(rules.lhs).tolist())
+        commonest += _commonest(rules, top, word)
+        for name, values in _sizes(rules).items():
             totals[name] += int(values.sum())
             histograms[name] += np.bincount(np.minimum(values, LARGEST_SIZE), minlength=LARGEST_SIZE + 1)
     return {
         "rules": size,
-        "labels": len(np.unique(rules.lhs[:size])),
-        "top": top_rules(rules, size, top, word),
-        "instances": float(rules.counts.sum(dtype=np.float64)),
+        "labels": len(labels),
+        "top": _best(commonest, top),
+        "instances": instances,
         "means": {name: total / max(size, 1) for name, total in totals.items()},
         "histograms": {name: counts.tolist() for name, counts in histograms.items()},
     }
@@ -64,7 +72,7 @@ def rule_statistics(rules: Rules, size: int, top: int = 10, word: str | None = N
 
 def _keys(grammar: Grammar, strings: Vocabulary) -> Array:
     """A hash of each rule that does not depend on how its grammar numbers words and labels."""
-    rules = grammar.rules
+    rules = grammar.table
     source, target, labels = (
         np.array([*map(strings.__getitem__, names), 0], np.int32)
         for names in (rules.source_words, rules.target_words, rules.labels)
@@ -78,7 +86,7 @@ def _keys(grammar: Grammar, strings: Vocabulary) -> Array:
         seeds = hash_rows(source_side, labels[part.lhs].astype(np.int64) << 32 | part.source.lengths)
         return hash_rows(renumbered(part.target, target, part.target.items), seeds)
 
-    return np.concatenate([keys(sliced(rules, rows)) for rows in blocks(grammar.size)])
+    return np.concatenate(list(map(keys, grammar.in_blocks())))
 
 
 def _holding(rules: Rules, word: str) -> Array:
@@ -88,18 +96,22 @@ def _holding(rules: Rules, word: str) -> Array:
     return found
 
 
-def top_rules(
-    rules: Rules, size: int, top: int, word: str | None = None, among: Array | None = None
-) -> list[tuple[float, str]]:
-    """The most frequent rules, with their counts; of those that hold `word`, if given."""
-    best = np.zeros(0, np.int64)
-    for rows in blocks(size):
-        wanted = np.ones(rows.stop - rows.start, bool) if among is None else among[rows]
-        if word is not None:
-            wanted = wanted & _holding(sliced(rules, rows), word)
-        numbers = np.append(best, rows.start + np.flatnonzero(wanted))
-        best = numbers[np.argsort(-rules.counts[numbers], kind="stable")[:top]]
-    return [(round(float(rules.counts[rule]), 1), format_sides(rules, rule)) for rule in best.tolist()]
+def _commonest(rules: Rules, top: int, word: str | None, among: Array | None = None) -> list[Counted]:
+    """Of the rules that hold `word`, if given."""
+    wanted = np.ones(len(rules), bool) if among is None else among
+    numbers = np.flatnonzero(wanted if word is None else wanted & _holding(rules, word))
+    best = numbers[np.argsort(-rules.counts[numbers], kind="stable")[:top]]
+    return [(float(rules.counts[rule]), format_sides(rules, rule)) for rule in best.tolist()]
+
+
+def _best(candidates: list[Counted], top: int) -> list[Counted]:
+    return [(round(count, 1), rule) for count, rule in sorted(candidates, key=lambda each: -each[0])[:top]]
+
+
+def _only(grammar: Grammar, alone: Array, top: int, word: str | None) -> dict[str, Any]:
+    parts = zip(blocks(grammar.size), grammar.in_blocks(), strict=True)
+    commonest = [each for rows, rules in parts for each in _commonest(rules, top, word, alone[rows])]
+    return {"only": int(alone.sum()), "top": _best(commonest, top)}
 
 
 def grammar_difference(first: Grammar, second: Grammar, top: int, word: str | None = None) -> dict[str, Any]:
@@ -112,6 +124,6 @@ def grammar_difference(first: Grammar, second: Grammar, top: int, word: str | No
     only_first, only_second = np.split(alone, [first.size])
     return {
         "shared": int((~only_first).sum()),
-        "first": {"only": int(only_first.sum()), "top": top_rules(first.rules, first.size, top, word, only_first)},
-        "second": {"only": int(only_second.sum()), "top": top_rules(second.rules, second.size, top, word, only_second)},
+        "first": _only(first, only_first, top, word),
+        "second": _only(second, only_second, top, word),
     }

@@ -39,7 +39,7 @@ class Engine:
 
             rescorer = Rescorer(folder / RESCORING, decoder, model.rescoring_weights)
         morphology = Morphology.load(folder / MORPHOLOGY) if MORPHOLOGY in model.parts else None
-        vocabularies = decoder.grammar.rules.source_words, decoder.grammar.rules.target_words
+        vocabularies = decoder.grammar.table.source_words, decoder.grammar.table.target_words
         return Engine(decoder, Preparer(languages_of(model), vocabularies, morphology, glossary), rescorer)
 
     @property

@@ -152,7 +152,7 @@ def test_the_minimal_rules_of_galley_et_al(tmp_path):
         "[VP] ||| ne [VB,1] pas ||| does not [VB,1]",
         "[VB] ||| va ||| go",
     }
-    histograms = rule_statistics(grammar.rules, grammar.size)["histograms"]
+    histograms = rule_statistics(grammar.in_blocks())["histograms"]
     assert [histograms[name][:3] for name in ("depth", "internal nodes", "variables")] == [
         [0, 5, 1],
         [5, 0, 1],

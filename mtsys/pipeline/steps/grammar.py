@@ -10,6 +10,7 @@ import numpy as np
 from decoder.base.files import Format, write_json
 from decoder.base.spill import Spill
 from decoder.decode import Decoder
+from decoder.grammar.rules import in_blocks
 from decoder.grammar.store import Grammar
 from decoder.lm.load import load_language_model
 from decoder.search.settings import SearchSettings
@@ -80,12 +81,12 @@ class Extract(Step):
             induction = self.derivations.induction()
             final = replace(induction, samples=[induction.samples[-1]])
             minimal, _ = count_derivation_rules(corpus, final, RuleSettings(unary="keep"), workers)
-            statistics["derivations"] = rule_statistics(minimal, len(minimal))
+            statistics["derivations"] = rule_statistics(in_blocks(minimal))
             if self.iteration:
                 induction = replace(induction, grammars=[induction.grammars[self.iteration.choice().best]])
         grammar = extract_grammar(corpus, induction, self.rules, workers)
         grammar.save(folder / _GRAMMAR)
-        write_json(folder / _STATISTICS, {**statistics, **rule_statistics(grammar.rules, grammar.size)})
+        write_json(folder / _STATISTICS, {**statistics, **rule_statistics(grammar.in_blocks())})
 
     @property
     def grammar_folder(self) -> Path:

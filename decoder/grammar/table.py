@@ -1,0 +1,115 @@
+"""The rule table as it is stored and searched: packed, and with nothing that the trie already holds.
+
+A source side is the path to its rule's trie node. A feature or count is the number of its value in a list of the
+distinct ones, so rounding features makes a table smaller, and packing itself loses nothing.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from decoder.base.arrays import Array, Ragged
+from decoder.base.jit import inline
+from decoder.base.packed import Packed, PackedRagged, at, pack
+from decoder.base.spill import blocks
+from decoder.grammar.rules import Rules
+from decoder.grammar.trie import ROOT, Trie
+
+
+class Numbers(NamedTuple):
+    """A table of floats, column after column."""
+
+    codes: Packed
+    values: Array
+    rows: int
+
+    @staticmethod
+    def of(table: Array, order: Array) -> "Numbers":
+        values = [np.zeros(0, np.float32)]
+
+        def codes() -> Iterator[Array]:
+            for column in table.T:
+                distinct, numbers = np.unique(column[order], return_inverse=True)
+                first = sum(map(len, values))
+                values.append(distinct.astype(np.float32))
+                yield from (first + numbers[rows] for rows in blocks(len(numbers)))
+
+        return Numbers(pack(codes()), np.concatenate(values), len(order))
+
+
+@inline
+def number_at(numbers: Numbers, row: Any, column: Any) -> Any:
+    return numbers.values[at(numbers.codes, column * numbers.rows + row)]
+
+
+@dataclass(frozen=True)
+class RuleTable:
+    """The columns of `Rules`."""
+
+    source_words: list[str]
+    target_words: list[str]
+    labels: list[str]
+    feature_names: list[str]
+    lhs: Packed
+    nodes: Packed  # of each rule, in the trie
+    parents: Packed  # of each node
+    target: PackedRagged
+    features: Numbers
+    counts: Numbers
+    links: PackedRagged
+    fragments: PackedRagged
+
+    def __len__(self) -> int:
+        return self.counts.rows
+
+    @staticmethod
+    def of(rules: Rules, order: Array, nodes: Array, trie: Trie) -> "RuleTable":
+        """The rules in this order. `nodes` has each one's place in the trie."""
+        parts = [order[rows] for rows in blocks(len(order))]
+        children = np.diff(trie.nodes["first_child"])
+        parents = np.append(np.int32(ROOT), np.repeat(np.arange(len(children), dtype=np.int32), children))
+        return RuleTable(
+            rules.source_words,
+            rules.target_words,
+            rules.labels,
+            rules.feature_names,
+            lhs=pack(rules.lhs[part] for part in parts),
+            nodes=pack(nodes[part] for part in parts),
+            parents=pack(parents[rows] for rows in blocks(len(parents))),
+            target=PackedRagged.of(map(rules.target.take, parts)),
+            features=Numbers.of(rules.features, order),
+            counts=Numbers.of(rules.counts[:, None], order),
+            links=PackedRagged.of(map(rules.links.take, parts)),
+            fragments=PackedRagged.of(map(rules.fragments.take, parts)),
+        )
+
+    def sources(self, trie: Trie, rows: Array) -> Ragged:
+        nodes, climbing, steps = at(self.nodes, rows), np.arange(len(rows)), []
+        lengths = np.zeros(len(rows), np.int64)
+        while len(climbing):
+            steps.append((climbing, trie.symbols[nodes]))
+            lengths[climbing] += 1
+            nodes = at(self.parents, nodes)
+            climbing, nodes = climbing[nodes != ROOT], nodes[nodes != ROOT]
+        sources = Ragged.cut(np.zeros(lengths.sum(), np.int32), lengths)
+        for from_the_end, (owners, symbols) in enumerate(steps, 1):
+            sources.items[sources.starts[owners + 1] - from_the_end] = symbols
+        return sources
+
+    def take(self, trie: Trie, rows: Array) -> Rules:
+        rows = rows.astype(np.int64)
+        return Rules(
+            self.source_words,
+            self.target_words,
+            self.labels,
+            self.feature_names,
+            lhs=at(self.lhs, rows).astype(np.int32),
+            source=self.sources(trie, rows),
+            target=self.target.take(rows),
+            features=number_at(self.features, rows[:, None], np.arange(len(self.feature_names))),
+            counts=number_at(self.counts, rows, 0),
+            links=self.links.take(rows),
+            fragments=self.fragments.take(rows),
+        )
