@@ -25,7 +25,7 @@ FIRST_MARKER = UNKNOWN_WORD
 # A target tree fragment is written in preorder: a label opens a node, and LEAF takes the next target symbol.
 CLOSE, LEAF = -1, -2
 
-_RAGGED_FIELDS = ("source", "target", "links", "fragments")
+RAGGED_FIELDS = ("source", "target", "links", "fragments")
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def tabulate(rules: Sequence[Rule], source_words: list[str], target_words: list[
 
 
 def sliced(rules: Rules, rows: slice) -> Rules:
-    parts = {name: getattr(rules, name).part(rows) for name in _RAGGED_FIELDS}
+    parts = {name: getattr(rules, name).part(rows) for name in RAGGED_FIELDS}
     return replace(rules, lhs=rules.lhs[rows], features=rules.features[rows], counts=rules.counts[rows], **parts)
 
 
@@ -87,7 +87,7 @@ def in_blocks(rules: Rules) -> Iterator[Rules]:
 
 
 def taken(rules: Rules, rows: Array) -> Rules:
-    parts = {name: getattr(rules, name).take(rows) for name in _RAGGED_FIELDS}
+    parts = {name: getattr(rules, name).take(rows) for name in RAGGED_FIELDS}
     return replace(rules, lhs=rules.lhs[rows], features=rules.features[rows], counts=rules.counts[rows], **parts)
 
 
@@ -99,16 +99,16 @@ def joined(tables: Sequence[Rules], spill: Spill = IN_MEMORY, wanted: Array | No
         first = 0
         for table in tables:
             for rows in blocks(len(table)):
-                values = getattr(table, name).part(rows) if name in _RAGGED_FIELDS else getattr(table, name)[rows]
+                values = getattr(table, name).part(rows) if name in RAGGED_FIELDS else getattr(table, name)[rows]
                 if name == "features" and table.feature_names != list(names):
                     values = np.zeros((len(values), len(names)), np.float32)
                     values[:, [names[each] for each in table.feature_names]] = table.features[rows]
                 if wanted is not None:
                     chosen = np.flatnonzero(wanted[first + rows.start : first + rows.stop])
-                    values = values.take(chosen) if name in _RAGGED_FIELDS else values[chosen]
+                    values = values.take(chosen) if name in RAGGED_FIELDS else values[chosen]
                 yield values
             first += len(table)
 
-    parts: dict[str, Any] = {name: spill.join(column(name)) for name in _RAGGED_FIELDS}
+    parts: dict[str, Any] = {name: spill.join(column(name)) for name in RAGGED_FIELDS}
     parts |= {name: spill.concatenate(column(name)) for name in ("lhs", "features", "counts")}
     return replace(tables[0], feature_names=list(names), **parts)

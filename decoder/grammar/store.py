@@ -10,7 +10,7 @@ import numpy as np
 
 from decoder.base.arrays import Array, ranges
 from decoder.base.files import Format, damage_reported
-from decoder.base.packed import at, pack
+from decoder.base.packed import at
 from decoder.base.spill import IN_MEMORY, Spill, blocks
 from decoder.grammar.rules import (
     ANY,
@@ -27,7 +27,7 @@ from decoder.grammar.rules import (
     tabulate,
 )
 from decoder.grammar.table import RuleTable
-from decoder.grammar.trie import ROOT, Trie, build_trie
+from decoder.grammar.trie import ROOT, Layout, Trie, build_trie, children, rules_at
 
 GLUE, PASS_THROUGH = "Glue", "PassThrough"
 
@@ -62,17 +62,16 @@ class Grammar:
         return Grammar.of(complete, build_trie(complete.source, spill), len(rules), root, glued, by_source)
 
     @staticmethod
-    def of(rules: Rules, trie: Trie, size: int, root: int, glued: int, by_source: bool = False) -> "Grammar":
+    def of(rules: Rules, layout: Layout, size: int, root: int, glued: int, by_source: bool = False) -> "Grammar":
         """Pack the rules and their trie. `by_source` renumbers them in the trie's order, which packs much tighter."""
         order, nodes = np.arange(len(rules), dtype=np.int32), np.zeros(len(rules), np.int32)
-        rules_at_node = np.diff(trie.nodes["first_rule"])
-        nodes[trie.rules] = np.repeat(np.arange(len(rules_at_node), dtype=np.int32), rules_at_node)
+        rules_at_node = np.diff(layout.nodes["first_rule"])
+        nodes[layout.rules] = np.repeat(np.arange(len(rules_at_node), dtype=np.int32), rules_at_node)
         numbers = order.copy()
         if by_source:
-            order[:size] = trie.rules[trie.rules < size]
+            order[:size] = layout.rules[layout.rules < size]
             numbers[order] = np.arange(len(rules), dtype=np.int32)
-        packed = trie._replace(rules=pack(numbers[trie.rules[rows]] for rows in blocks(len(rules))))
-        return Grammar(RuleTable.of(rules, order, nodes, trie), packed, size, root, glued)
+        return Grammar(RuleTable.of(rules, order, nodes, layout), layout.compact(numbers), size, root, glued)
 
     def take(self, rows: Array) -> Rules:
         return self.table.take(self.trie, rows)
@@ -91,12 +90,11 @@ class Grammar:
 
     def longest_unary_chain(self) -> int | None:
         """How many rules with a lone variable as their source can apply in a row; None if they form a cycle."""
-        nodes, symbols = self.trie.nodes, self.trie.symbols
-        firsts = np.arange(nodes["first_child"][ROOT], nodes["first_child"][ROOT + 1])
+        symbols, firsts = self.trie.nodes["symbol"], np.arange(*children(self.trie, ROOT))
         lone = firsts[symbols[firsts] < 0]
-        counts = nodes["first_rule"][lone + 1] - nodes["first_rule"][lone]
-        unary = at(self.trie.rules, ranges(nodes["first_rule"][lone], counts))
-        below, above, depth = np.repeat(~symbols[lone], counts), at(self.table.lhs, unary), 0
+        starts, ends = rules_at(self.trie, lone)
+        unary = at(self.trie.rules, ranges(starts, ends - starts))
+        below, above, depth = np.repeat(~symbols[lone], ends - starts), at(self.table.lhs, unary), 0
         while len(below):
             goes_on = np.isin(below, above)
             if goes_on.all():
@@ -120,7 +118,9 @@ class Grammar:
             return kind(*(stored.pop(f"{name}_{part}") for part in parts)) if parts else stored.pop(name)
 
         with damage_reported(folder):
-            trie, header = restored("trie", Trie), [stored.pop(name) for name in ("size", "root", "glued")]
+            header = [stored.pop(name) for name in ("size", "root", "glued")]
             if "source" in stored:
-                return Grammar.of(Rules(**stored), trie, *header)
-            return Grammar(RuleTable(*(restored(each.name, each.type) for each in fields(RuleTable))), trie, *header)
+                layout = restored("trie", Layout)
+                return Grammar.of(Rules(**stored), layout, *header)
+            table = RuleTable(*(restored(each.name, each.type) for each in fields(RuleTable)))
+            return Grammar(table, restored("trie", Trie), *header)

@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from decoder.base.arrays import Array, Ragged
+from decoder.base.hashing import hash_rows
 from decoder.base.jit import inline
 from decoder.base.packed import Packed, PackedRagged, at, pack
 from decoder.base.spill import blocks
 from decoder.grammar.rules import Rules
-from decoder.grammar.trie import ROOT, Trie
+from decoder.grammar.trie import ROOT, Layout, Trie
 
 
 class Numbers(NamedTuple):
@@ -44,6 +45,27 @@ def number_at(numbers: Numbers, row: Any, column: Any) -> Any:
     return numbers.values[at(numbers.codes, column * numbers.rows + row)]
 
 
+class Patterns(NamedTuple):
+    """Rows that are mostly alike, each distinct one stored once."""
+
+    numbers: Packed
+    items: Packed
+    starts: Packed
+
+    @staticmethod
+    def of(rows: Ragged, order: Array) -> "Patterns":
+        _, first, numbers = np.unique(_digests(rows), return_index=True, return_inverse=True)
+        distinct = PackedRagged.of(rows.take(first[part]) for part in blocks(len(first)))
+        return Patterns(pack(numbers[order[part]] for part in blocks(len(order))), *distinct)
+
+    def take(self, rows: Array) -> Ragged:
+        return PackedRagged(self.items, self.starts).take(at(self.numbers, rows))
+
+
+def _digests(rows: Ragged) -> Array:
+    return np.concatenate([hash_rows(rows.part(part)) for part in blocks(rows.rows)])
+
+
 @dataclass(frozen=True)
 class RuleTable:
     """The columns of `Rules`."""
@@ -58,17 +80,17 @@ class RuleTable:
     target: PackedRagged
     features: Numbers
     counts: Numbers
-    links: PackedRagged
-    fragments: PackedRagged
+    links: Patterns
+    fragments: Patterns
 
     def __len__(self) -> int:
         return self.counts.rows
 
     @staticmethod
-    def of(rules: Rules, order: Array, nodes: Array, trie: Trie) -> "RuleTable":
+    def of(rules: Rules, order: Array, nodes: Array, layout: Layout) -> "RuleTable":
         """The rules in this order. `nodes` has each one's place in the trie."""
         parts = [order[rows] for rows in blocks(len(order))]
-        children = np.diff(trie.nodes["first_child"])
+        children = np.diff(layout.nodes["first_child"])
         parents = np.append(np.int32(ROOT), np.repeat(np.arange(len(children), dtype=np.int32), children))
         return RuleTable(
             rules.source_words,
@@ -81,15 +103,15 @@ class RuleTable:
             target=PackedRagged.of(map(rules.target.take, parts)),
             features=Numbers.of(rules.features, order),
             counts=Numbers.of(rules.counts[:, None], order),
-            links=PackedRagged.of(map(rules.links.take, parts)),
-            fragments=PackedRagged.of(map(rules.fragments.take, parts)),
+            links=Patterns.of(rules.links, order),
+            fragments=Patterns.of(rules.fragments, order),
         )
 
     def sources(self, trie: Trie, rows: Array) -> Ragged:
         nodes, climbing, steps = at(self.nodes, rows), np.arange(len(rows)), []
         lengths = np.zeros(len(rows), np.int64)
         while len(climbing):
-            steps.append((climbing, trie.symbols[nodes]))
+            steps.append((climbing, trie.nodes["symbol"][nodes]))
             lengths[climbing] += 1
             nodes = at(self.parents, nodes)
             climbing, nodes = climbing[nodes != ROOT], nodes[nodes != ROOT]

@@ -1,12 +1,14 @@
 """The trie over source sides. Nodes are numbered breadth first, so a node's children are a sorted range."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from decoder.base.arrays import Array, Ragged, record
-from decoder.base.jit import inline, unsigned, wide
+from decoder.base.hashing import hash_rows
+from decoder.base.jit import helper, inline, unsigned, wide
+from decoder.base.packed import Packed, at, pack
 from decoder.base.spill import BLOCK, IN_MEMORY, Spill, blocks
 
 ROOT = 0
@@ -14,13 +16,48 @@ NO_NODE = -1
 
 # Two 64-bit Bloom filters spare the search most lookups. `labels` has the variables that leave the node. `ahead`
 # has the words that can come next after any number of variables, or every bit if variables alone can finish a rule.
-_NODE = record(first_child=np.int32, first_rule=np.int32, labels=np.int64, ahead=np.int64)
+_FILTERS = record(labels=np.int64, ahead=np.int64, has_rules=np.bool_)
+_NODE = record(symbol=np.int32, filters=np.int32)  # the symbol is on the arc into the node
+_FULL_NODE = record(first_child=np.int32, first_rule=np.int32, labels=np.int64, ahead=np.int64)
 
 
 class Trie(NamedTuple):
+    nodes: Array
+    filters: Array  # most nodes share theirs with many others
+    first_children: Packed  # of each node, and of one more, which ends the last node's range
+    first_rules: Packed  # likewise, in `rules`
+    rules: Packed  # rule numbers, grouped by node
+
+
+class Layout(NamedTuple):
+    """A trie as it is built, with nothing shared or packed."""
+
     nodes: Array  # and one more, which ends the last node's ranges
-    symbols: Array  # on the arc into each node
-    rules: Array  # rule numbers, grouped by node; packed, once the trie is a grammar's
+    symbols: Array
+    rules: Array
+
+    def compact(self, numbers: Array) -> Trie:
+        """`numbers` gives each rule a new number."""
+        parts, nodes = blocks(len(self.symbols)), np.zeros(len(self.symbols), _NODE)
+
+        def filters(rows: slice) -> tuple[Array, Array, Array]:
+            own, following = self.nodes[rows], self.nodes[rows.start + 1 : rows.stop + 1]
+            return own["labels"], own["ahead"], own["first_rule"] < following["first_rule"]
+
+        def keys(rows: slice) -> Array:
+            columns = np.column_stack(filters(rows))
+            return hash_rows(Ragged.cut(columns.ravel(), np.full(len(columns), columns.shape[1])))
+
+        distinct = np.unique(np.concatenate([np.unique(keys(rows)) for rows in parts]))
+        shared = np.zeros(len(distinct), _FILTERS)
+        for rows in parts:
+            nodes["symbol"][rows], nodes["filters"][rows] = self.symbols[rows], np.searchsorted(distinct, keys(rows))
+            for name, values in zip(_FILTERS.names or (), filters(rows), strict=True):
+                shared[name][nodes["filters"][rows]] = values
+        firsts = (
+            pack(self.nodes[name][rows] for rows in blocks(len(self.nodes))) for name in ("first_child", "first_rule")
+        )
+        return Trie(nodes, shared, *firsts, pack(numbers[self.rules[rows]] for rows in blocks(len(numbers))))
 
 
 @inline
@@ -28,20 +65,37 @@ def bit(number: int) -> int:
     return wide(1) << (number & 63)
 
 
+@helper
+def children(trie: Trie, node: Any) -> tuple[Any, Any]:
+    return at(trie.first_children, node), at(trie.first_children, node + 1)
+
+
+@helper
+def rules_at(trie: Trie, node: Any) -> tuple[Any, Any]:
+    """The bounds of a node's rule numbers in `trie.rules`."""
+    return at(trie.first_rules, node), at(trie.first_rules, node + 1)
+
+
 @inline
-def child(trie: Trie, node: int, symbol: int) -> int:
-    low, end = wide(trie.nodes[node].first_child), trie.nodes[node + 1].first_child
-    count = end - low
+def find(nodes: Array, first: int, end: int, symbol: int) -> int:
+    """The node with this symbol, among some node's children."""
+    count = end - first
     while count > 1:
         half = count >> 1
-        low = low + half if trie.symbols[unsigned(low + half)] <= symbol else low
+        first = first + half if nodes[unsigned(first + half)].symbol <= symbol else first
         count -= half
-    return low if count and trie.symbols[low] == symbol else NO_NODE
+    return first if count and nodes[unsigned(first)].symbol == symbol else NO_NODE
+
+
+@helper
+def child(trie: Trie, node: int, symbol: int) -> int:
+    first, end = children(trie, node)
+    return find(trie.nodes, first, end, symbol)
 
 
 @inline
-def has_rules(trie: Trie, node: int) -> bool:
-    return trie.nodes[node].first_rule < trie.nodes[node + 1].first_rule
+def filters_of(trie: Trie, node: int) -> Any:
+    return trie.filters[unsigned(trie.nodes[unsigned(node)].filters)]
 
 
 class _Level(NamedTuple):
@@ -56,11 +110,11 @@ def _build_levels(sources: Ragged, numbers: Array) -> list[_Level]:
     """The trie of the rules with these numbers, from the root down."""
     active, lengths = np.arange(sources.rows), sources.lengths
     node_of_rule, parents = np.zeros(sources.rows, np.int64), []
-    levels = [_Level(np.zeros(1, _NODE), np.zeros(1, np.int32), numbers[:0])]
+    levels = [_Level(np.zeros(1, _FULL_NODE), np.zeros(1, np.int32), numbers[:0])]
     while len(active):
         arcs = (node_of_rule << 32) + sources.items[sources.starts[active] + len(levels) - 1] + (1 << 31)
         arcs, node_of_rule = np.unique(arcs, return_inverse=True)
-        nodes, ends_here = np.zeros(len(arcs), _NODE), lengths[active] == len(levels)
+        nodes, ends_here = np.zeros(len(arcs), _FULL_NODE), lengths[active] == len(levels)
         nodes["first_rule"] = np.bincount(node_of_rule[ends_here], minlength=len(arcs))
         rules = numbers[active[ends_here][np.argsort(node_of_rule[ends_here], kind="stable")]]
         parents.append(arcs >> 32)
@@ -85,9 +139,9 @@ def _by_first_symbol(sources: Ragged) -> Iterator[Array]:
         yield np.flatnonzero((low <= firsts) & (firsts <= high)).astype(np.int32)
 
 
-def build_trie(sources: Ragged, spill: Spill = IN_MEMORY) -> Trie:
+def build_trie(sources: Ragged, spill: Spill = IN_MEMORY) -> Layout:
     """No source side may be empty. The batches' tries share only their root, so their levels are laid end to end."""
-    root, pieces = np.zeros(1, _NODE), []
+    root, pieces = np.zeros(1, _FULL_NODE), []
     for numbers in _by_first_symbol(sources):
         top, *levels = _build_levels(sources.take(numbers), numbers)
         root["first_child"] += top.nodes["first_child"]
@@ -96,8 +150,8 @@ def build_trie(sources: Ragged, spill: Spill = IN_MEMORY) -> Trie:
         columns = [spill.join(Ragged.cut(each, [len(each)]) for each in column) for column in zip(*levels, strict=True)]
         pieces += [(depth, _Level(*(column.row(depth) for column in columns))) for depth in range(len(levels))]
     levels = [level for _, level in sorted(pieces, key=lambda piece: piece[0])]
-    nodes = spill.concatenate([root, *(level.nodes for level in levels), np.zeros(1, _NODE)])
+    nodes = spill.concatenate([root, *(level.nodes for level in levels), np.zeros(1, _FULL_NODE)])
     for name, first in (("first_child", 1), ("first_rule", 0)):
         nodes[name] = spill.running_totals((nodes[name][rows] for rows in blocks(len(nodes) - 1)), first)
     symbols = spill.concatenate([np.zeros(1, np.int32), *(level.symbols for level in levels)])
-    return Trie(nodes, symbols, spill.concatenate(level.rules for level in levels))
+    return Layout(nodes, symbols, spill.concatenate(level.rules for level in levels))

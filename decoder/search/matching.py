@@ -14,7 +14,7 @@ from decoder.base.hashing import SEED, Index, clear, mix, setdefault
 from decoder.base.heap import HEAP, heap_pop, heap_push
 from decoder.base.jit import helper, inline, unsigned, wide
 from decoder.base.stack import Stack, claim, reserve
-from decoder.grammar.trie import NO_NODE, ROOT, Trie, bit, child, has_rules
+from decoder.grammar.trie import NO_NODE, ROOT, Trie, bit, children, filters_of, find
 from decoder.search.chart import MAX_WORDS, NONE, Chart
 
 # `entry` is the best chart entry under the last symbol, or NONE for a word; `score` sums those along the path.
@@ -28,6 +28,8 @@ _ITEM = record(
     previous=np.int32,
     entry=np.int32,
     rival=np.int32,
+    first_child=np.int32,
+    end_child=np.int32,
 )
 
 # A word of the input: its numbers in the source and target vocabularies and in the language model, and the Bloom
@@ -54,11 +56,12 @@ class Items(NamedTuple):
 
 
 @inline
-def begin(items: Items, start: int) -> None:
+def begin(trie: Trie, items: Items, start: int) -> None:
     """Drop the last start's items, and put the empty path at the new one."""
     items.stack.fill.count = items.ends[start] = 1
     root = items.stack.items[0]
     root.score, root.regret, root.node, root.previous, root.entry = 0.0, 0.0, ROOT, NONE, NONE
+    root.labels, (root.first_child, root.end_child) = filters_of(trie, ROOT).labels, children(trie, ROOT)
 
 
 @inline
@@ -79,13 +82,13 @@ def _add(
     item = stack[worst]
     if worst == fresh:
         claim(items.stack, 1)
-        item.node, item.labels, item.rival = node, trie.nodes[node].labels, NONE
+        item.node, item.rival = node, NONE
     item.previous, item.entry, item.score, item.regret = previous, entry, score, regret
 
 
 @inline
 def _promising(trie: Trie, node: int, ahead: int) -> bool:
-    return node != NO_NODE and (has_rules(trie, node) or trie.nodes[node].ahead & ahead != 0)
+    return node != NO_NODE and (filters_of(trie, node).has_rules or filters_of(trie, node).ahead & ahead != 0)
 
 
 @helper
@@ -96,7 +99,7 @@ def add_variable(trie: Trie, chart: Chart, items: Items, first: int, end: int, c
     best = chart.groups.items[cell.first_group].score
     for number in range(first, end):
         item = items.stack.items[number]
-        labels = trie.nodes[ROOT].labels if item.node == ROOT else item.labels
+        labels = item.labels
         if labels & cell.labels == 0:
             continue
         for position in range(cell.first_group, cell.end_group):
@@ -105,7 +108,7 @@ def add_variable(trie: Trie, chart: Chart, items: Items, first: int, end: int, c
             if regret > bounds.regret:
                 break
             if labels & bit(group.label):
-                node = child(trie, item.node, ~group.label)
+                node = find(trie.nodes, wide(item.first_child), wide(item.end_child), ~group.label)
                 if _promising(trie, node, bounds.ahead):
                     entry = wide(group.first_entry)
                     _add(trie, items, node, number, entry, item.score + group.score, regret, bounds.splits)
@@ -117,7 +120,7 @@ def match(trie: Trie, chart: Chart, items: Items, word: int, start: int, end: in
     clear(items.first_at_node)
     for number in range(items.ends[end - 2] if end - 1 > start else 0, items.ends[end - 1]):
         item = items.stack.items[number]
-        node = child(trie, item.node, word)
+        node = find(trie.nodes, wide(item.first_child), wide(item.end_child), word)
         if _promising(trie, node, bounds.ahead):
             _add(trie, items, node, number, NONE, item.score, item.regret, bounds.splits)
     for middle in range(start + 1, end):
@@ -132,13 +135,15 @@ def keep_best(trie: Trie, items: Items, end: int, ahead: int, limit: int) -> Non
     floor, items.heap.fill.count = -np.inf, 0
     if last - first > limit:
         for number in range(first, last):
-            if trie.nodes[stack[number].node].ahead & ahead:
+            if filters_of(trie, stack[number].node).ahead & ahead:
                 heap_push(items.heap, stack[number].score, number)
         for _ in range(limit if items.heap.fill.count > limit else 0):
             floor = stack[heap_pop(items.heap)].score
     kept = first
     for number in range(first, last):
         item = stack[number]
-        if (item.score >= floor or item.previous == 0) and trie.nodes[item.node].ahead & ahead:
+        if (item.score >= floor or item.previous == 0) and filters_of(trie, item.node).ahead & ahead:
+            item.labels = filters_of(trie, item.node).labels
+            item.first_child, item.end_child = children(trie, wide(item.node))
             stack[kept], kept = item, kept + 1
     items.ends[end] = items.stack.fill.count = kept

@@ -16,7 +16,7 @@ from decoder.base.packed import Packed, PackedRagged, at, packed_row
 from decoder.base.stack import Stack, claim
 from decoder.grammar.rules import COPY, FIRST_MARKER, SENTENCE_START
 from decoder.grammar.table import Numbers, number_at
-from decoder.grammar.trie import Trie
+from decoder.grammar.trie import Trie, rules_at
 from decoder.lm.provider import UNKNOWN_ID
 from decoder.lm.state import CLOSED, EMPTY, Scorer, append
 
@@ -117,7 +117,7 @@ def _score_rule(tables: Tables, scorer: Scorer, pieces: Stack, option: Any, copi
 @helper
 def _make_options(tables: Tables, scorer: Scorer, options: Options, node: int, copied: int, limit: int) -> int:
     options.unsorted.fill.count = options.heap.fill.count = 0
-    for position in range(tables.trie.nodes[node].first_rule, tables.trie.nodes[node + 1].first_rule):
+    for position in range(*rules_at(tables.trie, node)):
         number = claim(options.unsorted, 1)
         option = options.unsorted.items[number]
         option.rule = at(tables.trie.rules, position)

@@ -10,7 +10,7 @@ from decoder.base.jit import helper, inline, kernel, wide
 from decoder.base.packed import at
 from decoder.base.stack import claim
 from decoder.grammar.rules import ANY, FIRST_GLUE, GOAL, NEXT_GLUE, UNKNOWN_WORD
-from decoder.grammar.trie import NO_NODE, ROOT, child, has_rules
+from decoder.grammar.trie import NO_NODE, ROOT, child, filters_of, rules_at
 from decoder.lm.state import Scorer, reset
 from decoder.search.chart import MAX_WORDS, NONE, Chart, Hypergraph, best_entry, rank
 from decoder.search.cube import Beam, Pruning, add_cube, prune
@@ -58,7 +58,7 @@ def _add_matches(tables: Tables, search: Search, first: int, limit: int) -> None
     items = search.items.stack.items
     for number in range(first, search.items.stack.fill.count):
         item = items[number]
-        if has_rules(tables.trie, item.node):
+        if filters_of(tables.trie, item.node).has_rules:
             best = best_option(tables, search.scorer, search.options, wide(item.node), _NO_WORD, limit)
             option = search.options.sorted.items[best]
             slot = add_cube(search.beam, best, wide(option.arity), option.score + item.score) + option.arity
@@ -73,7 +73,7 @@ def _add_matches(tables: Tables, search: Search, first: int, limit: int) -> None
 def _add_own_rule(tables: Tables, search: Search, marker: int, copied: int, first: int, second: int) -> None:
     """Make a cube of one of the decoder's own rules, over as many of the two entries as it takes."""
     node = child(tables.trie, ROOT, marker)
-    while not has_rules(tables.trie, node):
+    while not filters_of(tables.trie, node).has_rules:
         node = child(tables.trie, node, ~ANY)
     best = best_option(tables, search.scorer, search.options, node, copied, UNLIMITED)
     option, tails = search.options.sorted.items[best], (first, second)
@@ -102,10 +102,10 @@ def _glue_in_zone(tables: Tables, search: Search, start: int, end: int) -> None:
 def _label_zone(tables: Tables, graph: Hypergraph, first: int) -> None:
     """Give the hypotheses from `first` on each label of an unknown word, so that rules can move the whole zone."""
     trie, hypotheses, end = tables.trie, graph.hypotheses.items, graph.hypotheses.fill.count
-    node = child(trie, ROOT, UNKNOWN_WORD)
-    for position in range(trie.nodes[node].first_rule, trie.nodes[node + 1].first_rule):
+    first_rule, end_rule = rules_at(trie, child(trie, ROOT, UNKNOWN_WORD))
+    for position in range(first_rule, end_rule):
         for number in range(first, end):
-            labelled = number if position == trie.nodes[node].first_rule else claim(graph.hypotheses, 1)
+            labelled = number if position == first_rule else claim(graph.hypotheses, 1)
             hypotheses[labelled] = hypotheses[number]
             hypotheses[labelled].label = at(tables.lhs, at(trie.rules, position))
 
@@ -121,7 +121,7 @@ def _fill_cell(tables: Tables, search: Search, sentence: Array, start: int, end:
         match(trie, chart, items, sentence[end - 1].source, start, end, bounds)
     if end == start + 1 and not (limits.marked_span and (start == 0 or end == len(sentence) - 1)):
         node = child(trie, ROOT, sentence[start].source)
-        if limits.copy_known_words or node == NO_NODE or not has_rules(trie, node):
+        if limits.copy_known_words or node == NO_NODE or not filters_of(trie, node).has_rules:
             _add_own_rule(tables, search, UNKNOWN_WORD, wide(sentence[start].lm), NONE, NONE)
 
     # Each round after the first applies unary rules to the round before, so a unary cycle cannot loop.
@@ -157,7 +157,7 @@ def _fill_row(tables: Tables, search: Search, sentence: Array, start: int, limit
     """The cells from one start. Those that are too long, or that hold only a part of a zone, are left empty."""
     longest = limits.marked_span if start == 0 and limits.marked_span else limits.span
     reach, inner_zone_end = min(sentence[start].reach, start + longest), 0
-    begin(search.items, start)
+    begin(tables.trie, search.items, start)
     for end in range(start + 1, len(sentence)):
         if end - 1 > start:
             inner_zone_end = max(inner_zone_end, sentence[end - 1].zone_end)

@@ -177,7 +177,7 @@ def _extract(
                 _compose(counter, pair, tree, root, scratch, limits)
                 if limits.max_phrase:
                     _add_spmt(counter, pair, tree, root, scratch, limits, since)
-        finish_sentence(counter, weight)
+        finish_sentence(counter, sentence, weight)
         todo[0] += 1
 
 

@@ -15,9 +15,18 @@ from decoder.base.jit import helper, inline
 from decoder.base.stack import Stack, claim, items_of, push, reserve, with_room
 from mtsys.corpus.treebank import NODE
 
+# `seen_in` is 0 at first, then one more than the number of the only sentence with the rule, and then _MANY.
 _RULE = record(
-    key=np.uint64, count=np.float64, lhs=np.int32, source=np.int64, target=np.int64, links=np.int64, fragment=np.int64
+    key=np.uint64,
+    count=np.float64,
+    seen_in=np.int32,
+    lhs=np.int32,
+    source=np.int64,
+    target=np.int64,
+    links=np.int64,
+    fragment=np.int64,
 )
+_MANY = -1
 
 
 class Bitext(NamedTuple):
@@ -69,9 +78,11 @@ def start_sentence(counter: Counter) -> None:
 
 
 @inline
-def finish_sentence(counter: Counter, weight: float) -> None:
+def finish_sentence(counter: Counter, sentence: int, weight: float) -> None:
     for position in range(counter.found.fill.count):
-        counter.rules.items[counter.found.items[position]].count += weight
+        rule = counter.rules.items[counter.found.items[position]]
+        rule.count += weight
+        rule.seen_in = sentence + 1 if rule.seen_in == 0 or rule.seen_in == sentence + 1 else _MANY
 
 
 @helper
@@ -127,7 +138,7 @@ Extractor = Callable[[Bitext, Counter, Array], None]  # given a range of sentenc
 
 
 def count_rules(bitext: Bitext, extractors: Iterable[Extractor]) -> dict[str, Any]:
-    """The arrays of a rule table, with counts and no features, and each rule's hash as `keys`."""
+    """The arrays of a rule table, with counts and no features, each rule's hash, and whether it recurs."""
     source, target, links, fragments, found = (Stack.of(np.int32) for _ in range(5))
     rules, places = Stack.of(_RULE), np.zeros((2, bitext.longest), np.int64)
     counter = Counter(rules, source, target, links, fragments, Index.of(), found, Stack.of(NODE), places)
@@ -138,6 +149,7 @@ def count_rules(bitext: Bitext, extractors: Iterable[Extractor]) -> dict[str, An
     ends = counter.rules.used
     return {
         "keys": ends["key"][1:].copy(),
+        "recurs": ends["seen_in"][1:] == _MANY,
         "lhs": ends["lhs"][1:].copy(),
         "counts": ends["count"][1:].copy(),
         "source": Ragged(counter.source.used, ends["source"].copy()),

@@ -6,10 +6,9 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field, model_validator
 
-from decoder.base.arrays import Array, Ragged
+from decoder.base.arrays import Ragged
 from decoder.base.errors import UserError
 from decoder.base.spill import Spill
-from decoder.grammar.rules import Rules
 from decoder.grammar.store import Grammar
 from mtsys.base.settings import Settings, added
 from mtsys.base.workers import ALONE, Workers
@@ -21,7 +20,7 @@ from mtsys.rules.compose import Composition, derivation_extractor
 from mtsys.rules.features import Smoothing, unknown_word_rules, with_features, with_probability
 from mtsys.rules.hiero import PhraseLimits, phrase_extractor, with_label_names
 from mtsys.rules.itg import itg_rules, with_joining_rules
-from mtsys.rules.shards import Source, count_in_shards
+from mtsys.rules.shards import Counted, Source, count_in_shards
 
 
 class RuleSettings(Settings):
@@ -39,6 +38,7 @@ class RuleSettings(Settings):
     features: Literal["all", "probability"] = added("all")
     max_scope: int = added(3, ge=0)  # of composed and SPMT rules; 0 for no limit
     rule_links: Literal["start", "induced"] = added("start")  # that SPMT, `widen` and lexical weights read
+    max_rules: int = added(10_000_000, ge=0)  # see pruning.py; 0 for no limit
 
     @model_validator(mode="before")
     @classmethod
@@ -52,26 +52,26 @@ class RuleSettings(Settings):
 
 def count_derivation_rules(
     corpus: Corpus, induction: Induction, settings: RuleSettings, workers: Workers = ALONE
-) -> tuple[Rules, dict[str, Array]]:
-    """The rules with their counts, and the features that say where each came from."""
-    max_rules, max_phrase = (settings.compose, settings.spmt) if settings.rules == "composed" else (1, 0)
-    limits = Composition(max_rules, max_phrase, settings.unary == "keep", settings.widen, settings.max_scope)
+) -> Counted:
+    """With `pool`, the heuristic's derivations are a second source."""
+    composed_of, max_phrase = (settings.compose, settings.spmt) if settings.rules == "composed" else (1, 0)
+    limits = Composition(composed_of, max_phrase, settings.unary == "keep", settings.widen, settings.max_scope)
     origins = [list(induction.samples), *([[induction.heuristic]] if settings.pool and induction.heuristic else [])]
     sources = [
         Source(partial(derivation_extractor, limits, 1 / len(origins) / len(samples)), [each.nodes for each in samples])
         for samples in origins
     ]
-    rules, found_in = count_in_shards(corpus, sources, origins[-1][-1].labels, workers)
-    return rules, {"OnlySampled": ~found_in[1], "OnlyHeuristic": ~found_in[0]} if len(origins) > 1 else {}
+    return count_in_shards(corpus, sources, origins[-1][-1].labels, workers, settings.max_rules)
 
 
-def _count_phrase_rules(corpus: Corpus, settings: RuleSettings, workers: Workers) -> Rules:
+def _count_phrase_rules(corpus: Corpus, settings: RuleSettings, workers: Workers) -> Counted:
     limits = PhraseLimits(settings.max_phrase, settings.loose, settings.rules != "phrases")
     labels, nodes = [], Ragged(np.zeros(0, NODE), np.zeros(len(corpus) + 1, np.int64))
     if settings.rules == "samt" and corpus.trees:
         labels, nodes = corpus.trees.labels, corpus.trees.nodes
-    rules, _ = count_in_shards(corpus, [Source(partial(phrase_extractor, limits, len(labels)), [nodes])], [], workers)
-    return with_label_names(rules, labels)
+    source = Source(partial(phrase_extractor, limits, len(labels)), [nodes])
+    counted = count_in_shards(corpus, [source], [], workers, settings.max_rules)
+    return counted._replace(rules=with_label_names(counted.rules, labels))
 
 
 def extract_grammar(
@@ -81,22 +81,22 @@ def extract_grammar(
 
     An inducer that estimates a grammar of its own has the last of those as its minimal rules.
     """
-    origins: dict[str, Array] = {}
     if induction and (settings.from_links or settings.rule_links == "induced"):
         corpus = corpus.with_links(induction.links)
     if induction and induction.grammars and settings.rules == "minimal":
-        rules = itg_rules(induction.grammars[-1], corpus)
+        rules, found_in, marginals = Counted(itg_rules(induction.grammars[-1], corpus), [], None)
     elif induction and not settings.from_links:
-        rules, origins = count_derivation_rules(corpus, induction, settings, workers)
+        rules, found_in, marginals = count_derivation_rules(corpus, induction, settings, workers)
     else:
-        rules = _count_phrase_rules(corpus, settings, workers)
+        rules, found_in, marginals = _count_phrase_rules(corpus, settings, workers)
     if not len(rules):
         raise UserError("No rule could be extracted. Check that the word alignment has links.")
     unknown, spill = unknown_word_rules(rules, corpus), Spill(workers.folder)
     if settings.features == "probability":
         rules = with_probability(rules)
     else:
-        rules = with_features(rules, corpus, settings.smoothing, origins, workers)
+        origins = {"OnlySampled": ~found_in[1], "OnlyHeuristic": ~found_in[0]} if len(found_in) > 1 else {}
+        rules = with_features(rules, corpus, settings.smoothing, origins, workers, marginals)
     if settings.rules == "phrases":
         rules = with_joining_rules(rules, spill)
     if settings.backoff:

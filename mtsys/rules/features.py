@@ -1,21 +1,19 @@
 """Rule features from counts, with the smoothing of Foster, Kuhn and Johnson (2006). Probabilities are natural logs."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Literal
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged, record
-from decoder.base.hashing import hash_rows
-from decoder.base.spill import Spill, blocks, groups
+from decoder.base.arrays import Array
+from decoder.base.spill import Spill, blocks
 from decoder.base.threads import ordered_map
-from decoder.grammar.rules import Rules, in_blocks, sliced
+from decoder.grammar.rules import Rules, sliced
 from decoder.grammar.store import GLUE, PASS_THROUGH
 from mtsys.base.workers import ALONE, Workers
 from mtsys.corpus.parallel import Corpus
 from mtsys.rules.lexical import Lexicon
+from mtsys.rules.marginals import LARGEST_COUNT, Marginals, marginals_of
 
 Smoothing = Literal["kneser-ney", "good-turing", "none"]
 
@@ -49,16 +47,8 @@ _FEATURES = (
     "RuleCount",
     "Rareness",
 )
-_TOTALS = record(count=np.float64, discount=np.float64)
-_GOOD_TURING_COUNTS = 10
+_ROUNDED_FROM, _STEP = 1_000_000, 1 / 32  # features of so many rules are multiples of the step, which pack small
 _UNKNOWN_LABELS, _LEAST_UNKNOWN_SHARE = 5, 0.02
-
-
-def _counts_of_counts(counts: Array) -> Array:
-    """Counts are means over samples, so a fraction is shared between the whole numbers on either side."""
-    capped = np.minimum(counts, _GOOD_TURING_COUNTS + 2, dtype=np.float64)
-    whole, size = capped.astype(np.int64), _GOOD_TURING_COUNTS + 4
-    return np.bincount(whole, 1 - (capped - whole), size) + np.bincount(whole + 1, capped - whole, size)
 
 
 def _discounts(counts: Array, n: Array, smoothing: Smoothing) -> Array:
@@ -67,53 +57,41 @@ def _discounts(counts: Array, n: Array, smoothing: Smoothing) -> Array:
         return np.zeros(len(counts))
     if smoothing == "kneser-ney":
         return np.minimum(counts, 1, dtype=np.float64) * (n[1] + 1) / (n[1] + 2 * n[2] + 2)
-    r = np.arange(_GOOD_TURING_COUNTS + 2)
+    r = np.arange(LARGEST_COUNT)
     given_up = np.clip(r - (r + 1) * (n[r + 1] + 0.1) / (n[r] + 0.1), 0, 0.95)
     given_up[-1] = 0
     return np.interp(counts, r, given_up)
 
 
-def _target_keys(rules: Rules) -> Array:
-    """A target side is its left-hand side, its words and its variables' labels."""
-    source, target = rules.source, rules.target
-    labels = source.keep(source.items < 0)
-    symbols, variables = target.items.copy(), np.flatnonzero(target.items < 0)
-    symbols[variables] = labels.items[labels.starts[target.owners[variables]] + ~symbols[variables]]
-    return hash_rows(Ragged(symbols, target.starts), rules.lhs)
-
-
 def with_features(
-    rules: Rules, corpus: Corpus, smoothing: Smoothing, more: dict[str, Array], workers: Workers = ALONE
+    rules: Rules,
+    corpus: Corpus,
+    smoothing: Smoothing,
+    more: dict[str, Array],
+    workers: Workers = ALONE,
+    marginals: Marginals | None = None,
 ) -> Rules:
-    spill, parts = Spill(workers.folder), blocks(len(rules))
-    n = np.sum([_counts_of_counts(rules.counts[rows]) for rows in parts], axis=0)
-    discount, lexicon = partial(_discounts, n=n, smoothing=smoothing), Lexicon.of(corpus)
-    all_discounts = sum(discount(rules.counts[rows]).sum() for rows in parts)
-    by_label = sum(np.bincount(rules.lhs[rows], rules.counts[rows], len(rules.labels)) for rows in parts)
-
-    def side_totals(keys_of: Callable[[Rules], Array]) -> Array:
-        """For each rule, the sums over all the rules that have the same side."""
-        totals = spill.zeros(len(rules), _TOTALS)
-        for rows, group, _ in groups(spill.concatenate(map(keys_of, in_blocks(rules)))):
-            counts = rules.counts[rows]
-            totals["count"][rows] = np.bincount(group, counts)[group]
-            totals["discount"][rows] = np.bincount(group, discount(counts))[group]
-        return totals
-
-    sources, targets = ordered_map(side_totals, (lambda rules: hash_rows(rules.source), _target_keys), workers.jobs)
+    """Without `marginals`, these are all the rules that were extracted."""
+    totals, lexicon = marginals or marginals_of(rules, jobs=workers.jobs), Lexicon.of(corpus)
 
     def score(rows: slice) -> Array:
-        part, source, target = sliced(rules, rows), sources[rows], targets[rows]
-        smoothed = mass = part.counts - discount(part.counts)
+        part, source, target = sliced(rules, rows), totals.source[rows], totals.target[rows]
+        smoothed = mass = part.counts - _discounts(part.counts, totals.counts_of_counts, smoothing)
         if smoothing == "kneser-ney":  # back off to how many things the other side occurs with
-            smoothed = mass + source["discount"] * target["discount"] / all_discounts
-        probabilities = [smoothed / source["count"], smoothed / target["count"], mass / np.take(by_label, part.lhs)]
+            discount = _discounts(np.ones(1), totals.counts_of_counts, smoothing)
+            smoothed = mass + discount * source["types"] * target["types"] / totals.types
+        probabilities = [smoothed / source["count"], smoothed / target["count"], mass / totals.label["count"][rows]]
         counted = [np.ones(len(part)), np.exp(1 - np.maximum(part.counts, 1))]
         columns = [*np.log(probabilities), *lexicon.weights(part), *counted, *(each[rows] for each in more.values())]
-        return np.stack(columns, axis=1, dtype=np.float32)
+        values = np.stack(columns, axis=1, dtype=np.float32)
+        return values if len(rules) < _ROUNDED_FROM else rounded(values)
 
-    features = spill.concatenate(ordered_map(score, parts, workers.jobs, ahead=1))
+    features = Spill(workers.folder).concatenate(ordered_map(score, blocks(len(rules)), workers.jobs, ahead=1))
     return replace(rules, feature_names=[*_FEATURES, *more], features=features)
+
+
+def rounded(features: Array) -> Array:
+    return np.round(features / _STEP) * _STEP
 
 
 def with_probability(rules: Rules) -> Rules:

@@ -156,7 +156,7 @@ def _extract(
                 if phrase.start <= other.start and other.end <= phrase.end:
                     push(phrases.inside, number)
             _loosen(counter, pair, phrases, phrase, labels, limits)
-        finish_sentence(counter, 1.0)
+        finish_sentence(counter, sentence, 1.0)
         todo[0] += 1
 
 

@@ -5,22 +5,25 @@ import pytest
 
 from decoder.base.arrays import Ragged
 from decoder.base.errors import UserError
+from decoder.base.packed import at
 from decoder.grammar.cdec import format_grammar, read_grammar, read_weights
-from decoder.grammar.trie import NO_NODE, ROOT, build_trie, child
+from decoder.grammar.trie import NO_NODE, ROOT, build_trie, child, rules_at
 from support import write
 
 
 def test_the_trie_finds_exactly_the_rules_of_each_source_side():
     draw = random.Random(0)
     sides = [[draw.randint(-3, 3) for _ in range(draw.randint(1, 4))] for _ in range(600)]
-    trie = build_trie(Ragged.of(sides[:300]))
+    trie = build_trie(Ragged.of(sides[:300])).compact(np.arange(300))
     trie = trie._replace(nodes=trie.nodes.view(np.recarray))
     for side in sides:
         node = ROOT
         for symbol in side:
             node = child(trie, node, symbol) if node != NO_NODE else node
-        first, end = trie.nodes["first_rule"][node : node + 2] if node != NO_NODE else (0, 0)
-        assert trie.rules[first:end].tolist() == [number for number in range(300) if sides[number] == side]
+        first, end = rules_at(trie, node) if node != NO_NODE else (0, 0)
+        assert at(trie.rules, np.arange(first, end)).tolist() == [
+            number for number in range(300) if sides[number] == side
+        ]
 
 
 def test_spellings_of_a_rule(tmp_path):

@@ -74,7 +74,7 @@ def test_published_pyp_scfg_finds_levenbergs_lexical_rules_inside_longer_pairs(t
     def counts(iterations):
         settings = method.induction.model_copy(update={"iterations": iterations})
         induction = INDUCERS["pyp-scfg"].induce(corpus, settings, Run(tmp_path / str(iterations), alignment=alignment))
-        rules, _ = count_derivation_rules(corpus, induction, RuleSettings(unary="keep"))
+        rules = count_derivation_rules(corpus, induction, RuleSettings(unary="keep")).rules
         return Counter({format_sides(rules, rule): rules.counts[rule] for rule in range(len(rules))})
 
     start, end = counts(0), counts(50)

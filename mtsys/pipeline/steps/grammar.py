@@ -80,7 +80,7 @@ class Extract(Step):
         if self.derivations:
             induction = self.derivations.induction()
             final = replace(induction, samples=[induction.samples[-1]])
-            minimal, _ = count_derivation_rules(corpus, final, RuleSettings(unary="keep"), workers)
+            minimal = count_derivation_rules(corpus, final, RuleSettings(unary="keep", max_rules=0), workers).rules
             statistics["derivations"] = rule_statistics(in_blocks(minimal))
             if self.iteration:
                 induction = replace(induction, grammars=[induction.grammars[self.iteration.choice().best]])
