@@ -20,6 +20,8 @@ import numpy as np
 import platformdirs
 from numba.extending import register_jitable
 
+from decoder.base.compiler import HelperCompiler, KernelCompiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # numba compiles a helper anew for each mix of argument types, so narrow integers are widened before a call.
@@ -29,6 +31,7 @@ wide = cast(Callable[[Any], int], np.int64)
 unsigned = cast(Callable[[Any], int], np.uint64)
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_HELPER_OPTIONS = _OPTIONS | {"no_cfunc_wrapper": True, "pipeline_class": HelperCompiler}
 _IMPORT = re.compile(rb"^from ((?:decoder|mtsys)[\w.]*) import", re.MULTILINE)
 
 
@@ -37,18 +40,24 @@ def kernel(function: Function) -> Function:
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = _cache_folder(function.__module__)
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+        return cast(
+            Function,
+            numba.njit(cache=True, nogil=True, pipeline_class=KernelCompiler, no_cfunc_wrapper=True, **_OPTIONS)(
+                function
+            ),
+        )
     finally:
         numba.config.CACHE_DIR = users_folder
 
 
 def helper(function: Function) -> Function:
-    return cast(Function, register_jitable(no_cfunc_wrapper=True, **_OPTIONS)(function))
+    """Left unsaid, `forceinline` would be inherited from the caller."""
+    return cast(Function, register_jitable(forceinline=False, **_HELPER_OPTIONS)(function))
 
 
 def inline(function: Function) -> Function:
     """A helper for inner loops, where copying its tuples of arrays would cost more than its work."""
-    return cast(Function, register_jitable(no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=True, **_HELPER_OPTIONS)(function))
 
 
 def view(function: Function) -> Function:

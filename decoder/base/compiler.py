@@ -1,0 +1,63 @@
+"""Spares numba work that a kernel does not need, which is most of the wait on a new machine.
+
+numba optimises every compiled function twice and makes machine code of it, callees included. So a helper five calls
+deep is compiled six times over, though only the copy inside the kernel ever runs. Here a helper is only lowered to
+LLVM's language, and the kernel is optimised whole. This overrides private methods of numba's; if they are not there,
+its own compiler is used, with the same results.
+"""
+
+import gc
+from typing import Any
+
+import llvmlite.binding as llvm
+from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
+from numba.core.compiler import Compiler
+
+_OVERRIDDEN = ("_optimize_final_module", "_finalize_final_module")
+_AS_EXPECTED = all(hasattr(JITCodeLibrary, name) for name in _OVERRIDDEN) and hasattr(JITCPUCodegen, "_pass_builder")
+
+
+class _HelperLibrary(JITCodeLibrary):
+    _final_module: Any
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        """The execution engine gets only the variables that numba goes on to set, and no code."""
+        code = self._final_module
+        variables = [str(each) for each in code.global_variables if "NumbaEnv" in each.name]
+        self._final_module = llvm.parse_assembly("\n".join(variables))
+        super()._finalize_final_module()
+        self._final_module = code
+
+
+class _KernelLibrary(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        """numba's other pass is for pruning reference counts, which kernels lack."""
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+
+class HelperCompiler(Compiler):
+    library_class: Any = _HelperLibrary
+
+    def define_pipelines(self) -> Any:
+        if _AS_EXPECTED:
+            self.state.library = self.library_class(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+            self.state.library.enable_object_caching()
+        return super().define_pipelines()
+
+
+class KernelCompiler(HelperCompiler):
+    library_class = _KernelLibrary
+
+    def compile_extra(self, function: Any) -> Any:
+        """Compiling makes millions of objects and frees few, so the garbage collector would only cost time."""
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collecting:
+                gc.enable()
