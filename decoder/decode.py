@@ -33,6 +33,7 @@ UNKNOWN_MARK = "UNK:"
 
 _MAX_REMEMBERED = 1 << 20  # states or options that a workspace carries over to the next sentence
 _FEWEST_ITEMS, _POPS_AN_ITEM = 100, 4  # a span keeps partial matches in step with the pop limit
+FOCUS = [1.5]
 _SENTENCE_ENDS = frozenset(".!?;。！？।؟።။។")
 
 
@@ -117,11 +118,14 @@ class Decoder:
 
         return Limits(
             pops=count(settings.pop_limit),
+            first_pops=count(settings.pop_limit and min(settings.first_pass or UNLIMITED, settings.pop_limit)),
+            focus=margin(FOCUS[0]),
             width=margin(settings.beam),
             span=count(settings.max_span),
             labels=count(settings.label_limit),
             rules=count(settings.rule_limit),
             splits=count(settings.split_limit),
+            split_width=margin(settings.split_beam),
             items=count(settings.pop_limit and _FEWEST_ITEMS + settings.pop_limit // _POPS_AN_ITEM),
             regret=margin(settings.label_beam),
             unary_depth=settings.unary_depth,

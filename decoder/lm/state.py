@@ -27,6 +27,7 @@ CLOSED = 1
 _PREFIX = record(words=(np.int32, MAX_ORDER - 1), estimates=(np.float32, MAX_ORDER - 1), length=np.int32)
 _MEMO = record(key=np.uint64, score=np.float32, left=np.int32, right=np.int32)
 _MEMO_BITS = 15
+_ROOM = 1 << 20
 _UNCHANGED = -1
 
 
@@ -40,8 +41,8 @@ class Scorer(NamedTuple):
 
     @staticmethod
     def of(provider: Provider) -> "Scorer":
-        contexts, prefixes, memo = Stack.of(CONTEXT), Stack.of(_PREFIX), np.zeros(1 << _MEMO_BITS, _MEMO)
-        return Scorer(provider, contexts, prefixes, Index.of(), memo, np.zeros(1, ANSWER))
+        contexts, prefixes, memo = Stack.of(CONTEXT, _ROOM), Stack.of(_PREFIX, _ROOM), np.zeros(1 << _MEMO_BITS, _MEMO)
+        return Scorer(provider, contexts, prefixes, Index.of(_ROOM // 16), memo, np.zeros(1, ANSWER))
 
 
 @helper

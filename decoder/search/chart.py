@@ -16,10 +16,19 @@ from decoder.grammar.trie import bit
 
 NONE = -1
 MAX_WORDS = 120  # a longer line is translated in parts
+GLUE_ROW, GOAL_ROW = MAX_WORDS, MAX_WORDS + 1  # of the chart, after those of the starts
+ROOM = 1 << 20  # to begin with; memory is taken only as it is used, and running out means starting again
 
-# `edge` starts the list of incoming edges, the best first.
+# `edge` starts the list of incoming edges, the best first. `row` and `end` are its cell's.
 _HYPOTHESIS = record(
-    score=np.float64, left=np.int32, right=np.int32, label=np.int32, edge=np.int32, start=np.int32, end=np.int32
+    score=np.float64,
+    left=np.int32,
+    right=np.int32,
+    label=np.int32,
+    edge=np.int32,
+    start=np.int16,
+    end=np.int16,
+    row=np.int16,
 )
 # `score` is that of the edge's best derivation; `lm` is what joining its pieces added to the language model score.
 _EDGE = record(score=np.float64, lm=np.float64, option=np.int32, tails=np.int32, next=np.int32)
@@ -28,7 +37,11 @@ _ENTRY = record(score=np.float64, left=np.int32, right=np.int32, hypothesis=np.i
 # A group is the ranked list of one label. A cell's first group has the label ANY and lists all its hypotheses.
 # The others follow in order of `score`, their best entry's.
 _GROUP = record(score=np.float64, label=np.int32, first_entry=np.int32, size=np.int32)
-_CELL = record(first_group=np.int32, end_group=np.int32, labels=np.int64)
+# `estimate` is the span's best score, by a hypothesis of its own or by smaller spans side by side. For `pops` and
+# `regret`, see focus.py.
+_CELL = record(
+    first_group=np.int32, end_group=np.int32, labels=np.int64, estimate=np.float64, pops=np.int64, regret=np.float64
+)
 
 
 class Hypergraph(NamedTuple):
@@ -38,11 +51,11 @@ class Hypergraph(NamedTuple):
 
     @staticmethod
     def empty() -> "Hypergraph":
-        return Hypergraph(Stack.of(_HYPOTHESIS), Stack.of(_EDGE), Stack.of(np.int32))
+        return Hypergraph(Stack.of(_HYPOTHESIS, ROOM), Stack.of(_EDGE, ROOM), Stack.of(np.int32, ROOM))
 
 
 class Chart(NamedTuple):
-    cells: Array  # by start and end; the row after the last start has the glued prefixes
+    cells: Array  # by start and end
     groups: Stack
     entries: Stack
     group_of_label: Array  # scratch, NONE between calls
@@ -50,8 +63,8 @@ class Chart(NamedTuple):
 
     @staticmethod
     def empty(labels: int) -> "Chart":
-        cells = np.zeros((MAX_WORDS + 1, MAX_WORDS + 1), _CELL)
-        return Chart(cells, Stack.of(_GROUP), Stack.of(_ENTRY), np.full(labels, NONE, np.int32), Stack.of(HEAP))
+        cells = np.zeros((GOAL_ROW + 1, MAX_WORDS + 1), _CELL)
+        return Chart(cells, Stack.of(_GROUP), Stack.of(_ENTRY, ROOM), np.full(labels, NONE, np.int32), Stack.of(HEAP))
 
 
 @inline
@@ -104,6 +117,11 @@ def rank(chart: Chart, hypotheses: Stack, first: int, cell: Any, label_limit: in
     for number in range(cell.first_group, cell.end_group):
         group = groups.items[number]
         group.score, chart.group_of_label[group.label] = entries[group.first_entry].score, NONE
+
+
+@inline
+def best_score(chart: Chart, cell: Any) -> float:
+    return chart.groups.items[cell.first_group].score if cell.labels else -np.inf
 
 
 @inline

@@ -14,7 +14,7 @@ from decoder.base.heap import HEAP, heap_pop, heap_push
 from decoder.base.jit import helper, inline, unsigned, wide
 from decoder.base.stack import Stack, claim, reserve
 from decoder.lm.state import EMPTY, Scorer, join
-from decoder.search.chart import NONE, Hypergraph
+from decoder.search.chart import GLUE_ROW, NONE, Hypergraph
 from decoder.search.options import Options
 
 # `point` locates the option and then the entry of each variable in `Beam.points`.
@@ -72,7 +72,7 @@ def _add_candidate(
 
 @inline
 def _accept(
-    beam: Beam, graph: Hypergraph, options: Options, entries: Array, number: int, span: tuple[int, int]
+    beam: Beam, graph: Hypergraph, options: Options, entries: Array, number: int, place: tuple[int, int]
 ) -> None:
     """Make a candidate an edge, into the hypothesis with its label and state."""
     candidate, points, edges = beam.candidates.items[number], beam.points.items, graph.edges.items
@@ -90,7 +90,8 @@ def _accept(
     if found == fresh:
         claim(graph.hypotheses, 1)
         head.label, head.left, head.right, head.edge = option.label, candidate.left, candidate.right, NONE
-        head.start, head.end = span
+        head.row, head.end = place
+        head.start = head.row if head.row < GLUE_ROW else 0
     if found == fresh or candidate.score > head.score:
         edges[edge].next, head.edge, head.score = head.edge, edge, candidate.score
     else:
@@ -104,7 +105,7 @@ def prune(
     options: Options,
     entries: Array,
     graph: Hypergraph,
-    span: tuple[int, int],
+    place: tuple[int, int],
     pruning: Pruning,
 ) -> float:
     """Turn the best points of the waiting cubes into hypotheses. Returns the score below which points were cut."""
@@ -118,7 +119,7 @@ def prune(
             break
         floor = max(floor, beam.queue.items[0].score - pruning.width)
         number = heap_pop(beam.queue)
-        _accept(beam, graph, options, entries, number, span)
+        _accept(beam, graph, options, entries, number, place)
         point = beam.candidates.items[number].point
         option = options.sorted.items[points[point]]
         for axis in range(beam.candidates.items[number].axis, 1 + option.arity):

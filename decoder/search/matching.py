@@ -19,10 +19,11 @@ from decoder.search.chart import MAX_WORDS, NONE, Chart
 
 # `entry` is the best chart entry under the last symbol, or NONE for a word; `score` sums those along the path.
 # `regret` is how far that falls short of the best entries of the same cells, whatever their labels.
-# `rival` links the items of one span and node. `labels` copies the node's filter.
+# `words` guesses what its words will cost. `rival` links the items of one span and node. The rest copies the node.
 _ITEM = record(
     score=np.float64,
     regret=np.float64,
+    words=np.float64,
     labels=np.int64,
     node=np.int32,
     previous=np.int32,
@@ -37,11 +38,14 @@ _ITEM = record(
 # the word opens a zone (see decoder/constraints.py).
 WORD = record(source=np.int32, target=np.int32, lm=np.int32, reach=np.int16, zone_end=np.int16, ahead=np.int64)
 
+_WORD_SHARE = 0.6  # of what it costs on its own, that a word is guessed to cost inside a rule
+
 
 class Bounds(NamedTuple):
     ahead: int  # the filter of the words after the span
     splits: int
     regret: float
+    floor: float  # for an item of several symbols that ends in a variable, its words included
 
 
 class Items(NamedTuple):
@@ -56,12 +60,19 @@ class Items(NamedTuple):
 
 
 @inline
+def _copy_node(trie: Trie, item: Any) -> None:
+    item.labels = filters_of(trie, item.node).labels
+    item.first_child, item.end_child = children(trie, wide(item.node))
+
+
+@inline
 def begin(trie: Trie, items: Items, start: int) -> None:
     """Drop the last start's items, and put the empty path at the new one."""
     items.stack.fill.count = items.ends[start] = 1
     root = items.stack.items[0]
-    root.score, root.regret, root.node, root.previous, root.entry = 0.0, 0.0, ROOT, NONE, NONE
-    root.labels, (root.first_child, root.end_child) = filters_of(trie, ROOT).labels, children(trie, ROOT)
+    root.score = root.regret = root.words = 0.0
+    root.node, root.previous, root.entry = ROOT, NONE, NONE
+    _copy_node(trie, root)
 
 
 @inline
@@ -99,13 +110,13 @@ def add_variable(trie: Trie, chart: Chart, items: Items, first: int, end: int, c
     best = chart.groups.items[cell.first_group].score
     for number in range(first, end):
         item = items.stack.items[number]
-        labels = item.labels
+        labels, least = item.labels, bounds.floor - item.score - item.words if item.node != ROOT else -np.inf
         if labels & cell.labels == 0:
             continue
         for position in range(cell.first_group, cell.end_group):
             group = chart.groups.items[unsigned(position)]
             regret = item.regret + best - group.score
-            if regret > bounds.regret:
+            if regret > bounds.regret or group.score < least:
                 break
             if labels & bit(group.label):
                 node = find(trie.nodes, wide(item.first_child), wide(item.end_child), ~group.label)
@@ -129,8 +140,11 @@ def match(trie: Trie, chart: Chart, items: Items, word: int, start: int, end: in
 
 
 @helper
-def keep_best(trie: Trie, items: Items, end: int, ahead: int, limit: int) -> None:
-    """Close a span. Of its items that can grow, keep the best `limit` and all those of one symbol."""
+def keep_best(trie: Trie, items: Items, end: int, ahead: int, limit: int, last_word: float) -> None:
+    """Close a span. Of its items that can grow, keep the best `limit` and all those of one symbol.
+
+    `last_word` is the estimate of the span's last word on its own.
+    """
     stack, first, last = items.stack.items, items.ends[end - 1], items.stack.fill.count
     floor, items.heap.fill.count = -np.inf, 0
     if last - first > limit:
@@ -143,7 +157,7 @@ def keep_best(trie: Trie, items: Items, end: int, ahead: int, limit: int) -> Non
     for number in range(first, last):
         item = stack[number]
         if (item.score >= floor or item.previous == 0) and filters_of(trie, item.node).ahead & ahead:
-            item.labels = filters_of(trie, item.node).labels
-            item.first_child, item.end_child = children(trie, wide(item.node))
+            item.words = stack[item.previous].words + (_WORD_SHARE * last_word if item.entry == NONE else 0.0)
+            _copy_node(trie, item)
             stack[kept], kept = item, kept + 1
     items.ends[end] = items.stack.fill.count = kept

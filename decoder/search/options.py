@@ -19,6 +19,7 @@ from decoder.grammar.table import Numbers, number_at
 from decoder.grammar.trie import Trie, rules_at
 from decoder.lm.provider import UNKNOWN_ID
 from decoder.lm.state import CLOSED, EMPTY, Scorer, append
+from decoder.search.chart import ROOM
 
 # The decoder's own features come first in every feature vector, and the grammar's follow.
 BUILT_IN_FEATURES = ("LanguageModel", "LanguageModel_OOV", "WordPenalty")
@@ -66,7 +67,9 @@ class Options(NamedTuple):
 
     @staticmethod
     def empty() -> "Options":
-        return Options(Stack.of(_OPTION), Stack.of(_PIECE), Index.of(), Stack.of(_OPTION), Stack.of(HEAP))
+        return Options(
+            Stack.of(_OPTION, ROOM), Stack.of(_PIECE, 4 * ROOM), Index.of(1 << 15), Stack.of(_OPTION), Stack.of(HEAP)
+        )
 
 
 @inline

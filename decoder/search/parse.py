@@ -12,14 +12,14 @@ from decoder.base.stack import claim
 from decoder.grammar.rules import ANY, FIRST_GLUE, GOAL, NEXT_GLUE, UNKNOWN_WORD
 from decoder.grammar.trie import NO_NODE, ROOT, child, filters_of, rules_at
 from decoder.lm.state import Scorer, reset
-from decoder.search.chart import MAX_WORDS, NONE, Chart, Hypergraph, best_entry, rank
+from decoder.search.chart import GLUE_ROW, GOAL_ROW, NONE, Chart, Hypergraph, best_entry, best_score, rank
 from decoder.search.cube import Beam, Pruning, add_cube, prune
+from decoder.search.focus import KEEP, allot_by_regret, allot_evenly
 from decoder.search.matching import Bounds, Items, add_variable, begin, keep_best, match
 from decoder.search.options import LM, Options, Tables, best_option
 
 UNLIMITED = 1 << 40
 
-_GLUED = MAX_WORDS  # the chart's row for sentence prefixes
 _NO_WORD = 0
 
 
@@ -27,11 +27,14 @@ class Limits(NamedTuple):
     """SearchSettings for the kernel: "no limit" is a large number."""
 
     pops: int
+    first_pops: int  # fewer than `pops` if there are two passes
+    focus: float  # the regret that divides a span's pops by e in the second
     width: float
     span: int
     labels: int
     rules: int
     splits: int
+    split_width: float
     items: int
     regret: float
     unary_depth: int
@@ -112,13 +115,29 @@ def _label_zone(tables: Tables, graph: Hypergraph, first: int) -> None:
 
 @helper
 def _fill_cell(tables: Tables, search: Search, sentence: Array, start: int, end: int, limits: Limits) -> None:
+    trie, chart, items = tables.trie, search.chart, search.items
+    cell, side_by_side = chart.cells[start, end], -np.inf
+    for middle in range(start + 1, end):
+        side_by_side = max(side_by_side, chart.cells[start, middle].estimate + chart.cells[middle, end].estimate)
+    bounds = Bounds(sentence[end].ahead, limits.splits, limits.regret, side_by_side - limits.split_width)
+    if not start + 1 < end <= sentence[start].zone_end:
+        match(trie, chart, items, sentence[end - 1].source, start, end, bounds)
+    elif cell.pops != KEEP:
+        _glue_in_zone(tables, search, start, end)
+    if cell.pops == KEEP:
+        _add_lone_variables(tables, search, cell, items.stack.fill.count, bounds)
+    else:
+        _apply_rules(tables, search, sentence, start, end, limits, bounds)
+    cell.estimate = max(best_score(chart, cell), side_by_side)
+    keep_best(trie, items, end, bounds.ahead, limits.items, chart.cells[end - 1, end].estimate)
+
+
+@inline
+def _apply_rules(
+    tables: Tables, search: Search, sentence: Array, start: int, end: int, limits: Limits, bounds: Bounds
+) -> None:
     trie, chart, items, graph = tables.trie, search.chart, search.items, search.graph
     cell, first_hypothesis = chart.cells[start, end], graph.hypotheses.fill.count
-    bounds = Bounds(sentence[end].ahead, limits.splits, limits.regret)
-    if start + 1 < end <= sentence[start].zone_end:
-        _glue_in_zone(tables, search, start, end)
-    else:
-        match(trie, chart, items, sentence[end - 1].source, start, end, bounds)
     if end == start + 1 and not (limits.marked_span and (start == 0 or end == len(sentence) - 1)):
         node = child(trie, ROOT, sentence[start].source)
         if limits.copy_known_words or node == NO_NODE or not filters_of(trie, node).has_rules:
@@ -128,25 +147,23 @@ def _fill_cell(tables: Tables, search: Search, sentence: Array, start: int, end:
     rounds, lone_variables, floor = 0, items.stack.fill.count, -np.inf
     _add_matches(tables, search, items.ends[end - 1], limits.rules)
     while rounds == 0 or search.beam.corners.fill.count:
-        first, pruning = graph.hypotheses.fill.count, Pruning(limits.pops, limits.width, floor, tables.weights[LM])
+        first, pruning = graph.hypotheses.fill.count, Pruning(cell.pops, limits.width, floor, tables.weights[LM])
         floor = prune(search.beam, search.scorer, search.options, chart.entries.items, graph, (start, end), pruning)
         if rounds == 0 and start + 1 < end == sentence[start].zone_end:
             _label_zone(tables, graph, first)
-        _publish(tables, search, first, cell, lone_variables, bounds, limits.labels)
+        rank(chart, graph.hypotheses, first, cell, limits.labels)
+        _add_lone_variables(tables, search, cell, lone_variables, bounds)
         rounds += 1
         if rounds <= limits.unary_depth:
             _add_matches(tables, search, lone_variables, limits.rules)
     if rounds > 1:
-        _publish(tables, search, first_hypothesis, cell, lone_variables, bounds, limits.labels)
-    keep_best(trie, items, end, bounds.ahead, limits.items)
+        rank(chart, graph.hypotheses, first_hypothesis, cell, limits.labels)
+        _add_lone_variables(tables, search, cell, lone_variables, bounds)
 
 
 @helper
-def _publish(
-    tables: Tables, search: Search, first: int, cell: Any, first_item: int, bounds: Bounds, labels: int
-) -> None:
-    """Rank the hypotheses from `first` on into the cell, and replace the items from `first_item` on by its labels."""
-    rank(search.chart, search.graph.hypotheses, first, cell, labels)
+def _add_lone_variables(tables: Tables, search: Search, cell: Any, first_item: int, bounds: Bounds) -> None:
+    """Replace the items from `first_item` on by one for each of the cell's labels."""
     search.items.stack.fill.count = first_item
     clear(search.items.first_at_node)
     add_variable(tables.trie, search.chart, search.items, 0, 1, cell, bounds)
@@ -157,25 +174,29 @@ def _fill_row(tables: Tables, search: Search, sentence: Array, start: int, limit
     """The cells from one start. Those that are too long, or that hold only a part of a zone, are left empty."""
     longest = limits.marked_span if start == 0 and limits.marked_span else limits.span
     reach, inner_zone_end = min(sentence[start].reach, start + longest), 0
+    last = len(sentence) - 1
+    while last > start and search.chart.cells[start, last].pops == KEEP:
+        last -= 1
     begin(tables.trie, search.items, start)
-    for end in range(start + 1, len(sentence)):
+    for end in range(start + 1, last + 1):
         if end - 1 > start:
             inner_zone_end = max(inner_zone_end, sentence[end - 1].zone_end)
         if inner_zone_end <= end <= reach:
             _fill_cell(tables, search, sentence, start, end, limits)
         else:
-            search.chart.cells[start, end].labels = search.chart.cells[start, end].end_group = 0
+            cell = search.chart.cells[start, end]
+            cell.labels, cell.end_group, cell.estimate = 0, 0, -np.inf
             search.items.ends[end] = search.items.ends[end - 1]
 
 
 @helper
-def _close_prefix(tables: Tables, search: Search, end: int, limits: Limits) -> int:
-    """Prune the waiting cubes into the cell of glued words up to `end`, and return its best entry."""
+def _close(tables: Tables, search: Search, row: int, end: int, limits: Limits) -> int:
+    """Prune the waiting cubes into a cell of the glue's row or the goal's, and return its best entry."""
     chart, graph, first = search.chart, search.graph, search.graph.hypotheses.fill.count
-    pruning = Pruning(limits.pops, limits.width, -np.inf, tables.weights[LM])
-    prune(search.beam, search.scorer, search.options, chart.entries.items, graph, (wide(0), end), pruning)
-    rank(chart, graph.hypotheses, first, chart.cells[_GLUED, end], limits.labels)
-    return best_entry(chart, chart.cells[_GLUED, end], ANY)
+    pruning = Pruning(chart.cells[row, end].pops, limits.width, -np.inf, tables.weights[LM])
+    prune(search.beam, search.scorer, search.options, chart.entries.items, graph, (row, end), pruning)
+    rank(chart, graph.hypotheses, first, chart.cells[row, end], limits.labels)
+    return best_entry(chart, chart.cells[row, end], ANY)
 
 
 @inline
@@ -189,10 +210,30 @@ def _glue(tables: Tables, search: Search, length: int, limits: Limits) -> int:
             if piece != NONE and start == 0:
                 _add_own_rule(tables, search, FIRST_GLUE, _NO_WORD, piece, NONE)
             elif piece != NONE:
-                prefix = best_entry(chart, chart.cells[_GLUED, start], ANY)
+                prefix = best_entry(chart, chart.cells[GLUE_ROW, start], ANY)
                 _add_own_rule(tables, search, NEXT_GLUE, _NO_WORD, prefix, piece)
-        prefix = _close_prefix(tables, search, end, limits)
+        prefix = _close(tables, search, GLUE_ROW, end, limits)
     return prefix
+
+
+@inline
+def _pass(tables: Tables, search: Search, sentence: Array, limits: Limits) -> tuple[int, bool]:
+    chart, length = search.chart, len(sentence) - 1
+    for start in range(length - 1, -1, -1):
+        _fill_row(tables, search, sentence, start, limits)
+    if limits.marked_span:
+        whole = best_entry(chart, chart.cells[0, length], ANY)
+        return NONE if whole == NONE else wide(chart.entries.items[whole].hypothesis), False
+
+    whole = best_entry(chart, chart.cells[0, length], limits.root)
+    if whole == NONE:
+        unfinished = _glue(tables, search, length, limits)
+    else:
+        _add_own_rule(tables, search, FIRST_GLUE, _NO_WORD, whole, NONE)
+        unfinished = _close(tables, search, GLUE_ROW, length, limits)
+    _add_own_rule(tables, search, GOAL, _NO_WORD, unfinished, NONE)
+    goal = wide(chart.entries.items[_close(tables, search, GOAL_ROW, length, limits)].hypothesis)
+    return goal, whole == NONE and limits.root != NONE
 
 
 @kernel
@@ -209,18 +250,13 @@ def parse(tables: Tables, search: Search, sentence: Array, limits: Limits, forge
     graph.hypotheses.fill.count = graph.edges.fill.count = graph.tails.fill.count = 0
     chart.groups.fill.count = chart.entries.fill.count = 0
     search.beam.corners.fill.count = search.beam.points.fill.count = 0
-    for start in range(length - 1, -1, -1):
-        _fill_row(tables, search, sentence, start, limits)
-    if limits.marked_span:
-        whole = best_entry(chart, chart.cells[0, length], ANY)
-        return NONE if whole == NONE else wide(chart.entries.items[whole].hypothesis), False
-
-    whole = best_entry(chart, chart.cells[0, length], limits.root)
-    if whole == NONE:
-        unfinished = _glue(tables, search, length, limits)
-    else:
-        _add_own_rule(tables, search, FIRST_GLUE, _NO_WORD, whole, NONE)
-        unfinished = _close_prefix(tables, search, length, limits)
-    _add_own_rule(tables, search, GOAL, _NO_WORD, unfinished, NONE)
-    goal = wide(chart.entries.items[_close_prefix(tables, search, length, limits)].hypothesis)
-    return goal, whole == NONE and limits.root != NONE
+    goal, unparsed = NONE, False
+    for number in range(1 if limits.first_pops == limits.pops else 2):
+        if goal == NONE or unparsed:  # a first pass that found no parse tells nothing
+            allot_evenly(chart.cells, length, limits.pops if number else limits.first_pops, limits.pops)
+        else:
+            allot_by_regret(chart, graph, search.options.sorted.items, goal, limits.pops, limits.focus)
+        found, glued = _pass(tables, search, sentence, limits)
+        if goal == NONE or unparsed or (found != NONE and not glued):
+            goal, unparsed = found, glued
+    return goal, unparsed

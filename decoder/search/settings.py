@@ -23,6 +23,12 @@ class SearchSettings:
     glue: bool = True
     copy_known_words: bool = False
     unknown: UnknownWords = "copy"
+    first_pass: int = 0
+    split_beam: float = 0.0
+
+    def key(self) -> dict[str, Any]:
+        """What a stored step is known by. The later settings count only if they are used, since it may lack them."""
+        return {name: value for name, value in vars(self).items() if value or name not in ("first_pass", "split_beam")}
 
     def changed(self, **changes: Any) -> "SearchSettings":
         """A change to None is no change."""

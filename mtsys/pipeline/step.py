@@ -72,7 +72,7 @@ def _compared(value: object) -> dict[str, object]:
 
 def _part(value: object) -> str | dict[str, object]:
     if isinstance(value, Settings | SearchSettings):
-        return value.key() if isinstance(value, Settings) else _compared(value)
+        return value.key()
     return fingerprint(value)
 
 
@@ -89,7 +89,7 @@ def _plain(value: object) -> object:
         return [hashlib.sha256(np.ascontiguousarray(column).data).hexdigest() for column in columns]
     if isinstance(value, Step):
         return value.key
-    return value.key() if isinstance(value, Settings) else _compared(value)
+    return value.key() if isinstance(value, Settings | SearchSettings) else _compared(value)
 
 
 def fingerprint(*values: object) -> str:

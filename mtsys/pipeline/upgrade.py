@@ -5,7 +5,6 @@ Nothing below may follow later changes to the steps: it describes folders that a
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import NamedTuple
 
@@ -92,7 +91,7 @@ def _former_steps(experiment: Experiment, plan: Plan) -> Iterator[Former]:
         return [_former(step, inputs, needs)] if step else []
 
     defaults = {key: value for key, value in _TUNE_DEFAULTS.items() if key not in system.tune.model_fields_set}
-    rules, decoding = system.rules.key("filter"), [system.tune.key("runs") | defaults, asdict(system.search)]
+    rules, decoding = system.rules.key("filter"), [system.tune.key("runs") | defaults, system.search.key()]
     rescore = optional(model.rescoring, [given[:2], system.rescore, seed], align)
     induce = optional(grammar.derivations, [given, system.induce, system.induction, seed], align)
     choose = optional(grammar.iteration, [rules, dev, *decoding], [*induce, *align, lm])
