@@ -33,7 +33,7 @@ UNKNOWN_MARK = "UNK:"
 
 _MAX_REMEMBERED = 1 << 20  # states or options that a workspace carries over to the next sentence
 _FEWEST_ITEMS, _POPS_AN_ITEM = 100, 4  # a span keeps partial matches in step with the pop limit
-FOCUS = [1.5]
+_FOCUS = 1.25  # see focus.py; like a beam, in the language model's units
 _SENTENCE_ENDS = frozenset(".!?;。！？।؟።။។")
 
 
@@ -119,7 +119,7 @@ class Decoder:
         return Limits(
             pops=count(settings.pop_limit),
             first_pops=count(settings.pop_limit and min(settings.first_pass or UNLIMITED, settings.pop_limit)),
-            focus=margin(FOCUS[0]),
+            focus=margin(_FOCUS),
             width=margin(settings.beam),
             span=count(settings.max_span),
             labels=count(settings.label_limit),

@@ -3,7 +3,7 @@
 numba optimises every compiled function twice and makes machine code of it, callees included. So a helper five calls
 deep is compiled six times over, though only the copy inside the kernel ever runs. Here a helper is only lowered to
 LLVM's language, and the kernel is optimised whole. This overrides private methods of numba's; if they are not there,
-its own compiler is used, with the same results.
+its own compiler is used, with the same results, more slowly.
 """
 
 import gc
@@ -32,6 +32,15 @@ class _HelperLibrary(JITCodeLibrary):
         self._final_module = code
 
 
+class _InlineLibrary(_HelperLibrary):
+    def add_ir_module(self, module: Any) -> None:
+        """numba's own flag for this would have each callee compiled once more, for callers that have the flag."""
+        for function in module.functions:
+            if not function.is_declaration and "noinline" not in function.attributes:
+                function.attributes.add("alwaysinline")
+        super().add_ir_module(module)
+
+
 class _KernelLibrary(JITCodeLibrary):
     def _optimize_final_module(self) -> None:
         """numba's other pass is for pruning reference counts, which kernels lack."""
@@ -47,6 +56,10 @@ class HelperCompiler(Compiler):
             self.state.library = self.library_class(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
             self.state.library.enable_object_caching()
         return super().define_pipelines()
+
+
+class InlineCompiler(HelperCompiler):
+    library_class = _InlineLibrary
 
 
 class KernelCompiler(HelperCompiler):

@@ -20,7 +20,7 @@ import numpy as np
 import platformdirs
 from numba.extending import register_jitable
 
-from decoder.base.compiler import HelperCompiler, KernelCompiler
+from decoder.base.compiler import HelperCompiler, InlineCompiler, KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,8 +30,7 @@ wide = cast(Callable[[Any], int], np.int64)
 # An unsigned index spares the test for counting from the end, which matters where one load waits for another.
 unsigned = cast(Callable[[Any], int], np.uint64)
 
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
-_HELPER_OPTIONS = _OPTIONS | {"no_cfunc_wrapper": True, "pipeline_class": HelperCompiler}
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _IMPORT = re.compile(rb"^from ((?:decoder|mtsys)[\w.]*) import", re.MULTILINE)
 
 
@@ -42,22 +41,19 @@ def kernel(function: Function) -> Function:
     try:
         return cast(
             Function,
-            numba.njit(cache=True, nogil=True, pipeline_class=KernelCompiler, no_cfunc_wrapper=True, **_OPTIONS)(
-                function
-            ),
+            numba.njit(cache=True, nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function),
         )
     finally:
         numba.config.CACHE_DIR = users_folder
 
 
 def helper(function: Function) -> Function:
-    """Left unsaid, `forceinline` would be inherited from the caller."""
-    return cast(Function, register_jitable(forceinline=False, **_HELPER_OPTIONS)(function))
+    return cast(Function, register_jitable(pipeline_class=HelperCompiler, **_OPTIONS)(function))
 
 
 def inline(function: Function) -> Function:
     """A helper for inner loops, where copying its tuples of arrays would cost more than its work."""
-    return cast(Function, register_jitable(forceinline=True, **_HELPER_OPTIONS)(function))
+    return cast(Function, register_jitable(pipeline_class=InlineCompiler, **_OPTIONS)(function))
 
 
 def view(function: Function) -> Function:

@@ -7,12 +7,12 @@ A packed column is one array of 32-bit words: the first word and least value of 
 """
 
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple, NewType
+from typing import NamedTuple, NewType
 
 import numpy as np
 
 from decoder.base.arrays import Array, Ragged, ranges
-from decoder.base.jit import inline, wide
+from decoder.base.jit import inline, kernel, wide
 
 Packed = NewType("Packed", Array)
 
@@ -22,15 +22,26 @@ _WORD_MASK = (1 << _WORD) - 1
 
 
 @inline
-def at(column: Packed, index: Any) -> Any:
-    """In Python, `index` may be an array."""
-    header = 2 * (wide(index) >> _FRAME_BITS)
+def at(column: Packed, index: int) -> int:
+    header = 2 * (index >> _FRAME_BITS)
     first_word, least = wide(column[header]), wide(column[header + 1])
     width = (column[header + 2] - first_word) >> (_FRAME_BITS - _WORD_BITS)
     place = (index & (_FRAME - 1)) * width
     word = first_word + (place >> _WORD_BITS)
     both_words = (wide(column[word + 1]) << _WORD) | (wide(column[word]) & _WORD_MASK)
     return least + ((both_words >> (place & (_WORD - 1))) & ((1 << width) - 1))
+
+
+@kernel
+def _gather(column: Packed, indices: Array, values: Array) -> None:
+    for number in range(len(indices)):
+        values[number] = at(column, indices[number])
+
+
+def unpack(column: Packed, indices: Array) -> Array:
+    values = np.zeros(indices.shape, np.int32)
+    _gather(column, np.ascontiguousarray(indices, np.int64).ravel(), values.ravel())
+    return values
 
 
 def _in_frames(parts: Iterable[Array]) -> Iterator[Array]:
@@ -91,11 +102,12 @@ class PackedRagged(NamedTuple):
         return PackedRagged(pack(items()), pack(starts()))
 
     def take(self, rows: Array) -> Ragged:
-        starts, ends = packed_row(self, rows)
-        return Ragged.cut(at(self.items, ranges(starts, ends - starts)).astype(np.int32), ends - starts)
+        starts = unpack(self.starts, rows)
+        lengths = unpack(self.starts, rows + 1) - starts
+        return Ragged.cut(unpack(self.items, ranges(starts, lengths)), lengths)
 
 
 @inline
-def packed_row(ragged: PackedRagged, index: Any) -> tuple[Any, Any]:
+def packed_row(ragged: PackedRagged, index: int) -> tuple[int, int]:
     """The bounds of a row in `ragged.items`."""
     return at(ragged.starts, index), at(ragged.starts, index + 1)

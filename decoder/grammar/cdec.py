@@ -52,6 +52,7 @@ _SYMBOL = record(symbol=np.int32, index=np.int32)
 _WORD, _NO_INDEX = 0, -1
 _FEATURE = record(name=np.int32, value=np.float32)
 _LOW_HALF = (1 << 32) - 1
+_POP_LIMIT, _FIRST_PASS = 700, 20  # with these the search finds as good translations as cdec does by default
 
 
 def _read_heads(field: Tokens, names: Names) -> Array:
@@ -197,6 +198,8 @@ def search_like_cdec(grammar: Grammar, **changes: Any) -> SearchSettings:
         if changes.get("unary_depth") is None:
             log.warning("The unary rules form a cycle. At most %d apply in a row; see --unary-depth.", depth)
     settings = SearchSettings(max_span=15, label_beam=0, rule_limit=0, unary_depth=depth, copy_known_words=True)
+    if changes.get("pop_limit") is None:
+        settings = settings.changed(pop_limit=_POP_LIMIT, first_pass=_FIRST_PASS)
     settings = settings.changed(**changes)
     return settings.changed(split_limit=settings.pop_limit)
 

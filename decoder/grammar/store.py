@@ -10,7 +10,7 @@ import numpy as np
 
 from decoder.base.arrays import Array, ranges
 from decoder.base.files import Format, damage_reported
-from decoder.base.packed import at
+from decoder.base.packed import unpack
 from decoder.base.spill import IN_MEMORY, Spill, blocks
 from decoder.grammar.rules import (
     ANY,
@@ -27,7 +27,7 @@ from decoder.grammar.rules import (
     tabulate,
 )
 from decoder.grammar.table import RuleTable
-from decoder.grammar.trie import ROOT, Layout, Trie, build_trie, children, rules_at
+from decoder.grammar.trie import ROOT, Layout, Trie, build_trie
 
 GLUE, PASS_THROUGH = "Glue", "PassThrough"
 
@@ -90,11 +90,12 @@ class Grammar:
 
     def longest_unary_chain(self) -> int | None:
         """How many rules with a lone variable as their source can apply in a row; None if they form a cycle."""
-        symbols, firsts = self.trie.nodes["symbol"], np.arange(*children(self.trie, ROOT))
+        symbols = self.trie.nodes["symbol"]
+        firsts = np.arange(*unpack(self.trie.first_children, np.array([ROOT, ROOT + 1])))
         lone = firsts[symbols[firsts] < 0]
-        starts, ends = rules_at(self.trie, lone)
-        unary = at(self.trie.rules, ranges(starts, ends - starts))
-        below, above, depth = np.repeat(~symbols[lone], ends - starts), at(self.table.lhs, unary), 0
+        starts, ends = unpack(self.trie.first_rules, np.array([lone, lone + 1]))
+        unary = unpack(self.trie.rules, ranges(starts, ends - starts))
+        below, above, depth = np.repeat(~symbols[lone], ends - starts), unpack(self.table.lhs, unary), 0
         while len(below):
             goes_on = np.isin(below, above)
             if goes_on.all():

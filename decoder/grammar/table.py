@@ -6,14 +6,15 @@ distinct ones, so rounding features makes a table smaller, and packing itself lo
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from decoder.base.arrays import Array, Ragged
+from decoder.base.distinct import KeySet, distinct
 from decoder.base.hashing import hash_rows
 from decoder.base.jit import inline
-from decoder.base.packed import Packed, PackedRagged, at, pack
+from decoder.base.packed import Packed, PackedRagged, at, pack, unpack
 from decoder.base.spill import blocks
 from decoder.grammar.rules import Rules
 from decoder.grammar.trie import ROOT, Layout, Trie
@@ -32,16 +33,19 @@ class Numbers(NamedTuple):
 
         def codes() -> Iterator[Array]:
             for column in table.T:
-                distinct, numbers = np.unique(column[order], return_inverse=True)
                 first = sum(map(len, values))
-                values.append(distinct.astype(np.float32))
-                yield from (first + numbers[rows] for rows in blocks(len(numbers)))
+                values.append(distinct(column).astype(np.float32))
+                for rows in blocks(len(order)):
+                    yield first + np.searchsorted(values[-1], column[order[rows]].astype(np.float32))
 
         return Numbers(pack(codes()), np.concatenate(values), len(order))
 
+    def take(self, rows: Array, columns: int) -> Array:
+        return self.values[unpack(self.codes, rows[:, None] + self.rows * np.arange(columns))]
+
 
 @inline
-def number_at(numbers: Numbers, row: Any, column: Any) -> Any:
+def number_at(numbers: Numbers, row: int, column: int) -> float:
     return numbers.values[at(numbers.codes, column * numbers.rows + row)]
 
 
@@ -54,16 +58,15 @@ class Patterns(NamedTuple):
 
     @staticmethod
     def of(rows: Ragged, order: Array) -> "Patterns":
-        _, first, numbers = np.unique(_digests(rows), return_index=True, return_inverse=True)
-        distinct = PackedRagged.of(rows.take(first[part]) for part in blocks(len(first)))
-        return Patterns(pack(numbers[order[part]] for part in blocks(len(order))), *distinct)
+        keys = np.concatenate([hash_rows(rows.part(part)) for part in blocks(rows.rows)])
+        known = KeySet.of(keys)
+        numbers, examples = known.numbers(keys), np.zeros(len(known.keys), np.int32)
+        examples[numbers] = np.arange(len(numbers), dtype=np.int32)
+        stored = PackedRagged.of(rows.take(examples[part]) for part in blocks(len(examples)))
+        return Patterns(pack(numbers[order[part]] for part in blocks(len(order))), *stored)
 
     def take(self, rows: Array) -> Ragged:
-        return PackedRagged(self.items, self.starts).take(at(self.numbers, rows))
-
-
-def _digests(rows: Ragged) -> Array:
-    return np.concatenate([hash_rows(rows.part(part)) for part in blocks(rows.rows)])
+        return PackedRagged(self.items, self.starts).take(unpack(self.numbers, rows))
 
 
 @dataclass(frozen=True)
@@ -108,12 +111,12 @@ class RuleTable:
         )
 
     def sources(self, trie: Trie, rows: Array) -> Ragged:
-        nodes, climbing, steps = at(self.nodes, rows), np.arange(len(rows)), []
+        nodes, climbing, steps = unpack(self.nodes, rows), np.arange(len(rows)), []
         lengths = np.zeros(len(rows), np.int64)
         while len(climbing):
             steps.append((climbing, trie.nodes["symbol"][nodes]))
             lengths[climbing] += 1
-            nodes = at(self.parents, nodes)
+            nodes = unpack(self.parents, nodes)
             climbing, nodes = climbing[nodes != ROOT], nodes[nodes != ROOT]
         sources = Ragged.cut(np.zeros(lengths.sum(), np.int32), lengths)
         for from_the_end, (owners, symbols) in enumerate(steps, 1):
@@ -127,11 +130,11 @@ class RuleTable:
             self.target_words,
             self.labels,
             self.feature_names,
-            lhs=at(self.lhs, rows).astype(np.int32),
+            lhs=unpack(self.lhs, rows),
             source=self.sources(trie, rows),
             target=self.target.take(rows),
-            features=number_at(self.features, rows[:, None], np.arange(len(self.feature_names))),
-            counts=number_at(self.counts, rows, 0),
+            features=self.features.take(rows, len(self.feature_names)),
+            counts=self.counts.take(rows, 1)[:, 0],
             links=self.links.take(rows),
             fragments=self.fragments.take(rows),
         )

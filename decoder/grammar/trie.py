@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from decoder.base.arrays import Array, Ragged, record
+from decoder.base.distinct import KeySet, distinct
 from decoder.base.hashing import hash_rows
 from decoder.base.jit import helper, inline, unsigned, wide
 from decoder.base.packed import Packed, at, pack
@@ -48,10 +49,10 @@ class Layout(NamedTuple):
             columns = np.column_stack(filters(rows))
             return hash_rows(Ragged.cut(columns.ravel(), np.full(len(columns), columns.shape[1])))
 
-        distinct = np.unique(np.concatenate([np.unique(keys(rows)) for rows in parts]))
-        shared = np.zeros(len(distinct), _FILTERS)
+        known = KeySet.of(np.concatenate([distinct(keys(rows)) for rows in parts]))
+        shared = np.zeros(len(known.keys), _FILTERS)
         for rows in parts:
-            nodes["symbol"][rows], nodes["filters"][rows] = self.symbols[rows], np.searchsorted(distinct, keys(rows))
+            nodes["symbol"][rows], nodes["filters"][rows] = self.symbols[rows], known.numbers(keys(rows))
             for name, values in zip(_FILTERS.names or (), filters(rows), strict=True):
                 shared[name][nodes["filters"][rows]] = values
         firsts = (
@@ -66,12 +67,12 @@ def bit(number: int) -> int:
 
 
 @helper
-def children(trie: Trie, node: Any) -> tuple[Any, Any]:
+def children(trie: Trie, node: int) -> tuple[int, int]:
     return at(trie.first_children, node), at(trie.first_children, node + 1)
 
 
 @helper
-def rules_at(trie: Trie, node: Any) -> tuple[Any, Any]:
+def rules_at(trie: Trie, node: int) -> tuple[int, int]:
     """The bounds of a node's rule numbers in `trie.rules`."""
     return at(trie.first_rules, node), at(trie.first_rules, node + 1)
 

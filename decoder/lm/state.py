@@ -103,7 +103,7 @@ def sentence_log_prob(lm: LanguageModel, words: Sequence[str]) -> float:
     return float(log_probs(lm, Ragged.of([list(map(lm.word_id, words))]))[0])
 
 
-@helper
+@inline
 def append(scorer: Scorer, left: int, right: int, word: int) -> tuple[float, int, int]:
     """The score and state after one more word."""
     fresh = reserve(scorer.contexts, 1)
@@ -125,7 +125,7 @@ def append(scorer: Scorer, left: int, right: int, word: int) -> tuple[float, int
     return answer.log_prob, left, right
 
 
-@helper
+@inline
 def _rescore_prefix(scorer: Scorer, left: int, right: int, next_left: int, memo: Any) -> None:
     prefix, change, reaches_in = scorer.prefixes.items[next_left >> 1], 0.0, True
     for position in range(prefix.length):

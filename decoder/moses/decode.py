@@ -30,7 +30,8 @@ from decoder.translation import Translation
 log = logging.getLogger(__name__)
 
 _DEFAULT_POP_LIMIT = 1000  # Moses'
-_MORE_POPS, _LABEL_BEAM = 1.5, 2.0  # with these the search finds as good translations as Moses does at its limit
+# With these the search finds as good translations as Moses does. The first two are multiples of its pop limit.
+_POPS, _FIRST_PASS, _LABEL_BEAM = 3.5, 0.15, 2.0
 _POPS_A_SPLIT = 75
 _DIGIT = re.compile("[0-9]")  # [drop-unknown] spares a word that has one
 _DROPPED = " dropped"  # stands for any such word that is in no rule
@@ -106,14 +107,17 @@ def _unary_depth(config: Config, tables: Sequence[Table], grammar: Grammar) -> i
 
 
 def _search_settings(config: Config, changes: dict[str, Any], **model: Any) -> SearchSettings:
-    pop_limit = round(_MORE_POPS * next(iter(config.numbers("cube-pruning-pop-limit")), _DEFAULT_POP_LIMIT))
+    theirs = next(iter(config.numbers("cube-pruning-pop-limit")), _DEFAULT_POP_LIMIT)
     copy_known_words = config.truth("always-create-direct-transopt")
     if copy_known_words and config.truth("drop-unknown"):
         raise config.lines("drop-unknown")[0].refusal("mtsys cannot join this with [always-create-direct-transopt]")
-    settings = SearchSettings(pop_limit=pop_limit, label_beam=_LABEL_BEAM, copy_known_words=copy_known_words, **model)
+    settings = SearchSettings(label_beam=_LABEL_BEAM, copy_known_words=copy_known_words, **model)
+    if changes.get("pop_limit") is None:
+        settings = settings.changed(pop_limit=round(_POPS * theirs), first_pass=round(_FIRST_PASS * theirs))
     settings = settings.changed(**changes)
     # The split limit prunes the model's glue too, so it must grow for more pops to mend those errors.
-    splits = settings.pop_limit and max(settings.split_limit, settings.pop_limit // _POPS_A_SPLIT)
+    even_pops = settings.pop_limit // 2 if settings.first_pass else settings.pop_limit
+    splits = settings.pop_limit and max(settings.split_limit, even_pops // _POPS_A_SPLIT)
     return settings.changed(split_limit=splits)
 
 

@@ -27,6 +27,7 @@ _RULE = record(
     fragment=np.int64,
 )
 _MANY = -1
+_RULES_A_WORD = 16  # room to begin with
 
 
 class Bitext(NamedTuple):
@@ -139,9 +140,10 @@ Extractor = Callable[[Bitext, Counter, Array], None]  # given a range of sentenc
 
 def count_rules(bitext: Bitext, extractors: Iterable[Extractor]) -> dict[str, Any]:
     """The arrays of a rule table, with counts and no features, each rule's hash, and whether it recurs."""
-    source, target, links, fragments, found = (Stack.of(np.int32) for _ in range(5))
-    rules, places = Stack.of(_RULE), np.zeros((2, bitext.longest), np.int64)
-    counter = Counter(rules, source, target, links, fragments, Index.of(), found, Stack.of(NODE), places)
+    room = _RULES_A_WORD * len(bitext.target.items) + 1
+    source, target, links, fragments, found = (Stack.of(np.int32, 8 * room) for _ in range(5))
+    rules, places = Stack.of(_RULE, room), np.zeros((2, bitext.longest), np.int64)
+    counter = Counter(rules, source, target, links, fragments, Index.of(room // 4), found, Stack.of(NODE), places)
     rules.fill.count = 1
     for extract in extractors:
         todo = np.array([0, bitext.source.rows])

@@ -38,7 +38,7 @@ class RuleSettings(Settings):
     features: Literal["all", "probability"] = added("all")
     max_scope: int = added(3, ge=0)  # of composed and SPMT rules; 0 for no limit
     rule_links: Literal["start", "induced"] = added("start")  # that SPMT, `widen` and lexical weights read
-    max_rules: int = added(10_000_000, ge=0)  # see pruning.py; 0 for no limit
+    max_rules: int = added(9_000_000, ge=0)  # see pruning.py; 0 for no limit
 
     @model_validator(mode="before")
     @classmethod

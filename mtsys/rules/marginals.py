@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder.base.arrays import Array, Ragged, record
-from decoder.base.hashing import SEED, mix
+from decoder.base.distinct import KeySet
+from decoder.base.hashing import MISSING, SEED, mix
 from decoder.base.jit import kernel, wide
+from decoder.base.spill import blocks
 from decoder.base.stack import items_of
 from decoder.base.threads import ordered_map
 from decoder.grammar.rules import Rules, in_blocks
@@ -29,20 +31,12 @@ class Marginals(NamedTuple):
         return float(self.counts_of_counts[1:].sum())
 
 
-def places_in(ordered: Array, keys: Array) -> tuple[Array, Array]:
-    """Which of the keys are among the ordered ones, and where. Sorting them first keeps the searches in the cache."""
-    order = np.argsort(keys)
-    places = np.searchsorted(ordered, keys[order])
-    found = places < len(ordered)
-    found[found] = ordered[places[found]] == keys[order[found]]
-    return order[found], places[found]
-
-
 @kernel
 def _hash_sides(lhs: Array, source: Ragged, target: Ragged, labels: Array, keys: Array) -> None:
     """A target side is its left-hand side, its words and its variables' labels."""
     for rule in range(len(lhs)):
-        source_key, target_key, variables = SEED, mix(SEED, wide(lhs[rule])), 0
+        label_key, variables = mix(SEED, wide(lhs[rule])), 0
+        source_key, target_key = SEED, label_key
         for symbol in items_of(source, rule):
             source_key = mix(source_key, wide(symbol))
             if symbol < 0:
@@ -50,7 +44,7 @@ def _hash_sides(lhs: Array, source: Ragged, target: Ragged, labels: Array, keys:
                 variables += 1
         for symbol in items_of(target, rule):
             target_key = mix(target_key, wide(labels[~symbol] if symbol < 0 else symbol))
-        keys[0, rule], keys[1, rule], keys[2, rule] = source_key, target_key, lhs[rule]
+        keys[0, rule], keys[1, rule], keys[2, rule] = source_key, target_key, label_key
 
 
 def _keys(rules: Rules) -> Array:
@@ -58,6 +52,14 @@ def _keys(rules: Rules) -> Array:
     keys, labels = np.zeros((3, len(rules)), np.uint64), np.zeros(rules.source.lengths.max(initial=0), np.int32)
     _hash_sides(rules.lhs, rules.source, rules.target, labels, keys)
     return keys
+
+
+@kernel
+def _add_up(numbers: Array, counts: Array, sums: Array) -> None:
+    for rule in range(len(numbers)):
+        if numbers[rule] != MISSING:
+            sums[numbers[rule], 0] += counts[rule]
+            sums[numbers[rule], 1] += min(counts[rule], 1.0)
 
 
 def _counts_of_counts(counts: Array) -> Array:
@@ -70,28 +72,20 @@ def _counts_of_counts(counts: Array) -> Array:
 def marginals_of(rules: Rules, others: Iterable[tuple[Rules, Array]] = (), jobs: int = 1) -> Marginals:
     """`others` are further tables, each with the truth values that pick its rules that were left out."""
     keys = np.concatenate(list(ordered_map(_keys, in_blocks(rules), jobs)), axis=1)
-    distinct = list(map(_distinct, keys))
-    sums, counts_of_counts = [np.zeros((2, len(each))) for each in distinct], np.zeros(LARGEST_COUNT + 2)
+    known = list(ordered_map(KeySet.of, keys, jobs))
+    own = [each.numbers(row) for each, row in zip(known, keys, strict=True)]
+    del keys
 
-    def locate(chosen: tuple[Rules, Array | slice]) -> tuple[Array, list[tuple[Array, Array]]]:
-        table, rows = chosen
-        return table.counts[rows], list(map(places_in, distinct, _keys(table)[:, rows]))
+    def locate(other: tuple[Rules, Array]) -> tuple[Array, list[Array]]:
+        table, rows = other
+        return table.counts[rows], [each.numbers(row[rows]) for each, row in zip(known, _keys(table), strict=True)]
 
-    own = ((part, slice(None)) for part in in_blocks(rules))
-    for counts, located in ordered_map(locate, chain(own, others), jobs, ahead=1):
+    sums, counts_of_counts = [np.zeros((len(each.keys), 2)) for each in known], np.zeros(LARGEST_COUNT + 2)
+    kept = ((rules.counts[rows], [numbers[rows] for numbers in own]) for rows in blocks(len(rules)))
+    for counts, located in chain(kept, ordered_map(locate, others, jobs, ahead=1)):
         counts_of_counts += _counts_of_counts(counts)
-        for (count, types), (rows, places) in zip(sums, located, strict=True):
-            np.add.at(count, places, counts[rows].astype(np.float64))
-            np.add.at(types, places, np.minimum(counts[rows], 1, dtype=np.float64))
-
-    def by_rule(side: int) -> Array:
-        totals, (rows, places) = np.zeros(len(rules), _TOTALS), places_in(distinct[side], keys[side])
-        totals["count"][rows], totals["types"][rows] = sums[side][:, places]
-        return totals
-
-    return Marginals(by_rule(0), by_rule(1), by_rule(2), counts_of_counts)
-
-
-def _distinct(keys: Array) -> Array:
-    ordered = np.sort(keys)
-    return ordered[np.append(True, ordered[1:] != ordered[:-1])[: len(keys)]]
+        for side, numbers in zip(sums, located, strict=True):
+            _add_up(numbers, counts.astype(np.float64), side)
+    totals = (side.astype(np.float32).view(_TOTALS)[numbers, 0] for side, numbers in zip(sums, own, strict=True))
+    source, target, label = totals
+    return Marginals(source, target, label, counts_of_counts)

@@ -1,8 +1,8 @@
 """Chooses the rules to leave out of a grammar that would be too large.
 
-Nine rules in ten come from a single sentence pair. Those of them that have variables are used least: a rule's chance
-of use falls with each variable, and then with each source word. So they go in that order, until the rest fit. A rule
-that recurs or has no variables always stays.
+Nine rules in ten come from a single sentence pair. The chance that such a rule is ever used falls with each variable,
+and then with each source word. So they go in that order, until the rest fit. A rule that recurs always stays, and so
+does the translation of a word or two.
 """
 
 from collections.abc import Callable, Iterable
@@ -10,33 +10,34 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from decoder.base.arrays import Array
+from decoder.base.distinct import KeySet, distinct
+from decoder.base.hashing import MISSING
 from decoder.grammar.rules import Rules
-from mtsys.rules.marginals import places_in
 
 _MOST = 15  # variables or source words that are told apart
+_SHORT_PHRASE = 2
 _TIERS = (_MOST + 1) ** 2
 _KEYS_AT_ONCE = 1 << 25
 
 
-def repeated_keys(parts: Callable[[], Iterable[Array]], size: int) -> tuple[Array, int]:
-    """In order, the keys that occur more than once in all the parts; and the number of distinct keys."""
-    share_bits, repeated, distinct = (size // _KEYS_AT_ONCE).bit_length(), [], 0
+def repeated_keys(parts: Callable[[], Iterable[Array]], size: int) -> tuple[KeySet, int]:
+    """The keys that occur more than once in all the parts; and the number of distinct keys."""
+    share_bits, repeated, different = (size // _KEYS_AT_ONCE).bit_length(), [], 0
     for share in range(1 << share_bits):
         keys = np.concatenate([part[part >> np.uint64(1) >> np.uint64(63 - share_bits) == share] for part in parts()])
         keys.sort()
         again = keys[1:][keys[1:] == keys[:-1]]
-        repeated.append(np.unique(again))
-        distinct += len(keys) - len(again)
-    return np.concatenate(repeated), distinct
+        repeated.append(distinct(again))
+        different += len(keys) - len(again)
+    return KeySet.of(np.concatenate(repeated)), different
 
 
-def tiers(rules: Rules, keys: Array, recurs: Array, repeated: Array) -> Array:
+def tiers(rules: Rules, keys: Array, recurs: Array, repeated: KeySet) -> Array:
     """For each rule of a shard: 0 if it must stay, and otherwise the higher, the sooner it goes."""
     variables = rules.source.sums(rules.source.items < 0)
     words = rules.source.lengths - variables
     tier = (np.minimum(variables, _MOST) * (_MOST + 1) + np.minimum(words, _MOST)).astype(np.uint8)
-    tier[recurs | (variables == 0)] = 0
-    tier[places_in(repeated, keys)[0]] = 0
+    tier[recurs | (repeated.numbers(keys) != MISSING) | (tier <= _SHORT_PHRASE)] = 0
     return tier
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from decoder.base.arrays import Ragged
 from decoder.base.errors import UserError
-from decoder.base.packed import at
+from decoder.base.packed import unpack
 from decoder.grammar.cdec import format_grammar, read_grammar, read_weights
 from decoder.grammar.trie import NO_NODE, ROOT, build_trie, child, rules_at
 from support import write
@@ -21,7 +21,7 @@ def test_the_trie_finds_exactly_the_rules_of_each_source_side():
         for symbol in side:
             node = child(trie, node, symbol) if node != NO_NODE else node
         first, end = rules_at(trie, node) if node != NO_NODE else (0, 0)
-        assert at(trie.rules, np.arange(first, end)).tolist() == [
+        assert unpack(trie.rules, np.arange(first, end)).tolist() == [
             number for number in range(300) if sides[number] == side
         ]
 
