@@ -48,14 +48,15 @@ class Model:
 
     def save(self) -> None:
         """Write the weights and settings."""
-        _FORMAT.save(self.folder, {name: value for name, value in asdict(self).items() if name != "folder"})
+        fields = asdict(self) | {"search": self.search.key()}
+        _FORMAT.save(self.folder, {name: value for name, value in fields.items() if name != "folder"})
 
     @property
     def lm(self) -> Path:
         return self.folder / (_BINARY if (self.folder / _BINARY).exists() else _ARPA)
 
-    def grammar(self) -> Grammar:
-        return Grammar.load(self.folder / _GRAMMAR)
+    def grammar(self, by_source: bool = False) -> Grammar:
+        return Grammar.load(self.folder / _GRAMMAR, by_source)
 
     def decoder(self, **changes: Any) -> Decoder:
         """`changes` override search settings, unless they are None."""

@@ -21,7 +21,7 @@ from mtsys.pipeline.folder import CACHE, SYSTEMS, Entry, contents, exclusive, re
 from mtsys.pipeline.plan import Plan, plan_system
 from mtsys.pipeline.publish import publish
 from mtsys.pipeline.results import Results, collect_results
-from mtsys.pipeline.runner import build, explain, pending, reason_to_rebuild, run_steps
+from mtsys.pipeline.runner import build, check_room, explain, pending, reason_to_rebuild, run_steps
 from mtsys.pipeline.step import Place, Step, in_order
 from mtsys.pipeline.steps.derivations import Parse
 from mtsys.pipeline.steps.tokens import Tokenise
@@ -112,6 +112,7 @@ def run_recipe(
         planned, workers = plan_recipe(recipe, out, only), Workers(jobs, out.resolve(), on_cluster=bool(scheduler))
         steps = planned.pending(planned.chosen)
         _check_parser(steps)
+        check_room(steps, out, workers.on_cluster)
         for plan in planned.chosen:
             if plan.done:
                 log.info("%s: up to date", plan.system.name)

@@ -6,12 +6,16 @@ LLVM's language, and the kernel is optimised whole. This overrides private metho
 its own compiler is used, with the same results, more slowly.
 """
 
+import functools
 import gc
+import logging
 from typing import Any
 
 import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
 from numba.core.compiler import Compiler
+
+log = logging.getLogger(__name__)
 
 _OVERRIDDEN = ("_optimize_final_module", "_finalize_final_module")
 _AS_EXPECTED = all(hasattr(JITCodeLibrary, name) for name in _OVERRIDDEN) and hasattr(JITCPUCodegen, "_pass_builder")
@@ -62,11 +66,17 @@ class InlineCompiler(HelperCompiler):
     library_class = _InlineLibrary
 
 
+@functools.cache
+def _say_once() -> None:
+    log.info("Compiling for this machine. That happens once, and takes from seconds to a minute or two.")
+
+
 class KernelCompiler(HelperCompiler):
     library_class = _KernelLibrary
 
     def compile_extra(self, function: Any) -> Any:
         """Compiling makes millions of objects and frees few, so the garbage collector would only cost time."""
+        _say_once()
         collecting = gc.isenabled()
         gc.disable()
         try:

@@ -49,6 +49,11 @@ def write_lines(path: Path, lines: Iterable[str]) -> None:
     blocks = (("\n".join(block) + "\n").encode() for block in iter(lambda: list(islice(remaining, 1 << 14)), []))
     if path.suffix == ".gz":
         blocks = (gzip.compress(block, compresslevel=4, mtime=0) for block in blocks)
+    write_blocks(path, blocks)
+
+
+def write_blocks(path: Path, blocks: Iterable[bytes | memoryview]) -> None:
+    """To a file, a pipe or standard output."""
     if path == STANDARD_STREAM:
         sys.stdout.buffer.writelines(blocks)
         sys.stdout.buffer.flush()

@@ -111,7 +111,8 @@ class Grammar:
         _FORMAT.save(folder, stored)
 
     @staticmethod
-    def load(folder: Path) -> "Grammar":
+    def load(folder: Path, by_source: bool = False) -> "Grammar":
+        """`by_source` is for a grammar that has yet to be packed."""
         stored = _FORMAT.load(folder)
 
         def restored(name: str, kind: Any) -> Any:
@@ -119,9 +120,9 @@ class Grammar:
             return kind(*(stored.pop(f"{name}_{part}") for part in parts)) if parts else stored.pop(name)
 
         with damage_reported(folder):
-            header = [stored.pop(name) for name in ("size", "root", "glued")]
+            size, root, glued = (stored.pop(name) for name in ("size", "root", "glued"))
             if "source" in stored:
                 layout = restored("trie", Layout)
-                return Grammar.of(Rules(**stored), layout, *header)
+                return Grammar.of(Rules(**stored), layout, size, root, glued, by_source)
             table = RuleTable(*(restored(each.name, each.type) for each in fields(RuleTable)))
-            return Grammar(table, restored("trie", Trie), *header)
+            return Grammar(table, restored("trie", Trie), size, root, glued)

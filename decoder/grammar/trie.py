@@ -55,10 +55,11 @@ class Layout(NamedTuple):
             nodes["symbol"][rows], nodes["filters"][rows] = self.symbols[rows], known.numbers(keys(rows))
             for name, values in zip(_FILTERS.names or (), filters(rows), strict=True):
                 shared[name][nodes["filters"][rows]] = values
-        firsts = (
+        first_children, first_rules = (
             pack(self.nodes[name][rows] for rows in blocks(len(self.nodes))) for name in ("first_child", "first_rule")
         )
-        return Trie(nodes, shared, *firsts, pack(numbers[self.rules[rows]] for rows in blocks(len(numbers))))
+        rules = pack(numbers[self.rules[rows]] for rows in blocks(len(numbers)))
+        return Trie(nodes, shared, first_children, first_rules, rules)
 
 
 @inline

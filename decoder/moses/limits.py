@@ -72,7 +72,7 @@ def _score_runs(scorer: Scorer, targets: Ragged, begin: int, scores: Array) -> N
 def _estimates(rules: Rules, lm: LanguageModel, weights: Mapping[str, float]) -> Array:
     """What Moses ranks the translations of a source side by."""
     symbols = rules.target.items
-    ids = np.array([*map(lm.word_id, rules.target_words), 0], np.int64).take(symbols, mode="clip")
+    ids = np.append(lm.word_ids(rules.target_words), 0).take(symbols, mode="clip")
     ids[symbols < 0] = _VARIABLE
     ids[symbols == SENTENCE_START] = lm.id_of(BEGIN)
     ids[symbols == SENTENCE_END] = lm.id_of(END)

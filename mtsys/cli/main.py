@@ -37,6 +37,7 @@ for _command in (
     experiment.cache,
     translate.translate,
     translate.decode,
+    translate.convert,
     tokenize.tokenize,
     train.align,
     lm.lm,

@@ -139,3 +139,17 @@ def decode(
             "search_wall_seconds": time.perf_counter() - began,
         }
         write_json(stats, {"load_cpu_seconds": loaded, **search, "sentences": len(lines)})
+
+
+def convert(
+    model: Annotated[Path, typer.Argument(metavar="MODEL", help="A model folder of any version.")],
+    out: Annotated[Path, typer.Option(help="The new folder. The old one stays as it is.")],
+    max_rules: Annotated[
+        int, typer.Option(min=0, help="Also round the features, and leave out rare rules to come near this many.")
+    ] = 0,
+) -> None:
+    """Rewrite a model in the small form that starts at once. Without --max-rules, it translates just as before."""
+    from mtsys.translate.convert import convert_model
+    from mtsys.translate.models import open_model
+
+    convert_model(open_model(model), out, max_rules)

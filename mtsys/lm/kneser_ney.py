@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder.base.arrays import Array
-from decoder.base.blocks import write_blocks
 from decoder.base.errors import UserError
+from decoder.base.files import write_blocks
 from decoder.base.threads import ordered_map
 from decoder.lm.binary import binary_blocks
 from decoder.lm.ngrams import Entries, Ngrams

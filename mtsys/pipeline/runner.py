@@ -9,6 +9,7 @@ from typing import NamedTuple
 import filelock
 
 from decoder.base.files import Format
+from mtsys.base.room import require
 from mtsys.base.workers import Workers
 from mtsys.pipeline.step import Parts, Step, in_order
 
@@ -72,6 +73,14 @@ def explain(steps: Iterable[Step], reasons: Mapping[str, str]) -> None:
     for step in steps:
         if reason := reasons.get(step.key) or reason_to_rebuild(step):
             log.info("%s is built again, because %s.", step.place.title, reason)
+
+
+def check_room(steps: Iterable[Step], folder: Path, on_cluster: bool = False) -> None:
+    """Each step finds the disk less what those before it keep. A cluster's memory is not this machine's."""
+    kept = 0.0
+    for step in steps:
+        kept += step.room.kept
+        require(step.room._replace(kept=kept, memory=0 if on_cluster else step.room.memory), folder, step.place.title)
 
 
 def build(step: Step, workers: Workers) -> None:

@@ -16,6 +16,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from decoder.search.settings import SearchSettings
+from mtsys.base.room import Room
 from mtsys.base.settings import Settings
 from mtsys.base.workers import Workers
 
@@ -36,6 +37,11 @@ class Step(ABC):
     def revision(self) -> int:
         """Raise it whenever the same fields come to give another result."""
         return 1
+
+    @property
+    def room(self) -> Room:
+        """What building it takes, if that can be much."""
+        return Room()
 
     @abstractmethod
     def build(self, folder: Path, workers: Workers) -> None:

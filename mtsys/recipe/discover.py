@@ -11,7 +11,7 @@ from mtsys.corpus.languages import is_established, same_language, side_in, tag_o
 from mtsys.recipe.names import Candidate, candidate, plain_name, set_of, words_in
 
 _NOT_CORPUS = re.compile(
-    r"^(\.|~\$|readme|licen[cs]e|citation|desktop\.ini|thumbs\.db)|\.(toml|md|py|log|align|tags?|arpa|hyp|trees?|ids|scores)$"
+    r"^(\.|~\$|readme|licen[cs]e|citation|desktop\.ini|thumbs\.db)|\.(toml|md|py|log|align|tags?|arpa|bin|klm|binary|hyp|trees?|ids|scores)$"
 )
 
 Part = list[Path]  # a source file and its translations, or one file with both sides

@@ -19,7 +19,7 @@ from mtsys.recipe.read import FILE_NAME
 
 log = logging.getLogger(__name__)
 
-_LARGE = 1_500_000  # target words, beyond which a Hiero grammar of longer phrases takes hours
+_LARGE = 1_500_000  # target words, beyond which a joint model takes too long for a first run
 _SMALL = 200_000  # target words, from which a joint model is trained; it was tried on 380,000
 _TINY = 20_000  # target words, below which a model of many word classes has too little to learn from
 _TUNING_WORDS = 15_000
@@ -34,7 +34,6 @@ def _describe(examined: Examined) -> dict[str, Any]:
         "raw": examined.raw,
         "languages": examined.sets.languages,
         "columns": examined.columns,
-        "max_phrase": 5 if words > _LARGE else 7,
         "classes": 30 if words < _TINY else 150,
         "joint": _SMALL <= words <= _LARGE,
         "tuning_sentences": max(_TUNING_WORDS * len(sides[0]) // max(words, 1) // 100 * 100, 300),
@@ -74,7 +73,6 @@ def write_starter(
         facts = {"pairs": 0, "raw": True, "languages": [tag_of(each or "") or UNKNOWN for each in (source, target)]}
         facts |= {
             "columns": columns,
-            "max_phrase": 7,
             "classes": 150,
             "joint": False,
             "tuning_sentences": 1000,

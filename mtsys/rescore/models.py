@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder.base.arrays import Array, Ragged
-from decoder.base.files import Format, damage_reported, write_lines
+from decoder.base.files import Format, damage_reported
 from decoder.base.hashing import hash_rows
 from decoder.lm.load import load_language_model
 from decoder.lm.provider import MAX_ORDER, UNKNOWN_ID
@@ -20,8 +20,8 @@ from mtsys.rescore.joint import FIRST_WORD, RARE, JointKind, events
 from mtsys.rescore.network import Network, train_network
 from mtsys.trees.classes import induce_classes
 
-_CLASSES, _JOINT = Format("classes", 1), Format("joint", 1)
-_ARPA = "lm.arpa"
+_CLASSES, _JOINT = Format("classes", 2), Format("joint", 1)
+_BINARY, _ARPA = "lm.bin", "lm.arpa"  # version 1 has the second
 _MOST_WORDS = 30_000  # in each of a joint model's vocabularies
 
 
@@ -45,14 +45,15 @@ class ClassModel:
     def train(corpus: Corpus, count: int, folder: Path) -> None:
         classes, class_of = induce_classes(corpus.target, count), np.zeros(len(corpus.target.words), np.int64)
         class_of[corpus.target.sentences.items] = classes.sentences.items
-        write_lines(folder / _ARPA, estimate(classes, MAX_ORDER, quiet=True).arpa_lines())
+        estimate(classes, MAX_ORDER, quiet=True).write(folder / _BINARY)
         names = [classes.words[number] for number in class_of]
         _CLASSES.save(folder, {"of_word": dict(zip(corpus.target.words, names, strict=True))})
 
     def __init__(self, folder: Path) -> None:
-        self._lm = load_language_model(folder / _ARPA)
+        self._lm = load_language_model(folder / (_ARPA if (folder / _ARPA).exists() else _BINARY))
         with damage_reported(folder):
-            self._numbers = {word: self._lm.word_id(name) for word, name in _CLASSES.load(folder)["of_word"].items()}
+            of_word = _CLASSES.load(folder)["of_word"]
+            self._numbers = dict(zip(of_word, self._lm.word_ids(list(of_word.values())).tolist(), strict=True))
 
     def scores(self, candidates: Candidates) -> Array:
         return log_probs(self._lm, _numbered(candidates.target, self._numbers, UNKNOWN_ID))

@@ -1,4 +1,7 @@
-"""Cuts a grammar down to the rules that can apply to given sentences. Their translations do not change."""
+"""Cuts a finished grammar down: to the rules that given sentences can use, or to a size."""
+
+from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -6,10 +9,12 @@ from decoder.base.arrays import Array, Ragged
 from decoder.base.hashing import hash_rows
 from decoder.base.spill import IN_MEMORY, Spill
 from decoder.base.vocabulary import Vocabulary
-from decoder.grammar.rules import joined, taken
+from decoder.grammar.rules import Rules, joined, taken
 from decoder.grammar.store import Grammar
 from decoder.grammar.trie import build_trie
 from mtsys.corpus.text import Sentences
+from mtsys.rules.features import rounded
+from mtsys.rules.pruning import first_tier_to_go, tiers
 
 
 def _usable(source: Ragged, text: Ragged) -> Array:
@@ -28,9 +33,24 @@ def _usable(source: Ragged, text: Ragged) -> Array:
 
 
 def filter_grammar(grammar: Grammar, sentences: Sentences, spill: Spill = IN_MEMORY) -> Grammar:
-    """Keep a rule if every run of words on its source side occurs in some sentence."""
+    """Keep a rule if every run of words on its source side occurs in some sentence. No translation changes."""
     number = Vocabulary(grammar.table.source_words).get
     text = Ragged.of([number(word, -1) for word in sentence] for sentence in sentences)
-    usable = [taken(part, np.flatnonzero(_usable(part.source, text))) for part in grammar.in_blocks()]
-    rules = joined([*usable, grammar.own_rules()], spill)
-    return Grammar.of(rules, build_trie(rules.source, spill), sum(map(len, usable)), grammar.root, grammar.glued)
+    return _rebuilt(
+        grammar, (taken(part, np.flatnonzero(_usable(part.source, text))) for part in grammar.in_blocks()), spill
+    )
+
+
+def shrink_grammar(grammar: Grammar, max_rules: int, spill: Spill = IN_MEMORY) -> Grammar:
+    """As extraction does with a large one. Which rules recur is no longer known, so those that count above 1 stay."""
+    by_block = [tiers(part, part.counts > 1) for part in grammar.in_blocks()]
+    first_to_go = first_tier_to_go(by_block, grammar.size - max_rules)
+    blocks = zip(grammar.in_blocks(), by_block, strict=True)
+    kept = (taken(part, np.flatnonzero(tier < first_to_go)) for part, tier in blocks)
+    return _rebuilt(grammar, (replace(part, features=rounded(part.features)) for part in kept), spill)
+
+
+def _rebuilt(grammar: Grammar, parts: Iterable[Rules], spill: Spill) -> Grammar:
+    own = grammar.own_rules()
+    rules = joined([*parts, own], spill)
+    return Grammar.of(rules, build_trie(rules.source, spill), len(rules) - len(own), grammar.root, grammar.glued)

@@ -11,7 +11,6 @@ import numpy as np
 
 from decoder.base.arrays import Array
 from decoder.base.distinct import KeySet, distinct
-from decoder.base.hashing import MISSING
 from decoder.grammar.rules import Rules
 
 _MOST = 15  # variables or source words that are told apart
@@ -32,17 +31,19 @@ def repeated_keys(parts: Callable[[], Iterable[Array]], size: int) -> tuple[KeyS
     return KeySet.of(np.concatenate(repeated)), different
 
 
-def tiers(rules: Rules, keys: Array, recurs: Array, repeated: KeySet) -> Array:
-    """For each rule of a shard: 0 if it must stay, and otherwise the higher, the sooner it goes."""
+def tiers(rules: Rules, recurs: Array) -> Array:
+    """For each rule: 0 if it must stay, and otherwise the higher, the sooner it goes."""
     variables = rules.source.sums(rules.source.items < 0)
     words = rules.source.lengths - variables
     tier = (np.minimum(variables, _MOST) * (_MOST + 1) + np.minimum(words, _MOST)).astype(np.uint8)
-    tier[recurs | (repeated.numbers(keys) != MISSING) | (tier <= _SHORT_PHRASE)] = 0
+    tier[recurs | (tier <= _SHORT_PHRASE)] = 0
     return tier
 
 
 def first_tier_to_go(shards: Iterable[Array], excess: int) -> int:
     """So that at least `excess` rules go, if so many may."""
+    if excess <= 0:
+        return _TIERS
     sizes = np.sum([np.bincount(each, minlength=_TIERS) for each in shards], axis=0)
     from_each_on = np.cumsum(sizes[::-1])[::-1]
     return max(int(np.count_nonzero(from_each_on >= excess)) - 1, 1)

@@ -14,10 +14,12 @@ import numpy as np
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.files import Format, atomic
+from decoder.base.hashing import MISSING
 from decoder.base.spill import Spill, groups
 from decoder.base.threads import ordered_map
 from decoder.grammar.rules import RAGGED_FIELDS, Rules, joined, taken
 from mtsys.base.progress import track
+from mtsys.base.room import Room, require
 from mtsys.base.workers import Workers
 from mtsys.corpus.parallel import Corpus
 from mtsys.rules.counter import Bitext, Extractor, count_rules
@@ -28,6 +30,7 @@ log = logging.getLogger(__name__)
 
 SHARD_WORDS = 100_000  # of both sides
 _MOST_SHARDS = 200  # each keeps a dozen files open while they are merged
+_TRIAL_SHARDS = 3
 _FORMAT = Format("shard", 1)
 
 
@@ -104,6 +107,17 @@ def _cut(corpus: Corpus, sources: Sequence[Source], folder: Path) -> list[_Shard
     ]
 
 
+def _count_all(shards: list[_Shard], workers: Workers) -> list[Path]:
+    """How many rules a corpus has is known only by trying, so the first shards say how much disk the rest will take."""
+    done: list[Path] = []
+    for folder in track(workers.map(_count, shards), "Extracting rules", len(shards)):
+        done.append(folder)
+        if len(done) == _TRIAL_SHARDS:
+            mean = sum(path.stat().st_size for each in done for path in each.iterdir()) / len(done)
+            require(Room(scratch=mean * (len(shards) - len(done))), folder.parent, "Extracting rules")
+    return done
+
+
 def _choose(shards: list[Path], max_rules: int, jobs: int) -> list[Array] | None:
     """Which rules of each shard stay; None if all do."""
 
@@ -115,7 +129,12 @@ def _choose(shards: list[Path], max_rules: int, jobs: int) -> list[Array] | None
     repeated, distinct = repeated_keys(keys, size)
     if distinct <= max_rules:
         return None
-    by_shard = list(ordered_map(lambda shard: tiers(*_Part.load(shard), repeated), shards, jobs))
+
+    def tiers_of(shard: Path) -> Array:
+        part = _Part.load(shard)
+        return tiers(part.rules, part.recurs | (repeated.numbers(part.keys) != MISSING))
+
+    by_shard = list(ordered_map(tiers_of, shards, jobs))
     first_to_go = first_tier_to_go(by_shard, distinct - max_rules)
     left_out = sum(int((each >= first_to_go).sum()) for each in by_shard)
     log.info(f"Of {distinct:,} rules, {left_out:,} that come from only one pair are left out; see `max_rules`.")
@@ -142,8 +161,7 @@ def count_in_shards(
 ) -> Counted:
     spill, jobs, marginals = Spill(workers.folder), workers.jobs, None
     with workers.scratch() as folder:
-        cut = _cut(corpus, sources, folder)
-        shards = list(track(workers.map(_count, cut), "Extracting rules", len(cut)))
+        shards = _count_all(_cut(corpus, sources, folder), workers)
         if (staying := _choose(shards, max_rules, jobs)) is None:
             rules, found_in = _merge(shards, len(sources), spill)
         else:

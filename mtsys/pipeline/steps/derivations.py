@@ -6,6 +6,7 @@ from pathlib import Path
 
 from decoder.base.arrays import Ragged
 from decoder.base.files import Format, write_lines
+from mtsys.base.room import Room
 from mtsys.base.workers import Workers
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Text
@@ -30,6 +31,10 @@ class Training:
     corpus: Corpus
     links: Links | None = None
     trees: "Parse | Induce | None" = None
+
+    @property
+    def words(self) -> int:
+        return len(self.corpus.target.sentences.items)
 
     def load(self) -> Corpus:
         corpus = self.corpus.with_links(self.links.load()) if self.links else self.corpus
@@ -74,6 +79,11 @@ class Induce(Step):
     @property
     def revision(self) -> int:
         return INDUCERS[self.method].revision
+
+    @property
+    def room(self) -> Room:
+        words, samples = self.training_data.words, getattr(self.settings, "samples", 1)
+        return Room(kept=40 * samples * words, scratch=40 * samples * words, memory=150 * words)
 
     def build(self, folder: Path, workers: Workers) -> None:
         run = Run(folder / CHAIN, self.seed, workers, self.aligner.alignment() if self.aligner else None)

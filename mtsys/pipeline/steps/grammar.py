@@ -15,6 +15,7 @@ from decoder.grammar.store import Grammar
 from decoder.lm.load import load_language_model
 from decoder.search.settings import SearchSettings
 from mtsys.base.progress import track
+from mtsys.base.room import Room
 from mtsys.base.workers import Workers
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.bleu import References, bleu
@@ -29,6 +30,7 @@ from mtsys.rules.inspect import RuleStatistics, rule_statistics
 
 _CHOICE = Format("choice", 1)
 _GRAMMAR, _STATISTICS = "grammar", "statistics.json"
+_RULES_A_WORD = {"minimal": 0.1, "composed": 1.0, "phrases": 1.0, "hiero": 2.0, "samt": 2.0}  # on the low side
 
 
 class Choice(NamedTuple):
@@ -74,6 +76,14 @@ class Extract(Step):
     derivations: Induce | None
     iteration: Choose | None  # without it, an inducer's last grammar
     rules: RuleSettings
+
+    @property
+    def room(self) -> Room:
+        extracted = _RULES_A_WORD[self.rules.rules] * self.training_data.words
+        if self.rules.from_links:
+            extracted *= min(self.rules.max_phrase / 10, 1)
+        kept = min(extracted, self.rules.max_rules or extracted)
+        return Room(kept=20 * kept, scratch=70 * extracted, memory=100 * kept)
 
     def build(self, folder: Path, workers: Workers) -> None:
         corpus, induction, statistics = self.training_data.load(), None, {}

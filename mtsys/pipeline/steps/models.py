@@ -9,6 +9,7 @@ from pathlib import Path
 
 from decoder.lm.convert import write_binary_from_arpa
 from decoder.lm.load import is_kenlm_binary
+from mtsys.base.room import Room
 from mtsys.base.workers import Workers
 from mtsys.corpus.text import Sentences, Text
 from mtsys.lm.kneser_ney import estimate
@@ -54,6 +55,11 @@ class EstimateLm(LmStep):
     def parts(self) -> Parts:
         """Thresholds that prune nothing stay out of the key, so that the steps of stored runs remain valid."""
         return {name: part for name, part in super().parts.items() if name != "prune" or any(self.prune)}
+
+    @property
+    def room(self) -> Room:
+        words = len(self.text.sentences.items) + sum(len(line) for text in self.further_text for line in text)
+        return Room(kept=4 * (self.order - 1) * words, scratch=4 * self.order * words, memory=40 * words)
 
     def build(self, folder: Path, workers: Workers) -> None:
         text = self.text
