@@ -17,7 +17,7 @@ from mtsys.base.workers import Workers
 from mtsys.corpus.parallel import read_corpus
 from mtsys.induce.derivations import without_spare_room
 from mtsys.induce.pyp_scfg import sampler as pyp
-from mtsys.induce.pyp_scfg.one_sided import sweep
+from mtsys.induce.pyp_scfg.one_sided import SENTENCES, sweep
 from mtsys.induce.pyp_scfg.sampler import PypSampler, PypSettings, induce_pyp_scfg
 from mtsys.induce.pyp_scfg.trees import links_within_rules, starting_trees
 from mtsys.induce.sampling.pitman_yor import PitmanYor, counts_of, log_old_and_new
@@ -124,7 +124,7 @@ def state_of(sampler):
 @kernel
 def record_sweeps(nodes, sides, base, work, model, order, done, spans):
     for visit in spans:
-        done[0] = 0
+        done[SENTENCES] = 0
         sweep(nodes, sides, base, work, model, order, done)
         for first in nodes.starts[:-1]:
             for number in range(first, first + nodes.items[first].size):

@@ -17,6 +17,8 @@ from mtsys.induce.derivations import (
     without_spare_room,
 )
 
+EDGES = ("low", "high"), ("start", "end")  # by side: the fields of a node's span
+
 
 def room_for_trees(corpus: Corpus) -> Ragged:
     """A root of size 0 means that the pair has no tree."""
@@ -41,8 +43,10 @@ def _two_sided(nodes: Array) -> Array:
 def derivations_of(trees: Ragged) -> Derivations:
     """A node starts a rule only if some leaf in it has words on both sides. Other words join the rule above."""
     trees = without_spare_room(trees)
-    sizes, pairs = trees.items["size"], np.append(0, np.cumsum(_two_sided(trees.items) & (trees.items["size"] == 1)))
-    nodes = without_nodes(trees, pairs[np.arange(len(sizes)) + sizes] == pairs[:-1])
+    sizes = trees.items["size"]
+    pairs_before = np.append(0, np.cumsum(_two_sided(trees.items) & (sizes == 1)))  # leaves with both sides
+    has_no_pair = pairs_before[np.arange(len(sizes)) + sizes] == pairs_before[:-1]
+    nodes = without_nodes(trees, has_no_pair)
     nodes.items["label"] = X
     return Derivations(ONE_LABEL, nodes)
 
@@ -62,8 +66,6 @@ def leaf_links(derivations: Derivations, corpus: Corpus, only_known: bool = Fals
     found["source"] = nodes["low"][leaf] + cell // widths[leaf]
     found["target"] = nodes["start"][leaf] + cell % widths[leaf]
     links = Ragged.cut(found, leaves.sums(cells))
-    return with_links_of_underived(
-        link_columns(links.keep((cells[leaf] == 1) | also_in(links, corpus.links)) if only_known else links),
-        derivations,
-        corpus,
-    )
+    if only_known:
+        links = links.keep((cells[leaf] == 1) | also_in(links, corpus.links))
+    return with_links_of_underived(link_columns(links), derivations, corpus)

@@ -30,6 +30,8 @@ from mtsys.induce.pyp_scfg.toggle import Work, draw, insert, remove, toggle_from
 from mtsys.induce.sampling.draws import uniform
 from mtsys.induce.sampling.pitman_yor import PitmanYor, make_room_for
 
+SENTENCES, STARTS = range(2)  # the entries of `done`: the sentences that are finished, and the next one's target starts
+
 
 @inline
 def _owner(tree: Array, side: int, position: int) -> tuple[int, int]:
@@ -50,7 +52,10 @@ def _shift(tree: Array, parent: int, side: int, position: int, change: int) -> N
     for number in range(tree[0].size):
         node, above = tree[number], number <= parent < number + tree[number].size
         first, end = bounds(node, side)
-        first, end = first + change * (first >= position and not above), end + change * (first >= position or above)
+        if above:
+            end += change
+        elif first >= position:
+            first, end = first + change, end + change
         if side == TARGET:
             node.start, node.end = first, end
         else:
@@ -60,8 +65,9 @@ def _shift(tree: Array, parent: int, side: int, position: int, change: int) -> N
 @inline
 def _add_leaf(layout: Layout, tree: Array, parent: int, cut: Cut, side: int) -> None:
     """The cut has words on `side`, and none on the other."""
-    low, high = wide(layout.symbols[SOURCE, cut[0]].position), wide(layout.symbols[SOURCE, cut[1]].position)
-    start, end = wide(layout.symbols[TARGET, cut[2]].position), wide(layout.symbols[TARGET, cut[3]].position)
+    symbols, (first_source, end_source, first_target, end_target) = layout.symbols, cut
+    low, high = wide(symbols[SOURCE, first_source].position), wide(symbols[SOURCE, end_source].position)
+    start, end = wide(symbols[TARGET, first_target].position), wide(symbols[TARGET, end_target].position)
     _shift(tree, parent, 1 - side, low if side == TARGET else start, 1)
     leaf = insert(tree, parent, start, end + (side == SOURCE), low, high + (side == TARGET))
     tree[leaf].label = EMPTY[1 - side]
@@ -120,19 +126,19 @@ def _toggle_runs(
 def sweep(
     nodes: Ragged, sides: tuple[Side, Side], base: Base, work: Work, model: PitmanYor, order: Array, done: Array
 ) -> None:
-    """`done` has how many sentences of `order` are finished, and how many target starts of the next."""
-    for sentence in order[done[0] :]:
+    """Called again after running out of room, it goes on where `done` says that it stopped."""
+    for sentence in order[done[SENTENCES] :]:
         tree = items_of(nodes, sentence)
         sources, targets = wide(tree[0].high), wide(tree[0].end)
         place_words(work.layout, tree)
-        for start in range(done[1], targets):
+        for start in range(done[STARTS], targets):
             make_room_for(model, 8 * sources * targets)  # a target span's toggles each use up a source boundary
             toggle_from(sides, sentence, tree, start, base, model, work)
-            done[1] += 1
+            done[STARTS] += 1
         if work.empty_sides:
             make_room_for(model, 2 * (sources + targets) ** 2)
             for side in range(2):
                 for position in range(bounds(tree[0], side)[1]):
                     if work.layout.word_at[side, position] != PLACEHOLDER:
                         _toggle_runs(sides, sentence, tree, side, position, base, model, work)
-        done[0], done[1] = done[0] + 1, 0
+        done[SENTENCES], done[STARTS] = done[SENTENCES] + 1, 0

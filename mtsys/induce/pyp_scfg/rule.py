@@ -39,7 +39,7 @@ class Base(NamedTuple):
     shape: Array  # by source words and variables: the log probability of the source side's pattern
     log_mean: Array  # by source words: of the Poisson mean of the number of target words
     lambda0: float
-    factorial: Array
+    log_factorial: Array
     log_vocabulary: tuple[float, float]
 
 
@@ -75,6 +75,11 @@ def bounds(node: Any, side: int) -> tuple[int, int]:
 
 
 @inline
+def _run_on(cut: Cut, side: int) -> tuple[int, int]:
+    return cut[2 * side], cut[2 * side + 1]
+
+
+@inline
 def is_one_sided(node: Any) -> bool:
     return node.label < 0
 
@@ -104,14 +109,18 @@ def _list_symbols(layout: Layout, side: int, language: Side, sentence: int, tree
     while child < parent + tree[parent].size:  # for now, each child is noted where it starts
         symbol_at[side, bounds(tree[child], side)[0]] = child
         child += tree[child].size
-    position, count = end if tree[parent].label == EMPTY[side] else first, 0
+    position = end if tree[parent].label == EMPTY[side] else first  # a placeholder is no symbol
+    count = 0
     while position < end:
         symbol = symbols[side, count]
         symbol.position, symbol.node, symbol_at[side, position] = position, symbol_at[side, position], count
         if symbol.node == WORD:
             word = language.words.items[language.words.starts[sentence] + layout.word_at[side, position]]
             symbol.code, symbol.null = mix(SEED, word), language.null[word]
-        position, count = position + 1 if symbol.node == WORD else bounds(tree[symbol.node], side)[1], count + 1
+            position += 1
+        else:
+            _, position = bounds(tree[symbol.node], side)
+        count += 1
     symbols[side, count].position, symbol_at[side, end], layout.lengths[side] = end, count, count
 
 
@@ -144,7 +153,7 @@ def _read_side(
 
     Also returns its numbers of words and variables, and which variable stands for the cut, as the source decides.
     """
-    first, end, other_first, other_end = cut[2 * side], cut[2 * side + 1], cut[2 - 2 * side], cut[3 - 2 * side]
+    (first, end), (other_first, other_end) = _run_on(cut, side), _run_on(cut, 1 - side)
     index, words, variables, product, log_product = first if inside else 0, 0, 0, 1.0, 0.0
     gap_ahead = not inside
     while gap_ahead or index < (end if inside else layout.lengths[side]):
@@ -171,12 +180,15 @@ def piece(layout: Layout, base: Base, cut: Cut, inside: bool) -> Piece:
     """G0 of section 3.3: the template, times the mean of the two directions of Model 1 for the words."""
     key, log_sources, sources, variables, gap = _read_side(layout, SOURCE, cut, inside, SEED, 0)
     key, log_targets, targets, _, _ = _read_side(layout, TARGET, cut, inside, key, gap)
-    factorial = base.factorial
+    log_factorial, (log_source_vocabulary, log_target_vocabulary) = base.log_factorial, base.log_vocabulary
     # The Poisson's 1 / targets! cancels with the targets! orders in which the bag gives the same pattern.
     template = base.shape[sources, variables] + targets * base.log_mean[sources] - sources - base.lambda0
-    template -= factorial[targets + variables]
-    forward = log_targets - targets * (factorial[sources + 1] - factorial[sources]) - sources * base.log_vocabulary[0]
-    backward = log_sources - sources * (factorial[targets + 1] - factorial[targets]) - targets * base.log_vocabulary[1]
+    template -= log_factorial[targets + variables]
+    # Model 1 links a word to one of the other side's words or the null word: log(n + 1), with no logarithm to take.
+    log_source_choices = log_factorial[sources + 1] - log_factorial[sources]
+    log_target_choices = log_factorial[targets + 1] - log_factorial[targets]
+    forward = log_targets - targets * log_source_choices - sources * log_source_vocabulary
+    backward = log_sources - sources * log_target_choices - targets * log_target_vocabulary
     return Piece(key, template + np.logaddexp(forward, backward) - math.log(2), sources, variables, targets)
 
 

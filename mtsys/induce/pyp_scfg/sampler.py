@@ -21,7 +21,7 @@ from mtsys.induce.derivations import Derivations, Induction
 from mtsys.induce.inducer import Run
 from mtsys.induce.pyp_scfg.one_sided import sweep
 from mtsys.induce.pyp_scfg.rule import Base, Layout, Side, lay_out, place_words, whole_rule
-from mtsys.induce.pyp_scfg.toggle import Work
+from mtsys.induce.pyp_scfg.toggle import OUTCOMES, Work
 from mtsys.induce.pyp_scfg.trees import derivations_of, links_within_rules, starting_trees
 from mtsys.induce.sampling.chain import ChainSettings, run_chains
 from mtsys.induce.sampling.grammar import Concentration, Probability, take_census
@@ -97,18 +97,20 @@ class PypSampler:
 
     def _make_base(self) -> Base:
         counts = np.arange(2 * self._corpus.longest + 2)
-        factorial = np.array([math.lgamma(n + 1) for n in range(2 * len(counts))])
+        log_factorial = np.array([math.lgamma(n + 1) for n in range(2 * len(counts))])
         words, variables = np.ix_(counts, counts)
-        shape = _log_pattern(words, variables, self.values["phi"]) - 1 - factorial[words + variables]
+        # Section 3.3: the source's length is Poisson with mean 1.
+        shape = _log_pattern(words, variables, self.values["phi"]) - 1 - log_factorial[words + variables]
         vocabularies = math.log(len(self._corpus.source.words)), math.log(len(self._corpus.target.words))
-        return Base(shape, np.log(counts + self._lambda0), self._lambda0, factorial, vocabularies)
+        return Base(shape, np.log(counts + self._lambda0), self._lambda0, log_factorial, vocabularies)
 
     def restaurant(self) -> PitmanYor:
         """A copy."""
         return PitmanYor.of(self.values["discount"], self.values["strength"], self.model.seating)
 
     def work(self, stream: Array) -> Work:
-        return Work(Layout.of(self._corpus.longest), np.zeros((2, 6)), stream, np.zeros(1), self._empty_sides)
+        weights, cumulative = np.zeros((2, OUTCOMES))
+        return Work(Layout.of(self._corpus.longest), weights, cumulative, stream, np.zeros(1), self._empty_sides)
 
     def sweep(self, sentences: Array, stream: Array) -> float:
         work, done = self.work(stream), np.zeros(2, np.int64)
@@ -119,12 +121,13 @@ class PypSampler:
             self._swept[int(sentences[0])] = model
         return float(work.change[0])
 
-    def outcome(self, sentences: Array) -> Any:
+    def outcome(self, sentences: Array) -> tuple[Array, dict[int, PitmanYor]]:
         return self.nodes.take(sentences).items, {int(first): self._swept[int(first)] for first in sentences[:1]}
 
-    def adopt(self, sentences: Array, outcome: Any) -> None:
-        self.nodes.put(sentences, outcome[0])
-        self._swept |= outcome[1]
+    def adopt(self, sentences: Array, outcome: tuple[Array, dict[int, PitmanYor]]) -> None:
+        nodes, swept = outcome
+        self.nodes.put(sentences, nodes)
+        self._swept |= swept
 
     def recount(self) -> None:
         """Of several shards' seatings, one is kept and then brought into line with the counts of them all."""
@@ -134,6 +137,7 @@ class PypSampler:
         self.model = reseated(old, self.types["key"], self.types["count"], self.types["log_base"])
 
     def resample_hyperparameters(self, random: np.random.Generator) -> None:
+        """Section 5.2: d, θ and φ, by slice sampling."""
         values, seating = self.values, log_seating(self.model)
         types, tables = self.types, self.model.dishes.used["tables"]
         if "discount" in self._free:
@@ -155,10 +159,8 @@ class PypSampler:
 
     def measure(self) -> dict[str, float]:
         types, tables = self.types, self.model.dishes.used["tables"]
-        log_prob = (
-            log_seating(self.model)(self.values["discount"], self.values["strength"])
-            + (tables * types["log_base"]).sum()
-        )
+        log_prob = log_seating(self.model)(self.values["discount"], self.values["strength"])
+        log_prob += (tables * types["log_base"]).sum()
         return {"log_prob": float(log_prob), "rule_types": len(types), "tables": int(tables.sum()), **self.values}
 
     def derivations(self) -> Derivations:

@@ -32,11 +32,14 @@ from mtsys.induce.sampling.draws import choose
 from mtsys.induce.sampling.pitman_yor import PitmanYor, counts_of, log_old_and_new, seat, unseat
 
 _NONE = -1
+# A draw has six outcomes: the whole rule at an old or a new table, then the outer and the inner piece at each.
+OUTCOMES, _FIRST_SPLIT = 6, 2
 
 
 class Work(NamedTuple):
     layout: Layout
-    weights: Array  # two rows of scratch for `choose`
+    weights: Array  # of a draw's outcomes
+    cumulative: Array  # scratch for `choose`
     stream: Array
     change: Array  # in the log joint
     empty_sides: bool
@@ -49,7 +52,7 @@ def draw(model: PitmanYor, base: Base, work: Work, whole: Piece, cut: Cut, split
     Returns whether it is two, which `log_odds` favours. `split` is whether it was two before.
     """
     outer, inner = piece(work.layout, base, cut, False), piece(work.layout, base, cut, True)
-    house, stream, weights, change = model.house, work.stream, work.weights[0], 0.0
+    house, stream, weights, change = model.house, work.stream, work.weights, 0.0
     if split:
         change += unseat(model, outer.key, outer.log_base, stream) + unseat(model, inner.key, inner.log_base, stream)
     else:
@@ -58,22 +61,25 @@ def draw(model: PitmanYor, base: Base, work: Work, whole: Piece, cut: Cut, split
     customers, tables = counts_of(model, whole.key)
     weights[0], weights[1] = log_old_and_new(house, customers, tables, whole.log_base, 0)
     customers, tables = counts_of(model, outer.key)
-    first = log_old_and_new(house, customers, tables, outer.log_base, 0)
-    (customers, tables), same = counts_of(model, inner.key), outer.key == inner.key
+    outer_weights = log_old_and_new(house, customers, tables, outer.log_base, 0)
+    customers, tables = counts_of(model, inner.key)
+    same = outer.key == inner.key  # then the outer piece is one more customer for the inner one to join
     normaliser = math.log(house.strength + house.customers + 1) - log_odds  # only the second of two rules has it
-    for opens in range(2):
-        weights[2 + 2 * opens] = weights[3 + 2 * opens] = first[opens]
-        if first[opens] > -np.inf:
+    for opens in range(2):  # whether the outer piece opens a table
+        at = _FIRST_SPLIT + 2 * opens
+        weights[at] = weights[at + 1] = outer_weights[opens]
+        if outer_weights[opens] > -np.inf:
             old, new = log_old_and_new(house, customers + same, tables + same * opens, inner.log_base, opens)
-            weights[2 + 2 * opens] += old - normaliser
-            weights[3 + 2 * opens] += new - normaliser
-    outcome = choose(stream, weights, work.weights[1], 6)
+            weights[at] += old - normaliser
+            weights[at + 1] += new - normaliser
+    outcome = choose(stream, weights, work.cumulative, OUTCOMES)
 
-    last = whole if outcome < 2 else inner
-    if outcome >= 2:
-        change += seat(model, outer.key, outer.log_base, outcome >= 4, stream)
-    work.change[0] += change + seat(model, last.key, last.log_base, outcome % 2 == 1, stream)
-    return outcome >= 2
+    is_split, outer_opens, last_opens = outcome >= _FIRST_SPLIT, outcome >= _FIRST_SPLIT + 2, outcome % 2 == 1
+    if is_split:
+        change += seat(model, outer.key, outer.log_base, outer_opens, stream)
+    last = inner if is_split else whole
+    work.change[0] += change + seat(model, last.key, last.log_base, last_opens, stream)
+    return is_split
 
 
 @inline
@@ -86,9 +92,11 @@ def _resize_ancestors(tree: Array, parent: int, change: int) -> None:
 @helper
 def insert(tree: Array, parent: int, start: int, end: int, low: int, high: int) -> int:
     """Add a constituent below a parent. It captures the parent's children that it covers."""
-    place = after = parent + 1
+    place = after = parent + 1  # the children that it captures are those from `place` up to `after`
     while after < parent + tree[parent].size and tree[after].start < end:
-        after, place = after + tree[after].size, after + tree[after].size if tree[after].start < start else place
+        if tree[after].start < start:
+            place = after + tree[after].size
+        after += tree[after].size
     for node in range(tree[0].size, place, -1):
         tree[node] = tree[node - 1]
     new = tree[place]
@@ -120,31 +128,34 @@ def _container(tree: Array, start: int, end: int) -> int:
 
 
 @inline
-def _source_runs(layout: Layout, first: int, end: int) -> Cut:
+def _source_runs(layout: Layout, first: int, end: int) -> tuple[int, int, int, int]:
     """A run of source symbols that pairs with these target symbols starts in one range and ends in another."""
-    sources, low, high, own = layout.lengths[SOURCE], layout.lengths[SOURCE], 0, 0
+    sources = layout.lengths[SOURCE]
+    low, high, variables = sources, 0, 0  # the shortest run that has the target symbols' variables
     for index in range(first, end):
         symbol = layout.symbols[TARGET, index]
         if symbol.node != WORD:
-            low, high, own = min(low, symbol.partner), max(high, symbol.partner + 1), own + 1
-    if own == 0:
+            low, high, variables = min(low, symbol.partner), max(high, symbol.partner + 1), variables + 1
+    if variables == 0:
         return 0, sources, 1, sources + 1
-    earliest, latest = low, high
     for index in range(low, high):
-        own -= layout.symbols[SOURCE, index].node != WORD
+        variables -= layout.symbols[SOURCE, index].node != WORD
+    if variables:  # the run has some other variable too
+        return 0, 0, 0, 0
+    earliest, latest = low, high
     while earliest > 0 and layout.symbols[SOURCE, earliest - 1].node == WORD:
         earliest -= 1
     while latest < sources and layout.symbols[SOURCE, latest].node == WORD:
         latest += 1
-    return earliest, low + 1 if own == 0 else earliest, high, latest + 1
+    return earliest, low + 1, high, latest + 1
 
 
 @inline
 def _offer_cuts(
     model: PitmanYor, base: Base, work: Work, whole: Piece, first: int, end: int, last: tuple[int, int]
-) -> Cut:
-    """Offer each cut with these target symbols whose source span comes after `last`, until one is taken."""
-    layout = work.layout
+) -> tuple[int, int]:
+    """Offer each cut with these target symbols whose source span comes after `last`. Returns the span that is taken."""
+    layout, (last_low, last_high) = work.layout, last
     symbols, (earliest, end_of_starts, nearest, end_of_ends) = layout.symbols[SOURCE], _source_runs(layout, first, end)
     has_variables = False
     for index in range(first, end):
@@ -154,20 +165,20 @@ def _offer_cuts(
         while not has_variables and latest < layout.lengths[SOURCE] and symbols[latest].node == WORD:
             latest += 1
         for j in range(latest, max(nearest, i + 1) - 1, -1):
+            low, high = wide(symbols[i].position), wide(symbols[j].position)
             existing = has_variables and j - i == end - first == 1
             everything = j - i == layout.lengths[SOURCE] and end - first == layout.lengths[TARGET]
-            if not existing and not everything and (symbols[i].position, -symbols[j].position) > (last[0], -last[1]):
-                cut = i, j, first, end
-                if draw(model, base, work, whole, cut, False, 0.0):
-                    return cut
-    return _NONE, _NONE, _NONE, _NONE
+            offered = not existing and not everything and (low, -high) > (last_low, -last_high)
+            if offered and draw(model, base, work, whole, (i, j, first, end), False, 0.0):
+                return low, high
+    return _NONE, _NONE
 
 
 @helper
 def toggle_from(
     sides: tuple[Side, Side], sentence: int, tree: Array, start: int, base: Base, model: PitmanYor, work: Work
 ) -> None:
-    """Visit the bispans whose target span begins at `start`."""
+    """Section 4's order of visits, for the bispans whose target span begins at `start`."""
     layout, laid_out, whole = work.layout, _NONE, Piece(np.uint64(0), 0.0, 0, 0, 0)
     for end in range(tree[0].end, start, -1):
         # Go down through the constituents with this very target span, offering the bispans between them.
@@ -177,18 +188,18 @@ def toggle_from(
                 lay_out(layout, sides, sentence, tree, parent)
                 laid_out, whole = parent, whole_rule(layout, base)
             first, after = layout.symbol_at[TARGET, start], layout.symbol_at[TARGET, end]
-            i, j, _, _ = _offer_cuts(model, base, work, whole, first, after, last)
+            low, high = _offer_cuts(model, base, work, whole, first, after, last)
             child = wide(layout.symbols[TARGET, first].node)
-            if i != _NONE:
-                last = wide(layout.symbols[SOURCE, i].position), wide(layout.symbols[SOURCE, j].position)
-                parent, laid_out = insert(tree, parent, start, end, last[0], last[1]), _NONE
-            elif child != WORD and after == first + 1 and not is_one_sided(tree[child]):
-                last = wide(tree[child].low), wide(tree[child].high)
+            if low != _NONE:  # a new constituent
+                parent, laid_out = insert(tree, parent, start, end, low, high), _NONE
+            elif child != WORD and after == first + 1 and not is_one_sided(tree[child]):  # an old one, which may go
+                low, high = wide(tree[child].low), wide(tree[child].high)
                 remove(tree, parent, child)
                 lay_out(layout, sides, sentence, tree, parent)
                 laid_out, whole, at = parent, whole_rule(layout, base), layout.symbol_at
-                cut = at[SOURCE, last[0]], at[SOURCE, last[1]], at[TARGET, start], at[TARGET, end]
+                cut = at[SOURCE, low], at[SOURCE, high], at[TARGET, start], at[TARGET, end]
                 if draw(model, base, work, whole, cut, True, 0.0):
-                    parent, laid_out = insert(tree, parent, start, end, last[0], last[1]), _NONE
+                    parent, laid_out = insert(tree, parent, start, end, low, high), _NONE
             else:
                 parent = _NONE
+            last = low, high

@@ -9,11 +9,10 @@ from mtsys.corpus.links import linked_tokens
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.treebank import NODE
 from mtsys.induce.derivations import ONE_LABEL, Derivations, X, implied_links, without_nodes, without_spare_room
+from mtsys.induce.itg.trees import EDGES
 from mtsys.induce.pyp_scfg.rule import EMPTY
 from mtsys.induce.pyp_scfg.toggle import insert
 from mtsys.trees.projection import Projection, is_tight, prepare, project
-
-_EDGES = ("low", "high"), ("start", "end")  # by side
 
 
 @kernel
@@ -50,7 +49,7 @@ def without_placeholders(nodes: Ragged) -> Ragged:
     """The same trees with spans that count words alone, so that some are empty."""
     trees = without_spare_room(nodes)
     items, rows = trees.items, trees.owners.astype(np.int64) << 32
-    for side, edges in enumerate(_EDGES):
+    for side, edges in enumerate(EDGES):
         placeholders = np.sort((rows + items[edges[0]])[items["label"] == EMPTY[side]])
         for edge in edges:
             items[edge] -= np.searchsorted(placeholders, rows + items[edge]) - np.searchsorted(placeholders, rows)
@@ -72,7 +71,7 @@ def links_within_rules(nodes: Ragged, corpus: Corpus) -> Ragged:
     trees, links = without_placeholders(nodes), implied_links(derivations_of(nodes), corpus)
     alone, sides = trees.keep(_one_sided(trees.items)), (corpus.source.sentences, corpus.target.sentences)
     wanted = np.ones(len(links.items), bool)
-    for text, tokens, (first, end) in zip(sides, linked_tokens(links, *sides), _EDGES, strict=True):
+    for text, tokens, (first, end) in zip(sides, linked_tokens(links, *sides), EDGES, strict=True):
         unlinked = ranges(text.starts[alone.owners] + alone.items[first], alone.items[end] - alone.items[first])
         wanted &= ~np.isin(tokens, unlinked)
     return links.keep(wanted)

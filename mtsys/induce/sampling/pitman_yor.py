@@ -60,13 +60,14 @@ def counts_of(restaurant: PitmanYor, key: Hash) -> tuple[int, int]:
 
 @inline
 def log_old_and_new(house: Any, customers: int, tables: int, log_base: float, more_tables: int) -> tuple[float, float]:
-    """The log weights of joining one of a dish's tables, and of opening one."""
+    """The log weights of joining one of a dish's tables, and of opening one (Levenberg et al. 2012, section 3.2)."""
     old = math.log(customers - house.discount * tables) if customers else -np.inf
     return old, math.log(house.strength + house.discount * (house.tables + more_tables)) + log_base
 
 
 @helper
 def _count_table(restaurant: PitmanYor, dish: Any, size: int, change: int) -> None:
+    """Change how many of a dish's tables have this size. A bin that empties goes on the free list."""
     bins, house, previous, number = restaurant.bins.items, restaurant.house, _END, dish.first_bin
     while number != _END and bins[number].size != size:
         previous, number = number, bins[number].next
@@ -146,7 +147,7 @@ def unseat(restaurant: PitmanYor, key: Hash, log_base: float, stream: Array) -> 
 
 @kernel
 def _reseat(old: PitmanYor, new: PitmanYor, keys: Array, counts: Array, log_bases: Array, stream: Array) -> None:
-    for index in range(len(keys)):
+    for index in range(len(keys)):  # copy each dish's bins
         dish, known = dish_of(new, keys[index]), lookup(old.numbers, keys[index])
         number = _END if known == MISSING else old.dishes.items[known].first_bin
         dish.first_bin = _END if number == _END else new.bins.fill.count
@@ -157,7 +158,7 @@ def _reseat(old: PitmanYor, new: PitmanYor, keys: Array, counts: Array, log_base
             dish.customers, dish.tables = dish.customers + each.size * each.tables, dish.tables + each.tables
             number = each.next
         new.house.customers, new.house.tables = new.house.customers + dish.customers, new.house.tables + dish.tables
-    for index in range(len(keys)):
+    for index in range(len(keys)):  # then seat or unseat the difference
         dish = new.dishes.items[index]
         while dish.customers > counts[index]:
             unseat(new, keys[index], log_bases[index], stream)
