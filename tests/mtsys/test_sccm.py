@@ -7,16 +7,24 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from decoder.base.arrays import Ragged
 from decoder.base.jit import kernel
 from decoder.base.stack import with_room
 from mtsys.align.alignment import Alignment
+from mtsys.align.train import train_aligner
 from mtsys.base.workers import Workers
+from mtsys.corpus.links import also_in, link_columns, make_links
 from mtsys.corpus.parallel import read_corpus
+from mtsys.corpus.treebank import NODE
 from mtsys.evaluate.aer import score_alignment
+from mtsys.induce.derivations import ONE_LABEL, Derivations
 from mtsys.induce.itg.trees import derivations_of, room_for_trees
+from mtsys.induce.sampling.posterior import link_shares, links_above
 from mtsys.induce.sccm import bispans as listing
 from mtsys.induce.sccm import sampler as sccm
+from mtsys.induce.sccm.attach import with_attached_words
 from mtsys.induce.sccm.chart import begin, fill_inside
+from mtsys.induce.sccm.guide import weigh_leaves
 from mtsys.induce.sccm.links import tree_links
 from mtsys.induce.sccm.moves import VISITED, sweep
 from mtsys.induce.sccm.sampler import SccmSampler, SccmSettings, considered_bispans, induce_sccm
@@ -124,10 +132,14 @@ class Twin:
         return math.log(self.kind(constituents, False)) + math.log(self.kind(distituents, True))
 
 
-def sampler_of(folder, pairs, settings):
+def corpus_of(folder, pairs):
     texts = [write(folder / name, column) for name, column in zip("stl", zip(*pairs, strict=True), strict=True)]
     tags = [write(folder / f"tags{n}", [" ".join(map(TAG_OF.get, p[n].split())) for p in pairs]) for n in (0, 1)]
-    corpus = read_corpus(*texts[:2], links=texts[2], source_tags=tags[0], tags=tags[1])
+    return read_corpus(*texts[:2], links=texts[2], source_tags=tags[0], tags=tags[1])
+
+
+def sampler_of(folder, pairs, settings):
+    corpus = corpus_of(folder, pairs)
     sampler = SccmSampler(
         corpus, considered_bispans(corpus, corpus.links, settings), settings, np.random.default_rng(0)
     )
@@ -157,6 +169,19 @@ def record_visits(data, trees, test, done, visits, space):
                 visits[step, sentence] |= 1 << node.label
 
 
+def visits_of(sampler, test=True):
+    """How often the chain had each tuple of trees."""
+    pairs = range(sampler.trees.rows)
+    codes = np.zeros((100_000, len(pairs)), np.int64)
+    space = sampler.counts(), sampler.work(np.ones(1, np.uint64)), np.array(pairs)
+    with_room(space, functools.partial(record_visits, sampler.data, sampler.trees, test, np.zeros(3), codes))
+    rows, visits = [corners(sampler.data.rows.row(n)) for n in pairs], Counter()
+    for code, count in Counter(map(tuple, codes.tolist())).items():
+        trees = (frozenset(b for n, b in enumerate(row) if bits >> n & 1) for row, bits in zip(rows, code, strict=True))
+        visits[tuple(trees)] = count
+    return visits
+
+
 @pytest.mark.parametrize(
     ("pairs", "options", "tests"),
     [
@@ -176,20 +201,37 @@ def test_the_chain_is_exact_and_is_not_without_its_accept_or_reject_step(tmp_pat
     log_joints, distances = list(map(Twin(pairs, settings).log_marginal, states)), []
     assert max(log_joints) - np.logaddexp.reduce(log_joints) < math.log(0.4)  # the posterior is spread out
     for test in tests:
-        sampler, codes = sampler_of(tmp_path, pairs, settings), np.zeros((100_000, len(pairs)), np.int64)
-        space = sampler.counts(), sampler.work(np.ones(1, np.uint64)), np.arange(len(pairs))
-        with_room(space, functools.partial(record_visits, sampler.data, sampler.trees, test, np.zeros(3), codes))
-        rows, visits = [corners(sampler.data.rows.row(n)) for n in range(len(pairs))], Counter()
-        for code, count in Counter(map(tuple, codes.tolist())).items():
-            trees = (
-                frozenset(b for n, b in enumerate(row) if bits >> n & 1) for row, bits in zip(rows, code, strict=True)
-            )
-            visits[tuple(trees)] = count
+        visits = visits_of(sampler_of(tmp_path, pairs, settings), test)
         distances.append(total_variation(visits, states, log_joints))
     assert distances[0] < 0.02 and all(distance > 0.05 for distance in distances[1:])
     if settings.contexts == "words":
         by_tags = Twin(pairs, settings.model_copy(update={"contexts": "tags"}))
         assert total_variation(visits, states, list(map(by_tags.log_marginal, states))) > 0.05
+
+
+def test_the_chain_is_exact_with_the_aligners_prior_on_leaves(tmp_path):
+    pairs, settings = [("a a b", "x x", "0-1 1-0"), ("a b", "y", "")], SccmSettings(discount=0.3, strength=0.5, tau=0.3)
+    sampler, corpus = sampler_of(tmp_path, pairs, settings), corpus_of(tmp_path, pairs)
+    alignment = train_aligner(corpus.source, corpus.target)
+    weigh_leaves(sampler.data.rows, alignment)
+    tables = [alignment.cell_probabilities(side) for side in (0, 1)]
+
+    def log_prior(n, bispan):
+        i, high, j, end = bispan
+        if (high - i, end - j) != (1, 1):
+            return 0.0
+        posterior = {link[1:3]: link[3] for link in alignment.posteriors.row(n).tolist()}.get((i, j), 0.0)
+        words = corpus.source.sentences.row(n)[i], corpus.target.sentences.row(n)[j]
+        cell = i * len(pairs[n][1].split()) + j
+        ratio = math.prod(given.row(n)[cell] / null[word] for (given, null), word in zip(tables, words, strict=True))
+        return math.log((posterior + 0.01) / (1.01 - posterior) * ratio**0.75)
+
+    states = list(itertools.product(*map(trees_of, pairs)))
+    plain = np.array(list(map(Twin(pairs, settings).log_marginal, states)))
+    priors = [sum(log_prior(n, bispan) for n, tree in enumerate(state) for bispan in tree) for state in states]
+    visits = visits_of(sampler)
+    assert total_variation(visits, states, plain + priors) < 0.02
+    assert total_variation(visits, states, plain) > 0.1
 
 
 @kernel
@@ -253,8 +295,49 @@ def test_a_lone_word_keeps_its_link_only_to_the_leaf_that_is_its_sibling(tmp_pat
     assert (without.tolist(), with_siblings.tolist()) == ([2, 3], [1, 2, 3])
 
 
+# Trees of three source and two target words, by the leaf that a lone word joins: (size, low, high, start, end) in preorder.
+FIRST_JOINS_SECOND = [(4, 0, 3, 0, 2), (2, 0, 2, 0, 1), (1, 1, 2, 0, 1), (1, 2, 3, 1, 2)]
+SECOND_JOINS_THIRD = [(4, 0, 3, 0, 2), (1, 0, 1, 0, 1), (2, 1, 3, 1, 2), (1, 2, 3, 1, 2)]
+SECOND_JOINS_FIRST = [(4, 0, 3, 0, 2), (2, 0, 2, 0, 1), (1, 0, 1, 0, 1), (1, 2, 3, 1, 2)]
+
+
+def test_a_lone_word_shares_its_neighbours_links_only_if_it_keeps_to_that_side(tmp_path):
+    cases = [(f"la n{n} v{n}", f"N{n} V{n}", "1-0 2-1", FIRST_JOINS_SECOND, {(0, 0)}) for n in range(10)]
+    cases += [(f", n{n} v{n}", f"N{n} V{n}", "1-0 2-1", FIRST_JOINS_SECOND, set()) for n in range(5)]
+    cases += [(f"m{n} de w{n}", f"M{n} W{n}", "0-0 2-1", SECOND_JOINS_THIRD, set()) for n in range(2)]
+    cases += [(f"m{n} de w{n}", f"M{n} W{n}", "0-0 2-1", SECOND_JOINS_FIRST, set()) for n in range(2)]
+    cases += [(f"m{n} ga w{n}", f"M{n} W{n}", "0-0 2-1", SECOND_JOINS_FIRST, {(1, 0)}) for n in range(10)]
+    cases += [(f"la x{n} w{n}", f"of W{n}", "1-0 2-1", FIRST_JOINS_SECOND, set()) for n in range(21)]  # a function word
+    cases += [
+        ("la n v", "the N", "1-1", FIRST_JOINS_SECOND, set()),
+        ("la n v", "the N", "0-0 1-1", FIRST_JOINS_SECOND, set()),
+    ]
+    sources, targets, links, trees, expected = zip(*cases, strict=True)
+    files = [write(tmp_path / name, lines) for name, lines in zip("stl", (sources, targets, links), strict=True)]
+    corpus, nodes = read_corpus(*files[:2], links=files[2]), np.zeros(4 * len(cases), NODE)
+    for field, column in zip(("size", "low", "high", "start", "end"), np.concatenate(trees).T, strict=True):
+        nodes[field] = column
+    found = with_attached_words(corpus.links, [Derivations(ONE_LABEL, Ragged.cut(nodes, [4] * len(cases)))], corpus)
+    new = found.keep(~also_in(found, corpus.links))
+    assert [{link[:2] for link in new.row(n).tolist()} for n in range(len(cases))] == list(expected)
+    assert also_in(corpus.links, found).all()
+
+
+def test_a_links_share_is_that_of_the_samples_that_have_it():
+    generator, rows = np.random.default_rng(0), 5
+    samples = [make_links(*generator.integers(0, rows - 1, (3, 30)), rows) for _ in range(4)]
+    counts = Counter(link for sample in samples for link in map(tuple, link_columns(sample).T.tolist()))
+    shares = link_shares(samples)
+    assert shares.rows == rows and (shares.items["sentence"] == shares.owners).all()
+    assert {link[:3]: link[3] for link in shares.items.tolist()} == {link: n / 4 for link, n in counts.items()}
+    assert len(links_above(shares, 0.5).items) == sum(n > 2 for n in counts.values()) > 0
+
+
 def test_the_tracked_joint_equals_a_recomputation(tmp_path):
     sampler = sampler_of(tmp_path, random_pairs(40, 6), SccmSettings(discount=0.4, strength=3.0, tau=0.2))
+    bispans = sampler.data.rows.items
+    bispans["log_prior"] = np.random.default_rng(0).normal(size=len(bispans))
+    sampler.recount()
     tracked, stream = sampler.measure()["log_prob"], np.ones(1, np.uint64)
     for _ in range(4):
         tracked += sampler.sweep(np.arange(40), stream)
@@ -285,10 +368,10 @@ def test_a_pair_with_too_many_bispans_keeps_its_links(tmp_path, caplog):
     assert induction.links.row(1).tolist() == [(0, 0, True)] and "get no tree: 1." in caplog.text
 
 
-@pytest.mark.parametrize("shards", [1, 2])
-def test_a_resumed_chain_equals_an_unbroken_one(tmp_path, demo_corpus, shards):
+@pytest.mark.parametrize("options", [{}, {"shards": 2}, {"links": "posterior", "chains": 2, "samples": 1}])
+def test_a_resumed_chain_equals_an_unbroken_one(tmp_path, demo_corpus, options):
     def run(folder, iterations, jobs):
-        settings = SccmSettings(iterations=iterations, shards=shards)
+        settings = SccmSettings(iterations=iterations, **options)
         induction = induce_sccm(
             demo_corpus, settings, run_of(demo_corpus, settings, tmp_path / folder, 0, Workers(jobs))
         )

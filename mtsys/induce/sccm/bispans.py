@@ -26,8 +26,12 @@ MAX_BISPANS = 20_000
 # Each of these has a Dirichlet distribution. Their outcomes are numbered together.
 WORD_BOUNDARY, TAG_BOUNDARY, CONTEXT = KINDS = range(3)
 
-_BISPAN = record(low=np.int16, high=np.int16, start=np.int16, end=np.int16, dish=np.int32, context=np.int32)
+# `dish` is the number of its yield. A tree's prior is the product of its bispans', which in the paper are all 1.
+_BISPAN = record(
+    low=np.int16, high=np.int16, start=np.int16, end=np.int16, dish=np.int32, context=np.int32, log_prior=np.float32
+)
 _YIELD = record(boundaries=(np.int32, 2), log_middle=np.float32)
+_NEXT = 0  # the one entry of `progress`: where a kernel that ran out of room goes on
 _EDGE = -1  # the token beyond the sentence
 
 
@@ -73,13 +77,15 @@ def _enumerate(projection: Projection, sources: int, targets: int, found: Array)
         for end in range(start, targets + 1):
             if count > MAX_BISPANS:
                 return count
-            if projection.before_target[end] == projection.before_target[start]:
+            if projection.before_target[end] == projection.before_target[start]:  # unlinked words pair only with such
                 for low in range(sources + 1):
                     for high in range(low + (start == end), low + unlinked_run(linked, low, 1, sources, sources) + 1):
                         count = _note(found, count, low, high, start, end)
                 continue
             low, high = project(projection, start, end)
-            for before in range(unlinked_run(linked, low - 1, -1, sources, sources) + 1 if high else 0):
+            if high == 0:  # a link leaves it
+                continue
+            for before in range(unlinked_run(linked, low - 1, -1, sources, sources) + 1):
                 for after in range(unlinked_run(linked, high, 1, sources, sources) + 1):
                     count = _note(found, count, low - before, high + after, start, end)
     return count
@@ -89,16 +95,18 @@ def _enumerate(projection: Projection, sources: int, targets: int, found: Array)
 def _enumerate_all(
     links: Ragged, lengths: tuple[Array, Array], projection: Projection, rows: Ragged, counts: Array
 ) -> None:
+    sources, targets = lengths
     for sentence in range(len(counts)):
-        prepare(projection, items_of(links, sentence), lengths[0][sentence], lengths[1][sentence])
-        counts[sentence] = _enumerate(projection, lengths[0][sentence], lengths[1][sentence], items_of(rows, sentence))
+        prepare(projection, items_of(links, sentence), sources[sentence], targets[sentence])
+        counts[sentence] = _enumerate(projection, sources[sentence], targets[sentence], items_of(rows, sentence))
 
 
 @inline
 def _hash_edges(key: Hash, tokens: Ragged, sentence: int, span: tuple[int, int], widths: tuple[int, int]) -> Hash:
     """Go on with the span's first and last few tokens."""
-    for position in range(span[0], span[1]):
-        if position < span[0] + widths[0] or position >= span[1] - widths[1]:
+    (first, end), (left, right) = span, widths
+    for position in range(first, end):
+        if position < first + left or position >= end - right:
             key = mix(key, tokens.items[tokens.starts[sentence] + position])
     return mix(key, _EDGE)
 
@@ -114,23 +122,25 @@ def _outcome(types: _Types, kind: int, key: Hash) -> int:
 
 @kernel
 def _number(
-    rows: Ragged, languages: tuple[Language, Language], widths: tuple[int, int], types: _Types, done: Array
+    rows: Ragged, languages: tuple[Language, Language], widths: tuple[int, int], types: _Types, progress: Array
 ) -> None:
-    for sentence in range(done[0], len(rows.starts) - 1):
-        done[0] = sentence
+    """Give each bispan its yield and context (section 2.1), and each new yield its boundaries (Figure 2)."""
+    for sentence in range(progress[_NEXT], len(rows.starts) - 1):
+        progress[_NEXT] = sentence
         for bispan in items_of(rows, sentence):
             whole = words = tags = context = SEED
             log_middle = 0.0
             for side in range(2):
                 span = (wide(bispan.start), wide(bispan.end)) if side else (wide(bispan.low), wide(bispan.high))
-                language, around = languages[side], items_of(languages[side].around, sentence)
-                whole = _hash_edges(whole, language.words, sentence, span, (span[1], span[1]))
-                whole = _hash_edges(whole, language.tags, sentence, span, (span[1], span[1]))
+                (first, end), language = span, languages[side]
+                around = items_of(language.around, sentence)
+                whole = _hash_edges(whole, language.words, sentence, span, (end, end))
+                whole = _hash_edges(whole, language.tags, sentence, span, (end, end))
                 words = _hash_edges(words, language.words, sentence, span, widths)
                 tags = _hash_edges(tags, language.tags, sentence, span, widths)
-                context = mix(context, around[span[0] - 1] if span[0] else _EDGE)
-                context = mix(context, around[span[1]] if span[1] < len(around) else _EDGE)
-                log_middle += language.log_token * max(span[1] - span[0] - widths[0] - widths[1], 0)
+                context = mix(context, around[first - 1] if first else _EDGE)
+                context = mix(context, around[end] if end < len(around) else _EDGE)
+                log_middle += language.log_token * max(end - first - sum(widths), 0)
             bispan.context = _outcome(types, CONTEXT, context)
             boundaries = _outcome(types, WORD_BOUNDARY, words), _outcome(types, TAG_BOUNDARY, tags)
             fresh = reserve(types.yields, 1)
@@ -152,7 +162,7 @@ def list_bispans(
         _enumerate_all(links, lengths, Projection.of(corpus.longest), rows, counts)
     if crowded := int((room == 0).sum()):
         log.warning("Pairs with over %d bispans, which keep their links and get no tree: %d.", MAX_BISPANS, crowded)
-    guess, done = len(rows.items) // 4, np.zeros(1, np.int64)
+    guess, progress = len(rows.items) // 4, np.zeros(1, np.int64)
     types = _Types(Stack.of(_YIELD), Index.of(guess), Stack.of(np.int8), Index.of(guess))
-    types = with_room(types, lambda types: _number(rows, languages, widths, types, done))
+    types = with_room(types, lambda types: _number(rows, languages, widths, types, progress))
     return Bispans(rows, types.yields.used.copy(), types.kinds.used.copy())

@@ -17,6 +17,7 @@ from mtsys.induce.sampling.draws import uniform
 from mtsys.induce.sccm.bispans import MAX_BISPANS
 
 _NONE = -1
+_SOURCES, _TARGETS = range(2)
 _SMALLEST, _LARGEST = 1e-50, 1e50
 
 # The bispans with one `start`, `end` and `low` have a `high` from `first` up to `stop`, and the number `offset + high`.
@@ -53,7 +54,7 @@ def _size(bispan: Any) -> int:
 
 @inline
 def _run(chart: Chart, low: int, start: int, end: int) -> Any:
-    return chart.runs[unsigned((start * chart.shape[1] + end) * chart.shape[0] + low)]
+    return chart.runs[unsigned((start * chart.shape[_TARGETS] + end) * chart.shape[_SOURCES] + low)]
 
 
 @helper
@@ -62,8 +63,8 @@ def begin(chart: Chart, bispans: Array) -> int:
     root = 0
     for number in range(len(bispans)):
         root = number if _size(bispans[number]) > _size(bispans[root]) else root
-    chart.shape[0], chart.shape[1] = bispans[root].high + 1, bispans[root].end + 1
-    for run in chart.runs[: chart.shape[0] * chart.shape[1] ** 2]:
+    chart.shape[_SOURCES], chart.shape[_TARGETS] = bispans[root].high + 1, bispans[root].end + 1
+    for run in chart.runs[: chart.shape[_SOURCES] * chart.shape[_TARGETS] ** 2]:
         run.first = run.stop = 0
     for size in range(_size(bispans[root]) + 1):
         chart.by_size[size] = _NONE
@@ -114,7 +115,7 @@ def _is_tight(chart: Chart, low: int, high: int, start: int, end: int) -> bool:
 
 @helper
 def _push_parts(chart: Chart, piece: Any) -> int:
-    """Put the largest tight bispans inside a piece that is not ITG on the path, last first. Returns how many."""
+    """Section 5.1: put the largest tight bispans inside a piece that is not ITG on the path, and count them."""
     count, end = 0, wide(piece.end)
     while chart.split_pieces and end > piece.start:
         part, next_end = _NONE, end - 1
@@ -152,14 +153,15 @@ def _log_inside(chart: Chart, number: int) -> float:
 
 @helper
 def fill_inside(chart: Chart, bispans: Array) -> None:
-    """The recursion for I: a bispan's weight times the total weight of all the ways to split it."""
-    for size in range(1, chart.shape[0] + chart.shape[1] - 1):
+    """Section 4.1's recursion for I: a bispan's weight times the total weight of all the ways to split it."""
+    for size in range(1, chart.shape[_SOURCES] + chart.shape[_TARGETS] - 1):
         number = wide(chart.by_size[size])
         while number != _NONE:
             count, log_weight = _list_splits(chart, bispans[number]), chart.log_weights[number]
             total, scale = _sum_splits(chart, count) if count else (1.0, 0.0)
-            for _ in range(_push_parts(chart, bispans[number]) if count == 0 and size > 2 else 0):
-                log_weight += _log_inside(chart, pop(chart.path))
+            if count == 0 and size > 2:  # a piece that is not ITG
+                for _ in range(_push_parts(chart, bispans[number])):
+                    log_weight += _log_inside(chart, pop(chart.path))
             inside = chart.inside[number]
             inside.factor, inside.scale = total * math.exp(log_weight), scale
             if not _SMALLEST < inside.factor < _LARGEST:

@@ -1,5 +1,7 @@
 """Reads word links off the trees, which the paper does not describe."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from decoder.base.arrays import Ragged
@@ -7,7 +9,11 @@ from mtsys.corpus.links import link_columns, linked_tokens, make_links
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Derivations, word_owners
 from mtsys.induce.itg.trees import leaf_links
+from mtsys.induce.sampling.posterior import link_shares, links_above, mean_of
+from mtsys.induce.sccm.attach import with_attached_words
 from mtsys.trees.binarise import parents_of
+
+_LEAST_POSTERIOR = 0.35  # under a half, so that a link needs only the trees or the aligner to be sure of it
 
 
 def tree_links(derivations: Derivations, corpus: Corpus, siblings: bool) -> Ragged:
@@ -28,3 +34,9 @@ def tree_links(derivations: Derivations, corpus: Corpus, siblings: bool) -> Ragg
     columns = link_columns(leaf_links(derivations, corpus, only_known=True)), link_columns(corpus.links.keep(kept))
     rows, sources, targets = np.hstack(columns)
     return make_links(rows, sources, targets, len(corpus))
+
+
+def posterior_links(samples: Sequence[Derivations], corpus: Corpus, aligners: Ragged) -> Ragged:
+    """From the mean of the samples' link posteriors and the aligner's, which can hold what no ITG can."""
+    sampled = link_shares(tree_links(sample, corpus, siblings=False) for sample in samples)
+    return with_attached_words(links_above(mean_of(sampled, aligners), _LEAST_POSTERIOR), samples, corpus)

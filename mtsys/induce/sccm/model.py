@@ -44,6 +44,7 @@ class Counts(NamedTuple):
 
 @inline
 def _dirichlet(counts: Counts, kind: int, outcome: int, column: int, own: int) -> float:
+    """Section 3.2: an outcome's predictive probability, without `own` draws of it that are in the counts."""
     count, total = counts.outcomes[outcome, column] - own, counts.totals[kind, column] - own
     return (count + counts.tau[kind, column]) / (total + counts.all_tau[kind, column])
 
@@ -51,12 +52,13 @@ def _dirichlet(counts: Counts, kind: int, outcome: int, column: int, own: int) -
 @inline
 def _boundaries(counts: Counts, dish: Any, column: int, own: int) -> float:
     """Section 3.1.1: the part of a yield's base probability that is not uniform."""
-    words = _dirichlet(counts, WORD_BOUNDARY, dish.boundaries[0], column, own)
-    return words * _dirichlet(counts, TAG_BOUNDARY, dish.boundaries[1], column, own)
+    words = _dirichlet(counts, WORD_BOUNDARY, dish.boundaries[WORD_BOUNDARY], column, own)
+    return words * _dirichlet(counts, TAG_BOUNDARY, dish.boundaries[TAG_BOUNDARY], column, own)
 
 
 @inline
 def _log_base(counts: Counts, dish: Any, column: int, own: int) -> float:
+    """Section 3.1.1's P_word-pos."""
     return math.log(_boundaries(counts, dish, column, own)) + dish.log_middle
 
 
@@ -108,13 +110,14 @@ def _shift(counts: Counts, yields: Array, bispan: Any, size: int, change: int) -
     """Add a constituent at a table of this size and remove a distituent, or the reverse."""
     resize(counts.restaurant, dish_of(counts.restaurant, mix(SEED, bispan.dish)), size, change)
     distituents = counts.yields[bispan.dish, DISTITUENT]
-    tables = wide(distituents == 0) - wide(distituents == change), wide(size == 0) - wide(size + change == 0)
-    counts.house.customers, counts.house.tables = counts.house.customers - change, counts.house.tables + tables[0]
+    opened = wide(distituents == 0) - wide(distituents == change), wide(size == 0) - wide(size + change == 0)  # tables
+    counts.house.customers -= change
+    counts.house.tables += opened[DISTITUENT]
     for column in range(2):
         counts.yields[bispan.dish, column] += change if column else -change
         _count_outcome(counts, CONTEXT, bispan.context, column, change if column else -change)
-        for kind in range(2):
-            _count_outcome(counts, kind, yields[bispan.dish].boundaries[kind], column, tables[column])
+        for kind in (WORD_BOUNDARY, TAG_BOUNDARY):
+            _count_outcome(counts, kind, yields[bispan.dish].boundaries[kind], column, opened[column])
 
 
 @inline

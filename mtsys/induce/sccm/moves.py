@@ -60,19 +60,20 @@ def _move_tree(
 ) -> tuple[float, float]:
     """Promote a tree's nodes in order, or demote them in the opposite order, at the given tables.
 
-    Returns the sum of log phi along the way, which is the tree's true weight, and the change in the log joint.
+    Returns the sum of log phi and the priors along the way,
+    which is the tree's true weight, and the change in the log joint.
     """
     weight = change = 0.0
     for step in range(tree[0].size):
         node = step if up else tree[0].size - 1 - step
         bispan = bispans[tree[node].label]
         if up:
-            weight += log_phi(counts, yields, bispan)
+            weight += log_phi(counts, yields, bispan) + bispan.log_prior
             tables[node], gain = promote(counts, yields, bispan, tables[node], stream)
         else:
             tables[node], gain = demote(counts, yields, bispan, tables[node], stream)
-            weight += log_phi(counts, yields, bispan)
-        change += gain
+            weight += log_phi(counts, yields, bispan) + bispan.log_prior
+        change += gain + (bispan.log_prior if up else -bispan.log_prior)
     return weight, change
 
 
@@ -80,8 +81,8 @@ def _move_tree(
 def _propose(counts: Counts, yields: Array, bispans: Array, work: Work) -> None:
     """Draw a tree in proportion to the product of phi over its bispans."""
     root = begin(work.chart, bispans)
-    for number in range(len(bispans)):
-        work.chart.log_weights[number] = log_phi(counts, yields, bispans[number])
+    for number, bispan in enumerate(bispans):
+        work.chart.log_weights[number] = log_phi(counts, yields, bispan) + bispan.log_prior
     fill_inside(work.chart, bispans)
     draw_tree(work.chart, bispans, root, work.proposal, work.stream)
 
@@ -96,7 +97,7 @@ def _log_proposal(chart: Chart, tree: Array) -> float:
 
 @kernel
 def sweep(data: Bispans, trees: Ragged, counts: Counts, work: Work, sentences: Array, test: bool, done: Array) -> None:
-    """Without `test` every proposal is accepted, which is not exact."""
+    """Section 4.1's step for each pair. Without `test` every proposal is accepted, which is not exact."""
     chart, new, stream, old_tables, new_tables = work.chart, work.proposal, work.stream, work.tables[0], work.tables[1]
     for position in range(wide(done[VISITED]), len(sentences)):
         bispans, old = items_of(data.rows, sentences[position]), items_of(trees, sentences[position])
@@ -107,8 +108,8 @@ def sweep(data: Bispans, trees: Ragged, counts: Counts, work: Work, sentences: A
             old_weight, lost = _move_tree(counts, data.yields, bispans, old, old_tables, _DOWN, stream)
             _propose(counts, data.yields, bispans, work)
             new_weight, gained = _move_tree(counts, data.yields, bispans, new, new_tables, _UP, stream)
-            ratio = new_weight - _log_proposal(chart, new) - old_weight + _log_proposal(chart, old)
-            if not test or uniform(stream) < math.exp(ratio):
+            log_ratio = new_weight - _log_proposal(chart, new) - old_weight + _log_proposal(chart, old)
+            if not test or uniform(stream) < math.exp(log_ratio):
                 for node in range(new[0].size):
                     old[node] = new[node]
                 done[ACCEPTED], done[CHANGE] = done[ACCEPTED] + 1, done[CHANGE] + lost + gained

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.hashing import hash_rows
@@ -23,9 +23,11 @@ from mtsys.induce.sampling.chain import ChainSettings, run_chains
 from mtsys.induce.sampling.draws import new_stream
 from mtsys.induce.sampling.grammar import Concentration, Probability
 from mtsys.induce.sampling.pitman_yor import PitmanYor, log_partition, log_seating, reseated
+from mtsys.induce.sampling.posterior import run_pooled_chains
 from mtsys.induce.sampling.slice import sample_concentration, sample_probability
 from mtsys.induce.sccm.bispans import KINDS, Bispans, Language, list_bispans
-from mtsys.induce.sccm.links import tree_links
+from mtsys.induce.sccm.guide import sure_links, weigh_leaves
+from mtsys.induce.sccm.links import posterior_links, tree_links
 from mtsys.induce.sccm.model import CONSTITUENT, DISTITUENT, Counts
 from mtsys.induce.sccm.moves import ACCEPTED, CHANGE, Work, draw_starting_trees, sweep
 from mtsys.trees.classes import induce_classes, target_tags
@@ -34,6 +36,7 @@ _STRENGTH_PRIOR = 10.0, 10.0  # the paper's Gamma(10, 0.1), as a shape and a sca
 _COLUMNS, _TAUS = ("distituent", "constituent"), ("word_tau", "tag_tau", "context_tau")
 _STARTING_VALUES = {"discount": 0.5, "strength": 100.0, "tau": 0.1}
 _UNSEEN_LOG_BASE = -30.0  # stands in for the base distribution when seating the start, or merging shards
+_FOR_POSTERIOR_LINKS = {"guide": True, "non_itg": "split", "chains": 4, "iterations": 5, "samples": 4}
 
 
 class SccmSettings(ChainSettings):
@@ -48,6 +51,15 @@ class SccmSettings(ChainSettings):
     contexts: Literal["tags", "words"] = "tags"
     non_itg: Literal["whole", "split"] = added("whole")
     lone_words: Literal["unlinked", "sibling"] = added("unlinked")
+    guide: bool = added(False)
+    links: Literal["last", "posterior"] = added("last")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _posterior_defaults(cls, values: object) -> object:
+        if isinstance(values, dict) and values.get("links") == "posterior":
+            return _FOR_POSTERIOR_LINKS | values
+        return values
 
     def aligner(self, usual: AlignerSettings) -> AlignerSettings | None:
         return usual
@@ -77,6 +89,11 @@ def _log_dirichlet(by_count: Array) -> Callable[[float], float]:
     return log_probability
 
 
+class _Swept(NamedTuple):
+    restaurant: PitmanYor
+    accepted: float  # proposals
+
+
 class SccmSampler:
     def __init__(self, corpus: Corpus, data: Bispans, settings: SccmSettings, random: np.random.Generator) -> None:
         assert corpus.links
@@ -94,7 +111,7 @@ class SccmSampler:
         self._all_outcomes += np.bincount(data.yields["boundaries"].ravel(), minlength=len(data.kinds))
         self._yields, self._outcomes = (np.zeros((len(each), 2), np.int32) for each in (data.yields, data.kinds))
         self._restaurant = PitmanYor.of(*self._process(CONSTITUENT))
-        self._swept: dict[int, tuple[PitmanYor, float]] = {}  # each shard's seating, and its accepted proposals
+        self._swept: dict[int, _Swept] = {}  # by each shard's first sentence
         self._acceptance = 0.0
 
     def _process(self, column: int) -> tuple[float, float]:
@@ -109,9 +126,8 @@ class SccmSampler:
         house = PitmanYor.of(*self._process(DISTITUENT)).house
         house.customers, house.tables = len(self.data.rows.items) - restaurant.house.customers, self._by_size.sum()
         tau = np.array([[self.values[f"{column}_{name}"] for column in _COLUMNS] for name in _TAUS])
-        totals = np.array(
-            [[house.tables, restaurant.house.tables]] * 2 + [[house.customers, restaurant.house.customers]]
-        )
+        tables, customers = [house.tables, restaurant.house.tables], [house.customers, restaurant.house.customers]
+        totals = np.array([tables, tables, customers])  # a table draws both boundaries, and a customer a context
         all_tau = tau * self._by_count.sum(axis=2)
         return Counts(restaurant, house, self._yields.copy(), self._outcomes.copy(), totals, tau, all_tau)
 
@@ -122,31 +138,40 @@ class SccmSampler:
             lambda space: sweep(self.data, self.trees, *space, sentences, True, done),
         )
         if len(sentences):
-            self._swept[int(sentences[0])] = counts.restaurant, float(done[ACCEPTED])
+            self._swept[int(sentences[0])] = _Swept(counts.restaurant, float(done[ACCEPTED]))
         return float(done[CHANGE])
 
-    def outcome(self, sentences: Array) -> Any:
+    def outcome(self, sentences: Array) -> tuple[Array, dict[int, _Swept]]:
         return self.trees.take(sentences).items, {int(first): self._swept[int(first)] for first in sentences[:1]}
 
-    def adopt(self, sentences: Array, outcome: Any) -> None:
-        self.trees.put(sentences, outcome[0])
-        self._swept |= outcome[1]
+    def adopt(self, sentences: Array, outcome: tuple[Array, dict[int, _Swept]]) -> None:
+        nodes, swept = outcome
+        self.trees.put(sentences, nodes)
+        self._swept |= swept
 
     def recount(self) -> None:
         """Of several shards' seatings, one is kept and then brought into line with the counts of them all."""
-        old, rows, yields = self._restaurant, self.data.rows, self.data.yields
+        old, rows = self._restaurant, self.data.rows
         if self._swept:
-            old, accepted = self._swept[min(self._swept)][0], sum(count for _, count in self._swept.values())
+            old, accepted = (
+                self._swept[min(self._swept)].restaurant,
+                sum(each.accepted for each in self._swept.values()),
+            )
             self._acceptance, self._swept = accepted / max(int(np.count_nonzero(rows.lengths)), 1), {}
         trees = without_spare_room(self.trees)
         constituents = rows.items[rows.starts[trees.owners] + trees.items["label"]]
+        self._log_prior = constituents["log_prior"].sum(dtype=np.float64)
         self._dishes, customers = np.unique(constituents["dish"], return_counts=True)
         keys = hash_rows(Ragged(self._dishes, np.arange(len(customers) + 1)))
         self._restaurant = reseated(old, keys, customers.astype(np.int32), np.full(len(keys), _UNSEEN_LOG_BASE))
+        self._count_outcomes(constituents, customers)
+
+    def _count_outcomes(self, constituents: Array, customers: Array) -> None:
+        """Start with every bispan a distituent, and move the constituents across. `customers` is by dish."""
         self._yields[:, DISTITUENT], self._yields[:, CONSTITUENT] = self._all_yields, 0
         self._yields[self._dishes] += np.column_stack([-customers, customers])
         self._outcomes[:, DISTITUENT], self._outcomes[:, CONSTITUENT] = self._all_outcomes, 0
-        boundaries, tables = yields["boundaries"][self._dishes], self._restaurant.dishes.used["tables"]
+        boundaries, tables = self.data.yields["boundaries"][self._dishes], self._restaurant.dishes.used["tables"]
         np.add.at(self._outcomes, constituents["context"], (-1, 1))
         np.add.at(self._outcomes[:, CONSTITUENT], boundaries, tables[:, None])
         np.subtract.at(self._outcomes[:, DISTITUENT], boundaries[self._yields[self._dishes, DISTITUENT] == 0], 1)
@@ -180,13 +205,14 @@ class SccmSampler:
                 self.values[name] = sample_concentration(log_probability, self.values[name], random, 1.0, 1.0)
 
     def measure(self) -> dict[str, float]:
-        """`log_prob` is formula 2, with the seating."""
+        """`log_prob` is formula 2, with the seating and the leaves' priors."""
         log_middle, tables = self.data.yields["log_middle"], self._restaurant.dishes.used["tables"]
         log_prob = log_middle[self._yields[:, DISTITUENT] > 0].sum(dtype=np.float64)
         log_prob += (log_middle[self._dishes].astype(np.float64) * tables).sum()
         for column in (DISTITUENT, CONSTITUENT):
             log_prob += self._log_seating(column)(*self._process(column))
             log_prob += sum(each(self.values[name]) for name, each in self._log_outcomes(column).items())
+        log_prob += self._log_prior
         return {"log_prob": float(log_prob), "rule_types": len(tables), "acceptance": self._acceptance, **self.values}
 
     def derivations(self) -> Derivations:
@@ -213,6 +239,13 @@ def considered_bispans(corpus: Corpus, links: Ragged, settings: SccmSettings) ->
 def induce_sccm(corpus: Corpus, settings: SccmSettings, run: Run) -> Induction:
     assert corpus.links and run.alignment
     intersected = run.alignment.links("intersection")
-    data = considered_bispans(corpus, intersected.keep(also_in(intersected, corpus.links)), settings)
-    samples, traces = run_chains(partial(SccmSampler, corpus, data, settings), len(corpus), settings, run)
+    pruning = intersected.keep(also_in(intersected, corpus.links))  # section 5.1
+    data = considered_bispans(corpus, sure_links(pruning, run.alignment) if settings.guide else pruning, settings)
+    if settings.guide:
+        weigh_leaves(data.rows, run.alignment)
+    start = partial(SccmSampler, corpus, data, settings)
+    if settings.links == "posterior":
+        samples, pooled, traces = run_pooled_chains(start, len(corpus), settings, run)
+        return Induction(samples, posterior_links(pooled, corpus, run.alignment.posteriors), traces)
+    samples, traces = run_chains(start, len(corpus), settings, run)
     return Induction(samples, tree_links(samples[-1], corpus, settings.lone_words == "sibling"), traces)
