@@ -59,7 +59,7 @@ PYP_SCFG: Keys = {
 MDL_ITG: Keys = {
     "iterations": 7,
     "weighted": False,
-    "empty_sides": "both",
+    "empty_sides": "none",  # section 4 cuts off bilingual affixes; the page has what "both" does
     "guide": False,
     "word_pairs": False,
     "biaffixes": "all",

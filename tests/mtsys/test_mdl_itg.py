@@ -16,6 +16,7 @@ from mtsys.induce.mdl_itg.biparse import biparse
 from mtsys.induce.mdl_itg.rule_set import RULE, Side, as_itg, bits_per_symbol, grammar_symbols, rules_at
 from mtsys.induce.mdl_itg.search import MdlSettings, induce_mdl_itg, normalised, sentence_pair_rules
 from mtsys.induce.mdl_itg.segment import Search, collect_biaffixes, segment, try_biaffixes
+from mtsys.induce.published import MDL_ITG
 from mtsys.rules.extract import RuleSettings, extract_grammar
 from mtsys.rules.itg import itg_rules
 from support import run_of, write
@@ -220,14 +221,41 @@ def test_with_no_beam_the_biparser_equals_enumeration(tmp_path, seed):
     assert (narrow <= parses.log_probs + 1e-9).all() and (narrow < parses.log_probs - 1e-9).any()
 
 
-@pytest.mark.parametrize("search", ["segment", "chunk"])
-def test_a_resumed_search_equals_an_unbroken_one(tmp_path, demo_files, search):
+def test_every_likely_constituent_is_kept_with_its_posterior(tmp_path):
+    case = Case(tmp_path, [("a b c", "x y z"), ("d e", "v u")])
+    corpus = case.corpus.with_links(make_links(*np.array([[0, 0, 0, 1, 1], [0, 1, 2, 0, 1], [0, 1, 2, 1, 0]]), 2))
+    induction = induce_mdl_itg(corpus, MdlSettings(iterations=1, keep="constituents"), Run(tmp_path / "run"))
+    itg, texts = induction.grammars[-1], (corpus.source, corpus.target)
+    found = {
+        "/".join("".join(text.words[w] for w in side.row(n)) for text, side in zip(texts, itg[:2], strict=True)): count
+        for n, count in enumerate(itg.counts.tolist()[2:], 2)
+    }
+    certain = dict.fromkeys(["a/x", "b/y", "c/z", "abc/xyz", "d/u", "e/v", "de/vu"], 1.0)
+    assert found == pytest.approx(certain | {"ab/xy": 0.5, "bc/yz": 0.5}, abs=0.01)  # each is in one of two trees
+    assert itg.counts[:2].tolist() == pytest.approx([2, 1], abs=0.02)
+    assert [line["iteration"] for line in induction.traces[0]] == [1, 2] and len(induction.grammars) == 2
+
+
+def test_the_published_search_keeps_a_shared_ending_as_one_rule(tmp_path):
+    """With empty sides, a word that ends more rules than any pair of words does is cut off alone."""
+    pairs = [(f"s{n} t{n} 。", f"u{n} v{n} {'.?'[n % 4 == 0]}") for n in range(40)]
+    case, keys = Case(tmp_path, pairs), {key: MDL_ITG[key] for key in MDL_ITG if key in MdlSettings.model_fields}
+    corpus, lengths = case.corpus.with_links(make_links(*np.zeros((3, 0), np.int64), len(pairs))), []
+    for name, changes in (("published", {}), ("both", {"empty_sides": "both"})):
+        itg = induce_mdl_itg(corpus, MdlSettings(**keys | changes), Run(tmp_path / name)).grammars[-1]
+        commonest = 2 + itg.counts[2:].argmax()
+        lengths.append((itg.source.lengths[commonest], itg.target.lengths[commonest]))
+    assert lengths == [(1, 1), (1, 0)]
+
+
+@pytest.mark.parametrize(("search", "keep"), [("segment", "rules"), ("chunk", "rules"), ("chunk", "constituents")])
+def test_a_resumed_search_equals_an_unbroken_one(tmp_path, demo_files, search, keep):
     sides = [(demo_files / f"train.{end}").read_text(encoding="utf-8").splitlines()[:150] for end in ("ja", "en")]
     files = [write(tmp_path / name, lines) for name, lines in zip("stl", (*sides, ["0-0"] * 150), strict=True)]
     corpus = read_corpus(*files[:2], links=files[2])
 
     def run(folder, iterations, jobs):
-        settings = MdlSettings(iterations=iterations, search=search, beam=10, passes=1)
+        settings = MdlSettings(iterations=iterations, search=search, beam=10, keep=keep)
         induction = induce_mdl_itg(corpus, settings, run_of(corpus, settings, tmp_path / folder, 0, Workers(jobs)))
         return [line["description_length"] for line in induction.traces[0]], induction.grammars[-1].counts.tolist()
 

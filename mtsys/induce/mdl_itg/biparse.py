@@ -13,16 +13,18 @@ from decoder.base.arrays import Array, Ragged, record
 from decoder.base.hashing import MISSING, Index, lookup, mix, setdefault
 from decoder.base.heap import HEAP, heap_pop, heap_push
 from decoder.base.jit import helper, inline, kernel, wide
-from decoder.base.stack import Stack, claim, items_of, push, row, with_room
+from decoder.base.stack import Stack, claim, items_of, push, reserve, row, with_room
 from decoder.base.threads import ordered_map
 from mtsys.induce.mdl_itg.chart import NONE, Chart, begin, bispan_at, settle, write_tree
-from mtsys.induce.mdl_itg.rule_set import FIRST_BITERMINAL, Side, Sides, Table, string_key
+from mtsys.induce.mdl_itg.rule_set import FIRST_BITERMINAL, RULE, Side, Sides, Table, string_key
 
 _SHARDS = 8  # fixed, so that sums are rounded the same way on any number of threads
 _WIDENINGS = 3  # a pair that the beam loses is tried again this many times, with four times the width each time
 # Every parse of a pair has all its words, so a factor for each word changes no posterior. It prevents underflow.
 _WORD_FACTOR, _LARGEST_FACTOR = 100.0, 1e280
 _SMALLEST, _RESCUE = 1e-250, 1e200  # a long pair that still scores too low is tried again with larger factors
+_NEXT, _END = range(2)  # the entries of `todo`, a range of pairs
+_LEAST_POSTERIOR = 0.02  # of a constituent that is listed
 _STRING = record(key=np.uint64, start=np.int32, end=np.int32)
 
 
@@ -30,6 +32,7 @@ class Model(NamedTuple):
     table: Table
     strings: tuple[Index, Index]  # the source and target sides of the biterminals
     beam: int
+    longest: int  # side of a constituent to list
 
 
 class Work(NamedTuple):
@@ -37,12 +40,14 @@ class Work(NamedTuple):
     strings: tuple[Stack, Stack]  # those of the model that the pair has
     heap: Stack
     settled: Stack
+    constituents: Stack
 
 
 class Parses(NamedTuple):
     counts: Array  # expected, by rule
     log_probs: Array  # by pair; minus infinity if it has no parse
     trees: Ragged
+    constituents: Array  # as rules, with the expected number of times that their words are one
 
 
 @kernel
@@ -54,6 +59,7 @@ def _index_strings(rules: Array, sides: Sides, strings: tuple[Index, Index]) -> 
 
 @inline
 def _find_strings(side: Side, sentence: int, known: Index, found: Stack) -> int:
+    """List the sentence's substrings that some biterminal has. Returns its length."""
     first, last = row(side.words, sentence)
     found.fill.count = 0
     for start in range(first, last + 1):
@@ -140,41 +146,62 @@ def _outside(model: Model, work: Work, root: int, factor: float, counts: Array) 
             number = split.next
 
 
+@inline
+def _list_constituents(model: Model, sides: Sides, work: Work, sentence: int) -> None:
+    for number in work.settled.items[: work.settled.fill.count]:
+        bispan = work.chart.bispans.items[number]
+        sources, targets = bispan.high - bispan.low, bispan.end - bispan.start
+        posterior = bispan.inside * bispan.outside
+        if 0 < sources <= model.longest and 0 < targets <= model.longest and posterior >= _LEAST_POSTERIOR:
+            rule = work.constituents.items[claim(work.constituents, 1)]
+            rule.source, rule.sources = sides[0].words.starts[sentence] + bispan.low, sources
+            rule.target, rule.targets = sides[1].words.starts[sentence] + bispan.start, targets
+            rule.probability = rule.uses = posterior
+
+
 @kernel
 def _biparse(model: Model, sides: Sides, work: Work, parses: Parses, todo: Array) -> None:
-    for sentence in range(todo[0], todo[1]):
-        todo[0] = sentence
+    for sentence in range(todo[_NEXT], todo[_END]):
+        todo[_NEXT] = sentence
         sources = _find_strings(sides[0], sentence, model.strings[0], work.strings[0])
         targets = _find_strings(sides[1], sentence, model.strings[1], work.strings[1])
         factor, tree = min(_WORD_FACTOR, _LARGEST_FACTOR ** (1 / (sources + targets))), items_of(parses.trees, sentence)
         tree[0].size, parses.log_probs[sentence] = 0, -np.inf
         for widening in range(_WIDENINGS + 1):
-            root = _inside(model, work, sources, targets, factor, model.beam << 2 * widening)
+            root = _inside(model, work, sources, targets, factor, model.beam * 4**widening)
             whole = work.chart.bispans.items[root]
             if whole.best > _SMALLEST and whole.inside < np.inf:
+                reserve(work.constituents, work.settled.fill.count)  # a second try would count the pair twice
                 write_tree(work.chart, root, tree)
                 _outside(model, work, root, factor, parses.counts)
+                _list_constituents(model, sides, work, sentence)
                 parses.log_probs[sentence] = math.log(whole.inside) - (sources + targets) * math.log(factor)
                 break
-            if whole.split != NONE:
+            if whole.split != NONE:  # it has a parse, whose score underflowed
                 factor *= _RESCUE ** (1 / (sources + targets))
 
 
-def _count(model: Model, sides: Sides, parses: Parses, todo: Array) -> Array:
+def _parse_shard(model: Model, sides: Sides, parses: Parses, todo: Array) -> Parses:
+    """With counts and constituents of its own."""
     own = parses._replace(counts=np.zeros(len(parses.counts)))
     chart = Chart.of(int(max(side.words.lengths.max() for side in sides)))
-    work = Work(chart, (Stack.of(_STRING), Stack.of(_STRING)), Stack.of(HEAP), Stack.of(np.int64))
-    with_room(work, lambda work: _biparse(model, sides, work, own, todo))
-    return own.counts
+    work = Work(chart, (Stack.of(_STRING), Stack.of(_STRING)), Stack.of(HEAP), Stack.of(np.int64), Stack.of(RULE))
+    work = with_room(work, lambda work: _biparse(model, sides, work, own, todo))
+    return own._replace(constituents=work.constituents.used)
 
 
-def biparse(table: Table, sides: Sides, beam: int, trees: Ragged, jobs: int = 1) -> Parses:
-    """A beam of 0 prunes nothing. The best trees are written into `trees`."""
+def biparse(table: Table, sides: Sides, beam: int, trees: Ragged, jobs: int = 1, longest: int = 0) -> Parses:
+    """Section 4's expectation step. A beam of 0 prunes nothing. The best trees are written into `trees`.
+
+    It lists the likely constituents that have from 1 to `longest` words on each side.
+    """
     rules = table.rules.used
-    model = Model(table, (Index.of(len(rules)), Index.of(len(rules))), beam or 1 << 40)
+    model = Model(table, (Index.of(len(rules)), Index.of(len(rules))), beam or 1 << 40, longest)
     _index_strings(rules, sides, model.strings)
-    parses, bounds = Parses(np.zeros(len(rules)), np.zeros(trees.rows), trees), np.linspace(0, trees.rows, _SHARDS + 1)
+    parses = Parses(np.zeros(len(rules)), np.zeros(trees.rows), trees, np.zeros(0, RULE))
+    bounds, constituents = np.linspace(0, trees.rows, _SHARDS + 1), []
     shards = [bounds[shard : shard + 2].astype(np.int64) for shard in range(_SHARDS)]
-    for counts in ordered_map(partial(_count, model, sides, parses), shards, jobs):
-        parses.counts[:] += counts
-    return parses
+    for shard in ordered_map(partial(_parse_shard, model, sides, parses), shards, jobs):
+        parses.counts[:] += shard.counts
+        constituents.append(shard.constituents)
+    return parses._replace(constituents=np.concatenate(constituents, dtype=RULE))

@@ -17,6 +17,8 @@ from decoder.base.stack import Stack, claim, pop, push, reserve
 from mtsys.induce.itg.trees import count_nodes
 
 NONE = -1
+_AT_HIGH, _AT_END = 2, 1  # the bits of a corner
+_OPPOSITE = _AT_HIGH | _AT_END
 _SPREAD = 2 * 0x9E3779B1  # an odd factor keeps short pairs' bispans in distinct slots; the table drops the low bit
 
 # `split` starts the list of a bispan's splits and `next` goes through those of its size. `neighbours` goes through
@@ -70,8 +72,9 @@ def begin(chart: Chart, sources: int, targets: int) -> None:
 @inline
 def bispan_at(chart: Chart, low: int, high: int, start: int, end: int) -> int:
     """Its number, counted in order of first mention."""
-    fresh, place = reserve(chart.bispans, 1), ((low * chart.shape[0] + high) * chart.shape[1] + start) * chart.shape[1]
-    number = setdefault(chart.numbers, np.uint64((place + end) * _SPREAD), fresh)
+    fresh, sources, targets = reserve(chart.bispans, 1), chart.shape[0], chart.shape[1]
+    place = ((low * sources + high) * targets + start) * targets + end
+    number = setdefault(chart.numbers, np.uint64(place * _SPREAD), fresh)
     if number == fresh:
         bispan, size = chart.bispans.items[claim(chart.bispans, 1)], high - low + end - start
         bispan.low, bispan.high, bispan.start, bispan.end = low, high, start, end
@@ -83,7 +86,7 @@ def bispan_at(chart: Chart, low: int, high: int, start: int, end: int) -> int:
 
 @inline
 def _corner(bispan: Any, corner: int) -> tuple[int, int]:
-    return bispan.high if corner & 2 else bispan.low, bispan.end if corner & 1 else bispan.start
+    return bispan.high if corner & _AT_HIGH else bispan.low, bispan.end if corner & _AT_END else bispan.start
 
 
 @helper
@@ -93,18 +96,18 @@ def settle(chart: Chart, number: int) -> None:
     own = bispans[number]
     for corner in range(4):
         source, target = _corner(own, corner)
-        neighbour = chart.by_corner[3 - corner, source, target]
+        neighbour = chart.by_corner[corner ^ _OPPOSITE, source, target]
         while neighbour != NONE:
             other = bispans[neighbour]
             low, high = wide(min(own.low, other.low)), wide(max(own.high, other.high))
-            whole = bispans[
-                bispan_at(chart, low, high, wide(min(own.start, other.start)), wide(max(own.end, other.end)))
-            ]
+            start, end = wide(min(own.start, other.start)), wide(max(own.end, other.end))
+            whole = bispans[bispan_at(chart, low, high, start, end)]
             fresh = claim(chart.splits, 1)
             split = chart.splits.items[fresh]
-            split.first, split.second = (number, wide(neighbour)) if corner & 1 else (wide(neighbour), number)
-            split.inverted, split.next, whole.split = corner == 1 or corner == 2, whole.split, fresh
-            neighbour = other.neighbours[3 - corner]
+            split.first, split.second = (number, wide(neighbour)) if corner & _AT_END else (wide(neighbour), number)
+            split.inverted = corner in (_AT_HIGH, _AT_END)
+            split.next, whole.split = whole.split, fresh
+            neighbour = other.neighbours[corner ^ _OPPOSITE]
     for corner in range(4):
         source, target = _corner(own, corner)
         own.neighbours[corner] = chart.by_corner[corner, source, target]

@@ -42,6 +42,10 @@ _FORMAT = Format("itg-checkpoint", 1)
 _LEAST_USES = 1e-4  # under maximum likelihood, a rule below this is dropped
 _WARM_UP_STEPS = 3
 _LINK_USES = 0.01  # of a word pair in the starting grammar, for each link; a sentence pair has 1
+_RECURRING_USES = 1.5  # expected; a rule with fewer has only memorised a piece of one pair
+_FINAL_BEAM, _LONGEST_CONSTITUENT = 20, 7
+
+Figures = dict[str, float]  # for a line of the trace
 
 
 class MdlSettings(InducerSettings):
@@ -57,6 +61,7 @@ class MdlSettings(InducerSettings):
     biaffixes: Literal["recurring", "all"] = added("recurring")
     parameter_prior: bool = added(False)  # whether the description length counts it
     chunk_from: Literal["model1", "co-occurrence"] = added("model1")
+    keep: Literal["rules", "constituents"] = added("rules")
 
     def aligner(self, usual: AlignerSettings) -> AlignerSettings | None:
         return usual.model1() if self.search == "chunk" and self.chunk_from == "model1" else None
@@ -90,84 +95,122 @@ def _linked_range(corpus: Corpus) -> tuple[Array, Array]:
 
 class _Induction:
     def __init__(self, corpus: Corpus, settings: MdlSettings, run: Run) -> None:
-        self._settings, self._jobs, self._chunking = settings, run.workers.jobs, settings.search == "chunk"
+        self._corpus, self._settings, self._jobs = corpus, settings, run.workers.jobs
+        self._chunking = settings.search == "chunk"
         self.sides = (Side.of(corpus.source.sentences), Side.of(corpus.target.sentences))
         self.trees = room_for_trees(corpus)
-        fewest = int(settings.empty_sides != "both"), int(settings.empty_sides == "none")
         linked = _linked_range(corpus) if settings.guide else (np.zeros(0, np.int64), np.zeros(0, np.int64))
-        self._search = Search(*fewest, settings.weighted, linked, settings.biaffixes == "all")
+        self._search = Search(
+            fewest_sources=int(settings.empty_sides != "both"),
+            fewest_targets=int(settings.empty_sides == "none"),
+            weighted=settings.weighted,
+            linked=linked,
+            every_biaffix=settings.biaffixes == "all",
+        )
         if self._chunking:
             start = word_pair_rules(corpus, run.alignment.links() if run.alignment else None)
         else:
             start = sentence_pair_rules(corpus, settings.word_pairs)
         self.table = normalised(self.sides, start)
 
-    def warm_up(self) -> None:
-        """Co-occurrence says little, and chunks from the trees that it gives would be noise."""
-        for _ in range(_WARM_UP_STEPS if self._chunking and self._settings.chunk_from == "co-occurrence" else 0):
-            self._em_step()
+    def start(self) -> Figures:
+        """Co-occurrence says little, and chunks from the trees that it gives would be noise, so EM runs on it first."""
+        if self._chunking and self._settings.chunk_from == "co-occurrence":
+            for _ in range(_WARM_UP_STEPS):
+                self._em_step(self._settings.beam, with_prior=False)
+        return self._estimate()
 
-    def restructure(self) -> None:
+    def iterate(self) -> Figures:
+        """Section 4's two phases: the structure, then the probabilities."""
         if self._chunking:
             self.table = normalised(self.sides, with_chunks(self.table, self.sides, self.trees))
-            return
+        else:
+            self._segment()
+        return self._estimate()
+
+    def keep_constituents(self) -> Figures:
+        """Parse down to single words with the rules that recur, and make a rule of every likely constituent.
+
+        The shortest grammar has one way to derive a pair, and new sentences need the pieces of all the other ways.
+        """
+        rules = self.table.rules.used[FIRST_BITERMINAL:]
+        recurring = rules[rules["uses"] >= _RECURRING_USES]
+        recurring["probability"] = recurring["uses"]
+        words = word_pair_rules(self._corpus, self._corpus.links)
+        self.table = normalised(self.sides, np.concatenate([words, recurring], dtype=RULE))
+        self._em_step(_FINAL_BEAM, with_prior=False)
+        parses = biparse(self.table, self.sides, _FINAL_BEAM, self.trees, self._jobs, _LONGEST_CONSTITUENT)
+        structural = np.zeros(FIRST_BITERMINAL, RULE)
+        structural["probability"] = structural["uses"] = parses.counts[:FIRST_BITERMINAL]
+        model_bits = self._model_bits()
+        self.table = normalised(self.sides, np.concatenate([structural, parses.constituents], dtype=RULE))
+        return self._figures(model_bits, parses)
+
+    def _segment(self) -> None:
         for _ in islice(count(), self._settings.passes or None):
             self.table, biaffixes = segment(self.table, self.sides, self._search)
             if not biaffixes:
                 break
 
-    def _em_step(self) -> Parses:
+    def _em_step(self, beam: int, with_prior: bool) -> Parses:
         """Section 4: the mode of a Dirichlet prior with parameter 2 adds one to each count."""
-        parses = biparse(self.table, self.sides, self._settings.beam, self.trees, self._jobs)
+        parses = biparse(self.table, self.sides, beam, self.trees, self._jobs)
         rules = self.table.rules.used
         if parses.counts.any():
             rules["uses"] = parses.counts
-            if self._chunking:
-                rules["probability"] = np.where(parses.counts < _LEAST_USES, 0, parses.counts)
-            else:
+            if with_prior:
                 rules["probability"] = np.where(rules["probability"] > 0, parses.counts + 1, 0)
+            else:
+                rules["probability"] = np.where(parses.counts < _LEAST_USES, 0, parses.counts)
             self.table = normalised(self.sides, rules)
         return parses
 
-    def estimate(self) -> dict[str, float]:
+    def _estimate(self) -> Figures:
         """Run EM, and return the description length as of its last expectation."""
         for _ in range(self._settings.em_iterations):
-            model_bits = grammar_symbols(self.table.rules.used) * bits_per_symbol(self.sides)
+            model_bits = self._model_bits()
             if self._settings.parameter_prior and not self._chunking:
                 model_bits += parameter_bits(self.table.rules.used)
-            log_probs = self._em_step().log_probs
-        data_bits = -float(log_probs[log_probs > -np.inf].sum()) / math.log(2)
+            parses = self._em_step(self._settings.beam, with_prior=not self._chunking)
+        return self._figures(model_bits, parses)
+
+    def _model_bits(self) -> float:
+        """Section 2.3."""
+        return grammar_symbols(self.table.rules.used) * bits_per_symbol(self.sides)
+
+    def _figures(self, model_bits: float, parses: Parses) -> Figures:
+        """Section 2.2: DL(Φ, D) = DL(Φ) + DL(D | Φ)."""
+        parsed = parses.log_probs > -np.inf
+        data_bits = -float(parses.log_probs[parsed].sum()) / math.log(2)
         return {
             "log_prob": -(model_bits + data_bits) * math.log(2),
             "rule_types": int((self.table.rules.used["probability"] > 0).sum()),
             "description_length": model_bits + data_bits,
             "model_bits": model_bits,
             "data_bits": data_bits,
-            "unparsed": int((log_probs == -np.inf).sum()),
+            "unparsed": int((~parsed).sum()),
         }
 
 
 def induce_mdl_itg(corpus: Corpus, settings: MdlSettings, run: Run) -> Induction:
-    """Iteration 0 estimates the starting grammar. Each iteration is a checkpoint."""
-    state, grammars = _Induction(corpus, settings, run), []
+    """Iteration 0 estimates the starting grammar, and is reported only if there is no other. Each is a checkpoint."""
+    state = _Induction(corpus, settings, run)
+    steps = {"iteration0": state.start} | {f"iteration{n + 1}": state.iterate for n in range(settings.iterations)}
+    if settings.keep == "constituents":
+        steps[f"constituents{settings.iterations}"] = state.keep_constituents
     trace: Trace = []
-    for iteration in track(range(settings.iterations + 1), "Inducing", settings.iterations + 1):
-        folder, began = run.folder / f"iteration{iteration}", time.process_time()
+    grammars, lengths = [], []
+    for iteration, (name, step) in enumerate(track(steps.items(), "Inducing", len(steps))):
+        folder, began = run.folder / name, time.process_time()
         if not folder.exists():
-            if iteration:
-                state.restructure()
-            else:
-                state.warm_up()
-            line = {"iteration": iteration, **state.estimate(), "cpu_seconds": round(time.process_time() - began, 4)}
+            line = {"iteration": iteration, **step(), "cpu_seconds": round(time.process_time() - began, 4)}
             with atomic(folder) as scratch:
                 _FORMAT.save(scratch, {"line": line, "rules": state.table.rules.used, "trees": state.trees.items})
         saved = _FORMAT.load(folder)
         state.table, state.trees = Table.of(state.sides, saved["rules"]), Ragged(saved["trees"], state.trees.starts)
-        if iteration or not settings.iterations:
-            before = trace[-1] if trace else _FORMAT.load(run.folder / "iteration0")["line"]
-            trace.append(
-                {**saved["line"], "bits_saved": before["description_length"] - saved["line"]["description_length"]}
-            )
+        lengths.append(saved["line"]["description_length"])
+        if iteration or len(steps) == 1:
+            trace.append({**saved["line"], "bits_saved": lengths[max(iteration - 1, 0)] - lengths[iteration]})
             grammars.append(as_itg(state.sides, saved["rules"]))
             write_lines(run.folder / TRACE_FILE, map(json.dumps, trace))
     if trace[-1]["unparsed"]:

@@ -26,9 +26,14 @@ from mtsys.induce.mdl_itg.rule_set import (
 )
 
 _SOURCE_SUFFIX, _TARGET_SUFFIX = 2, 1  # the bits of a corner
+_BOTH_SUFFIXES = _SOURCE_SUFFIX | _TARGET_SUFFIX
+_NEXT = 0  # the one entry of `progress`: where a kernel that ran out of room goes on
 _CUT = record(rule=np.int32, sources=np.int16, targets=np.int16, corner=np.int16)  # and the biaffix's lengths
 _CHANGE = record(before=np.float64, after=np.float64, words=np.int64)  # in a rule's probability
+# Section 4's r0, the rule that a cut would split, and as `parts` the changes to its r1, r2 and r3.
 _TRIAL = record(probability=np.float64, uses=np.float64, cut=np.int64, parts=(np.int64, 3))
+
+Piece = tuple[int, int, int, int]  # where its source words start in the corpus and how many; then the target's
 
 
 class Search(NamedTuple):
@@ -37,6 +42,11 @@ class Search(NamedTuple):
     weighted: bool  # whether a rule's likelihood ratio counts once for each use
     linked: tuple[Array, Array]  # the first and last target word linked to each source word; empty for no guide
     every_biaffix: bool = False  # or only those that recur
+
+
+class _Cuts(NamedTuple):
+    cuts: Stack
+    keys: Stack  # of each cut's biaffix
 
 
 class Scratch(NamedTuple):
@@ -51,23 +61,27 @@ def _affix(start: int, length: int, taken: int, suffix: int) -> int:
 
 
 @inline
-def _piece(rule: Any, corner: int, sources: int, targets: int) -> tuple[int, int, int, int]:
+def _piece(rule: Any, corner: int, sources: int, targets: int) -> Piece:
     source = _affix(rule.source, rule.sources, sources, corner & _SOURCE_SUFFIX)
     return source, sources, _affix(rule.target, rule.targets, targets, corner & _TARGET_SUFFIX), targets
 
 
 @inline
-def _pieces(rule: Any, cut: Any) -> tuple[tuple[int, int, int, int], tuple[int, int, int, int]]:
+def _rest(rule: Any, corner: int, sources: int, targets: int) -> Piece:
+    return _piece(rule, corner ^ _BOTH_SUFFIXES, rule.sources - sources, rule.targets - targets)
+
+
+@inline
+def _pieces(rule: Any, cut: Any) -> tuple[Piece, Piece]:
     corner, sources, targets = wide(cut.corner), wide(cut.sources), wide(cut.targets)
-    rest = _piece(rule, 3 - corner, rule.sources - sources, rule.targets - targets)
-    return _piece(rule, corner, sources, targets), rest
+    return _piece(rule, corner, sources, targets), _rest(rule, corner, sources, targets)
 
 
 @inline
 def _orientation(rule: Any, cut: Any) -> int:
     """A piece with an empty side inverts nothing, whichever corner it is said to be in."""
     two_sided = 0 < cut.sources < rule.sources and 0 < cut.targets < rule.targets
-    return INVERTED if two_sided and (cut.corner == 1 or cut.corner == 2) else STRAIGHT
+    return INVERTED if two_sided and cut.corner in (_SOURCE_SUFFIX, _TARGET_SUFFIX) else STRAIGHT
 
 
 @kernel
@@ -82,10 +96,12 @@ def _count_affixes(rules: Array, sides: Sides, counts: tuple[Index, Index]) -> N
 
 
 @inline
-def _cuts_a_link(linked: tuple[Array, Array], rule: Any, piece: tuple[int, int, int, int]) -> bool:
-    source, sources, target, targets = piece
-    for position in range(rule.source, rule.source + rule.sources if len(linked[0]) else 0):
-        for other in (linked[0][position], linked[1][position]):
+def _cuts_a_link(linked: tuple[Array, Array], rule: Any, piece: Piece) -> bool:
+    (source, sources, target, targets), (first_linked, last_linked) = piece, linked
+    if not len(first_linked):
+        return False
+    for position in range(rule.source, rule.source + rule.sources):
+        for other in (first_linked[position], last_linked[position]):
             in_rule = rule.target <= other < rule.target + rule.targets
             if in_rule and (source <= position < source + sources) != (target <= other < target + targets):
                 return True
@@ -94,40 +110,42 @@ def _cuts_a_link(linked: tuple[Array, Array], rule: Any, piece: tuple[int, int, 
 
 @kernel
 def _list_cuts(
-    table: Table, sides: Sides, search: Search, counts: tuple[Index, Index], found: Any, done: Array
+    table: Table, sides: Sides, search: Search, counts: tuple[Index, Index], found: _Cuts, progress: Array
 ) -> None:
     """A biaffix with a side that occurs just once can pay only if what it leaves is a rule already."""
-    keys, cuts = found
-    for number in range(done[0], table.rules.fill.count):
-        rule, done[0] = table.rules.items[number], number
+    fewest_sources, fewest_targets = search.fewest_sources, search.fewest_targets
+    for number in range(progress[_NEXT], table.rules.fill.count):
+        progress[_NEXT], rule = number, table.rules.items[number]
         most = 4 * (rule.sources + 1) * (rule.targets + 1)
-        reserve(keys, most)
-        reserve(cuts, most)
+        reserve(found.keys, most)
+        reserve(found.cuts, most)
         for corner in range(4):
-            for sources in range(search.fewest_sources, rule.sources - search.fewest_sources + 1):
+            for sources in range(fewest_sources, rule.sources - fewest_sources + 1):
                 source = _affix(rule.source, rule.sources, sources, corner & _SOURCE_SUFFIX)
                 source_recurs = lookup(counts[0], string_key(sides[0], source, sources)) > 1
-                for targets in range(search.fewest_targets, rule.targets - search.fewest_targets + 1):
-                    piece = _piece(rule, corner, sources, targets)
-                    wanted = source_recurs and lookup(counts[1], string_key(sides[1], piece[2], targets)) > 1
+                for targets in range(fewest_targets, rule.targets - fewest_targets + 1):
+                    target = _affix(rule.target, rule.targets, targets, corner & _TARGET_SUFFIX)
+                    wanted = source_recurs and lookup(counts[1], string_key(sides[1], target, targets)) > 1
                     if search.every_biaffix and not wanted:
-                        rest = _piece(rule, 3 - corner, rule.sources - sources, rule.targets - targets)
+                        rest = _rest(rule, corner, sources, targets)
                         wanted = lookup(table.numbers, rule_key(sides, *rest)) != MISSING
+                    biaffix = source, sources, target, targets
                     proper = 0 < sources + targets < rule.sources + rule.targets
-                    if wanted and proper and not _cuts_a_link(search.linked, rule, piece):
-                        push(keys, rule_key(sides, *piece))
-                        cut = cuts.items[claim(cuts, 1)]
+                    if wanted and proper and not _cuts_a_link(search.linked, rule, biaffix):
+                        push(found.keys, rule_key(sides, *biaffix))
+                        cut = found.cuts.items[claim(found.cuts, 1)]
                         cut.rule, cut.corner, cut.sources, cut.targets = number, corner, sources, targets
 
 
 def collect_biaffixes(table: Table, sides: Sides, search: Search) -> Ragged:
-    """A row for each biaffix, with the cuts that would take it off, in the order of their rules."""
-    rules, done = table.rules.used, np.array([FIRST_BITERMINAL])
+    """Algorithm 1's collect_biaffixes: a row for each, with the cuts that take it off, in the order of their rules."""
+    rules, progress = table.rules.used, np.array([FIRST_BITERMINAL])
     counts = with_room(
         (Index.of(len(rules)), Index.of(len(rules))), lambda counts: _count_affixes(rules, sides, counts)
     )
-    keys, cuts = with_room(
-        (Stack.of(np.uint64), Stack.of(_CUT)), lambda found: _list_cuts(table, sides, search, counts, found, done)
+    cuts, keys = with_room(
+        _Cuts(Stack.of(_CUT), Stack.of(np.uint64)),
+        lambda found: _list_cuts(table, sides, search, counts, found, progress),
     )
     order = np.argsort(keys.used, kind="stable")
     ordered = keys.used[order]
@@ -136,7 +154,7 @@ def collect_biaffixes(table: Table, sides: Sides, search: Search) -> Ragged:
 
 
 @inline
-def _change(table: Table, sides: Sides, scratch: Scratch, piece: tuple[int, int, int, int]) -> int:
+def _change(table: Table, sides: Sides, scratch: Scratch, piece: Piece) -> int:
     """The number of the entry that follows this biterminal through a trial."""
     key, fresh = rule_key(sides, *piece), reserve(scratch.changes, 1)
     number = setdefault(scratch.numbers, key, fresh)
@@ -165,21 +183,24 @@ def _evaluate(table: Table, sides: Sides, scratch: Scratch, cuts: Array, weighte
             for part, piece in enumerate(_pieces(rule, cut)):
                 trial.parts[1 + part] = _change(table, sides, scratch, piece)
     trials, saved = scratch.trials.items[: scratch.trials.fill.count], 0.0
-    for trial in trials:
+    for trial in trials:  # p', for all the rules together
         for part in range(3):
             changes[trial.parts[part]].after += trial.probability / 3
-    for trial in trials:
+    for trial in trials:  # the likelihood ratio, p'(r1) p'(r2) p'(r3) / p(r0)
         ratio = 1 / trial.probability
         for part in range(3):
             ratio *= changes[trial.parts[part]].after
         saved += (trial.uses if weighted else 1.0) * math.log2(ratio)
-    for change in changes[: scratch.changes.fill.count]:
+    for change in changes[
+        : scratch.changes.fill.count
+    ]:  # the ratio of the priors: rules that leave, less those that come
         saved += symbol_bits * symbols(change.words) * (wide(change.before > 0) - wide(change.after > 0))
     return saved
 
 
 @inline
 def _make_segmentations(table: Table, sides: Sides, scratch: Scratch, cuts: Array) -> None:
+    """Algorithm 1's make_segmentations, of the trials that `_evaluate` left."""
     rules, trials = table.rules.items, scratch.trials.items[: scratch.trials.fill.count]
     reserve(table.rules, len(trials) + 2)  # running out of room halfway would lose probability
     make_room(table.numbers, len(trials) + 2)
@@ -200,10 +221,11 @@ class _Round(NamedTuple):
 
 
 @kernel
-def _try_in_turn(work: Any, sides: Sides, turn: _Round, weighted: bool, symbol_bits: float, done: Array) -> None:
-    table, scratch = work
-    for position in range(done[0], len(turn.order)):
-        cuts, done[0] = items_of(turn.biaffixes, turn.order[position]), position
+def _try_in_turn(
+    table: Table, scratch: Scratch, sides: Sides, turn: _Round, weighted: bool, symbol_bits: float, progress: Array
+) -> None:
+    for position in range(progress[_NEXT], len(turn.order)):
+        progress[_NEXT], cuts = position, items_of(turn.biaffixes, turn.order[position])
         turn.savings[position] = _evaluate(table, sides, scratch, cuts, weighted, symbol_bits)
         if turn.commit and turn.savings[position] > 0:
             _make_segmentations(table, sides, scratch, cuts)
@@ -213,9 +235,11 @@ def try_biaffixes(
     table: Table, sides: Sides, search: Search, biaffixes: Ragged, order: Array, commit: bool
 ) -> tuple[Table, Array]:
     """The bits that each biaffix saves. With `commit`, each that saves any is cut off before the next is tried."""
-    turn, done = _Round(biaffixes, order, np.zeros(len(order)), commit), np.zeros(1, np.int64)
+    turn, progress = _Round(biaffixes, order, np.zeros(len(order)), commit), np.zeros(1, np.int64)
     scratch, bits = Scratch(Stack.of(_CHANGE), Index.of(), Stack.of(_TRIAL)), bits_per_symbol(sides)
-    table, _ = with_room((table, scratch), lambda work: _try_in_turn(work, sides, turn, search.weighted, bits, done))
+    table, _ = with_room(
+        (table, scratch), lambda work: _try_in_turn(*work, sides, turn, search.weighted, bits, progress)
+    )
     return table, turn.savings
 
 
