@@ -14,8 +14,9 @@ from decoder.base.stack import Stack
 from mtsys.align.aligner import AlignerSettings
 from mtsys.align.train import train_aligner
 from mtsys.base.workers import Workers
+from mtsys.corpus.links import link_columns
 from mtsys.corpus.parallel import read_corpus
-from mtsys.induce.derivations import without_spare_room
+from mtsys.induce.derivations import StoredDerivations, implied_links, without_spare_room
 from mtsys.induce.pyp_scfg import sampler as pyp
 from mtsys.induce.pyp_scfg.one_sided import SENTENCES, sweep
 from mtsys.induce.pyp_scfg.sampler import PypSampler, PypSettings, induce_pyp_scfg
@@ -308,6 +309,17 @@ def test_a_resumed_chain_equals_an_unbroken_one_on_any_number_of_threads(tmp_pat
     with caplog.at_level("INFO", "mtsys"):
         assert run("resumed", 7, 1) == run("unbroken", 7, 2)
     assert caplog.messages == ["Resuming after iteration 3."]
+
+
+def test_posterior_links_join_the_words_that_share_a_rule_in_the_samples_of_all_chains(tmp_path, demo_corpus):
+    settings = PypSettings(links="posterior", iterations=3, samples=2, chains=2)
+    induction = induce_pyp_scfg(demo_corpus, settings, run_of(demo_corpus, settings, tmp_path))
+    samples = StoredDerivations(sorted(tmp_path.glob("**/iteration*")))
+    each = [set(map(tuple, link_columns(implied_links(sample, demo_corpus)).T.tolist())) for sample in samples]
+    found = set(map(tuple, link_columns(induction.links).T.tolist()))
+    assert found == {link for link, count in Counter(itertools.chain(*each)).items() if count >= 2}
+    assert len(each) == 4 and found not in each
+    assert induction.traces[0][0]["log_prob"] != induction.traces[1][0]["log_prob"]
 
 
 @pytest.mark.parametrize("name", ["discount", "strength", "phi"])

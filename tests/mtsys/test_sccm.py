@@ -295,7 +295,7 @@ def test_a_lone_word_keeps_its_link_only_to_the_leaf_that_is_its_sibling(tmp_pat
     assert (without.tolist(), with_siblings.tolist()) == ([2, 3], [1, 2, 3])
 
 
-# Trees of three source and two target words, by the leaf that a lone word joins: (size, low, high, start, end) in preorder.
+# Trees of three source words, of which one is lone. A node is (size, low, high, start, end).
 FIRST_JOINS_SECOND = [(4, 0, 3, 0, 2), (2, 0, 2, 0, 1), (1, 1, 2, 0, 1), (1, 2, 3, 1, 2)]
 SECOND_JOINS_THIRD = [(4, 0, 3, 0, 2), (1, 0, 1, 0, 1), (2, 1, 3, 1, 2), (1, 2, 3, 1, 2)]
 SECOND_JOINS_FIRST = [(4, 0, 3, 0, 2), (2, 0, 2, 0, 1), (1, 0, 1, 0, 1), (1, 2, 3, 1, 2)]

@@ -3,11 +3,10 @@
 import math
 from collections.abc import Mapping
 from functools import partial
-from itertools import chain
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from decoder.base.arrays import Array, Ragged, record
 from decoder.base.hashing import Index, hash_rows, setdefault
@@ -17,7 +16,7 @@ from mtsys.align.aligner import AlignerSettings
 from mtsys.align.alignment import Alignment
 from mtsys.base.settings import added
 from mtsys.corpus.parallel import Corpus
-from mtsys.induce.derivations import Derivations, Induction
+from mtsys.induce.derivations import Derivations, Induction, implied_links
 from mtsys.induce.inducer import Run
 from mtsys.induce.pyp_scfg.one_sided import sweep
 from mtsys.induce.pyp_scfg.rule import Base, Layout, Side, lay_out, place_words, whole_rule
@@ -26,12 +25,15 @@ from mtsys.induce.pyp_scfg.trees import derivations_of, links_within_rules, star
 from mtsys.induce.sampling.chain import ChainSettings, run_chains
 from mtsys.induce.sampling.grammar import Concentration, Probability, take_census
 from mtsys.induce.sampling.pitman_yor import PitmanYor, log_seating, reseated
+from mtsys.induce.sampling.posterior import link_shares, links_above, run_pooled_chains, with_posterior_defaults
 from mtsys.induce.sampling.slice import sample_concentration, sample_probability
 
 # With a large discount the data says little about the strength, and a smaller shape would pull it to 0.
 _STRENGTH_SHAPE = 1.0
 _STARTING_VALUES = {"discount": 0.5, "strength": 100.0, "phi": 0.5}
 _FEWEST_WORDS = {"finest": 1, "long": 2}  # on each side of a starting constituent
+_FOR_POSTERIOR_LINKS = {"iterations": 20, "samples": 9}
+_LEAST_POSTERIOR = 0.4  # the share of samples in which two linked words are in one rule
 _TYPE = record(
     key=np.uint64, log_base=np.float64, count=np.int32, sources=np.int32, variables=np.int32, targets=np.int32
 )
@@ -46,9 +48,14 @@ class PypSettings(ChainSettings):
     lambda0: float = Field(default=1.0, gt=0, le=100)
     lexicon: Literal["start", "model1"] = "start"
     whole_from: int = Field(default=10, ge=0)  # copies of a pair; 0 for never
-    links: Literal["all", "likely"] = "likely"
+    links: Literal["all", "likely", "posterior"] = "likely"
     start_rules: Literal["finest", "long"] = added("finest")
     empty_sides: bool = added(False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _posterior_defaults(cls, values: object) -> object:
+        return with_posterior_defaults(values, _FOR_POSTERIOR_LINKS)
 
     def aligner(self, usual: AlignerSettings) -> AlignerSettings | None:
         return usual.model1() if self.start == "weak" or self.lexicon == "model1" else usual
@@ -181,8 +188,16 @@ def induce_pyp_scfg(corpus: Corpus, settings: PypSettings, run: Run) -> Inductio
     assert corpus.links and run.alignment
     alignment = run.alignment
     start = alignment.links() if settings.start == "weak" else corpus.links
-    first = PypSampler(corpus, alignment, start, settings)
-    samplers = chain([first], iter(lambda: PypSampler(corpus, alignment, start, settings), None))
-    samples, traces = run_chains(lambda _: next(samplers), len(corpus), settings, run)
+    if settings.links == "posterior":
+        samples, pooled, traces = run_pooled_chains(
+            lambda _: PypSampler(corpus, alignment, start, settings), len(corpus), settings, run
+        )
+        shares = link_shares(implied_links(sample, corpus) for sample in pooled)
+        return Induction(samples, links_above(shares, _LEAST_POSTERIOR), traces)
+    first = PypSampler(corpus, alignment, start, settings)  # kept, since its own trees have the one-sided rules
+    unused = [first]
+    samples, traces = run_chains(
+        lambda _: unused.pop() if unused else PypSampler(corpus, alignment, start, settings), len(corpus), settings, run
+    )
     links = links_within_rules(first.nodes, corpus)
     return Induction(samples, alignment.likeliest(links) if settings.links == "likely" else links, traces)

@@ -23,7 +23,7 @@ from mtsys.induce.sampling.chain import ChainSettings, run_chains
 from mtsys.induce.sampling.draws import new_stream
 from mtsys.induce.sampling.grammar import Concentration, Probability
 from mtsys.induce.sampling.pitman_yor import PitmanYor, log_partition, log_seating, reseated
-from mtsys.induce.sampling.posterior import run_pooled_chains
+from mtsys.induce.sampling.posterior import run_pooled_chains, with_posterior_defaults
 from mtsys.induce.sampling.slice import sample_concentration, sample_probability
 from mtsys.induce.sccm.bispans import KINDS, Bispans, Language, list_bispans
 from mtsys.induce.sccm.guide import sure_links, weigh_leaves
@@ -57,9 +57,7 @@ class SccmSettings(ChainSettings):
     @model_validator(mode="before")
     @classmethod
     def _posterior_defaults(cls, values: object) -> object:
-        if isinstance(values, dict) and values.get("links") == "posterior":
-            return _FOR_POSTERIOR_LINKS | values
-        return values
+        return with_posterior_defaults(values, _FOR_POSTERIOR_LINKS)
 
     def aligner(self, usual: AlignerSettings) -> AlignerSettings | None:
         return usual
