@@ -238,7 +238,7 @@ def test_every_likely_constituent_is_kept_with_its_posterior(tmp_path):
 
 def test_the_published_search_keeps_a_shared_ending_as_one_rule(tmp_path):
     """With empty sides, a word that ends more rules than any pair of words does is cut off alone."""
-    pairs = [(f"s{n} t{n} 。", f"u{n} v{n} {'.?'[n % 4 == 0]}") for n in range(40)]
+    pairs = [(f"s{n} t{n} 。", f"u{n} v{n} w{n}" if n % 4 else f"u{n} v{n} .") for n in range(40)]
     case, keys = Case(tmp_path, pairs), {key: MDL_ITG[key] for key in MDL_ITG if key in MdlSettings.model_fields}
     corpus, lengths = case.corpus.with_links(make_links(*np.zeros((3, 0), np.int64), len(pairs))), []
     for name, changes in (("published", {}), ("both", {"empty_sides": "both"})):

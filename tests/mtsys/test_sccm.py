@@ -302,22 +302,21 @@ SECOND_JOINS_FIRST = [(4, 0, 3, 0, 2), (2, 0, 2, 0, 1), (1, 0, 1, 0, 1), (1, 2, 
 
 
 def test_a_lone_word_shares_its_neighbours_links_only_if_it_keeps_to_that_side(tmp_path):
-    cases = [(f"la n{n} v{n}", f"N{n} V{n}", "1-0 2-1", FIRST_JOINS_SECOND, {(0, 0)}) for n in range(10)]
-    cases += [(f", n{n} v{n}", f"N{n} V{n}", "1-0 2-1", FIRST_JOINS_SECOND, set()) for n in range(5)]
-    cases += [(f"m{n} de w{n}", f"M{n} W{n}", "0-0 2-1", SECOND_JOINS_THIRD, set()) for n in range(2)]
-    cases += [(f"m{n} de w{n}", f"M{n} W{n}", "0-0 2-1", SECOND_JOINS_FIRST, set()) for n in range(2)]
-    cases += [(f"m{n} ga w{n}", f"M{n} W{n}", "0-0 2-1", SECOND_JOINS_FIRST, {(1, 0)}) for n in range(10)]
-    cases += [(f"la x{n} w{n}", f"of W{n}", "1-0 2-1", FIRST_JOINS_SECOND, set()) for n in range(21)]  # a function word
-    cases += [
-        ("la n v", "the N", "1-1", FIRST_JOINS_SECOND, set()),
-        ("la n v", "the N", "0-0 1-1", FIRST_JOINS_SECOND, set()),
-    ]
+    before, after, either = [FIRST_JOINS_SECOND] * 2, [SECOND_JOINS_FIRST] * 2, [SECOND_JOINS_FIRST, SECOND_JOINS_THIRD]
+    cases = [(f"la n{n} v{n}", f"N{n} V{n}", "1-0 2-1", before, {(0, 0)}) for n in range(10)]
+    cases += [(f"m{n} ga w{n}", f"M{n} W{n}", "0-0 2-1", after, {(1, 0)}) for n in range(10)]
+    cases += [(f"m{n} de w{n}", f"M{n} W{n}", "0-0 2-1", either, set()) for n in range(10)]
+    cases += [(f", n{n} v{n}", f"N{n} V{n}", "1-0 2-1", before, set()) for n in range(10)]
+    cases += [(f"la x{n} w{n}", f"of W{n}", "1-0 2-1", before, set()) for n in range(21)]  # "of" is a function word
+    cases += [("la n v", "the N", links, before, set()) for links in ("1-1", "0-0 1-1")]  # "the" may be, or is, "la"
     sources, targets, links, trees, expected = zip(*cases, strict=True)
     files = [write(tmp_path / name, lines) for name, lines in zip("stl", (sources, targets, links), strict=True)]
-    corpus, nodes = read_corpus(*files[:2], links=files[2]), np.zeros(4 * len(cases), NODE)
-    for field, column in zip(("size", "low", "high", "start", "end"), np.concatenate(trees).T, strict=True):
-        nodes[field] = column
-    found = with_attached_words(corpus.links, [Derivations(ONE_LABEL, Ragged.cut(nodes, [4] * len(cases)))], corpus)
+    corpus, samples = read_corpus(*files[:2], links=files[2]), []
+    for sample in zip(*trees, strict=True):
+        nodes = np.zeros(4 * len(cases), NODE)
+        nodes["size"], nodes["low"], nodes["high"], nodes["start"], nodes["end"] = np.concatenate(sample).T
+        samples.append(Derivations(ONE_LABEL, Ragged.cut(nodes, [4] * len(cases))))
+    found = with_attached_words(corpus.links, samples, corpus)
     new = found.keep(~also_in(found, corpus.links))
     assert [{link[:2] for link in new.row(n).tolist()} for n in range(len(cases))] == list(expected)
     assert also_in(corpus.links, found).all()
