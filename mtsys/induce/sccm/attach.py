@@ -19,20 +19,19 @@ _BEFORE, _AFTER = _PLACES = range(2)  # where a lone word stands, seen from its 
 _STEPS = -1, 1  # from the sibling to it
 _PRIOR_SIGHTINGS = 2.0  # that count against a word's habit, so that a rare word has none
 _HABIT_WEIGHT, _LEAST_ATTACHMENT = 2 / 3, 0.55
-_FUNCTION_WORD_SHARE, _FEW = 0.002, 20  # it has more than this share of the tokens, and more than a few
+_FUNCTION_WORD_SHARE, _FEW = 0.002, 20  # a function word has over this share of the tokens, and over a few
 
 
 def _siblings(samples: Sequence[Derivations], text: Text, side: int) -> tuple[Array, Array]:
     """By place and token: the share of samples with a lone word there, beside any sibling and beside a leaf."""
-    (first, end), (beside_any, beside_leaf) = EDGES[side], np.zeros((2, len(_PLACES), len(text.sentences.items)))
+    first, end = EDGES[side]
+    beside_any, beside_leaf = np.zeros((2, len(_PLACES), len(text.sentences.items)))
     for sample in samples:
         nodes = sample.nodes.items
         above = np.flatnonzero(nodes["size"][:-1] == nodes["size"][1:] + 1)  # a node with one child owns lone words
         parents, children, starts = nodes[above], nodes[above + 1], text.sentences.starts[sample.nodes.owners[above]]
-        for place, edge, tokens in (
-            (_BEFORE, first, starts + children[first] - 1),
-            (_AFTER, end, starts + children[end]),
-        ):
+        for place, edge in ((_BEFORE, first), (_AFTER, end)):
+            tokens = starts + children[edge] - (place == _BEFORE)
             has_word = parents[edge] != children[edge]
             beside_any[place, tokens[has_word]] += 1
             beside_leaf[place, tokens[has_word & (children["size"] == 1)]] += 1

@@ -28,17 +28,13 @@ def weigh_leaves(bispans: Ragged, alignment: Alignment) -> None:
     def cells_of(rows: Array, sources: Array, targets: Array) -> Array:
         return first_cells[rows] + sources * widths[rows] + targets
 
-    likely, by_cell, cells = (
-        alignment.posteriors.items,
-        np.zeros(first_cells[-1], np.float32),
-        cells_of(rows, *positions),
-    )
+    likely, by_cell = alignment.posteriors.items, np.zeros(first_cells[-1], np.float32)
     by_cell[cells_of(likely["sentence"], likely["source"], likely["target"])] = likely["posterior"]
+    cells = cells_of(rows, *positions)
     log_prior = np.log((by_cell[cells] + _DOUBT) / (1 - by_cell[cells] + _DOUBT))
     for side, text in enumerate((grid.source, grid.target)):
         given_word, given_null = alignment.cell_probabilities(side)
         words = text.items[text.starts[rows] + positions[side]]
-        log_prior += _LEXICAL_WEIGHT * np.log(
-            np.maximum(given_word.items[cells], _LEAST_PROBABILITY) / given_null[words]
-        )
+        ratio = np.maximum(given_word.items[cells], _LEAST_PROBABILITY) / given_null[words]
+        log_prior += _LEXICAL_WEIGHT * np.log(ratio)
     items["log_prior"][leaves] = log_prior

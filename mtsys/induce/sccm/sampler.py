@@ -151,10 +151,8 @@ class SccmSampler:
         """Of several shards' seatings, one is kept and then brought into line with the counts of them all."""
         old, rows = self._restaurant, self.data.rows
         if self._swept:
-            old, accepted = (
-                self._swept[min(self._swept)].restaurant,
-                sum(each.accepted for each in self._swept.values()),
-            )
+            old = self._swept[min(self._swept)].restaurant
+            accepted = sum(each.accepted for each in self._swept.values())
             self._acceptance, self._swept = accepted / max(int(np.count_nonzero(rows.lengths)), 1), {}
         trees = without_spare_room(self.trees)
         constituents = rows.items[rows.starts[trees.owners] + trees.items["label"]]
