@@ -25,7 +25,7 @@ PARTS = {
     "grammars": decoding.grammars,
     "start": training.start_up,
 }
-SLOW_PARTS = {"bible": decoding.search_errors, "scale": scale.ten_bibles, "lm-scale": language_model.six_times_kftt}
+SLOW_PARTS = {"bible": decoding.search_errors, "scale": scale.six_times_kftt}
 
 
 def main() -> None:

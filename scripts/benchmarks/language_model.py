@@ -2,16 +2,12 @@
 
 import lzma
 import sys
-from collections import Counter
-from itertools import chain
 from pathlib import Path
 
 from benchmarks.bench import Bench
 from benchmarks.peers import report, seconds_of
 
 _LMPLZ_ON_KFTT = 14  # recorded CPU seconds
-_COPIES = 6
-_COMMON_WORDS = 100  # every other word is spelt anew in each copy, so that the model really grows
 
 _OPEN_AND_QUERY = """
 import sys
@@ -67,21 +63,3 @@ def kftt(bench: Bench) -> None:
         used = bench.mtsys("lm", text, "--out", out, "--jobs", 1)
         report(f"KFTT 5-gram model as {out.name}, of {out.stat().st_size / 1e6:.0f} MB: {used}", used.cpu, lmplz=lmplz)
     print(bench.measure(sys.executable, "-c", _OPEN_AND_QUERY, bench.scratch / "lm.bin", text).output, end="")
-
-
-def write_copies(text: Path, out: Path) -> None:
-    lines = text.read_bytes().splitlines()
-    counts = Counter(chain.from_iterable(map(bytes.split, lines)))
-    marks = {word: b"\0" + word for word, _ in counts.most_common()[_COMMON_WORDS:]}
-    marked = b"".join(b" ".join([marks.get(word, word) for word in line.split()]) + b"\n" for line in lines)
-    with out.open("wb") as file:
-        for copy in range(_COPIES):
-            file.write(marked.replace(b"\0", b"%d_" % copy))
-
-
-def six_times_kftt(bench: Bench) -> None:
-    _compile(bench)
-    once, copies = _kftt(bench), bench.scratch / "copies.en"
-    write_copies(once, copies)
-    small, large = (bench.mtsys("lm", text, "--out", bench.scratch / "lm.bin", "--jobs", 1) for text in (once, copies))
-    print(f"KFTT: {small}. {_COPIES} times that text: {large}, {large.cpu / small.cpu:.1f} times as long", flush=True)

@@ -9,9 +9,11 @@ import random
 import pytest
 
 from decoder.base.files import write_lines
+from decoder.base.lines import read_sentences
 from decoder.decode import Decoder
 from decoder.grammar.cdec import read_grammar
 from decoder.lm.load import load_language_model, load_table
+from decoder.model import Model
 from decoder.search.settings import SearchSettings
 from mtsys.corpus.text import Text
 from mtsys.lm.kneser_ney import estimate
@@ -183,3 +185,35 @@ def test_a_very_long_line_is_translated_in_parts(small, caplog):
     translation = decoder.translate(["a"] * 10_000)[0]
     assert translation.words == ["u"] * 10_000
     assert "in parts" in caplog.text
+
+
+def mean_score(model, sentences, **changes):
+    decoder = Model.open(model).decoder(**changes)
+    translations = [decoder.translate(words, k=3) for words in sentences]
+    for translation in itertools.chain(*translations):
+        assert translation.score == pytest.approx(translation.features @ decoder.weights, abs=1e-4)
+    return sum(best.score for best, *_ in translations) / len(sentences)
+
+
+def test_a_second_pass_mends_most_of_the_first_ones_errors(demo_run):
+    model, sentences = demo_run / "systems/hiero", read_sentences(demo_run / "corpus/test.ja")
+    few, many = (mean_score(model, sentences, pop_limit=limit) for limit in (2, 200))
+    focused = mean_score(model, sentences, pop_limit=200, first_pass=2)
+    assert few + 0.6 * (many - few) < focused and few < many
+    assert mean_score(model, sentences, pop_limit=2, first_pass=50) == few
+
+
+def test_a_first_pass_that_finds_no_parse_is_not_believed(small):
+    lines = ["[A] ||| a ||| u ||| F=0", "[B] ||| a ||| u ||| F=-1", "[TOP] ||| [B,1] [B,2] ||| [1] x [2]"]
+    assert small(lines, glue=False, pop_limit=1).translate(["a", "a"])[0].unparsed
+    assert small(lines, glue=False, first_pass=1).translate(["a", "a"])[0].text == "u x u"
+
+
+def test_the_split_beam_drops_a_match_whose_pieces_score_far_below_another_split(small):
+    lines = ["[X] ||| a ||| u ||| F=0", "[X] ||| b ||| v ||| F=-9", "[X] ||| a b ||| w ||| F=0"]
+    lines += ["[X] ||| c ||| x ||| F=0", "[Y] ||| b c ||| y ||| F=-9", "[X] ||| [X,1] [Y,2] ||| [2] [1] ||| F=30"]
+    assert [small(lines, split_beam=width).translate(list("abc"))[0].text for width in (0, 20, 3)] == [
+        "y u",
+        "y u",
+        "w x",
+    ]

@@ -86,7 +86,7 @@ class Induce(Step):
         return Room(kept=40 * samples * words, scratch=40 * samples * words, memory=150 * words)
 
     def build(self, folder: Path, workers: Workers) -> None:
-        run = Run(folder / CHAIN, self.seed, workers, self.aligner.alignment() if self.aligner else None)
+        run = Run(folder / CHAIN, self.seed, workers, self.aligner.alignment(workers.jobs) if self.aligner else None)
         INDUCERS[self.method].induce(self.training_data.load(), self.settings, run).save(folder)
 
     def tidy(self) -> None:

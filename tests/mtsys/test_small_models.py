@@ -1,0 +1,79 @@
+"""Leaving rules out, converting old models, and refusing work that has no room."""
+
+import json
+import shutil
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from decoder.grammar.cdec import format_sides
+from decoder.model import Model
+from mtsys.corpus.parallel import read_corpus
+from mtsys.rules.extract import RuleSettings, extract_grammar
+from support import write
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+def rules_of(corpus, max_rules):
+    grammar = extract_grammar(corpus, None, RuleSettings(rules="hiero", max_phrase=5, max_rules=max_rules))
+    return {format_sides(grammar.rules, rule): grammar.rules.features[rule] for rule in range(grammar.size)}
+
+
+def test_only_rules_of_one_pair_are_left_out_and_the_rest_keep_their_features(demo_files, tmp_path, monkeypatch):
+    monkeypatch.setattr("mtsys.rules.shards.SHARD_WORDS", 100)
+    monkeypatch.setattr("mtsys.rules.pruning._KEYS_AT_ONCE", 500)
+    lines = {end: (demo_files / f"train.{end}").read_text("utf-8").splitlines() for end in ("ja", "en", "gold.align")}
+
+    def corpus(rows):
+        source, target, links = (write(tmp_path / end, each[rows]) for end, each in lines.items())
+        return read_corpus(source, target, None, links)
+
+    pairs_with = Counter(rule for row in range(25) for rule in rules_of(corpus(slice(row, row + 1)), 0))
+    whole, sources = rules_of(corpus(slice(25)), 0), {rule: rule.split(" ||| ")[1].split() for rule in pairs_with}
+    variables = {rule: sum(symbol.startswith("[X,") for symbol in source) for rule, source in sources.items()}
+    needed = {rule for rule in whole if pairs_with[rule] > 1 or (not variables[rule] and len(sources[rule]) <= 2)}
+    assert rules_of(corpus(slice(25)), 1).keys() == needed
+
+    limit = (len(whole) + len(needed)) // 2
+    kept = rules_of(corpus(slice(25)), limit)
+    assert needed < kept.keys() and len(kept) <= limit
+    sizes = [
+        [(variables[rule], len(sources[rule])) for rule in rules]
+        for rules in (kept.keys() - needed, whole.keys() - kept)
+    ]
+    assert max(sizes[0]) < min(sizes[1])
+    np.testing.assert_allclose(list(kept.values()), [whole[rule] for rule in kept], atol=1e-5)
+
+
+@pytest.mark.parametrize("version", sorted(path.name for path in FIXTURES.glob("version*")))
+def test_a_converted_model_translates_as_before(version, mtsys, tmp_path):
+    (system,), new = (FIXTURES / version / "run/systems").iterdir(), tmp_path / "new"
+    mtsys("convert", shutil.copytree(system / "model", tmp_path / "old"), "--out", new)
+    assert "already exists" in mtsys("convert", tmp_path / "old", "--out", new, status=2).err
+    shutil.rmtree(tmp_path / "old")
+    assert (new / "lm.bin").exists() and json.loads((new / "grammar/grammar.json").read_bytes())["version"] == 2
+    assert mtsys("translate", new, FIXTURES / version / "test.ja").out == (system / "test.hyp").read_text("utf-8")
+
+
+def test_converting_can_leave_out_rare_rules(mtsys, tmp_path):
+    old = FIXTURES / "version4/run/systems/packed"
+    mtsys("convert", old, "--out", tmp_path / "new", "--max-rules", 200)
+    before, after = (Model.open(folder).grammar() for folder in (old, tmp_path / "new"))
+    assert after.size <= 200 < before.size and (after.rules.counts > 1).sum() == (before.rules.counts > 1).sum()
+    assert mtsys("translate", tmp_path / "new", stdin="本\n").out.strip()
+
+
+@pytest.mark.parametrize("short_of", ["disk", "memory"])
+def test_a_run_with_no_room_is_refused_before_any_step(short_of, recipe, mtsys, monkeypatch, tmp_path):
+    if short_of == "disk":
+        monkeypatch.setattr("shutil.disk_usage", lambda folder, real=shutil.disk_usage: real(folder)._replace(free=9e4))
+    else:
+        monkeypatch.setattr("mtsys.base.room.memory_here", lambda: 1e5)
+    command = "run", recipe, "--out", tmp_path / "out", "--only", "ghkm"
+    assert f"of {short_of}, and" in mtsys(*command, status=2).err
+    assert not list(tmp_path.glob("out/cache/*-*"))
+    monkeypatch.setenv("MTSYS_IGNORE_ROOM", "1")
+    mtsys(*command)
