@@ -1,12 +1,13 @@
-"""The scores that are reported: BLEU, chrF and TER through sacreBLEU, and NIST on BLEU's tokens."""
+"""The scores that are reported: BLEU and chrF through sacreBLEU, TER as it would give it, and NIST on BLEU's tokens."""
 
 from collections.abc import Sequence
 from typing import Any, Literal
 
-from sacrebleu.metrics import BLEU, CHRF, TER
+from sacrebleu.metrics import BLEU, CHRF
 
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.nist import nist
+from mtsys.evaluate.ter import ter
 from mtsys.preprocess.language import splitting_for
 from mtsys.preprocess.scripts import is_chinese, sample_of
 
@@ -58,7 +59,7 @@ def score_translations(hypotheses: Sentences, references: Sequence[Sentences], t
     return {
         "bleu": bleu.corpus_score(*written).score,
         "chrf": CHRF().corpus_score(*written).score,
-        "ter": TER().corpus_score(*for_ter).score,
+        "ter": ter(*for_ter),
         "nist": nist(tokens, _gaps_filled(reference_tokens)),
         "signature": str(bleu.get_signature()),
     }

@@ -7,6 +7,7 @@ import sacrebleu
 
 from mtsys.evaluate.bleu import References, bleu
 from mtsys.evaluate.nist import nist
+from mtsys.evaluate.ter import edits, ter
 from support import write
 
 
@@ -65,3 +66,23 @@ def test_compare_tells_noise_from_a_real_difference(tmp_path, mtsys, demo_files)
     assert "B is worse than A" in mtsys("compare", a, worse, "--ref", reference).out
     assert "smallest difference that this test set could show" in mtsys("compare", a, like_a, "--ref", reference).out
     assert differs < 0.01 and alike > 0.05
+
+
+@pytest.mark.parametrize(("longest", "vocabulary", "lines"), [(3, 3, 60), (14, 6, 150), (45, 12, 4), (70, 60, 4)])
+def test_ter_is_sacrebleus(longest, vocabulary, lines):
+    draw, theirs = random.Random(longest), sacrebleu.metrics.TER()
+
+    def line(least):
+        return " ".join(
+            draw.choice("wW") + str(draw.randrange(vocabulary)) for _ in range(draw.randint(least, longest))
+        )
+
+    hypotheses = [line(0) for _ in range(lines)] + ["w1", "w1 w2 " * 30]
+    references = [[line(0 if longest < 20 else 30) for _ in range(lines)] + ["w2 " * 110 + "w1", "w2 w1"]]
+    references.append([line(1) if draw.random() < 0.3 else None for _ in hypotheses])
+    for hypothesis, reference in zip(hypotheses, references[0], strict=True):
+        assert (
+            edits(*(each.lower().split() for each in (hypothesis, reference)))
+            == theirs.sentence_score(hypothesis, [reference]).num_edits
+        )
+    assert ter(hypotheses, references) == pytest.approx(theirs.corpus_score(hypotheses, references).score)
