@@ -70,7 +70,7 @@ def align(
 
 
 def induce(
-    method: Annotated[str, typer.Argument(help="ghkm, stsg, utree, pyp-scfg, mdl-itg or sccm.")],
+    method: Annotated[str, typer.Argument(help="ghkm, stsg, utree, ustsg, pyp-scfg, mdl-itg or sccm.")],
     source: Source,
     out: Annotated[Path, typer.Option(help="The folder for the grammar, links, trees and trace.")],
     target: Target = None,

@@ -97,20 +97,18 @@ def _best_shift(words: Array, reference: Array, work: _Work, distance: int, trie
             for length in range(1, min(_LONGEST_SHIFT, len(words) - start, len(reference) - there) + 1):
                 if words[start + length - 1] != reference[there + length - 1]:
                     break
-                wrong, missed = (
-                    wrong | work.wrong_words[start + length - 1],
-                    missed | work.missed_words[there + length - 1],
-                )
+                wrong |= work.wrong_words[start + length - 1]
+                missed |= work.missed_words[there + length - 1]
                 if not (wrong and missed) or start < work.places[there] <= start + length:
                     continue
                 tried = -1
                 for before in range(there - 1, there + length):
-                    if (place := work.places[before] if before >= 0 else 0) != tried:
+                    place = work.places[before] if before >= 0 else 0
+                    if place != tried:
                         _move(words, _Shift(0, length, start, place), work.shifted)
-                        shift = _Shift(
-                            distance - _distance(work.shifted, reference, work.distances), length, start, place
-                        )
-                        best, tried, tries = shift if _is_better(shift, best) else best, place, tries + 1
+                        gain = distance - _distance(work.shifted, reference, work.distances)
+                        shift, tried, tries = _Shift(gain, length, start, place), place, tries + 1
+                        best = shift if _is_better(shift, best) else best
                 if tries >= _MOST_TRIES:
                     return best, tries
     return best, tries

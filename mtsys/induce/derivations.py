@@ -56,6 +56,13 @@ def without_nodes(trees: Ragged, unwanted: Array) -> Ragged:
     return kept
 
 
+def without_spans(derivations: Derivations) -> Trees:
+    """The trees alone, as a parser would give them."""
+    nodes = derivations.nodes.items.copy()
+    nodes["low"] = nodes["high"] = 0
+    return Trees(derivations.labels, Ragged(nodes, derivations.nodes.starts))
+
+
 def save_derivations(derivations: Derivations, folder: Path) -> None:
     with atomic(folder) as scratch:
         _DERIVATIONS.save(scratch, vars(derivations))

@@ -8,6 +8,7 @@ from mtsys.induce.published import GHKM, MDL_ITG, PYP_SCFG, SCCM, STSG, UTREE
 from mtsys.induce.pyp_scfg.sampler import PypSettings, induce_pyp_scfg
 from mtsys.induce.sccm.sampler import SccmSettings, induce_sccm
 from mtsys.induce.stsg.sampler import StsgSettings, induce_stsg
+from mtsys.induce.ustsg import UstsgSettings, induce_ustsg
 from mtsys.induce.utree.sampler import UtreeSettings, induce_utrees
 
 INDUCERS = {
@@ -24,6 +25,9 @@ INDUCERS = {
         needs_trees=False,
         rule_defaults={"rules": "composed", "compose": 2, "widen": 2},
         published=UTREE,
+    ),
+    "ustsg": Inducer(
+        UstsgSettings, induce_ustsg, needs_trees=False, rule_defaults={"rules": "hiero", "rule_links": "samples"}
     ),
 }
 

@@ -55,7 +55,8 @@ class Method:
 
     @property
     def needs_trees(self) -> bool:
-        return self.rules.rules == "samt" or (self.induce is not None and INDUCERS[self.induce].needs_trees)
+        always = self.induce is not None and INDUCERS[self.induce].needs_trees
+        return always or self.induction.uses_trees or self.rules.rules == "samt"
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,8 @@ def with_published(values: Mapping[str, object], induce: str | None, where: str)
         return own
     if induce is None:
         raise UserError(f"{where}: `published` gives an inducer its paper's settings. Add `induce`, or leave it out.")
-    merged = dict(find_inducer(induce, where).published)
+    if not (merged := dict(find_inducer(induce, where).published)):
+        raise UserError(f"{where}: no paper describes {induce}, so it has no such settings. Leave `published` out.")
     for key, value in own.items():
         table = merged.get(key)
         merged[key] = table | value if isinstance(table, dict) and isinstance(value, dict) else value

@@ -5,6 +5,7 @@ are. A rule keeps the links and the tree fragment of its first instance.
 """
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -138,16 +139,23 @@ def add_rule(counter: Counter, pair: Pair, root: Any) -> int:
 Extractor = Callable[[Bitext, Counter, Array], None]  # given a range of sentences, it advances the start past each
 
 
-def count_rules(bitext: Bitext, extractors: Iterable[Extractor]) -> dict[str, Any]:
-    """The arrays of a rule table, with counts and no features, each rule's hash, and whether it recurs."""
+def _run(extract: Extractor, bitext: Bitext, todo: Array, counter: Counter) -> None:
+    extract(bitext, counter, todo)
+
+
+def count_rules(bitext: Bitext, extractors: Iterable[tuple[Extractor, Ragged]]) -> dict[str, Any]:
+    """The arrays of a rule table, with counts and no features, each rule's hash, and whether it recurs.
+
+    Each extractor comes with the links that it is to read.
+    """
     room = _RULES_A_WORD * len(bitext.target.items) + 1
     source, target, links, fragments, found = (Stack.of(np.int32, 8 * room) for _ in range(5))
     rules, places = Stack.of(_RULE, room), np.zeros((2, bitext.longest), np.int64)
     counter = Counter(rules, source, target, links, fragments, Index.of(room // 4), found, Stack.of(NODE), places)
     rules.fill.count = 1
-    for extract in extractors:
+    for extract, word_links in extractors:
         todo = np.array([0, bitext.source.rows])
-        counter = with_room(counter, lambda counter: extract(bitext, counter, todo))  # noqa: B023
+        counter = with_room(counter, partial(_run, extract, bitext._replace(links=word_links), todo))
     ends = counter.rules.used
     return {
         "keys": ends["key"][1:].copy(),

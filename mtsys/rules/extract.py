@@ -14,13 +14,13 @@ from mtsys.base.settings import Settings, added
 from mtsys.base.workers import ALONE, Workers
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.treebank import NODE, TOP
-from mtsys.induce.derivations import Induction
+from mtsys.induce.derivations import Derivations, Induction, implied_links
 from mtsys.rules.backoff import with_label_backoff
 from mtsys.rules.compose import Composition, derivation_extractor
 from mtsys.rules.features import Smoothing, unknown_word_rules, with_features, with_probability
 from mtsys.rules.hiero import PhraseLimits, phrase_extractor, with_label_names
 from mtsys.rules.itg import itg_rules, with_joining_rules
-from mtsys.rules.shards import Counted, Source, count_in_shards
+from mtsys.rules.shards import Counted, Sample, Source, count_in_shards
 
 
 class RuleSettings(Settings):
@@ -37,7 +37,7 @@ class RuleSettings(Settings):
     filter: bool = False
     features: Literal["all", "probability"] = added("all")
     max_scope: int = added(3, ge=0)  # of composed and SPMT rules; 0 for no limit
-    rule_links: Literal["start", "induced"] = added("start")  # that SPMT, `widen` and lexical weights read
+    rule_links: Literal["start", "induced", "samples"] = added("start")  # that SPMT, `widen` and lexical weights read
     max_rules: int = added(9_000_000, ge=0)  # see pruning.py; 0 for no limit
 
     @model_validator(mode="before")
@@ -50,6 +50,13 @@ class RuleSettings(Settings):
         return self.rules in ("hiero", "samt", "phrases")
 
 
+def _sample(derivations: Derivations, corpus: Corpus, settings: RuleSettings) -> Sample:
+    assert corpus.links
+    return Sample(
+        derivations.nodes, implied_links(derivations, corpus) if settings.rule_links == "samples" else corpus.links
+    )
+
+
 def count_derivation_rules(
     corpus: Corpus, induction: Induction, settings: RuleSettings, workers: Workers = ALONE
 ) -> Counted:
@@ -58,18 +65,27 @@ def count_derivation_rules(
     limits = Composition(composed_of, max_phrase, settings.unary == "keep", settings.widen, settings.max_scope)
     origins = [list(induction.samples), *([[induction.heuristic]] if settings.pool and induction.heuristic else [])]
     sources = [
-        Source(partial(derivation_extractor, limits, 1 / len(origins) / len(samples)), [each.nodes for each in samples])
+        Source(
+            partial(derivation_extractor, limits, 1 / len(origins) / len(samples)),
+            [_sample(each, corpus, settings) for each in samples],
+        )
         for samples in origins
     ]
     return count_in_shards(corpus, sources, origins[-1][-1].labels, workers, settings.max_rules)
 
 
-def _count_phrase_rules(corpus: Corpus, settings: RuleSettings, workers: Workers) -> Counted:
+def _count_phrase_rules(
+    corpus: Corpus, induction: Induction | None, settings: RuleSettings, workers: Workers
+) -> Counted:
     limits = PhraseLimits(settings.max_phrase, settings.loose, settings.rules != "phrases")
     labels, nodes = [], Ragged(np.zeros(0, NODE), np.zeros(len(corpus) + 1, np.int64))
     if settings.rules == "samt" and corpus.trees:
         labels, nodes = corpus.trees.labels, corpus.trees.nodes
-    source = Source(partial(phrase_extractor, limits, len(labels)), [nodes])
+    assert corpus.links
+    samples = [Sample(nodes, corpus.links)]
+    if induction and settings.rule_links == "samples":
+        samples = [Sample(nodes, implied_links(each, corpus)) for each in induction.samples]
+    source = Source(partial(phrase_extractor, limits, len(labels), 1 / len(samples)), samples)
     counted = count_in_shards(corpus, [source], [], workers, settings.max_rules)
     return counted._replace(rules=with_label_names(counted.rules, labels))
 
@@ -81,14 +97,14 @@ def extract_grammar(
 
     An inducer that estimates a grammar of its own has the last of those as its minimal rules.
     """
-    if induction and (settings.from_links or settings.rule_links == "induced"):
+    if induction and (settings.from_links or settings.rule_links != "start"):
         corpus = corpus.with_links(induction.links)
     if induction and induction.grammars and settings.rules == "minimal":
         rules, found_in, marginals = Counted(itg_rules(induction.grammars[-1], corpus), [], None)
     elif induction and not settings.from_links:
         rules, found_in, marginals = count_derivation_rules(corpus, induction, settings, workers)
     else:
-        rules, found_in, marginals = _count_phrase_rules(corpus, settings, workers)
+        rules, found_in, marginals = _count_phrase_rules(corpus, induction, settings, workers)
     if not len(rules):
         raise UserError("No rule could be extracted. Check that the word alignment has links.")
     unknown, spill = unknown_word_rules(rules, corpus), Spill(workers.folder)

@@ -143,7 +143,14 @@ def _loosen(counter: Counter, pair: Pair, phrases: Phrases, phrase: Any, labels:
 
 @kernel
 def _extract(
-    trees: Ragged, labels: int, limits: PhraseLimits, phrases: Phrases, bitext: Bitext, counter: Counter, todo: Array
+    trees: Ragged,
+    labels: int,
+    limits: PhraseLimits,
+    weight: float,
+    phrases: Phrases,
+    bitext: Bitext,
+    counter: Counter,
+    todo: Array,
 ) -> None:
     for sentence in range(todo[0], todo[1]):
         pair = pair_at(bitext, sentence)
@@ -156,13 +163,13 @@ def _extract(
                 if phrase.start <= other.start and other.end <= phrase.end:
                     push(phrases.inside, number)
             _loosen(counter, pair, phrases, phrase, labels, limits)
-        finish_sentence(counter, sentence, 1.0)
+        finish_sentence(counter, sentence, weight)
         todo[0] += 1
 
 
-def phrase_extractor(limits: PhraseLimits, labels: int, trees: Ragged, longest: int) -> Extractor:
+def phrase_extractor(limits: PhraseLimits, labels: int, weight: float, trees: Ragged, longest: int) -> Extractor:
     """`labels` is the number of tree labels, or 0 to label everything X."""
-    return partial(_extract, trees, labels, limits, Phrases.of(longest, limits))
+    return partial(_extract, trees, labels, limits, weight, Phrases.of(longest, limits))
 
 
 def with_label_names(rules: Rules, tree_labels: list[str]) -> Rules:

@@ -34,11 +34,19 @@ _TRIAL_SHARDS = 3
 _FORMAT = Format("shard", 1)
 
 
+class Sample(NamedTuple):
+    trees: Ragged
+    links: Ragged
+
+    def part(self, rows: slice) -> "Sample":
+        return Sample(self.trees.part(rows), self.links.part(rows))
+
+
 class Source(NamedTuple):
-    """Trees for the whole corpus, several if there are several samples, and how to cut rules out of a part of them."""
+    """Samples for the whole corpus, and how to cut rules out of a part of one."""
 
     extractor: Callable[[Ragged, int], Extractor]
-    trees: Sequence[Ragged]
+    samples: Sequence[Sample]
 
 
 class _Shard(NamedTuple):
@@ -86,7 +94,7 @@ class _Part(NamedTuple):
 
 
 def _count(shard: _Shard) -> Path:
-    extractors = (shard.source.extractor(trees, shard.bitext.longest) for trees in shard.source.trees)
+    extractors = ((shard.source.extractor(trees, shard.bitext.longest), links) for trees, links in shard.source.samples)
     return _Part.of(count_rules(shard.bitext, extractors)).save(shard.folder)
 
 
@@ -99,7 +107,7 @@ def _cut(corpus: Corpus, sources: Sequence[Source], folder: Path) -> list[_Shard
     return [
         _Shard(
             Bitext(*(each.part(rows) for each in whole)),
-            source._replace(trees=[trees.part(rows) for trees in source.trees]),
+            source._replace(samples=[sample.part(rows) for sample in source.samples]),
             folder / f"{number}-{rows.start}",
         )
         for number, source in enumerate(sources)

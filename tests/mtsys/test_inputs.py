@@ -130,7 +130,7 @@ def test_a_faulty_annotation_is_refused_before_any_work(command, name, files, ca
     assert not Path("out").exists()
 
 
-@pytest.mark.parametrize("method", ["ghkm", "stsg", "utree", "pyp-scfg", "mdl-itg", "sccm"])
+@pytest.mark.parametrize("method", ["ghkm", "stsg", "utree", "ustsg", "pyp-scfg", "mdl-itg", "sccm"])
 def test_every_inducer_takes_empty_sides_failed_parses_missing_links_and_markup(tmp_path, mtsys, method):
     source = write(tmp_path / "s", [*SOURCE, "", "le thé", "un café", " ".join(MARKUP)])
     target = write(tmp_path / "t", [*TARGET, "tea", "the tea", "a café", " ".join(MARKUP)])

@@ -54,7 +54,7 @@ def test_each_paper_has_a_claim_at_its_own_number_of_iterations():
     assert iterations == {"stsg": 300, "utree": 1000, "pyp-scfg": 500, "mdl-itg": 7, "sccm": 200}
 
 
-@pytest.mark.parametrize("name", INDUCERS)
+@pytest.mark.parametrize("name", [name for name, inducer in INDUCERS.items() if inducer.published])
 def test_every_published_system_can_be_induced(tmp_path, demo_files, mtsys, name):
     files = [tmp_path / end for end in ("ja", "en", "en.tree")]
     for file in files:

@@ -4,14 +4,13 @@ import shutil
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from decoder.base.arrays import Ragged
 from decoder.base.files import Format, write_lines
 from mtsys.base.room import Room
 from mtsys.base.workers import Workers
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Text
 from mtsys.corpus.treebank import Trees, read_trees
-from mtsys.induce.derivations import Induction
+from mtsys.induce.derivations import Induction, without_spans
 from mtsys.induce.inducer import InducerSettings, Run
 from mtsys.induce.registry import INDUCERS
 from mtsys.pipeline.step import Step
@@ -96,8 +95,4 @@ class Induce(Step):
         return Induction.load(self.folder)
 
     def trees(self) -> Trees:
-        """The final derivations without their source spans, as a parser would give them."""
-        final = self.induction().samples[-1]
-        nodes = final.nodes.items.copy()
-        nodes["low"] = nodes["high"] = 0
-        return Trees(final.labels, Ragged(nodes, final.nodes.starts))
+        return without_spans(self.induction().samples[-1])
