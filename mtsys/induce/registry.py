@@ -27,7 +27,10 @@ INDUCERS = {
         published=UTREE,
     ),
     "ustsg": Inducer(
-        UstsgSettings, induce_ustsg, needs_trees=False, rule_defaults={"rules": "hiero", "rule_links": "samples"}
+        UstsgSettings,
+        induce_ustsg,
+        needs_trees=False,
+        rule_defaults={"rules": "hiero", "loose": 2, "rule_links": "samples"},
     ),
 }
 

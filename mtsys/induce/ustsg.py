@@ -27,8 +27,8 @@ _TREE_ITERATIONS = 3  # likelier U-trees translate no better, and differ less fr
 
 
 class UstsgSettings(InducerSettings):
-    rounds: int = Field(default=4, ge=1)
-    iterations: int = Field(default=12, ge=0)  # of the STSG, in each round
+    rounds: int = Field(default=8, ge=1)
+    iterations: int = Field(default=8, ge=0)  # of the STSG, in each round
     class_count: int = Field(default=12, ge=1, le=MAX_CLASSES)
     shards: int = Field(default=1, ge=1)
     parsed: bool = False

@@ -13,7 +13,7 @@ from mtsys.induce.utree.sampler import UtreeSettings
 from mtsys.pipeline.experiment import Experiment
 from mtsys.pipeline.step import Place, Step, in_order
 from mtsys.pipeline.steps.decoding import CheckSearch, Translate, Tune, Untuned
-from mtsys.pipeline.steps.derivations import Induce, Parse, Training
+from mtsys.pipeline.steps.derivations import Induce, Parse, Relinked, Training
 from mtsys.pipeline.steps.grammar import Choose, Extract, Filter
 from mtsys.pipeline.steps.links import Align, Links
 from mtsys.pipeline.steps.models import CopyLm, EstimateLm, File, LmStep, TrainRescorer
@@ -127,7 +127,11 @@ def _model(planner: GrammarPlanner, system: System, lm: LmStep, dev: list[Senten
             place("choosing an iteration"), grammar.derivations, grammar.rules, lm, sample, tune.weights, search
         )
         grammar = planner.grammar(choice)
-    text = grammar.training_data.without_trees()
+    text: Training | Relinked = grammar.training_data.without_trees()
+    if (
+        grammar.derivations and system.rules.rule_links == "samples"
+    ):  # a joint model must learn the rules' kind of links
+        text = Relinked(grammar.derivations)
     return Untuned(
         grammar,
         lm,

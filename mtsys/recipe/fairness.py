@@ -13,6 +13,7 @@ def _conditions(system: System) -> dict[str, object]:
     """The settings that bear on its score, by the recipe's names for them."""
     idle = {"filter"} | (_FOR_DERIVATIONS if system.rules.from_links else _FOR_LINKS)
     idle |= set() if system.rules.rules == "composed" else _FOR_COMPOSED
+    idle |= {"rule_links"} if system.rules.rule_links == "samples" else set()  # a heuristic's one sample has its own
     conditions = system.rules.model_dump(exclude=idle) | system.induction.model_dump(include=_TREE_KEYS)
     tables = {
         "align": system.align.model_dump(),

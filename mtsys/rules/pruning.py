@@ -1,7 +1,7 @@
 """Chooses the rules to leave out of a grammar that would be too large.
 
 Nine rules in ten come from a single sentence pair. The chance that such a rule is ever used falls with each variable,
-and then with each source word. So they go in that order, until the rest fit. A rule that recurs always stays, and so
+and then with each source word. So they go in that order, after those that most samples lack, until the rest fit. A rule that recurs always stays, and so
 does the translation of a word or two.
 """
 
@@ -15,7 +15,8 @@ from decoder.grammar.rules import Rules
 
 _MOST = 15  # variables or source words that are told apart
 _SHORT_PHRASE = 2
-_TIERS = (_MOST + 1) ** 2
+_SHAPES = (_MOST + 1) ** 2
+_TIERS = 2 * _SHAPES
 _KEYS_AT_ONCE = 1 << 25
 
 
@@ -35,9 +36,9 @@ def tiers(rules: Rules, recurs: Array) -> Array:
     """For each rule: 0 if it must stay, and otherwise the higher, the sooner it goes."""
     variables = rules.source.sums(rules.source.items < 0)
     words = rules.source.lengths - variables
-    tier = (np.minimum(variables, _MOST) * (_MOST + 1) + np.minimum(words, _MOST)).astype(np.uint8)
-    tier[recurs | (tier <= _SHORT_PHRASE)] = 0
-    return tier
+    shape = np.minimum(variables, _MOST) * (_MOST + 1) + np.minimum(words, _MOST)
+    stays = recurs | ((variables == 0) & (words <= _SHORT_PHRASE))
+    return np.where(stays, 0, shape + _SHAPES * (rules.counts < 0.5)).astype(np.uint16)
 
 
 def first_tier_to_go(shards: Iterable[Array], excess: int) -> int:

@@ -44,6 +44,16 @@ class Training:
         return Training(replace(self.corpus, trees=None, tags=None, source_tags=None), self.links)
 
 
+@dataclass(frozen=True)
+class Relinked:
+    """The corpus with an inducer's links, and nothing else."""
+
+    derivations: "Induce"
+
+    def load(self) -> Corpus:
+        return self.derivations.training_data.without_trees().corpus.with_links(self.derivations.induction().links)
+
+
 @dataclass(frozen=True, eq=False)
 class Parse(Step):
     kind = "parse"

@@ -14,7 +14,7 @@ from mtsys.base.workers import Workers
 from mtsys.corpus.text import Sentences, Text
 from mtsys.lm.kneser_ney import estimate
 from mtsys.pipeline.step import Parts, Step
-from mtsys.pipeline.steps.derivations import Training
+from mtsys.pipeline.steps.derivations import Relinked, Training
 from mtsys.rescore.rescorer import RescoreSettings, train_rescorer
 from mtsys.translate.engine import RESCORING
 
@@ -86,7 +86,7 @@ class CopyLm(LmStep):
 @dataclass(frozen=True, eq=False)
 class TrainRescorer(Step):
     kind = "rescore"
-    training_data: Training
+    training_data: Training | Relinked
     settings: RescoreSettings
     seed: int
 
