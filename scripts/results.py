@@ -23,6 +23,7 @@ from mtsys.run import plan_recipe, run_recipe
 
 ROOT = Path(__file__).parents[1]
 FIGURES, PAGE = ROOT / "docs/results.json", ROOT / "docs/results.md"
+VARIANTS = {f"best-{corpus}": ("best", {"extends": corpus}) for corpus in ("tanaka", "multi30k")}
 LEFT_OUT = ("derivation_rules", "rule_sizes", "iterations", "seconds")
 
 
@@ -52,7 +53,8 @@ def costs(plan: Plan) -> dict[str, float]:
 
 def measure(name: str, data: Path, out: Path, only: Sequence[str], repeats: int | None, jobs: int) -> None:
     """Build the systems one at a time, and store the figures after each, so that a lost run folder loses nothing."""
-    recipe = read_recipe(name, {"repeats": repeats} if repeats else {}, data)
+    shipped, overrides = VARIANTS.get(name, (name, {}))
+    recipe = read_recipe(shipped, overrides | ({"repeats": repeats} if repeats else {}), data)
     plans = {plan.system.name: plan for plan in plan_recipe(recipe, out).plans}
     wanted = list(only or plans)
     for next_one in [system for system in wanted if not plans[system].done] or wanted[:1]:
@@ -60,7 +62,10 @@ def measure(name: str, data: Path, out: Path, only: Sequence[str], repeats: int 
         systems = stored["recipes"].get(name, {}).get("systems", {})
         for system, figures in results["systems"].items():
             kept = {key: value for key, value in figures.items() if key not in LEFT_OUT}
-            systems[system] = kept | costs(plans[system]) | {"commit": commit(), "machine": machine()}
+            origin, before = {"commit": commit(), "machine": machine()}, systems.get(system, {})
+            if before.get("bleu_runs") == figures["bleu_runs"]:  # not built anew
+                origin = {key: before[key] for key in origin}
+            systems[system] = kept | costs(plans[system]) | origin
         sizes = {part: results["corpus"][part] for part in ("train", "dev", "test")}
         ordered = {system: systems[system] for system in plans if system in systems}
         stored["recipes"][name] = {"corpus": sizes, "repeats": results["repeats"], "systems": ordered}
@@ -74,7 +79,9 @@ def render(stored: dict[str, Any]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("recipes", nargs="*", help="shipped recipes to run first; with none, only the page is written")
+    parser.add_argument(
+        "recipes", nargs="*", help="shipped recipes, or best-CORPUS, to run first; with none, only the page is written"
+    )
     parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="the folder that holds the corpora")
     parser.add_argument("--out", type=Path, default=Path("runs"), help="for the run folders")
     parser.add_argument("--only", action="append", default=[], metavar="SYSTEM", help="build only this; repeatable")

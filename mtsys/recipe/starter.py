@@ -19,8 +19,8 @@ from mtsys.recipe.read import FILE_NAME
 
 log = logging.getLogger(__name__)
 
-_LARGE = 1_500_000  # target words, beyond which a joint model takes too long for a first run
-_SMALL = 200_000  # target words, from which a joint model is trained; it was tried on 380,000
+_LARGE = 1_500_000  # target words, beyond which those take too long for a first run
+_SMALL = 200_000  # target words, from which links are sampled and a joint model is trained; tried on 380,000
 _TINY = 20_000  # target words, below which a model of many word classes has too little to learn from
 _TUNING_WORDS = 15_000
 
@@ -35,7 +35,7 @@ def _describe(examined: Examined) -> dict[str, Any]:
         "languages": examined.sets.languages,
         "columns": examined.columns,
         "classes": 30 if words < _TINY else 150,
-        "joint": _SMALL <= words <= _LARGE,
+        "mid_sized": _SMALL <= words <= _LARGE,
         "tuning_sentences": max(_TUNING_WORDS * len(sides[0]) // max(words, 1) // 100 * 100, 300),
         "spaced": splitting_for(sides[0]) == "moses",
     }
@@ -74,7 +74,7 @@ def write_starter(
         facts |= {
             "columns": columns,
             "classes": 150,
-            "joint": False,
+            "mid_sized": False,
             "tuning_sentences": 1000,
             "spaced": True,
         }

@@ -1,8 +1,8 @@
 """Chooses the rules to leave out of a grammar that would be too large.
 
 Nine rules in ten come from a single sentence pair. The chance that such a rule is ever used falls with each variable,
-and then with each source word. So they go in that order, after those that most samples lack, until the rest fit. A rule that recurs always stays, and so
-does the translation of a word or two.
+and then with each source word. So they go in that order until the rest fit, starting with those that most samples
+lack. A rule that recurs always stays, and so does the translation of a word or two.
 """
 
 from collections.abc import Callable, Iterable
