@@ -191,11 +191,13 @@ class Decoder:
             known[word] if word < len(known) else new_words[word - len(known)] for word in readout.words.used.tolist()
         ]
         steps, features = readout.steps.used.copy(), readout.features.used.reshape(-1, len(self.feature_names)).copy()
-        bounds = pairwise([[0, 0], *readout.ends.used.reshape(-1, 2).tolist()])
-        return [
-            Translation(words[first[0] : end[0]], score, vector, steps[first[1] : end[1]], unparsed)
-            for (first, end), score, vector in zip(bounds, readout.scores.used.tolist(), features, strict=True)
-        ]
+        ends, scores = readout.ends.used.reshape(-1, 2).tolist(), readout.scores.used.tolist()
+        translations, first_word, first_step = [], 0, 0
+        for (end_word, end_step), score, vector in zip(ends, scores, features, strict=True):
+            own_words, own_steps = words[first_word:end_word], steps[first_step:end_step]
+            translations.append(Translation(own_words, score, vector, own_steps, unparsed))
+            first_word, first_step = end_word, end_step
+        return translations
 
     def _empty_translation(self) -> Translation:
         features = np.zeros(len(self.feature_names))

@@ -9,11 +9,12 @@ from decoder.base.jit import inline, kernel
 from decoder.base.stack import Stack, claim, items_of, with_room
 from decoder.grammar.rules import COPY, FIRST_MARKER, UNKNOWN_WORD
 from decoder.grammar.store import Grammar
-from decoder.translation import Translation, with_own_rules
+from decoder.translation import Translation, used_rules
 
 LINK = record(source=np.int32, target=np.int32, sure=np.bool_)
 # What a step yields together with the steps below it, and where its output begins.
 _EXTENT = record(steps=np.int64, words=np.int64, first_word=np.int64)
+_SOURCE, _TARGET, _VARIABLE_END = range(3)  # rows of scratch: where in the sentences each of a rule's symbols lies
 
 
 @inline
@@ -52,18 +53,21 @@ def _link(
         for number, step in enumerate(steps):
             below, word = number + 1, extents[number].first_word
             for position, symbol in enumerate(items_of(target, step.rule)):
-                places[1, position] = word if _is_word(symbol, dropped[number]) else -1
+                places[_TARGET, position] = word if _is_word(symbol, dropped[number]) else -1
                 if symbol < 0:
-                    extents[below].first_word, places[2, ~symbol] = word, steps[below].end
+                    extents[below].first_word, places[_VARIABLE_END, ~symbol] = word, steps[below].end
                     below, word = below + extents[below].steps, word + extents[below].words
                 word += _is_word(symbol, dropped[number])
             word, variable = step.start, 0
             for position, symbol in enumerate(items_of(source, step.rule)):
-                places[0, position] = word if 0 <= symbol <= UNKNOWN_WORD else -1
-                word, variable = (word + 1, variable) if symbol >= 0 else (places[2, variable], variable + 1)
+                places[_SOURCE, position] = word if 0 <= symbol <= UNKNOWN_WORD else -1
+                if symbol >= 0:
+                    word += 1
+                else:
+                    word, variable = places[_VARIABLE_END, variable], variable + 1
             inside = items_of(links, step.rule)
             for link in range(0, len(inside), 2):
-                i, j = places[0, inside[link]], places[1, inside[link + 1]]
+                i, j = places[_SOURCE, inside[link]], places[_TARGET, inside[link + 1]]
                 if min(i, j) >= 0:
                     added = found.items[claim(found, 1)]
                     added.source, added.target, added.sure = i, j, True
@@ -73,7 +77,7 @@ def _link(
 def word_links(grammar: Grammar, translations: Sequence[Translation], copies_dropped: bool = False) -> Ragged:
     """A row for each translation, in no order."""
     steps = np.concatenate([each.steps for each in translations], dtype=translations[0].steps.dtype)
-    rules, steps = with_own_rules(grammar, steps)
+    rules, steps = used_rules(grammar, steps)
     derivations = Ragged.cut(steps, [len(each.steps) for each in translations])
     dropped = Ragged(np.zeros(len(steps), np.bool_), derivations.starts)
     if copies_dropped:

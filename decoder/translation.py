@@ -42,16 +42,15 @@ def concatenated(parts: Sequence[Translation], starts: Sequence[int]) -> Transla
 
 def best_concatenations(lists: Sequence[Sequence[Translation]], starts: Sequence[int], k: int) -> list[Translation]:
     """The k best ways to take one translation from each part's ranked list."""
-    best: list[tuple[float, tuple[Translation, ...]]] = [(0.0, ())]
+    best: list[tuple[Translation, ...]] = [()]
     for ranked in lists:
         # Rank i with rank j is no better than i times j pairs, so the rest need not be tried.
-        pairs = [(choice, part) for i, choice in enumerate(best, 1) for part in ranked[: k // i]]
-        pairs.sort(key=lambda pair: -(pair[0][0] + pair[1].score))
-        best = [(score + part.score, (*parts, part)) for (score, parts), part in pairs[:k]]
-    return [concatenated(parts, starts) for _, parts in best]
+        longer = [(*parts, part) for rank, parts in enumerate(best, 1) for part in ranked[: k // rank]]
+        best = sorted(longer, key=lambda parts: -sum(part.score for part in parts))[:k]
+    return [concatenated(parts, starts) for parts in best]
 
 
-def with_own_rules(grammar: Grammar, steps: Array) -> tuple[Rules, Array]:
+def used_rules(grammar: Grammar, steps: Array) -> tuple[Rules, Array]:
     """Unpack only the rules that the steps use, and renumber the steps to match."""
     renumbered = steps.copy()
     used, renumbered["rule"] = np.unique(steps["rule"], return_inverse=True)
@@ -81,7 +80,7 @@ class Analysis:
     """The target tree of a translation."""
 
     def __init__(self, grammar: Grammar, translation: Translation, copies_dropped: bool = False) -> None:
-        self._rules, renumbered = with_own_rules(grammar, translation.steps)
+        self._rules, renumbered = used_rules(grammar, translation.steps)
         self._words, self._fixed, self._copies_dropped = iter(translation.words), set(translation.fixed), copies_dropped
         steps = iter(renumbered.tolist())
         pieces: list[Tree | str] = [

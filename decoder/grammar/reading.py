@@ -38,15 +38,16 @@ class Names:
         self, lhs: Array, source: Ragged, target: Ragged, features: tuple[list[str], Array], links: Ragged
     ) -> Rules:
         """`links` has records of LINK."""
+        feature_names, values = features
         return Rules(
             list(self.source),
             list(self.target),
             list(self.labels),
-            feature_names=features[0],
+            feature_names=feature_names,
             lhs=lhs,
             source=source,
             target=target,
-            features=features[1],
+            features=values,
             counts=np.zeros(len(lhs), np.float32),
             links=Ragged(links.items.view(np.int32), 2 * links.starts),
             fragments=Ragged(np.zeros(0, np.int32), np.zeros(len(lhs) + 1, np.int64)),

@@ -14,7 +14,17 @@ from decoder.base.stack import Stack, claim, items_of, pop, push
 from decoder.grammar.rules import CLOSE, LEAF
 from mtsys.corpus.treebank import NODE
 from mtsys.induce.derivations import starts_rule
-from mtsys.rules.counter import Bitext, Counter, Extractor, Pair, add_rule, finish_sentence, pair_at, start_sentence
+from mtsys.rules.counter import (
+    Bitext,
+    Counter,
+    Extractor,
+    Pair,
+    Progress,
+    add_rule,
+    finish_sentence,
+    pair_at,
+    start_sentence,
+)
 from mtsys.trees.projection import Projection, prepare, unlinked_run
 
 
@@ -162,9 +172,15 @@ def _add_spmt(
 
 @kernel
 def _extract(
-    nodes: Ragged, limits: Composition, weight: float, scratch: Scratch, bitext: Bitext, counter: Counter, todo: Array
+    nodes: Ragged,
+    limits: Composition,
+    weight: float,
+    scratch: Scratch,
+    bitext: Bitext,
+    counter: Counter,
+    progress: Progress,
 ) -> None:
-    for sentence in range(todo[0], todo[1]):
+    for sentence in range(progress.sentences, len(bitext.source.starts) - 1):
         pair, tree = pair_at(bitext, sentence), items_of(nodes, sentence)
         start_sentence(counter)
         prepare(scratch.projection, pair.links, len(pair.source), len(pair.target))
@@ -178,7 +194,7 @@ def _extract(
                 if limits.max_phrase:
                     _add_spmt(counter, pair, tree, root, scratch, limits, since)
         finish_sentence(counter, sentence, weight)
-        todo[0] += 1
+        progress.sentences += 1
 
 
 def derivation_extractor(limits: Composition, weight: float, nodes: Ragged, longest: int) -> Extractor:

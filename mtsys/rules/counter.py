@@ -28,6 +28,7 @@ _RULE = record(
     fragment=np.int64,
 )
 _MANY = -1
+_SOURCE, _TARGET = range(2)
 _RULES_A_WORD = 16  # room to begin with
 
 
@@ -93,15 +94,15 @@ def add_rule(counter: Counter, pair: Pair, root: Any) -> int:
     holes, places = counter.holes.items[: counter.holes.fill.count], counter.places
     source, target, key = counter.source, counter.target, mix(SEED, root.label)
     for position in range(root.low, root.high):
-        places[0, position] = 0
+        places[_SOURCE, position] = 0
     for number, hole in enumerate(holes):
         for position in range(hole.low, hole.high):
-            places[0, position] = ~number
+            places[_SOURCE, position] = ~number
     first, variables = reserve(source, root.high - root.low), 0
     for position in range(root.low, root.high):
-        number = ~places[0, position]
+        number = ~places[_SOURCE, position]
         if number < 0:
-            places[0, position] = source.fill.count - first
+            places[_SOURCE, position] = source.fill.count - first
             push(source, pair.source[position])
         elif position == holes[number].low:
             holes[number].size, variables = variables, variables + 1  # a hole's size is free to hold its number
@@ -109,7 +110,7 @@ def add_rule(counter: Counter, pair: Pair, root: Any) -> int:
     first_target, number = target.fill.count, 0
     for position in range(root.start, root.end):
         inside = number < len(holes) and position >= holes[number].start
-        places[1, position] = -1 if inside else target.fill.count - first_target
+        places[_TARGET, position] = -1 if inside else target.fill.count - first_target
         if not inside:
             push(target, pair.target[position])
         elif position + 1 == holes[number].end:
@@ -125,9 +126,9 @@ def add_rule(counter: Counter, pair: Pair, root: Any) -> int:
     if number == MISSING:
         for link in pair.links:
             inside = root.low <= link.source < root.high and root.start <= link.target < root.end
-            if inside and min(places[0, link.source], places[1, link.target]) >= 0:
-                push(counter.links, places[0, link.source])
-                push(counter.links, places[1, link.target])
+            if inside and min(places[_SOURCE, link.source], places[_TARGET, link.target]) >= 0:
+                push(counter.links, places[_SOURCE, link.source])
+                push(counter.links, places[_TARGET, link.target])
         number = setdefault(counter.numbers, key, reserve(counter.rules, 1))
         rule = counter.rules.items[claim(counter.rules, 1)]
         rule.key, rule.lhs, rule.source, rule.target = key, root.label, source.fill.count, target.fill.count
@@ -136,11 +137,12 @@ def add_rule(counter: Counter, pair: Pair, root: Any) -> int:
     return number
 
 
-Extractor = Callable[[Bitext, Counter, Array], None]  # given a range of sentences, it advances the start past each
+Progress = Any  # a record: how many `sentences` are done, so that an extractor that ran out of room can go on
+Extractor = Callable[[Bitext, Counter, Progress], None]
 
 
-def _run(extract: Extractor, bitext: Bitext, todo: Array, counter: Counter) -> None:
-    extract(bitext, counter, todo)
+def _run(extract: Extractor, bitext: Bitext, progress: Progress, counter: Counter) -> None:
+    extract(bitext, counter, progress)
 
 
 def count_rules(bitext: Bitext, extractors: Iterable[tuple[Extractor, Ragged]]) -> dict[str, Any]:
@@ -154,8 +156,8 @@ def count_rules(bitext: Bitext, extractors: Iterable[tuple[Extractor, Ragged]]) 
     counter = Counter(rules, source, target, links, fragments, Index.of(room // 4), found, Stack.of(NODE), places)
     rules.fill.count = 1
     for extract, word_links in extractors:
-        todo = np.array([0, bitext.source.rows])
-        counter = with_room(counter, partial(_run, extract, bitext._replace(links=word_links), todo))
+        progress = np.zeros(1, record(sentences=np.int64)).view(np.recarray)[0]
+        counter = with_room(counter, partial(_run, extract, bitext._replace(links=word_links), progress))
     ends = counter.rules.used
     return {
         "keys": ends["key"][1:].copy(),

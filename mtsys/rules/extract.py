@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field, model_validator
 
-from decoder.base.arrays import Ragged
+from decoder.base.arrays import Array, Ragged
 from decoder.base.errors import UserError
 from decoder.base.spill import Spill
 from decoder.grammar.store import Grammar
@@ -90,6 +90,14 @@ def _count_phrase_rules(
     return counted._replace(rules=with_label_names(counted.rules, labels))
 
 
+def _origins(found_in: list[Array]) -> dict[str, Array]:
+    """The features of a pooled grammar."""
+    if len(found_in) < 2:
+        return {}
+    in_samples, in_heuristic = found_in
+    return {"OnlySampled": ~in_heuristic, "OnlyHeuristic": ~in_samples}
+
+
 def extract_grammar(
     corpus: Corpus, induction: Induction | None, settings: RuleSettings, workers: Workers = ALONE
 ) -> Grammar:
@@ -109,10 +117,9 @@ def extract_grammar(
         raise UserError("No rule could be extracted. Check that the word alignment has links.")
     unknown, spill = unknown_word_rules(rules, corpus), Spill(workers.folder)
     if settings.features == "probability":
-        rules = with_probability(rules)
+        rules = with_probability(rules, marginals)
     else:
-        origins = {"OnlySampled": ~found_in[1], "OnlyHeuristic": ~found_in[0]} if len(found_in) > 1 else {}
-        rules = with_features(rules, corpus, settings.smoothing, origins, workers, marginals)
+        rules = with_features(rules, corpus, settings.smoothing, _origins(found_in), workers, marginals)
     if settings.rules == "phrases":
         rules = with_joining_rules(rules, spill)
     if settings.backoff:

@@ -94,9 +94,10 @@ def rounded(features: Array) -> Array:
     return np.round(features / _STEP) * _STEP
 
 
-def with_probability(rules: Rules) -> Rules:
+def with_probability(rules: Rules, marginals: Marginals | None = None) -> Rules:
     """The grammar as a generative model: one feature, the rule's share of the counts of its left-hand side."""
-    shares = rules.counts / np.bincount(rules.lhs, rules.counts)[rules.lhs]
+    totals = marginals.label["count"] if marginals else np.bincount(rules.lhs, rules.counts)[rules.lhs]
+    shares = rules.counts / totals
     return replace(rules, feature_names=[PROBABILITY], features=np.log(shares).astype(np.float32)[:, None])
 
 

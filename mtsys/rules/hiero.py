@@ -17,7 +17,17 @@ from decoder.base.stack import Stack, claim, items_of, push
 from decoder.base.vocabulary import Vocabulary
 from decoder.grammar.rules import ANY_NAME, Rules
 from mtsys.corpus.treebank import NODE, TOP, TOP_NAME
-from mtsys.rules.counter import Bitext, Counter, Extractor, Pair, add_rule, finish_sentence, pair_at, start_sentence
+from mtsys.rules.counter import (
+    Bitext,
+    Counter,
+    Extractor,
+    Pair,
+    Progress,
+    add_rule,
+    finish_sentence,
+    pair_at,
+    start_sentence,
+)
 from mtsys.trees.projection import Projection, is_tight, prepare, project, unlinked_run
 
 MAX_SOURCE_SYMBOLS = 5
@@ -150,9 +160,9 @@ def _extract(
     phrases: Phrases,
     bitext: Bitext,
     counter: Counter,
-    todo: Array,
+    progress: Progress,
 ) -> None:
-    for sentence in range(todo[0], todo[1]):
+    for sentence in range(progress.sentences, len(bitext.source.starts) - 1):
         pair = pair_at(bitext, sentence)
         start_sentence(counter)
         _find_phrases(phrases, pair, items_of(trees, sentence), labels, limits.words)
@@ -164,7 +174,7 @@ def _extract(
                     push(phrases.inside, number)
             _loosen(counter, pair, phrases, phrase, labels, limits)
         finish_sentence(counter, sentence, weight)
-        todo[0] += 1
+        progress.sentences += 1
 
 
 def phrase_extractor(limits: PhraseLimits, labels: int, weight: float, trees: Ragged, longest: int) -> Extractor:

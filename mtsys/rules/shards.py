@@ -100,8 +100,8 @@ def _count(shard: _Shard) -> Path:
 
 def _cut(corpus: Corpus, sources: Sequence[Source], folder: Path) -> list[_Shard]:
     assert corpus.links
-    whole = corpus.source.sentences, corpus.target.sentences, corpus.links
-    words = whole[0].starts + whole[1].starts
+    whole = Bitext(corpus.source.sentences, corpus.target.sentences, corpus.links)
+    words = whole.source.starts + whole.target.starts
     firsts = np.searchsorted(words, np.arange(0, words[-1], max(SHARD_WORDS, words[-1] // _MOST_SHARDS)))
     parts = [slice(*bounds) for bounds in pairwise(np.union1d(firsts, len(corpus)).tolist())]
     return [
