@@ -17,7 +17,7 @@ from mtsys.corpus.treebank import NODE, TOP
 from mtsys.induce.derivations import Derivations, Induction, implied_links
 from mtsys.rules.backoff import with_label_backoff
 from mtsys.rules.compose import Composition, derivation_extractor
-from mtsys.rules.features import Smoothing, unknown_word_rules, with_features, with_probability
+from mtsys.rules.features import LARGE_GRAMMAR, Smoothing, unknown_word_rules, with_features, with_probability
 from mtsys.rules.hiero import PhraseLimits, phrase_extractor, with_label_names
 from mtsys.rules.itg import itg_rules, with_joining_rules
 from mtsys.rules.shards import Counted, Sample, Source, count_in_shards
@@ -124,4 +124,4 @@ def extract_grammar(
         rules = with_joining_rules(rules, spill)
     if settings.backoff:
         rules = with_label_backoff(rules, corpus, settings.smoothing)
-    return Grammar.compile(rules, unknown, TOP, spill=spill, by_source=True)
+    return Grammar.compile(rules, unknown, TOP, spill=spill, by_source=len(rules) >= LARGE_GRAMMAR)

@@ -47,7 +47,8 @@ _FEATURES = (
     "RuleCount",
     "Rareness",
 )
-_ROUNDED_FROM, _STEP = 1_000_000, 1 / 32  # features of so many rules are multiples of the step, which pack small
+LARGE_GRAMMAR = 1_000_000  # rules, from which a grammar is made to pack small
+_STEP = 1 / 32  # its features are multiples of this
 _UNKNOWN_LABELS, _LEAST_UNKNOWN_SHARE = 5, 0.02
 
 
@@ -84,7 +85,7 @@ def with_features(
         counted = [np.ones(len(part)), np.exp(1 - np.maximum(part.counts, 1))]
         columns = [*np.log(probabilities), *lexicon.weights(part), *counted, *(each[rows] for each in more.values())]
         values = np.stack(columns, axis=1, dtype=np.float32)
-        return values if len(rules) < _ROUNDED_FROM else rounded(values)
+        return values if len(rules) < LARGE_GRAMMAR else rounded(values)
 
     features = Spill(workers.folder).concatenate(ordered_map(score, blocks(len(rules)), workers.jobs, ahead=1))
     return replace(rules, feature_names=[*_FEATURES, *more], features=features)

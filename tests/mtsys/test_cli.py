@@ -42,7 +42,7 @@ def test_every_line_gets_its_line_in_every_format(model, mtsys):
 
 
 @pytest.mark.parametrize(
-    "name", ["model.json", "lm.bin", "grammar/grammar.json", "grammar/trie_nodes.npy", "grammar/target.npy"]
+    "name", ["model.json", "lm.bin", "grammar/grammar.json", "grammar/trie_nodes.npy", "grammar/target_items.npy"]
 )
 def test_a_cut_off_model_folder_is_refused(model, mtsys, name):
     (model / name).write_bytes((model / name).read_bytes()[:-40])
