@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.bench import Bench, head
-from benchmarks.peers import cdec_command, report, seconds_of
+from benchmarks.peers import PEERS, cdec_command, report, seconds_of
 
 _COMPOSED = "induce = 'ghkm', rules = 'composed'"
 _GRAMMARS = {
@@ -92,19 +92,23 @@ def loading(bench: Bench) -> None:
 
 def reference_models(bench: Bench) -> None:
     """The default setting is timed three times, and the median counts."""
-    panels = Panels()
+    panels, cdec = Panels(), seconds_of(bench, "cdec")
     for peer, files in _reference_files(bench).items():
         runs = sorted(
             (_decode(bench, *files, "--jobs", 1) for _ in range(3)), key=lambda run: run[0]["search_cpu_seconds"]
         )
-        (stats, output, megabytes), theirs = runs[1], seconds_of(bench, peer)
+        stats, output, megabytes = runs[1]
+        # A decoder that is timed here says more about another decoder than the yardstick does.
+        like_cdec = cdec * PEERS[peer].recorded / PEERS["cdec"].recorded
+        theirs = seconds_of(bench, peer) if peer != "cdec" and peer in bench.programs else like_cdec
         points, (recorded, score) = [Point(stats["search_cpu_seconds"], _mean_score(output))], _CURVES[peer][200]
         work = f"{peer}'s model: search {points[0].seconds:.2f} CPU s, {megabytes:,.0f} MB"
         report(f"{work}, mean model score {points[0].score:.4f} ({peer} {score})", points[0].seconds, **{peer: theirs})
+        print(f"With loading: {stats['load_cpu_seconds'] + stats['search_cpu_seconds']:.2f} CPU s", flush=True)
         threaded, same, _ = _decode(bench, *files, "--jobs", 2)
         ratio = stats["search_wall_seconds"] / threaded["search_wall_seconds"]
         print(f"Two threads: {ratio:.2f} times one, with {'the same' if same == output else 'DIFFERENT'} output")
-        for pop_limit in (30, 100, 2000):
+        for pop_limit in (30, 100, 400):
             stats, output, _ = _decode(bench, *files, "--jobs", 1, "--pop-limit", pop_limit)
             points.append(Point(stats["search_cpu_seconds"], _mean_score(output)))
         scaled = [Point(seconds * theirs / recorded, score) for seconds, score in _CURVES[peer].values()]
