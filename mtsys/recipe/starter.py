@@ -35,6 +35,7 @@ def _describe(examined: Examined) -> dict[str, Any]:
         "languages": examined.sets.languages,
         "columns": examined.columns,
         "classes": 30 if words < _TINY else 150,
+        "large": words > _LARGE,
         "mid_sized": _SMALL <= words <= _LARGE,
         "tuning_sentences": max(_TUNING_WORDS * len(sides[0]) // max(words, 1) // 100 * 100, 300),
         "spaced": splitting_for(sides[0]) == "moses",
@@ -74,6 +75,7 @@ def write_starter(
         facts |= {
             "columns": columns,
             "classes": 150,
+            "large": False,
             "mid_sized": False,
             "tuning_sentences": 1000,
             "spaced": True,

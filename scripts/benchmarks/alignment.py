@@ -13,6 +13,7 @@ _INDUCERS = [
     ("pyp-scfg", "start=strong"),
     ("sccm", "iterations=0"),
     ("sccm", ""),
+    ("sccm", "links=posterior"),
 ]
 
 
