@@ -22,11 +22,6 @@ class InducerSettings(Settings):
         return None
 
     @property
-    def uses_trees(self) -> bool:
-        """For an inducer that can do without."""
-        return False
-
-    @property
     def uses_tags(self) -> bool:
         """From a tag file, or else from the trees."""
         return False

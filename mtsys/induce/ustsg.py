@@ -3,7 +3,6 @@
 U-trees need fixed links, and the STSG fixed trees (Zhai et al. 2013, section 5.1, leave sampling both to future work).
 Each round grows new U-trees on the links so far, and then lets the STSG move the links under those trees. A link that
 one bracketing locks in is free under the next, so the rounds explore far more than one long chain does.
-With `parsed`, each round's links also start an STSG chain on the corpus's own trees, and those chains give the samples.
 
 Each sampler is exact for its own model, but the two models differ, so the rounds are not one chain on one posterior.
 """
@@ -20,7 +19,6 @@ from mtsys.induce.derivations import Derivations, Induction, Trace, without_span
 from mtsys.induce.inducer import InducerSettings, Run
 from mtsys.induce.stsg.sampler import StsgSettings, induce_stsg
 from mtsys.induce.utree.sampler import MAX_CLASSES, UtreeSettings, induce_utrees
-from mtsys.trees.binarise import Binarisation
 from mtsys.trees.classes import induce_classes
 
 _TREE_ITERATIONS = 3  # likelier U-trees translate no better, and differ less from each other
@@ -31,12 +29,6 @@ class UstsgSettings(InducerSettings):
     iterations: int = Field(default=8, ge=0)  # of the STSG, in each round
     class_count: int = Field(default=12, ge=1, le=MAX_CLASSES)
     shards: int = Field(default=1, ge=1)
-    parsed: bool = False
-    binarise: Binarisation = "none"  # of the corpus's own trees
-
-    @property
-    def uses_trees(self) -> bool:
-        return self.parsed
 
     def aligner(self, usual: AlignerSettings) -> AlignerSettings:
         return usual
@@ -52,15 +44,12 @@ def induce_ustsg(corpus: Corpus, settings: UstsgSettings, run: Run) -> Induction
     corpus = replace(corpus, tags=induce_classes(corpus.target, settings.class_count))
     for_trees = UtreeSettings(iterations=_TREE_ITERATIONS, samples=1, shards=settings.shards)
     for_links = StsgSettings(iterations=settings.iterations, shards=settings.shards)
-    for_parses = for_links.model_copy(update={"binarise": settings.binarise})
     samples: list[Derivations] = []
     trace: Trace = []
     for number in track(range(1, settings.rounds + 1), "Rounds of trees and links", settings.rounds):
         trees = without_spans(induce_utrees(corpus, for_trees, _own_run(run, number, "trees")).samples[-1])
         latest = induce_stsg(replace(corpus, trees=trees), for_links, _own_run(run, number, "links"))
         corpus = corpus.with_links(latest.links)
-        if settings.parsed:
-            latest = induce_stsg(corpus, for_parses, _own_run(run, number, "parses"))
         samples.append(latest.samples[-1])
         trace += [line | {"round": number, "iteration": len(trace) + line["iteration"]} for line in latest.traces[0]]
     return Induction(samples, latest.links, [trace])

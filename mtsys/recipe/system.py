@@ -55,8 +55,7 @@ class Method:
 
     @property
     def needs_trees(self) -> bool:
-        always = self.induce is not None and INDUCERS[self.induce].needs_trees
-        return always or self.induction.uses_trees or self.rules.rules == "samt"
+        return self.rules.rules == "samt" or (self.induce is not None and INDUCERS[self.induce].needs_trees)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,6 @@
 from collections import Counter
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 from decoder.grammar.cdec import format_sides
@@ -36,13 +35,6 @@ def test_each_round_grows_its_trees_on_the_links_of_the_last(corpus, tmp_path, m
     assert [(line["round"], line["iteration"]) for line in induction.traces[0]] == [
         (n // 2 + 1, n + 1) for n in range(6)
     ]
-
-
-def test_with_parses_the_samples_are_on_those_trees(corpus, tmp_path):
-    settings = SETTINGS.model_copy(update={"parsed": True})
-    for sample in induce_ustsg(corpus, settings, run_of(corpus, settings, tmp_path / "run")).samples:
-        for name in ("label", "start", "end"):
-            assert np.array_equal(sample.nodes.items[name], corpus.trees.nodes.items[name])
 
 
 def test_a_stopped_run_ends_as_an_unbroken_one(corpus, tmp_path):
