@@ -24,6 +24,7 @@ from mtsys.run import plan_recipe, run_recipe
 ROOT = Path(__file__).parents[1]
 FIGURES, PAGE = ROOT / "docs/results.json", ROOT / "docs/results.md"
 VARIANTS = {f"best-{corpus}": ("best", {"extends": corpus}) for corpus in ("tanaka", "multi30k")}
+FOLDERS = {"kftt": "kftt-ja-en"}  # for a recipe that does not look for its own
 LEFT_OUT = ("derivation_rules", "rule_sizes", "iterations", "seconds")
 
 
@@ -54,7 +55,7 @@ def costs(plan: Plan) -> dict[str, float]:
 def measure(name: str, data: Path, out: Path, only: Sequence[str], repeats: int | None, jobs: int) -> None:
     """Build the systems one at a time, and store the figures after each, so that a lost run folder loses nothing."""
     shipped, overrides = VARIANTS.get(name, (name, {}))
-    recipe = read_recipe(shipped, overrides | ({"repeats": repeats} if repeats else {}), data)
+    recipe = read_recipe(shipped, overrides | ({"repeats": repeats} if repeats else {}), data / FOLDERS.get(name, ""))
     plans = {plan.system.name: plan for plan in plan_recipe(recipe, out).plans}
     wanted = list(only or plans)
     for next_one in [system for system in wanted if not plans[system].done] or wanted[:1]:
