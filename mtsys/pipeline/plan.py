@@ -128,10 +128,8 @@ def _model(planner: GrammarPlanner, system: System, lm: LmStep, dev: list[Senten
         )
         grammar = planner.grammar(choice)
     text: Training | Relinked = grammar.training_data.without_trees()
-    if (
-        grammar.derivations and system.rules.rule_links == "samples"
-    ):  # a joint model must learn the rules' kind of links
-        text = Relinked(grammar.derivations)
+    if grammar.derivations and system.rules.rule_links == "samples":
+        text = Relinked(grammar.derivations)  # a joint model must learn the rules' kind of links
     return Untuned(
         grammar,
         lm,
