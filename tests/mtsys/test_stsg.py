@@ -18,7 +18,9 @@ from mtsys.induce.ghkm import frontier_derivations
 from mtsys.induce.sampling import grammar
 from mtsys.induce.sampling.draws import new_stream
 from mtsys.induce.sampling.rule import Scratch
-from mtsys.induce.stsg.moves import Outcomes, sweep
+from mtsys.induce.stsg.by_type import Block, batches_of, sweep_types
+from mtsys.induce.stsg.moves import sweep
+from mtsys.induce.stsg.outcomes import Outcomes
 from mtsys.induce.stsg.sampler import StsgSampler, StsgSettings
 from mtsys.rules.extract import RuleSettings, extract_grammar
 from support import corpus_of, leaves, random_pair, roomy_restaurants, seat_in_turn, seated, stsg_rules, total_variation
@@ -91,8 +93,9 @@ class SlowModel:
         return seat_in_turn(derivations, lambda rule: rule[0][0], self.p0, self.alpha, corrected)
 
 
-def sampler_and_twin(folder, pairs, base, alpha, swap=True):
-    corpus, settings = corpus_of(folder, pairs), StsgSettings(base=base, alpha=alpha, swap=swap, **FIXED)
+def sampler_and_twin(folder, pairs, base, alpha, swap=True, by_type=False):
+    corpus = corpus_of(folder, pairs)
+    settings = StsgSettings(base=base, alpha=alpha, swap=swap, by_type=by_type, **FIXED)
     sampler = StsgSampler(
         corpus, frontier_derivations(corpus, settings), settings, train_aligner(corpus.source, corpus.target)
     )
@@ -109,17 +112,33 @@ def state_of(sampler):
 @kernel
 def record_sweeps(data, base, model, scratch, outcomes, swap, order, progress, spans):
     for visit in spans:
-        progress.sentences = 0
+        progress.visits = 0
         sweep(data, base, scratch, outcomes, swap, model, order, progress)
         for number, node in enumerate(data.nodes.items):
             visit[number] = 4 * node.low + node.high
 
 
-def visits_of(sampler, swap, sweeps):
+@kernel
+def record_sweeps_by_type(data, base, model, scratch, outcomes, block, batches, order, progress, spans):
+    for visit in spans:
+        progress.visits = 0
+        sweep_types(data, base, scratch, outcomes, block, batches, model, order, progress)
+        for number, node in enumerate(data.nodes.items):
+            visit[number] = 4 * node.low + node.high
+
+
+def visits_of(sampler, swap, sweeps, by_type=False):
+    """With `by_type`, those are the only moves."""
     data, model = sampler.data, roomy_restaurants(sampler)
     work = (Scratch.of(data), Outcomes.of(data, np.ones(1, np.uint64)))
     spans = np.zeros((sweeps, len(data.nodes.items)), np.uint8)
-    record_sweeps(data, sampler.base, model, *work, swap, np.arange(data.nodes.rows), grammar.new_progress(), spans)
+    if by_type:
+        batches = batches_of(data)
+        work += Block.of(batches), batches, np.arange(batches.rows)
+        record_sweeps_by_type(data, sampler.base, model, *work, grammar.new_progress(), spans)
+    else:
+        work += swap, np.arange(data.nodes.rows)
+        record_sweeps(data, sampler.base, model, *work, grammar.new_progress(), spans)
     bounds, visits = list(itertools.pairwise(data.nodes.starts)), Counter(map(bytes, spans))
     return Counter({tuple(tuple(divmod(s, 4) for s in key[a:b]) for a, b in bounds): n for key, n in visits.items()})
 
@@ -154,10 +173,66 @@ def test_the_chain_samples_the_exact_posterior(tmp_path, name, base, alpha, swap
     assert total_variation(visits, states, [twin.log_joint(state, corrected=False) for state in states]) > 0.1
 
 
-@pytest.mark.parametrize("base", ["uniform", "informed"])
-def test_counts_and_the_tracked_joint_equal_a_recomputation(tmp_path, base):
-    pairs = [random_pair(random.Random(seed)) for seed in range(40)]
-    sampler, twin = sampler_and_twin(tmp_path, pairs, base, 20.0)
+@pytest.mark.parametrize(
+    ("pairs", "base", "alpha"),
+    [
+        ([("a b", ("TOP", ("A", "x")), "0-0")] * 4, "uniform", 300.0),
+        ([("a b a", ("TOP", ("A", "x")), "0-0")] * 3, "informed", 1000.0),  # two outcomes with the same lower rule
+        ([("a a", ("TOP", ("A", ("A", ("A", "x")))), "0-0")] * 2, "uniform", 100.0),  # rules that equal their parents
+    ],
+)
+def test_moves_by_type_alone_sample_the_exact_posterior(tmp_path, pairs, base, alpha):
+    sampler, twin = sampler_and_twin(tmp_path, pairs, base, alpha)
+    visits = visits_of(sampler, False, 500_000, by_type=True)
+    states = [state for state in itertools.product(*map(states_of, pairs)) if state in visits]  # a lone site stays
+    exact = [twin.log_joint(state) for state in states]
+    assert len(states) > 100
+    assert total_variation(visits, states, exact) < 0.02
+    orders = Counter(tuple(sorted(state)) for state in states)
+    uncounted = [joint - math.log(orders[tuple(sorted(state))]) for joint, state in zip(exact, states, strict=True)]
+    assert total_variation(visits, states, uncounted) > 0.1  # what a move without the binomial factor tends to
+
+
+def test_moves_by_type_cross_where_single_nodes_cannot(tmp_path):
+    """Thirty pairs cut the wrong way hold each other in place, though one rule fewer would serve them all."""
+    pairs = [("a b", ("TOP", ("A", "x")), "0-0")] * 30 + [
+        ("a b c", ("TOP", ("A", "x"), ("B", "y")), "0-0 1-0 2-1")
+    ] * 30
+    gains = []
+    for by_type in (False, True):
+        sampler, _ = sampler_and_twin(tmp_path, pairs, "uniform", 1e-6, by_type=by_type)
+        stream = np.ones(1, np.uint64)
+        gains.append(sampler.sweep(np.arange(60), stream))
+    assert gains[0] == 0 and gains[1] > 10
+
+
+def test_a_batch_has_nodes_with_the_same_productions_and_no_two_of_a_pair(tmp_path):
+    pairs = [random_pair(random.Random(seed % 15)) for seed in range(40)]
+    sampler, _ = sampler_and_twin(tmp_path, pairs, "uniform", 1.0)
+    wanted = {}
+    for sentence, (_, tree, _) in enumerate(pairs):
+        nodes, seen = preorder(tree), Counter()
+        for number, node in enumerate(nodes[1:], 1):
+            parent = next(above for above in nodes if any(child is node for child in above[1:]))
+            kind = SlowModel.production(node), SlowModel.production(parent)
+            wanted.setdefault((kind, seen[kind]), []).append((sentence, number))
+            seen[kind] += 1
+    batches = batches_of(sampler.data)
+    assert sorted(batches.row(n).tolist() for n in range(batches.rows)) == sorted(wanted.values())
+
+
+def test_moves_by_type_leave_another_shards_pairs_alone(tmp_path):
+    pairs = [random_pair(random.Random(seed % 10)) for seed in range(40)]
+    sampler, _ = sampler_and_twin(tmp_path, pairs, "uniform", 1e6, by_type=True)
+    before = state_of(sampler)
+    sampler.sweep(np.arange(20), np.ones(1, np.uint64))
+    assert state_of(sampler)[20:] == before[20:] and state_of(sampler)[:20] != before[:20]
+
+
+@pytest.mark.parametrize(("base", "by_type"), [("uniform", False), ("informed", False), ("informed", True)])
+def test_counts_and_the_tracked_joint_equal_a_recomputation(tmp_path, base, by_type):
+    pairs = [random_pair(random.Random(seed % 12 if by_type else seed)) for seed in range(40)]
+    sampler, twin = sampler_and_twin(tmp_path, pairs, base, 20.0, by_type=by_type)
     tracked, stream = sampler.measure()["log_prob"], new_stream(np.random.default_rng(0))
     for _ in range(5):
         tracked += sampler.sweep(np.tile(np.arange(40), 3), stream)  # repeats rely on the counts that moves keep

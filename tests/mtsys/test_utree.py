@@ -108,7 +108,7 @@ def state_of(sampler):
 @kernel
 def record_sweeps(data, targets, base, work, first_operator, model, order, progress, spans):
     for visit in spans:
-        progress.sentences = 0
+        progress.visits = 0
         sweep(data, targets, base, work, first_operator, model, order, progress)
         for number, node in enumerate(data.nodes.items):
             visit[number] = 8 * node.start + node.end

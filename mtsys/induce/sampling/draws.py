@@ -23,6 +23,12 @@ def uniform(stream: Array) -> float:
 
 
 @inline
+def below(stream: Array, count: int) -> int:
+    """A uniform draw from 0 up to `count`."""
+    return int(uniform(stream) * count)
+
+
+@inline
 def choose(stream: Array, log_weights: Array, cumulative: Array, count: int) -> int:
     """Draw one of the first `count` outcomes. `cumulative` is scratch."""
     most, total = -np.inf, 0.0

@@ -33,14 +33,22 @@ _TYPE = record(
     words=np.int32,
     terminals=np.int32,
 )
-_PROGRESS = record(sentences=np.int64, change=np.float64)
+_PROGRESS = record(visits=np.int64, change=np.float64)
 _SENTENCES_A_TASK = 2000
 
-Progress = Any  # a record: how many sentences a sweep has finished, and the change in the log joint so far
+Progress = Any  # a record: how many visits a sweep has finished, and the change in the log joint so far
+Moves = Callable[[Restaurants, Array, Progress], None]  # a kernel, over what it is to visit in order
 
 
 def new_progress() -> Progress:
     return np.zeros(1, _PROGRESS).view(np.recarray)[0]
+
+
+def run_moves(moves: Moves, model: Restaurants, order: Array) -> tuple[Restaurants, float]:
+    """The restaurants afterwards, which may have had to grow, and the change in the log joint."""
+    progress = new_progress()
+    model = with_room(model, lambda roomy: moves(roomy, order, progress))
+    return model, float(progress.change)
 
 
 @kernel
@@ -113,8 +121,8 @@ class GrammarSampler(ABC):
         """For the current hyperparameters and derivations. Also brings `data.productions` up to date."""
 
     @abstractmethod
-    def moves(self, stream: Array) -> Callable[[Restaurants, Array, Progress], None]:
-        """A kernel with its own scratch space, over the restaurants, the sentences to visit and its progress."""
+    def moves(self, stream: Array) -> Moves:
+        """Over sentences, with their own scratch space."""
 
     def _rules_from(self, first: int) -> Array:
         data = self.data.part(slice(first, first + _SENTENCES_A_TASK))
@@ -134,9 +142,8 @@ class GrammarSampler(ABC):
         return Restaurants.of(types["key"], types["label"], types["count"], len(self.labels), self.values["alpha"])
 
     def sweep(self, sentences: Array, stream: Array) -> float:
-        moves, progress = self.moves(stream), new_progress()
-        with_room(self.restaurants(), lambda model: moves(model, sentences, progress))
-        return float(progress.change)
+        _, change = run_moves(self.moves(stream), self.restaurants(), sentences)
+        return change
 
     def outcome(self, sentences: Array) -> Any:
         return self.data.nodes.take(sentences).items, self.data.productions.take(sentences).items

@@ -1,26 +1,33 @@
 """The model's settings and base distributions, around the compiled moves."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+from pydantic import model_validator
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.hashing import hash_rows
 from mtsys.align.aligner import AlignerSettings
 from mtsys.align.alignment import Alignment
+from mtsys.base.settings import added
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Derivations, Induction, implied_links
 from mtsys.induce.ghkm import GhkmSettings, frontier_derivations
 from mtsys.induce.inducer import Run
 from mtsys.induce.sampling.chain import ChainSettings, run_chains
-from mtsys.induce.sampling.grammar import Concentration, GrammarSampler, Probability, Progress
-from mtsys.induce.sampling.restaurant import Restaurants
+from mtsys.induce.sampling.grammar import Concentration, GrammarSampler, Moves, Probability, run_moves
+from mtsys.induce.sampling.posterior import run_pooled_chains
 from mtsys.induce.sampling.rule import PRODUCTION, Base, Data, Scratch
-from mtsys.induce.stsg.moves import Outcomes, sweep
+from mtsys.induce.stsg.by_type import Block, batches_of, sweep_types
+from mtsys.induce.stsg.moves import sweep
+from mtsys.induce.stsg.outcomes import Outcomes
 from mtsys.trees.binarise import parents_of
+
+# Such a chain soon finds a mode, and each chain finds another. So several short ones give more than a long one.
+_FOR_MOVES_BY_TYPE = {"iterations": 20, "chains": 3}
 
 
 class StsgSettings(GhkmSettings, ChainSettings):
@@ -30,6 +37,12 @@ class StsgSettings(GhkmSettings, ChainSettings):
     p_term: Probability = "sample"
     base: Literal["uniform", "informed"] = "informed"
     swap: bool = True
+    by_type: bool = added(False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _by_type_defaults(cls, values: Any) -> Any:
+        return {**_FOR_MOVES_BY_TYPE, **values} if values.get("by_type") is True else values
 
     def aligner(self, usual: AlignerSettings) -> AlignerSettings | None:
         return usual if self.base == "informed" else None
@@ -70,6 +83,7 @@ class StsgSampler(GrammarSampler):
             assert alignment
             translation, null = alignment.cell_probabilities(0)
             data = data._replace(translation=translation, null=null)
+        self._batches = batches_of(data) if settings.by_type else None
         super().__init__(data, start.labels, hyperparameters, jobs)
 
     def make_base(self) -> Base:
@@ -84,15 +98,30 @@ class StsgSampler(GrammarSampler):
             self._corpus.source, self.values["p_expand"], lambda n: math.log(p_term) + n * math.log1p(-p_term)
         )
 
-    def moves(self, stream: Array) -> Callable[[Restaurants, Array, Progress], None]:
+    def moves(self, stream: Array) -> Moves:
         work = Scratch.of(self.data), Outcomes.of(self.data, stream)
         return partial(sweep, self.data, self.base, *work, self._settings.swap)
+
+    def sweep(self, sentences: Array, stream: Array) -> float:
+        model, change = run_moves(self.moves(stream), self.restaurants(), sentences)
+        if self._batches is not None:
+            batches = self._batches.keep(np.isin(self._batches.items["sentence"], sentences, kind="table"))
+            work = Scratch.of(self.data), Outcomes.of(self.data, stream), Block.of(batches)
+            moves = partial(sweep_types, self.data, self.base, *work, batches)
+            change += run_moves(moves, model, np.random.default_rng(stream).permutation(batches.rows))[1]
+        return change
 
 
 def induce_stsg(corpus: Corpus, settings: StsgSettings, run: Run) -> Induction:
     """Section 5: the chain starts from the GHKM derivations."""
     start = frontier_derivations(corpus, settings)
-    samples, traces = run_chains(
-        lambda _: StsgSampler(corpus, start, settings, run.alignment, run.workers.jobs), len(corpus), settings, run
-    )
+
+    def new_sampler(_: np.random.Generator) -> StsgSampler:
+        return StsgSampler(corpus, start, settings, run.alignment, run.workers.jobs)
+
+    samples: Sequence[Derivations]
+    if settings.by_type:
+        _, samples, traces = run_pooled_chains(new_sampler, len(corpus), settings, run)
+    else:
+        samples, traces = run_chains(new_sampler, len(corpus), settings, run)
     return Induction(samples, implied_links(samples[-1], corpus), traces, start)

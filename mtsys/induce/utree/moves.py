@@ -180,7 +180,7 @@ def sweep(
     order: Array,
     progress: Progress,
 ) -> None:
-    for visit in range(progress.sentences, len(order)):
+    for visit in range(progress.visits, len(order)):
         prefetch_pairs(data, order, visit)
         pair, target = pair_at(data, order[visit]), target_at(targets, work.projection, order[visit])
         make_room(model.customers, 5 * len(pair.tree))
@@ -191,4 +191,4 @@ def sweep(
                 while pair.productions[s].name != name:
                     s += 1
                 progress.change += _resample(pair, target, base, model, work, s, operator)
-        progress.sentences += 1
+        progress.visits += 1

@@ -1,7 +1,6 @@
 """The model's settings, word classes and base distribution, around the compiled moves."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import Literal
 
@@ -18,8 +17,7 @@ from mtsys.induce.ghkm import Attachment
 from mtsys.induce.inducer import Run
 from mtsys.induce.sampling.chain import ChainSettings, run_chains
 from mtsys.induce.sampling.draws import new_stream
-from mtsys.induce.sampling.grammar import Concentration, GrammarSampler, Probability, Progress
-from mtsys.induce.sampling.restaurant import Restaurants
+from mtsys.induce.sampling.grammar import Concentration, GrammarSampler, Moves, Probability
 from mtsys.induce.sampling.rule import PRODUCTION, Base, Data, Scratch
 from mtsys.induce.utree.moves import ROTATE, TWO_LEVEL_LEFT, Work, sweep
 from mtsys.induce.utree.trees import Targets, grow_random_trees, label_names, set_productions
@@ -81,7 +79,7 @@ class UtreeSampler(GrammarSampler):
         set_productions(self._targets, Projection.of(self._corpus.longest), self.data.nodes, self.data.productions)
         return Base.of(self._corpus.source, self.values["p_expand"], lambda n: -1 - math.lgamma(n + 1))  # Poisson(1)
 
-    def moves(self, stream: Array) -> Callable[[Restaurants, Array, Progress], None]:
+    def moves(self, stream: Array) -> Moves:
         work = Work(Scratch.of(self.data), Projection.of(self._corpus.longest), stream)
         return partial(
             sweep, self.data, self._targets, self.base, work, TWO_LEVEL_LEFT if self._settings.two_level else ROTATE

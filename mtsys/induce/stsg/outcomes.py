@@ -1,0 +1,114 @@
+"""The outcomes at a node: it has no span and leaves its rule whole, or takes a span and splits the rule in two."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from decoder.base.arrays import Array, record
+from decoder.base.jit import helper, inline, unsigned, wide
+from mtsys.induce.derivations import starts_rule
+from mtsys.induce.sampling.restaurant import Dish, Restaurants, expect, seat
+from mtsys.induce.sampling.rule import WORD, Base, Bounds, Data, Pair, Scratch, spell
+from mtsys.induce.stsg.split import TOTALS, Cut, cut_at, is_lower, scan, two_rules
+
+UNALIGNED = 0  # the first outcome, whose upper rule is the whole one, and which has no lower rule
+# The symbols that an outcome gives the node, and the two rules' keys and log base probabilities.
+_SPAN = record(
+    first=np.int32, end=np.int32, upper=np.uint64, lower=np.uint64, upper_base=np.float64, lower_base=np.float64
+)
+
+
+class Outcomes(NamedTuple):
+    spans: Array
+    totals: Array  # by symbol
+    log_weights: Array
+    cumulative: Array
+    leaves: Array  # for SWAP
+    stream: Array
+
+    @staticmethod
+    def of(data: Data, stream: Array) -> "Outcomes":
+        length = data.source.lengths.max() + 1
+        most = length * (length + 1) // 2 + 1
+        spans, totals, leaves = np.zeros(most, _SPAN), np.zeros(length, TOTALS), np.zeros(length, np.int64)
+        return Outcomes(spans, totals, np.zeros(most), np.zeros(most), leaves, stream)
+
+
+@inline
+def list_spans(cut: Cut, symbols: Array, count: int, spans: Array) -> int:
+    """The runs of the whole rule's symbols that hold all the node's variables and no others."""
+    first_own, end_own, found = count, 0, 1
+    for index in range(count if cut.lower.variables else 0):
+        if is_lower(cut, symbols[index].variable):
+            first_own, end_own = min(first_own, index), index + 1
+    for first in range(min(first_own + 1, count)):
+        for last in range(first, count):
+            variable = symbols[unsigned(last)].variable
+            if (variable != WORD) & (not is_lower(cut, variable)):
+                break
+            spans[unsigned(found)].first, spans[unsigned(found)].end = first, last + 1
+            found += last + 1 >= end_own
+    return found
+
+
+@inline
+def upper_rule(cut: Cut, span: Any) -> Dish:
+    return Dish(span.upper, cut.upper_label, span.upper_base)
+
+
+@inline
+def lower_rule(cut: Cut, span: Any) -> Dish:
+    return Dish(span.lower, cut.lower_label, span.lower_base)
+
+
+@inline
+def name_rules(
+    pair: Pair, base: Base, model: Restaurants, scratch: Scratch, outcomes: Outcomes, cut: Cut, count: int, found: int
+) -> None:
+    """Give each outcome its rules. No count is read yet, so that all of them arrive from memory together."""
+    spans = outcomes.spans
+    reach = Bounds(wide(spans[1].first), wide(spans[found - 1].end))
+    whole = scan(pair, base, scratch, cut, count, reach, outcomes.totals)
+    spans[UNALIGNED].upper, spans[UNALIGNED].upper_base = whole.key, whole.log_base
+    for outcome in range(1, found):
+        span = spans[outcome]
+        upper, lower = two_rules(base, scratch, cut, outcomes.totals, count, span)
+        span.upper, span.upper_base, span.lower, span.lower_base = upper.key, upper.log_base, lower.key, lower.log_base
+    for outcome in range(found):
+        expect(model, spans[outcome].upper)
+        expect(model, spans[outcome].lower)
+
+
+@helper
+def seat_outcome(model: Restaurants, cut: Cut, spans: Array, outcome: int, change: int) -> None:
+    seat(model, upper_rule(cut, spans[outcome]), change)
+    if outcome != UNALIGNED:
+        seat(model, lower_rule(cut, spans[outcome]), change)
+
+
+@inline
+def cut_for(pair: Pair, scratch: Scratch, node: int) -> tuple[Cut, int]:
+    """The rule that a node is in when it has no span, cut at the node, and how many symbols were spelt for it."""
+    parent = node - pair.productions[node].parent
+    while not starts_rule(pair.tree[unsigned(parent)]):
+        parent -= pair.productions[unsigned(parent)].parent
+    cut = cut_at(pair, scratch, parent, node)
+    return cut, spell(pair.tree, scratch, parent, cut.whole.variables)
+
+
+@inline
+def current_outcome(node: Any, symbols: Array, spans: Array, found: int) -> int:
+    current = UNALIGNED
+    for outcome in range(1, found if starts_rule(node) else 0):
+        low, high = symbols[spans[outcome].first].position, symbols[spans[outcome].end].position
+        if (low == node.low) & (high == node.high):
+            current = outcome
+    return current
+
+
+@inline
+def take_outcome(node: Any, symbols: Array, spans: Array, outcome: int) -> None:
+    if outcome == UNALIGNED:
+        node.low = node.high = 0
+    else:
+        node.low, node.high = symbols[spans[outcome].first].position, symbols[spans[outcome].end].position
