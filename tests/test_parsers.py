@@ -2,6 +2,8 @@
 
 import random
 import string
+import tempfile
+from pathlib import Path
 
 import pytest
 
@@ -45,7 +47,9 @@ def random_rules(generator):
 
 def random_arpa(generator):
     sentences = [generator.choices(WORDS, k=generator.randint(1, 6)) for _ in range(25)]
-    return list(estimate(Text.of(sentences), generator.randint(2, 4), quiet=True).arpa_lines())
+    with tempfile.TemporaryDirectory() as folder:
+        estimate(Text.of(sentences), generator.randint(2, 4), quiet=True).write(path := Path(folder, "lm.arpa"))
+        return path.read_text(encoding="utf-8").split("\n")[:-1]
 
 
 def random_weights(generator):

@@ -22,6 +22,11 @@ class InducerSettings(Settings):
         return None
 
     @property
+    def most_samples(self) -> int:
+        """How many derivations of the corpus it may keep."""
+        return 1
+
+    @property
     def uses_tags(self) -> bool:
         """From a tag file, or else from the trees."""
         return False

@@ -33,6 +33,10 @@ class UstsgSettings(InducerSettings):
     def aligner(self, usual: AlignerSettings) -> AlignerSettings:
         return usual
 
+    @property
+    def most_samples(self) -> int:
+        return self.rounds
+
 
 def _own_run(run: Run, number: int, model: str) -> Run:
     seed = int(np.random.default_rng([run.seed, number]).integers(1 << 31))

@@ -117,10 +117,6 @@ class NgramModel:
             blocks = ordered_map(partial(gzip.compress, compresslevel=4, mtime=0), blocks, self.jobs, SHARDS_AHEAD)
         write_blocks(path, blocks)
 
-    def arpa_lines(self) -> Iterator[str]:
-        for block in arpa_blocks(self.words, self.counts, self._orders(), self.jobs):
-            yield from block.decode().split("\n")[:-1]
-
     def _orders(self) -> Iterator[Iterator[Entries]]:
         """Each order's shards. An order is finished once the one above has given it its back-offs."""
         uniform = _Estimates.empty(1)

@@ -6,7 +6,6 @@ import random
 
 import pytest
 
-from decoder.base.files import write_lines
 from decoder.constraints import Constrained, in_order
 from decoder.decode import Decoder
 from decoder.grammar.cdec import read_grammar
@@ -23,7 +22,7 @@ SWAP = "[X] ||| [X,1] [X,2] ||| [2] [1] ||| F=5"
 
 @pytest.fixture
 def decoder_of(tmp_path):
-    write_lines(tmp_path / "lm.arpa", estimate(Text.of([list("uvw"), list("wuv"), list("vv")]), 2).arpa_lines())
+    estimate(Text.of([list("uvw"), list("wuv"), list("vv")]), 2).write(tmp_path / "lm.arpa")
 
     def make(lines, **settings):
         grammar = read_grammar([write(tmp_path / "grammar", lines)])

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 from decoder.base.errors import UserError
-from decoder.base.files import write_lines
 from decoder.base.lines import read_sentences
 from decoder.decode import Decoder
 from decoder.grammar.cdec import read_grammar, read_weights, search_like_cdec
@@ -50,7 +49,7 @@ ngram 3=2
 
 @pytest.fixture
 def arpa(tmp_path, demo_corpus):
-    write_lines(tmp_path / "lm.arpa", estimate(demo_corpus.target, 4).arpa_lines())
+    estimate(demo_corpus.target, 4).write(tmp_path / "lm.arpa")
     return tmp_path / "lm.arpa"
 
 

@@ -5,7 +5,6 @@ import random
 import numpy as np
 import pytest
 
-from decoder.base.files import write_lines
 from decoder.decode import Decoder
 from decoder.grammar.cdec import read_grammar
 from decoder.lm.load import load_language_model
@@ -20,7 +19,7 @@ SIDES = ["a ||| x", "a ||| y q", "b ||| y", "b ||| ", "a b ||| z x", "[X,1] b ||
 @pytest.mark.parametrize("seed", range(8))
 def test_the_rivals_hold_the_winner_of_every_shift(tmp_path, seed):
     draw, numbers = random.Random(seed), np.random.default_rng(seed)
-    write_lines(tmp_path / "lm", estimate(Text.of(draw.choices("xyz", k=4) for _ in range(20)), 2).arpa_lines())
+    estimate(Text.of(draw.choices("xyz", k=4) for _ in range(20)), 2).write(tmp_path / "lm")
     rules = [f"[X] ||| {sides} ||| F={draw.gauss(0, 1)} G={draw.gauss(0, 1)}" for sides in SIDES]
     exact = SearchSettings(pop_limit=0, label_beam=0, rule_limit=0, split_limit=0)
     decoder = Decoder(read_grammar([write(tmp_path / "g", rules)]), load_language_model(tmp_path / "lm"), {}, exact)

@@ -8,7 +8,6 @@ import random
 
 import pytest
 
-from decoder.base.files import write_lines
 from decoder.base.lines import read_sentences
 from decoder.decode import Decoder
 from decoder.grammar.cdec import read_grammar
@@ -32,7 +31,7 @@ WEIGHTS = {
 
 def random_lm(folder, draw, order):
     text = Text.of(draw.choices("uvwxy", k=draw.randint(1, 6)) for _ in range(25))
-    write_lines(folder / "lm.arpa", estimate(text, order).arpa_lines())
+    estimate(text, order).write(folder / "lm.arpa")
     return folder / "lm.arpa"
 
 

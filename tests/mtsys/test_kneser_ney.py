@@ -6,7 +6,6 @@ import pytest
 
 from decoder.base import lines
 from decoder.base.errors import UserError
-from decoder.base.files import write_lines
 from decoder.lm.convert import write_binary_from_arpa
 from decoder.lm.load import load_language_model
 from decoder.lm.state import sentence_log_prob
@@ -33,7 +32,7 @@ def test_it_matches_lmplz_on_every_ngram(tmp_path, mtsys):
 
 @pytest.mark.parametrize("order", [1, 2, 3, 6])
 def test_every_context_sums_to_one(tmp_path, demo_corpus, order):
-    write_lines(tmp_path / "lm", estimate(demo_corpus.target, order).arpa_lines())
+    estimate(demo_corpus.target, order).write(tmp_path / "lm")
     lm = SlowArpa(tmp_path / "lm")
     words = [ngram[0] for ngram in lm.log_probs if len(ngram) == 1 and ngram != ("<s>",)]
     for context in [(), ("<s>",), *list(lm.backoffs)[::1500]]:
@@ -50,7 +49,7 @@ def test_a_tiny_text_falls_back_with_one_warning(tmp_path, mtsys):
 def test_markers_in_the_text_are_ordinary_words(tmp_path):
     scores = []
     for words in (["<s>", "</s>", "<unk>", "\\<s>", "<UNK>"], list("abcde")):
-        write_lines(tmp_path / "lm", estimate(Text.of([words, words[::-1], words[:2]]), 3).arpa_lines())
+        estimate(Text.of([words, words[::-1], words[:2]]), 3).write(tmp_path / "lm")
         scores.append(sentence_log_prob(load_language_model(tmp_path / "lm"), words[1:]))
     assert scores[0] == scores[1]
 
@@ -109,7 +108,8 @@ def test_it_equals_the_definition_in_either_format(tmp_path, small_shards, thres
 
 def test_the_command_prunes_and_gives_the_same_on_any_number_of_threads(tmp_path, small_shards, mtsys):
     text = write(tmp_path / "text", map(" ".join, random_sentences(0)))
-    expected = "\n".join(estimate(Text.of(random_sentences(0)), 4, prune=[0, 1, 1, 1]).arpa_lines()) + "\n"
+    estimate(Text.of(random_sentences(0)), 4, prune=[0, 1, 1, 1]).write(tmp_path / "expected")
+    expected = (tmp_path / "expected").read_text(encoding="utf-8")
     assert mtsys("lm", text, "--order", 4, "--prune", "0,1", "--jobs", 1).out == expected
     mtsys("lm", text, "--order", 4, "--prune", "0 1", "--jobs", 3, "--out", tmp_path / "lm.gz")
     assert gzip.decompress((tmp_path / "lm.gz").read_bytes()).decode() == expected

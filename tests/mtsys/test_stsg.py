@@ -21,9 +21,19 @@ from mtsys.induce.sampling.rule import Scratch
 from mtsys.induce.stsg.by_type import Block, batches_of, sweep_types
 from mtsys.induce.stsg.moves import sweep
 from mtsys.induce.stsg.outcomes import Outcomes
-from mtsys.induce.stsg.sampler import StsgSampler, StsgSettings
+from mtsys.induce.stsg.sampler import StsgSampler, StsgSettings, induce_stsg
 from mtsys.rules.extract import RuleSettings, extract_grammar
-from support import corpus_of, leaves, random_pair, roomy_restaurants, seat_in_turn, seated, stsg_rules, total_variation
+from support import (
+    corpus_of,
+    leaves,
+    random_pair,
+    roomy_restaurants,
+    run_of,
+    seat_in_turn,
+    seated,
+    stsg_rules,
+    total_variation,
+)
 
 FIXED = {"p_child": 0.4, "p_expand": 0.3, "p_term": 0.8}
 
@@ -204,6 +214,23 @@ def test_moves_by_type_cross_where_single_nodes_cannot(tmp_path):
         stream = np.ones(1, np.uint64)
         gains.append(sampler.sweep(np.arange(60), stream))
     assert gains[0] == 0 and gains[1] > 10
+
+
+def test_chains_by_type_are_pooled_and_resume(tmp_path):
+    corpus = corpus_of(tmp_path, [random_pair(random.Random(seed % 10)) for seed in range(30)])
+    assert (StsgSettings(by_type=True).iterations, StsgSettings(by_type=True, chains=1).chains) == (20, 1)
+    short, settings = (StsgSettings(by_type=True, iterations=n, alpha=1e4) for n in (2, 4))
+    induce_stsg(corpus, short, run_of(corpus, short, tmp_path / "a"))
+    resumed, whole = (induce_stsg(corpus, settings, run_of(corpus, settings, tmp_path / name)) for name in "ab")
+    states = [sample.nodes.items.tobytes() for sample in whole.samples]
+    assert len(set(states)) == len(whole.traces) == 3
+    assert [sample.nodes.items.tobytes() for sample in resumed.samples] == states
+
+
+def test_a_corpus_with_no_repeated_production_has_no_moves_by_type(tmp_path):
+    sampler, twin = sampler_and_twin(tmp_path, [("a b", ("TOP", ("A", "x")), "0-0")], "uniform", 1.0, by_type=True)
+    tracked = sampler.measure()["log_prob"] + sampler.sweep(np.arange(1), np.ones(1, np.uint64))
+    assert batches_of(sampler.data).rows == 0 and tracked == pytest.approx(twin.log_joint(state_of(sampler)))
 
 
 def test_a_batch_has_nodes_with_the_same_productions_and_no_two_of_a_pair(tmp_path):

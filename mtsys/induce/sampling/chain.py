@@ -38,6 +38,10 @@ class ChainSettings(InducerSettings):
     chains: int = Field(default=1, ge=1)
     resample_every: int = added(5, ge=1)
 
+    @property
+    def most_samples(self) -> int:
+        return self.samples * self.chains
+
 
 class Sampler(Protocol):
     def sweep(self, sentences: Array, stream: Array) -> float:

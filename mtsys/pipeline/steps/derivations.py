@@ -91,7 +91,7 @@ class Induce(Step):
 
     @property
     def room(self) -> Room:
-        words, samples = self.training_data.words, getattr(self.settings, "samples", 1)
+        words, samples = self.training_data.words, self.settings.most_samples
         return Room(kept=40 * samples * words, scratch=40 * samples * words, memory=150 * words)
 
     def build(self, folder: Path, workers: Workers) -> None:
