@@ -48,6 +48,11 @@ class Planned:
     def reusable(self) -> list[upgrade.Former]:
         return [each for each in self.former if not each.outdated and each.folder.is_dir()]
 
+    @property
+    def in_use(self) -> set[Path]:
+        """The folders of every system's steps, built or not."""
+        return {step.folder for step in self.steps(self.plans)}
+
     def steps(self, plans: Sequence[Plan]) -> list[Step]:
         return in_order([*filter(None, [self.tokenise]), *(step for plan in plans for step in plan.steps)])
 
@@ -116,7 +121,7 @@ def run_recipe(
         for plan in planned.chosen:
             if plan.done:
                 log.info("%s: up to date", plan.system.name)
-        explain(steps, planned.reasons)
+        explain(steps, planned.reasons, planned.in_use)
         if client:
             run_on_cluster(client, steps, workers)
         systems = [Built(planned.experiment, plan) for plan in planned.plans]
@@ -146,8 +151,9 @@ def forecast(recipe: Recipe, out: Path, only: Sequence[str] = ()) -> list[Foreca
         steps = planned.pending(planned.chosen)
         _check_parser(steps)
         to_build, reusable = {step.key for step in steps}, {each.step.key for each in planned.reusable}
+        in_use = planned.in_use
         return [
-            Forecast(step.place.title, "to build", planned.reasons.get(step.key) or reason_to_rebuild(step))
+            Forecast(step.place.title, "to build", planned.reasons.get(step.key) or reason_to_rebuild(step, in_use))
             if step.key in to_build
             else Forecast(step.place.title, "cached" if step.done or step.key in reusable else "not needed", None)
             for step in planned.steps(planned.chosen)
@@ -162,9 +168,7 @@ def survey(recipe: Recipe | None, out: Path) -> list[Entry]:
         return [entry._replace(used=True) for entry in contents(out, ())]
     with _looking(recipe, out) as planned:
         former = [each.folder for each in planned.former if not each.outdated]
-        return contents(
-            out, {folder.name for folder in [*former, *(step.folder for step in planned.steps(planned.plans))]}
-        )
+        return contents(out, {folder.name for folder in [*former, *planned.in_use]})
 
 
 def remove_unused(recipe: Recipe, out: Path) -> list[Entry]:

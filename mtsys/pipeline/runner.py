@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -58,9 +58,10 @@ def _changes(before: Parts, now: Parts) -> list[str]:
     return changes
 
 
-def reason_to_rebuild(step: Step) -> str | None:
-    """How the step differs from the likest that was built under its title. None if there is no such."""
-    folders = (path for path in step.place.cache.glob(f"{step.kind}-*") if path.suffix != UNFINISHED)
+def reason_to_rebuild(step: Step, in_use: Collection[Path]) -> str | None:
+    """How the step differs from the likest that was built under its title, among those no longer in use."""
+    of_kind = step.place.cache.glob(f"{step.kind}-*")
+    folders = (path for path in of_kind if path.suffix != UNFINISHED and path not in in_use)
     earlier = [record for record in map(Record.load, sorted(folders)) if record.title == step.place.title]
     if not earlier:
         return None
@@ -68,10 +69,10 @@ def reason_to_rebuild(step: Step) -> str | None:
     return f"{' and '.join(changes)} changed" if changes else NEW_REVISION
 
 
-def explain(steps: Iterable[Step], reasons: Mapping[str, str]) -> None:
+def explain(steps: Iterable[Step], reasons: Mapping[str, str], in_use: Collection[Path] = ()) -> None:
     """Say why each step that was built before is built again. `reasons` are by key, and come first."""
     for step in steps:
-        if reason := reasons.get(step.key) or reason_to_rebuild(step):
+        if reason := reasons.get(step.key) or reason_to_rebuild(step, in_use):
             log.info("%s is built again, because %s.", step.place.title, reason)
 
 

@@ -48,6 +48,13 @@ def test_a_corrected_step_is_rebuilt_with_all_that_follow_and_each_says_why(run,
     assert "tuning run 1 is built again, because its model changed" in log and "derivations" not in log
 
 
+def test_a_second_alignment_beside_the_first_is_not_said_to_be_built_again(run, recipe, tmp_path, mtsys):
+    run("--only", "ghkm")
+    write(recipe, [recipe.read_text(), '[systems.plain]\ninduce = "ghkm"\nalign.plain = true'])
+    log = mtsys("run", recipe, "--out", tmp_path / "out", "--only", "plain").err
+    assert "Word alignment: " in log and "built again" not in log
+
+
 def test_each_distinct_aligner_is_trained_once_and_inducers_get_the_recipes(run, recipe, monkeypatch):
     more = {
         "sccm": 'induce = "sccm"\nalign.symmetrise = "intersection"',
