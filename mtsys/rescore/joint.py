@@ -13,6 +13,7 @@ JointKind = Literal["target", "target-backward", "source", "source-backward"]  #
 
 RARE, BEFORE, AFTER, FIRST_WORD = range(4)  # the numbers of words
 HISTORY, REACH = 4, 4
+OPENING, CLOSING = 2, 5  # words at a sentence's ends, which may mark its mood, tense or negation
 
 
 def _padded(text: Ragged, room: int) -> tuple[Array, Array]:
@@ -40,13 +41,24 @@ def _reversed(text: Ragged) -> Ragged:
     return Ragged(text.items[firsts + lasts - np.arange(len(text.items))], text.starts)
 
 
-def events(kind: JointKind, source: Ragged, target: Ragged, links: Ragged, offset: int) -> tuple[Array, Ragged]:
-    """A context for each word and each sentence end, and those words. `offset` is added to the words of the window."""
+def _ends(text: Ragged) -> Array:
+    """A row for each sentence, with its first and its last words."""
+    tokens, starts = _padded(text, max(OPENING, CLOSING))
+    opening = starts[:, None] + np.arange(OPENING)
+    closing = (starts + text.lengths)[:, None] + np.arange(-CLOSING, 0)
+    return tokens[np.hstack([opening, closing])]
+
+
+def events(
+    kind: JointKind, source: Ragged, target: Ragged, links: Ragged, offset: int, ends: bool
+) -> tuple[Array, Ragged]:
+    """A context for each word and each sentence end, and those words. `offset` is added to the other side's words."""
     own, own_position = source, links.items["source"]
     other, other_position = target, links.items["target"]
     if kind.startswith("target"):
         own, other = other, own
         own_position, other_position = other_position, own_position
+    sentence_ends = _ends(other)
     if kind.endswith("backward"):
         own, own_position = _reversed(own), own.lengths[links.owners] - 1 - own_position
         other, other_position = _reversed(other), other.lengths[links.owners] - 1 - other_position
@@ -57,4 +69,6 @@ def events(kind: JointKind, source: Ragged, target: Ragged, links: Ragged, offse
     centres = window_starts[rows.owners] + _affiliates(rows, links.owners, own_position, other_position, other.lengths)
     columns = [words[places - back] for back in range(1, HISTORY + 1)]
     columns += [window[centres + shift] + offset for shift in range(-REACH, REACH + 1)]
+    if ends:
+        columns.append(sentence_ends[rows.owners] + offset)
     return np.column_stack(columns), Ragged(words[places], rows.starts)

@@ -20,7 +20,7 @@ from mtsys.rescore.joint import FIRST_WORD, RARE, JointKind, events
 from mtsys.rescore.network import Network, train_network
 from mtsys.trees.classes import induce_classes
 
-_CLASSES, _JOINT = Format("classes", 2), Format("joint", 1)
+_CLASSES, _JOINT = Format("classes", 2), Format("joint", 2)
 _BINARY, _ARPA = "lm.bin", "lm.arpa"  # version 1 has the second
 _MOST_WORDS = 30_000  # in each of a joint model's vocabularies
 
@@ -67,8 +67,8 @@ def _common_words(text: Text) -> list[str]:
 class _Events:
     """Numbers the words of a joint model. Its inputs are the predicted side's words, and then the other side's."""
 
-    def __init__(self, kind: JointKind, vocabularies: Sequence[list[str]]) -> None:
-        self._kind = kind
+    def __init__(self, kind: JointKind, vocabularies: Sequence[list[str]], ends: bool) -> None:
+        self._kind, self._ends = kind, ends
         self.side = 1 if kind.startswith("target") else 0  # the one that is predicted
         self._source_numbers, self._target_numbers = (
             {word: number for number, word in enumerate(words, FIRST_WORD)} for words in vocabularies
@@ -79,29 +79,30 @@ class _Events:
     def of(self, source: Text, target: Text, links: Ragged) -> tuple[Array, Ragged]:
         source_words = _numbered(source, self._source_numbers, RARE)
         target_words = _numbered(target, self._target_numbers, RARE)
-        return events(self._kind, source_words, target_words, links, offset=self.outputs)
+        return events(self._kind, source_words, target_words, links, offset=self.outputs, ends=self._ends)
 
 
 class JointModel:
     """A neural joint model. Its score is a natural log."""
 
     @staticmethod
-    def train(corpus: Corpus, kind: JointKind, epochs: int, seed: Sequence[int], folder: Path) -> None:
+    def train(corpus: Corpus, kind: JointKind, ends: bool, epochs: int, seed: Sequence[int], folder: Path) -> None:
         assert corpus.links
         vocabularies = [_common_words(corpus.source), _common_words(corpus.target)]
-        reader = _Events(kind, vocabularies)
+        reader = _Events(kind, vocabularies, ends)
         contexts, words = reader.of(corpus.source, corpus.target, corpus.links)
         sizes = reader.inputs, reader.outputs
         network = train_network(contexts, words.items, sizes, epochs, np.random.default_rng(seed))
         predicted = corpus.target if reader.side else corpus.source
         rare_words = len(predicted.words) - len(vocabularies[reader.side])
         network.outputs[RARE, -1] -= math.log(max(rare_words, 1))  # they share its probability
-        _JOINT.save(folder, {"kind": kind, "vocabularies": vocabularies, **network._asdict()})
+        _JOINT.save(folder, {"kind": kind, "ends": ends, "vocabularies": vocabularies, **network._asdict()})
 
     def __init__(self, folder: Path) -> None:
         fields = _JOINT.load(folder)
         with damage_reported(folder):
-            self._events = _Events(fields.pop("kind"), fields.pop("vocabularies"))
+            ends = fields.pop("ends", False)  # version 1 has none
+            self._events = _Events(fields.pop("kind"), fields.pop("vocabularies"), ends)
             self._network = Network(**fields)
 
     def scores(self, candidates: Candidates) -> Array:

@@ -14,7 +14,7 @@ from decoder.base.files import Format, atomic, damage_reported
 from decoder.decode import Decoder
 from decoder.search.options import LM
 from decoder.translation import Translation
-from mtsys.base.settings import Settings
+from mtsys.base.settings import Settings, added
 from mtsys.base.workers import Workers
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Text
@@ -28,6 +28,7 @@ _STARTING_SHARE = 0.3  # of the language model's weight, for each further model
 class RescoreSettings(Settings):
     classes: list[Annotated[int, Field(ge=1, le=1000)]] = []
     joint: list[JointKind] = []
+    ends: bool = added(False)
     epochs: int = Field(default=4, ge=1)
     nbest: int = Field(default=200, ge=1)
 
@@ -46,7 +47,7 @@ def train_rescorer(corpus: Corpus, settings: RescoreSettings, seed: int, folder:
     joint = {}
     for kind in settings.joint:
         name, own_seed = "Joint" + kind.title().replace("-", ""), [seed, *kind.encode()]
-        joint[name] = partial(JointModel.train, corpus, kind, settings.epochs, own_seed)
+        joint[name] = partial(JointModel.train, corpus, kind, settings.ends, settings.epochs, own_seed)
     classes = {f"ClassModel{count}": partial(ClassModel.train, corpus, count) for count in settings.classes}
     list(workers.map(partial(_train, folder), list((joint | classes).items())))
     _FORMAT.save(folder, {"classes": list(classes), "joint": list(joint), "nbest": settings.nbest})

@@ -8,11 +8,13 @@ from decoder.base.arrays import Ragged
 from decoder.model import Model
 from mtsys import load_model
 from mtsys.corpus.links import make_links
-from mtsys.rescore.joint import AFTER, BEFORE, HISTORY, REACH, events
+from mtsys.rescore.joint import AFTER, BEFORE, CLOSING, HISTORY, OPENING, REACH, events
 from mtsys.rescore.network import Network, _adagrad, gradients, train_network
 
 
-def slow_events(kind, source, target, links, offset):
+def slow_events(kind, source, target, links, offset, ends):
+    given = target if "source" in kind else source
+    opening, closing = (given + [AFTER] * OPENING)[:OPENING], ([BEFORE] * CLOSING + given)[-CLOSING:]
     if kind.endswith("backward"):
         source, target, links = (
             source[::-1],
@@ -30,14 +32,14 @@ def slow_events(kind, source, target, links, offset):
 
     for position in range(len(own) + 1):
         history = [word(own, position - back) for back in range(1, HISTORY + 1)]
-        yield (
-            history + [word(other, affiliate(position) + n) + offset for n in range(-REACH, REACH + 1)],
-            word(own, position),
-        )
+        window = [word(other, affiliate(position) + n) for n in range(-REACH, REACH + 1)]
+        window += opening + closing if ends else []
+        yield history + [each + offset for each in window], word(own, position)
 
 
+@pytest.mark.parametrize("ends", [False, True])
 @pytest.mark.parametrize("kind", ["target", "target-backward", "source", "source-backward"])
-def test_the_joint_models_events_equal_their_definition(kind):
+def test_the_joint_models_events_equal_their_definition(kind, ends):
     draw = random.Random(0)
     sides = [[draw.choices(range(3, 30), k=draw.randint(0, 9)) for _ in range(30)] for _ in range(2)]
     links = [
@@ -45,8 +47,8 @@ def test_the_joint_models_events_equal_their_definition(kind):
         for s, t in zip(*sides, strict=True)
     ]
     columns = np.array([(row, i, j) for row, own in enumerate(links) for i, j in own]).T
-    contexts, words = events(kind, *map(Ragged.of, sides), make_links(*columns, 30), 100)
-    expected = [event for pair in zip(*sides, links, strict=True) for event in slow_events(kind, *pair, 100)]
+    contexts, words = events(kind, *map(Ragged.of, sides), make_links(*columns, 30), 100, ends)
+    expected = [event for pair in zip(*sides, links, strict=True) for event in slow_events(kind, *pair, 100, ends)]
     assert list(zip(contexts.tolist(), words.items.tolist(), strict=True)) == expected
 
 
@@ -86,7 +88,7 @@ def test_a_trained_network_predicts_and_is_nearly_normalised():
 
 
 def test_a_rescored_model_translates_as_its_run_did_and_can_be_retuned(run, tmp_path, mtsys):
-    settings = "rescore={classes=[5], joint=['target', 'source-backward'], epochs=1, nbest=8}"
+    settings = "rescore={classes=[5], joint=['target', 'source-backward'], ends=true, epochs=1, nbest=8}"
     run("--only", "ghkm", "--set", settings, "--set", "tune.method=risk")
     model = tmp_path / "out/systems/ghkm/model"
     assert mtsys("translate", model, tmp_path / "test.ja").out == (model.parent / "test.hyp").read_text("utf-8")
