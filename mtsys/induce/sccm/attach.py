@@ -1,4 +1,5 @@
-"""Links for words that translate nothing of their own, such as an article where the other language has none.
+"""Links for words that translate nothing of their own, such as an article where the other language has none, or a
+word of which the other language makes half a compound.
 
 A tree pairs such a lone word with nothing, but it does say which neighbour the word forms a constituent with. Where
 the samples agree on that, the word shares that neighbour's links.
@@ -19,6 +20,7 @@ _BEFORE, _AFTER = _PLACES = range(2)  # where a lone word stands, seen from its 
 _STEPS = -1, 1  # from the sibling to it
 _PRIOR_SIGHTINGS = 2.0  # that count against a word's habit, so that a rare word has none
 _HABIT_WEIGHT, _LEAST_ATTACHMENT = 2 / 3, 0.55
+_LEAST_SIBLING_SHARE, _SPARE_LETTERS = 0.1, 4  # for a part of a compound
 _FUNCTION_WORD_SHARE, _FEW = 0.002, 20  # a function word has over this share of the tokens, and over a few
 
 
@@ -38,13 +40,13 @@ def _siblings(samples: Sequence[Derivations], text: Text, side: int) -> tuple[Ar
     return beside_any / len(samples), beside_leaf / len(samples)
 
 
-def attachments(samples: Sequence[Derivations], text: Text, side: int) -> Array:
+def _attachments(text: Text, beside_any: Array, beside_leaf: Array) -> Array:
     """By place and token, how firmly it belongs to its neighbour, from 0 to 1. Punctuation belongs to none.
 
     One sentence says little, so most weight is on the word's habit: how often the corpus has it on that side of its
     sibling. An article keeps to one side, and a preposition does not.
     """
-    words, (beside_any, beside_leaf) = text.sentences.items, _siblings(samples, text, side)
+    words = text.sentences.items
     sightings = np.array([np.bincount(words, shares, len(text.words)) for shares in beside_any])
     habits = sightings / (sightings.sum(axis=0) + _PRIOR_SIGHTINGS)
     is_word = np.array([any(map(str.isalnum, spelling)) for spelling in text.words])
@@ -57,23 +59,37 @@ def _beside(flags: Array, text: Ragged, rows: Array, positions: Array) -> Array:
     return inside & flags[np.where(inside, text.starts[rows] + positions, 0)]
 
 
-def with_attached_words(links: Ragged, samples: Sequence[Derivations], corpus: Corpus) -> Ragged:
-    """The links, and for each unlinked word that belongs to a neighbour, that neighbour's.
+def _is_content_word(text: Ragged) -> Array:
+    return np.bincount(text.items)[text.items] <= max(_FUNCTION_WORD_SHARE * len(text.items), _FEW)
 
-    It shares no link to a function word, nor to a word with an unlinked one on the same side, which may translate it.
+
+def _letters(text: Text) -> Array:
+    return np.array([len(spelling) for spelling in text.words])[text.sentences.items]
+
+
+def with_attached_words(links: Ragged, samples: Sequence[Derivations], corpus: Corpus) -> Ragged:
+    """The links, and for each unlinked word that belongs to a neighbour, that neighbour's links to content words.
+
+    It may belong there by habit, unless the link's other end has an unlinked word on the same side, which may translate
+    it. Or it is a content word itself, and the other end is too long to translate the neighbour alone.
     """
     texts = corpus.source.sentences, corpus.target.sentences
     tokens, (rows, *positions) = linked_tokens(links, *texts), link_columns(links)
     unlinked = [np.bincount(linked, minlength=len(text.items)) == 0 for text, linked in zip(texts, tokens, strict=True)]
+    content, letters = list(map(_is_content_word, texts)), [_letters(corpus.source), _letters(corpus.target)]
     found = [link_columns(links)]
     for side, text in enumerate((corpus.source, corpus.target)):
-        attached, other = attachments(samples, text, side) > _LEAST_ATTACHMENT, 1 - side
-        words = texts[other].items
-        to_content_word = np.bincount(words)[words[tokens[other]]] <= max(_FUNCTION_WORD_SHARE * len(words), _FEW)
+        other, (beside_any, beside_leaf) = 1 - side, _siblings(samples, text, side)
+        habitual = unlinked[side] & (_attachments(text, beside_any, beside_leaf) > _LEAST_ATTACHMENT)
+        possible_part = unlinked[side] & content[side] & (beside_leaf >= _LEAST_SIBLING_SHARE)
+        scale = letters[other].sum() / letters[side].sum()  # scripts differ in how much a letter says
+        to_compound = letters[other][tokens[other]] - scale * letters[side][tokens[side]] >= _SPARE_LETTERS
         for place, step in enumerate(_STEPS):
-            has_word = _beside(attached[place] & unlinked[side], texts[side], rows, positions[side] + step)
+            has_word = _beside(habitual[place], texts[side], rows, positions[side] + step)
             has_rival = _beside(unlinked[other], texts[other], rows, positions[other] + step)
-            shared = link_columns(links.keep(has_word & to_content_word & ~has_rival))
+            has_part = _beside(possible_part[place], texts[side], rows, positions[side] + step)
+            is_shared = ((has_word & ~has_rival) | (has_part & to_compound)) & content[other][tokens[other]]
+            shared = link_columns(links.keep(is_shared))
             shared[1 + side] += step
             found.append(shared)
     sentences, sources, targets = np.hstack(found)
