@@ -80,20 +80,13 @@ def plan_recipe(recipe: Recipe, out: Path, only: Sequence[str] = (), scratch: Pa
         build(tokenised := replace(tokenise, place=Place(scratch, "")), ALONE)
     elif tokenise:
         upgrade.adopt(former)
-        explain(pending([tokenise]), {each.step.key: each.outdated for each in former if each.outdated})
+        explain(pending([tokenise]), upgrade.faults(former))
         run_steps([tokenise], ALONE)
     experiment = make_experiment(recipe, chosen, inputs, tokenised)
     plans = [plan_system(experiment, system, cache) for system in recipe.systems]
-    by_plan = [(plan, upgrade.find_former(experiment, plan)) for plan in plans if upgrading]
-    former += [each for _, own in by_plan for each in own]
-    if not scratch:
-        for plan, own in by_plan:
-            upgrade.restamp(experiment, plan, own, out / SYSTEMS / plan.system.name)
-        upgrade.adopt(former, experiment)
-    reasons: dict[str, str] = {}
-    for plan in plans:
-        reasons |= upgrade.unmatched(plan, out / SYSTEMS / plan.system.name)
-    reasons |= {each.step.key: each.outdated for each in former if each.outdated}
+    if upgrading:
+        former += upgrade.take_over(experiment, plans, out / SYSTEMS, only_look=bool(scratch))
+    reasons = upgrade.unmatched(plans, out / SYSTEMS) | upgrade.faults(former)
     return Planned(experiment, tokenise, plans, [plan for plan in plans if plan.system in chosen], former, reasons)
 
 

@@ -102,7 +102,7 @@ def _former_steps(experiment: Experiment, plan: Plan) -> Iterator[Former]:
         yield from [tune, _former(run, plan.test[0], [extract, lm, *rescore, tune])]
 
 
-def find_former(experiment: Experiment, plan: Plan) -> list[Former]:
+def _find_former(experiment: Experiment, plan: Plan) -> list[Former]:
     """Those of the plan's steps that are stored under a former name, finished or not."""
     links_only = "the stored one has only the links, and not the word tables"
     return [
@@ -112,10 +112,19 @@ def find_former(experiment: Experiment, plan: Plan) -> list[Former]:
     ]
 
 
-def unmatched(plan: Plan, folder: Path) -> dict[str, str]:
-    """Reasons by key, for a system that was stored under other settings, which such runs did not record."""
-    stored = (folder / _STAMP).exists() and not Stamp.load(folder)
-    return {step.key: "the stored run had other settings or inputs" for step in plan.results if stored}
+def faults(formers: Iterable[Former]) -> dict[str, str]:
+    """Reasons by key, for the steps that would not come out the same."""
+    return {each.step.key: each.outdated for each in formers if each.outdated}
+
+
+def unmatched(plans: Iterable[Plan], systems: Path) -> dict[str, str]:
+    """Reasons by key, for the systems that were stored under other settings, which such runs did not record."""
+    reasons: dict[str, str] = {}
+    for plan in plans:
+        folder = systems / plan.system.name
+        if (folder / _STAMP).exists() and not Stamp.load(folder):
+            reasons |= {step.key: "the stored run had other settings or inputs" for step in plan.results}
+    return reasons
 
 
 def has_former_steps(cache: Path) -> bool:
@@ -139,7 +148,7 @@ def adopt(formers: Iterable[Former], experiment: Experiment | None = None) -> No
             unfinished.rename(step.folder.with_suffix(UNFINISHED))
 
 
-def restamp(experiment: Experiment, plan: Plan, formers: Iterable[Former], folder: Path) -> None:
+def _restamp(experiment: Experiment, plan: Plan, formers: Iterable[Former], folder: Path) -> None:
     """Say in today's form which tuning run a system's model is from. Call it before `adopt`."""
     stamp, kept = folder / _STAMP, ("code", "splitting", "spellings", "capitals")
     languages = [{name: getattr(language, name) for name in kept} for language in experiment.languages]
@@ -152,18 +161,22 @@ def restamp(experiment: Experiment, plan: Plan, formers: Iterable[Former], folde
                 remove(stamp)
 
 
+def take_over(experiment: Experiment, plans: Sequence[Plan], systems: Path, only_look: bool) -> list[Former]:
+    """Find the plans' steps under their former names, and give them and their systems today's."""
+    by_plan = [_find_former(experiment, plan) for plan in plans]
+    found = [each for own in by_plan for each in own]
+    if not only_look:
+        for plan, own in zip(plans, by_plan, strict=True):
+            _restamp(experiment, plan, own, systems / plan.system.name)
+        adopt(found, experiment)
+    return found
+
+
 def adopt_checkpoint(step: Induce, corpus: Corpus, seed: int, out: Path) -> None:
     """`mtsys induce` kept its chain directly in its folder. The corpus must have its links."""
-    names = [
-        "source",
-        "target",
-        "trees",
-        "links",
-        "kept",
-        "left_out",
-        "tags",
-        *["source_tags"] * bool(corpus.source_tags),
-    ]
+    names = ["source", "target", "trees", "links", "kept", "left_out", "tags"]
+    if corpus.source_tags:
+        names.append("source_tags")
     chain = out / f"chain-{fingerprint({name: getattr(corpus, name) for name in names}, step.settings, seed)}"
     unfinished = step.folder.with_suffix(UNFINISHED)
     if chain.is_dir() and not unfinished.exists() and not _fault(step):

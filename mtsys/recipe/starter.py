@@ -19,8 +19,8 @@ from mtsys.recipe.read import FILE_NAME
 
 log = logging.getLogger(__name__)
 
-_LARGE = 1_500_000  # target words, beyond which those take too long for a first run
 _SMALL = 200_000  # target words, from which links are sampled and a joint model is trained; tried on 380,000
+_LARGE = 1_500_000  # target words, beyond which those take too long for a first run
 _TINY = 20_000  # target words, below which a model of many word classes has too little to learn from
 _TUNING_WORDS = 15_000
 
