@@ -16,13 +16,15 @@ from decoder.lm.state import log_probs
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Text
 from mtsys.lm.kneser_ney import estimate
+from mtsys.rescore import attention
+from mtsys.rescore.attention_training import train_encoder_decoder
 from mtsys.rescore.joint import FIRST_WORD, RARE, JointKind, events
 from mtsys.rescore.network import Network, train_network
 from mtsys.trees.classes import induce_classes
 
-_CLASSES, _JOINT = Format("classes", 2), Format("joint", 2)
+_CLASSES, _JOINT, _ATTENTION = Format("classes", 2), Format("joint", 2), Format("attention", 1)
 _BINARY, _ARPA = "lm.bin", "lm.arpa"  # version 1 has the second
-_MOST_WORDS = 30_000  # in each of a joint model's vocabularies
+_MOST_WORDS = 30_000  # in each of a neural model's vocabularies
 
 
 class Candidates(NamedTuple):
@@ -64,15 +66,22 @@ def _common_words(text: Text) -> list[str]:
     return [text.words[word] for word in np.argsort(-counts, kind="stable")[:_MOST_WORDS] if counts[word] > 1]
 
 
+def _numbers(common_words: Sequence[str]) -> dict[str, int]:
+    return {word: number for number, word in enumerate(common_words, FIRST_WORD)}
+
+
+def _log_rare_words(text: Text, common_words: Sequence[str]) -> float:
+    """They share the probability of `RARE`."""
+    return math.log(max(len(text.words) - len(common_words), 1))
+
+
 class _Events:
     """Numbers the words of a joint model. Its inputs are the predicted side's words, and then the other side's."""
 
     def __init__(self, kind: JointKind, vocabularies: Sequence[list[str]], ends: bool) -> None:
         self._kind, self._ends = kind, ends
         self.side = 1 if kind.startswith("target") else 0  # the one that is predicted
-        self._source_numbers, self._target_numbers = (
-            {word: number for number, word in enumerate(words, FIRST_WORD)} for words in vocabularies
-        )
+        self._source_numbers, self._target_numbers = map(_numbers, vocabularies)
         self.inputs = sum(FIRST_WORD + len(words) for words in vocabularies)
         self.outputs = FIRST_WORD + len(vocabularies[self.side])
 
@@ -94,8 +103,7 @@ class JointModel:
         sizes = reader.inputs, reader.outputs
         network = train_network(contexts, words.items, sizes, epochs, np.random.default_rng(seed))
         predicted = corpus.target if reader.side else corpus.source
-        rare_words = len(predicted.words) - len(vocabularies[reader.side])
-        network.outputs[RARE, -1] -= math.log(max(rare_words, 1))  # they share its probability
+        network.outputs[RARE, -1] -= _log_rare_words(predicted, vocabularies[reader.side])
         _JOINT.save(folder, {"kind": kind, "ends": ends, "vocabularies": vocabularies, **network._asdict()})
 
     def __init__(self, folder: Path) -> None:
@@ -112,3 +120,32 @@ class JointModel:
         keys = hash_rows(Ragged(contexts.ravel(), np.arange(len(contexts) + 1) * contexts.shape[1]), words.items)
         _, first, which = np.unique(keys, return_index=True, return_inverse=True)
         return np.bincount(words.owners, self._network.log_probs(contexts[first], words.items[first])[which])
+
+
+class AttentionModel:
+    """An encoder-decoder. Its score is a natural log."""
+
+    @staticmethod
+    def train(corpus: Corpus, epochs: int, seed: Sequence[int], folder: Path) -> None:
+        assert corpus.links
+        source_words, target_words = _common_words(corpus.source), _common_words(corpus.target)
+        source = _numbered(corpus.source, _numbers(source_words), RARE)
+        target = _numbered(corpus.target, _numbers(target_words), RARE)
+        sizes = FIRST_WORD + len(source_words), FIRST_WORD + len(target_words)
+        network = train_encoder_decoder(source, target, corpus.links, sizes, epochs, np.random.default_rng(seed))
+        halved = {name: weights.astype(np.float16) for name, weights in network._asdict().items()}
+        rare_cost = _log_rare_words(corpus.target, target_words)
+        _ATTENTION.save(folder, {"vocabularies": [source_words, target_words], "rare_cost": rare_cost, **halved})
+
+    def __init__(self, folder: Path) -> None:
+        fields = _ATTENTION.load(folder)
+        with damage_reported(folder):
+            self._source_numbers, self._target_numbers = map(_numbers, fields.pop("vocabularies"))
+            self._rare_cost = float(fields.pop("rare_cost"))
+            self._network = attention.EncoderDecoder(**{name: each.astype(np.float32) for name, each in fields.items()})
+
+    def scores(self, candidates: Candidates) -> Array:
+        source = _numbered(Text.of([candidates.source]), self._source_numbers, RARE)
+        target = _numbered(candidates.target, self._target_numbers, RARE)
+        rare_words = target.sums(target.items == RARE)
+        return attention.log_probs(self._network, source.items, target) - self._rare_cost * rare_words

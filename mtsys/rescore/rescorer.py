@@ -19,9 +19,14 @@ from mtsys.base.workers import Workers
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Text
 from mtsys.rescore.joint import JointKind
-from mtsys.rescore.models import Candidates, ClassModel, JointModel
+from mtsys.rescore.models import AttentionModel, Candidates, ClassModel, JointModel
 
-_FORMAT = Format("rescoring", 1)
+_FORMAT = Format("rescoring", 2)
+_KINDS: dict[str, type[ClassModel | JointModel | AttentionModel]] = {
+    "classes": ClassModel,
+    "joint": JointModel,
+    "attention": AttentionModel,
+}
 _STARTING_SHARE = 0.3  # of the language model's weight, for each further model
 
 
@@ -29,11 +34,12 @@ class RescoreSettings(Settings):
     classes: list[Annotated[int, Field(ge=1, le=1000)]] = []
     joint: list[JointKind] = []
     ends: bool = added(False)
+    attention: bool = added(False)
     epochs: int = Field(default=4, ge=1)
     nbest: int = Field(default=200, ge=1)
 
     def __bool__(self) -> bool:
-        return bool(self.classes or self.joint)
+        return bool(self.classes or self.joint or self.attention)
 
 
 def _train(folder: Path, model: tuple[str, Callable[[Path], None]]) -> None:
@@ -44,22 +50,25 @@ def _train(folder: Path, model: tuple[str, Callable[[Path], None]]) -> None:
 
 
 def train_rescorer(corpus: Corpus, settings: RescoreSettings, seed: int, folder: Path, workers: Workers) -> None:
-    joint = {}
+    attention, joint = {}, {}
+    if settings.attention:
+        attention["AttentionModel"] = partial(AttentionModel.train, corpus, settings.epochs, [seed, *b"attention"])
     for kind in settings.joint:
         name, own_seed = "Joint" + kind.title().replace("-", ""), [seed, *kind.encode()]
         joint[name] = partial(JointModel.train, corpus, kind, settings.ends, settings.epochs, own_seed)
     classes = {f"ClassModel{count}": partial(ClassModel.train, corpus, count) for count in settings.classes}
-    list(workers.map(partial(_train, folder), list((joint | classes).items())))
-    _FORMAT.save(folder, {"classes": list(classes), "joint": list(joint), "nbest": settings.nbest})
+    list(workers.map(partial(_train, folder), list((attention | joint | classes).items())))  # the slowest first
+    names = {"classes": list(classes), "joint": list(joint), "attention": list(attention)}
+    _FORMAT.save(folder, names | {"nbest": settings.nbest})
 
 
 class Rescorer:
     def __init__(self, folder: Path, decoder: Decoder, weights: Mapping[str, float] | None = None) -> None:
         fields, self._decoder = _FORMAT.load(folder), decoder
         with damage_reported(folder):
-            self._models: list[ClassModel | JointModel] = [ClassModel(folder / name) for name in fields["classes"]]
-            self._models += [JointModel(folder / name) for name in fields["joint"]]
-            self.feature_names = [*decoder.feature_names, *fields["classes"], *fields["joint"]]
+            fields.setdefault("attention", [])  # version 1 has none
+            self._models = [model(folder / name) for kind, model in _KINDS.items() for name in fields[kind]]
+            self.feature_names = [*decoder.feature_names, *(name for kind in _KINDS for name in fields[kind])]
             self._nbest = int(fields["nbest"])
         self.weights = np.array([weights.get(name, 0.0) for name in self.feature_names]) if weights else self.untuned()
 

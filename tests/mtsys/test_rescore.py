@@ -89,12 +89,13 @@ def test_a_trained_network_predicts_and_is_nearly_normalised():
 
 def test_a_rescored_model_translates_as_its_run_did_and_can_be_retuned(run, tmp_path, mtsys):
     settings = "rescore={classes=[5], joint=['target', 'source-backward'], ends=true, epochs=1, nbest=8}"
-    run("--only", "ghkm", "--set", settings, "--set", "tune.method=risk")
+    run("--only", "ghkm", "--set", settings, "--set", "rescore.attention=true", "--set", "tune.method=risk")
     model = tmp_path / "out/systems/ghkm/model"
     assert mtsys("translate", model, tmp_path / "test.ja").out == (model.parent / "test.hyp").read_text("utf-8")
     weights = Model.open(model).rescoring_weights
     for each in load_model(model).nbest("私 は 本 を 読み ます 。", 3):
-        assert all(each.features[name] < 0 for name in ("ClassModel5", "JointTarget", "JointSourceBackward"))
+        for name in ("ClassModel5", "JointTarget", "JointSourceBackward", "AttentionModel"):
+            assert each.features[name] < 0
         assert each.score == pytest.approx(sum(weights[name] * value for name, value in each.features.items()))
     mtsys("tune", model, tmp_path / "test.ja", tmp_path / "test.en", "--iterations", 1)
     assert Model.open(model).rescoring_weights not in ({}, weights)

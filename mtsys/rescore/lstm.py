@@ -1,0 +1,68 @@
+"""Long short-term memory (Hochreiter and Schmidhuber 1997), and its gradient by backpropagation through time.
+
+Arrays are indexed by position, sentence and unit.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from decoder.base.arrays import Array
+
+Backward = Callable[[Array], tuple[Array, Array]]  # from the gradient by the outputs to those by the inputs and weights
+
+
+def flat(array: Array) -> Array:
+    """A row for each word, so that a layer is one matrix product."""
+    return array.reshape(-1, array.shape[-1])
+
+
+def linear(weights: Array, inputs: Array) -> tuple[Array, Backward]:
+    """The last row of the weights is a bias."""
+
+    def backward(by_outputs: Array) -> tuple[Array, Array]:
+        by_rows = flat(by_outputs)
+        by_weights = np.vstack([flat(inputs).T @ by_rows, by_rows.sum(axis=0)])
+        return (by_rows @ weights[:-1].T).reshape(inputs.shape), by_weights
+
+    return (flat(inputs) @ weights[:-1] + weights[-1]).reshape(*inputs.shape[:-1], -1), backward
+
+
+def _parts(gates: Array) -> list[Array]:
+    """The input, forget and output gates, and the new content."""
+    size = gates.shape[-1] // 4
+    return [gates[..., part * size : (part + 1) * size] for part in range(4)]
+
+
+def lstm(weights: Array, inputs: Array) -> tuple[Array, Backward]:
+    """The weights have a row for each unit's last state, then one for each input, then the bias."""
+    steps, sentences, size = len(inputs), inputs.shape[1], weights.shape[1] // 4
+    recurrent = weights[:size]
+    gates, back_to_inputs = linear(weights[size:], inputs)
+    states, cells = np.zeros((2, steps + 1, sentences, size), inputs.dtype)
+    admit, keep, show, content = _parts(gates)
+    for step in range(steps):
+        gates[step] += states[step] @ recurrent
+        logistic = gates[step, :, : 3 * size]
+        logistic[:] = (np.tanh(logistic / 2) + 1) / 2  # written with tanh so that it cannot overflow
+        content[step] = np.tanh(content[step])
+        cells[step + 1] = keep[step] * cells[step] + admit[step] * content[step]
+        states[step + 1] = show[step] * np.tanh(cells[step + 1])
+
+    def backward(by_states: Array) -> tuple[Array, Array]:
+        by_gates, transposed = np.empty_like(gates), np.ascontiguousarray(recurrent.T)
+        by_admit, by_keep, by_show, by_content = _parts(by_gates)
+        by_state, by_cell = np.zeros((2, sentences, size), inputs.dtype)
+        for step in reversed(range(steps)):
+            squashed = np.tanh(cells[step + 1])
+            by_state += by_states[step]
+            by_cell += by_state * show[step] * (1 - squashed**2)
+            by_admit[step] = by_cell * content[step] * admit[step] * (1 - admit[step])
+            by_keep[step] = by_cell * cells[step] * keep[step] * (1 - keep[step])
+            by_show[step] = by_state * squashed * show[step] * (1 - show[step])
+            by_content[step] = by_cell * admit[step] * (1 - content[step] ** 2)
+            by_state, by_cell = by_gates[step] @ transposed, by_cell * keep[step]
+        by_inputs, by_weights = back_to_inputs(by_gates)
+        return by_inputs, np.vstack([flat(states[:-1]).T @ flat(by_gates), by_weights])
+
+    return states[1:], backward
