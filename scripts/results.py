@@ -23,7 +23,11 @@ from mtsys.run import plan_recipe, run_recipe
 
 ROOT = Path(__file__).parents[1]
 FIGURES, PAGE = ROOT / "docs/results.json", ROOT / "docs/results.md"
-VARIANTS = {f"best-{corpus}": ("best", {"extends": corpus}) for corpus in ("tanaka", "multi30k")}
+VARIANTS = {  # on the standard test sets
+    f"{name}-{corpus}": (recipe, {"extends": corpus})
+    for name, recipe in {"best": "best", "hiero": str(ROOT / "scripts/like-peers.toml")}.items()
+    for corpus in ("tanaka", "multi30k")
+}
 FOLDERS = {"kftt": "kftt-ja-en"}  # for a recipe that does not look for its own
 LEFT_OUT = ("derivation_rules", "rule_sizes", "iterations", "seconds")
 
@@ -80,9 +84,7 @@ def render(stored: dict[str, Any]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "recipes", nargs="*", help="shipped recipes, or best-CORPUS, to run first; with none, only the page is written"
-    )
+    parser.add_argument("recipes", nargs="*", help="to run first: shipped recipes, best-CORPUS or hiero-CORPUS")
     parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="the folder that holds the corpora")
     parser.add_argument("--out", type=Path, default=Path("runs"), help="for the run folders")
     parser.add_argument("--only", action="append", default=[], metavar="SYSTEM", help="build only this; repeatable")
