@@ -67,10 +67,11 @@ def measure(name: str, data: Path, out: Path, only: Sequence[str], repeats: int 
         systems = stored["recipes"].get(name, {}).get("systems", {})
         for system, figures in results["systems"].items():
             kept = {key: value for key, value in figures.items() if key not in LEFT_OUT}
-            origin, before = {"commit": commit(), "machine": machine()}, systems.get(system, {})
-            if before.get("bleu_runs") == figures["bleu_runs"]:  # not built anew
+            spent, before = costs(plans[system]), systems.get(system, {})
+            origin = {"commit": commit(), "machine": machine()}
+            if before.get("tuning_seconds") == spent["tuning_seconds"]:  # not built anew
                 origin = {key: before[key] for key in origin}
-            systems[system] = kept | costs(plans[system]) | origin
+            systems[system] = kept | spent | origin
         sizes = {part: results["corpus"][part] for part in ("train", "dev", "test")}
         ordered = {system: systems[system] for system in plans if system in systems}
         stored["recipes"][name] = {"corpus": sizes, "repeats": results["repeats"], "systems": ordered}
