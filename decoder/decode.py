@@ -25,7 +25,7 @@ from decoder.search.options import BUILT_IN_FEATURES, DROPPED, LM, UNSCORED, Opt
 from decoder.search.parse import UNLIMITED, Limits, Search, parse
 from decoder.search.rivals import Viterbi, read_rivals
 from decoder.search.settings import SearchSettings
-from decoder.translation import Analysis, Translation, Tree, best_concatenations, concatenated
+from decoder.translation import Analysis, Hypothesis, Tree, best_concatenations, concatenated
 
 log = logging.getLogger(__name__)
 
@@ -75,7 +75,7 @@ class Decoder:
         for workspace in self._idle:
             workspace.stale = True
 
-    def translate(self, words: Sequence[str], k: int = 1) -> list[Translation]:
+    def translate(self, words: Sequence[str], k: int = 1) -> list[Hypothesis]:
         """Up to k distinct translations, best first, and never none. The words may be `Constrained`."""
         if not isinstance(words, Constrained):
             return self._translate(words, k)
@@ -84,7 +84,7 @@ class Decoder:
         translations = best_concatenations(lists, starts, k) if words.breaks else lists[0]
         return [replace(translation, fixed=words.fixed) for translation in translations]
 
-    def _translate(self, words: Sequence[str], k: int) -> list[Translation]:
+    def _translate(self, words: Sequence[str], k: int) -> list[Hypothesis]:
         if not words:
             return [self._empty_translation()]
         if len(words) > self.longest:
@@ -94,13 +94,13 @@ class Decoder:
 
     def translate_all(
         self, sentences: Iterable[Sequence[str]], k: int = 1, jobs: int = 1
-    ) -> Iterator[list[Translation]]:
+    ) -> Iterator[list[Hypothesis]]:
         return ordered_map(lambda words: self.translate(words, k), sentences, jobs)
 
-    def tree(self, translation: Translation) -> Tree:
+    def tree(self, translation: Hypothesis) -> Tree:
         return Analysis(self.grammar, translation, self.settings.unknown == "drop").tree
 
-    def links(self, translations: Sequence[Translation]) -> Ragged:
+    def links(self, translations: Sequence[Hypothesis]) -> Ragged:
         return word_links(self.grammar, translations, self.settings.unknown == "drop")
 
     def named(self, features: Array) -> dict[str, float]:
@@ -154,10 +154,10 @@ class Decoder:
             sentence["lm"][[mark for mark in words.marks if sentence["lm"][mark] == UNKNOWN_ID]] = UNSCORED
         return sentence, list(new_words)
 
-    def _search(self, words: Sequence[str], k: int) -> list[Translation]:
+    def _search(self, words: Sequence[str], k: int) -> list[Hypothesis]:
         return self._parse(words, k)
 
-    def _parse(self, words: Sequence[str], k: int, marked_span: int = 0) -> list[Translation]:
+    def _parse(self, words: Sequence[str], k: int, marked_span: int = 0) -> list[Hypothesis]:
         """With `marked_span`, the grammar's own rules must take the sentence's two markers; if they cannot, none."""
         (sentence, new_words), limits = self._encode(words), self._limits(marked_span)
         try:
@@ -166,7 +166,7 @@ class Decoder:
             scorer, chart = Scorer.of(self._lm.provider), Chart.empty(len(self.grammar.table.labels))
             search = Search(scorer, Options.empty(), Items.empty(), Beam.empty(), chart, Hypergraph.empty())
             space = _Workspace((search, Lists.empty(), Viterbi.empty(), Readout.empty()))
-        translations: list[Translation] = []
+        translations: list[Hypothesis] = []
 
         def attempt(parts: tuple[Search, Lists, Viterbi, Readout]) -> None:
             search, lists, viterbi, readout = parts
@@ -185,7 +185,7 @@ class Decoder:
         self._idle.append(space)
         return translations
 
-    def _collect(self, readout: Readout, new_words: list[str], unparsed: bool) -> list[Translation]:
+    def _collect(self, readout: Readout, new_words: list[str], unparsed: bool) -> list[Hypothesis]:
         known = self.grammar.table.target_words
         words = [
             known[word] if word < len(known) else new_words[word - len(known)] for word in readout.words.used.tolist()
@@ -195,16 +195,16 @@ class Decoder:
         translations, first_word, first_step = [], 0, 0
         for (end_word, end_step), score, vector in zip(ends, scores, features, strict=True):
             own_words, own_steps = words[first_word:end_word], steps[first_step:end_step]
-            translations.append(Translation(own_words, score, vector, own_steps, unparsed))
+            translations.append(Hypothesis(own_words, score, vector, own_steps, unparsed))
             first_word, first_step = end_word, end_step
         return translations
 
-    def _empty_translation(self) -> Translation:
+    def _empty_translation(self) -> Hypothesis:
         features = np.zeros(len(self.feature_names))
         features[LM] = sentence_log_prob(self._lm, [])
-        return Translation([], float(features @ self._tables.weights), features, np.zeros(0, STEP))
+        return Hypothesis([], float(features @ self._tables.weights), features, np.zeros(0, STEP))
 
-    def _translate_in_parts(self, words: Sequence[str]) -> Translation:
+    def _translate_in_parts(self, words: Sequence[str]) -> Hypothesis:
         cuts = [0]
         while (start := cuts[-1]) < len(words):
             limit = min(start + self.longest, len(words))

@@ -9,7 +9,7 @@ from decoder.base.jit import inline, kernel
 from decoder.base.stack import Stack, claim, items_of, with_room
 from decoder.grammar.rules import COPY, FIRST_MARKER, UNKNOWN_WORD
 from decoder.grammar.store import Grammar
-from decoder.translation import Translation, used_rules
+from decoder.translation import Hypothesis, used_rules
 
 LINK = record(source=np.int32, target=np.int32, sure=np.bool_)
 # What a step yields together with the steps below it, and where its output begins.
@@ -74,7 +74,7 @@ def _link(
         ends[derivation] = found.fill.count
 
 
-def word_links(grammar: Grammar, translations: Sequence[Translation], copies_dropped: bool = False) -> Ragged:
+def word_links(grammar: Grammar, translations: Sequence[Hypothesis], copies_dropped: bool = False) -> Ragged:
     """A row for each translation, in no order."""
     steps = np.concatenate([each.steps for each in translations], dtype=translations[0].steps.dtype)
     rules, steps = used_rules(grammar, steps)

@@ -13,7 +13,7 @@ GLUE_LABEL = "GLUE"
 
 
 @dataclass(frozen=True, slots=True)
-class Translation:
+class Hypothesis:
     words: list[str]
     score: float
     features: Array  # in the order of the decoder's feature names
@@ -26,12 +26,12 @@ class Translation:
         return " ".join(self.words)
 
 
-def concatenated(parts: Sequence[Translation], starts: Sequence[int]) -> Translation:
+def concatenated(parts: Sequence[Hypothesis], starts: Sequence[int]) -> Hypothesis:
     """From the translations of a sentence's parts, which begin at these source positions."""
     steps = np.concatenate([part.steps for part in parts], dtype=parts[0].steps.dtype)
     for bound in ("start", "end"):
         steps[bound] += np.repeat(starts, [len(part.steps) for part in parts])
-    return Translation(
+    return Hypothesis(
         [word for part in parts for word in part.words],
         sum(part.score for part in parts),
         np.sum([part.features for part in parts], axis=0),
@@ -40,9 +40,9 @@ def concatenated(parts: Sequence[Translation], starts: Sequence[int]) -> Transla
     )
 
 
-def best_concatenations(lists: Sequence[Sequence[Translation]], starts: Sequence[int], k: int) -> list[Translation]:
+def best_concatenations(lists: Sequence[Sequence[Hypothesis]], starts: Sequence[int], k: int) -> list[Hypothesis]:
     """The k best ways to take one translation from each part's ranked list."""
-    best: list[tuple[Translation, ...]] = [()]
+    best: list[tuple[Hypothesis, ...]] = [()]
     for ranked in lists:
         # Rank i with rank j is no better than i times j pairs, so the rest need not be tried.
         longer = [(*parts, part) for rank, parts in enumerate(best, 1) for part in ranked[: k // rank]]
@@ -79,7 +79,7 @@ class Tree:
 class Analysis:
     """The target tree of a translation."""
 
-    def __init__(self, grammar: Grammar, translation: Translation, copies_dropped: bool = False) -> None:
+    def __init__(self, grammar: Grammar, translation: Hypothesis, copies_dropped: bool = False) -> None:
         self._rules, renumbered = used_rules(grammar, translation.steps)
         self._words, self._fixed, self._copies_dropped = iter(translation.words), set(translation.fixed), copies_dropped
         steps = iter(renumbered.tolist())

@@ -13,7 +13,8 @@ from mtsys.align.train import train_aligner
 from mtsys.corpus.parallel import read_corpus
 from mtsys.induce.inducer import Run
 
-SHARED = Path(__file__).parents[2] / "shared"
+ROOT = Path(__file__).parents[1]
+FIXTURES, SHARED = ROOT / "tests/fixtures", ROOT.parent / "shared"
 MARKUP = ["|||", "|", "[X]", "[foo]", "[X,1]", "(", "<s>", "</s>", "<unk>", "&amp;"]
 
 RECIPE = """

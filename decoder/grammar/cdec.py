@@ -22,7 +22,7 @@ from decoder.base.vocabulary import Vocabulary
 from decoder.grammar.reading import (
     MAX_FEATURES,
     Fields,
-    Names,
+    Symbols,
     begins_with_hash,
     matchable,
     ranks,
@@ -55,7 +55,7 @@ _LOW_HALF = (1 << 32) - 1
 _POP_LIMIT, _FIRST_PASS = 700, 20  # with these the search finds as good translations as cdec does by default
 
 
-def _read_heads(field: Tokens, names: Names) -> Array:
+def _read_heads(field: Tokens, names: Symbols) -> Array:
     def label(token: str) -> int:
         if not (token[0] == "[" and token[-1] == "]"):
             raise ValueError(_SHAPE)
@@ -65,7 +65,7 @@ def _read_heads(field: Tokens, names: Names) -> Array:
     return field.map(label, np.int32)
 
 
-def _read_sides(source: Tokens, target: Tokens, names: Names) -> tuple[Ragged, Ragged]:
+def _read_sides(source: Tokens, target: Tokens, names: Symbols) -> tuple[Ragged, Ragged]:
     def numbered(token: str) -> re.Match[str] | None:
         """To cdec, [1,2,3] is a word. Only where a rule has a label with a comma is it a variable."""
         match = _NUMBERED.fullmatch(token)
@@ -97,7 +97,7 @@ def _keys(high: Array, low: Array) -> Array:
     return high.astype(np.int64) << 32 | low
 
 
-def _number_variables(source: Tokens, symbols: Array, wanted: Array, names: Names) -> Array:
+def _number_variables(source: Tokens, symbols: Array, wanted: Array, names: Symbols) -> Array:
     """A variable with no number takes that of its place. If the target never asks for it, it is a word like [foo]."""
     places = np.flatnonzero(symbols["index"])
     rows, written = source.rows.owners[places], symbols["index"][places]
@@ -156,7 +156,7 @@ def _read_features(field: Tokens) -> tuple[list[str], Array]:
     return np.array(list(names), object)[order].tolist(), values
 
 
-def _read_file(path: Path, names: Names, encoding: str) -> Rules:
+def _read_file(path: Path, names: Symbols, encoding: str) -> Rules:
     lines = read_rule_lines(path, encoding)
     lines = without(lines, begins_with_hash(lines) | (lines.rows.lengths == 0))
     if not lines.indented[:1].all():
@@ -174,7 +174,7 @@ def _read_file(path: Path, names: Names, encoding: str) -> Rules:
 
 def read_rules(paths: Sequence[Path], encoding: str = "utf-8") -> Rules:
     """The rules of all the files. Their labels include X, which copied words take."""
-    names = Names()
+    names = Symbols()
     tables = [_read_file(path, names, encoding) for path in paths]
     names.labels.setdefault("X", len(names.labels))
     return names.pooled(tables)

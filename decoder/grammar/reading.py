@@ -24,7 +24,7 @@ LINK = record(source=np.int32, target=np.int32)
 _ODDLY_SPACED = re.compile(r"\s\|\|\||\|\|\|\s")
 
 
-class Names:
+class Symbols:
     """The words and labels that the files have used so far."""
 
     def __init__(self) -> None:
@@ -107,7 +107,7 @@ def read_links(field: Tokens, source: Ragged, target: Ragged) -> Ragged:
     return Ragged(links, field.rows.starts)
 
 
-def _split_as_input(rules: Rules, names: Names) -> Rules:
+def _split_as_input(rules: Rules, names: Symbols) -> Rules:
     """The input is split at every kind of space, so a source word that holds one must match as several."""
     pieces = [[word] if word in SOURCE_MARKERS.values() else word.split() or [word] for word in rules.source_words]
     if all(parts == [word] for parts, word in zip(pieces, rules.source_words, strict=True)):
@@ -121,7 +121,7 @@ def _split_as_input(rules: Rules, names: Names) -> Rules:
     return replace(rules, source=Ragged(items, begins[rules.source.starts]), links=Ragged(links, rules.links.starts))
 
 
-def matchable(rules: Rules, lines: Tokens, names: Names) -> Rules:
+def matchable(rules: Rules, lines: Tokens, names: Symbols) -> Rules:
     """The rules as the search needs them. `lines` has a row for each."""
     if (sourceless := rules.source.lengths == 0).any():
         message = "%s: rules left out because an empty source side matches nothing: %d, the first on line %d."

@@ -27,7 +27,7 @@ from decoder.grammar.rules import (
     tabulate,
 )
 from decoder.grammar.table import RuleTable
-from decoder.grammar.trie import ROOT, Layout, Trie, build_trie
+from decoder.grammar.trie import ROOT, Trie, TrieLayout, build_trie
 
 GLUE, PASS_THROUGH = "Glue", "PassThrough"
 
@@ -62,7 +62,7 @@ class Grammar:
         return Grammar.of(complete, build_trie(complete.source, spill), len(rules), root, glued, by_source)
 
     @staticmethod
-    def of(rules: Rules, layout: Layout, size: int, root: int, glued: int, by_source: bool = False) -> "Grammar":
+    def of(rules: Rules, layout: TrieLayout, size: int, root: int, glued: int, by_source: bool = False) -> "Grammar":
         """Pack the rules and their trie. `by_source` renumbers them in the trie's order, which packs much tighter."""
         order, nodes = np.arange(len(rules), dtype=np.int32), np.zeros(len(rules), np.int32)
         rules_at_node = np.diff(layout.nodes["first_rule"])
@@ -122,7 +122,7 @@ class Grammar:
         with damage_reported(folder):
             size, root, glued = (stored.pop(name) for name in ("size", "root", "glued"))
             if "source" in stored:
-                layout = restored("trie", Layout)
+                layout = restored("trie", TrieLayout)
                 return Grammar.of(Rules(**stored), layout, size, root, glued, by_source)
             table = RuleTable(*(restored(each.name, each.type) for each in fields(RuleTable)))
             return Grammar(table, restored("trie", Trie), size, root, glued)

@@ -17,7 +17,7 @@ from decoder.base.jit import inline
 from decoder.base.packed import Packed, PackedRagged, at, pack, unpack
 from decoder.base.spill import blocks
 from decoder.grammar.rules import Rules
-from decoder.grammar.trie import ROOT, Layout, Trie
+from decoder.grammar.trie import ROOT, Trie, TrieLayout
 
 
 class Numbers(NamedTuple):
@@ -90,7 +90,7 @@ class RuleTable:
         return self.counts.rows
 
     @staticmethod
-    def of(rules: Rules, order: Array, nodes: Array, layout: Layout) -> "RuleTable":
+    def of(rules: Rules, order: Array, nodes: Array, layout: TrieLayout) -> "RuleTable":
         """The rules in this order. `nodes` has each one's place in the trie."""
         parts = [order[rows] for rows in blocks(len(order))]
         children = np.diff(layout.nodes["first_child"])

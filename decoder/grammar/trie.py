@@ -30,7 +30,7 @@ class Trie(NamedTuple):
     rules: Packed  # rule numbers, grouped by node
 
 
-class Layout(NamedTuple):
+class TrieLayout(NamedTuple):
     """A trie as it is built, with nothing shared or packed."""
 
     nodes: Array  # and one more, which ends the last node's ranges
@@ -100,7 +100,7 @@ def filters_of(trie: Trie, node: int) -> Any:
     return trie.filters[unsigned(trie.nodes[unsigned(node)].filters)]
 
 
-class _Level(NamedTuple):
+class _Depth(NamedTuple):
     """The nodes of one depth. For now, they have their numbers of children and rules in place of the first of each."""
 
     nodes: Array
@@ -108,11 +108,11 @@ class _Level(NamedTuple):
     rules: Array
 
 
-def _build_levels(sources: Ragged, numbers: Array) -> list[_Level]:
+def _build_levels(sources: Ragged, numbers: Array) -> list[_Depth]:
     """The trie of the rules with these numbers, from the root down."""
     active, lengths = np.arange(sources.rows), sources.lengths
     node_of_rule, parents = np.zeros(sources.rows, np.int64), []
-    levels = [_Level(np.zeros(1, _FULL_NODE), np.zeros(1, np.int32), numbers[:0])]
+    levels = [_Depth(np.zeros(1, _FULL_NODE), np.zeros(1, np.int32), numbers[:0])]
     while len(active):
         arcs = (node_of_rule << 32) + sources.items[sources.starts[active] + len(levels) - 1] + (1 << 31)
         arcs, node_of_rule = np.unique(arcs, return_inverse=True)
@@ -120,7 +120,7 @@ def _build_levels(sources: Ragged, numbers: Array) -> list[_Level]:
         nodes["first_rule"] = np.bincount(node_of_rule[ends_here], minlength=len(arcs))
         rules = numbers[active[ends_here][np.argsort(node_of_rule[ends_here], kind="stable")]]
         parents.append(arcs >> 32)
-        levels.append(_Level(nodes, ((arcs & 0xFFFFFFFF) - (1 << 31)).astype(np.int32), rules))
+        levels.append(_Depth(nodes, ((arcs & 0xFFFFFFFF) - (1 << 31)).astype(np.int32), rules))
         active, node_of_rule = active[~ends_here], node_of_rule[~ends_here]
     for (above, *_), (nodes, symbols, _), parent in reversed(list(zip(levels, levels[1:], parents, strict=False))):
         variable = symbols < 0
@@ -141,7 +141,7 @@ def _by_first_symbol(sources: Ragged) -> Iterator[Array]:
         yield np.flatnonzero((low <= firsts) & (firsts <= high)).astype(np.int32)
 
 
-def build_trie(sources: Ragged, spill: Spill = IN_MEMORY) -> Layout:
+def build_trie(sources: Ragged, spill: Spill = IN_MEMORY) -> TrieLayout:
     """No source side may be empty. The batches' tries share only their root, so their levels are laid end to end."""
     root, pieces = np.zeros(1, _FULL_NODE), []
     for numbers in _by_first_symbol(sources):
@@ -150,10 +150,10 @@ def build_trie(sources: Ragged, spill: Spill = IN_MEMORY) -> Layout:
         for name in ("labels", "ahead"):
             root[name] |= top.nodes[name]
         columns = [spill.join(Ragged.cut(each, [len(each)]) for each in column) for column in zip(*levels, strict=True)]
-        pieces += [(depth, _Level(*(column.row(depth) for column in columns))) for depth in range(len(levels))]
+        pieces += [(depth, _Depth(*(column.row(depth) for column in columns))) for depth in range(len(levels))]
     levels = [level for _, level in sorted(pieces, key=lambda piece: piece[0])]
     nodes = spill.concatenate([root, *(level.nodes for level in levels), np.zeros(1, _FULL_NODE)])
     for name, first in (("first_child", 1), ("first_rule", 0)):
         nodes[name] = spill.running_totals((nodes[name][rows] for rows in blocks(len(nodes) - 1)), first)
     symbols = spill.concatenate([np.zeros(1, np.int32), *(level.symbols for level in levels)])
-    return Layout(nodes, symbols, spill.concatenate(level.rules for level in levels))
+    return TrieLayout(nodes, symbols, spill.concatenate(level.rules for level in levels))

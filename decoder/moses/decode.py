@@ -12,7 +12,7 @@ import numpy as np
 
 from decoder.base.arrays import Array
 from decoder.base.tokens import Tokens
-from decoder.grammar.reading import Names
+from decoder.grammar.reading import Symbols
 from decoder.grammar.rules import Rule, Rules, joined, tabulate
 from decoder.grammar.spelling import SOURCE_MARKERS
 from decoder.grammar.store import Grammar
@@ -22,10 +22,10 @@ from decoder.marked import MarkedDecoder
 from decoder.moses.config import Config
 from decoder.moses.features import PENALTIES, RULE_PENALTY, SRILM, UNKNOWN_PENALTY, WORD_PENALTY
 from decoder.moses.limits import glue_rules, span_limits, table_limits, within_table_limits
-from decoder.moses.rule_table import LOWEST_SCORE, Table, first_factor, log_score, read_table, unary_rules
+from decoder.moses.rule_table import LOWEST_SCORE, MosesTable, first_factor, log_score, read_table, unary_rules
 from decoder.search.options import BUILT_IN_FEATURES, LM, LM_OOV
 from decoder.search.settings import SearchSettings
-from decoder.translation import Translation
+from decoder.translation import Hypothesis
 
 log = logging.getLogger(__name__)
 
@@ -94,7 +94,7 @@ def _with_deletions(rules: Rules, label: int, penalties: dict[str, float]) -> Ru
     return joined([replace(rules, source_words=words), tabulate(deletions, words, rules.target_words, rules.labels)])
 
 
-def _unary_depth(config: Config, tables: Sequence[Table], grammar: Grammar) -> int:
+def _unary_depth(config: Config, tables: Sequence[MosesTable], grammar: Grammar) -> int:
     """Moses never applies a rule whose source side is a lone variable. A model that mtsys exported relies on them."""
     if config.written_by_mtsys:
         chain = grammar.longest_unary_chain()
@@ -124,7 +124,7 @@ def _search_settings(config: Config, changes: dict[str, Any], **model: Any) -> S
 class MosesDecoder(MarkedDecoder):
     def __init__(self, path: Path, encoding: str = "utf-8", **changes: Any) -> None:
         """`changes` override search settings, unless they are None."""
-        config, names = Config(path, encoding), Names()
+        config, names = Config(path, encoding), Symbols()
         self._lm_feature, self._delimiter = config.lm, config.factor_delimiter
         self._dropping = config.truth("drop-unknown") and not changes.get("unknown")
         weights, limits = _weights(config), table_limits(config)
@@ -161,7 +161,7 @@ class MosesDecoder(MarkedDecoder):
         word = first_factor(word, self._delimiter)
         return _DROPPED if self._dropping and word not in self._source_ids and not _DIGIT.search(word) else word
 
-    def _search(self, words: Sequence[str], k: int) -> list[Translation]:
+    def _search(self, words: Sequence[str], k: int) -> list[Hypothesis]:
         """Where the model's glue cannot cover the sentence, or it has none, the decoder's own stands in at no cost."""
         words = list(map(self._as_source_word, words))
         return self._search_marked(words, k) or [replace(each, unparsed=True) for each in self._parse(words, k)]

@@ -23,7 +23,7 @@ from decoder.grammar.reading import (
     MAX_FEATURES,
     SEPARATOR,
     Fields,
-    Names,
+    Symbols,
     begins_with_hash,
     matchable,
     ranks,
@@ -46,7 +46,7 @@ _VARIABLE = re.compile(r"\[([^\]]*)\]\[(.*)\]")
 _HEAD = re.compile(r"\[(.*)\]")
 
 
-class Table(NamedTuple):
+class MosesTable(NamedTuple):
     rules: Rules
     lines: Array  # of each rule
 
@@ -78,7 +78,7 @@ def _behead(field: Tokens) -> tuple[Tokens, Tokens]:
     return field.between(starts, ends - 1), heads
 
 
-def _read_sides(source: Tokens, target: Tokens, names: Names, delimiter: str) -> tuple[Ragged, Ragged]:
+def _read_sides(source: Tokens, target: Tokens, names: Symbols, delimiter: str) -> tuple[Ragged, Ragged]:
     """For now, a variable on the target side is its label, and one on the source side has none."""
 
     def word(token: str) -> str:
@@ -131,8 +131,8 @@ def _read_scores(field: Tokens, table: str, width: int | None) -> tuple[list[str
 
 
 def read_table(
-    path: Path, names: Names, table: str, width: int | None = None, encoding: str = "utf-8", delimiter: str = ""
-) -> Table:
+    path: Path, names: Symbols, table: str, width: int | None = None, encoding: str = "utf-8", delimiter: str = ""
+) -> MosesTable:
     """Its features are the logs of its scores, named `table`_0 and so on. Fields after the links have no weight."""
     lines = read_rule_lines(path, encoding)
     lines = without(lines, (begins_with_hash(lines) & (Fields(lines).counts == 1)) | (lines.rows.lengths == 0))
@@ -143,12 +143,12 @@ def read_table(
     source, target = _read_sides(left, right, names, delimiter)
     features, links = _read_scores(fields[2], table, width), _tie(fields[3], source, target)
     rules = names.rules(lhs, source, target, features, links)
-    return Table(matchable(rules, lines, names), lines.lines[source.lengths > 0])
+    return MosesTable(matchable(rules, lines, names), lines.lines[source.lengths > 0])
 
 
 def read_table_alone(path: Path) -> Grammar:
     """For looking inside."""
-    names = Names()
+    names = Symbols()
     return Grammar.compile(names.pooled([read_table(path, names, "TranslationModel").rules]), {ANY: {}})
 
 

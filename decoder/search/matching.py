@@ -41,7 +41,7 @@ WORD = record(source=np.int32, target=np.int32, lm=np.int32, reach=np.int16, zon
 _WORD_SHARE = 0.6  # of what it costs on its own, that a word is guessed to cost inside a rule
 
 
-class Bounds(NamedTuple):
+class SpanBounds(NamedTuple):
     ahead: int  # the filter of the words after the span
     splits: int
     regret: float
@@ -103,7 +103,7 @@ def _promising(trie: Trie, node: int, ahead: int) -> bool:
 
 
 @helper
-def add_variable(trie: Trie, chart: Chart, items: Items, first: int, end: int, cell: Any, bounds: Bounds) -> None:
+def add_variable(trie: Trie, chart: Chart, items: Items, first: int, end: int, cell: Any, bounds: SpanBounds) -> None:
     """Extend the items from `first` up to `end` by each label of a cell."""
     if cell.labels == 0:
         return
@@ -126,7 +126,7 @@ def add_variable(trie: Trie, chart: Chart, items: Items, first: int, end: int, c
 
 
 @helper
-def match(trie: Trie, chart: Chart, items: Items, word: int, start: int, end: int, bounds: Bounds) -> None:
+def match(trie: Trie, chart: Chart, items: Items, word: int, start: int, end: int, bounds: SpanBounds) -> None:
     """Add the items of a span, but for those of a lone variable, which must wait for the span's own cell."""
     clear(items.first_at_node)
     for number in range(items.ends[end - 2] if end - 1 > start else 0, items.ends[end - 1]):

@@ -15,7 +15,7 @@ from decoder.lm.state import Scorer, reset
 from decoder.search.chart import GLUE_ROW, GOAL_ROW, NONE, Chart, Hypergraph, best_entry, best_score, rank
 from decoder.search.cube import Beam, Pruning, add_cube, prune
 from decoder.search.focus import KEEP, allot_by_regret, allot_evenly
-from decoder.search.matching import Bounds, Items, add_variable, begin, keep_best, match
+from decoder.search.matching import Items, SpanBounds, add_variable, begin, keep_best, match
 from decoder.search.options import LM, Options, Tables, best_option
 
 UNLIMITED = 1 << 40
@@ -119,7 +119,7 @@ def _fill_cell(tables: Tables, search: Search, sentence: Array, start: int, end:
     cell, side_by_side = chart.cells[start, end], -np.inf
     for middle in range(start + 1, end):
         side_by_side = max(side_by_side, chart.cells[start, middle].estimate + chart.cells[middle, end].estimate)
-    bounds = Bounds(sentence[end].ahead, limits.splits, limits.regret, side_by_side - limits.split_width)
+    bounds = SpanBounds(sentence[end].ahead, limits.splits, limits.regret, side_by_side - limits.split_width)
     if not start + 1 < end <= sentence[start].zone_end:
         match(trie, chart, items, sentence[end - 1].source, start, end, bounds)
     elif cell.pops != KEEP:
@@ -134,7 +134,7 @@ def _fill_cell(tables: Tables, search: Search, sentence: Array, start: int, end:
 
 @inline
 def _apply_rules(
-    tables: Tables, search: Search, sentence: Array, start: int, end: int, limits: Limits, bounds: Bounds
+    tables: Tables, search: Search, sentence: Array, start: int, end: int, limits: Limits, bounds: SpanBounds
 ) -> None:
     trie, chart, items, graph = tables.trie, search.chart, search.items, search.graph
     cell, first_hypothesis = chart.cells[start, end], graph.hypotheses.fill.count
@@ -162,7 +162,7 @@ def _apply_rules(
 
 
 @helper
-def _add_lone_variables(tables: Tables, search: Search, cell: Any, first_item: int, bounds: Bounds) -> None:
+def _add_lone_variables(tables: Tables, search: Search, cell: Any, first_item: int, bounds: SpanBounds) -> None:
     """Replace the items from `first_item` on by one for each of the cell's labels."""
     search.items.stack.fill.count = first_item
     clear(search.items.first_at_node)

@@ -24,7 +24,7 @@ _LEAST_POSTERIOR = 0.3  # of a word's best link, averaged over both directions
 _LOOKAHEAD = 64  # cells: how early a word pair's entry is asked for, since the tables are far larger than the cache
 
 
-class Tables(NamedTuple):
+class AlignerTables(NamedTuple):
     """The parameters of both directions, or their expected counts. Side 0 generates the source, and 1 the target."""
 
     pairs: Array  # by word pair and side; counts under agreement are the same for both sides, and have one column
@@ -32,20 +32,20 @@ class Tables(NamedTuple):
     jumps: Array  # by side
 
     @staticmethod
-    def filled(pairs: int, columns: int, words: tuple[int, int], value: float) -> "Tables":
+    def filled(pairs: int, columns: int, words: tuple[int, int], value: float) -> "AlignerTables":
         null = np.full(words[0], value), np.full(words[1], value)
-        return Tables(np.full((pairs, columns), value), null, np.full((2, 3, JUMPS), value))
+        return AlignerTables(np.full((pairs, columns), value), null, np.full((2, 3, JUMPS), value))
 
 
-class Work(NamedTuple):
+class AlignerWork(NamedTuple):
     trellises: tuple[Trellis, Trellis]
     jump_counts: Array  # by side
     hmm: bool  # or else Model 1
     agree: bool  # or else each direction goes by its own posteriors alone
 
     @staticmethod
-    def of(grid: Grid, hmm: bool, agree: bool) -> "Work":
-        return Work((Trellis.of(grid.longest), Trellis.of(grid.longest)), np.zeros((2, 3, JUMPS)), hmm, agree)
+    def of(grid: Grid, hmm: bool, agree: bool) -> "AlignerWork":
+        return AlignerWork((Trellis.of(grid.longest), Trellis.of(grid.longest)), np.zeros((2, 3, JUMPS)), hmm, agree)
 
 
 @inline
@@ -57,7 +57,7 @@ def _pair_at(grid: Grid, cell: int, table: Array) -> int:
 
 
 @helper
-def _posteriors(grid: Grid, sentence: int, model: Tables, work: Work) -> tuple[int, int]:
+def _posteriors(grid: Grid, sentence: int, model: AlignerTables, work: AlignerWork) -> tuple[int, int]:
     """Fill both trellises, and return the lengths of the source and the target."""
     source, target = items_of(grid.source, sentence), items_of(grid.target, sentence)
     first_cell = grid.cells.starts[sentence]
@@ -79,8 +79,8 @@ def _posteriors(grid: Grid, sentence: int, model: Tables, work: Work) -> tuple[i
 
 
 @kernel
-def expect(grid: Grid, model: Tables, work: Work, by_cell: Array, linked: tuple[Array, Array]) -> None:
-    """Give each cell its expected count, with the columns of `Tables.pairs`, and add those to its two tokens'."""
+def expect(grid: Grid, model: AlignerTables, work: AlignerWork, by_cell: Array, linked: tuple[Array, Array]) -> None:
+    """Give each cell its expected count, with the columns of `AlignerTables.pairs`, and add those to its two tokens'."""
     by_source, by_target = work.trellises[0].posterior, work.trellises[1].posterior
     for sentence in range(len(grid.cells.starts) - 1):
         sources, targets = _posteriors(grid, sentence, model, work)
@@ -100,7 +100,7 @@ def expect(grid: Grid, model: Tables, work: Work, by_cell: Array, linked: tuple[
 
 
 @kernel
-def add_counts(grid: Grid, by_cell: Array, linked: tuple[Array, Array], counts: Tables) -> None:
+def add_counts(grid: Grid, by_cell: Array, linked: tuple[Array, Array], counts: AlignerTables) -> None:
     """Of `expect`. What a token's links leave of 1 is the null word's."""
     for cell in range(len(by_cell)):
         pair = _pair_at(grid, cell, counts.pairs)
@@ -123,7 +123,7 @@ def _best_state(own: Array, other: Array, t: int, states: int, agree: bool) -> i
 
 
 @kernel
-def decode(grid: Grid, model: Tables, work: Work, best: tuple[Array, Array]) -> None:
+def decode(grid: Grid, model: AlignerTables, work: AlignerWork, best: tuple[Array, Array]) -> None:
     """Note in `best` the position that each token links to."""
     by_source, by_target = work.trellises[0].posterior, work.trellises[1].posterior
     for sentence in range(len(grid.cells.starts) - 1):
@@ -135,7 +135,7 @@ def decode(grid: Grid, model: Tables, work: Work, best: tuple[Array, Array]) -> 
 
 
 @kernel
-def list_likely(grid: Grid, model: Tables, work: Work, likely: Stack) -> None:
+def list_likely(grid: Grid, model: AlignerTables, work: AlignerWork, likely: Stack) -> None:
     """The links that have some posterior, as the mean of the two directions'."""
     by_source, by_target = work.trellises[0].posterior, work.trellises[1].posterior
     likely.fill.count = 0

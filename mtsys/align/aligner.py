@@ -10,7 +10,7 @@ from pydantic import Field
 from decoder.base.arrays import Array
 from decoder.base.files import Format, damage_reported
 from decoder.base.vocabulary import Vocabulary
-from mtsys.align.agreement import Tables
+from mtsys.align.agreement import AlignerTables
 from mtsys.align.lexicon import BACK_OFF, COGNATE, LEAST_PROBABILITY, PRIOR, prefix_of
 from mtsys.align.pairs import WordPairs
 from mtsys.align.symmetrise import Symmetrisation
@@ -50,7 +50,7 @@ class Words(NamedTuple):
         return np.array([number(word, _UNKNOWN) for word in words], np.int64)
 
 
-class Direction(NamedTuple):
+class DirectionalModel(NamedTuple):
     """The parameters that generate one side from the other."""
 
     pairs: Array
@@ -58,9 +58,9 @@ class Direction(NamedTuple):
     jumps: Array
 
 
-def _joined(to_source: Direction, to_target: Direction) -> Tables:
+def _joined(to_source: DirectionalModel, to_target: DirectionalModel) -> AlignerTables:
     pairs, jumps = np.column_stack([to_source.pairs, to_target.pairs]), np.array([to_source.jumps, to_target.jumps])
-    return Tables(pairs, (to_source.null, to_target.null), jumps)
+    return AlignerTables(pairs, (to_source.null, to_target.null), jumps)
 
 
 def _find(keys: Array, wanted: Array) -> tuple[Array, Array]:
@@ -77,13 +77,13 @@ class Aligner:
     settings: AlignerSettings
     words: tuple[Words, Words]
     pairs: tuple[Array, Array]  # the two words of each entry of the word tables
-    tables: Tables
+    tables: AlignerTables
 
     @property
-    def model(self) -> list[Direction]:
+    def model(self) -> list[DirectionalModel]:
         """The tables, side by side."""
         pairs, null, jumps = self.tables
-        return [Direction(pairs[:, side], null[side], jumps[side]) for side in range(2)]
+        return [DirectionalModel(pairs[:, side], null[side], jumps[side]) for side in range(2)]
 
     def pruned(self, entries: int) -> "Aligner":
         """With at most so many word pairs: those that the tables expect to be linked most often, either way."""
@@ -112,7 +112,7 @@ class Aligner:
         with damage_reported(folder):
             source, target = (Words._make(fields[f"{side}_{name}"] for name in Words._fields) for side in _SIDES)
             to_source, to_target = (
-                Direction._make(fields[f"{side}_{name}"] for name in Direction._fields) for side in _SIDES
+                DirectionalModel._make(fields[f"{side}_{name}"] for name in DirectionalModel._fields) for side in _SIDES
             )
             settings, pairs = AlignerSettings(**fields["settings"]), (fields["source_paired"], fields["target_paired"])
             return Aligner(settings, (source, target), pairs, _joined(to_source, to_target))
@@ -124,13 +124,13 @@ class Aligner:
         keys = self.pairs[0].astype(np.int64) << 32 | self.pairs[1]
         places, seen = _find(keys, known[0][new.source] << 32 | known[1][new.target])
 
-        def direction(side: int) -> Direction:
+        def direction(side: int) -> DirectionalModel:
             tables = self.model[side]
             probabilities = np.where(seen, tables.pairs[places], LEAST_PROBABILITY)
             if not self.settings.plain and not seen.all():
                 probabilities[~seen] = self._backed_off(side, words, known, (new.source[~seen], new.target[~seen]))
             null = np.where(known[side] == _UNKNOWN, tables.null.min(), tables.null[known[side]])
-            return Direction(probabilities, null, tables.jumps)
+            return DirectionalModel(probabilities, null, tables.jumps)
 
         return Aligner(self.settings, words, pairs, _joined(direction(0), direction(1)))
 

@@ -11,7 +11,7 @@ from decoder.base.arrays import Array, Ragged
 from decoder.base.files import Format
 from decoder.base.stack import Stack, with_room
 from decoder.base.threads import ordered_map
-from mtsys.align.agreement import POSTERIOR, Work, decode, list_likely
+from mtsys.align.agreement import POSTERIOR, AlignerWork, decode, list_likely
 from mtsys.align.aligner import Aligner
 from mtsys.align.pairs import Grid, word_pairs
 from mtsys.align.symmetrise import Symmetrisation, symmetrise
@@ -89,8 +89,8 @@ class Alignment:
         return links.keep((best[0] | best[1]) & (scores > null))
 
 
-def _work(aligner: Aligner, block: Grid) -> Work:
-    return Work.of(block, aligner.settings.hmm_iterations > 0, not aligner.settings.plain)
+def _work(aligner: Aligner, block: Grid) -> AlignerWork:
+    return AlignerWork.of(block, aligner.settings.hmm_iterations > 0, not aligner.settings.plain)
 
 
 def align_pairs(aligner: Aligner, grid: Grid, jobs: int) -> Alignment:

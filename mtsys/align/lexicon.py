@@ -89,7 +89,7 @@ def _smooth(
 
 
 class Lexicon:
-    """Turns counts into P(word on a side | word on the other side). Both have the form of `Tables.pairs`."""
+    """Turns counts into P(word on a side | word on the other side). Both have the form of `AlignerTables.pairs`."""
 
     def __init__(self, pairs: WordPairs, source: Text, target: Text, jobs: int = 1) -> None:
         prefixes = Vocabulary()

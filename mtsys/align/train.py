@@ -6,7 +6,7 @@ import numpy as np
 
 from decoder.base.arrays import Array
 from decoder.base.threads import ordered_map
-from mtsys.align.agreement import Tables, Work, add_counts, expect
+from mtsys.align.agreement import AlignerTables, AlignerWork, add_counts, expect
 from mtsys.align.aligner import Aligner, AlignerSettings, Words
 from mtsys.align.alignment import Alignment, align_pairs
 from mtsys.align.lexicon import Lexicon
@@ -18,15 +18,15 @@ _JUMP_SMOOTHING = 0.2
 _USUAL = AlignerSettings()
 
 
-def _count_block(model: Tables, hmm: bool, agree: bool, block: Grid) -> tuple[Array, tuple[Array, Array], Array]:
+def _count_block(model: AlignerTables, hmm: bool, agree: bool, block: Grid) -> tuple[Array, tuple[Array, Array], Array]:
     """The expected counts of a block's cells, of its tokens' links, and of the jumps."""
-    work, by_cell = Work.of(block, hmm, agree), np.empty((len(block.cells.items), 1 if agree else 2))
+    work, by_cell = AlignerWork.of(block, hmm, agree), np.empty((len(block.cells.items), 1 if agree else 2))
     linked = np.zeros(len(block.source.items)), np.zeros(len(block.target.items))
     expect(block, model, work, by_cell, linked)
     return by_cell, linked, work.jump_counts
 
 
-def _count(blocks: list[Grid], model: Tables, hmm: bool, agree: bool, counts: Tables, jobs: int) -> None:
+def _count(blocks: list[Grid], model: AlignerTables, hmm: bool, agree: bool, counts: AlignerTables, jobs: int) -> None:
     for table in (counts.pairs, *counts.null, counts.jumps):
         table.fill(0)
     counted = ordered_map(partial(_count_block, model, hmm, agree), blocks, jobs, ahead=2)
@@ -35,7 +35,7 @@ def _count(blocks: list[Grid], model: Tables, hmm: bool, agree: bool, counts: Ta
         counts.jumps[:] += jumps
 
 
-def _maximise(counts: Tables, lexicon: Lexicon, plain: bool, model: Tables) -> None:
+def _maximise(counts: AlignerTables, lexicon: Lexicon, plain: bool, model: AlignerTables) -> None:
     (lexicon.set_relative_frequencies if plain else lexicon.set_smoothed)(counts.pairs, model.pairs)
     for null, null_counts in zip(model.null, counts.null, strict=True):
         null[:] = (null_counts + 1e-3) / (null_counts.sum() + 1)
@@ -43,10 +43,10 @@ def _maximise(counts: Tables, lexicon: Lexicon, plain: bool, model: Tables) -> N
     model.jumps[:] = jumps / jumps.sum(axis=-1, keepdims=True) + _JUMP_SMOOTHING / jumps.shape[-1]
 
 
-def _estimate(pairs: WordPairs, source: Text, target: Text, settings: AlignerSettings, jobs: int) -> Tables:
+def _estimate(pairs: WordPairs, source: Text, target: Text, settings: AlignerSettings, jobs: int) -> AlignerTables:
     lexicon, words = Lexicon(pairs, source, target, jobs), (len(source.words), len(target.words))
-    model = Tables.filled(len(pairs.source), 2, words, 1.0)
-    counts = Tables.filled(len(pairs.source), 2 if settings.plain else 1, words, 0.0)
+    model = AlignerTables.filled(len(pairs.source), 2, words, 1.0)
+    counts = AlignerTables.filled(len(pairs.source), 2 if settings.plain else 1, words, 0.0)
     blocks = [pairs.grid.part(rows) for rows in pairs.grid.blocks()]
     iterations = settings.model1_iterations + settings.hmm_iterations
     for iteration in track(range(iterations), "Aligning", iterations):

@@ -24,7 +24,7 @@ def score(
     encoding: Encoding = "utf-8",
 ) -> None:
     """Print BLEU, chrF, TER and NIST, with sacreBLEU's signature."""
-    from mtsys.corpus.text import read_parallel
+    from mtsys.corpus.bitext import read_parallel
     from mtsys.evaluate.metrics import score_translations, tokenizer_for
 
     translations, *texts = read_parallel([hypotheses, *references], encoding)
@@ -71,7 +71,7 @@ def compare(
     seed: Seed = 0,
 ) -> None:
     """Say whether B is better than A in BLEU, worse, or undecided, by a paired bootstrap."""
-    from mtsys.corpus.text import read_parallel
+    from mtsys.corpus.bitext import read_parallel
     from mtsys.evaluate.bleu import References
     from mtsys.evaluate.metrics import retokenise, tokenizer_for
     from mtsys.evaluate.significance import Bootstrap, Difference

@@ -126,7 +126,7 @@ def tune(
     from dataclasses import replace
 
     from decoder.model import Model
-    from mtsys.corpus.text import read_parallel
+    from mtsys.corpus.bitext import read_parallel
     from mtsys.translate.engine import Engine
     from mtsys.tune import loop
 

@@ -142,3 +142,10 @@ def read_sides(paths: Sequence[Path], encoding: str = "utf-8") -> Bitext:
         languages.append(columns[0].heading.language)
         notes += table.notes + partial
     return Bitext(paths, list(map(_sentences, texts)), (languages[0], languages[-1]), notes, bool(first.keys))
+
+
+def read_parallel(paths: Sequence[Path], encoding: str = "utf-8") -> list[Sentences]:
+    """Files whose lines correspond, such as a source and its references."""
+    bitext = read_sides(paths, encoding)
+    bitext.warn()
+    return bitext.texts

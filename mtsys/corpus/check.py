@@ -15,7 +15,7 @@ _ENGLISH = frozenset({"the", "of", "and", "that", "it", "you", "with", "are", "t
 _GARBLED = re.compile("[ÃÐ][\x80-\x9f\xa1-\xbfŸœ–]|â€|\ufffd")  # UTF-8 that was once read as Western European
 
 
-class Sample(NamedTuple):
+class SamplePair(NamedTuple):
     """A training pair, which shows the direction."""
 
     source_language: str
@@ -56,7 +56,7 @@ def _shown(words: Sequence[str]) -> str:
     return line if len(line) <= _SHOWN else line[: _SHOWN - 1] + "…"
 
 
-def sample_of(bitext: Bitext, languages: Sequence[str] = ()) -> Sample:
+def sample_of(bitext: Bitext, languages: Sequence[str] = ()) -> SamplePair:
     """The first pair that is more than a heading or a copy, if there is one."""
     sources, targets = bitext.pairs
     pairs = [pair for pair in zip(sources[:_SAMPLE], targets[:_SAMPLE], strict=True) if all(pair)]
@@ -65,7 +65,7 @@ def sample_of(bitext: Bitext, languages: Sequence[str] = ()) -> Sample:
     )
     source, target = next(telling, pairs[0] if pairs else ([], []))
     first, second = languages or [tag or UNKNOWN for tag in bitext.languages]
-    return Sample(first, second, _shown(source), _shown(target))
+    return SamplePair(first, second, _shown(source), _shown(target))
 
 
 def _spread(lines: Sequence[str]) -> Sequence[str]:

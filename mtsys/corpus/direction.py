@@ -39,7 +39,7 @@ def parse_direction(option: str | None) -> Direction:
 
 
 @dataclass(frozen=True)
-class Choice:
+class ChosenSides:
     source: Column
     targets: list[Column]  # several, if a test set has several references
     notes: list[str]
@@ -140,7 +140,7 @@ def _is(asked: str | None, language: str) -> bool:
     return bool(asked and same_language(asked, language))
 
 
-def _by_position(table: Table, columns: list[Column], direction: Direction) -> Choice:
+def _by_position(table: Table, columns: list[Column], direction: Direction) -> ChosenSides:
     """The first two columns of text. If the file's name has two languages, they are taken to be in that order."""
     sides, asked = columns[:2], bool(direction.source or direction.target)
     pair = None if any(column.heading.language for column in sides) else pair_in(table.path.name)
@@ -160,12 +160,12 @@ def _by_position(table: Table, columns: list[Column], direction: Direction) -> C
         f"{name_of(table.path)} does not name its languages, so {taken}{reason}. `columns` or --columns can say which."
     )
     doubtful = len(columns) > 2 or crossed or (asked and not straight)
-    return Choice(sides[0], sides[1:], [note] if doubtful else [])
+    return ChosenSides(sides[0], sides[1:], [note] if doubtful else [])
 
 
-def choose_sides(table: Table, direction: Direction) -> Choice:
+def choose_sides(table: Table, direction: Direction) -> ChosenSides:
     if direction.columns and (found := _by_columns(table, direction.columns)):
-        return Choice(found[0], found[1:], [])
+        return ChosenSides(found[0], found[1:], [])
     columns = [column for column in table.columns if column.is_text]
     if len(columns) < 2:
         has = "text in one column only" if columns else "no sentence pairs"
@@ -185,4 +185,4 @@ def choose_sides(table: Table, direction: Direction) -> Choice:
     sources, targets = sources or rest, targets or rest
     mixed = [column.heading.name for column in (sources[0], targets[0]) if column not in columns]
     notes = [f"{name_of(table.path)}: {name} are read as one language." for name in mixed]
-    return Choice(sources[0], targets, notes)
+    return ChosenSides(sources[0], targets, notes)

@@ -39,12 +39,3 @@ def check_same_length(path: Path, count: int, other_path: Path, other_count: int
             f"{name_of(path)} has {count} lines but {name_of(other_path)} has {other_count} {unit}. "
             "They must match one to one; look for a missing or a split line."
         )
-
-
-def read_parallel(paths: Sequence[Path], encoding: str = "utf-8") -> list[Sentences]:
-    """Files whose lines correspond, such as a source and its references."""
-    from mtsys.corpus.bitext import read_sides  # which builds on this module
-
-    bitext = read_sides(paths, encoding)
-    bitext.warn()
-    return bitext.texts

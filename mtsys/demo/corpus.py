@@ -4,12 +4,12 @@ from itertools import islice
 from pathlib import Path
 
 from decoder.base.files import write_lines
-from mtsys.demo.grammar import Generator, Phrase, Word
+from mtsys.demo.grammar import DemoWord, Generator, Phrase
 
 SIZES = {"train": 1000, "dev": 150, "test": 200}
 
 
-def _words(side: tuple[Word, ...]) -> str:
+def _words(side: tuple[DemoWord, ...]) -> str:
     return " ".join(word.text for word in side)
 
 

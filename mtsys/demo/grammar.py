@@ -18,7 +18,7 @@ Item = TypeVar("Item")
 _VOWEL_SOUND = re.compile(r"(?!uni|u[^aeioun][aeiou]|eu|ewe|onc?e$)[aeiou]|hour|hono|honest|heir")
 
 
-class Word(NamedTuple):
+class DemoWord(NamedTuple):
     text: str
     concept: object  # words that share one are linked
 
@@ -37,8 +37,8 @@ class Verb(NamedTuple):
 @dataclass(frozen=True)
 class Phrase:
     tree: str = ""
-    english: tuple[Word, ...] = ()
-    japanese: tuple[Word, ...] = ()
+    english: tuple[DemoWord, ...] = ()
+    japanese: tuple[DemoWord, ...] = ()
 
     def links(self) -> list[tuple[int, int]]:
         return [(i, j) for i, (_, a) in enumerate(self.japanese) for j, (_, b) in enumerate(self.english) if a is b]
@@ -54,7 +54,7 @@ def indefinite_article(word: str) -> str:
 def _word(tag: str, english: str, japanese: str = "") -> Phrase:
     """Either side may be empty, which leaves the other unlinked."""
     concept = object()
-    words = [tuple(Word(token, concept) for token in side.split()) for side in (english, japanese)]
+    words = [tuple(DemoWord(token, concept) for token in side.split()) for side in (english, japanese)]
     return Phrase(f"({tag} {english})" if english else "", *words)
 
 

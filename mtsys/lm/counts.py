@@ -64,7 +64,7 @@ class Order:
         return ngrams
 
 
-class _Shard(NamedTuple):
+class _NgramShard(NamedTuple):
     ngrams: Array
     starts: Array  # of every occurrence
     rows: Array  # of the n-gram at each start, counted from the shard's first
@@ -91,7 +91,7 @@ def _starts_by_shard(tokens: Array, frequencies: Array) -> list[Array]:
     return np.split(starts, np.cumsum(sizes)[:-1])
 
 
-def _count_shard(tokens: Array, shorter_at: Array, length: int, starts: Array) -> _Shard:
+def _count_shard(tokens: Array, shorter_at: Array, length: int, starts: Array) -> _NgramShard:
     """`shorter_at` has the row of the n-gram of the order below that starts at each place."""
     starts = starts[tokens.take(starts + (length - 2)) != _END_ID]
     keys = shorter_at.take(starts).astype(np.int64) << 32 | tokens.take(starts + (length - 1))
@@ -100,7 +100,7 @@ def _count_shard(tokens: Array, shorter_at: Array, length: int, starts: Array) -
     ngrams["start"][rows] = starts
     ngrams["context"], ngrams["suffix"] = distinct >> 32, shorter_at.take(ngrams["start"] + 1)
     ngrams["seen"] = ngrams["count"] = seen
-    return _Shard(ngrams, starts, rows)
+    return _NgramShard(ngrams, starts, rows)
 
 
 def count_ngrams(tokens: Array, words: int, highest: int, workers: Workers) -> list[Order]:

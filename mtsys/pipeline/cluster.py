@@ -13,7 +13,7 @@ from decoder.decode import Decoder
 from decoder.grammar.store import Grammar
 from decoder.lm.load import load_language_model
 from decoder.search.settings import SearchSettings
-from decoder.translation import Translation
+from decoder.translation import Hypothesis
 from mtsys.base.workers import Workers, receive, send
 from mtsys.pipeline.runner import announce, build
 from mtsys.pipeline.step import Step
@@ -82,7 +82,7 @@ _load_lm = functools.lru_cache(1)(load_language_model)
 
 def _translate(
     model: _Model, shifts: Array, k: int, jobs: int, sentences: list[Sequence[str]]
-) -> list[list[Translation]]:
+) -> list[list[Hypothesis]]:
     decoder = copy.copy(_load(model))
     decoder.shifts = shifts
     return list(decoder.translate_all(sentences, k, jobs))
@@ -99,7 +99,7 @@ class SpreadDecoder(Decoder):
 
     def translate_all(
         self, sentences: Iterable[Sequence[str]], k: int = 1, jobs: int = 1
-    ) -> Iterator[list[Translation]]:
+    ) -> Iterator[list[Hypothesis]]:
         if not self._workers.on_cluster:
             return super().translate_all(sentences, k, jobs)
         model, listed = _Model(*self._files, tuple(self.named(self.weights).items()), self.settings), list(sentences)

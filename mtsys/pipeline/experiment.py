@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mtsys.corpus.check import Sample
+from mtsys.corpus.check import SamplePair
 from mtsys.corpus.languages import base_of
 from mtsys.corpus.parallel import Corpus, make_corpus
 from mtsys.corpus.text import Sentences, Text
@@ -44,7 +44,7 @@ class Experiment:
     seed: int
     repeats: int
     notes: list[str]  # what a reader of the results should know
-    sample: Sample  # a training pair, with the direction
+    sample: SamplePair  # a training pair, with the direction
 
     @property
     def seeds(self) -> list[int]:

@@ -9,7 +9,7 @@ from mtsys.base.settings import Settings
 from mtsys.recipe.corpus import CorpusSettings, HeldOutFiles
 
 
-class Comparison(Settings):
+class ComparisonSettings(Settings):
     trees: str | None = None
     test: HeldOutFiles | None = None
     held_out: int = Field(default=5000, ge=1)  # training pairs to test on, if those files are not there

@@ -11,7 +11,7 @@ from decoder.base.arrays import Array
 from decoder.base.errors import UserError
 from decoder.lm.load import load_language_model
 from mtsys.corpus.bitext import read_monolingual
-from mtsys.corpus.check import Sample
+from mtsys.corpus.check import SamplePair
 from mtsys.corpus.parallel import Annotations
 from mtsys.corpus.text import Sentences
 from mtsys.recipe.codes import language_codes
@@ -39,7 +39,7 @@ class Inputs:
     monolingual: dict[str, list[str]]  # by the recipe's name for the file, as are the language models
     language_models: dict[str, Path]
     notes: list[str]  # what the log has warned of, for the report
-    sample: Sample  # a training pair, with the direction
+    sample: SamplePair  # a training pair, with the direction
 
 
 def split_off(sources: Sentences, targets: Sentences, sets: int, size: int, longest: int) -> tuple[list[Array], Array]:

@@ -9,7 +9,7 @@ from decoder.lm.provider import MAX_ORDER
 from mtsys.align.aligner import AlignSettings
 from mtsys.base.settings import DecoderSettings, Settings, added
 from mtsys.lm.pruning import pruning_thresholds
-from mtsys.recipe.comparison import Comparison
+from mtsys.recipe.comparison import ComparisonSettings
 from mtsys.recipe.corpus import CorpusSettings, Download
 from mtsys.rescore.rescorer import RescoreSettings
 from mtsys.tune.loop import TuneSettings
@@ -60,7 +60,7 @@ class Document(Settings):
     seed: int = Field(default=0, ge=0)
     repeats: int = Field(default=1, ge=1)
     corpus: CorpusSettings
-    comparison: Comparison | None = None
+    comparison: ComparisonSettings | None = None
     download: Download | None = None
     systems: dict[str, dict[str, Any]] = Field(min_length=1)
     align: dict[str, Any] = {}

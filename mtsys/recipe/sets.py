@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 from mtsys.corpus.bitext import Bitext, read_bitext, read_sides
-from mtsys.corpus.check import Sample, check_corpus, sample_of
+from mtsys.corpus.check import SamplePair, check_corpus, sample_of
 from mtsys.corpus.direction import Direction, NoSuchLanguage
 from mtsys.corpus.languages import UNKNOWN, language_in, same_language, tag_of
 from mtsys.corpus.text import Sentences
@@ -27,7 +27,7 @@ class Sets:
         sources, targets = ([words for part in self.train for words in part.texts[side]] for side in (0, 1))
         return sources, targets
 
-    def check(self, lm_text: Mapping[str, list[str]], remarks: Sequence[str]) -> tuple[Sample, list[str]]:
+    def check(self, lm_text: Mapping[str, list[str]], remarks: Sequence[str]) -> tuple[SamplePair, list[str]]:
         """Logs a sample pair, and warns of all that was noted in reading, of `remarks`, and of the check's findings."""
         sample, parts = sample_of(self.train[0], self.languages), [*self.train, *self.held_out.values()]
         notes = [note for part in parts for note in (*part.notes, *_misnamed(part, self.languages))]

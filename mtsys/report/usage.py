@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from mtsys.corpus.text import Sentences
-from mtsys.pipeline.steps.decoding import Analysis
+from mtsys.pipeline.steps.decoding import StoredAnalysis
 from mtsys.translate.drawing import Node
 
 _TOP_RULES = 10
@@ -50,7 +50,7 @@ def _rules(node: Node, source: Sequence[str]) -> Iterator[UsedRule]:
         yield from _rules(variable, source)
 
 
-def rule_usage(analyses: Sequence[Analysis], sources: Sentences) -> Usage:
+def rule_usage(analyses: Sequence[StoredAnalysis], sources: Sentences) -> Usage:
     used: list[UsedRule] = []
     pieces = 0
     for analysis, source in zip(analyses, sources, strict=True):

@@ -13,7 +13,7 @@ from decoder.base.arrays import Array
 from decoder.base.files import Format, atomic, damage_reported
 from decoder.decode import Decoder
 from decoder.search.options import LM
-from decoder.translation import Translation
+from decoder.translation import Hypothesis
 from mtsys.base.settings import Settings, added
 from mtsys.base.workers import Workers
 from mtsys.corpus.parallel import Corpus
@@ -76,7 +76,7 @@ class Rescorer:
         first_pass = self._decoder.weights
         return np.append(first_pass, np.full(len(self._models), _STARTING_SHARE * first_pass[LM] / len(self._models)))
 
-    def _rescore(self, words: Sequence[str], translations: list[Translation]) -> list[Translation]:
+    def _rescore(self, words: Sequence[str], translations: list[Hypothesis]) -> list[Hypothesis]:
         candidates = Candidates(words, Text.of(each.words for each in translations), self._decoder.links(translations))
         first_pass = [each.features for each in translations]
         features = np.column_stack([first_pass, *(model.scores(candidates) for model in self._models)])
@@ -86,7 +86,7 @@ class Rescorer:
 
     def translate_all(
         self, sentences: Sequence[Sequence[str]], k: int | None = 1, jobs: int = 1
-    ) -> Iterator[list[Translation]]:
+    ) -> Iterator[list[Hypothesis]]:
         """With no k, the whole lists."""
         lists = self._decoder.translate_all(sentences, max(k or 0, self._nbest), jobs)
         return (self._rescore(words, translations)[:k] for words, translations in zip(sentences, lists, strict=True))

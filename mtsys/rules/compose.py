@@ -15,9 +15,9 @@ from decoder.grammar.rules import CLOSE, LEAF
 from mtsys.corpus.treebank import NODE
 from mtsys.induce.derivations import starts_rule
 from mtsys.rules.counter import (
-    Bitext,
     Counter,
     Extractor,
+    LinkedText,
     Pair,
     Progress,
     add_rule,
@@ -36,7 +36,7 @@ class Composition(NamedTuple):
     max_scope: int  # of a composed or SPMT rule (Hopkins and Langmead 2010); 0 for no limit
 
 
-class Scratch(NamedTuple):
+class ComposeScratch(NamedTuple):
     joined: Array
     chosen: Stack  # the joined nodes, in preorder
     variables: Stack
@@ -45,14 +45,16 @@ class Scratch(NamedTuple):
     root: Array
 
     @staticmethod
-    def of(nodes: Ragged, longest: int) -> "Scratch":
+    def of(nodes: Ragged, longest: int) -> "ComposeScratch":
         most = nodes.lengths.max() + 1
         chosen, variables, open_nodes = (Stack.of(np.int64, most) for _ in range(3))
-        return Scratch(np.zeros(most, bool), chosen, variables, open_nodes, Projection.of(longest), np.zeros(1, NODE))
+        return ComposeScratch(
+            np.zeros(most, bool), chosen, variables, open_nodes, Projection.of(longest), np.zeros(1, NODE)
+        )
 
 
 @helper
-def _find_variables(tree: Array, root: int, scratch: Scratch, keep_unary: bool) -> None:
+def _find_variables(tree: Array, root: int, scratch: ComposeScratch, keep_unary: bool) -> None:
     scratch.variables.fill.count = 0
     number, width = root + 1, tree[root].high - tree[root].low
     while number < root + tree[root].size:
@@ -76,7 +78,7 @@ def _within_scope(tree: Array, root: int, stack: Stack, max_scope: int) -> bool:
 
 
 @inline
-def _write_fragment(tree: Array, root: int, scratch: Scratch, fragment: Stack) -> None:
+def _write_fragment(tree: Array, root: int, scratch: ComposeScratch, fragment: Stack) -> None:
     open_nodes, variable, number, position = scratch.open_nodes, 0, root + 1, tree[root].start
     open_nodes.fill.count = 0
     while position < tree[root].end or open_nodes.fill.count:
@@ -96,7 +98,7 @@ def _write_fragment(tree: Array, root: int, scratch: Scratch, fragment: Stack) -
 
 
 @helper
-def _add(counter: Counter, pair: Pair, tree: Array, root: int, scratch: Scratch, widen: int, since: int) -> None:
+def _add(counter: Counter, pair: Pair, tree: Array, root: int, scratch: ComposeScratch, widen: int, since: int) -> None:
     """Add the rule with the current variables, unless it is among the sentence's finds from number `since` on."""
     variables = scratch.variables.items[: scratch.variables.fill.count]
     counter.holes.fill.count = 0
@@ -115,7 +117,9 @@ def _add(counter: Counter, pair: Pair, tree: Array, root: int, scratch: Scratch,
 
 
 @inline
-def _compose(counter: Counter, pair: Pair, tree: Array, root: int, scratch: Scratch, limits: Composition) -> None:
+def _compose(
+    counter: Counter, pair: Pair, tree: Array, root: int, scratch: ComposeScratch, limits: Composition
+) -> None:
     """Depth-first over sets of joined nodes. Each set is built in preorder, so it is met once."""
     chosen, after, fresh = scratch.chosen, root, True
     while True:
@@ -151,7 +155,7 @@ def _is_phrase(links: Array, low: int, high: int) -> bool:
 
 @inline
 def _add_spmt(
-    counter: Counter, pair: Pair, tree: Array, root: int, scratch: Scratch, limits: Composition, since: int
+    counter: Counter, pair: Pair, tree: Array, root: int, scratch: ComposeScratch, limits: Composition, since: int
 ) -> None:
     """For each source phrase that this root is the lowest to cover, the smallest rule that has all its words."""
     below = range(root + 1, root + tree[root].size)
@@ -175,8 +179,8 @@ def _extract(
     nodes: Ragged,
     limits: Composition,
     weight: float,
-    scratch: Scratch,
-    bitext: Bitext,
+    scratch: ComposeScratch,
+    bitext: LinkedText,
     counter: Counter,
     progress: Progress,
 ) -> None:
@@ -198,4 +202,4 @@ def _extract(
 
 
 def derivation_extractor(limits: Composition, weight: float, nodes: Ragged, longest: int) -> Extractor:
-    return partial(_extract, nodes, limits, weight, Scratch.of(nodes, longest))
+    return partial(_extract, nodes, limits, weight, ComposeScratch.of(nodes, longest))

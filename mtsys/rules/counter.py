@@ -32,7 +32,7 @@ _SOURCE, _TARGET = range(2)
 _RULES_A_WORD = 16  # room to begin with
 
 
-class Bitext(NamedTuple):
+class LinkedText(NamedTuple):
     source: Ragged
     target: Ragged
     links: Ragged
@@ -61,7 +61,7 @@ class Counter(NamedTuple):
 
 
 @inline
-def pair_at(bitext: Bitext, sentence: int) -> Pair:
+def pair_at(bitext: LinkedText, sentence: int) -> Pair:
     return Pair(items_of(bitext.source, sentence), items_of(bitext.target, sentence), items_of(bitext.links, sentence))
 
 
@@ -138,14 +138,14 @@ def add_rule(counter: Counter, pair: Pair, root: Any) -> int:
 
 
 Progress = Any  # a record: how many `sentences` are done, so that an extractor that ran out of room can go on
-Extractor = Callable[[Bitext, Counter, Progress], None]
+Extractor = Callable[[LinkedText, Counter, Progress], None]
 
 
-def _run(extract: Extractor, bitext: Bitext, progress: Progress, counter: Counter) -> None:
+def _run(extract: Extractor, bitext: LinkedText, progress: Progress, counter: Counter) -> None:
     extract(bitext, counter, progress)
 
 
-def count_rules(bitext: Bitext, extractors: Iterable[tuple[Extractor, Ragged]]) -> dict[str, Any]:
+def count_rules(bitext: LinkedText, extractors: Iterable[tuple[Extractor, Ragged]]) -> dict[str, Any]:
     """The arrays of a rule table, with counts and no features, each rule's hash, and whether it recurs.
 
     Each extractor comes with the links that it is to read.

@@ -12,7 +12,7 @@ from decoder.grammar.rules import Rules, sliced
 from decoder.grammar.store import GLUE, PASS_THROUGH
 from mtsys.base.workers import ALONE, Workers
 from mtsys.corpus.parallel import Corpus
-from mtsys.rules.lexical import Lexicon
+from mtsys.rules.lexical import LexicalTables
 from mtsys.rules.marginals import LARGEST_COUNT, Marginals, marginals_of
 
 Smoothing = Literal["kneser-ney", "good-turing", "none"]
@@ -73,7 +73,7 @@ def with_features(
     marginals: Marginals | None = None,
 ) -> Rules:
     """Without `marginals`, these are all the rules that were extracted."""
-    totals, lexicon = marginals or marginals_of(rules, jobs=workers.jobs), Lexicon.of(corpus)
+    totals, lexicon = marginals or marginals_of(rules, jobs=workers.jobs), LexicalTables.of(corpus)
 
     def score(rows: slice) -> Array:
         part, source, target = sliced(rules, rows), totals.source[rows], totals.target[rows]

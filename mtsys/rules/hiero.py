@@ -18,9 +18,9 @@ from decoder.base.vocabulary import Vocabulary
 from decoder.grammar.rules import ANY_NAME, Rules
 from mtsys.corpus.treebank import NODE, TOP, TOP_NAME
 from mtsys.rules.counter import (
-    Bitext,
     Counter,
     Extractor,
+    LinkedText,
     Pair,
     Progress,
     add_rule,
@@ -158,7 +158,7 @@ def _extract(
     limits: PhraseLimits,
     weight: float,
     phrases: Phrases,
-    bitext: Bitext,
+    bitext: LinkedText,
     counter: Counter,
     progress: Progress,
 ) -> None:

@@ -54,16 +54,16 @@ def _weigh(side: Ragged, other_side: Ragged, table: _Table, weights: Array) -> N
                 weights[rule] += best
 
 
-class Lexicon(NamedTuple):
+class LexicalTables(NamedTuple):
     forward: _Table
     backward: _Table
 
     @staticmethod
-    def of(corpus: Corpus) -> "Lexicon":
+    def of(corpus: Corpus) -> "LexicalTables":
         assert corpus.links
         source, target = corpus.source.sentences, corpus.target.sentences
         sources, targets = linked_tokens(corpus.links, source, target)
-        return Lexicon(
+        return LexicalTables(
             _table(target.items, source.items, targets, sources), _table(source.items, target.items, sources, targets)
         )
 

@@ -22,7 +22,7 @@ from mtsys.base.progress import track
 from mtsys.base.room import Room, require
 from mtsys.base.workers import Workers
 from mtsys.corpus.parallel import Corpus
-from mtsys.rules.counter import Bitext, Extractor, count_rules
+from mtsys.rules.counter import Extractor, LinkedText, count_rules
 from mtsys.rules.marginals import Marginals, marginals_of
 from mtsys.rules.pruning import first_tier_to_go, repeated_keys, tiers
 
@@ -50,7 +50,7 @@ class Source(NamedTuple):
 
 
 class _Shard(NamedTuple):
-    bitext: Bitext
+    bitext: LinkedText
     source: Source
     folder: Path
 
@@ -100,13 +100,13 @@ def _count(shard: _Shard) -> Path:
 
 def _cut(corpus: Corpus, sources: Sequence[Source], folder: Path) -> list[_Shard]:
     assert corpus.links
-    whole = Bitext(corpus.source.sentences, corpus.target.sentences, corpus.links)
+    whole = LinkedText(corpus.source.sentences, corpus.target.sentences, corpus.links)
     words = whole.source.starts + whole.target.starts
     firsts = np.searchsorted(words, np.arange(0, words[-1], max(SHARD_WORDS, words[-1] // _MOST_SHARDS)))
     parts = [slice(*bounds) for bounds in pairwise(np.union1d(firsts, len(corpus)).tolist())]
     return [
         _Shard(
-            Bitext(*(each.part(rows) for each in whole)),
+            LinkedText(*(each.part(rows) for each in whole)),
             source._replace(samples=[sample.part(rows) for sample in source.samples]),
             folder / f"{number}-{rows.start}",
         )

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from decoder import translation as search
 from decoder.decode import Decoder
 from decoder.model import Model
+from decoder.translation import Hypothesis
 from mtsys.preprocess.language import TOKENISED, Languages
 from mtsys.preprocess.morphology import Morphology
 from mtsys.translate.outputs import Derivation, Translation
@@ -64,9 +64,9 @@ class Engine:
                     by_text[text] = Translation(text, each.score, ranker.named(each.features), each.unparsed, derive)
             yield list(by_text.values())
 
-    def _links(self, translation: search.Translation) -> list[tuple[int, int]]:
+    def _links(self, translation: Hypothesis) -> list[tuple[int, int]]:
         return [(i, j) for i, j, _ in self.decoder.links([translation]).items.tolist()]
 
-    def _derive(self, prepared: Prepared, translation: search.Translation) -> Derivation:
+    def _derive(self, prepared: Prepared, translation: Hypothesis) -> Derivation:
         links, tree = prepared.links_from_tokens(self._links(translation)), self.decoder.tree(translation)
         return Derivation(prepared.tokens, translation.words, links, tree, prepared.replaced)

@@ -35,7 +35,7 @@ _INSIDE_A_PHRASE = {"compound", "amod", "nummod", "poss", "det", "prt", "case", 
 _UNUSED = ["ner", "lemmatizer"]
 
 
-class Word(NamedTuple):
+class ParsedWord(NamedTuple):
     text: str
     tag: str
     part_of_speech: str
@@ -43,7 +43,7 @@ class Word(NamedTuple):
     head: int  # its own position for a root
 
 
-def _projective_heads(words: Sequence[Word]) -> list[int]:
+def _projective_heads(words: Sequence[ParsedWord]) -> list[int]:
     """With one root, whose head is -1. An arc over a word that is not below its head moves up until none is left."""
     root = next(position for position, word in enumerate(words) if word.head == position)
     heads = [
@@ -65,7 +65,7 @@ def _projective_heads(words: Sequence[Word]) -> list[int]:
     return heads
 
 
-def phrase_structure(words: Sequence[Word]) -> str:
+def phrase_structure(words: Sequence[ParsedWord]) -> str:
     """In Penn brackets."""
     heads = _projective_heads(words)
 
@@ -139,7 +139,7 @@ def parse_batch(parser: Any, sentences: Sentences) -> list[str]:
 
     fit = filter(_is_fit, sentences)
     parsed = parser.pipe(Doc(parser.vocab, words, sent_starts=[n == 0 for n in range(len(words))]) for words in fit)
-    trees = (phrase_structure([Word(t.text, t.tag_, t.pos_, t.dep_, t.head.i) for t in each]) for each in parsed)
+    trees = (phrase_structure([ParsedWord(t.text, t.tag_, t.pos_, t.dep_, t.head.i) for t in each]) for each in parsed)
     return [next(trees) if _is_fit(words) else "()" for words in sentences]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from decoder.base.arrays import Array
 from decoder.base.jit import kernel
-from decoder.translation import Translation
+from decoder.translation import Hypothesis
 from mtsys.evaluate.bleu import STATISTICS, References
 
 
@@ -48,7 +48,7 @@ class KBestLists:
             np.zeros((features, 0), np.float32), np.zeros((0, STATISTICS), np.int32), np.zeros(1, np.int64)
         )
 
-    def add(self, lists: Sequence[Sequence[Translation]]) -> int:
+    def add(self, lists: Sequence[Sequence[Hypothesis]]) -> int:
         """Returns how many were new."""
         hypotheses = [translation for translations in lists for translation in translations]
         sentences = np.repeat(np.arange(len(lists)), [len(translations) for translations in lists])

@@ -15,8 +15,8 @@ from decoder.base.heap import HEAP, heap_pop, heap_push
 from decoder.base.jit import helper, inline, kernel, wide
 from decoder.base.stack import Stack, claim, items_of, push, reserve, row, with_room
 from decoder.base.threads import ordered_map
-from mtsys.induce.mdl_itg.chart import NONE, Chart, begin, bispan_at, settle, write_tree
-from mtsys.induce.mdl_itg.rule_set import FIRST_BITERMINAL, RULE, Side, Sides, Table, string_key
+from mtsys.induce.mdl_itg.chart import NONE, BiparseChart, begin, bispan_at, settle, write_tree
+from mtsys.induce.mdl_itg.rule_set import FIRST_BITERMINAL, RULE, HashedText, ItgTable, Sides, string_key
 
 _SHARDS = 8  # fixed, so that sums are rounded the same way on any number of threads
 _WIDENINGS = 3  # a pair that the beam loses is tried again this many times, with four times the width each time
@@ -28,15 +28,15 @@ _LEAST_POSTERIOR = 0.02  # of a constituent that is listed
 _STRING = record(key=np.uint64, start=np.int32, end=np.int32)
 
 
-class Model(NamedTuple):
-    table: Table
+class ItgModel(NamedTuple):
+    table: ItgTable
     strings: tuple[Index, Index]  # the source and target sides of the biterminals
     beam: int
     longest: int  # side of a constituent to list
 
 
-class Work(NamedTuple):
-    chart: Chart
+class BiparseWork(NamedTuple):
+    chart: BiparseChart
     strings: tuple[Stack, Stack]  # those of the model that the pair has
     heap: Stack
     settled: Stack
@@ -58,7 +58,7 @@ def _index_strings(rules: Array, sides: Sides, strings: tuple[Index, Index]) -> 
 
 
 @inline
-def _find_strings(side: Side, sentence: int, known: Index, found: Stack) -> int:
+def _find_strings(side: HashedText, sentence: int, known: Index, found: Stack) -> int:
     """List the sentence's substrings that some biterminal has. Returns its length."""
     first, last = row(side.words, sentence)
     found.fill.count = 0
@@ -72,7 +72,7 @@ def _find_strings(side: Side, sentence: int, known: Index, found: Stack) -> int:
 
 
 @inline
-def _add_biterminals(model: Model, work: Work, factor: float) -> None:
+def _add_biterminals(model: ItgModel, work: BiparseWork, factor: float) -> None:
     for source in work.strings[0].items[: work.strings[0].fill.count]:
         for target in work.strings[1].items[: work.strings[1].fill.count]:
             rule = lookup(model.table.numbers, mix(source.key, target.key))
@@ -91,7 +91,7 @@ def _leaf_weight(rules: Array, bispan: Any, factor: float) -> float:
 
 
 @inline
-def _sum_splits(chart: Chart, rules: Array, bispan: Any) -> None:
+def _sum_splits(chart: BiparseChart, rules: Array, bispan: Any) -> None:
     number = bispan.split
     while number != NONE:
         split = chart.splits.items[number]
@@ -104,7 +104,7 @@ def _sum_splits(chart: Chart, rules: Array, bispan: Any) -> None:
 
 
 @helper
-def _inside(model: Model, work: Work, sources: int, targets: int, factor: float, beam: int) -> int:
+def _inside(model: ItgModel, work: BiparseWork, sources: int, targets: int, factor: float, beam: int) -> int:
     """Returns the bispan of the whole pair."""
     chart, bispans = work.chart, work.chart.bispans.items
     begin(chart, sources, targets)
@@ -127,7 +127,7 @@ def _inside(model: Model, work: Work, sources: int, targets: int, factor: float,
 
 
 @inline
-def _outside(model: Model, work: Work, root: int, factor: float, counts: Array) -> None:
+def _outside(model: ItgModel, work: BiparseWork, root: int, factor: float, counts: Array) -> None:
     """Outside scores are divided by the pair's probability, so that their products are posteriors."""
     bispans, rules = work.chart.bispans.items, model.table.rules.items
     bispans[root].outside = 1 / bispans[root].inside
@@ -147,7 +147,7 @@ def _outside(model: Model, work: Work, root: int, factor: float, counts: Array) 
 
 
 @inline
-def _list_constituents(model: Model, sides: Sides, work: Work, sentence: int) -> None:
+def _list_constituents(model: ItgModel, sides: Sides, work: BiparseWork, sentence: int) -> None:
     for number in work.settled.items[: work.settled.fill.count]:
         bispan = work.chart.bispans.items[number]
         sources, targets = bispan.high - bispan.low, bispan.end - bispan.start
@@ -160,7 +160,7 @@ def _list_constituents(model: Model, sides: Sides, work: Work, sentence: int) ->
 
 
 @kernel
-def _biparse(model: Model, sides: Sides, work: Work, parses: Parses, todo: Array) -> None:
+def _biparse(model: ItgModel, sides: Sides, work: BiparseWork, parses: Parses, todo: Array) -> None:
     for sentence in range(todo[_NEXT], todo[_END]):
         todo[_NEXT] = sentence
         sources = _find_strings(sides[0], sentence, model.strings[0], work.strings[0])
@@ -181,22 +181,24 @@ def _biparse(model: Model, sides: Sides, work: Work, parses: Parses, todo: Array
                 factor *= _RESCUE ** (1 / (sources + targets))
 
 
-def _parse_shard(model: Model, sides: Sides, parses: Parses, todo: Array) -> Parses:
+def _parse_shard(model: ItgModel, sides: Sides, parses: Parses, todo: Array) -> Parses:
     """With counts and constituents of its own."""
     own = parses._replace(counts=np.zeros(len(parses.counts)))
-    chart = Chart.of(int(max(side.words.lengths.max() for side in sides)))
-    work = Work(chart, (Stack.of(_STRING), Stack.of(_STRING)), Stack.of(HEAP), Stack.of(np.int64), Stack.of(RULE))
+    chart = BiparseChart.of(int(max(side.words.lengths.max() for side in sides)))
+    work = BiparseWork(
+        chart, (Stack.of(_STRING), Stack.of(_STRING)), Stack.of(HEAP), Stack.of(np.int64), Stack.of(RULE)
+    )
     work = with_room(work, lambda work: _biparse(model, sides, work, own, todo))
     return own._replace(constituents=work.constituents.used)
 
 
-def biparse(table: Table, sides: Sides, beam: int, trees: Ragged, jobs: int = 1, longest: int = 0) -> Parses:
+def biparse(table: ItgTable, sides: Sides, beam: int, trees: Ragged, jobs: int = 1, longest: int = 0) -> Parses:
     """Section 4's expectation step. A beam of 0 prunes nothing. The best trees are written into `trees`.
 
     It lists the likely constituents that have from 1 to `longest` words on each side.
     """
     rules = table.rules.used
-    model = Model(table, (Index.of(len(rules)), Index.of(len(rules))), beam or 1 << 40, longest)
+    model = ItgModel(table, (Index.of(len(rules)), Index.of(len(rules))), beam or 1 << 40, longest)
     _index_strings(rules, sides, model.strings)
     parses = Parses(np.zeros(len(rules)), np.zeros(trees.rows), trees, np.zeros(0, RULE))
     bounds, constituents = np.linspace(0, trees.rows, _SHARDS + 1), []

@@ -40,7 +40,7 @@ _BISPAN = record(
 _SPLIT = record(first=np.int32, second=np.int32, inverted=np.int32, next=np.int32)  # the parts, in target order
 
 
-class Chart(NamedTuple):
+class BiparseChart(NamedTuple):
     bispans: Stack
     splits: Stack
     numbers: Index
@@ -50,14 +50,14 @@ class Chart(NamedTuple):
     path: Stack
 
     @staticmethod
-    def of(longest: int) -> "Chart":
+    def of(longest: int) -> "BiparseChart":
         lists = np.zeros(2 * longest + 1, np.int32), np.zeros((4, longest + 1, longest + 1), np.int32)
         stacks, path = (Stack.of(_BISPAN), Stack.of(_SPLIT)), Stack.of(np.int64, 4 * longest)
-        return Chart(*stacks, Index.of(1 << 13), *lists, np.zeros(2, np.int64), path)
+        return BiparseChart(*stacks, Index.of(1 << 13), *lists, np.zeros(2, np.int64), path)
 
 
 @helper
-def begin(chart: Chart, sources: int, targets: int) -> None:
+def begin(chart: BiparseChart, sources: int, targets: int) -> None:
     chart.bispans.fill.count = chart.splits.fill.count = 0
     chart.shape[0], chart.shape[1] = sources + 1, targets + 1
     clear(chart.numbers)
@@ -70,7 +70,7 @@ def begin(chart: Chart, sources: int, targets: int) -> None:
 
 
 @inline
-def bispan_at(chart: Chart, low: int, high: int, start: int, end: int) -> int:
+def bispan_at(chart: BiparseChart, low: int, high: int, start: int, end: int) -> int:
     """Its number, counted in order of first mention."""
     fresh, sources, targets = reserve(chart.bispans, 1), chart.shape[0], chart.shape[1]
     place = ((low * sources + high) * targets + start) * targets + end
@@ -90,7 +90,7 @@ def _corner(bispan: Any, corner: int) -> tuple[int, int]:
 
 
 @helper
-def settle(chart: Chart, number: int) -> None:
+def settle(chart: BiparseChart, number: int) -> None:
     """Make the bispan a part of every larger one that it forms with a settled neighbour."""
     bispans = chart.bispans.items
     own = bispans[number]
@@ -115,7 +115,7 @@ def settle(chart: Chart, number: int) -> None:
 
 
 @helper
-def write_tree(chart: Chart, root: int, tree: Array) -> None:
+def write_tree(chart: BiparseChart, root: int, tree: Array) -> None:
     """The tree that the choices give, in target preorder."""
     nodes = chart.path.fill.count = 0
     push(chart.path, root)

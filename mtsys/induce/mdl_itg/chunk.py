@@ -6,7 +6,7 @@ from decoder.base.arrays import Array, Ragged, ranges
 from mtsys.corpus.links import linked_tokens
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import without_spare_room
-from mtsys.induce.mdl_itg.rule_set import FIRST_BITERMINAL, RULE, Sides, Table, rules_at
+from mtsys.induce.mdl_itg.rule_set import FIRST_BITERMINAL, RULE, ItgTable, Sides, rules_at
 
 _EMPTY_USES = 0.1  # of each word with nothing, for each time that it occurs; so every pair has a parse
 _LEAST_CHUNK_USES = 2  # maximum likelihood would otherwise memorise every pair
@@ -38,7 +38,7 @@ def word_pair_rules(corpus: Corpus, links: Ragged | None) -> Array:
     return np.concatenate(parts, dtype=RULE)
 
 
-def with_chunks(table: Table, sides: Sides, trees: Ragged) -> Array:
+def with_chunks(table: ItgTable, sides: Sides, trees: Ragged) -> Array:
     """The rules, and one for each two biterminals that the best trees join. Probabilities are left as counts."""
     trees = without_spare_room(trees)
     joins = trees.keep(trees.items["size"] == 3)
@@ -46,7 +46,7 @@ def with_chunks(table: Table, sides: Sides, trees: Ragged) -> Array:
     found = rules_at(
         source + nodes["low"], nodes["high"] - nodes["low"], target + nodes["start"], nodes["end"] - nodes["start"], 1.0
     )
-    chunks = Table.of(sides, np.concatenate([np.zeros(FIRST_BITERMINAL, RULE), found], dtype=RULE)).rules.used
+    chunks = ItgTable.of(sides, np.concatenate([np.zeros(FIRST_BITERMINAL, RULE), found], dtype=RULE)).rules.used
     rules = table.rules.used.copy()
     rules["probability"] = rules["uses"]
     return np.concatenate([rules, chunks[chunks["uses"] >= _LEAST_CHUNK_USES]], dtype=RULE)

@@ -24,7 +24,7 @@ _HEAD_SYMBOLS, _START_RULE_SYMBOLS = 2, 3
 _OTHER_TYPES = 4  # [], <>, S and A
 
 
-class Side(NamedTuple):
+class HashedText(NamedTuple):
     """One language's text, with a polynomial hash of each of its prefixes, from which any substring's follows."""
 
     words: Ragged
@@ -32,25 +32,25 @@ class Side(NamedTuple):
     powers: Array
 
     @staticmethod
-    def of(words: Ragged) -> "Side":
+    def of(words: Ragged) -> "HashedText":
         powers = np.append(np.uint64(1), np.full(words.lengths.max(), SEED)).cumprod()
-        side = Side(words, np.zeros(len(words.items) + 1, np.uint64), powers)
+        side = HashedText(words, np.zeros(len(words.items) + 1, np.uint64), powers)
         _hash_prefixes(side)
         return side
 
 
-Sides = tuple[Side, Side]
+Sides = tuple[HashedText, HashedText]
 
 
-class Table(NamedTuple):
+class ItgTable(NamedTuple):
     rules: Stack
     numbers: Index
 
     @staticmethod
-    def of(sides: Sides, rules: Array) -> "Table":
+    def of(sides: Sides, rules: Array) -> "ItgTable":
         """Rules with the same words become one. Those with no probability are dropped, but for the structural ones."""
         biterminals = rules[FIRST_BITERMINAL:][rules["probability"][FIRST_BITERMINAL:] > 0]
-        table = Table(Stack.of(RULE, len(rules) + 1), Index.of(len(rules)))
+        table = ItgTable(Stack.of(RULE, len(rules) + 1), Index.of(len(rules)))
         table.rules.items[:FIRST_BITERMINAL], table.rules.fill.count = rules[:FIRST_BITERMINAL], FIRST_BITERMINAL
         _add_all(table, sides, biterminals)
         return table
@@ -65,13 +65,13 @@ def rules_at(source: Array, sources: ArrayLike, target: ArrayLike, targets: Arra
 
 
 @kernel
-def _hash_prefixes(side: Side) -> None:
+def _hash_prefixes(side: HashedText) -> None:
     for position, word in enumerate(side.words.items):
         side.prefixes[position + 1] = side.prefixes[position] * SEED + mix(SEED, word)
 
 
 @inline
-def string_key(side: Side, start: int, length: int) -> Hash:
+def string_key(side: HashedText, start: int, length: int) -> Hash:
     return mix(side.prefixes[start + length] - side.prefixes[start] * side.powers[length], length)
 
 
@@ -81,7 +81,7 @@ def rule_key(sides: Sides, source: int, sources: int, target: int, targets: int)
 
 
 @inline
-def rule_at(table: Table, sides: Sides, source: int, sources: int, target: int, targets: int) -> Any:
+def rule_at(table: ItgTable, sides: Sides, source: int, sources: int, target: int, targets: int) -> Any:
     """The rule with these words; a new one has no probability."""
     fresh = reserve(table.rules, 1)
     number = setdefault(table.numbers, rule_key(sides, source, sources, target, targets), fresh)
@@ -94,7 +94,7 @@ def rule_at(table: Table, sides: Sides, source: int, sources: int, target: int, 
 
 
 @kernel
-def _add_all(table: Table, sides: Sides, rules: Array) -> None:
+def _add_all(table: ItgTable, sides: Sides, rules: Array) -> None:
     for each in rules:
         rule = rule_at(table, sides, each.source, each.sources, each.target, each.targets)
         rule.probability, rule.uses = rule.probability + each.probability, rule.uses + each.uses

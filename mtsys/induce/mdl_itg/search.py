@@ -25,16 +25,16 @@ from mtsys.induce.mdl_itg.chunk import with_chunks, word_pair_rules
 from mtsys.induce.mdl_itg.rule_set import (
     FIRST_BITERMINAL,
     RULE,
-    Side,
+    HashedText,
+    ItgTable,
     Sides,
-    Table,
     as_itg,
     bits_per_symbol,
     grammar_symbols,
     parameter_bits,
     rules_at,
 )
-from mtsys.induce.mdl_itg.segment import Search, segment
+from mtsys.induce.mdl_itg.segment import SplitSearch, segment
 
 log = logging.getLogger(__name__)
 
@@ -77,8 +77,8 @@ def sentence_pair_rules(corpus: Corpus, word_pairs: bool = False) -> Array:
     return np.concatenate([np.zeros(FIRST_BITERMINAL, RULE), *pairs], dtype=RULE)
 
 
-def normalised(sides: Sides, rules: Array) -> Table:
-    table = Table.of(sides, rules)
+def normalised(sides: Sides, rules: Array) -> ItgTable:
+    table = ItgTable.of(sides, rules)
     table.rules.used["probability"] /= table.rules.used["probability"].sum()
     return table
 
@@ -97,10 +97,10 @@ class _Induction:
     def __init__(self, corpus: Corpus, settings: MdlSettings, run: Run) -> None:
         self._corpus, self._settings, self._jobs = corpus, settings, run.workers.jobs
         self._chunking = settings.search == "chunk"
-        self.sides = (Side.of(corpus.source.sentences), Side.of(corpus.target.sentences))
+        self.sides = (HashedText.of(corpus.source.sentences), HashedText.of(corpus.target.sentences))
         self.trees = room_for_trees(corpus)
         linked = _linked_range(corpus) if settings.guide else (np.zeros(0, np.int64), np.zeros(0, np.int64))
-        self._search = Search(
+        self._search = SplitSearch(
             fewest_sources=int(settings.empty_sides != "both"),
             fewest_targets=int(settings.empty_sides == "none"),
             weighted=settings.weighted,
@@ -207,7 +207,7 @@ def induce_mdl_itg(corpus: Corpus, settings: MdlSettings, run: Run) -> Induction
             with atomic(folder) as scratch:
                 _FORMAT.save(scratch, {"line": line, "rules": state.table.rules.used, "trees": state.trees.items})
         saved = _FORMAT.load(folder)
-        state.table, state.trees = Table.of(state.sides, saved["rules"]), Ragged(saved["trees"], state.trees.starts)
+        state.table, state.trees = ItgTable.of(state.sides, saved["rules"]), Ragged(saved["trees"], state.trees.starts)
         lengths.append(saved["line"]["description_length"])
         if iteration or len(steps) == 1:
             trace.append({**saved["line"], "bits_saved": lengths[max(iteration - 1, 0)] - lengths[iteration]})

@@ -16,8 +16,8 @@ from decoder.base.stack import Stack, claim, items_of, push, reserve, with_room
 from mtsys.induce.derivations import INVERTED, STRAIGHT
 from mtsys.induce.mdl_itg.rule_set import (
     FIRST_BITERMINAL,
+    ItgTable,
     Sides,
-    Table,
     bits_per_symbol,
     rule_at,
     rule_key,
@@ -36,7 +36,7 @@ _TRIAL = record(probability=np.float64, uses=np.float64, cut=np.int64, parts=(np
 Piece = tuple[int, int, int, int]  # where its source words start in the corpus and how many; then the target's
 
 
-class Search(NamedTuple):
+class SplitSearch(NamedTuple):
     fewest_sources: int  # words on that side of a biterminal: 0 or 1
     fewest_targets: int
     weighted: bool  # whether a rule's likelihood ratio counts once for each use
@@ -49,7 +49,7 @@ class _Cuts(NamedTuple):
     keys: Stack  # of each cut's biaffix
 
 
-class Scratch(NamedTuple):
+class SplitScratch(NamedTuple):
     changes: Stack
     numbers: Index
     trials: Stack
@@ -110,7 +110,7 @@ def _cuts_a_link(linked: tuple[Array, Array], rule: Any, piece: Piece) -> bool:
 
 @kernel
 def _list_cuts(
-    table: Table, sides: Sides, search: Search, counts: tuple[Index, Index], found: _Cuts, progress: Array
+    table: ItgTable, sides: Sides, search: SplitSearch, counts: tuple[Index, Index], found: _Cuts, progress: Array
 ) -> None:
     """A biaffix with a side that occurs just once can pay only if what it leaves is a rule already."""
     fewest_sources, fewest_targets = search.fewest_sources, search.fewest_targets
@@ -137,7 +137,7 @@ def _list_cuts(
                         cut.rule, cut.corner, cut.sources, cut.targets = number, corner, sources, targets
 
 
-def collect_biaffixes(table: Table, sides: Sides, search: Search) -> Ragged:
+def collect_biaffixes(table: ItgTable, sides: Sides, search: SplitSearch) -> Ragged:
     """Algorithm 1's collect_biaffixes: a row for each, with the cuts that take it off, in the order of their rules."""
     rules, progress = table.rules.used, np.array([FIRST_BITERMINAL])
     counts = with_room(
@@ -154,7 +154,7 @@ def collect_biaffixes(table: Table, sides: Sides, search: Search) -> Ragged:
 
 
 @inline
-def _change(table: Table, sides: Sides, scratch: Scratch, piece: Piece) -> int:
+def _change(table: ItgTable, sides: Sides, scratch: SplitScratch, piece: Piece) -> int:
     """The number of the entry that follows this biterminal through a trial."""
     key, fresh = rule_key(sides, *piece), reserve(scratch.changes, 1)
     number = setdefault(scratch.numbers, key, fresh)
@@ -166,7 +166,9 @@ def _change(table: Table, sides: Sides, scratch: Scratch, piece: Piece) -> int:
 
 
 @helper
-def _evaluate(table: Table, sides: Sides, scratch: Scratch, cuts: Array, weighted: bool, symbol_bits: float) -> float:
+def _evaluate(
+    table: ItgTable, sides: Sides, scratch: SplitScratch, cuts: Array, weighted: bool, symbol_bits: float
+) -> float:
     """Algorithm 1's eval_map: the bits saved by the cuts whose rules still stand. They are left in `scratch.trials`."""
     rules, changes, previous = table.rules.items, scratch.changes.items, MISSING
     clear(scratch.numbers)
@@ -199,7 +201,7 @@ def _evaluate(table: Table, sides: Sides, scratch: Scratch, cuts: Array, weighte
 
 
 @inline
-def _make_segmentations(table: Table, sides: Sides, scratch: Scratch, cuts: Array) -> None:
+def _make_segmentations(table: ItgTable, sides: Sides, scratch: SplitScratch, cuts: Array) -> None:
     """Algorithm 1's make_segmentations, of the trials that `_evaluate` left."""
     rules, trials = table.rules.items, scratch.trials.items[: scratch.trials.fill.count]
     reserve(table.rules, len(trials) + 2)  # running out of room halfway would lose probability
@@ -222,7 +224,13 @@ class _Round(NamedTuple):
 
 @kernel
 def _try_in_turn(
-    table: Table, scratch: Scratch, sides: Sides, turn: _Round, weighted: bool, symbol_bits: float, progress: Array
+    table: ItgTable,
+    scratch: SplitScratch,
+    sides: Sides,
+    turn: _Round,
+    weighted: bool,
+    symbol_bits: float,
+    progress: Array,
 ) -> None:
     for position in range(progress[_NEXT], len(turn.order)):
         progress[_NEXT], cuts = position, items_of(turn.biaffixes, turn.order[position])
@@ -232,22 +240,22 @@ def _try_in_turn(
 
 
 def try_biaffixes(
-    table: Table, sides: Sides, search: Search, biaffixes: Ragged, order: Array, commit: bool
-) -> tuple[Table, Array]:
+    table: ItgTable, sides: Sides, search: SplitSearch, biaffixes: Ragged, order: Array, commit: bool
+) -> tuple[ItgTable, Array]:
     """The bits that each biaffix saves. With `commit`, each that saves any is cut off before the next is tried."""
     turn, progress = _Round(biaffixes, order, np.zeros(len(order)), commit), np.zeros(1, np.int64)
-    scratch, bits = Scratch(Stack.of(_CHANGE), Index.of(), Stack.of(_TRIAL)), bits_per_symbol(sides)
+    scratch, bits = SplitScratch(Stack.of(_CHANGE), Index.of(), Stack.of(_TRIAL)), bits_per_symbol(sides)
     table, _ = with_room(
         (table, scratch), lambda work: _try_in_turn(*work, sides, turn, search.weighted, bits, progress)
     )
     return table, turn.savings
 
 
-def segment(table: Table, sides: Sides, search: Search) -> tuple[Table, int]:
+def segment(table: ItgTable, sides: Sides, search: SplitSearch) -> tuple[ItgTable, int]:
     """One pass of the algorithm's outer loop. Also returns the number of biaffixes that it cut off."""
     biaffixes = collect_biaffixes(table, sides, search)
     table, savings = try_biaffixes(table, sides, search, biaffixes, np.arange(biaffixes.rows), commit=False)
     promising = np.flatnonzero(savings > 0)
     best_first = promising[np.argsort(-savings[promising], kind="stable")]
     table, savings = try_biaffixes(table, sides, search, biaffixes, best_first, commit=True)
-    return Table.of(sides, table.rules.used), int((savings > 0).sum())
+    return ItgTable.of(sides, table.rules.used), int((savings > 0).sum())

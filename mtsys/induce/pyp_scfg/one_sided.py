@@ -16,9 +16,9 @@ from mtsys.induce.pyp_scfg.rule import (
     SOURCE,
     TARGET,
     WORD,
-    Base,
     Cut,
-    Layout,
+    PypBase,
+    RuleLayout,
     Side,
     bounds,
     is_one_sided,
@@ -26,7 +26,7 @@ from mtsys.induce.pyp_scfg.rule import (
     place_words,
     whole_rule,
 )
-from mtsys.induce.pyp_scfg.toggle import Work, draw, insert, remove, toggle_from
+from mtsys.induce.pyp_scfg.toggle import ToggleWork, draw, insert, remove, toggle_from
 from mtsys.induce.sampling.draws import uniform
 from mtsys.induce.sampling.pitman_yor import PitmanYor, make_room_for
 
@@ -63,7 +63,7 @@ def _shift(tree: Array, parent: int, side: int, position: int, change: int) -> N
 
 
 @inline
-def _add_leaf(layout: Layout, tree: Array, parent: int, cut: Cut, side: int) -> None:
+def _add_leaf(layout: RuleLayout, tree: Array, parent: int, cut: Cut, side: int) -> None:
     """The cut has words on `side`, and none on the other."""
     symbols, (first_source, end_source, first_target, end_target) = layout.symbols, cut
     low, high = wide(symbols[SOURCE, first_source].position), wide(symbols[SOURCE, end_source].position)
@@ -75,7 +75,7 @@ def _add_leaf(layout: Layout, tree: Array, parent: int, cut: Cut, side: int) -> 
 
 
 @inline
-def _remove_leaf(layout: Layout, tree: Array, parent: int, leaf: int, side: int) -> tuple[int, int]:
+def _remove_leaf(layout: RuleLayout, tree: Array, parent: int, leaf: int, side: int) -> tuple[int, int]:
     """Returns where its words end, and where its placeholder was."""
     end, placeholder = bounds(tree[leaf], side)[1], bounds(tree[leaf], 1 - side)[0]
     remove(tree, parent, leaf)
@@ -98,9 +98,9 @@ def _toggle_runs(
     tree: Array,
     side: int,
     position: int,
-    base: Base,
+    base: PypBase,
     model: PitmanYor,
-    work: Work,
+    work: ToggleWork,
 ) -> None:
     """Visit the runs of words that begin at a position, shortest first. Those that cannot change are skipped."""
     layout, (owner, parent) = work.layout, _owner(tree, side, position)
@@ -124,7 +124,13 @@ def _toggle_runs(
 
 @kernel
 def sweep(
-    nodes: Ragged, sides: tuple[Side, Side], base: Base, work: Work, model: PitmanYor, order: Array, done: Array
+    nodes: Ragged,
+    sides: tuple[Side, Side],
+    base: PypBase,
+    work: ToggleWork,
+    model: PitmanYor,
+    order: Array,
+    done: Array,
 ) -> None:
     """Called again after running out of room, it goes on where `done` says that it stopped."""
     for sentence in order[done[SENTENCES] :]:

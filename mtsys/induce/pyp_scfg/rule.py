@@ -35,7 +35,7 @@ class Side(NamedTuple):
     null: Array
 
 
-class Base(NamedTuple):
+class PypBase(NamedTuple):
     shape: Array  # by source words and variables: the log probability of the source side's pattern
     log_mean: Array  # by source words: of the Poisson mean of the number of target words
     lambda0: float
@@ -43,7 +43,7 @@ class Base(NamedTuple):
     log_vocabulary: tuple[float, float]
 
 
-class Piece(NamedTuple):
+class RulePiece(NamedTuple):
     key: Hash
     log_base: float
     source_words: int
@@ -51,7 +51,7 @@ class Piece(NamedTuple):
     target_words: int
 
 
-class Layout(NamedTuple):
+class RuleLayout(NamedTuple):
     """All by side."""
 
     symbols: Array
@@ -61,10 +61,10 @@ class Layout(NamedTuple):
     sums: Array  # by symbol, and symbol of the other side: the word's probabilities given the words before that one
 
     @staticmethod
-    def of(longest: int) -> "Layout":
+    def of(longest: int) -> "RuleLayout":
         size = 2 * longest + 1  # each word of the other side may have a placeholder
         symbol_at, word_at = np.zeros((2, 2, size), np.int64)
-        return Layout(
+        return RuleLayout(
             np.zeros((2, size), _SYMBOL), np.zeros(2, np.int64), symbol_at, word_at, np.zeros((2, size, size))
         )
 
@@ -85,7 +85,7 @@ def is_one_sided(node: Any) -> bool:
 
 
 @helper
-def place_words(layout: Layout, tree: Array) -> None:
+def place_words(layout: RuleLayout, tree: Array) -> None:
     """To be called before a tree's rules are laid out, and whenever its placeholders change."""
     word_at = layout.word_at
     for side in range(2):
@@ -101,7 +101,7 @@ def place_words(layout: Layout, tree: Array) -> None:
 
 
 @inline
-def _list_symbols(layout: Layout, side: int, language: Side, sentence: int, tree: Array, parent: int) -> None:
+def _list_symbols(layout: RuleLayout, side: int, language: Side, sentence: int, tree: Array, parent: int) -> None:
     symbols, symbol_at, (first, end) = layout.symbols, layout.symbol_at, bounds(tree[parent], side)
     for position in range(first, end):
         symbol_at[side, position] = NO_SYMBOL
@@ -125,7 +125,7 @@ def _list_symbols(layout: Layout, side: int, language: Side, sentence: int, tree
 
 
 @helper
-def lay_out(layout: Layout, sides: tuple[Side, Side], sentence: int, tree: Array, parent: int) -> None:
+def lay_out(layout: RuleLayout, sides: tuple[Side, Side], sentence: int, tree: Array, parent: int) -> None:
     for side in range(2):
         _list_symbols(layout, side, sides[side], sentence, tree, parent)
     width = sides[TARGET].words.starts[sentence + 1] - sides[TARGET].words.starts[sentence]
@@ -147,7 +147,7 @@ def lay_out(layout: Layout, sides: tuple[Side, Side], sentence: int, tree: Array
 
 @inline
 def _read_side(
-    layout: Layout, side: int, cut: Cut, inside: bool, key: Hash, gap: int
+    layout: RuleLayout, side: int, cut: Cut, inside: bool, key: Hash, gap: int
 ) -> tuple[Hash, float, int, int, int]:
     """Continue the hash over one side of a piece, and take the product of its words' Model 1 sums.
 
@@ -176,7 +176,7 @@ def _read_side(
 
 
 @helper
-def piece(layout: Layout, base: Base, cut: Cut, inside: bool) -> Piece:
+def piece(layout: RuleLayout, base: PypBase, cut: Cut, inside: bool) -> RulePiece:
     """G0 of section 3.3: the template, times the mean of the two directions of Model 1 for the words."""
     key, log_sources, sources, variables, gap = _read_side(layout, SOURCE, cut, inside, SEED, 0)
     key, log_targets, targets, _, _ = _read_side(layout, TARGET, cut, inside, key, gap)
@@ -189,10 +189,10 @@ def piece(layout: Layout, base: Base, cut: Cut, inside: bool) -> Piece:
     log_target_choices = log_factorial[targets + 1] - log_factorial[targets]
     forward = log_targets - targets * log_source_choices - sources * log_source_vocabulary
     backward = log_sources - sources * log_target_choices - targets * log_target_vocabulary
-    return Piece(key, template + np.logaddexp(forward, backward) - math.log(2), sources, variables, targets)
+    return RulePiece(key, template + np.logaddexp(forward, backward) - math.log(2), sources, variables, targets)
 
 
 @inline
-def whole_rule(layout: Layout, base: Base) -> Piece:
+def whole_rule(layout: RuleLayout, base: PypBase) -> RulePiece:
     zero = wide(0)
     return piece(layout, base, (zero, layout.lengths[SOURCE], zero, layout.lengths[TARGET]), True)

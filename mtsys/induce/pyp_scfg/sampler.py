@@ -19,8 +19,8 @@ from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Derivations, Induction, implied_links
 from mtsys.induce.inducer import Run
 from mtsys.induce.pyp_scfg.one_sided import sweep
-from mtsys.induce.pyp_scfg.rule import Base, Layout, Side, lay_out, place_words, whole_rule
-from mtsys.induce.pyp_scfg.toggle import OUTCOMES, Work
+from mtsys.induce.pyp_scfg.rule import PypBase, RuleLayout, Side, lay_out, place_words, whole_rule
+from mtsys.induce.pyp_scfg.toggle import OUTCOMES, ToggleWork
 from mtsys.induce.pyp_scfg.trees import derivations_of, links_within_rules, starting_trees
 from mtsys.induce.sampling.chain import ChainSettings, run_chains
 from mtsys.induce.sampling.grammar import Concentration, Probability, take_census
@@ -62,7 +62,9 @@ class PypSettings(ChainSettings):
 
 
 @kernel
-def _census(nodes: Ragged, sides: tuple[Side, Side], base: Base, layout: Layout, numbers: Index, types: Stack) -> None:
+def _census(
+    nodes: Ragged, sides: tuple[Side, Side], base: PypBase, layout: RuleLayout, numbers: Index, types: Stack
+) -> None:
     for sentence in range(len(nodes.starts) - 1):
         tree = items_of(nodes, sentence)
         place_words(layout, tree)
@@ -102,22 +104,24 @@ class PypSampler:
         self.model = PitmanYor.of(self.values["discount"], self.values["strength"])
         self._swept: dict[int, PitmanYor] = {}
 
-    def _make_base(self) -> Base:
+    def _make_base(self) -> PypBase:
         counts = np.arange(2 * self._corpus.longest + 2)
         log_factorial = np.array([math.lgamma(n + 1) for n in range(2 * len(counts))])
         words, variables = np.ix_(counts, counts)
         # Section 3.3: the source's length is Poisson with mean 1.
         shape = _log_pattern(words, variables, self.values["phi"]) - 1 - log_factorial[words + variables]
         vocabularies = math.log(len(self._corpus.source.words)), math.log(len(self._corpus.target.words))
-        return Base(shape, np.log(counts + self._lambda0), self._lambda0, log_factorial, vocabularies)
+        return PypBase(shape, np.log(counts + self._lambda0), self._lambda0, log_factorial, vocabularies)
 
     def restaurant(self) -> PitmanYor:
         """A copy."""
         return PitmanYor.of(self.values["discount"], self.values["strength"], self.model.seating)
 
-    def work(self, stream: Array) -> Work:
+    def work(self, stream: Array) -> ToggleWork:
         weights, cumulative = np.zeros((2, OUTCOMES))
-        return Work(Layout.of(self._corpus.longest), weights, cumulative, stream, np.zeros(1), self._empty_sides)
+        return ToggleWork(
+            RuleLayout.of(self._corpus.longest), weights, cumulative, stream, np.zeros(1), self._empty_sides
+        )
 
     def sweep(self, sentences: Array, stream: Array) -> float:
         work, done = self.work(stream), np.zeros(2, np.int64)
@@ -139,7 +143,7 @@ class PypSampler:
     def recount(self) -> None:
         """Of several shards' seatings, one is kept and then brought into line with the counts of them all."""
         old, self._swept = self._swept[min(self._swept)] if self._swept else self.model, {}
-        layout = Layout.of(self._corpus.longest)
+        layout = RuleLayout.of(self._corpus.longest)
         self.types = take_census(partial(_census, self.nodes, self.sides, self.base, layout), self.types)
         self.model = reseated(old, self.types["key"], self.types["count"], self.types["log_base"])
 

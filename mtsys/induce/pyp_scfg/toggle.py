@@ -18,10 +18,10 @@ from mtsys.induce.pyp_scfg.rule import (
     SOURCE,
     TARGET,
     WORD,
-    Base,
     Cut,
-    Layout,
-    Piece,
+    PypBase,
+    RuleLayout,
+    RulePiece,
     Side,
     is_one_sided,
     lay_out,
@@ -36,8 +36,8 @@ _NONE = -1
 OUTCOMES, _FIRST_SPLIT = 6, 2
 
 
-class Work(NamedTuple):
-    layout: Layout
+class ToggleWork(NamedTuple):
+    layout: RuleLayout
     weights: Array  # of a draw's outcomes
     cumulative: Array  # scratch for `choose`
     stream: Array
@@ -46,7 +46,9 @@ class Work(NamedTuple):
 
 
 @helper
-def draw(model: PitmanYor, base: Base, work: Work, whole: Piece, cut: Cut, split: bool, log_odds: float) -> bool:
+def draw(
+    model: PitmanYor, base: PypBase, work: ToggleWork, whole: RulePiece, cut: Cut, split: bool, log_odds: float
+) -> bool:
     """Figure 2b: choose between the rule that is laid out and its two pieces, and whether each opens a table.
 
     Returns whether it is two, which `log_odds` favours. `split` is whether it was two before.
@@ -128,7 +130,7 @@ def _container(tree: Array, start: int, end: int) -> int:
 
 
 @inline
-def _source_runs(layout: Layout, first: int, end: int) -> tuple[int, int, int, int]:
+def _source_runs(layout: RuleLayout, first: int, end: int) -> tuple[int, int, int, int]:
     """A run of source symbols that pairs with these target symbols starts in one range and ends in another."""
     sources = layout.lengths[SOURCE]
     low, high, variables = sources, 0, 0  # the shortest run that has the target symbols' variables
@@ -152,7 +154,7 @@ def _source_runs(layout: Layout, first: int, end: int) -> tuple[int, int, int, i
 
 @inline
 def _offer_cuts(
-    model: PitmanYor, base: Base, work: Work, whole: Piece, first: int, end: int, last: tuple[int, int]
+    model: PitmanYor, base: PypBase, work: ToggleWork, whole: RulePiece, first: int, end: int, last: tuple[int, int]
 ) -> tuple[int, int]:
     """Offer each cut with these target symbols whose source span comes after `last`. Returns the span that is taken."""
     layout, (last_low, last_high) = work.layout, last
@@ -176,10 +178,10 @@ def _offer_cuts(
 
 @helper
 def toggle_from(
-    sides: tuple[Side, Side], sentence: int, tree: Array, start: int, base: Base, model: PitmanYor, work: Work
+    sides: tuple[Side, Side], sentence: int, tree: Array, start: int, base: PypBase, model: PitmanYor, work: ToggleWork
 ) -> None:
     """Section 4's order of visits, for the bispans whose target span begins at `start`."""
-    layout, laid_out, whole = work.layout, _NONE, Piece(np.uint64(0), 0.0, 0, 0, 0)
+    layout, laid_out, whole = work.layout, _NONE, RulePiece(np.uint64(0), 0.0, 0, 0, 0)
     for end in range(tree[0].end, start, -1):
         # Go down through the constituents with this very target span, offering the bispans between them.
         parent, last = _container(tree, start, end), (wide(_NONE), wide(_NONE))

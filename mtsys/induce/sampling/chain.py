@@ -68,7 +68,7 @@ class Sampler(Protocol):
     def restore(self, state: Mapping[str, Any]) -> None: ...
 
 
-class _Shard(NamedTuple):
+class _ChainShard(NamedTuple):
     sentences: Array
     stream: Array
 
@@ -89,12 +89,12 @@ def _resume(sampler: Sampler, checkpoint: Path) -> Trace:
     return trace
 
 
-def _sweep_elsewhere(sampler: Sampler, shard: _Shard) -> Any:
+def _sweep_elsewhere(sampler: Sampler, shard: _ChainShard) -> Any:
     sampler.sweep(shard.sentences, shard.stream)
     return sampler.outcome(shard.sentences)
 
 
-def _sweep_shards(sampler: Sampler, shards: list[_Shard], workers: Workers) -> None:
+def _sweep_shards(sampler: Sampler, shards: list[_ChainShard], workers: Workers) -> None:
     """Threads change the sampler itself. A cluster's workers change copies, and send back the outcomes."""
     if workers.on_cluster and len(shards) > 1:
         for shard, outcome in zip(shards, workers.map(partial(_sweep_elsewhere, sampler), shards), strict=True):
@@ -120,7 +120,7 @@ def _run_chain(
         cpu_before, wall_before = time.process_time(), time.monotonic()
         random = np.random.default_rng([run.seed, iteration, chain])
         parts = np.array_split(random.permutation(sentences), settings.shards)
-        shards = [_Shard(part, new_stream(random)) for part in parts]
+        shards = [_ChainShard(part, new_stream(random)) for part in parts]
         _sweep_shards(sampler, shards, run.workers)
         sampler.recount()
         if (iteration - 1) % settings.resample_every == 0:

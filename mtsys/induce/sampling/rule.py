@@ -79,7 +79,7 @@ class Data(NamedTuple):
         return Data(nodes.part(rows), productions.part(rows), source.part(rows), translation.part(rows), null)
 
 
-class Pair(NamedTuple):
+class TreePair(NamedTuple):
     tree: Array
     productions: Array
     source: Array
@@ -109,9 +109,9 @@ class Scratch(NamedTuple):
 
 
 @inline
-def pair_at(data: Data, sentence: int) -> Pair:
+def pair_at(data: Data, sentence: int) -> TreePair:
     tree, productions = items_of(data.nodes, sentence), items_of(data.productions, sentence)
-    return Pair(tree, productions, items_of(data.source, sentence), items_of(data.translation, sentence), data.null)
+    return TreePair(tree, productions, items_of(data.source, sentence), items_of(data.translation, sentence), data.null)
 
 
 @inline
@@ -133,7 +133,7 @@ def site_of(node: Any) -> Fragment:
 
 
 @inline
-def walk(pair: Pair, scratch: Scratch, root: int, first: int, end: int, before: Fragment) -> Fragment:
+def walk(pair: TreePair, scratch: Scratch, root: int, first: int, end: int, before: Fragment) -> Fragment:
     """The nodes from `first` up to `end`, down to those other than `root` that have spans.
 
     Its words and variables are listed after those of `before`.
@@ -155,7 +155,7 @@ def walk(pair: Pair, scratch: Scratch, root: int, first: int, end: int, before: 
 
 
 @inline
-def tree_at(pair: Pair, scratch: Scratch, root: int) -> Fragment:
+def tree_at(pair: TreePair, scratch: Scratch, root: int) -> Fragment:
     return walk(pair, scratch, root, root, root + pair.tree[root].size, NOTHING)
 
 
@@ -185,7 +185,7 @@ def spell(tree: Array, scratch: Scratch, root: int, variables: int) -> int:
 
 
 @inline
-def word_code(pair: Pair, position: int) -> Hash:
+def word_code(pair: TreePair, position: int) -> Hash:
     return mix(SEED, pair.source[unsigned(position)])
 
 
@@ -195,7 +195,7 @@ def variable_code(variable: int) -> Hash:
 
 
 @inline
-def model1_sums(pair: Pair, scratch: Scratch, position: int, words: int, inner: Bounds) -> tuple[float, float]:
+def model1_sums(pair: TreePair, scratch: Scratch, position: int, words: int, inner: Bounds) -> tuple[float, float]:
     """Of a source word's probabilities given the listed target words: those outside the bounds, and those inside."""
     outside = inside = np.float64(0)
     row = position * pair.tree[0].end
@@ -207,7 +207,7 @@ def model1_sums(pair: Pair, scratch: Scratch, position: int, words: int, inner: 
 
 
 @inline
-def log_word(pair: Pair, base: Base, position: int, model1_sum: float, words: int) -> float:
+def log_word(pair: TreePair, base: Base, position: int, model1_sum: float, words: int) -> float:
     """Uniform, or Model 1 given a rule's target words and the null word."""
     if len(pair.translation) == 0:
         return base.word
@@ -223,7 +223,7 @@ def dish_of(base: Base, label: int, tree: Fragment, string_key: Hash, log_words:
 
 
 @helper
-def rule_at(pair: Pair, base: Base, scratch: Scratch, root: int) -> tuple[Dish, Fragment, int]:
+def rule_at(pair: TreePair, base: Base, scratch: Scratch, root: int) -> tuple[Dish, Fragment, int]:
     """The rule that starts at a node, its tree, and its number of source terminals."""
     tree = tree_at(pair, scratch, root)
     key, log_words, terminals = np.uint64(0), 0.0, 0
@@ -239,7 +239,7 @@ def rule_at(pair: Pair, base: Base, scratch: Scratch, root: int) -> tuple[Dish, 
 
 
 @inline
-def expected_rule(pair: Pair, base: Base, model: Restaurants, scratch: Scratch, root: int) -> Dish:
+def expected_rule(pair: TreePair, base: Base, model: Restaurants, scratch: Scratch, root: int) -> Dish:
     """The rule that starts at a node, with its count on the way from memory."""
     dish, _, _ = rule_at(pair, base, scratch, root)
     expect(model, dish.key)

@@ -35,16 +35,16 @@ _NEXT = 0  # the one entry of `progress`: where a kernel that ran out of room go
 _EDGE = -1  # the token beyond the sentence
 
 
-class Language(NamedTuple):
+class TaggedText(NamedTuple):
     words: Ragged
     tags: Ragged
     around: Ragged  # what contexts are made of: one of the two
     log_token: float  # of a word with its tag, under uniform distributions
 
     @staticmethod
-    def of(words: Text, tags: Text, word_contexts: bool) -> "Language":
+    def of(words: Text, tags: Text, word_contexts: bool) -> "TaggedText":
         around = words if word_contexts else tags
-        return Language(
+        return TaggedText(
             words.sentences, tags.sentences, around.sentences, -math.log(len(words.words) * len(tags.words))
         )
 
@@ -122,7 +122,7 @@ def _outcome(types: _Types, kind: int, key: Hash) -> int:
 
 @kernel
 def _number(
-    rows: Ragged, languages: tuple[Language, Language], widths: tuple[int, int], types: _Types, progress: Array
+    rows: Ragged, languages: tuple[TaggedText, TaggedText], widths: tuple[int, int], types: _Types, progress: Array
 ) -> None:
     """Give each bispan its yield and context (section 2.1), and each new yield its boundaries (Figure 2)."""
     for sentence in range(progress[_NEXT], len(rows.starts) - 1):
@@ -151,7 +151,7 @@ def _number(
 
 
 def list_bispans(
-    corpus: Corpus, links: Ragged, languages: tuple[Language, Language], widths: tuple[int, int]
+    corpus: Corpus, links: Ragged, languages: tuple[TaggedText, TaggedText], widths: tuple[int, int]
 ) -> Bispans:
     """`widths` are those of a yield's left and right boundaries."""
     lengths = (corpus.source.sentences.lengths, corpus.target.sentences.lengths)

@@ -27,7 +27,7 @@ _SPLIT = record(first=np.int32, second=np.int32, inverted=np.int32)  # the parts
 _INSIDE = record(factor=np.float64, scale=np.float64)
 
 
-class Chart(NamedTuple):
+class BispanChart(NamedTuple):
     log_weights: Array  # by bispan: set by the caller
     inside: Array
     runs: Array
@@ -39,12 +39,12 @@ class Chart(NamedTuple):
     split_pieces: bool  # whether a piece that is not ITG has parts
 
     @staticmethod
-    def of(longest: int, split_pieces: bool) -> "Chart":
+    def of(longest: int, split_pieces: bool) -> "BispanChart":
         size, shape = longest + 1, np.zeros(2, np.int64)
         scores = np.zeros(MAX_BISPANS), np.zeros(MAX_BISPANS, _INSIDE)
         lists = np.zeros(2 * size, np.int32), np.zeros(MAX_BISPANS, np.int32)
         scratch = np.zeros(2 * size**2, _SPLIT), Stack.of(np.int64, 4 * size)
-        return Chart(*scores, np.zeros(size**3, _RUN), shape, *lists, *scratch, split_pieces)
+        return BispanChart(*scores, np.zeros(size**3, _RUN), shape, *lists, *scratch, split_pieces)
 
 
 @inline
@@ -53,12 +53,12 @@ def _size(bispan: Any) -> int:
 
 
 @inline
-def _run(chart: Chart, low: int, start: int, end: int) -> Any:
+def _run(chart: BispanChart, low: int, start: int, end: int) -> Any:
     return chart.runs[unsigned((start * chart.shape[_TARGETS] + end) * chart.shape[_SOURCES] + low)]
 
 
 @helper
-def begin(chart: Chart, bispans: Array) -> int:
+def begin(chart: BispanChart, bispans: Array) -> int:
     """Index a pair's bispans. Returns the number of the whole pair."""
     root = 0
     for number in range(len(bispans)):
@@ -79,7 +79,7 @@ def begin(chart: Chart, bispans: Array) -> int:
 
 
 @inline
-def _list_splits(chart: Chart, bispan: Any) -> int:
+def _list_splits(chart: BispanChart, bispan: Any) -> int:
     """Cut the source at u and the target at v. If no link leaves one part, then none leaves the other."""
     low, high, start, end = wide(bispan.low), wide(bispan.high), wide(bispan.start), wide(bispan.end)
     splits, count = chart.splits, 0
@@ -101,7 +101,7 @@ def _list_splits(chart: Chart, bispan: Any) -> int:
 
 
 @inline
-def _is_tight(chart: Chart, low: int, high: int, start: int, end: int) -> bool:
+def _is_tight(chart: BispanChart, low: int, high: int, start: int, end: int) -> bool:
     """Whether its four edge words have links. A word that has none is a bispan with the empty span at 0."""
     for source in (low, high - 1):
         if _run(chart, source, 0, 0).stop:
@@ -114,7 +114,7 @@ def _is_tight(chart: Chart, low: int, high: int, start: int, end: int) -> bool:
 
 
 @helper
-def _push_parts(chart: Chart, piece: Any) -> int:
+def _push_parts(chart: BispanChart, piece: Any) -> int:
     """Section 5.1: put the largest tight bispans inside a piece that is not ITG on the path, and count them."""
     count, end = 0, wide(piece.end)
     while chart.split_pieces and end > piece.start:
@@ -131,7 +131,7 @@ def _push_parts(chart: Chart, piece: Any) -> int:
 
 
 @inline
-def _sum_splits(chart: Chart, count: int) -> tuple[float, float]:
+def _sum_splits(chart: BispanChart, count: int) -> tuple[float, float]:
     """As a factor and a scale."""
     total, scale = 0.0, -np.inf
     for split in chart.splits[:count]:
@@ -147,12 +147,12 @@ def _sum_splits(chart: Chart, count: int) -> tuple[float, float]:
 
 
 @inline
-def _log_inside(chart: Chart, number: int) -> float:
+def _log_inside(chart: BispanChart, number: int) -> float:
     return math.log(chart.inside[number].factor) + chart.inside[number].scale
 
 
 @helper
-def fill_inside(chart: Chart, bispans: Array) -> None:
+def fill_inside(chart: BispanChart, bispans: Array) -> None:
     """Section 4.1's recursion for I: a bispan's weight times the total weight of all the ways to split it."""
     for size in range(1, chart.shape[_SOURCES] + chart.shape[_TARGETS] - 1):
         number = wide(chart.by_size[size])
@@ -178,7 +178,7 @@ def _rank(bispans: Array, split: Any) -> int:
 
 
 @inline
-def _draw_split(chart: Chart, bispans: Array, number: int, count: int, remaining: float) -> tuple[int, int]:
+def _draw_split(chart: BispanChart, bispans: Array, number: int, count: int, remaining: float) -> tuple[int, int]:
     """Each has its share of the bispan's inside score. `remaining` is uniform in [0, 1)."""
     splits, log_total, parts = chart.splits, _log_inside(chart, number) - chart.log_weights[number], (_NONE, _NONE)
     while count and remaining >= 0:
@@ -194,7 +194,7 @@ def _draw_split(chart: Chart, bispans: Array, number: int, count: int, remaining
 
 
 @helper
-def draw_tree(chart: Chart, bispans: Array, root: int, tree: Array, stream: Array) -> None:
+def draw_tree(chart: BispanChart, bispans: Array, root: int, tree: Array, stream: Array) -> None:
     """Top-down, in proportion to the product of its bispans' weights. A node's label is its bispan's number."""
     nodes = 0
     push(chart.path, root)

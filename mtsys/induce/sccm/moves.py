@@ -17,7 +17,7 @@ from mtsys.corpus.treebank import NODE
 from mtsys.induce.sampling.draws import uniform
 from mtsys.induce.sampling.pitman_yor import make_room_for
 from mtsys.induce.sccm.bispans import Bispans
-from mtsys.induce.sccm.chart import Chart, begin, draw_tree, fill_inside
+from mtsys.induce.sccm.chart import BispanChart, begin, draw_tree, fill_inside
 from mtsys.induce.sccm.model import DRAW, Counts, demote, log_phi, promote
 
 VISITED, ACCEPTED, CHANGE = range(3)  # the entries of `done`
@@ -25,20 +25,20 @@ _UP, _DOWN = True, False
 _AGAINST_THE_START = -30.0  # the log weight, in a starting tree, of a bispan that the starting links leave
 
 
-class Work(NamedTuple):
-    chart: Chart
+class BlockWork(NamedTuple):
+    chart: BispanChart
     proposal: Array
     tables: Array  # the size of the table at which each node of the old and of the new tree sat down
     stream: Array
 
     @staticmethod
-    def of(longest: int, stream: Array, split_pieces: bool) -> "Work":
+    def of(longest: int, stream: Array, split_pieces: bool) -> "BlockWork":
         tree, tables = np.zeros(4 * longest, NODE), np.zeros((2, 4 * longest), np.int64)
-        return Work(Chart.of(longest, split_pieces), tree, tables, stream)
+        return BlockWork(BispanChart.of(longest, split_pieces), tree, tables, stream)
 
 
 @kernel
-def draw_starting_trees(rows: Ragged, links: Ragged, trees: Ragged, work: Work) -> None:
+def draw_starting_trees(rows: Ragged, links: Ragged, trees: Ragged, work: BlockWork) -> None:
     """Section 5.1: random trees that respect the links wherever a tree can."""
     chart = work.chart
     for sentence in range(len(rows.starts) - 1):
@@ -78,7 +78,7 @@ def _move_tree(
 
 
 @helper
-def _propose(counts: Counts, yields: Array, bispans: Array, work: Work) -> None:
+def _propose(counts: Counts, yields: Array, bispans: Array, work: BlockWork) -> None:
     """Draw a tree in proportion to the product of phi over its bispans."""
     root = begin(work.chart, bispans)
     for number, bispan in enumerate(bispans):
@@ -88,7 +88,7 @@ def _propose(counts: Counts, yields: Array, bispans: Array, work: Work) -> None:
 
 
 @inline
-def _log_proposal(chart: Chart, tree: Array) -> float:
+def _log_proposal(chart: BispanChart, tree: Array) -> float:
     total = 0.0
     for node in range(tree[0].size):
         total += chart.log_weights[tree[node].label]
@@ -96,7 +96,9 @@ def _log_proposal(chart: Chart, tree: Array) -> float:
 
 
 @kernel
-def sweep(data: Bispans, trees: Ragged, counts: Counts, work: Work, sentences: Array, test: bool, done: Array) -> None:
+def sweep(
+    data: Bispans, trees: Ragged, counts: Counts, work: BlockWork, sentences: Array, test: bool, done: Array
+) -> None:
     """Section 4.1's step for each pair. Without `test` every proposal is accepted, which is not exact."""
     chart, new, stream, old_tables, new_tables = work.chart, work.proposal, work.stream, work.tables[0], work.tables[1]
     for position in range(wide(done[VISITED]), len(sentences)):

@@ -25,11 +25,11 @@ from mtsys.induce.sampling.grammar import Concentration, Probability
 from mtsys.induce.sampling.pitman_yor import PitmanYor, log_partition, log_seating, reseated
 from mtsys.induce.sampling.posterior import run_pooled_chains, with_posterior_defaults
 from mtsys.induce.sampling.slice import sample_concentration, sample_probability
-from mtsys.induce.sccm.bispans import KINDS, Bispans, Language, list_bispans
+from mtsys.induce.sccm.bispans import KINDS, Bispans, TaggedText, list_bispans
 from mtsys.induce.sccm.guide import sure_links, weigh_leaves
 from mtsys.induce.sccm.links import posterior_links, tree_links
 from mtsys.induce.sccm.model import CONSTITUENT, DISTITUENT, Counts
-from mtsys.induce.sccm.moves import ACCEPTED, CHANGE, Work, draw_starting_trees, sweep
+from mtsys.induce.sccm.moves import ACCEPTED, CHANGE, BlockWork, draw_starting_trees, sweep
 from mtsys.trees.classes import induce_classes, target_tags
 
 _STRENGTH_PRIOR = 10.0, 10.0  # the paper's Gamma(10, 0.1), as a shape and a scale
@@ -115,8 +115,8 @@ class SccmSampler:
     def _process(self, column: int) -> tuple[float, float]:
         return self.values[f"{_COLUMNS[column]}_discount"], self.values[f"{_COLUMNS[column]}_strength"]
 
-    def work(self, stream: Array) -> Work:
-        return Work.of(self._longest, stream, self._split_pieces)
+    def work(self, stream: Array) -> BlockWork:
+        return BlockWork.of(self._longest, stream, self._split_pieces)
 
     def counts(self) -> Counts:
         """A copy."""
@@ -226,7 +226,7 @@ class SccmSampler:
 def considered_bispans(corpus: Corpus, links: Ragged, settings: SccmSettings) -> Bispans:
     given = (corpus.source_tags, target_tags(corpus)) if settings.classes == "tags" else (None, None)
     source, target = (
-        Language.of(text, tags or induce_classes(text, settings.class_count), settings.contexts == "words")
+        TaggedText.of(text, tags or induce_classes(text, settings.class_count), settings.contexts == "words")
         for text, tags in zip((corpus.source, corpus.target), given, strict=True)
     )
     return list_bispans(corpus, links, (source, target), (settings.left_boundary, settings.right_boundary))

@@ -19,7 +19,7 @@ from decoder.base.stack import items_of
 from mtsys.induce.sampling.draws import below, choose
 from mtsys.induce.sampling.grammar import Progress
 from mtsys.induce.sampling.restaurant import Restaurants, log_predictive
-from mtsys.induce.sampling.rule import WORD, Base, Data, Pair, Scratch, pair_at, variable_code, word_code
+from mtsys.induce.sampling.rule import WORD, Base, Data, Scratch, TreePair, pair_at, variable_code, word_code
 from mtsys.induce.stsg.outcomes import (
     UNALIGNED,
     Outcomes,
@@ -88,14 +88,14 @@ def _places_in_runs(one: Array, other: Array) -> Array:
 
 
 @helper
-def _look_at(pair: Pair, scratch: Scratch, outcomes: Outcomes, node: int) -> tuple[Cut, int, int]:
+def _look_at(pair: TreePair, scratch: Scratch, outcomes: Outcomes, node: int) -> tuple[Cut, int, int]:
     """Spell a site's whole rule and list its outcomes. Returns the cut, and how many there are of each."""
     cut, symbols = cut_for(pair, scratch, node)
     return cut, symbols, list_spans(cut, scratch.symbols, symbols, outcomes.spans)
 
 
 @inline
-def _type_of(pair: Pair, cut: Cut, symbols: Array) -> Hash:
+def _type_of(pair: TreePair, cut: Cut, symbols: Array) -> Hash:
     key = mix(mix(cut.whole.key, cut.whole.nodes), cut.before.nodes + cut.before.variables)
     for symbol in symbols:
         key = mix(key, word_code(pair, symbol.position) if symbol.variable == WORD else variable_code(symbol.variable))

@@ -9,7 +9,7 @@ from mtsys.induce.derivations import starts_rule
 from mtsys.induce.sampling.draws import choose, prefer_second
 from mtsys.induce.sampling.grammar import Progress
 from mtsys.induce.sampling.restaurant import Dish, Restaurants, log_normaliser, log_weight, seat
-from mtsys.induce.sampling.rule import Base, Data, Pair, Scratch, expected_rule, pair_at, prefetch_pairs, tree_at
+from mtsys.induce.sampling.rule import Base, Data, Scratch, TreePair, expected_rule, pair_at, prefetch_pairs, tree_at
 from mtsys.induce.stsg.outcomes import (
     UNALIGNED,
     Outcomes,
@@ -45,7 +45,7 @@ def _weigh(model: Restaurants, cut: Cut, outcomes: Outcomes, found: int, current
 
 
 @inline
-def _expand(pair: Pair, base: Base, model: Restaurants, scratch: Scratch, outcomes: Outcomes, node: int) -> float:
+def _expand(pair: TreePair, base: Base, model: Restaurants, scratch: Scratch, outcomes: Outcomes, node: int) -> float:
     """Draw a node's source span, or none: leave its rule whole (equation 4), or split it (equation 5)."""
     symbols, spans = scratch.symbols, outcomes.spans
     cut, count = cut_for(pair, scratch, node)
@@ -80,7 +80,7 @@ def _exchange(tree: Array, one: int, other: int) -> None:
 
 
 @inline
-def _swap(pair: Pair, base: Base, model: Restaurants, scratch: Scratch, outcomes: Outcomes, parent: int) -> float:
+def _swap(pair: TreePair, base: Base, model: Restaurants, scratch: Scratch, outcomes: Outcomes, parent: int) -> float:
     """Offer to exchange the spans of each two variables of a rule that have no variables of their own.
 
     A swap leaves the set of such pairs as it is, so visiting them in tree order is a valid Gibbs scan.

@@ -8,7 +8,7 @@ from decoder.base.arrays import Array, record
 from decoder.base.jit import helper, inline, unsigned, wide
 from mtsys.induce.derivations import starts_rule
 from mtsys.induce.sampling.restaurant import Dish, Restaurants, expect, seat
-from mtsys.induce.sampling.rule import WORD, Base, Bounds, Data, Pair, Scratch, spell
+from mtsys.induce.sampling.rule import WORD, Base, Bounds, Data, Scratch, TreePair, spell
 from mtsys.induce.stsg.split import TOTALS, Cut, cut_at, is_lower, scan, two_rules
 
 UNALIGNED = 0  # the first outcome, whose upper rule is the whole one, and which has no lower rule
@@ -63,7 +63,14 @@ def lower_rule(cut: Cut, span: Any) -> Dish:
 
 @inline
 def name_rules(
-    pair: Pair, base: Base, model: Restaurants, scratch: Scratch, outcomes: Outcomes, cut: Cut, count: int, found: int
+    pair: TreePair,
+    base: Base,
+    model: Restaurants,
+    scratch: Scratch,
+    outcomes: Outcomes,
+    cut: Cut,
+    count: int,
+    found: int,
 ) -> None:
     """Give each outcome its rules. No count is read yet, so that all of them arrive from memory together."""
     spans = outcomes.spans
@@ -87,7 +94,7 @@ def seat_outcome(model: Restaurants, cut: Cut, spans: Array, outcome: int, chang
 
 
 @inline
-def cut_for(pair: Pair, scratch: Scratch, node: int) -> tuple[Cut, int]:
+def cut_for(pair: TreePair, scratch: Scratch, node: int) -> tuple[Cut, int]:
     """The rule that a node is in when it has no span, cut at the node, and how many symbols were spelt for it."""
     parent = node - pair.productions[node].parent
     while not starts_rule(pair.tree[unsigned(parent)]):

@@ -18,8 +18,8 @@ from mtsys.induce.sampling.rule import (
     Base,
     Bounds,
     Fragment,
-    Pair,
     Scratch,
+    TreePair,
     dish_of,
     joined,
     log_word,
@@ -48,7 +48,7 @@ class Cut(NamedTuple):
 
 
 @inline
-def cut_at(pair: Pair, scratch: Scratch, root: int, node: int) -> Cut:
+def cut_at(pair: TreePair, scratch: Scratch, root: int, node: int) -> Cut:
     """The whole tree reaches below the node, whether or not that has a span."""
     tree = pair.tree
     before = walk(pair, scratch, root, root, node, NOTHING)
@@ -65,7 +65,7 @@ def is_lower(cut: Cut, variable: int) -> bool:
 
 
 @inline
-def scan(pair: Pair, base: Base, scratch: Scratch, cut: Cut, count: int, reach: Bounds, totals: Array) -> Dish:
+def scan(pair: TreePair, base: Base, scratch: Scratch, cut: Cut, count: int, reach: Bounds, totals: Array) -> Dish:
     """Total the `count` symbols just spelt, of which the lower rule can `reach` some. Returns the whole rule."""
     whole_key = upper_key = lower_key = np.uint64(0)
     whole_log, upper_log, lower_log, terminals = 0.0, 0.0, 0.0, 0

@@ -20,7 +20,7 @@ from mtsys.induce.derivations import starts_rule
 from mtsys.induce.sampling.draws import prefer_second, uniform
 from mtsys.induce.sampling.grammar import Progress
 from mtsys.induce.sampling.restaurant import Dish, Restaurants, log_predictive, seat
-from mtsys.induce.sampling.rule import Base, Data, Pair, Scratch, expected_rule, pair_at, prefetch_pairs
+from mtsys.induce.sampling.rule import Base, Data, Scratch, TreePair, expected_rule, pair_at, prefetch_pairs
 from mtsys.induce.utree.trees import ROOT, Target, Targets, set_production, set_span, target_at
 from mtsys.trees.projection import Projection
 
@@ -30,7 +30,7 @@ _NO_NODE = _NO_NAME = -1
 _NO_RULE = Dish(np.uint64(0), _NO_NODE, 0.0)
 
 
-class Work(NamedTuple):
+class RotateWork(NamedTuple):
     scratch: Scratch
     projection: Projection
     stream: Array
@@ -50,7 +50,7 @@ def _parent(tree: Array, node: int) -> int:
 
 
 @inline
-def _slide(pair: Pair, origin: int, destination: int) -> None:
+def _slide(pair: TreePair, origin: int, destination: int) -> None:
     """Move an inner node's name to another place in the preorder, shifting the nodes between."""
     name, step = pair.productions[origin].name, 1 if destination > origin else -1
     for number in range(origin, destination, step):
@@ -65,7 +65,7 @@ def _second_node(tree: Array, s: int, operator: int) -> int:
 
 
 @helper
-def _move(pair: Pair, target: Target, parent: int, s: int, operator: int) -> int:
+def _move(pair: TreePair, target: Target, parent: int, s: int, operator: int) -> int:
     """Apply an operator, and return where the s-node now is."""
     tree, t, rightward = pair.tree, _second_node(pair.tree, s, operator), s == parent + 1
     start, end = wide(tree[parent].start), wide(tree[parent].end)
@@ -95,14 +95,14 @@ def _move(pair: Pair, target: Target, parent: int, s: int, operator: int) -> int
 
 
 @inline
-def _rule_if_any(pair: Pair, base: Base, model: Restaurants, scratch: Scratch, node: int) -> Dish:
+def _rule_if_any(pair: TreePair, base: Base, model: Restaurants, scratch: Scratch, node: int) -> Dish:
     starts = node != _NO_NODE and starts_rule(pair.tree[node])
     return expected_rule(pair, base, model, scratch, node) if starts else _NO_RULE
 
 
 @inline
 def _rules(
-    pair: Pair, base: Base, model: Restaurants, scratch: Scratch, top: int, s: int, operator: int
+    pair: TreePair, base: Base, model: Restaurants, scratch: Scratch, top: int, s: int, operator: int
 ) -> tuple[Dish, Dish, Dish]:
     """The rules that a move can change: the one that holds the parent, and any that start at s or t."""
     return (
@@ -134,7 +134,9 @@ def _log_probability(model: Restaurants, rules: tuple[Dish, Dish, Dish]) -> floa
 
 
 @inline
-def _resample(pair: Pair, target: Target, base: Base, model: Restaurants, work: Work, s: int, operator: int) -> float:
+def _resample(
+    pair: TreePair, target: Target, base: Base, model: Restaurants, work: RotateWork, s: int, operator: int
+) -> float:
     tree, t = pair.tree, _second_node(pair.tree, s, operator)
     if t != _NO_NODE and tree[t].size == 1:
         return 0.0
@@ -155,7 +157,7 @@ def _resample(pair: Pair, target: Target, base: Base, model: Restaurants, work: 
 
 
 @inline
-def _name_s_nodes(pair: Pair, places: Array, stream: Array) -> int:
+def _name_s_nodes(pair: TreePair, places: Array, stream: Array) -> int:
     """Name them from 0 in a uniformly random order, and return how many there are."""
     count = 0
     for number in range(len(pair.tree)):
@@ -174,7 +176,7 @@ def sweep(
     data: Data,
     targets: Targets,
     base: Base,
-    work: Work,
+    work: RotateWork,
     first_operator: int,
     model: Restaurants,
     order: Array,

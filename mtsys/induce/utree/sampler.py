@@ -19,7 +19,7 @@ from mtsys.induce.sampling.chain import ChainSettings, run_chains
 from mtsys.induce.sampling.draws import new_stream
 from mtsys.induce.sampling.grammar import Concentration, GrammarSampler, Moves, Probability
 from mtsys.induce.sampling.rule import PRODUCTION, Base, Data, Scratch
-from mtsys.induce.utree.moves import ROTATE, TWO_LEVEL_LEFT, Work, sweep
+from mtsys.induce.utree.moves import ROTATE, TWO_LEVEL_LEFT, RotateWork, sweep
 from mtsys.induce.utree.trees import Targets, grow_random_trees, label_names, set_productions
 from mtsys.trees.classes import induce_classes, target_tags
 from mtsys.trees.projection import Projection
@@ -80,7 +80,7 @@ class UtreeSampler(GrammarSampler):
         return Base.of(self._corpus.source, self.values["p_expand"], lambda n: -1 - math.lgamma(n + 1))  # Poisson(1)
 
     def moves(self, stream: Array) -> Moves:
-        work = Work(Scratch.of(self.data), Projection.of(self._corpus.longest), stream)
+        work = RotateWork(Scratch.of(self.data), Projection.of(self._corpus.longest), stream)
         return partial(
             sweep, self.data, self._targets, self.base, work, TWO_LEVEL_LEFT if self._settings.two_level else ROTATE
         )

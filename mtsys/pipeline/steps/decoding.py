@@ -85,14 +85,14 @@ class CheckSearch(Step):
         return SearchCheck(**_CHECK.load(self.folder))
 
 
-class Analysis(TypedDict):
+class StoredAnalysis(TypedDict):
     tree: dict[str, object]  # a `decoder.translation.Tree`
     links: list[tuple[int, int]]
 
 
 class Output(NamedTuple):
     unparsed: int
-    analyses: list[Analysis]
+    analyses: list[StoredAnalysis]
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +111,7 @@ class Translate(Step):
         write_lines(folder / HYPOTHESES, (translation.text for translation in translations))
         links = decoder.links(translations)
         analyses = [
-            Analysis(tree=asdict(decoder.tree(each)), links=links.row(row)[["source", "target"]].tolist())
+            StoredAnalysis(tree=asdict(decoder.tree(each)), links=links.row(row)[["source", "target"]].tolist())
             for row, each in enumerate(translations)
         ]
         _OUTPUT.save(folder, Output(sum(each.unparsed for each in translations), analyses)._asdict())

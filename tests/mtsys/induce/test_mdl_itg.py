@@ -13,9 +13,9 @@ from mtsys.corpus.parallel import read_corpus
 from mtsys.induce.inducer import Run
 from mtsys.induce.itg.trees import derivations_of, leaf_links, room_for_trees
 from mtsys.induce.mdl_itg.biparse import biparse
-from mtsys.induce.mdl_itg.rule_set import RULE, Side, as_itg, bits_per_symbol, grammar_symbols, rules_at
+from mtsys.induce.mdl_itg.rule_set import RULE, HashedText, as_itg, bits_per_symbol, grammar_symbols, rules_at
 from mtsys.induce.mdl_itg.search import MdlSettings, induce_mdl_itg, normalised, sentence_pair_rules
-from mtsys.induce.mdl_itg.segment import Search, collect_biaffixes, segment, try_biaffixes
+from mtsys.induce.mdl_itg.segment import SplitSearch, collect_biaffixes, segment, try_biaffixes
 from mtsys.induce.published import MDL_ITG
 from mtsys.rules.extract import RuleSettings, extract_grammar
 from mtsys.rules.itg import itg_rules
@@ -31,7 +31,7 @@ class Case:
 
     def __init__(self, folder, pairs):
         self.corpus = read_corpus(*(write(folder / n, s) for n, s in zip("st", zip(*pairs, strict=True), strict=True)))
-        self.sides = Side.of(self.corpus.source.sentences), Side.of(self.corpus.target.sentences)
+        self.sides = HashedText.of(self.corpus.source.sentences), HashedText.of(self.corpus.target.sentences)
         self.rules = sentence_pair_rules(self.corpus)
         self.rules["probability"][:2] = 1
 
@@ -58,7 +58,7 @@ def test_the_papers_toy_grammar_is_23_symbols_and_69_bits(tmp_path):
 @pytest.mark.parametrize(("pairs", "before", "after"), [([LIMIT, FARE], 35, 30), ([LIMIT], 16, 18), ([FARE], 19, 21)])
 def test_five_thousand_yen_shortens_two_rules_together_and_neither_alone(tmp_path, pairs, before, after):
     case = Case(tmp_path, [LIMIT, FARE])
-    search = Search(1, 1, True, UNGUIDED)
+    search = SplitSearch(1, 1, True, UNGUIDED)
     shared = ("five thousand yen", "五 千 日 元")
     table, biaffixes = case.table, collect_biaffixes(case.table, case.sides, search)
     sizes = biaffixes.items[["sources", "targets"]][biaffixes.starts[:-1]].tolist()
@@ -101,7 +101,7 @@ def test_every_biaffix_that_pays_is_found_and_saves_the_bits_of_the_definition(t
     # Cutting "d | w" off the first of these leaves the second, so it pays though it occurs just once.
     pairs = [("d a b c a b c", "w x y z x y z"), ("a b c a b c", "x y z x y z"), ("a b", "x y"), ("a b", "x y")]
     case = Case(tmp_path, [*pairs, *random_pairs(random.Random(0), 20, 4)])
-    table, search, bits = case.table, Search(*fewest, weighted, UNGUIDED, True), bits_per_symbol(case.sides)
+    table, search, bits = case.table, SplitSearch(*fewest, weighted, UNGUIDED, True), bits_per_symbol(case.sides)
     biaffixes, grammar = collect_biaffixes(table, case.sides, search), case.grammar(table)
     uses = {rule: n if weighted else 1 for rule, n in zip(grammar, table.rules.used["uses"], strict=True)}
     by_biaffix = {}
@@ -172,7 +172,7 @@ def test_two_words_that_are_each_paired_with_nothing_get_no_link(tmp_path):
 
 def test_segmenting_keeps_the_probability_mass_and_every_pair_derivable(tmp_path):
     case = Case(tmp_path, random_pairs(random.Random(1), 200, 5))
-    table, made = segment(case.table, case.sides, Search(1, 1, True, UNGUIDED))
+    table, made = segment(case.table, case.sides, SplitSearch(1, 1, True, UNGUIDED))
     assert made and grammar_symbols(table.rules.used) < grammar_symbols(case.table.rules.used)
     assert table.rules.used["probability"].sum() == pytest.approx(1)
     assert np.isfinite(biparse(table, case.sides, 0, room_for_trees(case.corpus)).log_probs).all()

@@ -3,7 +3,6 @@ import random
 import re
 import struct
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -22,7 +21,7 @@ from decoder.lm.state import _query_in_turn, sentence_log_prob
 from decoder.model import Model
 from mtsys.corpus.text import Text
 from mtsys.lm.kneser_ney import estimate
-from support import SlowArpa, shared, write
+from support import FIXTURES, SlowArpa, shared, write
 
 PRUNED = """\\data\\
 ngram 1=5
@@ -145,7 +144,7 @@ def test_a_binary_whose_tables_are_not_ordered_is_read(arpa, demo_corpus):
 
 
 def test_a_stored_binary_scores_as_its_arpa_file(tmp_path):
-    stored = load_language_model(Path(__file__).parents[1] / "fixtures/probing-lm/lm.bin")
+    stored = load_language_model(FIXTURES / "probing-lm/lm.bin")
     assert scores(stored) == scores(load_table(write(tmp_path / "lm", [PRUNED])))
 
 

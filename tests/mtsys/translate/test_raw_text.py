@@ -8,7 +8,7 @@ import pytest
 
 from mtsys.preprocess.language import Language, is_tokenised
 from mtsys.recipe.inputs import split_off
-from mtsys.trees.dependencies import Word, phrase_structure
+from mtsys.trees.dependencies import ParsedWord, phrase_structure
 from support import results, write
 
 ENGLISH = ["The dog doesn't bark.", 'He said, "Mr. Tanaka saw the dog."', "We met Tanaka (at 5.30) & he left!"]
@@ -125,7 +125,9 @@ def test_the_language_model_takes_further_text_or_a_finished_file(run, tmp_path,
 )
 def test_dependencies_become_phrase_structure(parse, tree):
     fields = (word.split("/") for word in parse.split())
-    assert phrase_structure([Word(text, "T", *kinds, int(head)) for text, *kinds, head in fields]) == f"(TOP {tree})"
+    assert (
+        phrase_structure([ParsedWord(text, "T", *kinds, int(head)) for text, *kinds, head in fields]) == f"(TOP {tree})"
+    )
 
 
 def test_a_recipe_with_no_corpus_takes_the_files_in_the_data_folder(recipe, tmp_path, mtsys):

@@ -3,14 +3,11 @@
 import json
 import re
 import shutil
-from pathlib import Path
 
 import pytest
 
-from support import results
+from support import FIXTURES, ROOT, results
 
-ROOT = Path(__file__).parents[2]
-FIXTURES = ROOT / "tests/fixtures"
 VERSIONS = sorted(path.name for path in FIXTURES.glob("version*"))
 
 

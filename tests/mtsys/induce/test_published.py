@@ -6,7 +6,6 @@ import re
 import runpy
 import sys
 from collections import Counter
-from pathlib import Path
 
 import pytest
 
@@ -23,7 +22,7 @@ from mtsys.recipe.fairness import other_differences
 from mtsys.recipe.read import read_recipe
 from mtsys.rules.extract import RuleSettings, count_derivation_rules
 from mtsys.run import plan_recipe
-from support import RECIPE, shared, write
+from support import RECIPE, ROOT, shared, write
 
 LEXICAL_RULES = {f"[X] ||| {sides}" for sides in ("b c d ||| 3 2", "b d ||| 3", "d ||| 3", "c d ||| 3 1")}
 
@@ -97,7 +96,7 @@ def test_published_sccm_lowers_the_error_rate_of_the_aligner_that_it_starts_from
 def script(monkeypatch, capsys):
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["papers.py", *map(str, arguments)])
-        runpy.run_path(str(Path(__file__).parents[2] / "scripts/papers.py"), run_name="__main__")
+        runpy.run_path(str(ROOT / "scripts/papers.py"), run_name="__main__")
         return capsys.readouterr().out
 
     return run

@@ -1,7 +1,6 @@
 import itertools
 import random
 from collections import Counter, defaultdict
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -23,9 +22,7 @@ from mtsys.corpus.parallel import read_corpus
 from mtsys.corpus.text import Text
 from mtsys.evaluate.aer import score_alignment
 from mtsys.pipeline.steps.links import Align
-from support import shared, write
-
-FIXTURES = Path(__file__).parents[1] / "fixtures"
+from support import FIXTURES, shared, write
 
 
 @kernel

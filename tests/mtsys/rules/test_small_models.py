@@ -3,7 +3,6 @@
 import json
 import shutil
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,9 +11,7 @@ from decoder.grammar.cdec import format_sides
 from decoder.model import Model
 from mtsys.corpus.parallel import read_corpus
 from mtsys.rules.extract import RuleSettings, extract_grammar
-from support import write
-
-FIXTURES = Path(__file__).parents[1] / "fixtures"
+from support import FIXTURES, write
 
 
 def rules_of(corpus, max_rules):

@@ -17,7 +17,7 @@ from mtsys.pipeline.steps import derivations, links
 from mtsys.pipeline.steps.grammar import Extract
 from mtsys.recipe.read import read_recipe
 from mtsys.run import plan_recipe
-from support import RECIPE, results, write
+from support import RECIPE, ROOT, results, write
 
 NO_TREES = RECIPE.replace(', trees = "train.en.tree"', "")
 
@@ -27,7 +27,7 @@ def files(folder):
 
 
 def test_the_architecture_pages_step_works_as_declared(recipe, tmp_path):
-    page = (Path(__file__).parents[2] / "docs/architecture.md").read_text("utf-8")
+    page = (ROOT / "docs/architecture.md").read_text("utf-8")
     names = {each.__name__: each for each in (dataclass, Step, Extract, Path, Workers, write_json)}
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
     grammar = plan_recipe(read_recipe(recipe), tmp_path / "out").plans[0].runs[0].model.grammar

@@ -6,7 +6,7 @@ import pytest
 
 from decoder.base.lines import read_sentences
 from decoder.model import Model
-from decoder.translation import Translation
+from decoder.translation import Hypothesis
 from mtsys.evaluate.bleu import References, bleu
 from mtsys.tune.line_search import line_search
 from mtsys.tune.lists import KBestLists, Pool, project
@@ -100,7 +100,7 @@ def test_steps_stay_inside_the_trust_region(seed):
 
 def test_the_lists_of_one_round_include_what_earlier_rounds_had_found():
     def translations(*numbers):
-        return [Translation(["a"] * n, 0.0, np.array([n]), np.zeros(0)) for n in numbers]
+        return [Hypothesis(["a"] * n, 0.0, np.array([n]), np.zeros(0)) for n in numbers]
 
     lists = KBestLists(References([[["a"], ["a"]]]), 2, 1)
     assert lists.add([translations(1, 2), translations(3)]) == 3
