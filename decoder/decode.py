@@ -55,7 +55,7 @@ class Decoder:
         self, grammar: Grammar, lm: LanguageModel, weights: Mapping[str, float], settings: SearchSettings
     ) -> None:
         rules = grammar.table
-        self.grammar, self.settings, self._lm = grammar, settings, lm
+        self.grammar, self.settings, self.lm = grammar, settings, lm
         self.feature_names = [*BUILT_IN_FEATURES, *rules.feature_names]
         self._source_ids, self._target_ids = Vocabulary(rules.source_words), Vocabulary(rules.target_words)
         lm_ids = np.append(lm.word_ids(rules.target_words), [lm.id_of(BEGIN), lm.id_of(END)])
@@ -147,7 +147,7 @@ class Decoder:
             target = self._target_ids[copy] if copy in self._target_ids else known + new_words[copy]
             ahead |= 1 << (source & 63)
             signed = ahead - (ahead >> 63 << 64)
-            rows.append((source, target, DROPPED if treatment == "drop" else self._lm.word_id(word), length, 0, signed))
+            rows.append((source, target, DROPPED if treatment == "drop" else self.lm.word_id(word), length, 0, signed))
         sentence = np.array(rows[::-1], WORD)
         if isinstance(words, Constrained):
             words.mark_zones(sentence)
@@ -163,7 +163,7 @@ class Decoder:
         try:
             space = self._idle.pop()
         except IndexError:
-            scorer, chart = Scorer.of(self._lm.provider), Chart.empty(len(self.grammar.table.labels))
+            scorer, chart = Scorer.of(self.lm.provider), Chart.empty(len(self.grammar.table.labels))
             search = Search(scorer, Options.empty(), Items.empty(), Beam.empty(), chart, Hypergraph.empty())
             space = _Workspace((search, Lists.empty(), Viterbi.empty(), Readout.empty()))
         translations: list[Hypothesis] = []
@@ -201,7 +201,7 @@ class Decoder:
 
     def _empty_translation(self) -> Hypothesis:
         features = np.zeros(len(self.feature_names))
-        features[LM] = sentence_log_prob(self._lm, [])
+        features[LM] = sentence_log_prob(self.lm, [])
         return Hypothesis([], float(features @ self._tables.weights), features, np.zeros(0, STEP))
 
     def _translate_in_parts(self, words: Sequence[str]) -> Hypothesis:

@@ -9,11 +9,11 @@ from decoder.base.files import Format, atomic, damage_reported
 from decoder.base.sharing import share
 from decoder.decode import Decoder
 from decoder.grammar.store import Grammar
-from decoder.lm.load import is_kenlm_binary, load_language_model
+from decoder.lm.load import ARPA, BINARY, is_kenlm_binary, load_language_model, stored_in
 from decoder.search.settings import SearchSettings
 
-_FORMAT = Format("model", 2)  # version 1 had no parts, and always an ARPA file
-_GRAMMAR, _ARPA, _BINARY = "grammar", "lm.arpa", "lm.bin"
+_FORMAT = Format("model", 3)
+_GRAMMAR = "grammar"
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Model:
         with atomic(self.folder) as scratch:
             scratch.mkdir()
             share(grammar, scratch / _GRAMMAR)
-            share(lm, scratch / (_BINARY if is_kenlm_binary(lm) else _ARPA))
+            share(lm, scratch / (BINARY if is_kenlm_binary(lm) else ARPA))
             for part in self.parts:
                 writers[part](scratch / part)
             replace(self, folder=scratch).save()
@@ -42,22 +42,22 @@ class Model:
         with damage_reported(folder):
             weights, rescoring = (
                 {name: float(weight) for name, weight in table.items()}
-                for table in (fields["weights"], fields.get("rescoring_weights", {}))
+                for table in (fields["weights"], fields["rescoring_weights"])
             )
-            return Model(folder, weights, SearchSettings(**fields["search"]), list(fields.get("parts", ())), rescoring)
+            return Model(folder, weights, SearchSettings(**fields["search"]), list(fields["parts"]), rescoring)
 
     def save(self) -> None:
         """Write the weights and settings."""
-        fields = asdict(self) | {"search": self.search.key()}
-        _FORMAT.save(self.folder, {name: value for name, value in fields.items() if name != "folder"})
+        _FORMAT.save(self.folder, {name: value for name, value in asdict(self).items() if name != "folder"})
 
     @property
     def lm(self) -> Path:
-        return self.folder / (_BINARY if (self.folder / _BINARY).exists() else _ARPA)
+        return stored_in(self.folder)
 
-    def grammar(self, by_source: bool = False) -> Grammar:
-        return Grammar.load(self.folder / _GRAMMAR, by_source)
+    def grammar(self) -> Grammar:
+        return Grammar.load(self.folder / _GRAMMAR)
 
     def decoder(self, **changes: Any) -> Decoder:
         """`changes` override search settings, unless they are None."""
-        return Decoder(self.grammar(), load_language_model(self.lm), self.weights, self.search.changed(**changes))
+        search = self.search.changed(**changes)
+        return Decoder(self.grammar(), load_language_model(self.lm, provider=search.lm_provider), self.weights, search)

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from decoder.base.errors import UserError
+from mtsys.legacy import formats as _formats
 
 if TYPE_CHECKING:
     from mtsys.api import InducedGrammar, Translator, induce_grammar, load_model, run_recipe
@@ -19,6 +20,8 @@ __all__ = [
     "load_model",
     "run_recipe",
 ]
+
+_formats.register()
 
 
 def __getattr__(name: str) -> Any:

@@ -134,7 +134,7 @@ def run_recipe(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> dict[str, Any]:
-    """As `mtsys run`; returns what results.json holds. `overrides` has dotted keys, such as "tune.runs"."""
+    """As `mtsys run`; returns what results.json holds. `overrides` has dotted keys, such as "lm.order"."""
     from mtsys import run
     from mtsys.recipe.read import read_recipe
 

@@ -13,7 +13,7 @@ from decoder.base.files import write_json
 from mtsys.base.workers import ALONE, Workers
 from mtsys.demo.corpus import write_demo
 from mtsys.demo.levenberg import write_levenberg
-from mtsys.pipeline import upgrade
+from mtsys.legacy import runs as upgrade
 from mtsys.pipeline.built import Built
 from mtsys.pipeline.cluster import connect, run_on_cluster
 from mtsys.pipeline.experiment import Experiment, make_experiment, plan_tokenising
@@ -27,6 +27,7 @@ from mtsys.pipeline.steps.derivations import Parse
 from mtsys.pipeline.steps.tokens import Tokenise
 from mtsys.recipe.inputs import read_inputs
 from mtsys.recipe.read import Recipe
+from mtsys.recipe.resolve import idle_keys
 from mtsys.report.page import write_report
 from mtsys.trees.dependencies import load_parser
 
@@ -70,6 +71,8 @@ def plan_recipe(recipe: Recipe, out: Path, only: Sequence[str] = (), scratch: Pa
         if name not in names:
             raise UserError(f"--only {name}: the recipe has no such system. {suggestion(name, names)}")
     chosen = [system for system in recipe.systems if not only or system.name in only]
+    for warning in idle_keys(recipe.systems):
+        log.warning("%s", warning)
     if recipe.corpus.generate and not recipe.data:
         GENERATORS[recipe.corpus.generate](corpus := (scratch or out) / "corpus")
         recipe = replace(recipe, data=corpus)
@@ -86,7 +89,7 @@ def plan_recipe(recipe: Recipe, out: Path, only: Sequence[str] = (), scratch: Pa
     plans = [plan_system(experiment, system, cache) for system in recipe.systems]
     if upgrading:
         former += upgrade.take_over(experiment, plans, out / SYSTEMS, only_look=bool(scratch))
-    reasons = upgrade.unmatched(plans, out / SYSTEMS) | upgrade.faults(former)
+    reasons = upgrade.reasons_to_rebuild(experiment, plans, out) | upgrade.faults(former)
     return Planned(experiment, tokenise, plans, [plan for plan in plans if plan.system in chosen], former, reasons)
 
 
@@ -127,6 +130,9 @@ def run_recipe(
         results = collect_results(planned.experiment, finished)
         for warning in results["warnings"]:
             log.warning("%s", warning)
+        results["warnings"] += idle_keys(recipe.systems)  # which the log has had already
+        for provider in {figures["settings"]["decoder.lm_provider"] for figures in results["systems"].values()}:
+            log.info("lm_provider: %s", provider)
         write_json(out / "results.json", results)
         write_report(out / "report.html", recipe.name, results, finished)
     return results

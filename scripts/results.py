@@ -29,7 +29,7 @@ VARIANTS = {  # on the standard test sets
     for corpus in ("tanaka", "multi30k")
 }
 FOLDERS = {"kftt": "kftt-ja-en"}  # for a recipe that does not look for its own
-LEFT_OUT = ("derivation_rules", "rule_sizes", "iterations", "seconds")
+LEFT_OUT = ("derivation_rules", "rule_sizes", "iterations", "seconds", "settings", "origins")
 
 
 def machine() -> str:

@@ -16,6 +16,7 @@ import numpy as np
 from decoder.base.arrays import Array, Ragged, record
 from decoder.base.errors import UserError
 from decoder.base.lines import STANDARD_STREAM
+from decoder.base.versions import UPGRADES
 
 PARTIAL = ".mtsys-partial"
 
@@ -106,6 +107,8 @@ class Format(NamedTuple):
                 suffixes = zip((".npy", ".starts.npy"), sizes, strict=False)
                 parts = [_map(folder / (key + suffix), size) for suffix, size in suffixes]
                 fields[key] = Ragged(*parts) if len(parts) == 2 else parts[0]
+            for each in range(version, self.version + 1):
+                fields = UPGRADES.get((self.name, each), dict)(fields)
         return fields
 
 

@@ -20,7 +20,7 @@ import numpy as np
 import platformdirs
 from numba.extending import register_jitable
 
-from decoder.base.compiler import HelperCompiler, InlineCompiler, KernelCompiler
+from decoder.base.compiler import OPTIONS, HelperCompiler, InlineCompiler, KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,7 +30,6 @@ wide = cast(Callable[[Any], int], np.int64)
 # An unsigned index spares the test for counting from the end, which matters where one load waits for another.
 unsigned = cast(Callable[[Any], int], np.uint64)
 
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _IMPORT = re.compile(rb"^from ((?:decoder|mtsys)[\w.]*) import", re.MULTILINE)
 
 
@@ -41,19 +40,19 @@ def kernel(function: Function) -> Function:
     try:
         return cast(
             Function,
-            numba.njit(cache=True, nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function),
+            numba.njit(cache=True, nogil=True, pipeline_class=KernelCompiler, **OPTIONS)(function),
         )
     finally:
         numba.config.CACHE_DIR = users_folder
 
 
 def helper(function: Function) -> Function:
-    return cast(Function, register_jitable(pipeline_class=HelperCompiler, **_OPTIONS)(function))
+    return cast(Function, register_jitable(pipeline_class=HelperCompiler, **OPTIONS)(function))
 
 
 def inline(function: Function) -> Function:
     """A helper for inner loops, where copying its tuples of arrays would cost more than its work."""
-    return cast(Function, register_jitable(pipeline_class=InlineCompiler, **_OPTIONS)(function))
+    return cast(Function, register_jitable(pipeline_class=InlineCompiler, **OPTIONS)(function))
 
 
 def view(function: Function) -> Function:

@@ -31,7 +31,7 @@ from decoder.grammar.trie import ROOT, Trie, TrieLayout, build_trie
 
 GLUE, PASS_THROUGH = "Glue", "PassThrough"
 
-_FORMAT = Format("grammar", 2)  # version 1 had the columns of `Rules`, and is packed as it is loaded
+_FORMAT = Format("grammar", 2)
 
 
 @dataclass(frozen=True)
@@ -103,16 +103,18 @@ class Grammar:
             below, above, depth = below[goes_on], above[goes_on], depth + 1
         return depth
 
-    def save(self, folder: Path) -> None:
+    def stored(self) -> dict[str, Any]:
         stored: dict[str, Any] = {"size": self.size, "root": self.root, "glued": self.glued}
         for name, value in {**vars(self.table), "trie": self.trie}.items():
             parts = value._asdict() if isinstance(value, tuple) and hasattr(value, "_asdict") else None
             stored |= {f"{name}_{part}": each for part, each in parts.items()} if parts else {name: value}
-        _FORMAT.save(folder, stored)
+        return stored
+
+    def save(self, folder: Path) -> None:
+        _FORMAT.save(folder, self.stored())
 
     @staticmethod
-    def load(folder: Path, by_source: bool = False) -> "Grammar":
-        """`by_source` is for a grammar that has yet to be packed."""
+    def load(folder: Path) -> "Grammar":
         stored = _FORMAT.load(folder)
 
         def restored(name: str, kind: Any) -> Any:
@@ -121,8 +123,5 @@ class Grammar:
 
         with damage_reported(folder):
             size, root, glued = (stored.pop(name) for name in ("size", "root", "glued"))
-            if "source" in stored:
-                layout = restored("trie", TrieLayout)
-                return Grammar.of(Rules(**stored), layout, size, root, glued, by_source)
             table = RuleTable(*(restored(each.name, each.type) for each in fields(RuleTable)))
             return Grammar(table, restored("trie", Trie), size, root, glued)

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,13 @@ from decoder.lm.spellings import listed_words, under_any_spelling
 
 log = logging.getLogger(__name__)
 
+BINARY, ARPA = "lm.bin", "lm.arpa"  # the names that a language model has in a folder
+
 _HEADER_BYTES = 1 << 16
+
+
+def stored_in(folder: Path) -> Path:
+    return folder / (ARPA if (folder / ARPA).exists() and not (folder / BINARY).exists() else BINARY)
 
 
 def is_kenlm_binary(path: Path) -> bool:
@@ -33,15 +40,27 @@ def _built_in(binary: Array, path: Path, encoding: str) -> LanguageModel:
     return under_any_spelling(lm, words, path, encoding)
 
 
-def _through_kenlm(path: Path, encoding: str) -> LanguageModel | None:
-    """None where KenLM is not installed, or cannot be called."""
+class NoKenlm(UserError):
+    def __init__(self, problem: str) -> None:
+        super().__init__(
+            f'lm_provider is "kenlm", but {problem}. Install kenlm 0.3.0, or set lm_provider to "builtin".'
+        )
+
+
+def require_kenlm() -> None:
+    try:
+        import kenlm  # noqa: F401
+    except ImportError:
+        raise NoKenlm("KenLM is not installed") from None
+
+
+def _through_kenlm(path: Path, encoding: str) -> LanguageModel:
+    require_kenlm()
     try:
         return under_any_spelling(connect(path), listed_words(path, is_kenlm_binary(path)), path, encoding)
     except UnknownLayout as doubt:
-        log.warning("This KenLM cannot be called directly (%s), which leaves the built-in provider.", doubt)
-    except ImportError:
-        pass
-    return None
+        log.warning("This KenLM cannot be called directly: %s.", doubt)
+        raise NoKenlm("this KenLM cannot be called") from None
 
 
 def load_table(path: Path, encoding: str = "utf-8") -> LanguageModel:
@@ -52,33 +71,33 @@ def load_table(path: Path, encoding: str = "utf-8") -> LanguageModel:
     return _built_in(binary_in_memory(*read_arpa(path)), path, encoding)
 
 
-def _load_binary(path: Path, encoding: str) -> LanguageModel:
+def _check_header(arpa: Path) -> None:
+    """KenLM claims memory for all the n-grams that the header promises, before it reads any."""
+    start, size = next(read_blocks(arpa), b"")[:_HEADER_BYTES], arpa.stat().st_size
+    counts = re.findall(rb"^ngram\s+[-+]?\d+\s*=\s*([-+]?\d{1,30})", start, re.MULTILINE)
+    if not all(0 <= int(count) <= size for count in counts):  # even compressed, each takes over a byte
+        raise UserError(f"{arpa}: the header promises more n-grams than the file holds. Copy or estimate it again.")
+
+
+def _with_the_faster(path: Path, encoding: str) -> LanguageModel:
+    """The built-in provider answers sooner, but reads only probing binaries as they are. KenLM reads ARPA sooner."""
+    if not is_kenlm_binary(path):
+        with suppress(UserError):  # the built-in reader takes more, such as order 1, or else names the line at fault
+            return _through_kenlm(path, encoding)
     try:
         return load_table(path, encoding)
     except NeedsKenlm:
-        if lm := _through_kenlm(path, encoding):
-            return lm
+        with suppress(NoKenlm):
+            return _through_kenlm(path, encoding)
         raise
 
 
-def _load_arpa(path: Path, encoding: str) -> LanguageModel:
-    # KenLM claims memory for all the n-grams that the header promises, before it reads any.
-    start, size = next(read_blocks(path), b"")[:_HEADER_BYTES], path.stat().st_size
-    counts = re.findall(rb"^ngram\s+[-+]?\d+\s*=\s*([-+]?\d{1,30})", start, re.MULTILINE)
-    if not all(0 <= int(count) <= size for count in counts):  # even compressed, each takes over a byte
-        raise UserError(f"{path}: the header promises more n-grams than the file holds. Copy or estimate it again.")
-    try:
-        lm = _through_kenlm(path, encoding)
-    except UserError:  # the built-in reader takes more, such as order 1, and otherwise names the line at fault
-        lm = None
-    return lm or load_table(path, encoding)
-
-
-def load_language_model(path: Path, encoding: str = "utf-8") -> LanguageModel:
-    """A probing binary goes to the built-in provider. KenLM, where it is installed, takes other binaries and ARPA."""
+def load_language_model(path: Path, encoding: str = "utf-8", provider: str = "auto") -> LanguageModel:
     if not path.is_file():
         raise UserError(f"{path}: no such language model. Check the path, or make one with `mtsys lm`.")
-    return _load_binary(path, encoding) if is_kenlm_binary(path) else _load_arpa(path, encoding)
+    if not is_kenlm_binary(path):
+        _check_header(path)
+    return {"auto": _with_the_faster, "builtin": load_table, "kenlm": _through_kenlm}[provider](path, encoding)
 
 
 def load_like_srilm(path: Path, encoding: str, order: int, floor: float) -> LanguageModel:

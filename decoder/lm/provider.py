@@ -47,6 +47,10 @@ class LanguageModel:
     provider: Provider
     id_of: Callable[[str], int]  # of a spelling in the model; also keeps KenLM's object alive
 
+    @property
+    def provider_name(self) -> str:
+        return "kenlm" if self.provider.function else "builtin"
+
     def word_id(self, word: str) -> int:
         return self.id_of(escape(word))
 

@@ -1,11 +1,16 @@
 """The limits of the search, and what it does with words that it has no rule for."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from decoder.base.errors import UserError
+from decoder.base.needs import Needs
 
 UnknownWords = Literal["copy", "drop", "mark"]
+LmProvider = Literal["auto", "builtin", "kenlm"]
+
+_LABELS = Needs("a grammar with more than one label", lambda system: system.rules.rules not in ("hiero", "phrases"))
+_POPS = Needs("a pop limit", lambda system: system.search.pop_limit)
 
 
 @dataclass(frozen=True)
@@ -16,19 +21,16 @@ class SearchSettings:
     beam: float = 0.0
     max_span: int = 20
     label_beam: float = 4.0
-    label_limit: int = 0
+    label_limit: Annotated[int, _LABELS] = 0
     rule_limit: int = 100
     split_limit: int = 4
     unary_depth: int = 3
     glue: bool = True
     copy_known_words: bool = False
     unknown: UnknownWords = "copy"
-    first_pass: int = 0
+    first_pass: Annotated[int, _POPS] = 0
     split_beam: float = 0.0
-
-    def key(self) -> dict[str, Any]:
-        """What a stored step is known by. The later settings count only if they are used, since it may lack them."""
-        return {name: value for name, value in vars(self).items() if value or name not in ("first_pass", "split_beam")}
+    lm_provider: LmProvider = "auto"
 
     def changed(self, **changes: Any) -> "SearchSettings":
         """A change to None is no change."""

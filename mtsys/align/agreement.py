@@ -80,7 +80,7 @@ def _posteriors(grid: Grid, sentence: int, model: AlignerTables, work: AlignerWo
 
 @kernel
 def expect(grid: Grid, model: AlignerTables, work: AlignerWork, by_cell: Array, linked: tuple[Array, Array]) -> None:
-    """Give each cell its expected count, with the columns of `AlignerTables.pairs`, and add those to its two tokens'."""
+    """Give each cell its expected count, in the columns of `AlignerTables.pairs`, and add those to its two tokens'."""
     by_source, by_target = work.trellises[0].posterior, work.trellises[1].posterior
     for sentence in range(len(grid.cells.starts) - 1):
         sources, targets = _posteriors(grid, sentence, model, work)

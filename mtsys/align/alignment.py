@@ -22,7 +22,7 @@ ALIGNER = "aligner"  # its folder, inside a stored alignment's
 
 MOST_STORED_PAIRS = 4_000_000  # of 24 bytes each
 
-_FORMAT = Format("alignment", 2)  # version 1 had wider positions, posteriors that nothing read, and no `whole`
+_FORMAT = Format("alignment", 2)
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Alignment:
     def load(folder: Path, source: Text, target: Text) -> "Alignment | None":
         """None if the tables were pruned. The grid is large and quick to make again, so it is not stored."""
         fields = _FORMAT.load(folder)
-        if not fields.get("whole", True):
+        if not fields["whole"]:
             return None
         pairs = word_pairs(source.sentences, target.sentences)
         aligner = Aligner.load(folder / ALIGNER).for_text(source, target, pairs)

@@ -1,7 +1,7 @@
 """The base of every group of options. Each option's name, default and limits are declared once, on its class."""
 
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 from typing import Any, Self, TypeVar
 
@@ -11,11 +11,6 @@ from decoder.base.errors import UserError, suggestion
 from decoder.search.settings import SearchSettings
 
 Part = TypeVar("Part", bound="Settings")
-
-
-def added(default: Any, **limits: Any) -> Any:
-    """A setting that stored runs may lack. At its default it stays out of cache keys, so their steps remain valid."""
-    return Field(default=default, json_schema_extra={"added": True}, **limits)
 
 
 class Settings(BaseModel):
@@ -28,12 +23,6 @@ class Settings(BaseModel):
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key '{key}'. {suggestion(key, cls.model_fields)}")
         return values
-
-    def key(self, *without: str) -> dict[str, Any]:
-        """What a cached step is named after."""
-        fields = type(self).model_fields.items()
-        unused = {name for name, field in fields if field.json_schema_extra and getattr(self, name) == field.default}
-        return self.model_dump(exclude=unused | set(without))
 
     def only(self, kind: type[Part]) -> Part:
         """The settings that a base class has."""
@@ -59,7 +48,7 @@ class Settings(BaseModel):
 
 
 _search_fields: dict[str, Any] = {
-    field.name: (field.type, Field(default=field.default, ge=0 if field.type in (int, float) else None))
+    field.name: (field.type, Field(default=field.default, ge=0 if type(field.default) in (int, float) else None))
     for field in fields(SearchSettings)
 }
 DecoderSettings = create_model("DecoderSettings", __base__=Settings, **_search_fields)
@@ -71,7 +60,7 @@ def parse_overrides(overrides: Sequence[str]) -> dict[str, Any]:
     for override in overrides:
         key, equals, text = override.partition("=")
         if not equals:
-            raise UserError(f"--set {override}: expected KEY=VALUE, such as tune.runs=3.")
+            raise UserError(f"--set {override}: expected KEY=VALUE, such as repeats=3.")
         try:
             values[key.strip()] = tomllib.loads(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:
@@ -89,3 +78,8 @@ def apply_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> d
                 raise UserError(f"--set {key}: '{name}' is a value, not a table. Set it whole.")
         table[last] = value
     return document
+
+
+def is_overridden(key: str, overrides: Iterable[str]) -> bool:
+    """Whether one of the dotted keys is this one, a table that holds it, or a part of it."""
+    return any(f"{key}.".startswith(f"{each}.") or each.startswith(f"{key}.") for each in overrides)

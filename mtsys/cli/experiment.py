@@ -1,5 +1,6 @@
 """Commands that go from a corpus to BLEU."""
 
+import json
 import logging
 import shlex
 from collections.abc import Sequence
@@ -76,7 +77,7 @@ def run(
     only: Annotated[list[str] | None, typer.Option(metavar="SYSTEM", help="Build only this. Repeatable.")] = None,
     overrides: Overrides = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="List what is cached and what would be built.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="List the settings, and what would be built.")] = False,
     seed: RecipeSeed = None,
     jobs: Jobs = CORES,
 ) -> None:
@@ -88,6 +89,11 @@ def run(
     from mtsys.run import forecast
 
     steps = forecast(read, folder, only or [])
+    for system in (system for system in read.systems if not only or system.name in only):
+        changes = (
+            f"  {key} = {json.dumps(system.settings[key])}  ({origin})" for key, origin in system.changed.items()
+        )
+        emit([f"Settings of {system.name} that differ from the defaults:", *changes, ""])
     for step in steps:
         because = f", because {step.reason}" if step.reason else ""
         emit([f"{step.state:<10}  {step.title}{because}"])

@@ -26,9 +26,7 @@ MaxLength = Annotated[int | None, typer.Option(min=1, max=1000, help="Leave out 
 def align(
     source: Source,
     target: Target = None,
-    symmetrise: Annotated[
-        Literal["grow-diag-final-and", "intersection"], typer.Option(help="How the two directions are joined.")
-    ] = "grow-diag-final-and",
+    symmetrise: Annotated[Literal["grow-diag-final-and", "intersection"] | None, typer.Option(hidden=True)] = None,
     save: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the trained aligner in this folder.")] = None,
     model: Annotated[Path | None, typer.Option(metavar="DIR", help="Use a kept aligner, and train none.")] = None,
     posteriors: Annotated[bool, typer.Option("--posteriors", help="Print the likelier links as i-j:p.")] = False,
@@ -40,15 +38,17 @@ def align(
 ) -> None:
     """Print word links as i-j, source first and from 0, a line for each pair. --set takes the keys of [align]."""
     from decoder.base.files import atomic
-    from mtsys.align.aligner import Aligner, AlignerSettings, AlignSettings
+    from mtsys.align.aligner import Aligner, AlignerSettings
     from mtsys.align.alignment import ALIGNER, align_text, format_posteriors
     from mtsys.align.train import train_aligner
     from mtsys.corpus.direction import parse_direction
     from mtsys.corpus.links import format_links
     from mtsys.corpus.parallel import MAX_LENGTH, read_corpus
+    from mtsys.recipe.resolve import resolve_table
 
-    settings = AlignSettings.parse(settings_from(overrides, symmetrise=symmetrise), "--set")
-    if model and (save or settings.model_fields_set != {"symmetrise"}):
+    given = settings_from(overrides, symmetrise=symmetrise)
+    settings = resolve_table("align", given).align
+    if model and (save or set(given) - {"symmetrise"}):
         raise UserError("--model trains nothing, so it goes with neither --save nor settings for training.")
     if save and save.exists() and (save.is_file() or any(save.iterdir())) and not (save / "aligner.json").exists():
         raise UserError(f"--save {save} holds something other than an aligner. Give another folder.")
@@ -78,7 +78,7 @@ def induce(
         Path | None, typer.Option(help="Penn trees of the target sentences, or the word `induced`.")
     ] = None,
     tags: Annotated[Path | None, typer.Option(help="A tag for each target word, in place of the trees' tags.")] = None,
-    source_tags: Annotated[Path | None, typer.Option(help="A tag for each source word, for sccm.")] = None,
+    source_tags: Annotated[Path | None, typer.Option(hidden=True)] = None,
     links: Annotated[Path | None, typer.Option("--align", help="Word links.", show_default="our aligner's")] = None,
     iterations: Annotated[
         int | None, typer.Option(min=0, help="Of a sampler.", show_default="the sampler's own")
@@ -127,15 +127,22 @@ def tune(
 
     from decoder.model import Model
     from mtsys.corpus.bitext import read_parallel
+    from mtsys.recipe.resolve import idle_keys, resolve_table
     from mtsys.translate.engine import Engine
+    from mtsys.translate.prepare import words_of
     from mtsys.tune import loop
 
-    settings = loop.TuneSettings.parse(settings_from(overrides, iterations=iterations), "--set")
-    saved = Model.open(model)
+    given = settings_from(overrides, iterations=iterations)
+    if "runs" in given:
+        raise UserError("--set: unknown key 'runs'. For another run, give another --seed.")
+    system, saved = resolve_table("tune", given), Model.open(model)
+    for idle in idle_keys([system]):
+        log.warning("%s", idle)
     texts, engine = read_parallel([source, *references], encoding), Engine.of(saved)
-    sentences, *texts = engine.languages.tokenised(texts)
+    sentences = words_of(engine.preparer.prepare(" ".join(words)) for words in texts[0])
     saved.save()  # a folder that cannot be written should fail now, not after tuning
-    tuning = loop.tune(engine.decoder, list(map(engine.words, sentences)), texts, settings, seed, jobs, engine.rescorer)
+    wanted = engine.languages.tokenised(texts)[1:]
+    tuning = loop.tune(engine.decoder, sentences, wanted, system.tune, seed, jobs, engine.rescorer)
     replace(saved, weights=tuning.weights, rescoring_weights=tuning.rescoring_weights).save()
     emit(f"{name} {weight:.8g}" for name, weight in tuning.weights.items())
     log.info("Dev BLEU by iteration: %s. Kept the best.", " ".join(f"{value:.2f}" for value in tuning.curve))

@@ -33,6 +33,7 @@ def _translate(
     engine: "Engine", batches: Iterable[list[str]], nbest: int | None, form: OutputFormat, jobs: int
 ) -> Iterator[list[str]]:
     """The lines of output for each line of input."""
+    log.info("lm_provider: %s", engine.decoder.lm.provider_name)
     number = unparsed = 0
     for lines in batches:
         for translations in engine.translate(lines, nbest or 1, jobs):
@@ -102,9 +103,7 @@ def decode(
             min=0, help="The most words that a rule may cover; 0 for no limit.", show_default="15, or moses.ini's"
         ),
     ] = None,
-    unary_depth: Annotated[
-        int | None, typer.Option(min=0, help="The most unary rules in a row.", show_default="all; 3 if they cycle")
-    ] = None,
+    unary_depth: Annotated[int | None, typer.Option(min=0, hidden=True)] = None,
     nbest: NBest = None,
     form: Form = "text",
     unknown: Annotated[UnknownWords | None, _UNKNOWN] = None,

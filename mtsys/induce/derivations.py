@@ -106,7 +106,7 @@ class Induction:
         fields = _INDUCTION.load(folder)
         samples = StoredDerivations([folder / f"sample{number}" for number in range(fields["samples"])])
         heuristic = Derivations(**_DERIVATIONS.load(folder / "heuristic")) if (folder / "heuristic").exists() else None
-        grammars = [Itg(**_ITG.load(folder / f"grammar{number}")) for number in range(fields.get("grammars", 0))]
+        grammars = [Itg(**_ITG.load(folder / f"grammar{number}")) for number in range(fields["grammars"])]
         return Induction(samples, fields["links"], fields["traces"], heuristic, grammars)
 
 

@@ -1,6 +1,6 @@
 """What an inducer is."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -43,9 +43,6 @@ class Inducer(NamedTuple):
     settings: type[InducerSettings]
     induce: Callable[[Corpus, Any, Run], Induction]  # the second argument is of the class above
     needs_trees: bool
-    rule_defaults: Mapping[str, object] = {}  # where they differ from those of RuleSettings
-    binary: bool = False  # whether its own rules join any two neighbouring spans, as an ITG's do
     own_grammars: bool = False  # whether it estimates a grammar at each iteration, of which a recipe chooses one
     random: bool = True  # whether the seed matters
-    published: Mapping[str, object] = {}  # the keys of a system that `published = true` stands for
     revision: int = 1  # raised when the same settings give other derivations

@@ -74,7 +74,8 @@ class _Model(NamedTuple):
 
 @functools.lru_cache(1)
 def _load(model: _Model) -> Decoder:
-    return Decoder(Grammar.load(model.grammar), _load_lm(model.lm), dict(model.weights), model.settings)
+    lm = _load_lm(model.lm, provider=model.settings.lm_provider)
+    return Decoder(Grammar.load(model.grammar), lm, dict(model.weights), model.settings)
 
 
 _load_lm = functools.lru_cache(1)(load_language_model)
@@ -94,7 +95,9 @@ class SpreadDecoder(Decoder):
     def __init__(
         self, grammar: Path, lm: Path, weights: Mapping[str, float], settings: SearchSettings, workers: Workers
     ) -> None:
-        super().__init__(Grammar.load(grammar), load_language_model(lm), weights, settings)
+        super().__init__(
+            Grammar.load(grammar), load_language_model(lm, provider=settings.lm_provider), weights, settings
+        )
         self._files, self._workers = (grammar, lm), workers
 
     def translate_all(

@@ -35,8 +35,9 @@ class Experiment:
     all_targets: Sentences  # also of the pairs that training leaves out
     dev: list[Sentences]
     test: list[Sentences]
-    test_lines: list[str]  # the source of the test set, as the user wrote it
-    references: list[Sentences]  # and its references
+    dev_lines: list[str]  # the source of each, as the user wrote it
+    test_lines: list[str]
+    references: list[Sentences]  # and the test set's references
     monolingual: dict[str, Sentences]  # by the recipe's name for the file, as are the language models
     language_models: dict[str, Path]
     languages: Languages
@@ -103,6 +104,7 @@ def make_experiment(recipe: Recipe, chosen: Sequence[System], inputs: Inputs, to
         pairs[1],
         languages.tokenised(inputs.dev),
         languages.tokenised(inputs.test),
+        [" ".join(words) for words in inputs.dev[0]],
         [" ".join(words) for words in inputs.test[0]],
         inputs.test[1:],
         {name: list(filter(None, map(languages.target.tokens, lines))) for name, lines in inputs.monolingual.items()},

@@ -11,7 +11,6 @@ from typing import NamedTuple
 from decoder.base.errors import UserError
 from decoder.base.files import atomic, write_lines
 from decoder.grammar.cdec import format_grammar
-from mtsys.align.aligner import AlignSettings
 from mtsys.base.workers import Workers
 from mtsys.corpus.links import format_links
 from mtsys.corpus.parallel import Corpus
@@ -19,15 +18,17 @@ from mtsys.corpus.treebank import format_trees
 from mtsys.induce.derivations import Induction
 from mtsys.induce.inducer import TRACE_FILE
 from mtsys.induce.registry import find_inducer
+from mtsys.legacy.runs import adopt_checkpoint
 from mtsys.pipeline.folder import exclusive, remove_step
 from mtsys.pipeline.plan import GrammarPlanner
 from mtsys.pipeline.runner import Record, check_room, pending, run_steps
 from mtsys.pipeline.step import in_order
 from mtsys.pipeline.steps.derivations import Induce
 from mtsys.pipeline.steps.grammar import Extract
-from mtsys.pipeline.upgrade import adopt_checkpoint
-from mtsys.recipe.schema import SECTIONS
-from mtsys.recipe.system import Method, read_method, with_published
+from mtsys.recipe.layers import OVERRIDE, Layer, dotted
+from mtsys.recipe.resolve import idle_keys, resolve
+from mtsys.recipe.schema import TABLES
+from mtsys.recipe.system import System
 from mtsys.rules.extract import extract_grammar
 
 log = logging.getLogger(__name__)
@@ -35,22 +36,26 @@ log = logging.getLogger(__name__)
 GRAMMAR_FILE = "grammar.txt.gz"
 
 _STEPS = "steps"  # the cache, which lasts only until the files are written
+_OWN_RULES = Layer("default of `mtsys induce`", {"rules": "minimal", "widen": 0})
+_FOR_RECIPES = {"induce", "baseline", "claim", *TABLES} - {"align"}
 
 
 class Request(NamedTuple):
-    method: Method
+    method: System
     trees: Path | None
 
 
 def read_request(name: str, values: Mapping[str, object], trees: Path | None) -> Request:
     """The rules are the derivations' own, unless the values ask for others. `trees` may be the word `induced`."""
     find_inducer(name, "METHOD")
-    given, values = values, {"rules": "minimal", "widen": 0, **with_published(values, name, "--set")}
-    values = {key: value for key, value in values.items() if key in given or key == "align" or key not in SECTIONS}
+    if unknown := _FOR_RECIPES & {key.partition(".")[0] for key in values}:
+        raise UserError(f"--set: unknown key '{min(unknown)}' for {name}. Only a recipe can give that.")
+    given = dotted(values, OVERRIDE) | {"induce": name}
     if str(trees) == "induced" and not Path("induced").is_file():
-        values, trees = values | {"trees": "induced"}, None
-    align = AlignSettings.parse(values.get("align", {}), "--set align")
-    method = read_method(values, name, align, "--set", ["align"])
+        given, trees = given | {"trees": "induced"}, None
+    method = resolve(name, [Layer(OVERRIDE, given)], OVERRIDE, [_OWN_RULES])
+    for warning in idle_keys([method]):
+        log.warning("%s", warning)
     if method.needs_trees and method.trees == "given" and not trees:
         advice = "Give them with --trees FILE; with no parser, use --trees induced, or the method utree"
         raise UserError(f"This needs target trees. {advice}.")
@@ -73,7 +78,7 @@ def _write_files(derivations: Induce, extract: Extract, out: Path) -> tuple[Indu
     return Induction([final], induction.links), grammar.size
 
 
-def induce_to_files(corpus: Corpus, method: Method, out: Path, seed: int, jobs: int) -> tuple[Induction, int]:
+def induce_to_files(corpus: Corpus, method: System, out: Path, seed: int, jobs: int) -> tuple[Induction, int]:
     """Returns the final derivations, and the number of rules."""
     with exclusive(out):
         workers = Workers(jobs, out)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import cast
 
 from mtsys.align.aligner import AlignerSettings
 from mtsys.corpus.parallel import Corpus
@@ -19,8 +18,8 @@ from mtsys.pipeline.steps.links import Align, Links
 from mtsys.pipeline.steps.models import CopyLm, EstimateLm, File, LmStep, TrainRescorer
 from mtsys.preprocess.morphology import Morphology
 from mtsys.preprocess.tokeniser import bare
-from mtsys.recipe.system import Method, System
-from mtsys.translate.prepare import Prepared, Preparer
+from mtsys.recipe.system import System
+from mtsys.translate.prepare import Prepared, Preparer, words_of
 from mtsys.tune.loop import TuneSettings
 from mtsys.tune.search_errors import sample_of
 
@@ -65,7 +64,7 @@ class GrammarPlanner:
     cache: Path
     name: str
     corpus: Corpus
-    method: Method
+    system: System
     parser: str | None
     seed: int
     repeat: int = 0
@@ -75,33 +74,33 @@ class GrammarPlanner:
         return Align(Place(self.cache, title), self.corpus.source, self.corpus.target, settings)
 
     def _induce(self, title: str, training: Training, name: str, settings: InducerSettings) -> Induce:
-        aligner, seed = settings.aligner(self.method.align.only(AlignerSettings)), self.seed * INDUCERS[name].random
+        aligner, seed = settings.aligner(self.system.align.only(AlignerSettings)), self.seed * INDUCERS[name].random
         return Induce(
             Place(self.cache, title), training, self._align(aligner) if aligner else None, name, settings, seed
         )
 
     def training(self) -> Training:
-        """With trees and tags only if the method reads them, so that other steps outlast a change to those."""
-        corpus, method = self.corpus, self.method
-        align = self._align(method.align.only(AlignerSettings))
-        training = Training(corpus, None if corpus.links else Links(align, method.align.symmetrise))
-        if not method.needs_trees and not method.induction.uses_tags:
+        """With trees and tags only if the system reads them, so that other steps outlast a change to those."""
+        corpus, system = self.corpus, self.system
+        align = self._align(system.align.only(AlignerSettings))
+        training = Training(corpus, None if corpus.links else Links(align, system.align.symmetrise))
+        if not system.needs_trees and not system.induction.uses_tags:
             return training.without_trees()
-        if method.needs_trees and (method.trees == "induced" or not (corpus.trees or self.parser)):
+        if system.needs_trees and (system.trees == "induced" or not (corpus.trees or self.parser)):
             title = f"Induced trees, repeat {self.repeat + 1}" if self.repeat else "Induced trees"
             trees = self._induce(title, training.without_trees(), "utree", INDUCED_TREES)
             return Training(replace(corpus, trees=None), training.links, trees)
-        if self.parser and (method.needs_trees or not corpus.tags):
+        if self.parser and (system.needs_trees or not corpus.tags):
             text = replace(corpus.target, words=list(map(bare, corpus.target.words)))
             return replace(training, trees=Parse(Place(self.cache, "Parsing"), text, self.parser))
         return training
 
     def derivations(self) -> Induce | None:
-        name, title = self.method.induce, f"{self.name}: derivations"
-        return self._induce(title, self.training(), name, self.method.induction) if name else None
+        name, title = self.system.induce, f"{self.name}: derivations"
+        return self._induce(title, self.training(), name, self.system.induction) if name else None
 
     def grammar(self, iteration: Choose | None = None) -> Extract:
-        rules = self.method.rules.model_copy(update={"filter": False})
+        rules = self.system.rules.model_copy(update={"filter": False})
         return Extract(
             Place(self.cache, f"{self.name}: grammar"), self.training(), self.derivations(), iteration, rules
         )
@@ -139,14 +138,14 @@ def _model(planner: GrammarPlanner, system: System, lm: LmStep, dev: list[Senten
 
 
 def plan_system(experiment: Experiment, system: System, cache: Path) -> Plan:
-    train, dev, morphology = experiment.train, experiment.dev, None
+    train, morphology = experiment.train, None
     if system.morphology.split_below or system.morphology.nearest:
         morphology = Morphology.of(train, **system.morphology.model_dump())
         train = morphology.split_corpus(train)
-        dev = [list(map(morphology.analyse_all, dev[0])), *dev[1:]]
     preparer = Preparer(experiment.languages, (train.source.words, train.target.words), morphology)
     prepared = list(map(preparer.prepare, experiment.test_lines))
-    test = [cast(Sentences, [each.words for each in prepared]), *experiment.test[1:]]
+    dev = [words_of(map(preparer.prepare, experiment.dev_lines)), *experiment.dev[1:]]
+    test = [words_of(prepared), *experiment.test[1:]]
     lm, settings, runs = _language_model(experiment, system, cache), system.tune.only(TuneSettings), []
     for repeat, seed in enumerate(experiment.seeds):
         name = f"{system.name}, repeat {repeat + 1}" if repeat else system.name

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from decoder.lm.load import load_language_model
 from mtsys.evaluate.bleu import References
 from mtsys.evaluate.metrics import retokenise, score_translations
 from mtsys.evaluate.significance import Bootstrap, Difference
@@ -53,6 +54,12 @@ def _grammar(built: Built) -> Results:
     }
 
 
+def _settings(built: Built) -> Results:
+    system = built.plan.system
+    provider = load_language_model(built.best.model.lm.file, provider=system.search.lm_provider).provider_name
+    return {"settings": {**system.settings, "decoder.lm_provider": provider}, "origins": dict(system.changed)}
+
+
 def _baselines(finished: Sequence[Built]) -> dict[Built, Built]:
     """Of each system that has one, and whose baseline is built."""
     by_name = {built.name: built for built in finished}
@@ -96,6 +103,7 @@ def collect_results(experiment: Experiment, finished: Sequence[Built]) -> Result
             "search_check": check and check._asdict(),
             "unparsed": None if built.plan.system.search.glue else built.best.output().unparsed / len(source),
             **_grammar(built),
+            **_settings(built),
             "seconds": built.seconds(),
         }
     baselines = _baselines(finished)

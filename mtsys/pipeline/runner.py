@@ -24,17 +24,13 @@ _FORMAT = Format("step", 1)
 class Record(NamedTuple):
     seconds: float
     cpu_seconds: float  # of the whole process while the step ran
-    title: str = ""  # older runs have none of these three
-    revision: int = 1
-    parts: Parts = {}
+    title: str
+    revision: int
+    parts: Parts
 
     @staticmethod
     def load(folder: Path) -> "Record":
-        fields = _FORMAT.load(folder)
-        return Record(**{"cpu_seconds": fields["seconds"]} | fields)
-
-    def describing(self, step: Step) -> "Record":
-        return self._replace(title=step.place.title, revision=step.revision, parts=step.parts)
+        return Record(**_FORMAT.load(folder))
 
     def save(self, folder: Path) -> None:
         _FORMAT.save(folder, self._asdict())
@@ -93,7 +89,8 @@ def build(step: Step, workers: Workers) -> None:
             unfinished, began, used = step.folder.with_suffix(UNFINISHED), time.monotonic(), time.process_time()
             unfinished.mkdir(exist_ok=True)
             step.build(unfinished, workers)
-            Record(time.monotonic() - began, time.process_time() - used).describing(step).save(unfinished)
+            spent = time.monotonic() - began, time.process_time() - used
+            Record(*spent, step.place.title, step.revision, step.parts).save(unfinished)
             unfinished.replace(step.folder)
             step.tidy()
 

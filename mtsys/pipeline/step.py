@@ -19,6 +19,7 @@ from decoder.search.settings import SearchSettings
 from mtsys.base.room import Room
 from mtsys.base.settings import Settings
 from mtsys.base.workers import Workers
+from mtsys.legacy.keys import always_in_key
 
 Parts = dict[str, str | dict[str, object]]  # by field: a hash, or the values of a group of settings
 
@@ -76,9 +77,16 @@ def _compared(value: object) -> dict[str, object]:
     return {each.name: getattr(value, each.name) for each in fields(value) if each.compare}
 
 
+def key_of(settings: Settings | SearchSettings) -> dict[str, object]:
+    """The values that a step is named after."""
+    kind, always = type(settings), always_in_key(settings)
+    defaults = vars(kind.model_construct() if issubclass(kind, Settings) else kind())
+    return {name: value for name, value in vars(settings).items() if name in always or value != defaults.get(name)}
+
+
 def _part(value: object) -> str | dict[str, object]:
     if isinstance(value, Settings | SearchSettings):
-        return value.key()
+        return key_of(value)
     return fingerprint(value)
 
 
@@ -95,7 +103,7 @@ def _plain(value: object) -> object:
         return [hashlib.sha256(np.ascontiguousarray(column).data).hexdigest() for column in columns]
     if isinstance(value, Step):
         return value.key
-    return value.key() if isinstance(value, Settings | SearchSettings) else _compared(value)
+    return key_of(value) if isinstance(value, Settings | SearchSettings) else _compared(value)
 
 
 def fingerprint(*values: object) -> str:

@@ -20,10 +20,9 @@ from mtsys.preprocess.tokeniser import JOINER, Kind, Piece, bare
 Tokenisation = Literal["none", "moses", "unicode"]  # what a recipe may ask for
 Splitting = Literal["spaces", "moses", "characters", "unicode"]
 
-_FORMAT = Format("languages", 2)  # version 1 had only a language's first four fields
+_FORMAT = Format("languages", 2)
 _CHARACTERS_A_WORD, _SYLLABLES_A_WORD = 4, 3  # at most, on average, in text that is already segmented
 _LONGEST_ABBREVIATION, _SELDOM = 4, 0.02
-_UNSPACED_LANGUAGES = ("th", "lo", "km", "my", "bo", "dz")  # for models that did not store whether theirs is
 _STOP = pattern(rf"{JOINER}? \p{{Sentence_Terminal}} {JOINER}?").fullmatch
 _TERMINAL = pattern(r"\p{Terminal_Punctuation}").fullmatch
 _LOOSE_STOP, _TIGHT_STOP = re.compile(r" [.,!?](?: |$)"), re.compile(r"\w\w\w[.,!?](?: |$)")
@@ -147,11 +146,7 @@ class Language:
         """sacreBLEU's, for scoring text in this language."""
         if self.splitting == "spaces":
             return "none"
-        if (
-            self.unspaced
-            or self.splitting == "characters"
-            or (self.primary in _UNSPACED_LANGUAGES and not self.capitals)
-        ):
+        if self.unspaced or self.splitting == "characters":
             return "zh" if self.primary in ("zh", "cmn", "yue") else "char"
         return "13a"
 

@@ -21,7 +21,7 @@ _SHORTEST_PART, _MOST_PARTS, _LONGEST_WORD = 3, 3, 60
 _JOINTS = ("", "s", "n", "en", "es", "e", "-")  # what Germanic languages put between the parts of a compound
 _SHORTEST_STEM, _LONGEST_ENDING = 4, 3
 
-_FORMAT = Format("morphology", 2)  # version 1 had no names
+_FORMAT = Format("morphology", 2)
 
 
 class Morphology:
@@ -43,7 +43,7 @@ class Morphology:
     def load(folder: Path) -> "Morphology":
         with damage_reported(folder):
             fields = _FORMAT.load(folder)
-            names = Names(**fields.pop("names")) if "names" in fields else None
+            names = Names(**fields.pop("names"))
             return Morphology(**fields, names=names)
 
     def _known(self, part: str) -> str:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pydantic import Field
 
-from mtsys.base.settings import Settings
+from mtsys.base.settings import Settings, is_overridden
 from mtsys.recipe.corpus import CorpusSettings, HeldOutFiles
 
 
@@ -16,16 +16,12 @@ class ComparisonSettings(Settings):
 
     def applied(self, corpus: CorpusSettings, folder: Path, overrides: Collection[str]) -> CorpusSettings:
         """Whatever the user has set with an override stays."""
-
-        def overridden(key: str) -> bool:
-            return any(f"{key}.".startswith(f"{each}.") or each.startswith(f"{key}.") for each in overrides)
-
         changes: dict[str, object] = {}
-        if self.trees and (folder / self.trees).exists() and not overridden("corpus.train.trees"):
+        if self.trees and (folder / self.trees).exists() and not is_overridden("corpus.train.trees", overrides):
             changes["train"] = corpus.train.model_copy(update={"trees": self.trees})
-        if not overridden("corpus.test"):
+        if not is_overridden("corpus.test", overrides):
             present = self.test and all((folder / name).exists() for name in self.test.names)
             changes["test"] = self.test if present else None
-            if not present and not overridden("corpus.held_out"):
+            if not present and not is_overridden("corpus.held_out", overrides):
                 changes["held_out"] = self.held_out
         return corpus.model_copy(update=changes)

@@ -9,7 +9,7 @@ import numpy as np
 
 from decoder.base.arrays import Array
 from decoder.base.errors import UserError
-from decoder.lm.load import load_language_model
+from decoder.lm.load import load_language_model, require_kenlm
 from mtsys.corpus.bitext import read_monolingual
 from mtsys.corpus.check import SamplePair
 from mtsys.corpus.parallel import Annotations
@@ -64,6 +64,8 @@ def read_inputs(recipe: Recipe, chosen: Sequence[System]) -> Inputs:
     annotations = (train.trees, train.alignment, train.tags, train.source_tags)
     paths = locate(recipe, [*corpus.text_files, *filter(None, annotations), *sorted(texts | models)])
     monolingual = {name: read_monolingual(paths[name], encoding) for name in sorted(texts)}
+    if any(system.search.lm_provider == "kenlm" for system in chosen):
+        require_kenlm()
     for name in models:
         load_language_model(paths[name])
     sets = read_sets(corpus, paths)

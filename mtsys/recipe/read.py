@@ -2,24 +2,29 @@
 
 import difflib
 import logging
+import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from decoder.base.errors import UserError, suggestion
 from decoder.base.lines import marked_encoding, read_bytes, split_lines
-from mtsys.base.settings import apply_overrides
+from mtsys.base.settings import apply_overrides, is_overridden
+from mtsys.legacy.recipes import migrated
 from mtsys.recipe.corpus import CorpusSettings, Download
 from mtsys.recipe.found import corpus_table
-from mtsys.recipe.schema import Document
-from mtsys.recipe.system import System, read_system
+from mtsys.recipe.layers import OVERRIDE, RECIPE, SHARED_OVERRIDE, SYSTEM, Layer, dotted
+from mtsys.recipe.resolve import resolve
+from mtsys.recipe.schema import TABLES, Document
+from mtsys.recipe.system import System
 
 log = logging.getLogger(__name__)
 
-VERSION = 1
+VERSION = 2
 FILE_NAME = "recipe.toml"  # what `mtsys init` writes, and what naming a folder means
+_SYSTEM_NAME = re.compile(r"[^/\\\x00-\x1f.][^/\\\x00-\x1f]{0,59}")
 _PACKAGE = Path(__file__).parent.parent
 _SHIPPED = next(folder for folder in (_PACKAGE / "recipes", _PACKAGE.parent / "recipes") if folder.is_dir())
 
@@ -77,6 +82,17 @@ def _read_toml(name: str | Path, folder: Path = Path()) -> tuple[Path, dict[str,
     return path, values
 
 
+def _with_borrowed(name: str | Path, folder: Path = Path()) -> tuple[Path, dict[str, Any]]:
+    """In place of some tables, a recipe may name another recipe that has them."""
+    path, values = _read_toml(name, folder)
+    for table in ("systems", "comparison"):
+        if isinstance(lender := values.get(table), str):
+            values[table] = _read_toml(lender, path.parent)[1].get(table)
+            if not isinstance(values[table], dict):
+                raise UserError(f"{path}, {table}: {lender} has no such table of its own. Name a recipe that has.")
+    return path, values
+
+
 def _corpus_in(folder: Path, given: dict[str, Any]) -> dict[str, Any]:
     """For a recipe that names no corpus. The folder's own recipe, if it has one, knows the files and the direction."""
     if not (folder / FILE_NAME).is_file():
@@ -92,12 +108,36 @@ def _corpus_in(folder: Path, given: dict[str, Any]) -> dict[str, Any]:
     return own | given
 
 
+def resolve_system(document: Document, name: str, overrides: Collection[str], path: Path) -> System:
+    """The overrides are in the document already. Their keys are needed to tell which values they gave."""
+    where, keys, others = f"{path}, systems.{name}", document.systems[name], set(document.systems) - {name}
+    if not _SYSTEM_NAME.fullmatch(name):
+        raise UserError(f"{where}: the name becomes a folder. Use up to 60 characters, no slash and no leading dot.")
+    if not {"induce", "rules"} & set(keys) and not difflib.get_close_matches("induce", keys):
+        meant = f" If another system was meant: {suggestion(name, others)}" if others else ""
+        raise UserError(f'{where}: give `induce` or `rules`, such as induce = "ghkm".{meant}')
+    shared, own = dotted(document.model_dump(include=set(TABLES))), dotted(keys, where)
+    layers = [
+        Layer(RECIPE, shared),
+        Layer(SYSTEM, own),
+        Layer(SHARED_OVERRIDE, {key: value for key, value in shared.items() if is_overridden(key, overrides)}),
+        Layer(
+            OVERRIDE, {key: value for key, value in own.items() if is_overridden(f"systems.{name}.{key}", overrides)}
+        ),
+    ]
+    system = resolve(name, layers, where)
+    if system.baseline not in (None, False, *others):
+        problem = f"no other system is named '{system.baseline}'"
+        raise UserError(f"{where}, baseline: {problem}. {suggestion(str(system.baseline), others)}")
+    return system
+
+
 def read_recipe(name: str | Path, overrides: Mapping[str, Any] | None = None, data: Path | None = None) -> Recipe:
     """`name` is a path, or the name of a shipped recipe. One that names no corpus takes what is in its folder."""
-    path, values = _read_toml(name)
+    path, values = _with_borrowed(name)
     overrides = overrides or {}
     if parent := overrides.get("extends", values.get("extends")):
-        _, inherited = _read_toml(str(parent), path.parent)
+        _, inherited = _with_borrowed(str(parent), path.parent)
         if "extends" in inherited:
             raise UserError(f"{path}: the recipe that it extends itself extends another. Name that one instead.")
         inherited.pop("comparison", None)  # a recipe that borrows a corpus gets its standard test set
@@ -109,10 +149,12 @@ def read_recipe(name: str | Path, overrides: Mapping[str, Any] | None = None, da
         Document.parse(values | {"corpus": {"train": {"pairs": ""}} | corpus}, str(path))
         data = data or (Path() if path.parent == _SHIPPED else path.parent)
         values["corpus"] = _corpus_in(data, corpus)
-    document = Document.parse(values, str(path))
+    document = migrated(Document.parse(values, str(path)))
+    for table, kind in TABLES.items():
+        kind.parse(getattr(document, table), f"{path}, {table}")
     if len({name.casefold() for name in document.systems}) < len(document.systems):
         raise UserError(f"{path}: two system names differ only in case, and could share a folder. Rename one.")
-    systems = [read_system(name, values, document, path) for name, values in document.systems.items()]
+    systems = [resolve_system(document, name, overrides, path) for name in document.systems]
     recipe = Recipe(path, data, document.seed, document.repeats, document.corpus, document.download, systems)
     if document.comparison:
         return replace(recipe, corpus=document.comparison.applied(recipe.corpus, recipe.corpus_folder, overrides))

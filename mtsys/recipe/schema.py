@@ -1,13 +1,14 @@
 """The tables and keys that a recipe may have."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from decoder.base.errors import UserError
+from decoder.base.needs import Needs
 from decoder.lm.provider import MAX_ORDER
 from mtsys.align.aligner import AlignSettings
-from mtsys.base.settings import DecoderSettings, Settings, added
+from mtsys.base.settings import DecoderSettings, Settings
 from mtsys.lm.pruning import pruning_thresholds
 from mtsys.recipe.comparison import ComparisonSettings
 from mtsys.recipe.corpus import CorpusSettings, Download
@@ -16,10 +17,12 @@ from mtsys.tune.loop import TuneSettings
 
 
 class LmSettings(Settings):
-    order: int = Field(default=5, ge=1, le=MAX_ORDER)
-    text: list[str] = added([])
-    file: str | None = added(None)
-    prune: list[int] = added([])
+    order: Annotated[int, Needs("a model that is estimated", lambda system: not system.lm.file)] = Field(
+        default=5, ge=1, le=MAX_ORDER
+    )
+    text: list[str] = []
+    file: str | None = None
+    prune: list[int] = []
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -43,8 +46,19 @@ class TuneRuns(TuneSettings):
     runs: int = Field(default=1, ge=1)
 
 
+class SystemSettings(Settings):
+    """A system's keys, besides those of its rules and of its inducer."""
+
+    induce: str | None = None
+    published: bool = False
+    trees: Literal["given", "induced"] = "given"  # given ones come from a file or a parser
+    baseline: str | Literal[False] | None = None  # by default the first system; false for none
+    # A gain in BLEU over the baseline.
+    claim: Annotated[float | None, Needs("a baseline", lambda system: system.baseline is not False)] = Field(None, gt=0)
+
+
 # Tables that the recipe sets for every system, and that a system may override key by key.
-SECTIONS: dict[str, type[Settings]] = {
+TABLES: dict[str, type[Settings]] = {
     "align": AlignSettings,
     "lm": LmSettings,
     "tune": TuneRuns,
@@ -55,7 +69,7 @@ SECTIONS: dict[str, type[Settings]] = {
 
 
 class Document(Settings):
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 2
     extends: str | None = None
     seed: int = Field(default=0, ge=0)
     repeats: int = Field(default=1, ge=1)

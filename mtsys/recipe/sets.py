@@ -2,8 +2,8 @@
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, partial
 from pathlib import Path
 
 from mtsys.corpus.bitext import Bitext, read_bitext, read_sides
@@ -11,6 +11,7 @@ from mtsys.corpus.check import SamplePair, check_corpus, sample_of
 from mtsys.corpus.direction import Direction, NoSuchLanguage
 from mtsys.corpus.languages import UNKNOWN, language_in, same_language, tag_of
 from mtsys.corpus.text import Sentences
+from mtsys.legacy.recipes import with_english_for_unknown
 from mtsys.recipe.corpus import CorpusSettings
 
 log = logging.getLogger(__name__)
@@ -57,18 +58,11 @@ def _read_first(paths: Sequence[Path], corpus: CorpusSettings, asked: Direction)
     """The first training file settles whatever the recipe leaves open. Also returns the direction for the others."""
     try:
         first = _read(paths, corpus.encoding, asked)
-    except NoSuchLanguage as refusal:
-        # Recipes of mtsys 0.1 have "en" for any language that it did not know.
-        languages = asked.source, asked.target
-        if corpus.tokenize != "moses" or languages.count("en") != 1 or len(paths) > 1:
-            raise
-        english = languages.index("en")
-        other = 1 - english
-        first = _read(paths, corpus.encoding, Direction(columns=asked.columns))
-        if not same_language(first.languages[other] or UNKNOWN, languages[other] or "en"):
-            raise refusal from None
-        note = f"The recipe has English for a side of {paths[0].name} that is in {first.languages[english]}."
-        return replace(first, notes=[*first.notes, note]), Direction(*first.languages, asked.columns)
+    except NoSuchLanguage:
+        read = partial(_read, paths, corpus.encoding)
+        if corpus.tokenize == "moses" and (found := with_english_for_unknown(paths, asked, read)):
+            return found
+        raise
     named = [language_in(path.name) for path in paths] if len(paths) > 1 else [None, None]
     wanted = (asked.source, asked.target) if asked.source != asked.target else (None, None)
     source, target = (wanted[side] or first.languages[side] or named[side] for side in (0, 1))

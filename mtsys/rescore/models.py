@@ -10,7 +10,7 @@ import numpy as np
 from decoder.base.arrays import Array, Ragged
 from decoder.base.files import Format, damage_reported
 from decoder.base.hashing import hash_rows
-from decoder.lm.load import load_language_model
+from decoder.lm.load import BINARY, load_language_model, stored_in
 from decoder.lm.provider import MAX_ORDER, UNKNOWN_ID
 from decoder.lm.state import log_probs
 from mtsys.corpus.parallel import Corpus
@@ -23,7 +23,6 @@ from mtsys.rescore.network import Network, train_network
 from mtsys.trees.classes import induce_classes
 
 _CLASSES, _JOINT, _ATTENTION = Format("classes", 2), Format("joint", 2), Format("attention", 1)
-_BINARY, _ARPA = "lm.bin", "lm.arpa"  # version 1 has the second
 _MOST_WORDS = 30_000  # in each of a neural model's vocabularies
 
 
@@ -47,12 +46,12 @@ class ClassModel:
     def train(corpus: Corpus, count: int, folder: Path) -> None:
         classes, class_of = induce_classes(corpus.target, count), np.zeros(len(corpus.target.words), np.int64)
         class_of[corpus.target.sentences.items] = classes.sentences.items
-        estimate(classes, MAX_ORDER, quiet=True).write(folder / _BINARY)
+        estimate(classes, MAX_ORDER, quiet=True).write(folder / BINARY)
         names = [classes.words[number] for number in class_of]
         _CLASSES.save(folder, {"of_word": dict(zip(corpus.target.words, names, strict=True))})
 
     def __init__(self, folder: Path) -> None:
-        self._lm = load_language_model(folder / (_ARPA if (folder / _ARPA).exists() else _BINARY))
+        self._lm = load_language_model(stored_in(folder))
         with damage_reported(folder):
             of_word = _CLASSES.load(folder)["of_word"]
             self._numbers = dict(zip(of_word, self._lm.word_ids(list(of_word.values())).tolist(), strict=True))
@@ -109,8 +108,7 @@ class JointModel:
     def __init__(self, folder: Path) -> None:
         fields = _JOINT.load(folder)
         with damage_reported(folder):
-            ends = fields.pop("ends", False)  # version 1 has none
-            self._events = _Events(fields.pop("kind"), fields.pop("vocabularies"), ends)
+            self._events = _Events(fields.pop("kind"), fields.pop("vocabularies"), fields.pop("ends"))
             self._network = Network(**fields)
 
     def scores(self, candidates: Candidates) -> Array:

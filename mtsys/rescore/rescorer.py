@@ -11,10 +11,11 @@ from pydantic import Field
 
 from decoder.base.arrays import Array
 from decoder.base.files import Format, atomic, damage_reported
+from decoder.base.needs import Needs
 from decoder.decode import Decoder
 from decoder.search.options import LM
 from decoder.translation import Hypothesis
-from mtsys.base.settings import Settings, added
+from mtsys.base.settings import Settings
 from mtsys.base.workers import Workers
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Text
@@ -29,14 +30,17 @@ _KINDS: dict[str, type[ClassModel | JointModel | AttentionModel]] = {
 }
 _STARTING_SHARE = 0.3  # of the language model's weight, for each further model
 
+_ANY_MODEL = Needs("a model to rescore with", lambda system: system.rescore)
+_NEURAL = Needs("rescore.joint or rescore.attention", lambda system: system.rescore.joint or system.rescore.attention)
+
 
 class RescoreSettings(Settings):
     classes: list[Annotated[int, Field(ge=1, le=1000)]] = []
     joint: list[JointKind] = []
-    ends: bool = added(False)
-    attention: bool = added(False)
-    epochs: int = Field(default=4, ge=1)
-    nbest: int = Field(default=200, ge=1)
+    ends: Annotated[bool, Needs("rescore.joint", lambda system: system.rescore.joint)] = False
+    attention: bool = False
+    epochs: Annotated[int, _NEURAL] = Field(default=4, ge=1)
+    nbest: Annotated[int, _ANY_MODEL] = Field(default=200, ge=1)
 
     def __bool__(self) -> bool:
         return bool(self.classes or self.joint or self.attention)
@@ -66,7 +70,6 @@ class Rescorer:
     def __init__(self, folder: Path, decoder: Decoder, weights: Mapping[str, float] | None = None) -> None:
         fields, self._decoder = _FORMAT.load(folder), decoder
         with damage_reported(folder):
-            fields.setdefault("attention", [])  # version 1 has none
             self._models = [model(folder / name) for kind, model in _KINDS.items() for name in fields[kind]]
             self.feature_names = [*decoder.feature_names, *(name for kind in _KINDS for name in fields[kind])]
             self._nbest = int(fields["nbest"])

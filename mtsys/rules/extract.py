@@ -1,16 +1,17 @@
 """From derivations or word links to the grammar that the decoder gets."""
 
 from functools import partial
-from typing import Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.errors import UserError
+from decoder.base.needs import Needs, only_with
 from decoder.base.spill import Spill
 from decoder.grammar.store import Grammar
-from mtsys.base.settings import Settings, added
+from mtsys.base.settings import Settings
 from mtsys.base.workers import ALONE, Workers
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.treebank import NODE, TOP
@@ -22,28 +23,32 @@ from mtsys.rules.hiero import PhraseLimits, phrase_extractor, with_label_names
 from mtsys.rules.itg import itg_rules, with_joining_rules
 from mtsys.rules.shards import Counted, Sample, Source, count_in_shards
 
+_COMPOSED, _LINKS = only_with("rules", "composed"), only_with("rules", "hiero", "samt", "phrases")
+_DERIVATIONS = Needs(
+    'rules that are read off derivations: "minimal" or "composed"',
+    lambda system: not system.rules.from_links and not system.own_grammars,
+)
+_FEATURES = Needs('features = "all"', lambda system: system.rules.features == "all" or system.rules.backoff)
+_INDUCER = Needs("an inducer", lambda system: system.induce)
+
 
 class RuleSettings(Settings):
     rules: Literal["minimal", "composed", "hiero", "samt", "phrases"] = "minimal"
-    compose: int = Field(default=3, ge=1, le=8)
-    spmt: int = Field(default=5, ge=0, le=20)
-    unary: Literal["keep", "compose"] = "compose"
-    widen: int = Field(default=0, ge=0, le=10)
-    pool: bool = False
-    max_phrase: int = Field(default=10, ge=1, le=30)
-    loose: int = Field(default=1, ge=0, le=10)
+    compose: Annotated[int, _COMPOSED] = Field(default=3, ge=1, le=8)
+    spmt: Annotated[int, _COMPOSED] = Field(default=5, ge=0, le=20)
+    unary: Annotated[Literal["keep", "compose"], _DERIVATIONS] = "compose"
+    widen: Annotated[int, _DERIVATIONS] = Field(default=0, ge=0, le=10)
+    pool: Annotated[bool, _DERIVATIONS, only_with("induce", "stsg")] = False
+    max_phrase: Annotated[int, _LINKS] = Field(default=10, ge=1, le=30)
+    loose: Annotated[int, _LINKS] = Field(default=1, ge=0, le=10)
     backoff: bool = False
-    smoothing: Smoothing = "kneser-ney"
+    smoothing: Annotated[Smoothing, _FEATURES] = "kneser-ney"
     filter: bool = False
-    features: Literal["all", "probability"] = added("all")
-    max_scope: int = added(3, ge=0)  # of composed and SPMT rules; 0 for no limit
-    rule_links: Literal["start", "induced", "samples"] = added("start")  # that SPMT, `widen` and lexical weights read
-    max_rules: int = added(9_000_000, ge=0)  # see pruning.py; 0 for no limit
-
-    @model_validator(mode="before")
-    @classmethod
-    def _phrase_defaults(cls, values: Any) -> Any:
-        return {"max_phrase": 7, "loose": 2, **values} if values.get("rules") == "phrases" else values
+    features: Literal["all", "probability"] = "all"
+    max_scope: Annotated[int, _COMPOSED] = Field(default=3, ge=0)  # 0 for no limit
+    # The links that SPMT, `widen` and lexical weights read.
+    rule_links: Annotated[Literal["start", "induced", "samples"], _INDUCER] = "start"
+    max_rules: int = Field(default=9_000_000, ge=0)  # see pruning.py; 0 for no limit
 
     @property
     def from_links(self) -> bool:

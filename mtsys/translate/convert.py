@@ -28,7 +28,7 @@ def convert_model(model: Model, out: Path, max_rules: int = 0) -> None:
         raise UserError(f"{out} already exists. Give --out a name that is not in use.")
     out.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(PARTIAL, ".", out.parent) as name:
-        scratch, grammar, lm = Path(name), model.grammar(by_source=True), model.lm
+        scratch, grammar, lm = Path(name), model.grammar(), model.lm
         if max_rules:
             grammar = shrink_grammar(grammar, max_rules, Spill(scratch))
         grammar.save(scratch / "grammar")

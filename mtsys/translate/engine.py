@@ -46,10 +46,6 @@ class Engine:
     def languages(self) -> Languages:
         return self.preparer.languages
 
-    def words(self, tokens: Sequence[str]) -> list[str]:
-        """What the decoder is given for a sentence to tune on."""
-        return self.preparer.morphology.analyse_all(tokens) if self.preparer.morphology else list(tokens)
-
     def translate(self, lines: Sequence[str], k: int = 1, jobs: int = 1) -> Iterator[list[Translation]]:
         """For each line, up to k distinct translations, best first, and never none."""
         sentences, ranker = list(map(self.preparer.prepare, lines)), self.rescorer or self.decoder

@@ -3,12 +3,13 @@
 A line is cut into pieces, and each piece is one token. Morphology and the glossary then make words of the tokens.
 """
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from decoder.constraints import Constrained, Span, in_order
+from mtsys.corpus.text import Sentences
 from mtsys.preprocess.language import TOKENISED, Languages
 from mtsys.preprocess.morphology import Morphology
 from mtsys.preprocess.pairs import find_pairs
@@ -44,6 +45,11 @@ class Prepared:
     def links_from_tokens(self, links: Collection[Sequence[int]]) -> list[tuple[int, int]]:
         """From the decoder's, which are from `words`."""
         return sorted({(token, j) for i, j in links for token in self.origins[i]})
+
+
+def words_of(sentences: Iterable[Prepared]) -> Sentences:
+    """What the decoder is given, so a sentence may be `Constrained`."""
+    return cast(Sentences, [each.words for each in sentences])
 
 
 def _assemble(tokens: list[str], units: Sequence[_Unit], pairs: Sequence[Span], sentences: Sequence[int]) -> Prepared:

@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from decoder.base.errors import UserError, suggestion
+from decoder.base.needs import Needs, only_with
 from decoder.decode import Decoder
 from mtsys.base.progress import track
-from mtsys.base.settings import Settings, added
+from mtsys.base.settings import Settings
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.bleu import References, bleu
 from mtsys.rescore.rescorer import Rescorer
@@ -19,24 +20,19 @@ from mtsys.tune.mert import Effort
 from mtsys.tune.risk import minimise_risk
 from mtsys.tune.rounds import Rounds, run_mert, run_risk
 
+_ROUNDS = Needs("tune.iterations above 0", lambda system: system.tune.iterations)
+_MERT = only_with("tune.method", "mert")
+
 
 class TuneSettings(Settings):
     iterations: int = Field(default=6, ge=0)
     sentences: int = Field(default=0, ge=0)  # tune on only so many; 0 for all
     pop_limit: int = Field(default=0, ge=0)  # while tuning; 0 for the decoder's own
-    nbest: int = Field(default=30, ge=1)
-    restarts: int = Field(default=3, ge=0)
-    directions: int = Field(default=10, ge=0)
-    method: Literal["mert", "risk"] = added("mert")
-    weights: dict[str, float] = added({})  # to start from
-
-    @model_validator(mode="before")
-    @classmethod
-    def _risk_defaults(cls, values: object) -> object:
-        """It has only its k-best lists to go by, so they are longer."""
-        if isinstance(values, dict) and values.get("method") == "risk":
-            return {"iterations": 8, "nbest": 100} | values
-        return values
+    nbest: Annotated[int, _ROUNDS] = Field(default=30, ge=1)
+    restarts: Annotated[int, _ROUNDS, _MERT] = Field(default=3, ge=0)
+    directions: Annotated[int, _ROUNDS, _MERT] = Field(default=10, ge=0)
+    method: Annotated[Literal["mert", "risk"], _ROUNDS] = "mert"
+    weights: dict[str, float] = {}  # to start from
 
 
 @dataclass(frozen=True)

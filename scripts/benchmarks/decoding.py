@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from benchmarks.bench import Bench, head
 from benchmarks.peers import PEERS, cdec_command, report, seconds_of
+from decoder.lm.convert import write_binary_from_arpa
 
 _COMPOSED = "induce = 'ghkm', rules = 'composed'"
 _GRAMMARS = {
@@ -108,6 +109,11 @@ def reference_models(bench: Bench) -> None:
         threaded, same, _ = _decode(bench, *files, "--jobs", 2)
         ratio = stats["search_wall_seconds"] / threaded["search_wall_seconds"]
         print(f"Two threads: {ratio:.2f} times one, with {'the same' if same == output else 'DIFFERENT'} output")
+        if peer == "cdec":  # a trained model's language model is a probing binary, and so has the other provider
+            write_binary_from_arpa(Path(str(files[-1])), binary := bench.scratch / "lm.bin")
+            for provider, lm in (("KenLM, from ARPA", files[-1]), ("the built-in provider, from a binary", binary)):
+                stats, _, _ = _decode(bench, *files[:-1], lm, "--jobs", 1)
+                print(f"With {provider}: search {stats['search_cpu_seconds']:.2f} CPU s", flush=True)
         for pop_limit in (30, 100, 400):
             stats, output, _ = _decode(bench, *files, "--jobs", 1, "--pop-limit", pop_limit)
             points.append(Point(stats["search_cpu_seconds"], _mean_score(output)))

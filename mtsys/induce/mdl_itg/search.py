@@ -5,16 +5,16 @@ import logging
 import math
 import time
 from itertools import count, islice
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.files import Format, atomic, write_lines
+from decoder.base.needs import only_with
 from mtsys.align.aligner import AlignerSettings
 from mtsys.base.progress import track
-from mtsys.base.settings import added
 from mtsys.corpus.links import linked_tokens
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Induction, Trace
@@ -46,22 +46,25 @@ _RECURRING_USES = 1.5  # expected; a rule with fewer has only memorised a piece 
 _FINAL_BEAM, _LONGEST_CONSTITUENT = 20, 7
 
 Figures = dict[str, float]  # for a line of the trace
+_SEGMENT = only_with("search", "segment")
 
 
 class MdlSettings(InducerSettings):
     iterations: int = Field(default=7, ge=0)
     search: Literal["segment", "chunk"] = "segment"
-    passes: int = Field(default=1, ge=0)  # over the biaffixes in an iteration; 0 for as many as gain
+    passes: Annotated[int, _SEGMENT] = Field(
+        default=1, ge=0
+    )  # over the biaffixes in an iteration; 0 for as many as gain
     em_iterations: int = Field(default=1, ge=1)
     beam: int = Field(default=100, ge=0)
-    weighted: bool = True
-    empty_sides: Literal["none", "target", "both"] = "none"
-    guide: bool = True
-    word_pairs: bool = True
-    biaffixes: Literal["recurring", "all"] = added("recurring")
-    parameter_prior: bool = added(False)  # whether the description length counts it
-    chunk_from: Literal["model1", "co-occurrence"] = added("model1")
-    keep: Literal["rules", "constituents"] = added("rules")
+    weighted: Annotated[bool, _SEGMENT] = True
+    empty_sides: Annotated[Literal["none", "target", "both"], _SEGMENT] = "none"
+    guide: Annotated[bool, _SEGMENT] = True
+    word_pairs: Annotated[bool, _SEGMENT] = True
+    biaffixes: Annotated[Literal["recurring", "all"], _SEGMENT] = "recurring"
+    parameter_prior: Annotated[bool, _SEGMENT] = False  # whether the description length counts it
+    chunk_from: Annotated[Literal["model1", "co-occurrence"], only_with("search", "chunk")] = "model1"
+    keep: Literal["rules", "constituents"] = "rules"
 
     def aligner(self, usual: AlignerSettings) -> AlignerSettings | None:
         return usual.model1() if self.search == "chunk" and self.chunk_from == "model1" else None

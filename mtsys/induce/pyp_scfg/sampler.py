@@ -3,18 +3,18 @@
 import math
 from collections.abc import Mapping
 from functools import partial
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from decoder.base.arrays import Array, Ragged, record
 from decoder.base.hashing import Index, hash_rows, setdefault
 from decoder.base.jit import kernel
+from decoder.base.needs import only_with
 from decoder.base.stack import Stack, claim, items_of, reserve, with_room
 from mtsys.align.aligner import AlignerSettings
 from mtsys.align.alignment import Alignment
-from mtsys.base.settings import added
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Derivations, Induction, implied_links
 from mtsys.induce.inducer import Run
@@ -25,14 +25,13 @@ from mtsys.induce.pyp_scfg.trees import derivations_of, links_within_rules, star
 from mtsys.induce.sampling.chain import ChainSettings, run_chains
 from mtsys.induce.sampling.grammar import Concentration, Probability, take_census
 from mtsys.induce.sampling.pitman_yor import PitmanYor, log_seating, reseated
-from mtsys.induce.sampling.posterior import link_shares, links_above, run_pooled_chains, with_posterior_defaults
+from mtsys.induce.sampling.posterior import link_shares, links_above, run_pooled_chains
 from mtsys.induce.sampling.slice import sample_concentration, sample_probability
 
 # With a large discount the data says little about the strength, and a smaller shape would pull it to 0.
 _STRENGTH_SHAPE = 1.0
 _STARTING_VALUES = {"discount": 0.5, "strength": 100.0, "phi": 0.5}
 _FEWEST_WORDS = {"finest": 1, "long": 2}  # on each side of a starting constituent
-_FOR_POSTERIOR_LINKS = {"iterations": 20, "samples": 9}
 _LEAST_POSTERIOR = 0.4  # the share of samples in which two linked words are in one rule
 _TYPE = record(
     key=np.uint64, log_base=np.float64, count=np.int32, sources=np.int32, variables=np.int32, targets=np.int32
@@ -46,16 +45,11 @@ class PypSettings(ChainSettings):
     strength: Concentration = "sample"
     phi: Probability = "sample"
     lambda0: float = Field(default=1.0, gt=0, le=100)
-    lexicon: Literal["start", "model1"] = "start"
+    lexicon: Annotated[Literal["start", "model1"], only_with("start", "strong")] = "start"
     whole_from: int = Field(default=10, ge=0)  # copies of a pair; 0 for never
     links: Literal["all", "likely", "posterior"] = "likely"
-    start_rules: Literal["finest", "long"] = added("finest")
-    empty_sides: bool = added(False)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _posterior_defaults(cls, values: object) -> object:
-        return with_posterior_defaults(values, _FOR_POSTERIOR_LINKS)
+    start_rules: Literal["finest", "long"] = "finest"
+    empty_sides: bool = False
 
     def aligner(self, usual: AlignerSettings) -> AlignerSettings | None:
         return usual.model1() if self.start == "weak" or self.lexicon == "model1" else usual

@@ -18,7 +18,6 @@ from pydantic import Field
 from decoder.base.arrays import Array
 from decoder.base.files import Format, atomic, write_lines
 from mtsys.base.progress import track
-from mtsys.base.settings import added
 from mtsys.base.workers import Workers
 from mtsys.induce.derivations import Derivations, StoredDerivations, Trace, save_derivations
 from mtsys.induce.inducer import TRACE_FILE, InducerSettings, Run
@@ -36,7 +35,7 @@ class ChainSettings(InducerSettings):
     samples: int = Field(default=1, ge=1)
     shards: int = Field(default=1, ge=1)
     chains: int = Field(default=1, ge=1)
-    resample_every: int = added(5, ge=1)
+    resample_every: int = Field(default=5, ge=1)
 
     @property
     def most_samples(self) -> int:

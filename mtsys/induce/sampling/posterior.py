@@ -3,7 +3,7 @@
 Weighted links take the form of the aligner's posteriors, a row of `POSTERIOR` records for each pair.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -13,11 +13,6 @@ from mtsys.corpus.links import link_columns, make_links
 from mtsys.induce.derivations import Derivations, Trace
 from mtsys.induce.inducer import Run
 from mtsys.induce.sampling.chain import ChainSettings, Sampler, run_chains
-
-
-def with_posterior_defaults(values: object, defaults: Mapping[str, object]) -> object:
-    """A sampler's keys, in which `links = "posterior"` brings the settings that it needs unless they are given."""
-    return {**defaults, **values} if isinstance(values, dict) and values.get("links") == "posterior" else values
 
 
 def run_pooled_chains(

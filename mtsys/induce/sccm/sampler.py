@@ -3,17 +3,17 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.hashing import hash_rows
 from decoder.base.jit import kernel
+from decoder.base.needs import only_with
 from decoder.base.stack import with_room
 from mtsys.align.aligner import AlignerSettings
-from mtsys.base.settings import added
 from mtsys.corpus.links import also_in
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Derivations, Induction, without_spare_room
@@ -23,7 +23,7 @@ from mtsys.induce.sampling.chain import ChainSettings, run_chains
 from mtsys.induce.sampling.draws import new_stream
 from mtsys.induce.sampling.grammar import Concentration, Probability
 from mtsys.induce.sampling.pitman_yor import PitmanYor, log_partition, log_seating, reseated
-from mtsys.induce.sampling.posterior import run_pooled_chains, with_posterior_defaults
+from mtsys.induce.sampling.posterior import run_pooled_chains
 from mtsys.induce.sampling.slice import sample_concentration, sample_probability
 from mtsys.induce.sccm.bispans import KINDS, Bispans, TaggedText, list_bispans
 from mtsys.induce.sccm.guide import sure_links, weigh_leaves
@@ -36,7 +36,6 @@ _STRENGTH_PRIOR = 10.0, 10.0  # the paper's Gamma(10, 0.1), as a shape and a sca
 _COLUMNS, _TAUS = ("distituent", "constituent"), ("word_tau", "tag_tau", "context_tau")
 _STARTING_VALUES = {"discount": 0.5, "strength": 100.0, "tau": 0.1}
 _UNSEEN_LOG_BASE = -30.0  # stands in for the base distribution when seating the start, or merging shards
-_FOR_POSTERIOR_LINKS = {"guide": True, "non_itg": "split", "chains": 4, "iterations": 5, "samples": 4}
 
 
 class SccmSettings(ChainSettings):
@@ -49,15 +48,10 @@ class SccmSettings(ChainSettings):
     classes: Literal["tags", "induced"] = "tags"
     class_count: int = Field(default=12, ge=1, le=200)
     contexts: Literal["tags", "words"] = "tags"
-    non_itg: Literal["whole", "split"] = added("whole")
-    lone_words: Literal["unlinked", "sibling"] = added("unlinked")
-    guide: bool = added(False)
-    links: Literal["last", "posterior"] = added("last")
-
-    @model_validator(mode="before")
-    @classmethod
-    def _posterior_defaults(cls, values: object) -> object:
-        return with_posterior_defaults(values, _FOR_POSTERIOR_LINKS)
+    non_itg: Literal["whole", "split"] = "whole"
+    lone_words: Annotated[Literal["unlinked", "sibling"], only_with("links", "last")] = "unlinked"
+    guide: bool = False
+    links: Literal["last", "posterior"] = "last"
 
     def aligner(self, usual: AlignerSettings) -> AlignerSettings | None:
         return usual

@@ -3,16 +3,14 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-from pydantic import model_validator
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.hashing import hash_rows
 from mtsys.align.aligner import AlignerSettings
 from mtsys.align.alignment import Alignment
-from mtsys.base.settings import added
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Derivations, Induction, implied_links
 from mtsys.induce.ghkm import GhkmSettings, frontier_derivations
@@ -27,7 +25,6 @@ from mtsys.induce.stsg.outcomes import Outcomes
 from mtsys.trees.binarise import parents_of
 
 # Such a chain soon finds a mode, and each chain finds another. So several short ones give more than a long one.
-_FOR_MOVES_BY_TYPE = {"iterations": 20, "chains": 3}
 
 
 class StsgSettings(GhkmSettings, ChainSettings):
@@ -37,12 +34,7 @@ class StsgSettings(GhkmSettings, ChainSettings):
     p_term: Probability = "sample"
     base: Literal["uniform", "informed"] = "informed"
     swap: bool = True
-    by_type: bool = added(False)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _by_type_defaults(cls, values: Any) -> Any:
-        return {**_FOR_MOVES_BY_TYPE, **values} if values.get("by_type") is True else values
+    by_type: bool = False
 
     def aligner(self, usual: AlignerSettings) -> AlignerSettings | None:
         return usual if self.base == "informed" else None

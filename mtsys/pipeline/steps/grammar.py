@@ -56,7 +56,8 @@ class Choose(Step):
 
     def build(self, folder: Path, workers: Workers) -> None:
         corpus, induction = self.derivations.training_data.load(), self.derivations.induction()
-        (source, *references), lm, curve = self.dev_set, load_language_model(self.language_model.file), []
+        lm = load_language_model(self.language_model.file, provider=self.search.lm_provider)
+        (source, *references), curve = self.dev_set, []
         for itg in track(induction.grammars, "Trying each iteration", len(induction.grammars)):
             grammar = extract_grammar(corpus, replace(induction, grammars=[itg]), self.rules)
             decoder = Decoder(grammar, lm, DEFAULT_WEIGHTS | self.weights, self.search)

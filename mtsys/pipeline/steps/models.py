@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 
 from decoder.lm.convert import write_binary_from_arpa
-from decoder.lm.load import is_kenlm_binary
+from decoder.lm.load import BINARY, is_kenlm_binary, stored_in
 from mtsys.base.room import Room
 from mtsys.base.workers import Workers
 from mtsys.corpus.text import Sentences, Text
@@ -17,9 +17,6 @@ from mtsys.pipeline.step import Parts, Step
 from mtsys.pipeline.steps.derivations import Relinked, Training
 from mtsys.rescore.rescorer import RescoreSettings, train_rescorer
 from mtsys.translate.engine import RESCORING
-
-_BINARY = "lm.bin"
-_ARPA = "lm.arpa"  # what older runs have, with the same scores
 
 
 @dataclass(frozen=True)
@@ -41,7 +38,7 @@ class LmStep(Step):
 
     @property
     def file(self) -> Path:
-        return self.folder / (_ARPA if (self.folder / _ARPA).exists() else _BINARY)
+        return stored_in(self.folder)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +50,7 @@ class EstimateLm(LmStep):
 
     @cached_property
     def parts(self) -> Parts:
-        """Thresholds that prune nothing stay out of the key, so that the steps of stored runs remain valid."""
+        """Thresholds that prune nothing give the same model as none."""
         return {name: part for name, part in super().parts.items() if name != "prune" or any(self.prune)}
 
     @property
@@ -65,7 +62,7 @@ class EstimateLm(LmStep):
         text = self.text
         if further := [words for sentences in self.further_text for words in sentences]:
             text = Text.of([*map(text.sentence, range(len(text))), *further])
-        estimate(text, self.order, prune=self.prune, workers=workers).write(folder / _BINARY)
+        estimate(text, self.order, prune=self.prune, workers=workers).write(folder / BINARY)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,13 +71,13 @@ class CopyLm(LmStep):
 
     @property
     def revision(self) -> int:
-        return 2  # the first misread some other tools' ARPA files
+        return 2
 
     def build(self, folder: Path, workers: Workers) -> None:
         if is_kenlm_binary(self.given_file.path):
-            shutil.copyfile(self.given_file.path, folder / _BINARY)
+            shutil.copyfile(self.given_file.path, folder / BINARY)
         else:
-            write_binary_from_arpa(self.given_file.path, folder / _BINARY)
+            write_binary_from_arpa(self.given_file.path, folder / BINARY)
 
 
 @dataclass(frozen=True, eq=False)

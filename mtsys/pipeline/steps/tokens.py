@@ -26,7 +26,7 @@ class Tokenise(Step):
 
     @property
     def revision(self) -> int:
-        return 2  # the first kept invisible marks, cut words at combining ones, and took I for the capital of Turkish i
+        return 2
 
     def build(self, folder: Path, workers: Workers) -> None:
         sides = zip(self.language_codes, self.text, strict=True)

@@ -1,7 +1,8 @@
-"""Takes over the steps of a run folder from the first releases, which named them after hand-made lists.
+"""Takes over run folders of earlier releases.
 
-Each step's former name is worked out again here. If the step would come out the same, its folder gets the new name.
-Nothing below may follow later changes to the steps: it describes folders that already exist.
+The first two named their steps after hand-made lists. Each step's former name is worked out again here, and if the step
+would come out the same, its folder gets the new name. Nothing below may follow later changes to the steps: it describes
+folders that already exist.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -13,17 +14,21 @@ import numpy as np
 from decoder.base.files import remove
 from mtsys.align.aligner import AlignerSettings
 from mtsys.corpus.parallel import Corpus
+from mtsys.corpus.text import Sentences
 from mtsys.corpus.treebank import read_trees
 from mtsys.pipeline.experiment import Experiment
+from mtsys.pipeline.folder import CACHE, SYSTEMS
 from mtsys.pipeline.plan import Plan
 from mtsys.pipeline.publish import Stamp
 from mtsys.pipeline.runner import NEW_REVISION, UNFINISHED, Record
-from mtsys.pipeline.step import Step, fingerprint
+from mtsys.pipeline.step import Step, fingerprint, key_of
 from mtsys.pipeline.steps.decoding import Tune, load_tuning
 from mtsys.pipeline.steps.derivations import CHAIN, Induce, Parse
 from mtsys.pipeline.steps.links import Align
 from mtsys.pipeline.steps.models import CopyLm
 from mtsys.pipeline.steps.tokens import Tokenise
+from mtsys.recipe.layers import DEFAULT
+from mtsys.tune.loop import TuneSettings
 
 _STAMP = ".model-key"
 _TUNE_DEFAULTS = {"iterations": 8, "nbest": 100}
@@ -90,8 +95,10 @@ def _former_steps(experiment: Experiment, plan: Plan) -> Iterator[Former]:
     def optional(step: Step | None, inputs: object, needs: Sequence[Former]) -> list[Former]:
         return [_former(step, inputs, needs)] if step else []
 
-    defaults = {key: value for key, value in _TUNE_DEFAULTS.items() if key not in system.tune.model_fields_set}
-    rules, decoding = system.rules.key("filter"), [system.tune.key("runs") | defaults, system.search.key()]
+    defaults = {key: value for key, value in _TUNE_DEFAULTS.items() if system.origins[f"tune.{key}"] == DEFAULT}
+    rules, tuning = key_of(system.rules), key_of(system.tune.only(TuneSettings))
+    del rules["filter"]
+    decoding = [tuning | defaults, key_of(system.search)]
     rescore = optional(model.rescoring, [given[:2], system.rescore, seed], align)
     induce = optional(grammar.derivations, [given, system.induce, system.induction, seed], align)
     choose = optional(grammar.iteration, [rules, dev, *decoding], [*induce, *align, lm])
@@ -117,7 +124,7 @@ def faults(formers: Iterable[Former]) -> dict[str, str]:
     return {each.step.key: each.outdated for each in formers if each.outdated}
 
 
-def unmatched(plans: Iterable[Plan], systems: Path) -> dict[str, str]:
+def _unmatched(plans: Iterable[Plan], systems: Path) -> dict[str, str]:
     """Reasons by key, for the systems that were stored under other settings, which such runs did not record."""
     reasons: dict[str, str] = {}
     for plan in plans:
@@ -125,6 +132,27 @@ def unmatched(plans: Iterable[Plan], systems: Path) -> dict[str, str]:
         if (folder / _STAMP).exists() and not Stamp.load(folder):
             reasons |= {step.key: "the stored run had other settings or inputs" for step in plan.results}
     return reasons
+
+
+def _dev_as_it_was(experiment: Experiment, plan: Plan) -> list[Sentences]:
+    """Only tokenised and analysed, where the test set also had its literals, quotes and capitals seen to."""
+    source, *references = experiment.dev
+    return [list(map(plan.morphology.analyse_all, source)) if plan.morphology else source, *references]
+
+
+def _prepared_otherwise(experiment: Experiment, plans: Iterable[Plan], cache: Path) -> dict[str, str]:
+    """Reasons by key, for the tuning that was stored for such a dev set."""
+    stored = [Record.load(path).parts.get("dev_set") for path in cache.glob("tune-*") if path.suffix != UNFINISHED]
+    reasons: dict[str, str] = {}
+    for plan in plans if stored else ():
+        before = fingerprint(_dev_as_it_was(experiment, plan))
+        if before in stored and before != fingerprint(plan.runs[0].weights.dev_set):
+            reasons |= {run.weights.key: "the dev set is now prepared just as the test set is" for run in plan.runs}
+    return reasons
+
+
+def reasons_to_rebuild(experiment: Experiment, plans: Sequence[Plan], out: Path) -> dict[str, str]:
+    return _unmatched(plans, out / SYSTEMS) | _prepared_otherwise(experiment, plans, out / CACHE)
 
 
 def has_former_steps(cache: Path) -> bool:
@@ -143,7 +171,8 @@ def adopt(formers: Iterable[Former], experiment: Experiment | None = None) -> No
                 penn, kept = former.folder / "trees", np.flatnonzero(experiment.train.kept)
                 step.keep(read_trees(penn, experiment.all_targets, penn).take(kept), former.folder)
             former.folder.rename(step.folder)
-            Record.load(step.folder).describing(step).save(step.folder)
+            seconds = Record.load(step.folder)[:2]
+            Record(*seconds, step.place.title, step.revision, step.parts).save(step.folder)
         elif unfinished.is_dir() and not step.folder.with_suffix(UNFINISHED).exists():
             unfinished.rename(step.folder.with_suffix(UNFINISHED))
 

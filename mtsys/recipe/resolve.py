@@ -1,0 +1,122 @@
+"""From what was asked for to a system. Recipes, the single-step commands and the API all come through `resolve`."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from pydantic.fields import FieldInfo
+
+from decoder.base.errors import UserError, suggestion
+from decoder.base.needs import Needs
+from decoder.search.settings import SearchSettings
+from mtsys.base.settings import Settings
+from mtsys.induce.inducer import InducerSettings
+from mtsys.induce.registry import find_inducer
+from mtsys.recipe.layers import (
+    DEFAULT,
+    OVERRIDE,
+    RECIPE,
+    SHARED_OVERRIDE,
+    SYSTEM,
+    Layer,
+    Values,
+    default_layers,
+    dotted,
+    merged,
+    published_layers,
+)
+from mtsys.recipe.schema import TABLES, SystemSettings
+from mtsys.recipe.system import System
+from mtsys.rules.extract import RuleSettings
+
+Fields = Mapping[str, FieldInfo]  # by dotted key
+
+
+def _parse_own(kind: type[Settings], values: Values, where: str) -> Any:
+    return kind.parse({key: value for key, value in values.items() if key in kind.model_fields}, where)
+
+
+def _parse_table(name: str, values: Values, where: str) -> Settings:
+    table = {key.partition(".")[2]: value for key, value in values.items() if key.startswith(f"{name}.")}
+    return TABLES[name].parse(table, f"{where}.{name}" if where != OVERRIDE else where)
+
+
+def _preset(own: SystemSettings, where: str) -> list[Layer]:
+    if not own.published:
+        return []
+    if own.induce is None:
+        raise UserError(f"{where}: `published` gives an inducer its paper's settings. Add `induce`, or leave it out.")
+    if not (layers := list(published_layers(own.induce))):
+        problem = f"no paper describes {own.induce}, so it has no such settings"
+        raise UserError(f"{where}: {problem}. Leave `published` out.")
+    return layers
+
+
+def _idle(system: System, fields: Fields) -> Iterator[tuple[str, str]]:
+    for key, field in fields.items():
+        if unmet := [need for need in field.metadata if isinstance(need, Needs) and not need.holds(system)]:
+            yield key, unmet[0].what
+
+
+def _check(system: System, where: str) -> None:
+    if system.trees == "induced" and not system.needs_trees:
+        raise UserError(f'{where}: only ghkm, stsg and samt read trees. Leave out trees = "induced".')
+    if system.induce is None and not system.rules.from_links:
+        problem = f"{system.rules.rules} rules need derivations"
+        raise UserError(f'{where}: {problem}. Add induce = "ghkm", or use rules = "hiero".')
+
+
+def resolve(name: str, given: Sequence[Layer], where: str, command: Sequence[Layer] = ()) -> System:
+    """The order of precedence, lowest first: the defaults; those that go with the inducer, another setting or the
+    `command`; the preset; and what is `given`, which is the recipe's tables, the system's own keys, and --set.
+    """
+    asked = merged(given)
+    own = _parse_own(SystemSettings, asked, where)
+    inducer = InducerSettings if own.induce is None else find_inducer(own.induce, where).settings
+    fields = SystemSettings.model_fields | RuleSettings.model_fields | inducer.model_fields
+    for key in asked:
+        if key not in fields and key.partition(".")[0] not in TABLES:
+            advice = suggestion(key, [*fields, *TABLES])
+            raise UserError(f"{where}: unknown key '{key}' for {own.induce or 'this system'}. {advice}")
+    fields |= dotted({table: kind.model_fields for table, kind in TABLES.items()})
+
+    above = [*command, *_preset(own, where), *given]
+    defaults = Layer(DEFAULT, {key: field.default for key, field in fields.items()})
+    layers = [*default_layers(defaults, merged(above)), *above]
+    values, origins = merged(layers), {key: layer.origin for layer in layers for key in layer.values}
+    differing = {key for layer in layers for key, value in layer.values.items() if value != defaults.values.get(key)}
+
+    rules, induction = _parse_own(RuleSettings, values, where), _parse_own(inducer, values, where)
+    tables: dict[str, Any] = {table: _parse_table(table, values, where) for table in TABLES}
+    settings = dict(own) | dict(rules) | dict(induction) | dotted({table: dict(each) for table, each in tables.items()})
+    system = System(
+        name=name,
+        **dict(own),
+        rules=rules,
+        induction=induction,
+        search=SearchSettings(**dict(tables.pop("decoder"))),
+        **tables,
+        settings=settings,
+        origins=origins,
+        changed={key: origin for key, origin in origins.items() if key in differing},
+        idle={},
+    )
+    _check(system, where)
+    return replace(system, idle=dict(_idle(system, fields)))
+
+
+def resolve_table(table: str, values: Mapping[str, object]) -> System:
+    """For a command whose --set takes the keys of one table."""
+    return resolve(table, [Layer(OVERRIDE, dotted({"rules": "hiero", table: values}))], OVERRIDE)
+
+
+def idle_keys(systems: Sequence[System]) -> list[str]:
+    """A warning for each key that was given in vain. One that all the systems share need serve only one of them."""
+    warnings = []
+    for system in systems:
+        for key, need in system.idle.items():
+            origin = system.origins[key]
+            served = origin in (RECIPE, SHARED_OVERRIDE) and any(key not in other.idle for other in systems)
+            if origin in (RECIPE, SYSTEM, SHARED_OVERRIDE, OVERRIDE) and not served:
+                warnings.append(f"{system.name}: `{key}` has no effect, because it needs {need}.")
+    return warnings
