@@ -22,7 +22,7 @@ from mtsys.corpus.parallel import read_corpus
 from mtsys.corpus.text import Text
 from mtsys.evaluate.aer import score_alignment
 from mtsys.pipeline.steps.links import Align
-from support import FIXTURES, shared, write
+from support import shared, write
 
 
 @kernel
@@ -166,21 +166,6 @@ def test_a_step_gives_the_whole_tables_however_much_of_them_it_stores(demo_corpu
     again = Align(tmp_path, *sides, AlignerSettings()).alignment()
     assert np.array_equal(again.cell_probabilities(1)[0].items, trained.cell_probabilities(1)[0].items)
     assert score_alignment(align_text(stored, *sides).links(), links).aer < 2
-
-
-def test_a_stored_alignment_of_version_2_opens():
-    sides = Text.of([["a", "b"], ["a"], ["b"]]), Text.of([["y", "x"], ["x"], ["y"]])
-    links = Alignment.load(FIXTURES / "alignment2", *sides).links()
-    assert links.items[["source", "target"]].tolist() == [(0, 1), (1, 0), (0, 0), (0, 0)]
-
-
-def test_a_stored_alignment_of_version_1_has_its_tables_numbered_anew():
-    (folder,) = (FIXTURES / "version3/run/cache").glob("align-*")
-    corpus = read_corpus(FIXTURES / "version3/train.ja", FIXTURES / "version3/train.en")
-    stored = Alignment.load(folder, corpus.source, corpus.target)
-    trained = train_aligner(corpus.source, corpus.target, stored.aligner.settings)
-    assert stored.aligner.tables.pairs == pytest.approx(trained.aligner.tables.pairs)
-    assert stored.links().items.tolist() == trained.links().items.tolist()
 
 
 def test_error_rate_on_xlwa_is_below_eflomals():

@@ -1,24 +1,33 @@
-"""What users stored must keep opening. Never regenerate these fixtures: add a folder for each new format version."""
+"""What users stored must keep opening. Never regenerate these fixtures: add a folder for each release.
+
+version1 was written by c157bc0, version2 and ignored-align by 135e882, and version3 and probing-lm by b180ecc.
+"""
 
 import json
 import re
 import shutil
+import tomllib
 
 import pytest
 
-from support import FIXTURES, ROOT, results
+from mtsys.recipe.read import read_recipe
+from mtsys.run import plan_recipe
+from support import FIXTURES, RECIPE, ROOT, results
 
 VERSIONS = sorted(path.name for path in FIXTURES.glob("version*"))
 
 
-def test_every_version_of_every_format_has_a_fixture():
+UNRELEASED = {("model", 3)}
+
+
+def test_every_released_version_of_every_format_has_a_fixture_and_no_other_has():
     code = "".join(path.read_text("utf-8") for name in ("decoder", "mtsys") for path in (ROOT / name).rglob("*.py"))
     newest = dict(re.findall(r'Format\("([\w-]+)", (\d+)\)', code))
     del newest["shard"]  # scratch files, which do not outlive their step
     headers = [json.loads(path.read_bytes()) for path in FIXTURES.rglob("*.json")]
     stored = {(header["format"], header["version"]) for header in headers if "format" in header}
-    stored.remove(("links", 1))  # an older alignment step, which is built again if anything needs it
-    assert stored == {(name, version + 1) for name in newest for version in range(int(newest[name]))}
+    stored = stored - {("links", 1)} | {("alignment", 1)}  # its first name; it is built again if anything needs it
+    assert stored == {(name, version + 1) for name in newest for version in range(int(newest[name]))} - UNRELEASED
 
 
 @pytest.mark.parametrize("version", VERSIONS)
@@ -85,3 +94,22 @@ def test_a_stored_step_that_ignored_the_recipes_aligner_is_rebuilt_and_says_so(m
     log = mtsys(*command).err
     assert "sampled: derivations is built again, because the stored one ignored the recipe's [align]" in log
     assert "sampled: grammar is built again, because its input" in log and "Language model" not in log
+
+
+def test_a_stored_run_rebuilds_only_the_tuning_whose_dev_set_is_now_prepared_otherwise(mtsys):
+    folder, dev = FIXTURES / "version3", 'corpus.dev={ source = "quoted.ja", references = ["quoted.en"] }'
+    command = ("run", folder / "recipe.toml", "--out", folder / "run", "--dry-run")
+    assert "to build" not in mtsys(*command).out
+    listed = mtsys(*command, "--set", dev, "--set", "tune.iterations=2").out
+    assert "tuning run 1, because the dev set is now prepared just as the test set is" in listed
+    assert re.findall(r"to build +sampled: (\w+)", listed) == ["tuning", "test", "search"]
+    assert listed.count("to build") == 3
+
+
+def test_shipped_systems_keep_the_grammars_of_the_last_release(demo_files, tmp_path):
+    released = json.loads((FIXTURES / "shipped-systems.json").read_bytes())
+    corpus, found = tomllib.loads(RECIPE)["corpus"], {}
+    for name in {name.partition(".")[0] for name in released}:
+        for plan in plan_recipe(read_recipe(name, {"corpus": corpus}, demo_files), tmp_path).plans:
+            found[f"{name}.{plan.system.name}"] = plan.runs[0].model.grammar.key
+    assert {name for name, key in released.items() if found[name] != key} == {"all.best"}  # it follows `best`

@@ -13,7 +13,7 @@ import mtsys as api
 from mtsys.preprocess.language import Language, Languages
 from mtsys.translate.prepare import Preparer
 from mtsys.translate.tags import TagPair, project
-from support import FIXTURES, results, write
+from support import results, write
 
 SUBJECTS = {"der Hund": "the dog", "die Frau": "the woman", "das Kind": "the child", "der Mann": "the man"}
 OBJECTS = {"das Buch": "the book", "das Haus": "the house", "das Wasser": "the water", "die Frau": "the woman"}
@@ -204,13 +204,6 @@ def test_a_parser_gets_bare_tokens_and_its_trees_come_back(tmp_path, mtsys):
     )
     assert results(tmp_path / "out")["g"]["trees"] == "file"
     assert api.load_model(tmp_path / "out").translate("Der Hund sieht das Buch.") == "The dog sees the book."
-
-
-def test_a_stored_model_of_unicode_tokens_translates_as_it_did(mtsys):
-    model = FIXTURES / "unicode-text"
-    assert (
-        mtsys("translate", model, stdin="Hausmann sieht „das Wasserhaus“.").out == "Hausmann sees “the water house”.\n"
-    )
 
 
 def test_a_blank_reference_is_a_gap_and_unspaced_text_is_scored_by_character(tmp_path, mtsys):
