@@ -15,6 +15,12 @@ def record(**fields: DTypeLike) -> np.dtype:
     return np.dtype(list(fields.items()), align=True)
 
 
+def read_only(array: Array) -> Array:
+    """That is part of its type to numba, so what may be a mapped file is always read-only, and is compiled for once."""
+    array.flags.writeable = False
+    return array
+
+
 class Ragged(NamedTuple):
     """Row i is `items[starts[i]:starts[i + 1]]`."""
 

@@ -92,8 +92,8 @@ class Format(NamedTuple):
                 header[key] = value
         write_json(folder / f"{self.name}.json", header)
 
-    def load(self, folder: Path) -> dict[str, Any]:
-        """The saved fields, with arrays memory-mapped."""
+    def load(self, folder: Path, writable: bool = True) -> dict[str, Any]:
+        """The saved fields, with arrays memory-mapped. Writable ones are copied on writing, so must fit in memory."""
         path = folder / f"{self.name}.json"
         if not path.is_file():
             article = "an" if self.name[0] in "aeiou" else "a"
@@ -105,7 +105,7 @@ class Format(NamedTuple):
                 raise UserError(f"{path} has format version {version}; this mtsys reads up to {self.version}. Upgrade.")
             for key, sizes in fields.pop("arrays").items():
                 suffixes = zip((".npy", ".starts.npy"), sizes, strict=False)
-                parts = [_map(folder / (key + suffix), size) for suffix, size in suffixes]
+                parts = [_map(folder / (key + suffix), size, writable) for suffix, size in suffixes]
                 fields[key] = Ragged(*parts) if len(parts) == 2 else parts[0]
             for each in range(version, self.version + 1):
                 fields = UPGRADES.get((self.name, each), dict)(fields)
@@ -120,9 +120,8 @@ def damage_reported(folder: Path) -> Iterator[None]:
         raise UserError(f"{folder} is incomplete or damaged ({error}). Copy or build it again.") from None
 
 
-def _map(path: Path, size: int) -> Array:
-    # Copy-on-write, because numba would compile every kernel again for read-only arrays.
-    array = np.asarray(np.load(path, mmap_mode="c"))
+def _map(path: Path, size: int, writable: bool) -> Array:
+    array = np.asarray(np.load(path, mmap_mode="c" if writable else "r"))
     if len(array) != size:
         raise ValueError(f"{path.name} has {len(array)} entries, not {size}")
     # The file forgets that a record is aligned, which is part of its type to numba.

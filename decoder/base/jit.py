@@ -18,6 +18,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 import platformdirs
+from numba.core.registry import cpu_target
 from numba.extending import register_jitable
 
 from decoder.base.compiler import OPTIONS, HelperCompiler, InlineCompiler, KernelCompiler
@@ -31,6 +32,7 @@ wide = cast(Callable[[Any], int], np.int64)
 unsigned = cast(Callable[[Any], int], np.uint64)
 
 _IMPORT = re.compile(rb"^from ((?:decoder|mtsys)[\w.]*) import", re.MULTILINE)
+_NEVER_COMPILED = {f"decoder.base.{name}" for name in ("errors", "files", "lines", "manifest", "threads")}
 
 
 def kernel(function: Function) -> Function:
@@ -62,14 +64,20 @@ def view(function: Function) -> Function:
 
 @functools.cache
 def _cache_folder(module: str) -> str:
-    """numba misses edits to a callee in another file, so the folder is named after every source in reach."""
-    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
+    """numba misses edits to a callee in another file, so the folder is named after every source in reach.
+
+    And after the processor: machines that share a folder and compile at once would take each other's files.
+    """
+    processor = cpu_target.target_context.codegen().magic_tuple()
+    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK} {processor}".encode())
     modules = [module]
     for name in modules:
         source = Path(str(sys.modules[name].__file__)).read_bytes()
         digest.update(source)
         imported = dict.fromkeys(match.decode() for match in _IMPORT.findall(source))
-        modules.extend(other for other in imported if other not in modules and other in sys.modules)
+        modules.extend(
+            other for other in imported if other not in {*modules, *_NEVER_COMPILED} and other in sys.modules
+        )
     return str(_cache_root() / digest.hexdigest()[:16])
 
 

@@ -19,6 +19,7 @@ Packed = NewType("Packed", Array)
 _FRAME_BITS, _WORD_BITS = 7, 5
 _FRAME, _WORD = 1 << _FRAME_BITS, 1 << _WORD_BITS
 _WORD_MASK = (1 << _WORD) - 1
+_WRAPS = 3 << 30  # a value above this, cut to 32 bits by `unpack`, could pass for a small negative one
 
 
 @inline
@@ -42,6 +43,18 @@ def unpack(column: Packed, indices: Array) -> Array:
     values = np.zeros(indices.shape, np.int32)
     _gather(column, np.ascontiguousarray(indices, np.int64).ravel(), values.ravel())
     return values
+
+
+def can_unpack(column: Packed, length: int) -> bool:
+    """Whether a column of unknown origin has the frames for just so many values."""
+    headers = 2 * (-(-length // _FRAME) + 1)
+    if column.dtype != np.int32 or column.ndim != 1 or not 0 < headers < len(column):
+        return False
+    first_words, leasts = column[:headers].astype(np.int64).reshape(-1, 2).T
+    widths, rest = np.divmod(np.diff(first_words), _FRAME // _WORD)
+    if first_words[0] != headers or first_words[-1] + 2 != len(column) or rest.any():
+        return False
+    return bool(((widths >= 0) & (widths <= _WORD)).all() and (leasts[:-1] + (1 << widths) <= _WRAPS).all())
 
 
 def _in_frames(parts: Iterable[Array]) -> Iterator[Array]:

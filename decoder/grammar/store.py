@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from decoder.base.arrays import Array, ranges
+from decoder.base.arrays import Array, ranges, read_only
 from decoder.base.files import Format, damage_reported
 from decoder.base.packed import unpack
 from decoder.base.spill import IN_MEMORY, Spill, blocks
@@ -41,6 +41,11 @@ class Grammar:
     size: int  # the rules after this many are the decoder's own
     root: int  # the label of a complete parse
     glued: int  # the label that glue joins
+
+    def __post_init__(self) -> None:
+        for value in self.stored().values():
+            if isinstance(value, np.ndarray):
+                read_only(value)
 
     @staticmethod
     def compile(
@@ -115,7 +120,7 @@ class Grammar:
 
     @staticmethod
     def load(folder: Path) -> "Grammar":
-        stored = _FORMAT.load(folder)
+        stored = _FORMAT.load(folder, writable=False)
 
         def restored(name: str, kind: Any) -> Any:
             parts = getattr(kind, "_fields", None)

@@ -17,8 +17,8 @@ NO_NODE = -1
 
 # Two 64-bit Bloom filters spare the search most lookups. `labels` has the variables that leave the node. `ahead`
 # has the words that can come next after any number of variables, or every bit if variables alone can finish a rule.
-_FILTERS = record(labels=np.int64, ahead=np.int64, has_rules=np.bool_)
-_NODE = record(symbol=np.int32, filters=np.int32)  # the symbol is on the arc into the node
+FILTERS = record(labels=np.int64, ahead=np.int64, has_rules=np.bool_)
+NODE = record(symbol=np.int32, filters=np.int32)  # the symbol is on the arc into the node
 _FULL_NODE = record(first_child=np.int32, first_rule=np.int32, labels=np.int64, ahead=np.int64)
 
 
@@ -39,7 +39,7 @@ class TrieLayout(NamedTuple):
 
     def compact(self, numbers: Array) -> Trie:
         """`numbers` gives each rule a new number."""
-        parts, nodes = blocks(len(self.symbols)), np.zeros(len(self.symbols), _NODE)
+        parts, nodes = blocks(len(self.symbols)), np.zeros(len(self.symbols), NODE)
 
         def filters(rows: slice) -> tuple[Array, Array, Array]:
             own, following = self.nodes[rows], self.nodes[rows.start + 1 : rows.stop + 1]
@@ -50,10 +50,10 @@ class TrieLayout(NamedTuple):
             return hash_rows(Ragged.cut(columns.ravel(), np.full(len(columns), columns.shape[1])))
 
         known = KeySet.of(np.concatenate([distinct(keys(rows)) for rows in parts]))
-        shared = np.zeros(len(known.keys), _FILTERS)
+        shared = np.zeros(len(known.keys), FILTERS)
         for rows in parts:
             nodes["symbol"][rows], nodes["filters"][rows] = self.symbols[rows], known.numbers(keys(rows))
-            for name, values in zip(_FILTERS.names or (), filters(rows), strict=True):
+            for name, values in zip(FILTERS.names or (), filters(rows), strict=True):
                 shared[name][nodes["filters"][rows]] = values
         first_children, first_rules = (
             pack(self.nodes[name][rows] for rows in blocks(len(self.nodes))) for name in ("first_child", "first_rule")

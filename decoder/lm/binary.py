@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array
+from decoder.base.arrays import Array, read_only
 from decoder.base.errors import UserError
 from decoder.lm.ngrams import Entries
 from decoder.lm.probing import KEY_CELLS, SIGN, TABLE, insert_in_order, keys_of
@@ -175,4 +175,4 @@ def read_binary(data: Array, path: Path) -> tuple[Provider, list[str]]:
     *words, rest = spellings.tobytes().decode(errors="surrogateescape").split("\0")
     if len(words) != size or rest:
         raise _damaged(path, "cut off, or damaged in its list of words")
-    return Provider(0, 0, parameters.order, cells, layout.tables), words
+    return Provider(0, 0, parameters.order, read_only(cells), layout.tables), words

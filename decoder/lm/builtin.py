@@ -32,7 +32,7 @@ def query_table(provider: Provider, context: Any, word: int, following: Any, ans
             following.backoffs[matched - 1] = np.uint32(backoff).view(np.float32)
             if backoff != SIGN:
                 needed = matched
-        if log_prob & SIGN:  # no longer n-gram ends with this one
+        if log_prob & SIGN or matched == provider.order:  # no longer n-gram ends with this one
             break
         if matched > available:
             independent_left = False

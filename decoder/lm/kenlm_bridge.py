@@ -16,7 +16,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from decoder.base.arrays import Array
+from decoder.base.arrays import Array, read_only
 from decoder.base.errors import UserError
 from decoder.base.jit import inline, kernel
 from decoder.lm.probing import TABLE
@@ -91,7 +91,7 @@ def connect(path: Path) -> LanguageModel:
     signature = ctypes.CFUNCTYPE(ctypes.c_uint32, ctypes.c_void_p, ctypes.c_char_p)
     index = signature(_pointer_at(_pointer_at(vocabulary), _INDEX_SLOT))
     function = _pointer_at(_pointer_at(model), _FULL_SCORE_SLOT)
-    provider = Provider(function, model, wrapper.order, np.zeros(0, np.uint32), np.zeros(0, TABLE))
+    provider = Provider(function, model, wrapper.order, read_only(np.zeros(0, np.uint32)), np.zeros(0, TABLE))
 
     def id_of(spelling: str, _owner: Any = wrapper) -> int:
         return int(index(vocabulary, spelling.encode(errors="surrogateescape")))

@@ -59,15 +59,14 @@ def _through_kenlm(path: Path, encoding: str) -> LanguageModel:
     try:
         return under_any_spelling(connect(path), listed_words(path, is_kenlm_binary(path)), path, encoding)
     except UnknownLayout as doubt:
-        log.warning("This KenLM cannot be called directly: %s.", doubt)
+        log.warning("This KenLM cannot be called directly (%s), which leaves the built-in provider.", doubt)
         raise NoKenlm("this KenLM cannot be called") from None
 
 
 def load_table(path: Path, encoding: str = "utf-8") -> LanguageModel:
     """With the built-in provider. A binary is mapped, and only the pages that queries touch are ever read."""
     if is_kenlm_binary(path):
-        # Copy-on-write, because numba would compile every kernel again for read-only arrays.
-        return _built_in(np.asarray(np.memmap(path, np.uint8, "c")), path, encoding)
+        return _built_in(np.asarray(np.memmap(path, np.uint8, "r")), path, encoding)
     return _built_in(binary_in_memory(*read_arpa(path)), path, encoding)
 
 
