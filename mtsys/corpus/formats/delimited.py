@@ -148,6 +148,19 @@ def read_column(path: Path, text: str) -> Table:
     return Table(path, [Column(Heading(), cells)])
 
 
+def declared_separator(line: str) -> str | None:
+    """From a first line such as `sep=;`, as Excel reads it."""
+    declared = re.fullmatch(r'"?sep=([^"\s]|\t)"?', line)
+    return declared[1] if declared else None
+
+
+def split_rows(path: Path, lines: Sequence[str], separator: str) -> Numbered:
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_LENGTH))
+    if separator == BARS:
+        return [(number, _BARS.split(line)) for number, line in enumerate(lines, 1)]
+    return _tab_rows(path, lines) if separator == TAB else _quoted_rows(path, lines, separator)
+
+
 def read_delimited(path: Path, text: str, names: Collection[str]) -> Table:
     lines = lines_of(text)
     if not any(map(str.strip, lines)):
@@ -156,19 +169,15 @@ def read_delimited(path: Path, text: str, names: Collection[str]) -> Table:
         if len(line) > _LONGEST_ROW:
             raise too_long(path, number)
         _check_columns(path, number, line.count(TAB) + 1)
-    csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_LENGTH))
-    if declared := re.fullmatch(r'"?sep=([^"\s]|\t)"?', lines[0]):  # as Excel reads it
+    if declared := declared_separator(lines[0]):
         lines[0] = ""
-    separator = declared[1] if declared else find_separator(path, lines, names)
+    separator = declared or find_separator(path, lines, names)
     if not separator:
         raise UserError(
             f"{name_of(path)} has one column: no tab, comma, semicolon or {BARS} divides its lines into source and "
             "target. Give a file with both sides, or the two sides as two files."
         )
-    if separator == BARS:
-        numbered: Numbered = [(number, _BARS.split(line)) for number, line in enumerate(lines, 1)]
-    else:
-        numbered = _tab_rows(path, lines) if separator == TAB else _quoted_rows(path, lines, separator)
+    numbered = split_rows(path, lines, separator)
     rows = [row for _, row in numbered]
     header = None if separator == BARS else find_header(rows, names)
     _check_widths(path, numbered, header, separator)
