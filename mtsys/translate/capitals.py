@@ -37,7 +37,7 @@ def take_capitals(
     language, cuts = speller.language, [n for n, piece in enumerate(pieces) if piece.kind == Kind.LAYOUT]
     starts, firsts = language.starts_of_parts(tokens, cuts), language.starts_of_parts(tokens, cuts, first_only=True)
     speech = frozenset(start for start, end in pairs if _is_speech(pieces, start, end))
-    everywhere = _is_all_capitals(pieces)
+    everywhere = _is_all_capitals(pieces) and not speller.usually_capitals
     emphasised = speller.uncapitalised(tokens, everywhere)
     truecased = {
         position: language.usual_spelling(tokens[position])

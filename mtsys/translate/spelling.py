@@ -27,8 +27,15 @@ class Speller:
         cased = (word for word in (*sorted(self._words), *language.spellings.values()) if word != word.upper())
         return {language.casing.upper(word): language.usual_spelling(word) for word in cased}
 
+    @cached_property
+    def usually_capitals(self) -> bool:
+        """As in telegrams, or in Cherokee, whose ordinary letters are capitals to Unicode."""
+        return sum(map(str.isupper, self._words)) > sum(word != word.upper() for word in self._words)
+
     def uncapitalised(self, tokens: Sequence[str], whole_line: bool) -> dict[int, str]:
         """By position, the usual spelling of each word that is in capitals only for emphasis."""
+        if self.usually_capitals:
+            return {}
         capitals = {position for position, token in enumerate(tokens) if token.isupper()}
 
         def emphasised(position: int) -> bool:

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import mtsys as api
 from mtsys.preprocess.language import Language, Languages
 from mtsys.translate.prepare import Preparer
+from mtsys.translate.restore import restore
 from mtsys.translate.tags import TagPair, project
 from support import results, write
 
@@ -220,3 +221,11 @@ def test_a_blank_reference_is_a_gap_and_unspaced_text_is_scored_by_character(tmp
     for hypothesis, reference, name in (("他在家看书", "他在家读书", "zh"), ("ねこがすき", "ねこはすき", "char")):
         scores = score([hypothesis], [reference])
         assert scores["ter"] == pytest.approx(20) and f"tok:{name}" in scores["signature"]
+
+
+def test_capitals_that_are_usual_in_the_training_text_are_no_shouting():
+    lines = ["ᎩᎵ ᎠᎪᏩᏘᎭ ᎪᏪᎵ.", "ᎠᎨᏯ ᎠᎪᏩᏘᎭ ᎩᎵ."]
+    cherokee, sentences = Language.learn("chr", lines, True, "unicode")
+    languages = Languages(cherokee, Language.learn("en", ["The dog sees the book."], True, "unicode")[0])
+    prepared = Preparer(languages, ({word for words in sentences for word in words}, ())).prepare(lines[0])
+    assert restore(languages, prepared, ["the", "dog", "￭."], []) == "The dog."
