@@ -1,19 +1,55 @@
 """A model folder: a grammar, a language model, weights and search settings. It can be moved or copied whole."""
 
+import shlex
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args, get_type_hints
 
-from decoder.base.files import Format, atomic, damage_reported
+from decoder.base.errors import Damaged, UserError
+from decoder.base.files import Format, atomic, damage_reported, seal
+from decoder.base.manifest import faults_in
 from decoder.base.sharing import share
 from decoder.decode import Decoder
 from decoder.grammar.store import Grammar
 from decoder.lm.load import ARPA, BINARY, is_kenlm_binary, load_language_model, stored_in
 from decoder.search.settings import SearchSettings
 
+HEADER = "model.json"
+
 _FORMAT = Format("model", 3)
 _GRAMMAR = "grammar"
+_LARGEST_WEIGHT = 1e30  # beyond it, scores overflow
+
+
+def _weights(table: Mapping[str, Any]) -> dict[str, float]:
+    weights = {name: float(weight) for name, weight in table.items()}
+    for name, weight in weights.items():
+        if not abs(weight) < _LARGEST_WEIGHT:
+            raise ValueError(f"the weight of {name} is {weight}")
+    return weights
+
+
+def _search_settings(stored: Mapping[str, Any]) -> SearchSettings:
+    """Each must have its own type, or the search would be compiled for another."""
+    kinds, settings = get_type_hints(SearchSettings), dict[str, Any]()
+    for name, value in stored.items():
+        if name not in kinds:
+            raise ValueError(f"the search has no setting '{name}'")
+        settings[name] = float(value) if kinds[name] is float and type(value) is int else value
+        if type(settings[name]) is not kinds[name] and value not in get_args(kinds[name]):
+            raise ValueError(f"{name} cannot be {value!r}")
+        if kinds[name] is int and value >= 1 << 63:
+            raise ValueError(f"{name} is too large")
+    try:
+        return SearchSettings(**settings)
+    except UserError as error:
+        raise ValueError(str(error).rstrip(".")) from None
+
+
+def model_folder(folder: Path) -> Path:
+    """A system's folder in a run stands for its model's."""
+    return folder / "model" if not (folder / HEADER).exists() and (folder / "model").is_dir() else folder
 
 
 @dataclass(frozen=True)
@@ -23,9 +59,11 @@ class Model:
     search: SearchSettings
     parts: Sequence[str] = ()  # further folders, with what is done before and after the search
     rescoring_weights: Mapping[str, float] = field(default_factory=dict)
+    calibration: Mapping[str, float] = field(default_factory=dict)  # of confidence
 
     def create(self, grammar: Path, lm: Path, writers: Mapping[str, Callable[[Path], object]]) -> None:
         """Write the folder, from a saved grammar, a language model file and a writer for each part."""
+        Grammar.load(grammar)  # one with no checksums is inspected before it gets some
         with atomic(self.folder) as scratch:
             scratch.mkdir()
             share(grammar, scratch / _GRAMMAR)
@@ -33,18 +71,22 @@ class Model:
             for part in self.parts:
                 writers[part](scratch / part)
             replace(self, folder=scratch).save()
+            seal(scratch)
 
     @staticmethod
     def open(folder: Path) -> "Model":
-        if not (folder / "model.json").exists() and (folder / "model").is_dir():  # a system's folder in a run
-            folder /= "model"
+        folder = model_folder(folder)
+        if (folder / HEADER).exists() and (fault := next(faults_in(folder), None)):
+            accept = f"mtsys check --accept {shlex.quote(str(folder))}"
+            remedy = f"Copy or build the model again. If you changed it on purpose, run: {accept}"
+            raise Damaged(fault.path, fault.problem, remedy)
         fields = _FORMAT.load(folder)
-        with damage_reported(folder):
-            weights, rescoring = (
-                {name: float(weight) for name, weight in table.items()}
-                for table in (fields["weights"], fields["rescoring_weights"])
-            )
-            return Model(folder, weights, SearchSettings(**fields["search"]), list(fields["parts"]), rescoring)
+        with damage_reported(folder / HEADER):
+            if not all(isinstance(part, str) for part in fields["parts"]):
+                raise ValueError("its parts are not names")
+            weights, rescoring = _weights(fields["weights"]), _weights(fields["rescoring_weights"])
+            search, calibration = _search_settings(fields["search"]), _weights(fields.get("calibration", {}))
+            return Model(folder, weights, search, list(fields["parts"]), rescoring, calibration)
 
     def save(self) -> None:
         """Write the weights and settings."""

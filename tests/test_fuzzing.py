@@ -3,165 +3,32 @@
 import math
 import re
 
-import numpy as np
 import pytest
+from fuzz import run_case, subjects_of
+from fuzz_targets import READERS
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from decoder.base.errors import UserError
 from decoder.base.tokens import Tokens
-from decoder.cdec import CdecDecoder
 from decoder.grammar.cdec import read_grammar
 from decoder.lm.load import load_table
 from decoder.lm.state import sentence_log_prob
-from decoder.moses.decode import MosesDecoder
 from decoder.moses.rule_table import read_table_alone
-from mtsys.corpus.bitext import read_bitext
-from mtsys.corpus.links import check_links, format_links, read_links
-from mtsys.corpus.text import Text
-from mtsys.corpus.treebank import format_trees, read_trees
 from support import SlowArpa, write
 
 seeded = settings(
     derandomize=True, database=None, deadline=None, max_examples=100, suppress_health_check=list(HealthCheck)
 )
 
-FILES = {
-    "grammar": """[X] ||| a ||| x ||| F=1;G=2 ||| 0-0
-[S] ||| [X,1] b [Y] ||| [2] y [X,1] ||| 0.5 F=-1e-2 ||| 1-1
-[Y] ||| [X,1] ||| [1]
-""",
-    "weights": "F 1\nLanguageModel=0.5\nGlue -1\n",
-    "lm": """\\data\\
-ngram 1=5
-ngram 2=2
-ngram 3=1
 
-\\1-grams:
--2\t<unk>
--99\t<s>\t-0.5
--1\t</s>
--1\tx\t-0.2
--1\ty
-
-\\2-grams:
--0.5\t<s> x\t-0.1
--0.4\tx y
-
-\\3-grams:
--0.3\t<s> x y
-
-\\end\\
-""",
-    "table": """a [X] ||| x [N] ||| 0.5 1 ||| 0-0 ||| 1 1
-a [X] ||| y [N] ||| 0.4 1 ||| 0-0
-[X][N] b [X][N] [X] ||| [X][N] y [X][N] [N] ||| 0.5 0 ||| 0-2 1-1 2-0
-""",
-    "glue": """<s> [X] ||| <s> [Q] ||| 1 |||
-[X][Q] </s> [X] ||| [X][Q] </s> [Q] ||| 1 ||| 0-0
-[X][Q] [X][N] [X] ||| [X][Q] [X][N] [Q] ||| 2.7 ||| 0-0 1-1
-""",
-    "labels": "N 0.5\nX 0.1\n",
-    "moses.ini": """[search-algorithm]
-3
-[mapping]
-0 T 0
-1 T 1
-[max-chart-span]
-10
-1000
-[drop-unknown]
-1
-[unknown-lhs]
-labels
-[feature]
-UnknownWordPenalty
-WordPenalty
-SRILM name=LM order=2 path=lm oov-feature=1
-PhraseDictionaryMemory name=T num-features=2 path=table table-limit=1
-PhraseDictionaryMemory name=G path=glue
-[weight]
-LM= 0.5 -1
-T= 0.2 0.3
-""",
-    "trees": "(ROOT (S (NP-SBJ (D a) (N b))\n (-NONE- *) (V c)))\n(())\n( (X (-LRB- -LRB-) d))\n",
-    "links": "0-0 1?2\n\n1p0 0-1\n",
-    "bitext": "a b\tx y\nc\tz\n" * 3,
-}
-SENTENCES = [["a", "b", "c"], ["e"], ["(", "d"]]
-MARKUP = [*"()[],;=-#\\|? \t\r\n\xa0\ufeff²", "|||", " ||| ", "9" * 12, "9" * 5000, "nan", "-inf", "1e39", "0", "<s>"]
-
-
-def damaged(text):
-    """Some stretches are replaced by markup, by parts of the file itself, or by any text or bytes."""
-    pieces = [piece.encode() for piece in re.findall(r"\w+|\W", text)]
-    known = st.sampled_from([*MARKUP, *text.split(), *text.splitlines(keepends=True)]).map(str.encode)
-    junk = st.one_of(st.just(b""), known, st.text(max_size=3).map(str.encode), st.binary(max_size=3))
-    edit = st.tuples(st.sampled_from(range(len(pieces))), st.sampled_from([0, 1, 1, 2, 5, len(pieces)]), junk)
-
-    def apply(edits):
-        result = list(pieces)
-        for start, length, new in edits:
-            result[start : start + length] = [new]
-        return b"".join(result)
-
-    return st.lists(edit, min_size=1, max_size=3).map(apply)
-
-
-def translate(decoder):
-    (best,) = decoder.translate(["a", "b", "a", "new", "7"])
-    decoder.links([best])
-    assert str(decoder.tree(best))
-
-
-def use_cdec(folder):
-    translate(CdecDecoder([folder / "grammar"], folder / "lm", folder / "weights"))
-
-
-def use_moses(folder):
-    translate(MosesDecoder(folder / "moses.ini"))
-
-
-def use_trees(folder):
-    trees = read_trees(folder / "trees", SENTENCES, folder / "text")
-    assert len(list(format_trees(trees, Text.of(SENTENCES)))) == len(SENTENCES)
-
-
-def use_links(folder):
-    links = read_links(folder / "links")
-    check_links(folder / "links", links, np.full(links.rows, 3), np.full(links.rows, 3))
-    assert len(list(format_links(links))) == links.rows
-
-
-USES = [
-    *((name, use_cdec) for name in ("grammar", "weights", "lm")),
-    *((name, use_moses) for name in ("moses.ini", "table", "glue", "labels", "lm")),
-    ("trees", use_trees),
-    ("links", use_links),
-    ("bitext", lambda folder: read_bitext(folder / "bitext")),
-]
-
-
-@pytest.mark.parametrize(("name", "use"), USES)
-def test_any_file_gives_a_result_or_a_refusal(tmp_path, name, use):
-    for each, text in FILES.items():
-        (tmp_path / each).write_text(text)
-    use(tmp_path)
-    refused = set()
-
-    @seeded
-    @given(damaged(FILES[name]))
-    def attempt(data):
-        (tmp_path / name).write_bytes(data)
-        try:
-            use(tmp_path)
-            refused.add(False)
-        except UserError as error:
-            assert str(tmp_path) in str(error)
-            refused.add(True)
-
-    attempt()
-    assert refused == {True, False}
+@pytest.mark.parametrize("reader", READERS)
+def test_any_file_gives_a_result_or_a_refusal(tmp_path, reader):
+    if reader == "kenlm":
+        pytest.importorskip("kenlm")
+    subjects = subjects_of(READERS[reader], tmp_path)
+    outcomes = {run_case(subjects, 0, number) for number in range(max(100, 40 * len(subjects)))}
+    assert outcomes == {"used", "refused"} or (reader == "model" and outcomes == {"refused"})
 
 
 @seeded

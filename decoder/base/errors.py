@@ -2,10 +2,24 @@
 
 import difflib
 from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
 
 
 class UserError(Exception):
     """A mistake in the input or the options. The message names the place, the cause and what to try."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A subclass makes its message from other arguments, so a copy must not call its constructor."""
+        return type(self).__new__, (type(self), *self.args), vars(self)
+
+
+class Damaged(UserError):
+    """Of a file or folder that mtsys stored."""
+
+    def __init__(self, path: Path, problem: str, remedy: str = "Copy or build it again.") -> None:
+        super().__init__(f"{path} is damaged: {problem}. {remedy}")
+        self.path, self.problem = path, problem
 
 
 def suggestion(wrong: str, valid: Iterable[str]) -> str:

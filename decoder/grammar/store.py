@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from decoder.base.arrays import Array, ranges, read_only
+from decoder.base.errors import Damaged
 from decoder.base.files import Format, damage_reported
+from decoder.base.manifest import entries_of, is_listed, once
 from decoder.base.packed import unpack
 from decoder.base.spill import IN_MEMORY, Spill, blocks
 from decoder.grammar.rules import (
@@ -26,12 +28,23 @@ from decoder.grammar.rules import (
     joined,
     tabulate,
 )
+from decoder.grammar.soundness import Inspection
 from decoder.grammar.table import RuleTable
 from decoder.grammar.trie import ROOT, Trie, TrieLayout, build_trie
 
 GLUE, PASS_THROUGH = "Glue", "PassThrough"
 
 _FORMAT = Format("grammar", 2)
+_HEADER = "grammar.json"
+_GLUE_RULES = (
+    Rule(ANY, [FIRST_GLUE, ~ANY], [SENTENCE_START, ~0]),
+    Rule(ANY, [NEXT_GLUE, ~ANY, ~ANY], [~0, ~1], {GLUE: 1}),
+    Rule(ANY, [GOAL, ~ANY], [~0, SENTENCE_END]),
+)
+
+
+def _copy_rule(lhs: int, features: Mapping[str, float]) -> Rule:
+    return Rule(lhs, [UNKNOWN_WORD], [COPY], {PASS_THROUGH: 1, **features}, [0, 0])
 
 
 @dataclass(frozen=True)
@@ -57,12 +70,7 @@ class Grammar:
         by_source: bool = False,
     ) -> "Grammar":
         """`unknown` gives each label that a copied word may take, with that rule's further features."""
-        own = [
-            Rule(ANY, [FIRST_GLUE, ~ANY], [SENTENCE_START, ~0]),
-            Rule(ANY, [NEXT_GLUE, ~ANY, ~ANY], [~0, ~1], {GLUE: 1}),
-            Rule(ANY, [GOAL, ~ANY], [~0, SENTENCE_END]),
-        ]
-        own += [Rule(lhs, [UNKNOWN_WORD], [COPY], {PASS_THROUGH: 1, **more}, [0, 0]) for lhs, more in unknown.items()]
+        own = [*_GLUE_RULES, *(_copy_rule(lhs, more) for lhs, more in unknown.items())]
         complete = joined([rules, tabulate(own, rules.source_words, rules.target_words, rules.labels)], spill)
         return Grammar.of(complete, build_trie(complete.source, spill), len(rules), root, glued, by_source)
 
@@ -126,7 +134,20 @@ class Grammar:
             parts = getattr(kind, "_fields", None)
             return kind(*(stored.pop(f"{name}_{part}") for part in parts)) if parts else stored.pop(name)
 
-        with damage_reported(folder):
+        with damage_reported(folder / _HEADER):
             size, root, glued = (stored.pop(name) for name in ("size", "root", "glued"))
             table = RuleTable(*(restored(each.name, each.type) for each in fields(RuleTable)))
-            return Grammar(table, restored("trie", Trie), size, root, glued)
+            grammar = Grammar(table, restored("trie", Trie), size, root, glued)
+            if not is_listed(folder / _HEADER):
+                once(partial(grammar._inspect, folder), "grammar", entries_of(folder), slow=True)
+        return grammar
+
+    def _inspect(self, folder: Path) -> None:
+        Inspection(folder, self.table, self.trie, self.size).run()
+        own = self.own_rules()
+        copies = [_copy_rule(ANY, {})] * max(len(own) - len(_GLUE_RULES), 1)
+        sides = [(own.source.row(rule).tolist(), own.target.row(rule).tolist()) for rule in range(len(own))]
+        if sides != [(rule.source, rule.target) for rule in (*_GLUE_RULES, *copies)]:
+            raise Damaged(folder, "its rules for glue and unknown words are not the decoder's")
+        if not all(type(label) is int and 0 <= label < len(own.labels) for label in (self.root, self.glued)):
+            raise Damaged(folder / _HEADER, "it names a label that the grammar lacks")

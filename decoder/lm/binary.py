@@ -17,6 +17,7 @@ from decoder.lm.probing import KEY_CELLS, SIGN, TABLE, insert_in_order, keys_of
 from decoder.lm.provider import MAX_ORDER, Provider
 
 MAGIC = b"mmap lm "
+REMEDY = "Copy or estimate the model again."
 
 # The format's version, and numbers that would look different on another kind of machine.
 _SIGNATURE = struct.pack(
@@ -51,23 +52,26 @@ class _Layout(NamedTuple):
     end: int  # the cell at which the words begin
 
 
-def _header_size(order: int) -> int:
+def header_size(order: int) -> int:
     """In bytes. A count for each order follows the parameters, and padding follows those."""
     return len(_SIGNATURE) + _PARAMETERS.size + 8 * order + 4
 
 
-def _layout(counts: Sequence[int], multiplier: float, ordered: bool) -> _Layout:
+def layout_of(counts: Sequence[int], multiplier: float, ordered: bool, has_rest_costs: bool = False) -> _Layout:
     def buckets(keys: int) -> int:
         return max(keys + 1, int(np.float32(multiplier) * np.float32(keys)))  # rounded just as in KenLM
 
     words, *middle, longest = counts
     shapes = [
         (buckets(words), KEY_CELLS + 1),  # the id
-        (words + 1, 2),  # the log probability and the back-off; a spare row is for a missing unknown word
-        *((buckets(count), KEY_CELLS + 2) for count in middle),
+        (
+            words + 1,
+            2 + has_rest_costs,
+        ),  # log probability and back-off; a spare row is for a missing unknown word
+        *((buckets(count), KEY_CELLS + 2 + has_rest_costs) for count in middle),
         (buckets(longest), KEY_CELLS + 1),
     ]
-    tables, cell = np.zeros(len(shapes), TABLE), _header_size(len(counts)) // _CELL + 2
+    tables, cell = np.zeros(len(shapes), TABLE), header_size(len(counts)) // _CELL + 2
     for number, (rows, width) in enumerate(shapes):
         tables[number] = cell, rows, width, 2**64 - 1 if ordered else 0
         cell += rows * width
@@ -115,10 +119,10 @@ def binary_blocks(
 ) -> Iterator[bytes | memoryview]:
     """The file, with one table in memory at a time. Each order may come in parts, and the unknown word comes first."""
     counts = [*counts, 0] if len(counts) == 1 else counts  # KenLM has no order 1, so such a model lists no 2-grams
-    layout, spellings = _layout(counts, _MULTIPLIER, True), [word.encode(errors="surrogateescape") for word in words]
+    layout, spellings = layout_of(counts, _MULTIPLIER, True), [word.encode(errors="surrogateescape") for word in words]
     parameters = _Parameters(len(counts), _ORDERED, _MULTIPLIER, _PROBING, has_words=True, table_version=0)
     header = _SIGNATURE + _PARAMETERS.pack(*parameters) + np.array(counts, np.uint64).tobytes()
-    yield header.ljust(_header_size(len(counts)), b"\0")
+    yield header.ljust(header_size(len(counts)), b"\0")
 
     yield np.array([0, len(words)], np.uint32).data
     ids = np.arange(1, len(words), dtype=np.uint32)  # the unknown word is known by its absence
@@ -134,12 +138,12 @@ def binary_blocks(
 
 
 def _damaged(path: Path, problem: str) -> UserError:
-    return UserError(f"{path}: this KenLM binary is {problem}. Copy or estimate the model again.")
+    return UserError(f"{path}: this KenLM binary is {problem}. {REMEDY}")
 
 
-def _read_header(data: Array, path: Path) -> tuple[_Parameters, list[int]]:
+def read_header(data: Array, path: Path) -> tuple[_Parameters, list[int]]:
     """With the number of n-grams of each order."""
-    if len(data) < _header_size(0):
+    if len(data) < header_size(0):
         raise _damaged(path, "cut off")
     if data[: len(_SIGNATURE)].tobytes() != _SIGNATURE:
         raise _damaged(path, "unfinished, damaged, or from another version of KenLM or another kind of machine")
@@ -148,23 +152,23 @@ def _read_header(data: Array, path: Path) -> tuple[_Parameters, list[int]]:
         raise _damaged(path, "damaged in its header")
     if parameters.order > MAX_ORDER:
         raise UserError(f"{path}: order {parameters.order} is above the limit of {MAX_ORDER}. Estimate a lower order.")
-    if len(data) < _header_size(parameters.order):
+    if len(data) < header_size(parameters.order):
         raise _damaged(path, "cut off")
     counts = np.frombuffer(data, np.uint64, parameters.order, len(_SIGNATURE) + _PARAMETERS.size).tolist()
-    if max(counts) > len(data):
+    if not counts[0] or max(counts) > 8 * len(data):
         raise _damaged(path, "cut off, or damaged in its header")
     return parameters, counts
 
 
 def read_binary(data: Array, path: Path) -> tuple[Provider, list[str]]:
     """The tables in a file's bytes, which are neither copied nor read, and the words in the order of their ids."""
-    parameters, counts = _read_header(data, path)
+    parameters, counts = read_header(data, path)
     if parameters.kind != _PROBING or not parameters.has_words:
         raise NeedsKenlm(
             f"{path}: this KenLM binary {_OTHER_KINDS.get(parameters.kind, 'was built without its words')}, so it "
             "needs the kenlm package. Install that, or use the ARPA file or a plain probing binary."
         )
-    layout = _layout(counts, parameters.multiplier, parameters.mark == _ORDERED)
+    layout = layout_of(counts, parameters.multiplier, parameters.mark == _ORDERED)
     if len(data) < layout.end * _CELL + len(_FIRST_WORD):
         raise _damaged(path, "cut off")
     cells, spellings = data[: layout.end * _CELL].view(np.uint32), data[layout.end * _CELL :]

@@ -3,6 +3,7 @@
 import logging
 import re
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +11,13 @@ import numpy as np
 from decoder.base.arrays import Array
 from decoder.base.errors import UserError
 from decoder.base.lines import read_blocks
+from decoder.base.manifest import once
 from decoder.lm.arpa import read_arpa
 from decoder.lm.binary import MAGIC, NeedsKenlm, read_binary
 from decoder.lm.convert import binary_in_memory
 from decoder.lm.kenlm_bridge import UnknownLayout, connect
 from decoder.lm.provider import UNKNOWN_ID, LanguageModel
+from decoder.lm.soundness import check_for_kenlm
 from decoder.lm.spellings import listed_words, under_any_spelling
 
 log = logging.getLogger(__name__)
@@ -56,6 +59,8 @@ def require_kenlm() -> None:
 
 def _through_kenlm(path: Path, encoding: str) -> LanguageModel:
     require_kenlm()
+    if is_kenlm_binary(path):
+        once(partial(check_for_kenlm, path), "kenlm", [path])
     try:
         return under_any_spelling(connect(path), listed_words(path, is_kenlm_binary(path)), path, encoding)
     except UnknownLayout as doubt:

@@ -1,5 +1,7 @@
 """A run folder as a whole: holding it, measuring it, and removing the steps that are no longer used."""
 
+import logging
+import re
 import shutil
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -10,14 +12,26 @@ import filelock
 
 from decoder.base.errors import UserError
 from decoder.base.files import PARTIAL, remove
-from mtsys.pipeline.runner import UNFINISHED, Record
+from mtsys.pipeline.runner import UNFINISHED, Record, damage_to
+
+log = logging.getLogger(__name__)
 
 CACHE, SYSTEMS = "cache", "systems"
+
+_STEP = re.compile(rf"[a-z]+-[0-9a-f]{{16}}({UNFINISHED})?")
+
+
+def _remove_damaged_steps(out: Path) -> None:
+    for folder in sorted(out.glob("*/*-*")):
+        is_step = folder.parent.name in (CACHE, "steps") and _STEP.fullmatch(folder.name) and folder.is_dir()
+        if is_step and (fault := damage_to(folder)):
+            log.warning("%s is damaged: %s. Its step is built again if it is needed.", fault.path, fault.problem)
+            remove_step(folder)
 
 
 @contextmanager
 def exclusive(folder: Path) -> Iterator[None]:
-    """Hold an output folder. The system frees the lock when a process dies, so none is ever stale."""
+    """Hold an output folder, cleared of half-written files and damaged steps."""
     if folder.is_file():
         raise UserError(f"{folder} is a file. Give --out a folder.")
     existed = folder.exists()
@@ -31,6 +45,7 @@ def exclusive(folder: Path) -> Iterator[None]:
     with lock:
         for leftover in list(folder.rglob(f".*{PARTIAL}")):
             remove(leftover)
+        _remove_damaged_steps(folder)
         try:
             yield
         except UserError:

@@ -2,14 +2,15 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
-from decoder.base.errors import UserError
-from decoder.base.files import Format, atomic, remove, write_lines
-from decoder.base.sharing import share
+from decoder.base.errors import Damaged, UserError
+from decoder.base.files import Format, atomic, damage_reported, listing, remove, write_lines
+from decoder.base.sharing import break_hard_links, share
 from decoder.model import Model
 from mtsys.align.alignment import ALIGNER
 from mtsys.pipeline.built import Built
@@ -18,6 +19,7 @@ from mtsys.pipeline.plan import Plan
 from mtsys.pipeline.step import fingerprint
 from mtsys.pipeline.steps.decoding import HYPOTHESES, Tune
 from mtsys.translate.engine import LANGUAGES, MORPHOLOGY, RESCORING
+from mtsys.translate.soundness import first_fault
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +42,10 @@ class Stamp(NamedTuple):
 
     @staticmethod
     def load(folder: Path) -> "Stamp | None":
-        return Stamp(**_FORMAT.load(folder)) if (folder / f"{_FORMAT.name}.json").exists() else None
+        """None if there is none, or it is damaged."""
+        with suppress(Damaged), damage_reported(path := folder / f"{_FORMAT.name}.json"):
+            return Stamp(**_FORMAT.load(folder)) if path.exists() else None
+        return None
 
     def save(self, folder: Path) -> None:
         _FORMAT.save(folder, self._asdict())
@@ -81,8 +86,14 @@ def publish(built: Built, folder: Path) -> None:
     experiment, plan, best, model = built.experiment, built.plan, built.best, folder / MODEL
     tuning, rescoring = best.weights.tuning(), best.model.rescoring
     old, new = Stamp.load(folder), Stamp.of(experiment, plan, best.weights, tuning.weights)
-    write_lines(folder / HYPOTHESES, built.lines(best))
+    with listing(folder, [HYPOTHESES]):
+        write_lines(folder / HYPOTHESES, built.lines(best))
+    break_hard_links(folder)
+    if model.is_dir() and (fault := first_fault(model)):
+        _set_aside(model, f"is damaged or was edited ({fault.path.relative_to(model)}: {fault.problem})")
     if model.is_dir() and old and old.key == new.key:
+        if (folder / ALIGNER).is_dir() and first_fault(folder / ALIGNER):
+            _publish_aligner(built, folder / ALIGNER)
         return
     if model.is_dir() and (reason := _reason_to_keep(model, old, new)):
         _set_aside(model, reason)

@@ -8,10 +8,13 @@ from typing import NamedTuple
 
 import filelock
 
-from decoder.base.files import Format
+from decoder.base.errors import Damaged
+from decoder.base.files import Format, seal
+from decoder.base.manifest import faults_in
 from mtsys.base.room import require
 from mtsys.base.workers import Workers
 from mtsys.pipeline.step import Parts, Step, in_order
+from mtsys.translate.soundness import first_fault
 
 log = logging.getLogger(__name__)
 
@@ -36,10 +39,18 @@ class Record(NamedTuple):
         _FORMAT.save(folder, self._asdict())
 
 
+def damage_to(folder: Path) -> Damaged | None:
+    """To a step's folder, finished or not."""
+    if folder.suffix == UNFINISHED:  # a file with no checksum may be one that was being written
+        return next(faults_in(folder), None)
+    record = folder / f"{_FORMAT.name}.json"
+    return first_fault(folder) if record.exists() else Damaged(record, "it is missing")
+
+
 def pending(steps: Iterable[Step], also_done: Iterable[Step] = ()) -> list[Step]:
     """What must be built, in order, to have these steps."""
     wanted = list(steps)
-    done = [*(step for step in in_order(wanted) if step.done), *also_done]
+    done = [*(step for step in in_order(wanted) if step.done and not damage_to(step.folder)), *also_done]
     return in_order(wanted, frozenset(step.key for step in done))
 
 
@@ -56,6 +67,8 @@ def _changes(before: Parts, now: Parts) -> list[str]:
 
 def reason_to_rebuild(step: Step, in_use: Collection[Path]) -> str | None:
     """How the step differs from the likest that was built under its title, among those no longer in use."""
+    if step.done and (fault := damage_to(step.folder)):
+        return f"{fault.path} is damaged"
     of_kind = step.place.cache.glob(f"{step.kind}-*")
     folders = (path for path in of_kind if path.suffix != UNFINISHED and path not in in_use)
     earlier = [record for record in map(Record.load, sorted(folders)) if record.title == step.place.title]
@@ -93,6 +106,7 @@ def build(step: Step, workers: Workers) -> None:
             Record(*spent, step.place.title, step.revision, step.parts).save(unfinished)
             unfinished.replace(step.folder)
             step.tidy()
+            seal(step.folder)
 
 
 def announce(step: Step) -> None:

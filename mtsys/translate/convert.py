@@ -14,6 +14,7 @@ from decoder.lm.convert import write_binary_from_arpa
 from decoder.lm.load import is_kenlm_binary
 from decoder.model import Model
 from mtsys.rules.filter import shrink_grammar
+from mtsys.translate.soundness import inspect_unlisted
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +27,7 @@ def convert_model(model: Model, out: Path, max_rules: int = 0) -> None:
     """It translates just as before, unless `max_rules` is given."""
     if out.exists():
         raise UserError(f"{out} already exists. Give --out a name that is not in use.")
+    inspect_unlisted(model.folder)  # before its files get checksums
     out.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(PARTIAL, ".", out.parent) as name:
         scratch, grammar, lm = Path(name), model.grammar(), model.lm

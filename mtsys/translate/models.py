@@ -6,18 +6,29 @@ from pathlib import Path
 
 from decoder.base.errors import UserError
 from decoder.base.files import damage_reported
-from decoder.model import Model
+from decoder.model import HEADER, Model
+from mtsys.translate.soundness import inspect_unlisted
 
 log = logging.getLogger(__name__)
 
 _RESULTS, _SYSTEMS = "results.json", "systems"
 
 
+def _open(folder: Path) -> Model:
+    model = Model.open(folder)
+    for part in model.parts:
+        inspect_unlisted(model.folder / part)
+    return model
+
+
+def is_run(folder: Path) -> bool:
+    return any((folder / name).exists() for name in (_RESULTS, _SYSTEMS, "cache")) and not (folder / HEADER).exists()
+
+
 def open_model(folder: Path) -> Model:
     """From a model's folder, a system's, or a run's. Of a run, it is the system with the best dev BLEU."""
-    is_run = any((folder / name).exists() for name in (_RESULTS, _SYSTEMS, "cache"))
-    if not is_run or (folder / "model.json").exists():
-        return Model.open(folder)
+    if not is_run(folder):
+        return _open(folder)
     systems = {path.name: path / "model" for path in sorted((folder / _SYSTEMS).glob("*")) if path.is_dir()}
     models = {name: path for name, path in systems.items() if path.is_dir()}
     if not models:
@@ -35,4 +46,4 @@ def open_model(folder: Path) -> Model:
         )
     best = max(scores, key=scores.__getitem__)
     log.info("Using the system %s, which has the run's best dev BLEU (%.2f).", best, scores[best])
-    return Model.open(models[best])
+    return _open(models[best])
