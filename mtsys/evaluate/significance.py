@@ -123,6 +123,12 @@ class Difference:
             return "refuted"
         return "reproduced" if self.verdict == "better" else "undetectable"
 
+    def finding_on(self, claimed_gain: float) -> str:
+        """What was measured, in words that say no more than that."""
+        if self.verdict == "better":
+            return "the claimed gain" if self.value + self.margin >= claimed_gain else "a smaller gain"
+        return "a loss" if self.verdict == "worse" else "no gain seen"
+
     def sentences(self, system: str, baseline: str) -> list[str]:
         """The verdict, and if it is undecided, what would have decided it."""
         interval = "{:+.2f} to {:+.2f}".format(*self.interval)

@@ -48,12 +48,18 @@ def results_table(results: Results) -> list[list[str]]:
     return [["System", *columns], *([name, *(show(s) for show in columns.values())] for name, s in systems.items())]
 
 
-def _answer(name: str, system: Results) -> list[str]:
+def difference_of(system: Results) -> Difference:
+    """From its baseline."""
     _, high = system["difference_interval"]
-    difference = Difference(system["difference"], high - system["difference"], system["p_value"])
+    return Difference(system["difference"], high - system["difference"], system["p_value"])
+
+
+def _answer(name: str, system: Results, repeats: int) -> list[str]:
+    difference = difference_of(system)
     sentences = difference.sentences(name, system["baseline"])
-    if "claim" in system:
-        sentences.append(f"The claimed gain of {system['claim']:g} is {system['claim_verdict']}.")
+    if claim := system.get("claim"):
+        where = "On this corpus, in only one repeat" if repeats == 1 else "On this corpus"
+        sentences.append(f"The claim is {claim:+g} BLEU. {where}: {difference.finding_on(claim)}.")
     if keys := system["also_differs_in"]:
         more = f" and {len(keys) - _MOST_NAMED} more" if len(keys) > _MOST_NAMED else ""
         sentences.append(f"*They differ in more than their inducer: {', '.join(keys[:_MOST_NAMED])}{more}.")
@@ -62,7 +68,8 @@ def _answer(name: str, system: Results) -> list[str]:
 
 def answers(results: Results) -> dict[str, list[str]]:
     """For each system that has a baseline: a sentence with the verdict, and then any remarks."""
-    return {name: _answer(name, system) for name, system in results["systems"].items() if system["baseline"]}
+    systems = results["systems"].items()
+    return {name: _answer(name, system, results["repeats"]) for name, system in systems if system["baseline"]}
 
 
 def about_intervals(results: Results) -> str:

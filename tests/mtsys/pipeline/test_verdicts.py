@@ -57,17 +57,18 @@ def test_more_comparisons_widen_the_interval_and_one_sentence_decides_nothing():
 
 
 @pytest.mark.parametrize(
-    ("value", "verdict", "claim"),
+    ("value", "verdict", "claim", "finding"),
     [
-        (1.5, "better", "refuted"),
-        (2.5, "better", "reproduced"),
-        (0.9, "undecided", "refuted"),
-        (-2, "worse", "refuted"),
+        (1.5, "better", "refuted", "a smaller gain"),
+        (2.5, "better", "reproduced", "the claimed gain"),
+        (5, "better", "reproduced", "the claimed gain"),
+        (0.9, "undecided", "refuted", "no gain seen"),
+        (-2, "worse", "refuted", "a loss"),
     ],
 )
-def test_verdicts_on_a_claim_of_three(value, verdict, claim):
+def test_verdicts_on_a_claim_of_three(value, verdict, claim, finding):
     difference = Difference(value, 1.0, 0.5)
-    assert (difference.verdict, difference.verdict_on(3)) == (verdict, claim)
+    assert (difference.verdict, difference.verdict_on(3), difference.finding_on(3)) == (verdict, claim, finding)
     assert Difference(value, 6.0, 0.5).verdict_on(3) == "undetectable"
 
 
@@ -95,6 +96,8 @@ def test_a_run_says_its_verdicts_in_words_and_what_else_differs(recipe, tmp_path
     assert sampled["difference_interval"][0] < sampled["difference"] < sampled["difference_interval"][1]
     assert sampled["also_differs_in"] == ["rules"] and "They differ in more than their inducer: rules" in printed
     assert (twin["baseline"], twin["verdict"], twin["claim_verdict"]) == ("sampled", "undecided", "refuted")
+    said = "The claim is +1 BLEU. On this corpus, in only one repeat: no gain seen."
+    assert said in printed and said in (tmp_path / "out/report.html").read_text("utf-8") and "refuted" not in printed
     lengths = [len((tmp_path / name).read_text("utf-8").split()) for name in ("out/systems/ghkm/test.hyp", "test.en")]
     assert ghkm["length_ratio"] == pytest.approx(lengths[0] / lengths[1]) and "2 comparisons" in printed
     assert "Did you mean 'ghkm'" in mtsys("run", recipe, "--set", "systems.twin.baseline=gkhm", status=2).err
