@@ -96,7 +96,7 @@ def _linked_range(corpus: Corpus) -> tuple[Array, Array]:
     return first, last
 
 
-class _Induction:
+class ItgSearch:
     def __init__(self, corpus: Corpus, settings: MdlSettings, run: Run) -> None:
         self._corpus, self._settings, self._jobs = corpus, settings, run.workers.jobs
         self._chunking = settings.search == "chunk"
@@ -197,7 +197,7 @@ class _Induction:
 
 def induce_mdl_itg(corpus: Corpus, settings: MdlSettings, run: Run) -> Induction:
     """Iteration 0 estimates the starting grammar, and is reported only if there is no other. Each is a checkpoint."""
-    state = _Induction(corpus, settings, run)
+    state = ItgSearch(corpus, settings, run)
     steps = {"iteration0": state.start} | {f"iteration{n + 1}": state.iterate for n in range(settings.iterations)}
     if settings.keep == "constituents":
         steps[f"constituents{settings.iterations}"] = state.keep_constituents

@@ -14,6 +14,7 @@ from decoder.base.jit import kernel
 from decoder.base.needs import only_with
 from decoder.base.stack import with_room
 from mtsys.align.aligner import AlignerSettings
+from mtsys.align.alignment import Alignment
 from mtsys.corpus.links import also_in
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Derivations, Induction, without_spare_room
@@ -226,13 +227,19 @@ def considered_bispans(corpus: Corpus, links: Ragged, settings: SccmSettings) ->
     return list_bispans(corpus, links, (source, target), (settings.left_boundary, settings.right_boundary))
 
 
-def induce_sccm(corpus: Corpus, settings: SccmSettings, run: Run) -> Induction:
-    assert corpus.links and run.alignment
-    intersected = run.alignment.links("intersection")
+def pruned_bispans(corpus: Corpus, alignment: Alignment, settings: SccmSettings) -> Bispans:
+    assert corpus.links
+    intersected = alignment.links("intersection")
     pruning = intersected.keep(also_in(intersected, corpus.links))  # section 5.1
-    data = considered_bispans(corpus, sure_links(pruning, run.alignment) if settings.guide else pruning, settings)
+    data = considered_bispans(corpus, sure_links(pruning, alignment) if settings.guide else pruning, settings)
     if settings.guide:
-        weigh_leaves(data.rows, run.alignment)
+        weigh_leaves(data.rows, alignment)
+    return data
+
+
+def induce_sccm(corpus: Corpus, settings: SccmSettings, run: Run) -> Induction:
+    assert run.alignment
+    data = pruned_bispans(corpus, run.alignment, settings)
     start = partial(SccmSampler, corpus, data, settings)
     if settings.links == "posterior":
         samples, pooled, traces = run_pooled_chains(start, len(corpus), settings, run)

@@ -16,7 +16,7 @@ from mtsys.induce.mdl_itg.biparse import biparse
 from mtsys.induce.mdl_itg.rule_set import RULE, HashedText, as_itg, bits_per_symbol, grammar_symbols, rules_at
 from mtsys.induce.mdl_itg.search import MdlSettings, induce_mdl_itg, normalised, sentence_pair_rules
 from mtsys.induce.mdl_itg.segment import SplitSearch, collect_biaffixes, segment, try_biaffixes
-from mtsys.induce.published import MDL_ITG
+from mtsys.pipeline.induce import read_request
 from mtsys.rules.extract import RuleSettings, extract_grammar
 from mtsys.rules.itg import itg_rules
 from support import run_of, write
@@ -239,7 +239,7 @@ def test_every_likely_constituent_is_kept_with_its_posterior(tmp_path):
 def test_the_published_search_keeps_a_shared_ending_as_one_rule(tmp_path):
     """With empty sides, a word that ends more rules than any pair of words does is cut off alone."""
     pairs = [(f"s{n} t{n} 。", f"u{n} v{n} w{n}" if n % 4 else f"u{n} v{n} .") for n in range(40)]
-    case, keys = Case(tmp_path, pairs), {key: MDL_ITG[key] for key in MDL_ITG if key in MdlSettings.model_fields}
+    case, keys = Case(tmp_path, pairs), dict(read_request("mdl-itg", {"published": True}, None).method.induction)
     corpus, lengths = case.corpus.with_links(make_links(*np.zeros((3, 0), np.int64), len(pairs))), []
     for name, changes in (("published", {}), ("both", {"empty_sides": "both"})):
         itg = induce_mdl_itg(corpus, MdlSettings(**keys | changes), Run(tmp_path / name)).grammars[-1]

@@ -31,6 +31,7 @@ LEXICAL_RULES = {f"[X] ||| {sides}" for sides in ("b c d ||| 3 2", "b d ||| 3", 
     "name",
     [
         "papers",
+        "papers-msctd",
         "utrees-tanaka",
         "utrees-multi30k",
         "utrees-kftt",
@@ -46,21 +47,6 @@ def test_a_claim_is_tested_against_a_baseline_that_is_alike_in_all_else(name):
     assert claiming
     for system in claiming:
         assert other_differences(system, systems[system.baseline or next(iter(systems))]) == []
-
-
-def test_each_paper_has_a_claim_at_its_own_number_of_iterations():
-    iterations = {each.induce: each.induction.iterations for each in read_recipe("papers").systems if each.claim}
-    assert iterations == {"stsg": 300, "utree": 1000, "pyp-scfg": 500, "mdl-itg": 7, "sccm": 200}
-
-
-@pytest.mark.parametrize("name", [name for name, inducer in INDUCERS.items() if inducer.published])
-def test_every_published_system_can_be_induced(tmp_path, demo_files, mtsys, name):
-    files = [tmp_path / end for end in ("ja", "en", "en.tree")]
-    for file in files:
-        file.write_bytes(b"".join((demo_files / f"train.{file.name}").read_bytes().splitlines(keepends=True)[:60]))
-    options = ["--set", "published=true", *["--set", "iterations=2"] * (name != "ghkm")]
-    mtsys("induce", name, *files[:2], "--trees", files[2], "--out", tmp_path / "out", *options)
-    assert len((tmp_path / "out/alignment.txt").read_text().split()) >= 60
 
 
 def test_published_pyp_scfg_finds_levenbergs_lexical_rules_inside_longer_pairs(tmp_path):

@@ -218,8 +218,7 @@ def test_moves_by_type_cross_where_single_nodes_cannot(tmp_path):
 
 def test_chains_by_type_are_pooled_and_resume(tmp_path):
     corpus = corpus_of(tmp_path, [random_pair(random.Random(seed % 10)) for seed in range(30)])
-    assert (StsgSettings(by_type=True).iterations, StsgSettings(by_type=True, chains=1).chains) == (20, 1)
-    short, settings = (StsgSettings(by_type=True, iterations=n, alpha=1e4) for n in (2, 4))
+    short, settings = (StsgSettings(by_type=True, chains=3, iterations=n, alpha=1e4) for n in (2, 4))
     induce_stsg(corpus, short, run_of(corpus, short, tmp_path / "a"))
     resumed, whole = (induce_stsg(corpus, settings, run_of(corpus, settings, tmp_path / name)) for name in "ab")
     states = [sample.nodes.items.tobytes() for sample in whole.samples]

@@ -1,0 +1,46 @@
+"""How near induced derivations come to the true ones, as grammars.
+
+Rules are compared by their two strings, without labels, so that every kind of inducer is judged alike.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+
+from decoder.translation import Tree
+
+_LONE_VARIABLE = "#1 ||| #1"  # such a rule only changes a label
+
+
+def _frontier(tree: Tree) -> Iterator[Tree | str]:
+    """The target words and the variables of the rule that starts at a node."""
+    for child in tree.children:
+        if isinstance(child, str) or child.span:
+            yield child
+        else:
+            yield from _frontier(child)
+
+
+def _rules(tree: Tree, source: Sequence[str]) -> Iterator[str]:
+    assert tree.span
+    symbols, target, variables = {position: source[position] for position in range(*tree.span)}, [], 0
+    for symbol in _frontier(tree):
+        if isinstance(symbol, str):
+            target.append(symbol)
+            continue
+        assert symbol.span
+        variables += 1
+        target.append(f"#{variables}")
+        symbols |= dict.fromkeys(range(*symbol.span), "") | {symbol.span[0]: target[-1]}
+        yield from _rules(symbol, source)
+    yield f"{' '.join(filter(None, symbols.values()))} ||| {' '.join(target)}"
+
+
+def rule_counts(derivations: Iterable[tuple[Tree, Sequence[str]]]) -> Counter[str]:
+    """Each derivation comes with its source sentence."""
+    return Counter(rule for tree, source in derivations for rule in _rules(tree, source) if rule != _LONE_VARIABLE)
+
+
+def closeness(found: Counter[str], true: Counter[str]) -> float:
+    """The percentage of probability that two distributions over rules share: 100 less their total variation."""
+    found_total, true_total = found.total(), true.total()
+    return 100 * sum(min(found[rule] / found_total, count / true_total) for rule, count in true.items())

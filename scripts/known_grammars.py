@@ -1,0 +1,225 @@
+"""Each paper's system beside its heuristic, on a corpus drawn from a known grammar of the model's own kind."""
+
+import argparse
+import itertools
+import json
+import logging
+import tempfile
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from decoder.base.arrays import Ragged
+from decoder.base.files import write_json
+from decoder.base.vocabulary import Vocabulary
+from decoder.translation import Tree
+from mtsys.base.workers import ALONE
+from mtsys.corpus.parallel import Corpus
+from mtsys.corpus.treebank import NODE
+from mtsys.demo.closeness import closeness, rule_counts
+from mtsys.demo.known import write_known
+from mtsys.demo.synchronous import nodes_of
+from mtsys.evaluate.bleu import References, bleu
+from mtsys.induce.derivations import ONE_LABEL, Derivations, tree_of
+from mtsys.induce.inducer import Run
+from mtsys.induce.mdl_itg.rule_set import FIRST_BITERMINAL, rules_at
+from mtsys.induce.mdl_itg.search import ItgSearch, normalised
+from mtsys.induce.pyp_scfg.sampler import PypSampler
+from mtsys.induce.sampling.chain import Sampler, run_chains
+from mtsys.induce.sccm.sampler import SccmSampler, pruned_bispans
+from mtsys.induce.stsg.sampler import StsgSampler
+from mtsys.induce.utree.sampler import UtreeSampler, word_classes
+from mtsys.pipeline.runner import pending, run_steps
+from mtsys.pipeline.steps.derivations import Induce
+from mtsys.recipe.read import read_recipe
+from mtsys.run import plan_recipe
+
+FIGURES = Path(__file__).parents[1] / "docs/results.json"
+PAIRS = {  # a heuristic and a published system, as the recipe `papers` names them
+    "stsg": ("ghkm", "stsg-scaled"),
+    "utree": ("parse", "utree"),
+    "pyp-scfg": ("hiero", "pyp"),
+    "mdl-itg": ("chunking", "mdl"),
+    "sccm": ("phrases", "sccm"),
+}
+CORPUS = {
+    "train": {"source": "train.source", "target": "train.target", "trees": "train.tree", "alignment": "train.align"},
+    "dev": {"source": "dev.source", "references": ["dev.target"]},
+    "test": {"source": "test.source", "references": ["test.target"]},
+}
+# Hiero and phrase tables have no derivations, so these heuristics are judged by trees that are read off their links.
+# Of the two ways to read a Pitman-Yor start, this is the closer to the truth.
+FROM_LINKS: dict[str, dict[str, object]] = {
+    "pyp-scfg": {"iterations": 0, "start_rules": "long"},
+    "sccm": {"iterations": 0},
+}
+ITERATIONS = {"stsg": 300, "utree": 100, "pyp-scfg": 100, "mdl-itg": 7, "sccm": 20}
+HELD_OUT = 200  # sentences for dev, and as many for test
+ALPHA_A_WORD = 1e6 / 11e6  # Cohn and Blunsom's concentration, over their corpus's target words
+
+
+def _rows(tree: Tree, start: int, labels: Vocabulary) -> Iterator[tuple[int, ...]]:
+    def width(node: Tree) -> int:
+        return sum(isinstance(child, str) for each in nodes_of(node) for child in each.children)
+
+    yield labels[tree.label], start, start + width(tree), len(list(nodes_of(tree))), *(tree.span or (0, 0))
+    for child in tree.children:
+        if isinstance(child, Tree):
+            yield from _rows(child, start, labels)
+        start += width(child) if isinstance(child, Tree) else 1
+
+
+def as_derivations(trees: list[Tree]) -> Derivations:
+    labels = Vocabulary(ONE_LABEL)
+    nodes = Ragged.of([list(_rows(tree, 0, labels)) for tree in trees], NODE)
+    return Derivations(list(labels), nodes)
+
+
+def _with_utree_labels(truth: Derivations, sampler: UtreeSampler, classes: list[list[str]]) -> Any:
+    nodes, numbers = truth.nodes.items.copy(), Vocabulary(sampler.labels)
+    for node, row in zip(nodes, truth.nodes.owners, strict=True):
+        first, *others = classes[row][node["start"] : node["end"]]
+        name = first + ("+" if len(others) == 1 else "...") + others[-1] if others else first
+        node["label"] = numbers["TOP" if truth.labels[node["label"]] == "TOP" else name]
+    return nodes
+
+
+def _plant_bispans(truth: Derivations, sampler: SccmSampler) -> None:
+    """A pair keeps its starting tree if pruning has removed a bispan of the true one."""
+    edges = ["low", "high", "start", "end"]
+    for row in range(truth.nodes.rows):
+        numbers = {bispan: number for number, bispan in enumerate(sampler.data.rows.row(row)[edges].tolist())}
+        tree = truth.nodes.row(row)[1:].copy()  # without TOP
+        tree["label"] = [numbers.get(bispan, -1) for bispan in tree[edges].tolist()]
+        if (tree["label"] >= 0).all():
+            sampler.trees.row(row)[: len(tree)] = tree
+
+
+def sampler_at(truth: Derivations, corpus: Corpus, step: Induce, random: np.random.Generator) -> Sampler:
+    """The step's sampler, moved to the true derivations."""
+    settings: Any = step.settings
+    alignment: Any = step.aligner and step.aligner.alignment()
+    assert corpus.links
+    if step.method == "stsg":
+        return StsgSampler(corpus, truth, settings)
+    if step.method == "utree":
+        classes = word_classes(corpus, settings)
+        utree = UtreeSampler(corpus, classes, settings, random)
+        nodes = _with_utree_labels(truth, utree, list(map(classes.sentence, range(len(corpus)))))
+        utree.restore(utree.state() | {"nodes": nodes})
+        return utree
+    if step.method == "sccm":
+        sccm = SccmSampler(corpus, pruned_bispans(corpus, alignment, settings), settings, random)
+        _plant_bispans(truth, sccm)
+        return sccm
+    pyp = PypSampler(corpus, alignment, corpus.links, settings)
+    for row in range(len(corpus)):
+        pyp.nodes.row(row)[: truth.nodes.lengths[row]] = truth.nodes.row(row)
+    return pyp
+
+
+def search_at(truth: Derivations, corpus: Corpus, settings: Any) -> ItgSearch:
+    """The MDL search, moved to the true rules."""
+    search, leaves = ItgSearch(corpus, settings, Run(Path())), truth.nodes.keep(truth.nodes.items["size"] == 1)
+    source, target = (side.sentences.starts[leaves.owners] for side in (corpus.source, corpus.target))
+    low, high, start, end = (leaves.items[edge] for edge in ("low", "high", "start", "end"))
+    structural = search.table.rules.used[:FIRST_BITERMINAL].copy()
+    structural["probability"] = len(low) / 2  # EM finds their shares
+    biterminals = rules_at(source + low, high - low, target + start, end - start, 1.0)
+    search.table = normalised(search.sides, np.concatenate([structural, biterminals], dtype=structural.dtype))
+    return search
+
+
+class KnownTrial:
+    """One model's corpus and its two systems. `changes` are to the published system, and `shared` to both."""
+
+    def __init__(
+        self,
+        folder: Path,
+        model: str,
+        pairs: int,
+        changes: Mapping[str, object] = {},
+        shared: Mapping[str, object] = {},
+        seed: int = 1,
+    ) -> None:
+        self._folder, self._model, (heuristic, published) = folder, model, PAIRS[model]
+        self._pairs = write_known(folder, model, pairs, HELD_OUT, seed)
+        if model == "stsg":
+            changes = {"alpha": ALPHA_A_WORD * sum(len(pair.target) for pair in self._pairs), **changes}
+        overrides = {"corpus": CORPUS, "corpus.test": CORPUS["test"], **shared}
+        overrides |= {f"systems.{published}.{key}": value for key, value in changes.items()}
+        planned = plan_recipe(read_recipe("papers", overrides, folder), folder / "run", [heuristic, published])
+        self._plans = dict(zip(("heuristic", "published"), planned.chosen, strict=True))
+
+    def _step(self, system: str) -> Induce:
+        step = self._plans[system].runs[0].model.grammar.derivations
+        if not step:
+            sampled = self._step("published")
+            step = replace(sampled, settings=sampled.settings.model_copy(update=FROM_LINKS[self._model]))
+        run_steps(pending([step]), ALONE)
+        return step
+
+    @cached_property
+    def _true_rules(self) -> Counter[str]:
+        return rule_counts((pair.tree, pair.source) for pair in self._pairs)
+
+    def rules(self, system: str) -> Counter[str]:
+        found = self._step(system).induction().samples[-1]
+        pairs = ((row, pair) for row, pair in enumerate(self._pairs) if found.nodes.lengths[row])
+        return rule_counts((tree_of(found, row, pair.target), pair.source) for row, pair in pairs)
+
+    def closeness(self, system: str) -> float:
+        return closeness(self.rules(system), self._true_rules)
+
+    def bleu(self, system: str) -> float:
+        plan = self._plans[system]
+        run_steps(pending(plan.runs[:1]), ALONE)
+        return float(bleu(References(plan.test[1:]).statistics(plan.runs[0].hypotheses()).sum(axis=0)))
+
+    def log_prob(self) -> float:
+        """Where the chain ends from the paper's start."""
+        return self._step("published").induction().traces[0][-1]["log_prob"]
+
+    def log_prob_from_truth(self) -> float:
+        """Where a chain of the same length ends from the true derivations."""
+        step, truth = self._step("published"), as_derivations([pair.tree for pair in self._pairs])
+        corpus = step.training_data.load()
+        settings: Any = step.settings
+        if self._model == "mdl-itg":
+            search = search_at(truth, corpus, settings)
+            return [search.start(), *(search.iterate() for _ in range(settings.iterations))][-1]["log_prob"]
+        with tempfile.TemporaryDirectory() as scratch:
+            _, traces = run_chains(
+                lambda random: sampler_at(truth, corpus, step, random), len(corpus), settings, Run(Path(scratch))
+            )
+        return traces[0][-1]["log_prob"]
+
+    def figures(self) -> dict[str, Any]:
+        scores = {system: {"closeness": self.closeness(system), "bleu": self.bleu(system)} for system in self._plans}
+        return {**scores, "log_prob": self.log_prob(), "log_prob_from_truth": self.log_prob_from_truth()}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--pairs", type=int, default=400, help="for training")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[11, 12, 13], help="a corpus for each")
+    parser.add_argument("--store", action="store_true", help="keep the figures for scripts/results.py")
+    options = parser.parse_args()
+    logging.disable(logging.WARNING)  # that a generated corpus has duplicates
+    models: dict[str, list[dict[str, Any]]] = {model: [] for model in PAIRS}
+    for model, seed in itertools.product(PAIRS, options.seeds):
+        with tempfile.TemporaryDirectory() as scratch:
+            trial = KnownTrial(Path(scratch), model, options.pairs, {"iterations": ITERATIONS[model]}, seed=seed)
+            models[model].append(trial.figures())
+        print(model, seed, json.dumps(models[model][-1]), flush=True)
+    if options.store:
+        write_json(FIGURES, json.loads(FIGURES.read_bytes()) | {"known": {"pairs": options.pairs, "models": models}})
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,47 @@
+"""Each published system against its heuristic, on a corpus from a known grammar of its own kind."""
+
+import runpy
+
+import pytest
+
+from support import ROOT
+
+KnownTrial = runpy.run_path(str(ROOT / "scripts/known_grammars.py"))["KnownTrial"]
+
+ITERATIONS = {"stsg": 40, "utree": 30, "pyp-scfg": 40, "mdl-itg": 5, "sccm": 5}
+
+
+@pytest.fixture(scope="module")
+def trial(tmp_path_factory):
+    """Trials of one model share a folder, and so their steps. Neither system is tuned."""
+    folder = tmp_path_factory.mktemp("known")
+
+    def of(model, **changes):
+        return KnownTrial(
+            folder / model, model, 400, {"iterations": ITERATIONS[model], **changes}, {"tune.iterations": 0}
+        )
+
+    return of
+
+
+def recovers_more(trial):
+    return trial.closeness("published") > trial.closeness("heuristic") + 2
+
+
+@pytest.mark.parametrize("model", ITERATIONS)
+def test_the_published_system_recovers_more_of_the_grammar_and_translates_better(trial, model):
+    both = trial(model)
+    assert recovers_more(both)
+    assert both.bleu("published") > both.bleu("heuristic")
+
+
+@pytest.mark.parametrize("model", ITERATIONS)
+def test_it_does_not_without_its_moves(trial, model):
+    assert not recovers_more(trial(model, iterations=0))
+
+
+@pytest.mark.parametrize(("model", "move"), [("stsg", "swap"), ("utree", "two_level")])
+def test_a_second_move_brings_the_chain_nearer_to_the_truth(trial, model, move):
+    both, alone = trial(model), trial(model, **{move: False})
+    gained, left = both.log_prob() - alone.log_prob(), both.log_prob_from_truth() - both.log_prob()
+    assert gained > left / 20 > 0
