@@ -4,11 +4,13 @@ import re
 import shutil
 from collections.abc import Callable
 from contextlib import suppress
+from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import openpyxl
 
 from decoder.base.files import seal
 from decoder.cdec import CdecDecoder
@@ -86,7 +88,16 @@ T= 0.2 0.3
 """,
     "trees": "(ROOT (S (NP-SBJ (D a) (N b))\n (-NONE- *) (V c)))\n(())\n( (X (-LRB- -LRB-) d))\n",
     "links": "0-0 1?2\n\n1p0 0-1\n",
-    "bitext": "a b\tx y\nc\tz\n" * 3,
+}
+CORPORA = {
+    "table": "a b\tx y\nc\tz\n" * 3,
+    "records": '{"de": "a b", "en": NaN}\n{"translation": {"de": "c", "en": "z"}}\n',
+    "catalogue": 'msgid ""\nmsgstr "Content-Type: text/plain; charset=UTF-8\\nPlural-Forms: plural=n!=1;\\n"\n\n'
+    'msgid "a"\nmsgid_plural "b"\nmsgstr[0] "\\303\\274"\nmsgstr[1] "\\x41"\n',
+    "job": '<?xml version="1.0" encoding="latin-1"?><xliff srcLang="de" trgLang="en"><unit><segment state="final">'
+    '<source>a<ph id="1"/>b</source><target>x<cp hex="000B"/>y</target></segment></unit></xliff>',
+    "test-set": '<dataset><doc id="a"><src lang="de"><seg id="1">a</seg><seg id="2">b</seg></src>'
+    '<ref lang="en" translator="A"><seg id="1">x</seg></ref></doc></dataset>',
 }
 SENTENCES = [["a", "b", "c"], ["e"], ["(", "d"]]
 RELEASED = FIXTURES / "version3/run/systems/sampled"
@@ -100,10 +111,18 @@ class Target(NamedTuple):
     exact: bool = False  # damage must be refused by the file's name, or change nothing
 
 
-def write_texts(folder):
+def write_texts(folder, texts=FILES):
     folder.mkdir()
-    for name, text in FILES.items():
+    for name, text in texts.items():
         (folder / name).write_text(text)
+
+
+def write_corpora(folder):
+    write_texts(folder, CORPORA)
+    book = openpyxl.Workbook()
+    for row in [("de", "en"), ("a", "x"), (0.5, date(2024, 3, 5)), ("b", "=1")]:
+        book.active.append(row)
+    book.save(folder / "book.xlsx")
 
 
 def write_binaries(folder):
@@ -140,6 +159,10 @@ def use_links(folder):
     links = read_links(folder / "links")
     check_links(folder / "links", links, np.full(links.rows, 3), np.full(links.rows, 3))
     assert len(list(format_links(links))) == links.rows
+
+
+def use_corpus(name, folder):
+    read_bitext(folder / name)
 
 
 def use_arpa(folder):
@@ -186,5 +209,5 @@ READERS = {
         *(Target(write_texts, name, use_moses) for name in ("moses.ini", "table", "glue", "labels")),
     ],
     "trees": [Target(write_texts, "trees", use_trees), Target(write_texts, "links", use_links)],
-    "corpora": [Target(write_texts, "bitext", lambda folder: read_bitext(folder / "bitext"))],
+    "corpora": [Target(write_corpora, name, partial(use_corpus, name)) for name in [*CORPORA, "book.xlsx"]],
 }

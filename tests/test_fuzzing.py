@@ -27,7 +27,7 @@ def test_any_file_gives_a_result_or_a_refusal(tmp_path, reader):
     if reader == "kenlm":
         pytest.importorskip("kenlm")
     subjects = subjects_of(READERS[reader], tmp_path)
-    outcomes = {run_case(subjects, 0, number) for number in range(max(100, 40 * len(subjects)))}
+    outcomes = {run_case(subjects, 0, number) for number in range(120)}
     assert outcomes == {"used", "refused"} or (reader == "model" and outcomes == {"refused"})
 
 

@@ -1,7 +1,7 @@
 """What every corpus file is read into, whatever its format: columns of segments, in named languages."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -44,6 +44,7 @@ class Table:
     columns: list[Column]
     notes: list[str] = field(default_factory=list)  # what was left out or guessed
     keys: Sequence[tuple[str, str]] = ()  # of a test set's rows: document and segment
+    unscored: Collection[tuple[str, str]] = ()  # likewise, of those that were left out
 
     def __post_init__(self) -> None:
         for column in self.columns:

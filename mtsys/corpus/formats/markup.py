@@ -8,6 +8,8 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
+import regex
+
 from decoder.base.errors import UserError
 from decoder.base.lines import name_of
 
@@ -18,6 +20,9 @@ _PAIRED_CODES = {"bpt", "ept", "it", "ut", "bx", "ex", "sc", "ec"}  # these hold
 _LONE_CODES = {"ph", "x"}
 _BREAK = re.compile(r"\b(lb|pb|br|tab|softReturn)\b|</?(p|li|div|td)\b|\\(n|t|par|line)\b|\n|\t", re.IGNORECASE)
 _GAP = "\0"  # where a lone code stood; XML cannot hold this character
+_SOFT_HYPHEN = re.compile(r"\bshy\b|softHyphen|\xad")
+# After a word, with any marks that close it; and before one, with any that open it.
+_BETWEEN_WORDS = regex.compile(rf"(?<=\w[\p{{Term}}\p{{Pe}}\p{{Pf}}…%]{{0,4}}){_GAP}+(?=[\p{{Ps}}\p{{Pi}}¿¡]?\w)")
 
 
 class Unit(NamedTuple):
@@ -80,14 +85,20 @@ def read_units(path: Path, document: str, names: Collection[str]) -> Iterator[Un
         raise UserError(f"{name_of(path)}, line {error.lineno}: {problem}. Export the file again.") from None
 
 
+def _character(code: str) -> str:
+    return chr(int(code, 16)) if re.fullmatch("0*(10|[0-9a-f])?[0-9a-f]{1,4}", code, re.IGNORECASE) else _GAP
+
+
 def _pieces(element: Element) -> Iterator[str]:
     yield element.text or ""
     for child in element:
-        if child.tag in _LONE_CODES or child.tag in _PAIRED_CODES:
+        if child.tag == "cp":  # XLIFF 2's way to write a character that XML cannot hold
+            yield _character(child.get("hex", ""))
+        elif child.tag in _LONE_CODES or child.tag in _PAIRED_CODES:
             code = " ".join([*child.attrib.values(), child.text or ""])
             if _BREAK.search(code):
                 yield " "
-            elif child.tag in _LONE_CODES and "shy" not in code:  # a soft hyphen parts no words
+            elif child.tag in _LONE_CODES and not _SOFT_HYPHEN.search(code):  # a soft hyphen parts no words
                 yield _GAP
         elif "deleted" not in child.get("mtype", ""):  # a tracked change
             yield from _pieces(child)
@@ -97,4 +108,4 @@ def _pieces(element: Element) -> Iterator[str]:
 def text_of(segment: Element | None) -> str:
     """Without formatting codes and the sub-flows in them. A break, or a code between two words, leaves a space."""
     text = "" if segment is None else "".join(_pieces(segment))
-    return re.sub(rf"(?<=\w){_GAP}+(?=\w)", " ", text).replace(_GAP, "") if _GAP in text else text
+    return _BETWEEN_WORDS.sub(" ", text).replace(_GAP, "") if _GAP in text else text

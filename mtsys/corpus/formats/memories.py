@@ -1,18 +1,17 @@
-"""The formats of translators' tools: TMX, XLIFF 1 and 2, and gettext's PO."""
+"""The formats of translators' tools: TMX, and XLIFF 1 and 2."""
 
-import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from decoder.base.errors import UserError
-from decoder.base.lines import name_of
+from mtsys.corpus.formats.catalogues import read_po as read_po
 from mtsys.corpus.formats.markup import read_units, text_of
-from mtsys.corpus.languages import language_in, same_language, tag_of
+from mtsys.corpus.languages import same_language, tag_of
 from mtsys.corpus.table import Heading, Table, columns_of, left_out
 
-_UNTRANSLATED = {"new", "needs-translation"}  # states in which the target is at most a copy
+# States in which the target is at most a copy or a suggestion. The last is XLIFF 2's.
+_UNTRANSLATED = {"new", "needs-translation", "needs-l10n", "initial"}
 
 
 def _heading(code: str) -> Heading:
@@ -42,19 +41,20 @@ def read_tmx(path: Path, document: str) -> Table:
     return Table(path, columns, left_out(path, [("segments with a later one of their language in the unit", repeated)]))
 
 
-def _segments(unit: Element) -> Iterator[tuple[Element | None, Element | None]]:
-    """XLIFF 2 has an element for each segment. XLIFF 1 marks them, if at all, inside a copy of the source."""
+def _segments(unit: Element) -> Iterator[tuple[Element | None, Element | None, str | None]]:
+    """Source, target and state. XLIFF 2 has an element for each. XLIFF 1 marks them, if at all, inside the sides."""
     if unit.tag == "unit":
-        yield from ((each.find("source"), each.find("target")) for each in unit.findall("segment"))
+        yield from ((each.find("source"), each.find("target"), each.get("state")) for each in unit.findall("segment"))
         return
     sources, targets = (
         {mark.get("mid"): mark for mark in unit.iterfind(f"{side}//mrk[@mtype='seg']")}
         for side in ("seg-source", "target")
     )
+    state = None if (whole := unit.find("target")) is None else whole.get("state")
     if sources and targets:
-        yield from ((source, targets.get(number)) for number, source in sources.items())
+        yield from ((source, targets.get(number), state) for number, source in sources.items())
     else:
-        yield unit.find("source"), unit.find("target")
+        yield unit.find("source"), whole, state
 
 
 def read_xliff(path: Path, document: str) -> Table:
@@ -62,10 +62,10 @@ def read_xliff(path: Path, document: str) -> Table:
     for element, attributes in read_units(path, document, ("trans-unit", "unit")):
         source_code = attributes.get("source-language") or attributes.get("srcLang", "")
         target_code = attributes.get("target-language") or attributes.get("trgLang", "")
-        for source, target in _segments(element):
+        for source, target, state in _segments(element):
             if attributes.get("translate") == "no":
                 skipped["segments that are not to be translated"] += 1
-            elif target is None or target.get("state") in _UNTRANSLATED or not text_of(target).strip():
+            elif target is None or state in _UNTRANSLATED or not text_of(target).strip():
                 skipped["untranslated segments"] += 1
             else:
                 first, second = _heading(source_code), _heading(target_code or target.get("xml:lang", ""))
@@ -73,38 +73,3 @@ def read_xliff(path: Path, document: str) -> Table:
                     first, second = first._replace(role="source"), second._replace(role="target")
                 units.append({first: text_of(source), second: text_of(target)})
     return Table(path, columns_of(units), left_out(path, skipped.items()))
-
-
-def _language_of_msgids(pairs: Sequence[tuple[str, str]], own: str | None, asked: Collection[str]) -> str | None:
-    """From the catalogue's own language and the two that the user asks for, if they tell."""
-    if own and 2 * sum(msgid == msgstr for msgid, msgstr in pairs) > len(pairs):
-        return own
-    tags = list(filter(None, map(tag_of, asked)))
-    others = [tag for tag in tags if not own or not same_language(tag, own)]
-    return others[0] if own and len(tags) == 2 and len(others) == 1 else None
-
-
-def read_po(path: Path, document: str, asked: Collection[str]) -> Table:
-    import polib
-
-    try:
-        # polib would also end a line at a form feed or a Unicode line separator.
-        catalogue = polib.pofile("".join(" ".join(line.split()) + "\n" for line in re.split("\r\n?|\n", document)))
-    except (OSError, ValueError, IndexError) as error:
-        raise UserError(f"{name_of(path)}: not a valid PO file. {error}. Check it with msgfmt.") from None
-    pairs, skipped = list[tuple[str, str]](), Counter[str]()
-    for entry in catalogue:
-        if entry.translated():
-            forms = [text for _, text in sorted(entry.msgstr_plural.items())] or [entry.msgstr]
-            pairs += zip((entry.msgid, entry.msgid_plural), forms, strict=False)
-        elif entry.obsolete:
-            skipped["obsolete entries"] += 1
-        else:
-            skipped["fuzzy entries" if entry.fuzzy else "untranslated entries"] += 1
-    notes = left_out(path, skipped.items())
-    target = tag_of(catalogue.metadata.get("Language", "").partition("@")[0]) or language_in(path.name)
-    source = tag_of(catalogue.metadata.get("X-Source-Language", "")) or _language_of_msgids(pairs, target, asked)
-    if not source:
-        notes.append(f"{name_of(path)}: the msgids are taken to be English, as is gettext's custom.")
-    headings = Heading("msgid", source or "en", "source"), Heading("msgstr", target, "target")
-    return Table(path, columns_of([dict(zip(headings, pair, strict=True)) for pair in pairs]), notes)

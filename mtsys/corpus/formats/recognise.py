@@ -41,8 +41,9 @@ _TEXTUAL = {
     r"%YAML|(?:---\s+)?-? ?[a-zA-Z_-]+:\n(?: +[\w-]+:.*\n){2}": ("YAML", "Save it as JSON Lines or CSV"),
     r"version https://git-lfs": ("a Git LFS pointer", "Fetch the file itself with `git lfs pull`"),
 }
+_CELL = r'(?:"(?:[^"\\\n]|\\.)*"|null|NaN)'  # of a row in JSON
 _JSON = re.compile(
-    r"""(?:(?://|```).*\n\s*)*(?:\[?\s*\{\s*("[^"\n]*"|'\w+')\s*:|\[?\s*\[\s*"(?:[^"\\\n]|\\.)*",\s*")"""
+    rf"""(?:(?://|```).*\n\s*)*(?:\[?\s*\{{\s*("[^"\n]*"|'\w+')\s*:|\[?\s*\[\s*{_CELL},\s*(?:"|null\b|NaN\b))"""
 )
 _PO = re.compile(_COMMENTS + r'msg(?:id|ctxt) +"')
 _PROLOGUE = re.compile(r"(?:<\?.*?\?>\s*|<!--.*?-->\s*|<!DOCTYPE[^>\[]*(?:\[.*?\]\s*)?>\s*)*+", re.DOTALL | re.I)
@@ -68,9 +69,9 @@ class Opened(NamedTuple):
     blocks: Iterator[bytes]
 
     def text(self, encoding: str, ends: bytes) -> str:
-        """`ends` has the bytes that can end a segment. A code page that the file declares is used."""
+        """`ends` has the bytes that can end a segment. A code page that the file declares yields to the user's."""
         declared = _CHARSET.search(self.start) if self.kind == "PO" else _DECLARED.match(self.start)
-        if declared and not declared[1].lower().startswith(("utf", "ucs", "unicode")):
+        if encoding == "utf-8" and declared and not declared[1].lower().startswith(("utf", "ucs", "unicode")):
             encoding = declared[1]
         data = join_blocks(self.blocks, self.path, ends)
         return decode_text(data, self.path, _unmarked_utf16(data) or encoding).removeprefix("\ufeff")

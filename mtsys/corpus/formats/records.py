@@ -17,8 +17,8 @@ _MOST_ITEMS = 9  # that are read of a list whose key names no side, since it may
 
 
 def _values(path: Path, text: str) -> Iterator[object]:
-    """One after another, however they are spread over lines."""
-    decoder, position = json.JSONDecoder(strict=False), 0
+    """One after another, however they are spread over lines. Python writes NaN for what is missing."""
+    decoder, position = json.JSONDecoder(strict=False, parse_constant=lambda _: None), 0
     while (between := _BETWEEN.match(text, position)) and (position := between.end()) < len(text):
         try:
             value, position = decoder.raw_decode(text, position)
@@ -38,7 +38,7 @@ def _records(values: list[object]) -> list[object]:
 
 
 def _segment(value: object) -> str:
-    return cleaned(str(value)) if isinstance(value, str | int | float) else ""
+    return cleaned(str(value)) if type(value) in (str, int, float) else ""
 
 
 def _fields(record: object) -> Iterator[tuple[str, str]]:

@@ -1,0 +1,86 @@
+"""gettext's PO files. polib reads them, but for escapes by number and the meaning of plural forms."""
+
+import gettext
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+from decoder.base.errors import UserError
+from decoder.base.lines import name_of
+from mtsys.corpus.languages import language_in, same_language, tag_of
+from mtsys.corpus.table import Heading, Table, columns_of, left_out
+
+_ESCAPE = re.compile(r"\\(?:([0-7]{1,3})|x([0-9A-Fa-f]+)|.)")
+_FIRST_BYTE = 0x10FF00  # an escaped byte passes through polib as a private character, from this one on
+_BYTES = re.compile("([\U0010ff00-\U0010ffff]+)")
+
+
+def _stand_in(escape: re.Match[str]) -> str:
+    if escape[1] or escape[2]:
+        return chr(_FIRST_BYTE + (int(escape[1], 8) if escape[1] else int(escape[2][-2:], 16)) % 256)
+    return "\a" if escape[0] == r"\a" else escape[0]
+
+
+def _with_bytes_read(text: str, charset: str) -> str:
+    """Several may make one character, perhaps with a letter after them."""
+    if len(parts := _BYTES.split(text)) == 1:
+        return text
+    pieces = (
+        bytes(ord(each) - _FIRST_BYTE for each in part) if number % 2 else part.encode(charset)
+        for number, part in enumerate(parts)
+    )
+    return b"".join(pieces).decode(charset)
+
+
+def _singular_form(plural_forms: str) -> int:
+    """The number of the form for a count of 1, which translates the msgid. With no valid rule it is the first."""
+    rule = re.search(r"\bplural\s*=([^;]+)", plural_forms)
+    try:
+        return gettext.c2py(rule[1])(1) if rule else 0
+    except (ValueError, ZeroDivisionError, RecursionError):
+        return 0
+
+
+def _language_of_msgids(pairs: Sequence[tuple[str, str]], own: str | None, asked: Collection[str]) -> str | None:
+    """From the catalogue's own language and the two that the user asks for, if they tell."""
+    if own and 2 * sum(msgid == msgstr for msgid, msgstr in pairs) > len(pairs):
+        return own
+    tags = list(filter(None, map(tag_of, asked)))
+    others = [tag for tag in tags if not own or not same_language(tag, own)]
+    return others[0] if own and len(tags) == 2 and len(others) == 1 else None
+
+
+def read_po(path: Path, document: str, asked: Collection[str]) -> Table:
+    import polib
+
+    # polib would also end a line at a form feed or a Unicode line separator.
+    lines = (" ".join(line.split()) + "\n" for line in re.split("\r\n?|\n", document))
+    try:
+        catalogue = polib.pofile(_ESCAPE.sub(_stand_in, "".join(lines)))
+    except (OSError, ValueError, LookupError) as error:
+        raise UserError(f"{name_of(path)}: not a valid PO file. {error}. Check it with msgfmt.") from None
+    pairs, skipped = list[tuple[str, str]](), Counter[str]()
+    singular = _singular_form(catalogue.metadata.get("Plural-Forms", ""))
+    declared = re.search(r"charset=(?!CHARSET)([\w.:-]+)", catalogue.metadata.get("Content-Type", ""))
+    charset = declared[1] if declared else "utf-8"
+    for entry in catalogue:
+        if entry.translated():
+            try:
+                for number, form in sorted(entry.msgstr_plural.items()) or [(singular, entry.msgstr)]:
+                    msgid = entry.msgid if number == singular else entry.msgid_plural
+                    pairs.append((_with_bytes_read(msgid, charset), _with_bytes_read(form, charset)))
+            except (UnicodeError, LookupError):
+                problem = f"the entry has escaped bytes that are not valid {charset}"
+                raise UserError(f"{name_of(path)}, line {entry.linenum}: {problem}. Check it with msgfmt.") from None
+        elif entry.obsolete:
+            skipped["obsolete entries"] += 1
+        else:
+            skipped["fuzzy entries" if entry.fuzzy else "untranslated entries"] += 1
+    notes = left_out(path, skipped.items())
+    target = tag_of(catalogue.metadata.get("Language", "").partition("@")[0]) or language_in(path.name)
+    source = tag_of(catalogue.metadata.get("X-Source-Language", "")) or _language_of_msgids(pairs, target, asked)
+    if not source:
+        notes.append(f"{name_of(path)}: the msgids are taken to be English, as is gettext's custom.")
+    headings = Heading("msgid", source or "en", "source"), Heading("msgstr", target, "target")
+    return Table(path, columns_of([dict(zip(headings, pair, strict=True)) for pair in pairs]), notes)
