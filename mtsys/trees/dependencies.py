@@ -2,19 +2,21 @@
 
 Each word that has dependents heads a phrase, labelled by its part of speech. A verb heads a VP with its auxiliaries
 and everything after it, an S if anything comes before those, and an SBAR if that includes a subordinating word.
+In other languages than English, the VP also takes the objects between the subject and the verb.
 """
 
 import importlib.metadata
 import importlib.util
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 from decoder.base.errors import UserError
 from decoder.translation import penn_escape
 from mtsys.base.progress import track
 from mtsys.corpus.text import Sentences
 from mtsys.corpus.treebank import WITHOUT_A_PARSER
+from mtsys.trees.schemes import OBJECT, SUBORDINATOR, ParsedWord, in_english_scheme, unknown_relations
 
 _LONGEST = 200  # words; a longer sentence counts as a failed parse
 _BATCH = 256  # sentences, as in spaCy's own models
@@ -27,20 +29,12 @@ _PHRASES = {
     "SCONJ": "PP",
     "ADJ": "ADJP",
     "ADV": "ADVP",
+    SUBORDINATOR: "SBAR",
 }
 _VERBS = {"VERB", "AUX"}
-# Relations, in spaCy's English scheme and in Universal Dependencies.
-_AUXILIARIES = {"aux", "auxpass", "aux:pass", "neg"}
+_AUXILIARIES = {"aux", "auxpass", "neg"}
 _INSIDE_A_PHRASE = {"compound", "amod", "nummod", "poss", "det", "prt", "case", "mark", "agent", "flat", *_AUXILIARIES}
 _UNUSED = ["ner", "lemmatizer"]
-
-
-class ParsedWord(NamedTuple):
-    text: str
-    tag: str
-    part_of_speech: str
-    relation: str
-    head: int  # its own position for a root
 
 
 def _projective_heads(words: Sequence[ParsedWord]) -> list[int]:
@@ -65,8 +59,18 @@ def _projective_heads(words: Sequence[ParsedWord]) -> list[int]:
     return heads
 
 
-def phrase_structure(words: Sequence[ParsedWord]) -> str:
-    """In Penn brackets."""
+def _start_of_verb_phrase(relations: Sequence[str]) -> int:
+    """Among the dependents before a verb."""
+    first = len(relations)
+    while first and relations[first - 1] in _AUXILIARIES:
+        first -= 1
+    after_subject = max((place + 1 for place, relation in enumerate(relations) if relation == "nsubj"), default=0)
+    return next((place for place in range(after_subject, first) if relations[place] == OBJECT), first)
+
+
+def phrase_structure(words: Sequence[ParsedWord], is_english: bool = False) -> str:
+    """In Penn brackets. `is_english` says that the relations are those of spaCy's English models."""
+    words = words if is_english else in_english_scheme(words)
     heads = _projective_heads(words)
 
     def bracket(label: str, parts: Sequence[str]) -> str:
@@ -81,9 +85,7 @@ def phrase_structure(words: Sequence[ParsedWord]) -> str:
         if len(family) == 1 and (word.relation in _INSIDE_A_PHRASE or word.part_of_speech not in {*_PHRASES, *_VERBS}):
             return leaf
         if word.part_of_speech in _VERBS:
-            first = own
-            while first and relations[first - 1] in _AUXILIARIES:
-                first -= 1
+            first = _start_of_verb_phrase(relations[:own])
             end = len(parts) - (own < len(parts) - 1 and relations[-1] == "punct")
             clause = [*parts[:first], bracket("VP", parts[first:end]), *parts[end:]]
             if first and relations[0] == "mark":
@@ -108,6 +110,10 @@ def installed_parser(language: str) -> str | None:
     return min(own, key=lambda name: ("_sm" not in name, name), default=None)
 
 
+def _relations_of(parser: Any) -> Sequence[str]:
+    return getattr(parser, "pipe_labels", {}).get("parser", ())
+
+
 def load_parser(name: str) -> Any:
     if not importlib.util.find_spec("spacy"):
         advice = f"In the mtsys folder, run: pip install '.[parse]' && python -m spacy download {name}"
@@ -121,6 +127,9 @@ def load_parser(name: str) -> Any:
         raise UserError(f"corpus.parser: spaCy has no model '{name}'. {advice}\n{WITHOUT_A_PARSER}") from None
     if "parser" not in parser.pipe_names:
         raise UserError(f"corpus.parser: the spaCy model '{name}' has no dependency parser. Choose one that has.")
+    if unknown := unknown_relations(_relations_of(parser)):
+        problem = f"has relations from outside English, TIGER and Universal Dependencies: {', '.join(unknown[:5])}"
+        raise UserError(f"corpus.parser: the spaCy model '{name}' {problem}. Choose another.\n{WITHOUT_A_PARSER}")
     return parser
 
 
@@ -139,7 +148,9 @@ def parse_batch(parser: Any, sentences: Sentences) -> list[str]:
 
     fit = filter(_is_fit, sentences)
     parsed = parser.pipe(Doc(parser.vocab, words, sent_starts=[n == 0 for n in range(len(words))]) for words in fit)
-    trees = (phrase_structure([ParsedWord(t.text, t.tag_, t.pos_, t.dep_, t.head.i) for t in each]) for each in parsed)
+    parses = ([ParsedWord(t.text, t.tag_, t.pos_, t.dep_, t.head.i) for t in each] for each in parsed)
+    is_english = "pobj" in _relations_of(parser)
+    trees = (phrase_structure(parse, is_english) for parse in parses)
     return [next(trees) if _is_fit(words) else "()" for words in sentences]
 
 

@@ -1,0 +1,93 @@
+"""Brings dependencies in other schemes into that of spaCy's English models, where function words are heads.
+
+Universal Dependencies (de Marneffe et al. 2021) hang adpositions, copulas and subordinators below content words, so
+those are turned round. TIGER (Brants et al. 2004), which spaCy's German models use, needs little but other names.
+"""
+
+from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
+
+OBJECT, SUBORDINATOR = "obj", "SUBORDINATOR"  # a relation and a part of speech that the English scheme lacks
+
+_ENGLISH = """
+    acomp agent attr auxpass csubjpass dative dobj intj meta neg npadvmod nsubjpass oprd pcomp pobj poss preconj predet
+    prep prt quantmod relcl
+"""
+_UNIVERSAL = """
+    root acl advcl advmod amod appos aux case cc ccomp clf compound conj cop csubj dep det discourse dislocated expl
+    fixed flat goeswith iobj list mark nmod nsubj nummod obj obl orphan parataxis punct reparandum vocative xcomp
+"""
+_CHINESE = "erased etc name"  # beside the universal ones, in spaCy's Chinese models
+_TIGER = """
+    ac adc ag ams app avc cd cj cm cp cvc da dm ep ju mnr mo ng nk nmc oa oa2 oc og op par pd pg ph pm pnc rc re rs sb
+    sbp sp svp uc vo
+"""
+_KNOWN = {*_ENGLISH.split(), *_UNIVERSAL.split(), *_CHINESE.split(), *_TIGER.split()}
+_SAME_AS = {
+    "compound": "clf fixed goeswith name adc avc nmc pnc uc",
+    OBJECT: "iobj obl dobj cvc da oa oa2 oc og op pd",
+    "nsubj": "csubj ep sb sp",
+    "mark": "cp",
+    "neg": "ng",
+    "aux": "pm",
+    "prt": "ac svp",
+}
+_RENAMED = {name: english for english, names in _SAME_AS.items() for name in names.split()}
+_OF_THE_CLAUSE = {"nsubj", "aux", "mark", "punct", "advcl", "parataxis", "expl", "discourse"}  # not of a predicate
+
+
+class ParsedWord(NamedTuple):
+    text: str
+    tag: str
+    part_of_speech: str
+    relation: str
+    head: int  # its own position for a root
+
+
+def _main_relation(label: str) -> str:
+    """Without its subtype, or the mark of an arc that spaCy lifted."""
+    return label.partition("||")[0].partition(":")[0].lower()
+
+
+def unknown_relations(labels: Iterable[str]) -> list[str]:
+    return sorted({_main_relation(label) for label in labels} - _KNOWN)
+
+
+def _renamed(word: ParsedWord, head: ParsedWord, position: int) -> ParsedWord:
+    relation = _main_relation(word.relation)
+    if relation == "nk":  # a preposition's object, or a part of a noun phrase
+        return word._replace(relation="pobj" if head.part_of_speech == "ADP" else "amod")
+    if relation == "mo" and word.part_of_speech == "ADP":  # like an oblique of Universal Dependencies
+        return word._replace(relation=OBJECT)
+    if relation == "cj" and head.relation == "cd" and head.head != position:  # a conjunction heads no phrase
+        return word._replace(head=head.head)
+    return word._replace(relation=_RENAMED.get(relation, relation))
+
+
+def _promote(words: list[ParsedWord], position: int, part_of_speech: str, taken: Collection[str] = ()) -> None:
+    """Put a function word above its head. It takes the dependents that lie beyond it, and those in these relations."""
+    below = words[position].head
+    for other, word in enumerate(words):
+        is_beyond = other < position < below or below < position < other
+        if word.head == below and other not in (position, below) and (is_beyond or word.relation in taken):
+            words[other] = word._replace(head=position)
+    head, relation = words[below].head, words[below].relation
+    promoted = words[position]._replace(part_of_speech=part_of_speech, relation=relation)
+    words[position] = promoted._replace(head=position if head == below else head)
+    words[below] = words[below]._replace(head=position, relation=OBJECT)
+
+
+def in_english_scheme(parse: Sequence[ParsedWord]) -> list[ParsedWord]:
+    words = [_renamed(word, parse[word.head], position) for position, word in enumerate(parse)]
+    dependents = [position for position, word in enumerate(words) if word.head != position]
+    dependents.sort(key=lambda position: (words[position].relation != "cop", abs(words[position].head - position)))
+    for position, word in [(position, words[position]) for position in dependents]:
+        if words[position].relation != word.relation:  # another function word has been put above it
+            continue
+        if word.relation == "cop":
+            _promote(words, position, "AUX", _OF_THE_CLAUSE)
+        elif word.relation == "case" and word.part_of_speech == "ADP":
+            _promote(words, position, "ADP")
+        elif word.relation == "mark":
+            _promote(words, position, SUBORDINATOR)
+    return words
