@@ -24,7 +24,8 @@ log = logging.getLogger(__name__)
 _NOT_IN_CDEC_LABELS = str.maketrans({",": "COMMA", "[": "LSB", "]": "RSB"})
 _CDEC_OWN_LABEL = "Goal"
 _NO_FACTORS = "<no-factors>"  # Moses has no way to switch its delimiter off, so this is one that no word has
-_NO_LIMIT = 1000
+_NO_LIMIT = 1000  # words
+_NO_POP_LIMIT = 10**9  # to both toolkits, 0 means no pops at all
 
 
 def _unused(name: str, taken: Iterable[str]) -> str:
@@ -98,7 +99,7 @@ def export_cdec(model: Model, grammar: Grammar, folder: Path) -> None:
         "add_pass_through_rules=true",
         f"scfg_default_nt={copied}",
         f"scfg_max_span_limit={model.search.max_span or _NO_LIMIT}",
-        f"cubepruning_pop_limit={model.search.pop_limit or _NO_LIMIT}",
+        f"cubepruning_pop_limit={model.search.pop_limit or _NO_POP_LIMIT}",
         "feature_function=WordPenalty",
         f"feature_function=KLanguageModel {model.lm.name}",
     ]
@@ -139,7 +140,8 @@ def export_moses(model: Model, grammar: Grammar, folder: Path) -> None:
         "inputtype": [0],
         "non-terminals": ["X"],
         "unknown-lhs": ["unknown-labels"],
-        "cube-pruning-pop-limit": [search.pop_limit],
+        "cube-pruning-pop-limit": [search.pop_limit or _NO_POP_LIMIT],
+        **({} if search.pop_limit else {"stack": [_NO_POP_LIMIT]}),  # or Moses keeps only 200 of what it pops
         "max-chart-span": [search.max_span or _NO_LIMIT, _NO_LIMIT],
         "feature": [
             "UnknownWordPenalty",

@@ -3,13 +3,16 @@
 import functools
 import random
 import re
+from dataclasses import replace
 
 import pytest
 
 from decoder.cdec import CdecDecoder
-from decoder.export import cdec_grammar
+from decoder.export import cdec_grammar, export_cdec, export_moses
 from decoder.grammar.cdec import read_grammar
-from support import write
+from decoder.model import Model
+from decoder.moses.decode import MosesDecoder
+from support import FIXTURES, write
 
 FLAT_LM = ["\\data\\", "ngram 1=3", "\\1-grams:", "-1 <unk>", "-1 <s>", "-1 </s>", "\\end\\"]
 # A label as cdec's lexer takes it, and a rule of such labels and plain words.
@@ -97,3 +100,15 @@ def test_a_whole_export_glues_every_label_and_gives_copied_words_theirs(demo_run
     assert all(re.fullmatch(RULE, line) for line in glue.splitlines())
     assert all(f"[{goal}] ||| [{goal},1] [{label},2] ||| [1] [2] ||| Glue=1\n" in glue for label in labels)
     assert f"] ||| [{settings['scfg_default_nt']},1]" in glue and "PassThrough" not in glue  # cdec adds that
+
+
+@pytest.mark.parametrize(
+    ("export", "setting"), [(export_cdec, "cubepruning_pop_limit="), (export_moses, "[cube-pruning-pop-limit]\n")]
+)
+def test_no_pop_limit_is_exported_as_one_that_is_never_reached(tmp_path, export, setting):
+    model = Model.open(FIXTURES / "version3/run/systems/sampled")
+    export(replace(model, search=model.search.changed(pop_limit=0)), model.grammar(), tmp_path)
+    (settings,) = tmp_path.glob("*.ini")
+    assert f"{setting}1000000000\n" in settings.read_text("utf-8")
+    if export is export_moses:
+        assert MosesDecoder(settings).translate(["本", "を"])[0].words
