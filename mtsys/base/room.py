@@ -6,10 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from decoder.base.errors import UserError
+from decoder.base.limits import memory_limit
 
 OVERRIDE = "MTSYS_IGNORE_ROOM"
-
-_CONTAINER_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"))
 
 
 class Room(NamedTuple):
@@ -21,13 +20,10 @@ class Room(NamedTuple):
 
 
 def memory_here() -> float:
-    """The machine's, or less in a container; infinite if the system does not say."""
-    limits = [float("inf")]
+    """The machine's, or less in a container or a cluster's job; infinite if the system does not say."""
+    limits = [memory_limit()]
     if "SC_PHYS_PAGES" in getattr(os, "sysconf_names", ()):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for path in _CONTAINER_LIMITS:
-        if os.access(path, os.R_OK) and (limit := path.read_text().strip()).isdigit():
-            limits.append(int(limit))
     return min(limits)
 
 

@@ -1,9 +1,11 @@
 """Where work runs: on this machine's threads, or on a Dask cluster whose workers share a file system with it."""
 
 import pickle
+import socket
 import tempfile
+import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,6 +17,8 @@ from decoder.base.threads import ordered_map
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_VISIBLE_WITHIN, _POLL = 90.0, 0.2  # seconds
+
 
 @dataclass(frozen=True)
 class Workers:
@@ -23,7 +27,10 @@ class Workers:
     on_cluster: bool = False
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-        """In order. On a cluster, a task gets its own copy of the function, and may run twice if a worker dies."""
+        """In order. On a cluster, a task gets its own copy of the function, and may run twice if a worker dies.
+
+        A task that writes a file or a folder returns its path, so that it can be waited for.
+        """
         if not self.on_cluster or len(items) < 2:
             yield from ordered_map(function, items, min(self.jobs, max(len(items), 1)))
             return
@@ -32,7 +39,9 @@ class Workers:
         with self.scratch() as folder, distributed.worker_client() as client:
             task = send(function, folder)
             futures = [client.submit(_call, task, pickle.dumps(item), pure=False) for item in items]
-            yield from (pickle.loads(future.result()) for future in futures)
+            for future in futures:
+                result = pickle.loads(future.result())
+                yield awaited(result) if isinstance(result, Path) else result
 
     @contextmanager
     def scratch(self) -> Iterator[Path]:
@@ -51,10 +60,22 @@ def send(value: Any, folder: Path) -> Path:
     return Path(file.name)
 
 
+def awaited(path: Path) -> Any:
+    """The path, once it shows here. NFS may hide a new file for a minute, or until its folder is listed."""
+    deadline = time.monotonic() + _VISIBLE_WITHIN
+    while not path.exists():
+        if time.monotonic() > deadline:
+            problem = f"{socket.gethostname()} cannot see {path}, which another machine wrote"
+            raise UserError(f"{problem}. Put --out on a file system that all the workers share.")
+        for folder in reversed(path.parents[:3]):
+            with suppress(OSError):
+                list(folder.iterdir())
+        time.sleep(_POLL)
+    return path
+
+
 def receive(path: Path) -> Any:
-    if not path.is_file():
-        raise UserError(f"A worker cannot see {path}. Put --out on a file system that all the workers share.")
-    with path.open("rb") as file:
+    with awaited(path).open("rb") as file:
         return pickle.load(file)
 
 

@@ -4,6 +4,7 @@ import copy
 import functools
 import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -14,9 +15,9 @@ from decoder.grammar.store import Grammar
 from decoder.lm.load import load_language_model
 from decoder.search.settings import SearchSettings
 from decoder.translation import Hypothesis
-from mtsys.base.workers import Workers, receive, send
+from mtsys.base.workers import Workers, awaited, receive, send
 from mtsys.pipeline.runner import announce, build
-from mtsys.pipeline.step import Step
+from mtsys.pipeline.step import Step, in_order
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -39,30 +40,49 @@ def connect(address: str) -> "Client":
 
 
 def _run_step(steps: Path, key: str, workers: Workers, *_needs: None) -> None:
-    build(receive(steps)[key], workers)
+    waiting = receive(steps)
+    for need in in_order(waiting[key].needs):
+        if need.key in waiting:
+            awaited(need.folder)
+    build(waiting[key], workers)
 
 
-def run_on_cluster(client: "Client", steps: Sequence[Step], workers: Workers) -> None:
-    """Each step follows those that it needs. If a worker dies, Dask starts its step elsewhere, and that resumes."""
+def _results(client: "Client", steps: Mapping[str, Step], workers: Workers) -> Iterator[Step]:
+    """The steps, as they are finished."""
     import distributed
 
-    waiting = {step.key: step for step in steps if not step.done}
-    if waiting and not client.nthreads():
-        log.info("Waiting for a worker to join the scheduler.")
     with workers.scratch() as folder:
-        sent = send(waiting, folder)
+        sent = send(steps, folder)
         futures: dict[str, Future] = {}
-        for key, step in waiting.items():
+        for key, step in steps.items():
             needs = [futures[other.key] for other in step.needs if other.key in futures]
             futures[key] = client.submit(_run_step, sent, key, workers, *needs, key=f"{step.kind}-{key}{folder.name}")
-        step_of = {future.key: waiting[key] for key, future in futures.items()}
+        step_of = {future.key: steps[key] for key, future in futures.items()}
         for future in distributed.as_completed(list(futures.values()), loop=client.loop):
             try:
                 future.result()
             except distributed.KilledWorker:
                 problem = f"{step_of[future.key].place.title}: every worker that tried this step died"
                 raise UserError(f"{problem}. Give the workers more memory, and run the command again.") from None
-            announce(step_of[future.key])
+            yield step_of[future.key]
+
+
+def run_on_cluster(client: "Client", steps: Sequence[Step], workers: Workers) -> None:
+    """Each step follows those that it needs. If a worker dies, Dask starts its step elsewhere, and that resumes."""
+    from distributed.comm import CommClosedError
+
+    waiting, address = {step.key: step for step in steps if not step.done}, client.scheduler.address
+    try:
+        if waiting and not client.nthreads():
+            log.info("Waiting for a worker to join the scheduler.")
+        for step in _results(client, waiting, workers):
+            awaited(step.folder)
+            announce(step)
+    except Exception as error:  # what a lost connection raises depends on when it is lost
+        if client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
+            raise
+        remedy = "Finished steps are kept. Run the command again to resume, with a scheduler or without"
+        raise UserError(f"The Dask scheduler at {address} has gone away. {remedy}.") from None
 
 
 class _Model(NamedTuple):

@@ -8,10 +8,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-import filelock
-
 from decoder.base.errors import UserError
 from decoder.base.files import PARTIAL, remove
+from mtsys.base.lock import hold
 from mtsys.pipeline.runner import UNFINISHED, Record, damage_to
 
 log = logging.getLogger(__name__)
@@ -37,8 +36,8 @@ def exclusive(folder: Path) -> Iterator[None]:
     existed = folder.exists()
     folder.mkdir(parents=True, exist_ok=True)
     try:
-        lock = filelock.FileLock(folder / ".lock").acquire(timeout=0)
-    except filelock.Timeout:
+        lock = hold(folder / ".lock", wait=False)
+    except TimeoutError:
         raise UserError(
             f"{folder} is busy: another run is writing there. Wait for it, or give another --out."
         ) from None
@@ -49,7 +48,7 @@ def exclusive(folder: Path) -> Iterator[None]:
         try:
             yield
         except UserError:
-            if all(path.name == ".lock" for path in folder.iterdir()) and not existed:
+            if all(path.name.startswith(".lock") for path in folder.iterdir()) and not existed:
                 shutil.rmtree(folder, ignore_errors=True)  # a mistake in the input leaves nothing behind
             raise
 

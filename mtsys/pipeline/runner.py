@@ -6,11 +6,10 @@ from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-import filelock
-
 from decoder.base.errors import Damaged
 from decoder.base.files import Format, seal
 from decoder.base.manifest import faults_in
+from mtsys.base.lock import hold
 from mtsys.base.room import require
 from mtsys.base.workers import Workers
 from mtsys.pipeline.step import Parts, Step, in_order
@@ -97,7 +96,7 @@ def build(step: Step, workers: Workers) -> None:
     """The steps that it needs must be done."""
     step.place.cache.mkdir(parents=True, exist_ok=True)
     # On a cluster, a worker that is given up for dead may still be at work on this step.
-    with filelock.FileLock(step.folder.with_name(f".{step.key}.lock")):
+    with hold(step.folder.with_name(f".{step.key}.lock"), wait=True):
         if not step.done:
             unfinished, began, used = step.folder.with_suffix(UNFINISHED), time.monotonic(), time.process_time()
             unfinished.mkdir(exist_ok=True)

@@ -64,3 +64,26 @@ def test_a_scheduler_that_does_not_answer_is_named(recipe, tmp_path, mtsys, monk
         unused.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{unused.getsockname()[1]}"
         assert address in mtsys("run", recipe, "--out", tmp_path / "out", "--scheduler", address, status=2).err
+
+
+def test_a_scheduler_that_goes_away_is_named_and_the_run_resumes(run, recipe, tmp_path, mtsys):
+    write(recipe, [RECIPE.partition("[systems.sampled]")[0]])
+    options = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(
+        n_workers=0, host="127.0.0.1", dashboard_address=None, scheduler_kwargs=options
+    ) as lost:
+
+        def close_once_it_has_work():
+            while not lost.scheduler.tasks and not over.wait(0.01):
+                pass
+            lost.sync(lost.scheduler.close)
+
+        address, over = lost.scheduler.address, threading.Event()
+        (closer := threading.Thread(target=close_once_it_has_work)).start()
+        try:
+            message = mtsys("run", recipe, "--out", tmp_path / "out", "--scheduler", address, status=2).err
+        finally:
+            over.set()
+            closer.join()
+    assert f"{address} has gone away" in message
+    assert "ghkm: grammar" in run()
