@@ -5,12 +5,17 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from decoder.base.errors import UserError
 from decoder.base.lines import name_of
 from mtsys.corpus.languages import language_in, same_language, tag_of
 from mtsys.corpus.table import Heading, Table, columns_of, left_out
 
+if TYPE_CHECKING:
+    import polib
+
+_NOT_A_LINE_END = re.compile("[\v\f\x1c-\x1e\x85\u2028\u2029]")  # though polib would end one there
 _ESCAPE = re.compile(r"\\(?:([0-7]{1,3})|x([0-9A-Fa-f]+)|.)")
 _FIRST_BYTE = 0x10FF00  # an escaped byte passes through polib as a private character, from this one on
 _BYTES = re.compile("([\U0010ff00-\U0010ffff]+)")
@@ -33,7 +38,7 @@ def _with_bytes_read(text: str, charset: str) -> str:
     return b"".join(pieces).decode(charset)
 
 
-def _singular_form(plural_forms: str) -> int:
+def singular_form(plural_forms: str) -> int:
     """The number of the form for a count of 1, which translates the msgid. With no valid rule it is the first."""
     rule = re.search(r"\bplural\s*=([^;]+)", plural_forms)
     try:
@@ -51,28 +56,34 @@ def _language_of_msgids(pairs: Sequence[tuple[str, str]], own: str | None, asked
     return others[0] if own and len(tags) == 2 and len(others) == 1 else None
 
 
-def read_po(path: Path, document: str, asked: Collection[str]) -> Table:
+def parse_po(path: Path, document: str) -> "polib.POFile":
     import polib
 
-    # polib would also end a line at a form feed or a Unicode line separator.
-    lines = (" ".join(line.split()) + "\n" for line in re.split("\r\n?|\n", document))
+    lines = (_NOT_A_LINE_END.sub(" ", line) + "\n" for line in re.split("\r\n?|\n", document))
     try:
         catalogue = polib.pofile(_ESCAPE.sub(_stand_in, "".join(lines)))
     except (OSError, ValueError, LookupError) as error:
         raise UserError(f"{name_of(path)}: not a valid PO file. {error}. Check it with msgfmt.") from None
-    pairs, skipped = list[tuple[str, str]](), Counter[str]()
-    singular = _singular_form(catalogue.metadata.get("Plural-Forms", ""))
     declared = re.search(r"charset=(?!CHARSET)([\w.:-]+)", catalogue.metadata.get("Content-Type", ""))
     charset = declared[1] if declared else "utf-8"
     for entry in catalogue:
+        try:
+            for name in ("msgid", "msgid_plural", "msgstr"):
+                setattr(entry, name, _with_bytes_read(getattr(entry, name), charset))
+            entry.msgstr_plural = {form: _with_bytes_read(text, charset) for form, text in entry.msgstr_plural.items()}
+        except (UnicodeError, LookupError):
+            problem = f"the entry has escaped bytes that are not valid {charset}"
+            raise UserError(f"{name_of(path)}, line {entry.linenum}: {problem}. Check it with msgfmt.") from None
+    return catalogue
+
+
+def read_po(path: Path, document: str, asked: Collection[str]) -> Table:
+    catalogue, pairs, skipped = parse_po(path, document), list[tuple[str, str]](), Counter[str]()
+    singular = singular_form(catalogue.metadata.get("Plural-Forms", ""))
+    for entry in catalogue:
         if entry.translated():
-            try:
-                for number, form in sorted(entry.msgstr_plural.items()) or [(singular, entry.msgstr)]:
-                    msgid = entry.msgid if number == singular else entry.msgid_plural
-                    pairs.append((_with_bytes_read(msgid, charset), _with_bytes_read(form, charset)))
-            except (UnicodeError, LookupError):
-                problem = f"the entry has escaped bytes that are not valid {charset}"
-                raise UserError(f"{name_of(path)}, line {entry.linenum}: {problem}. Check it with msgfmt.") from None
+            forms = sorted(entry.msgstr_plural.items()) or [(singular, entry.msgstr)]
+            pairs += [(entry.msgid if form == singular else entry.msgid_plural, text) for form, text in forms]
         elif entry.obsolete:
             skipped["obsolete entries"] += 1
         else:
