@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from decoder.base.arrays import Array
+from decoder.base.arrays import Array, record
 from decoder.grammar.rules import CLOSE, COPY, FIRST_MARKER, LEAF, UNKNOWN_WORD, Rules
 from decoder.grammar.store import Grammar
 
 GLUE_LABEL = "GLUE"
+STEP = record(rule=np.int32, start=np.int32, end=np.int32)
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,30 +25,6 @@ class Hypothesis:
     @property
     def text(self) -> str:
         return " ".join(self.words)
-
-
-def concatenated(parts: Sequence[Hypothesis], starts: Sequence[int]) -> Hypothesis:
-    """From the translations of a sentence's parts, which begin at these source positions."""
-    steps = np.concatenate([part.steps for part in parts], dtype=parts[0].steps.dtype)
-    for bound in ("start", "end"):
-        steps[bound] += np.repeat(starts, [len(part.steps) for part in parts])
-    return Hypothesis(
-        [word for part in parts for word in part.words],
-        sum(part.score for part in parts),
-        np.sum([part.features for part in parts], axis=0),
-        steps,
-        any(part.unparsed for part in parts),
-    )
-
-
-def best_concatenations(lists: Sequence[Sequence[Hypothesis]], starts: Sequence[int], k: int) -> list[Hypothesis]:
-    """The k best ways to take one translation from each part's ranked list."""
-    best: list[tuple[Hypothesis, ...]] = [()]
-    for ranked in lists:
-        # Rank i with rank j is no better than i times j pairs, so the rest need not be tried.
-        longer = [(*parts, part) for rank, parts in enumerate(best, 1) for part in ranked[: k // rank]]
-        best = sorted(longer, key=lambda parts: -sum(part.score for part in parts))[:k]
-    return [concatenated(parts, starts) for parts in best]
 
 
 def used_rules(grammar: Grammar, steps: Array) -> tuple[Rules, Array]:

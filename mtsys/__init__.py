@@ -8,10 +8,11 @@ from mtsys.legacy import formats as _formats
 
 if TYPE_CHECKING:
     from mtsys.api import InducedGrammar, Translator, induce_grammar, load_model, run_recipe
-    from mtsys.translate.outputs import Derivation, Translation
+    from mtsys.translate.outputs import Derivation, Forced, Translation
 
 __all__ = [
     "Derivation",
+    "Forced",
     "InducedGrammar",
     "Translation",
     "Translator",

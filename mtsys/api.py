@@ -13,9 +13,10 @@ from mtsys.base.settings import DecoderSettings
 from mtsys.corpus.parallel import MAX_LENGTH, Corpus, read_corpus
 from mtsys.induce.derivations import Induction, tree_of
 from mtsys.translate.engine import Engine
+from mtsys.translate.forcing import force_line
 from mtsys.translate.glossary import read_glossary
 from mtsys.translate.models import open_model
-from mtsys.translate.outputs import Derivation, Translation
+from mtsys.translate.outputs import Derivation, Forced, Translation
 
 PathLike = str | os.PathLike[str]
 
@@ -35,8 +36,16 @@ def _path(name: PathLike | None) -> Path | None:
 class Translator:
     """A loaded model, from `load_model`. Threads may share one."""
 
-    def __init__(self, _engine: Engine, _jobs: int) -> None:
-        self._engine, self._jobs = _engine, _jobs
+    def __init__(
+        self, _folder: Path, _jobs: int | None, _terms: Mapping[str, str] | None, _search: dict[str, Any]
+    ) -> None:
+        model = open_model(_folder)
+        self._engine, self._jobs = Engine.of(model, _terms, **_search), _threads(_jobs)
+        self._arguments = model.folder.absolute(), _jobs, _terms, _search
+
+    def __reduce__(self) -> tuple[type["Translator"], tuple[object, ...]]:
+        """It pickles as its path and settings."""
+        return Translator, self._arguments
 
     @overload
     def translate(self, text: str) -> str: ...  # type: ignore[overload-overlap]
@@ -57,7 +66,11 @@ class Translator:
         """Up to n distinct translations, best first, and never none."""
         if n < 1:
             raise UserError(f"n is {n}. Ask for 1 or more translations.")
-        return next(self._engine.translate([normalise(sentence)], n))
+        return next(self._engine.translate([normalise(sentence)], n, with_confidence=True))
+
+    def force(self, source: str, target: str) -> Forced:
+        """The best derivation of this translation, or what is in its way."""
+        return force_line(self._engine, normalise(source), normalise(target))
 
 
 def load_model(
@@ -70,7 +83,7 @@ def load_model(
     """
     changes = DecoderSettings.parse(search, "load_model").model_dump(exclude_unset=True)
     terms = glossary if glossary is None or isinstance(glossary, Mapping) else read_glossary(Path(glossary))
-    return Translator(Engine.of(open_model(Path(folder)), terms, **changes), _threads(jobs))
+    return Translator(Path(folder), jobs, terms and dict(terms), changes)
 
 
 class InducedGrammar:

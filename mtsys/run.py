@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from decoder.base.errors import UserError, suggestion
-from decoder.base.files import write_json
+from decoder.base.files import listing, write_json
 from mtsys.base.workers import ALONE, Workers
 from mtsys.demo.corpus import write_demo
 from mtsys.demo.levenberg import write_levenberg
@@ -19,6 +19,7 @@ from mtsys.pipeline.cluster import connect, run_on_cluster
 from mtsys.pipeline.experiment import Experiment, make_experiment, plan_tokenising
 from mtsys.pipeline.folder import CACHE, SYSTEMS, Entry, contents, exclusive, remove_step
 from mtsys.pipeline.plan import Plan, plan_system
+from mtsys.pipeline.provenance import write_provenance
 from mtsys.pipeline.publish import publish
 from mtsys.pipeline.results import Results, collect_results
 from mtsys.pipeline.runner import build, check_room, explain, pending, reason_to_rebuild, run_steps
@@ -59,7 +60,7 @@ class Planned:
 
     def pending(self, plans: Sequence[Plan]) -> list[Step]:
         wanted = [*filter(None, [self.tokenise]), *(step for plan in plans for step in plan.results)]
-        wanted += [plan.check for plan in plans if plan.check]
+        wanted += [step for plan in plans for step in plan.diagnostics]
         needed = {step.key for step in pending(wanted, [each.step for each in self.reusable])}
         return [step for step in self.steps(plans) if step.key in needed]
 
@@ -126,6 +127,7 @@ def run_recipe(
                 run_steps(planned.pending([built.plan]), workers)
             if built.plan.done:
                 publish(built, out / SYSTEMS / built.name)  # now, in case a later system fails
+                write_provenance(out / SYSTEMS / built.name, built.plan.pairs, built.grammar)
         finished = [built for built in systems if built.plan.done]
         results = collect_results(planned.experiment, finished)
         for warning in results["warnings"]:
@@ -133,8 +135,9 @@ def run_recipe(
         results["warnings"] += idle_keys(recipe.systems)  # which the log has had already
         for provider in {figures["settings"]["decoder.lm_provider"] for figures in results["systems"].values()}:
             log.info("lm_provider: %s", provider)
-        write_json(out / "results.json", results)
-        write_report(out / "report.html", recipe.name, results, finished)
+        with listing(out, ["results.json", "report.html"]):
+            write_json(out / "results.json", results)
+            write_report(out / "report.html", recipe.name, results, finished)
     return results
 
 

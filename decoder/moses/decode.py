@@ -12,6 +12,8 @@ import numpy as np
 
 from decoder.base.arrays import Array
 from decoder.base.tokens import Tokens
+from decoder.decode import Decoder
+from decoder.forest.forest import Forest
 from decoder.grammar.reading import Symbols
 from decoder.grammar.rules import Rule, Rules, joined, tabulate
 from decoder.grammar.spelling import SOURCE_MARKERS
@@ -25,7 +27,6 @@ from decoder.moses.limits import glue_rules, span_limits, table_limits, within_t
 from decoder.moses.rule_table import LOWEST_SCORE, MosesTable, first_factor, log_score, read_table, unary_rules
 from decoder.search.options import BUILT_IN_FEATURES, LM, LM_OOV
 from decoder.search.settings import SearchSettings
-from decoder.translation import Hypothesis
 
 log = logging.getLogger(__name__)
 
@@ -159,9 +160,9 @@ class MosesDecoder(MarkedDecoder):
 
     def _as_source_word(self, word: str) -> str:
         word = first_factor(word, self._delimiter)
-        return _DROPPED if self._dropping and word not in self._source_ids and not _DIGIT.search(word) else word
+        return _DROPPED if self._dropping and word not in self.source_ids and not _DIGIT.search(word) else word
 
-    def _search(self, words: Sequence[str], k: int) -> list[Hypothesis]:
+    def _search(self, words: Sequence[str], whole: bool) -> Forest:
         """Where the model's glue cannot cover the sentence, or it has none, the decoder's own stands in at no cost."""
         words = list(map(self._as_source_word, words))
-        return self._search_marked(words, k) or [replace(each, unparsed=True) for each in self._parse(words, k)]
+        return self._search_marked(words, whole) or replace(Decoder._search(self, words, whole), unparsed=True)

@@ -1,7 +1,4 @@
-"""The chart: a hypergraph of hypotheses, and for each span its hypotheses ranked by label.
-
-Hypotheses are numbered bottom-up: every tail of an edge is older than its head.
-"""
+"""The chart: a growing hypergraph whose nodes are hypotheses, and for each span its hypotheses ranked by label."""
 
 from typing import Any, NamedTuple
 
@@ -11,47 +8,37 @@ from decoder.base.arrays import Array, record
 from decoder.base.heap import HEAP, heap_pop, heap_push
 from decoder.base.jit import helper, inline, wide
 from decoder.base.stack import Stack, claim, reserve
+from decoder.forest.graph import EDGE, NODE, NONE, Hypergraph
 from decoder.grammar.rules import ANY
 from decoder.grammar.trie import bit
 
-NONE = -1
 MAX_WORDS = 120  # a longer line is translated in parts
 GLUE_ROW, GOAL_ROW = MAX_WORDS, MAX_WORDS + 1  # of the chart, after those of the starts
 ROOM = 1 << 20  # to begin with; memory is taken only as it is used, and running out means starting again
 
-# `edge` starts the list of incoming edges, the best first. `row` and `end` are its cell's.
-_HYPOTHESIS = record(
-    score=np.float64,
-    left=np.int32,
-    right=np.int32,
-    label=np.int32,
-    edge=np.int32,
-    start=np.int16,
-    end=np.int16,
-    row=np.int16,
-)
-# `score` is that of the edge's best derivation; `lm` is what joining its pieces added to the language model score.
-_EDGE = record(score=np.float64, lm=np.float64, option=np.int32, tails=np.int32, next=np.int32)
 # An entry of a ranked list copies what cube pruning reads. `remaining` counts the entries after it in the list.
 _ENTRY = record(score=np.float64, left=np.int32, right=np.int32, hypothesis=np.int32, remaining=np.int32)
 # A group is the ranked list of one label. A cell's first group has the label ANY and lists all its hypotheses.
 # The others follow in order of `score`, their best entry's.
 _GROUP = record(score=np.float64, label=np.int32, first_entry=np.int32, size=np.int32)
-# `estimate` is the span's best score, by a hypothesis of its own or by smaller spans side by side. For `pops` and
-# `regret`, see focus.py.
-_CELL = record(
-    first_group=np.int32, end_group=np.int32, labels=np.int64, estimate=np.float64, pops=np.int64, regret=np.float64
-)
+# `estimate` is the span's best score, by a hypothesis of its own or by smaller spans side by side. For `pops`, see
+# focus.py.
+_CELL = record(first_group=np.int32, end_group=np.int32, labels=np.int64, estimate=np.float64, pops=np.int64)
 
 
-class Hypergraph(NamedTuple):
+class GrowingGraph(NamedTuple):
+    """Its edges have their tails in source order."""
+
     hypotheses: Stack
     edges: Stack
     tails: Stack
 
     @staticmethod
-    def empty() -> "Hypergraph":
-        return Hypergraph(Stack.of(_HYPOTHESIS, ROOM), Stack.of(_EDGE, ROOM), Stack.of(np.int32, ROOM))
+    def empty() -> "GrowingGraph":
+        return GrowingGraph(Stack.of(NODE, ROOM), Stack.of(EDGE, ROOM), Stack.of(np.int32, ROOM))
+
+    def so_far(self) -> Hypergraph:
+        return Hypergraph(self.hypotheses.used, self.edges.used, self.tails.used)
 
 
 class Chart(NamedTuple):
@@ -65,6 +52,33 @@ class Chart(NamedTuple):
     def empty(labels: int) -> "Chart":
         cells = np.zeros((GOAL_ROW + 1, MAX_WORDS + 1), _CELL)
         return Chart(cells, Stack.of(_GROUP), Stack.of(_ENTRY, ROOM), np.full(labels, NONE, np.int32), Stack.of(HEAP))
+
+
+@inline
+def empty_out(chart: Chart, graph: GrowingGraph) -> None:
+    graph.hypotheses.fill.count = graph.edges.fill.count = graph.tails.fill.count = 0
+    chart.groups.fill.count = chart.entries.fill.count = 0
+
+
+@inline
+def add_hypothesis(graph: GrowingGraph, label: int, state: tuple[int, int], place: tuple[int, int]) -> None:
+    """`place` is the row and the end of its cell."""
+    hypothesis = graph.hypotheses.items[claim(graph.hypotheses, 1)]
+    hypothesis.label, hypothesis.score, hypothesis.edge = label, -np.inf, graph.edges.fill.count
+    (hypothesis.left, hypothesis.right), (hypothesis.row, hypothesis.end) = state, place
+    hypothesis.start = hypothesis.row if hypothesis.row < GLUE_ROW else 0
+
+
+@inline
+def add_edge(graph: GrowingGraph, head: int, rule: int, arity: int, score: float, lm: float) -> int:
+    """Returns where the caller must put its tails."""
+    number = claim(graph.edges, 1)
+    edge, hypothesis = graph.edges.items[number], graph.hypotheses.items[head]
+    edge.score, edge.lm, edge.rule, edge.head = score, lm, rule, head
+    edge.tails, edge.arity = claim(graph.tails, arity), arity
+    if score > hypothesis.score:
+        hypothesis.score, hypothesis.edge = score, number
+    return edge.tails
 
 
 @inline
@@ -125,8 +139,14 @@ def best_score(chart: Chart, cell: Any) -> float:
 
 
 @inline
-def best_entry(chart: Chart, cell: Any, label: int) -> int:
+def group_of(chart: Chart, cell: Any, label: int) -> int:
     for number in range(cell.first_group, cell.end_group):
         if chart.groups.items[number].label == label:
-            return chart.groups.items[number].first_entry
+            return number
     return NONE
+
+
+@inline
+def best_entry(chart: Chart, cell: Any, label: int) -> int:
+    number = group_of(chart, cell, label)
+    return NONE if number == NONE else chart.groups.items[number].first_entry

@@ -12,9 +12,9 @@ from decoder.base.arrays import Array, record
 from decoder.base.hashing import Index, clear, mix, setdefault
 from decoder.base.heap import HEAP, heap_pop, heap_push
 from decoder.base.jit import helper, inline, unsigned, wide
-from decoder.base.stack import Stack, claim, reserve
+from decoder.base.stack import Stack, claim
 from decoder.lm.state import EMPTY, Scorer, join
-from decoder.search.chart import GLUE_ROW, NONE, Hypergraph
+from decoder.search.chart import GrowingGraph, add_edge, add_hypothesis
 from decoder.search.options import Options
 
 # `point` locates the option and then the entry of each variable in `Beam.points`.
@@ -72,30 +72,18 @@ def _add_candidate(
 
 @inline
 def _accept(
-    beam: Beam, graph: Hypergraph, options: Options, entries: Array, number: int, place: tuple[int, int]
+    beam: Beam, graph: GrowingGraph, options: Options, entries: Array, number: int, place: tuple[int, int]
 ) -> None:
     """Make a candidate an edge, into the hypothesis with its label and state."""
-    candidate, points, edges = beam.candidates.items[number], beam.points.items, graph.edges.items
+    candidate, points, fresh = beam.candidates.items[number], beam.points.items, graph.hypotheses.fill.count
     option = options.sorted.items[points[candidate.point]]
-    edge = claim(graph.edges, 1)
-    edges[edge].score, edges[edge].lm, edges[edge].option = candidate.score, candidate.lm, points[candidate.point]
-    edges[edge].tails = claim(graph.tails, wide(option.arity))
-    for variable in range(option.arity):
-        graph.tails.items[edges[edge].tails + variable] = entries[points[candidate.point + 1 + variable]].hypothesis
-
-    fresh = reserve(graph.hypotheses, 1)
-    key = mix((wide(candidate.left) << 32) + candidate.right, option.label)
-    found = setdefault(beam.recombination, key, fresh)
-    head = graph.hypotheses.items[found]
-    if found == fresh:
-        claim(graph.hypotheses, 1)
-        head.label, head.left, head.right, head.edge = option.label, candidate.left, candidate.right, NONE
-        head.row, head.end = place
-        head.start = head.row if head.row < GLUE_ROW else 0
-    if found == fresh or candidate.score > head.score:
-        edges[edge].next, head.edge, head.score = head.edge, edge, candidate.score
-    else:
-        edges[edge].next, edges[head.edge].next = edges[head.edge].next, edge
+    head = setdefault(beam.recombination, mix((wide(candidate.left) << 32) + candidate.right, option.label), fresh)
+    if head == fresh:
+        add_hypothesis(graph, wide(option.label), (wide(candidate.left), wide(candidate.right)), place)
+    arity, lm = wide(option.arity), option.lm + candidate.lm
+    tails = add_edge(graph, wide(head), wide(option.rule), arity, candidate.score, lm)
+    for variable in range(arity):
+        graph.tails.items[tails + variable] = entries[points[candidate.point + 1 + variable]].hypothesis
 
 
 @helper
@@ -104,7 +92,7 @@ def prune(
     scorer: Scorer,
     options: Options,
     entries: Array,
-    graph: Hypergraph,
+    graph: GrowingGraph,
     place: tuple[int, int],
     pruning: Pruning,
 ) -> float:

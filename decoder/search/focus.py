@@ -1,62 +1,57 @@
 """Spends the pop limit where a quick first pass says that it matters.
 
-Most spans are no part of any good translation. A span's regret is how much the best translation that uses it falls
+Most spans are no part of any good translation. A span's slack is how much the best translation that uses it falls
 short of the best of all: its max-marginal, taken over spans rather than hypotheses. The second pass gives a span
-fewer pops the higher its regret, and where that is hardly more than it had, leaves its cell as it is.
+fewer pops the more slack it has, and where that is hardly more than it had, leaves its cell as it is.
 """
 
 import numpy as np
 
 from decoder.base.arrays import Array
-from decoder.base.jit import helper, inline
-from decoder.search.chart import GLUE_ROW, GOAL_ROW, NONE, Chart, Hypergraph, best_score
+from decoder.base.jit import inline, kernel
+from decoder.forest.graph import Hypergraph, tail
+from decoder.search.chart import GLUE_ROW
+from decoder.search.limits import Limits
 
 KEEP = 0  # in place of a cell's pops
 
-_GLUE_SHARE = 4  # a first pass gives glue so many times the pops, since it decides which spans have any regret at all
+_GLUE_SHARE = 4  # a first pass gives glue so many times the pops, since it decides which spans are used at all
 _WORTH_REFILLING = 1.5  # times the first pass's pops
 
 
-@helper
 def allot_evenly(cells: Array, length: int, pops: int, limit: int) -> None:
-    for end in range(1, length + 1):
-        for start in range(end):
-            cells[start, end].pops, cells[start, end].regret = pops, np.inf
-        for row in (GLUE_ROW, GOAL_ROW):
-            cells[row, end].pops, cells[row, end].regret = min(_GLUE_SHARE * pops, limit), np.inf
+    by_cell = cells["pops"]
+    by_cell[:length, : length + 1], by_cell[GLUE_ROW:, : length + 1] = pops, min(_GLUE_SHARE * pops, limit)
 
 
 @inline
-def _find_regrets(chart: Chart, graph: Hypergraph, options: Array, goal: int) -> None:
-    """Top-down, since every tail of an edge is older than its head."""
-    hypotheses = graph.hypotheses.items
-    chart.cells[hypotheses[goal].row, hypotheses[goal].end].regret = 0.0
-    for number in range(graph.hypotheses.fill.count - 1, -1, -1):
-        cell, incoming = chart.cells[hypotheses[number].row, hypotheses[number].end], hypotheses[number].edge
-        while incoming != NONE and cell.regret < np.inf:
-            edge = graph.edges.items[incoming]
-            regret = cell.regret + best_score(chart, cell) - edge.score
-            for variable in range(options[edge.option].arity):
-                tail = hypotheses[graph.tails.items[edge.tails + variable]]
-                below = chart.cells[tail.row, tail.end]
-                below.regret = min(below.regret, regret)
-            incoming = edge.next
+def _find_slacks(graph: Hypergraph, goal: int, best: Array, slacks: Array) -> None:
+    """Both arrays are by row and end, like the chart."""
+    for node in graph.nodes:
+        best[node.row, node.end] = max(best[node.row, node.end], node.score)
+    slacks[graph.nodes[goal].row, graph.nodes[goal].end] = 0.0
+    for number in range(len(graph.edges) - 1, -1, -1):
+        edge = graph.edges[number]
+        head = graph.nodes[edge.head]
+        slack = slacks[head.row, head.end] + best[head.row, head.end] - edge.score
+        for position in range(edge.arity):
+            below = graph.nodes[tail(graph, edge, position)]
+            slacks[below.row, below.end] = min(slacks[below.row, below.end], slack)
 
 
-@inline
-def _share(regret: float, limit: int, scale: float) -> int:
-    return int(limit * np.exp(-regret / scale)) if regret < np.inf else 0
+@kernel
+def _allot(cells: Array, graph: Hypergraph, goal: int, limits: Limits, best: Array, slacks: Array) -> None:
+    _find_slacks(graph, goal, best, slacks)
+    for end in range(1, slacks.shape[1]):
+        for row in range(len(slacks)):
+            cell, slack = cells[row, end], slacks[row, end]
+            pops = int(limits.pops * np.exp(-slack / limits.focus)) if slack < np.inf else 0
+            if row >= GLUE_ROW:  # always done again, since its pieces may have changed
+                cell.pops = max(pops, cell.pops // _GLUE_SHARE, 1)
+            elif row < end:
+                cell.pops = pops if pops >= _WORTH_REFILLING * cell.pops else KEEP
 
 
-@helper
-def allot_by_regret(chart: Chart, graph: Hypergraph, options: Array, goal: int, limit: int, scale: float) -> None:
-    """A regret of `scale` divides the pop limit by e. Glue is always done again, since its pieces may have changed."""
-    _find_regrets(chart, graph, options, goal)
-    for end in range(1, graph.hypotheses.items[goal].end + 1):
-        for start in range(end):
-            cell = chart.cells[start, end]
-            pops = _share(cell.regret, limit, scale)
-            cell.pops = pops if pops >= _WORTH_REFILLING * cell.pops else KEEP
-        for row in (GLUE_ROW, GOAL_ROW):
-            cell = chart.cells[row, end]
-            cell.pops = max(_share(cell.regret, limit, scale), cell.pops // _GLUE_SHARE, 1)
+def allot_by_slack(cells: Array, graph: Hypergraph, goal: int, limits: Limits) -> None:
+    slacks = np.full((len(cells), graph.nodes["end"][goal] + 1), np.inf)
+    _allot(cells, graph, goal, limits, -slacks, slacks)

@@ -14,21 +14,22 @@ from decoder.base.hashing import SEED, Index, clear, mix, setdefault
 from decoder.base.heap import HEAP, heap_pop, heap_push
 from decoder.base.jit import helper, inline, unsigned, wide
 from decoder.base.stack import Stack, claim, reserve
+from decoder.forest.graph import NONE
 from decoder.grammar.trie import NO_NODE, ROOT, Trie, bit, children, filters_of, find
-from decoder.search.chart import MAX_WORDS, NONE, Chart
+from decoder.search.chart import MAX_WORDS, Chart
 
 # `entry` is the best chart entry under the last symbol, or NONE for a word; `score` sums those along the path.
-# `regret` is how far that falls short of the best entries of the same cells, whatever their labels.
-# `words` guesses what its words will cost. `rival` links the items of one span and node. The rest copies the node.
+# `shortfall` is how far that falls short of the best entries of the same cells, whatever their labels.
+# `words` guesses what its words will cost. `sibling` links the items of one span and node. The rest copies the node.
 _ITEM = record(
     score=np.float64,
-    regret=np.float64,
+    shortfall=np.float64,
     words=np.float64,
     labels=np.int64,
     node=np.int32,
     previous=np.int32,
     entry=np.int32,
-    rival=np.int32,
+    sibling=np.int32,
     first_child=np.int32,
     end_child=np.int32,
 )
@@ -44,7 +45,7 @@ _WORD_SHARE = 0.6  # of what it costs on its own, that a word is guessed to cost
 class SpanBounds(NamedTuple):
     ahead: int  # the filter of the words after the span
     splits: int
-    regret: float
+    shortfall: float
     floor: float  # for an item of several symbols that ends in a variable, its words included
 
 
@@ -70,35 +71,35 @@ def begin(trie: Trie, items: Items, start: int) -> None:
     """Drop the last start's items, and put the empty path at the new one."""
     items.stack.fill.count = items.ends[start] = 1
     root = items.stack.items[0]
-    root.score = root.regret = root.words = 0.0
+    root.score = root.shortfall = root.words = 0.0
     root.node, root.previous, root.entry = ROOT, NONE, NONE
     _copy_node(trie, root)
 
 
 @inline
 def _add(
-    trie: Trie, items: Items, node: int, previous: int, entry: int, score: float, regret: float, limit: int
+    trie: Trie, items: Items, node: int, previous: int, entry: int, score: float, shortfall: float, limit: int
 ) -> None:
     stack, fresh = items.stack.items, reserve(items.stack, 1)
     worst = number = setdefault(items.first_at_node, mix(SEED, node), fresh)
     if number != fresh:
-        rivals = 1
-        while stack[number].rival != NONE:
-            number, rivals = stack[number].rival, rivals + 1
+        siblings = 1
+        while stack[number].sibling != NONE:
+            number, siblings = stack[number].sibling, siblings + 1
             worst = number if stack[number].score < stack[worst].score else worst
-        if rivals < limit:
-            stack[number].rival = worst = fresh
+        if siblings < limit:
+            stack[number].sibling = worst = fresh
         elif score <= stack[worst].score:
             return
     item = stack[worst]
     if worst == fresh:
         claim(items.stack, 1)
-        item.node, item.rival = node, NONE
-    item.previous, item.entry, item.score, item.regret = previous, entry, score, regret
+        item.node, item.sibling = node, NONE
+    item.previous, item.entry, item.score, item.shortfall = previous, entry, score, shortfall
 
 
 @inline
-def _promising(trie: Trie, node: int, ahead: int) -> bool:
+def promising(trie: Trie, node: int, ahead: int) -> bool:
     return node != NO_NODE and (filters_of(trie, node).has_rules or filters_of(trie, node).ahead & ahead != 0)
 
 
@@ -115,14 +116,14 @@ def add_variable(trie: Trie, chart: Chart, items: Items, first: int, end: int, c
             continue
         for position in range(cell.first_group, cell.end_group):
             group = chart.groups.items[unsigned(position)]
-            regret = item.regret + best - group.score
-            if regret > bounds.regret or group.score < least:
+            shortfall = item.shortfall + best - group.score
+            if shortfall > bounds.shortfall or group.score < least:
                 break
             if labels & bit(group.label):
                 node = find(trie.nodes, wide(item.first_child), wide(item.end_child), ~group.label)
-                if _promising(trie, node, bounds.ahead):
+                if promising(trie, node, bounds.ahead):
                     entry = wide(group.first_entry)
-                    _add(trie, items, node, number, entry, item.score + group.score, regret, bounds.splits)
+                    _add(trie, items, node, number, entry, item.score + group.score, shortfall, bounds.splits)
 
 
 @helper
@@ -132,8 +133,8 @@ def match(trie: Trie, chart: Chart, items: Items, word: int, start: int, end: in
     for number in range(items.ends[end - 2] if end - 1 > start else 0, items.ends[end - 1]):
         item = items.stack.items[number]
         node = find(trie.nodes, wide(item.first_child), wide(item.end_child), word)
-        if _promising(trie, node, bounds.ahead):
-            _add(trie, items, node, number, NONE, item.score, item.regret, bounds.splits)
+        if promising(trie, node, bounds.ahead):
+            _add(trie, items, node, number, NONE, item.score, item.shortfall, bounds.splits)
     for middle in range(start + 1, end):
         cell = chart.cells[middle, end]
         add_variable(trie, chart, items, items.ends[middle - 1], items.ends[middle], cell, bounds)

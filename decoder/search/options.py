@@ -14,9 +14,9 @@ from decoder.base.heap import HEAP, heap_pop, heap_push
 from decoder.base.jit import helper, inline, wide
 from decoder.base.packed import Packed, PackedRagged, at, packed_row
 from decoder.base.stack import Stack, claim
-from decoder.grammar.rules import COPY, FIRST_MARKER, SENTENCE_START
+from decoder.grammar.rules import ANY, COPY, FIRST_MARKER, SENTENCE_START
 from decoder.grammar.table import Numbers, number_at
-from decoder.grammar.trie import Trie, rules_at
+from decoder.grammar.trie import ROOT, Trie, child, filters_of, rules_at
 from decoder.lm.provider import UNKNOWN_ID
 from decoder.lm.state import CLOSED, EMPTY, Scorer, append
 from decoder.search.chart import ROOM
@@ -36,8 +36,6 @@ _OPTION = record(
     lm=np.float64,
     rule=np.int32,
     label=np.int32,
-    first_symbol=np.int32,
-    end_symbol=np.int32,
     first_piece=np.int32,
     end_piece=np.int32,
     arity=np.int32,
@@ -64,17 +62,50 @@ class Options(NamedTuple):
     first_at_node: Index
     unsorted: Stack
     heap: Stack
+    features: Array  # scratch
 
     @staticmethod
-    def empty() -> "Options":
-        return Options(
-            Stack.of(_OPTION, ROOM), Stack.of(_PIECE, 4 * ROOM), Index.of(1 << 15), Stack.of(_OPTION), Stack.of(HEAP)
-        )
+    def empty(features: int) -> "Options":
+        ranked, pieces = Stack.of(_OPTION, ROOM), Stack.of(_PIECE, 4 * ROOM)
+        return Options(ranked, pieces, Index.of(1 << 15), Stack.of(_OPTION), Stack.of(HEAP), np.zeros(features))
+
+
+@helper
+def own_node(trie: Trie, marker: int) -> int:
+    """The trie node of one of the decoder's own rules."""
+    node = child(trie, ROOT, marker)
+    while not filters_of(trie, node).has_rules:
+        node = child(trie, node, ~ANY)
+    return node
 
 
 @inline
-def rule_feature(tables: Tables, option: Any, feature: int) -> float:
-    return number_at(tables.features, wide(option.rule), feature - FIRST_RULE_FEATURE)
+def _lm_word(tables: Tables, symbol: int, copied: int) -> int:
+    if symbol < FIRST_MARKER:
+        return tables.lm_ids[symbol]
+    return copied if symbol == COPY else tables.lm_ids[-2 if symbol == SENTENCE_START else -1]
+
+
+@inline
+def is_written(symbol: int, copied: int) -> bool:
+    """Whether a target symbol is a word of the output. `copied` is the language model's id of the word to copy."""
+    return 0 <= symbol < FIRST_MARKER or (symbol == COPY and copied != DROPPED)
+
+
+@inline
+def rule_features(tables: Tables, rule: int, copied: int, features: Array) -> float:
+    """Fill in all but the language model's, which depends on where the rule stands. Returns their score."""
+    features[LM] = features[LM_OOV] = features[WORD_PENALTY] = 0.0
+    for position in range(*packed_row(tables.target, rule)):
+        symbol = at(tables.target.items, position)
+        if is_written(symbol, copied):
+            features[WORD_PENALTY] += PENALTY_PER_WORD
+            features[LM_OOV] += _lm_word(tables, symbol, copied) == UNKNOWN_ID
+    score = tables.weights[WORD_PENALTY] * features[WORD_PENALTY] + tables.weights[LM_OOV] * features[LM_OOV]
+    for feature in range(FIRST_RULE_FEATURE, len(features)):
+        features[feature] = number_at(tables.features, rule, feature - FIRST_RULE_FEATURE)
+        score += tables.weights[feature] * features[feature]
+    return score
 
 
 @inline
@@ -85,13 +116,10 @@ def _add_piece(pieces: Stack, left: int, right: int) -> None:
 
 
 @inline
-def _score_rule(tables: Tables, scorer: Scorer, pieces: Stack, option: Any, copied: int) -> None:
-    weights, score, lm, left, right = tables.weights, 0.0, 0.0, EMPTY, EMPTY
-    for feature in range(FIRST_RULE_FEATURE, len(weights)):
-        score += weights[feature] * rule_feature(tables, option, feature)
-    option.label, option.arity, option.first_piece = at(tables.lhs, wide(option.rule)), 0, pieces.fill.count
-    option.first_symbol, option.end_symbol = packed_row(tables.target, wide(option.rule))
-    for position in range(option.first_symbol, option.end_symbol):
+def _score_rule(tables: Tables, scorer: Scorer, options: Options, option: Any, copied: int) -> None:
+    pieces, rule, lm, left, right = options.pieces, wide(option.rule), 0.0, EMPTY, EMPTY
+    option.label, option.arity, option.first_piece = at(tables.lhs, rule), 0, pieces.fill.count
+    for position in range(*packed_row(tables.target, rule)):
         symbol = at(tables.target.items, position)
         if symbol < 0:
             _add_piece(pieces, left, right)
@@ -99,22 +127,17 @@ def _score_rule(tables: Tables, scorer: Scorer, pieces: Stack, option: Any, copi
             left = right = EMPTY
             option.arity += 1
             continue
-        if symbol < FIRST_MARKER or symbol == COPY:
-            word = copied if symbol == COPY else tables.lm_ids[symbol]
-            if word == DROPPED:
-                continue
-            score += weights[WORD_PENALTY] * PENALTY_PER_WORD + weights[LM_OOV] * (word == UNKNOWN_ID)
-            if word == UNSCORED:
-                continue
-        else:
-            word = tables.lm_ids[-2 if symbol == SENTENCE_START else -1]
+        word = _lm_word(tables, symbol, copied)
+        if word in (DROPPED, UNSCORED):
+            continue
         log_prob, left, right = append(scorer, left, right, word)
         if symbol == SENTENCE_START:
             left = CLOSED
         else:
             lm += log_prob
     _add_piece(pieces, left, right)
-    option.score, option.lm, option.end_piece = score + weights[LM] * lm, lm, pieces.fill.count
+    option.score = rule_features(tables, rule, copied, options.features) + tables.weights[LM] * lm
+    option.lm, option.end_piece = lm, pieces.fill.count
 
 
 @helper
@@ -124,7 +147,7 @@ def _make_options(tables: Tables, scorer: Scorer, options: Options, node: int, c
         number = claim(options.unsorted, 1)
         option = options.unsorted.items[number]
         option.rule = at(tables.trie.rules, position)
-        _score_rule(tables, scorer, options.pieces, option, copied)
+        _score_rule(tables, scorer, options, option, copied)
         heap_push(options.heap, option.score, number)
     count = min(limit, options.heap.fill.count)
     first = claim(options.sorted, count)

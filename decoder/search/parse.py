@@ -7,41 +7,20 @@ import numpy as np
 from decoder.base.arrays import Array
 from decoder.base.hashing import clear
 from decoder.base.jit import helper, inline, kernel, wide
-from decoder.base.packed import at
-from decoder.base.stack import claim
+from decoder.forest.graph import NONE
 from decoder.grammar.rules import ANY, FIRST_GLUE, GOAL, NEXT_GLUE, UNKNOWN_WORD
-from decoder.grammar.trie import NO_NODE, ROOT, child, filters_of, rules_at
+from decoder.grammar.trie import filters_of
+from decoder.lm.provider import Provider
 from decoder.lm.state import Scorer, reset
-from decoder.search.chart import GLUE_ROW, GOAL_ROW, NONE, Chart, Hypergraph, best_entry, best_score, rank
+from decoder.search.chart import GLUE_ROW, GOAL_ROW, Chart, GrowingGraph, best_entry, best_score, empty_out, rank
 from decoder.search.cube import Beam, Pruning, add_cube, prune
-from decoder.search.focus import KEEP, allot_by_regret, allot_evenly
+from decoder.search.focus import KEEP, allot_by_slack, allot_evenly
+from decoder.search.limits import UNLIMITED, Limits
 from decoder.search.matching import Items, SpanBounds, add_variable, begin, keep_best, match
-from decoder.search.options import LM, Options, Tables, best_option
-
-UNLIMITED = 1 << 40
+from decoder.search.options import LM, Options, Tables, best_option, own_node
+from decoder.search.spans import is_zone, label_zone, may_copy, may_fill, only_glues
 
 _NO_WORD = 0
-
-
-class Limits(NamedTuple):
-    """SearchSettings for the kernel: "no limit" is a large number."""
-
-    pops: int
-    first_pops: int  # fewer than `pops` if there are two passes
-    focus: float  # the regret that divides a span's pops by e in the second
-    width: float
-    span: int
-    labels: int
-    rules: int
-    splits: int
-    split_width: float
-    items: int
-    regret: float
-    unary_depth: int
-    root: int  # the label that must span the sentence, or NONE to glue
-    glued: int  # the label that glue joins
-    copy_known_words: bool
-    marked_span: int  # if not 0, the first and last words are markers, and rules from the first may cover so many
 
 
 class Search(NamedTuple):
@@ -52,7 +31,12 @@ class Search(NamedTuple):
     items: Items
     beam: Beam
     chart: Chart
-    graph: Hypergraph
+    graph: GrowingGraph
+
+    @staticmethod
+    def empty(lm: Provider, labels: int, features: int) -> "Search":
+        options, chart = Options.empty(features), Chart.empty(labels)
+        return Search(Scorer.of(lm), options, Items.empty(), Beam.empty(), chart, GrowingGraph.empty())
 
 
 @helper
@@ -75,10 +59,7 @@ def _add_matches(tables: Tables, search: Search, first: int, limit: int) -> None
 @helper
 def _add_own_rule(tables: Tables, search: Search, marker: int, copied: int, first: int, second: int) -> None:
     """Make a cube of one of the decoder's own rules, over as many of the two entries as it takes."""
-    node = child(tables.trie, ROOT, marker)
-    while not filters_of(tables.trie, node).has_rules:
-        node = child(tables.trie, node, ~ANY)
-    best = best_option(tables, search.scorer, search.options, node, copied, UNLIMITED)
+    best = best_option(tables, search.scorer, search.options, own_node(tables.trie, marker), copied, UNLIMITED)
     option, tails = search.options.sorted.items[best], (first, second)
     estimate = option.score
     for variable in range(option.arity):
@@ -90,7 +71,6 @@ def _add_own_rule(tables: Tables, search: Search, marker: int, copied: int, firs
 
 @helper
 def _glue_in_zone(tables: Tables, search: Search, start: int, end: int) -> None:
-    """From a zone's first word, only glue applies. It cannot reorder, so the zone's ends stay its ends."""
     chart = search.chart
     for middle in range(start + 1, end):
         prefix, piece = (
@@ -102,25 +82,13 @@ def _glue_in_zone(tables: Tables, search: Search, start: int, end: int) -> None:
 
 
 @helper
-def _label_zone(tables: Tables, graph: Hypergraph, first: int) -> None:
-    """Give the hypotheses from `first` on each label of an unknown word, so that rules can move the whole zone."""
-    trie, hypotheses, end = tables.trie, graph.hypotheses.items, graph.hypotheses.fill.count
-    first_rule, end_rule = rules_at(trie, child(trie, ROOT, UNKNOWN_WORD))
-    for position in range(first_rule, end_rule):
-        for number in range(first, end):
-            labelled = number if position == first_rule else claim(graph.hypotheses, 1)
-            hypotheses[labelled] = hypotheses[number]
-            hypotheses[labelled].label = at(tables.lhs, at(trie.rules, position))
-
-
-@helper
 def _fill_cell(tables: Tables, search: Search, sentence: Array, start: int, end: int, limits: Limits) -> None:
     trie, chart, items = tables.trie, search.chart, search.items
     cell, side_by_side = chart.cells[start, end], -np.inf
     for middle in range(start + 1, end):
         side_by_side = max(side_by_side, chart.cells[start, middle].estimate + chart.cells[middle, end].estimate)
-    bounds = SpanBounds(sentence[end].ahead, limits.splits, limits.regret, side_by_side - limits.split_width)
-    if not start + 1 < end <= sentence[start].zone_end:
+    bounds = SpanBounds(sentence[end].ahead, limits.splits, limits.label_width, side_by_side - limits.split_width)
+    if not only_glues(sentence, start, end):
         match(trie, chart, items, sentence[end - 1].source, start, end, bounds)
     elif cell.pops != KEEP:
         _glue_in_zone(tables, search, start, end)
@@ -136,12 +104,10 @@ def _fill_cell(tables: Tables, search: Search, sentence: Array, start: int, end:
 def _apply_rules(
     tables: Tables, search: Search, sentence: Array, start: int, end: int, limits: Limits, bounds: SpanBounds
 ) -> None:
-    trie, chart, items, graph = tables.trie, search.chart, search.items, search.graph
-    cell, first_hypothesis = chart.cells[start, end], graph.hypotheses.fill.count
-    if end == start + 1 and not (limits.marked_span and (start == 0 or end == len(sentence) - 1)):
-        node = child(trie, ROOT, sentence[start].source)
-        if limits.copy_known_words or node == NO_NODE or not filters_of(trie, node).has_rules:
-            _add_own_rule(tables, search, UNKNOWN_WORD, wide(sentence[start].lm), NONE, NONE)
+    chart, items, graph = search.chart, search.items, search.graph
+    cell, first_hypothesis, first_edge = chart.cells[start, end], graph.hypotheses.fill.count, graph.edges.fill.count
+    if may_copy(tables.trie, sentence, start, end, limits):
+        _add_own_rule(tables, search, UNKNOWN_WORD, wide(sentence[start].lm), NONE, NONE)
 
     # Each round after the first applies unary rules to the round before, so a unary cycle cannot loop.
     rounds, lone_variables, floor = 0, items.stack.fill.count, -np.inf
@@ -149,8 +115,8 @@ def _apply_rules(
     while rounds == 0 or search.beam.corners.fill.count:
         first, pruning = graph.hypotheses.fill.count, Pruning(cell.pops, limits.width, floor, tables.weights[LM])
         floor = prune(search.beam, search.scorer, search.options, chart.entries.items, graph, (start, end), pruning)
-        if rounds == 0 and start + 1 < end == sentence[start].zone_end:
-            _label_zone(tables, graph, first)
+        if rounds == 0 and is_zone(sentence, start, end):
+            label_zone(tables, graph, first, first_edge)
         rank(chart, graph.hypotheses, first, cell, limits.labels)
         _add_lone_variables(tables, search, cell, lone_variables, bounds)
         rounds += 1
@@ -171,17 +137,12 @@ def _add_lone_variables(tables: Tables, search: Search, cell: Any, first_item: i
 
 @inline
 def _fill_row(tables: Tables, search: Search, sentence: Array, start: int, limits: Limits) -> None:
-    """The cells from one start. Those that are too long, or that hold only a part of a zone, are left empty."""
-    longest = limits.marked_span if start == 0 and limits.marked_span else limits.span
-    reach, inner_zone_end = min(sentence[start].reach, start + longest), 0
     last = len(sentence) - 1
     while last > start and search.chart.cells[start, last].pops == KEEP:
         last -= 1
     begin(tables.trie, search.items, start)
     for end in range(start + 1, last + 1):
-        if end - 1 > start:
-            inner_zone_end = max(inner_zone_end, sentence[end - 1].zone_end)
-        if inner_zone_end <= end <= reach:
+        if may_fill(sentence, start, end, limits):
             _fill_cell(tables, search, sentence, start, end, limits)
         else:
             cell = search.chart.cells[start, end]
@@ -216,7 +177,17 @@ def _glue(tables: Tables, search: Search, length: int, limits: Limits) -> int:
     return prefix
 
 
-@inline
+@kernel
+def _begin(search: Search, forget: bool) -> None:
+    if forget:
+        reset(search.scorer)
+        clear(search.options.first_at_node)
+        search.options.sorted.fill.count = search.options.pieces.fill.count = 0
+    empty_out(search.chart, search.graph)
+    search.beam.corners.fill.count = search.beam.points.fill.count = 0
+
+
+@kernel
 def _pass(tables: Tables, search: Search, sentence: Array, limits: Limits) -> tuple[int, bool]:
     chart, length = search.chart, len(sentence) - 1
     for start in range(length - 1, -1, -1):
@@ -236,27 +207,20 @@ def _pass(tables: Tables, search: Search, sentence: Array, limits: Limits) -> tu
     return goal, whole == NONE and limits.root != NONE
 
 
-@kernel
 def parse(tables: Tables, search: Search, sentence: Array, limits: Limits, forget: bool) -> tuple[int, bool]:
     """The goal hypothesis, and whether glue had to stand in for a complete parse that `limits.root` asked for.
 
     `sentence` ends with one entry that is no word. `forget` drops what earlier sentences left in the workspace.
     """
-    chart, graph, length = search.chart, search.graph, len(sentence) - 1
-    if forget:
-        reset(search.scorer)
-        clear(search.options.first_at_node)
-        search.options.sorted.fill.count = search.options.pieces.fill.count = 0
-    graph.hypotheses.fill.count = graph.edges.fill.count = graph.tails.fill.count = 0
-    chart.groups.fill.count = chart.entries.fill.count = 0
-    search.beam.corners.fill.count = search.beam.points.fill.count = 0
-    goal, unparsed = NONE, False
-    for number in range(1 if limits.first_pops == limits.pops else 2):
-        if goal == NONE or unparsed:  # a first pass that found no parse tells nothing
-            allot_evenly(chart.cells, length, limits.pops if number else limits.first_pops, limits.pops)
-        else:
-            allot_by_regret(chart, graph, search.options.sorted.items, goal, limits.pops, limits.focus)
-        found, glued = _pass(tables, search, sentence, limits)
-        if goal == NONE or unparsed or (found != NONE and not glued):
-            goal, unparsed = found, glued
-    return goal, unparsed
+    cells, length = search.chart.cells, len(sentence) - 1
+    _begin(search, forget)
+    allot_evenly(cells, length, limits.first_pops, limits.pops)
+    goal, unparsed = _pass(tables, search, sentence, limits)
+    if limits.first_pops == limits.pops:
+        return goal, unparsed
+    if goal == NONE or unparsed:  # a first pass that found no parse tells nothing
+        allot_evenly(cells, length, limits.pops, limits.pops)
+        return _pass(tables, search, sentence, limits)
+    allot_by_slack(cells, search.graph.so_far(), goal, limits)
+    better, glued = _pass(tables, search, sentence, limits)
+    return goal if better == NONE or glued else better, False

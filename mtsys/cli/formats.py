@@ -11,10 +11,13 @@ OutputFormat = Literal["text", "tree", "json"]
 
 
 def _as_json(translation: "Translation") -> dict[str, Any]:
-    derivation = translation.derivation
+    derivation, confidence = translation.derivation, {}
+    if translation.confidence is not None:
+        confidence = {"confidence": translation.confidence, "word_confidences": translation.word_confidences}
     return {
         "translation": translation.text,
         "score": translation.score,
+        **confidence,
         "features": translation.features,
         "tree": derivation.tree,
         "source": derivation.source,
@@ -43,4 +46,4 @@ def format_translations(
         if as_list:
             features = " ".join(f"{name}={value:z.8g}" for name, value in translation.features.items())
             shown = f"{number} ||| {shown} ||| {features} ||| {translation.score:.8g}"
-        yield shown
+        yield shown if translation.confidence is None else f"{shown}\t{translation.confidence:.3f}"

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from decoder.base.errors import UserError
-from mtsys.cli import evaluate, experiment, grammar, lm, tokenize, train, translate
+from mtsys.cli import check, evaluate, experiment, explain, grammar, lm, tokenize, train, translate
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -35,7 +35,10 @@ for _command in (
     experiment.init,
     experiment.run,
     experiment.cache,
+    check.check,
     translate.translate,
+    explain.force,
+    explain.explain,
     translate.decode,
     translate.convert,
     tokenize.tokenize,

@@ -45,6 +45,7 @@ def align(
     from mtsys.corpus.links import format_links
     from mtsys.corpus.parallel import MAX_LENGTH, read_corpus
     from mtsys.recipe.resolve import resolve_table
+    from mtsys.translate.soundness import inspect_unlisted
 
     given = settings_from(overrides, symmetrise=symmetrise)
     settings = resolve_table("align", given).align
@@ -52,7 +53,10 @@ def align(
         raise UserError("--model trains nothing, so it goes with neither --save nor settings for training.")
     if save and save.exists() and (save.is_file() or any(save.iterdir())) and not (save / "aligner.json").exists():
         raise UserError(f"--save {save} holds something other than an aligner. Give another folder.")
-    kept = model and Aligner.load(model / ALIGNER if (model / ALIGNER).is_dir() else model)
+    kept = None
+    if model:
+        inspect_unlisted(folder := model / ALIGNER if (model / ALIGNER).is_dir() else model)
+        kept = Aligner.load(folder)
     corpus = read_corpus(
         source, target, encoding=encoding, max_length=max_length or MAX_LENGTH, direction=parse_direction(columns)
     )
@@ -130,12 +134,14 @@ def tune(
     from mtsys.recipe.resolve import idle_keys, resolve_table
     from mtsys.translate.engine import Engine
     from mtsys.translate.prepare import words_of
+    from mtsys.translate.soundness import inspect_unlisted
     from mtsys.tune import loop
 
     given = settings_from(overrides, iterations=iterations)
     if "runs" in given:
         raise UserError("--set: unknown key 'runs'. For another run, give another --seed.")
     system, saved = resolve_table("tune", given), Model.open(model)
+    inspect_unlisted(saved.folder)
     for idle in idle_keys([system]):
         log.warning("%s", idle)
     texts, engine = read_parallel([source, *references], encoding), Engine.of(saved)
@@ -143,8 +149,10 @@ def tune(
     saved.save()  # a folder that cannot be written should fail now, not after tuning
     wanted = engine.languages.tokenised(texts)[1:]
     tuning = loop.tune(engine.decoder, sentences, wanted, system.tune, seed, jobs, engine.rescorer)
-    replace(saved, weights=tuning.weights, rescoring_weights=tuning.rescoring_weights).save()
+    saved = replace(saved, weights=tuning.weights, rescoring_weights=tuning.rescoring_weights)
+    replace(saved, calibration=tuning.calibration).save()
     emit(f"{name} {weight:.8g}" for name, weight in tuning.weights.items())
-    log.info("Dev BLEU by iteration: %s. Kept the best.", " ".join(f"{value:.2f}" for value in tuning.curve))
+    curve = " ".join(f"{value:.2f}" for value in tuning.curve)
+    log.info("Dev BLEU by iteration: %s. Kept number %d, counting from 0.", curve, tuning.kept)
     if warning := tuning.warning():
         log.warning("%s", warning)

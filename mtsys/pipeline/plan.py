@@ -10,8 +10,9 @@ from mtsys.induce.inducer import InducerSettings
 from mtsys.induce.registry import INDUCERS
 from mtsys.induce.utree.sampler import UtreeSettings
 from mtsys.pipeline.experiment import Experiment
+from mtsys.pipeline.provenance import KeepPairs
 from mtsys.pipeline.step import Place, Step, in_order
-from mtsys.pipeline.steps.decoding import CheckSearch, Translate, Tune, Untuned
+from mtsys.pipeline.steps.decoding import CheckSearch, Force, Translate, Tune, Untuned
 from mtsys.pipeline.steps.derivations import Induce, Parse, Relinked, Training
 from mtsys.pipeline.steps.grammar import Choose, Extract, Filter
 from mtsys.pipeline.steps.links import Align, Links
@@ -36,6 +37,8 @@ class Plan:
     prepared: list[Prepared]  # its source, with all that `mtsys translate` would keep to and put back
     runs: list[Translate]  # repeat by repeat
     check: CheckSearch | None  # unless the search has no limit
+    forced: Force  # like the check, of the first run
+    pairs: KeepPairs
 
     @property
     def results(self) -> list[Step]:
@@ -48,9 +51,14 @@ class Plan:
         return [step for step in steps if step]
 
     @property
+    def diagnostics(self) -> list[Step]:
+        """Steps that a run builds, but that the results can do without."""
+        return [step for step in (self.check, self.forced, self.pairs) if step]
+
+    @property
     def steps(self) -> list[Step]:
         links = self.runs[0].model.grammar.training_data.links
-        return in_order([*([links.align] if links else []), *self.results, *([self.check] if self.check else [])])
+        return in_order([*([links.align] if links else []), *self.results, *self.diagnostics])
 
     @property
     def done(self) -> bool:
@@ -159,4 +167,7 @@ def plan_system(experiment: Experiment, system: System, cache: Path) -> Plan:
             )
     sample = sample_of([text[: system.tune.sentences or None] for text in dev])
     check = CheckSearch(Place(cache, f"{system.name}: search check"), runs[0].model, runs[0].weights, sample)
-    return Plan(system, morphology, test, prepared, runs, check if system.search.pop_limit else None)
+    forced = Force(Place(cache, f"{system.name}: forced decoding"), runs[0], test[1:])
+    training, reads_trees = runs[0].model.grammar.training_data, system.rules.rules == "samt"
+    pairs = KeepPairs(Place(cache, "Training pairs"), training if reads_trees else training.without_trees())
+    return Plan(system, morphology, test, prepared, runs, check if system.search.pop_limit else None, forced, pairs)

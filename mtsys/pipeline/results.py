@@ -7,6 +7,7 @@ import numpy as np
 
 from decoder.lm.load import load_language_model
 from mtsys.evaluate.bleu import References
+from mtsys.evaluate.diagnosis import mismatch, near_zero
 from mtsys.evaluate.metrics import retokenise, score_translations
 from mtsys.evaluate.significance import Bootstrap, Difference
 from mtsys.pipeline.built import Built
@@ -54,6 +55,13 @@ def _grammar(built: Built) -> Results:
     }
 
 
+def _misses(built: Built) -> Results:
+    if not built.plan.forced.done:
+        return dict.fromkeys(("reachable", "proven_search_errors", "misses"))
+    misses = built.plan.forced.misses()
+    return {"reachable": misses.reachable, "proven_search_errors": misses.search_errors, "misses": misses._asdict()}
+
+
 def _settings(built: Built) -> Results:
     system = built.plan.system
     provider = load_language_model(built.best.model.lm.file, provider=system.search.lm_provider).provider_name
@@ -78,7 +86,14 @@ def _comparison(built: Built, baseline: Built, difference: Difference) -> Result
 
 def _warnings(built: Built) -> list[str]:
     check, tunings = built.search_check(), (run.weights.tuning() for run in built.plan.runs)
-    warnings = [check and check.warning(), *dict.fromkeys(tuning.warning() for tuning in tunings)]
+    experiment, train = built.experiment, built.experiment.train
+    known, dev_bleu = (train.source.words, train.target.words), built.best.weights.tuning().dev_bleu
+    hopeless = near_zero(dev_bleu, experiment.dev, known, len(train))
+    warnings = [
+        mismatch([line.split() for line in built.lines(built.best)], experiment.references, experiment.tokenizer),
+        check and check.warning(),
+        *([hopeless] if hopeless else dict.fromkeys(tuning.warning() for tuning in tunings)),
+    ]
     return [f"{built.name}: {warning}" for warning in warnings if warning]
 
 
@@ -102,6 +117,7 @@ def collect_results(experiment: Experiment, finished: Sequence[Built]) -> Result
             "dev_bleu": float(np.mean([run.weights.tuning().dev_bleu for run in runs])),
             "search_check": check and check._asdict(),
             "unparsed": None if built.plan.system.search.glue else built.best.output().unparsed / len(source),
+            **_misses(built),
             **_grammar(built),
             **_settings(built),
             "seconds": built.seconds(),

@@ -43,13 +43,15 @@ def _comparisons(results: Results, systems: Sequence[Built]) -> list[Comparison]
     return [_compare(profiles[name], profiles[baseline]) for name, baseline in baselines.items()]
 
 
+def template(name: str) -> jinja2.Template:
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    return jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined).get_template(name)
+
+
 def write_report(path: Path, title: str, results: Results, systems: Sequence[Built]) -> None:
     colours = dict(zip(results["systems"], distinct_colours(len(systems)), strict=True))
     ends = [end for figures in results["systems"].values() for end in figures["difference_interval"] or ()]
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined
-    )
-    page = environment.get_template("report.html").render(
+    page = template("report.html").render(
         title=title,
         results=results,
         table=results_table(results),

@@ -1,5 +1,6 @@
 """Adds the models' scores to the features of a k-best list, and ranks it again under weights of its own."""
 
+import copy
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -46,11 +47,12 @@ class RescoreSettings(Settings):
         return bool(self.classes or self.joint or self.attention)
 
 
-def _train(folder: Path, model: tuple[str, Callable[[Path], None]]) -> None:
+def _train(folder: Path, model: tuple[str, Callable[[Path], None]]) -> Path:
     name, train = model
     if not (folder / name).exists():  # an interrupted run may have finished some
         with atomic(folder / name) as scratch:
             train(scratch)
+    return folder / name
 
 
 def train_rescorer(corpus: Corpus, settings: RescoreSettings, seed: int, folder: Path, workers: Workers) -> None:
@@ -72,14 +74,21 @@ class Rescorer:
         with damage_reported(folder):
             self._models = [model(folder / name) for kind, model in _KINDS.items() for name in fields[kind]]
             self.feature_names = [*decoder.feature_names, *(name for kind in _KINDS for name in fields[kind])]
-            self._nbest = int(fields["nbest"])
-        self.weights = np.array([weights.get(name, 0.0) for name in self.feature_names]) if weights else self.untuned()
+            self.nbest = int(fields["nbest"])
+        self.weights = np.array([weights.get(name, 0.0) for name in self.feature_names]) if weights else self._untuned()
 
-    def untuned(self) -> Array:
+    def over(self, decoder: Decoder) -> "Rescorer":
+        """The same models after another first pass, and not yet tuned."""
+        other = copy.copy(self)
+        other._decoder = decoder
+        other.weights = other._untuned()
+        return other
+
+    def _untuned(self) -> Array:
         first_pass = self._decoder.weights
         return np.append(first_pass, np.full(len(self._models), _STARTING_SHARE * first_pass[LM] / len(self._models)))
 
-    def _rescore(self, words: Sequence[str], translations: list[Hypothesis]) -> list[Hypothesis]:
+    def rescore(self, words: Sequence[str], translations: list[Hypothesis]) -> list[Hypothesis]:
         candidates = Candidates(words, Text.of(each.words for each in translations), self._decoder.links(translations))
         first_pass = [each.features for each in translations]
         features = np.column_stack([first_pass, *(model.scores(candidates) for model in self._models)])
@@ -91,8 +100,8 @@ class Rescorer:
         self, sentences: Sequence[Sequence[str]], k: int | None = 1, jobs: int = 1
     ) -> Iterator[list[Hypothesis]]:
         """With no k, the whole lists."""
-        lists = self._decoder.translate_all(sentences, max(k or 0, self._nbest), jobs)
-        return (self._rescore(words, translations)[:k] for words, translations in zip(sentences, lists, strict=True))
+        lists = self._decoder.translate_all(sentences, max(k or 0, self.nbest), jobs)
+        return (self.rescore(words, translations)[:k] for words, translations in zip(sentences, lists, strict=True))
 
     def named(self, features: Array) -> dict[str, float]:
         return dict(zip(self.feature_names, features.tolist(), strict=True))

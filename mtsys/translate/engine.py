@@ -1,13 +1,16 @@
 """Everything between a line of input and its translations: preparing, search, rescoring, and restoring."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from decoder.base.threads import ordered_map
 from decoder.decode import Decoder
+from decoder.forest.kbest import kbest
 from decoder.model import Model
 from decoder.translation import Hypothesis
+from mtsys.evaluate.confidence import Calibration, confidence, evidence
 from mtsys.preprocess.language import TOKENISED, Languages
 from mtsys.preprocess.morphology import Morphology
 from mtsys.translate.outputs import Derivation, Translation
@@ -29,6 +32,7 @@ class Engine:
     decoder: Decoder
     preparer: Preparer = field(default_factory=Preparer)
     rescorer: "Rescorer | None" = None
+    calibration: Calibration = field(default_factory=dict)
 
     @staticmethod
     def of(model: Model, glossary: Mapping[str, str] | None = None, **changes: Any) -> "Engine":
@@ -40,25 +44,43 @@ class Engine:
             rescorer = Rescorer(folder / RESCORING, decoder, model.rescoring_weights)
         morphology = Morphology.load(folder / MORPHOLOGY) if MORPHOLOGY in model.parts else None
         vocabularies = decoder.grammar.table.source_words, decoder.grammar.table.target_words
-        return Engine(decoder, Preparer(languages_of(model), vocabularies, morphology, glossary), rescorer)
+        preparer = Preparer(languages_of(model), vocabularies, morphology, glossary)
+        return Engine(decoder, preparer, rescorer, model.calibration)
 
     @property
     def languages(self) -> Languages:
         return self.preparer.languages
 
-    def translate(self, lines: Sequence[str], k: int = 1, jobs: int = 1) -> Iterator[list[Translation]]:
+    def translate(
+        self, lines: Sequence[str], k: int = 1, jobs: int = 1, with_confidence: bool = False
+    ) -> Iterator[list[Translation]]:
         """For each line, up to k distinct translations, best first, and never none."""
-        sentences, ranker = list(map(self.preparer.prepare, lines)), self.rescorer or self.decoder
-        lists = ranker.translate_all([prepared.words for prepared in sentences], k, jobs)
-        for prepared, translations in zip(sentences, lists, strict=True):
-            by_text: dict[str, Translation] = {}  # other tokens may come to the same text
-            for each in translations:
-                links = self._links(each) if needs_links(prepared) else []
-                text = restore(self.languages, prepared, each.words, links)
-                if text not in by_text:
-                    derive = partial(self._derive, prepared, each)
-                    by_text[text] = Translation(text, each.score, ranker.named(each.features), each.unparsed, derive)
-            yield list(by_text.values())
+        return ordered_map(partial(self._translate, k, with_confidence), list(map(self.preparer.prepare, lines)), jobs)
+
+    def _translate(self, k: int, with_confidence: bool, prepared: Prepared) -> list[Translation]:
+        forest = self.decoder.forest(prepared.words, whole=with_confidence or self.listed(k) > 1)
+        ranked, by_text = self.rescored(prepared, kbest(forest, self.listed(k)))[:k], dict[str, Translation]()
+        translations = [self.written(prepared, each) for each in ranked]
+        if with_confidence:
+            for number, found in enumerate(evidence(forest, self.decoder.weights, prepared.words, ranked)):
+                sentence, words = confidence(found, self.calibration)
+                translations[number] = replace(translations[number], confidence=sentence, word_confidences=words)
+        for each in translations:  # other tokens may come to the same text
+            by_text.setdefault(each.text, each)
+        return list(by_text.values())
+
+    def listed(self, k: int) -> int:
+        """How many translations the search must list, for the best k after any rescoring."""
+        return max(k, self.rescorer.nbest) if self.rescorer else k
+
+    def rescored(self, prepared: Prepared, translations: list[Hypothesis]) -> list[Hypothesis]:
+        return self.rescorer.rescore(prepared.words, translations) if self.rescorer else translations
+
+    def written(self, prepared: Prepared, found: Hypothesis) -> Translation:
+        links = self._links(found) if needs_links(prepared) else []
+        text = restore(self.languages, prepared, found.words, links)
+        features = (self.rescorer or self.decoder).named(found.features)
+        return Translation(text, found.score, features, found.unparsed, partial(self._derive, prepared, found))
 
     def _links(self, translation: Hypothesis) -> list[tuple[int, int]]:
         return [(i, j) for i, j, _ in self.decoder.links([translation]).items.tolist()]

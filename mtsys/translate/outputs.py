@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
+from typing import Any
 
 from decoder.translation import Tree
 from mtsys.translate.drawing import draw_derivation
@@ -37,13 +38,47 @@ class Translation:
     features: dict[str, float]
     _unparsed: bool = field(repr=False)
     _derive: Callable[[], Derivation] = field(repr=False, compare=False)
+    confidence: float | None = None  # from 0 to 1
+    word_confidences: list[float] | None = field(default=None, repr=False)  # for each of `derivation.target`
 
     @cached_property
     def derivation(self) -> Derivation:
         return self._derive()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy takes the derivation, and not the model that works it out."""
+        return vars(self) | {"derivation": self.derivation, "_derive": None}
 
     def __str__(self) -> str:
         return self.text
 
     def _repr_svg_(self) -> str:
         return self.derivation.svg()
+
+
+@dataclass(frozen=True)
+class Forced:
+    """Whether a model can give a translation. It is true if so, and prints as the line of `mtsys force`."""
+
+    translation: Translation | None  # by its best derivation
+    obstacle: str | None = None  # or what is in the way
+
+    @property
+    def reachable(self) -> bool:
+        return self.translation is not None
+
+    @property
+    def score(self) -> float | None:
+        return self.translation.score if self.translation else None
+
+    @property
+    def alignment(self) -> list[tuple[int, int]] | None:
+        return self.translation.derivation.alignment if self.translation else None
+
+    def __bool__(self) -> bool:
+        return self.reachable
+
+    def __str__(self) -> str:
+        if not self.reachable:
+            return f"unreachable\t{self.obstacle}"
+        return f"reachable\t{self.score:.8g}\t" + " ".join(f"{i}-{j}" for i, j in self.alignment or ())

@@ -1,5 +1,6 @@
 """The k-best lists that an optimiser works on."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -34,6 +35,15 @@ def project(pool: Pool, weights: Array) -> Array:
     scores = np.empty(pool.features.shape[1])
     _project(pool.features, weights, scores)
     return scores
+
+
+def dot(one: Array, other: Array) -> float:
+    """Exactly rounded, for the same reason."""
+    return math.fsum(one * other)
+
+
+def length(vector: Array) -> float:
+    return math.sqrt(dot(vector, vector))
 
 
 class KBestLists:

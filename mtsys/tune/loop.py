@@ -1,7 +1,7 @@
 """Tuning: decode the dev set, optimise the weights on all the lists so far, and repeat."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -14,6 +14,7 @@ from mtsys.base.progress import track
 from mtsys.base.settings import Settings
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.bleu import References, bleu
+from mtsys.evaluate.confidence import calibrate
 from mtsys.rescore.rescorer import Rescorer
 from mtsys.tune.lists import KBestLists, project
 from mtsys.tune.mert import Effort
@@ -41,10 +42,14 @@ class Tuning:
     curve: list[float]  # dev BLEU of the starting weights, then of each that were tried
     rescoring_weights: dict[str, float] = field(default_factory=dict)
     rescored_bleu: float | None = None
+    kept: int | None = None  # the place of the weights on the curve; the highest, if not given
+    calibration: dict[str, float] = field(default_factory=dict)
 
     @property
     def dev_bleu(self) -> float:
-        return max(self.curve) if self.rescored_bleu is None else self.rescored_bleu
+        if self.rescored_bleu is not None:
+            return self.rescored_bleu
+        return max(self.curve) if self.kept is None else self.curve[self.kept]
 
     def warning(self) -> str | None:
         if len(self.curve) > 1 and self.curve[0] >= max(self.curve):
@@ -58,10 +63,10 @@ def _tune_rescorer(
     """The lists do not depend on these weights, so one round is enough."""
     lists = KBestLists(scorer, len(source), len(rescorer.feature_names))
     lists.add(list(track(rescorer.translate_all(source, None, jobs), "Rescoring", len(source))))
-    rescorer.weights = minimise_risk(lists.pool, rescorer.untuned(), random)
-    scores, starts = project(lists.pool, rescorer.weights), lists.pool.starts
+    weights = minimise_risk(lists.pool, rescorer.weights, random)
+    scores, starts = project(lists.pool, weights), lists.pool.starts
     best = starts[:-1] + [each.argmax() for each in np.split(scores, starts[1:-1])]
-    return rescorer.named(rescorer.weights), float(bleu(lists.pool.statistics[best].sum(axis=0)))
+    return rescorer.named(weights), float(bleu(lists.pool.statistics[best].sum(axis=0)))
 
 
 def tune(
@@ -73,24 +78,25 @@ def tune(
     jobs: int = 1,
     rescorer: Rescorer | None = None,
 ) -> Tuning:
-    """Start from the decoder's weights, and leave it with those that scored best when decoded."""
+    """Start from the decoder's weights."""
     chosen = slice(settings.sentences or None)
     source, references = source[chosen], [reference[chosen] for reference in references]
-    search = decoder.settings
     for name in settings.weights:
         if name not in decoder.feature_names:
             advice = suggestion(name, decoder.feature_names)
             raise UserError(f"tune.weights: the system has no feature '{name}'. {advice}")
-    decoder.weights = np.array(list((decoder.named(decoder.weights) | settings.weights).values()))
-    decoder.settings = search.changed(pop_limit=settings.pop_limit or None)
+    start = np.array(list((decoder.named(decoder.weights) | settings.weights).values()))
+    quicker = decoder.changed(start, decoder.settings.changed(pop_limit=settings.pop_limit or None))
     random, scorer = np.random.default_rng(seed), References(references)
-    rounds = Rounds(decoder, source, scorer, settings.nbest, jobs)
+    rounds = Rounds(quicker, source, scorer, settings.nbest, jobs)
     if settings.method == "risk" or not settings.iterations:
-        run_risk(rounds, settings.iterations, random)
+        number = run_risk(rounds, settings.iterations, random)
     else:
-        run_mert(rounds, settings.iterations, Effort(settings.restarts, settings.directions, jobs), random)
-    decoder.settings, decoder.weights = search, rounds.best
+        number = run_mert(rounds, settings.iterations, Effort(settings.restarts, settings.directions, jobs), random)
+    kept, curve = rounds.done[number], [each.bleu for each in rounds.done]
+    calibration = calibrate(kept.evidence, kept.outputs, references)
+    tuning = Tuning(decoder.named(kept.weights), curve, kept=number, calibration=calibration)
     if not rescorer:
-        return Tuning(decoder.named(decoder.weights), rounds.curve)
-    rescoring_weights, rescored_bleu = _tune_rescorer(rescorer, source, scorer, random, jobs)
-    return Tuning(decoder.named(decoder.weights), rounds.curve, rescoring_weights, rescored_bleu)
+        return tuning
+    weights, rescored_bleu = _tune_rescorer(rescorer.over(decoder.changed(kept.weights)), source, scorer, random, jobs)
+    return replace(tuning, rescoring_weights=weights, rescored_bleu=rescored_bleu)

@@ -2,8 +2,8 @@
 
 BLEU as a function of the weights is a rugged staircase, and which stair a line search ends on is mostly luck. So a
 long step climbs a smooth version instead, by annealed minimum risk (Smith and Eisner 2006). Only a short step, from
-near the top of that hill, goes for the highest stair by exact line searches. A feature that never varies within a list
-keeps its weight.
+near the top of that hill, makes exact line searches, and it takes the mean of several climbs rather than the luckiest
+(Cettolo, Bertoldi and Federico 2011). A feature that never varies within a list keeps its weight.
 """
 
 from functools import partial
@@ -14,11 +14,11 @@ import numpy as np
 from decoder.base.arrays import Array
 from decoder.base.threads import ordered_map
 from mtsys.tune.line_search import line_search
-from mtsys.tune.lists import Pool, project
+from mtsys.tune.lists import Pool, dot, length, project
 from mtsys.tune.region import Region
 from mtsys.tune.risk import expected_bleu
 
-_SHARPNESS = (1.5, 4.0)  # in turn: the log odds that an average feature's spread is worth
+_SHARPNESS = (2.5, 5.0)  # in turn: the log odds that an average feature's spread is worth
 _STEPS, _FIRST_STEP, _MOMENTUM = 20, 0.15, 0.6
 _PULL = 0.02  # towards the centre, in BLEU points for a squared unit
 _RESTART_SPREAD = 0.1
@@ -33,28 +33,23 @@ class Effort(NamedTuple):
     jobs: int = 1
 
 
-class _Summit(NamedTuple):
-    bleu: float
-    offset: Array
-
-
 def long_step(pool: Pool, region: Region) -> Array:
     """Gradient ascent on expected BLEU. The weights turn but do not grow, since growing would only sharpen."""
     offset, scale = np.zeros(len(region.centre)), region.centre / region.units * region.varies
-    scale /= np.linalg.norm(scale) or 1.0
+    scale /= length(scale) or 1.0
     for sharpness in np.array(_SHARPNESS) / region.spread:
         velocity = np.zeros(len(offset))
         for step in range(_STEPS):
             _, by_weight = expected_bleu(pool, sharpness * region.weights(offset))
             slopes = by_weight * sharpness * region.units
             gradient = slopes * region.varies - 2 * _PULL * offset
-            gradient -= scale * (gradient @ scale)
-            velocity = _MOMENTUM * velocity + gradient / max(float(np.linalg.norm(gradient)), 1e-9)
+            gradient -= scale * dot(gradient, scale)
+            velocity = _MOMENTUM * velocity + gradient / max(length(gradient), 1e-9)
             offset = region.inside(offset + _FIRST_STEP * (1 - step / _STEPS) * velocity)
     return region.weights(offset)
 
 
-def _climb(pool: Pool, region: Region, directions: int, start: tuple[Array, np.random.Generator]) -> _Summit:
+def _climb(pool: Pool, region: Region, directions: int, start: tuple[Array, np.random.Generator]) -> Array:
     """Search along each axis and some random directions, until a whole sweep gains nothing."""
     offset, random = start
     scores = project(pool, region.weights(offset))
@@ -64,19 +59,18 @@ def _climb(pool: Pool, region: Region, directions: int, start: tuple[Array, np.r
         before = best
         lines = np.vstack([np.eye(len(offset))[region.varies], random.normal(size=(directions, len(offset)))])
         for line in random.permutation(lines * region.varies):
-            direction = line / np.linalg.norm(line)
+            direction = line / length(line)
             step, value = line_search(pool, scores, region.units * direction, _PRICE, region.reach(offset, direction))
             if value > best:
                 best, offset = value, offset + step * direction
                 scores = project(pool, region.weights(offset))
-    return _Summit(best, offset)
+    return offset
 
 
 def short_step(pool: Pool, region: Region, effort: Effort, random: np.random.Generator) -> Array:
-    """The best of several climbs, from the centre and from points near it."""
+    """The mean of several climbs, from the centre and from points near it."""
     shifts = _RESTART_SPREAD * random.normal(size=(effort.restarts, len(region.centre)))
     offsets = [np.zeros(len(region.centre)), *map(region.inside, shifts)]
     starts = zip(offsets, random.spawn(len(offsets)), strict=True)
     summits = ordered_map(partial(_climb, pool, region, effort.directions), starts, effort.jobs)
-    best = max(summits, key=lambda summit: summit.bleu - _PRICE * np.linalg.norm(summit.offset))
-    return region.weights(best.offset)
+    return region.weights(np.mean(list(summits), axis=0))

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from decoder.base.arrays import Array
-from mtsys.tune.lists import Pool, feature_spreads
+from mtsys.tune.lists import Pool, dot, feature_spreads, length
 
 _LEAST_SPREAD = 1 / 8  # of the largest, so that a feature which hardly varies does not get a huge unit
-_AXIS_REACHES = (0.4, 1.2)  # in radii
-_RANDOM_PROBES = 24
+_RANDOM_LINES, _LINE_REACH = 10, 1.5  # in radii; a little further, since the next region has another centre
 
 
 @dataclass(frozen=True)
@@ -34,21 +33,20 @@ class Region:
         return self.centre + self.units * offset
 
     def distance(self, weights: Array) -> float:
-        return float(np.linalg.norm((weights - self.centre) / self.units))
+        return length((weights - self.centre) / self.units)
 
     def inside(self, offset: Array) -> Array:
         """The nearest offset that is allowed."""
         offset = offset * self.varies
-        return offset * self.radius / max(float(np.linalg.norm(offset)), self.radius)
+        return offset * self.radius / max(length(offset), self.radius)
 
     def reach(self, offset: Array, direction: Array) -> tuple[float, float]:
         """The least and the greatest step along a direction of length 1 that stay inside."""
-        along = float(offset @ direction)
-        half_chord = np.sqrt(max(self.radius**2 - float(offset @ offset) + along**2, 0.0))
+        along = dot(offset, direction)
+        half_chord = np.sqrt(max(self.radius**2 - dot(offset, offset) + along**2, 0.0))
         return min(-along - half_chord, 0.0), max(-along + half_chord, 0.0)
 
-    def probes(self, random: np.random.Generator) -> Array:
-        """Shifts of the weights that mark out the region: along each axis, and in random directions. One to a row."""
-        axes, directions = np.eye(len(self.units)), random.normal(size=(_RANDOM_PROBES, len(self.units)))
-        rays = [*(reach * axes for reach in _AXIS_REACHES), directions / np.linalg.norm(directions, axis=1)[:, None]]
-        return self.radius * self.units * np.vstack([*rays, *(-each for each in rays)])
+    def lines(self, random: np.random.Generator) -> Array:
+        """Directions that mark out the region, one to a row: along each axis, and at random."""
+        drawn = [each / length(each) for each in random.normal(size=(_RANDOM_LINES, len(self.units)))]
+        return _LINE_REACH * self.radius * self.units * np.vstack([np.eye(len(self.units)), *drawn])

@@ -11,7 +11,7 @@ import numpy as np
 from decoder.base.arrays import Array
 from decoder.search.options import LM
 from mtsys.evaluate.bleu import bleu
-from mtsys.tune.lists import Pool, feature_spreads, project
+from mtsys.tune.lists import Pool, dot, feature_spreads, project
 
 _STEPS, _FIRST_STEP, _MOMENTUM, _MEMORY = 60, 0.1, 0.8, 0.9
 _PULL = 0.02  # towards the starting weights
@@ -44,6 +44,6 @@ def minimise_risk(pool: Pool, weights: Array, random: np.random.Generator) -> Ar
         _, by_weight = expected_bleu(pool, start + units * offset)
         gradient = by_weight * units - _PULL * offset
         velocity = _MOMENTUM * velocity + gradient
-        squares = _MEMORY * squares + (1 - _MEMORY) * float(gradient @ gradient)
+        squares = _MEMORY * squares + (1 - _MEMORY) * dot(gradient, gradient)
         offset += _FIRST_STEP * (1 - step / _STEPS) * velocity / math.sqrt(squares)
     return start + units * offset

@@ -1,15 +1,22 @@
 """The rounds of each method: decode the dev set, optimise the weights on all the lists so far, and repeat."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import islice
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from decoder.base.arrays import Array
 from decoder.decode import Decoder
+from decoder.forest.envelope import envelopes
+from decoder.forest.kbest import kbest
+from decoder.forest.posteriors import pruned
+from decoder.translation import Hypothesis
 from mtsys.base.progress import track
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.bleu import References, bleu
+from mtsys.evaluate.confidence import Evidence, evidence, posterior_scale
 from mtsys.rules.features import DEFAULT_WEIGHTS
 from mtsys.tune.lists import KBestLists, Pool, feature_spreads
 from mtsys.tune.mert import Effort, long_step, short_step
@@ -17,20 +24,39 @@ from mtsys.tune.region import Region
 from mtsys.tune.risk import minimise_risk
 
 _FIRST_RADIUS, _LEAST_RADIUS, _SHORT_RADIUS = 2.0, 0.75, 0.5
-_SETBACK = 0.3  # BLEU points below the best round, at which a long step is taken back
-_PILOT = 25  # sentences
-_COLLAPSE, _HALVINGS = 0.7, 3  # a step that keeps less of the pilot's BLEU is halved
+# BLEU points below the best round, at which a step is taken back. Less than this is noise, and to follow it would make
+# the result depend on the seed.
+_SETBACK = 1.0
+_TRIAL = 25  # sentences
+_COLLAPSE, _HALVINGS = 0.7, 3  # a step that keeps less of their BLEU is halved
+_LEAST_POSTERIOR = 1e-5  # of an edge that the envelopes see
+
+
+class Round(NamedTuple):
+    weights: Array
+    bleu: float
+    outputs: Sentences
+    evidence: Sequence[Evidence]  # for calibrating confidence
+
+
+def _decode(k: int, lines: Array | None, decoder: Decoder, words: list[str]) -> tuple[list[Hypothesis], Evidence]:
+    """The k best are variations of one translation, so add all that win in the forest along the lines."""
+    forest, weights = decoder.forest(words), decoder.weights
+    translations = kbest(forest, k)
+    if lines is not None:
+        likely = pruned(forest, posterior_scale(weights), _LEAST_POSTERIOR)
+        translations += likely.translations(envelopes(likely, weights, lines))
+    return translations, evidence(forest, weights, words, translations[:1])[0]
 
 
 @dataclass
 class Rounds:
-    decoder: Decoder
+    decoder: Decoder  # with the starting weights
     source: Sentences
     scorer: References
     nbest: int
     jobs: int
-    tried: list[Array] = field(default_factory=list)
-    curve: list[float] = field(default_factory=list)  # the BLEU of each of those weights
+    done: list[Round] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.lists = self._new_lists(len(self.source))
@@ -39,27 +65,29 @@ class Rounds:
         return KBestLists(self.scorer, sentences, len(self.decoder.feature_names))
 
     @property
-    def best(self) -> Array:
-        return self.tried[int(np.argmax(self.curve))]
+    def best(self) -> int:
+        return int(np.argmax([each.bleu for each in self.done]))
 
-    def pilot(self, weights: Array) -> Pool:
+    @property
+    def standing(self) -> int:
+        """The latest round that was no setback."""
+        least = self.done[self.best].bleu - _SETBACK
+        return max(number for number, each in enumerate(self.done) if each.bleu >= least)
+
+    def trial(self, weights: Array) -> Pool:
         """The lists of a few sentences, as a quick look at what the weights do."""
-        self.decoder.weights, lists = weights, self._new_lists(len(self.source[:_PILOT]))
-        lists.add(list(self.decoder.translate_all(self.source[:_PILOT], max(self.nbest, _PILOT), self.jobs)))
+        lists, decoder = self._new_lists(len(self.source[:_TRIAL])), self.decoder.changed(weights)
+        lists.add(list(decoder.translate_all(self.source[:_TRIAL], max(self.nbest, _TRIAL), self.jobs)))
         return lists.pool
 
-    def decode(self, weights: Array, last: bool = False, shifts: Array | None = None) -> int:
+    def decode(self, weights: Array, last: bool = False, lines: Array | None = None) -> int:
         """Score the weights and, but for the last time, add to the lists. Returns how many translations were new."""
-        decoder, no_shifts = self.decoder, self.decoder.shifts
-        decoder.weights = weights
-        if shifts is not None and not last:
-            decoder.shifts = shifts
-        lists = decoder.translate_all(self.source, 1 if last else self.nbest, self.jobs)
-        decoded = list(track(lists, "Decoding", len(self.source)))
-        decoder.shifts = no_shifts
-        self.tried.append(weights)
-        self.curve.append(float(bleu(self.scorer.statistics([best.words for best, *_ in decoded]).sum(axis=0))))
-        return 0 if last else self.lists.add(decoded)
+        work = partial(_decode, 1, None) if last else partial(_decode, self.nbest, lines)
+        decoded = track(self.decoder.changed(weights).map(work, self.source, self.jobs), "Decoding", len(self.source))
+        lists, found = zip(*decoded, strict=True)
+        outputs = [best.words for best, *_ in lists]
+        self.done.append(Round(weights, float(bleu(self.scorer.statistics(outputs).sum(axis=0))), outputs, found))
+        return 0 if last else self.lists.add(lists)
 
 
 def rescaled(weights: Array, like: Array, pool: Pool) -> Array:
@@ -69,14 +97,16 @@ def rescaled(weights: Array, like: Array, pool: Pool) -> Array:
     return np.where(varies, weights * (before / after if before and after else 1), like)
 
 
-def run_risk(rounds: Rounds, iterations: int, random: np.random.Generator) -> None:
+def run_risk(rounds: Rounds, iterations: int, random: np.random.Generator) -> int:
+    """Returns the round to keep."""
     weights = rounds.decoder.weights
     for iteration in track(range(iterations + 1), "Tuning", iterations + 1):
         if not rounds.decode(weights, last=iteration == iterations):
             break
         weights = rescaled(minimise_risk(rounds.lists.pool, weights, random), weights, rounds.lists.pool)
-        if np.allclose(weights, rounds.tried[-1]):
+        if np.allclose(weights, rounds.done[-1].weights):
             break
+    return rounds.best
 
 
 def _start(rounds: Rounds, random: np.random.Generator) -> None:
@@ -84,50 +114,43 @@ def _start(rounds: Rounds, random: np.random.Generator) -> None:
     given = rounds.decoder.weights
     usual = np.array([DEFAULT_WEIGHTS.get(name, 0.0) for name in rounds.decoder.feature_names])
     for weights in [given] if np.array_equal(given, usual) else [given, usual]:
-        region = Region.around(weights, _FIRST_RADIUS, rounds.pilot(weights))
-        rounds.decode(weights, shifts=region.probes(random))
+        region = Region.around(weights, _FIRST_RADIUS, rounds.trial(weights))
+        rounds.decode(weights, lines=region.lines(random))
 
 
 def _short_of_collapse(rounds: Rounds, centre: Array, weights: Array) -> Array:
     """Weights can favour rules that the search had pruned, of which no list can warn."""
 
-    def pilot_bleu(weights: Array) -> float:
-        pool = rounds.pilot(weights)
+    def trial_bleu(weights: Array) -> float:
+        pool = rounds.trial(weights)
         return float(bleu(pool.statistics[pool.starts[:-1]].sum(axis=0)))
 
-    least = _COLLAPSE * pilot_bleu(centre)
+    least = _COLLAPSE * trial_bleu(centre)
     for _ in range(_HALVINGS):
-        if pilot_bleu(weights) >= least:
+        if trial_bleu(weights) >= least:
             break
         weights = (centre + weights) / 2
     return weights
 
 
-def run_mert(rounds: Rounds, iterations: int, effort: Effort, random: np.random.Generator) -> None:
-    """Long steps for the first half of the rounds, and then short ones from the best weights so far.
+def run_mert(rounds: Rounds, iterations: int, effort: Effort, random: np.random.Generator) -> int:
+    """Long steps, and short ones for the last third of the rounds. Returns the round to keep.
 
-    A short step sees only the lists of those weights. Older lists hold translations that the search would now miss,
-    and the highest stair tends to rest on just those.
+    A short step sees only the lists of the round that it starts from. Older lists hold translations that the search
+    would now miss, and the highest stair tends to rest on just those.
     """
     _start(rounds, random)
-    numbers = iter(track(range(1, iterations + 1), "Tuning", iterations))  # the two loops share one progress bar
-    long_steps = iterations - iterations // 2
-    centre, radius = rounds.best, _FIRST_RADIUS
-    for number in islice(numbers, long_steps):
-        region = Region.around(centre, radius, rounds.lists.pool)
-        weights = _short_of_collapse(rounds, centre, long_step(rounds.lists.pool, region))
-        rounds.decode(weights, number == iterations, region.probes(random))
-        if rounds.curve[-1] < max(rounds.curve) - _SETBACK:
-            centre, radius = rounds.best, region.distance(weights) / 2
+    standing, radius = rounds.best, _FIRST_RADIUS
+    for number in track(range(1, iterations + 1), "Tuning", iterations):
+        centre = rounds.done[standing].weights
+        if number <= iterations - iterations // 3:
+            region = Region.around(centre, radius, rounds.lists.pool)
+            weights = _short_of_collapse(rounds, centre, long_step(rounds.lists.pool, region))
         else:
-            centre, radius = weights, min(radius, max(region.distance(weights), _LEAST_RADIUS))
-    radius = _SHORT_RADIUS
-    for number in numbers:
-        pool = rounds.lists.added(int(np.argmax(rounds.curve)))
-        region = Region.around(rounds.best, radius, pool)
-        weights = short_step(pool, region, effort, random)
-        if np.allclose(weights, region.centre):
-            break
-        rounds.decode(weights, number == iterations, region.probes(random))
-        if rounds.best is not weights:
-            radius /= 2
+            pool = rounds.lists.added(standing)
+            region = Region.around(centre, min(radius, _SHORT_RADIUS), pool)
+            weights = short_step(pool, region, effort, random)
+        rounds.decode(weights, number == iterations, region.lines(random))
+        standing, moved = rounds.standing, region.distance(weights)
+        radius = min(radius, max(moved, _LEAST_RADIUS)) if standing == len(rounds.done) - 1 else moved / 2
+    return standing if rounds.done[standing].bleu > rounds.done[0].bleu else rounds.best

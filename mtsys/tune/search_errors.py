@@ -11,8 +11,7 @@ from mtsys.evaluate.bleu import References, bleu
 
 _WORDS = 3000  # of source text, at most
 _HARDER = 4  # times the pop limit
-# BLEU on a sample moves whenever a few translations do, so both must be reached for a warning.
-_MUCH_BLEU, _MANY_ERRORS = 0.5, 0.1
+_MUCH_BLEU, _STANDARD_ERRORS = 0.5, 2  # a change must reach both, for a warning
 
 
 class SearchCheck(NamedTuple):
@@ -20,14 +19,16 @@ class SearchCheck(NamedTuple):
     higher_pop_limit: int
     errors: float  # the share of sentences that then got a higher model score
     bleu_change: float
+    standard_error: float | None = None  # of that change, which moves whenever a few translations do
 
     def warning(self) -> str | None:
-        if self.errors < _MANY_ERRORS or abs(self.bleu_change) < _MUCH_BLEU:
+        noise = _STANDARD_ERRORS * (self.standard_error or 0.0)
+        if abs(self.bleu_change) < max(_MUCH_BLEU, noise):
             return None
         found = f"{self.errors:.0%} of {self.sentences} dev sentences get a better model score"
         return (
             f"search errors may decide its score. At pop limit {self.higher_pop_limit}, {found}, "
-            f"and their BLEU changes by {self.bleu_change:+.1f}. Raise decoder.pop_limit."
+            f"and their BLEU changes by {self.bleu_change:+.1f} ± {noise:.1f}. Raise decoder.pop_limit."
         )
 
 
@@ -39,18 +40,18 @@ def sample_of(dev: list[Sentences]) -> list[Sentences]:
 
 
 def check_search(decoder: Decoder, sample: list[Sentences], jobs: int) -> SearchCheck:
-    source, *references = sample
-    scorer, usual = References(references), decoder.settings
+    (source, *references), higher = sample, _HARDER * decoder.settings.pop_limit
+    scorer = References(references)
 
-    def decode(pop_limit: int) -> tuple[Array, float]:
-        """Each sentence's model score, and the BLEU of all."""
-        decoder.settings = usual.changed(pop_limit=pop_limit)
+    def decode(decoder: Decoder) -> tuple[Array, Array]:
+        """Each sentence's model score and BLEU statistics."""
         best = [translations[0] for translations in decoder.translate_all(source, 1, jobs)]
-        statistics = scorer.statistics([each.words for each in best])
-        return np.array([each.score for each in best]), float(bleu(statistics.sum(axis=0)))
+        return np.array([each.score for each in best]), scorer.statistics([each.words for each in best])
 
-    higher = _HARDER * usual.pop_limit
-    harder_scores, harder_bleu = decode(higher)
-    usual_scores, usual_bleu = decode(usual.pop_limit)  # last, so that the decoder is left as it was
+    usual_scores, usual = decode(decoder)
+    harder_scores, harder = decode(decoder.changed(settings=decoder.settings.changed(pop_limit=higher)))
     errors = (harder_scores > usual_scores) & ~np.isclose(harder_scores, usual_scores)
-    return SearchCheck(len(source), higher, float(errors.mean()), harder_bleu - usual_bleu)
+    change = bleu(harder.sum(axis=0)) - bleu(usual.sum(axis=0))
+    leaving_one_out = bleu(harder.sum(axis=0) - harder) - bleu(usual.sum(axis=0) - usual)  # the jackknife
+    standard_error = leaving_one_out.std() * np.sqrt(len(source) - 1)
+    return SearchCheck(len(source), higher, float(errors.mean()), float(change), float(standard_error))

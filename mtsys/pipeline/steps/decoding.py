@@ -1,4 +1,4 @@
-"""The steps that decode: tuning, checking the search, and translating the test set."""
+"""The steps that decode: tuning, checking the search, translating the test set, and forcing its references."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
@@ -12,7 +12,8 @@ from decoder.search.settings import SearchSettings
 from mtsys.base.progress import track
 from mtsys.base.workers import Workers
 from mtsys.corpus.text import Sentences
-from mtsys.pipeline.cluster import SpreadDecoder
+from mtsys.evaluate.misses import Misses, count_misses
+from mtsys.pipeline.spread import SpreadDecoder
 from mtsys.pipeline.step import Step
 from mtsys.pipeline.steps.grammar import Extract, Filter
 from mtsys.pipeline.steps.models import LmStep, TrainRescorer
@@ -23,8 +24,8 @@ from mtsys.tune.search_errors import SearchCheck, check_search
 
 HYPOTHESES = "test.hyp"
 
-_TUNING, _OUTPUT = Format("tuning", 2), Format("output", 1)
-_CHECK = Format("search-check", 1)
+_TUNING, _OUTPUT = Format("tuning", 3), Format("output", 1)
+_CHECK, _MISSES = Format("search-check", 2), Format("misses", 1)
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class Tune(Step):
 
     @property
     def revision(self) -> int:
-        return 2 if self.settings.method == "mert" and self.settings.iterations else 1
+        return 3 if self.settings.method == "mert" and self.settings.iterations else 1
 
     def build(self, folder: Path, workers: Workers) -> None:
         (source, *references), decoder = self.dev_set, self.model.decoder(DEFAULT_WEIGHTS, self.search, workers)
@@ -121,3 +122,20 @@ class Translate(Step):
 
     def output(self) -> Output:
         return Output(**_OUTPUT.load(self.folder))
+
+
+@dataclass(frozen=True, eq=False)
+class Force(Step):
+    kind = "force"
+    output: Translate
+    references: list[Sentences]
+
+    def build(self, folder: Path, workers: Workers) -> None:
+        model, tuning = self.output.model, self.output.weights.tuning()
+        decoder = model.decoder(tuning.weights, self.output.weights.search, workers)
+        rescorer, test = model.rescorer(decoder, tuning.rescoring_weights), [self.output.test_set, *self.references]
+        rescore = rescorer.rescore if rescorer else None
+        _MISSES.save(folder, count_misses(decoder, test, self.output.hypotheses(), rescore, workers.jobs)._asdict())
+
+    def misses(self) -> Misses:
+        return Misses(**_MISSES.load(self.folder))

@@ -1,5 +1,6 @@
 """Trees and derivations, and the training data that each of those steps reads and adds to."""
 
+import re
 import shutil
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -59,6 +60,11 @@ class Parse(Step):
     kind = "parse"
     text: Text
     parser: str
+
+    @property
+    def revision(self) -> int:
+        """The trees of spaCy's English models are as they were."""
+        return 2 if re.search(r"(?<![a-z])(?!en_)[a-z]{2,3}_(core|dep)_", self.parser) else 1
 
     def build(self, folder: Path, workers: Workers) -> None:
         sentences, penn = list(map(self.text.sentence, range(len(self.text)))), folder / "trees"

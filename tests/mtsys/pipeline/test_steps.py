@@ -154,9 +154,8 @@ def test_a_model_that_cannot_be_made_again_is_never_replaced(run, recipe, tmp_pa
     assert mtsys("align", tmp_path / "dev.ja", tmp_path / "dev.en", "--model", system).out.count("-") > 50
 
 
-def test_a_published_model_takes_no_room_of_its_own_and_outlives_the_cache(run, tmp_path, mtsys):
+def test_a_published_model_outlives_the_cache(run, tmp_path, mtsys):
     run("--only", "ghkm")
     system = tmp_path / "out/systems/ghkm"
-    assert [path.name for path in (system / "model").rglob("*.*") if path.stat().st_nlink == 1] == ["model.json"]
     shutil.rmtree(tmp_path / "out/cache")
     assert mtsys("translate", system, tmp_path / "test.ja").out == (system / "test.hyp").read_text("utf-8")

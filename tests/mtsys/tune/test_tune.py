@@ -1,4 +1,5 @@
 import itertools
+import re
 import shutil
 
 import numpy as np
@@ -15,7 +16,8 @@ from mtsys.tune.mert import Effort, long_step, short_step
 from mtsys.tune.region import Region
 from mtsys.tune.risk import expected_bleu, minimise_risk
 from mtsys.tune.rounds import rescaled
-from support import write
+from mtsys.tune.search_errors import SearchCheck
+from support import ROOT, write
 
 
 def random_pool(draw, whole_numbers=False):
@@ -74,19 +76,20 @@ def test_a_feature_that_never_varies_keeps_its_weight(method):
     assert bleu_at(pool, tuned) > bleu_at(pool, weights)
 
 
-def test_tuning_is_seeded_and_keeps_its_best_iteration(demo_run, demo_files):
+def test_tuning_is_seeded_and_reports_the_score_of_the_weights_that_it_keeps(demo_run, demo_files):
     model = Model.open(demo_run / "systems/ghkm/model")
     source, reference = ([[], *read_sentences(demo_files / name)[:40]] for name in ("dev.ja", "dev.en"))
     references = [reference, [words[1:] for words in reference]]
-    settings = TuneSettings(iterations=2, nbest=20)
+    settings = TuneSettings(iterations=3, nbest=20)
     tunings = []
     for seed, jobs in ((1, 1), (1, 2), (2, 1)):
         decoder = model.decoder(pop_limit=20)
-        decoder.weights = np.append(decoder.weights[:2], [3, *decoder.weights[3:]])  # far too short
+        decoder = decoder.changed(np.append(decoder.weights[:2], [3, *decoder.weights[3:]]))  # far too short
         tunings.append(tune(decoder, source, references, settings, seed, jobs))
     assert tunings[0] == tunings[1] != tunings[2]
-    statistics = References(references).statistics([best.words for best, *_ in decoder.translate_all(source)])
-    assert bleu(statistics.sum(axis=0)) == max(tunings[2].curve) > tunings[2].curve[0] + 2
+    tuned = decoder.changed(np.array(list(tunings[2].weights.values())))
+    statistics = References(references).statistics([best.words for best, *_ in tuned.translate_all(source)])
+    assert bleu(statistics.sum(axis=0)) == tunings[2].dev_bleu > tunings[2].curve[0] + 2
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -120,3 +123,14 @@ def test_tuning_recovers_from_poor_weights_and_warns_if_the_start_wins(demo_run,
     lines = write(tmp_path / "source", map(" ".join, source[:5]))
     own = write(tmp_path / "own", mtsys("translate", model, lines).out.splitlines())
     assert "no round of tuning beat the starting" in mtsys("tune", model, lines, own, "--iterations", 1).err
+
+
+def test_the_weights_owe_nothing_to_blas():
+    uses = re.compile(r" @ |np\.(linalg|dot|matmul|inner|vdot|tensordot)|\.dot\(|optimize=")
+    files = [*(ROOT / "mtsys/tune").glob("*.py"), *(ROOT / "decoder/forest").glob("*.py")]
+    assert [path.name for path in files if uses.search(path.read_text("utf-8"))] == []
+
+
+def test_a_change_in_bleu_that_is_within_its_noise_gives_no_warning():
+    assert "+1.2 ± 0.6" in SearchCheck(250, 800, 0.2, 1.2, 0.3).warning()
+    assert SearchCheck(250, 800, 0.2, 1.2, 0.7).warning() is None

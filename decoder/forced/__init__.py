@@ -1,0 +1,1 @@
+"""Forced decoding: the best derivation of a given translation, by synchronous parsing."""

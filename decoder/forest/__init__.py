@@ -1,0 +1,1 @@
+"""The forest that the search returns, and the algorithms that read it."""

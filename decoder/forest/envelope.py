@@ -1,0 +1,71 @@
+"""The derivations that win somewhere on a line in weight space: the upper envelope of Kumar et al. (2009).
+
+Along the line, each derivation's score is a line too. Where those of two winners cross, either both are best, or
+Viterbi finds a third above them (Eisner and Severance 1976). So the envelope takes two passes for each of its pieces.
+"""
+
+import numpy as np
+
+from decoder.base.arrays import Array, record
+from decoder.base.jit import helper, kernel
+from decoder.base.stack import Stack, claim, with_room
+from decoder.forest.forest import Forest
+from decoder.forest.graph import Hypergraph, Paths, add_best_path, forget
+from decoder.forest.viterbi import viterbi, weigh
+
+_LINE = record(intercept=np.float64, slope=np.float64)
+_ROUNDING = 1e-9
+
+
+@helper
+def _add_winner(graph: Hypergraph, lines: Array, step: float, scores: Array, paths: Paths) -> tuple[float, float]:
+    """Returns its intercept and slope."""
+    for number in range(len(scores)):
+        scores[number] = lines[0, number] + step * lines[1, number]
+    viterbi(graph, scores)
+    first, slope = paths.edges.fill.count, 0.0
+    add_best_path(graph, paths)
+    for position in range(first, paths.edges.fill.count):
+        slope += lines[1, paths.edges.items[position]]
+    intercept = paths.scores.items[paths.scores.fill.count - 1] = graph.nodes[-1].score - step * slope
+    return intercept, slope
+
+
+@helper
+def _wait(waiting: Stack, line: tuple[float, float]) -> None:
+    added = waiting.items[claim(waiting, 1)]
+    added.intercept, added.slope = line
+
+
+@kernel
+def _envelopes(
+    graph: Hypergraph, features: Array, weights: Array, directions: Array, work: Array, waiting: Stack, paths: Paths
+) -> None:
+    """`work` has three rows, for each edge's intercept, slope and score. `waiting` has winners further right."""
+    forget(paths)
+    weigh(features, weights, work[0])
+    for direction in directions:
+        weigh(features, direction, work[1])
+        waiting.fill.count = 0
+        intercept, slope = _add_winner(graph, work, -1.0, work[2], paths)
+        _wait(waiting, _add_winner(graph, work, 1.0, work[2], paths))
+        while waiting.fill.count:
+            right = waiting.items[waiting.fill.count - 1]
+            if right.slope > slope + _ROUNDING:
+                crossing, before = (intercept - right.intercept) / (right.slope - slope), paths.edges.fill.count
+                found = _add_winner(graph, work, crossing, work[2], paths)
+                if graph.nodes[-1].score > intercept + crossing * slope + _ROUNDING:
+                    _wait(waiting, found)
+                    continue
+                paths.edges.fill.count = before  # it is one of the two
+                paths.ends.fill.count = paths.scores.fill.count = paths.ends.fill.count - 1
+            intercept, slope, waiting.fill.count = right.intercept, right.slope, waiting.fill.count - 1
+
+
+def envelopes(forest: Forest, weights: Array, directions: Array) -> Paths:
+    """Every derivation that wins between weights - direction and weights + direction, for each row of `directions`."""
+    graph, work = Hypergraph(*(part.copy() for part in forest.graph)), np.empty((3, len(forest.features)))
+    return with_room(
+        (Stack.of(_LINE, 64), Paths.empty(1 << 14)),
+        lambda room: _envelopes(graph, forest.features, weights, directions, work, *room),
+    )[1]

@@ -1,0 +1,117 @@
+"""The translation forest: all the derivations of a sentence that the search kept, with their words and features.
+
+It refers to no grammar and no language model. The last node is the goal, and an edge's tails are in target order.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from decoder.base.arrays import Array, Ragged
+from decoder.base.jit import kernel
+from decoder.base.stack import row
+from decoder.forest.graph import EDGE, NODE, NONE, Hypergraph, Paths
+from decoder.translation import STEP, Hypothesis
+
+VARIABLE = -1  # in a target side: the words of the edge's next tail
+
+
+@dataclass(frozen=True)
+class Forest:
+    graph: Hypergraph
+    targets: Ragged  # of each edge
+    features: Array  # edges by features; a derivation's are the sum of its edges'
+    known: Sequence[str]  # the words that `targets` numbers
+    copied: Sequence[str] = ()  # and those that come after them
+    unparsed: bool = False  # see `Hypothesis`
+    fixed: tuple[int, ...] = ()
+
+    def spelt(self, words: Array) -> list[str]:
+        known, copied, size = self.known, self.copied, len(self.known)
+        return [known[word] if word < size else copied[word - size] for word in words.tolist()]
+
+    def words_on(self, paths: Ragged) -> tuple[Ragged, Array]:
+        """Each path's words, and the edge that gives each."""
+        room = int(self.targets.lengths[paths.items].sum())
+        words, givers, ends = np.empty(room, np.int32), np.empty(room, np.int32), np.zeros(paths.rows + 1, np.int64)
+        _read_words(self.targets, paths, np.empty((len(paths.items), 2), np.int64), Ragged(words, ends), givers)
+        return Ragged(words[: ends[-1]], ends), givers[: ends[-1]]
+
+    def translations(self, found: Paths) -> list[Hypothesis]:
+        paths = found.listed()
+        words, _ = self.words_on(paths)
+        edges, steps = self.graph.edges[paths.items], np.empty(len(paths.items), STEP)
+        heads = self.graph.nodes[edges["head"]]
+        steps["rule"], steps["start"], steps["end"] = edges["rule"], heads["start"], heads["end"]
+        by_path, spelt, starts = Ragged(steps, paths.starts), self.spelt(words.items), words.starts.tolist()
+        if edges["rule"].min() == NONE:
+            by_path = by_path.keep(edges["rule"] != NONE)
+        features = np.add.reduceat(self.features[paths.items], paths.starts[:-1])
+        return [
+            Hypothesis(spelt[starts[n] : starts[n + 1]], score, features[n], by_path.row(n), self.unparsed, self.fixed)
+            for n, score in enumerate(found.scores.used.tolist())
+        ]
+
+    def shifted(self, words: int) -> "Forest":
+        """As if the sentence began so many words later."""
+        nodes = self.graph.nodes.copy()
+        nodes["start"] += words
+        nodes["end"] += words
+        return replace(self, graph=self.graph._replace(nodes=nodes))
+
+
+@kernel
+def _read_words(targets: Ragged, paths: Ragged, unfinished: Array, words: Ragged, givers: Array) -> None:
+    """`unfinished` is a stack of edges, each with the place that has been reached in its target side."""
+    count = 0
+    for path in range(len(paths.starts) - 1):
+        following, depth, symbol = paths.starts[path], 0, VARIABLE
+        while symbol == VARIABLE or depth:
+            if symbol == VARIABLE:
+                edge = paths.items[following]
+                unfinished[depth, 0], unfinished[depth, 1] = edge, targets.starts[edge]
+                following, depth = following + 1, depth + 1
+            edge, position = unfinished[depth - 1, 0], unfinished[depth - 1, 1]
+            if position == row(targets, edge)[1]:
+                depth, symbol = depth - 1, 0
+                continue
+            symbol, unfinished[depth - 1, 1] = targets.items[position], position + 1
+            if symbol != VARIABLE:
+                words.items[count], givers[count], count = symbol, edge, count + 1
+        words.starts[path + 1] = count
+
+
+def lone_edge(features: Array, score: float, known: Sequence[str], arity: int = 0) -> Forest:
+    """An edge that applies no rule. With no tails, it is the forest of the empty sentence."""
+    node, edge = np.zeros(1, NODE), np.zeros(1, EDGE)
+    node["score"], edge["score"], edge["rule"], edge["arity"] = score, score, NONE, arity
+    targets = Ragged.cut(np.full(arity, VARIABLE, np.int32), [arity])
+    return Forest(Hypergraph(node, edge, np.zeros(arity, np.int32)), targets, features[None], known)
+
+
+def concatenated(parts: Sequence[Forest], starts: Sequence[int]) -> Forest:
+    """From the forests of a sentence's parts, which begin at these source positions."""
+    if len(parts) == 1:
+        return parts[0]
+    known, score = parts[0].known, sum(part.graph.nodes["score"][-1] for part in parts)
+    top = lone_edge(np.zeros(parts[0].features.shape[1]), score, known, len(parts))
+    forests = [*(part.shifted(start) for part, start in zip(parts, starts, strict=True)), top]
+    nodes, edges, tails = (
+        Ragged.cut(np.concatenate(column, dtype=column[0].dtype), list(map(len, column)))
+        for column in zip(*(forest.graph for forest in forests), strict=True)
+    )
+    nodes.items["edge"] += edges.starts[nodes.owners]
+    edges.items["head"] += nodes.starts[edges.owners]
+    edges.items["tails"] += tails.starts[edges.owners]
+    tails.items[:] += nodes.starts[tails.owners]
+    tails.row(len(parts))[:] = nodes.starts[1:-1] - 1
+
+    copied = list(dict.fromkeys(word for part in parts for word in part.copied))
+    symbols = [forest.targets.items.copy() for forest in forests]
+    for forest, own in zip(forests, symbols, strict=True):
+        is_copy = own >= len(known)
+        own[is_copy] = [len(known) + copied.index(word) for word in forest.spelt(own[is_copy])]
+    targets = Ragged.cut(np.concatenate(symbols), np.concatenate([forest.targets.lengths for forest in forests]))
+    features, unparsed = np.vstack([forest.features for forest in forests]), any(part.unparsed for part in parts)
+    return Forest(Hypergraph(nodes.items, edges.items, tails.items), targets, features, known, copied, unparsed)

@@ -1,0 +1,127 @@
+"""A hypergraph in topological order, and paths through it.
+
+Every tail of an edge is older than its head, and the edge comes after all the edges into its tails. So one loop over
+the edges goes bottom-up, and the same loop backwards goes top-down.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from decoder.base.arrays import Array, Ragged, record
+from decoder.base.jit import helper, inline, kernel, wide
+from decoder.base.stack import Stack, pop, push
+
+NONE = -1
+
+# A label over a source span. `score` and `edge` are those of its best derivation. The search that makes a node tells it
+# from others by a state, `left` and `right`, and keeps it in a `row` of the chart.
+NODE = record(
+    score=np.float64,
+    edge=np.int32,
+    label=np.int32,
+    start=np.int32,
+    end=np.int32,
+    left=np.int32,
+    right=np.int32,
+    row=np.int16,
+)
+# A rule applied to `arity` nodes, which are listed from `tails` on. `score` is that of the best derivation that it
+# tops, and `lm` is what it adds to the language model's log probability.
+EDGE = record(score=np.float64, lm=np.float64, rule=np.int32, head=np.int32, tails=np.int32, arity=np.int32)
+
+
+class Hypergraph(NamedTuple):
+    nodes: Array
+    edges: Array
+    tails: Array
+
+
+class Paths(NamedTuple):
+    """Derivations as a kernel lists them, one after another. Each is its edges in preorder."""
+
+    edges: Stack
+    ends: Stack
+    scores: Stack
+    waiting: Stack  # scratch
+
+    @staticmethod
+    def empty(room: int) -> "Paths":
+        return Paths(*(Stack.of(kind, room) for kind in (np.int32, np.int64, np.float64, np.int64)))
+
+    def listed(self) -> Ragged:
+        return Ragged(self.edges.used, np.append(0, self.ends.used))
+
+
+@inline
+def tail(graph: Hypergraph, edge: Any, number: int) -> int:
+    return wide(graph.tails[edge.tails + number])
+
+
+@inline
+def own_score(graph: Hypergraph, edge: Any) -> float:
+    """What the edge adds to the scores of its tails."""
+    score = edge.score
+    for number in range(edge.arity):
+        score -= graph.nodes[tail(graph, edge, number)].score
+    return score
+
+
+@inline
+def forget(paths: Paths) -> None:
+    paths.edges.fill.count = paths.ends.fill.count = paths.scores.fill.count = paths.waiting.fill.count = 0
+
+
+@helper
+def add_best_path(graph: Hypergraph, paths: Paths) -> None:
+    """Follow each node's best edge, down from the last node."""
+    push(paths.waiting, len(graph.nodes) - 1)
+    while paths.waiting.fill.count:
+        number = graph.nodes[pop(paths.waiting)].edge
+        push(paths.edges, number)
+        for position in range(graph.edges[number].arity - 1, -1, -1):
+            push(paths.waiting, tail(graph, graph.edges[number], position))
+    push(paths.ends, paths.edges.fill.count)
+    push(paths.scores, graph.nodes[-1].score)
+
+
+@kernel
+def _mark(graph: Hypergraph, goal: int, kept: Array, reached: Array) -> tuple[int, int, int]:
+    """Top-down. Returns how many nodes, edges and tails stay."""
+    reached[goal], nodes, edges, tails = True, 0, 0, 0
+    for number in range(len(graph.edges) - 1, -1, -1):
+        edge = graph.edges[number]
+        is_best = reached[edge.head] and graph.nodes[edge.head].edge == number
+        kept[number] = is_best or (kept[number] and reached[edge.head])
+        if kept[number]:
+            nodes, edges, tails = nodes + is_best, edges + 1, tails + edge.arity
+            for position in range(edge.arity):
+                reached[tail(graph, edge, position)] = True
+    return nodes, edges, tails
+
+
+@kernel
+def _copy(graph: Hypergraph, kept: Array, reached: Array, renumbered: Array, part: Hypergraph) -> None:
+    nodes = edges = tails = 0
+    for number in range(len(graph.nodes)):
+        if reached[number]:
+            part.nodes[nodes], renumbered[number], nodes = graph.nodes[number], nodes, nodes + 1
+    for number in range(len(graph.edges)):
+        if kept[number]:
+            edge = graph.edges[number]
+            part.edges[edges] = edge
+            part.edges[edges].head, part.edges[edges].tails = renumbered[edge.head], tails
+            if graph.nodes[edge.head].edge == number:
+                part.nodes[renumbered[edge.head]].edge = edges
+            for position in range(edge.arity):
+                part.tails[tails + position] = renumbered[tail(graph, edge, position)]
+            edges, tails = edges + 1, tails + edge.arity
+
+
+def subgraph(graph: Hypergraph, goal: int, wanted: Array | bool) -> tuple[Hypergraph, Array]:
+    """What the goal reaches by the wanted edges and by each node's best, and which edges those are."""
+    kept, reached = np.full(len(graph.edges), wanted), np.zeros(len(graph.nodes), np.bool_)
+    nodes, edges, tails = _mark(graph, goal, kept, reached)
+    part = Hypergraph(np.empty(nodes, NODE), np.empty(edges, EDGE), np.empty(tails, np.int32))
+    _copy(graph, kept, reached, np.empty(len(reached), np.int32), part)
+    return part, kept

@@ -1,0 +1,54 @@
+"""Inside-outside: how likely each edge is, if a derivation's probability goes as exp(scale * score)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from decoder.base.arrays import Array
+from decoder.base.jit import kernel
+from decoder.forest.forest import Forest
+from decoder.forest.graph import Hypergraph, subgraph, tail
+
+
+@kernel
+def _inside(graph: Hypergraph, scale: float, by_edge: Array, by_node: Array) -> None:
+    """The summed probability of all the derivations, as a multiple of the node's best. So it needs no logarithms."""
+    for number in range(len(graph.edges)):
+        edge = graph.edges[number]
+        mass = np.exp(scale * (edge.score - graph.nodes[edge.head].score))
+        for position in range(edge.arity):
+            mass *= by_node[tail(graph, edge, position)]
+        by_edge[number] = mass
+        by_node[edge.head] += mass
+
+
+@kernel
+def _outside(graph: Hypergraph, shares: Array, by_edge: Array, by_node: Array) -> None:
+    """Each node hands its own posterior on to its edges, and each edge to its tails."""
+    by_node[-1] = 1.0
+    for number in range(len(graph.edges) - 1, -1, -1):
+        edge = graph.edges[number]
+        by_edge[number] = by_node[edge.head] * shares[number]
+        for position in range(edge.arity):
+            by_node[tail(graph, edge, position)] += by_edge[number]
+
+
+def edge_shares(graph: Hypergraph, scale: float) -> Array:
+    """The probability of each edge, given its head."""
+    by_edge, by_node = np.empty(len(graph.edges)), np.zeros(len(graph.nodes))
+    _inside(graph, scale, by_edge, by_node)
+    return by_edge / by_node[graph.edges["head"]]
+
+
+def edge_posteriors(graph: Hypergraph, scale: float) -> Array:
+    by_edge = np.empty(len(graph.edges))
+    _outside(graph, edge_shares(graph, scale), by_edge, np.zeros(len(graph.nodes)))
+    return by_edge
+
+
+def pruned(forest: Forest, scale: float, least: float) -> Forest:
+    """Without the edges whose posterior is below `least`. A node that stays keeps its best edge."""
+    wanted = edge_posteriors(forest.graph, scale) >= least
+    graph, kept = subgraph(forest.graph, len(forest.graph.nodes) - 1, wanted)
+    rows = np.flatnonzero(kept)
+    return replace(forest, graph=graph, targets=forest.targets.take(rows), features=forest.features[rows])

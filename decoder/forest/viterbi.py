@@ -1,0 +1,46 @@
+"""The best derivation of a forest under other weights than those that it was searched with."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from decoder.base.arrays import Array
+from decoder.base.jit import helper, kernel
+from decoder.forest.forest import Forest
+from decoder.forest.graph import Hypergraph, tail
+
+
+@helper
+def viterbi(graph: Hypergraph, own_scores: Array) -> None:
+    """Give every node and edge the score of its best derivation."""
+    for number in range(len(graph.nodes)):
+        graph.nodes[number].score = -np.inf
+    for number in range(len(graph.edges)):
+        edge, score = graph.edges[number], own_scores[number]
+        for position in range(edge.arity):
+            score += graph.nodes[tail(graph, edge, position)].score
+        edge.score, head = score, graph.nodes[edge.head]
+        if score > head.score:
+            head.score, head.edge = score, number
+
+
+@helper
+def weigh(features: Array, weights: Array, own_scores: Array) -> None:
+    """Not a matrix product, whose rounding would depend on the BLAS library."""
+    for number in range(len(own_scores)):
+        score = 0.0
+        for feature in range(len(weights)):
+            score += features[number, feature] * weights[feature]
+        own_scores[number] = score
+
+
+@kernel
+def _reweight(graph: Hypergraph, features: Array, weights: Array, own_scores: Array) -> None:
+    weigh(features, weights, own_scores)
+    viterbi(graph, own_scores)
+
+
+def reweighted(forest: Forest, weights: Array) -> Forest:
+    graph = Hypergraph(*(part.copy() for part in forest.graph))
+    _reweight(graph, forest.features, weights, np.empty(len(graph.edges)))
+    return replace(forest, graph=graph)

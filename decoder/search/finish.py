@@ -1,0 +1,51 @@
+"""From the chart's hypergraph to a forest: what the goal reaches, with each edge's words and features."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from decoder.base.arrays import Array, Ragged
+from decoder.base.jit import kernel, wide
+from decoder.base.packed import at, packed_row
+from decoder.forest.forest import VARIABLE, Forest
+from decoder.forest.graph import Hypergraph, subgraph
+from decoder.grammar.rules import COPY
+from decoder.search.options import LM, Tables, is_written, rule_features
+
+
+@kernel
+def _count_symbols(tables: Tables, edges: Array) -> int:
+    count = 0
+    for edge in edges:
+        first, end = packed_row(tables.target, wide(edge.rule))
+        count += end - first
+    return count
+
+
+@kernel
+def _describe(
+    tables: Tables, sentence: Array, graph: Hypergraph, source_order: Array, targets: Ragged, features: Array
+) -> None:
+    symbols = 0
+    for number in range(len(graph.edges)):
+        edge = graph.edges[number]
+        word, variables = sentence[graph.nodes[edge.head].start], 0
+        rule_features(tables, wide(edge.rule), wide(word.lm), features[number])
+        features[number, LM] = edge.lm
+        for position in range(*packed_row(tables.target, wide(edge.rule))):
+            symbol = at(tables.target.items, position)
+            if symbol < 0:
+                graph.tails[edge.tails + variables] = source_order[edge.tails + ~symbol]
+                targets.items[symbols], symbols, variables = VARIABLE, symbols + 1, variables + 1
+            elif is_written(symbol, wide(word.lm)):
+                targets.items[symbols], symbols = word.target if symbol == COPY else symbol, symbols + 1
+        targets.starts[number + 1] = symbols
+
+
+def finish(tables: Tables, sentence: Array, built: Hypergraph, goal: int, whole: bool, words: Sequence[str]) -> Forest:
+    """Unless it is to be `whole`, the forest has only the best derivation."""
+    graph, _ = subgraph(built, goal, whole)
+    symbols, starts = np.empty(_count_symbols(tables, graph.edges), np.int32), np.zeros(len(graph.edges) + 1, np.int64)
+    features = np.empty((len(graph.edges), len(tables.weights)))
+    _describe(tables, sentence, graph, graph.tails.copy(), Ragged(symbols, starts), features)
+    return Forest(graph, Ragged(symbols[: starts[-1]], starts), features, words)

@@ -1,0 +1,61 @@
+"""The search's settings as the kernels read them."""
+
+import math
+from typing import NamedTuple
+
+from decoder.forest.graph import NONE
+from decoder.grammar.store import Grammar
+from decoder.search.settings import SearchSettings
+
+UNLIMITED = 1 << 40
+
+_FEWEST_ITEMS, _POPS_AN_ITEM = 100, 4  # a span keeps partial matches in step with the pop limit
+_FOCUS = 1.25  # see focus.py; like a beam, in the language model's units
+
+
+class Limits(NamedTuple):
+    """Here, "no limit" is a large number."""
+
+    pops: int
+    first_pops: int  # fewer than `pops` if there are two passes
+    focus: float  # the slack that divides a span's pops by e in the second
+    width: float
+    span: int
+    labels: int
+    rules: int
+    splits: int
+    split_width: float
+    items: int
+    label_width: float
+    unary_depth: int
+    root: int  # the label that must span the sentence, or NONE to glue
+    glued: int  # the label that glue joins
+    copy_known_words: bool
+    marked_span: int = 0  # if not 0, the first and last words are markers, and rules from the first may cover so many
+
+    @staticmethod
+    def of(settings: SearchSettings, grammar: Grammar, lm_weight: float) -> "Limits":
+        def count(limit: int) -> int:
+            return min(limit or UNLIMITED, UNLIMITED)
+
+        def margin(beam: float) -> float:
+            """Beams are in the language model's units, so that scaling all the weights changes nothing."""
+            return float(beam * abs(lm_weight)) or math.inf
+
+        return Limits(
+            pops=count(settings.pop_limit),
+            first_pops=count(settings.pop_limit and min(settings.first_pass or UNLIMITED, settings.pop_limit)),
+            focus=margin(_FOCUS),
+            width=margin(settings.beam),
+            span=count(settings.max_span),
+            labels=count(settings.label_limit),
+            rules=count(settings.rule_limit),
+            splits=count(settings.split_limit),
+            split_width=margin(settings.split_beam),
+            items=count(settings.pop_limit and _FEWEST_ITEMS + settings.pop_limit // _POPS_AN_ITEM),
+            label_width=margin(settings.label_beam),
+            unary_depth=settings.unary_depth,
+            root=NONE if settings.glue else grammar.root,
+            glued=grammar.glued,
+            copy_known_words=settings.copy_known_words,
+        )

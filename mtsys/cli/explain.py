@@ -1,0 +1,90 @@
+"""Commands that ask a model why."""
+
+import logging
+import shutil
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from decoder.base.errors import UserError
+from decoder.base.lines import STANDARD_STREAM, normalise, read_lines
+from decoder.base.threads import CORES, ordered_map
+from mtsys.cli.options import Encoding, Jobs, Overrides, emit, settings_from
+
+if TYPE_CHECKING:
+    from decoder.model import Model
+    from mtsys.report.explanation import Column
+    from mtsys.translate.engine import Engine
+
+log = logging.getLogger(__name__)
+
+_WIDTH = 160  # of text that does not go to a terminal
+
+
+def _engine(model: "Model", overrides: list[str] | None) -> "Engine":
+    from mtsys.base.settings import DecoderSettings
+    from mtsys.translate.engine import Engine
+
+    return Engine.of(model, **DecoderSettings.parse(settings_from(overrides), "--set").model_dump(exclude_unset=True))
+
+
+def force(
+    model: Annotated[Path, typer.Argument(help="A model folder, or a run's folder for its best system.")],
+    source: Annotated[Path, typer.Argument(help="Sentences, one a line, in the form that the model translates.")],
+    target: Annotated[Path, typer.Argument(help="The translation that each must get.")],
+    overrides: Overrides = None,
+    encoding: Encoding = "utf-8",
+    jobs: Jobs = CORES,
+) -> None:
+    """Say of each pair whether the model can derive it: with what score and links, or what is in the way."""
+    from mtsys.corpus.text import check_same_length
+    from mtsys.translate.forcing import force_line
+    from mtsys.translate.models import open_model
+
+    if source == target == STANDARD_STREAM:
+        raise UserError("SOURCE and TARGET cannot both come from standard input. Give one as a file.")
+    sources, targets = read_lines(source, encoding), read_lines(target, encoding)
+    check_same_length(source, len(sources), target, len(targets))
+    engine = _engine(open_model(model), overrides)
+    emit(ordered_map(lambda pair: str(force_line(engine, *pair)), zip(sources, targets, strict=True), jobs))
+
+
+def _column(folder: Path, sentence: str, reference: str | None, overrides: list[str] | None) -> "Column":
+    import numpy as np
+
+    from mtsys.pipeline.provenance import Provenance
+    from mtsys.report.explanation import Column
+    from mtsys.translate import explain
+    from mtsys.translate.models import open_model
+
+    engine = _engine(model := open_model(folder), overrides)
+    found = explain.explain(engine, sentence, reference)
+    if not (provenance := Provenance.of(model.folder)):
+        log.info("%s: to show training pairs, it must be in its run folder, as `mtsys run` leaves that.", folder)
+        return Column(str(folder), found, {})
+    uses = [use for candidate in (found.output, found.reference) if candidate for use in candidate.rules]
+    numbers = sorted({use.number for use in uses if use.number is not None})
+    rules = engine.decoder.grammar.take(np.array(numbers))
+    return Column(str(folder), found, {number: provenance.pairs_for(rules, row) for row, number in enumerate(numbers)})
+
+
+def explain(
+    models: Annotated[
+        list[Path], typer.Argument(metavar="MODEL [MODEL]", help="A model or run folder, or two to set side by side.")
+    ],
+    sentence: Annotated[str, typer.Argument(help="In the form that the model translates.")],
+    reference: Annotated[str | None, typer.Option(metavar="TEXT", help="Also say why this is not the output.")] = None,
+    html: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write a page, with the pictures.")] = None,
+    overrides: Overrides = None,
+) -> None:
+    """Show a translation's rules, their shares of the score and where they came from, and why others lost."""
+    from decoder.base.files import write_lines
+    from mtsys.report.explanation import as_page, as_text
+
+    sentence, reference = normalise(sentence), reference and normalise(reference)
+    columns = [_column(folder, sentence, reference, overrides) for folder in models]
+    if html:
+        write_lines(html, [as_page(sentence, reference, columns)])
+    if html != STANDARD_STREAM:
+        emit(as_text(columns, shutil.get_terminal_size((_WIDTH, 0)).columns))

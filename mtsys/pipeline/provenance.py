@@ -1,0 +1,140 @@
+"""Which training pairs a rule came from. A system's folder names the steps that it takes to extract rules again."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from decoder.base.arrays import Array
+from decoder.base.errors import UserError
+from decoder.base.files import Format
+from decoder.grammar.rules import ANY_NAME, Rules
+from mtsys.base.workers import Workers
+from mtsys.corpus.parallel import Corpus
+from mtsys.corpus.text import Text
+from mtsys.corpus.treebank import Trees
+from mtsys.induce.derivations import Induction
+from mtsys.pipeline.folder import CACHE
+from mtsys.pipeline.step import Step
+from mtsys.pipeline.steps.derivations import Training
+from mtsys.pipeline.steps.grammar import Extract
+from mtsys.rules.extract import RuleSettings, extract_grammar
+
+_PAIRS, _PROVENANCE = Format("pairs", 1), Format("provenance", 1)
+_SHOWN = 2  # pairs for each rule
+_MOST_TRIED = 1 << 12
+
+
+class TrainingPair(NamedTuple):
+    line: int  # from 1
+    source: list[str]
+    target: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class KeepPairs(Step):
+    """The run folder has no other copy of the training text."""
+
+    kind = "pairs"
+    training_data: Training
+
+    def build(self, folder: Path, workers: Workers) -> None:
+        corpus = self.training_data.load()
+        parts = {"source": corpus.source, "target": corpus.target, "trees": corpus.trees}
+        stored = {f"{name}_{key}": value for name, part in parts.items() if part for key, value in vars(part).items()}
+        _PAIRS.save(folder, stored | {"links": corpus.links, "kept": corpus.kept})
+
+
+def write_provenance(folder: Path, pairs: KeepPairs, grammar: Extract) -> None:
+    derivations = grammar.derivations.folder.name if grammar.derivations else None
+    _PROVENANCE.save(folder, {"pairs": pairs.folder.name, "derivations": derivations, "rules": dict(grammar.rules)})
+
+
+def _load_pairs(folder: Path) -> Corpus:
+    stored = _PAIRS.load(folder)
+    source, target = (Text(stored[f"{side}_words"], stored[f"{side}_sentences"]) for side in ("source", "target"))
+    trees = Trees(stored["trees_labels"], stored["trees_nodes"]) if "trees_nodes" in stored else None
+    return Corpus(source, target, trees, stored["links"], stored["kept"], {})
+
+
+def _spelt(rules: Rules, number: int, labelled: bool) -> tuple[object, ...]:
+    """The same for equal rules of two tables."""
+    source, target = rules.source.row(number).tolist(), rules.target.row(number).tolist()
+    return (
+        labelled and rules.labels[rules.lhs[number]],
+        [rules.source_words[symbol] if symbol >= 0 else (labelled and rules.labels[~symbol],) for symbol in source],
+        [rules.target_words[symbol] if symbol >= 0 else symbol for symbol in target],
+    )
+
+
+def _having(text: Text, words: Sequence[str]) -> Array:
+    """For each sentence, whether it has all the words."""
+    found = np.ones(len(text), np.bool_)
+    for word in words:
+        found &= word in text.words and text.sentences.sums(text.sentences.items == text.words.index(word)) > 0
+    return found
+
+
+@dataclass(frozen=True)
+class Provenance:
+    corpus: Corpus
+    induction: Induction | None
+    settings: RuleSettings
+
+    @staticmethod
+    def of(model: Path) -> "Provenance | None":
+        """None unless the model is a system's present one, in a run folder that still has those steps."""
+        system = model.resolve().parent
+        if model.resolve().name != "model" or not (system / f"{_PROVENANCE.name}.json").exists():
+            return None
+        stored, cache = _PROVENANCE.load(system), system.parent.parent / CACHE
+        if not all((cache / name).is_dir() for name in (stored["pairs"], stored["derivations"]) if name):
+            return None
+        induction = Induction.load(cache / stored["derivations"]) if stored["derivations"] else None
+        return Provenance(_load_pairs(cache / stored["pairs"]), induction, RuleSettings(**stored["rules"]))
+
+    def _extracted(self, rows: Array) -> Rules | None:
+        corpus, induction = self.corpus, self.induction
+        assert corpus.links
+        trees = corpus.trees.take(rows) if corpus.trees else None
+        few = Corpus(corpus.source.take(rows), corpus.target.take(rows), trees, corpus.links.take(rows), rows, {})
+        if induction:
+            heuristic = induction.heuristic.take(rows) if induction.heuristic else None
+            samples = [each.take(rows) for each in induction.samples]
+            induction = Induction(samples, induction.links.take(rows), heuristic=heuristic)
+        plain = self.settings.model_copy(update={"features": "probability", "backoff": False})
+        try:
+            grammar = extract_grammar(few, induction, plain)
+        except UserError:  # they give no rule at all
+            return None
+        return grammar.take(np.arange(grammar.size))
+
+    def _giving(self, rules: Rules, number: int, rows: Array) -> Iterator[int]:
+        """Those of these pairs that give the rule, found by halving."""
+        labelled = all(rules.labels[~symbol] != ANY_NAME for symbol in rules.source.row(number) if symbol < 0)
+        wanted, found = _spelt(rules, number, labelled), self._extracted(rows)
+        if not found:
+            return
+        alike = found.source.lengths == rules.source.lengths[number]
+        if not any(_spelt(found, other, labelled) == wanted for other in np.flatnonzero(alike).tolist()):
+            return
+        if len(rows) == 1:
+            yield int(rows[0])
+            return
+        for half in np.array_split(rows, 2):
+            yield from self._giving(rules, number, half)
+
+    def pairs_for(self, rules: Rules, number: int) -> list[TrainingPair]:
+        """A few short ones. Pairs that have the rule's words are put through the extractor, so each surely gave it."""
+        source, target = self.corpus.source, self.corpus.target
+        candidates = _having(source, [rules.source_words[s] for s in rules.source.row(number) if s >= 0])
+        candidates &= _having(target, [rules.target_words[s] for s in rules.target.row(number) if s >= 0])
+        rows = np.flatnonzero(candidates)
+        rows = rows[np.argsort(source.sentences.lengths[rows], kind="stable")][:_MOST_TRIED]
+        batches = (batch for batch in np.split(rows, 1 << np.arange(_MOST_TRIED.bit_length())) if len(batch))
+        found = islice((row for batch in batches for row in self._giving(rules, number, batch)), _SHOWN)
+        lines = np.flatnonzero(self.corpus.kept) + 1
+        return [TrainingPair(int(lines[row]), source.sentence(row), target.sentence(row)) for row in found]
