@@ -1,20 +1,12 @@
-"""Runs steps on a Dask cluster, and spreads their decoding over it."""
+"""Runs steps on a Dask cluster."""
 
-import copy
-import functools
 import logging
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
-from decoder.base.arrays import Array
 from decoder.base.errors import UserError
-from decoder.decode import Decoder
-from decoder.grammar.store import Grammar
-from decoder.lm.load import load_language_model
-from decoder.search.settings import SearchSettings
-from decoder.translation import Hypothesis
 from mtsys.base.workers import Workers, awaited, receive, send
 from mtsys.pipeline.runner import announce, build
 from mtsys.pipeline.step import Step, in_order
@@ -25,7 +17,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _CONNECT_SECONDS = 10
-_SENTENCES_A_TASK = 50
 
 
 def connect(address: str) -> "Client":
@@ -83,52 +74,3 @@ def run_on_cluster(client: "Client", steps: Sequence[Step], workers: Workers) ->
             raise
         remedy = "Finished steps are kept. Run the command again to resume, with a scheduler or without"
         raise UserError(f"The Dask scheduler at {address} has gone away. {remedy}.") from None
-
-
-class _Model(NamedTuple):
-    grammar: Path
-    lm: Path
-    weights: tuple[tuple[str, float], ...]
-    settings: SearchSettings
-
-
-@functools.lru_cache(1)
-def _load(model: _Model) -> Decoder:
-    lm = _load_lm(model.lm, provider=model.settings.lm_provider)
-    return Decoder(Grammar.load(model.grammar), lm, dict(model.weights), model.settings)
-
-
-_load_lm = functools.lru_cache(1)(load_language_model)
-
-
-def _translate(
-    model: _Model, shifts: Array, k: int, jobs: int, sentences: list[Sequence[str]]
-) -> list[list[Hypothesis]]:
-    decoder = copy.copy(_load(model))
-    decoder.shifts = shifts
-    return list(decoder.translate_all(sentences, k, jobs))
-
-
-class SpreadDecoder(Decoder):
-    """A decoder of stored files. On a cluster, the workers load those too and each takes a part of the sentences."""
-
-    def __init__(
-        self, grammar: Path, lm: Path, weights: Mapping[str, float], settings: SearchSettings, workers: Workers
-    ) -> None:
-        super().__init__(
-            Grammar.load(grammar), load_language_model(lm, provider=settings.lm_provider), weights, settings
-        )
-        self._files, self._workers = (grammar, lm), workers
-
-    def translate_all(
-        self, sentences: Iterable[Sequence[str]], k: int = 1, jobs: int = 1
-    ) -> Iterator[list[Hypothesis]]:
-        if not self._workers.on_cluster:
-            return super().translate_all(sentences, k, jobs)
-        model, listed = _Model(*self._files, tuple(self.named(self.weights).items()), self.settings), list(sentences)
-        parts = [listed[start : start + _SENTENCES_A_TASK] for start in range(0, len(listed), _SENTENCES_A_TASK)]
-        return (
-            each
-            for lists in self._workers.map(functools.partial(_translate, model, self.shifts, k, jobs), parts)
-            for each in lists
-        )

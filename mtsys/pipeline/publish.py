@@ -102,7 +102,7 @@ def publish(built: Built, folder: Path) -> None:
     parts: dict[str, Callable[[Path], object]] = {LANGUAGES: experiment.languages.save} if experiment.raw else {}
     parts |= {MORPHOLOGY: plan.morphology.save} if plan.morphology else {}
     parts |= {RESCORING: partial(share, rescoring.models)} if rescoring else {}
-    saved = Model(model, tuning.weights, plan.system.search, list(parts), tuning.rescoring_weights)
+    saved = Model(model, tuning.weights, plan.system.search, list(parts), tuning.rescoring_weights, tuning.calibration)
     saved.create(best.model.grammar.grammar_folder, best.model.lm.file, parts)
     _publish_aligner(built, folder / ALIGNER)
     new.save(folder)

@@ -17,7 +17,15 @@ from support import FIXTURES, RECIPE, ROOT, results
 VERSIONS = sorted(path.name for path in FIXTURES.glob("version*"))
 
 
-UNRELEASED = {("model", 3), ("languages", 3), ("tuning", 3), ("force", 1), ("pairs", 1), ("provenance", 1)}
+UNRELEASED = {
+    ("model", 3),
+    ("languages", 3),
+    ("tuning", 3),
+    ("search-check", 2),
+    ("misses", 1),
+    ("pairs", 1),
+    ("provenance", 1),
+}
 
 
 def test_every_released_version_of_every_format_has_a_fixture_and_no_other_has():
