@@ -4,20 +4,17 @@ import re
 import warnings
 import zipfile
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
-from datetime import timedelta
 from io import BytesIO
 from itertools import groupby, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import xlfmt
-
 from decoder.base.errors import UserError
 from decoder.base.lines import check_expansion, name_of
 from mtsys.corpus.formats.delimited import MAX_COLUMNS
 from mtsys.corpus.formats.headings import Row, find_header, table_of
+from mtsys.corpus.formats.number_formats import shown
 from mtsys.corpus.formats.recognise import UnreadFormat
 from mtsys.corpus.table import Column, Table, cleaned
 
@@ -25,7 +22,6 @@ _MAX_ROWS = 1 << 20  # Excel's own limit
 _ERRORS = {"#N/A", "#VALUE!", "#REF!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!"}  # what a failed formula leaves
 _ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")  # of a control character, such as the CR of a line break
 _STRICT = re.compile(rb"""(=\s*["'])http://purl\.oclc\.org/ooxml/(\w+)/""")
-_BARE_STOP = re.compile(r'("[^"]*"|\\.)|\.(?!0)')  # not quoted or escaped, nor before fractions of a second
 _FORMULA = re.compile(rb"<(\w+:)?f[\s>/]")
 
 
@@ -33,23 +29,18 @@ def _unescaped(escape: re.Match[str]) -> str:
     return chr(int(escape[1], 16))
 
 
-def _shown(cell: Any, date1904: bool) -> str:
-    """The cell's text as the sheet shows it."""
+def _text(cell: Any) -> str:
     if cell.value is None or cell.value in _ERRORS:
         return ""
-    value, form, text = cell.value, cell.number_format, str(cell.value)
-    if isinstance(value, timedelta):
-        value /= timedelta(days=1)
-    if cell.is_date:  # xlfmt drops a bare full stop from a date
-        form = _BARE_STOP.sub(lambda match: match[1] or r"\.", form)
-    if not isinstance(value, str) or "@" in form:
-        with suppress(ValueError, ArithmeticError, LookupError):  # a format that is not understood
-            text = xlfmt.format_value(value, form, date1904)
+    try:
+        text = shown(cell.value, cell.number_format)
+    except (ValueError, ArithmeticError, LookupError):  # a format that is missing, or a value too large for it
+        text = str(cell.value)
     return cleaned(_ESCAPE.sub(_unescaped, text))
 
 
-def _cells(row: Sequence[Any], date1904: bool) -> Row:
-    cells = [_shown(cell, date1904) for cell in row[:MAX_COLUMNS]]
+def _cells(row: Sequence[Any]) -> Row:
+    cells = list(map(_text, row[:MAX_COLUMNS]))
     while cells and not cells[-1]:
         cells.pop()
     return cells
@@ -95,7 +86,7 @@ def _read_sheets(path: Path, data: bytes) -> _Sheets:
     sheets, unsaved = dict[str, list[Row]](), 0
     for sheet in visible:
         kept: list[Row] = []
-        for filled, run in groupby((_cells(row, book.epoch.year == 1904) for row in _rows(sheet)), bool):
+        for filled, run in groupby(map(_cells, _rows(sheet)), bool):
             kept += run if filled else [[]]  # a gap is one row
         if any(kept):
             sheets[sheet.title] = kept
