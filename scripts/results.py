@@ -7,7 +7,7 @@ import platform
 import re
 import statistics
 import subprocess
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,9 +16,11 @@ import jinja2
 
 from decoder.base.files import write_json
 from mtsys.pipeline.plan import Plan
+from mtsys.pipeline.results import Results
 from mtsys.pipeline.runner import Record
 from mtsys.pipeline.step import Step
 from mtsys.recipe.read import read_recipe
+from mtsys.report.summary import difference_of
 from mtsys.run import plan_recipe, run_recipe
 
 ROOT = Path(__file__).parents[1]
@@ -56,6 +58,22 @@ def costs(plan: Plan) -> dict[str, float]:
     }
 
 
+def store(name: str, plans: Mapping[str, Plan], results: Results) -> None:
+    stored = json.loads(FIGURES.read_bytes())
+    systems = stored["recipes"].get(name, {}).get("systems", {})
+    for system, figures in results["systems"].items():
+        kept = {key: value for key, value in figures.items() if key not in LEFT_OUT}
+        spent, before = costs(plans[system]), systems.get(system, {})
+        origin = {"commit": commit(), "machine": machine()}
+        if before.get("tuning_seconds") == spent["tuning_seconds"]:  # not built anew
+            origin = {key: before[key] for key in origin}
+        systems[system] = kept | spent | origin
+    sizes = {part: results["corpus"][part] for part in ("train", "dev", "test")}
+    ordered = {system: systems[system] for system in plans if system in systems}
+    stored["recipes"][name] = {"corpus": sizes, "repeats": results["repeats"], "systems": ordered}
+    write_json(FIGURES, stored)
+
+
 def measure(name: str, data: Path, out: Path, only: Sequence[str], repeats: int | None, jobs: int) -> None:
     """Build the systems one at a time, and store the figures after each, so that a lost run folder loses nothing."""
     shipped, overrides = VARIANTS.get(name, (name, {}))
@@ -63,24 +81,13 @@ def measure(name: str, data: Path, out: Path, only: Sequence[str], repeats: int 
     plans = {plan.system.name: plan for plan in plan_recipe(recipe, out).plans}
     wanted = list(only or plans)
     for next_one in [system for system in wanted if not plans[system].done] or wanted[:1]:
-        results, stored = run_recipe(recipe, out, [next_one], jobs), json.loads(FIGURES.read_bytes())
-        systems = stored["recipes"].get(name, {}).get("systems", {})
-        for system, figures in results["systems"].items():
-            kept = {key: value for key, value in figures.items() if key not in LEFT_OUT}
-            spent, before = costs(plans[system]), systems.get(system, {})
-            origin = {"commit": commit(), "machine": machine()}
-            if before.get("tuning_seconds") == spent["tuning_seconds"]:  # not built anew
-                origin = {key: before[key] for key in origin}
-            systems[system] = kept | spent | origin
-        sizes = {part: results["corpus"][part] for part in ("train", "dev", "test")}
-        ordered = {system: systems[system] for system in plans if system in systems}
-        stored["recipes"][name] = {"corpus": sizes, "repeats": results["repeats"], "systems": ordered}
-        write_json(FIGURES, stored)
+        store(name, plans, run_recipe(recipe, out, [next_one], jobs))
 
 
 def render(stored: dict[str, Any]) -> str:
     template = (ROOT / "scripts/results.md.jinja").read_text(encoding="utf-8")
-    return jinja2.Template(template, trim_blocks=True, undefined=jinja2.StrictUndefined).render(stored) + "\n"
+    page = jinja2.Template(template, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    return page.render(stored, difference_of=difference_of, mean=statistics.mean) + "\n"
 
 
 def main() -> None:
