@@ -30,7 +30,7 @@ _DERIVATIONS = Needs(
     lambda system: not system.rules.from_links and not system.own_grammars,
 )
 _FEATURES = Needs('features = "all"', lambda system: system.rules.features == "all" or system.rules.backoff)
-_INDUCER = Needs("an inducer", lambda system: system.induce)
+_INDUCER = Needs("an inducer", lambda system: system.induce or system.settings.get("derivations"))
 
 
 class RuleSettings(Settings):
