@@ -54,7 +54,7 @@ def unknown_relations(labels: Iterable[str]) -> list[str]:
 
 
 def _renamed(word: ParsedWord, head: ParsedWord, position: int) -> ParsedWord:
-    relation = _main_relation(word.relation)
+    relation = "clf" if word.relation == "mark:clf" else _main_relation(word.relation)  # a Chinese classifier
     if relation == "nk":  # a preposition's object, or a part of a noun phrase
         return word._replace(relation="pobj" if head.part_of_speech == "ADP" else "amod")
     if relation == "mo" and word.part_of_speech == "ADP":  # like an oblique of Universal Dependencies
