@@ -57,9 +57,9 @@ def test_a_converted_model_translates_as_before(version, mtsys, tmp_path):
 
 def test_converting_can_leave_out_rare_rules(mtsys, tmp_path):
     old = FIXTURES / "version1/run/systems/sampled"
-    mtsys("convert", old, "--out", tmp_path / "new", "--max-rules", 200)
+    mtsys("convert", old, "--out", tmp_path / "new", "--max-rules", 35)
     before, after = (Model.open(folder).grammar() for folder in (old, tmp_path / "new"))
-    assert after.size <= 200 < before.size and (after.rules.counts > 1).sum() == (before.rules.counts > 1).sum()
+    assert after.size <= 35 < before.size and (after.rules.counts > 1).sum() == (before.rules.counts > 1).sum()
     assert mtsys("translate", tmp_path / "new", stdin="本\n").out.strip()
 
 
