@@ -38,7 +38,8 @@ def open_model(folder: Path) -> Model:
     if (folder / _RESULTS).exists():
         with damage_reported(folder / _RESULTS):
             figures = json.loads((folder / _RESULTS).read_bytes())["systems"]
-            scores = {name: float(figures[name]["dev_bleu"]) for name in figures if name in models}
+            scored = (name for name in figures if name in models and figures[name]["dev_bleu"] is not None)
+            scores = {name: float(figures[name]["dev_bleu"]) for name in scored}
     if not scores:
         listed = "".join(f"\n  {path}" for path in models.values())
         raise UserError(
