@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from mtsys.corpus.bitext import Bitext
 from mtsys.corpus.languages import UNKNOWN, base_of, script_of, unicode_scripts
+from mtsys.corpus.leftovers import escapes_in, placeholders_in
 from mtsys.corpus.shift import Stretch, find_shifts
 
 _SAMPLE, _SHOWN = 1000, 100  # lines; characters
@@ -127,6 +128,13 @@ def _scripts(lines: _Lines, side: int, language: str, role: str) -> Iterator[str
     yield from lines.counted(f"{name.capitalize()} in another script than the rest", rows, side)
 
 
+def _leftovers(lines: _Lines, side: int, role: str) -> Iterator[str]:
+    own, others = (lines.targets, lines.sources) if side else (lines.sources, lines.targets)
+    for what, rows, advice in (*escapes_in(own), *placeholders_in(own, others)):
+        for finding in lines.counted(f"{role.capitalize()} {'targets' if side else 'sources'} {what}", rows, side):
+            yield f"{finding} {advice}."
+
+
 def _describe_shift(part: Bitext, stretch: Stretch) -> str:
     start, end, offset = stretch
     if stretch == (0, len(part.texts[0]), None):
@@ -161,6 +169,7 @@ def _faults(lines: _Lines, role: str, languages: Sequence[str]) -> Iterator[str]
     yield from lines.counted(f"{role.capitalize()} pairs with letters garbled by a wrong encoding", garbled)
     for side, language in enumerate(languages):
         yield from _scripts(lines, side, language, role)
+        yield from _leftovers(lines, side, role)
 
 
 def _overlap(lines: _Lines, role: str, other: _Lines, other_role: str) -> Iterator[str]:

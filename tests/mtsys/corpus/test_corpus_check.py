@@ -215,3 +215,39 @@ def test_findings_reach_the_log_the_results_and_the_report(recipe, tmp_path, mts
     results = json.dumps(json.loads((tmp_path / "out/results.json").read_bytes()))
     for text in (log, results, (tmp_path / "out/report.html").read_text(encoding="utf-8")):
         assert "Test sentences that are also in dev: 15 of 15" in text
+
+
+@pytest.mark.parametrize(
+    ("escaped", "advice"),
+    [
+        ("dog &apos;s", "html.unescape"),
+        ("dog & quot ;", "html.unescape"),
+        ("&#91; dog &#93;", "deescape"),
+        ("dog\\u00e9", "JSON"),
+        ("-LRB- dog", "brackets"),
+        ("do@@ g", "s/@@ //g"),
+        ("dog @-@ like", "s/ @(.)@ /"),
+    ],
+)
+def test_text_that_another_tool_has_escaped_is_found(tmp_path, escaped, advice):
+    (finding,) = findings(tmp_path, [(source, target.replace("dog", escaped)) for source, target in TRAIN])
+    assert "Training targets" in finding and advice in finding
+
+
+def test_an_ampersand_is_no_escape(tmp_path):
+    assert findings(tmp_path, [(source, target.replace("dog", "R&D; a & b")) for source, target in TRAIN]) == []
+
+
+@pytest.mark.parametrize(
+    ("placeholder", "every"),
+    [("N/A", 600), ("<EMPTY>", 200), ("-", 200), ("nan", 200), ("Sorry, this line is not yet in English.", 30)],
+)
+def test_a_placeholder_for_a_missing_sentence_is_found(tmp_path, placeholder, every):
+    pairs = [(source, placeholder if row % every == 7 else target) for row, (source, target) in enumerate(TRAIN)]
+    (finding,) = (each for each in findings(tmp_path, pairs) if "placeholder" in each)
+    assert f'"{placeholder}": {600 // every} of 600, the first at line 8 of train.b' in finding
+
+
+def test_a_stock_phrase_is_no_placeholder(tmp_path):
+    stock = [(yes, "Yes.") for yes in ("Ja.", "Doch.", "Genau.", "Jawohl.", "Klar.", "Ja!")] + [("Keine.", "None.")]
+    assert findings(tmp_path, TRAIN + stock) == []
