@@ -1,11 +1,14 @@
 """Commands that score."""
 
+import logging
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
 from mtsys.cli.options import Encoding, Json, Seed, emit, emit_json, emit_table
+
+log = logging.getLogger(__name__)
 
 Tokenize = Annotated[
     Literal["13a", "none", "intl", "zh", "char"] | None,
@@ -25,10 +28,14 @@ def score(
 ) -> None:
     """Print BLEU, chrF, TER and NIST, with sacreBLEU's signature."""
     from mtsys.corpus.bitext import read_parallel
+    from mtsys.evaluate.diagnosis import mismatch
     from mtsys.evaluate.metrics import score_translations, tokenizer_for
 
     translations, *texts = read_parallel([hypotheses, *references], encoding)
-    scores = score_translations(translations, texts, tokenize or tokenizer_for(texts[0]))
+    tokenize = tokenize or tokenizer_for(texts[0])
+    scores = score_translations(translations, texts, tokenize)
+    if warning := mismatch(translations, texts, tokenize):
+        log.warning("%s", warning)
     if as_json:
         emit_json(scores)
     else:
@@ -46,7 +53,7 @@ def aer(
     from decoder.base.errors import UserError
     from mtsys.corpus.links import read_links
     from mtsys.corpus.text import check_same_length
-    from mtsys.evaluate.aer import score_alignment
+    from mtsys.evaluate.aer import other_convention, score_alignment
 
     found, truth = read_links(hypothesis, encoding), read_links(gold, encoding)
     if not len(truth.items):
@@ -54,6 +61,14 @@ def aer(
     if found.rows < truth.rows:
         check_same_length(hypothesis, found.rows, gold, truth.rows)
     scores = score_alignment(found, truth)
+    if other := other_convention(found, truth):
+        convention, is_certain = other
+        converted = score_alignment(found, convention.applied(truth))
+        if is_certain:
+            log.warning("%s is converted, since %s. As written, AER would be %.2f.", gold, convention, scores.aer)
+            scores = converted
+        else:
+            log.warning("Perhaps %s: AER would then be %.2f. %s is read as written.", convention, converted.aer, gold)
     if as_json:
         emit_json(scores._asdict())
     else:
@@ -76,7 +91,7 @@ def compare(
     from mtsys.evaluate.metrics import retokenise, tokenizer_for
     from mtsys.evaluate.significance import Bootstrap, Difference
 
-    written = read_parallel([first, second, *ref, *(more or [])], encoding)
+    written = read_parallel([first, second, *ref, *(more or [])], encoding, first_reference=2)
     tokenize = tokenize or tokenizer_for(written[2])  # the first reference
     text_a, text_b, *references = (retokenise(text, tokenize) for text in written)
     scorer = References(references)

@@ -34,7 +34,7 @@ def _languages(path: Path) -> "Languages":
     for code, side in zip(inputs.language_codes, inputs.pairs, strict=True):
         language, _ = Language.learn(code, list(map(" ".join, side)), recipe.corpus.truecase, recipe.corpus.tokenize)
         languages.append(language)
-    return Languages(*languages)
+    return Languages(*languages).with_white_space(inputs.spaces)
 
 
 def tokenize(

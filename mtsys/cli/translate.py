@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 import typer
 
 from decoder.base.errors import UserError
-from decoder.base.lines import STANDARD_STREAM, read_lines, stream_lines
+from decoder.base.lines import STANDARD_STREAM, name_of, read_lines, stream_lines
 from decoder.base.threads import CORES
 from decoder.search.settings import UnknownWords
 from mtsys.cli.formats import OutputFormat, format_translations
@@ -18,6 +18,7 @@ from mtsys.cli.options import Encoding, Input, Jobs, Overrides, refuse_to_overwr
 if TYPE_CHECKING:
     from decoder.decode import Decoder
     from mtsys.translate.engine import Engine
+    from mtsys.translate.glossary import Glossary
 
 log = logging.getLogger(__name__)
 
@@ -30,13 +31,18 @@ _UNKNOWN = typer.Option(help="What becomes of a word that no rule covers.")
 
 
 def _translate(
-    engine: "Engine", batches: Iterable[list[str]], nbest: int | None, form: OutputFormat, jobs: int
+    engine: "Engine",
+    batches: Iterable[list[str]],
+    nbest: int | None,
+    form: OutputFormat,
+    jobs: int,
+    confidence: bool = False,
 ) -> Iterator[list[str]]:
     """The lines of output for each line of input."""
     log.info("lm_provider: %s", engine.decoder.lm.provider_name)
     number = unparsed = 0
     for lines in batches:
-        for translations in engine.translate(lines, nbest or 1, jobs):
+        for translations in engine.translate(lines, nbest or 1, jobs, confidence):
             yield list(format_translations(number, translations, form, nbest is not None))
             number, unparsed = number + 1, unparsed + translations[0]._unparsed
     if unparsed or not engine.decoder.settings.glue:
@@ -54,6 +60,15 @@ def _write(answers: Iterable[list[str]], out: Path = STANDARD_STREAM) -> None:
         write_lines(out, lines)
 
 
+def _report_terms(path: Path, glossary: "Glossary") -> None:
+    counts = f"{name_of(path)}: terms read: {glossary.size:,}; applied: {len(glossary.applied):,}."
+    if glossary.applied:
+        log.info("%s", counts)
+    else:
+        advice = "Terms match whole words, and the first column is the source's. Check the file and its encoding"
+        log.warning("%s The glossary had no effect. %s.", counts, advice)
+
+
 def translate(
     model: Annotated[Path, typer.Argument(help="A model folder, or a run's folder for its best system.")],
     source: Input = STANDARD_STREAM,
@@ -61,33 +76,53 @@ def translate(
         Path, typer.Option("--out", "-o", help="The file to write.", show_default="standard output")
     ] = STANDARD_STREAM,
     glossary: Annotated[
-        Path | None, typer.Option(help="On each line a term, a tab, and the translation that it must get.")
+        Path | None, typer.Option(help="A table of terms, and the translations that they must get.")
     ] = None,
     nbest: NBest = None,
     form: Form = "text",
+    confidence: Annotated[
+        bool, typer.Option("--confidence", help="Add a tab and a number from 0 to 1 to each line.")
+    ] = False,
     pop_limit: Annotated[int | None, _POP_LIMIT] = None,
     unknown: Annotated[UnknownWords | None, _UNKNOWN] = None,
     overrides: Overrides = None,
     encoding: Encoding = "utf-8",
     jobs: Jobs = CORES,
 ) -> None:
-    """Translate with a saved model: one line out for each line in. --set takes the keys of a recipe's [decoder]."""
-    from mtsys.translate.engine import Engine
-    from mtsys.translate.glossary import read_glossary
+    """Translate with a saved model: one line out for each line in, or a Markdown, SRT, WebVTT or PO file as a whole.
+
+    --set takes the keys of a recipe's [decoder].
+    """
+    from decoder.base.files import write_blocks
+    from mtsys.corpus.terms import read_glossary
+    from mtsys.translate.documents.formats import kind_of_document, translate_document
+    from mtsys.translate.engine import Engine, languages_of
     from mtsys.translate.models import open_model
 
     if glossary == source == STANDARD_STREAM:
         raise UserError("The glossary and the text cannot both come from standard input. Give one as a file.")
     for given in filter(None, (source, glossary)):
         refuse_to_overwrite(given, out)
-    terms = read_glossary(glossary, encoding) if glossary else None
     changes: dict[str, Any] = {"pop_limit": pop_limit, "unknown": unknown}
     if overrides:
         from mtsys.base.settings import DecoderSettings
 
         changes |= DecoderSettings.parse(settings_from(overrides), "--set").model_dump(exclude_unset=True)
-    engine = Engine.of(open_model(model), terms, **changes)
-    _write(_translate(engine, stream_lines(source, encoding), nbest, form, jobs), out)
+    opened = open_model(model)
+    terms = read_glossary(glossary, encoding, languages_of(opened).codes) if glossary else None
+    engine = Engine.of(opened, terms, **changes)
+
+    def translate_all(texts: list[str]) -> list[str]:
+        return [lines[0] for lines in _translate(engine, [texts], None, "text", jobs)]
+
+    by_line = nbest or form != "text" or confidence
+    if not by_line and (kind := kind_of_document(source)):
+        log.info("Translating %s as %s.", name_of(source), kind)
+        write_blocks(out, [translate_document(source, kind, encoding, translate_all).encode()])
+    else:
+        _write(_translate(engine, stream_lines(source, encoding), nbest, form, jobs, confidence), out)
+    if glossary:
+        _report_terms(glossary, engine.preparer.glossary)
 
 
 def decode(

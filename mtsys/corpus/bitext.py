@@ -4,18 +4,21 @@ import logging
 import re
 import sys
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from decoder.base.errors import UserError
 from decoder.base.lines import name_of, split_lines
 from mtsys.corpus.direction import Direction, choose_sides
+from mtsys.corpus.formats.catalogues import read_po
 from mtsys.corpus.formats.delimited import find_separator, read_column, read_delimited
-from mtsys.corpus.formats.memories import read_po, read_tmx, read_xliff
+from mtsys.corpus.formats.memories import read_tmx, read_xliff
 from mtsys.corpus.formats.recognise import Opened, open_file
 from mtsys.corpus.formats.records import read_records
-from mtsys.corpus.formats.sgml import read_sgml
+from mtsys.corpus.formats.sgml import in_common, read_sgml
 from mtsys.corpus.formats.workbook import read_workbook
+from mtsys.corpus.references import columns_note, split_references
+from mtsys.corpus.spacing import unusual_white_space
 from mtsys.corpus.table import Column, Heading, Table
 from mtsys.corpus.text import Sentences, check_same_length
 
@@ -35,6 +38,7 @@ class Bitext:
     languages: tuple[str | None, str | None]  # as far as the files' contents say
     notes: list[str]  # what was left out or guessed
     is_sgml: bool = False
+    spaces: Sequence[dict[str, str]] = field(default_factory=lambda: ({}, {}))  # those that splitting lost, by side
 
     @property
     def pairs(self) -> tuple[Sentences, Sentences]:
@@ -50,7 +54,7 @@ class Bitext:
             log.warning("%s", note)
 
 
-def _read_table(file: Opened, encoding: str, names: Collection[str] = ()) -> Table:
+def read_table(file: Opened, encoding: str, names: Collection[str] = ()) -> Table:
     """`names` are the languages and columns that the user asks for."""
     if file.kind == "XLSX":
         return read_workbook(file.path, b"".join(file.blocks), names)
@@ -85,25 +89,30 @@ def _complete(references: list[Column], path: Path) -> tuple[list[Column], list[
 def read_bitext(path: Path, encoding: str = "utf-8", direction: Direction = AS_WRITTEN) -> Bitext:
     """From one file with both sides."""
     names = [name for name in (direction.source, direction.target, *direction.columns) if isinstance(name, str)]
-    table = _read_table(open_file(path), encoding, names)
+    table = read_table(open_file(path), encoding, names)
     choice = choose_sides(table, direction)
     if not any(map(str.strip, choice.source.segments + choice.targets[0].segments)):
         raise UserError(f"{name_of(path)} has no sentence pairs. Give a file with one pair on each line.")
     targets, notes = _complete(choice.targets, path)
     texts = [_sentences(column.segments) for column in (choice.source, *targets)]
     languages = choice.source.heading.language, targets[0].heading.language
-    return Bitext([path], texts, languages, table.notes + choice.notes + notes)
+    spaces = [unusual_white_space(column.segments) for column in (choice.source, targets[0])]
+    return Bitext([path], texts, languages, table.notes + choice.notes + notes, spaces=spaces)
 
 
-def _read_side(path: Path, encoding: str) -> Table:
-    """A column of sentences; or of a test set, one for each reference."""
+def _read_side(path: Path, encoding: str, references_of: Sequence[str] | None = None) -> Table:
+    """A column of sentences; or of a test set, one for each reference. References come with the text they are for."""
     file = open_file(path)
     if file.kind == "SGML":
-        return _read_table(file, encoding)
-    if file.kind == "text" and not has_both_sides(file):
-        text = file.text(encoding, b"\n\r")
-        is_csv = ".csv" in path.name.lower()
-        return read_column(path, text) if is_csv else Table(path, [Column(Heading(), split_lines(text, path))])
+        return read_table(file, encoding)
+    is_table, is_csv = has_both_sides(file), ".csv" in path.name.lower()
+    if file.kind == "text" and is_csv and not is_table:
+        return read_column(path, file.text(encoding, b"\n\r"))
+    if file.kind == "text" and not is_csv:
+        lines = split_lines(file.text(encoding, b"\n\r"), path)
+        texts, notes = ([lines], []) if references_of is None else split_references(path, lines, references_of)
+        if len(texts) > 1 or not is_table:
+            return Table(path, [Column(Heading(), text) for text in texts], notes)
     kind = "a table" if file.kind == "text" else file.kind
     raise UserError(
         f"{name_of(path)} is {kind}, not one side of a corpus with a sentence on each line. "
@@ -127,25 +136,30 @@ def _in_order_of(first: Table, table: Table, column: Column) -> list[str]:
     return [by_key[key] for key in first.keys]
 
 
-def read_sides(paths: Sequence[Path], encoding: str = "utf-8") -> Bitext:
-    """From files whose lines correspond, such as a source and its references."""
-    first, *others = (_read_side(path, encoding) for path in paths)
+def read_sides(paths: Sequence[Path], encoding: str = "utf-8", references: int = 0) -> Bitext:
+    """From files whose lines correspond, such as a source and its translations. The last so many are `references`."""
+    first = _read_side(paths[0], encoding)
     if not first.columns or not first.columns[0].segments:
         raise UserError(f"{name_of(paths[0])} is empty. Give a file with one sentence on each line.")
+    lines, first_reference = first.columns[0].segments, len(paths) - references
+    others = [_read_side(path, encoding, lines if n >= first_reference else None) for n, path in enumerate(paths) if n]
+    first, *others = in_common([first, *others])
     source = first.columns[0]
     texts, languages, notes = [source.segments], [source.heading.language], list(first.notes)
+    notes += columns_note(paths[0], source.segments) if references else []
     for table in others:
         columns = [column for column in table.columns if column.heading.role != "source"] or table.columns
         check_same_length(paths[0], len(source.segments), table.path, len(columns[0].segments) if columns else 0)
-        columns, partial = _complete(columns, table.path)
+        columns, partial = _complete(columns, table.path) if table.keys else (columns, [])
         texts += [_in_order_of(first, table, column) for column in columns]
         languages.append(columns[0].heading.language)
         notes += table.notes + partial
-    return Bitext(paths, list(map(_sentences, texts)), (languages[0], languages[-1]), notes, bool(first.keys))
+    spaces = list(map(unusual_white_space, texts[:2]))
+    return Bitext(paths, list(map(_sentences, texts)), (languages[0], languages[-1]), notes, bool(first.keys), spaces)
 
 
-def read_parallel(paths: Sequence[Path], encoding: str = "utf-8") -> list[Sentences]:
-    """Files whose lines correspond, such as a source and its references."""
-    bitext = read_sides(paths, encoding)
+def read_parallel(paths: Sequence[Path], encoding: str = "utf-8", first_reference: int = 1) -> list[Sentences]:
+    """Files whose lines correspond, such as a source and its references. One file may hold several references."""
+    bitext = read_sides(paths, encoding, len(paths) - first_reference)
     bitext.warn()
     return bitext.texts

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from sacrebleu.metrics import BLEU, CHRF
 
+from mtsys.corpus.spacing import with_plain_spaces
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.nist import nist
 from mtsys.evaluate.ter import ter
@@ -19,7 +20,8 @@ def _bleu(tokenize: Tokenizer) -> BLEU:
 
 
 def _lines(text: Sentences) -> list[str]:
-    return [" ".join(words) for words in text]
+    """To sacreBLEU, a line with Ethiopic's marks between its words would be one word."""
+    return [with_plain_spaces(" ".join(words)) for words in text]
 
 
 def _with_gaps(references: Sequence[Sentences]) -> list[list[Any]]:

@@ -22,6 +22,11 @@ def _pack_grammar(fields: Fields) -> Fields:
 
     size, root, glued = (fields.pop(name) for name in ("size", "root", "glued"))
     layout = TrieLayout(*(fields.pop(f"trie_{part}") for part in TrieLayout._fields))
+    if layout.nodes[["first_child", "first_rule"]][-1].tolist() != (len(layout.symbols), len(layout.rules)):
+        raise ValueError("the trie does not end where its arrays do")
+    for column in (layout.nodes["first_child"], layout.nodes["first_rule"]):
+        if column[0] < 0 or (column[1:] < column[:-1]).any():
+            raise ValueError("the trie's offsets are out of order")
     return Grammar.of(Rules(**fields), layout, size, root, glued, by_source=True).stored()
 
 

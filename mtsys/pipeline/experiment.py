@@ -86,6 +86,7 @@ def _stand_ins(recipe: Recipe, chosen: Sequence[System], inputs: Inputs) -> list
 def make_experiment(recipe: Recipe, chosen: Sequence[System], inputs: Inputs, tokenised: Tokenise | None) -> Experiment:
     corpus, files = recipe.corpus, inputs.annotations
     languages, pairs = (tokenised.languages(), tokenised.tokens()) if tokenised else (TOKENISED, inputs.pairs)
+    languages = languages.with_white_space(inputs.spaces) if tokenised else languages
     parsed_bare = files.trees and languages.target.splitting == "unicode"  # a parser's leaves have no joiners
     leaves = [list(map(bare, tokens)) for tokens in pairs[1]] if parsed_bare else pairs[1]
     train = make_corpus(

@@ -5,11 +5,12 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from itertools import islice
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 from decoder.base.files import Format, damage_reported
+from mtsys.corpus.languages import UNKNOWN
+from mtsys.corpus.spacing import gap_between, usual_spaces, with_plain_spaces
 from mtsys.corpus.text import Sentences
 from mtsys.preprocess import moses, tokeniser
 from mtsys.preprocess.casing import Casing
@@ -20,7 +21,7 @@ from mtsys.preprocess.tokeniser import JOINER, Kind, Piece, bare
 Tokenisation = Literal["none", "moses", "unicode"]  # what a recipe may ask for
 Splitting = Literal["spaces", "moses", "characters", "unicode"]
 
-_FORMAT = Format("languages", 2)
+_FORMAT = Format("languages", 3)
 _CHARACTERS_A_WORD, _SYLLABLES_A_WORD = 4, 3  # at most, on average, in text that is already segmented
 _LONGEST_ABBREVIATION, _SELDOM = 4, 0.02
 _STOP = pattern(rf"{JOINER}? \p{{Sentence_Terminal}} {JOINER}?").fullmatch
@@ -101,6 +102,7 @@ class Language:
     abbreviations: list[str] = field(default_factory=list, compare=False)  # a stop after one ends no sentence
     pairs: list[list[str]] = field(default_factory=list, compare=False)  # quotes and brackets, the commonest first
     stops: dict[str, str] = field(default_factory=dict, compare=False)  # the usual token for one with unusual spaces
+    spaces: dict[str, str] = field(default_factory=dict, compare=False)  # as `usual_spaces` gives; none, if not learnt
 
     @staticmethod
     def learn(
@@ -110,13 +112,13 @@ class Language:
         sample, script = sample_of(lines), splitting_for(lines)
         beyond_moses = script == "characters" and not _is_chinese_or_japanese(sample)
         splitting: Splitting = "unicode" if script != "spaces" and (method == "unicode" or beyond_moses) else script
-        language = Language(code, splitting, unspaced=script != "moses", whole_words=True)
+        spaces = usual_spaces(lines, unspaced=script != "moses")
+        language = Language(code, splitting, unspaced=script != "moses", whole_words=True, spaces=spaces)
         sentences = [language.split(line) for line in lines]
         if splitting == "unicode":
             abbreviations = sorted({*_abbreviations(sentences), *moses.abbreviations_of(language.primary)})
-            language = replace(
-                language, abbreviations=abbreviations, pairs=_usual_pairs(sample), stops=_usual_stops(sentences)
-            )
+            pairs = _usual_pairs(language.undivided(sample))
+            language = replace(language, abbreviations=abbreviations, pairs=pairs, stops=_usual_stops(sentences))
         if truecase:
             language = language._with_spellings(sentences)
         return language, [language.truecased(tokens) for tokens in sentences]
@@ -150,8 +152,13 @@ class Language:
             return "zh" if self.primary in ("zh", "cmn", "yue") else "char"
         return "13a"
 
+    def undivided(self, line: str) -> str:
+        """With spaces for the marks that divide words in some scripts."""
+        return with_plain_spaces(line, self.spaces[""]) if self.spaces else line
+
     def split(self, line: str) -> list[str]:
         """The tokens, before truecasing."""
+        line = self.undivided(line)
         if self.splitting == "spaces":
             return line.split()
         if self.splitting == "unicode":
@@ -162,6 +169,7 @@ class Language:
 
     def pieces(self, line: str) -> list[Piece]:
         """As `split`, but literals and tags are always whole, and known for what they are."""
+        line = self.undivided(line)
         if self.splitting == "unicode":
             return tokeniser.pieces_of(line)
         if self.splitting != "spaces":
@@ -180,6 +188,8 @@ class Language:
     def ends_sentence(self, previous: str, token: str) -> bool:
         if token == JOINER + ".":
             return previous not in self._abbreviations and not (previous.isdigit() and len(previous) <= 2)  # 3. Mai
+        if bare(previous) == bare(token) == "፡":  # Ethiopic's full stop, as it is often typed
+            return True
         return bool(_STOP(token)) or (token == JOINER + ";" and self.primary == "el")
 
     def starts(self, tokens: Sequence[str]) -> Iterator[int]:
@@ -191,12 +201,6 @@ class Language:
                 waiting = False
             elif not waiting and not token.isalnum():
                 waiting = self.ends_sentence(tokens[position - 1], token)
-
-    def starts_of_parts(self, tokens: Sequence[str], cuts: Sequence[int], first_only: bool = False) -> list[int]:
-        """As `starts`, where layout stands at the `cuts`. Perhaps only of the first sentence in each part."""
-        parts = zip([0, *(cut + 1 for cut in cuts)], [*cuts, len(tokens)], strict=True)
-        most = 1 if first_only else None
-        return [low + start for low, high in parts for start in islice(self.starts(tokens[low:high]), most)]
 
     def usual_spelling(self, word: str) -> str:
         return self.spellings.get(self.casing.lower(word), word)
@@ -218,22 +222,47 @@ class Language:
             return moses.spaces_by_rules(self.primary, tokens, self.whole_words)
         return moses.spaces_by_characters(tokens) if self.splitting == "characters" else [True] * len(tokens)
 
+    def gaps(self, texts: Sequence[str], spaces: Sequence[bool]) -> list[str]:
+        """For each text, the space before it as the language writes it, or nothing."""
+        gaps, left = [], None
+        for number, (text, space) in enumerate(zip(texts, spaces, strict=True)):
+            if not space or left is None or (not text and not any(texts[number:])):
+                gaps.append("")
+            else:
+                gaps.append(gap_between(left, text, self.spaces) if self._has_own_spaces else " ")
+            left = text or left
+        return gaps
+
+    @cached_property
+    def _has_own_spaces(self) -> bool:
+        return any(gap != " " for gap in self.spaces.values())
+
     def line(self, tokens: Sequence[str]) -> str:
         """Undoes `tokens`."""
         texts = list(map(tokeniser.unescaped, tokens) if self.splitting == "unicode" else tokens)
         for position in self.starts(tokens) if self.capitals else ():
             texts[position] = self.casing.capitalised(texts[position])
-        return tokeniser.written(texts, self.spaces_before(tokens))
+        return "".join(map(str.__add__, self.gaps(texts, self.spaces_before(tokens)), texts))
 
 
 class Languages(NamedTuple):
     source: Language = Language()
     target: Language = Language()
 
+    @property
+    def codes(self) -> list[str]:
+        """A model of tokenised text does not know its languages."""
+        return [UNKNOWN if self == TOKENISED else side.code for side in self]
+
     def tokenised(self, texts: Sequence[Sentences]) -> list[Sentences]:
         """A source text and its references, which are so far only split at spaces."""
         sides = [self.source] + [self.target] * (len(texts) - 1)
         return [[side.tokens(" ".join(words)) for words in text] for side, text in zip(sides, texts, strict=True)]
+
+    def with_white_space(self, spaces: Sequence[dict[str, str]]) -> "Languages":
+        """That of each side, which a text no longer shows once it has been split."""
+        sides = zip(self, spaces, strict=True)
+        return Languages(*(replace(side, spaces={"": " "} | side.spaces | own) if own else side for side, own in sides))
 
     def save(self, folder: Path) -> None:
         _FORMAT.save(folder, {"source": asdict(self.source), "target": asdict(self.target)})

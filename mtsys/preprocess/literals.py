@@ -15,12 +15,12 @@ _UNSPACED_NAME = rf"(?<=[/\\=\#_]) (?: (?={UNSPACED_LETTER}) \X )++"
 _PAIRED = r"\( [^\s()]{0,200}+ \) | \[ [^\s\[\]]{0,200}+ \] | \{ [^\s{}]{0,200}+ \}"
 _REST = rf"(?: {_INNER}{{0,5}}+ (?: {_PLAIN} | {_UNSPACED_NAME} | {_PAIRED} ) )"
 _HOST = rf"{LETTERS} (?: [.-] {LETTERS} ){{0,20}}"
-_ADDRESS = rf"""
+ADDRESS = rf"""
     (?: [A-Za-z][A-Za-z0-9+.-]{{1,20}}:// | www\. | mailto: | tel: | doi: | urn: ) {_REST}++
   | {LETTER} [{LETTER}._%+'-]{{0,63}}+ @ {_HOST}
   | (?<!{LETTER}) [@\#] {LETTERS} (?: [_.@-]++ {LETTERS} )*+
 """
-_PATH = rf"""
+PATH = rf"""
     (?<![{LETTER}/>)\]}}]) (?: ~ | \.\.? )? / (?=[{LETTER}._]) {_REST}++
   | (?: [A-Za-z]: | \\ ) \\ (?: [{LETTER}_.()-]++ (?: [ ] [{LETTER}_.()-]++ ){{0,3}} \\ )*+ {_REST}*+
   | {LETTERS} (?: [-_./\\] {LETTERS} ){{0,20}} \. [a-z][a-z0-9]{{1,7}}+ (?!{LETTER})  # a file or a host
@@ -51,4 +51,4 @@ _NUMBER = rf"""
     (?: (?<=:[0-9.]{{2,12}}) (?: Z | [ap]m ) )? (?! -?{LETTER} ) (?: [\u00a0\u202f]? [%‰\p{{Sc}}] )?
 """
 
-LITERAL = rf"(?> {_ADDRESS} | {_PATH} | {_PLACEHOLDER} | {_ENTITY} | {_CODE} | {_EMOJI} | {_NUMBER} ) (?!{MARK})"
+LITERAL = rf"(?> {ADDRESS} | {PATH} | {_PLACEHOLDER} | {_ENTITY} | {_CODE} | {_EMOJI} | {_NUMBER} ) (?!{MARK})"

@@ -44,11 +44,9 @@ def _roles(pieces: Sequence[Piece], position: int) -> tuple[bool, bool]:
 
 
 def find_pairs(pieces: Sequence[Piece]) -> list[tuple[int, int]]:
-    """The positions of each opening mark and of its closing one. Pairs nest, and never reach across layout."""
+    """The positions of each opening mark and of its closing one. Pairs nest."""
     pairs, waiting = [], dict[str, list[int]]()  # the open marks, by the marks that would close them
     for position, (mark, kind, _) in enumerate(pieces):
-        if kind == Kind.LAYOUT:
-            waiting.clear()
         if kind != Kind.PUNCTUATION or len(mark) != 1:
             continue
         may_open, may_close = _roles(pieces, position)

@@ -48,7 +48,6 @@ _NEEDS_CONTEXT = pattern(rf"[<`{{\\\p{{GCB=Prepend}}{UNSPACED}]").search
 class Kind(IntEnum):
     """Where a piece touches a word or a literal, the lower kind takes the joiner."""
 
-    LAYOUT = 0  # a tab or a line break between two sentences, which only translating keeps
     TAG = 1
     PUNCTUATION = 2
     LITERAL = 3

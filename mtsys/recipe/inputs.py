@@ -32,6 +32,7 @@ class Inputs:
     pairs: tuple[Sentences, Sentences]
     origins: tuple[Path, Path]  # of the two sides, for messages
     language_codes: Sequence[str]
+    spaces: Sequence[dict[str, str]]  # of each side, where they were not plain ones
     annotations: Annotations
     unseen: Array | None  # the pairs that training must not see
     dev: list[Sentences]
@@ -82,6 +83,7 @@ def read_inputs(recipe: Recipe, chosen: Sequence[System]) -> Inputs:
         pairs=pairs,
         origins=(sets.train[0].paths[0], sets.train[0].paths[-1]),
         language_codes=codes,
+        spaces=sets.spaces,
         annotations=Annotations(*(paths[name] if name else None for name in annotations)),
         unseen=unseen,
         dev=held_out["dev"],

@@ -28,6 +28,12 @@ class Sets:
         sources, targets = ([words for part in self.train for words in part.texts[side]] for side in (0, 1))
         return sources, targets
 
+    @property
+    def spaces(self) -> list[dict[str, str]]:
+        """Of each side, where they are not plain ones. A larger file has the last say."""
+        parts = sorted(self.train, key=lambda part: len(part.texts[0]))
+        return [{context: gap for part in parts for context, gap in part.spaces[side].items()} for side in (0, 1)]
+
     def check(self, lm_text: Mapping[str, list[str]], remarks: Sequence[str]) -> tuple[SamplePair, list[str]]:
         """Logs a sample pair, and warns of all that was noted in reading, of `remarks`, and of the check's findings."""
         sample, parts = sample_of(self.train[0], self.languages), [*self.train, *self.held_out.values()]
@@ -50,8 +56,10 @@ def _misnamed(part: Bitext, languages: Sequence[str]) -> Iterator[str]:
             yield f"{given}, but seems to be in {named}, and the direction is {' to '.join(languages)}."
 
 
-def _read(paths: Sequence[Path], encoding: str, direction: Direction) -> Bitext:
-    return read_sides(paths, encoding) if len(paths) > 1 else read_bitext(paths[0], encoding, direction)
+def _read(paths: Sequence[Path], encoding: str, direction: Direction, held_out: bool = False) -> Bitext:
+    if len(paths) == 1:
+        return read_bitext(paths[0], encoding, direction)
+    return read_sides(paths, encoding, references=len(paths) - 1 if held_out else 0)
 
 
 def _read_first(paths: Sequence[Path], corpus: CorpusSettings, asked: Direction) -> tuple[Bitext, Direction]:
@@ -76,7 +84,7 @@ def read_sets(corpus: CorpusSettings, paths: Mapping[str, Path]) -> Sets:
     first, direction = _read_first(parts[0], corpus, Direction(source, target, corpus.columns or ()))
     train = [first, *(_read(part, corpus.encoding, direction) for part in parts[1:])]
     held_out = {
-        role: _read([paths[name] for name in files.names], corpus.encoding, direction)
+        role: _read([paths[name] for name in files.names], corpus.encoding, direction, held_out=True)
         for role, files in corpus.held_out_files.items()
     }
     return Sets(train, held_out, [source or direction.source or UNKNOWN, target or direction.target or UNKNOWN])

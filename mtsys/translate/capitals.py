@@ -1,13 +1,17 @@
-"""Takes out of a line the capitals that are not the words' own, and puts them into its translation."""
+"""Takes out of a segment the case that departs from the training text's, and puts it into the translation."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from decoder.constraints import Span
 from mtsys.preprocess.language import Language
 from mtsys.preprocess.pairs import QUOTES
-from mtsys.preprocess.tokeniser import Kind, Piece
+from mtsys.preprocess.tokeniser import Kind, Piece, bare
+from mtsys.translate.markup.segments import Start
 from mtsys.translate.spelling import Speller
+
+_LONGEST_MINOR_WORD = 4  # Title Case may leave such words as "the" and "with" in lower case
 
 
 class Capitals(NamedTuple):
@@ -16,12 +20,27 @@ class Capitals(NamedTuple):
     everywhere: bool = False
     emphasised: frozenset[int] = frozenset()  # words in capitals
     speech: frozenset[int] = frozenset()  # quotation marks that open a sentence
+    at_start: bool = True
     after_stops: bool = True  # or else a stop in the translation, as after an abbreviation, is no reason for one
+    title: bool = False
+    minor: frozenset[int] = frozenset()  # the words that a title has in lower case
 
 
-def _is_all_capitals(pieces: Sequence[Piece]) -> bool:
-    words = [piece.text for piece in pieces if piece.kind == Kind.WORD and not piece.text[0].isdigit()]
-    return all(map(str.isupper, words)) and sum(map(len, words)) > 1
+def as_word(token: str) -> str:
+    """For a literal, a token that can begin a sentence, as a name can. An emoji begins none."""
+    return "x" if bare(token).startswith(("<", "#", "{")) else token
+
+
+def _is_title(words: dict[int, str], starts: Sequence[int], pieces: Sequence[Piece], speller: Speller) -> bool:
+    """Names have capitals too, so it takes several that are not the words' own; more, before a full stop."""
+    lower = [word for n, word in words.items() if word.islower() and not pieces[n].touches]
+    if any(len(word) > _LONGEST_MINOR_WORD for word in lower) or (starts and pieces[starts[0]].text.islower()):
+        return False
+    inner = (word for n, word in words.items() if n not in starts and pieces[n - 1].text not in (".", ",", *QUOTES))
+    borrowed = sum(map(speller.has_borrowed_capital, inner))
+    if pieces[-1].text == ".":
+        return borrowed >= max(3 * len(lower), 1) and len(words) > 2
+    return borrowed >= max(len(lower), 1)
 
 
 def _is_speech(pieces: Sequence[Piece], start: int, end: int) -> bool:
@@ -31,38 +50,69 @@ def _is_speech(pieces: Sequence[Piece], start: int, end: int) -> bool:
 
 
 def take_capitals(
-    pieces: Sequence[Piece], tokens: Sequence[str], pairs: Sequence[Span], speller: Speller
+    pieces: Sequence[Piece], tokens: Sequence[str], pairs: Sequence[Span], start: Start, speller: Speller
 ) -> tuple[list[str], Capitals]:
     """The tokens with their usual spellings. There is a piece for each."""
-    language, cuts = speller.language, [n for n, piece in enumerate(pieces) if piece.kind == Kind.LAYOUT]
-    starts, firsts = language.starts_of_parts(tokens, cuts), language.starts_of_parts(tokens, cuts, first_only=True)
-    speech = frozenset(start for start, end in pairs if _is_speech(pieces, start, end))
-    everywhere = _is_all_capitals(pieces) and not speller.usually_capitals
-    emphasised = speller.uncapitalised(tokens, everywhere)
-    truecased = {
-        position: language.usual_spelling(tokens[position])
-        for position in (*starts, *(mark + 1 for mark in speech))
-        if len(tokens[position]) == 1 or not tokens[position].isupper()  # US is not us
+    language = speller.language
+    words = {n: tokens[n] for n, piece in enumerate(pieces) if piece.kind == Kind.WORD and not piece.text[0].isdigit()}
+    seen = [
+        as_word(token) if piece.kind == Kind.LITERAL else token for piece, token in zip(pieces, tokens, strict=True)
+    ]
+    starts, letters = list(language.starts(seen)), "".join(words.values())
+    speech = frozenset(opening for opening, closing in pairs if _is_speech(pieces, opening, closing))
+
+    all_capitals = len(letters) > 1 and all(map(str.isupper, words.values())) and not speller.usually_capitals
+    emphasised = {n: word for n, word in speller.uncapitalised(tokens, all_capitals).items() if n in words}
+    everywhere = all_capitals and (bool(emphasised) or not speller.known.issuperset(words.values()))  # not USA
+    title = _is_title(words, starts, pieces, speller)
+
+    respelt = {*starts, *(mark + 1 for mark in speech)}
+    if title:
+        respelt.update(words)
+    elif speller.has_one_case or (letters.islower() and language.capitals):
+        respelt.update(n for n, word in words.items() if word not in speller.known)
+    usual = {
+        n: speller.usual(words[n]) for n in respelt if n in words and (len(words[n]) == 1 or not words[n].isupper())
     }
-    respelt = {n: word for n, word in (truecased | emphasised).items() if pieces[n].kind == Kind.WORD}
-    after_stops = not language.capitals or any(not tokens[start].islower() for start in set(starts) - set(firsts))
-    capitals = Capitals(everywhere, frozenset(emphasised.keys() & respelt.keys()), speech, after_stops)
-    return [respelt.get(position, token) for position, token in enumerate(tokens)], capitals
+
+    first = tokens[starts[0]] if starts else ""
+    at_start = {"certain": True, "likely": not first.islower(), "unlikely": speller.has_borrowed_capital(first)}[start]
+    after_stops = not language.capitals or any(not tokens[later].islower() for later in starts[1:])
+    minor = (
+        frozenset(n for n, word in words.items() if word.islower() and not pieces[n].touches) if title else frozenset()
+    )
+    capitals = Capitals(everywhere, frozenset(emphasised), speech, at_start, after_stops, title, minor)
+    return [emphasised.get(n) or usual.get(n, token) for n, token in enumerate(tokens)], capitals
+
+
+def _in_title(texts: Sequence[str], links: Sequence[tuple[int, int]], minor: frozenset[int]) -> list[int]:
+    """The words that get a capital. If the source left short words alone, so does the translation."""
+    major = {j for i, j in links if i not in minor}
+    chosen = []
+    for j, (previous, text) in enumerate(pairwise(["", *texts])):
+        is_minor = bool(minor) and j not in major and len(text) <= _LONGEST_MINOR_WORD
+        is_ending = previous in ("'", "’") and len(text) <= 2  # as in Man's
+        if not is_minor and not is_ending:
+            chosen.append(j)
+    return chosen
 
 
 def put_capitals(
     texts: Sequence[str],
-    starts: Sequence[int],
+    tokens: Sequence[str],
     links: Sequence[tuple[int, int]],
     capitals: Capitals,
     language: Language,
 ) -> list[str]:
-    """`texts` are the words of the translation, and `starts` where its sentences begin."""
+    """`texts` are the words of the translation as they are written."""
     texts, casing = list(texts), language.casing
+    initial = _in_title(texts, links, capitals.minor) if capitals.title else []
     if language.capitals:
-        speech_starts = [j + 1 for i, j in links if i in capitals.speech]
-        for j in (*starts, *speech_starts):
-            texts[j] = casing.capitalised(texts[j])
+        starts = list(language.starts(tokens))
+        initial += starts[:1] * capitals.at_start + starts[1:] * capitals.after_stops
+        initial += [j + 1 for i, j in links if i in capitals.speech]
+    for j in initial:
+        texts[j] = casing.capitalised(texts[j])
     emphasised = range(len(texts)) if capitals.everywhere else [j for i, j in links if i in capitals.emphasised]
     for j in emphasised:
         texts[j] = casing.upper(texts[j])

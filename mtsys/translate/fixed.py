@@ -1,4 +1,4 @@
-"""Text that a translation must have: literals, layout, the marks of pairs, and the translations of terms."""
+"""Text that a translation must have: literals, the marks of pairs, and the translations of terms."""
 
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
@@ -19,7 +19,7 @@ class Fixed(NamedTuple):
     """One word to the decoder. Only a term may change its case."""
 
     text: str
-    role: Literal["literal", "term", "opening", "closing", "layout"]
+    role: Literal["literal", "term", "opening", "closing"]
     space_before: bool | None = None  # None leaves it to the target language
     space_after: bool | None = None
 
@@ -32,7 +32,7 @@ def text_of(pieces: Sequence[Piece]) -> str:
 def merge_literals(pieces: Sequence[Piece], source: Speller) -> list[Piece]:
     """Literals that follow each other become one, so that +49 30 123, 5 € and %d/%d stay together."""
     runs: list[list[Piece]] = []
-    for piece, following in zip(pieces, [*pieces[1:], Piece("", Kind.LAYOUT, False)], strict=False):
+    for piece, following in zip(pieces, [*pieces[1:], Piece("", Kind.PUNCTUATION, False)], strict=False):
         if source.is_foreign(piece):
             piece = piece._replace(kind=Kind.LITERAL)
         elif piece.text.isdigit() and following.touches and _IS_COUNTER(following.text):
@@ -51,12 +51,10 @@ def _unless_joined(joined: bool) -> bool | None:
 
 
 def fix_literals(pieces: Sequence[Piece]) -> dict[int, Fixed]:
-    """And layout, by position. A literal that touches a word goes on touching it."""
+    """By position. A literal that touches a word goes on touching it."""
     fixed = {}
     for position, (piece, token) in enumerate(zip(pieces, tokens_of(pieces), strict=True)):
-        if piece.kind == Kind.LAYOUT:
-            fixed[position] = Fixed(piece.text, "layout", False, False)
-        elif piece.kind == Kind.LITERAL:
+        if piece.kind == Kind.LITERAL:
             before, after = _unless_joined(token.startswith(JOINER)), _unless_joined(token.endswith(JOINER))
             fixed[position] = Fixed(piece.text, "literal", before, after)
     return fixed
@@ -80,6 +78,12 @@ def fix_pairs(pieces: Sequence[Piece], pairs: Sequence[Span], source: Speller, t
         fixed[start] = Fixed(bare(opening), "opening", before, not opening.endswith(JOINER))
         fixed[end] = Fixed(bare(closing), "closing", not closing.startswith(JOINER), after)
     return fixed
+
+
+def fix_units(units: Sequence[Span]) -> dict[int, Fixed]:
+    """The bounds of each, by position. They have no text, since the marks are put back as tags."""
+    openings = {start: Fixed("", "opening", space_after=False) for start, _ in units}
+    return openings | {end: Fixed("", "closing", space_before=False) for _, end in units}
 
 
 def fix_term(text: str, target: Language, may_recase: bool) -> list[Fixed]:

@@ -34,7 +34,7 @@ def forest_of(engine: Engine, prepared: Prepared, line: str) -> Forest | str:
     found = forced_forest(engine.decoder, prepared.words, target)
     if isinstance(found, Obstacle) and engine.languages != TOKENISED:
         # Capitals, spaces and markup are put back after the search, so an output may not tokenise as it was made.
-        own = engine.decoder.translate(prepared.words, engine.listed(_OWN_OUTPUTS))
+        own = engine.rescored(prepared, engine.decoder.translate(prepared.words, engine.listed(_OWN_OUTPUTS)))
         if same := [each for each in own if engine.written(prepared, each).text.split() == line.split()]:
             found = forced_forest(engine.decoder, prepared.words, same[0].words)
     return _in_words(found, prepared.words, target) if isinstance(found, Obstacle) else found

@@ -1,38 +1,24 @@
 """Terms, and the translations that they must get."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 from decoder.base.errors import UserError
-from decoder.base.lines import name_of, normalise, read_lines
+from decoder.base.lines import normalise
+from mtsys.corpus.terms import read_glossary  # noqa: F401
 from mtsys.preprocess.casing import Casing
 from mtsys.preprocess.tokeniser import Piece
-
-
-def read_glossary(path: Path, encoding: str = "utf-8") -> dict[str, str]:
-    """Each line has a term, a tab or |||, and its translation. A term alone is never translated."""
-    entries: dict[str, str] = {}
-    for number, line in enumerate(read_lines(path, encoding), 1):
-        if not line.strip() or line.startswith("# "):
-            continue
-        place = f"{name_of(path)}, line {number}"
-        term, *rest = (" ".join(cell.split()) for cell in line.rstrip().split("\t" if "\t" in line else "|||"))
-        if not term or len(rest) > 1 or rest == [""]:
-            raise UserError(f"{place}: expected a term, a tab and its translation, or a term alone. Correct it.")
-        translation = rest[0] if rest else term
-        if entries.setdefault(term, translation) != translation:
-            raise UserError(f"{place}: '{term}' already has the translation '{entries[term]}'. Keep one of the two.")
-    return entries
 
 
 class Match(NamedTuple):
     start: int
     end: int
     translation: str | None  # None if the term is to stay as the line has it
+    term: str
 
 
 class _Entry(NamedTuple):
+    term: str
     words: list[str]
     translation: str | None
 
@@ -40,7 +26,8 @@ class _Entry(NamedTuple):
 class Glossary:
     def __init__(self, entries: Mapping[str, str], split: Callable[[str], list[Piece]], casing: Casing) -> None:
         """`split` cuts a term as a line is cut."""
-        self._casing = casing
+        self._casing, self.size = casing, len(entries)
+        self.applied: set[str] = set()  # the terms that have matched so far
         self._entries: dict[tuple[str, ...], list[_Entry]] = {}  # by their words in capitals
         for term, translation in entries.items():
             if not (isinstance(term, str) and isinstance(translation, str) and translation.strip()):
@@ -49,16 +36,16 @@ class Glossary:
             if not words:
                 raise UserError(f"The glossary has an empty term for {translation!r}. Remove it.")
             required = None if translation == term else normalise(translation)
-            self._entries.setdefault(tuple(map(self._casing.upper, words)), []).append(_Entry(words, required))
+            self._entries.setdefault(tuple(map(self._casing.upper, words)), []).append(_Entry(term, words, required))
         self._lengths = sorted(set(map(len, self._entries)), reverse=True)
 
     def _match(self, words: Sequence[str], capitals: Sequence[str], start: int, end: int) -> Match | None:
         """The text may have capitals where an entry has none, but not the reverse. The same spelling wins."""
         found, lower = words[start:end], self._casing.lower
         entries = sorted(self._entries.get(tuple(capitals[start:end]), ()), key=lambda entry: entry.words != found)
-        for term, translation in entries:
-            if all(own == word or own == lower(own) or word.isupper() for own, word in zip(term, found, strict=True)):
-                return Match(start, end, translation)
+        for term, spelt, translation in entries:
+            if all(own == word or own == lower(own) or word.isupper() for own, word in zip(spelt, found, strict=True)):
+                return Match(start, end, translation, term)
         return None
 
     def matches(self, pieces: Sequence[Piece]) -> Iterator[Match]:
@@ -69,5 +56,6 @@ class Glossary:
             ends = (start + length for length in self._lengths if start + length <= len(words))
             match = next(filter(None, (self._match(words, capitals, start, end) for end in ends)), None)
             if match:
+                self.applied.add(match.term)
                 yield match
             start = match.end if match else start + 1

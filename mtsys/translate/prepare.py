@@ -1,25 +1,31 @@
 """From a line of input to what the decoder is given. `restore.py` is the way back.
 
-A line is cut into pieces, and each piece is one token. Morphology and the glossary then make words of the tokens.
+A line is divided into segments and the markup around them. A segment is cut into pieces, and each piece is one token.
+Morphology and the glossary then make words of the tokens.
 """
 
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
 from typing import NamedTuple, cast
 
 from decoder.constraints import Constrained, Span, in_order
+from mtsys.corpus.spacing import DIVIDERS
 from mtsys.corpus.text import Sentences
 from mtsys.preprocess.language import TOKENISED, Languages
 from mtsys.preprocess.morphology import Morphology
 from mtsys.preprocess.pairs import find_pairs
 from mtsys.preprocess.tokeniser import JOINER, SPACE, Kind, Piece, escaped, is_unspaced_token, tokens_of
 from mtsys.translate.capitals import Capitals, take_capitals
-from mtsys.translate.fixed import Fixed, fix_literals, fix_pairs, fix_term, merge_literals, text_of
+from mtsys.translate.fixed import Fixed, fix_literals, fix_pairs, fix_term, fix_units, merge_literals, text_of
 from mtsys.translate.glossary import Glossary
-from mtsys.translate.layout import lay_out
+from mtsys.translate.markup.lexemes import Role
+from mtsys.translate.markup.segments import HOLE, Segment, divide
 from mtsys.translate.spelling import Speller
-from mtsys.translate.tags import TagPair, take_tags
+from mtsys.translate.tags import BOUNDS, Tagged, take_tags
+
+_MASK = re.compile(f"[{Role.LITERAL}-{Role.SUFFIX}]")
 
 
 class _Unit(NamedTuple):
@@ -31,16 +37,30 @@ class _Unit(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Prepared:
+class PreparedSegment:
+    """Its positions count from its own start."""
+
     tokens: list[str]
-    words: Sequence[str]  # for the decoder, and `Constrained` if need be
+    words: Constrained
     origins: list[range]  # for each word, the tokens that it stands for
     fixed: dict[int, Fixed]  # by position in `words`
     replaced: dict[int, list[str]]  # by position in `tokens`: what morphology put in its place
-    touches: Sequence[bool] = ()  # for each token, whether no space came before it
-    margins: tuple[str, str] = ("", "")  # the layout before and after the text
-    tags: list[TagPair] = field(default_factory=list)
+    tagged: Tagged = field(default_factory=lambda: Tagged([], [], []))
     capitals: Capitals = Capitals()
+    is_branch: bool = False
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """The first four are those of the segments, joined. Between two segments is a word that stands for the frame."""
+
+    tokens: list[str]
+    words: Sequence[str]  # for the decoder, and `Constrained` if need be
+    origins: list[range]
+    replaced: dict[int, list[str]]
+    segments: list[PreparedSegment]
+    frame: str
+    escapes: Mapping[int, str]
 
     def links_from_tokens(self, links: Collection[Sequence[int]]) -> list[tuple[int, int]]:
         """From the decoder's, which are from `words`."""
@@ -52,7 +72,9 @@ def words_of(sentences: Iterable[Prepared]) -> Sentences:
     return cast(Sentences, [each.words for each in sentences])
 
 
-def _assemble(tokens: list[str], units: Sequence[_Unit], pairs: Sequence[Span], sentences: Sequence[int]) -> Prepared:
+def _assemble(
+    tokens: list[str], units: Sequence[_Unit], pairs: Sequence[Span], sentences: Sequence[int]
+) -> PreparedSegment:
     """`pairs` and the starts of `sentences` are positions of tokens."""
     words = [word for unit in units for word in unit.words]
     starts = accumulate((len(unit.words) for unit in units), initial=0)
@@ -62,17 +84,41 @@ def _assemble(tokens: list[str], units: Sequence[_Unit], pairs: Sequence[Span], 
     for unit in units:
         start = first_word[unit.tokens.start]
         zones += in_order(start, start + len(unit.fixed))
-    # Layout is a part of its own, between two sentences.
-    breaks = {n + side for n, each in fixed.items() if each.role == "layout" for side in (0, 1)}
-    breaks |= {first_word[start] for start in sentences if start in first_word}
-    marks = tuple(n for n, each in fixed.items() if each.role in ("opening", "closing", "layout"))
+    breaks = tuple(first_word[start] for start in sentences if start in first_word)
+    marks = tuple(n for n, each in fixed.items() if each.role in ("opening", "closing"))
     origins = [unit.tokens for unit in units for _ in unit.words]
     free = {unit.tokens.start: unit.words for unit in units if not unit.fixed}
     replaced = {position: own for position, own in free.items() if own != [tokens[position]]}
-    if not fixed and not breaks:
-        return Prepared(tokens, words, origins, fixed, replaced)
-    constrained = Constrained(words, tuple(fixed), tuple(zones), tuple(sorted(breaks)), marks)
-    return Prepared(tokens, constrained, origins, fixed, replaced)
+    return PreparedSegment(
+        tokens, Constrained(words, tuple(fixed), tuple(zones), breaks, marks), origins, fixed, replaced
+    )
+
+
+def _joined(segments: list[PreparedSegment], frame: str, escapes: Mapping[int, str]) -> Prepared:
+    tokens, words, origins, replaced = list[str](), list[str](), list[range](), dict[int, list[str]]()
+    fixed, zones, breaks, marks = list[int](), list[Span](), list[int](), list[int]()
+    for number, segment in enumerate(segments):
+        if number:  # the word between them is a part of its own
+            fixed.append(len(words))
+            marks.append(len(words))
+            breaks += [len(words), len(words) + 1]
+            origins.append(range(len(tokens), len(tokens) + 1))
+            tokens.append(SPACE)
+            words.append(SPACE)
+        own, first_word, first_token = segment.words, len(words), len(tokens)
+        for joined, positions in ((fixed, own.fixed), (breaks, own.breaks), (marks, own.marks)):
+            joined += [first_word + position for position in positions]
+        zones += [(first_word + start, first_word + end) for start, end in own.zones]
+        origins += [range(first_token + span.start, first_token + span.stop) for span in segment.origins]
+        replaced |= {first_token + position: parts for position, parts in segment.replaced.items()}
+        tokens += segment.tokens
+        words += own
+    constrained = Constrained(words, tuple(fixed), tuple(zones), tuple(breaks), tuple(marks))
+    return Prepared(tokens, constrained if fixed or breaks else words, origins, replaced, segments, frame, escapes)
+
+
+def _crosses(pair: Span, other: Span) -> bool:
+    return (other[0] < pair[0] < other[1]) != (other[0] < pair[1] < other[1])
 
 
 class Preparer:
@@ -84,26 +130,57 @@ class Preparer:
         glossary: Mapping[str, str] | None = None,
     ) -> None:
         """`vocabularies` are the grammar's source and target words."""
-        self.languages, self.morphology, self._raw = languages, morphology, languages != TOKENISED
-        self._source, self._target = map(Speller, languages, vocabularies)
-        self._glossary = Glossary(glossary or {}, self._term_pieces, languages.source.casing)
+        source, self._raw = languages.source, languages != TOKENISED
+        if self._raw and not source.spaces and set(DIVIDERS).isdisjoint("".join(vocabularies[0])):
+            source = replace(source, spaces={"": " "})  # so that dividers are read as spaces by older models too
+        self.languages, self.morphology = languages._replace(source=source), morphology
+        self._source, self._target = map(Speller, self.languages, vocabularies)
+        self.glossary = Glossary(glossary or {}, self._term_pieces, source.casing)
 
     def prepare(self, line: str) -> Prepared:
-        """Tokenised text has no layout, tags or literals: only the glossary and morphology apply to it."""
+        """Tokenised text has no markup or literals: only the glossary and morphology apply to it."""
         if not self._raw:
             tokens = line.split()
-            return _assemble(tokens, list(self._units(tokens, self._terms(self._term_pieces(line)))), (), ())
-        layout = lay_out(line, self.languages.source)
-        pieces, tags = take_tags(self._merged(layout.pieces))
+            whole = _assemble(tokens, list(self._units(tokens, self._terms(self._term_pieces(line)))), (), ())
+            return _joined([whole], "", {})
+        has_line_break = line.strip(" ") and line.endswith("  ")  # in Markdown; one space is an accident
+        frame, segments, escapes = divide(line if has_line_break else line.rstrip(" "), self._source)
+        return _joined([self._prepare(segment, line, escapes) for segment in segments], frame, escapes)
+
+    def _prepare(self, segment: Segment, line: str, escapes: Mapping[int, str]) -> PreparedSegment:
+        pieces = list(self._pieces(segment))
+        for position, piece in enumerate(pieces if escapes else ()):
+            if piece.kind == Kind.LITERAL and piece.text not in line and not HOLE.search(piece.text):
+                pieces[position] = piece._replace(text=piece.text.translate(escapes))  # such as 10&ndash;12
+        tagged = take_tags(self._merged(pieces), [mark for mark in segment.marks if mark.role != Role.LITERAL])
+        pieces, units = tagged.pieces, [(pair.start, pair.end - 1) for pair in tagged.pairs if pair.is_unit]
         terms = self._terms(pieces)
         in_terms = {position for span, _ in terms.values() for position in span}
         pairs = [pair for pair in find_pairs(pieces) if in_terms.isdisjoint(pair)]
-        tokens, capitals = take_capitals(pieces, self._tokens(pieces), pairs, self._source)
-        single = fix_literals(pieces) | fix_pairs(pieces, pairs, self._source, self._target)
-        units = self._units(tokens, {n: (range(n, n + 1), [each]) for n, each in single.items()} | terms)
-        prepared = _assemble(tokens, list(units), pairs, list(self._later_sentences(pieces, tokens, pairs)))
-        touches = [piece.touches for piece in pieces]
-        return replace(prepared, touches=touches, margins=(layout.before, layout.after), tags=tags, capitals=capitals)
+        pairs = [pair for pair in pairs if not any(_crosses(pair, unit) for unit in units)]
+        tokens, capitals = take_capitals(pieces, self._tokens(pieces), pairs, segment.start, self._source)
+        single = fix_literals(pieces) | fix_pairs(pieces, pairs, self._source, self._target) | fix_units(units)
+        words = self._units(tokens, {n: (range(n, n + 1), [each]) for n, each in single.items()} | terms)
+        zones = sorted([*pairs, *units])
+        prepared = _assemble(tokens, list(words), zones, list(self._later_sentences(pieces, tokens, zones)))
+        return replace(prepared, tagged=tagged, capitals=capitals, is_branch=segment.is_branch)
+
+    def _pieces(self, segment: Segment) -> Iterator[Piece]:
+        """The tokeniser sees only the text between two marks. A mark is a literal or a tag."""
+        previous = None
+        for text, mark in zip(_MASK.split(segment.text), [*segment.marks, None], strict=True):
+            # It is shown that the line goes on, and that a slash does not begin a path in <b>and</b>/or.
+            before = ")" if previous and previous.role != Role.OPENING and text.startswith(("/", "-")) else ""
+            after = " x" if mark and text[-1:].isspace() else ""
+            own = self.languages.source.pieces(before + text + after)[len(before) : -1 if after else None]
+            for number, piece in enumerate(own):
+                kind = Kind.LITERAL if piece.kind == Kind.TAG else piece.kind
+                yield Piece(piece.text, kind, piece.touches if number else bool(previous) and not text[0].isspace())
+            if mark:
+                touches = bool(text or previous) and not text[-1:].isspace()
+                is_literal = mark.role == Role.LITERAL
+                yield Piece(mark.text, Kind.LITERAL, touches) if is_literal else Piece(mark.role, Kind.TAG, touches)
+            previous = mark
 
     def _merged(self, pieces: list[Piece]) -> list[Piece]:
         return self.languages.source.with_spaces(merge_literals(pieces, self._source))
@@ -116,7 +193,7 @@ class Preparer:
     def _terms(self, pieces: list[Piece]) -> dict[int, tuple[range, list[Fixed]]]:
         """By the first token of each: all its tokens, and its translation."""
         terms = {}
-        for start, end, translation in self._glossary.matches(pieces):
+        for start, end, translation, _ in self.glossary.matches(pieces):
             text = translation or text_of(pieces[start:end])
             terms[start] = range(start, end), fix_term(text, self.languages.target, may_recase=bool(translation))
         return terms
@@ -124,10 +201,12 @@ class Preparer:
     def _tokens(self, pieces: list[Piece]) -> list[str]:
         joined = self.languages.source.splitting == "unicode"
         tokens = tokens_of(pieces) if joined else [escaped(piece.text) or SPACE for piece in pieces]
-        return [
-            self._source.punctuation(token) if piece.kind == Kind.PUNCTUATION else token
-            for piece, token in zip(pieces, tokens, strict=True)
-        ]
+        for position, piece in enumerate(pieces):
+            if piece.kind == Kind.PUNCTUATION:
+                tokens[position] = self._source.punctuation(tokens[position], self._target)
+            elif piece.kind == Kind.LITERAL:
+                tokens[position] = HOLE.sub("…", tokens[position])
+        return tokens
 
     def _later_sentences(self, pieces: list[Piece], tokens: list[str], pairs: list[Span]) -> Iterator[int]:
         """Where they begin, outside quotes and brackets. No word should move from one sentence to another."""
@@ -135,10 +214,11 @@ class Preparer:
         if language.splitting != "unicode":
             return
         for position, piece in enumerate(pieces):
-            begins = position in closing or (piece.is_word and not (piece.kind == Kind.WORD and piece.text.islower()))
-            after_stop = position > max(enclosed_until, 1) and language.ends_sentence(*tokens[position - 2 : position])
-            if begins and after_stop and (not piece.touches or is_unspaced_token(tokens[position - 1])):
-                yield position
+            if position > max(enclosed_until, 1) and language.ends_sentence(*tokens[position - 2 : position]):
+                lacks_capital = piece.kind == Kind.WORD and language.casing.capitalised(piece.text) != piece.text
+                begins = position in closing or (piece.is_word and not lacks_capital)
+                if begins and (not piece.touches or is_unspaced_token(tokens[position - 1])):
+                    yield position
             enclosed_until = max(enclosed_until, closing.get(position, 0))
 
     def _units(self, tokens: list[str], required: Mapping[int, tuple[range, list[Fixed]]]) -> Iterator[_Unit]:
@@ -156,9 +236,10 @@ class Preparer:
 
     def _target_token(self, fixed: Fixed) -> str:
         """As the language model knows it."""
-        token = escaped(fixed.text) or SPACE
+        text = HOLE.sub("…", fixed.text) or BOUNDS[Role.OPENING if fixed.role == "opening" else Role.CLOSING]
+        token = escaped(text) or SPACE
         if self.languages.target.splitting != "unicode":
-            return fixed.text if fixed.text.split() == [fixed.text] else token
+            return text if text.split() == [text] else token
         before = JOINER if fixed.space_before is False else ""
         after = JOINER if fixed.space_after is False else ""
         joined = before + token + after

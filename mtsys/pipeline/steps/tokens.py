@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from decoder.base.files import write_lines
 from decoder.base.lines import read_sentences
 from mtsys.base.workers import Workers
+from mtsys.corpus.spacing import has_dividers
 from mtsys.corpus.text import Sentences
 from mtsys.pipeline.step import Step
 from mtsys.preprocess.language import Language, Languages, Tokenisation
@@ -24,9 +26,10 @@ class Tokenise(Step):
     language_codes: Sequence[str]
     truecase: bool
 
-    @property
+    @cached_property
     def revision(self) -> int:
-        return 2
+        """Only text with word dividers has other tokens since 2."""
+        return 3 if any(has_dividers(_lines(side)) for side in self.text) else 2
 
     def build(self, folder: Path, workers: Workers) -> None:
         sides = zip(self.language_codes, self.text, strict=True)

@@ -1,6 +1,5 @@
 """Raw text through a small model: what must not be translated, layout, tags, capitals, names and the glossary."""
 
-import itertools
 import json
 from pathlib import Path
 from xml.etree import ElementTree
@@ -8,60 +7,13 @@ from xml.etree import ElementTree
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from raw_corpus import SUBJECTS, WORD_LIST, write_corpus
 
 import mtsys as api
 from mtsys.preprocess.language import Language, Languages
 from mtsys.translate.prepare import Preparer
-from mtsys.translate.restore import restore
 from mtsys.translate.tags import TagPair, project
 from support import results, write
-
-SUBJECTS = {"der Hund": "the dog", "die Frau": "the woman", "das Kind": "the child", "der Mann": "the man"}
-OBJECTS = {"das Buch": "the book", "das Haus": "the house", "das Wasser": "the water", "die Frau": "the woman"}
-OBJECTS |= {"Anna": "Anna", "es": "it", "2 Hunde": "two dogs", "„Anna“": "“Anna”"}
-FRAMES = {
-    "{} sieht {}.": "{} sees {}.",
-    "{} hat {} gekauft.": "{} has bought {}.",
-    "heute sieht {} {}.": "today {} sees {}.",
-}
-WORD_LIST = {"sieht": "sees", "hat": "has", "gekauft": "bought", "heute": "today", "Anna: es": "Anna: it"}
-TEST = {
-    "1. Der Hund sieht <b>das Buch</b> um 10:30.": "1. The dog sees <b>the book</b> um 10:30.",
-    "DIE FRAU HAT „DAS HAUS“ GEKAUFT.": "THE WOMAN HAS BOUGHT “THE HOUSE”.",
-    "Der Mann sieht Hausmann.<br>Das Kind": "The man sees Hausmann.<br>The child",
-}
-RECIPE = """
-corpus = { tokenize = "%s", languages = ["de", "en"], held_out = 3, train = { source = "de", target = "en" }, %s }
-tune.iterations = 0
-lm.order = 3
-[systems.hiero]
-rules = "hiero"
-filter = true
-morphology = { split_below = 2, nearest = true }
-"""
-TEST_FILES = 'test = { source = "test.de", references = ["test.en"] }'
-
-
-def write_corpus(folder, method):
-    choices = list(itertools.product(FRAMES.items(), SUBJECTS.items(), OBJECTS.items()))
-    for side, name in enumerate(("de", "en")):
-        lines = [frame[side].format(one[side], other[side]) for frame, one, other in choices]
-        lines += [pair[side] for pair in (SUBJECTS | OBJECTS | WORD_LIST).items() for _ in range(3)]
-        write(folder / name, (line[0].upper() + line[1:] for line in lines))
-        write(folder / f"test.{name}", (pair[side] for pair in TEST.items()))
-    return write(folder / "recipe.toml", [RECIPE % (method, TEST_FILES)])
-
-
-@pytest.fixture(scope="module", params=["unicode", "moses"])
-def out(request, tmp_path_factory):
-    folder = tmp_path_factory.mktemp(request.param)
-    api.run_recipe(write_corpus(folder, request.param), folder / "out", jobs=1)
-    return folder / "out"
-
-
-@pytest.fixture(scope="module")
-def model(out):
-    return api.load_model(out, jobs=1)
 
 
 @pytest.mark.parametrize(
@@ -159,7 +111,7 @@ def test_a_glossary_file_also_serves_a_model_of_tokenised_text(demo_run, mtsys, 
     command = ("translate", demo_run / "systems/ghkm", "--glossary", tmp_path / "terms")
     write(tmp_path / "terms", ["# terms", "本\tpaper back", "", "雑誌 ||| journal"])
     assert "paper back" in mtsys(*command, stdin="私 は 本 を 読み ます 。").out
-    for lines, problem in ((["a\tb", "a\tc"], "line 2: 'a' already has"), (["a\tb\tc"], "line 1: expected")):
+    for lines, problem in ((["a\tb", "a\tc"], "line 2: 'a' already has"), (["\tb"], "line 1: 'b' has no term")):
         write(tmp_path / "terms", lines)
         assert problem in mtsys(*command, status=2).err
 
@@ -223,9 +175,8 @@ def test_a_blank_reference_is_a_gap_and_unspaced_text_is_scored_by_character(tmp
         assert scores["ter"] == pytest.approx(20) and f"tok:{name}" in scores["signature"]
 
 
-def test_capitals_that_are_usual_in_the_training_text_are_no_shouting():
-    lines = ["ᎩᎵ ᎠᎪᏩᏘᎭ ᎪᏪᎵ.", "ᎠᎨᏯ ᎠᎪᏩᏘᎭ ᎩᎵ."]
-    cherokee, sentences = Language.learn("chr", lines, True, "unicode")
-    languages = Languages(cherokee, Language.learn("en", ["The dog sees the book."], True, "unicode")[0])
-    prepared = Preparer(languages, ({word for words in sentences for word in words}, ())).prepare(lines[0])
-    assert restore(languages, prepared, ["the", "dog", "￭."], []) == "The dog."
+def test_translate_says_how_many_terms_applied(out, mtsys, tmp_path):
+    command = ("translate", out, "--glossary", write(tmp_path / "terms.csv", ["Hund;hound", "Katze;cat"]))
+    outcome = mtsys(*command, stdin="Der Hund sieht es.")
+    assert outcome.out == "The hound sees it.\n" and "terms read: 2; applied: 1" in outcome.err
+    assert "no effect" in mtsys(*command, stdin="Die Frau sieht es.").err and "no effect" not in outcome.err

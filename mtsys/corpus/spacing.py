@@ -1,0 +1,70 @@
+"""What a text has between its words, where that is not a plain space."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+
+import regex
+
+# The word dividers of Ethiopic, Runic, Samaritan, Avestan, Aegean, Ugaritic, Old Persian, Phoenician and cuneiform.
+DIVIDERS = "\u1361\u16eb\u2e31\U00010b39\U00010100\U00010101\U0001039f\U000103d0\U0001091f\U00012470"
+_SOMETIMES_DIVIDERS = "·・\u200b"  # they have other uses, unless a text has them between most of its words
+_SAMPLE = 5000  # lines
+
+
+def _divider(marks: str) -> str:
+    """Two in a row are a full stop, and one between digits is a colon."""
+    return rf"(?<=[^\s{marks}])[{marks}](?![{marks}-]|(?<=\d.)\d)"
+
+
+_UNUSUAL = regex.compile(rf"[^\S \t\n\r]|[{DIVIDERS}{_SOMETIMES_DIVIDERS}]")
+_GAP = regex.compile(rf"(?<=(\S))({_divider(DIVIDERS + _SOMETIMES_DIVIDERS)} ?|\p{{Zs}})(?=(\w+|\S))")
+_TIGHT = regex.compile(rf"{_divider(DIVIDERS)}(?=\S)")
+_is_mark = regex.compile(r"[\p{P}\p{S}]").match
+_is_mongolian = regex.compile(r"\p{Mongolian}").match
+
+
+def _context(left: str, right: str) -> str:
+    """What decides a gap: a mark on either side, or a Mongolian suffix, which has a narrow space. Otherwise nothing."""
+    if _is_mark(right):
+        return " " + right[0]
+    if _is_mark(left[-1:]):
+        return left[-1] + " "
+    return " " + right if _is_mongolian(right) else ""
+
+
+def usual_spaces(lines: Sequence[str], unspaced: bool = False) -> dict[str, str]:
+    """By context, the gap that the lines mostly have there. The one for "" serves wherever there is no other."""
+    text = "\n".join(lines[:: max(len(lines) // _SAMPLE, 1)])
+    counts = defaultdict[str, Counter[str]](Counter)
+    for left, gap, right in _GAP.findall(text) if _UNUSUAL.search(text) else ():
+        counts[_context(left, right)][gap] += 1
+    commonest = {context: gaps.most_common(1)[0][0] for context, gaps in counts.items()}
+    usual = commonest.get("", " ")
+    is_frequent = 20 * counts[""][usual] > len(text) and not unspaced
+    if usual[0] in _SOMETIMES_DIVIDERS and not is_frequent:
+        usual = " "
+    own = {context: gap for context, gap in commonest.items() if gap != usual and (gap.isspace() or gap[0] == usual[0])}
+    return own | {"": usual}
+
+
+def unusual_white_space(lines: Sequence[str]) -> dict[str, str]:
+    """That part of `usual_spaces` which is lost when lines are split at white space."""
+    return {context: gap for context, gap in usual_spaces(lines).items() if gap.isspace() and gap != " "}
+
+
+def has_dividers(lines: Sequence[str]) -> bool:
+    text = "\n".join(lines)
+    return any(divider in text for divider in DIVIDERS) or not usual_spaces(lines)[""].isspace()
+
+
+def gap_between(left: str, right: str, spaces: Mapping[str, str]) -> str:
+    return spaces.get(_context(left, right)) or spaces.get("", " ")
+
+
+def with_plain_spaces(line: str, usual: str = " ") -> str:
+    """A divider between two words becomes a space. So does the `usual` one, even if a space follows it."""
+    if line.isascii():
+        return line
+    if not usual.isspace():
+        line = regex.sub(rf"{_divider(usual[0])}(?=.)", " ", line)
+    return _TIGHT.sub(" ", line)

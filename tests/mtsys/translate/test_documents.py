@@ -1,0 +1,186 @@
+"""A whole file comes back with only its text changed."""
+
+import polib
+import pytest
+
+TEXTS = {
+    "Der Hund sieht das Haus.": "The dog sees the house.",
+    "Die Frau hat das Buch gekauft.": "The woman has bought the book.",
+    "Das Wasser": "The water",
+    "das Kind": "the child",
+    "Der Mann sieht\n": "The man sees\n",
+    "es.": "it.",
+}
+MARKDOWN = """\
+---
+title: der Hund
+---
+# Das Wasser {#Haus}
+
+Der Hund sieht das Haus.
+Die Frau hat das Buch gekauft.\x20\x20
+**Das Wasser**\\
+[Das Wasser](Haus_é.md "der Hund") `der Hund`
+
+> [!NOTE]
+> - [ ] Der Mann sieht
+>   es.
+>
+>       der Hund
+
+1. Das Wasser[^Haus]
+   * ![das Kind][Haus]
+
+```der Hund
+der Hund
+```
+
+| Das Wasser | 7 |
+|:--|--:|
+| _das Kind_ | `a\\|b` |
+
+<details>
+<summary>Das Wasser</summary>
+<!-- der Hund -->
+</details>
+
+Das Wasser
+----------
+[Haus]: <der Hund.png>
+[^Haus]: Der Hund sieht das Haus."""
+SRT = """\
+1
+00:00:01,000 --> 00:00:02,500
+<i>Der Mann sieht
+es.</i>
+
+2
+00:00:03,000 --> 00:00:04,000  X1:1 X2:2 Y1:3 Y2:4
+{\\an8}- Das Wasser
+- Der Hund sieht das Haus.
+
+3
+00:00:04,000 --> 00:00:05,000
+
+
+7
+00:00:05,000 --> 00:00:06,000
+das Kind
+
+"""
+VTT = """\
+WEBVTT - der Hund
+Kind: captions
+
+STYLE
+::cue(.Haus) { color: red }
+
+NOTE der Hund
+
+der Hund
+00:01.000 --> 00:02.500 align:start line:0
+<v der Hund>Der Hund sieht das Haus.
+Die Frau hat das Buch gekauft.
+
+00:00:03.000 --> 00:00:04.000
+\x20
+<c.Haus>Der Mann sieht
+es.</c>
+"""
+PO = r"""# der Hund
+msgid ""
+msgstr ""
+"Content-Type: text/plain; charset=UTF-8\n"
+"Plural-Forms: nplurals=3; plural=n==0 ? 0 : n==1 ? 1 : 2;\n"
+
+#: Haus.c:7
+#, c-format
+msgctxt "der Hund"
+msgid ""
+"Der Hund hat %s "
+"gekauft.\n"
+"  \"das Kind\": "
+msgstr <""
+"The dog has bought %s.\n"
+"  \"the child\": ">
+
+msgid "Das Wasser"
+msgstr "H2O"
+
+msgid "das Kind"
+msgid_plural "%d Hunde"
+msgstr[0] <"%d dogs">
+msgstr[1] <"the child">
+msgstr[2] <"%d dogs">
+
+#~ msgid "Das Haus"
+#~ msgstr ""
+"""
+
+
+def in_english(file):
+    for german, english in TEXTS.items():
+        file = file.replace(german, english)
+    return file
+
+
+@pytest.fixture
+def translated(out, mtsys, tmp_path):
+    def run(name, data, *options, status=0):
+        (tmp_path / name).write_bytes(data)
+        outcome = mtsys("translate", out, tmp_path / name, "-o", tmp_path / "new", "--jobs", 1, *options, status=status)
+        return outcome.err if status else (tmp_path / "new").read_bytes().decode()
+
+    return run
+
+
+@pytest.mark.parametrize(("start", "line_end"), [("", "\n"), ("\ufeff", "\r\n")])
+@pytest.mark.parametrize(
+    ("name", "file"), [("a.md", MARKDOWN), ("a.srt", SRT), ("a.txt", VTT)], ids=["md", "srt", "vtt"]
+)
+def test_only_the_text_changes(translated, name, file, start, line_end):
+    source, expected = (start + text.replace("\n", line_end) for text in (file, in_english(file)))
+    assert translated(name, source.encode()) == expected
+
+
+def test_subtitles_may_come_from_standard_input_but_markdown_is_then_read_by_line(out, mtsys):
+    assert mtsys("translate", out, stdin=SRT).out == in_english(SRT)
+    assert mtsys("translate", out, stdin="    Das Wasser\n").out == "    The water\n"
+
+
+def test_a_sentence_is_translated_across_its_line_breaks(translated):
+    assert translated("a.md", b"- Der Hund hat das\n  Buch gekauft.\n") == "- The dog has bought the\n  book.\n"
+
+
+def test_a_link_whose_text_names_its_address_keeps_the_name(translated):
+    definition = "\n\n[das Haus]: a.html\n"
+    text = translated("a.md", f"Der Hund sieht [das Haus].\n\n[Das Haus][]{definition}".encode())
+    assert text == f"The dog sees [the house][das Haus].\n\n[The house][Das Haus]{definition}"
+
+
+def test_a_translation_makes_no_markup_of_its_own(translated, tmp_path):
+    (tmp_path / "terms").write_text("Haus\t1. floor\nBuch\ta|b\nKind\t*kid*\n")
+    text = translated("a.md", b"Haus\n\n| Buch |\n|-|\n\nKind\n", "--glossary", tmp_path / "terms")
+    assert text == "1\\. floor\n\n| A\\|b |\n|-|\n\nKind\n"
+
+
+def test_the_empty_entries_of_a_catalogue_are_filled_in(translated):
+    parts = PO.replace(">", "<").split("<")
+    source = '""'.join(parts[::2])
+    assert translated("de.pot", source.encode()) == "".join(parts)
+    legacy = source.replace("UTF-8", "ISO-8859-1").replace("H2O", "é")
+    catalogue = polib.pofile(translated("de.po", legacy.encode("latin-1")))
+    assert (catalogue.encoding, catalogue[1].msgstr) == ("UTF-8", "é")
+
+
+@pytest.mark.parametrize(
+    ("file", "problem"),
+    [
+        (SRT.replace("00:00:03,000", "00:03"), "4 lines with times, but 3 valid cues"),
+        (VTT.replace("\n\n00:00:03.000", "\n\n00:00:03,000"), "2 lines with times, but 1 valid cues"),
+        ('msgid "a"\nmsgstr "b"\nmsgstr_plural\n', "not a valid PO file"),
+    ],
+    ids=["srt", "vtt", "po"],
+)
+def test_a_damaged_file_is_refused(translated, file, problem):
+    assert problem in translated("a", file.encode(), status=2)
