@@ -1,10 +1,11 @@
 """Any file gives a result or a UserError that names it, and the fast readers agree with slow ones."""
 
 import math
+import random
 import re
 
 import pytest
-from fuzz import run_case, subjects_of
+from fuzz import byte_flipped, half_zeroed, run_case, subjects_of, truncated
 from fuzz_targets import READERS
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -29,6 +30,14 @@ def test_any_file_gives_a_result_or_a_refusal(tmp_path, reader):
     subjects = subjects_of(READERS[reader], tmp_path)
     outcomes = {run_case(subjects, 0, number) for number in range(120)}
     assert outcomes == {"used", "refused"} or (reader == "model" and outcomes == {"refused"})
+
+
+def test_no_file_of_a_released_model_can_crash_the_decoder(tmp_path):
+    (model,), draw = subjects_of(READERS["released"], tmp_path), random.Random(0)
+    for path in model.files:
+        assert model.attempt(path, truncated(path.read_bytes()[:-1], draw)) == "refused"
+        for damage in (half_zeroed, byte_flipped):
+            model.attempt(path, damage(path.read_bytes(), draw))
 
 
 @seeded
