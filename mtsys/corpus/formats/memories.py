@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from mtsys.corpus.formats.catalogues import read_po as read_po
 from mtsys.corpus.formats.markup import read_units, text_of
 from mtsys.corpus.languages import same_language, tag_of
 from mtsys.corpus.table import Heading, Table, columns_of, left_out
