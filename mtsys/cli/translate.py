@@ -94,7 +94,6 @@ def translate(
     --set takes the keys of a recipe's [decoder].
     """
     from decoder.base.files import write_blocks
-    from mtsys.corpus.terms import read_glossary
     from mtsys.translate.documents.formats import kind_of_document, translate_document
     from mtsys.translate.engine import Engine, languages_of
     from mtsys.translate.models import open_model
@@ -108,8 +107,11 @@ def translate(
         from mtsys.base.settings import DecoderSettings
 
         changes |= DecoderSettings.parse(settings_from(overrides), "--set").model_dump(exclude_unset=True)
-    opened = open_model(model)
-    terms = read_glossary(glossary, encoding, languages_of(opened).codes) if glossary else None
+    opened, terms = open_model(model), None
+    if glossary:
+        from mtsys.corpus.terms import read_glossary
+
+        terms = read_glossary(glossary, encoding, languages_of(opened).codes)
     engine = Engine.of(opened, terms, **changes)
 
     def translate_all(texts: list[str]) -> list[str]:

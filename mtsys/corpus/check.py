@@ -179,7 +179,7 @@ def _overlap(lines: _Lines, role: str, other: _Lines, other_role: str) -> Iterat
     rows = [row for row, source in enumerate(lines.sources) if source in sources]
     same = sum(any((lines.sources[row], " ".join(text[row])) in seen for text in references) for row in rows)
     for finding in lines.counted(f"{role.capitalize()} sentences that are also in {other_role}", rows):
-        effect = f", which flatters {'the scores' if role == 'test' else 'tuning'}" if same else ""
+        effect = f", which flatters {'tuning' if role == 'dev' else 'the scores'}" if same else ""
         yield f"{finding} Those with the same translation there: {same:,}{effect}."
 
 
@@ -203,6 +203,6 @@ def check_corpus(
     for role, lines in sets.items():
         findings += [*_overlap(lines, role, training, "training"), *_faults(lines, role, languages)]
         findings += [finding for name, text in lm_text.items() for finding in _leaked(lines, role, name, text)]
-    if len(sets) == 2:
-        findings += _overlap(sets["test"], "test", sets["dev"], "dev")
+        if role != "dev" and "dev" in sets:
+            findings += _overlap(lines, role, sets["dev"], "dev")
     return findings

@@ -37,7 +37,8 @@ _PLACEHOLDER = re.compile(
       | [\W_]+ | NA | \\N""",
     re.IGNORECASE | re.VERBOSE,
 )
-_LEAST_REPEATS, _SAMPLE = 5, 200
+_FEW, _MANY = 5, 15  # distinct partners, in a small corpus and in one large enough to repeat its stock phrases
+_SAMPLE = 200
 
 
 def _is_escape(found: str) -> bool:
@@ -75,12 +76,12 @@ def placeholders_in(lines: Sequence[str], others: Sequence[str]) -> Iterator[Lef
     if len(distinct) < 2:
         return
     usual_length, usual_likeness = fmean(map(len, distinct)), _likeness(distinct[:: max(len(distinct) // _SAMPLE, 1)])
-    found = {}
+    found, enough = {}, min(max(len(lines) // 500, _FEW), _MANY)
     for line, rows in rows_of.items():
         if _PLACEHOLDER.fullmatch(line):  # but "None." may well translate "Keine."
             found[line] = [row for row in rows if sum(map(str.isalpha, others[row])) > 3 * len(line) / 2 + 3]
-        partners = list(dict.fromkeys(others[row] for row in rows)) if len(rows) >= _LEAST_REPEATS else []
-        if len(partners) >= max(_LEAST_REPEATS, len(rows) / 2) and fmean(map(len, partners)) > 0.7 * usual_length:
+        partners = list(dict.fromkeys(others[row] for row in rows)) if len(rows) >= enough else []
+        if len(partners) >= max(enough, len(rows) / 2) and fmean(map(len, partners)) > 0.7 * usual_length:
             found[line] = rows if _likeness(partners) < 1.5 * usual_likeness + 0.01 else found.get(line, [])
     if commonest := sorted(filter(found.get, found), key=lambda line: -len(found[line]))[:3]:
         shown = " or ".join(f'"{line[:40]}"' for line in commonest)

@@ -63,7 +63,7 @@ def gap_between(left: str, right: str, spaces: Mapping[str, str]) -> str:
 
 def with_plain_spaces(line: str, usual: str = " ") -> str:
     """A divider between two words becomes a space. So does the `usual` one, even if a space follows it."""
-    if line.isascii():
+    if not _UNUSUAL.search(line):
         return line
     if not usual.isspace():
         line = regex.sub(rf"{_divider(usual[0])}(?=.)", " ", line)

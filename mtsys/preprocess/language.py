@@ -188,7 +188,7 @@ class Language:
     def ends_sentence(self, previous: str, token: str) -> bool:
         if token == JOINER + ".":
             return previous not in self._abbreviations and not (previous.isdigit() and len(previous) <= 2)  # 3. Mai
-        if bare(previous) == bare(token) == "፡":  # Ethiopic's full stop, as it is often typed
+        if "፡" in token and bare(previous) == "፡":  # Ethiopic's full stop, as it is often typed
             return True
         return bool(_STOP(token)) or (token == JOINER + ";" and self.primary == "el")
 

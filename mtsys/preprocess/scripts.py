@@ -33,6 +33,8 @@ _UNSPACED_LETTER, _LETTER, _HAN = pattern(UNSPACED_LETTER), pattern(LETTER), pat
 
 def visible(line: str) -> str:
     """Without invisible marks, and in NFC."""
+    if line.isprintable():  # then it has no such marks
+        return unicodedata.normalize("NFC", line)
     return unicodedata.normalize("NFC", _SEPARATOR.sub(" ", _INVISIBLE.sub("", line)))
 
 

@@ -54,6 +54,9 @@ class Kind(IntEnum):
     WORD = 4
 
 
+_KINDS: dict[str | None, Kind] = {kind.name: kind for kind in Kind}
+
+
 class Piece(NamedTuple):
     """A token as the line has it."""
 
@@ -70,7 +73,7 @@ def pieces_of(line: str) -> list[Piece]:
     pieces, end = [], -1
     for match in _PIECE.finditer(visible(line)):
         text = match[0].rstrip()  # a few Arabic signs make a cluster with the space after them
-        pieces.append(Piece(text, Kind[str(match.lastgroup)], match.start() == end))
+        pieces.append(Piece(text, _KINDS[match.lastgroup], match.start() == end))
         end = match.start() + len(text)
     return pieces
 
@@ -81,6 +84,8 @@ def escaped(text: str) -> str:
 
 def unescaped(token: str) -> str:
     """The text that a token stands for."""
+    if token.isalpha():
+        return token
     return "" if token == SPACE else _ESCAPED.sub(lambda match: _UNESCAPED[match[0]], token.replace(JOINER, ""))
 
 

@@ -12,6 +12,7 @@ from mtsys.translate.markup.segments import Start
 from mtsys.translate.spelling import Speller
 
 _LONGEST_MINOR_WORD = 4  # Title Case may leave such words as "the" and "with" in lower case
+_LONGEST_NAME = 5  # words
 
 
 class Capitals(NamedTuple):
@@ -31,16 +32,25 @@ def as_word(token: str) -> str:
     return "x" if bare(token).startswith(("<", "#", "{")) else token
 
 
+def _is_shouted(words: Sequence[str], speller: Speller) -> bool:
+    """In capitals, unless that is how the training text mostly has these words, as it does USA."""
+    if not all(map(str.isupper, words)) or sum(map(len, words)) < 2 or speller.usually_capitals:
+        return False
+    return not speller.known.issuperset(words) or 2 * len(speller.uncapitalised(words, whole_line=True)) > len(words)
+
+
 def _is_title(words: dict[int, str], starts: Sequence[int], pieces: Sequence[Piece], speller: Speller) -> bool:
     """Names have capitals too, so it takes several that are not the words' own; more, before a full stop."""
     lower = [word for n, word in words.items() if word.islower() and not pieces[n].touches]
-    if any(len(word) > _LONGEST_MINOR_WORD for word in lower) or (starts and pieces[starts[0]].text.islower()):
+    if max(map(len, lower), default=0) > _LONGEST_MINOR_WORD or (starts and pieces[starts[0]].text.islower()):
         return False
     inner = (word for n, word in words.items() if n not in starts and pieces[n - 1].text not in (".", ",", *QUOTES))
-    borrowed = sum(map(speller.has_borrowed_capital, inner))
+    borrowed = list(filter(speller.has_borrowed_capital, inner))
+    if len(borrowed) <= _LONGEST_NAME and speller.known.issuperset(borrowed):  # the training text has them so too
+        return False
     if pieces[-1].text == ".":
-        return borrowed >= max(3 * len(lower), 1) and len(words) > 2
-    return borrowed >= max(len(lower), 1)
+        return len(borrowed) >= 3 * len(lower) and len(words) > 2
+    return len(borrowed) >= len(lower)
 
 
 def _is_speech(pieces: Sequence[Piece], start: int, end: int) -> bool:
@@ -61,15 +71,14 @@ def take_capitals(
     starts, letters = list(language.starts(seen)), "".join(words.values())
     speech = frozenset(opening for opening, closing in pairs if _is_speech(pieces, opening, closing))
 
-    all_capitals = len(letters) > 1 and all(map(str.isupper, words.values())) and not speller.usually_capitals
-    emphasised = {n: word for n, word in speller.uncapitalised(tokens, all_capitals).items() if n in words}
-    everywhere = all_capitals and (bool(emphasised) or not speller.known.issuperset(words.values()))  # not USA
+    everywhere = _is_shouted(list(words.values()), speller)
+    emphasised = {n: word for n, word in speller.uncapitalised(tokens, everywhere).items() if n in words}
     title = _is_title(words, starts, pieces, speller)
 
     respelt = {*starts, *(mark + 1 for mark in speech)}
     if title:
         respelt.update(words)
-    elif speller.has_one_case or (letters.islower() and language.capitals):
+    elif (letters.islower() and language.capitals) or speller.has_one_case:
         respelt.update(n for n, word in words.items() if word not in speller.known)
     usual = {
         n: speller.usual(words[n]) for n in respelt if n in words and (len(words[n]) == 1 or not words[n].isupper())

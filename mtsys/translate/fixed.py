@@ -31,6 +31,8 @@ def text_of(pieces: Sequence[Piece]) -> str:
 
 def merge_literals(pieces: Sequence[Piece], source: Speller) -> list[Piece]:
     """Literals that follow each other become one, so that +49 30 123, 5 € and %d/%d stay together."""
+    if all(piece.kind != Kind.LITERAL and piece.text in source.known for piece in pieces):
+        return list(pieces)
     runs: list[list[Piece]] = []
     for piece, following in zip(pieces, [*pieces[1:], Piece("", Kind.PUNCTUATION, False)], strict=False):
         if source.is_foreign(piece):
@@ -52,6 +54,8 @@ def _unless_joined(joined: bool) -> bool | None:
 
 def fix_literals(pieces: Sequence[Piece]) -> dict[int, Fixed]:
     """By position. A literal that touches a word goes on touching it."""
+    if all(piece.kind != Kind.LITERAL for piece in pieces):
+        return {}
     fixed = {}
     for position, (piece, token) in enumerate(zip(pieces, tokens_of(pieces), strict=True)):
         if piece.kind == Kind.LITERAL:

@@ -79,9 +79,11 @@ def _assemble(
     words = [word for unit in units for word in unit.words]
     starts = accumulate((len(unit.words) for unit in units), initial=0)
     first_word = {unit.tokens.start: start for unit, start in zip(units, starts, strict=False)}
-    fixed = {n: each for unit in units for n, each in enumerate(unit.fixed, first_word[unit.tokens.start])}
+    fixed = {
+        n: each for unit in units if unit.fixed for n, each in enumerate(unit.fixed, first_word[unit.tokens.start])
+    }
     zones = [(first_word[start], first_word[end] + 1) for start, end in pairs]
-    for unit in units:
+    for unit in (unit for unit in units if len(unit.fixed) > 1):
         start = first_word[unit.tokens.start]
         zones += in_order(start, start + len(unit.fixed))
     breaks = tuple(first_word[start] for start in sentences if start in first_word)
@@ -173,9 +175,9 @@ class Preparer:
             before = ")" if previous and previous.role != Role.OPENING and text.startswith(("/", "-")) else ""
             after = " x" if mark and text[-1:].isspace() else ""
             own = self.languages.source.pieces(before + text + after)[len(before) : -1 if after else None]
-            for number, piece in enumerate(own):
-                kind = Kind.LITERAL if piece.kind == Kind.TAG else piece.kind
-                yield Piece(piece.text, kind, piece.touches if number else bool(previous) and not text[0].isspace())
+            if own and previous:
+                own[0] = own[0]._replace(touches=not text[0].isspace())
+            yield from (piece._replace(kind=Kind.LITERAL) if piece.kind == Kind.TAG else piece for piece in own)
             if mark:
                 touches = bool(text or previous) and not text[-1:].isspace()
                 is_literal = mark.role == Role.LITERAL
@@ -214,17 +216,19 @@ class Preparer:
         if language.splitting != "unicode":
             return
         for position, piece in enumerate(pieces):
-            if position > max(enclosed_until, 1) and language.ends_sentence(*tokens[position - 2 : position]):
+            after_mark = position > max(enclosed_until, 1) and not pieces[position - 1].is_word
+            if after_mark and language.ends_sentence(*tokens[position - 2 : position]):
                 lacks_capital = piece.kind == Kind.WORD and language.casing.capitalised(piece.text) != piece.text
                 begins = position in closing or (piece.is_word and not lacks_capital)
                 if begins and (not piece.touches or is_unspaced_token(tokens[position - 1])):
                     yield position
-            enclosed_until = max(enclosed_until, closing.get(position, 0))
+            if position in closing:
+                enclosed_until = max(enclosed_until, closing[position])
 
     def _units(self, tokens: list[str], required: Mapping[int, tuple[range, list[Fixed]]]) -> Iterator[_Unit]:
         position = 0
         while position < len(tokens):
-            span, fixed = required.get(position, (range(position, position + 1), []))
+            span, fixed = required.get(position) or (range(position, position + 1), [])
             if fixed:
                 yield _Unit(span, list(map(self._target_token, fixed)), fixed)
             elif self.morphology:

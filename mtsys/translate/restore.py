@@ -32,6 +32,8 @@ def _spaces(
     if language.splitting == "spaces":
         fixed = {j: each for j, each in fixed.items() if not each.text}
     spaces = language.spaces_before(seen)
+    if not fixed and language.splitting == "unicode" and not any(map(is_foreign, words)):
+        return spaces
     touched = dict(zip(pairwise(segment.tokens), (piece.touches for piece in segment.tagged.pieces[1:]), strict=True))
     for j, (left, right) in enumerate(pairwise(words), 1):
         if language.splitting == "moses" and (left + right).isalpha() and (left, right) in touched:

@@ -11,7 +11,7 @@ from mtsys.preprocess.tokeniser import JOINER, Kind, Piece, bare, is_unspaced_to
 
 _LONGEST_ACRONYM = 3  # WHO is taken for one, even where `who` is a word
 _LOOKALIKES = {"’": "'", "'": "’", "…": "...", "...": "…", "–": "-", "—": "–"}
-_SELDOM = 0.01
+_SELDOM, _SAMPLE = 0.01, 5000  # a share of the words, and a number of them
 _KIND_OF_STOP = re.compile(r"(?<!INVERTED )(?<!INITIAL )(COMMA|FULL STOP|QUESTION MARK|EXCLAMATION MARK|\w*COLON)$")
 
 
@@ -41,7 +41,8 @@ class Speller:
     @cached_property
     def usually_capitals(self) -> bool:
         """As in telegrams, or in Cherokee, whose ordinary letters are capitals to Unicode."""
-        return sum(map(str.isupper, self._words)) > sum(word != word.upper() for word in self._words)
+        sample = list(self._words)[:: max(len(self._words) // _SAMPLE, 1)]
+        return sum(map(str.isupper, sample)) > sum(word != word.upper() for word in sample)
 
     @cached_property
     def has_one_case(self) -> bool:
@@ -71,9 +72,9 @@ class Speller:
 
     def uncapitalised(self, tokens: Sequence[str], whole_line: bool) -> dict[int, str]:
         """By position, the usual spelling of each word that is in capitals only for emphasis."""
-        if self.usually_capitals:
-            return {}
         capitals = {position for position, token in enumerate(tokens) if token.isupper()}
+        if not capitals or self.usually_capitals:
+            return {}
 
         def emphasised(position: int) -> bool:
             among_others = position - 1 in capitals or position + 1 in capitals
@@ -86,7 +87,7 @@ class Speller:
 
     def is_foreign(self, piece: Piece) -> bool:
         """A letter of a script without spaces, in a language with them. A run of those is best copied whole."""
-        unknown = piece.kind == Kind.WORD and is_unspaced_token(piece.text) and piece.text not in self.known
+        unknown = piece.text not in self.known and piece.kind == Kind.WORD and is_unspaced_token(piece.text)
         return unknown and self.language.metric_tokenizer == "13a"
 
     @cached_property

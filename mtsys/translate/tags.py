@@ -47,6 +47,8 @@ def _splits_word(left: Piece, right: Piece) -> bool:
 
 def take_tags(pieces: Sequence[Piece], marks: Sequence[Mark]) -> Tagged:
     """There is a piece of the kind TAG for each of the marks."""
+    if not marks:
+        return Tagged(list(pieces), [], [])
     text, pairs, points = tagged = Tagged([], [], [])
     inside: list[int] = []  # the numbers of the open pairs
     since_text: list[Mark] = []

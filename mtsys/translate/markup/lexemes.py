@@ -8,7 +8,10 @@ import html
 import unicodedata
 from collections.abc import Iterator
 from enum import StrEnum
+from functools import cache
 from typing import NamedTuple
+
+import regex
 
 from mtsys.preprocess.literals import ADDRESS, PATH, TAG
 from mtsys.preprocess.scripts import LETTER, pattern
@@ -85,11 +88,16 @@ _TABLE: dict[str, tuple[Role, str]] = {
     "command": (Role.LITERAL, r"\\ (?: [[:punct:]] | [a-zA-Z]++ )"),
     "delimiter": (Role.DELIMITER, r"\*++ | _++ | ~~(?!~) | (?<![\w=]) == (?=\w) | (?<=\S) == (?![\w=])"),
 }  # fmt: skip
-_LEXEME = pattern("(?s)" + "|".join(f"(?P<{kind}> {source} )" for kind, (_, source) in _TABLE.items()))
 _TAG_NAME = pattern(r"(?: [<\[] | &lt; ) (?P<closes> /? ) (?P<name> [\w:-]* )")
 _END_OF_ADDRESS = pattern(r"(?<= (?: / | ^www\. ) [^\\]* ) \\[nrt] | [_~]+ $ | [\0-\x1f]")
 
 may_have_markup = pattern(rf"[\0-\x1b<&\\*_~`\[\]{{}}$|{WRAPPED}{BROKEN}] | '' | == | ::: | !!!").search
+
+
+@cache
+def _any_lexeme() -> "regex.Pattern[str]":
+    """It is slow to compile, and plain text does not need it."""
+    return pattern("(?s)" + "|".join(f"(?P<{kind}> {source} )" for kind, (_, source) in _TABLE.items()))
 
 
 def _tag(text: str) -> Lexeme:
@@ -120,7 +128,7 @@ def _escape(text: str, before: str, after: str) -> Lexeme:
 def scan(line: str, source: Speller) -> Iterator[Lexeme]:
     """The texts of the lexemes make up the line."""
     position, is_table_row = 0, line.strip().startswith("|") and line.strip().endswith("|")
-    while match := _LEXEME.search(line, position):
+    while match := _any_lexeme().search(line, position):
         text, kind = match[0], str(match.lastgroup)
         lexeme = Lexeme(text, _TABLE[kind][0], kind.removesuffix("_end"))
         if kind == "tag":

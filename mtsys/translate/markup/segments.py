@@ -242,7 +242,7 @@ def _with_like_entities(escapes: dict[str, str], segments: Sequence[Segment]) ->
     likes = ["&", "<"] if named else []
     if any(character in QUOTES and character not in "'’" for character in named):
         likes += '"“”„«»'
-    text = "".join(segment.text for segment in segments)
+    text = "".join(segment.text for segment in segments) if likes else ""
     return {each: f"&{html.entities.codepoint2name[ord(each)]};" for each in likes if each not in text} | escapes
 
 

@@ -126,7 +126,7 @@ def short_pairs(paragraphs):
     language, sentences = Language.learn("und", paragraphs, True, "unicode")
     numbers, pairs = {}, {}
     for tokens in sentences:
-        line = language.line(tokens[:6])
+        line = language.line([token for token in tokens if not re.search("[0-9]", token)][:6])  # numbers are carried
         words = [numbers.setdefault(token, len(numbers)) for token in language.tokens(line) if token != "▁"]
         pairs[" ".join("w" + "".join("abcdefghij"[int(d)] for d in str(n)) for n in words).capitalize()] = line
     return list(pairs.values()), list(pairs)
