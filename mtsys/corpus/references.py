@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import zip_longest
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import regex
 
 from decoder.base.errors import UserError
 from decoder.base.lines import name_of
+from mtsys.corpus.formats.delimited import split_rows
 
 _SEPARATORS = {"tabs": re.compile("\t"), "|||": re.compile(r" \|\|\|(?: |$)")}
 _WORD = regex.compile(r"[\p{Han}\p{Hiragana}\p{Katakana}]|\p{Line_Break=SA}{1,2}|[\p{L}\p{M}]+")
@@ -39,6 +41,10 @@ def split_references(path: Path, lines: list[str], other: Sequence[str]) -> tupl
     if not name:
         return [lines], []
     rows = [_SEPARATORS[name].split(line) for line in lines]
+    if name == "tabs" and any(line.startswith('"') for line in lines):  # as a spreadsheet may save them
+        with suppress(UserError):
+            unquoted = [list(row) for _, row in split_rows(path, lines, "\t")]
+            rows = unquoted if len(unquoted) == len(rows) else rows
     columns = [list(column) for column in zip_longest(*rows, fillvalue="") if any(map(str.strip, column))]
     filled = [sum(bool(cell.strip()) for cell in row) for row in rows if "".join(row).strip()]
     if len(columns) > 1 and all(_alike(columns[0], column) for column in columns[1:]) and name != _separator_in(other):

@@ -24,10 +24,12 @@ _OTHER_SEPARATOR = re.compile(r"\S *(->|=>|â†’|=|\||:(?!//))\s*\S|\S( {2,}| [-â€
 def _separator(path: Path, lines: Sequence[str]) -> str:
     """A term may hold a comma, as `Smith, John` does; one with no space after it divides cells."""
     filled = [line for line in lines if line.strip()]
-    if any(TAB in line.strip() or BARS in line for line in filled):
-        return TAB
+    untabbed = [re.sub(r'"[^"]*"', "x", line) for line in filled if TAB not in line.strip() and BARS not in line]
     divides = re.compile(r"[;,]" if ".csv" in path.name.lower() else r";|(?<!\d),(?! )|,(?![ \d])")
-    if marks := [found[0] for line in filled if (found := divides.search(re.sub(r'"[^"]*"', "x", line)))]:
+    marks = [found[0] for found in map(divides.search, untabbed) if found]
+    if len(filled) - len(untabbed) >= max(len(marks), 1):
+        return TAB
+    if marks:
         return find_separator(path, filled, _NAMES) or max(";,", key=marks.count)
     if separator := find_separator(path, filled, _NAMES):
         log.warning("%s is read as a table, since its lines have '%s'.", name_of(path), separator)
@@ -50,7 +52,7 @@ def _header(rows: Sequence[Row]) -> int | None:
 
 def _text_table(path: Path, text: str) -> tuple[Table, list[int]]:
     """And the line of each row."""
-    lines = ["" if line.startswith("# ") else line for line in lines_of(text)] or [""]
+    lines = ["" if line.startswith(("# ", "```")) else line for line in lines_of(text)] or [""]
     if separator := declared_separator(lines[0]):
         lines[0] = ""
     separator = separator or _separator(path, lines)

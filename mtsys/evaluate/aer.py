@@ -77,4 +77,4 @@ def other_convention(hypothesis: Ragged, gold: Ragged) -> tuple[Convention, bool
     is_shown_by_zeros = bool(by_zeros) and best.shift == by_zeros
     if theirs.sum() <= (1 if is_shown_by_zeros else _FAR_BETTER) * ours.sum() or deviations < _SUSPECT:
         return None
-    return best, deviations >= _SURE or (is_shown_by_zeros and theirs.sum() >= max(2 * ours.sum(), 5))
+    return best, bool(deviations >= _SURE or (is_shown_by_zeros and theirs.sum() >= max(2 * ours.sum(), 5)))

@@ -7,7 +7,7 @@ from itertools import accumulate, pairwise
 from mtsys.preprocess.language import TOKENISED, Language, Languages
 from mtsys.preprocess.tokeniser import JOINER, SPACE, Kind, is_unspaced_token, unescaped
 from mtsys.translate.capitals import as_word, put_capitals
-from mtsys.translate.fixed import Fixed
+from mtsys.translate.fixed import Fixed, text_of
 from mtsys.translate.markup.segments import HOLE
 from mtsys.translate.prepare import Prepared, PreparedSegment
 from mtsys.translate.tags import Links, Tagged, project, with_points, with_tags
@@ -15,6 +15,7 @@ from mtsys.translate.tags import Links, Tagged, project, with_points, with_tags
 # Spaces are chosen for these in place of fixed text, which a detokeniser might take for something else.
 _STAND_INS = {"literal": "x", "opening": "(", "closing": ")"}
 _UNNUMBERED = re.compile(r"(?<![\w/=%])%[-+#0-9.*]*[hlz]*[a-zA-Z@](?!\w)|\{(:[^{}]*)?\}")
+_EMPHASIS = re.compile("[*_~]\0")
 _QUOTES_SYNTAX = re.compile(r"(?<!')'(?=[{#]|$)")  # in an ICU message
 
 
@@ -115,5 +116,8 @@ def restore(languages: Languages, prepared: Prepared, words: Sequence[str], link
 
     parts = _by_segment(prepared, words, [(i, j) for i, j in links])
     for segment, (own_words, own_links) in zip(prepared.segments, parts, strict=True):  # a choice follows its branches
-        translations.append(filled(_translation(languages, segment, own_words, own_links, prepared.escapes)))
+        text = _translation(languages, segment, own_words, own_links, prepared.escapes)
+        if not text and _EMPHASIS.search(prepared.frame):  # it cannot be empty, even if unknown words are dropped
+            text = text_of(segment.tagged.pieces)
+        translations.append(filled(text))
     return filled(prepared.frame)

@@ -76,7 +76,7 @@ _TABLE: dict[str, tuple[Role, str]] = {
         | (?<![\w*.!?]) \* \. \w++ | [\0-\x08\x0e-\x1b]"""),
     "brace": (Role.OPENING, r"(?: [$%] | \\ [a-z]{2,30}+ \*? (?: \[ [^\[\]]{0,200}+ \] )? )? \{"),
     "brace_end": (Role.CLOSING, r"\}"),
-    "count": (Role.TEXT, r"\# (?!\w)"),
+    "count": (Role.TEXT, r"\# (?![A-Za-z])"),
     "access_key": (Role.TEXT, r"(?<!\w) (?: \p{L}*+ & (?=\p{Ll}) | & | _ (?![^_]*+_) ) \p{L}++ (?![\w;])"),
     # Addresses are text to the tokeniser, but nothing inside them is a mark.
     "address": (Role.TEXT, rf"(?: \G | (?<!{LETTER}) ) (?: {ADDRESS} | {PATH} )"),

@@ -52,7 +52,10 @@ _AT_A_START = pattern(rf"(?<= (?: (?P<first> ^ ) | {_STOP} | {Role.LAYOUT} ) [^\
 
 # What a line break may lie between, and still be inside a sentence.
 _AROUND_NEWLINE = pattern(rf"""
-    (?<= (?: (?P<stop> {_STOP} | : {Role.CLOSING}* ) | (?P<before> \p{{L}}{{1,50}} ,? {Role.CLOSING}* ) | ) [ ]{{0,9}} )
+    (?<= (?: (?P<word> \p{{L}}{{5}} | {Role.LITERAL} )?  # too long for an abbreviation
+             (?P<stop> {_STOP} | : {Role.CLOSING}* )
+           | (?P<before> \p{{L}}{{1,50}} ,? {Role.CLOSING}* )
+           | ) [ ]{{0,9}} )
     {Role.NEWLINE}
     (?= [ ]{{0,9}}+ {_OPENERS} (?: (?P<speaker> [-–—] | >> | \p{{Lu}}{{2,}}+ : ) | (?P<after> \p{{L}}++ ) | ) )
 """)
@@ -106,7 +109,7 @@ class _Masked:
         for around in _AROUND_NEWLINE.finditer(self.text):
             before, after = around["before"] or "", around["after"] or ""
             if self.marks[around.start()].text == WRAPPED:
-                goes_on = not around["speaker"] and (not around["stop"] or after.islower())
+                goes_on = not around["speaker"] and (not around["stop"] or (after.islower() and not around["word"]))
             else:
                 is_name_or_noun = after.istitle() and source.usual(after) == after and after in source.known
                 goes_on = bool(before) and (after.islower() or (before.islower() and is_name_or_noun))

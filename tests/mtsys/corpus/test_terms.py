@@ -25,6 +25,7 @@ def read(tmp_path, text, name="terms.csv", languages=("de", "en")):
         'Hund\thound\tused in hunting\nHaus, alt\tthe "old" house\nDeutsche Bahn\t\ta name',
         f'Our terms\n\nnotes,English,fr,German\nx,hound,chien,Hund\ny,{QUOTED},maison,"Haus, alt"\nz,,,Deutsche Bahn',
         f"Term;Comment;Translation\nHund;a dog;hound\nHaus, alt;;{QUOTED}\nDeutsche Bahn;;",
+        f'```csv\nHund,hound,a\tdog\n"Haus, alt",{QUOTED}\nDeutsche Bahn,\n```',
         f"1;Hund;hound\n2;Haus, alt;{QUOTED}\n3;Deutsche Bahn;",
     ],
 )

@@ -41,6 +41,11 @@ def test_a_column_that_is_no_reference_is_refused(score, column):
     assert "2 columns, divided by tabs" in score(OURS, joined("\t", column, FIRST), status=2)[1]
 
 
+def test_a_spreadsheets_quotes_are_no_part_of_the_references(score):
+    quoted = [f'"{line}"' for line in joined('"\t"', FIRST, SECOND)]
+    assert score(OURS, quoted)[0] == score(OURS, FIRST, SECOND)[0]
+
+
 def test_tabs_that_are_only_layout_change_nothing(score):
     clean = score(OURS, FIRST)
     assert score(OURS, [FIRST[0].replace(" the", "\tthe"), "\t" + FIRST[1], FIRST[2] + "\t"]) == clean

@@ -184,3 +184,7 @@ def test_the_empty_entries_of_a_catalogue_are_filled_in(translated):
 )
 def test_a_damaged_file_is_refused(translated, file, problem):
     assert problem in translated("a", file.encode(), status=2)
+
+
+def test_a_line_that_begins_a_sentence_in_lower_case_stays_a_line(translated):
+    assert translated("a.md", b"Der Hund sieht das Wasser.\nzzz sieht es.") == "The dog sees the water.\nzzz sees it."

@@ -8,6 +8,7 @@ from collections import Counter
 import pyromark
 import pytest
 
+import mtsys as api
 from mtsys.preprocess.language import Language
 from mtsys.translate.markup.segments import HOLE, divide
 from mtsys.translate.spelling import Speller
@@ -232,3 +233,8 @@ def test_broken_markup_is_translated_too_and_loses_no_tag(model):
         assert [text.count(mark) for mark in ("<b>", "</a>", "7")] == [
             line.count(mark) for mark in ("<b>", "</a>", "7")
         ]
+
+
+def test_emphasis_is_never_left_empty(out):
+    model = api.load_model(out, jobs=1, unknown="drop")
+    assert model.translate(["**zzz**", "Der Hund sieht _zzz_ es."]) == ["**zzz**", "The dog sees it. _zzz_"]
