@@ -1,6 +1,6 @@
 """The marks inside a segment are taken out before the search, and put back among the words of its translation."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from itertools import groupby
@@ -91,11 +91,13 @@ def take_tags(pieces: Sequence[Piece], marks: Sequence[Mark]) -> Tagged:
     return tagged
 
 
-def _best_stretch(own: set[int], within: tuple[int, int], obstacles: set[int]) -> tuple[int, int]:
-    """From the first to the last of its own words, or if obstacles lie between, the stretch that has most of them."""
+def _best_stretch(own: set[int], within: tuple[int, int], claimed: set[int], taken: set[int]) -> tuple[int, int]:
+    """From the first to the last of its own words, or if others lie between, the stretch that has most of them."""
     start, end = within
     hull = range(max(min(own, default=0), start), min(max(own, default=-1) + 1, end))
-    stretches = (run for blocked, run in groupby(hull, obstacles.__contains__) if not blocked)
+    stretches = (
+        run for blocked, run in groupby(hull, lambda j: j in taken or (j in claimed and j not in own)) if not blocked
+    )
     best = max(([j for j in run if j in own] for run in stretches), key=len, default=[])
     return (best[0], best[-1] + 1) if best else (end, end)
 
@@ -117,14 +119,17 @@ def project(pairs: Sequence[TagPair], links: Links, length: int, stops: Collecti
         claimed[pair.parent] |= words
     spans, unlinked = list[tuple[int, int]](), set(range(length)) - {j for _, j in links} - set(stops)
     for pair, words in zip(pairs, linked, strict=True):
-        obstacles = taken[pair.parent] | (claimed[pair.parent] - words)
+        others, given = claimed[pair.parent], taken[pair.parent]
         if not words:  # near the translation of the word before
             previous = next((targets[i] for i in reversed(range(pair.start)) if i in targets), [])
             place = max(previous, default=-1) + 1
-            words = set([place + step for step in _NEARBY if place + step in unlinked - obstacles][:1])
+            nearby = [
+                j for j in (place + step for step in _NEARBY) if j in unlinked and j not in others and j not in given
+            ]
+            words = set(nearby[:1])
         within = (0, length) if pair.parent is None else spans[pair.parent]
-        spans.append(_best_stretch(words, within, obstacles))
-        taken[pair.parent].update(range(*spans[-1]))
+        spans.append(_best_stretch(words, within, others, given))
+        given.update(range(*spans[-1]))
     return spans
 
 
@@ -136,6 +141,7 @@ def with_points(gaps: Sequence[str], texts: Sequence[str], points: Sequence[Poin
     sources, origins = dict(sorted((j, i) for i, j in links)), [0] * len(texts)
     for j in reversed(range(len(texts))):  # a word with no link goes with the next
         origins[j] = sources.get(j, origins[j + 1] if j + 1 < len(texts) else max(sources.values(), default=0))
+    origins.sort()
 
     def between_words(j: int) -> bool:
         return bool(gaps[j]) or (is_unspaced_token(texts[j]) and texts[j].isalpha() and bool(texts[j - 1]))
@@ -144,9 +150,10 @@ def with_points(gaps: Sequence[str], texts: Sequence[str], points: Sequence[Poin
     marks, j, previous = defaultdict[int, list[Point]](list), 0, -1
     for point in points:
         if point.position != previous:
-            wanted, previous = sum(origin < point.position for origin in origins), point.position
-            later = free[bisect_right(free, j) :]
-            j = min(later, key=lambda gap: abs(gap - wanted), default=j or len(texts))
+            wanted, previous, first = bisect_left(origins, point.position), point.position, bisect_right(free, j)
+            after = bisect_left(free, wanted, first)
+            nearest = free[max(after - 1, first) : after + 1]
+            j = min(nearest, key=lambda gap: abs(gap - wanted), default=j or len(texts))
         if point.text != WRAPPED or (j < len(texts) and not marks[j]):  # a short translation needs fewer lines
             marks[j].append(point)
     for j, own in marks.items():

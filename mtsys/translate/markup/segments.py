@@ -38,10 +38,11 @@ _MARKER = rf"""
   | [•‣⁃・■-◿①-⓿] \ufe0f? | \d{{1,3}} [、．] (?!\d) | （ \d{{1,3}} ） | {_EMOJI} | - (?= \p{{Lu}} \p{{Ll}} )
   | [\[(] {_TIME} (?: [-–>\s]{{1,9}} {_TIME} ){{0,3}} [\])] | {_TIME} \s* --> \s* {_TIME} (?: \s+ [a-z]+:\S+ )*+
   | {Role.SUFFIX} :?
+  | [A-Za-z] [\w.-]{{1,99}}+ = (?= ["\p{{L}}] ) | [A-Za-z]++ [._] [\w.-]{{1,99}}+ \s = (?=\s)  # a key
 """
 # Markdown's rules, fences and definitions of links have no text at all.
 _NO_TEXT = r"""(?:
-    [-=*_:+\s]{3,}+ | (?: ``` | ~~~ ) .* | \[ [^\]]++ \] : \s* (?= \S* [/.\#] \w ) \S++ (?: \s+ ["'(] .* )?
+    [-=*_:+\s]{3,500}+ | (?: ``` | ~~~ ) .* | \[ [^\]]++ \] : \s* (?= \S* [/.\#] \w ) \S++ (?: \s+ ["'(] .* )?
 ) $"""
 _LEADING = pattern(rf"(?: {_NO_TEXT} | {_BLANK} | {_MARKER} )*+")
 _LEADING_BLANKS = pattern(rf"{_BLANK}*+")
@@ -60,10 +61,12 @@ _AROUND_NEWLINE = pattern(rf"""
     (?= [ ]{{0,9}}+ {_OPENERS} (?: (?P<speaker> [-–—] | >> | \p{{Lu}}{{2,}}+ : ) | (?P<after> \p{{L}}++ ) | ) )
 """)
 # A code has no letters, or they are no word: 12:30, [7], E404, my_app, @anna.
-_CODE = r"[^\s\p{L}]++ | (?! \d+ -? [a-z] ) (?= [!-~]{0,99}? [0-9_@/%$\#] ) [!-~\1-\6]++"
+_JOINED_ON = r"(?<= [:\]|] ) (?= \p{Lu} \p{Ll} )"  # a sentence that follows with no space
+_CODE = rf"[^\s\p{{L}}]++ | (?! \d+ -? [a-z] ) (?= [!-~]{{0,99}}? [0-9_@/%$\#] ) (?: (?! {_JOINED_ON} ) [!-~\1-\6] )++"
 _LABEL = pattern(rf"""
-    (?: (?<= ^ | {_STOP} \s ) (?P<codes> (?: (?: {_CODE} ) \s++ ){{1,20}}+ )
-      | (?<= (?: [:\]|–—] | \s- | (?P<number> [\d{Role.LITERAL}] ) ) {Role.CLOSING}* ) \s++ )
+    (?: (?<= ^ | {_STOP} \s ) (?P<codes> (?: (?: {_CODE} ) (?: \s++ | {_JOINED_ON} ) ){{1,20}}+ )
+      | (?<= (?: [:\]|–—] | \s- | (?P<number> [\d{Role.LITERAL}] ) ) {Role.CLOSING}* ) \s++
+      | {_JOINED_ON} )
     (?= {_OPENERS} (?P<word> \p{{L}} [\p{{L}}\p{{M}}]*+ ) )
 """)
 _QUOTES_AND_BRACKETS = pattern(r"""["„“”«»()「」\[\]]""")
@@ -153,7 +156,7 @@ def _is_balanced(text: str) -> bool:
 
 def _is_whole(codes: str) -> bool:
     """Whether they leave nothing open. A bracket may close alone, as in 12)."""
-    return _is_balanced(codes) or _is_balanced("(" + codes) and codes.endswith(")")
+    return _is_balanced(codes) or (codes.endswith(")") and _is_balanced("(" + codes))
 
 
 class _Divider:
@@ -221,7 +224,9 @@ class _Divider:
             elif label["number"]:  # a long word is more likely a name: "In 2019 Apple"
                 begins = borrowed and len(word) <= _SHORT_WORD
             else:  # the model has learnt what to do with a capital that the training text has in such places
-                begins = borrowed and (only_first or word not in self._source.known or "]" in text[: label.start()])
+                begins = borrowed and (
+                    only_first or word not in self._source.known or "]" in text[begin : label.start()]
+                )
             if begins and _is_balanced(text[begin : label.start()]) and _is_whole(codes):
                 yield low + begin, low + label.start()
                 begin = label.end()
