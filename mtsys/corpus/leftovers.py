@@ -38,7 +38,7 @@ _PLACEHOLDER = re.compile(
     re.IGNORECASE | re.VERBOSE,
 )
 _FEW, _MANY = 5, 15  # distinct partners, in a small corpus and in one large enough to repeat its stock phrases
-_SAMPLE = 200
+_SAMPLE, _LONGEST_PLACEHOLDER = 200, 24  # lines; characters, of one that is known by its spelling
 
 
 def _is_escape(found: str) -> bool:
@@ -68,15 +68,17 @@ def placeholders_in(lines: Sequence[str], others: Sequence[str]) -> Iterator[Lef
 
     Those of a stock phrase such as "Yes." are short, or alike.
     """
+    counts, enough = Counter(lines), min(max(len(lines) // 500, _FEW), _MANY)
+    suspects = {line for line, count in counts.items() if count >= enough or len(line) <= _LONGEST_PLACEHOLDER}
     rows_of = defaultdict[str, list[int]](list)
-    for row, (line, other) in enumerate(zip(lines, others, strict=True)):
-        if line and other:
+    for row, line in enumerate(lines):
+        if line in suspects and line and others[row]:
             rows_of[line].append(row)
     distinct = list(dict.fromkeys(filter(None, others)))
     if len(distinct) < 2:
         return
     usual_length, usual_likeness = fmean(map(len, distinct)), _likeness(distinct[:: max(len(distinct) // _SAMPLE, 1)])
-    found, enough = {}, min(max(len(lines) // 500, _FEW), _MANY)
+    found = {}
     for line, rows in rows_of.items():
         if _PLACEHOLDER.fullmatch(line):  # but "None." may well translate "Keine."
             found[line] = [row for row in rows if sum(map(str.isalpha, others[row])) > 3 * len(line) / 2 + 3]
