@@ -11,10 +11,10 @@ from decoder.base.lines import normalise
 from decoder.base.threads import CORES
 from mtsys.base.settings import DecoderSettings
 from mtsys.corpus.parallel import MAX_LENGTH, Corpus, read_corpus
+from mtsys.corpus.terms import read_glossary
 from mtsys.induce.derivations import Induction, tree_of
-from mtsys.translate.engine import Engine
+from mtsys.translate.engine import Engine, languages_of
 from mtsys.translate.forcing import force_line
-from mtsys.translate.glossary import read_glossary
 from mtsys.translate.models import open_model
 from mtsys.translate.outputs import Derivation, Forced, Translation
 
@@ -82,8 +82,9 @@ def load_model(
     `search` overrides the model's search settings, such as `pop_limit` or `unknown`.
     """
     changes = DecoderSettings.parse(search, "load_model").model_dump(exclude_unset=True)
-    terms = glossary if glossary is None or isinstance(glossary, Mapping) else read_glossary(Path(glossary))
-    return Translator(Path(folder), jobs, terms and dict(terms), changes)
+    if glossary is not None and not isinstance(glossary, Mapping):
+        glossary = read_glossary(Path(glossary), languages=languages_of(open_model(Path(folder))).codes)
+    return Translator(Path(folder), jobs, glossary and dict(glossary), changes)
 
 
 class InducedGrammar:
@@ -146,11 +147,13 @@ def run_recipe(
     overrides: Mapping[str, Any] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
+    plugins: PathLike | Iterable[PathLike] = (),
 ) -> dict[str, Any]:
     """As `mtsys run`; returns what results.json holds. `overrides` has dotted keys, such as "lm.order"."""
     from mtsys import run
     from mtsys.recipe.read import read_recipe
 
     names = [only] if isinstance(only, str) else list(only)
-    read = read_recipe(Path(recipe), overrides, _path(data))
+    files = [plugins] if isinstance(plugins, str | os.PathLike) else plugins
+    read = read_recipe(Path(recipe), overrides, _path(data), map(Path, files))
     return run.run_recipe(read, Path(out), names, _threads(jobs), scheduler)

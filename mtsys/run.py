@@ -14,17 +14,18 @@ from mtsys.base.workers import ALONE, Workers
 from mtsys.demo.corpus import write_demo
 from mtsys.demo.levenberg import write_levenberg
 from mtsys.legacy import runs as upgrade
-from mtsys.pipeline.built import Built
+from mtsys.pipeline.built import Built, Finished, Outside
 from mtsys.pipeline.cluster import connect, run_on_cluster
 from mtsys.pipeline.experiment import Experiment, make_experiment, plan_tokenising
 from mtsys.pipeline.folder import CACHE, SYSTEMS, Entry, contents, exclusive, remove_step
 from mtsys.pipeline.plan import Plan, plan_system
 from mtsys.pipeline.provenance import write_provenance
-from mtsys.pipeline.publish import publish
+from mtsys.pipeline.publish import publish, publish_translations
 from mtsys.pipeline.results import Results, collect_results
 from mtsys.pipeline.runner import build, check_room, explain, pending, reason_to_rebuild, run_steps
 from mtsys.pipeline.step import Place, Step, in_order
 from mtsys.pipeline.steps.derivations import Parse
+from mtsys.pipeline.steps.grammar import ReadGrammar
 from mtsys.pipeline.steps.tokens import Tokenise
 from mtsys.recipe.inputs import read_inputs
 from mtsys.recipe.read import Recipe
@@ -67,11 +68,11 @@ class Planned:
 
 def plan_recipe(recipe: Recipe, out: Path, only: Sequence[str] = (), scratch: Path | None = None) -> Planned:
     """Planning needs the corpus as tokens. With `scratch` they are made there, and the run folder stays as it is."""
-    names, cache = [system.name for system in recipe.systems], out.resolve() / CACHE
+    names = list(dict.fromkeys(name for system in recipe.systems for name in (system.family, system.name)))
     for name in only:
         if name not in names:
             raise UserError(f"--only {name}: the recipe has no such system. {suggestion(name, names)}")
-    chosen = [system for system in recipe.systems if not only or system.name in only]
+    chosen, cache = [system for system in recipe.systems if system.is_among(only)], out.resolve() / CACHE
     for warning in idle_keys(recipe.systems):
         log.warning("%s", warning)
     if recipe.corpus.generate and not recipe.data:
@@ -87,11 +88,14 @@ def plan_recipe(recipe: Recipe, out: Path, only: Sequence[str] = (), scratch: Pa
         explain(pending([tokenise]), upgrade.faults(former))
         run_steps([tokenise], ALONE)
     experiment = make_experiment(recipe, chosen, inputs, tokenised)
-    plans = [plan_system(experiment, system, cache) for system in recipe.systems]
+    plans = [plan_system(experiment, system, cache) for system in recipe.systems if not system.output]
     if upgrading:
-        former += upgrade.take_over(experiment, plans, out / SYSTEMS, only_look=bool(scratch))
+        on_the_corpus = [
+            plan for plan in plans if len(plan.text.whole) == len(plan.text.sentences) == len(experiment.train)
+        ]
+        former += upgrade.take_over(experiment, on_the_corpus, out / SYSTEMS, only_look=bool(scratch))
     reasons = upgrade.reasons_to_rebuild(experiment, plans, out) | upgrade.faults(former)
-    return Planned(experiment, tokenise, plans, [plan for plan in plans if plan.system in chosen], former, reasons)
+    return Planned(experiment, tokenise, plans, [plan for plan in plans if plan.system.is_among(only)], former, reasons)
 
 
 @contextmanager
@@ -104,6 +108,23 @@ def _check_parser(steps: Sequence[Step]) -> None:
     """A parser that is missing should stop the run now, not after aligning."""
     for parser in {step.parser for step in steps if isinstance(step, Parse)}:
         load_parser(parser)
+
+
+def _build_and_publish(recipe: Recipe, planned: Planned, out: Path, workers: Workers) -> list[Finished]:
+    """Returns the systems that are finished, in the recipe's order."""
+    finished: dict[str, Finished] = {}
+    chosen = {plan.system.name for plan in planned.chosen}
+    for plan in sorted(planned.plans, key=lambda plan: plan.system.name not in chosen):  # the others may share steps
+        if (name := plan.system.name) in chosen:
+            run_steps(planned.pending([plan]), workers)
+        if plan.done:
+            finished[name] = built = Built(planned.experiment, plan)
+            publish(built, out / SYSTEMS / name)  # now, in case a later system fails
+            write_provenance(out / SYSTEMS / name, plan.pairs, built.grammar)
+    for system in (system for system in recipe.systems if system.output):
+        finished[system.name] = outside = Outside(planned.experiment, system)
+        publish_translations(outside, out / SYSTEMS / system.name)
+    return [finished[system.name] for system in recipe.systems if system.name in finished]
 
 
 def run_recipe(
@@ -119,21 +140,17 @@ def run_recipe(
             if plan.done:
                 log.info("%s: up to date", plan.system.name)
         explain(steps, planned.reasons, planned.in_use)
+        run_steps(
+            [step for step in steps if isinstance(step, ReadGrammar)], workers
+        )  # so that a faulty file stops it now
         if client:
             run_on_cluster(client, steps, workers)
-        systems = [Built(planned.experiment, plan) for plan in planned.plans]
-        for built in sorted(systems, key=lambda built: built.plan not in planned.chosen):  # the others may share steps
-            if built.plan in planned.chosen:
-                run_steps(planned.pending([built.plan]), workers)
-            if built.plan.done:
-                publish(built, out / SYSTEMS / built.name)  # now, in case a later system fails
-                write_provenance(out / SYSTEMS / built.name, built.plan.pairs, built.grammar)
-        finished = [built for built in systems if built.plan.done]
+        finished = _build_and_publish(recipe, planned, out, workers)
         results = collect_results(planned.experiment, finished)
         for warning in results["warnings"]:
             log.warning("%s", warning)
         results["warnings"] += idle_keys(recipe.systems)  # which the log has had already
-        for provider in {figures["settings"]["decoder.lm_provider"] for figures in results["systems"].values()}:
+        for provider in {each["settings"].get("decoder.lm_provider") for each in results["systems"].values()} - {None}:
             log.info("lm_provider: %s", provider)
         with listing(out, ["results.json", "report.html"]):
             write_json(out / "results.json", results)

@@ -11,7 +11,7 @@ from pydantic.fields import FieldInfo
 from decoder.base.needs import Needs
 from mtsys.induce.registry import INDUCERS
 from mtsys.recipe.corpus import CorpusSettings
-from mtsys.recipe.layers import PRESETS, dotted
+from mtsys.recipe.layers import PRESETS, SWEEP, dotted
 from mtsys.recipe.schema import TABLES, Document, SystemSettings
 from mtsys.rules.extract import RuleSettings
 
@@ -30,7 +30,7 @@ def declared() -> dict[str, dict[str, FieldInfo]]:
     """Every setting, with its field in each inducer that has it, or under "" if it belongs to none."""
     own = {key: field for key, field in Document.model_fields.items() if key not in (*TABLES, "corpus", "systems")}
     own |= {f"corpus.{key}": field for key, field in CorpusSettings.model_fields.items()}
-    own |= SystemSettings.model_fields | RuleSettings.model_fields
+    own |= SystemSettings.model_fields | RuleSettings.model_fields | {SWEEP: FieldInfo(default=None)}
     own |= dotted({table: kind.model_fields for table, kind in TABLES.items()})
     found = {name: {"": field} for name, field in own.items()}
     for name, inducer in INDUCERS.items():

@@ -5,7 +5,7 @@ import logging
 import shlex
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -23,10 +23,18 @@ RecipeSeed = Annotated[int | None, typer.Option(min=0, help="Overrides the recip
 RecipeName = Annotated[str, typer.Argument(help="A TOML file, or a shipped recipe such as best or tanaka.")]
 Data = Annotated[Path | None, typer.Option(help="The corpus folder.", show_default="the recipe's folder")]
 Out = Annotated[Path | None, typer.Option(help="The run folder.", show_default="runs/RECIPE")]
+Plugin = Annotated[
+    list[Path] | None, typer.Option("--plugin", metavar="FILE.py", help="Run this file for its inducers. Repeatable.")
+]
 
 
 def _read(
-    name: str | Path, out: Path | None, overrides: list[str] | None, seed: int | None, data: Path | None = None
+    name: str | Path,
+    out: Path | None,
+    overrides: list[str] | None,
+    seed: int | None,
+    data: Path | None = None,
+    plugins: list[Path] | None = None,
 ) -> tuple["Recipe", Path]:
     from mtsys.base.settings import parse_overrides
     from mtsys.recipe.read import read_recipe
@@ -34,22 +42,26 @@ def _read(
     changes = parse_overrides(overrides or [])
     if seed is not None:
         changes["seed"] = seed
-    recipe = read_recipe(name, changes, data)
+    recipe = read_recipe(name, changes, data, plugins or ())
     return recipe, out or Path("runs") / recipe.name
 
 
 def _run(recipe: "Recipe", out: Path, jobs: int, only: Sequence[str] = (), scheduler: str | None = None) -> None:
-    from mtsys.report.summary import results_table, verdicts
+    from mtsys.report.summary import by_test_set, results_table, verdicts
     from mtsys.run import run_recipe
 
     results = run_recipe(recipe, out, only, jobs, scheduler)
-    emit_table(results_table(results))
-    if lines := verdicts(results):
-        emit(["", *lines])
+    for test, own in by_test_set(results).items():
+        emit(["", f"Test set {test}:"] if own is not results else [])
+        emit_table(results_table(own))
+        if lines := verdicts(own):
+            emit(["", *lines])
     log.info("Signature: %s", results["systems"][results["baseline"]]["signature"])
     log.info("Report: %s", out / "report.html")
-    best = max(results["systems"], key=lambda name: results["systems"][name]["dev_bleu"])
-    log.info("To translate: mtsys translate %s", shlex.quote(str(out / "systems" / best / "model")))
+    tuned = {name: each["dev_bleu"] for name, each in results["systems"].items() if each["dev_bleu"] is not None}
+    if tuned:
+        model = out / "systems" / max(tuned, key=tuned.__getitem__) / "model"
+        log.info("To translate: mtsys translate %s", shlex.quote(str(model)))
 
 
 def init(
@@ -76,20 +88,21 @@ def run(
     out: Out = None,
     only: Annotated[list[str] | None, typer.Option(metavar="SYSTEM", help="Build only this. Repeatable.")] = None,
     overrides: Overrides = None,
+    plugins: Plugin = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="List the settings, and what would be built.")] = False,
     seed: RecipeSeed = None,
     jobs: Jobs = CORES,
 ) -> None:
     """Run a recipe from corpus to BLEU. Run it again to resume, or to redo only what changed."""
-    read, folder = _read(recipe, out, overrides, seed, data)
+    read, folder = _read(recipe, out, overrides, seed, data, plugins)
     if not dry_run:
         _run(read, folder, jobs, only or [], scheduler)
         return
     from mtsys.run import forecast
 
     steps = forecast(read, folder, only or [])
-    for system in (system for system in read.systems if not only or system.name in only):
+    for system in (system for system in read.systems if system.is_among(only or ())):
         changes = (
             f"  {key} = {json.dumps(system.settings[key])}  ({origin})" for key, origin in system.changed.items()
         )
@@ -105,6 +118,7 @@ def cache(
     data: Data = None,
     out: Out = None,
     overrides: Overrides = None,
+    plugins: Plugin = None,
     prune: Annotated[bool, typer.Option("--prune", help="Remove the steps that the recipe does not use.")] = False,
     seed: RecipeSeed = None,
 ) -> None:
@@ -122,7 +136,7 @@ def cache(
         folder = Path(recipe)
         entries = survey(None, folder)
     else:
-        read, folder = _read(recipe, out, overrides, seed, data)
+        read, folder = _read(recipe, out, overrides, seed, data, plugins)
         entries = remove_unused(read, folder) if prune else survey(read, folder)
     unused = "removed" if prune else "unused"
     rows = [
@@ -134,6 +148,27 @@ def cache(
     emit_table([*rows, total])
     if spare and not prune:
         log.info("--prune removes the unused steps.")
+
+
+def report(
+    runs: Annotated[list[Path], typer.Argument(metavar="RUN...", help="Run folders, or their results.json.")],
+    form: Annotated[Literal["latex", "markdown", "csv"], typer.Option("--format", help="Of the table.")] = "markdown",
+    plots: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the figures here, as SVG.")] = None,
+) -> None:
+    """Print the results of finished runs as a table for a paper, with marks of significance."""
+    from decoder.base.files import write_lines
+    from mtsys.report.charts import all_charts, draw
+    from mtsys.report.tables import format_table, read_runs
+
+    results = read_runs(runs)
+    emit(format_table(results, form))
+    if not plots:
+        return
+    for name, own in results.items():
+        prefix = name.replace("/", ".") + "." if len(results) > 1 else ""
+        for chart in all_charts(own):
+            write_lines(path := plots / f"{prefix}{chart.name.replace('/', '_')}.svg", [draw(chart)])
+            log.info("Wrote %s.", path)
 
 
 def demo(

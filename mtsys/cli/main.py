@@ -34,6 +34,7 @@ for _command in (
     experiment.demo,
     experiment.init,
     experiment.run,
+    experiment.report,
     experiment.cache,
     check.check,
     translate.translate,

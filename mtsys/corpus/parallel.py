@@ -51,6 +51,15 @@ class Corpus:
     def with_links(self, links: Ragged) -> "Corpus":
         return replace(self, links=links)
 
+    def take(self, rows: Array) -> "Corpus":
+        """The rows must be in order. Words that only the other pairs have are forgotten."""
+        kept = np.zeros_like(self.kept)
+        kept[np.flatnonzero(self.kept)[rows]] = True
+        source, target = (Text.of(map(side.sentence, rows)) for side in (self.source, self.target))
+        parts = {name: getattr(self, name) for name in ("trees", "links", "tags", "source_tags")}
+        taken = {name: part.take(rows) for name, part in parts.items() if part}
+        return replace(self, source=source, target=target, kept=kept, **taken)
+
 
 def _read_tags(path: Path, sentences: Sentences, text_path: Path, encoding: str) -> Text:
     tags = read_sentences(path, encoding)
@@ -61,6 +70,13 @@ def _read_tags(path: Path, sentences: Sentences, text_path: Path, encoding: str)
                 f"{name_of(path)}, line {number}: {len(line)} tags for {len(words)} words. Give one for each."
             )
     return Text.of(tags)
+
+
+def read_links_of(path: Path, pairs: tuple[Sentences, Sentences], text_path: Path, encoding: str) -> Ragged:
+    links = read_links(path, encoding)
+    check_same_length(text_path, len(pairs[0]), path, links.rows)
+    check_links(path, links, *(np.array(list(map(len, side)), np.int64) for side in pairs))
+    return links
 
 
 class Annotations(NamedTuple):
@@ -106,11 +122,7 @@ def make_corpus(
     source, target = paths
     lengths = np.array([[len(sentence) for sentence in side] for side in pairs], np.int64)
     parsed = read_trees(files.trees, targets, target, encoding) if files.trees else None
-    linked = None
-    if files.links:
-        linked = read_links(files.links, encoding)
-        check_same_length(source, len(sources), files.links, linked.rows)
-        check_links(files.links, linked, *lengths)
+    linked = read_links_of(files.links, pairs, source, encoding) if files.links else None
     tags = _read_tags(files.tags, targets, target, encoding) if files.tags else None
     source_tags = _read_tags(files.source_tags, sources, source, encoding) if files.source_tags else None
 

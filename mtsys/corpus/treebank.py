@@ -19,6 +19,7 @@ from decoder.base.errors import UserError
 from decoder.base.lines import name_of, read_lines
 from decoder.translation import penn_escape
 from mtsys.corpus.brackets import MAX_DEPTH, NODE, TOP, TOP_NAME, parse_brackets
+from mtsys.corpus.conllu import as_brackets, is_conllu
 from mtsys.corpus.text import Sentences, Text, check_same_length
 
 __all__ = ["MAX_DEPTH", "NODE", "TOP", "TOP_NAME", "WITHOUT_A_PARSER", "Trees", "format_trees", "read_trees"]
@@ -62,8 +63,16 @@ def _rows_of_trees(blank: Array, sentences: int) -> Array:
 
 
 def read_trees(path: Path, sentences: Sentences, text_path: Path, encoding: str = "utf-8") -> Trees:
-    """One tree for each of the sentences, which come from `text_path`."""
-    parsed = parse_brackets(path, read_lines(path, encoding))
+    """One tree for each of the sentences, which come from `text_path`. The file may be CoNLL-U."""
+    lines = read_lines(path, encoding)
+    if is_conllu(lines):
+        lines = as_brackets(path, lines, sentences, text_path)
+    return parse_trees(path, lines, sentences, text_path)
+
+
+def parse_trees(path: Path, lines: list[str], sentences: Sentences, text_path: Path) -> Trees:
+    """From the lines of a file of Penn brackets."""
+    parsed = parse_brackets(path, lines)
     rows = _rows_of_trees(parsed.blank, len(sentences))
     check_same_length(text_path, len(sentences), path, len(rows), "trees")
     for number, (row, tokens) in enumerate(zip(rows.tolist(), sentences, strict=True), 1):
@@ -83,4 +92,4 @@ def format_trees(trees: Trees, text: Text) -> Iterator[str]:
             opens[start] += f"({labels[label]} "
             closes[end - 1] += ")"
         parts = zip(opens, sentence, closes, strict=True)
-        yield " ".join(f"{before}{words[word]}{after}" for before, word, after in parts) if opens[0] else ""
+        yield " ".join(f"{before}{words[word]}{after}" for before, word, after in parts) if any(opens) else ""

@@ -1,8 +1,9 @@
 """What an inducer is."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from mtsys.align.aligner import AlignerSettings
 from mtsys.align.alignment import Alignment
@@ -12,6 +13,8 @@ from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Induction
 
 TRACE_FILE = "trace.jsonl"
+
+Structure = Literal["links", "trees", "derivations"]
 
 
 class InducerSettings(Settings):
@@ -39,6 +42,15 @@ class Run(NamedTuple):
     alignment: Alignment | None = None  # by the aligner that the settings ask for
 
 
+@dataclass(frozen=True)
+class Code:
+    """A plug-in's source, known by a hash that also covers the modules that go with it."""
+
+    sha256: str
+    file: Path | None = field(default=None, compare=False)  # none for an installed package
+    text: bytes = field(default=b"", compare=False)  # of the file, as it was when the run began
+
+
 class Inducer(NamedTuple):
     settings: type[InducerSettings]
     induce: Callable[[Corpus, Any, Run], Induction]  # the second argument is of the class above
@@ -46,3 +58,5 @@ class Inducer(NamedTuple):
     own_grammars: bool = False  # whether it estimates a grammar at each iteration, of which a recipe chooses one
     random: bool = True  # whether the seed matters
     revision: int = 1  # raised when the same settings give other derivations
+    returns: Structure = "derivations"  # what it finds itself; GHKM makes derivations of links or trees
+    code: Code | None = None  # of a plug-in

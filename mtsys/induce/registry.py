@@ -1,27 +1,119 @@
-"""The inducers, by the name that recipes and `mtsys induce` use."""
+"""The inducers, by the name that recipes and `mtsys induce` use: ours, those of installed packages, and plug-in files.
+
+A package declares one as an entry point in the group `mtsys.inducers`, as pyproject.toml does for ours. Ours are also
+listed here, so that they work in a checkout whose metadata is missing or stale.
+"""
+
+import ast
+import hashlib
+import sys
+import types
+from collections.abc import Iterable, Mapping
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
 
 from decoder.base.errors import UserError, suggestion
 from mtsys.induce.ghkm import GhkmSettings, induce_ghkm
-from mtsys.induce.inducer import Inducer
+from mtsys.induce.inducer import Code, Inducer
 from mtsys.induce.mdl_itg.search import MdlSettings, induce_mdl_itg
+from mtsys.induce.plugin import MARK, blamed
 from mtsys.induce.pyp_scfg.sampler import PypSettings, induce_pyp_scfg
 from mtsys.induce.sccm.sampler import SccmSettings, induce_sccm
 from mtsys.induce.stsg.sampler import StsgSettings, induce_stsg
 from mtsys.induce.ustsg import UstsgSettings, induce_ustsg
 from mtsys.induce.utree.sampler import UtreeSettings, induce_utrees
 
+GROUP = "mtsys.inducers"
+
+Plugins = Mapping[str, Inducer]
+
+GHKM = Inducer(GhkmSettings, induce_ghkm, needs_trees=True, random=False)
+STSG = Inducer(StsgSettings, induce_stsg, needs_trees=True)
+PYP_SCFG = Inducer(PypSettings, induce_pyp_scfg, needs_trees=False)
+MDL_ITG = Inducer(MdlSettings, induce_mdl_itg, needs_trees=False, own_grammars=True, random=False)
+SCCM = Inducer(SccmSettings, induce_sccm, needs_trees=False)
+UTREE = Inducer(UtreeSettings, induce_utrees, needs_trees=False)
+USTSG = Inducer(UstsgSettings, induce_ustsg, needs_trees=False)
+
 INDUCERS = {
-    "ghkm": Inducer(GhkmSettings, induce_ghkm, needs_trees=True, random=False),
-    "stsg": Inducer(StsgSettings, induce_stsg, needs_trees=True),
-    "pyp-scfg": Inducer(PypSettings, induce_pyp_scfg, needs_trees=False),
-    "mdl-itg": Inducer(MdlSettings, induce_mdl_itg, needs_trees=False, own_grammars=True, random=False),
-    "sccm": Inducer(SccmSettings, induce_sccm, needs_trees=False),
-    "utree": Inducer(UtreeSettings, induce_utrees, needs_trees=False),
-    "ustsg": Inducer(UstsgSettings, induce_ustsg, needs_trees=False),
+    "ghkm": GHKM,
+    "stsg": STSG,
+    "pyp-scfg": PYP_SCFG,
+    "mdl-itg": MDL_ITG,
+    "sccm": SCCM,
+    "utree": UTREE,
+    "ustsg": USTSG,
 }
 
 
-def find_inducer(name: str, where: str) -> Inducer:
-    if name not in INDUCERS:
-        raise UserError(f"{where}: there is no inducer '{name}'. {suggestion(name, INDUCERS)}")
-    return INDUCERS[name]
+def _digest(files: Iterable[Path]) -> str:
+    return hashlib.sha256(b"\0".join(path.read_bytes() for path in sorted(files))).hexdigest()
+
+
+def _with_neighbours(file: Path) -> set[Path]:
+    """The file, and the modules and packages beside it that it imports, directly or through one another."""
+    found, waiting = {file}, [file]
+    while waiting:
+        for node in ast.walk(ast.parse((path := waiting.pop()).read_bytes(), path)):
+            names = [each.name for each in node.names] if isinstance(node, ast.Import) else []
+            names += [node.module] if isinstance(node, ast.ImportFrom) and node.module else []
+            for top in {name.partition(".")[0] for name in names} - {"mtsys"}:
+                new = {*file.parent.glob(f"{top}.py"), *file.parent.glob(f"{top}/**/*.py")} - found
+                found |= new
+                waiting += new
+    return found
+
+
+def run_code(code: Code) -> dict[str, Inducer]:
+    """The inducers of a plug-in file."""
+    assert code.file
+    if str(code.file.parent) not in sys.path:
+        sys.path.append(str(code.file.parent))
+    module = types.ModuleType(f"mtsys_plugin_{code.sha256[:16]}")
+    module.__file__, sys.modules[module.__name__] = str(code.file), module
+    with blamed("The plug-in", str(code.file)):
+        exec(compile(code.text, code.file, "exec"), vars(module))
+    marked = {name: getattr(value, MARK, None) for name, value in vars(module).items()}
+    return {name: each._replace(code=code) for name, each in marked.items() if isinstance(each, Inducer)}
+
+
+def load_plugins(files: Iterable[Path]) -> Plugins:
+    """Only a command line or a call names these files, and never a recipe."""
+    plugins: dict[str, Inducer] = {}
+    for file in dict.fromkeys(path.resolve() for path in files):
+        if not file.is_file():
+            raise UserError(f"--plugin {file}: no such file. Check the path.")
+        with blamed("The plug-in"):
+            sources = _with_neighbours(file)
+        paths = set(map(str, sources))
+        for name, module in list(sys.modules.items()):
+            if name != "__main__" and getattr(module, "__dict__", {}).get("__file__") in paths:
+                del sys.modules[name]  # in a notebook, it may have been edited since
+        if not (own := run_code(Code(_digest(sources), file, file.read_bytes()))):
+            raise UserError(f'{file} has no inducer. Mark a function with @mtsys.inducer(returns="links").')
+        if taken := own.keys() & {*INDUCERS, *plugins}:
+            raise UserError(f"{file}: there is already an inducer named '{min(taken)}'. Rename the function.")
+        plugins |= own
+    return plugins
+
+
+def _load_installed(entry: EntryPoint) -> Inducer:
+    """Its source is all of its top-level package."""
+    with blamed(f"Loading the inducer {entry.name} from {entry.value}"):
+        found = getattr(loaded := entry.load(), MARK, loaded)
+    if not isinstance(found, Inducer):
+        raise UserError(f"{entry.value} is declared in {GROUP}, but is no inducer. Mark it with @mtsys.inducer.")
+    top = sys.modules[entry.module.partition(".")[0]]
+    files = [path for folder in getattr(top, "__path__", ()) for path in Path(folder).rglob("*.py")]
+    return found._replace(code=Code(_digest(files or [Path(str(top.__file__))])))
+
+
+def find_inducer(name: str, where: str, plugins: Plugins | None = None) -> Inducer:
+    """Of the installed packages, only the one that has it is imported."""
+    if name in (known := {**INDUCERS, **(plugins or {})}):
+        return known[name]
+    installed = entry_points(group=GROUP)
+    if name not in installed.names:
+        advice = f"{suggestion(name, [*known, *installed.names - known.keys()])} Your own needs --plugin FILE.py."
+        raise UserError(f"{where}: there is no inducer '{name}'. {advice}")
+    return _load_installed(installed[name])

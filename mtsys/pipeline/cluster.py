@@ -1,5 +1,6 @@
 """Runs steps on a Dask cluster."""
 
+import asyncio
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
@@ -19,11 +20,17 @@ log = logging.getLogger(__name__)
 _CONNECT_SECONDS = 10
 
 
+def _is_news(record: logging.LogRecord) -> bool:
+    """Dask logs a traceback when a client is closed while it tries to reach a lost scheduler."""
+    return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
+
+
 def connect(address: str) -> "Client":
     try:
         import distributed
     except ImportError:
         raise UserError("--scheduler needs Dask. In the mtsys folder, run: pip install '.[cluster]'") from None
+    logging.getLogger("distributed.client").addFilter(_is_news)
     try:
         return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

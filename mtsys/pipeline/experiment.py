@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from mtsys.corpus.languages import base_of
 from mtsys.corpus.parallel import Corpus, make_corpus
 from mtsys.corpus.text import Sentences, Text
 from mtsys.evaluate.metrics import Tokenizer
+from mtsys.pipeline.brought import Brought, read_brought
 from mtsys.pipeline.step import Place
 from mtsys.pipeline.steps.tokens import Tokenise
 from mtsys.preprocess.language import TOKENISED, Languages
@@ -27,17 +29,23 @@ log = logging.getLogger(__name__)
 ANY_PARSER = "auto"
 
 
+class HeldOut(NamedTuple):
+    tokens: list[Sentences]  # of the source text, and then of each reference
+    lines: list[str]  # the source, as the user wrote it
+    references: list[Sentences]  # likewise
+
+
 @dataclass(frozen=True)
 class Experiment:
-    """`dev` and `test` are a source text followed by its references, as tokens."""
+    """`dev` is a source text followed by its references, as tokens."""
 
     train: Corpus
     all_targets: Sentences  # also of the pairs that training leaves out
     dev: list[Sentences]
-    test: list[Sentences]
-    dev_lines: list[str]  # the source of each, as the user wrote it
-    test_lines: list[str]
-    references: list[Sentences]  # and the test set's references
+    dev_lines: list[str]  # its source, as the user wrote it
+    tests: dict[str, HeldOut]  # the main one first
+    brought: Brought
+    encoding: str
     monolingual: dict[str, Sentences]  # by the recipe's name for the file, as are the language models
     language_models: dict[str, Path]
     languages: Languages
@@ -59,7 +67,7 @@ class Experiment:
 
     @property
     def tokenizer(self) -> Tokenizer:
-        """sacreBLEU's, for scoring against `references`."""
+        """sacreBLEU's, for scoring against the references as they were written."""
         return self.languages.target.metric_tokenizer
 
 
@@ -104,10 +112,13 @@ def make_experiment(recipe: Recipe, chosen: Sequence[System], inputs: Inputs, to
         train,
         pairs[1],
         languages.tokenised(inputs.dev),
-        languages.tokenised(inputs.test),
         [" ".join(words) for words in inputs.dev[0]],
-        [" ".join(words) for words in inputs.test[0]],
-        inputs.test[1:],
+        {
+            name: HeldOut(languages.tokenised(texts), [" ".join(words) for words in texts[0]], texts[1:])
+            for name, texts in inputs.tests.items()
+        },
+        read_brought(recipe, inputs, languages, pairs, train.kept),
+        corpus.encoding,
         {name: list(filter(None, map(languages.target.tokens, lines))) for name, lines in inputs.monolingual.items()},
         inputs.language_models,
         languages,

@@ -17,6 +17,7 @@ from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.treebank import format_trees
 from mtsys.induce.derivations import Induction
 from mtsys.induce.inducer import TRACE_FILE
+from mtsys.induce.notation import format_derivations
 from mtsys.induce.registry import find_inducer
 from mtsys.legacy.runs import adopt_checkpoint
 from mtsys.pipeline.folder import exclusive, remove_step
@@ -25,9 +26,9 @@ from mtsys.pipeline.runner import Record, check_room, pending, run_steps
 from mtsys.pipeline.step import in_order
 from mtsys.pipeline.steps.derivations import Induce
 from mtsys.pipeline.steps.grammar import Extract
-from mtsys.recipe.layers import OVERRIDE, Layer, dotted
+from mtsys.recipe.layers import OVERRIDE, SWEEP, Layer, dotted
 from mtsys.recipe.resolve import idle_keys, resolve
-from mtsys.recipe.schema import TABLES
+from mtsys.recipe.schema import TABLES, SystemSettings
 from mtsys.recipe.system import System
 from mtsys.rules.extract import extract_grammar
 
@@ -37,7 +38,7 @@ GRAMMAR_FILE = "grammar.txt.gz"
 
 _STEPS = "steps"  # the cache, which lasts only until the files are written
 _OWN_RULES = Layer("default of `mtsys induce`", {"rules": "minimal", "widen": 0})
-_FOR_RECIPES = {"induce", "baseline", "claim", *TABLES} - {"align"}
+_FOR_RECIPES = {*SystemSettings.model_fields, *TABLES, SWEEP} - {"published", "trees", "align"}
 
 
 class Request(NamedTuple):
@@ -54,6 +55,8 @@ def read_request(name: str, values: Mapping[str, object], trees: Path | None) ->
     if str(trees) == "induced" and not Path("induced").is_file():
         given, trees = given | {"trees": "induced"}, None
     method = resolve(name, [Layer(OVERRIDE, given)], OVERRIDE, [_OWN_RULES])
+    if method.tree_file:
+        raise UserError(f"--set trees={method.tree_file}: give a file of trees with --trees.")
     for warning in idle_keys([method]):
         log.warning("%s", warning)
     if method.needs_trees and method.trees == "given" and not trees:
@@ -69,6 +72,7 @@ def _write_files(derivations: Induce, extract: Extract, out: Path) -> tuple[Indu
     write_lines(out / TRACE_FILE, map(json.dumps, induction.traces[0]) if induction.traces else [json.dumps(one_pass)])
     write_lines(out / "alignment.txt", corpus.by_line(format_links(induction.links)))
     write_lines(out / "trees.txt", corpus.by_line(format_trees(final, corpus.target)))
+    write_lines(out / "derivations.txt", corpus.by_line(format_derivations(final, corpus.target)))
     write_lines(out / GRAMMAR_FILE, format_grammar(grammar))
     if induction.grammars and extract.rules.rules == "minimal":
         with atomic(out / "iterations") as folder:

@@ -2,24 +2,29 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from mtsys.align.aligner import AlignerSettings
 from mtsys.corpus.parallel import Corpus
-from mtsys.corpus.text import Sentences
-from mtsys.induce.inducer import InducerSettings
-from mtsys.induce.registry import INDUCERS
+from mtsys.corpus.text import Sentences, Text
+from mtsys.induce.derivations import Derivations
+from mtsys.induce.inducer import Inducer, InducerSettings
+from mtsys.induce.registry import UTREE
 from mtsys.induce.utree.sampler import UtreeSettings
+from mtsys.pipeline.brought import TrainingText
 from mtsys.pipeline.experiment import Experiment
 from mtsys.pipeline.provenance import KeepPairs
 from mtsys.pipeline.step import Place, Step, in_order
 from mtsys.pipeline.steps.decoding import CheckSearch, Force, Translate, Tune, Untuned
-from mtsys.pipeline.steps.derivations import Induce, Parse, Relinked, Training
-from mtsys.pipeline.steps.grammar import Choose, Extract, Filter
+from mtsys.pipeline.steps.derivations import Induce, InduceByPlugin, KeepDerivations, Parse, Relinked, Training
+from mtsys.pipeline.steps.grammar import Choose, Extract, Filter, ReadGrammar
 from mtsys.pipeline.steps.links import Align, Links
 from mtsys.pipeline.steps.models import CopyLm, EstimateLm, File, LmStep, TrainRescorer
 from mtsys.preprocess.morphology import Morphology
 from mtsys.preprocess.tokeniser import bare
+from mtsys.recipe.corpus import TEST
 from mtsys.recipe.system import System
+from mtsys.rules.extract import RuleSettings
 from mtsys.translate.prepare import Prepared, Preparer, words_of
 from mtsys.tune.loop import TuneSettings
 from mtsys.tune.search_errors import sample_of
@@ -27,24 +32,39 @@ from mtsys.tune.search_errors import sample_of
 INDUCED_TREES = UtreeSettings(classes="induced")
 
 
+class Trial(NamedTuple):
+    """A system on one test set."""
+
+    test: list[Sentences]  # as this system's decoder is given it, so a source sentence may be `Constrained`
+    prepared: list[Prepared]  # its source, with all that `mtsys translate` would keep to and put back
+    runs: list[Translate]  # repeat by repeat
+
+
 @dataclass(frozen=True)
 class Plan:
     """One system's steps, as the last of each of its runs."""
 
     system: System
+    text: TrainingText
     morphology: Morphology | None
-    test: list[Sentences]  # as this system's decoder is given it, so a source sentence may be `Constrained`
-    prepared: list[Prepared]  # its source, with all that `mtsys translate` would keep to and put back
-    runs: list[Translate]  # repeat by repeat
+    trials: dict[str, Trial]  # by test set
     check: CheckSearch | None  # unless the search has no limit
     forced: Force  # like the check, of the first run
-    pairs: KeepPairs
+    pairs: KeepPairs | None  # unless the grammar was extracted elsewhere
+
+    @property
+    def test(self) -> list[Sentences]:
+        return self.trials[TEST].test
+
+    @property
+    def runs(self) -> list[Translate]:
+        return self.trials[TEST].runs
 
     @property
     def results(self) -> list[Step]:
         """The steps whose folders the results, the report and the model are made from."""
         steps: list[Step | None] = []
-        for run in self.runs:
+        for run in (run for trial in self.trials.values() for run in trial.runs):
             grammar = run.model.grammar
             steps += [run.model.lm, grammar.derivations, grammar.iteration, grammar, run.model.rescoring]
             steps += [run.weights, run]
@@ -76,16 +96,18 @@ class GrammarPlanner:
     parser: str | None
     seed: int
     repeat: int = 0
+    given_derivations: Derivations | None = None
 
     def _align(self, settings: AlignerSettings) -> Align:
         title = "Word alignment" if settings.hmm_iterations else "Word alignment by Model 1"
         return Align(Place(self.cache, title), self.corpus.source, self.corpus.target, settings)
 
-    def _induce(self, title: str, training: Training, name: str, settings: InducerSettings) -> Induce:
-        aligner, seed = settings.aligner(self.system.align.only(AlignerSettings)), self.seed * INDUCERS[name].random
-        return Induce(
-            Place(self.cache, title), training, self._align(aligner) if aligner else None, name, settings, seed
-        )
+    def _induce(self, title: str, training: Training, name: str, inducer: Inducer, settings: InducerSettings) -> Induce:
+        place, seed = Place(self.cache, title), self.seed * inducer.random
+        if inducer.code:
+            return InduceByPlugin(place, training, None, name, InducerSettings(), seed, inducer.code, dict(settings))
+        aligner = settings.aligner(self.system.align.only(AlignerSettings))
+        return Induce(place, training, self._align(aligner) if aligner else None, name, settings, seed)
 
     def training(self) -> Training:
         """With trees and tags only if the system reads them, so that other steps outlast a change to those."""
@@ -96,7 +118,7 @@ class GrammarPlanner:
             return training.without_trees()
         if system.needs_trees and (system.trees == "induced" or not (corpus.trees or self.parser)):
             title = f"Induced trees, repeat {self.repeat + 1}" if self.repeat else "Induced trees"
-            trees = self._induce(title, training.without_trees(), "utree", INDUCED_TREES)
+            trees = self._induce(title, training.without_trees(), "utree", UTREE, INDUCED_TREES)
             return Training(replace(corpus, trees=None), training.links, trees)
         if self.parser and (system.needs_trees or not corpus.tags):
             text = replace(corpus.target, words=list(map(bare, corpus.target.words)))
@@ -104,70 +126,88 @@ class GrammarPlanner:
         return training
 
     def derivations(self) -> Induce | None:
-        name, title = self.system.induce, f"{self.name}: derivations"
-        return self._induce(title, self.training(), name, self.system.induction) if name else None
+        system, title = self.system, f"{self.name}: derivations"
+        if given := self.given_derivations:
+            return KeepDerivations(Place(self.cache, title), self.training(), None, "", InducerSettings(), 0, given)
+        if not system.induce or not system.inducer:
+            return None
+        return self._induce(title, self.training(), system.induce, system.inducer, system.induction)
 
     def grammar(self, iteration: Choose | None = None) -> Extract:
+        training, derivations = self.training(), self.derivations()
+        if self.system.returns == "trees":  # which SAMT's labels then come from
+            training = replace(training, trees=derivations)
         rules = self.system.rules.model_copy(update={"filter": False})
-        return Extract(
-            Place(self.cache, f"{self.name}: grammar"), self.training(), self.derivations(), iteration, rules
-        )
+        return Extract(Place(self.cache, f"{self.name}: grammar"), training, derivations, iteration, rules)
 
 
-def _language_model(experiment: Experiment, system: System, cache: Path) -> LmStep:
+def _language_model(experiment: Experiment, system: System, text: Text, cache: Path) -> LmStep:
     place, settings = Place(cache, "Language model"), system.lm
     if settings.file:
         return CopyLm(place, File.at(experiment.language_models[settings.file]))
     further = [experiment.monolingual[name] for name in settings.text]
-    return EstimateLm(place, experiment.train.target, further, settings.order, settings.prune)
+    return EstimateLm(place, text, further, settings.order, settings.prune)
 
 
-def _model(planner: GrammarPlanner, system: System, lm: LmStep, dev: list[Sentences], test: Sentences) -> Untuned:
-    def place(what: str) -> Place:
-        return Place(planner.cache, f"{planner.name}: {what}")
-
-    grammar, tune = planner.grammar(), system.tune
+def _grammar(experiment: Experiment, planner: GrammarPlanner, lm: LmStep, dev: list[Sentences]) -> Extract:
+    system, grammar, tune = planner.system, planner.grammar(), planner.system.tune
+    if system.grammar:
+        text = Training(replace(planner.corpus, links=None)).without_trees()
+        file = experiment.brought.grammars[system.grammar]
+        return ReadGrammar(grammar.place, text, None, None, RuleSettings(), file, experiment.encoding)
     if grammar.derivations and system.own_grammars:
-        sample = [text[: tune.sentences or None] for text in dev]
+        place = Place(planner.cache, f"{planner.name}: choosing an iteration")
+        sample = [side[: tune.sentences or None] for side in dev]
         search = system.search.changed(pop_limit=tune.pop_limit or None)
-        choice = Choose(
-            place("choosing an iteration"), grammar.derivations, grammar.rules, lm, sample, tune.weights, search
-        )
-        grammar = planner.grammar(choice)
-    text: Training | Relinked = grammar.training_data.without_trees()
-    if grammar.derivations and system.rules.rule_links == "samples":
+        return planner.grammar(Choose(place, grammar.derivations, grammar.rules, lm, sample, tune.weights, search))
+    return grammar
+
+
+def _rescoring(planner: GrammarPlanner, grammar: Extract, entries: int) -> TrainRescorer | None:
+    system, place = planner.system, Place(planner.cache, f"{planner.name}: rescoring models")
+    text: Training | Relinked = planner.training().without_trees()
+    if grammar.derivations and (system.rules.rule_links == "samples" or system.returns == "links"):
         text = Relinked(grammar.derivations)  # a joint model must learn the rules' kind of links
-    return Untuned(
-        grammar,
-        lm,
-        TrainRescorer(place("rescoring models"), text, system.rescore, planner.seed) if system.rescore else None,
-        Filter(place("filtering"), grammar, dev[0] + test) if system.rules.filter else None,
-    )
+    return TrainRescorer(place, text, system.rescore, planner.seed, entries) if system.rescore else None
+
+
+def _filtered(model: Untuned, system: System, title: str, sentences: Sentences) -> Untuned:
+    place = Place(model.grammar.place.cache, title)
+    return replace(model, filtered=Filter(place, model.grammar, sentences) if system.rules.filter else None)
 
 
 def plan_system(experiment: Experiment, system: System, cache: Path) -> Plan:
-    train, morphology = experiment.train, None
+    text = experiment.brought.training_text(experiment.train, system)
+    train, morphology, parser = text.whole, None, None if system.tree_file else experiment.parser
     if system.morphology.split_below or system.morphology.nearest:
         morphology = Morphology.of(train, **system.morphology.model_dump())
         train = morphology.split_corpus(train)
-    preparer = Preparer(experiment.languages, (train.source.words, train.target.words), morphology)
-    prepared = list(map(preparer.prepare, experiment.test_lines))
+    preparer, trials = Preparer(experiment.languages, (train.source.words, train.target.words), morphology), {}
     dev = [words_of(map(preparer.prepare, experiment.dev_lines)), *experiment.dev[1:]]
-    test = [words_of(prepared), *experiment.test[1:]]
-    lm, settings, runs = _language_model(experiment, system, cache), system.tune.only(TuneSettings), []
+    for test, held_out in experiment.tests.items():
+        prepared = list(map(preparer.prepare, held_out.lines))
+        trials[test] = Trial([words_of(prepared), *held_out.tokens[1:]], prepared, [])
+    lm, settings = _language_model(experiment, system, text.sentences.target, cache), system.tune.only(TuneSettings)
     for repeat, seed in enumerate(experiment.seeds):
         name = f"{system.name}, repeat {repeat + 1}" if repeat else system.name
-        model = _model(
-            GrammarPlanner(cache, name, train, system, experiment.parser, seed, repeat), system, lm, dev, test[0]
-        )
+        planner = GrammarPlanner(cache, name, train, system, parser, seed, repeat, text.derivations)
+        grammar = _grammar(experiment, planner, lm, dev)
+        model = Untuned(grammar, lm, _rescoring(planner, grammar, len(text.whole) - len(text.sentences)), None)
+        model = _filtered(model, system, f"{name}: filtering", dev[0] + trials[TEST].test[0])
         for run in range(system.tune.runs):
-            tuning, testing = (Place(cache, f"{name}: {what} run {run + 1}") for what in ("tuning", "test"))
-            runs.append(
-                Translate(testing, model, Tune(tuning, model, system.search, dev, settings, (seed, run)), test[0])
+            tuned = Tune(
+                Place(cache, f"{name}: tuning run {run + 1}"), model, system.search, dev, settings, (seed, run)
             )
-    sample = sample_of([text[: system.tune.sentences or None] for text in dev])
-    check = CheckSearch(Place(cache, f"{system.name}: search check"), runs[0].model, runs[0].weights, sample)
-    forced = Force(Place(cache, f"{system.name}: forced decoding"), runs[0], test[1:])
-    training, reads_trees = runs[0].model.grammar.training_data, system.rules.rules == "samt"
+            for test, trial in trials.items():
+                source, what = trial.test[0], "test" if test == TEST else f"test {test}"
+                own = model if test == TEST else _filtered(model, system, f"{name}: filtering for {test}", source)
+                trial.runs.append(Translate(Place(cache, f"{name}: {what} run {run + 1}"), own, tuned, source))
+    first, sample = trials[TEST].runs[0], sample_of([side[: system.tune.sentences or None] for side in dev])
+    check = CheckSearch(Place(cache, f"{system.name}: search check"), first.model, first.weights, sample)
+    forced = Force(Place(cache, f"{system.name}: forced decoding"), first, trials[TEST].test[1:])
+    training, reads_trees = first.model.grammar.training_data, system.rules.rules == "samt"
     pairs = KeepPairs(Place(cache, "Training pairs"), training if reads_trees else training.without_trees())
-    return Plan(system, morphology, test, prepared, runs, check if system.search.pop_limit else None, forced, pairs)
+    has_limit = system.search.pop_limit
+    return Plan(
+        system, text, morphology, trials, check if has_limit else None, forced, None if system.grammar else pairs
+    )

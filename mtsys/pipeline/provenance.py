@@ -48,9 +48,12 @@ class KeepPairs(Step):
         _PAIRS.save(folder, stored | {"links": corpus.links, "kept": corpus.kept})
 
 
-def write_provenance(folder: Path, pairs: KeepPairs, grammar: Extract) -> None:
+def write_provenance(folder: Path, pairs: KeepPairs | None, grammar: Extract) -> None:
+    """A grammar from elsewhere has no pairs."""
     derivations = grammar.derivations.folder.name if grammar.derivations else None
-    _PROVENANCE.save(folder, {"pairs": pairs.folder.name, "derivations": derivations, "rules": dict(grammar.rules)})
+    _PROVENANCE.save(
+        folder, {"pairs": pairs and pairs.folder.name, "derivations": derivations, "rules": dict(grammar.rules)}
+    )
 
 
 def _load_pairs(folder: Path) -> Corpus:
@@ -91,7 +94,8 @@ class Provenance:
         if model.resolve().name != "model" or not (system / f"{_PROVENANCE.name}.json").exists():
             return None
         stored, cache = _PROVENANCE.load(system), system.parent.parent / CACHE
-        if not all((cache / name).is_dir() for name in (stored["pairs"], stored["derivations"]) if name):
+        steps = filter(None, (stored["pairs"], stored["derivations"]))
+        if not stored["pairs"] or not all((cache / name).is_dir() for name in steps):
             return None
         induction = Induction.load(cache / stored["derivations"]) if stored["derivations"] else None
         return Provenance(_load_pairs(cache / stored["pairs"]), induction, RuleSettings(**stored["rules"]))

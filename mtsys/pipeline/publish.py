@@ -13,11 +13,12 @@ from decoder.base.files import Format, atomic, damage_reported, listing, remove,
 from decoder.base.sharing import break_hard_links, share
 from decoder.model import Model
 from mtsys.align.alignment import ALIGNER
-from mtsys.pipeline.built import Built
+from mtsys.pipeline.built import Built, Finished
 from mtsys.pipeline.experiment import Experiment
 from mtsys.pipeline.plan import Plan
 from mtsys.pipeline.step import fingerprint
 from mtsys.pipeline.steps.decoding import HYPOTHESES, Tune
+from mtsys.recipe.corpus import TEST
 from mtsys.translate.engine import LANGUAGES, MORPHOLOGY, RESCORING
 from mtsys.translate.soundness import first_fault
 
@@ -81,13 +82,19 @@ def _publish_aligner(built: Built, folder: Path) -> None:
         remove(folder)
 
 
+def publish_translations(finished: Finished, folder: Path) -> None:
+    files = {HYPOTHESES if test == TEST else f"test.{test}.hyp": each for test, each in finished.outputs.items()}
+    with listing(folder, files):
+        for name, outputs in files.items():
+            write_lines(folder / name, outputs.best)
+
+
 def publish(built: Built, folder: Path) -> None:
     """An up-to-date model stays as it is: it may have been retuned."""
     experiment, plan, best, model = built.experiment, built.plan, built.best, folder / MODEL
     tuning, rescoring = best.weights.tuning(), best.model.rescoring
     old, new = Stamp.load(folder), Stamp.of(experiment, plan, best.weights, tuning.weights)
-    with listing(folder, [HYPOTHESES]):
-        write_lines(folder / HYPOTHESES, built.lines(best))
+    publish_translations(built, folder)
     break_hard_links(folder)
     if model.is_dir() and (fault := first_fault(model)):
         _set_aside(model, f"is damaged or was edited ({fault.path.relative_to(model)}: {fault.problem})")

@@ -1,25 +1,26 @@
 """The figures of a finished run, as results.json has them."""
 
 from collections.abc import Sequence
-from typing import Any
-
-import numpy as np
 
 from decoder.lm.load import load_language_model
-from mtsys.evaluate.bleu import References
 from mtsys.evaluate.diagnosis import mismatch, near_zero
-from mtsys.evaluate.metrics import retokenise, score_translations
-from mtsys.evaluate.significance import Bootstrap, Difference
-from mtsys.pipeline.built import Built
+from mtsys.induce.derivations import Trace
+from mtsys.pipeline.built import Built, Finished
+from mtsys.pipeline.convergence import MEASURES, Convergence, disagreement, least_converged
 from mtsys.pipeline.experiment import Experiment
 from mtsys.pipeline.steps.derivations import Induce, Parse
+from mtsys.pipeline.verdicts import Results, baselines_of, judge, standing_for, winners
+from mtsys.recipe.corpus import TEST
 from mtsys.recipe.fairness import other_differences
+
+__all__ = ["VERSION", "Results", "collect_results"]
 
 VERSION = 1
 
-Results = dict[str, Any]  # JSON, which the API returns as it is
-
-_COMPARED = ("baseline", "difference", "difference_interval", "p_value", "verdict", "also_differs_in")
+_OF_A_MODEL = """
+    dev_bleu search_check unparsed reachable proven_search_errors misses induce rule_kind trees rules rule_sizes
+    derivation_rules train_pairs convergence curves
+"""  # which are null for another tool's output
 
 
 def _iterations(built: Built) -> Results:
@@ -35,10 +36,12 @@ def _iterations(built: Built) -> Results:
     return {"iterations": lines, "chosen_iteration": lines[choice.best]["iteration"]}
 
 
-def _trees(built: Built) -> str | None:
-    step = built.grammar.training_data.trees
-    origin = "induced" if isinstance(step, Induce) else "parser" if isinstance(step, Parse) else "file"
-    return origin if built.plan.system.needs_trees else None
+def _trees(each: Finished) -> str | None:
+    if not isinstance(each, Built) or not each.system.needs_trees:
+        return None
+    derivations = each.grammar.derivations
+    step = (derivations or each.grammar).training_data.trees
+    return "induced" if isinstance(step, Induce) else "parser" if isinstance(step, Parse) else "file"
 
 
 def _grammar(built: Built) -> Results:
@@ -46,7 +49,7 @@ def _grammar(built: Built) -> Results:
     derived, kept = statistics.get("derivations"), ("rules", "instances", "means", "top")
     return {
         "induce": system.induce,
-        "rule_kind": system.rules.rules,
+        "rule_kind": None if system.grammar else system.rules.rules,
         "trees": _trees(built),
         "rules": statistics["rules"],
         "rule_sizes": statistics["means"],
@@ -68,71 +71,92 @@ def _settings(built: Built) -> Results:
     return {"settings": {**system.settings, "decoder.lm_provider": provider}, "origins": dict(system.changed)}
 
 
-def _baselines(finished: Sequence[Built]) -> dict[Built, Built]:
-    """Of each system that has one, and whose baseline is built."""
-    by_name = {built.name: built for built in finished}
-    named = {built: built.plan.system.baseline for built in finished if built.plan.system.baseline is not False}
-    baselines = {built: finished[0] if name is None else by_name.get(str(name)) for built, name in named.items()}
-    return {built: baseline for built, baseline in baselines.items() if baseline and baseline is not built}
+def _chains(built: Built) -> list[list[Trace]]:
+    """By repeat."""
+    steps = {step.key: step for run in built.plan.runs if (step := run.model.grammar.derivations)}
+    return [step.induction().traces for step in steps.values()]
 
 
-def _comparison(built: Built, baseline: Built, difference: Difference) -> Results:
-    system, other_trees = built.plan.system, len({_trees(built), _trees(baseline)} - {None}) > 1
-    differences = ["trees"] * other_trees + other_differences(system, baseline.plan.system)
-    figures = baseline.name, difference.value, difference.interval, difference.p_value, difference.verdict, differences
-    claim = {"claim": system.claim, "claim_verdict": difference.verdict_on(system.claim)} if system.claim else {}
-    return dict(zip(_COMPARED, figures, strict=True)) | claim
+def _curves(built: Built) -> Results:
+    """A list of values for each tuning run, and for each chain."""
+    traces = [trace for chains in _chains(built) for trace in chains if trace]
+    traced = {key: [[line[key] for line in trace] for trace in traces if key in trace[0]] for key in MEASURES}
+    return {"dev_bleu": [run.weights.tuning().curve for run in built.plan.runs], **traced}
 
 
-def _warnings(built: Built) -> list[str]:
+def _convergence(built: Built) -> dict[str, Convergence]:
+    return least_converged(_chains(built))
+
+
+def _model(each: Finished) -> Results:
+    if not isinstance(each, Built):
+        settings = {key: each.system.settings[key] for key in ("output", "baseline", "claim")}
+        origins = {key: origin for key, origin in each.system.changed.items() if key in settings}
+        return {**dict.fromkeys(_OF_A_MODEL.split()), "settings": settings, "origins": origins, "seconds": {}}
+    check, sentences = each.search_check(), len(each.plan.test[0])
+    return {
+        "dev_bleu": each.dev_bleu,
+        "search_check": check and check._asdict(),
+        "unparsed": None if each.system.search.glue else each.best.output().unparsed / sentences,
+        **_misses(each),
+        **_grammar(each),
+        "train_pairs": len(each.plan.text.sentences),
+        "convergence": {measure: figures._asdict() for measure, figures in _convergence(each).items()} or None,
+        "curves": _curves(each),
+        **_settings(each),
+        "seconds": each.seconds(),
+    }
+
+
+def _also_differs_in(each: Finished, baseline: Finished) -> list[str]:
+    differences = other_differences(each.system, baseline.system)
+    if not isinstance(each, Built) or not isinstance(baseline, Built):
+        return differences
+    trees = {(_trees(built), built.system.tree_file) for built in (each, baseline) if _trees(built)}
+    sizes = {len(built.plan.text.sentences) for built in (each, baseline)}
+    return ["trees"] * (len(trees) > 1) + ["train_pairs"] * (len(sizes) > 1) + differences
+
+
+def _model_warnings(built: Built) -> list[str | None]:
     check, tunings = built.search_check(), (run.weights.tuning() for run in built.plan.runs)
-    experiment, train = built.experiment, built.experiment.train
-    known, dev_bleu = (train.source.words, train.target.words), built.best.weights.tuning().dev_bleu
-    hopeless = near_zero(dev_bleu, experiment.dev, known, len(train))
-    warnings = [
-        mismatch([line.split() for line in built.lines(built.best)], experiment.references, experiment.tokenizer),
-        check and check.warning(),
-        *([hopeless] if hopeless else dict.fromkeys(tuning.warning() for tuning in tunings)),
-    ]
-    return [f"{built.name}: {warning}" for warning in warnings if warning]
+    train, dev_bleu = built.plan.text.whole, built.best.weights.tuning().dev_bleu
+    hopeless = near_zero(dev_bleu, built.experiment.dev, (train.source.words, train.target.words), len(train))
+    of_tuning = [hopeless] if hopeless else dict.fromkeys(tuning.warning() for tuning in tunings)
+    return [check.warning() if check else None, *of_tuning, disagreement(_convergence(built))]
 
 
-def collect_results(experiment: Experiment, finished: Sequence[Built]) -> Results:
+def _warnings(each: Finished) -> list[str]:
+    tests, tokenizer, warnings = each.experiment.tests, each.experiment.tokenizer, []
+    for test, outputs in each.outputs.items():
+        warning = mismatch([line.split() for line in outputs.best], tests[test].references, tokenizer)
+        warnings.append(f"On {test}: {warning}" if warning and test != TEST else warning)
+    warnings += _model_warnings(each) if isinstance(each, Built) else []
+    return [f"{each.name}: {warning}" for warning in warnings if warning]
+
+
+def collect_results(experiment: Experiment, finished: Sequence[Finished]) -> Results:
     """The first system is the baseline of those that name none."""
-    source, references, tokenizer = experiment.test[0], experiment.references, experiment.tokenizer
-    scorer, systems, scores = References([retokenise(text, tokenizer) for text in references]), {}, {}
-    for built in finished:
-        runs, check = built.plan.runs, built.search_check()
-        outputs = {run: [line.split() for line in built.lines(run)] for run in runs}
-        statistics = np.array([scorer.statistics(retokenise(text, tokenizer)) for text in outputs.values()])
-        own = scores[built] = Bootstrap(np.array(np.split(statistics, experiment.repeats)), experiment.seed)
-        systems[built.name] = {
-            **score_translations(outputs[built.best], references, tokenizer),
-            "bleu_runs": own.runs.tolist(),
-            "bleu_mean": own.mean,
-            "bleu_spread": float(own.runs.std(ddof=1)) if len(runs) > 1 else None,
-            "bleu_interval": own.interval,
-            "length_ratio": own.length_ratio,
-            **dict.fromkeys(_COMPARED),
-            "dev_bleu": float(np.mean([run.weights.tuning().dev_bleu for run in runs])),
-            "search_check": check and check._asdict(),
-            "unparsed": None if built.plan.system.search.glue else built.best.output().unparsed / len(source),
-            **_misses(built),
-            **_grammar(built),
-            **_settings(built),
-            "seconds": built.seconds(),
+    chosen, systems = winners(finished), {}
+    baselines = baselines_of(chosen)
+    further = {test: judge(experiment, test, finished, baselines) for test in experiment.tests}
+    main = further.pop(TEST)
+    for each in finished:
+        system = each.system
+        systems[each.name] = {
+            **main[each.name],
+            "also_differs_in": _also_differs_in(each, baselines[each]) if each in baselines else None,
+            "tests": {test: figures[each.name] for test, figures in further.items() if each.name in figures},
+            "sweep": {"of": system.family, "values": system.swept, "chosen": each in chosen} if system.swept else None,
+            **_model(each),
         }
-    baselines = _baselines(finished)
-    for built, baseline in baselines.items():
-        difference = Difference.of(scores[built], scores[baseline], len(baselines))
-        systems[built.name] |= _comparison(built, baseline, difference)
-    sizes = {"train": len(experiment.train), "dev": len(experiment.dev[0]), "test": len(source)}
+    sizes = {test: len(held_out.lines) for test, held_out in experiment.tests.items()}
+    corpus = {"train": len(experiment.train), "dev": len(experiment.dev[0]), "test": sizes.pop(TEST), "tests": sizes}
     return {
         "version": VERSION,
-        "baseline": finished[0].name,
-        "corpus": {**sizes, "left_out": experiment.train.left_out, "sample": experiment.sample._asdict()},
+        "baseline": (standing_for(finished[0].system.family, chosen) or finished[0]).name,
+        "corpus": {**corpus, "left_out": experiment.train.left_out, "sample": experiment.sample._asdict()},
         "repeats": experiment.repeats,
         "notes": experiment.notes,
-        "warnings": [warning for built in finished for warning in _warnings(built)],
+        "warnings": [warning for each in finished for warning in _warnings(each)],
         "systems": systems,
     }

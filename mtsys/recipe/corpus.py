@@ -10,7 +10,10 @@ from mtsys.corpus.languages import tag_of
 from mtsys.corpus.parallel import MAX_LENGTH, MAX_RATIO
 from mtsys.preprocess.language import Tokenisation
 
+TEST = "test"  # the name of the main test set, among the others
+
 _SHORT_CODE = re.compile("[a-z]{2,3}")
+_SET_NAME = re.compile(r"\w[\w.-]{0,59}")
 
 
 def _as_list(value: object) -> object:
@@ -72,6 +75,17 @@ class HeldOutFiles(Settings):
         return [str(self.source or self.pairs), *self.references]
 
 
+def _test_names(tests: dict[str, HeldOutFiles]) -> dict[str, HeldOutFiles]:
+    taken = {"dev", TEST}
+    for name in tests:
+        if not _SET_NAME.fullmatch(name):
+            raise ValueError(f"'{name}' becomes part of a file's name. Use up to 60 letters, digits, dots and dashes.")
+        if name.casefold() in taken:
+            raise ValueError(f"the name '{name}' is in use, by corpus.dev, corpus.test or another set. Rename it.")
+        taken.add(name.casefold())
+    return tests
+
+
 class CorpusSettings(Settings):
     tokenize: Tokenisation = "none"
     languages: list[Annotated[str, AfterValidator(_language)]] | None = Field(default=None, min_length=2, max_length=2)
@@ -88,10 +102,12 @@ class CorpusSettings(Settings):
     train: TrainFiles
     dev: HeldOutFiles | None = None
     test: HeldOutFiles | None = None
+    tests: Annotated[dict[str, HeldOutFiles], AfterValidator(_test_names)] = {}
+    dictionary: str | None = None
 
     @property
     def held_out_files(self) -> dict[str, HeldOutFiles]:
-        return {role: files for role, files in (("dev", self.dev), ("test", self.test)) if files}
+        return {role: files for role, files in (("dev", self.dev), (TEST, self.test)) if files} | self.tests
 
     @property
     def text_files(self) -> list[str]:

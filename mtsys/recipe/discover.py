@@ -1,7 +1,7 @@
 """Works out which of a folder's files are the corpus."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import permutations
 from pathlib import Path
@@ -128,10 +128,15 @@ def _file_called(name: str, folder: Path) -> Path | None:
     return next((path for path in (folder / name, Path(name)) if path.is_file()), None)
 
 
-def find_corpus(folder: Path, source: str | None = None, target: str | None = None) -> Found:
-    """`source` and `target` are each a language or a training file. With no training text, the result has no sets."""
+def find_corpus(
+    folder: Path, source: str | None = None, target: str | None = None, taken: Collection[Path] = ()
+) -> Found:
+    """`source` and `target` are each a language or a training file. With no training text, the result has no sets.
+
+    The files that are `taken` have another use in the recipe.
+    """
     everything = sorted(path for path in folder.iterdir() if path.is_file()) if folder.is_dir() else []
-    paths = [path for path in everything if not _NOT_CORPUS.search(plain_name(path))]
+    paths = [path for path in everything if not _NOT_CORPUS.search(plain_name(path)) and path not in taken]
     files, refused = _candidates(paths)
     named = {name: candidate(path) for name in (source, target) if name and (path := _file_called(name, folder))}
     wanted = [named[name].side or None if name in named else name for name in (source, target)]

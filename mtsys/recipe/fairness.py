@@ -5,16 +5,20 @@ from mtsys.recipe.system import System
 
 _HARMLESS = {"filter", "tune.runs", "decoder.lm_provider"}  # they change no translation
 _TREE_KEYS = {"binarise", "attach"}  # an inducer's keys that a heuristic has too
+_DATA = {"alignment", "dictionary", "grammar"}  # how a grammar from elsewhere was made is not known
 
 
 def _conditions(system: System) -> dict[str, object]:
     """The settings that bear on its score."""
     exempt = {*_HARMLESS, *system.idle, *SystemSettings.model_fields, *(dict(system.induction).keys() - _TREE_KEYS)}
-    if system.rules.rule_links == "samples":  # a heuristic's one sample has its own
+    if system.rules.rule_links == "samples" or system.returns == "links":  # a heuristic's one sample has its own
         exempt.add("rule_links")
-    return {key: value for key, value in system.settings.items() if key not in exempt}
+    data = {key: system.settings[key] or None for key in sorted(_DATA - system.idle.keys())}
+    return data | {key: value for key, value in system.settings.items() if key not in exempt}
 
 
 def other_differences(system: System, baseline: System) -> list[str]:
+    if system.output or baseline.output:  # nothing is known of the other tool
+        return ["output"]
     own, other = _conditions(system), _conditions(baseline)
     return [key for key in own if key in other and own[key] != other[key]]

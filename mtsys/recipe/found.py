@@ -1,7 +1,7 @@
 """Reads the corpus that was found in a folder, and gives a recipe's keys for it."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -80,10 +80,15 @@ def _language(side: str | None) -> str | None:
 
 
 def examine(
-    folder: Path, source: str | None, target: str | None, columns: Sequence[str | int], encoding: str
+    folder: Path,
+    source: str | None,
+    target: str | None,
+    columns: Sequence[str | int],
+    encoding: str,
+    taken: Collection[Path] = (),
 ) -> Examined | None:
     """`source` and `target` are each a language, a training file or a column. None if there is no training text."""
-    found = find_corpus(folder, source, target)
+    found = find_corpus(folder, source, target, taken)
     if not found.sets:
         return None
     parts, (source, target) = found.sets["train"], found.sides
@@ -104,10 +109,10 @@ def examine(
     return Examined(found, columns, read_sets(corpus, {name: Path(name) for name in corpus.text_files}))
 
 
-def corpus_table(folder: Path, given: dict[str, Any]) -> dict[str, Any]:
+def corpus_table(folder: Path, given: dict[str, Any], taken: Collection[Path] = ()) -> dict[str, Any]:
     """A recipe's [corpus] for the files in a folder, with whatever the recipe gives left as it is."""
     source, target = (None if name == UNKNOWN else name for name in given.get("languages") or (None, None))
-    examined = examine(folder, source, target, given.get("columns") or (), given.get("encoding", "utf-8"))
+    examined = examine(folder, source, target, given.get("columns") or (), given.get("encoding", "utf-8"), taken)
     if not examined:
         raise UserError(
             f"The recipe names no corpus, and {folder.resolve()} has no training text. Name its folder with --data."

@@ -15,6 +15,7 @@ from mtsys.corpus.check import SamplePair
 from mtsys.corpus.parallel import Annotations
 from mtsys.corpus.text import Sentences
 from mtsys.recipe.codes import language_codes
+from mtsys.recipe.corpus import TEST
 from mtsys.recipe.files import locate
 from mtsys.recipe.read import Recipe
 from mtsys.recipe.sets import read_sets
@@ -27,7 +28,7 @@ _MOST_HELD_OUT = 10  # each set has at most one in so many pairs
 
 @dataclass(frozen=True)
 class Inputs:
-    """Text as it was written, split at spaces. `dev` and `test` are a source text followed by its references."""
+    """Text as it was written, split at spaces. `dev` and each of the `tests` are a source text and its references."""
 
     pairs: tuple[Sentences, Sentences]
     origins: tuple[Path, Path]  # of the two sides, for messages
@@ -36,7 +37,9 @@ class Inputs:
     annotations: Annotations
     unseen: Array | None  # the pairs that training must not see
     dev: list[Sentences]
-    test: list[Sentences]
+    tests: dict[str, list[Sentences]]  # the main one first
+    test_rows: Array | None  # the pairs that it is, if it is held out
+    dictionaries: dict[str, list[Sentences]]
     monolingual: dict[str, list[str]]  # by the recipe's name for the file, as are the language models
     language_models: dict[str, Path]
     notes: list[str]  # what the log has warned of, for the report
@@ -55,6 +58,16 @@ def split_off(sources: Sentences, targets: Sentences, sets: int, size: int, long
     return list(np.sort(rows.reshape(sets, size))), np.array([tuple(source) in held for source in sources])
 
 
+def _may_have_seen(systems: Sequence[System], held_out: Sequence[str]) -> list[str]:
+    """Links, trees and derivations lose the held-out pairs with the corpus. A finished grammar or output cannot."""
+    names = [system.name for system in systems if system.grammar or (system.output and TEST in held_out)]
+    if not names:
+        return []
+    problem = f"The training files also give the {' and '.join(held_out)} sentences, which would flatter"
+    log.warning("%s", note := f"{problem} {', '.join(names)} if made from those files. Give dev and test files.")
+    return [note]
+
+
 def read_inputs(recipe: Recipe, chosen: Sequence[System]) -> Inputs:
     corpus, train, encoding = recipe.corpus, recipe.corpus.train, recipe.corpus.encoding
     needs_trees = any(system.needs_trees and system.trees == "given" for system in chosen)
@@ -63,21 +76,25 @@ def read_inputs(recipe: Recipe, chosen: Sequence[System]) -> Inputs:
     texts = {name for system in recipe.systems for name in system.lm.text}
     models = {system.lm.file for system in recipe.systems if system.lm.file}
     annotations = (train.trees, train.alignment, train.tags, train.source_tags)
-    paths = locate(recipe, [*corpus.text_files, *filter(None, annotations), *sorted(texts | models)])
+    dictionaries = sorted({system.dictionary for system in recipe.systems if system.dictionary})
+    own_files = [name for system in recipe.systems for name in system.files]
+    paths = locate(recipe, [*corpus.text_files, *filter(None, annotations), *sorted(texts | models), *own_files])
     monolingual = {name: read_monolingual(paths[name], encoding) for name in sorted(texts)}
     if any(system.search.lm_provider == "kenlm" for system in chosen):
         require_kenlm()
     for name in models:
         load_language_model(paths[name])
-    sets = read_sets(corpus, paths)
+    sets = read_sets(corpus, paths, dictionaries)
     codes, remarks = language_codes(corpus, sets.languages)
     sample, notes = sets.check(monolingual, remarks)
-    pairs, unseen = sets.pairs, None
+    pairs, unseen, test_rows = sets.pairs, None, None
     held_out = {role: bitext.texts for role, bitext in sets.held_out.items()}
-    if missing := [role for role in ("dev", "test") if role not in held_out]:
+    if missing := [role for role in ("dev", TEST) if role not in held_out]:
         rows, unseen = split_off(*pairs, len(missing), corpus.held_out, corpus.max_length)
         for role, own in zip(missing, rows, strict=True):
             held_out[role] = [[side[row] for row in own] for side in pairs]
+        test_rows = rows[-1] if TEST in missing else None
+        notes += _may_have_seen(chosen, missing)
         log.info("Held out %d pairs for %s.", len(rows[0]), " and as many for ".join(missing))
     return Inputs(
         pairs=pairs,
@@ -87,7 +104,9 @@ def read_inputs(recipe: Recipe, chosen: Sequence[System]) -> Inputs:
         annotations=Annotations(*(paths[name] if name else None for name in annotations)),
         unseen=unseen,
         dev=held_out["dev"],
-        test=held_out["test"],
+        tests={name: held_out[name] for name in (TEST, *corpus.tests)},
+        test_rows=test_rows,
+        dictionaries={name: bitext.texts for name, bitext in sets.dictionaries.items()},
         monolingual=monolingual,
         language_models={name: paths[name] for name in models},
         notes=notes,

@@ -10,7 +10,7 @@ from mtsys.recipe.schema import TABLES
 
 Values = Mapping[str, Any]  # by dotted key, such as "tune.iterations"
 
-DEFAULT, RECIPE, SYSTEM = "default", "recipe", "system"
+DEFAULT, RECIPE, SYSTEM, SWEEP = "default", "recipe", "system", "sweep"
 OVERRIDE, SHARED_OVERRIDE = "--set", "--set for all systems"
 
 PRESETS = tomllib.loads(Path(__file__).with_name("presets.toml").read_text(encoding="utf-8"))

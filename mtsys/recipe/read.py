@@ -4,20 +4,23 @@ import difflib
 import logging
 import re
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from decoder.base.errors import UserError, suggestion
 from decoder.base.lines import marked_encoding, read_bytes, split_lines
 from mtsys.base.settings import apply_overrides, is_overridden
+from mtsys.induce.registry import Plugins, load_plugins
 from mtsys.legacy.recipes import migrated
-from mtsys.recipe.corpus import CorpusSettings, Download
+from mtsys.recipe.corpus import TEST, CorpusSettings, Download
 from mtsys.recipe.found import corpus_table
-from mtsys.recipe.layers import OVERRIDE, RECIPE, SHARED_OVERRIDE, SYSTEM, Layer, dotted
-from mtsys.recipe.resolve import resolve
+from mtsys.recipe.layers import OVERRIDE, RECIPE, SHARED_OVERRIDE, SWEEP, SYSTEM, Layer, Values, dotted
+from mtsys.recipe.resolve import STARTS, resolve
 from mtsys.recipe.schema import TABLES, Document
+from mtsys.recipe.sweep import expand, name_at, points_of
 from mtsys.recipe.system import System
 
 log = logging.getLogger(__name__)
@@ -25,6 +28,7 @@ log = logging.getLogger(__name__)
 VERSION = 2
 FILE_NAME = "recipe.toml"  # what `mtsys init` writes, and what naming a folder means
 _SYSTEM_NAME = re.compile(r"[^/\\\x00-\x1f.][^/\\\x00-\x1f]{0,59}")
+_USUAL_SET = re.compile(r"(dev|test)\.\w+")
 _PACKAGE = Path(__file__).parent.parent
 _SHIPPED = next(folder for folder in (_PACKAGE / "recipes", _PACKAGE.parent / "recipes") if folder.is_dir())
 
@@ -93,46 +97,72 @@ def _with_borrowed(name: str | Path, folder: Path = Path()) -> tuple[Path, dict[
     return path, values
 
 
-def _corpus_in(folder: Path, given: dict[str, Any]) -> dict[str, Any]:
+def _strings_in(value: object) -> Iterator[str]:
+    if isinstance(value, dict | list):
+        for each in value.values() if isinstance(value, dict) else value:
+            yield from _strings_in(each)
+    elif isinstance(value, str):
+        yield value
+
+
+def _named_files(document: Document, folder: Path) -> set[Path]:
+    """Those that have another use, and must not be taken for the corpus. A further test set may repeat dev or test."""
+    tests = [name for files in document.corpus.tests.values() for name in files.names if not _USUAL_SET.fullmatch(name)]
+    own = (each for keys in document.systems.values() for each in (keys, keys.get(SWEEP)) if isinstance(each, dict))
+    brought = [keys.get(key) for keys in own for key in ("alignment", "dictionary", *STARTS)]
+    return {folder / name for name in _strings_in([tests, brought, document.corpus.dictionary])}
+
+
+def _corpus_in(folder: Path, given: dict[str, Any], taken: Collection[Path]) -> dict[str, Any]:
     """For a recipe that names no corpus. The folder's own recipe, if it has one, knows the files and the direction."""
     if not (folder / FILE_NAME).is_file():
-        return corpus_table(folder, given)
+        return corpus_table(folder, given, taken)
     _, values = _read_toml(FILE_NAME, folder)
     own = values.get("corpus")
     if not isinstance(own, dict) or "train" not in own:
-        return corpus_table(folder, given)
+        return corpus_table(folder, given, taken)
     if given.get("languages", own.get("languages")) != own.get("languages"):
         encoding = {"encoding": own["encoding"]} if "encoding" in own else {}
-        return corpus_table(folder, encoding | given)
+        return corpus_table(folder, encoding | given, taken)
     log.info("The corpus is that of %s.", folder / FILE_NAME)
     return own | given
 
 
-def resolve_system(document: Document, name: str, overrides: Collection[str], path: Path) -> System:
-    """The overrides are in the document already. Their keys are needed to tell which values they gave."""
-    where, keys, others = f"{path}, systems.{name}", document.systems[name], set(document.systems) - {name}
+def resolve_system(
+    document: Document, overrides: Collection[str], path: Path, plugins: Plugins, name: str, point: Values
+) -> System:
+    """At one point of its sweep. The overrides are in the document already; their keys tell which values they gave."""
+    where, others = f"{path}, systems.{name}", set(document.systems) - {name}
+    keys = {key: value for key, value in document.systems[name].items() if key != SWEEP}
     if not _SYSTEM_NAME.fullmatch(name):
         raise UserError(f"{where}: the name becomes a folder. Use up to 60 characters, no slash and no leading dot.")
-    if not {"induce", "rules"} & set(keys) and not difflib.get_close_matches("induce", keys):
+    if not {*STARTS, "rules"} & {*keys, *point} and not difflib.get_close_matches("induce", keys):
         meant = f" If another system was meant: {suggestion(name, others)}" if others else ""
         raise UserError(f'{where}: give `induce` or `rules`, such as induce = "ghkm".{meant}')
     shared, own = dotted(document.model_dump(include=set(TABLES))), dotted(keys, where)
     layers = [
-        Layer(RECIPE, shared),
+        Layer(RECIPE, shared | document.corpus.model_dump(include={"dictionary"}, exclude_none=True)),
         Layer(SYSTEM, own),
         Layer(SHARED_OVERRIDE, {key: value for key, value in shared.items() if is_overridden(key, overrides)}),
         Layer(
             OVERRIDE, {key: value for key, value in own.items() if is_overridden(f"systems.{name}.{key}", overrides)}
         ),
+        Layer(SWEEP, point),
     ]
-    system = resolve(name, layers, where)
+    system = replace(resolve(name, layers, where, plugins=plugins), name=name_at(name, point), swept=point)
+    if unknown := system.output_files.keys() - (tests := {TEST, *document.corpus.tests}):
+        raise UserError(f"{where}, output: there is no test set '{min(unknown)}'. {suggestion(min(unknown), tests)}")
+    if system.output and TEST not in system.output_files:
+        raise UserError(f'{where}, output: the main test set has no file. Add test = "FILE".')
     if system.baseline not in (None, False, *others):
         problem = f"no other system is named '{system.baseline}'"
         raise UserError(f"{where}, baseline: {problem}. {suggestion(str(system.baseline), others)}")
     return system
 
 
-def read_recipe(name: str | Path, overrides: Mapping[str, Any] | None = None, data: Path | None = None) -> Recipe:
+def read_recipe(
+    name: str | Path, overrides: Mapping[str, Any] | None = None, data: Path | None = None, plugins: Iterable[Path] = ()
+) -> Recipe:
     """`name` is a path, or the name of a shipped recipe. One that names no corpus takes what is in its folder."""
     path, values = _with_borrowed(name)
     overrides = overrides or {}
@@ -146,15 +176,16 @@ def read_recipe(name: str | Path, overrides: Mapping[str, Any] | None = None, da
     corpus = values.get("corpus", {})
     if isinstance(corpus, dict) and not difflib.get_close_matches("train", corpus):  # a misspelt key is an error
         # The recipe's own mistakes are reported before the folder's.
-        Document.parse(values | {"corpus": {"train": {"pairs": ""}} | corpus}, str(path))
+        checked = Document.parse(values | {"corpus": {"train": {"pairs": ""}} | corpus}, str(path))
         data = data or (Path() if path.parent == _SHIPPED else path.parent)
-        values["corpus"] = _corpus_in(data, corpus)
+        values["corpus"] = _corpus_in(data, corpus, _named_files(checked, data))
     document = migrated(Document.parse(values, str(path)))
     for table, kind in TABLES.items():
         kind.parse(getattr(document, table), f"{path}, {table}")
-    if len({name.casefold() for name in document.systems}) < len(document.systems):
+    points = {name: points_of(keys, f"{path}, systems.{name}") for name, keys in document.systems.items()}
+    systems = expand(points, partial(resolve_system, document, overrides, path, load_plugins(plugins)))
+    if len({system.name.casefold() for system in systems}) < len(systems):
         raise UserError(f"{path}: two system names differ only in case, and could share a folder. Rename one.")
-    systems = [resolve_system(document, name, overrides, path) for name in document.systems]
     recipe = Recipe(path, data, document.seed, document.repeats, document.corpus, document.download, systems)
     if document.comparison:
         return replace(recipe, corpus=document.comparison.applied(recipe.corpus, recipe.corpus_folder, overrides))

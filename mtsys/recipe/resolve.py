@@ -11,12 +11,13 @@ from decoder.base.needs import Needs
 from decoder.search.settings import SearchSettings
 from mtsys.base.settings import Settings
 from mtsys.induce.inducer import InducerSettings
-from mtsys.induce.registry import find_inducer
+from mtsys.induce.registry import Plugins, find_inducer
 from mtsys.recipe.layers import (
     DEFAULT,
     OVERRIDE,
     RECIPE,
     SHARED_OVERRIDE,
+    SWEEP,
     SYSTEM,
     Layer,
     Values,
@@ -25,11 +26,20 @@ from mtsys.recipe.layers import (
     merged,
     published_layers,
 )
-from mtsys.recipe.schema import TABLES, SystemSettings
+from mtsys.recipe.schema import EXTRACTED, TABLES, SystemSettings
 from mtsys.recipe.system import System
 from mtsys.rules.extract import RuleSettings
 
 Fields = Mapping[str, FieldInfo]  # by dotted key
+
+STARTS = ("induce", "derivations", "grammar", "output")  # a system has at most one
+
+_OF_LINKS = Layer(f"{DEFAULT} with an inducer of links", {"rules": "hiero", "rule_links": "induced"})
+_WITH_OUTPUT = {"output", "baseline", "claim"}
+_OUR_ALIGNER = Needs(
+    "links from our aligner",
+    lambda system: not (system.alignment or system.grammar) or system.induction.aligner(system.align),
+)
 
 
 def _parse_own(kind: type[Settings], values: Values, where: str) -> Any:
@@ -54,43 +64,63 @@ def _preset(own: SystemSettings, where: str) -> list[Layer]:
 
 def _idle(system: System, fields: Fields) -> Iterator[tuple[str, str]]:
     for key, field in fields.items():
-        if unmet := [need for need in field.metadata if isinstance(need, Needs) and not need.holds(system)]:
+        needs = [EXTRACTED] if key in RuleSettings.model_fields and key != "filter" else []
+        needs += [_OUR_ALIGNER] if key.startswith("align.") else []
+        if unmet := [need for need in (*needs, *field.metadata) if isinstance(need, Needs) and not need.holds(system)]:
             yield key, unmet[0].what
 
 
 def _check(system: System, where: str) -> None:
-    if system.trees == "induced" and not system.needs_trees:
-        raise UserError(f'{where}: only ghkm, stsg and samt read trees. Leave out trees = "induced".')
-    if system.induce is None and not system.rules.from_links:
+    if len(starts := [key for key in STARTS if system.settings[key]]) > 1:
+        raise UserError(f"{where}: `{starts[1]}` takes the place of `{starts[0]}`. Give only one of them.")
+    own = {key for key, origin in system.origins.items() if origin in (SYSTEM, SWEEP, OVERRIDE)}
+    if system.output and own - _WITH_OUTPUT:
+        raise UserError(f"{where}: with `output` nothing is trained or decoded. Leave out `{min(own - _WITH_OUTPUT)}`.")
+    if system.trees != "given" and not system.needs_trees and not (system.tree_file and system.induction.uses_tags):
+        raise UserError(f'{where}: only ghkm, stsg and samt read trees. Leave out trees = "{system.trees}".')
+    if system.derivations and system.morphology.split_below:
+        raise UserError(f"{where}: splitting source words would move the spans of `derivations`. Give only one.")
+    if not starts and not system.rules.from_links:
         problem = f"{system.rules.rules} rules need derivations"
         raise UserError(f'{where}: {problem}. Add induce = "ghkm", or use rules = "hiero".')
 
 
-def resolve(name: str, given: Sequence[Layer], where: str, command: Sequence[Layer] = ()) -> System:
+def resolve(
+    name: str, given: Sequence[Layer], where: str, command: Sequence[Layer] = (), plugins: Plugins | None = None
+) -> System:
     """The order of precedence, lowest first: the defaults; those that go with the inducer, another setting or the
     `command`; the preset; and what is `given`, which is the recipe's tables, the system's own keys, and --set.
     """
     asked = merged(given)
     own = _parse_own(SystemSettings, asked, where)
-    inducer = InducerSettings if own.induce is None else find_inducer(own.induce, where).settings
-    fields = SystemSettings.model_fields | RuleSettings.model_fields | inducer.model_fields
+    inducer = None if own.induce is None else find_inducer(own.induce, where, plugins)
+    kind, common = (
+        inducer.settings if inducer else InducerSettings,
+        SystemSettings.model_fields | RuleSettings.model_fields,
+    )
+    if taken := kind.model_fields.keys() & {*common, *TABLES, SWEEP}:
+        raise UserError(f"{where}: {own.induce} has a setting '{min(taken)}', as every system does. Rename it.")
+    fields = common | kind.model_fields
     for key in asked:
         if key not in fields and key.partition(".")[0] not in TABLES:
-            advice = suggestion(key, [*fields, *TABLES])
+            advice = suggestion(key, [*fields, *TABLES, SWEEP])
             raise UserError(f"{where}: unknown key '{key}' for {own.induce or 'this system'}. {advice}")
-    fields |= dotted({table: kind.model_fields for table, kind in TABLES.items()})
+    fields |= dotted({table: each.model_fields for table, each in TABLES.items()})
 
-    above = [*command, *_preset(own, where), *given]
+    above = [*([_OF_LINKS] if inducer and inducer.returns == "links" else []), *command, *_preset(own, where), *given]
     defaults = Layer(DEFAULT, {key: field.default for key, field in fields.items()})
     layers = [*default_layers(defaults, merged(above)), *above]
     values, origins = merged(layers), {key: layer.origin for layer in layers for key in layer.values}
     differing = {key for layer in layers for key, value in layer.values.items() if value != defaults.values.get(key)}
 
-    rules, induction = _parse_own(RuleSettings, values, where), _parse_own(inducer, values, where)
+    rules, induction = _parse_own(RuleSettings, values, where), _parse_own(kind, values, where)
     tables: dict[str, Any] = {table: _parse_table(table, values, where) for table in TABLES}
     settings = dict(own) | dict(rules) | dict(induction) | dotted({table: dict(each) for table, each in tables.items()})
     system = System(
         name=name,
+        family=name,
+        swept={},
+        inducer=inducer,
         **dict(own),
         rules=rules,
         induction=induction,
@@ -117,6 +147,6 @@ def idle_keys(systems: Sequence[System]) -> list[str]:
         for key, need in system.idle.items():
             origin = system.origins[key]
             served = origin in (RECIPE, SHARED_OVERRIDE) and any(key not in other.idle for other in systems)
-            if origin in (RECIPE, SYSTEM, SHARED_OVERRIDE, OVERRIDE) and not served:
-                warnings.append(f"{system.name}: `{key}` has no effect, because it needs {need}.")
-    return warnings
+            if origin in (RECIPE, SYSTEM, SWEEP, SHARED_OVERRIDE, OVERRIDE) and not served:
+                warnings.append(f"{system.family}: `{key}` has no effect, because it needs {need}.")
+    return list(dict.fromkeys(warnings))

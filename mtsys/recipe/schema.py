@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from decoder.base.errors import UserError
 from decoder.base.needs import Needs
@@ -14,6 +14,10 @@ from mtsys.recipe.comparison import ComparisonSettings
 from mtsys.recipe.corpus import CorpusSettings, Download
 from mtsys.rescore.rescorer import RescoreSettings
 from mtsys.tune.loop import TuneSettings
+
+FileName = Annotated[str, Field(min_length=1)]
+
+EXTRACTED = Needs("a grammar that is extracted here", lambda system: not system.grammar)
 
 
 class LmSettings(Settings):
@@ -46,12 +50,31 @@ class TuneRuns(TuneSettings):
     runs: int = Field(default=1, ge=1)
 
 
+def _output(value: object) -> object:
+    names = list(value.values()) if isinstance(value, dict) else [value]
+    if value is not None and not (names and all(name and isinstance(name, str) for name in names)):
+        raise ValueError('give the name of a file, or one for each test set, as in { test = "a.txt", news = "b.txt" }.')
+    return value
+
+
+def _dictionary(value: object) -> object:
+    if value is not None and value is not False and not (value and isinstance(value, str)):
+        raise ValueError(f"it should be the name of a file, or false, not {value!r}.")
+    return value
+
+
 class SystemSettings(Settings):
     """A system's keys, besides those of its rules and of its inducer."""
 
     induce: str | None = None
     published: bool = False
-    trees: Literal["given", "induced"] = "given"  # given ones come from a file or a parser
+    trees: FileName = "given"  # those of the corpus, from its file or a parser; or "induced"; or the name of a file
+    alignment: Annotated[FileName | None, EXTRACTED] = None
+    derivations: FileName | None = None
+    grammar: FileName | None = None
+    output: Annotated[str | dict[str, str] | None, BeforeValidator(_output)] = None
+    dictionary: Annotated[str | Literal[False] | None, BeforeValidator(_dictionary), EXTRACTED] = None
+    train_pairs: int | None = Field(default=None, ge=1)
     baseline: str | Literal[False] | None = None  # by default the first system; false for none
     # A gain in BLEU over the baseline.
     claim: Annotated[float | None, Needs("a baseline", lambda system: system.baseline is not False)] = Field(None, gt=0)

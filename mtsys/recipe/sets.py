@@ -1,9 +1,10 @@
 """Reads the training, dev and test sets of a recipe, all in one direction."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import chain
 from pathlib import Path
 
 from mtsys.corpus.bitext import Bitext, read_bitext, read_sides
@@ -12,7 +13,7 @@ from mtsys.corpus.direction import Direction, NoSuchLanguage
 from mtsys.corpus.languages import UNKNOWN, language_in, same_language, tag_of
 from mtsys.corpus.text import Sentences
 from mtsys.legacy.recipes import with_english_for_unknown
-from mtsys.recipe.corpus import CorpusSettings
+from mtsys.recipe.corpus import TEST, CorpusSettings
 
 log = logging.getLogger(__name__)
 
@@ -20,8 +21,9 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class Sets:
     train: list[Bitext]
-    held_out: dict[str, Bitext]  # dev and test, where they are given
+    held_out: dict[str, Bitext]  # dev, test and further test sets, where they are given
     languages: list[str]  # BCP 47 tags
+    dictionaries: dict[str, Bitext]
 
     @cached_property
     def pairs(self) -> tuple[Sentences, Sentences]:
@@ -36,10 +38,15 @@ class Sets:
 
     def check(self, lm_text: Mapping[str, list[str]], remarks: Sequence[str]) -> tuple[SamplePair, list[str]]:
         """Logs a sample pair, and warns of all that was noted in reading, of `remarks`, and of the check's findings."""
-        sample, parts = sample_of(self.train[0], self.languages), [*self.train, *self.held_out.values()]
+        sample, parts = (
+            sample_of(self.train[0], self.languages),
+            [*self.train, *self.held_out.values(), *self.dictionaries.values()],
+        )
         notes = [note for part in parts for note in (*part.notes, *_misnamed(part, self.languages))]
         notes = list(dict.fromkeys([*notes, *remarks]))
-        notes += check_corpus(self.train, self.held_out, self.languages, lm_text)
+        roles = {name if name in ("dev", TEST) else f"test ({name})": part for name, part in self.held_out.items()}
+        notes += check_corpus(self.train, roles, self.languages, lm_text)
+        notes += [note for part in self.dictionaries.values() for note in _turned_round(part, self.pairs)]
         log.info("%s", sample)
         for note in notes:
             log.warning("%s", note)
@@ -54,6 +61,12 @@ def _misnamed(part: Bitext, languages: Sequence[str]) -> Iterator[str]:
         if named and same_language(named, other) and not same_language(named, own):
             given = f"{path.name} is given as a {'target' if side else 'source'}"
             yield f"{given}, but seems to be in {named}, and the direction is {' to '.join(languages)}."
+
+
+def _turned_round(dictionary: Bitext, pairs: tuple[Sentences, Sentences]) -> Iterator[str]:
+    sources, targets, listed, translated = (set(chain.from_iterable(side)) for side in (*pairs, *dictionary.pairs))
+    if len(listed & targets) + len(translated & sources) > 2 * (len(listed & sources) + len(translated & targets)):
+        yield f"The sides of {dictionary.paths[0].name} look swapped. Put the source words first."
 
 
 def _read(paths: Sequence[Path], encoding: str, direction: Direction, held_out: bool = False) -> Bitext:
@@ -77,7 +90,7 @@ def _read_first(paths: Sequence[Path], corpus: CorpusSettings, asked: Direction)
     return first, Direction(source, target, asked.columns)
 
 
-def read_sets(corpus: CorpusSettings, paths: Mapping[str, Path]) -> Sets:
+def read_sets(corpus: CorpusSettings, paths: Mapping[str, Path], dictionaries: Iterable[str] = ()) -> Sets:
     tags = [tag_of(name) for name in corpus.languages or ("", "")]
     source, target = (None if tag == UNKNOWN else tag for tag in tags)
     parts = [[paths[name] for name in names] for names in corpus.train.parts]
@@ -87,4 +100,7 @@ def read_sets(corpus: CorpusSettings, paths: Mapping[str, Path]) -> Sets:
         role: _read([paths[name] for name in files.names], corpus.encoding, direction, held_out=True)
         for role, files in corpus.held_out_files.items()
     }
-    return Sets(train, held_out, [source or direction.source or UNKNOWN, target or direction.target or UNKNOWN])
+    languages = [source or direction.source or UNKNOWN, target or direction.target or UNKNOWN]
+    return Sets(
+        train, held_out, languages, {name: _read([paths[name]], corpus.encoding, direction) for name in dictionaries}
+    )

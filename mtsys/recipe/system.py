@@ -1,13 +1,13 @@
 """A system in which every value is explicit. `resolve.py` makes one."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
 from decoder.search.settings import SearchSettings
 from mtsys.align.aligner import AlignSettings
-from mtsys.induce.inducer import InducerSettings
-from mtsys.induce.registry import INDUCERS
+from mtsys.induce.inducer import Inducer, InducerSettings, Structure
+from mtsys.recipe.corpus import TEST
 from mtsys.recipe.layers import Values
 from mtsys.recipe.schema import LmSettings, MorphologySettings, TuneRuns
 from mtsys.rescore.rescorer import RescoreSettings
@@ -17,9 +17,18 @@ from mtsys.rules.extract import RuleSettings
 @dataclass(frozen=True)
 class System:
     name: str
+    family: str  # its name in the recipe, which it shares with the others of a sweep
+    swept: Values  # what sets it apart from those
     induce: str | None
+    inducer: Inducer | None
     published: bool
-    trees: Literal["given", "induced"]
+    trees: str
+    alignment: str | None
+    derivations: str | None
+    grammar: str | None
+    output: str | Mapping[str, str] | None
+    dictionary: str | Literal[False] | None
+    train_pairs: int | None
     baseline: str | Literal[False] | None
     claim: float | None
     rules: RuleSettings
@@ -35,11 +44,38 @@ class System:
     changed: Mapping[str, str]  # the same, for those that differ from a default
     idle: Mapping[str, str]  # for each that has no effect: what it needs
 
+    def is_among(self, only: Collection[str]) -> bool:
+        """The name of a sweep stands for all of its systems, and no name at all for every system."""
+        return not only or self.name in only or self.family in only
+
     @property
     def own_grammars(self) -> bool:
         """Whether it decodes with one of the grammars that its inducer estimates."""
-        return self.induce is not None and INDUCERS[self.induce].own_grammars and self.rules.rules == "minimal"
+        return self.inducer is not None and self.inducer.own_grammars and self.rules.rules == "minimal"
+
+    @property
+    def returns(self) -> Structure | None:
+        """What its inducer finds."""
+        return self.inducer.returns if self.inducer else None
 
     @property
     def needs_trees(self) -> bool:
-        return self.rules.rules == "samt" or (self.induce is not None and INDUCERS[self.induce].needs_trees)
+        """Other than those that its inducer finds."""
+        if self.inducer and (self.inducer.needs_trees or (self.returns == "links" and not self.rules.from_links)):
+            return True
+        return self.rules.rules == "samt" and self.returns != "trees" and not self.grammar
+
+    @property
+    def tree_file(self) -> str | None:
+        return None if self.trees in ("given", "induced") else self.trees
+
+    @property
+    def output_files(self) -> Mapping[str, str]:
+        """By test set."""
+        return {TEST: self.output} if isinstance(self.output, str) else self.output or {}
+
+    @property
+    def files(self) -> list[str]:
+        """Those that it brings."""
+        names = self.alignment, self.tree_file, self.derivations, self.grammar, self.dictionary
+        return [name for name in (*names, *self.output_files.values()) if name]

@@ -10,10 +10,10 @@ from decoder.base.arrays import Array
 from mtsys.align.aligner import Words
 from mtsys.evaluate.bleu import ORDER, References, bleu
 from mtsys.evaluate.breakdown import Bucket, bleu_by_length, order_by_distance, words_by_frequency
-from mtsys.pipeline.built import Built
+from mtsys.pipeline.built import Built, Finished
+from mtsys.recipe.corpus import TEST
 from mtsys.report.usage import Usage, rule_usage
 from mtsys.translate.drawing import draw_derivation
-from mtsys.translate.restore import restore
 
 _EXAMPLES_EACH_WAY = 2
 _LONGEST_EXAMPLE = 60  # words; a wider tree cannot be read
@@ -43,16 +43,19 @@ class Example(NamedTuple):
 class Profile:
     """One system's test translations, measured."""
 
-    def __init__(self, built: Built, scorer: References) -> None:
-        self.built, self.name = built, built.name
-        self.source, *self.references = built.plan.test
-        self.has_joiners = any(language.splitting == "unicode" for language in built.experiment.languages)
-        self._hypotheses, self._analyses = built.best.hypotheses(), built.best.output().analyses
+    def __init__(self, finished: Finished, scorer: References) -> None:
+        self.experiment, self.name = finished.experiment, finished.name
+        self.built = finished if isinstance(finished, Built) else None  # another tool's output has no rules or trees
+        self.source, *self.references = self.built.plan.test if self.built else self.experiment.tests[TEST].tokens
+        self.has_joiners = any(language.splitting == "unicode" for language in self.experiment.languages)
+        self._lines, target = finished.outputs[TEST].best, self.experiment.languages.target
+        self._hypotheses = self.built.best.hypotheses() if self.built else list(map(target.tokens, self._lines))
+        self._analyses = self.built.best.output().analyses if self.built else []
         self._statistics = scorer.statistics(self._hypotheses)
 
     @cached_property
     def breakdowns(self) -> list[Breakdown]:
-        words, reference = Words.of(self.built.experiment.train.target), self.references[0]
+        words, reference = Words.of(self.experiment.train.target), self.references[0]
         by_frequency = words_by_frequency(self._hypotheses, reference, dict(zip(*words, strict=True)))
         by_length = bleu_by_length(self._statistics, reference)
         by_distance = order_by_distance(self._hypotheses, reference)
@@ -63,8 +66,8 @@ class Profile:
         ]
 
     @cached_property
-    def usage(self) -> Usage:
-        return rule_usage(self._analyses, self.source)
+    def usage(self) -> Usage | None:
+        return rule_usage(self._analyses, self.source) if self.built else None
 
     @cached_property
     def sentence_bleu(self) -> Array:
@@ -74,17 +77,17 @@ class Profile:
         return bleu(smoothed)
 
     def drawn(self, sentence: int) -> Drawn:
-        analysis, prepared = self._analyses[sentence], self.built.plan.prepared[sentence]
-        text = restore(self.built.experiment.languages, prepared, self._hypotheses[sentence], analysis["links"])
-        picture = draw_derivation(analysis["tree"], self.source[sentence], analysis["links"])
-        return Drawn(self.name, self.sentence_bleu[sentence], text, Markup(picture))
+        picture = ""
+        if self._analyses:
+            analysis = self._analyses[sentence]
+            picture = draw_derivation(analysis["tree"], self.source[sentence], analysis["links"])
+        return Drawn(self.name, self.sentence_bleu[sentence], self._lines[sentence], Markup(picture))
 
 
 def _example(sentence: int, shown: Sequence[Profile]) -> Example:
-    experiment = shown[0].built.experiment
-    source = experiment.test_lines[sentence]
-    references = dict.fromkeys(" ".join(text[sentence]) for text in experiment.references if text[sentence])
-    return Example(sentence + 1, source, list(references), [each.drawn(sentence) for each in shown])
+    test = shown[0].experiment.tests[TEST]
+    references = dict.fromkeys(" ".join(text[sentence]) for text in test.references if text[sentence])
+    return Example(sentence + 1, test.lines[sentence], list(references), [each.drawn(sentence) for each in shown])
 
 
 def examples(system: Profile, baseline: Profile | None) -> list[Example]:

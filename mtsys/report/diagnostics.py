@@ -42,6 +42,7 @@ class Sizes(NamedTuple):
 class Diagnostics(NamedTuple):
     step_kinds: list[str]
     curves: list[Plot]
+    convergence: dict[str, Results]  # by system, for those with several chains
     iterations: list[Plot]
     minimal: dict[str, RuleStatistics]  # of the final derivations, by the first system that has them
     minimal_sizes: Sizes
@@ -53,6 +54,7 @@ class Diagnostics(NamedTuple):
         sections = [
             ("seconds", "Seconds for each step", self.step_kinds),
             ("curves", "Training curves", self.curves),
+            ("convergence", "Have the chains converged?", self.convergence),
             ("iterations", "Grammars by iteration", self.iterations),
             ("minimal", "The minimal rules of the final derivations", self.minimal),
             ("sizes", "Rule sizes in the grammar that the decoder gets", self.sizes.shares),
@@ -129,6 +131,7 @@ def diagnose(results: Results, systems: Sequence[Built], colours: Colours) -> Di
     return Diagnostics(
         step_kinds=list(dict.fromkeys(kind for figures in results["systems"].values() for kind in figures["seconds"])),
         curves=_tuning_curves(systems, colours) + _sampling_curves(systems, colours),
+        convergence={name: each["convergence"] for name, each in results["systems"].items() if each["convergence"]},
         iterations=_iteration_curves(results, colours),
         minimal=minimal,
         minimal_sizes=_sizes(minimal, colours),

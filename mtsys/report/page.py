@@ -8,12 +8,14 @@ import jinja2
 
 from decoder.base.files import write_lines
 from mtsys.evaluate.bleu import References
-from mtsys.pipeline.built import Built
+from mtsys.pipeline.built import Built, Finished
 from mtsys.pipeline.results import Results
+from mtsys.recipe.corpus import TEST
+from mtsys.report.charts import draw, sweep_charts
 from mtsys.report.comparison import Example, Profile, examples
 from mtsys.report.diagnostics import diagnose
-from mtsys.report.plots import Scale, distinct_colours
-from mtsys.report.summary import about_intervals, answers, results_table
+from mtsys.report.plots import Scale, distinct_colours, inline
+from mtsys.report.summary import about_intervals, answers, by_test_set, choices, results_table, verdicts
 from mtsys.rules.inspect import grammar_difference
 
 _TOP_RULES = 10
@@ -28,14 +30,14 @@ class Comparison(NamedTuple):
 
 def _compare(system: Profile, baseline: Profile | None) -> Comparison:
     rules = None
-    if baseline:
+    if baseline and baseline.built and system.built:
         rules = grammar_difference(system.built.grammar.grammar(), baseline.built.grammar.grammar(), _TOP_RULES)
     return Comparison(system, baseline, examples(system, baseline), rules)
 
 
-def _comparisons(results: Results, systems: Sequence[Built]) -> list[Comparison]:
+def _comparisons(results: Results, systems: Sequence[Finished]) -> list[Comparison]:
     """Each system with its baseline; if none has one, each alone."""
-    scorer = References(systems[0].plan.test[1:])
+    scorer = References(systems[0].experiment.tests[TEST].tokens[1:])
     profiles = {system.name: Profile(system, scorer) for system in systems}
     baselines = {name: figures["baseline"] for name, figures in results["systems"].items() if figures["baseline"]}
     if not baselines:
@@ -48,18 +50,23 @@ def template(name: str) -> jinja2.Template:
     return jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined).get_template(name)
 
 
-def write_report(path: Path, title: str, results: Results, systems: Sequence[Built]) -> None:
+def write_report(path: Path, title: str, results: Results, systems: Sequence[Finished]) -> None:
     colours = dict(zip(results["systems"], distinct_colours(len(systems)), strict=True))
     ends = [end for figures in results["systems"].values() for end in figures["difference_interval"] or ()]
     page = template("report.html").render(
         title=title,
         results=results,
         table=results_table(results),
+        further={
+            test: (results_table(own), verdicts(own)) for test, own in by_test_set(results).items() if test != TEST
+        },
+        sweeps=[(chart.title, inline(draw(chart))) for chart in sweep_charts(results)],
+        choices=choices(results),
         answers=answers(results),
         about_intervals=about_intervals(results),
         scale=Scale.around(ends),
         colours=colours,
         comparisons=_comparisons(results, systems),
-        diagnostics=diagnose(results, systems, colours),
+        diagnostics=diagnose(results, [each for each in systems if isinstance(each, Built)], colours),
     )
     write_lines(path, [page])

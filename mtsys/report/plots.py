@@ -24,6 +24,7 @@ _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "mtsys",
     "font.size": 9,
+    "text.parse_math": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
@@ -53,19 +54,25 @@ class Scale(NamedTuple):
 
 
 @contextmanager
-def _axes(buffer: io.StringIO, x: str, y: str, width: float) -> Iterator[Axes]:
-    """Plots have no legend, and so none of the user's text: the page's own legend gives the colours."""
+def drawing(buffer: io.StringIO, size: tuple[float, float], **saving: Any) -> Iterator[Figure]:
+    """A figure that goes to the buffer as SVG, the same each time."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):
-        figure = Figure((width, 2.5))
+        yield (figure := Figure(size))
+        figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")), **saving)
+
+
+@contextmanager
+def _axes(buffer: io.StringIO, x: str, y: str, width: float) -> Iterator[Axes]:
+    """These plots have no legend: the page's own gives the colours."""
+    with drawing(buffer, (width, 2.5)) as figure:
         figure.subplots_adjust(left=0.8 / width, right=0.97, bottom=0.18, top=0.92)
         axes = figure.add_subplot(xlabel=x, ylabel=y)
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
         yield axes
-        figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None, "Format": None, "Type": None})
 
 
-def _inline(buffer: io.StringIO) -> Markup:
-    return Markup(re.sub(r"(?s)^.*?(?=<svg)", "", buffer.getvalue()))
+def inline(svg: str) -> Markup:
+    return Markup(re.sub(r"(?s)^.*?(?=<svg)", "", svg))
 
 
 def curves(lines: Sequence[tuple[str, Sequence[float]]], x: str, y: str, first: int) -> Markup:
@@ -74,7 +81,7 @@ def curves(lines: Sequence[tuple[str, Sequence[float]]], x: str, y: str, first: 
     with _axes(buffer, x, y, 3.8) as axes:
         for colour, values in lines:
             axes.plot(np.arange(len(values)) + first, values, color=colour, marker="." if len(values) < 30 else "")
-    return _inline(buffer)
+    return inline(buffer.getvalue())
 
 
 def histogram(shares: Sequence[tuple[str, Sequence[float]]], x: str) -> Markup:
@@ -90,4 +97,4 @@ def histogram(shares: Sequence[tuple[str, Sequence[float]]], x: str) -> Markup:
             heights[::2] = values  # with a gap after each
             axes.stairs(heights, edges, fill=True, color=colour)
         axes.set_xticks(sizes[::2], [*map(str, sizes[:-1:2]), f"{sizes[-1]}+"])
-    return _inline(buffer)
+    return inline(buffer.getvalue())

@@ -1,9 +1,11 @@
 """A run's results as a table and in sentences, as both the terminal and the report show them."""
 
+from collections import Counter
 from collections.abc import Callable
 
 from mtsys.evaluate.significance import Difference
 from mtsys.pipeline.results import Results
+from mtsys.recipe.corpus import TEST
 
 _MOST_NAMED = 4  # settings, in a sentence
 
@@ -22,14 +24,29 @@ def _difference(system: Results) -> str:
 
 def _verdict(system: Results) -> str:
     if not system["baseline"]:
-        return "baseline"
+        return "not chosen" if system["sweep"] and not system["sweep"]["chosen"] else "baseline"
     return f"{system['verdict']}*" if system["also_differs_in"] else str(system["verdict"])
+
+
+def _grammar(system: Results) -> str:
+    brought = [f"own {key}" for key in ("derivations", "grammar", "output") if system["settings"].get(key)]
+    return " ".join(filter(None, (*brought, system["induce"], system["rule_kind"])))
+
+
+def by_test_set(results: Results) -> dict[str, Results]:
+    """The results as they would be with each of the test sets as the main one."""
+    views, systems = {TEST: results}, results["systems"].items()
+    for test in results["corpus"].get("tests", ()):
+        own = {name: each | {"unparsed": None} | each["tests"][test] for name, each in systems if test in each["tests"]}
+        views |= {test: results | {"systems": own}} if own else {}
+    return views
 
 
 def results_table(results: Results) -> list[list[str]]:
     """A header and a row for each system."""
     systems = results["systems"]
     columns: dict[str, Callable[[Results], str]] = {
+        "Dev BLEU": lambda s: "" if s["dev_bleu"] is None else f"{s['dev_bleu']:.2f}",
         "BLEU": _bleu,
         "Against": lambda s: s["baseline"] or "",
         "Difference": _difference,
@@ -38,11 +55,13 @@ def results_table(results: Results) -> list[list[str]]:
         "chrF": lambda s: f"{s['chrf']:.1f}",
         "TER": lambda s: f"{s['ter']:.1f}",
         "NIST": lambda s: f"{s['nist']:.2f}",
-        "Grammar": lambda s: " ".join(filter(None, (s["induce"], s["rule_kind"]))),
-        "Rules": lambda s: f"{s['rules']:,}",
+        "Grammar": _grammar,
+        "Rules": lambda s: "" if s["rules"] is None else f"{s['rules']:,}",
     }
     if not any(system["baseline"] for system in systems.values()):
         del columns["Against"], columns["Difference"], columns["Verdict"]
+    if not choices(results):
+        del columns["Dev BLEU"]
     if any(system["unparsed"] is not None for system in systems.values()):
         columns["Unparsed"] = lambda s: "" if s["unparsed"] is None else f"{s['unparsed']:.1%}"
     return [["System", *columns], *([name, *(show(s) for show in columns.values())] for name, s in systems.items())]
@@ -72,6 +91,18 @@ def answers(results: Results) -> dict[str, list[str]]:
     return {name: _answer(name, system, results["repeats"]) for name, system in systems if system["baseline"]}
 
 
+def choices(results: Results) -> list[str]:
+    """A sentence for each system that won a sweep."""
+    swept = {name: system for name, system in results["systems"].items() if system["sweep"]}
+    groups = {name: (each["sweep"]["of"], each["settings"]["train_pairs"]) for name, each in swept.items()}
+    sizes = Counter(groups.values())
+    return [
+        f"Of the {sizes[groups[name]]} in its sweep, {name} has the best dev BLEU and is chosen."
+        for name, each in swept.items()
+        if each["sweep"]["chosen"] and sizes[groups[name]] > 1
+    ]
+
+
 def about_intervals(results: Results) -> str:
     systems = results["systems"].values()
     comparisons = sum(bool(system["baseline"]) for system in systems)
@@ -87,6 +118,6 @@ def about_intervals(results: Results) -> str:
 
 
 def verdicts(results: Results) -> list[str]:
-    """A line for each comparison, and one on what the intervals allow for."""
+    """A line for each sweep and each comparison, and one on what the intervals allow for."""
     lines = [" ".join(sentences) for sentences in answers(results).values()]
-    return [*lines, about_intervals(results)] if lines else []
+    return [*choices(results), *lines, about_intervals(results)] if lines else choices(results)

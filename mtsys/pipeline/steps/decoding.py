@@ -18,7 +18,6 @@ from mtsys.pipeline.step import Step
 from mtsys.pipeline.steps.grammar import Extract, Filter
 from mtsys.pipeline.steps.models import LmStep, TrainRescorer
 from mtsys.rescore.rescorer import Rescorer
-from mtsys.rules.features import DEFAULT_WEIGHTS
 from mtsys.tune.loop import TuneSettings, Tuning, tune
 from mtsys.tune.search_errors import SearchCheck, check_search
 
@@ -63,7 +62,8 @@ class Tune(Step):
         return 3 if self.settings.method == "mert" and self.settings.iterations else 1
 
     def build(self, folder: Path, workers: Workers) -> None:
-        (source, *references), decoder = self.dev_set, self.model.decoder(DEFAULT_WEIGHTS, self.search, workers)
+        source, *references = self.dev_set
+        decoder = self.model.decoder(self.model.grammar.starting_weights(), self.search, workers)
         tuning = tune(decoder, source, references, self.settings, self.seed, workers.jobs, self.model.rescorer(decoder))
         _TUNING.save(folder, asdict(tuning))
 

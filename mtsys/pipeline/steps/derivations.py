@@ -5,15 +5,16 @@ import shutil
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from decoder.base.errors import UserError
 from decoder.base.files import Format, write_lines
 from mtsys.base.room import Room
 from mtsys.base.workers import Workers
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Text
 from mtsys.corpus.treebank import Trees, read_trees
-from mtsys.induce.derivations import Induction, without_spans
-from mtsys.induce.inducer import InducerSettings, Run
-from mtsys.induce.registry import INDUCERS
+from mtsys.induce.derivations import Derivations, Induction, implied_links, without_spans
+from mtsys.induce.inducer import Code, InducerSettings, Run
+from mtsys.induce.registry import INDUCERS, find_inducer, run_code
 from mtsys.pipeline.step import Step
 from mtsys.pipeline.steps.links import Align, Links
 from mtsys.trees.dependencies import load_parser, parse_sentences
@@ -93,7 +94,7 @@ class Induce(Step):
 
     @property
     def revision(self) -> int:
-        return INDUCERS[self.method].revision
+        return INDUCERS[self.method].revision if self.method in INDUCERS else 1
 
     @property
     def room(self) -> Room:
@@ -102,7 +103,10 @@ class Induce(Step):
 
     def build(self, folder: Path, workers: Workers) -> None:
         run = Run(folder / CHAIN, self.seed, workers, self.aligner.alignment(workers.jobs) if self.aligner else None)
-        INDUCERS[self.method].induce(self.training_data.load(), self.settings, run).save(folder)
+        self.induce(self.training_data.load(), run).save(folder)
+
+    def induce(self, corpus: Corpus, run: Run) -> Induction:
+        return INDUCERS[self.method].induce(corpus, self.settings, run)
 
     def tidy(self) -> None:
         shutil.rmtree(self.folder / CHAIN, ignore_errors=True)
@@ -112,3 +116,27 @@ class Induce(Step):
 
     def trees(self) -> Trees:
         return without_spans(self.induction().samples[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class InduceByPlugin(Induce):
+    """It holds plain values, so that a cluster's workers can load the plug-in for themselves."""
+
+    source_code: Code
+    own_settings: dict[str, object]
+
+    def induce(self, corpus: Corpus, run: Run) -> Induction:
+        inducer = find_inducer(
+            self.method, self.place.title, run_code(self.source_code) if self.source_code.file else {}
+        )
+        if inducer.code != self.source_code:
+            raise UserError(f"The package of the inducer {self.method} has changed during the run. Run it again.")
+        return inducer.induce(corpus, inducer.settings.parse(self.own_settings, self.place.title), run)
+
+
+@dataclass(frozen=True, eq=False)
+class KeepDerivations(Induce):
+    given_derivations: Derivations
+
+    def induce(self, corpus: Corpus, run: Run) -> Induction:
+        return Induction([self.given_derivations], implied_links(self.given_derivations, corpus))

@@ -20,9 +20,10 @@ from mtsys.base.workers import Workers
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.bleu import References, bleu
 from mtsys.evaluate.nist import nist
+from mtsys.pipeline.foreign import guessed_weights, read_foreign_grammar
 from mtsys.pipeline.step import Step
 from mtsys.pipeline.steps.derivations import Induce, Training
-from mtsys.pipeline.steps.models import LmStep
+from mtsys.pipeline.steps.models import File, LmStep
 from mtsys.rules.extract import RuleSettings, count_derivation_rules, extract_grammar
 from mtsys.rules.features import DEFAULT_WEIGHTS
 from mtsys.rules.filter import filter_grammar
@@ -91,8 +92,9 @@ class Extract(Step):
         if self.derivations:
             induction = self.derivations.induction()
             final = replace(induction, samples=[induction.samples[-1]])
-            minimal = count_derivation_rules(corpus, final, RuleSettings(unary="keep", max_rules=0), workers).rules
-            statistics["derivations"] = rule_statistics(in_blocks(minimal))
+            if len(final.samples[0].nodes.items):  # an inducer of links may have none
+                minimal = count_derivation_rules(corpus, final, RuleSettings(unary="keep", max_rules=0), workers).rules
+                statistics["derivations"] = rule_statistics(in_blocks(minimal))
             if self.iteration:
                 induction = replace(induction, grammars=[induction.grammars[self.iteration.choice().best]])
         grammar = extract_grammar(corpus, induction, self.rules, workers)
@@ -108,6 +110,29 @@ class Extract(Step):
 
     def statistics(self) -> GrammarStatistics:
         return json.loads((self.folder / _STATISTICS).read_bytes())
+
+    def starting_weights(self) -> dict[str, float]:
+        return DEFAULT_WEIGHTS
+
+
+@dataclass(frozen=True, eq=False)
+class ReadGrammar(Extract):
+    """One that was extracted elsewhere. The training data only tells whether it is for this corpus."""
+
+    given_file: File
+    encoding: str
+
+    @property
+    def room(self) -> Room:
+        return Room()
+
+    def build(self, folder: Path, workers: Workers) -> None:
+        grammar = read_foreign_grammar(self.given_file.path, self.encoding, self.training_data.corpus.source)
+        grammar.save(folder / _GRAMMAR)
+        write_json(folder / _STATISTICS, rule_statistics(grammar.in_blocks()))
+
+    def starting_weights(self) -> dict[str, float]:
+        return guessed_weights(self.grammar()) | DEFAULT_WEIGHTS
 
 
 @dataclass(frozen=True, eq=False)

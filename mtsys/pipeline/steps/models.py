@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from decoder.lm.convert import write_binary_from_arpa
 from decoder.lm.load import BINARY, is_kenlm_binary, stored_in
 from mtsys.base.room import Room
@@ -86,9 +88,16 @@ class TrainRescorer(Step):
     training_data: Training | Relinked
     settings: RescoreSettings
     seed: int
+    entries: int = 0  # of a dictionary, at the end of the corpus. These are language models, so they leave them out.
+
+    @cached_property
+    def parts(self) -> Parts:
+        return {name: part for name, part in super().parts.items() if name != "entries" or self.entries}
 
     def build(self, folder: Path, workers: Workers) -> None:
-        train_rescorer(self.training_data.load(), self.settings, self.seed, folder / RESCORING, workers)
+        corpus = self.training_data.load()
+        sentences = corpus.take(np.arange(len(corpus) - self.entries)) if self.entries else corpus
+        train_rescorer(sentences, self.settings, self.seed, folder / RESCORING, workers)
 
     @property
     def models(self) -> Path:

@@ -75,6 +75,7 @@ def test_a_dry_run_lists_what_the_run_then_builds_and_changes_nothing(run, recip
         before = files(tmp_path)
         lines = mtsys("run", recipe, "--out", tmp_path / "out", "--dry-run", *options).out.splitlines()
         assert files(tmp_path) == before
+        lines = lines[len(lines) - lines[::-1].index("") :]  # the settings come first
         return [re.split(" run |, because", line[12:])[0] for line in lines if line.startswith("to build")], lines
 
     for options in (["--only", "ghkm"], [], ["--set", "corpus.tokenize=moses", "--set", "lm.order=2"]):
@@ -89,7 +90,7 @@ def test_pruning_removes_just_the_unused_steps(run, recipe, tmp_path, mtsys):
     listed = mtsys(*command).out.splitlines()
     unused = [line.split()[0] for line in listed[:-1] if line.endswith("unused")]
     assert [name.split("-")[0] for name in unused] == [
-        f"cache/{kind}" for kind in ("extract", "tune", "translate", "check")
+        f"cache/{kind}" for kind in ("extract", "tune", "translate", "check", "force")
     ]
     assert len(mtsys("cache", tmp_path / "out").out.splitlines()) == len(listed)
     assert "needs the recipe" in mtsys("cache", tmp_path / "out", "--prune", status=2).err
@@ -118,7 +119,7 @@ def test_induce_uses_induced_trees_as_it_would_a_file_of_them(recipe, tmp_path, 
     rules = [sorted(mtsys("grammar", "export", tmp_path / name).out.splitlines()) for name in ("file", "induced")]
     assert rules[0] == rules[1] != []
     assert {path.name for path in (tmp_path / "induced").glob("[!.]*")} == {
-        *("alignment.txt", "grammar.txt.gz", "trace.jsonl", "trees.txt")
+        *("alignment.txt", "derivations.txt", "grammar.txt.gz", "trace.jsonl", "trees.txt")
     }
 
 

@@ -8,7 +8,9 @@ from types import SimpleNamespace
 import pytest
 
 from decoder.base.errors import UserError
-from mtsys.trees.dependencies import ParsedWord, load_parser, phrase_structure
+from mtsys.corpus.phrases import phrase_structure
+from mtsys.corpus.schemes import ParsedWord
+from mtsys.trees.dependencies import load_parser
 
 
 def tree_of(parse):

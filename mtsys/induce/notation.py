@@ -1,0 +1,76 @@
+"""Derivations as text: Penn brackets in which a node that starts a rule has its source span.
+
+    (TOP (S@0:3 (NP@0:1 (PRP i)) (VP (VBD@2:3 ran))))
+
+`@2:3` is the source words from 2 up to 3, counted from 0. The root always spans the whole source.
+"""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from decoder.base.arrays import Array, Ragged
+from decoder.base.errors import UserError
+from decoder.base.lines import name_of, read_lines
+from decoder.base.vocabulary import Vocabulary
+from mtsys.corpus.text import Sentences, Text
+from mtsys.corpus.treebank import TOP, Trees, format_trees, parse_trees
+from mtsys.induce.derivations import Derivations
+
+_ROOT_SPAN = re.compile(r"(?<=\()(TOP|ROOT|S1)@\d+:\d+")
+_LABEL = re.compile(r"(?<=\()(?!(?:TOP|ROOT|S1)\b)(?=[^\s()])")
+_SPAN = re.compile(r"(.+)@(\d{1,9}):(\d{1,9})")
+_KEEP = "="  # before a label, so that the reader of trees takes nothing in it for a function tag
+
+
+def format_derivations(derivations: Derivations, target: Text) -> Iterator[str]:
+    """A line for each pair, which is empty if it has no derivation."""
+    nodes, labels = derivations.nodes.items.copy(), Vocabulary()
+    nodes["label"] = [
+        labels[derivations.labels[label] + (f"@{low}:{high}" if low < high else "")]
+        for label, low, high in nodes[["label", "low", "high"]].tolist()
+    ]
+    return format_trees(Trees(list(labels), Ragged(nodes, derivations.nodes.starts)), target)
+
+
+def _fault(nodes: Array) -> str | None:
+    """In one derivation's spans."""
+    path: list[tuple[int, int, int, list[range]]] = []  # each open rule's last node, span, and variables' spans
+    for number, (size, low, high) in enumerate(nodes[["size", "low", "high"]].tolist()):
+        if not low and not high:
+            continue
+        while path and path[-1][0] < number:
+            path.pop()
+        if path:
+            _, first, end, taken = path[-1]
+            if not first <= low < high <= end:
+                return f"the span {low}:{high} is not a part of {first}:{end}, which is above it"
+            if other := next((span for span in taken if low < span.stop and span.start < high), None):
+                return f"the spans {other.start}:{other.stop} and {low}:{high} overlap"
+            taken.append(range(low, high))
+        path.append((number + size - 1, low, high, []))
+    return None
+
+
+def read_derivations(
+    path: Path, pairs: tuple[Sentences, Sentences], text_path: Path, encoding: str = "utf-8"
+) -> Derivations:
+    """One for each of the pairs, whose targets come from `text_path`."""
+    lines = [_LABEL.sub(_KEEP, _ROOT_SPAN.sub(r"\1", line)) for line in read_lines(path, encoding)]
+    trees = parse_trees(path, lines, pairs[1], text_path)
+    labels, meanings = Vocabulary(trees.labels[: TOP + 1]), []
+    for written in (label.removeprefix(_KEEP) for label in trees.labels):
+        match = _SPAN.fullmatch(written)
+        meanings.append((labels[match[1]], int(match[2]), int(match[3])) if match else (labels[written], 0, 0))
+    nodes, derived = trees.nodes.items, np.flatnonzero(trees.nodes.lengths)
+    nodes["label"], nodes["low"], nodes["high"] = np.array(meanings)[nodes["label"]].T
+    if not nodes["high"].any() and not any(map(_ROOT_SPAN.search, read_lines(path, encoding))):
+        raise UserError(f"{name_of(path)} has no source spans. Write them as (NP@0:2 ...), or give it as trees.")
+    nodes["high"][trees.nodes.starts[derived]] = [len(pairs[0][row]) for row in derived]
+    for row in derived.tolist():
+        if pairs[0][row] and (fault := _fault(trees.nodes.row(row))):
+            advice = "Spans count source words from 0, and nest as the nodes do"
+            raise UserError(f"{name_of(path)}, derivation {row + 1}: {fault}. {advice}.")
+    return Derivations(list(labels), trees.nodes)

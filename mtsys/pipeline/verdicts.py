@@ -1,0 +1,73 @@
+"""Who is compared with whom, and the scores and verdicts on one test set."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mtsys.evaluate.bleu import References
+from mtsys.evaluate.metrics import retokenise, score_translations
+from mtsys.evaluate.significance import Bootstrap, Difference
+from mtsys.pipeline.built import Built, Finished
+from mtsys.pipeline.experiment import Experiment
+
+Results = dict[str, Any]  # JSON, which the API returns as it is
+
+_COMPARED = ("baseline", "difference", "difference_interval", "p_value", "verdict")
+
+
+def winners(finished: Sequence[Finished]) -> list[Finished]:
+    """Of a sweep, the system with the best dev BLEU at each size of the training text; and all other systems."""
+    rivals: dict[tuple[str, int | None], list[Finished]] = {}
+    for each in finished:
+        rivals.setdefault((each.system.family, each.system.train_pairs), []).append(each)
+    return [max(own, key=lambda each: each.dev_bleu if isinstance(each, Built) else 0) for own in rivals.values()]
+
+
+def standing_for(family: str, chosen: Sequence[Finished], size: int | None = None) -> Finished | None:
+    """Its winner at that size, or else at its largest."""
+
+    def nearness(each: Finished) -> tuple[bool, float]:
+        return each.system.train_pairs == size, each.system.train_pairs or np.inf
+
+    return max((each for each in chosen if each.system.family == family), key=nearness, default=None)
+
+
+def baselines_of(chosen: Sequence[Finished]) -> dict[Finished, Finished]:
+    """Of each system that has one, and whose baseline is built. The first is the baseline of those that name none."""
+    found = {}
+    for each in chosen:
+        family = each.system.baseline or chosen[0].system.family
+        if each.system.baseline is not False and family != each.system.family:
+            found[each] = standing_for(family, chosen, each.system.train_pairs)
+    return {each: baseline for each, baseline in found.items() if baseline}
+
+
+def judge(
+    experiment: Experiment, test: str, finished: Sequence[Finished], baselines: Mapping[Finished, Finished]
+) -> dict[str, Results]:
+    """By system, for those that have translated this test set."""
+    references, tokenizer = experiment.tests[test].references, experiment.tokenizer
+    scorer, figures, scores = References([retokenise(text, tokenizer) for text in references]), {}, {}
+    for each in (each for each in finished if test in each.outputs):
+        outputs = each.outputs[test]
+        texts = [[line.split() for line in lines] for lines in outputs.runs]
+        statistics = np.array([scorer.statistics(retokenise(text, tokenizer)) for text in texts])
+        own = scores[each] = Bootstrap(np.array(np.split(statistics, outputs.repeats)), experiment.seed)
+        figures[each.name] = {
+            **score_translations(texts[outputs.chosen], references, tokenizer),
+            "bleu_runs": own.runs.tolist(),
+            "bleu_mean": own.mean,
+            "bleu_spread": float(own.runs.std(ddof=1)) if len(texts) > 1 else None,
+            "bleu_interval": own.interval,
+            "length_ratio": own.length_ratio,
+            **dict.fromkeys(_COMPARED),
+        }
+    compared = {each: baseline for each, baseline in baselines.items() if each in scores and baseline in scores}
+    for each, baseline in compared.items():
+        difference = Difference.of(scores[each], scores[baseline], len(compared))
+        values = baseline.name, difference.value, difference.interval, difference.p_value, difference.verdict
+        figures[each.name] |= dict(zip(_COMPARED, values, strict=True))
+        if claim := each.system.claim:
+            figures[each.name] |= {"claim": claim, "claim_verdict": difference.verdict_on(claim)}
+    return figures

@@ -1,0 +1,137 @@
+"""Figures that stand alone, with their own legends. They are drawn from results.json and nothing else."""
+
+import io
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from mtsys.pipeline.results import Results
+from mtsys.recipe.corpus import TEST
+from mtsys.recipe.sweep import SIZE, name_at, shown
+from mtsys.report.plots import distinct_colours, drawing
+from mtsys.report.summary import by_test_set
+
+_CURVES = {  # a file's name, a title and the horizontal axis
+    "dev_bleu": ("tuning", "Dev BLEU", "round"),
+    "log_prob": ("log-probability", "Log probability", "iteration"),
+    "rule_types": ("rule-types", "Rule types", "iteration"),
+}
+
+
+class Series(NamedTuple):
+    label: str  # lines with one label have one colour
+    x: Sequence[Any]
+    y: Sequence[float]
+    intervals: Sequence[Sequence[float]] = ()
+
+
+class Diagram(NamedTuple):
+    name: str  # of its file
+    title: str
+    x: str
+    y: str
+    lines: list[Series]
+    across: bool = False  # whether it has a row for each x, and the values run across
+
+
+def _scores(label: str, x: Sequence[Any], systems: Sequence[Results]) -> Series:
+    return Series(label, x, [each["bleu_mean"] for each in systems], [each["bleu_interval"] for each in systems])
+
+
+def _learning_curves(swept: Sequence[Results]) -> Iterator[Diagram]:
+    families: dict[str, list[Results]] = {}
+    for each in swept:
+        if SIZE in each["sweep"]["values"] and each["sweep"]["chosen"]:
+            families.setdefault(each["sweep"]["of"], []).append(each)
+    if lines := [_scores(name, [each[SIZE] for each in own], own) for name, own in families.items()]:
+        yield Diagram("learning-curve", "Learning curves", "training pairs", "test BLEU", lines)
+
+
+def _sweep(family: str, systems: Sequence[Results]) -> Iterator[Diagram]:
+    """Its first key is along the axis, and each combination of the others has a line for test and one for dev."""
+    key = next((key for key in systems[0]["sweep"]["values"] if key != SIZE), None)
+    if not key:
+        return
+    groups: dict[str, list[Results]] = {}
+    for each in systems:
+        others = {name: value for name, value in each["sweep"]["values"].items() if name != key}
+        groups.setdefault(name_at(family, others), []).append(each)
+    lines = []
+    for label, own in groups.items():
+        values = [each["sweep"]["values"][key] for each in own]
+        lines += [_scores(f"{label}, test", values, own), Series(f"{label}, dev", values, [s["dev_bleu"] for s in own])]
+    yield Diagram(f"sweep-{family}", f"{family}, by {key}", key, "BLEU", lines)
+
+
+def sweep_charts(results: Results) -> list[Diagram]:
+    swept = [each for each in results["systems"].values() if each.get("sweep")]
+    charts = list(_learning_curves(swept))
+    for family in dict.fromkeys(each["sweep"]["of"] for each in swept):
+        charts += _sweep(family, [each for each in swept if each["sweep"]["of"] == family])
+    return charts
+
+
+def _comparisons(results: Results) -> Iterator[Diagram]:
+    systems = {name: each for name, each in results["systems"].items() if each.get("bleu_interval")}
+    if systems:
+        yield Diagram("bleu", "Scores", "", "test BLEU", [_scores("", list(systems), list(systems.values()))], True)
+    compared = {f"{name} − {each['baseline']}": each for name, each in systems.items() if each.get("verdict")}
+    if compared:
+        values, intervals = ([each[key] for each in compared.values()] for key in ("difference", "difference_interval"))
+        line = Series("", list(compared), values, intervals)
+        yield Diagram("differences", "Differences", "", "difference in BLEU", [line], True)
+
+
+def all_charts(results: Results) -> Iterator[Diagram]:
+    for test, own in by_test_set(results).items():
+        for chart in (*_comparisons(own), *sweep_charts(own)):
+            yield chart if test == TEST else chart._replace(name=f"{chart.name}.{test}")
+    for key, (name, title, x) in _CURVES.items():
+        curves = ((system, (each.get("curves") or {}).get(key, ())) for system, each in results["systems"].items())
+        first = int(x == "iteration")
+        lines = [Series(system, range(first, first + len(y)), y) for system, own in curves for y in own if len(y) > 1]
+        if lines:
+            yield Diagram(name, title, x, title, lines)
+
+
+def _place(axes: Axes, chart: Diagram) -> list[list[float]]:
+    """Where along the axis each line's points are. Swept values are the ticks, and words are evenly spaced."""
+    values = [x for line in chart.lines for x in line.x]
+    axis = axes.yaxis if chart.across else axes.xaxis
+    if not all(type(x) in (int, float) for x in values):
+        names = list(dict.fromkeys(map(shown, values)))
+        axis.set_ticks(range(len(names)), names)
+        return [[names.index(shown(x)) for x in line.x] for line in chart.lines]
+    if chart.lines[0].intervals:
+        if 0 < 10 * min(values) <= max(values):
+            axes.set_xscale("log")
+            axes.minorticks_off()
+        axis.set_ticks(ticks := sorted(set(values)), list(map(shown, ticks)))
+    return [list(line.x) for line in chart.lines]
+
+
+def draw(chart: Diagram) -> str:
+    """As SVG."""
+    labels, buffer, drawn = list(dict.fromkeys(line.label for line in chart.lines)), io.StringIO(), {}
+    colours = dict(zip(labels, distinct_colours(len(labels)), strict=True))
+    height = 0.6 + 0.3 * len(chart.lines[0].x) if chart.across else 3.0
+    with drawing(buffer, (4.2, height), bbox_inches="tight") as figure:
+        axes = figure.add_subplot(xlabel=chart.y if chart.across else chart.x, ylabel="" if chart.across else chart.y)
+        for line, places in zip(chart.lines, _place(axes, chart), strict=True):
+            order, colour = np.argsort(places, kind="stable"), colours[line.label]
+            x, y = np.array(places)[order], np.array(line.y)[order]
+            errors = np.abs(np.array(line.intervals)[order].T - y) if line.intervals else None
+            if chart.across:
+                axes.errorbar(y, x, xerr=errors, fmt="o", color=colour, capsize=3)
+                axes.set_ylim(len(x) - 0.5, -0.5)
+            else:
+                style = "o-" if line.intervals else ".--" if len(x) < 30 else "-"
+                drawn[line.label] = axes.errorbar(x, y, errors, fmt=style, color=colour, capsize=3, markersize=4)
+        if chart.name.startswith("differences"):
+            axes.axvline(0, color="#999", linewidth=1)
+        if drawn:  # the space, because matplotlib hides a label that begins with an underscore
+            names = [f" {label}" for label in drawn]
+            axes.legend(drawn.values(), names, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    return buffer.getvalue()

@@ -1,0 +1,187 @@
+"""The results of one or more runs as a paper's table, in LaTeX or Markdown, or as CSV."""
+
+import csv
+import io
+import json
+import os
+import re
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from decoder.base.errors import UserError
+from decoder.base.files import damage_reported
+from mtsys.pipeline.results import VERSION, Results
+from mtsys.report.summary import by_test_set
+
+_MARKS = {"better": "†", "worse": "‡"}
+_LATEX = {
+    **{sign: f"\\{sign}" for sign in "#$%&_{}"},
+    **{sign: f"{{{sign}}}" for sign in "[]*`"},  # a row that begins with [ or * would be an option of the \\ before it
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "†": r"$^\dagger$",
+    "‡": r"$^\ddagger$",
+    "±": r"$\pm$",
+    "−": "$-$",
+}
+_MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_NOT_TEXT = re.compile(rf"[\W\d]|(true|false)$|({_MONTH})[a-z]*[\W\d]*\d$", re.IGNORECASE)  # to a spreadsheet
+_TEXT_COLUMNS = ("Run", "Test set", "System", "Against", "Also differs in")
+_FIGURES = ("bleu_spread", "chrf", "ter", "nist", "length_ratio", "dev_bleu", "rules", "baseline", "difference")
+
+
+class Row(NamedTuple):
+    run: str
+    test: str
+    system: str
+    figures: Results  # those of an earlier release lack some keys
+
+    @property
+    def bleu(self) -> float:
+        return float(self.figures["bleu_mean" if "bleu_mean" in self.figures else "bleu"])
+
+
+def _rows(runs: Mapping[str, Results]) -> list[Row]:
+    return [
+        Row(run, test, system, figures)
+        for run, results in runs.items()
+        for test, own in by_test_set(results).items()
+        for system, figures in own["systems"].items()
+    ]
+
+
+def read_runs(paths: Sequence[Path]) -> dict[str, Results]:
+    """From run folders, or their results.json. Each is named by as much of its path as tells it from the others."""
+    files = list(dict.fromkeys((path if path.is_file() else path / "results.json").resolve() for path in paths))
+    places = [file.parent if file.name == "results.json" else file.with_suffix("") for file in files]
+    shared, runs = os.path.commonpath([place.parent for place in places]), {}
+    for file, place in zip(files, places, strict=True):
+        if not file.is_file():
+            raise UserError(f"{place} has no results.json. Name a run folder that `mtsys run` has finished.")
+        with damage_reported(file):
+            results = json.loads(file.read_bytes())
+            if results["version"] > VERSION:
+                raise UserError(f"{file} has version {results['version']}; this mtsys reads up to {VERSION}. Upgrade.")
+            format_table({"": results}, "markdown")  # so that a figure which is missing is laid to this file
+        runs[place.relative_to(shared).as_posix()] = results
+    return runs
+
+
+def _number(value: float | None, form: str) -> str:
+    return "" if value is None else format(value, form).replace("-", "−")
+
+
+def _bleu(row: Row) -> str:
+    spread = row.figures.get("bleu_spread")
+    return (
+        f"{row.bleu:.2f}{'' if spread is None else f' ± {spread:.2f}'}{_MARKS.get(row.figures.get('verdict', ''), '')}"
+    )
+
+
+def _difference(row: Row) -> str:
+    if not row.figures.get("verdict"):
+        return ""
+    low, high = (_number(end, "+.2f") for end in row.figures["difference_interval"])
+    return f"{_number(row.figures['difference'], '+.2f')} ({low} to {high})"
+
+
+def _cells(rows: Sequence[Row]) -> list[list[str]]:
+    """With a header. Columns that would say nothing are left out."""
+    columns: dict[str, Callable[[Row], str]] = {
+        "Run": lambda row: row.run,
+        "Test set": lambda row: row.test,
+        "System": lambda row: row.system,
+        "BLEU": _bleu,
+        "Against": lambda row: row.figures.get("verdict") and row.figures["baseline"] or "",
+        "Difference": _difference,
+        "Also differs in": lambda row: ", ".join(row.figures.get("also_differs_in") or ()),
+        "chrF": lambda row: _number(row.figures.get("chrf"), ".1f"),
+        "TER": lambda row: _number(row.figures.get("ter"), ".1f"),
+        "Rules": lambda row: _number(row.figures.get("rules"), ","),
+    }
+    filled = {heading: [" ".join(show(row).split()) for row in rows] for heading, show in columns.items()}
+    kept = [
+        [heading, *cells]
+        for heading, cells in filled.items()
+        if any(cells) and (heading not in ("Run", "Test set") or len(set(cells)) > 1)
+    ]
+    return [list(row) for row in zip(*kept, strict=True)]
+
+
+def _notes(rows: Sequence[Row]) -> list[str]:
+    notes, signatures = [], dict[str, list[str]]()
+    if any(row.figures.get("bleu_spread") is not None for row in rows):
+        notes.append("BLEU is the mean over runs, ± their standard deviation.")
+    if any(row.figures.get("verdict") for row in rows):
+        method = "paired bootstrap, 95% intervals, with Bonferroni's correction within each run and test set"
+        notes.append(f"† marks a system that is significantly better than its baseline, and ‡ worse ({method}).")
+    for row in rows:
+        signatures.setdefault(row.figures["signature"], []).append(f"{row.run}, {row.test}")
+    for signature, users in signatures.items():
+        whose = f" for {'; '.join(dict.fromkeys(users))}" if len(signatures) > 1 else ""
+        notes.append(f"sacreBLEU signature{whose}: {signature}")
+    return notes
+
+
+def _latex(rows: Sequence[Row]) -> list[str]:
+    def escaped(text: str) -> str:
+        return re.sub("-(?=-)", "-{}", text.translate(str.maketrans(_LATEX)))
+
+    cells = _cells(rows)
+    lines = [" & ".join(map(escaped, row)) + r" \\" for row in cells]
+    table = [r"\toprule", lines[0]]
+    for number, row in enumerate(rows):
+        table += [r"\midrule"] * (not number or row[:2] != rows[number - 1][:2]) + [lines[number + 1]]
+    alignment = "".join("l" if heading in _TEXT_COLUMNS else "r" for heading in cells[0])
+    return [
+        r"% \usepackage{booktabs}",
+        r"\begin{table}",
+        r"\centering",
+        rf"\begin{{tabular}}{{{alignment}}}",
+        *table,
+        r"\bottomrule",
+        r"\end{tabular}",
+        rf"\caption{{{escaped(' '.join(' '.join(_notes(rows)).split()))}}}",
+        r"\end{table}",
+    ]
+
+
+def _markdown(rows: Sequence[Row]) -> list[str]:
+    def escaped(text: str) -> str:
+        return re.sub(r"[\\`*\[\]<>|~&$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
+
+    cells = _cells(rows)
+    header, *body = (f"| {' | '.join(map(escaped, row))} |" for row in cells)
+    rule = "".join("|---" if heading in _TEXT_COLUMNS else "|--:" for heading in cells[0]) + "|"
+    notes = (" ".join(note.split()).partition(": ") for note in _notes(rows))
+    return [header, rule, *body, "", *(escaped(note) + (code and f": `{code}`") for note, _, code in notes)]
+
+
+def _as_text(value: object) -> object:
+    """An apostrophe keeps a spreadsheet from taking a text for a formula, a number or a date."""
+    return f"'{value}" if isinstance(value, str) and _NOT_TEXT.match(value) else value
+
+
+def _csv(rows: Sequence[Row]) -> list[str]:
+    """With every figure in a column of its own, unrounded."""
+    records = []
+    for row in rows:
+        figures = row.figures
+        record = {"run": row.run, "test": row.test, "system": row.system, "bleu": row.bleu}
+        record |= {key: figures.get(key) for key in _FIGURES}
+        for measure in ("bleu", "difference"):
+            record[f"{measure}_low"], record[f"{measure}_high"] = figures.get(f"{measure}_interval") or (None, None)
+        record |= {key: figures.get(key) for key in ("p_value", "verdict", "signature")}
+        records.append(record | {"also_differs_in": " ".join(figures.get("also_differs_in") or ())})
+    writer = csv.writer(buffer := io.StringIO(), quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    writer.writerows([list(records[0]), *(map(_as_text, record.values()) for record in records)])
+    return buffer.getvalue().removesuffix("\n").split("\n")
+
+
+def format_table(runs: Mapping[str, Results], form: str) -> list[str]:
+    return {"latex": _latex, "markdown": _markdown, "csv": _csv}[form](_rows(runs))
