@@ -61,8 +61,13 @@ class Planned:
 
     def pending(self, plans: Sequence[Plan]) -> list[Step]:
         wanted = [*filter(None, [self.tokenise]), *(step for plan in plans for step in plan.results)]
-        wanted += [step for plan in plans for step in plan.diagnostics]
-        needed = {step.key for step in pending(wanted, [each.step for each in self.reusable])}
+        reusable = [each.step for each in self.reusable]
+        needed = {step.key for step in pending(wanted, reusable)}
+        at_hand = needed | {step.key for step in reusable}
+        # A diagnostic is not worth building again what only it would read, such as an aligner that was not stored.
+        diagnostics = (step for plan in plans for step in plan.diagnostics)
+        cheap = [step for step in diagnostics if all(need.done or need.key in at_hand for need in step.needs)]
+        needed |= {step.key for step in pending(cheap, reusable)}
         return [step for step in self.steps(plans) if step.key in needed]
 
 
