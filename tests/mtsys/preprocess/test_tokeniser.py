@@ -170,7 +170,7 @@ def test_a_learnt_language_writes_its_lines_again(method, code, line, metric):
 
 
 def test_a_model_that_was_trained_on_cut_words_still_gets_them_and_writes_them_whole():
-    stored = Language("th", "moses")
+    stored = Language("th", "moses", unspaced=True)
     assert stored.tokens("ครูเห็นรถ") == ["ครูเห", "็", "นรถ"]
     assert (stored.line(["ครูเห", "็", "นรถ"]), stored.metric_tokenizer) == ("ครูเห็นรถ", "char")
 
