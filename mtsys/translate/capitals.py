@@ -12,7 +12,7 @@ from mtsys.translate.markup.segments import Start
 from mtsys.translate.spelling import Speller
 
 _LONGEST_MINOR_WORD = 4  # Title Case may leave such words as "the" and "with" in lower case
-_LONGEST_NAME = 5  # words
+_LONGEST_NAME, _LONGEST_ABBREVIATION = 5, 6  # words, and letters
 
 
 class Capitals(NamedTuple):
@@ -22,7 +22,7 @@ class Capitals(NamedTuple):
     emphasised: frozenset[int] = frozenset()  # words in capitals
     speech: frozenset[int] = frozenset()  # quotation marks that open a sentence
     at_start: bool = True
-    after_stops: bool = True  # or else a stop in the translation, as after an abbreviation, is no reason for one
+    after_stops: bool | None = True  # None if the source has no second sentence to go by
     title: bool = False
     minor: frozenset[int] = frozenset()  # the words that a title has in lower case
 
@@ -86,7 +86,8 @@ def take_capitals(
 
     first = tokens[starts[0]] if starts else ""
     at_start = {"certain": True, "likely": not first.islower(), "unlikely": speller.has_borrowed_capital(first)}[start]
-    after_stops = not language.capitals or any(not tokens[later].islower() for later in starts[1:])
+    later = [not tokens[position].islower() for position in starts[1:]] if language.capitals else [True]
+    after_stops = any(later) if later else None
     minor = (
         frozenset(n for n, word in words.items() if word.islower() and not pieces[n].touches) if title else frozenset()
     )
@@ -118,7 +119,11 @@ def put_capitals(
     initial = _in_title(texts, links, capitals.minor) if capitals.title else []
     if language.capitals:
         starts = list(language.starts(tokens))
-        initial += starts[:1] * capitals.at_start + starts[1:] * capitals.after_stops
+        initial += starts[:1] * capitals.at_start
+        if capitals.after_stops is None:  # the stop may be an abbreviation's, unless the word is long
+            initial += [j for j in starts[1:] if len(texts[j - 2]) > _LONGEST_ABBREVIATION and texts[j - 2].isalpha()]
+        elif capitals.after_stops:
+            initial += starts[1:]
         initial += [j + 1 for i, j in links if i in capitals.speech]
     for j in initial:
         texts[j] = casing.capitalised(texts[j])

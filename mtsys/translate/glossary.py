@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from decoder.base.errors import UserError
 from decoder.base.lines import normalise
-from mtsys.corpus.terms import read_glossary  # noqa: F401
 from mtsys.preprocess.casing import Casing
 from mtsys.preprocess.tokeniser import Piece
 

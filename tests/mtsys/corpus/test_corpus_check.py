@@ -173,7 +173,9 @@ def test_every_file_is_read_in_one_direction(tmp_path, languages):
     train = 'train = { source = "a.de", target = "a.en", pairs = ["b.tmx", "c.csv"] }'
     inputs = inputs_of(tmp_path, languages, train, 'test = { pairs = "test.tmx" }')
     assert len(inputs.pairs[0]) == 90 and inputs.sample[:2] == ("de", "en") and inputs.notes == []
-    assert all(words[0] in WORDS for text in (inputs.pairs[0], inputs.dev[0], inputs.test[0]) for words in text)
+    assert all(
+        words[0] in WORDS for text in (inputs.pairs[0], inputs.dev[0], inputs.tests["test"][0]) for words in text
+    )
 
 
 def test_a_recipe_with_no_corpus_takes_the_direction_of_the_folders_recipe(tmp_path, mtsys):

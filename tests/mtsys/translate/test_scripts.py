@@ -82,6 +82,11 @@ def test_the_case_that_is_usual_in_the_training_text_is_not_carried_over(spelt):
     assert word_for_word(sources, ENGLISH, words, sources[0].lower()) == ENGLISH[0]
 
 
+def test_a_sentence_that_only_the_translation_has_gets_a_capital_but_not_after_an_abbreviation():
+    words = WORDS | {"￭,": "￭.", "Hund": "spaniel", "Frau": "approx"}
+    assert word_for_word(GERMAN, ENGLISH, words, "Der Hund, die Frau, das Haus") == "The spaniel. The approx. the house"
+
+
 def test_an_acronym_alone_is_no_shouting():
     assert word_for_word([*GERMAN, "Die USA"], ENGLISH, {"USA": "America"}, "USA") == "America"
 
