@@ -86,9 +86,12 @@ def test_leaves_may_have_the_penn_treebanks_spellings(tmp_path):
     assert read_trees(path, [['"', "1/2", "*", '"']], tmp_path / "text").nodes.lengths.tolist() == [6]
 
 
-@pytest.mark.parametrize(("line", "name"), [('<tree label="S"> a </tree>', "Moses' XML"), ("1\ta\ta\tDET", "CoNLL")])
-def test_other_notations_for_trees_are_refused_by_name(tmp_path, line, name):
-    with pytest.raises(UserError, match=f"line 1: the trees are in {name}"):
+@pytest.mark.parametrize(
+    ("line", "problem"),
+    [('<tree label="S"> a </tree>', "the trees are in Moses' XML"), ("1\ta\ta\tDET", "expected CoNLL-U's ten columns")],
+)
+def test_other_notations_for_trees_are_refused_by_name(tmp_path, line, problem):
+    with pytest.raises(UserError, match=f"line 1: {problem}"):
         read_trees(write(tmp_path / "trees", [line]), [["a"]], tmp_path / "text")
 
 

@@ -57,7 +57,7 @@ def _with_neighbours(file: Path) -> set[Path]:
         for node in ast.walk(ast.parse((path := waiting.pop()).read_bytes(), path)):
             names = [each.name for each in node.names] if isinstance(node, ast.Import) else []
             names += [node.module] if isinstance(node, ast.ImportFrom) and node.module else []
-            for top in {name.partition(".")[0] for name in names} - {"mtsys"}:
+            for top in {name.partition(".")[0] for name in names} - {"decoder", "mtsys"}:
                 new = {*file.parent.glob(f"{top}.py"), *file.parent.glob(f"{top}/**/*.py")} - found
                 found |= new
                 waiting += new

@@ -77,7 +77,7 @@ def read_inputs(recipe: Recipe, chosen: Sequence[System]) -> Inputs:
     models = {system.lm.file for system in recipe.systems if system.lm.file}
     annotations = (train.trees, train.alignment, train.tags, train.source_tags)
     dictionaries = sorted({system.dictionary for system in recipe.systems if system.dictionary})
-    own_files = [name for system in recipe.systems for name in system.files]
+    own_files = [*dictionaries, *(name for system in chosen for name in system.files)]
     paths = locate(recipe, [*corpus.text_files, *filter(None, annotations), *sorted(texts | models), *own_files])
     monolingual = {name: read_monolingual(paths[name], encoding) for name in sorted(texts)}
     if any(system.search.lm_provider == "kenlm" for system in chosen):

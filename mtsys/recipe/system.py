@@ -77,5 +77,5 @@ class System:
     @property
     def files(self) -> list[str]:
         """Those that it brings."""
-        names = self.alignment, self.tree_file, self.derivations, self.grammar, self.dictionary
+        names = self.alignment, self.tree_file, self.derivations, self.grammar
         return [name for name in (*names, *self.output_files.values()) if name]
