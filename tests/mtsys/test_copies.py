@@ -29,6 +29,7 @@ def values(tmp_path_factory):
         "Derivation": (translation.derivation, lambda each: (each.alignment, each.tree, each._repr_svg_())),
         "Forced": (plain.force(LINE, plain.translate(LINE)), repr),
         "InducedGrammar": (grammar, lambda each: (each.path, each.rules, each.derivation(1))),
+        "SentencePair": (mtsys.SentencePair(["本"], ["book"], [(0, 0)], None), tuple),
         "UserError": (refusal.value, str),
     }
 
