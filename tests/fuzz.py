@@ -139,7 +139,8 @@ def fuzz(targets, scratch, options):
             outcomes[run_case(subjects, options.seed, number)] += 1
         except Exception as error:
             outcomes["FAILED"] += 1
-            if (kind := (type(error), str(traceback.extract_tb(error.__traceback__)[-1]))) not in shown:
+            cause = error.__context__ or error
+            if (kind := (type(cause), str(traceback.extract_tb(cause.__traceback__)[-1]))) not in shown:
                 shown.add(kind)
                 print(f"Case {number}: {traceback.format_exc(limit=-4)[-2000:]}", flush=True)
     signal.setitimer(signal.ITIMER_PROF, 0)

@@ -116,12 +116,12 @@ def decode_text(data: bytes, path: Path, encoding: str, first_line: int = 1) -> 
     advice = "Name the file's encoding with --encoding, or `encoding` in a recipe: cp1252 or shift_jis, say."
     try:
         text = data.decode(encoding)
-    except LookupError:
-        raise UserError(f"'{encoding}' is not a known encoding. {advice}") from None
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(encoding, "replace").count("\n") + first_line
         problem = f"byte 0x{data[error.start]:02x} is not valid {encoding}"
         raise UserError(f"{name_of(path)}, line {line}: {problem}. {advice}") from None
+    except (LookupError, UnicodeError):  # the file itself may have declared it
+        raise UserError(f"{name_of(path)}: '{encoding}' is not a known encoding. {advice}") from None
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + first_line
         raise UserError(f"{name_of(path)}, line {line}: a NUL character, so this is not {encoding} text. {advice}")

@@ -147,6 +147,12 @@ def test_the_option_wins_over_a_declared_encoding(read, text):
     assert read(text.encode("cp1251"))[0] == [("door", "äâåðü")]
 
 
+@pytest.mark.parametrize("name", ["latin-12", "undefined", "hex"])
+def test_a_declared_encoding_that_is_none_is_refused_with_the_file(read, name):
+    with pytest.raises(UserError, match=f"corpus: '{name}' is not a known encoding"):
+        read(f'<?xml version="1.0" encoding="{name}"?><tmx/>')
+
+
 @pytest.mark.parametrize("missing", [float("nan"), float("inf"), None])
 def test_what_python_writes_for_a_missing_side_is_empty(read, missing):
     pairs = [["Ein Hund.", missing], ["Es ist nan.", "NaN"]]
