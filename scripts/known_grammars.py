@@ -136,22 +136,15 @@ def search_at(truth: Derivations, corpus: Corpus, settings: Any) -> ItgSearch:
 
 
 class KnownTrial:
-    """One model's corpus and its two systems. `changes` are to the published system, and `shared` to both."""
+    """One model's corpus and its two systems, which decode with the same untuned weights."""
 
-    def __init__(
-        self,
-        folder: Path,
-        model: str,
-        pairs: int,
-        changes: Mapping[str, object] = {},
-        shared: Mapping[str, object] = {},
-        seed: int = 1,
-    ) -> None:
-        self._folder, self._model, (heuristic, published) = folder, model, PAIRS[model]
+    def __init__(self, folder: Path, model: str, pairs: int, changes: Mapping[str, object], seed: int = 1) -> None:
+        """`changes` are to the published system."""
+        self._model, (heuristic, published) = model, PAIRS[model]
         self._pairs = write_known(folder, model, pairs, HELD_OUT, seed)
         if model == "stsg":
             changes = {"alpha": ALPHA_A_WORD * sum(len(pair.target) for pair in self._pairs), **changes}
-        overrides = {"corpus": CORPUS, "corpus.test": CORPUS["test"], **shared}
+        overrides = {"corpus": CORPUS, "corpus.test": CORPUS["test"], "tune.iterations": 0}
         overrides |= {f"systems.{published}.{key}": value for key, value in changes.items()}
         planned = plan_recipe(read_recipe("papers", overrides, folder), folder / "run", [heuristic, published])
         self._plans = dict(zip(("heuristic", "published"), planned.chosen, strict=True))

@@ -1,4 +1,4 @@
-"""Keeps the figures of the shipped comparisons in docs/results.json, and writes docs/results.md from that file."""
+"""Keeps the figures of the shipped comparisons in docs/results.json, and writes the manual's results from it."""
 
 import argparse
 import json
@@ -7,6 +7,7 @@ import platform
 import re
 import statistics
 import subprocess
+import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -31,6 +32,7 @@ VARIANTS = {  # on the standard test sets
     for corpus in ("tanaka", "multi30k")
 }
 FOLDERS = {"kftt": "kftt-ja-en"}  # for a recipe that does not look for its own
+LADDER, TABLE = "## From the paper's system to ours", re.compile(r"(^\|.*\n)+", re.MULTILINE)
 LEFT_OUT = ("derivation_rules", "rule_sizes", "iterations", "seconds", "settings", "origins")
 
 
@@ -90,6 +92,28 @@ def render(stored: dict[str, Any]) -> str:
     return page.render(stored, difference_of=difference_of, mean=statistics.mean) + "\n"
 
 
+def ladder(stored: dict[str, Any], rungs: Sequence[Sequence[str]]) -> str:
+    """A table of the rungs that have been measured."""
+    lines, below = ["| Change | System | Test BLEU | Gain | Against its heuristic |", "|---|---|---|---|---|"], None
+    for change, recipe, name in rungs:
+        if system := stored["recipes"].get(recipe, {}).get("systems", {}).get(name):
+            bleu, against = system["bleu_mean"], ""
+            if system["baseline"]:
+                against = "{:+.2f} ({:+.2f} to {:+.2f})".format(system["difference"], *system["difference_interval"])
+            gain, below = "" if below is None else f"{bleu - below:+.2f}", bleu
+            lines.append(f"| {change} | `{name}` of `{recipe}` | {bleu:.2f} | {gain} | {against} |")
+    return "\n".join(lines) + "\n"
+
+
+def pages(stored: dict[str, Any]) -> dict[Path, str]:
+    """The results page, and each inducer's page with its ladder brought up to date."""
+    written = {PAGE: render(stored)}
+    for name, rungs in tomllib.loads((ROOT / "scripts/ladders.toml").read_text(encoding="utf-8")).items():
+        before, heading, after = PAGE.with_name(name).read_text(encoding="utf-8").partition(LADDER)
+        written[PAGE.with_name(name)] = before + heading + TABLE.sub(ladder(stored, rungs), after, count=1)
+    return written
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("recipes", nargs="*", help="to run first: shipped recipes, best-CORPUS or hiero-CORPUS")
@@ -102,7 +126,8 @@ def main() -> None:
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     for name in options.recipes:
         measure(name, options.data, options.out / name, options.only, options.repeats, options.jobs)
-    PAGE.write_text(render(json.loads(FIGURES.read_bytes())), encoding="utf-8")
+    for path, text in pages(json.loads(FIGURES.read_bytes())).items():
+        path.write_text(text, encoding="utf-8")
 
 
 if __name__ == "__main__":

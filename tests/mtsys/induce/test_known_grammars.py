@@ -13,13 +13,11 @@ ITERATIONS = {"stsg": 40, "utree": 30, "pyp-scfg": 40, "mdl-itg": 5, "sccm": 5}
 
 @pytest.fixture(scope="module")
 def trial(tmp_path_factory):
-    """Trials of one model share a folder, and so their steps. Neither system is tuned."""
+    """Trials of one model share a folder, and so their steps."""
     folder = tmp_path_factory.mktemp("known")
 
     def of(model, **changes):
-        return KnownTrial(
-            folder / model, model, 400, {"iterations": ITERATIONS[model], **changes}, {"tune.iterations": 0}
-        )
+        return KnownTrial(folder / model, model, 400, {"iterations": ITERATIONS[model], **changes})
 
     return of
 
