@@ -18,8 +18,10 @@ from decoder.base.files import write_json
 from decoder.grammar.rules import in_blocks
 from mtsys.corpus.links import also_in, linked_tokens
 from mtsys.corpus.parallel import Corpus
+from mtsys.evaluate.bleu import References, bleu
 from mtsys.induce.derivations import Induction
 from mtsys.induce.ghkm import GhkmSettings, frontier_derivations
+from mtsys.pipeline.plan import Plan
 from mtsys.pipeline.steps.grammar import Extract
 from mtsys.recipe.read import read_recipe
 from mtsys.report.plots import distinct_colours
@@ -28,6 +30,7 @@ from mtsys.rules.inspect import RuleStatistics, rule_statistics
 from mtsys.run import plan_recipe
 
 DOCS = Path(__file__).parents[1] / "docs"
+DRAWN = ("ghkm", "stsg", "parse", "utree", "pyp", "pyp-weak", "chunking", "mdl")
 RARE = 5  # occurrences of a source word, at most
 BASELINE, PUBLISHED, THIRD = distinct_colours(3)
 
@@ -118,15 +121,24 @@ def draw_saers(row: Sequence[Axes], mdl: Derived, grammars: dict[str, Extract]) 
         )
 
 
+def bleu_by_novelty(plan: Plan, train: Corpus) -> dict[str, float]:
+    """Of the first repeat: on the test sentences whose source is in training, and on the others."""
+    sources = {tuple(train.source.sentence(row)) for row in range(len(train))}
+    seen = np.array([tuple(source) in sources for source in plan.test[0]])
+    statistics = References(plan.test[1:]).statistics(plan.runs[0].hypotheses())
+    return {name: float(bleu(statistics[rows].sum(axis=0))) for name, rows in (("seen", seen), ("new", ~seen))}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="the folder that holds the corpora")
     parser.add_argument("--out", type=Path, default=Path("runs/papers-msctd"), help="the run's folder")
     options = parser.parse_args()
-    plans = plan_recipe(read_recipe("papers-msctd", data=options.data), options.out).plans
-    grammars = {plan.system.name: plan.runs[0].model.grammar for plan in plans}
-    if missing := [name for name, grammar in grammars.items() if not grammar.done]:
-        raise SystemExit(f"{options.out} lacks the grammars of {', '.join(missing)}. Run the recipe first.")
+    planned = plan_recipe(read_recipe("papers-msctd", {"repeats": 1}, options.data), options.out)
+    plans = {plan.system.name: plan for plan in planned.plans if plan.done}
+    if missing := [name for name in DRAWN if name not in plans]:
+        raise SystemExit(f"{options.out} lacks {', '.join(missing)}. Run the recipe first.")
+    grammars = {name: plan.runs[0].model.grammar for name, plan in plans.items()}
     systems = {
         name: Derived(grammar.training_data.load(), grammar.derivations.induction())
         for name, grammar in grammars.items()
@@ -147,8 +159,11 @@ def main() -> None:
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         axes.spines[["top", "right"]].set_visible(False)
     figure.savefig(DOCS / "papers.png", dpi=72)
-    counts = {name: system.counts() for name, system in systems.items()}
-    write_json(DOCS / "results.json", json.loads((DOCS / "results.json").read_bytes()) | {"derivations": counts})
+    analyses = {
+        "derivations": {name: system.counts() for name, system in systems.items()},
+        "novelty": {name: bleu_by_novelty(plan, planned.experiment.train) for name, plan in plans.items()},
+    }
+    write_json(DOCS / "results.json", json.loads((DOCS / "results.json").read_bytes()) | analyses)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""A plain rule that makes word links denser: an unlinked word takes the links of the word beside it."""
+"""A plain rule that makes word links denser: an unlinked source word takes the links of the word beside it."""
 
 from typing import Literal
 
@@ -9,21 +9,17 @@ from mtsys.corpus.links import link_columns, make_links
 
 Neighbour = Literal["none", "previous", "next"]
 
-SOURCE, TARGET = 1, 2  # rows of `link_columns`
 
-
-def joined_to_neighbours(links: Ragged, text: Ragged, side: int, neighbour: Neighbour) -> Ragged:
-    """`text` is that side's. A word whose neighbour has no link either stays unlinked."""
+def joined_to_neighbours(links: Ragged, source: Ragged, neighbour: Neighbour) -> Ragged:
+    """A word whose neighbour has no link either stays unlinked."""
     if neighbour == "none":
         return links
-    columns, firsts = link_columns(links), text.starts[links.owners]
-    linked = np.zeros(len(text.items), bool)
-    linked[firsts + columns[side]] = True
+    rows, words, targets = columns = link_columns(links)
+    linked = np.zeros(len(source.items), bool)
+    linked[source.starts[rows] + words] = True
 
-    offered = columns.copy()
-    offered[side] += 1 if neighbour == "previous" else -1
-    inside = (offered[side] >= 0) & (offered[side] < text.lengths[links.owners])
-    offered = offered[:, inside]
-    taken = offered[:, ~linked[firsts[inside] + offered[side]]]
-    sentences, sources, targets = np.hstack([columns, taken])
-    return make_links(sentences, sources, targets, links.rows)
+    takers = words + (1 if neighbour == "previous" else -1)
+    taken = (takers >= 0) & (takers < source.lengths[rows])
+    taken[taken] = ~linked[(source.starts[rows] + takers)[taken]]
+    rows, words, targets = np.hstack([columns, np.array([rows, takers, targets])[:, taken]])
+    return make_links(rows, words, targets, links.rows)

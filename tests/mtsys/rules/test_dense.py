@@ -6,23 +6,21 @@ import pytest
 
 from decoder.grammar.cdec import format_sides
 from mtsys.corpus.links import link_columns
-from mtsys.rules.dense import SOURCE, TARGET, joined_to_neighbours
+from mtsys.rules.dense import joined_to_neighbours
 from mtsys.rules.extract import RuleSettings, extract_grammar
 from support import corpus_of, random_pair
 
 
-@pytest.mark.parametrize("side", [SOURCE, TARGET])
 @pytest.mark.parametrize(("neighbour", "step"), [("previous", -1), ("next", 1)])
-def test_an_unlinked_word_takes_its_neighbours_links(tmp_path, side, neighbour, step):
+def test_an_unlinked_word_takes_its_neighbours_links(tmp_path, neighbour, step):
     corpus = corpus_of(tmp_path, [random_pair(random.Random(seed)) for seed in range(50)])
-    text = (corpus.source if side == SOURCE else corpus.target).sentences
-    before = link_columns(corpus.links).T.tolist()
+    source, before = corpus.source.sentences, link_columns(corpus.links).T.tolist()
     expected = set(map(tuple, before))
     for row in range(len(corpus)):
-        own = [link for link in before if link[0] == row]
-        for word in set(range(text.lengths[row])) - {link[side] for link in own}:
-            expected |= {(*link[:side], word, *link[side + 1 :]) for link in own if link[side] == word + step}
-    found = link_columns(joined_to_neighbours(corpus.links, text, side, neighbour))
+        own = [(i, j) for sentence, i, j in before if sentence == row]
+        for word in set(range(source.lengths[row])) - {i for i, _ in own}:
+            expected |= {(row, word, j) for i, j in own if i == word + step}
+    found = link_columns(joined_to_neighbours(corpus.links, source, neighbour))
     assert set(map(tuple, found.T.tolist())) == expected and len(expected) > len(before)
 
 
