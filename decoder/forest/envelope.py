@@ -8,9 +8,9 @@ import numpy as np
 
 from decoder.base.arrays import Array, record
 from decoder.base.jit import helper, kernel
-from decoder.base.stack import Stack, claim, with_room
+from decoder.base.stack import Stack, claim, push, reserve, with_room
 from decoder.forest.forest import Forest
-from decoder.forest.graph import Hypergraph, Paths, add_best_path, forget
+from decoder.forest.graph import GrowingPaths, Hypergraph, Paths, forget, write_best_path
 from decoder.forest.viterbi import viterbi, weigh
 
 _LINE = record(intercept=np.float64, slope=np.float64)
@@ -18,16 +18,20 @@ _ROUNDING = 1e-9
 
 
 @helper
-def _add_winner(graph: Hypergraph, lines: Array, step: float, scores: Array, paths: Paths) -> tuple[float, float]:
+def _add_winner(
+    graph: Hypergraph, lines: Array, step: float, scores: Array, paths: GrowingPaths
+) -> tuple[float, float]:
     """Returns its intercept and slope."""
     for number in range(len(scores)):
         scores[number] = lines[0, number] + step * lines[1, number]
     viterbi(graph, scores)
-    first, slope = paths.edges.fill.count, 0.0
-    add_best_path(graph, paths)
+    first, slope = reserve(paths.edges, len(graph.nodes)), 0.0
+    paths.edges.fill.count = write_best_path(graph, paths.edges.items, first)
     for position in range(first, paths.edges.fill.count):
         slope += lines[1, paths.edges.items[position]]
-    intercept = paths.scores.items[paths.scores.fill.count - 1] = graph.nodes[-1].score - step * slope
+    intercept = graph.nodes[-1].score - step * slope
+    push(paths.ends, paths.edges.fill.count)
+    push(paths.scores, intercept)
     return intercept, slope
 
 
@@ -39,7 +43,13 @@ def _wait(waiting: Stack, line: tuple[float, float]) -> None:
 
 @kernel
 def _envelopes(
-    graph: Hypergraph, features: Array, weights: Array, directions: Array, work: Array, waiting: Stack, paths: Paths
+    graph: Hypergraph,
+    features: Array,
+    weights: Array,
+    directions: Array,
+    work: Array,
+    waiting: Stack,
+    paths: GrowingPaths,
 ) -> None:
     """`work` has three rows, for each edge's intercept, slope and score. `waiting` has winners further right."""
     forget(paths)
@@ -65,7 +75,6 @@ def _envelopes(
 def envelopes(forest: Forest, weights: Array, directions: Array) -> Paths:
     """Every derivation that wins between weights - direction and weights + direction, for each row of `directions`."""
     graph, work = Hypergraph(*(part.copy() for part in forest.graph)), np.empty((3, len(forest.features)))
-    return with_room(
-        (Stack.of(_LINE, 64), Paths.empty(1 << 14)),
-        lambda room: _envelopes(graph, forest.features, weights, directions, work, *room),
-    )[1]
+    room = Stack.of(_LINE, 64), GrowingPaths.empty(len(graph.nodes) + (1 << 13))
+    _, paths = with_room(room, lambda room: _envelopes(graph, forest.features, weights, directions, work, *room))
+    return paths.so_far()

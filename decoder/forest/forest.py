@@ -31,26 +31,21 @@ class Forest:
         known, copied, size = self.known, self.copied, len(self.known)
         return [known[word] if word < size else copied[word - size] for word in words.tolist()]
 
-    def words_on(self, paths: Ragged) -> tuple[Ragged, Array]:
-        """Each path's words, and the edge that gives each."""
-        room = int(self.targets.lengths[paths.items].sum())
-        words, givers, ends = np.empty(room, np.int32), np.empty(room, np.int32), np.zeros(paths.rows + 1, np.int64)
-        _read_words(self.targets, paths, np.empty((len(paths.items), 2), np.int64), Ragged(words, ends), givers)
-        return Ragged(words[: ends[-1]], ends), givers[: ends[-1]]
+    def words_on(self, paths: Ragged) -> Ragged:
+        room = (self.targets.starts[paths.items + 1] - self.targets.starts[paths.items]).sum()
+        words = Ragged(np.empty(room, np.int32), np.zeros(paths.rows + 1, np.int64))
+        _read_words(self.targets, paths, np.empty((len(paths.items), 2), np.int64), words)
+        return Ragged(words.items[: words.starts[-1]], words.starts)
 
     def translations(self, found: Paths) -> list[Hypothesis]:
-        paths = found.listed()
-        words, _ = self.words_on(paths)
-        edges, steps = self.graph.edges[paths.items], np.empty(len(paths.items), STEP)
-        heads = self.graph.nodes[edges["head"]]
-        steps["rule"], steps["start"], steps["end"] = edges["rule"], heads["start"], heads["end"]
-        by_path, spelt, starts = Ragged(steps, paths.starts), self.spelt(words.items), words.starts.tolist()
-        if edges["rule"].min() == NONE:
-            by_path = by_path.keep(edges["rule"] != NONE)
-        features = np.add.reduceat(self.features[paths.items], paths.starts[:-1])
+        paths, words = found.edges, self.words_on(found.edges)
+        steps = Ragged(np.empty(len(paths.items), STEP), np.zeros_like(paths.starts))
+        features = np.zeros((paths.rows, self.features.shape[1]))
+        _add_up(self.graph, self.features, paths, steps, features)
+        spelt, starts = self.spelt(words.items), words.starts.tolist()
         return [
-            Hypothesis(spelt[starts[n] : starts[n + 1]], score, features[n], by_path.row(n), self.unparsed, self.fixed)
-            for n, score in enumerate(found.scores.used.tolist())
+            Hypothesis(spelt[starts[n] : starts[n + 1]], score, features[n], steps.row(n), self.unparsed, self.fixed)
+            for n, score in enumerate(found.scores.tolist())
         ]
 
     def shifted(self, words: int) -> "Forest":
@@ -62,7 +57,7 @@ class Forest:
 
 
 @kernel
-def _read_words(targets: Ragged, paths: Ragged, unfinished: Array, words: Ragged, givers: Array) -> None:
+def _read_words(targets: Ragged, paths: Ragged, unfinished: Array, words: Ragged) -> None:
     """`unfinished` is a stack of edges, each with the place that has been reached in its target side."""
     count = 0
     for path in range(len(paths.starts) - 1):
@@ -78,8 +73,23 @@ def _read_words(targets: Ragged, paths: Ragged, unfinished: Array, words: Ragged
                 continue
             symbol, unfinished[depth - 1, 1] = targets.items[position], position + 1
             if symbol != VARIABLE:
-                words.items[count], givers[count], count = symbol, edge, count + 1
+                words.items[count], count = symbol, count + 1
         words.starts[path + 1] = count
+
+
+@kernel
+def _add_up(graph: Hypergraph, by_edge: Array, paths: Ragged, steps: Ragged, features: Array) -> None:
+    count = 0
+    for path in range(len(features)):
+        for position in range(*row(paths, path)):
+            number = paths.items[position]
+            edge, head = graph.edges[number], graph.nodes[graph.edges[number].head]
+            for feature in range(features.shape[1]):
+                features[path, feature] += by_edge[number, feature]
+            if edge.rule != NONE:
+                step, count = steps.items[count], count + 1
+                step.rule, step.start, step.end = edge.rule, head.start, head.end
+        steps.starts[path + 1] = count
 
 
 def lone_edge(features: Array, score: float, known: Sequence[str], arity: int = 0) -> Forest:

@@ -10,7 +10,7 @@ import numpy as np
 
 from decoder.base.arrays import Array, Ragged, record
 from decoder.base.jit import helper, inline, kernel, wide
-from decoder.base.stack import Stack, pop, push
+from decoder.base.stack import Stack
 
 NONE = -1
 
@@ -38,19 +38,25 @@ class Hypergraph(NamedTuple):
 
 
 class Paths(NamedTuple):
-    """Derivations as a kernel lists them, one after another. Each is its edges in preorder."""
+    """Derivations, each as its edges in preorder."""
+
+    edges: Ragged
+    scores: Array
+
+
+class GrowingPaths(NamedTuple):
+    """The same, as a kernel lists them."""
 
     edges: Stack
     ends: Stack
     scores: Stack
-    waiting: Stack  # scratch
 
     @staticmethod
-    def empty(room: int) -> "Paths":
-        return Paths(*(Stack.of(kind, room) for kind in (np.int32, np.int64, np.float64, np.int64)))
+    def empty(room: int) -> "GrowingPaths":
+        return GrowingPaths(*(Stack.of(kind, room) for kind in (np.int32, np.int64, np.float64)))
 
-    def listed(self) -> Ragged:
-        return Ragged(self.edges.used, np.append(0, self.ends.used))
+    def so_far(self) -> Paths:
+        return Paths(Ragged(self.edges.used, np.append(0, self.ends.used)), self.scores.used)
 
 
 @inline
@@ -59,30 +65,24 @@ def tail(graph: Hypergraph, edge: Any, number: int) -> int:
 
 
 @inline
-def own_score(graph: Hypergraph, edge: Any) -> float:
-    """What the edge adds to the scores of its tails."""
-    score = edge.score
-    for number in range(edge.arity):
-        score -= graph.nodes[tail(graph, edge, number)].score
-    return score
-
-
-@inline
-def forget(paths: Paths) -> None:
-    paths.edges.fill.count = paths.ends.fill.count = paths.scores.fill.count = paths.waiting.fill.count = 0
+def forget(paths: GrowingPaths) -> None:
+    paths.edges.fill.count = paths.ends.fill.count = paths.scores.fill.count = 0
 
 
 @helper
-def add_best_path(graph: Hypergraph, paths: Paths) -> None:
-    """Follow each node's best edge, down from the last node."""
-    push(paths.waiting, len(graph.nodes) - 1)
-    while paths.waiting.fill.count:
-        number = graph.nodes[pop(paths.waiting)].edge
-        push(paths.edges, number)
-        for position in range(graph.edges[number].arity - 1, -1, -1):
-            push(paths.waiting, tail(graph, graph.edges[number], position))
-    push(paths.ends, paths.edges.fill.count)
-    push(paths.scores, graph.nodes[-1].score)
+def write_best_path(graph: Hypergraph, path: Array, first: int) -> int:
+    """Follow each node's best edge, down from the last node. Returns where the path ends.
+
+    There must be room for an edge of every node. Those that wait their turn are stacked at the far end of it.
+    """
+    end, bottom = first, first + len(graph.nodes)
+    waiting, path[bottom - 1] = bottom - 1, graph.nodes[-1].edge
+    while waiting < bottom:
+        edge = graph.edges[path[waiting]]
+        path[end], end, waiting = path[waiting], end + 1, waiting + 1 - edge.arity
+        for position in range(edge.arity):
+            path[waiting + position] = graph.nodes[tail(graph, edge, position)].edge
+    return end
 
 
 @kernel

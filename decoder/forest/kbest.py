@@ -13,7 +13,7 @@ from decoder.base.hashing import SEED, Index, clear, mix, setdefault
 from decoder.base.jit import helper, inline, kernel, wide
 from decoder.base.stack import Stack, claim, pop, push, row, with_room
 from decoder.forest.forest import VARIABLE, Forest
-from decoder.forest.graph import NONE, Hypergraph, Paths, add_best_path, forget
+from decoder.forest.graph import NONE, GrowingPaths, Hypergraph, Paths, forget, write_best_path
 from decoder.translation import Hypothesis
 
 _NOT_YET = -2
@@ -41,6 +41,7 @@ class _Lists(NamedTuple):
     children: Stack
     progress: Array  # by node
     seen: Index
+    waiting: Stack  # scratch
 
 
 @inline
@@ -85,7 +86,7 @@ def _new_derivation(lists: _Lists, edge: int, score: float, children: int, axis:
 @inline
 def _begin(graph: Hypergraph, targets: Ragged, lists: _Lists) -> None:
     """List each node's best derivation, and queue those of its other edges."""
-    lists.derivations.fill.count = lists.children.fill.count = 0
+    lists.derivations.fill.count = lists.children.fill.count = lists.waiting.fill.count = 0
     clear(lists.seen)
     for node in graph.tails:
         push(lists.children, graph.nodes[node].edge)
@@ -118,9 +119,9 @@ def _queue_successors(lists: _Lists, progress: Any, arity: int) -> None:
 
 
 @inline
-def _find_next(graph: Hypergraph, targets: Ragged, lists: _Lists, waiting: Stack) -> None:
-    """List one more derivation of the goal, or mark its list as finished. `waiting` is for the nodes that must too."""
-    derivations = lists.derivations.items
+def _find_next(graph: Hypergraph, targets: Ragged, lists: _Lists) -> None:
+    """List one more derivation of the goal, or mark its list as finished. Nodes below it may have to do so first."""
+    derivations, waiting = lists.derivations.items, lists.waiting
     push(waiting, len(graph.nodes) - 1)
     while waiting.fill.count:
         node, depth = waiting.items[waiting.fill.count - 1], waiting.fill.count
@@ -149,42 +150,44 @@ def _find_next(graph: Hypergraph, targets: Ragged, lists: _Lists, waiting: Stack
 
 
 @inline
-def _add_path(graph: Hypergraph, lists: _Lists, root: int, paths: Paths) -> None:
-    push(paths.waiting, root)
-    while paths.waiting.fill.count:
-        derivation = lists.derivations.items[pop(paths.waiting)]
+def _add_path(graph: Hypergraph, lists: _Lists, root: int, paths: GrowingPaths) -> None:
+    push(lists.waiting, root)
+    while lists.waiting.fill.count:
+        derivation = lists.derivations.items[pop(lists.waiting)]
         push(paths.edges, derivation.edge)
         for position in range(graph.edges[derivation.edge].arity - 1, -1, -1):
-            push(paths.waiting, lists.children.items[derivation.children + position])
+            push(lists.waiting, lists.children.items[derivation.children + position])
     push(paths.ends, paths.edges.fill.count)
     push(paths.scores, lists.derivations.items[root].score)
 
 
 @kernel
-def _kbest(graph: Hypergraph, targets: Ragged, lists: _Lists, k: int, paths: Paths) -> None:
+def _kbest(graph: Hypergraph, targets: Ragged, lists: _Lists, k: int, paths: GrowingPaths) -> None:
     forget(paths)
     _begin(graph, targets, lists)
     number = wide(graph.nodes[-1].edge)
     while number >= 0:
         _add_path(graph, lists, number, paths)
         if paths.ends.fill.count < k:
-            _find_next(graph, targets, lists, paths.waiting)
+            _find_next(graph, targets, lists)
         number = wide(lists.derivations.items[number].next)
 
 
 @kernel
-def _best(graph: Hypergraph, paths: Paths) -> None:
-    add_best_path(graph, paths)
+def _best(graph: Hypergraph, path: Array) -> int:
+    return write_best_path(graph, path, 0)
 
 
 def best_paths(forest: Forest, k: int) -> Paths:
     graph, room = forest.graph, min(k, 1 << 12) * _ROOM_A_PATH
     if k == 1:
-        _best(graph, paths := Paths.empty(len(graph.nodes)))
-        return paths
+        length = _best(graph, path := np.empty(len(graph.nodes), np.int32))
+        return Paths(Ragged(path[:length], np.array([0, length])), graph.nodes["score"][-1:])
     derivations, children = Stack.of(_DERIVATION, len(graph.edges) + room), Stack.of(np.int32, len(graph.tails) + room)
-    lists = _Lists(derivations, children, np.empty(len(graph.nodes), _PROGRESS), Index.of(len(graph.nodes) + room))
-    return with_room((lists, Paths.empty(room)), lambda work: _kbest(graph, forest.targets, work[0], k, work[1]))[1]
+    progress, seen = np.empty(len(graph.nodes), _PROGRESS), Index.of(len(graph.nodes) + room)
+    work = _Lists(derivations, children, progress, seen, Stack.of(np.int64, room)), GrowingPaths.empty(room)
+    _, paths = with_room(work, lambda work: _kbest(graph, forest.targets, work[0], k, work[1]))
+    return paths.so_far()
 
 
 def kbest(forest: Forest, k: int) -> list[Hypothesis]:

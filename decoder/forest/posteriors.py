@@ -12,14 +12,13 @@ from decoder.forest.graph import Hypergraph, subgraph, tail
 
 @kernel
 def _inside(graph: Hypergraph, scale: float, by_edge: Array, by_node: Array) -> None:
-    """The summed probability of all the derivations, as a multiple of the node's best. So it needs no logarithms."""
+    """The log of the summed probability of all the derivations, as a multiple of the node's best."""
     for number in range(len(graph.edges)):
         edge = graph.edges[number]
-        mass = np.exp(scale * (edge.score - graph.nodes[edge.head].score))
+        log_mass = scale * (edge.score - graph.nodes[edge.head].score)
         for position in range(edge.arity):
-            mass *= by_node[tail(graph, edge, position)]
-        by_edge[number] = mass
-        by_node[edge.head] += mass
+            log_mass += by_node[tail(graph, edge, position)]
+        by_edge[number], by_node[edge.head] = log_mass, np.logaddexp(by_node[edge.head], log_mass)
 
 
 @kernel
@@ -33,16 +32,11 @@ def _outside(graph: Hypergraph, shares: Array, by_edge: Array, by_node: Array) -
             by_node[tail(graph, edge, position)] += by_edge[number]
 
 
-def edge_shares(graph: Hypergraph, scale: float) -> Array:
-    """The probability of each edge, given its head."""
-    by_edge, by_node = np.empty(len(graph.edges)), np.zeros(len(graph.nodes))
-    _inside(graph, scale, by_edge, by_node)
-    return by_edge / by_node[graph.edges["head"]]
-
-
 def edge_posteriors(graph: Hypergraph, scale: float) -> Array:
-    by_edge = np.empty(len(graph.edges))
-    _outside(graph, edge_shares(graph, scale), by_edge, np.zeros(len(graph.nodes)))
+    by_edge, by_node = np.empty(len(graph.edges)), np.full(len(graph.nodes), -np.inf)
+    _inside(graph, scale, by_edge, by_node)
+    shares = np.exp(by_edge - by_node[graph.edges["head"]])  # of each edge, given its head
+    _outside(graph, shares, by_edge, np.zeros(len(graph.nodes)))
     return by_edge
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.jit import kernel, wide
-from decoder.base.packed import at, packed_row
+from decoder.base.packed import PackedRagged, at, packed_row
 from decoder.forest.forest import VARIABLE, Forest
 from decoder.forest.graph import Hypergraph, subgraph
 from decoder.grammar.rules import COPY
@@ -14,10 +14,10 @@ from decoder.search.options import LM, Tables, is_written, rule_features
 
 
 @kernel
-def _count_symbols(tables: Tables, edges: Array) -> int:
+def _count_symbols(target: PackedRagged, edges: Array) -> int:
     count = 0
     for edge in edges:
-        first, end = packed_row(tables.target, wide(edge.rule))
+        first, end = packed_row(target, wide(edge.rule))
         count += end - first
     return count
 
@@ -45,7 +45,8 @@ def _describe(
 def finish(tables: Tables, sentence: Array, built: Hypergraph, goal: int, whole: bool, words: Sequence[str]) -> Forest:
     """Unless it is to be `whole`, the forest has only the best derivation."""
     graph, _ = subgraph(built, goal, whole)
-    symbols, starts = np.empty(_count_symbols(tables, graph.edges), np.int32), np.zeros(len(graph.edges) + 1, np.int64)
+    symbols = np.empty(_count_symbols(tables.target, graph.edges), np.int32)
+    starts = np.zeros(len(graph.edges) + 1, np.int64)
     features = np.empty((len(graph.edges), len(tables.weights)))
     _describe(tables, sentence, graph, graph.tails.copy(), Ragged(symbols, starts), features)
     return Forest(graph, Ragged(symbols[: starts[-1]], starts), features, words)

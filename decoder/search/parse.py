@@ -177,7 +177,7 @@ def _glue(tables: Tables, search: Search, length: int, limits: Limits) -> int:
     return prefix
 
 
-@kernel
+@inline
 def _begin(search: Search, forget: bool) -> None:
     if forget:
         reset(search.scorer)
@@ -188,7 +188,11 @@ def _begin(search: Search, forget: bool) -> None:
 
 
 @kernel
-def _pass(tables: Tables, search: Search, sentence: Array, limits: Limits) -> tuple[int, bool]:
+def _pass(
+    tables: Tables, search: Search, sentence: Array, limits: Limits, first: bool, forget: bool
+) -> tuple[int, bool]:
+    if first:
+        _begin(search, forget)
     chart, length = search.chart, len(sentence) - 1
     for start in range(length - 1, -1, -1):
         _fill_row(tables, search, sentence, start, limits)
@@ -213,14 +217,13 @@ def parse(tables: Tables, search: Search, sentence: Array, limits: Limits, forge
     `sentence` ends with one entry that is no word. `forget` drops what earlier sentences left in the workspace.
     """
     cells, length = search.chart.cells, len(sentence) - 1
-    _begin(search, forget)
     allot_evenly(cells, length, limits.first_pops, limits.pops)
-    goal, unparsed = _pass(tables, search, sentence, limits)
+    goal, unparsed = _pass(tables, search, sentence, limits, True, forget)
     if limits.first_pops == limits.pops:
         return goal, unparsed
     if goal == NONE or unparsed:  # a first pass that found no parse tells nothing
         allot_evenly(cells, length, limits.pops, limits.pops)
-        return _pass(tables, search, sentence, limits)
+        return _pass(tables, search, sentence, limits, False, False)
     allot_by_slack(cells, search.graph.so_far(), goal, limits)
-    better, glued = _pass(tables, search, sentence, limits)
+    better, glued = _pass(tables, search, sentence, limits, False, False)
     return goal if better == NONE or glued else better, False

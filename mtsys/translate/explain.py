@@ -87,7 +87,7 @@ def _candidates(
     """The best in the forest, each set against the output, which is the first of them unless it is given."""
     paths, candidates = best_paths(forest, engine.listed(1 + _RUNNERS_UP)), []
     listed = forest.translations(paths)
-    path_of = {each.text: paths.listed().row(number) for number, each in enumerate(listed)}
+    path_of = {each.text: paths.edges.row(number) for number, each in enumerate(listed)}
     for found in engine.rescored(prepared, listed)[: 1 + _RUNNERS_UP]:
         translation = engine.written(prepared, found)
         output, rules = output or translation, _rule_uses(engine, prepared.words, forest, path_of[found.text], weights)

@@ -28,7 +28,7 @@ import mtsys
 model = mtsys.load_model(sys.argv[1], pop_limit=int(sys.argv[2]))
 model.translate("a")
 began = time.process_time()
-best = [model.nbest(line, 1)[0] for line in sys.stdin.buffer.read().decode().splitlines()]
+best = [found for found, *_ in model._engine.translate(sys.stdin.buffer.read().decode().splitlines())]
 print(json.dumps([time.process_time() - began, [each.score for each in best], [each.text for each in best]]))
 """
 

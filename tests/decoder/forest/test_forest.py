@@ -100,3 +100,11 @@ def test_an_envelope_has_the_winner_at_every_point_of_its_line(case):
     assert [each.score for each in found] == pytest.approx(listed @ weights) and len(found) < len(everything)
     for line, step in itertools.product(lines, np.linspace(-1, 1, 201)):
         assert max(listed @ (weights + step * line)) == pytest.approx(max(everything @ (weights + step * line)))
+
+
+def test_the_posteriors_of_a_very_long_line_do_not_overflow(tmp_path):
+    rules = write(tmp_path / "g", [f"[X] ||| a ||| {word}" for word in "uvwxy"])
+    lm = load_language_model(random_lm(tmp_path, random.Random(0), 2))
+    forest = Decoder(read_grammar([rules]), lm, {}, SearchSettings()).forest(["a"] * 1000)
+    words = forest.targets.sums(forest.targets.items != VARIABLE)
+    assert (edge_posteriors(forest.graph, 1.0) * words).sum() == pytest.approx(1000)
