@@ -1,18 +1,24 @@
 """Measures what each option is worth: the systems of options.toml, with one change at a time, on part of Tanaka.
 
-They are scored on further training pairs, so that no option is judged on a test set.
+They are scored on further training pairs, so that no option is judged on a test set. The figures go to options.json.
 """
 
 import argparse
+import json
 import tomllib
 from pathlib import Path
 
 import numpy as np
 
-import mtsys
 from mtsys.base.settings import parse_overrides
+from mtsys.base.workers import Workers
+from mtsys.evaluate.bleu import References, bleu
+from mtsys.pipeline.runner import run_steps
 from mtsys.recipe.inputs import split_off
+from mtsys.recipe.read import read_recipe
+from mtsys.run import plan_recipe
 
+FIGURES = Path(__file__).with_suffix(".json")
 TRAIN, SCORED, TEST = 10_000, 1_500, 5_000
 RECIPE = """
 [corpus]
@@ -21,11 +27,11 @@ dev = { source = "dev.ja", references = ["dev.en"] }
 test = { source = "scored.ja", references = ["scored.en"] }
 
 [tune]
-iterations = 4
-pop_limit = 50
+iterations = 3
+pop_limit = 25
 
 [decoder]
-pop_limit = 100
+pop_limit = 50
 """
 
 
@@ -45,11 +51,12 @@ def write_corpus(tanaka: Path, folder: Path) -> None:
     (folder / "recipe.toml").write_text(RECIPE, encoding="utf-8")
 
 
-def measure(folder: Path, system: dict, change: str | None, jobs: int) -> dict:
+def measure(folder: Path, system: dict, change: str, jobs: int) -> float:
     changes = parse_overrides([change] if change else [])
     overrides = {key if key == "seed" else f"systems.tried.{key}": value for key, value in changes.items()}
-    results = mtsys.run_recipe(folder, folder / "run", overrides={"systems": {"tried": system}} | overrides, jobs=jobs)
-    return results["systems"]["tried"]
+    (plan,) = plan_recipe(read_recipe(folder, {"systems": {"tried": dict(system)}} | overrides), folder / "run").plans
+    run_steps(plan.runs, Workers(jobs, (folder / "run").resolve()))
+    return float(bleu(References(plan.test[1:]).statistics(plan.runs[0].hypotheses()).sum(axis=0)))
 
 
 def main() -> None:
@@ -60,17 +67,11 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=1, help="threads")
     options, text = parser.parse_args(), Path(__file__).with_suffix(".toml").read_text(encoding="utf-8")
     write_corpus(options.data, options.out)
-    print("System\tChange\tBLEU\tDifference\tRules\tSeconds")
-    for name in options.systems or tomllib.loads(text):
-        unchanged = None
-        for change in [None, *tomllib.loads(text)[name]["changes"]]:
-            figures = measure(options.out, tomllib.loads(text)[name]["system"], change, options.jobs)
-            bleu, seconds = figures["bleu"], sum(figures["seconds"].values())
-            unchanged = bleu if unchanged is None else unchanged
-            print(
-                f"{name}\t{change or ''}\t{bleu:.2f}\t{bleu - unchanged:+.2f}\t{figures['rules']}\t{seconds:.0f}",
-                flush=True,
-            )
+    figures = json.loads(FIGURES.read_bytes()) if FIGURES.exists() else {}
+    for name, table in tomllib.loads(text).items():
+        for change in ["", *table["changes"]] if name in (options.systems or [name]) else ():
+            figures.setdefault(name, {})[change] = round(measure(options.out, table["system"], change, options.jobs), 2)
+            FIGURES.write_text(json.dumps(figures, indent=1) + "\n", encoding="utf-8")
 
 
 if __name__ == "__main__":

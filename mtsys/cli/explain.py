@@ -14,7 +14,7 @@ from mtsys.cli.options import Encoding, Jobs, Overrides, emit, settings_from
 
 if TYPE_CHECKING:
     from decoder.model import Model
-    from mtsys.report.explanation import Column
+    from mtsys.report.explanation import Panel
     from mtsys.translate.engine import Engine
 
 log = logging.getLogger(__name__)
@@ -50,11 +50,11 @@ def force(
     emit(ordered_map(lambda pair: str(force_line(engine, *pair)), zip(sources, targets, strict=True), jobs))
 
 
-def _column(folder: Path, sentence: str, reference: str | None, overrides: list[str] | None) -> "Column":
+def _panel(folder: Path, sentence: str, reference: str | None, overrides: list[str] | None) -> "Panel":
     import numpy as np
 
     from mtsys.pipeline.provenance import Provenance
-    from mtsys.report.explanation import Column
+    from mtsys.report.explanation import Panel
     from mtsys.translate import explain
     from mtsys.translate.models import open_model
 
@@ -62,11 +62,11 @@ def _column(folder: Path, sentence: str, reference: str | None, overrides: list[
     found = explain.explain(engine, sentence, reference)
     if not (provenance := Provenance.of(model.folder)):
         log.info("%s: to show training pairs, it must be in its run folder, as `mtsys run` leaves that.", folder)
-        return Column(str(folder), found, {})
+        return Panel(str(folder), found, {})
     uses = [use for candidate in (found.output, found.reference) if candidate for use in candidate.rules]
     numbers = sorted({use.number for use in uses if use.number is not None})
     rules = engine.decoder.grammar.take(np.array(numbers))
-    return Column(str(folder), found, {number: provenance.pairs_for(rules, row) for row, number in enumerate(numbers)})
+    return Panel(str(folder), found, {number: provenance.pairs_for(rules, row) for row, number in enumerate(numbers)})
 
 
 def explain(
@@ -83,8 +83,8 @@ def explain(
     from mtsys.report.explanation import as_page, as_text
 
     sentence, reference = normalise(sentence), reference and normalise(reference)
-    columns = [_column(folder, sentence, reference, overrides) for folder in models]
+    panels = [_panel(folder, sentence, reference, overrides) for folder in models]
     if html:
-        write_lines(html, [as_page(sentence, reference, columns)])
+        write_lines(html, [as_page(sentence, reference, panels)])
     if html != STANDARD_STREAM:
-        emit(as_text(columns, shutil.get_terminal_size((_WIDTH, 0)).columns))
+        emit(as_text(panels, shutil.get_terminal_size((_WIDTH, 0)).panels))

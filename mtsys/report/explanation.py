@@ -11,12 +11,12 @@ from rich.text import Text
 
 from mtsys.pipeline.provenance import TrainingPair
 from mtsys.report.page import template
-from mtsys.translate.explain import Candidate, Explanation
+from mtsys.translate.explain import Explained, Explanation
 
 _MOST_DIFFERENCES, _MOST_INDENT, _NARROWEST = 3, 8, 50
 
 
-class Column(NamedTuple):
+class Panel(NamedTuple):
     name: str
     explanation: Explanation
     pairs: Mapping[int, Sequence[TrainingPair]]  # by the number of the rule that they gave
@@ -26,7 +26,7 @@ def _features(features: Mapping[str, float]) -> str:
     return " ".join(f"{name}={value:.3g}" for name, value in features.items())
 
 
-def _lost_on(candidate: Candidate) -> str:
+def _lost_on(candidate: Explained) -> str:
     ranked = list(candidate.differences.items())
     losses = [f"{name} {gain:+.2f}" for name, gain in ranked[:_MOST_DIFFERENCES] if gain < 0]
     gains = [f"{name} {gain:+.2f}" for name, gain in ranked[::-1][:_MOST_DIFFERENCES] if gain > 0]
@@ -38,20 +38,20 @@ def _indented(text: str, indent: int) -> RenderableType:
     return Padding(Text(text), (0, 0, 0, indent))
 
 
-def _derivation(candidate: Candidate, column: Column) -> Iterator[RenderableType]:
+def _derivation(candidate: Explained, panel: Panel) -> Iterator[RenderableType]:
     for use in candidate.rules:
         indent = min(use.depth, _MOST_INDENT)
         yield Text(f"{use.score:+7.2f} {' ' * indent}{use.text}")
         details = [use.source and f"over: {use.source}", _features(use.features)]
-        for pair in column.pairs.get(use.number, ()) if use.number is not None else ():
+        for pair in panel.pairs.get(use.number, ()) if use.number is not None else ():
             details.append(f"from line {pair.line}: {' '.join(pair.source)} → {' '.join(pair.target)}")
         yield from (_indented(detail, indent + 10) for detail in details if detail)
 
 
-def _sections(column: Column) -> Iterator[list[RenderableType]]:
-    found, output = column.explanation, column.explanation.output.translation
-    yield [Text(f"Model: {column.name}"), Text(f"Output: {output.text}"), Text(f"Score: {output.score:.2f}")]
-    yield [Text("Rules, each with its share of the score"), *_derivation(found.output, column)]
+def _sections(panel: Panel) -> Iterator[list[RenderableType]]:
+    found, output = panel.explanation, panel.explanation.output.translation
+    yield [Text(f"Model: {panel.name}"), Text(f"Output: {output.text}"), Text(f"Score: {output.score:.2f}")]
+    yield [Text("Rules, each with its share of the score"), *_derivation(found.output, panel)]
     features: list[RenderableType] = [Text("Features, each times its weight")]
     for name, value in output.features.items():
         if value:
@@ -64,22 +64,22 @@ def _sections(column: Column) -> Iterator[list[RenderableType]]:
     yield others
     if found.verdict and found.reference:
         lost = _indented(_lost_on(found.reference), 10)
-        yield [Text(f"Reference. {found.verdict}"), lost, *_derivation(found.reference, column)]
+        yield [Text(f"Reference. {found.verdict}"), lost, *_derivation(found.reference, panel)]
     elif found.verdict:
         yield [Text(f"Reference. {found.verdict}")]
 
 
-def as_text(columns: Sequence[Column], width: int) -> list[str]:
+def as_text(panels: Sequence[Panel], width: int) -> list[str]:
     table, written = Table.grid(padding=(1, 3), expand=True), io.StringIO()
-    for _ in columns:
+    for _ in panels:
         table.add_column(ratio=1, overflow="fold")
-    for row in zip(*map(_sections, columns), strict=True):
+    for row in zip(*map(_sections, panels), strict=True):
         table.add_row(*(Group(*section) for section in row))
-    Console(file=written, width=max(width, _NARROWEST * len(columns)), color_system=None).print(table)
+    Console(file=written, width=max(width, _NARROWEST * len(panels)), color_system=None).print(table)
     return [line.rstrip() for line in written.getvalue().splitlines()]
 
 
-def as_page(sentence: str, reference: str | None, columns: Sequence[Column]) -> str:
+def as_page(sentence: str, reference: str | None, panels: Sequence[Panel]) -> str:
     return template("explanation.html").render(
-        sentence=sentence, reference=reference, columns=columns, features=_features, lost_on=_lost_on
+        sentence=sentence, reference=reference, panels=panels, features=_features, lost_on=_lost_on
     )

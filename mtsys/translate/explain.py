@@ -36,7 +36,7 @@ class RuleUse(NamedTuple):
     score: float
 
 
-class Candidate(NamedTuple):
+class Explained(NamedTuple):
     translation: Translation
     rules: list[RuleUse]  # in preorder; their scores add up to the translation's
     behind: float  # the output's score less its own
@@ -46,9 +46,9 @@ class Candidate(NamedTuple):
 @dataclass(frozen=True)
 class Explanation:
     weights: dict[str, float]
-    output: Candidate
-    runners_up: list[Candidate]
-    reference: Candidate | None
+    output: Explained
+    runners_up: list[Explained]
+    reference: Explained | None
     verdict: str | None  # on the reference
 
 
@@ -83,7 +83,7 @@ def _rule_uses(
 
 def _candidates(
     engine: Engine, prepared: Prepared, forest: Forest, weights: dict[str, float], output: Translation | None = None
-) -> list[Candidate]:
+) -> list[Explained]:
     """The best in the forest, each set against the output, which is the first of them unless it is given."""
     paths, candidates = best_paths(forest, engine.listed(1 + _RUNNERS_UP)), []
     listed = forest.translations(paths)
@@ -96,11 +96,11 @@ def _candidates(
         gains = {name: weights[name] * (value - output.features[name]) for name, value in translation.features.items()}
         differing = sorted((name for name in gains if abs(gains[name]) > ROUNDING), key=gains.__getitem__)
         behind = output.score - translation.score
-        candidates.append(Candidate(translation, rules, behind, {name: gains[name] for name in differing}))
+        candidates.append(Explained(translation, rules, behind, {name: gains[name] for name in differing}))
     return candidates
 
 
-def _verdict(reference: Candidate, output: Candidate) -> str:
+def _verdict(reference: Explained, output: Explained) -> str:
     if reference.translation.derivation.target == output.translation.derivation.target:
         return "The output is the reference."
     if reference.behind < -ROUNDING:

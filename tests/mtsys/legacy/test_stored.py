@@ -107,11 +107,12 @@ def test_a_stored_step_that_ignored_the_recipes_aligner_is_rebuilt_and_says_so(m
 def test_a_stored_run_rebuilds_only_the_tuning_whose_dev_set_is_now_prepared_otherwise(mtsys):
     folder, dev = FIXTURES / "version3", 'corpus.dev={ source = "quoted.ja", references = ["quoted.en"] }'
     command = ("run", folder / "recipe.toml", "--out", folder / "run", "--dry-run")
-    assert "to build" not in mtsys(*command).out
+    added = ["sampled: forced decoding", "Training pairs"]  # steps that the release did not have
+    assert re.findall(r"to build +(.*)", mtsys(*command).out) == added
     listed = mtsys(*command, "--set", dev, "--set", "tune.iterations=2").out
     assert "tuning run 1, because the dev set is now prepared just as the test set is" in listed
-    assert re.findall(r"to build +sampled: (\w+)", listed) == ["tuning", "test", "search"]
-    assert listed.count("to build") == 3
+    assert re.findall(r"to build +sampled: (\w+)", listed) == ["tuning", "test", "search", "forced"]
+    assert listed.count("to build") == 3 + len(added)
 
 
 def test_shipped_systems_keep_the_grammars_of_the_last_release(demo_files, tmp_path):
