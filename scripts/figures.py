@@ -30,9 +30,9 @@ from mtsys.rules.inspect import RuleStatistics, rule_statistics
 from mtsys.run import plan_recipe
 
 DOCS = Path(__file__).parents[1] / "docs"
-DRAWN = ("ghkm", "stsg", "parse", "utree", "pyp", "pyp-weak", "chunking", "mdl")
+DRAWN = ("ghkm", "stsg", "parse", "utree", "pyp", "chunking", "mdl")
 RARE = 5  # occurrences of a source word, at most
-BASELINE, PUBLISHED, THIRD = distinct_colours(3)
+BASELINE, PUBLISHED, THIRD = COLOURS = distinct_colours(3)
 
 
 class Derived:
@@ -67,9 +67,9 @@ class Derived:
 
 def bars(axes: Axes, title: str, measure: str, systems: dict[str, Derived]) -> None:
     width = 0.8 / len(systems)
-    for place, ((name, system), colour) in enumerate(zip(systems.items(), (BASELINE, PUBLISHED), strict=True)):
+    for place, ((name, system), colour) in enumerate(zip(systems.items(), COLOURS, strict=False)):
         counts = np.array(system.rules["histograms"][measure]) / 1e3
-        axes.bar(np.arange(len(counts)) + (place - 0.5) * width, counts, width, color=colour, label=name)
+        axes.bar(np.arange(len(counts)) + (place + 0.5) * width - 0.4, counts, width, color=colour, label=name)
     axes.set(title=title, xlabel=f"{measure} (the last bar: or more)", ylabel="thousands of rules")
 
 
@@ -93,12 +93,12 @@ def draw_zhai(row: Sequence[Axes], systems: dict[str, Derived]) -> None:
 
 
 def draw_levenberg(row: Sequence[Axes], systems: dict[str, Derived]) -> None:
-    starts = {name: systems[name] for name in ("pyp-weak", "pyp")}
-    for (name, system), colour in zip(starts.items(), (BASELINE, PUBLISHED), strict=True):
+    starts = {name: systems[name] for name in ("pyp", "pyp-finest", "pyp-weak") if name in systems}
+    for (name, system), colour in zip(starts.items(), COLOURS, strict=False):
         curve(row[0], system.traced("rule_types"), name, colour)
         curve(row[1], system.traced("log_prob", 1e6), name, colour)
     row[0].set(title="Levenberg et al., Figure 3", ylabel="thousands of rules")
-    row[1].set(title="The weak and the strong start", ylabel="log probability, millions")
+    row[1].set(title="Where each start leads", ylabel="log probability, millions")
     bars(row[2], "Levenberg et al., Figure 4", "variables", starts)
     bars(row[3], "Levenberg et al., Table 4", "source symbols", starts)
 
@@ -135,7 +135,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("runs/papers-msctd"), help="the run's folder")
     options = parser.parse_args()
     planned = plan_recipe(read_recipe("papers-msctd", {"repeats": 1}, options.data), options.out)
-    plans = {plan.system.name: plan for plan in planned.plans if plan.done}
+    plans = {plan.system.name: plan for plan in planned.plans if plan.runs[0].model.grammar.done}
     if missing := [name for name in DRAWN if name not in plans]:
         raise SystemExit(f"{options.out} lacks {', '.join(missing)}. Run the recipe first.")
     grammars = {name: plan.runs[0].model.grammar for name, plan in plans.items()}
@@ -161,7 +161,7 @@ def main() -> None:
     figure.savefig(DOCS / "papers.png", dpi=72)
     analyses = {
         "derivations": {name: system.counts() for name, system in systems.items()},
-        "novelty": {name: bleu_by_novelty(plan, planned.experiment.train) for name, plan in plans.items()},
+        "novelty": {name: bleu_by_novelty(plan, planned.experiment.train) for name, plan in plans.items() if plan.done},
     }
     write_json(DOCS / "results.json", json.loads((DOCS / "results.json").read_bytes()) | analyses)
 
