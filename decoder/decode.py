@@ -15,9 +15,11 @@ from decoder.base.stack import with_room
 from decoder.base.threads import ordered_map
 from decoder.base.vocabulary import Vocabulary
 from decoder.constraints import Constrained
+from decoder.forest.consensus import by_consensus
 from decoder.forest.forest import Forest, concatenated, lone_edge
 from decoder.forest.graph import NONE
 from decoder.forest.kbest import kbest
+from decoder.forest.posteriors import posterior_scale
 from decoder.grammar.store import Grammar
 from decoder.links import word_links
 from decoder.lm.provider import BEGIN, END, UNKNOWN_ID, LanguageModel
@@ -93,7 +95,16 @@ class Decoder:
 
     def translate(self, words: Sequence[str], k: int = 1) -> list[Hypothesis]:
         """Up to k distinct translations, best first, and never none."""
-        return kbest(self.forest(words, whole=k > 1), k)
+        return self.best_in(self.forest(words, whole=k > 1 or self.settings.consensus), k)
+
+    def best_in(self, forest: Forest, k: int) -> list[Hypothesis]:
+        if self.settings.consensus:
+            return by_consensus(forest, posterior_scale(self.tables.weights[LM]), k)
+        return kbest(forest, k)
+
+    def by_score(self) -> Self:
+        """The same without consensus, for whatever must know the model's own best."""
+        return self.changed(settings=self.settings.changed(consensus=False)) if self.settings.consensus else self
 
     def map(self, work: Callable[["Decoder", Item], Result], items: Iterable[Item], jobs: int = 1) -> Iterator[Result]:
         """Do something with this decoder for each item. For a subclass to spread it further, `work` must pickle."""

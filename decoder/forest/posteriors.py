@@ -32,11 +32,21 @@ def _outside(graph: Hypergraph, shares: Array, by_edge: Array, by_node: Array) -
             by_node[tail(graph, edge, position)] += by_edge[number]
 
 
-def edge_posteriors(graph: Hypergraph, scale: float) -> Array:
+def posterior_scale(lm_weight: float) -> float:
+    """In the language model's units, so that scaling all the weights changes nothing."""
+    return 1 / (abs(float(lm_weight)) or 1.0)
+
+
+def edge_shares(graph: Hypergraph, scale: float) -> Array:
+    """The probability of each edge, given its head."""
     by_edge, by_node = np.empty(len(graph.edges)), np.full(len(graph.nodes), -np.inf)
     _inside(graph, scale, by_edge, by_node)
-    shares = np.exp(by_edge - by_node[graph.edges["head"]])  # of each edge, given its head
-    _outside(graph, shares, by_edge, np.zeros(len(graph.nodes)))
+    return np.exp(by_edge - by_node[graph.edges["head"]])
+
+
+def edge_posteriors(graph: Hypergraph, scale: float) -> Array:
+    by_edge = np.empty(len(graph.edges))
+    _outside(graph, edge_shares(graph, scale), by_edge, np.zeros(len(graph.nodes)))
     return by_edge
 
 

@@ -11,11 +11,12 @@ LmProvider = Literal["auto", "builtin", "kenlm"]
 
 _LABELS = Needs("a grammar with more than one label", lambda system: system.rules.rules not in ("hiero", "phrases"))
 _POPS = Needs("a pop limit", lambda system: system.search.pop_limit)
+_LAST_WORD = Needs("a system with no rescoring", lambda system: not system.rescore)
 
 
 @dataclass(frozen=True)
 class SearchSettings:
-    """A limit of 0 means none. docs/decoder.md describes each."""
+    """A limit of 0 means none. scripts/settings.toml describes each."""
 
     pop_limit: int = 400
     beam: float = 0.0
@@ -31,6 +32,7 @@ class SearchSettings:
     first_pass: Annotated[int, _POPS] = 0
     split_beam: float = 0.0
     lm_provider: LmProvider = "auto"
+    consensus: Annotated[bool, _LAST_WORD] = False
 
     def changed(self, **changes: Any) -> "SearchSettings":
         """A change to None is no change."""

@@ -14,7 +14,7 @@ import numpy as np
 
 from decoder.base.arrays import Array
 from decoder.forest.forest import VARIABLE, Forest
-from decoder.forest.posteriors import edge_posteriors
+from decoder.forest.posteriors import edge_posteriors, posterior_scale
 from decoder.search.options import LM
 from decoder.translation import Hypothesis
 from mtsys.corpus.text import Sentences
@@ -50,11 +50,6 @@ class Confidence(NamedTuple):
     words: list[float]
 
 
-def posterior_scale(weights: Array) -> float:
-    """In the language model's units, so that scaling all the weights changes nothing."""
-    return 1 / (abs(float(weights[LM])) or 1.0)
-
-
 def expected_counts(forest: Forest, scale: float) -> dict[str, float]:
     is_word = forest.targets.items != VARIABLE
     words, numbers = np.unique(forest.targets.items[is_word], return_inverse=True)
@@ -66,7 +61,7 @@ def evidence(
     forest: Forest, weights: Array, source: Sequence[str], translations: Sequence[Hypothesis]
 ) -> list[Evidence]:
     """For each of the forest's translations. They may have been rescored, and so have more features than weights."""
-    scale, found = posterior_scale(weights), []
+    scale, found = posterior_scale(weights[LM]), []
     expected = expected_counts(forest, scale)
     unknown = set(forest.copied) - {source[position] for position in forest.fixed}
     for each in translations:

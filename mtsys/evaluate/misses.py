@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from decoder.decode import Decoder
 from decoder.forced.force import force
+from decoder.forest.kbest import kbest
 from decoder.translation import Hypothesis
 from mtsys.base.progress import track
 from mtsys.corpus.text import Sentences
@@ -39,6 +40,8 @@ def _derivations(decoder: Decoder, texts: tuple[list[str], ...]) -> list[Hypothe
     if output in references:
         return []
     found = [each for words in references if isinstance(each := force(decoder, source, words), Hypothesis)]
+    if found and decoder.settings.consensus:  # which passes over the best score on purpose
+        output = kbest(decoder.forest(source, whole=False), 1)[0].words
     return [*found, own] if found and isinstance(own := force(decoder, source, output), Hypothesis) else found
 
 
@@ -52,8 +55,7 @@ def count_misses(
         if not found:
             counts["right" if output in references else "cannot_derive"] += 1
             continue
-        scored = rescore(source, found) if rescore else found
-        best = max(each.score for each in scored)
-        is_best = any(each.words == output and each.score > best - ROUNDING for each in scored)
+        scores = {each.text: each.score for each in (rescore(source, found) if rescore else found)}
+        is_best = scores[found[-1].text] > max(scores.values()) - ROUNDING
         counts["prefers_another" if is_best else "did_not_find"] += 1
     return Misses(*(counts[name] for name in Misses._fields))

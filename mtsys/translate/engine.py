@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 from decoder.base.threads import ordered_map
 from decoder.decode import Decoder
-from decoder.forest.kbest import kbest
 from decoder.model import Model
 from decoder.translation import Hypothesis
 from mtsys.evaluate.confidence import Calibration, confidence, evidence
@@ -58,8 +57,12 @@ class Engine:
         return ordered_map(partial(self._translate, k, with_confidence), list(map(self.preparer.prepare, lines)), jobs)
 
     def _translate(self, k: int, with_confidence: bool, prepared: Prepared) -> list[Translation]:
-        forest = self.decoder.forest(prepared.words, whole=with_confidence or self.listed(k) > 1)
-        ranked, by_text = self.rescored(prepared, kbest(forest, self.listed(k)))[:k], dict[str, Translation]()
+        whole = with_confidence or self.listed(k) > 1 or self.decoder.settings.consensus
+        forest = self.decoder.forest(prepared.words, whole=whole)
+        ranked, by_text = (
+            self.rescored(prepared, self.decoder.best_in(forest, self.listed(k)))[:k],
+            dict[str, Translation](),
+        )
         translations = [self.written(prepared, each) for each in ranked]
         if with_confidence:
             for number, found in enumerate(evidence(forest, self.decoder.weights, prepared.words, ranked)):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder.base.arrays import Array
+from decoder.forest.consensus import CANDIDATES
 from decoder.forest.forest import Forest
 from decoder.forest.graph import NONE
 from decoder.forest.kbest import best_paths
@@ -85,10 +86,10 @@ def _candidates(
     engine: Engine, prepared: Prepared, forest: Forest, weights: dict[str, float], output: Translation | None = None
 ) -> list[Explained]:
     """The best in the forest, each set against the output, which is the first of them unless it is given."""
-    paths, candidates = best_paths(forest, engine.listed(1 + _RUNNERS_UP)), []
-    listed = forest.translations(paths)
-    path_of = {each.text: paths.edges.row(number) for number, each in enumerate(listed)}
-    for found in engine.rescored(prepared, listed)[: 1 + _RUNNERS_UP]:
+    ranked = engine.decoder.best_in(forest, engine.listed(1 + _RUNNERS_UP))
+    paths, candidates = best_paths(forest, max(len(ranked), CANDIDATES)), []
+    path_of = {each.text: paths.edges.row(number) for number, each in enumerate(forest.translations(paths))}
+    for found in engine.rescored(prepared, ranked)[: 1 + _RUNNERS_UP]:
         translation = engine.written(prepared, found)
         output, rules = output or translation, _rule_uses(engine, prepared.words, forest, path_of[found.text], weights)
         if further := dict(list(translation.features.items())[len(engine.decoder.feature_names) :]):
@@ -100,9 +101,11 @@ def _candidates(
     return candidates
 
 
-def _verdict(reference: Explained, output: Explained) -> str:
+def _verdict(reference: Explained, output: Explained, consensus: bool) -> str:
     if reference.translation.derivation.target == output.translation.derivation.target:
         return "The output is the reference."
+    if reference.behind < -ROUNDING and consensus:
+        return f"It is reachable, and scores {-reference.behind:.2f} more, but the output was chosen by consensus."
     if reference.behind < -ROUNDING:
         return f"The search did not find it: the reference is reachable, and scores {-reference.behind:.2f} more."
     return f"The model prefers another: the reference is reachable, but scores {reference.behind:.2f} less."
@@ -117,4 +120,4 @@ def explain(engine: Engine, line: str, reference: str | None = None) -> Explanat
     if isinstance(forced := forest_of(engine, prepared, reference), str):
         return Explanation(weights, output, runners_up, None, f"It is unreachable: {forced}.")
     (wanted,) = _candidates(engine, prepared, forced, weights, output.translation)
-    return Explanation(weights, output, runners_up, wanted, _verdict(wanted, output))
+    return Explanation(weights, output, runners_up, wanted, _verdict(wanted, output, engine.decoder.settings.consensus))

@@ -86,7 +86,7 @@ def tune(
             advice = suggestion(name, decoder.feature_names)
             raise UserError(f"tune.weights: the system has no feature '{name}'. {advice}")
     start = np.array(list((decoder.named(decoder.weights) | settings.weights).values()))
-    quicker = decoder.changed(start, decoder.settings.changed(pop_limit=settings.pop_limit or None))
+    quicker = decoder.changed(start, decoder.settings.changed(pop_limit=settings.pop_limit or None, consensus=False))
     random, scorer = np.random.default_rng(seed), References(references)
     rounds = Rounds(quicker, source, scorer, settings.nbest, jobs)
     if settings.method == "risk" or not settings.iterations:

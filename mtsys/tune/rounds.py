@@ -11,12 +11,13 @@ from decoder.base.arrays import Array
 from decoder.decode import Decoder
 from decoder.forest.envelope import envelopes
 from decoder.forest.kbest import kbest
-from decoder.forest.posteriors import pruned
+from decoder.forest.posteriors import posterior_scale, pruned
+from decoder.search.options import LM
 from decoder.translation import Hypothesis
 from mtsys.base.progress import track
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.bleu import References, bleu
-from mtsys.evaluate.confidence import Evidence, evidence, posterior_scale
+from mtsys.evaluate.confidence import Evidence, evidence
 from mtsys.rules.features import DEFAULT_WEIGHTS
 from mtsys.tune.lists import KBestLists, Pool, feature_spreads
 from mtsys.tune.mert import Effort, long_step, short_step
@@ -44,7 +45,7 @@ def _decode(k: int, lines: Array | None, decoder: Decoder, words: list[str]) -> 
     forest, weights = decoder.forest(words), decoder.weights
     translations = kbest(forest, k)
     if lines is not None:
-        likely = pruned(forest, posterior_scale(weights), _LEAST_POSTERIOR)
+        likely = pruned(forest, posterior_scale(weights[LM]), _LEAST_POSTERIOR)
         translations += likely.translations(envelopes(likely, weights, lines))
     return translations, evidence(forest, weights, words, translations[:1])[0]
 

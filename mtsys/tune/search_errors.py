@@ -48,7 +48,7 @@ def check_search(decoder: Decoder, sample: list[Sentences], jobs: int) -> Search
         best = [translations[0] for translations in decoder.translate_all(source, 1, jobs)]
         return np.array([each.score for each in best]), scorer.statistics([each.words for each in best])
 
-    usual_scores, usual = decode(decoder)
+    usual_scores, usual = decode(decoder := decoder.by_score())
     harder_scores, harder = decode(decoder.changed(settings=decoder.settings.changed(pop_limit=higher)))
     errors = (harder_scores > usual_scores) & ~np.isclose(harder_scores, usual_scores)
     change = bleu(harder.sum(axis=0)) - bleu(usual.sum(axis=0))

@@ -2,12 +2,15 @@
 
 import itertools
 import random
+from collections import Counter
 
 import numpy as np
 import pytest
 
+from decoder.base.arrays import Ragged
 from decoder.constraints import Constrained
 from decoder.decode import Decoder
+from decoder.forest.consensus import agreement, sampled_paths
 from decoder.forest.envelope import envelopes
 from decoder.forest.forest import VARIABLE
 from decoder.forest.kbest import kbest
@@ -108,3 +111,43 @@ def test_the_posteriors_of_a_very_long_line_do_not_overflow(tmp_path):
     forest = Decoder(read_grammar([rules]), lm, {}, SearchSettings()).forest(["a"] * 1000)
     words = forest.targets.sums(forest.targets.items != VARIABLE)
     assert (edge_posteriors(forest.graph, 1.0) * words).sum() == pytest.approx(1000)
+
+
+def test_samples_follow_the_posteriors(case):
+    decoder, words, _ = case
+    graph = decoder.forest(words).graph
+    uses = np.bincount(sampled_paths(graph, 0.7, 20_000).items, minlength=len(graph.edges))
+    assert uses / 20_000 == pytest.approx(edge_posteriors(graph, 0.7), abs=0.015)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_agreement_is_bleu_against_the_mean_counts(seed):
+    draw = random.Random(seed)
+    candidates, samples = ([draw.choices(range(3), k=draw.randint(0, 7)) for _ in range(6)] for _ in range(2))
+
+    def ngrams(texts, order):
+        return Counter(tuple(text[n : n + order]) for text in texts for n in range(len(text) - order + 1))
+
+    def slow(text):
+        total = min(1 - np.mean(list(map(len, samples))) / max(len(text), 1), 0)
+        for order in (1, 2, 3, 4):
+            own, theirs = ngrams([text], order), ngrams(samples, order)
+            matches = sum(min(count, theirs[ngram] / len(samples)) for ngram, count in own.items())
+            total += np.log((matches + 0.1) / (own.total() + 0.1)) / 4
+        return total
+
+    assert agreement(Ragged.of(candidates), Ragged.of(samples)) == pytest.approx(list(map(slow, candidates)))
+
+
+def test_consensus_prefers_what_many_derivations_give_to_the_best_one(tmp_path):
+    rules = ["[X] ||| a ||| u v ||| F=0.1", *(f"[X] ||| a ||| x y ||| F=-0.0{n}" for n in range(5))]
+    grammar, lm = (
+        read_grammar([write(tmp_path / "g", rules)]),
+        load_language_model(random_lm(tmp_path, random.Random(0), 2)),
+    )
+    plain, agreed = (Decoder(grammar, lm, {"F": 1}, SearchSettings(consensus=on)) for on in (False, True))
+    assert [[each.text for each in decoder.translate(["a"], 2)] for decoder in (plain, agreed)] == [
+        ["u v", "x y"],
+        ["x y", "u v"],
+    ]
+    assert agreed.translate([])[0].words == [] and agreed.by_score().translate(["a"])[0].text == "u v"

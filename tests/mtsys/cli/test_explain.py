@@ -80,3 +80,15 @@ def test_two_models_are_set_side_by_side_as_text_and_as_a_page(demo_run, source,
     assert re.search("Output: .*Output: ", shown.out) and shown.out.count("Reference. It is unreachable") == 2
     assert "from line" in shown.out and "loses on" in shown.out and f"{moved}: to show training pairs" in shown.err
     assert page.count("<svg") == 2 and f"{source} &lt;b&gt;" in page
+
+
+def test_an_output_that_consensus_chose_is_explained_and_is_no_search_error(demo_run):
+    engine = Engine.of(Model.open(demo_run / "systems/ghkm"), consensus=True)
+    sources = read_sentences(demo_run / "corpus/test.ja")[:60]
+    agreed, best = (
+        [each.words for each, *_ in one.translate_all(sources)] for one in (engine.decoder, engine.decoder.by_score())
+    )
+    differing = [row for row in range(len(sources)) if agreed[row] != best[row]]
+    assert count_misses(engine.decoder, [sources, best], agreed, None, 1).did_not_find == 0 < len(differing)
+    found = explain(engine, " ".join(sources[differing[0]]), " ".join(best[differing[0]]))
+    assert found.output.translation.text.split() == agreed[differing[0]] and "by consensus" in found.verdict
