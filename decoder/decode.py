@@ -91,13 +91,16 @@ class Decoder:
         cuts = self.cuts(words)
         parts = [words[start:end] for start, end in pairwise(cuts)] if len(cuts) > 2 else [words]
         forest = concatenated([self._search(part, whole) if part else self.empty_forest() for part in parts], cuts[:-1])
-        return replace(forest, fixed=words.fixed) if isinstance(words, Constrained) else forest
+        fixed, breaks = (words.fixed, words.breaks) if isinstance(words, Constrained) else ((), ())
+        return replace(forest, fixed=fixed, too_long=len(parts) > len(breaks) + 1)
 
     def translate(self, words: Sequence[str], k: int = 1) -> list[Hypothesis]:
         """Up to k distinct translations, best first, and never none."""
         return self.best_in(self.forest(words, whole=k > 1 or self.settings.consensus), k)
 
     def best_in(self, forest: Forest, k: int) -> list[Hypothesis]:
+        if forest.too_long:
+            return kbest(forest, 1)
         if self.settings.consensus:
             return by_consensus(forest, posterior_scale(self.tables.weights[LM]), k)
         return kbest(forest, k)

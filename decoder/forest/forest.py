@@ -26,6 +26,7 @@ class Forest:
     copied: Sequence[str] = ()  # and those that come after them
     unparsed: bool = False  # see `Hypothesis`
     fixed: tuple[int, ...] = ()
+    too_long: bool = False  # a sentence had to be cut, at places that no user chose
 
     def spelt(self, words: Array) -> list[str]:
         known, copied, size = self.known, self.copied, len(self.known)

@@ -87,4 +87,4 @@ def explain(
     if html:
         write_lines(html, [as_page(sentence, reference, panels)])
     if html != STANDARD_STREAM:
-        emit(as_text(panels, shutil.get_terminal_size((_WIDTH, 0)).panels))
+        emit(as_text(panels, shutil.get_terminal_size((_WIDTH, 0)).columns))

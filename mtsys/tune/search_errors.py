@@ -11,7 +11,7 @@ from mtsys.evaluate.bleu import References, bleu
 
 _WORDS = 3000  # of source text, at most
 _HARDER = 4  # times the pop limit
-_MUCH_BLEU, _STANDARD_ERRORS = 0.5, 2  # a change must reach both, for a warning
+_MANY_ERRORS, _MUCH_BLEU, _STANDARD_ERRORS = 0.1, 0.5, 2  # all must be reached, for a warning
 
 
 class SearchCheck(NamedTuple):
@@ -23,7 +23,7 @@ class SearchCheck(NamedTuple):
 
     def warning(self) -> str | None:
         noise = _STANDARD_ERRORS * (self.standard_error or 0.0)
-        if abs(self.bleu_change) < max(_MUCH_BLEU, noise):
+        if self.errors < _MANY_ERRORS or abs(self.bleu_change) < max(_MUCH_BLEU, noise):
             return None
         found = f"{self.errors:.0%} of {self.sentences} dev sentences get a better model score"
         return (

@@ -28,23 +28,17 @@ def test_the_demo_gives_systems_that_differ_and_none_is_perfect(demo_run, mtsys)
 
 
 def test_only_what_changed_is_redone(run, tmp_path):
-    assert run("--only", "ghkm") == [
-        "Word alignment",
-        "Language model",
-        *(f"ghkm: {step}" for step in ("derivations", "grammar", "tuning", "test", "search check")),
-    ]
-    assert run("--only", "sampled") == [
-        f"sampled: {step}" for step in ("derivations", "grammar", "tuning", "test", "search check")
-    ]
+    steps = ("derivations", "grammar", "tuning", "test", "search check", "forced decoding")
+    own = [f"ghkm: {step}" for step in steps]
+    assert run("--only", "ghkm") == ["Word alignment", "Language model", *own, "Training pairs"]
+    assert run("--only", "sampled") == [f"sampled: {step}" for step in steps]
     assert list(results(tmp_path / "out")) == ["ghkm", "sampled"]
     assert run() == []
-    assert run("--set", "systems.sampled.smoothing=none") == [
-        f"sampled: {step}" for step in ("grammar", "tuning", "test", "search check")
-    ]
+    assert run("--set", "systems.sampled.smoothing=none") == [f"sampled: {step}" for step in steps[1:]]
     assert run("--set", "systems.ghkm.tune.runs=2") == ["ghkm: tuning", "ghkm: test"]
     assert len(results(tmp_path / "out")["ghkm"]["bleu_runs"]) == 2
     write(tmp_path / "test.ja", ["私 は 本 を 読み ます 。", ""] + ["猫"] * 13)
-    assert run() == ["ghkm: test", "sampled: test"]
+    assert run() == [f"{name}: {step}" for name in ("ghkm", "sampled") for step in ("test", "forced decoding")]
 
 
 def test_identical_systems_have_p_1_and_unparsed_sentences_are_counted(run, tmp_path):

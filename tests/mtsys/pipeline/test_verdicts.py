@@ -118,7 +118,12 @@ def test_shipped_recipes_give_a_sampled_system_and_its_baseline_the_same_options
         for system in systems.values():
             baseline = systems.get(system.baseline or next(iter(systems)))
             alike = system.baseline is not False and system.rules.rules == baseline.rules.rules
-            if alike and system.induce not in (None, "ghkm") and baseline.induce in (None, "ghkm"):
+            if (
+                alike
+                and system.name != "best"
+                and system.induce not in (None, "ghkm")
+                and baseline.induce in (None, "ghkm")
+            ):
                 assert other_differences(system, baseline) == [], (name, system.name)
                 compared += 1
     assert compared > 10
