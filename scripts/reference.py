@@ -18,6 +18,8 @@ from mtsys.rules.extract import RuleSettings
 HERE = Path(__file__).parent
 DOCS = HERE.parent / "docs"
 MEANINGS = tomllib.loads((HERE / "settings.toml").read_text(encoding="utf-8"))
+TRIED = json.loads((HERE / "options.json").read_bytes())
+MAIN = [name for group in MEANINGS["main"].values() for name in group]
 LISTED = [name for groups in MEANINGS.values() for group in groups.values() for name in group]
 
 
@@ -53,21 +55,31 @@ def _conditional(kind: str, key: str, inducers: list[str]) -> Iterator[tuple[str
             yield _shown(values[key]), " and ".join(when).replace('induce = "', "").replace('"', "")
 
 
+def _tried(key: str, inducers: list[str]) -> Iterator[str]:
+    """Each value that scripts/options.py has measured, with its change in BLEU."""
+    for system, figures in TRIED.items():
+        for change, bleu in figures.items():
+            name, _, value = change.partition("=")
+            if name == key and (inducers == [""] or system in inducers):
+                yield f"`{value}`: {bleu - figures['']:+z.1f}"
+
+
 def _row(name: str, meaning: str, fields: dict[str, FieldInfo]) -> list[str]:
     inducers, first = list(fields), next(iter(fields.values()))
     key = name if inducers == [""] else name.partition(".")[2]
     defaults = [_shown(each.default) for each in fields.values() if not each.is_required() and each.default is not None]
     usual = ", ".join(defaults if len(set(defaults)) > 1 else defaults[:1])
     others = [f"{value} with {when}" for value, when in _conditional("defaults", key, inducers)]
+    tried = ", ".join(_tried(key, inducers)) if name not in MAIN else ""
     needs = "".join(f". Needs {need.what}" for need in first.metadata if isinstance(need, Needs))
-    return [f"`{key}`", ", ".join(inducers), "; ".join([usual, *others]), meaning + needs]
+    return [f"`{key}`", ", ".join(inducers), "; ".join([usual, *others]), meaning + needs, tried]
 
 
 def _table(group: dict[str, str]) -> str:
     fields = declared()
-    rows = [["Key", "Of", "Default", "Meaning"], *(_row(name, text, fields[name]) for name, text in group.items())]
-    if not any(row[1] for row in rows[1:]):
-        rows = [[row[0], *row[2:]] for row in rows]
+    headings = ["Key", "Of", "Default", "Meaning", "Tried"]
+    columns = zip(headings, *(_row(name, text, fields[name]) for name, text in group.items()), strict=True)
+    rows = list(zip(*(column for column in columns if any(column[1:])), strict=True))
     lines = ["| " + " | ".join(row) + " |" for row in rows]
     return "\n".join([lines[0], "|" + "---|" * len(rows[0]), *lines[1:]])
 
@@ -76,7 +88,8 @@ def pages() -> dict[Path, str]:
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(HERE), keep_trailing_newline=True)
     return {
         DOCS / f"{page}.md": environment.get_template(f"{page}.md.jinja").render(
-            tables={title: _table(group) for title, group in MEANINGS[part].items()}
+            tables={title: _table(group) for title, group in MEANINGS[part].items()},
+            seeds=", ".join(each.partition(": ")[2] for each in _tried("seed", [""])),
         )
         for page, part in (("settings", "main"), ("legacy", "legacy"))
     }

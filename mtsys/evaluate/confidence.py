@@ -22,18 +22,18 @@ from mtsys.evaluate.bleu import ORDER, References, bleu
 
 Calibration = Mapping[str, float]  # the coefficients, such as "word.posterior"
 
-# For a model that has none of its own. Scores count for nothing here, since their range differs from model to model.
+# For a model that has none of its own: the mean of those of Hiero and composed GHKM, on Tanaka and Multi30k.
 _UNCALIBRATED = {
-    "sentence.bias": -3.0,
-    "sentence.posterior": 5.0,
-    "sentence.copied": -4.0,
-    "sentence.log_length": -0.6,
-    "sentence.score_by_source": 0.0,
-    "sentence.score_by_target": 0.0,
-    "word.bias": -1.8,
-    "word.posterior": 3.4,
-    "word.copied": -3.0,
-    "word.score_by_source": 0.0,
+    "sentence.bias": -0.65,
+    "sentence.posterior": 3.1,
+    "sentence.copied": -2.4,
+    "sentence.log_length": -0.46,
+    "sentence.score_by_source": 0.3,
+    "sentence.score_by_target": 0.43,
+    "word.bias": -1.4,
+    "word.posterior": 3.9,
+    "word.copied": -5.7,
+    "word.score_by_source": 0.6,
 }
 _PULL, _NEWTON_STEPS = 0.1, 12  # the pull is towards those, and matters only on a small dev set
 
