@@ -89,7 +89,9 @@ def pages() -> dict[Path, str]:
     return {
         DOCS / f"{page}.md": environment.get_template(f"{page}.md.jinja").render(
             tables={title: _table(group) for title, group in MEANINGS[part].items()},
-            seeds=", ".join(each.partition(": ")[2] for each in _tried("seed", [""])),
+            noise={
+                name: abs(figures["seed=1"] - figures[""]) for name, figures in TRIED.items() if "seed=1" in figures
+            },
         )
         for page, part in (("settings", "main"), ("legacy", "legacy"))
     }
