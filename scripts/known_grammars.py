@@ -58,7 +58,7 @@ FROM_LINKS: dict[str, dict[str, object]] = {
     "pyp-scfg": {"iterations": 0, "start_rules": "long"},
     "sccm": {"iterations": 0},
 }
-ITERATIONS = {"stsg": 300, "utree": 100, "pyp-scfg": 100, "mdl-itg": 7, "sccm": 20}
+ITERATIONS = {"stsg": 100, "utree": 50, "pyp-scfg": 100, "mdl-itg": 7, "sccm": 10}
 HELD_OUT = 200  # sentences for dev, and as many for test
 ALPHA_A_WORD = 1e6 / 11e6  # Cohn and Blunsom's concentration, over their corpus's target words
 
