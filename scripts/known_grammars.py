@@ -25,7 +25,8 @@ from mtsys.demo.closeness import closeness, rule_counts
 from mtsys.demo.known import write_known
 from mtsys.demo.synchronous import nodes_of
 from mtsys.evaluate.bleu import References, bleu
-from mtsys.induce.derivations import ONE_LABEL, Derivations, tree_of
+from mtsys.induce.derivations import ONE_LABEL, Derivations, tree_of, without_spans
+from mtsys.induce.ghkm import GhkmSettings, frontier_derivations
 from mtsys.induce.inducer import Run
 from mtsys.induce.mdl_itg.rule_set import FIRST_BITERMINAL, rules_at
 from mtsys.induce.mdl_itg.search import ItgSearch, normalised
@@ -34,6 +35,7 @@ from mtsys.induce.sampling.chain import Sampler, run_chains
 from mtsys.induce.sccm.sampler import SccmSampler, pruned_bispans
 from mtsys.induce.stsg.sampler import StsgSampler
 from mtsys.induce.utree.sampler import UtreeSampler, word_classes
+from mtsys.induce.utree.trees import ROOT
 from mtsys.pipeline.runner import pending, run_steps
 from mtsys.pipeline.steps.derivations import Induce
 from mtsys.recipe.read import read_recipe
@@ -80,8 +82,11 @@ def as_derivations(trees: list[Tree]) -> Derivations:
     return Derivations(list(labels), nodes)
 
 
-def _with_utree_labels(truth: Derivations, sampler: UtreeSampler, classes: list[list[str]]) -> Any:
-    nodes, numbers = truth.nodes.items.copy(), Vocabulary(sampler.labels)
+def _as_utrees(truth: Derivations, corpus: Corpus, sampler: UtreeSampler, classes: list[list[str]]) -> Any:
+    """The true trees, with the source spans that the corpus's links give them: the moves rely on those."""
+    spanned = frontier_derivations(replace(corpus, trees=without_spans(truth)), GhkmSettings()).nodes
+    nodes, numbers, roots = spanned.items, Vocabulary(sampler.labels), spanned.starts[:-1] + ROOT
+    nodes["low"][roots], nodes["high"][roots] = 0, corpus.source.sentences.lengths
     for node, row in zip(nodes, truth.nodes.owners, strict=True):
         first, *others = classes[row][node["start"] : node["end"]]
         name = first + ("+" if len(others) == 1 else "...") + others[-1] if others else first
@@ -110,7 +115,7 @@ def sampler_at(truth: Derivations, corpus: Corpus, step: Induce, random: np.rand
     if step.method == "utree":
         classes = word_classes(corpus, settings)
         utree = UtreeSampler(corpus, classes, settings, random)
-        nodes = _with_utree_labels(truth, utree, list(map(classes.sentence, range(len(corpus)))))
+        nodes = _as_utrees(truth, corpus, utree, list(map(classes.sentence, range(len(corpus)))))
         utree.restore(utree.state() | {"nodes": nodes})
         return utree
     if step.method == "sccm":

@@ -93,15 +93,18 @@ def render(stored: dict[str, Any]) -> str:
 
 
 def ladder(stored: dict[str, Any], rungs: Sequence[Sequence[str]]) -> str:
-    """A table of the rungs that have been measured."""
+    """A table. A rung that has not been measured is listed without figures."""
     lines, below = ["| Change | System | Test BLEU | Gain | Against its heuristic |", "|---|---|---|---|---|"], None
     for change, recipe, name in rungs:
+        figures = "not measured | |"
         if system := stored["recipes"].get(recipe, {}).get("systems", {}).get(name):
-            bleu, against = system["bleu_mean"], ""
+            bleu = system["bleu_mean"]
+            gain, below = "" if below is None else f"{bleu - below:+.2f}", bleu
+            against = ""
             if system["baseline"]:
                 against = "{:+.2f} ({:+.2f} to {:+.2f})".format(system["difference"], *system["difference_interval"])
-            gain, below = "" if below is None else f"{bleu - below:+.2f}", bleu
-            lines.append(f"| {change} | `{name}` of `{recipe}` | {bleu:.2f} | {gain} | {against} |")
+            figures = f"{bleu:.2f} | {gain} | {against}"
+        lines.append(f"| {change} | `{name}` of `{recipe}` | {figures} |")
     return "\n".join(lines) + "\n"
 
 
