@@ -1,8 +1,10 @@
 import io
+import os
 import sys
 from typing import NamedTuple
 
 import pytest
+from filelock import FileLock
 
 from mtsys.cli.main import main
 from mtsys.corpus.parallel import read_corpus
@@ -49,7 +51,11 @@ def demo_run(tmp_path_factory):
     """The folder of a finished demo. Tests must not change it."""
     from mtsys.cli.experiment import demo
 
-    demo(out := tmp_path_factory.mktemp("demo"))
+    base = tmp_path_factory.getbasetemp()
+    out = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "demo"  # one for all the workers
+    with FileLock(out.with_suffix(".lock")):
+        if not (out / "report.html").exists():
+            demo(out)
     return out
 
 
