@@ -14,11 +14,11 @@ from decoder.links import LINK
 _LINK = re.compile(r"[0-9]{1,9}[-?pP][0-9]{1,9}")
 _LINE = re.compile(rf"\s*(?:{_LINK.pattern}(?:\s+|$))*+")
 _AS_NUMBERS = str.maketrans({"-": " 1 ", "?": " 0 ", "p": " 0 ", "P": " 0 "})
-# Other tools' ways to write a link, and ours for it: 1s2, 1:2, 1-2/1, 1-2:0.9, 1-2-P and lists with commas.
+# Other tools' ways to write a link, and ours for it: 1s2, 1-2/1, 1-2:0.9, 1-2-P and lists with commas.
 _NOTATIONS = {
     r"(?<!\S)(\d+-\d+)[:/][01](?:\.\d+)?(?!\S)": r"\1",
     r"(?<!\S)(\d+)-(\d+)[-/:]?[pP](?!\S)": r"\1?\2",
-    r"(?<!\S)(\d+)(?:[sS:]|-(?=\d+[-/:]?[sS](?!\S)))(\d+)(?:[-/:]?[sS])?(?!\S)": r"\1-\2",
+    r"(?<!\S)(\d+)(?:[sS]|-(?=\d+[-/:]?[sS](?!\S)))(\d+)(?:[-/:]?[sS])?(?!\S)": r"\1-\2",
 }
 # The shared tasks of 2003 and 2005 (Mihalcea and Pedersen): a link on each line, all counted from 1, and 0 for no word.
 _SHARED_TASK = re.compile(r"\s*([0-9]{1,6})\s+([0-9]{1,4})\s+([0-9]{1,4})(?:\s+([SP]))?(?:\s+[01](?:\.[0-9]*)?)?\s*")

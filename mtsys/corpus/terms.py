@@ -31,7 +31,7 @@ def _separator(path: Path, lines: Sequence[str]) -> str:
         return TAB
     if marks:
         return find_separator(path, filled, _NAMES) or max(";,", key=marks.count)
-    if separator := find_separator(path, filled, _NAMES):
+    if (separator := find_separator(path, filled, _NAMES)) and separator != TAB:
         log.warning("%s is read as a table, since its lines have '%s'.", name_of(path), separator)
         return separator
     others = [found[1] or found[2] for line in filled if (found := _OTHER_SEPARATOR.search(line))]
@@ -67,6 +67,8 @@ def _text_table(path: Path, text: str) -> tuple[Table, list[int]]:
 def _sides(table: Table, languages: Sequence[str]) -> list[Column]:
     """By the languages or the roles that the header names. Otherwise the first two columns, but for row numbers."""
     filled = [column for column in table.columns if any(map(str.strip, column.segments))]
+    if len(filled) == 1 and filled[0] is not table.columns[0]:  # translations whose terms are missing
+        return [table.columns[0], *filled]
     named = [column.heading.language for column in filled if column.heading.language]
     if len(named) > 1:
         source, target = (tag if tag != UNKNOWN else None for tag in languages)
