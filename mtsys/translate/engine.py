@@ -59,15 +59,13 @@ class Engine:
     def _translate(self, k: int, with_confidence: bool, prepared: Prepared) -> list[Translation]:
         whole = with_confidence or self.listed(k) > 1 or self.decoder.settings.consensus
         forest = self.decoder.forest(prepared.words, whole=whole)
-        ranked, by_text = (
-            self.rescored(prepared, self.decoder.best_in(forest, self.listed(k)))[:k],
-            dict[str, Translation](),
-        )
+        ranked = self.rescored(prepared, self.decoder.best_in(forest, self.listed(k)))[:k]
         translations = [self.written(prepared, each) for each in ranked]
         if with_confidence:
             for number, found in enumerate(evidence(forest, self.decoder.weights, prepared.words, ranked)):
                 sentence, words = confidence(found, self.calibration)
                 translations[number] = replace(translations[number], confidence=sentence, word_confidences=words)
+        by_text: dict[str, Translation] = {}
         for each in translations:  # other tokens may come to the same text
             by_text.setdefault(each.text, each)
         return list(by_text.values())
