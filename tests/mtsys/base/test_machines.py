@@ -9,7 +9,7 @@ import threading
 
 import pytest
 
-from decoder.base import jit, limits
+from decoder.base import cache, limits
 from decoder.base.errors import UserError
 from decoder.base.threads import usable_cores
 from mtsys.base import lock, workers
@@ -95,7 +95,7 @@ def test_what_another_machine_wrote_is_waited_for(tmp_path, monkeypatch):
 
 
 def test_compiled_code_is_kept_apart_for_each_kind_of_processor(monkeypatch):
-    folder_of, codegen = jit._cache_folder.__wrapped__, jit.cpu_target.target_context.codegen()
+    folder_of, codegen = cache.folder_of.__wrapped__, cache.cpu_target.target_context.codegen()
     here = folder_of("decoder.base.jit")
     monkeypatch.setattr(codegen, "_tm_features", "+another")
     assert folder_of("decoder.base.jit") != here
