@@ -22,7 +22,7 @@ from mtsys.pipeline.plan import Plan, plan_system
 from mtsys.pipeline.provenance import write_provenance
 from mtsys.pipeline.publish import publish, publish_translations
 from mtsys.pipeline.results import Results, collect_results
-from mtsys.pipeline.runner import build, check_room, explain, pending, reason_to_rebuild, run_steps
+from mtsys.pipeline.runner import build, check_resources, explain, pending, reason_to_rebuild, run_steps
 from mtsys.pipeline.step import Place, Step, in_order
 from mtsys.pipeline.steps.derivations import Parse
 from mtsys.pipeline.steps.grammar import ReadGrammar
@@ -140,7 +140,7 @@ def run_recipe(
         planned, workers = plan_recipe(recipe, out, only), Workers(jobs, out.resolve(), on_cluster=bool(scheduler))
         steps = planned.pending(planned.chosen)
         _check_parser(steps)
-        check_room(steps, out, workers.on_cluster)
+        check_resources(steps, out, workers.on_cluster)
         for plan in planned.chosen:
             if plan.done:
                 log.info("%s: up to date", plan.system.name)

@@ -1,4 +1,4 @@
-"""Whether one system is better than another, allowing for both the test set and the luck of a run (Clark et al. 2011).
+"""Whether one system beats another, allowing for the test set and for variance between runs (Clark et al. 2011).
 
 A system is given as BLEU statistics by repeat, tuning run and sentence, and scores the mean over all its runs. The
 variance of that mean, or of a difference of two, has two sources:

@@ -22,7 +22,7 @@ from mtsys.induce.registry import find_inducer
 from mtsys.legacy.runs import adopt_checkpoint
 from mtsys.pipeline.folder import exclusive, remove_step
 from mtsys.pipeline.plan import GrammarPlanner
-from mtsys.pipeline.runner import Record, check_room, pending, run_steps
+from mtsys.pipeline.runner import Record, check_resources, pending, run_steps
 from mtsys.pipeline.step import in_order
 from mtsys.pipeline.steps.derivations import Induce
 from mtsys.pipeline.steps.grammar import Extract
@@ -89,7 +89,7 @@ def induce_to_files(corpus: Corpus, method: System, out: Path, seed: int, jobs: 
         extract = GrammarPlanner(out / _STEPS, str(method.induce), corpus, method, None, seed).grammar()
         derivations, links = extract.derivations, extract.training_data.links
         assert derivations
-        check_room(pending([extract]), out)
+        check_resources(pending([extract]), out)
         if any(out.glob("chain-*")):
             run_steps(derivations.needs, workers)
             adopt_checkpoint(derivations, corpus.with_links(links.load()) if links else corpus, seed, out)

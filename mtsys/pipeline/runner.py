@@ -10,7 +10,7 @@ from decoder.base.errors import Damaged
 from decoder.base.files import Format, seal
 from decoder.base.manifest import faults_in
 from mtsys.base.lock import hold
-from mtsys.base.room import require
+from mtsys.base.resources import require
 from mtsys.base.workers import Workers
 from mtsys.pipeline.step import Parts, Step, in_order
 from mtsys.translate.soundness import first_fault
@@ -84,12 +84,13 @@ def explain(steps: Iterable[Step], reasons: Mapping[str, str], in_use: Collectio
             log.info("%s is built again, because %s.", step.place.title, reason)
 
 
-def check_room(steps: Iterable[Step], folder: Path, on_cluster: bool = False) -> None:
+def check_resources(steps: Iterable[Step], folder: Path, on_cluster: bool = False) -> None:
     """Each step finds the disk less what those before it keep. A cluster's memory is not this machine's."""
     kept = 0.0
     for step in steps:
-        kept += step.room.kept
-        require(step.room._replace(kept=kept, memory=0 if on_cluster else step.room.memory), folder, step.place.title)
+        kept += step.resources.kept
+        memory = 0 if on_cluster else step.resources.memory
+        require(step.resources._replace(kept=kept, memory=memory), folder, step.place.title)
 
 
 def build(step: Step, workers: Workers) -> None:

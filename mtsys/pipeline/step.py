@@ -16,7 +16,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from decoder.search.settings import SearchSettings
-from mtsys.base.room import Room
+from mtsys.base.resources import Resources
 from mtsys.base.settings import Settings
 from mtsys.base.workers import Workers
 from mtsys.legacy.keys import always_in_key
@@ -40,9 +40,9 @@ class Step(ABC):
         return 1
 
     @property
-    def room(self) -> Room:
+    def resources(self) -> Resources:
         """What building it takes, if that can be much."""
-        return Room()
+        return Resources()
 
     @abstractmethod
     def build(self, folder: Path, workers: Workers) -> None:

@@ -18,10 +18,10 @@ _COMPARED = ("baseline", "difference", "difference_interval", "p_value", "verdic
 
 def winners(finished: Sequence[Finished]) -> list[Finished]:
     """Of a sweep, the system with the best dev BLEU at each size of the training text; and all other systems."""
-    rivals: dict[tuple[str, int | None], list[Finished]] = {}
+    sweeps: dict[tuple[str, int | None], list[Finished]] = {}
     for each in finished:
-        rivals.setdefault((each.system.family, each.system.train_pairs), []).append(each)
-    return [max(own, key=lambda each: each.dev_bleu if isinstance(each, Built) else 0) for own in rivals.values()]
+        sweeps.setdefault((each.system.family, each.system.train_pairs), []).append(each)
+    return [max(own, key=lambda each: each.dev_bleu if isinstance(each, Built) else 0) for own in sweeps.values()]
 
 
 def standing_for(family: str, chosen: Sequence[Finished], size: int | None = None) -> Finished | None:

@@ -113,7 +113,7 @@ def about_intervals(results: Results) -> str:
         allowed.append("the tuning runs")
     if comparisons > 1:
         allowed.append(f"there being {comparisons} comparisons")
-    advice = " One repeat cannot show the luck of a seed: set repeats = 3." if results["repeats"] == 1 else ""
+    advice = " One repeat cannot show seed variance: set repeats = 3." if results["repeats"] == 1 else ""
     return f"The 95% intervals allow for {' and '.join(allowed)}.{advice}"
 
 

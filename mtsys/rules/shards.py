@@ -19,7 +19,7 @@ from decoder.base.spill import Spill, groups
 from decoder.base.threads import ordered_map
 from decoder.grammar.rules import RAGGED_FIELDS, Rules, joined, taken
 from mtsys.base.progress import track
-from mtsys.base.room import Room, require
+from mtsys.base.resources import Resources, require
 from mtsys.base.workers import Workers
 from mtsys.corpus.parallel import Corpus
 from mtsys.rules.counter import Extractor, LinkedText, count_rules
@@ -122,7 +122,7 @@ def _count_all(shards: list[_Shard], workers: Workers) -> list[Path]:
         done.append(folder)
         if len(done) == _TRIAL_SHARDS:
             mean = sum(path.stat().st_size for each in done for path in each.iterdir()) / len(done)
-            require(Room(scratch=mean * (len(shards) - len(done))), folder.parent, "Extracting rules")
+            require(Resources(scratch=mean * (len(shards) - len(done))), folder.parent, "Extracting rules")
     return done
 
 

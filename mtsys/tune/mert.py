@@ -1,8 +1,8 @@
 """Minimum error rate training (Och 2003) on the lists of one round, inside a trust region.
 
-BLEU as a function of the weights is a rugged staircase, and which stair a line search ends on is mostly luck. So a
+BLEU as a function of the weights is a rugged staircase, and which stair a line search ends on is mostly noise. So a
 long step climbs a smooth version instead, by annealed minimum risk (Smith and Eisner 2006). Only a short step, from
-near the top of that hill, makes exact line searches, and it takes the mean of several climbs rather than the luckiest
+near the top of that hill, makes exact line searches, and it takes the mean of several climbs rather than the highest
 (Cettolo, Bertoldi and Federico 2011). A feature that never varies within a list keeps its weight.
 """
 

@@ -18,8 +18,8 @@ from mtsys.induce.itg.trees import EDGES
 
 _BEFORE, _AFTER = _PLACES = range(2)  # where a lone word stands, seen from its sibling
 _STEPS = -1, 1  # from the sibling to it
-_PRIOR_SIGHTINGS = 2.0  # that count against a word's habit, so that a rare word has none
-_HABIT_WEIGHT, _LEAST_ATTACHMENT = 2 / 3, 0.55
+_PRIOR_SIGHTINGS = 2.0  # smooths a word's attachment rates, so that a rare word's are low
+_RATE_WEIGHT, _LEAST_ATTACHMENT = 2 / 3, 0.55
 _LEAST_SIBLING_SHARE, _SPARE_LETTERS = 0.1, 4  # for a part of a compound
 _FUNCTION_WORD_SHARE, _FEW = 0.002, 20  # a function word has over this share of the tokens, and over a few
 
@@ -43,14 +43,14 @@ def _siblings(samples: Sequence[Derivations], text: Text, side: int) -> tuple[Ar
 def _attachments(text: Text, beside_any: Array, beside_leaf: Array) -> Array:
     """By place and token, how firmly it belongs to its neighbour, from 0 to 1. Punctuation belongs to none.
 
-    One sentence says little, so most weight is on the word's habit: how often the corpus has it on that side of its
-    sibling. An article keeps to one side, and a preposition does not.
+    One sentence says little, so most weight is on the word's attachment rate: how often the corpus has it on that
+    side of its sibling. An article keeps to one side, and a preposition does not.
     """
     words = text.sentences.items
     sightings = np.array([np.bincount(words, shares, len(text.words)) for shares in beside_any])
-    habits = sightings / (sightings.sum(axis=0) + _PRIOR_SIGHTINGS)
+    rates = sightings / (sightings.sum(axis=0) + _PRIOR_SIGHTINGS)
     is_word = np.array([any(map(str.isalnum, spelling)) for spelling in text.words])
-    return (_HABIT_WEIGHT * habits[:, words] + (1 - _HABIT_WEIGHT) * beside_leaf) * is_word[words]
+    return (_RATE_WEIGHT * rates[:, words] + (1 - _RATE_WEIGHT) * beside_leaf) * is_word[words]
 
 
 def _beside(flags: Array, text: Ragged, rows: Array, positions: Array) -> Array:
@@ -70,7 +70,7 @@ def _letters(text: Text) -> Array:
 def with_attached_words(links: Ragged, samples: Sequence[Derivations], corpus: Corpus) -> Ragged:
     """The links, and for each unlinked word that belongs to a neighbour, that neighbour's links to content words.
 
-    It may belong there by habit, unless the link's other end has an unlinked word on the same side, which may translate
+    It may be firmly attached, unless the link's other end has an unlinked word on the same side, which may translate
     it. Or it is a content word itself, and the other end is too long to translate the neighbour alone.
     """
     texts = corpus.source.sentences, corpus.target.sentences
@@ -80,15 +80,15 @@ def with_attached_words(links: Ragged, samples: Sequence[Derivations], corpus: C
     found = [link_columns(links)]
     for side, text in enumerate((corpus.source, corpus.target)):
         other, (beside_any, beside_leaf) = 1 - side, _siblings(samples, text, side)
-        habitual = unlinked[side] & (_attachments(text, beside_any, beside_leaf) > _LEAST_ATTACHMENT)
+        attached = unlinked[side] & (_attachments(text, beside_any, beside_leaf) > _LEAST_ATTACHMENT)
         possible_part = unlinked[side] & content[side] & (beside_leaf >= _LEAST_SIBLING_SHARE)
         scale = letters[other].sum() / letters[side].sum()  # scripts differ in how much a letter says
         to_compound = letters[other][tokens[other]] - scale * letters[side][tokens[side]] >= _SPARE_LETTERS
         for place, step in enumerate(_STEPS):
-            has_word = _beside(habitual[place], texts[side], rows, positions[side] + step)
-            has_rival = _beside(unlinked[other], texts[other], rows, positions[other] + step)
+            has_word = _beside(attached[place], texts[side], rows, positions[side] + step)
+            has_counterpart = _beside(unlinked[other], texts[other], rows, positions[other] + step)
             has_part = _beside(possible_part[place], texts[side], rows, positions[side] + step)
-            is_shared = ((has_word & ~has_rival) | (has_part & to_compound)) & content[other][tokens[other]]
+            is_shared = ((has_word & ~has_counterpart) | (has_part & to_compound)) & content[other][tokens[other]]
             shared = link_columns(links.keep(is_shared))
             shared[1 + side] += step
             found.append(shared)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from decoder.base.errors import UserError
 from decoder.base.files import Format, write_lines
-from mtsys.base.room import Room
+from mtsys.base.resources import Resources
 from mtsys.base.workers import Workers
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Text
@@ -97,9 +97,9 @@ class Induce(Step):
         return INDUCERS[self.method].revision if self.method in INDUCERS else 1
 
     @property
-    def room(self) -> Room:
+    def resources(self) -> Resources:
         words, samples = self.training_data.words, self.settings.most_samples
-        return Room(kept=40 * samples * words, scratch=40 * samples * words, memory=150 * words)
+        return Resources(kept=40 * samples * words, scratch=40 * samples * words, memory=150 * words)
 
     def build(self, folder: Path, workers: Workers) -> None:
         run = Run(folder / CHAIN, self.seed, workers, self.aligner.alignment(workers.jobs) if self.aligner else None)

@@ -15,7 +15,7 @@ from decoder.grammar.store import Grammar
 from decoder.lm.load import load_language_model
 from decoder.search.settings import SearchSettings
 from mtsys.base.progress import track
-from mtsys.base.room import Room
+from mtsys.base.resources import Resources
 from mtsys.base.workers import Workers
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.bleu import References, bleu
@@ -80,12 +80,12 @@ class Extract(Step):
     rules: RuleSettings
 
     @property
-    def room(self) -> Room:
+    def resources(self) -> Resources:
         extracted = _RULES_A_WORD[self.rules.rules] * self.training_data.words
         if self.rules.from_links:
             extracted *= min(self.rules.max_phrase / 10, 1)
         kept = min(extracted, self.rules.max_rules or extracted)
-        return Room(kept=20 * kept, scratch=70 * extracted, memory=100 * kept)
+        return Resources(kept=20 * kept, scratch=70 * extracted, memory=100 * kept)
 
     def build(self, folder: Path, workers: Workers) -> None:
         corpus, induction, statistics = self.training_data.load(), None, {}
@@ -123,8 +123,8 @@ class ReadGrammar(Extract):
     encoding: str
 
     @property
-    def room(self) -> Room:
-        return Room()
+    def resources(self) -> Resources:
+        return Resources()
 
     def build(self, folder: Path, workers: Workers) -> None:
         grammar = read_foreign_grammar(self.given_file.path, self.encoding, self.training_data.corpus.source)

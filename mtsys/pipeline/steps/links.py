@@ -8,7 +8,7 @@ from mtsys.align.aligner import AlignerSettings
 from mtsys.align.alignment import Alignment
 from mtsys.align.symmetrise import Symmetrisation
 from mtsys.align.train import train_aligner
-from mtsys.base.room import Room
+from mtsys.base.resources import Resources
 from mtsys.base.workers import Workers
 from mtsys.corpus.text import Text
 from mtsys.pipeline.step import Step
@@ -22,9 +22,9 @@ class Align(Step):
     settings: AlignerSettings
 
     @property
-    def room(self) -> Room:
+    def resources(self) -> Resources:
         cells = float(self.source.sentences.lengths @ self.target.sentences.lengths)
-        return Room(kept=10 * len(self.target.sentences.items), memory=5 * cells)
+        return Resources(kept=10 * len(self.target.sentences.items), memory=5 * cells)
 
     def build(self, folder: Path, workers: Workers) -> None:
         train_aligner(self.source, self.target, self.settings, workers.jobs).save(folder)

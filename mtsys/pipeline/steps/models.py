@@ -11,7 +11,7 @@ import numpy as np
 
 from decoder.lm.convert import write_binary_from_arpa
 from decoder.lm.load import BINARY, is_kenlm_binary, stored_in
-from mtsys.base.room import Room
+from mtsys.base.resources import Resources
 from mtsys.base.workers import Workers
 from mtsys.corpus.text import Sentences, Text
 from mtsys.lm.kneser_ney import estimate
@@ -56,9 +56,9 @@ class EstimateLm(LmStep):
         return {name: part for name, part in super().parts.items() if name != "prune" or any(self.prune)}
 
     @property
-    def room(self) -> Room:
+    def resources(self) -> Resources:
         words = len(self.text.sentences.items) + sum(len(line) for text in self.further_text for line in text)
-        return Room(kept=4 * (self.order - 1) * words, scratch=4 * self.order * words, memory=40 * words)
+        return Resources(kept=4 * (self.order - 1) * words, scratch=4 * self.order * words, memory=40 * words)
 
     def build(self, folder: Path, workers: Workers) -> None:
         text = self.text

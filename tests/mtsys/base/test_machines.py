@@ -13,7 +13,7 @@ from decoder.base import cache, limits
 from decoder.base.errors import UserError
 from decoder.base.threads import usable_cores
 from mtsys.base import lock, workers
-from mtsys.base.room import memory_here
+from mtsys.base.resources import memory_here
 from mtsys.pipeline.folder import exclusive
 
 VERSION_2 = "30 20 0:26 {root} {at} rw shared:4 - cgroup2 cgroup2 rw"

@@ -301,7 +301,7 @@ SECOND_JOINS_THIRD = [(4, 0, 3, 0, 2), (1, 0, 1, 0, 1), (2, 1, 3, 1, 2), (1, 2, 
 SECOND_JOINS_FIRST = [(4, 0, 3, 0, 2), (2, 0, 2, 0, 1), (1, 0, 1, 0, 1), (1, 2, 3, 1, 2)]
 
 
-def test_a_lone_word_shares_its_neighbours_links_by_habit_or_in_a_compound(tmp_path):
+def test_a_lone_word_shares_its_neighbours_links_by_attachment_rate_or_in_a_compound(tmp_path):
     before, after, either = [FIRST_JOINS_SECOND] * 2, [SECOND_JOINS_FIRST] * 2, [SECOND_JOINS_FIRST, SECOND_JOINS_THIRD]
     cases = [(f"la n{n} v{n}", f"N{n} V{n}", "1-0 2-1", before, {(0, 0)}) for n in range(10)]
     cases += [(f"m{n} ga w{n}", f"M{n} W{n}", "0-0 2-1", after, {(1, 0)}) for n in range(10)]
@@ -309,7 +309,7 @@ def test_a_lone_word_shares_its_neighbours_links_by_habit_or_in_a_compound(tmp_p
     cases += [(f", n{n} v{n}", f"N{n} V{n}", "1-0 2-1", before, set()) for n in range(10)]
     cases += [(f"la x{n} w{n}", f"of W{n}", "1-0 2-1", before, set()) for n in range(21)]  # "of" is a function word
     cases += [("la n v", "the N", links, before, set()) for links in ("1-1", "0-0 1-1")]  # "the" may be, or is, "la"
-    cases += [("the youth football", "het jeugdvoetbal", "0-0 2-1", either, {(1, 1)})]  # no habit, but a compound
+    cases += [("the youth football", "het jeugdvoetbal", "0-0 2-1", either, {(1, 1)})]  # a compound
     cases += [("the junior football", "het voetbal", "0-0 2-1", either, set())]
     cases += [("the school football", "het schoolvoetbal", "0-0 2-1", before, set())]  # never its sibling
     sources, targets, links, trees, expected = zip(*cases, strict=True)

@@ -15,30 +15,30 @@ from support import RECIPE, results, write
 SENTENCES, TRIALS = 150, 500
 
 
-def simulate(draw, gains, luck, quirks, repeats=3, sentences=SENTENCES):
-    """Each system's statistics on a new test set. A run has its own `luck`, and a system its `quirks` by sentence."""
+def simulate(draw, gains, noise, quirks, repeats=3, sentences=SENTENCES):
+    """Each system's statistics on a new test set. Runs differ by `noise`, and a system has `quirks` by sentence."""
     lengths, ease = draw.integers(6, 25, sentences), draw.normal(0, 0.7, sentences)
     totals = lengths[:, None] - np.arange(4)
     for gain in gains:
         odds = ease + gain + draw.normal(0, quirks, sentences)
-        odds = odds + draw.normal(0, luck, (repeats, 1)) + draw.normal(0, 0.3, (repeats, sentences))
+        odds = odds + draw.normal(0, noise, (repeats, 1)) + draw.normal(0, 0.3, (repeats, sentences))
         matches = totals / (1 + np.exp(-odds[..., None])) ** np.arange(1, 5)
         yield np.concatenate([matches, np.tile(np.c_[totals, lengths], (repeats, 1, 1))], axis=2)[:, None]
 
 
-def differences(seed, gain, luck, quirks, flatten=False):
+def differences(seed, gain, noise, quirks, flatten=False):
     draw = np.random.default_rng(seed)
     for trial in range(TRIALS):
-        systems = simulate(draw, [gain, 0], luck, quirks)
+        systems = simulate(draw, [gain, 0], noise, quirks)
         yield Difference.of(*(Bootstrap(each[:1] if flatten else each, trial, 100) for each in systems))
 
 
-@pytest.mark.parametrize("luck", [0.0, 0.05])
-def test_systems_that_differ_only_by_seed_are_called_different_one_time_in_twenty(luck):
-    assert 0.025 < np.mean([each.verdict != "undecided" for each in differences(0, 0, luck, 0)]) < 0.075
+@pytest.mark.parametrize("noise", [0.0, 0.05])
+def test_systems_that_differ_only_by_seed_are_called_different_one_time_in_twenty(noise):
+    assert 0.025 < np.mean([each.verdict != "undecided" for each in differences(0, 0, noise, 0)]) < 0.075
 
 
-def test_resampling_sentences_alone_mistakes_luck_for_a_difference():
+def test_resampling_sentences_alone_mistakes_seed_variance_for_a_difference():
     assert np.mean([each.verdict != "undecided" for each in differences(0, 0, 0.05, 0, flatten=True)]) > 0.2
 
 

@@ -1,4 +1,4 @@
-"""Leaving rules out, converting old models, and refusing work that has no room."""
+"""Leaving rules out, converting old models, and refusing work that would not fit."""
 
 import json
 import shutil
@@ -64,11 +64,11 @@ def test_converting_can_leave_out_rare_rules(mtsys, tmp_path):
 
 
 @pytest.mark.parametrize("short_of", ["disk", "memory"])
-def test_a_run_with_no_room_is_refused_before_any_step(short_of, recipe, mtsys, monkeypatch, tmp_path):
+def test_a_run_that_would_not_fit_is_refused_before_any_step(short_of, recipe, mtsys, monkeypatch, tmp_path):
     if short_of == "disk":
         monkeypatch.setattr("shutil.disk_usage", lambda folder, real=shutil.disk_usage: real(folder)._replace(free=9e4))
     else:
-        monkeypatch.setattr("mtsys.base.room.memory_here", lambda: 1e5)
+        monkeypatch.setattr("mtsys.base.resources.memory_here", lambda: 1e5)
     command = "run", recipe, "--out", tmp_path / "out", "--only", "ghkm"
     assert f"of {short_of}, and" in mtsys(*command, status=2).err
     assert not list(tmp_path.glob("out/cache/*-*"))

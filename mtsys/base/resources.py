@@ -11,7 +11,7 @@ from decoder.base.limits import memory_limit
 OVERRIDE = "MTSYS_IGNORE_ROOM"
 
 
-class Room(NamedTuple):
+class Resources(NamedTuple):
     """In bytes. Estimates are on the low side, so that nothing is refused that would fit."""
 
     kept: float = 0  # on disk
@@ -31,15 +31,15 @@ def _size(count: float) -> str:
     return f"{count / 1e9:.1f} GB" if count >= 1e9 else f"{count / 1e6:.0f} MB"
 
 
-def require(room: Room, folder: Path, what: str) -> None:
+def require(needed: Resources, folder: Path, what: str) -> None:
     if os.environ.get(OVERRIDE):
         return
-    disk, free, memory = room.kept + room.scratch, shutil.disk_usage(folder).free, memory_here()
+    disk, free, memory = needed.kept + needed.scratch, shutil.disk_usage(folder).free, memory_here()
     if disk > free:
         problem = f"about {_size(disk)} of disk, and {folder} has {_size(free)} free"
-        remedy = "Make room, or give --out a folder on a larger disk"
-    elif room.memory > memory:
-        problem = f"about {_size(room.memory)} of memory, and this machine has {_size(memory)}"
+        remedy = "Free some space, or give --out a folder on a larger disk"
+    elif needed.memory > memory:
+        problem = f"about {_size(needed.memory)} of memory, and this machine has {_size(memory)}"
         remedy = "Use fewer training pairs, or a larger machine"
     else:
         return
