@@ -26,11 +26,12 @@ from mtsys.run import plan_recipe, run_recipe
 
 ROOT = Path(__file__).parents[1]
 FIGURES, PAGE = ROOT / "docs/results.json", ROOT / "docs/results.md"
-VARIANTS = {  # on the standard test sets
+VARIANTS = {  # recipes that are not shipped as they are
     f"{name}-{corpus}": (recipe, {"extends": corpus})
     for name, recipe in {"best": "best", "hiero": str(ROOT / "scripts/like-peers.toml")}.items()
     for corpus in ("tanaka", "multi30k")
-}
+} | {"dense-tanaka": (str(ROOT / "scripts/dense.toml"), {})}
+PLUGINS = [ROOT / "scripts/dense_links.py"]
 FOLDERS = {"kftt": "kftt-ja-en"}  # for a recipe that does not look for its own
 LADDER, TABLE = "## From the paper's system to ours", re.compile(r"(^\|.*\n)+", re.MULTILINE)
 LEFT_OUT = ("derivation_rules", "rule_sizes", "iterations", "seconds", "settings", "origins")
@@ -79,7 +80,8 @@ def store(name: str, plans: Mapping[str, Plan], results: Results) -> None:
 def measure(name: str, data: Path, out: Path, only: Sequence[str], repeats: int | None, jobs: int) -> None:
     """Build the systems one at a time, and store the figures after each, so that a lost run folder loses nothing."""
     shipped, overrides = VARIANTS.get(name, (name, {}))
-    recipe = read_recipe(shipped, overrides | ({"repeats": repeats} if repeats else {}), data / FOLDERS.get(name, ""))
+    overrides = overrides | ({"repeats": repeats} if repeats else {})
+    recipe = read_recipe(shipped, overrides, data / FOLDERS.get(name, ""), PLUGINS)
     plans = {plan.system.name: plan for plan in plan_recipe(recipe, out).plans}
     wanted = list(only or plans)
     for next_one in [system for system in wanted if not plans[system].done] or wanted[:1]:
@@ -119,7 +121,7 @@ def pages(stored: dict[str, Any]) -> dict[Path, str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("recipes", nargs="*", help="to run first: shipped recipes, best-CORPUS or hiero-CORPUS")
+    parser.add_argument("recipes", nargs="*", help=f"to run first: shipped recipes, or {', '.join(VARIANTS)}")
     parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="the folder that holds the corpora")
     parser.add_argument("--out", type=Path, default=Path("runs"), help="for the run folders")
     parser.add_argument("--only", action="append", default=[], metavar="SYSTEM", help="build only this; repeatable")

@@ -18,7 +18,6 @@ from mtsys.corpus.treebank import NODE, TOP
 from mtsys.induce.derivations import Derivations, Induction, implied_links
 from mtsys.rules.backoff import with_label_backoff
 from mtsys.rules.compose import Composition, derivation_extractor
-from mtsys.rules.dense import Neighbour, joined_to_neighbours
 from mtsys.rules.features import LARGE_GRAMMAR, Smoothing, unknown_word_rules, with_features, with_probability
 from mtsys.rules.hiero import PhraseLimits, phrase_extractor, with_label_names
 from mtsys.rules.itg import itg_rules, with_joining_rules
@@ -42,7 +41,6 @@ class RuleSettings(Settings):
     pool: Annotated[bool, _DERIVATIONS, only_with("induce", "stsg")] = False
     max_phrase: Annotated[int, _LINKS] = Field(default=10, ge=1, le=30)
     loose: Annotated[int, _LINKS] = Field(default=1, ge=0, le=10)
-    join_source: Annotated[Neighbour, _LINKS] = "none"  # the word whose links an unlinked one takes
     backoff: bool = False
     smoothing: Annotated[Smoothing, _FEATURES] = "kneser-ney"
     filter: bool = False
@@ -114,8 +112,6 @@ def extract_grammar(
     """
     if induction and (settings.from_links or settings.rule_links != "start"):
         corpus = corpus.with_links(induction.links)
-    if settings.from_links and corpus.links:
-        corpus = corpus.with_links(joined_to_neighbours(corpus.links, corpus.source.sentences, settings.join_source))
     if induction and induction.grammars and settings.rules == "minimal":
         rules, found_in, marginals = Counted(itg_rules(induction.grammars[-1], corpus), [], None)
     elif induction and not settings.from_links:

@@ -113,7 +113,7 @@ def test_a_search_that_is_too_narrow_is_warned_of(run, tmp_path):
 
 def test_shipped_recipes_give_a_sampled_system_and_its_baseline_the_same_options(demo_files):
     compared = 0
-    for name in set(shipped_recipes()) - {"stsg-options", "dense-tanaka"}:  # which are there to vary them
+    for name in set(shipped_recipes()) - {"stsg-options"}:  # which is there to vary them
         systems = {system.name: system for system in read_recipe(name, data=demo_files).systems}
         for system in systems.values():
             baseline = systems.get(system.baseline or next(iter(systems)))
