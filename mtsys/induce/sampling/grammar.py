@@ -174,8 +174,7 @@ class GrammarSampler(ABC):
             else:
                 log_bases = self._resample_probability(name, log_bases, random)
         if self._free:
-            self.base = self.make_base()
-            self.recount()
+            self.base, self._types["log_base"] = self.make_base(), log_bases
 
     def measure(self) -> dict[str, float]:
         log_prob = self._log_joint()(self._types["log_base"].copy(), self.values["alpha"])

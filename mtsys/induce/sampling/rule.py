@@ -195,8 +195,17 @@ def variable_code(variable: int) -> Hash:
 
 
 @inline
+def model1_sum(pair: TreePair, scratch: Scratch, position: int, words: Bounds) -> float:
+    """Of a source word's probabilities, given some of the listed target words."""
+    total, row = np.float64(0), position * pair.tree[0].end
+    for word in range(words.first, words.end if len(pair.translation) else 0):
+        total += np.float64(pair.translation[unsigned(row + scratch.words[unsigned(word)])])
+    return total
+
+
+@inline
 def model1_sums(pair: TreePair, scratch: Scratch, position: int, words: int, inner: Bounds) -> tuple[float, float]:
-    """Of a source word's probabilities given the listed target words: those outside the bounds, and those inside."""
+    """The same for all the words, in one loop: of those outside the bounds, and of those inside."""
     outside = inside = np.float64(0)
     row = position * pair.tree[0].end
     for word in range(words if len(pair.translation) else 0):
@@ -207,34 +216,51 @@ def model1_sums(pair: TreePair, scratch: Scratch, position: int, words: int, inn
 
 
 @inline
-def log_word(pair: TreePair, base: Base, position: int, model1_sum: float, words: int) -> float:
+def log_word(pair: TreePair, base: Base, position: int, total: float, words: int) -> float:
     """Uniform, or Model 1 given a rule's target words and the null word."""
     if len(pair.translation) == 0:
         return base.word
-    return math.log((pair.null[unsigned(pair.source[unsigned(position)])] + model1_sum) / (words + 1))
+    return math.log((pair.null[unsigned(pair.source[unsigned(position)])] + total) / (words + 1))
+
+
+@inline
+def key_of(tree: Fragment, string_key: Hash) -> Hash:
+    return mix(mix(tree.key, tree.nodes), string_key)
+
+
+@inline
+def log_base_of(base: Base, tree: Fragment, log_words: float, terminals: int) -> float:
+    log_tree = tree.log_prob + (tree.nodes - 1) * base.expand + tree.variables * base.stop
+    placement = base.factorial[unsigned(terminals)] - base.factorial[unsigned(terminals + tree.variables)]
+    return log_tree + base.length[unsigned(terminals)] + log_words + placement
 
 
 @inline
 def dish_of(base: Base, label: int, tree: Fragment, string_key: Hash, log_words: float, terminals: int) -> Dish:
-    log_tree = tree.log_prob + (tree.nodes - 1) * base.expand + tree.variables * base.stop
-    placement = base.factorial[unsigned(terminals)] - base.factorial[unsigned(terminals + tree.variables)]
-    log_base = log_tree + base.length[unsigned(terminals)] + log_words + placement
-    return Dish(mix(mix(tree.key, tree.nodes), string_key), label, log_base)
+    return Dish(key_of(tree, string_key), label, log_base_of(base, tree, log_words, terminals))
+
+
+@inline
+def read_string(pair: TreePair, base: Base, scratch: Scratch, symbols: int, words: int) -> tuple[Hash, float, int]:
+    """The hash of the string just spelt, and the log probability and the number of its terminals."""
+    key, log_words, terminals = np.uint64(0), 0.0, 0
+    for index in range(symbols):
+        symbol = scratch.symbols[index]
+        if symbol.variable == WORD:
+            total = model1_sum(pair, scratch, symbol.position, Bounds(0, words))
+            log_words += log_word(pair, base, symbol.position, total, words)
+            key, terminals = key * SEED + word_code(pair, symbol.position), terminals + 1
+        else:
+            key = key * SEED + variable_code(symbol.variable)
+    return key, log_words, terminals
 
 
 @helper
 def rule_at(pair: TreePair, base: Base, scratch: Scratch, root: int) -> tuple[Dish, Fragment, int]:
     """The rule that starts at a node, its tree, and its number of source terminals."""
     tree = tree_at(pair, scratch, root)
-    key, log_words, terminals = np.uint64(0), 0.0, 0
-    for index in range(spell(pair.tree, scratch, root, tree.variables)):
-        symbol = scratch.symbols[index]
-        if symbol.variable == WORD:
-            model1_sum, _ = model1_sums(pair, scratch, symbol.position, tree.words, Bounds(0, 0))
-            log_words += log_word(pair, base, symbol.position, model1_sum, tree.words)
-            key, terminals = key * SEED + word_code(pair, symbol.position), terminals + 1
-        else:
-            key = key * SEED + variable_code(symbol.variable)
+    symbols = spell(pair.tree, scratch, root, tree.variables)
+    key, log_words, terminals = read_string(pair, base, scratch, symbols, tree.words)
     return dish_of(base, wide(pair.tree[root].label), tree, key, log_words, terminals), tree, terminals
 
 

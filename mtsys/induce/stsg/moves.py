@@ -8,8 +8,29 @@ from decoder.base.jit import helper, inline, kernel, wide
 from mtsys.induce.derivations import starts_rule
 from mtsys.induce.sampling.draws import choose, prefer_second
 from mtsys.induce.sampling.grammar import Progress
-from mtsys.induce.sampling.restaurant import Dish, Restaurants, log_normaliser, log_weight, seat
-from mtsys.induce.sampling.rule import Base, Data, Scratch, TreePair, expected_rule, pair_at, prefetch_pairs, tree_at
+from mtsys.induce.sampling.restaurant import Dish, Restaurants, announce, expect, log_normaliser, log_weight, seat
+from mtsys.induce.sampling.rule import (
+    Base,
+    Data,
+    Scratch,
+    TreePair,
+    dish_of,
+    key_of,
+    pair_at,
+    prefetch_pairs,
+    read_string,
+    spell,
+    tree_at,
+)
+from mtsys.induce.stsg.leaves import (
+    describe_leaves,
+    exchange,
+    find_leaves,
+    key_with_span,
+    own_rule,
+    rule_with_span,
+    swapped_string,
+)
 from mtsys.induce.stsg.outcomes import (
     UNALIGNED,
     Outcomes,
@@ -66,17 +87,24 @@ def _expand(pair: TreePair, base: Base, model: Restaurants, scratch: Scratch, ou
     return outcomes.log_weights[chosen] - outcomes.log_weights[current]
 
 
-@helper
-def _log_weights(model: Restaurants, rules: tuple[Dish, Dish, Dish]) -> float:
-    """No normalisers, since a swap changes no label. The parent has variables, so it equals neither child."""
-    parent, one, other = rules
-    return log_weight(model, parent, 0) + log_weight(model, one, 0) + log_weight(model, other, one.key == other.key)
-
-
 @inline
-def _exchange(tree: Array, one: int, other: int) -> None:
-    tree[one].low, tree[other].low = tree[other].low, tree[one].low
-    tree[one].high, tree[other].high = tree[other].high, tree[one].high
+def _log_weights(model: Restaurants, rules: tuple[Dish, Dish, Dish], kept: tuple[Dish, Dish, Dish]) -> float:
+    """Of a parent and two leaves, as if the kept rules had left. No normalisers, since a swap changes no label.
+
+    The parent has variables, so it equals no leaf.
+    """
+    parent, one, other = rules
+    like_one = wide(one.key == kept[1].key) + wide(one.key == kept[2].key)
+    like_other = wide(other.key == kept[1].key) + wide(other.key == kept[2].key)
+    of_parent, of_one = log_weight(model, parent, -wide(parent.key == kept[0].key)), log_weight(model, one, -like_one)
+    return of_parent + of_one + log_weight(model, other, wide(one.key == other.key) - like_other)
+
+
+@helper
+def _reseat(model: Restaurants, old: tuple[Dish, Dish, Dish], new: tuple[Dish, Dish, Dish]) -> None:
+    for index in range(3):
+        seat(model, old[index], -1)
+        seat(model, new[index], 1)
 
 
 @inline
@@ -85,37 +113,33 @@ def _swap(pair: TreePair, base: Base, model: Restaurants, scratch: Scratch, outc
 
     A swap leaves the set of such pairs as it is, so visiting them in tree order is a valid Gibbs scan.
     """
-    tree, leaves, change = pair.tree, 0, 0.0
-    for node in scratch.variables[: tree_at(pair, scratch, parent).variables]:
-        below = node + 1
-        while below < node + tree[node].size and not starts_rule(tree[below]):
-            below += 1
-        outcomes.leaves[leaves] = node
-        leaves += below == node + tree[node].size
-    if leaves < 2:
+    fragment, leaves, change = tree_at(pair, scratch, parent), outcomes.leaves, 0.0
+    found = find_leaves(pair.tree, scratch, fragment.variables, leaves)
+    if found < 2:
         return change
-    at_parent = expected_rule(pair, base, model, scratch, parent)
-    for position in range(leaves - 1):
-        one = outcomes.leaves[position]
-        at_one = expected_rule(pair, base, model, scratch, one)
-        for other in outcomes.leaves[position + 1 : leaves]:
-            _exchange(tree, one, other)
-            swapped = (
-                expected_rule(pair, base, model, scratch, parent),
-                expected_rule(pair, base, model, scratch, one),
-                expected_rule(pair, base, model, scratch, other),
-            )
-            _exchange(tree, one, other)
-            kept = at_parent, at_one, expected_rule(pair, base, model, scratch, other)
-            for dish in kept:
-                seat(model, dish, -1)
-            before, after = _log_weights(model, kept), _log_weights(model, swapped)
+    symbols = spell(pair.tree, scratch, parent, fragment.variables)
+    string, log_words, terminals = read_string(pair, base, scratch, symbols, fragment.words)
+    at_parent = dish_of(base, wide(pair.tree[parent].label), fragment, string, log_words, terminals)
+    expect(model, at_parent.key)
+    describe_leaves(pair, base, model, scratch, symbols, leaves[:found])
+    for first in range(found - 1):
+        for second in range(first + 1, found):
+            one, other = leaves[first], leaves[second]
+            new_string = swapped_string(string, one, other)
+            new_parent = Dish(key_of(fragment, new_string), at_parent.label, at_parent.log_base)
+            for key in (new_parent.key, key_with_span(one, other), key_with_span(other, one)):
+                announce(model, key)
+            new_one = rule_with_span(pair, base, scratch, one, other)
+            new_other = rule_with_span(pair, base, scratch, other, one)
+            kept, swapped = (at_parent, own_rule(pair, one), own_rule(pair, other)), (new_parent, new_one, new_other)
+            for dish in swapped:
+                expect(model, dish.key)
+            before, after = _log_weights(model, kept, kept), _log_weights(model, swapped, kept)
             if prefer_second(outcomes.stream, before, after):
-                _exchange(tree, one, other)
-                kept, change = swapped, change + after - before
-            for dish in kept:
-                seat(model, dish, 1)
-            at_parent, at_one, _ = kept
+                _reseat(model, kept, swapped)
+                exchange(pair.tree, one, other)
+                one.log_base, other.log_base = new_one.log_base, new_other.log_base
+                at_parent, string, change = new_parent, new_string, change + after - before
     return change
 
 

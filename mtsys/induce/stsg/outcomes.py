@@ -7,9 +7,10 @@ import numpy as np
 from decoder.base.arrays import Array, record
 from decoder.base.jit import helper, inline, unsigned, wide
 from mtsys.induce.derivations import starts_rule
-from mtsys.induce.sampling.restaurant import Dish, Restaurants, expect, seat
+from mtsys.induce.sampling.restaurant import Dish, Restaurants, announce, expect, seat
 from mtsys.induce.sampling.rule import WORD, Base, Bounds, Data, Scratch, TreePair, spell
-from mtsys.induce.stsg.split import TOTALS, Cut, cut_at, is_lower, scan, two_rules
+from mtsys.induce.stsg.leaves import LEAF
+from mtsys.induce.stsg.split import TOTALS, Cut, cut_at, hash_symbols, is_lower, two_bases, two_keys, weigh_words
 
 UNALIGNED = 0  # the first outcome, whose upper rule is the whole one, and which has no lower rule
 # The symbols that an outcome gives the node, and the two rules' keys and log base probabilities.
@@ -30,7 +31,7 @@ class Outcomes(NamedTuple):
     def of(data: Data, stream: Array) -> "Outcomes":
         length = data.source.lengths.max() + 1
         most = length * (length + 1) // 2 + 1
-        spans, totals, leaves = np.zeros(most, _SPAN), np.zeros(length, TOTALS), np.zeros(length, np.int64)
+        spans, totals, leaves = np.zeros(most, _SPAN), np.zeros(length, TOTALS), np.zeros(length, LEAF)
         return Outcomes(spans, totals, np.zeros(most), np.zeros(most), leaves, stream)
 
 
@@ -72,18 +73,23 @@ def name_rules(
     count: int,
     found: int,
 ) -> None:
-    """Give each outcome its rules. No count is read yet, so that all of them arrive from memory together."""
-    spans = outcomes.spans
-    reach = Bounds(wide(spans[1].first), wide(spans[found - 1].end))
-    whole = scan(pair, base, scratch, cut, count, reach, outcomes.totals)
-    spans[UNALIGNED].upper, spans[UNALIGNED].upper_base = whole.key, whole.log_base
+    """Give each outcome its rules. Keys come first, so that the arithmetic is done while memory answers."""
+    spans, totals = outcomes.spans, outcomes.totals
+    spans[UNALIGNED].upper = hash_symbols(pair, scratch, cut, count, totals)
+    announce(model, spans[UNALIGNED].upper)
     for outcome in range(1, found):
         span = spans[outcome]
-        upper, lower = two_rules(base, scratch, cut, outcomes.totals, count, span)
-        span.upper, span.upper_base, span.lower, span.lower_base = upper.key, upper.log_base, lower.key, lower.log_base
-    for outcome in range(found):
-        expect(model, spans[outcome].upper)
-        expect(model, spans[outcome].lower)
+        span.upper, span.lower = two_keys(scratch, cut, totals, count, span)
+        announce(model, span.upper)
+        announce(model, span.lower)
+    reach = Bounds(wide(spans[1].first), wide(spans[found - 1].end))
+    spans[UNALIGNED].upper_base = weigh_words(pair, base, scratch, cut, count, reach, totals)
+    expect(model, spans[UNALIGNED].upper)
+    for outcome in range(1, found):
+        span = spans[outcome]
+        expect(model, span.upper)
+        expect(model, span.lower)
+        span.upper_base, span.lower_base = two_bases(base, cut, totals, count, span)
 
 
 @helper

@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from decoder.base.arrays import Array, record
-from decoder.base.hashing import SEED
+from decoder.base.hashing import SEED, Hash
 from decoder.base.jit import inline, unsigned, wide
-from mtsys.induce.sampling.restaurant import Dish
 from mtsys.induce.sampling.rule import (
     NOTHING,
     WORD,
@@ -20,8 +19,9 @@ from mtsys.induce.sampling.rule import (
     Fragment,
     Scratch,
     TreePair,
-    dish_of,
     joined,
+    key_of,
+    log_base_of,
     log_word,
     model1_sums,
     site_of,
@@ -65,21 +65,13 @@ def is_lower(cut: Cut, variable: int) -> bool:
 
 
 @inline
-def scan(pair: TreePair, base: Base, scratch: Scratch, cut: Cut, count: int, reach: Bounds, totals: Array) -> Dish:
-    """Total the `count` symbols just spelt, of which the lower rule can `reach` some. Returns the whole rule."""
+def hash_symbols(pair: TreePair, scratch: Scratch, cut: Cut, count: int, totals: Array) -> Hash:
+    """Total the keys of the `count` symbols just spelt. Returns the whole rule's key."""
     whole_key = upper_key = lower_key = np.uint64(0)
-    whole_log, upper_log, lower_log, terminals = 0.0, 0.0, 0.0, 0
-    lower_words = Bounds(cut.before.words, cut.before.words + cut.lower.words)
     for index in range(count):
         symbol = scratch.symbols[index]
         if symbol.variable == WORD:
             in_whole = in_upper = in_lower = word_code(pair, symbol.position)
-            above, below = model1_sums(pair, scratch, symbol.position, cut.whole.words, lower_words)
-            whole_log += log_word(pair, base, symbol.position, above + below, cut.whole.words)
-            upper_log += log_word(pair, base, symbol.position, above, cut.upper.words)
-            if reach.first <= index < reach.end:
-                lower_log += log_word(pair, base, symbol.position, below, cut.lower.words)
-            terminals += 1
         else:  # in the upper rule, one variable stands for all those of the lower
             follows = symbol.variable >= cut.before.variables
             in_whole = variable_code(symbol.variable)
@@ -87,21 +79,45 @@ def scan(pair: TreePair, base: Base, scratch: Scratch, cut: Cut, count: int, rea
             in_lower = variable_code(symbol.variable - cut.before.variables)
         whole_key = whole_key * SEED + in_whole
         upper_key, lower_key = upper_key * SEED + in_upper, lower_key * SEED + in_lower
-        total = totals[index + 1]
-        total.upper_key, total.lower_key = upper_key, lower_key
-        total.upper_log, total.lower_log, total.terminals = upper_log, lower_log, terminals
-    return dish_of(base, cut.upper_label, cut.whole, whole_key, whole_log, terminals)
+        totals[index + 1].upper_key, totals[index + 1].lower_key = upper_key, lower_key
+    return key_of(cut.whole, whole_key)
 
 
 @inline
-def two_rules(base: Base, scratch: Scratch, cut: Cut, totals: Array, count: int, span: Any) -> tuple[Dish, Dish]:
-    """The upper and the lower, if the node has the symbols from `span.first` up to `span.end`."""
-    before, after, whole = totals[unsigned(span.first)], totals[unsigned(span.end)], totals[unsigned(count)]
-    terminals = after.terminals - before.terminals
-    key = after.lower_key - before.lower_key * scratch.powers[unsigned(span.end - span.first)]
-    lower = dish_of(base, cut.lower_label, cut.lower, key, after.lower_log - before.lower_log, terminals)
+def weigh_words(
+    pair: TreePair, base: Base, scratch: Scratch, cut: Cut, count: int, reach: Bounds, totals: Array
+) -> float:
+    """Total the same symbols' words, of which the lower rule can `reach` some. Returns the whole rule's log base."""
+    whole_log, upper_log, lower_log, terminals = 0.0, 0.0, 0.0, 0
+    lower_words = Bounds(cut.before.words, cut.before.words + cut.lower.words)
+    for index in range(count):
+        symbol = scratch.symbols[index]
+        if symbol.variable == WORD:
+            above, below = model1_sums(pair, scratch, symbol.position, cut.whole.words, lower_words)
+            whole_log += log_word(pair, base, symbol.position, above + below, cut.whole.words)
+            upper_log += log_word(pair, base, symbol.position, above, cut.upper.words)
+            if reach.first <= index < reach.end:
+                lower_log += log_word(pair, base, symbol.position, below, cut.lower.words)
+            terminals += 1
+        total = totals[index + 1]
+        total.upper_log, total.lower_log, total.terminals = upper_log, lower_log, terminals
+    return log_base_of(base, cut.whole, whole_log, terminals)
 
+
+@inline
+def two_keys(scratch: Scratch, cut: Cut, totals: Array, count: int, span: Any) -> tuple[Hash, Hash]:
+    """The upper rule's and the lower's, if the node has the symbols from `span.first` up to `span.end`."""
+    before, after, whole = totals[unsigned(span.first)], totals[unsigned(span.end)], totals[unsigned(count)]
     with_gap = before.upper_key * SEED + variable_code(cut.before.variables)
-    key = whole.upper_key + (with_gap - after.upper_key) * scratch.powers[unsigned(count - span.end)]
-    log_words = whole.upper_log - after.upper_log + before.upper_log
-    return dish_of(base, cut.upper_label, cut.upper, key, log_words, whole.terminals - terminals), lower
+    upper = whole.upper_key + (with_gap - after.upper_key) * scratch.powers[unsigned(count - span.end)]
+    lower = after.lower_key - before.lower_key * scratch.powers[unsigned(span.end - span.first)]
+    return key_of(cut.upper, upper), key_of(cut.lower, lower)
+
+
+@inline
+def two_bases(base: Base, cut: Cut, totals: Array, count: int, span: Any) -> tuple[float, float]:
+    """The same rules' log base probabilities."""
+    before, after, whole = totals[unsigned(span.first)], totals[unsigned(span.end)], totals[unsigned(count)]
+    terminals, upper_words = after.terminals - before.terminals, whole.upper_log - after.upper_log + before.upper_log
+    upper = log_base_of(base, cut.upper, upper_words, whole.terminals - terminals)
+    return upper, log_base_of(base, cut.lower, after.lower_log - before.lower_log, terminals)
