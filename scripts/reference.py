@@ -1,14 +1,18 @@
-"""Writes docs/settings.md and docs/legacy.md, from the code's settings and what scripts/settings.toml says of them."""
+"""Writes the pages that list what the code has: the settings, the commands, and the entries of docs/mtsys.bib."""
 
 import json
+import re
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import jinja2
+import typer
 from pydantic.fields import FieldInfo
 
 from decoder.base.needs import Needs
+from mtsys.cli.main import app
 from mtsys.induce.registry import INDUCERS
 from mtsys.recipe.corpus import CorpusSettings
 from mtsys.recipe.layers import PRESETS, SWEEP, dotted
@@ -18,8 +22,7 @@ from mtsys.rules.extract import RuleSettings
 HERE = Path(__file__).parent
 DOCS = HERE.parent / "docs"
 MEANINGS = tomllib.loads((HERE / "settings.toml").read_text(encoding="utf-8"))
-TRIED = json.loads((HERE / "options.json").read_bytes())
-MAIN = [name for group in MEANINGS["main"].values() for name in group]
+_PLACES = "booktitle", "journal", "school", "institution", "publisher"  # of publication, in BibTeX
 LISTED = [name for groups in MEANINGS.values() for group in groups.values() for name in group]
 
 
@@ -55,45 +58,60 @@ def _conditional(kind: str, key: str, inducers: list[str]) -> Iterator[tuple[str
             yield _shown(values[key]), " and ".join(when).replace('induce = "', "").replace('"', "")
 
 
-def _tried(key: str, inducers: list[str]) -> Iterator[str]:
-    """Each value that scripts/options.py has measured, with its change in BLEU."""
-    for system, figures in TRIED.items():
-        for change, bleu in figures.items():
-            name, _, value = change.partition("=")
-            if name == key and (inducers == [""] or system in inducers):
-                yield f"`{value}`: {bleu - figures['']:+z.1f}"
-
-
-def _row(name: str, meaning: str, fields: dict[str, FieldInfo]) -> list[str]:
+def _row(name: str, meaning: str, fields: dict[str, FieldInfo]) -> str:
     inducers, first = list(fields), next(iter(fields.values()))
     key = name if inducers == [""] else name.partition(".")[2]
     defaults = [_shown(each.default) for each in fields.values() if not each.is_required() and each.default is not None]
     usual = ", ".join(defaults if len(set(defaults)) > 1 else defaults[:1])
     others = [f"{value} with {when}" for value, when in _conditional("defaults", key, inducers)]
-    tried = ", ".join(_tried(key, inducers)) if name not in MAIN else ""
-    needs = "".join(f". Needs {need.what}" for need in first.metadata if isinstance(need, Needs))
-    return [f"`{key}`", ", ".join(inducers), "; ".join([usual, *others]), meaning + needs, tried]
+    needs = " and ".join(need.what for need in first.metadata if isinstance(need, Needs))
+    owners = "" if inducers == [""] else f" ({', '.join(inducers)})"
+    return f"| `{key}`{owners} | {'; '.join([usual, *others])} | {meaning}{needs and '. Needs '}{needs} |"
 
 
 def _table(group: dict[str, str]) -> str:
     fields = declared()
-    headings = ["Key", "Of", "Default", "Meaning", "Tried"]
-    columns = zip(headings, *(_row(name, text, fields[name]) for name, text in group.items()), strict=True)
-    rows = list(zip(*(column for column in columns if any(column[1:])), strict=True))
-    lines = ["| " + " | ".join(row) + " |" for row in rows]
-    return "\n".join([lines[0], "|" + "---|" * len(rows[0]), *lines[1:]])
+    rows = (_row(name, meaning, fields[name]) for name, meaning in group.items())
+    return "\n".join(["| Key | Default | Meaning |", "|---|---|---|", *rows])
+
+
+def commands(group: Any = None, path: str = "mtsys") -> dict[str, Any]:
+    """By the words that call each."""
+    found = {}
+    for name, command in (group or typer.main.get_command(app)).commands.items():
+        found |= commands(command, f"{path} {name}") if hasattr(command, "commands") else {f"{path} {name}": command}
+    return found
+
+
+def _command_row(name: str, command: Any) -> str:
+    shown = [parameter for parameter in command.params if not parameter.hidden]
+    arguments = [each.metavar or each.name.upper() for each in shown if each.param_type_name == "argument"]
+    options = [f"`{each.opts[0]}`" for each in shown if each.param_type_name == "option"]
+    summary = " ".join(command.help.partition("\n\n")[0].split())
+    return f"| `{' '.join([name.removeprefix('mtsys '), *arguments])}` | {summary} | {' '.join(options)} |"
+
+
+def _references() -> Iterator[str]:
+    """Reads only as much BibTeX as that file uses: a field on each line."""
+    for entry in (DOCS / "mtsys.bib").read_text(encoding="utf-8").split("\n@")[1:]:
+        fields = {name: re.sub("[{}]", "", value) for name, value in re.findall(r"(\w+) = \{(.*)\}", entry)}
+        *others, last = names = [name.partition(",")[0] for name in fields["author"].split(" and ")]
+        authors = f"{names[0]} et al." if len(names) > 3 else " and ".join(filter(None, [", ".join(others), last]))
+        place = next(fields[name] for name in _PLACES if name in fields)
+        title = fields["title"] + ("" if fields["title"].endswith("?") else ".")
+        yield f"{authors} {fields['year']}. {title} *{place.removeprefix('Proceedings of ').removeprefix('the ')}*."
 
 
 def pages() -> dict[Path, str]:
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(HERE), keep_trailing_newline=True)
+    parts = {
+        "tables": {part: {title: _table(group) for title, group in MEANINGS[part].items()} for part in MEANINGS},
+        "commands": [_command_row(name, command) for name, command in commands().items()],
+        "references": sorted(_references()),
+    }
     return {
-        DOCS / f"{page}.md": environment.get_template(f"{page}.md.jinja").render(
-            tables={title: _table(group) for title, group in MEANINGS[part].items()},
-            noise={
-                name: abs(figures["seed=1"] - figures[""]) for name, figures in TRIED.items() if "seed=1" in figures
-            },
-        )
-        for page, part in (("settings", "main"), ("legacy", "legacy"))
+        DOCS / f"{page}.md": environment.get_template(f"{page}.md.jinja").render(parts)
+        for page in ("settings", "commands", "bibliography")
     }
 
 

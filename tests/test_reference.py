@@ -12,7 +12,7 @@ def script():
     return runpy.run_path(str(ROOT / "scripts/reference.py"))
 
 
-def test_every_setting_is_on_one_page_and_at_most_60_on_the_main_one(script):
+def test_every_setting_is_listed_once_and_at_most_60_are_among_the_main_ones(script):
     assert sorted(script["LISTED"]) == sorted(script["declared"]())
     assert sum(map(len, script["MEANINGS"]["main"].values())) <= 60
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from decoder.base.lines import STANDARD_STREAM, read_sentences
-from mtsys.cli.options import Encoding, Json, emit, emit_json, emit_table, refuse_to_overwrite
+from mtsys.cli.options import DETAILS, Encoding, Json, emit, emit_json, emit_table, refuse_to_overwrite
 
 if TYPE_CHECKING:
     from decoder.grammar.store import Grammar
@@ -68,7 +68,7 @@ def diff(first: GrammarPath, second: GrammarPath, top: Top = 10, word: Word = No
         _emit_rules(f"{side['only']} are only in {path}:", side["top"])
 
 
-@app.command()
+@app.command(epilog=DETAILS["export"])
 def export(
     grammar: GrammarPath,
     out: Annotated[Path, typer.Option(help="The file to write; compressed if it ends in .gz.")] = STANDARD_STREAM,

@@ -11,6 +11,7 @@ import typer
 
 from decoder.base.errors import UserError
 from mtsys.cli import check, evaluate, experiment, explain, grammar, lm, tokenize, train, translate
+from mtsys.cli.options import DETAILS
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -51,7 +52,7 @@ for _command in (
     evaluate.aer,
     evaluate.compare,
 ):
-    app.command()(_command)
+    app.command(epilog=DETAILS.get(_command.__name__))(_command)
 app.add_typer(grammar.app, name="grammar")
 
 

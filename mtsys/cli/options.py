@@ -1,6 +1,7 @@
 """Options that several commands share, and how results are printed."""
 
 import json
+import tomllib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +10,8 @@ import typer
 
 from decoder.base.errors import UserError
 from decoder.base.lines import STANDARD_STREAM
+
+DETAILS = tomllib.loads(Path(__file__).with_name("details.toml").read_text(encoding="utf-8"))  # by command
 
 Jobs = Annotated[int, typer.Option(min=1, help="Threads. Results do not depend on it.", show_default="all cores")]
 Seed = Annotated[int, typer.Option(min=0, help="Seed of the random numbers.")]

@@ -1,4 +1,8 @@
-"""Adds the models' scores to the features of a k-best list, and ranks it again under weights of its own."""
+"""Adds the models' scores to the features of a k-best list, and ranks it again under weights of its own.
+
+Inside the search, the class and joint models would have little more to find: they do as well from 30 translations as
+from 1,500.
+"""
 
 import copy
 from collections.abc import Callable, Iterator, Mapping, Sequence

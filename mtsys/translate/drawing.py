@@ -1,52 +1,73 @@
 """Lays out a derivation: the target tree over its words, and links from those down to the source words."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from html import escape
 from typing import Any, NamedTuple
 
 Node = dict[str, Any]  # a `decoder.translation.Tree` as JSON
 
-_LEVEL, _LINK_HEIGHT, _MARGIN = 28, 56, 14
+_LEVEL, _LINK_HEIGHT, _MARGIN = 34, 56, 20
 _STYLES = {
     "all": 'text-anchor="middle" font-family="sans-serif" style="background: #fff"',
     "word": 'font-size="13"',
     "rule": 'font-size="11" font-weight="700"',
-    "inner": 'font-size="11" fill="#888"',
+    "inner": 'font-size="11" fill="#666"',
     "branch": 'stroke="#999"',
     "link": 'stroke="#0072b2" stroke-dasharray="3 2"',
+    "wrong link": 'stroke="#d55e00" stroke-width="2" stroke-dasharray="3 2"',
+    "cell": 'fill="#fafafa" stroke="#ddd"',
+    "chosen": 'fill="#e3f0fa" stroke="#0072b2"',
+    "step": 'stroke="#0072b2" stroke-width="1.5"',
 }
 
 
-def _width(text: str) -> float:
+def width_of(text: str) -> float:
     """A generous guess, since the browser chooses the font."""
     return 10 + sum(14 if unicodedata.east_asian_width(letter) in "WF" else 7.6 for letter in text)
 
 
-class _Point(NamedTuple):
+class Point(NamedTuple):
     x: float
-    y: int
+    y: float
+
+
+class Canvas:
+    """Boxes lie under lines, and lines under text."""
+
+    def __init__(self) -> None:
+        self._boxes: list[str] = []
+        self._lines: list[str] = []
+        self._texts: list[str] = []
+
+    def box(self, top_middle: Point, width: float, height: float, style: str) -> None:
+        place = f'x="{top_middle.x - width / 2:.1f}" y="{top_middle.y:g}" width="{width:.1f}" height="{height:g}"'
+        self._boxes.append(f'<rect {place} rx="4" {_STYLES[style]}/>')
+
+    def line(self, start: Point, end: Point, style: str) -> None:
+        ends = f'x1="{start.x:.1f}" y1="{start.y:g}" x2="{end.x:.1f}" y2="{end.y:g}"'
+        self._lines.append(f"<line {ends} {_STYLES[style]}/>")
+
+    def text(self, at: Point, text: str, style: str) -> None:
+        self._texts.append(f'<text x="{at.x:.1f}" y="{at.y:g}" {_STYLES[style]}>{escape(text)}</text>')
+
+    def svg(self, width: float, height: float) -> str:
+        size = f'width="{width:.0f}" height="{height:.0f}" viewBox="0 0 {width:.0f} {height:.0f}"'
+        body = "".join(self._boxes + self._lines + self._texts)
+        return f'<svg xmlns="http://www.w3.org/2000/svg" {size} {_STYLES["all"]}>{body}</svg>'
 
 
 def _height(node: Node | str) -> int:
     return 0 if isinstance(node, str) else 1 + max(map(_height, node["children"]), default=0)
 
 
-class _Drawing:
+class _TreeCanvas(Canvas):
     """Grows to the right as words are placed."""
 
     def __init__(self, baseline: int) -> None:
+        super().__init__()
         self.baseline, self.width = baseline, 0.0
         self.word_xs: list[float] = []
-        self._lines: list[str] = []
-        self._texts: list[str] = []
-
-    def line(self, start: _Point, end: _Point, style: str) -> None:
-        ends = f'x1="{start.x:.1f}" y1="{start.y}" x2="{end.x:.1f}" y2="{end.y}"'
-        self._lines.append(f"<line {ends} {_STYLES[style]}/>")
-
-    def text(self, at: _Point, text: str, style: str) -> None:
-        self._texts.append(f'<text x="{at.x:.1f}" y="{at.y}" {_STYLES[style]}>{escape(text)}</text>')
 
     def _next_column(self, width: float) -> float:
         """Its middle."""
@@ -54,39 +75,41 @@ class _Drawing:
         self.width += width
         return left + width / 2
 
-    def place(self, node: Node | str, least_width: float) -> _Point:
+    def place(self, node: Node | str, least_width: float) -> Point:
         """A label stands midway between its first and last child, which share out the width that it needs."""
         if isinstance(node, str):
-            at = _Point(self._next_column(max(least_width, _width(node))), self.baseline)
+            at = Point(self._next_column(max(least_width, width_of(node))), self.baseline)
             self.word_xs.append(at.x)
             self.text(at, node, "word")
             return at
-        width, children = max(least_width, _width(node["label"])), node["children"]
+        box, children = width_of(node["label"]) + 2, node["children"]
+        width = max(least_width, box + 8)
         below = [self.place(child, width / len(children)) for child in children]
         x = (below[0].x + below[-1].x) / 2 if below else self._next_column(width)
-        at = _Point(x, self.baseline - _LEVEL * _height(node))
+        at = Point(x, self.baseline - _LEVEL * _height(node))
         for child in below:
-            self.line(_Point(at.x, at.y + 4), _Point(child.x, child.y - 12), "branch")
+            self.line(Point(at.x, at.y + 4), Point(child.x, child.y - 12), "branch")
+        if node["span"]:
+            self.box(Point(at.x, at.y - 12), box, 16, "chosen")
         self.text(at, node["label"], "rule" if node["span"] else "inner")
         return at
 
-    def svg(self, height: int) -> str:
-        size, body = f'width="{self.width:.0f}" height="{height}"', "".join(self._lines + self._texts)
-        return f'<svg xmlns="http://www.w3.org/2000/svg" {size} {_STYLES["all"]}>{body}</svg>'
 
-
-def draw_derivation(tree: Node, source: Sequence[str], links: Sequence[Sequence[int]]) -> str:
-    """As SVG."""
-    drawing = _Drawing(baseline=_MARGIN + _LEVEL * _height(tree))
-    drawing.place(tree, 0)
-    source_y, needed = drawing.baseline + _LINK_HEIGHT, sum(map(_width, source))
-    drawing.width = max(drawing.width, needed)
+def draw_derivation(
+    tree: Node, source: Sequence[str], links: Sequence[Sequence[int]], wrong: Collection[tuple[int, int]] = ()
+) -> str:
+    """As SVG. A rule starts at each boxed label. The links that are known to be `wrong` stand out."""
+    canvas = _TreeCanvas(baseline=_MARGIN + _LEVEL * _height(tree))
+    canvas.place(tree, 0)
+    source_y, needed = canvas.baseline + _LINK_HEIGHT, sum(map(width_of, source))
+    width = max(canvas.width, needed)
     left, source_xs = 0.0, []
     for word in source:  # spread over the whole width
-        room = _width(word) * drawing.width / needed
-        source_xs.append(left + room / 2)
-        drawing.text(_Point(source_xs[-1], source_y), word, "word")
-        left += room
+        share = width_of(word) * width / needed
+        source_xs.append(left + share / 2)
+        canvas.text(Point(source_xs[-1], source_y), word, "word")
+        left += share
     for i, j in links:
-        drawing.line(_Point(drawing.word_xs[j], drawing.baseline + 5), _Point(source_xs[i], source_y - 15), "link")
-    return drawing.svg(source_y + _MARGIN)
+        style = "wrong link" if (i, j) in wrong else "link"
+        canvas.line(Point(canvas.word_xs[j], canvas.baseline + 5), Point(source_xs[i], source_y - 15), style)
+    return canvas.svg(width, source_y + _MARGIN)

@@ -14,6 +14,7 @@ from decoder.forest.kbest import best_paths
 from decoder.grammar.cdec import format_sides
 from decoder.grammar.rules import FIRST_GLUE, GOAL, NEXT_GLUE, UNKNOWN_WORD
 from mtsys.evaluate.misses import ROUNDING
+from mtsys.translate.chart_drawing import LONGEST_DRAWN, draw_chart
 from mtsys.translate.engine import Engine
 from mtsys.translate.forcing import forest_of
 from mtsys.translate.outputs import Translation
@@ -51,6 +52,7 @@ class Explanation:
     runners_up: list[Explained]
     reference: Explained | None
     verdict: str | None  # on the reference
+    chart: str | None  # of a short sentence, as SVG
 
 
 def _depths(arities: Sequence[int]) -> list[int]:
@@ -114,10 +116,13 @@ def _verdict(reference: Explained, output: Explained, consensus: bool) -> str:
 def explain(engine: Engine, line: str, reference: str | None = None) -> Explanation:
     prepared, ranker = engine.preparer.prepare(line), engine.rescorer or engine.decoder
     weights = dict(zip(ranker.feature_names, ranker.weights.tolist(), strict=True))
-    output, *runners_up = _candidates(engine, prepared, engine.decoder.forest(prepared.words), weights)
+    words, forest = prepared.words, engine.decoder.forest(prepared.words)
+    output, *runners_up = _candidates(engine, prepared, forest, weights)
+    chart = draw_chart(forest, engine.decoder.grammar.table.labels, words) if 0 < len(words) <= LONGEST_DRAWN else None
     if reference is None:
-        return Explanation(weights, output, runners_up, None, None)
+        return Explanation(weights, output, runners_up, None, None, chart)
     if isinstance(forced := forest_of(engine, prepared, reference), str):
-        return Explanation(weights, output, runners_up, None, f"It is unreachable: {forced}.")
+        return Explanation(weights, output, runners_up, None, f"It is unreachable: {forced}.", chart)
     (wanted,) = _candidates(engine, prepared, forced, weights, output.translation)
-    return Explanation(weights, output, runners_up, wanted, _verdict(wanted, output, engine.decoder.settings.consensus))
+    verdict = _verdict(wanted, output, engine.decoder.settings.consensus)
+    return Explanation(weights, output, runners_up, wanted, verdict, chart)

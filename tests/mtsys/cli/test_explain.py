@@ -79,7 +79,7 @@ def test_two_models_are_set_side_by_side_as_text_and_as_a_page(demo_run, source,
     shown, page = mtsys("explain", *arguments), (tmp_path / "page").read_text("utf-8")
     assert re.search("Output: .*Output: ", shown.out) and shown.out.count("Reference. It is unreachable") == 2
     assert "from line" in shown.out and "loses on" in shown.out and f"{moved}: to show training pairs" in shown.err
-    assert page.count("<svg") == 2 and f"{source} &lt;b&gt;" in page
+    assert page.count("<svg") == 2 + page.count("<h3>Chart") and f"{source} &lt;b&gt;" in page
 
 
 def test_an_output_that_consensus_chose_is_explained_and_is_no_search_error(demo_run):

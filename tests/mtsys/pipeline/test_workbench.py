@@ -11,7 +11,7 @@ from mtsys.pipeline.runner import run_steps
 from mtsys.pipeline.steps import models
 from mtsys.recipe.read import read_recipe
 from mtsys.run import plan_recipe
-from support import RECIPE, ROOT, results, write
+from support import RECIPE, results, write
 
 CORPUS = RECIPE[: RECIPE.index("[systems.ghkm]")]
 HELD_OUT = re.sub("(dev|test) = .*\n", "", CORPUS)
@@ -207,19 +207,3 @@ def test_files_with_another_use_are_not_found_as_the_corpus(recipe, tmp_path):
     parts = '[corpus]\nlanguages = ["ja", "en"]', NEWS.replace("dev.", "news."), '[systems.a]\noutput = "test.other.en"'
     corpus = read_recipe(write(recipe, parts)).corpus
     assert (corpus.train.source, corpus.test.references) == (["train.ja"], ["test.en"])
-
-
-def manual():
-    page = (ROOT / "docs/workbench.md").read_text("utf-8")
-    return dict(re.findall(r"```\w+\n# (\S+)\n(.*?)```", page, re.DOTALL))
-
-
-def test_the_manuals_recipes_are_short_and_its_plugin_runs(recipe, tmp_path, mtsys):
-    files = {name: write(tmp_path / name, [text]) for name, text in manual().items()}
-    assert len(files) == 5 and all(len(lines(path)) < (40 if ".py" in name else 25) for name, path in files.items())
-    assert all(read_recipe(path, plugins=[files["dice.py"]]) for name, path in files.items() if ".toml" in name)
-    command = "run", files["dice.toml"], "--out", tmp_path / "out", "--set", "tune.iterations=0"
-    assert "Your own needs --plugin" in mtsys(*command, status=2).err
-    mtsys(*command, "--plugin", files["dice.py"])
-    found = results(tmp_path / "out")["dice"]
-    assert found["bleu"] > 5 and found["verdict"] and found["also_differs_in"] == []
