@@ -7,7 +7,7 @@ import numpy as np
 
 from decoder.forest.forest import VARIABLE, Forest
 from decoder.grammar.rules import ANY
-from mtsys.translate.drawing import Canvas, Point, width_of
+from mtsys.translate.drawing import Canvas, Spot, width_of
 
 LONGEST_DRAWN = 10  # source words; the chart of a longer sentence is too wide to read
 
@@ -65,8 +65,8 @@ def draw_chart(forest: Forest, labels: Sequence[str], source: Sequence[str]) -> 
     width = max(*map(width_of, source), *(_SMALL_PRINT * width_of(text) for text in texts.values()), _GAP)
     height = _LINE * max(map(len, cells.values()), default=1) + 8
 
-    def top_of(span: Span) -> Point:
-        return Point(width * sum(span) / 2, 4 + (len(source) - span[1] + span[0]) * (height + _GAP))
+    def top_of(span: Span) -> Spot:
+        return Spot(width * sum(span) / 2, 4 + (len(source) - span[1] + span[0]) * (height + _GAP))
 
     won = {_span(forest, node) for node in winners & texts.keys()}
     for end in range(1, len(source) + 1):
@@ -74,13 +74,13 @@ def draw_chart(forest: Forest, labels: Sequence[str], source: Sequence[str]) -> 
             top = top_of(span)
             canvas.box(top, width - 6, height, "chosen" if span in won else "cell")
             for row, node in enumerate(cells.get(span, ()), 1):
-                canvas.text(Point(top.x, top.y + _LINE * row), texts[node], "rule" if node in winners else "inner")
+                canvas.text(Spot(top.x, top.y + _LINE * row), texts[node], "rule" if node in winners else "inner")
     for node in sorted(winners & texts.keys()):
         above = top_of(_span(forest, node))
         for below in (top_of(_span(forest, tail)) for tail in _tails(forest, node)):
             if below != above:
-                canvas.line(Point(above.x, above.y + height), below, "step")
+                canvas.line(Spot(above.x, above.y + height), below, "step")
     baseline = len(source) * (height + _GAP)
     for position, word in enumerate(source):
-        canvas.text(Point(width * (position + 0.5), baseline), word, "word")
+        canvas.text(Spot(width * (position + 0.5), baseline), word, "word")
     return canvas.svg(width * len(source), baseline + 10)

@@ -27,7 +27,7 @@ def width_of(text: str) -> float:
     return 10 + sum(14 if unicodedata.east_asian_width(letter) in "WF" else 7.6 for letter in text)
 
 
-class Point(NamedTuple):
+class Spot(NamedTuple):
     x: float
     y: float
 
@@ -40,15 +40,15 @@ class Canvas:
         self._lines: list[str] = []
         self._texts: list[str] = []
 
-    def box(self, top_middle: Point, width: float, height: float, style: str) -> None:
+    def box(self, top_middle: Spot, width: float, height: float, style: str) -> None:
         place = f'x="{top_middle.x - width / 2:.1f}" y="{top_middle.y:g}" width="{width:.1f}" height="{height:g}"'
         self._boxes.append(f'<rect {place} rx="4" {_STYLES[style]}/>')
 
-    def line(self, start: Point, end: Point, style: str) -> None:
+    def line(self, start: Spot, end: Spot, style: str) -> None:
         ends = f'x1="{start.x:.1f}" y1="{start.y:g}" x2="{end.x:.1f}" y2="{end.y:g}"'
         self._lines.append(f"<line {ends} {_STYLES[style]}/>")
 
-    def text(self, at: Point, text: str, style: str) -> None:
+    def text(self, at: Spot, text: str, style: str) -> None:
         self._texts.append(f'<text x="{at.x:.1f}" y="{at.y:g}" {_STYLES[style]}>{escape(text)}</text>')
 
     def svg(self, width: float, height: float) -> str:
@@ -75,10 +75,10 @@ class _TreeCanvas(Canvas):
         self.width += width
         return left + width / 2
 
-    def place(self, node: Node | str, least_width: float) -> Point:
+    def place(self, node: Node | str, least_width: float) -> Spot:
         """A label stands midway between its first and last child, which share out the width that it needs."""
         if isinstance(node, str):
-            at = Point(self._next_column(max(least_width, width_of(node))), self.baseline)
+            at = Spot(self._next_column(max(least_width, width_of(node))), self.baseline)
             self.word_xs.append(at.x)
             self.text(at, node, "word")
             return at
@@ -86,11 +86,11 @@ class _TreeCanvas(Canvas):
         width = max(least_width, box + 8)
         below = [self.place(child, width / len(children)) for child in children]
         x = (below[0].x + below[-1].x) / 2 if below else self._next_column(width)
-        at = Point(x, self.baseline - _LEVEL * _height(node))
+        at = Spot(x, self.baseline - _LEVEL * _height(node))
         for child in below:
-            self.line(Point(at.x, at.y + 4), Point(child.x, child.y - 12), "branch")
+            self.line(Spot(at.x, at.y + 4), Spot(child.x, child.y - 12), "branch")
         if node["span"]:
-            self.box(Point(at.x, at.y - 12), box, 16, "chosen")
+            self.box(Spot(at.x, at.y - 12), box, 16, "chosen")
         self.text(at, node["label"], "rule" if node["span"] else "inner")
         return at
 
@@ -107,9 +107,9 @@ def draw_derivation(
     for word in source:  # spread over the whole width
         share = width_of(word) * width / needed
         source_xs.append(left + share / 2)
-        canvas.text(Point(source_xs[-1], source_y), word, "word")
+        canvas.text(Spot(source_xs[-1], source_y), word, "word")
         left += share
     for i, j in links:
         style = "wrong link" if (i, j) in wrong else "link"
-        canvas.line(Point(canvas.word_xs[j], canvas.baseline + 5), Point(source_xs[i], source_y - 15), style)
+        canvas.line(Spot(canvas.word_xs[j], canvas.baseline + 5), Spot(source_xs[i], source_y - 15), style)
     return canvas.svg(width, source_y + _MARGIN)
