@@ -31,7 +31,7 @@ from decoder.grammar.reading import (
     without,
 )
 from decoder.grammar.rules import ANY, Rules
-from decoder.grammar.spelling import Escapes, number
+from decoder.grammar.spelling import Escapes, number, numbers
 from decoder.grammar.store import Grammar
 from decoder.lm.provider import BEGIN, END
 from decoder.search.settings import SearchSettings
@@ -129,22 +129,32 @@ def _named(field: Tokens) -> Tokens:
         return field
     field, _ = field.split(lambda token: token.replace(";", " ").split())
     items, unnamed = field.rows.items.copy(), field.map(lambda token: "=" not in token, bool)
-    keys, numbers = np.unique(_keys(ranks(field.rows.owners), items)[unnamed], return_inverse=True)
-    items[unnamed] = len(field.spellings) + numbers
+    keys, places = np.unique(_keys(ranks(field.rows.owners), items)[unnamed], return_inverse=True)
+    items[unnamed] = len(field.spellings) + places
     added = [f"PhraseModel_{key >> 32}={field.spellings[key & _LOW_HALF]}" for key in keys.tolist()]
     return replace(field, spellings=field.spellings + added, rows=Ragged(items, field.rows.starts))
 
 
-def _read_features(field: Tokens) -> tuple[list[str], Array]:
-    """The names in order of appearance, and a column for each. Of two values in one rule, the later counts."""
-    names = Vocabulary()
+def _names_and_values(field: Tokens, names: Vocabulary) -> Array:
+    """Of every token. Most values are distinct, so they are read together, and one by one only to find a fault."""
 
     def feature(token: str) -> tuple[int, float]:
         name, _, value = token.partition("=")
         return names[name], number(value)
 
-    field = _named(field)
-    cells, rows = field.map(feature, _FEATURE), field.rows.owners
+    distinct = field.distinct()
+    parts = "=".join(map(field.spellings.__getitem__, distinct.tolist())).split("=")
+    if len(parts) != 2 * len(distinct) or (values := numbers(parts[1::2])) is None:
+        return field.map(feature, _FEATURE)
+    table = np.zeros(len(field.spellings), _FEATURE)
+    table["name"][distinct], table["value"][distinct] = list(map(names.__getitem__, parts[::2])), values
+    return table.take(field.rows.items)
+
+
+def _read_features(field: Tokens) -> tuple[list[str], Array]:
+    """The names in order of appearance, and a column for each. Of two values in one rule, the later counts."""
+    names, field = Vocabulary(), _named(field)
+    cells, rows = _names_and_values(field, names), field.rows.owners
     firsts = np.full(len(names), len(cells))
     np.minimum.at(firsts, cells["name"], np.arange(len(cells)))
     order = np.argsort(firsts)

@@ -2,7 +2,11 @@
 
 import math
 import re
+from collections.abc import Sequence
 
+import numpy as np
+
+from decoder.base.arrays import Array
 from decoder.lm.provider import BEGIN, END
 
 # The sentence markers as source words. No token has a space, so none of the user's can be taken for them.
@@ -33,6 +37,15 @@ def number(text: str) -> float:
     if not abs(value) < _LARGEST_VALUE or "_" in text:  # only Python reads 1_0 as ten
         raise ValueError(f"'{text}' is not a finite number")
     return value
+
+
+def numbers(texts: Sequence[str]) -> Array | None:
+    """Many at once. None if `number` would refuse any."""
+    try:
+        values = np.fromiter(map(float, texts), np.float64, len(texts))
+    except ValueError:
+        return None
+    return values if (abs(values) < _LARGEST_VALUE).all() and "_" not in "".join(texts) else None
 
 
 def link(token: str) -> tuple[int, int]:
