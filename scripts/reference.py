@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 import jinja2
 import typer
@@ -22,6 +22,7 @@ from mtsys.rules.extract import RuleSettings
 HERE = Path(__file__).parent
 DOCS = HERE.parent / "docs"
 MEANINGS = tomllib.loads((HERE / "settings.toml").read_text(encoding="utf-8"))
+_COMMON = "encoding", "jobs", "seed"  # options that the page describes once
 _PLACES = "booktitle", "journal", "school", "institution", "publisher"  # of publication, in BibTeX
 LISTED = [name for groups in MEANINGS.values() for group in groups.values() for name in group]
 
@@ -58,6 +59,10 @@ def _conditional(kind: str, key: str, inducers: list[str]) -> Iterator[tuple[str
             yield _shown(values[key]), " and ".join(when).replace('induce = "', "").replace('"', "")
 
 
+def _choices(annotation: Any) -> tuple[Any, ...]:
+    return get_args(annotation) if get_origin(annotation) is Literal else ()
+
+
 def _row(name: str, meaning: str, fields: dict[str, FieldInfo]) -> str:
     inducers, first = list(fields), next(iter(fields.values()))
     key = name if inducers == [""] else name.partition(".")[2]
@@ -65,8 +70,11 @@ def _row(name: str, meaning: str, fields: dict[str, FieldInfo]) -> str:
     usual = ", ".join(defaults if len(set(defaults)) > 1 else defaults[:1])
     others = [f"{value} with {when}" for value, when in _conditional("defaults", key, inducers)]
     needs = " and ".join(need.what for need in first.metadata if isinstance(need, Needs))
+    choices = (_shown(choice) for choice in _choices(first.annotation) if isinstance(choice, str))
+    unnamed = [choice for choice in choices if choice not in " ".join([meaning, usual, *others])]
     owners = "" if inducers == [""] else f" ({', '.join(inducers)})"
-    return f"| `{key}`{owners} | {'; '.join([usual, *others])} | {meaning}{needs and '. Needs '}{needs} |"
+    sentences = [meaning, unnamed and f"Also {', '.join(unnamed)}", needs and f"Needs {needs}"]
+    return f"| `{key}`{owners} | {'; '.join([usual, *others])} | {'. '.join(filter(None, sentences))} |"
 
 
 def _table(group: dict[str, str]) -> str:
@@ -86,7 +94,7 @@ def commands(group: Any = None, path: str = "mtsys") -> dict[str, Any]:
 def _command_row(name: str, command: Any) -> str:
     shown = [parameter for parameter in command.params if not parameter.hidden]
     arguments = [each.metavar or each.name.upper() for each in shown if each.param_type_name == "argument"]
-    options = [f"`{each.opts[0]}`" for each in shown if each.param_type_name == "option"]
+    options = [f"`{each.opts[0]}`" for each in shown if each.param_type_name == "option" and each.name not in _COMMON]
     summary = " ".join(command.help.partition("\n\n")[0].split())
     return f"| `{' '.join([name.removeprefix('mtsys '), *arguments])}` | {summary} | {' '.join(options)} |"
 

@@ -4,6 +4,7 @@ import math
 import re
 import runpy
 import shlex
+import tomllib
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -11,7 +12,7 @@ import pytest
 from raw_corpus import write_corpus
 
 from mtsys.cli.options import DETAILS
-from mtsys.recipe.read import read_recipe
+from mtsys.recipe.read import read_recipe, shipped_recipes
 from support import ROOT, results, write
 
 # The tutorial comes first, since the other pages go on from it.
@@ -60,6 +61,14 @@ def test_commands_in_running_text_have_the_options_that_they_are_given():
         command = commands.get(" ".join(line.split()[:3])) or commands[" ".join(line.split()[:2])]
         known = {"--help", *(option for parameter in command.params for option in parameter.opts)}
         assert set(re.findall(r"--[\w-]+", line)) <= known, line
+
+
+def test_the_scripts_recipes_and_systems_that_the_manual_names_are_there():
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    assert [name for name in re.findall(r"\bscripts/[\w.-]*\w", text) if not (ROOT / name).exists()] == []
+    for name, options in re.findall(r"mtsys run ([a-z][\w-]*)(?![\w/.-])([^`\n]*)", text):
+        systems = tomllib.loads(shipped_recipes()[name].read_text("utf-8"))["systems"]
+        assert isinstance(systems, str) or set(re.findall(r"--only ([\w-]+)", options)) <= set(systems), name
 
 
 def run_line(line, mtsys):
