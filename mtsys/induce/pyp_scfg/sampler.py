@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import Field
 
 from decoder.base.arrays import Array, Ragged, record
-from decoder.base.hashing import Index, hash_rows, setdefault
+from decoder.base.hashing import hash_rows
 from decoder.base.jit import kernel
 from decoder.base.needs import only_with
-from decoder.base.stack import Stack, claim, items_of, reserve, with_room
+from decoder.base.stack import items_of, with_room
 from mtsys.align.aligner import AlignerSettings
 from mtsys.align.alignment import Alignment
 from mtsys.corpus.parallel import Corpus
@@ -22,8 +22,9 @@ from mtsys.induce.pyp_scfg.one_sided import sweep
 from mtsys.induce.pyp_scfg.rule import PypBase, RuleLayout, Side, lay_out, place_words, whole_rule
 from mtsys.induce.pyp_scfg.toggle import OUTCOMES, ToggleWork
 from mtsys.induce.pyp_scfg.trees import derivations_of, links_within_rules, starting_trees
+from mtsys.induce.sampling.census import take_census
 from mtsys.induce.sampling.chain import ChainSettings, run_chains
-from mtsys.induce.sampling.grammar import Concentration, Probability, take_census
+from mtsys.induce.sampling.grammar import Concentration, Probability
 from mtsys.induce.sampling.pitman_yor import PitmanYor, log_seating, reseated
 from mtsys.induce.sampling.posterior import link_shares, links_above, run_pooled_chains
 from mtsys.induce.sampling.slice import sample_concentration, sample_probability
@@ -56,21 +57,20 @@ class PypSettings(ChainSettings):
 
 
 @kernel
-def _census(
-    nodes: Ragged, sides: tuple[Side, Side], base: PypBase, layout: RuleLayout, numbers: Index, types: Stack
-) -> None:
-    for sentence in range(len(nodes.starts) - 1):
+def _list_rules(
+    nodes: Ragged, sides: tuple[Side, Side], base: PypBase, layout: RuleLayout, first: int, end: int, uses: Array
+) -> int:
+    """Each use of a rule in the sentences from `first` up to `end`. Returns how many there are."""
+    found = 0
+    for sentence in range(first, end):
         tree = items_of(nodes, sentence)
         place_words(layout, tree)
         for node in range(tree[0].size):
             lay_out(layout, sides, sentence, tree, node)
-            whole, fresh = whole_rule(layout, base), reserve(types, 1)
-            number = setdefault(numbers, whole.key, fresh)
-            rule = types.items[number]
-            if number == fresh:
-                claim(types, 1)
-                rule.key, rule.log_base, rule.sources, rule.variables, rule.targets = whole
-            rule.count += 1
+            use = uses[found]
+            use.key, use.log_base, use.sources, use.variables, use.targets = whole_rule(layout, base)
+            use.count, found = 1, found + 1
+    return found
 
 
 def _log_pattern(words: Array, variables: Array, phi: float) -> Array:
@@ -80,7 +80,10 @@ def _log_pattern(words: Array, variables: Array, phi: float) -> Array:
 
 
 class PypSampler:
-    def __init__(self, corpus: Corpus, alignment: Alignment, start: Ragged, settings: PypSettings) -> None:
+    def __init__(
+        self, corpus: Corpus, alignment: Alignment, start: Ragged, settings: PypSettings, jobs: int = 1
+    ) -> None:
+        self._longest, self._jobs = corpus.longest, jobs
         self._corpus, self._lambda0, self._empty_sides = corpus, settings.lambda0, settings.empty_sides
         given = settings.model_dump(include=set(_STARTING_VALUES))
         self._free = [name for name, value in given.items() if value == "sample"]
@@ -99,7 +102,7 @@ class PypSampler:
         self._swept: dict[int, PitmanYor] = {}
 
     def _make_base(self) -> PypBase:
-        counts = np.arange(2 * self._corpus.longest + 2)
+        counts = np.arange(2 * self._longest + 2)
         log_factorial = np.array([math.lgamma(n + 1) for n in range(2 * len(counts))])
         words, variables = np.ix_(counts, counts)
         # Section 3.3: the source's length is Poisson with mean 1.
@@ -113,9 +116,7 @@ class PypSampler:
 
     def work(self, stream: Array) -> ToggleWork:
         weights, cumulative = np.zeros((2, OUTCOMES))
-        return ToggleWork(
-            RuleLayout.of(self._corpus.longest), weights, cumulative, stream, np.zeros(1), self._empty_sides
-        )
+        return ToggleWork(RuleLayout.of(self._longest), weights, cumulative, stream, np.zeros(1), self._empty_sides)
 
     def sweep(self, sentences: Array, stream: Array) -> float:
         work, done = self.work(stream), np.zeros(2, np.int64)
@@ -134,11 +135,14 @@ class PypSampler:
         self.nodes.put(sentences, nodes)
         self._swept |= swept
 
+    def _uses_in(self, sentences: slice) -> Array:
+        uses, layout = np.empty(len(self.nodes.part(sentences).items), _TYPE), RuleLayout.of(self._longest)
+        return uses[: _list_rules(self.nodes, self.sides, self.base, layout, sentences.start, sentences.stop, uses)]
+
     def recount(self) -> None:
         """Of several shards' seatings, one is kept and then brought into line with the counts of them all."""
         old, self._swept = self._swept[min(self._swept)] if self._swept else self.model, {}
-        layout = RuleLayout.of(self._corpus.longest)
-        self.types = take_census(partial(_census, self.nodes, self.sides, self.base, layout), self.types)
+        self.types = take_census(self._uses_in, self.nodes.rows, self.types, self._jobs)
         self.model = reseated(old, self.types["key"], self.types["count"], self.types["log_base"])
 
     def resample_hyperparameters(self, random: np.random.Generator) -> None:
@@ -186,16 +190,13 @@ def induce_pyp_scfg(corpus: Corpus, settings: PypSettings, run: Run) -> Inductio
     assert corpus.links and run.alignment
     alignment = run.alignment
     start = alignment.links() if settings.start == "weak" else corpus.links
+    new_sampler = partial(PypSampler, corpus, alignment, start, settings, run.workers.jobs)
     if settings.links == "posterior":
-        samples, pooled, traces = run_pooled_chains(
-            lambda _: PypSampler(corpus, alignment, start, settings), len(corpus), settings, run
-        )
+        samples, pooled, traces = run_pooled_chains(lambda _: new_sampler(), len(corpus), settings, run)
         shares = link_shares(implied_links(sample, corpus) for sample in pooled)
         return Induction(samples, links_above(shares, _LEAST_POSTERIOR), traces)
-    first = PypSampler(corpus, alignment, start, settings)  # kept, since its own trees have the one-sided rules
+    first = new_sampler()  # kept, since its own trees have the one-sided rules
     unused = [first]
-    samples, traces = run_chains(
-        lambda _: unused.pop() if unused else PypSampler(corpus, alignment, start, settings), len(corpus), settings, run
-    )
+    samples, traces = run_chains(lambda _: unused.pop() if unused else new_sampler(), len(corpus), settings, run)
     links = links_within_rules(first.nodes, corpus)
     return Induction(samples, alignment.likeliest(links) if settings.links == "likely" else links, traces)

@@ -10,12 +10,11 @@ import numpy as np
 from pydantic import Field
 
 from decoder.base.arrays import Array, record
-from decoder.base.hashing import Index, setdefault
 from decoder.base.jit import kernel
-from decoder.base.stack import Full, Stack, push, reserve, with_room
-from decoder.base.threads import ordered_map
+from decoder.base.stack import with_room
 from mtsys.induce.derivations import Derivations, starts_rule
-from mtsys.induce.sampling.restaurant import LOOKAHEAD, Restaurants, log_joint, prefetch_slot
+from mtsys.induce.sampling.census import take_census
+from mtsys.induce.sampling.restaurant import Restaurants, log_joint
 from mtsys.induce.sampling.rule import Base, Data, Scratch, pair_at, rule_at
 from mtsys.induce.sampling.slice import sample_concentration, sample_probability
 
@@ -34,7 +33,6 @@ _TYPE = record(
     terminals=np.int32,
 )
 _PROGRESS = record(visits=np.int64, change=np.float64)
-_SENTENCES_A_TASK = 2000
 
 Progress = Any  # a record: how many visits a sweep has finished, and the change in the log joint so far
 Moves = Callable[[Restaurants, Array, Progress], None]  # a kernel, over what it is to visit in order
@@ -65,30 +63,6 @@ def _list_rules(data: Data, base: Base, scratch: Scratch, rules: Array) -> int:
                 rule.nodes, rule.variables, rule.words, rule.count = tree.nodes, tree.variables, tree.words, 1
                 found += 1
     return found
-
-
-@kernel
-def _tally(rules: Array, numbers: Index, types: Stack) -> None:
-    for position, rule in enumerate(rules):
-        prefetch_slot(numbers, rules[min(position + LOOKAHEAD, len(rules) - 1)].key)
-        fresh = reserve(types, 1)
-        number = setdefault(numbers, rule.key, fresh)
-        if number == fresh:
-            push(types, rule)
-        else:
-            types.items[number].count += 1
-
-
-def take_census(count: Callable[[Index, Stack], None], last: Array) -> Array:
-    """Run a kernel that lists the rule types, with about as much room as the last census needed."""
-    capacity = max(len(last) * 5 // 4, 64)
-    while True:
-        types = Stack.of(last.dtype, capacity)
-        try:
-            count(Index.of(capacity), types)
-            return types.used
-        except Full:
-            capacity *= 4
 
 
 def _coin_flips(types: Array, name: str) -> Callable[[float], Array]:
@@ -124,18 +98,13 @@ class GrammarSampler(ABC):
     def moves(self, stream: Array) -> Moves:
         """Over sentences, with their own scratch space."""
 
-    def _rules_from(self, first: int) -> Array:
-        data = self.data.part(slice(first, first + _SENTENCES_A_TASK))
-        rules = np.empty(len(data.nodes.items), _TYPE)
-        return rules[: _list_rules(data, self.base, Scratch.of(data), rules)]
-
-    def _census(self, numbers: Index, types: Stack) -> None:
-        firsts = range(0, self.data.nodes.rows, _SENTENCES_A_TASK)
-        for rules in ordered_map(self._rules_from, firsts, min(self._jobs, len(firsts)), ahead=2):
-            _tally(rules, numbers, types)
+    def _uses_in(self, sentences: slice) -> Array:
+        data = self.data.part(sentences)
+        uses = np.empty(len(data.nodes.items), _TYPE)
+        return uses[: _list_rules(data, self.base, Scratch.of(data), uses)]
 
     def recount(self) -> None:
-        self._types = take_census(self._census, self._types)
+        self._types = take_census(self._uses_in, self.data.nodes.rows, self._types, self._jobs)
 
     def restaurants(self) -> Restaurants:
         types = self._types

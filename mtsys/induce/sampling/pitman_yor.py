@@ -15,6 +15,7 @@ from decoder.base.hashing import MISSING, Hash, Index, insert_all, lookup, make_
 from decoder.base.jit import helper, inline, kernel
 from decoder.base.stack import Stack, claim, reserve
 from mtsys.induce.sampling.draws import prefer_second, uniform
+from mtsys.induce.sampling.restaurant import LOOKAHEAD, prefetch_slot
 
 _END = -1
 _DISH = record(key=np.uint64, customers=np.int32, tables=np.int32, first_bin=np.int32)
@@ -148,6 +149,9 @@ def unseat(restaurant: PitmanYor, key: Hash, log_base: float, stream: Array) -> 
 @kernel
 def _reseat(old: PitmanYor, new: PitmanYor, keys: Array, counts: Array, log_bases: Array, stream: Array) -> None:
     for index in range(len(keys)):  # copy each dish's bins
+        later = keys[min(index + LOOKAHEAD, len(keys) - 1)]
+        prefetch_slot(old.numbers, later)
+        prefetch_slot(new.numbers, later)
         dish, known = dish_of(new, keys[index]), lookup(old.numbers, keys[index])
         number = _END if known == MISSING else old.dishes.items[known].first_bin
         dish.first_bin = _END if number == _END else new.bins.fill.count

@@ -12,12 +12,12 @@ from decoder.base.arrays import Array, Ragged
 from decoder.base.hashing import hash_rows
 from decoder.base.jit import kernel
 from decoder.base.needs import only_with
-from decoder.base.stack import with_room
+from decoder.base.stack import items_of, with_room
 from mtsys.align.aligner import AlignerSettings
 from mtsys.align.alignment import Alignment
 from mtsys.corpus.links import also_in
 from mtsys.corpus.parallel import Corpus
-from mtsys.induce.derivations import Derivations, Induction, without_spare_room
+from mtsys.induce.derivations import Derivations, Induction
 from mtsys.induce.inducer import Run
 from mtsys.induce.itg.trees import derivations_of, room_for_trees
 from mtsys.induce.sampling.chain import ChainSettings, run_chains
@@ -60,6 +60,32 @@ class SccmSettings(ChainSettings):
     @property
     def uses_tags(self) -> bool:
         return self.classes == "tags"
+
+
+@kernel
+def _list_constituents(rows: Ragged, trees: Ragged, constituents: Array) -> None:
+    found = 0
+    for sentence in range(len(rows.starts) - 1):
+        bispans, tree = items_of(rows, sentence), items_of(trees, sentence)
+        for node in range(tree[0].size):
+            constituents[found] = bispans[tree[node].label]
+            found += 1
+
+
+@kernel
+def _move_across(
+    constituents: Array, dishes: Array, tables: Array, yields: Array, by_yield: Array, by_outcome: Array
+) -> None:
+    """From the distituents' counts to their own. `dishes` are the yields that they have, each with so many `tables`."""
+    for bispan in constituents:
+        for counts in (by_yield[bispan.dish], by_outcome[bispan.context]):
+            counts[DISTITUENT] -= 1
+            counts[CONSTITUENT] += 1
+    for number, dish in enumerate(dishes):
+        for side in range(2):
+            boundary = yields[dish].boundaries[side]
+            by_outcome[boundary, CONSTITUENT] += tables[number]
+            by_outcome[boundary, DISTITUENT] -= by_yield[dish, DISTITUENT] == 0
 
 
 @kernel
@@ -149,23 +175,20 @@ class SccmSampler:
             old = self._swept[min(self._swept)].restaurant
             accepted = sum(each.accepted for each in self._swept.values())
             self._acceptance, self._swept = accepted / max(int(np.count_nonzero(rows.lengths)), 1), {}
-        trees = without_spare_room(self.trees)
-        constituents = rows.items[rows.starts[trees.owners] + trees.items["label"]]
+        constituents = np.empty(self.trees.items["size"][self.trees.starts[:-1]].sum(), rows.items.dtype)
+        _list_constituents(rows, self.trees, constituents)
         self._log_prior = constituents["log_prior"].sum(dtype=np.float64)
         self._dishes, customers = np.unique(constituents["dish"], return_counts=True)
         keys = hash_rows(Ragged(self._dishes, np.arange(len(customers) + 1)))
         self._restaurant = reseated(old, keys, customers.astype(np.int32), np.full(len(keys), _UNSEEN_LOG_BASE))
-        self._count_outcomes(constituents, customers)
+        self._count_outcomes(constituents)
 
-    def _count_outcomes(self, constituents: Array, customers: Array) -> None:
-        """Start with every bispan a distituent, and move the constituents across. `customers` is by dish."""
+    def _count_outcomes(self, constituents: Array) -> None:
+        """Start with every bispan a distituent, and move the constituents across."""
         self._yields[:, DISTITUENT], self._yields[:, CONSTITUENT] = self._all_yields, 0
-        self._yields[self._dishes] += np.column_stack([-customers, customers])
         self._outcomes[:, DISTITUENT], self._outcomes[:, CONSTITUENT] = self._all_outcomes, 0
-        boundaries, tables = self.data.yields["boundaries"][self._dishes], self._restaurant.dishes.used["tables"]
-        np.add.at(self._outcomes, constituents["context"], (-1, 1))
-        np.add.at(self._outcomes[:, CONSTITUENT], boundaries, tables[:, None])
-        np.subtract.at(self._outcomes[:, DISTITUENT], boundaries[self._yields[self._dishes, DISTITUENT] == 0], 1)
+        tables = self._restaurant.dishes.used["tables"].copy()
+        _move_across(constituents, self._dishes, tables, self.data.yields, self._yields, self._outcomes)
         self._by_size = np.bincount(self._yields[:, DISTITUENT], minlength=1)  # of the distituents' tables
         self._by_size[0] = 0
         self._by_count = np.zeros((len(KINDS), 2, self._outcomes.max(initial=0) + 1), np.int64)

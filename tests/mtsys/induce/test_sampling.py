@@ -11,7 +11,7 @@ from decoder.base.hashing import hash_rows
 from decoder.base.jit import kernel
 from mtsys.base.workers import Workers
 from mtsys.induce.ghkm import frontier_derivations
-from mtsys.induce.sampling import chain, grammar
+from mtsys.induce.sampling import census, chain
 from mtsys.induce.sampling.restaurant import Dish, Restaurants, log_joint, log_predictive, seat
 from mtsys.induce.sampling.slice import sample_concentration, sample_probability
 from mtsys.induce.stsg.sampler import StsgSampler, StsgSettings, induce_stsg
@@ -84,7 +84,7 @@ def test_an_interrupted_chain_resumes_to_the_same_result(tmp_path, demo_corpus, 
 
 
 def test_the_result_depends_on_shards_and_seed_but_not_on_threads(tmp_path, demo_corpus, monkeypatch):
-    monkeypatch.setattr(grammar, "_SENTENCES_A_TASK", 70)
+    monkeypatch.setattr(census, "_SENTENCES_A_TASK", 70)
 
     def sample(shards, seed, jobs):
         settings, folder = StsgSettings(iterations=3, shards=shards), tmp_path / f"{shards}{seed}{jobs}"
