@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 from decoder.base.errors import UserError, suggestion
 from decoder.base.files import listing, write_json
 from mtsys.base.workers import ALONE, Workers
-from mtsys.demo.corpus import write_demo
+from mtsys.demo.corpus import true_pairs, write_demo, write_noisy_demo
 from mtsys.demo.levenberg import write_levenberg
 from mtsys.legacy import runs as upgrade
 from mtsys.pipeline.built import Built, Finished, Outside
@@ -31,11 +31,12 @@ from mtsys.recipe.inputs import read_inputs
 from mtsys.recipe.read import Recipe
 from mtsys.recipe.resolve import idle_keys
 from mtsys.report.page import write_report
+from mtsys.report.truth import Truth
 from mtsys.trees.dependencies import load_parser
 
 log = logging.getLogger(__name__)
 
-GENERATORS = {"demo": write_demo, "levenberg": write_levenberg}
+GENERATORS = {"demo": write_demo, "noisy-demo": write_noisy_demo, "levenberg": write_levenberg}
 
 
 @dataclass(frozen=True)
@@ -132,6 +133,10 @@ def _build_and_publish(recipe: Recipe, planned: Planned, out: Path, workers: Wor
     return [finished[system.name] for system in recipe.systems if system.name in finished]
 
 
+def _truth(recipe: Recipe, finished: Sequence[Finished]) -> Truth | None:
+    return Truth(true_pairs(), finished) if recipe.corpus.generate == "noisy-demo" and not recipe.data else None
+
+
 def run_recipe(
     recipe: Recipe, out: Path, only: Sequence[str] = (), jobs: int = 1, scheduler: str | None = None
 ) -> Results:
@@ -157,9 +162,11 @@ def run_recipe(
         results["warnings"] += idle_keys(recipe.systems)  # which the log has had already
         for provider in {each["settings"].get("decoder.lm_provider") for each in results["systems"].values()} - {None}:
             log.info("lm_provider: %s", provider)
+        if truth := _truth(recipe, finished):
+            results["truth"] = truth.figures()
         with listing(out, ["results.json", "report.html"]):
             write_json(out / "results.json", results)
-            write_report(out / "report.html", recipe.name, results, finished)
+            write_report(out / "report.html", recipe.name, results, finished, truth)
     return results
 
 

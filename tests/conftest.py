@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pytest
 from filelock import FileLock
 
+from mtsys.cli import experiment
 from mtsys.cli.main import main
 from mtsys.corpus.parallel import read_corpus
 from mtsys.demo.corpus import write_demo
@@ -46,26 +47,38 @@ def demo_corpus(demo_files):
     return read_corpus(*(demo_files / f"train.{end}" for end in ("ja", "en", "en.tree", "gold.align")))
 
 
-@pytest.fixture(scope="session")
-def demo_run(tmp_path_factory):
-    """The folder of a finished demo. Tests must not change it."""
-    from mtsys.cli.experiment import demo
-
+def _shared_run(tmp_path_factory, name, build):
+    """One for all the workers. Tests must not change it."""
     base = tmp_path_factory.getbasetemp()
-    out = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "demo"  # one for all the workers
+    out = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / name
     with FileLock(out.with_suffix(".lock")):
         if not (out / "report.html").exists():
-            demo(out)
+            build(out)
     return out
+
+
+def _write_small_corpus(folder, demo_files):
+    for path in demo_files.iterdir():
+        write(folder / path.name, path.read_text(encoding="utf-8").splitlines()[: 200 if "train" in path.name else 15])
+    return folder
+
+
+@pytest.fixture(scope="session")
+def demo_run(tmp_path_factory):
+    """The folder of `mtsys demo`."""
+    return _shared_run(tmp_path_factory, "demo", experiment.demo)
+
+
+@pytest.fixture(scope="session")
+def every_system(tmp_path_factory, demo_files):
+    """A run folder with all the systems of the demo's recipe, from a little of its text."""
+    data = _write_small_corpus(tmp_path_factory.mktemp("small"), demo_files)
+    return _shared_run(tmp_path_factory, "every-system", lambda out: experiment.run("demo", data, out))
 
 
 @pytest.fixture
 def recipe(tmp_path, demo_files):
-    for path in demo_files.iterdir():
-        write(
-            tmp_path / path.name, path.read_text(encoding="utf-8").splitlines()[: 200 if "train" in path.name else 15]
-        )
-    return write(tmp_path / "recipe.toml", [RECIPE])
+    return write(_write_small_corpus(tmp_path, demo_files) / "recipe.toml", [RECIPE])
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@
 import json
 import logging
 import shlex
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -19,10 +20,13 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+DEMO_SYSTEMS = ("ghkm", "stsg", "composed", "sampled", "hiero")  # the recipe's others would compile four more inducers
+
 RecipeSeed = Annotated[int | None, typer.Option(min=0, help="Overrides the recipe's seed.")]
 RecipeName = Annotated[str, typer.Argument(help="A TOML file, or a shipped recipe such as best or tanaka.")]
 Data = Annotated[Path | None, typer.Option(help="The corpus folder.", show_default="the recipe's folder")]
 Out = Annotated[Path | None, typer.Option(help="The run folder.", show_default="runs/RECIPE")]
+Only = Annotated[list[str] | None, typer.Option(metavar="SYSTEM", help="Build only this. Repeatable.")]
 Plugin = Annotated[
     list[Path] | None, typer.Option("--plugin", metavar="FILE.py", help="Run this file for its inducers. Repeatable.")
 ]
@@ -48,6 +52,7 @@ def _read(
 
 def _run(recipe: "Recipe", out: Path, jobs: int, only: Sequence[str] = (), scheduler: str | None = None) -> None:
     from mtsys.report.summary import by_test_set, results_table, verdicts
+    from mtsys.report.truth import MADE_FOR_THIS, truth_table
     from mtsys.run import run_recipe
 
     results = run_recipe(recipe, out, only, jobs, scheduler)
@@ -56,6 +61,10 @@ def _run(recipe: "Recipe", out: Path, jobs: int, only: Sequence[str] = (), sched
         emit_table(results_table(own))
         if lines := verdicts(own):
             emit(["", *lines])
+    if "truth" in results:
+        emit([""])
+        emit_table(truth_table(results))
+        emit(["", *textwrap.wrap(MADE_FOR_THIS, 110)])
     log.info("Signature: %s", results["systems"][results["baseline"]]["signature"])
     log.info("Report: %s", out / "report.html")
     tuned = {name: each["dev_bleu"] for name, each in results["systems"].items() if each["dev_bleu"] is not None}
@@ -86,7 +95,7 @@ def run(
     recipe: RecipeName,
     data: Data = None,
     out: Out = None,
-    only: Annotated[list[str] | None, typer.Option(metavar="SYSTEM", help="Build only this. Repeatable.")] = None,
+    only: Only = None,
     overrides: Overrides = None,
     plugins: Plugin = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
@@ -175,9 +184,10 @@ def demo(
     out: Annotated[Path, typer.Option(help="The run folder.")] = Path("runs/demo"),
     seed: Annotated[int, typer.Option(min=0, help="Seed of sampling and tuning; the corpus stays the same.")] = 0,
     jobs: Jobs = CORES,
+    only: Only = None,
 ) -> None:
-    """Do the whole job, offline, on a generated Japanese-English corpus."""
+    """Compare heuristic and sampled grammars, offline, on a Japanese-English corpus whose true grammar is known."""
     from mtsys.recipe.read import shipped_recipes
 
     log.info("The first run on a machine also compiles the kernels, which takes a minute or two.")
-    _run(*_read(shipped_recipes()["demo"], out, None, seed), jobs)
+    _run(*_read(shipped_recipes()["demo"], out, None, seed), jobs, only or DEMO_SYSTEMS)

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 from decoder.translation import Tree
+from mtsys.demo.synchronous import Links
 
 _LONE_VARIABLE = "#1 ||| #1"  # such a rule only changes a label
 
@@ -38,6 +39,32 @@ def _rules(tree: Tree, source: Sequence[str]) -> Iterator[str]:
 def rule_counts(derivations: Iterable[tuple[Tree, Sequence[str]]]) -> Counter[str]:
     """Each derivation comes with its source sentence."""
     return Counter(rule for tree, source in derivations for rule in _rules(tree, source) if rule != _LONE_VARIABLE)
+
+
+def _width(node: Tree | str) -> int:
+    return 1 if isinstance(node, str) else sum(map(_width, node.children))
+
+
+def _is_phrase_pair(node: Tree, start: int, links: Links) -> bool:
+    assert node.span
+    (low, high), end = node.span, start + _width(node)
+    inside = [(low <= i < high, start <= j < end) for i, j in links]
+    return (True, True) in inside and all(source == target for source, target in inside)
+
+
+def wrong_rules(tree: Tree, links: Links, start: int = 0) -> list[bool]:
+    """For each rule in preorder: whether it, or one of its variables, is no phrase pair under the true links.
+
+    A phrase pair has a link inside it, and none that leaves it (Och and Ney 2004). So a rule may be larger or smaller
+    than the true ones, or take in a word that has no partner, and still be right. `start` is the tree's first word.
+    """
+    wrong, below = not _is_phrase_pair(tree, start, links), []
+    for symbol in _frontier(tree):
+        if isinstance(symbol, Tree):
+            wrong |= not _is_phrase_pair(symbol, start, links)
+            below += wrong_rules(symbol, links, start)
+        start += _width(symbol)
+    return [wrong, *below]
 
 
 def closeness(found: Counter[str], true: Counter[str]) -> float:

@@ -1,29 +1,53 @@
-"""Writes the demo's corpus."""
+"""Writes the demo's corpus: as its grammar drew it, or with a parser's mistakes and a test set fit for comparing.
 
+No links are spoilt on purpose. The particles and articles that have no partner mislead our aligner about as often as
+real text does, and so no system is denied links that it could have had. scripts/defects.py measures all the rates.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
+from random import Random
 
 from decoder.base.files import write_lines
-from mtsys.demo.grammar import DemoWord, Generator, Phrase
+from mtsys.demo.grammar import Generator
+from mtsys.demo.noise import noisy_tree
+from mtsys.demo.synchronous import DrawnPair
 
-SIZES = {"train": 1000, "dev": 150, "test": 200}
+_TRAIN, _DEV, _TEST, _LARGE_TEST = 1000, 150, 200, 1000
+_TREE_NOISE = 0.6  # at which as many phrases cross the true links as in spaCy's trees of XL-WA
 
 
-def _words(side: tuple[DemoWord, ...]) -> str:
-    return " ".join(word.text for word in side)
-
-
-def write_demo(folder: Path) -> None:
+def _distinct_pairs() -> Iterator[DrawnPair]:
     """No Japanese sentence occurs twice, so the test set is unseen."""
-    generator, pairs = Generator(seed=1), dict[str, Phrase]()
-    while len(pairs) < sum(SIZES.values()):
+    generator, seen = Generator(seed=1), set()
+    while True:
         pair = generator.sentence()
-        pairs.setdefault(_words(pair.japanese), pair)
-    remaining = iter(pairs.values())
-    for name, size in SIZES.items():
-        part = list(islice(remaining, size))
-        write_lines(folder / f"{name}.ja", (_words(pair.japanese) for pair in part))
-        write_lines(folder / f"{name}.en", (_words(pair.english) for pair in part))
-        if name == "train":
-            write_lines(folder / "train.en.tree", (pair.tree for pair in part))
-            write_lines(folder / "train.gold.align", (" ".join(f"{i}-{j}" for i, j in pair.links()) for pair in part))
+        if tuple(pair.source) not in seen:
+            seen.add(tuple(pair.source))
+            yield pair
+
+
+def true_pairs() -> list[DrawnPair]:
+    """The training pairs, with the derivations that made them."""
+    return list(islice(_distinct_pairs(), _TRAIN))
+
+
+def _write_text(folder: Path, part: str, pairs: Sequence[DrawnPair]) -> None:
+    write_lines(folder / f"{part}.ja", (" ".join(pair.source) for pair in pairs))
+    write_lines(folder / f"{part}.en", (" ".join(pair.target) for pair in pairs))
+
+
+def write_demo(folder: Path, tree_noise: float = 0.0, test_size: int = _TEST) -> None:
+    drawn, random = _distinct_pairs(), Random(1)
+    train = [replace(pair, tree=noisy_tree(pair.tree, tree_noise, random)) for pair in islice(drawn, _TRAIN)]
+    _write_text(folder, "train", train)
+    _write_text(folder, "dev", list(islice(drawn, _DEV)))
+    _write_text(folder, "test", list(islice(drawn, test_size)))
+    write_lines(folder / "train.en.tree", (str(pair.tree) for pair in train))
+    write_lines(folder / "train.gold.align", (" ".join(f"{i}-{j}" for i, j in pair.links) for pair in train))
+
+
+def write_noisy_demo(folder: Path) -> None:
+    write_demo(folder, _TREE_NOISE, _LARGE_TEST)

@@ -1,4 +1,4 @@
-"""A small synchronous grammar of polite Japanese and English, which draws sentence pairs with trees and links.
+"""A small synchronous grammar of polite Japanese and English, which draws sentence pairs with their derivations.
 
 Japanese puts verbs last, particles after nouns and relative clauses before them. It marks neither articles nor
 number, and may drop a subject or scramble phrases. English chooses among synonyms. So no system can score 100.
@@ -7,10 +7,13 @@ number, and may drop a subject or scramble phrases. English chooses among synony
 import random
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from typing import NamedTuple, TypeVar
+
+from decoder.translation import Tree
+from mtsys.demo.synchronous import DrawnPair
 
 Item = TypeVar("Item")
 
@@ -36,12 +39,27 @@ class Verb(NamedTuple):
 
 @dataclass(frozen=True)
 class Phrase:
-    tree: str = ""
+    """What one rule makes. With no label it is no node of the tree, and its words are those of the rule above."""
+
+    label: str = ""
     english: tuple[DemoWord, ...] = ()
     japanese: tuple[DemoWord, ...] = ()
+    parts: tuple["Phrase", ...] = ()  # in the English order
 
-    def links(self) -> list[tuple[int, int]]:
-        return [(i, j) for i, (_, a) in enumerate(self.japanese) for j, (_, b) in enumerate(self.english) if a is b]
+    def _nodes(self, positions: Mapping[DemoWord, int]) -> list[Tree | str]:
+        below = [node for part in self.parts for node in part._nodes(positions)]
+        if not (self.label and self.english):
+            return below
+        placed = [positions[word] for word in self.japanese if word in positions]  # a dropped subject has none
+        span = (placed[0], placed[-1] + 1) if placed else None
+        return [Tree(self.label, span, below or [word.text for word in self.english])]
+
+    def as_pair(self) -> DrawnPair:
+        """Of a whole sentence. Only words that translate each other are linked."""
+        (tree,) = self._nodes({word: position for position, word in enumerate(self.japanese)})
+        assert isinstance(tree, Tree)
+        links = [(i, j) for i, (_, a) in enumerate(self.japanese) for j, (_, b) in enumerate(self.english) if a is b]
+        return DrawnPair([word.text for word in self.japanese], [word.text for word in self.english], tree, links)
 
 
 NOTHING = Phrase()
@@ -54,8 +72,8 @@ def indefinite_article(word: str) -> str:
 def _word(tag: str, english: str, japanese: str = "") -> Phrase:
     """Either side may be empty, which leaves the other unlinked."""
     concept = object()
-    words = [tuple(DemoWord(token, concept) for token in side.split()) for side in (english, japanese)]
-    return Phrase(f"({tag} {english})" if english else "", *words)
+    target, source = (tuple(DemoWord(token, concept) for token in side.split()) for side in (english, japanese))
+    return Phrase(tag, target, source)
 
 
 def _particle(japanese: str) -> Phrase:
@@ -64,9 +82,10 @@ def _particle(japanese: str) -> Phrase:
 
 def _node(label: str, english: Sequence[Phrase], japanese: Sequence[Phrase] | None = None) -> Phrase:
     return Phrase(
-        f"({label} {' '.join(part.tree for part in english if part.tree)})",
+        label,
         tuple(word for part in english for word in part.english),
         tuple(word for part in (english if japanese is None else japanese) for word in part.japanese),
+        tuple(english),
     )
 
 
@@ -156,7 +175,7 @@ class Generator:
         noun = self._noun_phrase(verb.object_kind, depth)
         if verb.preposition:
             return self._adposition(verb.preposition, verb.particle, noun)
-        return Phrase(noun.tree, noun.english, noun.japanese + _particle(verb.particle).japanese)
+        return _node("", [noun, _particle(verb.particle)])
 
     def _adjuncts(self, tense: str, goal_is_place: bool) -> list[Phrase]:
         adjuncts = []
@@ -197,13 +216,13 @@ class Generator:
         predicate = _node("VP", [auxiliary, negation, predicate], [predicate, negation, auxiliary])
         return _node("S", [subject, predicate], [marked, predicate])
 
-    def sentence(self) -> Phrase:
+    def sentence(self) -> DrawnPair:
         if self._chance(0.15):
-            return _node("TOP", [self._clause(1, question=True), _word(".", "?", "か 。")])
+            return _node("TOP", [self._clause(1, question=True), _word(".", "?", "か 。")]).as_pair()
         clause = self._clause(1)
         if self._chance(0.15):
             conjunction = _word("IN", *self._zipf([("because", "から"), ("although", "が"), ("since", "ので")]))
             reason = self._clause(0, topic=False)
             subordinate = _node("SBAR", [conjunction, reason], [reason, conjunction, _particle("、")])
             clause = _node("S", [clause, subordinate], [subordinate, clause])
-        return _node("TOP", [clause, _word(".", ".", "。")])
+        return _node("TOP", [clause, _word(".", ".", "。")]).as_pair()

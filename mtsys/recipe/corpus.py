@@ -94,7 +94,7 @@ class CorpusSettings(Settings):
     )
     truecase: bool = True
     parser: str | None = None
-    generate: Literal["demo", "levenberg"] | None = None
+    generate: Literal["demo", "noisy-demo", "levenberg"] | None = None
     encoding: str = "utf-8"
     max_length: int = Field(default=MAX_LENGTH, ge=1, le=1000)
     max_ratio: float = Field(default=MAX_RATIO, ge=1)

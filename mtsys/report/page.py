@@ -16,6 +16,7 @@ from mtsys.report.comparison import Example, Profile, examples
 from mtsys.report.diagnostics import diagnose
 from mtsys.report.plots import Scale, distinct_colours, inline
 from mtsys.report.summary import about_intervals, answers, by_test_set, choices, results_table, verdicts
+from mtsys.report.truth import MADE_FOR_THIS, Truth, truth_table
 from mtsys.rules.inspect import grammar_difference
 
 _TOP_RULES = 10
@@ -50,7 +51,7 @@ def template(name: str) -> jinja2.Template:
     return jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined).get_template(name)
 
 
-def write_report(path: Path, title: str, results: Results, systems: Sequence[Finished]) -> None:
+def write_report(path: Path, title: str, results: Results, systems: Sequence[Finished], truth: Truth | None) -> None:
     colours = dict(zip(results["systems"], distinct_colours(len(systems)), strict=True))
     ends = [end for figures in results["systems"].values() for end in figures["difference_interval"] or ()]
     page = template("report.html").render(
@@ -66,6 +67,9 @@ def write_report(path: Path, title: str, results: Results, systems: Sequence[Fin
         about_intervals=about_intervals(results),
         scale=Scale.around(ends),
         colours=colours,
+        made_for_this=MADE_FOR_THIS,
+        truth_table=truth and truth_table(results),
+        repair=truth and truth.repair(results),
         comparisons=_comparisons(results, systems),
         diagnostics=diagnose(results, [each for each in systems if isinstance(each, Built)], colours),
     )

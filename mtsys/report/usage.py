@@ -31,7 +31,8 @@ def _frontier(node: Node) -> Iterator[Node | str]:
             yield from _frontier(child)
 
 
-def _rules(node: Node, source: Sequence[str]) -> Iterator[UsedRule]:
+def rules_of(node: Node, source: Sequence[str]) -> Iterator[UsedRule]:
+    """In preorder."""
     leaves = list(_frontier(node))
     variables = [leaf for leaf in leaves if not isinstance(leaf, str)]
     in_source_order = sorted(variables, key=lambda variable: variable["span"])
@@ -47,7 +48,7 @@ def _rules(node: Node, source: Sequence[str]) -> Iterator[UsedRule]:
     text = f"[{node['label']}] ||| {' '.join(left)} ||| {' '.join(right)}"
     yield UsedRule(text, len(left) - len(variables), variables != in_source_order)
     for variable in variables:
-        yield from _rules(variable, source)
+        yield from rules_of(variable, source)
 
 
 def rule_usage(analyses: Sequence[StoredAnalysis], sources: Sentences) -> Usage:
@@ -56,7 +57,7 @@ def rule_usage(analyses: Sequence[StoredAnalysis], sources: Sentences) -> Usage:
     for analysis, source in zip(analyses, sources, strict=True):
         tree: Node = analysis["tree"]
         for piece in [tree] if tree["span"] else tree["children"]:
-            used += _rules(piece, source)
+            used += rules_of(piece, source)
             pieces += 1
     means = {
         "Rules in a sentence": len(used) / len(sources),

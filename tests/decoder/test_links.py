@@ -28,9 +28,9 @@ def slow_links(rules, translation):
 
 
 @pytest.mark.parametrize("system", ["composed", "hiero", "sccm"])
-def test_links_equal_those_from_a_walk_of_the_derivation(demo_run, system):
-    decoder = Model.open(demo_run / "systems" / system).decoder()
-    for line in (demo_run / "corpus/test.ja").read_text("utf-8").splitlines()[:20]:
+def test_links_equal_those_from_a_walk_of_the_derivation(every_system, demo_files, system):
+    decoder = Model.open(every_system / "systems" / system).decoder()
+    for line in (demo_files / "test.ja").read_text("utf-8").splitlines()[:20]:
         translations = decoder.translate(["unseen", *line.split()], 5)
         found = decoder.links(translations)
         for row, translation in enumerate(translations):

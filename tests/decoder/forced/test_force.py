@@ -73,9 +73,9 @@ def test_without_glue_it_glues_only_what_has_no_parse(small):
     assert isinstance(force(decoder, ["a"] * 2, list("uu")), Obstacle)
 
 
-def test_it_reaches_every_output_of_the_demos_systems(demo_run):
-    sentences = read_sentences(demo_run / "corpus/test.ja")[:10]
-    for folder in (demo_run / "systems").iterdir():
+def test_it_reaches_every_output_of_the_demos_systems(every_system, demo_files):
+    sentences = read_sentences(demo_files / "test.ja")[:10]
+    for folder in (every_system / "systems").iterdir():
         decoder = Model.open(folder).decoder(pop_limit=10)
         for words in sentences:
             for output in decoder.translate(words, 3):

@@ -6,10 +6,10 @@ from decoder.base.lines import read_lines
 from mtsys import UserError, load_model
 
 
-def test_both_providers_give_the_same_translations_and_scores_with_every_kind_of_grammar(demo_run):
+def test_both_providers_give_the_same_translations_and_scores_with_every_kind_of_grammar(every_system, demo_files):
     pytest.importorskip("kenlm")
-    lines = read_lines(demo_run / "corpus/test.ja")[:10]
-    for system in (demo_run / "systems").iterdir():
+    lines = read_lines(demo_files / "test.ja")[:10]
+    for system in (every_system / "systems").iterdir():
         translators = [load_model(system, lm_provider=name) for name in ("kenlm", "builtin")]
         assert [each._engine.decoder.lm.provider_name for each in translators] == ["kenlm", "builtin"]
         first, second = ([found for line in lines for found in each.nbest(line, 3)] for each in translators)

@@ -87,7 +87,7 @@ def mean_score(model, sentences, **changes):
 
 
 def test_a_second_pass_mends_most_of_the_first_ones_errors(demo_run):
-    model, sentences = demo_run / "systems/hiero", read_sentences(demo_run / "corpus/test.ja")
+    model, sentences = demo_run / "systems/hiero", read_sentences(demo_run / "corpus/test.ja")[:200]
     few, many = (mean_score(model, sentences, pop_limit=limit) for limit in (2, 200))
     focused = mean_score(model, sentences, pop_limit=200, first_pass=2)
     assert few + 0.6 * (many - few) < focused and few < many

@@ -121,4 +121,5 @@ def test_shipped_systems_keep_the_grammars_of_the_last_release(demo_files, tmp_p
     for name in {name.partition(".")[0] for name in released}:
         for plan in plan_recipe(read_recipe(name, {"corpus": corpus}, demo_files), tmp_path).plans:
             found[f"{name}.{plan.system.name}"] = plan.runs[0].model.grammar.key
-    assert {name for name, key in released.items() if found[name] != key} == {"all.best"}  # it follows `best`
+    following = {"all.best", "demo.composed", "demo.sampled"}  # `best`, and the headline comparison of `tanaka`
+    assert {name for name, key in released.items() if found[name] != key} == following

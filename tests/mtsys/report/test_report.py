@@ -38,7 +38,7 @@ def test_used_rules_are_read_back_from_a_tree():
 def test_the_report_has_the_answer_first_and_the_diagnostics_folded_last(demo_run):
     page = (demo_run / "report.html").read_text("utf-8")
     parts = (
-        "sampled against ghkm is undecided",
+        "sampled is better than composed",
         "Differences in BLEU",
         "<table",
         "Word F-measure",
@@ -51,7 +51,7 @@ def test_the_report_has_the_answer_first_and_the_diagnostics_folded_last(demo_ru
 def test_every_link_in_the_report_leads_to_its_own_part(demo_run):
     page = (demo_run / "report.html").read_text("utf-8")
     links = re.findall(r'<a [^>]*href="#([\w-]+)">(.*?)</a>', page)
-    assert {"curves", "sizes", "comparison-6"} <= dict(links).keys()
+    assert {"curves", "sizes", "comparison-2"} <= dict(links).keys()
     for anchor, text in links:
         before, _ = page.split(f' id="{anchor}"')
         if anchor.startswith("comparison"):

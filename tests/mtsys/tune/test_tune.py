@@ -112,8 +112,8 @@ def test_the_lists_of_one_round_include_what_earlier_rounds_had_found():
     assert lists.added(1).starts.tolist() == [0, 2, 4]
 
 
-def test_tuning_recovers_from_poor_weights_and_warns_if_the_start_wins(demo_run, demo_files, tmp_path, mtsys):
-    model = shutil.copytree(demo_run / "systems/ghkm/model", tmp_path / "model")
+def test_tuning_recovers_from_poor_weights_and_warns_if_the_start_wins(every_system, demo_files, tmp_path, mtsys):
+    model = shutil.copytree(every_system / "systems/ghkm/model", tmp_path / "model")
     source, reference = (read_sentences(demo_files / name)[:30] for name in ("dev.ja", "dev.en"))
     usual, poor = (
         tune(Model.open(model).decoder(pop_limit=20), source, [reference], TuneSettings(iterations=2, weights=start))
