@@ -3,7 +3,7 @@ import pytest
 
 from decoder.base.arrays import Ragged
 from mtsys.corpus.links import make_links
-from mtsys.rescore import attention, attention_training
+from mtsys.rescore import attention
 from mtsys.rescore.attention import EncoderDecoder, log_probs
 from mtsys.rescore.attention_training import Batch, _adam, _batches, gradients, train_encoder_decoder
 from mtsys.rescore.joint import AFTER, BEFORE
@@ -74,14 +74,27 @@ def test_the_gradients_are_those_of_the_sampled_and_guided_loss():
             values[place] -= 1e-7
 
 
-def test_adam_takes_the_steps_of_its_formula():
-    draw, t = np.random.default_rng(0), attention_training
-    weights, means, squares, gradient = draw.random((4, 5), np.float32)
-    mean = t._MOMENTUM * means + (1 - t._MOMENTUM) * gradient
-    square = t._MEMORY * squares + (1 - t._MEMORY) * gradient**2
-    expected = weights - 0.1 * (mean / (np.sqrt(square) + t._EPSILON) + t._WEIGHT_DECAY * weights)
-    _adam(weights, means, squares, gradient, 0.1)
-    assert np.array([weights, means, squares]) == pytest.approx(np.array([expected, mean, square]), abs=1e-6)
+def adam_steps(gradient_rows, start):
+    """The weights after each step, at a rate of 0.001, and the running means at the end."""
+    weights, path = np.array(start, np.float32), []
+    means, squares = np.zeros_like(weights), np.zeros_like(weights)
+    for gradient in np.array(gradient_rows, np.float32):
+        _adam(weights, means, squares, gradient, 0.001)
+        path.append(weights.copy())
+    return np.array(path), means
+
+
+def test_adam_descends_at_its_rate_on_any_steady_slope_and_hardly_moves_on_one_that_alternates():
+    path, _ = adam_steps([[0.5, 500, -20, 20 * (-1) ** step] for step in range(600)], [0] * 4)
+    *steady, alternating = (path[-1] - path[-2]) / 0.001
+    assert steady == pytest.approx([-1, -1, 1], abs=0.03) and abs(alternating) < 0.1
+
+
+def test_adam_shrinks_an_unused_weight_in_proportion_and_keeps_its_mean_a_normal_number():
+    path, means = adam_steps([[1, 1]] + [[0, 0]] * 2000, [1, 100])
+    kept = path[-1] / path[1000]
+    assert 0.9 < kept[0] < 0.99 and kept[1] == pytest.approx(kept[0], rel=1e-3)
+    assert means.min() > np.finfo(np.float32).smallest_normal
 
 
 def test_the_batches_have_each_pair_once_and_sources_of_one_length():
