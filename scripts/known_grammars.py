@@ -8,7 +8,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +41,6 @@ from mtsys.pipeline.steps.derivations import Induce
 from mtsys.recipe.read import read_recipe
 from mtsys.run import plan_recipe
 
-FIGURES = Path(__file__).parents[1] / "docs/results.json"
 PAIRS = {  # a heuristic and a published system, as the recipe `papers` names them
     "stsg": ("ghkm", "stsg-scaled"),
     "utree": ("parse", "utree"),
@@ -61,8 +60,10 @@ FROM_LINKS: dict[str, dict[str, object]] = {
     "sccm": {"iterations": 0},
 }
 ITERATIONS = {"stsg": 100, "utree": 50, "pyp-scfg": 100, "mdl-itg": 7, "sccm": 10}
-HELD_OUT = 200  # sentences for dev, and as many for test
+HELD_OUT, DEV = 200, 50  # sentences; dev only chooses among the iterations of an ITG
 ALPHA_A_WORD = 1e6 / 11e6  # Cohn and Blunsom's concentration, over their corpus's target words
+
+_written_once = cache(write_known)  # trials may share a folder
 
 
 def _rows(tree: Tree, start: int, labels: Vocabulary) -> Iterator[tuple[int, ...]]:
@@ -146,12 +147,14 @@ class KnownTrial:
     def __init__(self, folder: Path, model: str, pairs: int, changes: Mapping[str, object], seed: int = 1) -> None:
         """`changes` are to the published system."""
         self._model, (heuristic, published) = model, PAIRS[model]
-        self._pairs = write_known(folder, model, pairs, HELD_OUT, seed)
+        self._pairs = _written_once(folder, model, pairs, HELD_OUT, seed)
         if model == "stsg":
             changes = {"alpha": ALPHA_A_WORD * sum(len(pair.target) for pair in self._pairs), **changes}
-        overrides = {"corpus": CORPUS, "corpus.test": CORPUS["test"], "tune.iterations": 0}
+        overrides = {"corpus": CORPUS, "corpus.test": CORPUS["test"], "tune.iterations": 0, "tune.sentences": DEV}
         overrides |= {f"systems.{published}.{key}": value for key, value in changes.items()}
-        planned = plan_recipe(read_recipe("papers", overrides, folder), folder / "run", [heuristic, published])
+        recipe = read_recipe("papers", overrides, folder)
+        systems = [system for system in recipe.systems if system.name in (heuristic, published)]
+        planned = plan_recipe(replace(recipe, systems=systems), folder / "run")
         self._plans = dict(zip(("heuristic", "published"), planned.chosen, strict=True))
 
     def _step(self, system: str) -> Induce:
@@ -205,7 +208,7 @@ class KnownTrial:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pairs", type=int, default=400, help="for training")
-    parser.add_argument("--seeds", type=int, nargs="+", default=[11, 12, 13], help="a corpus for each")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[21, 22, 23], help="a corpus for each")
     parser.add_argument("--store", action="store_true", help="keep the figures for scripts/results.py")
     options = parser.parse_args()
     logging.disable(logging.WARNING)  # that a generated corpus has duplicates
@@ -216,7 +219,10 @@ def main() -> None:
             models[model].append(trial.figures())
         print(model, seed, json.dumps(models[model][-1]), flush=True)
     if options.store:
-        write_json(FIGURES, json.loads(FIGURES.read_bytes()) | {"known": {"pairs": options.pairs, "models": models}})
+        from results import FIGURES, commit  # beside this script, and so not at hand for the tests
+
+        known = {"pairs": options.pairs, "commit": commit(), "models": models}
+        write_json(FIGURES, json.loads(FIGURES.read_bytes()) | {"known": known})
 
 
 if __name__ == "__main__":

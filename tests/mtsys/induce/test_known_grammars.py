@@ -35,7 +35,9 @@ def test_the_published_system_recovers_more_of_the_grammar_and_translates_better
 
 @pytest.mark.parametrize("model", ITERATIONS)
 def test_it_does_not_without_its_moves(trial, model):
-    assert not recovers_more(trial(model, iterations=0))
+    still = trial(model, iterations=0)
+    assert not recovers_more(still)
+    assert still.bleu("published") < trial(model).bleu("published")
 
 
 @pytest.mark.parametrize(("model", "move"), [("stsg", "swap"), ("utree", "two_level")])
