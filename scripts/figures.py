@@ -12,6 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from results import commit
 
 from decoder.base.arrays import Ragged
 from decoder.base.files import write_json
@@ -160,6 +161,7 @@ def main() -> None:
         axes.spines[["top", "right"]].set_visible(False)
     figure.savefig(DOCS / "papers.png", dpi=72)
     analyses = {
+        "derivations_commit": commit(),
         "derivations": {name: system.counts() for name, system in systems.items()},
         "novelty": {name: bleu_by_novelty(plan, planned.experiment.train) for name, plan in plans.items() if plan.done},
     }

@@ -88,25 +88,28 @@ def measure(name: str, data: Path, out: Path, only: Sequence[str], repeats: int 
         store(name, plans, run_recipe(recipe, out, [next_one], jobs))
 
 
+def gain(system: Mapping[str, Any]) -> str:
+    difference = f"{system['difference']:+.2f}"
+    bold = difference if system["verdict"] == "undecided" else f"**{difference}**"
+    return "{} ({:+.2f} to {:+.2f})".format(bold, *system["difference_interval"])
+
+
 def render(stored: dict[str, Any]) -> str:
     template = (ROOT / "scripts/results.md.jinja").read_text(encoding="utf-8")
     page = jinja2.Template(template, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    return page.render(stored, difference_of=difference_of, mean=statistics.mean) + "\n"
+    return page.render(stored, difference_of=difference_of, gain=gain, mean=statistics.mean)
 
 
 def ladder(stored: dict[str, Any], rungs: Sequence[Sequence[str]]) -> str:
     """A table. A rung that has not been measured is listed without figures."""
-    lines, below = ["| Change | System | Test BLEU | Gain | Against its heuristic |", "|---|---|---|---|---|"], None
+    lines, below = ["| On [Chinese](results.md) | BLEU | Gain | Against its heuristic |", "|---|---|---|---|"], None
     for change, recipe, name in rungs:
         figures = "not measured | |"
         if system := stored["recipes"].get(recipe, {}).get("systems", {}).get(name):
             bleu = system["bleu_mean"]
-            gain, below = "" if below is None else f"{bleu - below:+.2f}", bleu
-            against = ""
-            if system["baseline"]:
-                against = "{:+.2f} ({:+.2f} to {:+.2f})".format(system["difference"], *system["difference_interval"])
-            figures = f"{bleu:.2f} | {gain} | {against}"
-        lines.append(f"| {change} | `{name}` of `{recipe}` | {figures} |")
+            step, below = "" if below is None else f"{bleu - below:+.2f}", bleu
+            figures = f"{bleu:.2f} | {step} | {gain(system)}"
+        lines.append(f"| {change} (`{name}`) | {figures} |")
     return "\n".join(lines) + "\n"
 
 
