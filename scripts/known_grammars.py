@@ -60,6 +60,8 @@ FROM_LINKS: dict[str, dict[str, object]] = {
     "sccm": {"iterations": 0},
 }
 ITERATIONS = {"stsg": 100, "utree": 50, "pyp-scfg": 100, "mdl-itg": 7, "sccm": 10}
+# Training pairs. With some hundreds, even random trees hold every small rule, and U-trees have nothing to add.
+SIZES = dict.fromkeys(PAIRS, 400) | {"utree": 40}
 HELD_OUT, DEV = 200, 50  # sentences; dev only chooses among the iterations of an ITG
 ALPHA_A_WORD = 1e6 / 11e6  # Cohn and Blunsom's concentration, over their corpus's target words
 
@@ -144,10 +146,10 @@ def search_at(truth: Derivations, corpus: Corpus, settings: Any) -> ItgSearch:
 class KnownTrial:
     """One model's corpus and its two systems, which decode with the same untuned weights."""
 
-    def __init__(self, folder: Path, model: str, pairs: int, changes: Mapping[str, object], seed: int = 1) -> None:
+    def __init__(self, folder: Path, model: str, changes: Mapping[str, object], seed: int = 1) -> None:
         """`changes` are to the published system."""
         self._model, (heuristic, published) = model, PAIRS[model]
-        self._pairs = _written_once(folder, model, pairs, HELD_OUT, seed)
+        self._pairs = _written_once(folder, model, SIZES[model], HELD_OUT, seed)
         if model == "stsg":
             changes = {"alpha": ALPHA_A_WORD * sum(len(pair.target) for pair in self._pairs), **changes}
         overrides = {"corpus": CORPUS, "corpus.test": CORPUS["test"], "tune.iterations": 0, "tune.sentences": DEV}
@@ -200,28 +202,36 @@ class KnownTrial:
             )
         return traces[0][-1]["log_prob"]
 
-    def figures(self) -> dict[str, Any]:
-        scores = {system: {"closeness": self.closeness(system), "bleu": self.bleu(system)} for system in self._plans}
-        return {**scores, "log_prob": self.log_prob(), "log_prob_from_truth": self.log_prob_from_truth()}
+    def scores(self, system: str) -> dict[str, float]:
+        return {"closeness": self.closeness(system), "bleu": self.bleu(system)}
+
+
+def figures(model: str, seed: int) -> dict[str, Any]:
+    with tempfile.TemporaryDirectory() as scratch:
+        trial, start = (KnownTrial(Path(scratch), model, {"iterations": n}, seed) for n in (ITERATIONS[model], 0))
+        return {
+            "heuristic": trial.scores("heuristic"),
+            "start": start.scores("published"),
+            "published": trial.scores("published"),
+            "log_prob": trial.log_prob(),
+            "log_prob_from_truth": trial.log_prob_from_truth(),
+        }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--pairs", type=int, default=400, help="for training")
     parser.add_argument("--seeds", type=int, nargs="+", default=[21, 22, 23], help="a corpus for each")
     parser.add_argument("--store", action="store_true", help="keep the figures for scripts/results.py")
     options = parser.parse_args()
     logging.disable(logging.WARNING)  # that a generated corpus has duplicates
     models: dict[str, list[dict[str, Any]]] = {model: [] for model in PAIRS}
     for model, seed in itertools.product(PAIRS, options.seeds):
-        with tempfile.TemporaryDirectory() as scratch:
-            trial = KnownTrial(Path(scratch), model, options.pairs, {"iterations": ITERATIONS[model]}, seed=seed)
-            models[model].append(trial.figures())
+        models[model].append(figures(model, seed))
         print(model, seed, json.dumps(models[model][-1]), flush=True)
     if options.store:
         from results import FIGURES, commit  # beside this script, and so not at hand for the tests
 
-        known = {"pairs": options.pairs, "commit": commit(), "models": models}
+        known = {"pairs": SIZES, "commit": commit(), "models": models}
         write_json(FIGURES, json.loads(FIGURES.read_bytes()) | {"known": known})
 
 

@@ -17,27 +17,17 @@ def trial(tmp_path_factory):
     folder = tmp_path_factory.mktemp("known")
 
     def of(model, **changes):
-        return KnownTrial(folder / model, model, 400, {"iterations": ITERATIONS[model], **changes})
+        return KnownTrial(folder / model, model, {"iterations": ITERATIONS[model], **changes})
 
     return of
 
 
-def recovers_more(trial):
-    return trial.closeness("published") > trial.closeness("heuristic") + 2
-
-
 @pytest.mark.parametrize("model", ITERATIONS)
-def test_the_published_system_recovers_more_of_the_grammar_and_translates_better(trial, model):
+def test_the_published_system_beats_its_heuristic_and_itself_without_moves(trial, model):
     both = trial(model)
-    assert recovers_more(both)
-    assert both.bleu("published") > both.bleu("heuristic")
-
-
-@pytest.mark.parametrize("model", ITERATIONS)
-def test_it_does_not_without_its_moves(trial, model):
-    still = trial(model, iterations=0)
-    assert not recovers_more(still)
-    assert still.bleu("published") < trial(model).bleu("published")
+    for other, system in (both, "heuristic"), (trial(model, iterations=0), "published"):
+        assert both.closeness("published") > other.closeness(system) + 2
+        assert both.bleu("published") > other.bleu(system)
 
 
 @pytest.mark.parametrize(("model", "move"), [("stsg", "swap"), ("utree", "two_level")])
