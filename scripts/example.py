@@ -101,7 +101,7 @@ def gibbs_move(corpus: Corpus, alone: Corpus) -> list[Outcome]:
     for word, span in OUTCOMES.items():
         sampler = StsgSampler(corpus, with_span(corpus, span), MODEL)
         sampler.recount()
-        uses, rules = sampler._rules_from(0), []
+        uses, rules = sampler.uses_in(slice(0, len(corpus))), []
         keys, labels = Counter(uses["key"].tolist()), Counter(uses["label"].tolist())
         texts = {text.partition("(")[0]: text for text in rules_of(alone, with_span(alone, span))}
         for label in ["VP", "VBN"] if word else ["VP"]:

@@ -98,13 +98,14 @@ class GrammarSampler(ABC):
     def moves(self, stream: Array) -> Moves:
         """Over sentences, with their own scratch space."""
 
-    def _uses_in(self, sentences: slice) -> Array:
+    def uses_in(self, sentences: slice) -> Array:
+        """A record for each use of a rule, in preorder."""
         data = self.data.part(sentences)
         uses = np.empty(len(data.nodes.items), _TYPE)
         return uses[: _list_rules(data, self.base, Scratch.of(data), uses)]
 
     def recount(self) -> None:
-        self._types = take_census(self._uses_in, self.data.nodes.rows, self._types, self._jobs)
+        self._types = take_census(self.uses_in, self.data.nodes.rows, self._types, self._jobs)
 
     def restaurants(self) -> Restaurants:
         types = self._types
