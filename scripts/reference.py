@@ -23,7 +23,7 @@ HERE = Path(__file__).parent
 DOCS = HERE.parent / "docs"
 MEANINGS = tomllib.loads((HERE / "settings.toml").read_text(encoding="utf-8"))
 _COMMON = "encoding", "jobs", "seed"  # options that the page describes once
-_PLACES = "booktitle", "journal", "school", "institution", "publisher"  # of publication, in BibTeX
+_PLACES = "booktitle", "journal", "school", "institution", "publisher", "howpublished"  # in BibTeX
 LISTED = [name for groups in MEANINGS.values() for group in groups.values() for name in group]
 
 
@@ -104,7 +104,11 @@ def _references() -> Iterator[str]:
     for entry in (DOCS / "mtsys.bib").read_text(encoding="utf-8").split("\n@")[1:]:
         fields = {name: re.sub("[{}]", "", value) for name, value in re.findall(r"(\w+) = \{(.*)\}", entry)}
         *others, last = names = [name.partition(",")[0] for name in fields["author"].split(" and ")]
-        authors = f"{names[0]} et al." if len(names) > 3 else " and ".join(filter(None, [", ".join(others), last]))
+        authors = (
+            f"{names[0]} et al."
+            if len(names) > 3 or last == "others"
+            else " and ".join(filter(None, [", ".join(others), last]))
+        )
         place = next(fields[name] for name in _PLACES if name in fields)
         title = fields["title"] + ("" if fields["title"].endswith("?") else ".")
         yield f"{authors} {fields['year']}. {title} *{place.removeprefix('Proceedings of ').removeprefix('the ')}*."
