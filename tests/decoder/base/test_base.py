@@ -26,7 +26,7 @@ FORMS = {
     "cr": CLEAN.replace("\n", "\r").encode(),
     "no final newline": CLEAN[:-1].encode(),
     "nfd": unicodedata.normalize("NFD", CLEAN).encode(),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),  # a test is named after it, alike in every worker
     "bzip2": bz2.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode()),
     **{f"space {space!a}": CLEAN.replace(" ", space).encode() for space in ("  ", *"\t\xa0\u3000\r\f\u2028\x85")},
