@@ -28,6 +28,8 @@ SLOW = """
     test_moves_by_type_alone_sample_the_exact_posterior
     test_only_builds_a_system_that_the_demo_leaves_out
     test_ordinary_files_give_the_same_result_as_clean_ones
+    test_published_pyp_scfg_finds_levenbergs_lexical_rules_inside_longer_pairs
+    test_resampling_sentences_alone_mistakes_seed_variance_for_a_difference
     test_shipped_systems_keep_the_grammars_of_the_last_release
     test_systems_that_differ_only_by_seed_are_called_different_one_time_in_twenty
 """
