@@ -40,7 +40,7 @@ Result = TypeVar("Result")
 
 UNKNOWN_MARK = "UNK:"
 
-_MAX_REMEMBERED = 1 << 20  # states or options that a workspace carries over to the next sentence
+_MAX_REMEMBERED = 1 << 21  # states or options that a workspace carries over to the next sentence
 _SENTENCE_ENDS = frozenset(".!?;。！？।؟።။។")
 
 
@@ -177,7 +177,7 @@ class Decoder:
 
         def attempt(search: Search) -> None:
             nonlocal forest
-            remembered = max(search.scorer.numbers.fill.count, search.options.pieces.fill.count // 4)
+            remembered = max(search.memory.scorer.numbers.fill.count, search.memory.options.pieces.fill.count // 4)
             forget = space.tables is not self.tables or bool(remembered > _MAX_REMEMBERED)
             goal, unparsed = parse(self.tables, search, sentence, limits, forget)
             space.tables = self.tables

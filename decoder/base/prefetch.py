@@ -35,6 +35,13 @@ def prefetch(array: Array, index: int) -> None:
 
 
 @inline
+def prefetch_record(array: Array, index: int) -> None:
+    """Both ends of it, since it may lie across two cache lines."""
+    _prefetch_byte(array, index * array.itemsize)
+    _prefetch_byte(array, (index + 1) * array.itemsize - 1)
+
+
+@inline
 def prefetch_row(ragged: Ragged, index: int) -> None:
     size = ragged.items.itemsize
     for offset in range(ragged.starts[index] * size, ragged.starts[index + 1] * size, _CACHE_LINE):

@@ -16,10 +16,9 @@ from decoder.base.stack import Stack, claim, pop, push
 from decoder.forced.target import Bichart, ForcedPair, apply_rules, close_cell, fitting_rules
 from decoder.forest.graph import NONE
 from decoder.grammar.rules import ANY, FIRST_GLUE, GOAL, NEXT_GLUE, UNKNOWN_WORD
-from decoder.grammar.trie import ROOT, Trie, bit, child, filters_of, rules_at
+from decoder.grammar.trie import NO_NODE, ROOT, Trie, bit, child, filters_of, rules_at
 from decoder.search.chart import GLUE_ROW, GOAL_ROW, MAX_WORDS, Chart, empty_out, group_of
 from decoder.search.limits import Limits
-from decoder.search.matching import promising
 from decoder.search.options import Tables, own_node
 from decoder.search.spans import is_zone, label_zone, may_copy, may_fill, only_glues
 
@@ -45,7 +44,7 @@ class PackedItems(NamedTuple):
 @inline
 def _advance(trie: Trie, items: PackedItems, previous: int, symbol: int, group: int, ahead: int) -> None:
     node = child(trie, wide(items.stack.items[previous].node), symbol)
-    if promising(trie, node, ahead):
+    if node != NO_NODE and (filters_of(trie, node).has_rules or filters_of(trie, node).ahead & ahead):
         fresh = items.stack.fill.count
         number = setdefault(items.at_node, mix(SEED, node), fresh)
         if number == fresh:

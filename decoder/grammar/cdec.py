@@ -52,7 +52,7 @@ _SYMBOL = record(symbol=np.int32, index=np.int32)
 _WORD, _NO_INDEX = 0, -1
 _FEATURE = record(name=np.int32, value=np.float32)
 _LOW_HALF = (1 << 32) - 1
-_POP_LIMIT, _FIRST_PASS = 700, 20  # with these the search finds as good translations as cdec does by default
+_POP_LIMIT, _FIRST_PASS = 900, 20  # with these the search finds as good translations as cdec does by default
 
 
 def _read_heads(field: Tokens, names: Symbols) -> Array:

@@ -9,16 +9,23 @@ from decoder.base.jit import inline, unsigned, wide
 from decoder.lm.probing import SIGN, expect, extend_key, find
 from decoder.lm.provider import Provider
 
+_LIKELY_CONTEXT = 2  # words; longer n-grams are seldom reached, and asking for them in vain costs time
+
+
+@inline
+def expect_query(provider: Provider, context: Any, word: int) -> None:
+    """No key depends on a probe, so the orders can wait for memory together."""
+    key = np.uint64(word)
+    for earlier in range(min(context.length, _LIKELY_CONTEXT)):
+        key = extend_key(key, context.words[earlier])
+        expect(provider.cells, provider.tables[earlier + 1], key)
+
 
 @inline
 def query_table(provider: Provider, context: Any, word: int, following: Any, answer: Any) -> None:
     """Match ever longer n-grams that end in the word, and back off from the contexts that are left."""
     cells, tables, available = provider.cells, provider.tables, wide(context.length)
-    key = np.uint64(word)
-    for earlier in range(available):  # no key depends on a probe, so the orders can wait for memory together
-        key = extend_key(key, context.words[earlier])
-        expect(cells, tables[earlier + 1], key)
-
+    expect_query(provider, context, word)
     key, earliest = np.uint64(word), np.uint32(word)
     matched = needed = 0  # words: of the longest n-gram found, and of the longest that a later word can extend
     values = tables[0].first + wide(word) * tables[0].width

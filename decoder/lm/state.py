@@ -6,6 +6,9 @@ says that the prefix is closed: the piece goes on, but no word on the left can r
 
 Pieces with equal states score alike in any surroundings, so the search recombines them. States are numbered as they
 appear, per thread; the numbers never affect a result. Scores are log10.
+
+Numbering a state costs more than a query, and most are needed for one word only. So `append` gives a draft, which
+lasts until the next piece is begun, and `numbered` makes it last.
 """
 
 from collections.abc import Sequence
@@ -14,21 +17,27 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from decoder.base.arrays import Array, Ragged, record
-from decoder.base.hashing import SEED, Index, clear, mix, setdefault
+from decoder.base.hashing import SEED, Hash, Index, clear, mix, setdefault
 from decoder.base.jit import helper, inline, kernel, wide
+from decoder.base.prefetch import prefetch_record
 from decoder.base.stack import Stack, claim, reserve
-from decoder.lm.builtin import query_table
+from decoder.lm.builtin import expect_query, query_table
 from decoder.lm.kenlm_bridge import query_kenlm
 from decoder.lm.provider import ANSWER, BEGIN, CONTEXT, END, MAX_ORDER, LanguageModel, Provider
 
 EMPTY = 0  # both halves of the state of no words
 CLOSED = 1
 
+# The search goes on to pick the surroundings that suit a piece, so the words of its prefix mostly do better than their
+# estimates. Each carries this bonus until it is scored for good. Without it, the search favours short translations.
+_OPTIMISM = 0.25
+
 _PREFIX = record(words=(np.int32, MAX_ORDER - 1), estimates=(np.float32, MAX_ORDER - 1), length=np.int32)
 _MEMO = record(key=np.uint64, score=np.float32, left=np.int32, right=np.int32)
 _MEMO_BITS = 15
 _ROOM = 1 << 20
 _UNCHANGED = -1
+_DRAFT, _OTHER_DRAFT, _FIRST_NUMBER = 1, 2, 3  # places in the lists of contexts and prefixes
 
 
 class Scorer(NamedTuple):
@@ -48,7 +57,7 @@ class Scorer(NamedTuple):
 @helper
 def reset(scorer: Scorer) -> None:
     """Forget every state but the empty one."""
-    scorer.contexts.fill.count = scorer.prefixes.fill.count = 1
+    scorer.contexts.fill.count = scorer.prefixes.fill.count = _FIRST_NUMBER
     clear(scorer.numbers)
     setdefault(scorer.numbers, SEED, EMPTY)
     for slot in range(len(scorer.memo)):
@@ -63,15 +72,44 @@ def _memo_key(left: int, right: int, addition: int) -> Any:
 
 
 @inline
-def _extend_prefix(scorer: Scorer, left: int, word: int, estimate: float) -> int:
-    fresh = reserve(scorer.prefixes, 1)
-    number = setdefault(scorer.numbers, mix(mix(left, word), -1), fresh)
+def _memo_slot(key: Hash) -> int:
+    return wide(key >> np.uint64(64 - _MEMO_BITS))
+
+
+@inline
+def bonus(scorer: Scorer, left: int) -> float:
+    """To be added once to the score of a run of words. `join` takes it back."""
+    return _OPTIMISM * scorer.prefixes.items[left >> 1].length
+
+
+@inline
+def _number(numbers: Index, listed: Stack, draft: int, seed: Hash) -> int:
+    """Of a context or a prefix."""
+    key, fresh = seed, reserve(listed, 1)
+    for position in range(listed.items[draft].length):
+        key = mix(key, listed.items[draft].words[position])
+    number = setdefault(numbers, key, fresh)
     if number == fresh:
-        scorer.prefixes.items[claim(scorer.prefixes, 1)] = scorer.prefixes.items[left >> 1]
-        prefix = scorer.prefixes.items[fresh]
-        prefix.words[prefix.length], prefix.estimates[prefix.length] = word, estimate
-        prefix.length += 1
-    return 2 * number
+        listed.items[claim(listed, 1)] = listed.items[draft]
+    return number
+
+
+@inline
+def numbered(scorer: Scorer, left: int, right: int) -> tuple[int, int]:
+    if left >> 1 == _DRAFT:
+        left = 2 * _number(scorer.numbers, scorer.prefixes, _DRAFT, ~SEED) + (left & CLOSED)
+    if _DRAFT <= right <= _OTHER_DRAFT:
+        right = _number(scorer.numbers, scorer.contexts, right, SEED)
+    return left, right
+
+
+@inline
+def _extend_prefix(scorer: Scorer, left: int, word: int, estimate: float) -> int:
+    scorer.prefixes.items[_DRAFT] = scorer.prefixes.items[left >> 1]
+    prefix = scorer.prefixes.items[_DRAFT]
+    prefix.words[prefix.length], prefix.estimates[prefix.length] = word, estimate
+    prefix.length += 1
+    return 2 * _DRAFT
 
 
 @inline
@@ -105,16 +143,10 @@ def sentence_log_prob(lm: LanguageModel, words: Sequence[str]) -> float:
 
 @inline
 def append(scorer: Scorer, left: int, right: int, word: int) -> tuple[float, int, int]:
-    """The score and state after one more word."""
-    fresh = reserve(scorer.contexts, 1)
-    context, following, answer = scorer.contexts.items[right], scorer.contexts.items[fresh], scorer.answer[0]
+    """The score and the draft state after one more word."""
+    draft = _OTHER_DRAFT if right == _DRAFT else _DRAFT
+    context, following, answer = scorer.contexts.items[right], scorer.contexts.items[draft], scorer.answer[0]
     _query(scorer.provider, context, word, following, answer)
-    key = SEED
-    for position in range(following.length):
-        key = mix(key, following.words[position])
-    right = setdefault(scorer.numbers, key, fresh)
-    scorer.contexts.fill.count += right == fresh
-
     if not left & CLOSED:
         if answer.independent_left:
             left |= CLOSED
@@ -122,12 +154,14 @@ def append(scorer: Scorer, left: int, right: int, word: int) -> tuple[float, int
             left = _extend_prefix(scorer, left, word, answer.log_prob)
             if following.length <= context.length:
                 left |= CLOSED
-    return answer.log_prob, left, right
+    return answer.log_prob, left, draft
 
 
 @inline
 def _rescore_prefix(scorer: Scorer, left: int, right: int, next_left: int, memo: Any) -> None:
-    prefix, change, reaches_in = scorer.prefixes.items[next_left >> 1], 0.0, True
+    prefix, reaches_in = scorer.prefixes.items[next_left >> 1], True
+    left = CLOSED if left & CLOSED else left  # a closed prefix stays as it is, and need not be read
+    change = -bonus(scorer, left) - bonus(scorer, next_left)
     for position in range(prefix.length):
         reaches_in = scorer.contexts.items[right].length > position
         if not reaches_in:
@@ -139,7 +173,26 @@ def _rescore_prefix(scorer: Scorer, left: int, right: int, next_left: int, memo:
         for longer in range(prefix.length, context.length):  # the word after the prefix backs off past these
             change += context.backoffs[longer]
         left, right = left | CLOSED, _UNCHANGED
-    memo.score, memo.left, memo.right = change, left, right
+    memo.score = change + bonus(scorer, left)
+    memo.left, memo.right = numbered(scorer, left, right)
+
+
+@inline
+def expect_join(scorer: Scorer, left: int, right: int, next_left: int) -> None:
+    """Start to fetch what `join` reads first."""
+    prefetch_record(scorer.memo, _memo_slot(_memo_key(left, right, next_left)))
+    prefetch_record(scorer.contexts.items, right)
+    prefetch_record(scorer.prefixes.items, next_left >> 1)
+
+
+@inline
+def expect_ngrams(scorer: Scorer, left: int, right: int, next_left: int) -> None:
+    """And then the n-grams that it will ask for first."""
+    key = _memo_key(left, right, next_left)
+    if scorer.memo[_memo_slot(key)].key != key and not scorer.provider.function:
+        expect_query(
+            scorer.provider, scorer.contexts.items[right], wide(scorer.prefixes.items[next_left >> 1].words[0])
+        )
 
 
 @inline
@@ -148,7 +201,7 @@ def join(scorer: Scorer, left: int, right: int, next_left: int, next_right: int)
     if left == EMPTY:
         return 0.0, next_left, next_right
     key = _memo_key(left, right, next_left)
-    memo = scorer.memo[key >> np.uint64(64 - _MEMO_BITS)]
+    memo = scorer.memo[_memo_slot(key)]
     if memo.key != key:
         _rescore_prefix(scorer, left, right, next_left, memo)
         memo.key = key

@@ -43,6 +43,7 @@ class GrowingGraph(NamedTuple):
 
 class Chart(NamedTuple):
     cells: Array  # by start and end
+    rests: Array  # by start: an estimate for the rest of the sentence
     groups: Stack
     entries: Stack
     group_of_label: Array  # scratch, NONE between calls
@@ -51,7 +52,14 @@ class Chart(NamedTuple):
     @staticmethod
     def empty(labels: int) -> "Chart":
         cells = np.zeros((GOAL_ROW + 1, MAX_WORDS + 1), _CELL)
-        return Chart(cells, Stack.of(_GROUP), Stack.of(_ENTRY, ROOM), np.full(labels, NONE, np.int32), Stack.of(HEAP))
+        return Chart(
+            cells,
+            np.zeros(MAX_WORDS + 1),
+            Stack.of(_GROUP),
+            Stack.of(_ENTRY, ROOM),
+            np.full(labels, NONE, np.int32),
+            Stack.of(HEAP),
+        )
 
 
 @inline

@@ -2,9 +2,12 @@
 
 A cube has an axis of options and an axis of chart entries for each variable. A candidate is a point in one. Its
 successors step only along its own last axis or a later one, so each point is reached once and no visited set is kept.
+
+Scoring a candidate is mostly waiting for memory. So several are popped at a time, and their successors are scored
+side by side, a piece of each in turn.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,62 +15,128 @@ from decoder.base.arrays import Array, record
 from decoder.base.hashing import Index, clear, mix, setdefault
 from decoder.base.heap import HEAP, heap_pop, heap_push
 from decoder.base.jit import helper, inline, unsigned, wide
-from decoder.base.stack import Stack, claim
-from decoder.lm.state import EMPTY, Scorer, join
+from decoder.base.prefetch import prefetch
+from decoder.base.stack import Stack, claim, push
+from decoder.lm.state import EMPTY, Scorer, expect_join, expect_ngrams, join
 from decoder.search.chart import GrowingGraph, add_edge, add_hypothesis
+from decoder.search.focus import share_earned
 from decoder.search.options import Options
 
-# `point` locates the option and then the entry of each variable in `Beam.points`.
-_CANDIDATE = record(score=np.float64, lm=np.float64, left=np.int32, right=np.int32, point=np.int32, axis=np.int32)
+# `point` locates the option and then the entry of each variable in `Beam.points`. Until a candidate is scored, `piece`
+# is the next of its option's to join, which has the state `next_left` and `next_right`.
+_CANDIDATE = record(
+    score=np.float64,
+    lm=np.float64,
+    left=np.int32,
+    right=np.int32,
+    point=np.int32,
+    axis=np.int32,
+    piece=np.int32,
+    end_piece=np.int32,
+    next_left=np.int32,
+    next_right=np.int32,
+)
+_POPS_AT_A_TIME, _FEWEST_BATCHES = 12, 8  # few pops are taken in smaller batches
 
 
 class Beam(NamedTuple):
-    corners: Stack  # a heap of each cube's best point, by its score before joining
     queue: Stack  # a heap of candidates
     candidates: Stack
     points: Stack
+    unscored: Stack  # of candidates
     recombination: Index
 
     @staticmethod
     def empty() -> "Beam":
-        return Beam(Stack.of(HEAP), Stack.of(HEAP), Stack.of(_CANDIDATE), Stack.of(np.int32), Index.of())
+        return Beam(Stack.of(HEAP), Stack.of(_CANDIDATE), Stack.of(np.int32), Stack.of(np.int32), Index.of())
 
 
 class Pruning(NamedTuple):
-    pop_limit: int
+    pops: int  # at most
     width: float  # stop this far below the best candidate
     floor: float  # or below this score
     lm_weight: float
+    par: float  # see focus.py
+    focus: float
 
 
 @inline
-def add_cube(beam: Beam, option: int, arity: int, estimate: float) -> int:
+def empty_beam(beam: Beam) -> None:
+    beam.queue.fill.count = beam.candidates.fill.count = beam.points.fill.count = beam.unscored.fill.count = 0
+
+
+@inline
+def _add_candidate(beam: Beam, arity: int, axis: int) -> int:
+    """Returns where the caller must put its point."""
+    number = claim(beam.candidates, 1)
+    push(beam.unscored, number)
+    candidate = beam.candidates.items[unsigned(number)]
+    candidate.point, candidate.axis = claim(beam.points, 1 + arity), axis
+    return candidate.point
+
+
+@inline
+def add_cube(beam: Beam, option: int, arity: int) -> int:
     """Returns where the caller must put the best entry of each variable."""
-    point = claim(beam.points, 1 + arity)
+    point = _add_candidate(beam, arity, wide(0))
     beam.points.items[point] = option
-    heap_push(beam.corners, estimate, point)
     return point + 1
 
 
 @inline
-def _add_candidate(
-    beam: Beam, scorer: Scorer, options: Options, entries: Array, point: int, axis: int, weight: float
-) -> None:
-    points, pieces = beam.points.items, options.pieces.items
-    option = options.sorted.items[unsigned(points[unsigned(point)])]
-    score, lm, left, right = option.score, 0.0, EMPTY, EMPTY
-    for position in range(option.first_piece, option.end_piece):
-        next_left, next_right = pieces[unsigned(position)].left, pieces[unsigned(position)].right
-        if next_left < 0:
-            entry = entries[unsigned(points[unsigned(point + 1 + ~next_left)])]
-            score, next_left, next_right = score + entry.score, entry.left, entry.right
-        change, left, right = join(scorer, left, right, wide(next_left), wide(next_right))
-        lm += change
-    number = claim(beam.candidates, 1)
-    candidate = beam.candidates.items[number]
-    candidate.score, candidate.lm = score + weight * lm, lm
-    candidate.left, candidate.right, candidate.point, candidate.axis = left, right, point, axis
-    heap_push(beam.queue, candidate.score, number)
+def _take_piece(beam: Beam, options: Options, entries: Array, candidate: Any) -> None:
+    piece = options.pieces.items[unsigned(candidate.piece)]
+    candidate.piece, candidate.next_left, candidate.next_right = candidate.piece + 1, piece.left, piece.right
+    if piece.left < 0:
+        entry = entries[unsigned(beam.points.items[unsigned(candidate.point + 1 + ~piece.left)])]
+        candidate.next_left, candidate.next_right = entry.left, entry.right
+        candidate.score += entry.score
+
+
+@inline
+def _score(beam: Beam, scorer: Scorer, options: Options, entries: Array, lm_weight: float) -> None:
+    """Join the pieces of the unscored candidates, and queue them."""
+    candidates, unscored = beam.candidates.items, beam.unscored.items
+    for position in range(beam.unscored.fill.count):
+        each = candidates[unsigned(unscored[position])]
+        option = options.sorted.items[unsigned(beam.points.items[unsigned(each.point)])]
+        each.score, each.piece, each.end_piece = option.score, option.first_piece, option.end_piece
+        each.lm, each.left, each.right = 0.0, EMPTY, EMPTY
+        prefetch(options.pieces.items, wide(option.first_piece))
+    while beam.unscored.fill.count:
+        count, beam.unscored.fill.count = beam.unscored.fill.count, 0
+        for position in range(count):
+            number = unscored[position]
+            each = candidates[unsigned(number)]
+            while each.left == EMPTY and each.piece < each.end_piece:
+                _take_piece(beam, options, entries, each)
+                each.left, each.right = each.next_left, each.next_right
+            if each.piece == each.end_piece:
+                each.score += lm_weight * each.lm
+                heap_push(beam.queue, each.score, wide(number))
+            else:
+                _take_piece(beam, options, entries, each)
+                expect_join(scorer, wide(each.left), wide(each.right), wide(each.next_left))
+                push(beam.unscored, number)
+        for position in range(beam.unscored.fill.count):
+            each = candidates[unsigned(unscored[position])]
+            expect_ngrams(scorer, wide(each.left), wide(each.right), wide(each.next_left))
+        for position in range(beam.unscored.fill.count):
+            each = candidates[unsigned(unscored[position])]
+            left, right = wide(each.left), wide(each.right)
+            change, each.left, each.right = join(scorer, left, right, wide(each.next_left), wide(each.next_right))
+            each.lm += change
+
+
+@inline
+def _add_successors(beam: Beam, options: Options, entries: Array, number: int) -> None:
+    points, point = beam.points.items, beam.candidates.items[number].point
+    option = options.sorted.items[points[point]]
+    for axis in range(beam.candidates.items[number].axis, 1 + option.arity):
+        if (entries[points[point + axis]].remaining if axis else option.remaining) > 0:
+            successor = _add_candidate(beam, wide(option.arity), axis)
+            for other in range(1 + option.arity):
+                points[unsigned(successor + other)] = points[unsigned(point + other)] + (other == axis)
 
 
 @inline
@@ -97,24 +166,20 @@ def prune(
     pruning: Pruning,
 ) -> float:
     """Turn the best points of the waiting cubes into hypotheses. Returns the score below which points were cut."""
-    beam.queue.fill.count = beam.candidates.fill.count = 0
     clear(beam.recombination)
-    floor, points = pruning.floor, beam.points.items
-    for _ in range(min(pruning.pop_limit, beam.corners.fill.count)):
-        _add_candidate(beam, scorer, options, entries, heap_pop(beam.corners), 0, pruning.lm_weight)
-    for _ in range(pruning.pop_limit):
-        if beam.queue.fill.count == 0 or beam.queue.items[0].score < floor:
+    queue, floor, best, pops = beam.queue, pruning.floor, -np.inf, 0
+    while beam.unscored.fill.count or queue.fill.count:
+        _score(beam, scorer, options, entries, pruning.lm_weight)
+        best = max(best, queue.items[0].score)
+        floor = max(floor, best - pruning.width)
+        earned = int(np.ceil(pruning.pops * share_earned(best, pruning.par, pruning.focus)))
+        if queue.items[0].score < floor or pops >= earned:
             break
-        floor = max(floor, beam.queue.items[0].score - pruning.width)
-        number = heap_pop(beam.queue)
-        _accept(beam, graph, options, entries, number, place)
-        point = beam.candidates.items[number].point
-        option = options.sorted.items[points[point]]
-        for axis in range(beam.candidates.items[number].axis, 1 + option.arity):
-            if (entries[points[point + axis]].remaining if axis else option.remaining) > 0:
-                successor = claim(beam.points, 1 + option.arity)
-                for other in range(1 + option.arity):
-                    points[unsigned(successor + other)] = points[unsigned(point + other)] + (other == axis)
-                _add_candidate(beam, scorer, options, entries, successor, axis, pruning.lm_weight)
-    beam.corners.fill.count = beam.points.fill.count = 0
-    return max(floor, beam.queue.items[0].score) if beam.queue.fill.count else floor
+        for _ in range(min(_POPS_AT_A_TIME, 1 + earned // _FEWEST_BATCHES, earned - pops)):
+            if queue.fill.count and not queue.items[0].score < floor:
+                number, pops = heap_pop(queue), pops + 1
+                _accept(beam, graph, options, entries, number, place)
+                _add_successors(beam, options, entries, number)
+    floor = max(floor, queue.items[0].score) if queue.fill.count else floor
+    empty_beam(beam)
+    return floor

@@ -1,8 +1,13 @@
-"""Spends the pop limit where a quick first pass says that it matters.
+"""Spends the pop limit where it matters. Most spans are no part of any good translation, and short ones need few pops.
 
-Most spans are no part of any good translation. A span's slack is how much the best translation that uses it falls
-short of the best of all: its max-marginal, taken over spans rather than hypotheses. The second pass gives a span
-fewer pops the more slack it has, and where that is hardly more than it had, leaves its cell as it is.
+In one pass, a span is set against its par: what it must score for the rest of the sentence to do as well with it as
+with a shorter one. A long span that reaches par gets several times the pop limit, and one far below it a fraction.
+
+In two, a quick first pass finds each span's slack: how much the best translation that uses it falls short of the best
+of all. That is its max-marginal, taken over spans rather than hypotheses. The second pass gives a span fewer pops the
+more slack it has, and where that is hardly more than it had, leaves its cell as it is.
+
+The constants were chosen on dev sets, for the best model score in a given time.
 """
 
 import numpy as np
@@ -10,18 +15,62 @@ import numpy as np
 from decoder.base.arrays import Array
 from decoder.base.jit import inline, kernel
 from decoder.forest.graph import Hypergraph, tail
-from decoder.search.chart import GLUE_ROW
+from decoder.search.chart import GLUE_ROW, GOAL_ROW, MAX_WORDS, Chart
 from decoder.search.limits import Limits
 
 KEEP = 0  # in place of a cell's pops
 
+_SHARE_A_WORD, _LONGEST = 0.25, 20  # at par, a span gets this share of the pop limit for each word, up to so many
+_LEAST_SHARE = 0.05  # of that, however far below par it is
 _GLUE_SHARE = 4  # a first pass gives glue so many times the pops, since it decides which spans are used at all
 _WORTH_REFILLING = 1.5  # times the first pass's pops
+_LONG = 10  # words; in a second pass, a shorter span gets pops in proportion
+_FEWEST_CUBES, _POPS_A_CUBE = 20, 4
+
+_LENGTHS = np.arange(MAX_WORDS + 1) - np.arange(MAX_WORDS)[:, None]  # by start and end
 
 
 def allot_evenly(cells: Array, length: int, pops: int, limit: int) -> None:
     by_cell = cells["pops"]
     by_cell[:length, : length + 1], by_cell[GLUE_ROW:, : length + 1] = pops, min(_GLUE_SHARE * pops, limit)
+
+
+def allot_by_length(cells: Array, length: int, limit: int) -> None:
+    """The most that each span can earn. It is doubled for those that start the sentence, and again if they end it."""
+    by_cell = cells["pops"][:, : length + 1]
+    by_cell[:length] = np.ceil(limit * _SHARE_A_WORD * _LENGTHS[:length, : length + 1].clip(1, _LONGEST))
+    by_cell[GLUE_ROW:] = limit
+    for row in (0, GLUE_ROW, GOAL_ROW):
+        by_cell[row] *= 2
+        by_cell[row, length] *= 2
+
+
+@inline
+def cubes_for(pops: int) -> int:
+    """Pops do more good deep in the best cubes than at the corners of the others."""
+    return min(pops, _FEWEST_CUBES + pops // _POPS_A_CUBE)
+
+
+@inline
+def estimate_rest(chart: Chart, start: int, length: int) -> None:
+    """Once the cells from `start` are filled."""
+    chart.rests[length], chart.rests[start] = 0.0, -np.inf
+    for end in range(start + 1, length + 1):
+        chart.rests[start] = max(chart.rests[start], chart.cells[start, end].estimate + chart.rests[end])
+
+
+@inline
+def par_of(chart: Chart, start: int, end: int) -> float:
+    rest = -np.inf
+    for middle in range(start + 1, end):
+        rest = max(rest, chart.cells[start, middle].estimate + chart.rests[middle])
+    return rest - chart.rests[end]
+
+
+@inline
+def share_earned(best: float, par: float, focus: float) -> float:
+    """Of its pops, by a span whose best score so far is this."""
+    return max(np.exp((best - par) / focus), _LEAST_SHARE) if best < par else 1.0
 
 
 @inline
@@ -49,6 +98,7 @@ def _allot(cells: Array, graph: Hypergraph, goal: int, limits: Limits, best: Arr
             if row >= GLUE_ROW:  # always done again, since its pieces may have changed
                 cell.pops = max(pops, cell.pops // _GLUE_SHARE, 1)
             elif row < end:
+                pops = pops * min(end - row, _LONG) // _LONG
                 cell.pops = pops if pops >= _WORTH_REFILLING * cell.pops else KEEP
 
 

@@ -9,8 +9,8 @@ from decoder.search.settings import SearchSettings
 
 UNLIMITED = 1 << 40
 
-_FEWEST_ITEMS, _POPS_AN_ITEM = 100, 4  # a span keeps partial matches in step with the pop limit
-_FOCUS = 1.25  # see focus.py; like a beam, in the language model's units
+_FEWEST_ITEMS, _ITEMS_A_ROOT = 20, 4  # a span keeps partial matches in step with the square root of the pop limit
+_FOCUS, _GRACE = 1.1, 0.8  # see focus.py; like a beam, in the language model's units
 
 
 class Limits(NamedTuple):
@@ -18,7 +18,8 @@ class Limits(NamedTuple):
 
     pops: int
     first_pops: int  # fewer than `pops` if there are two passes
-    focus: float  # the slack that divides a span's pops by e in the second
+    focus: float  # the slack, or the distance below par, that divides a span's pops by e
+    grace: float  # par is lowered by this; if it is infinite, every span reaches par
     width: float
     span: int
     labels: int
@@ -46,13 +47,14 @@ class Limits(NamedTuple):
             pops=count(settings.pop_limit),
             first_pops=count(settings.pop_limit and min(settings.first_pass or UNLIMITED, settings.pop_limit)),
             focus=margin(_FOCUS),
+            grace=margin(_GRACE),
             width=margin(settings.beam),
             span=count(settings.max_span),
             labels=count(settings.label_limit),
             rules=count(settings.rule_limit),
             splits=count(settings.split_limit),
             split_width=margin(settings.split_beam),
-            items=count(settings.pop_limit and _FEWEST_ITEMS + settings.pop_limit // _POPS_AN_ITEM),
+            items=count(settings.pop_limit and max(_FEWEST_ITEMS, _ITEMS_A_ROOT * math.isqrt(settings.pop_limit))),
             label_width=margin(settings.label_beam),
             unary_depth=settings.unary_depth,
             root=NONE if settings.glue else grammar.root,

@@ -11,27 +11,36 @@ import numpy as np
 
 from decoder.base.arrays import Array, record
 from decoder.base.hashing import SEED, Index, clear, mix, setdefault
-from decoder.base.heap import HEAP, heap_pop, heap_push
 from decoder.base.jit import helper, inline, unsigned, wide
-from decoder.base.stack import Stack, claim, reserve
+from decoder.base.select import least_of_best
+from decoder.base.stack import Stack, claim, push, reserve
 from decoder.forest.graph import NONE
-from decoder.grammar.trie import NO_NODE, ROOT, Trie, bit, children, filters_of, find
+from decoder.grammar.trie import ROOT, bit
+from decoder.search.arcs import Memory, expect_arc, follow
 from decoder.search.chart import MAX_WORDS, Chart
+from decoder.search.options import Tables
 
 # `entry` is the best chart entry under the last symbol, or NONE for a word; `score` sums those along the path.
 # `shortfall` is how far that falls short of the best entries of the same cells, whatever their labels.
-# `words` guesses what its words will cost. `sibling` links the items of one span and node. The rest copies the node.
+# `words` guesses what its words will cost. `sibling` links the items of one span and node.
+# It may grow by the variables in the filter `labels`, and if it `takes_word`, by the next word.
+# `option` is the best that it completes, or NONE.
 _ITEM = record(
     score=np.float64,
     shortfall=np.float64,
     words=np.float64,
+    option_score=np.float64,
     labels=np.int64,
     node=np.int32,
     previous=np.int32,
     entry=np.int32,
     sibling=np.int32,
-    first_child=np.int32,
-    end_child=np.int32,
+    option=np.int32,
+    takes_word=np.bool_,
+)
+# An item, and a symbol that may extend it. The rest is as it would be in the new item.
+_STEP = record(
+    score=np.float64, shortfall=np.float64, previous=np.int32, node=np.int32, symbol=np.int32, entry=np.int32
 )
 
 # A word of the input: its numbers in the source and target vocabularies and in the language model, and the Bloom
@@ -40,10 +49,17 @@ _ITEM = record(
 WORD = record(source=np.int32, target=np.int32, lm=np.int32, reach=np.int16, zone_end=np.int16, ahead=np.int64)
 
 _WORD_SHARE = 0.6  # of what it costs on its own, that a word is guessed to cost inside a rule
+_SHORTFALL_SHARE, _CHOICE_WORTH = 0.5, 0.3  # see `_promise`; chosen on dev sets
+_LOOKAHEAD = 16  # steps
 
 
 class SpanBounds(NamedTuple):
-    ahead: int  # the filter of the words after the span
+    """The first three are filters of what can follow the span."""
+
+    next_word: int
+    ahead: int  # all the later words
+    labels: int  # of the cells that start where it ends
+    rules: int
     splits: int
     shortfall: float
     floor: float  # for an item of several symbols that ends in a variable, its words included
@@ -53,64 +69,81 @@ class Items(NamedTuple):
     stack: Stack
     ends: Array  # the items that end at position p are numbered from ends[p - 1] up to ends[p]
     first_at_node: Index
-    heap: Stack
+    steps: Stack  # scratch
+    scores: Stack  # scratch
 
     @staticmethod
     def empty() -> "Items":
-        return Items(Stack.of(_ITEM), np.zeros(MAX_WORDS + 1, np.int64), Index.of(), Stack.of(HEAP))
+        return Items(
+            Stack.of(_ITEM), np.zeros(MAX_WORDS + 1, np.int64), Index.of(), Stack.of(_STEP), Stack.of(np.float64)
+        )
 
 
 @inline
-def _copy_node(trie: Trie, item: Any) -> None:
-    item.labels = filters_of(trie, item.node).labels
-    item.first_child, item.end_child = children(trie, wide(item.node))
-
-
-@inline
-def begin(trie: Trie, items: Items, start: int) -> None:
+def begin(items: Items, start: int) -> None:
     """Drop the last start's items, and put the empty path at the new one."""
     items.stack.fill.count = items.ends[start] = 1
+    items.steps.fill.count = 0
     root = items.stack.items[0]
     root.score = root.shortfall = root.words = 0.0
-    root.node, root.previous, root.entry = ROOT, NONE, NONE
-    _copy_node(trie, root)
+    root.node, root.previous, root.entry, root.labels, root.takes_word = ROOT, NONE, NONE, -1, True
 
 
 @inline
-def _add(
-    trie: Trie, items: Items, node: int, previous: int, entry: int, score: float, shortfall: float, limit: int
-) -> None:
+def _add(items: Items, step: Any, arc: Any, bounds: SpanBounds) -> None:
+    labels = arc.labels & bounds.labels if arc.ahead & bounds.ahead else 0
+    takes_word = arc.ahead & bounds.next_word != 0
+    if arc.option == NONE and not labels and not takes_word:
+        return
     stack, fresh = items.stack.items, reserve(items.stack, 1)
-    worst = number = setdefault(items.first_at_node, mix(SEED, node), fresh)
+    worst = number = setdefault(items.first_at_node, mix(SEED, arc.node), fresh)
     if number != fresh:
         siblings = 1
         while stack[number].sibling != NONE:
             number, siblings = stack[number].sibling, siblings + 1
             worst = number if stack[number].score < stack[worst].score else worst
-        if siblings < limit:
+        if siblings < bounds.splits:
             stack[number].sibling = worst = fresh
-        elif score <= stack[worst].score:
+        elif step.score <= stack[worst].score:
             return
-    item = stack[worst]
+    item = stack[unsigned(worst)]
     if worst == fresh:
-        claim(items.stack, 1)
-        item.node, item.sibling = node, NONE
-    item.previous, item.entry, item.score, item.shortfall = previous, entry, score, shortfall
+        items.stack.fill.count += 1
+        item.node, item.sibling, item.labels, item.takes_word = arc.node, NONE, labels, takes_word
+        item.option, item.option_score = arc.option, arc.score
+    item.previous, item.entry, item.score, item.shortfall = step.previous, step.entry, step.score, step.shortfall
 
 
 @inline
-def promising(trie: Trie, node: int, ahead: int) -> bool:
-    return node != NO_NODE and (filters_of(trie, node).has_rules or filters_of(trie, node).ahead & ahead != 0)
+def _propose(items: Items, previous: int, symbol: int, entry: int, score: float, shortfall: float) -> None:
+    step = items.steps.items[unsigned(claim(items.steps, 1))]
+    step.previous, step.node, step.symbol = previous, items.stack.items[unsigned(previous)].node, symbol
+    step.entry, step.score, step.shortfall = entry, score, shortfall
 
 
 @helper
-def add_variable(trie: Trie, chart: Chart, items: Items, first: int, end: int, cell: Any, bounds: SpanBounds) -> None:
-    """Extend the items from `first` up to `end` by each label of a cell."""
+def take_steps(tables: Tables, memory: Memory, items: Items, bounds: SpanBounds) -> None:
+    """Make items of the proposed steps. They are listed first so that their arcs can be fetched together."""
+    steps, count = items.steps.items, items.steps.fill.count
+    clear(items.first_at_node)
+    for number in range(-_LOOKAHEAD, count):
+        if number + _LOOKAHEAD < count:
+            later = steps[unsigned(number + _LOOKAHEAD)]
+            expect_arc(memory.arcs, wide(later.node), wide(later.symbol))
+        if number >= 0:
+            step = steps[unsigned(number)]
+            _add(items, step, follow(tables, memory, wide(step.node), wide(step.symbol), bounds.rules), bounds)
+    items.steps.fill.count = 0
+
+
+@helper
+def propose_variables(chart: Chart, items: Items, first: int, end: int, cell: Any, bounds: SpanBounds) -> None:
+    """For the items from `first` up to `end`, a step by each label of a cell."""
     if cell.labels == 0:
         return
     best = chart.groups.items[cell.first_group].score
     for number in range(first, end):
-        item = items.stack.items[number]
+        item = items.stack.items[unsigned(number)]
         labels, least = item.labels, bounds.floor - item.score - item.words if item.node != ROOT else -np.inf
         if labels & cell.labels == 0:
             continue
@@ -120,45 +153,47 @@ def add_variable(trie: Trie, chart: Chart, items: Items, first: int, end: int, c
             if shortfall > bounds.shortfall or group.score < least:
                 break
             if labels & bit(group.label):
-                node = find(trie.nodes, wide(item.first_child), wide(item.end_child), ~group.label)
-                if promising(trie, node, bounds.ahead):
-                    entry = wide(group.first_entry)
-                    _add(trie, items, node, number, entry, item.score + group.score, shortfall, bounds.splits)
+                _propose(
+                    items, number, wide(~group.label), wide(group.first_entry), item.score + group.score, shortfall
+                )
 
 
-@helper
-def match(trie: Trie, chart: Chart, items: Items, word: int, start: int, end: int, bounds: SpanBounds) -> None:
-    """Add the items of a span, but for those of a lone variable, which must wait for the span's own cell."""
-    clear(items.first_at_node)
+@inline
+def propose(chart: Chart, items: Items, word: int, start: int, end: int, bounds: SpanBounds) -> None:
+    """The steps that cover a span, but for those of a lone variable, which must wait for the span's own cell."""
     for number in range(items.ends[end - 2] if end - 1 > start else 0, items.ends[end - 1]):
         item = items.stack.items[number]
-        node = find(trie.nodes, wide(item.first_child), wide(item.end_child), word)
-        if promising(trie, node, bounds.ahead):
-            _add(trie, items, node, number, NONE, item.score, item.shortfall, bounds.splits)
+        if item.takes_word:
+            _propose(items, number, word, wide(NONE), item.score, item.shortfall)
     for middle in range(start + 1, end):
-        cell = chart.cells[middle, end]
-        add_variable(trie, chart, items, items.ends[middle - 1], items.ends[middle], cell, bounds)
+        propose_variables(chart, items, items.ends[middle - 1], items.ends[middle], chart.cells[middle, end], bounds)
+
+
+@inline
+def _promise(item: Any, unit: float) -> float:
+    """An item is the likelier to lead to a good rule, the more labels it can take next and the better those it took."""
+    choices, labels = 0, item.labels
+    while labels:
+        choices, labels = choices + 1, labels & (labels - 1)
+    return item.score - _SHORTFALL_SHARE * item.shortfall + _CHOICE_WORTH * unit * np.sqrt(choices)
 
 
 @helper
-def keep_best(trie: Trie, items: Items, end: int, ahead: int, limit: int, last_word: float) -> None:
-    """Close a span. Of its items that can grow, keep the best `limit` and all those of one symbol.
+def keep_best(items: Items, end: int, limit: int, last_word: float, unit: float) -> None:
+    """Close a span. Of its items that can grow, keep the `limit` most promising and all those of one symbol.
 
     `last_word` is the estimate of the span's last word on its own.
     """
     stack, first, last = items.stack.items, items.ends[end - 1], items.stack.fill.count
-    floor, items.heap.fill.count = -np.inf, 0
-    if last - first > limit:
-        for number in range(first, last):
-            if filters_of(trie, stack[number].node).ahead & ahead:
-                heap_push(items.heap, stack[number].score, number)
-        for _ in range(limit if items.heap.fill.count > limit else 0):
-            floor = stack[heap_pop(items.heap)].score
-    kept = first
+    growing, items.scores.fill.count = first, 0
     for number in range(first, last):
-        item = stack[number]
-        if (item.score >= floor or item.previous == 0) and filters_of(trie, item.node).ahead & ahead:
+        if stack[unsigned(number)].labels or stack[unsigned(number)].takes_word:
+            stack[unsigned(growing)], growing = stack[unsigned(number)], growing + 1
+            push(items.scores, _promise(stack[unsigned(number)], unit))
+    floor, kept = least_of_best(items.scores, limit), first
+    for number in range(first, growing):
+        item = stack[unsigned(number)]
+        if _promise(item, unit) >= floor or item.previous == 0:
             item.words = stack[item.previous].words + (_WORD_SHARE * last_word if item.entry == NONE else 0.0)
-            _copy_node(trie, item)
             stack[kept], kept = item, kept + 1
     items.ends[end] = items.stack.fill.count = kept

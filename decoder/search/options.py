@@ -18,7 +18,7 @@ from decoder.grammar.rules import ANY, COPY, FIRST_MARKER, SENTENCE_START
 from decoder.grammar.table import Numbers, number_at
 from decoder.grammar.trie import ROOT, Trie, child, filters_of, rules_at
 from decoder.lm.provider import UNKNOWN_ID
-from decoder.lm.state import CLOSED, EMPTY, Scorer, append
+from decoder.lm.state import CLOSED, EMPTY, Scorer, append, bonus, numbered
 from decoder.search.chart import ROOM
 
 # The decoder's own features come first in every feature vector, and the grammar's follow.
@@ -26,6 +26,7 @@ BUILT_IN_FEATURES = ("LanguageModel", "LanguageModel_OOV", "WordPenalty")
 LM, LM_OOV, WORD_PENALTY, FIRST_RULE_FEATURE = range(4)
 PENALTY_PER_WORD = -1 / np.log(10)  # cdec's
 
+NO_WORD = 0  # to copy
 DROPPED = -1  # the language model's id for a copied word that is left out
 UNSCORED = -2  # and for one that is written, but that the language model looks past
 
@@ -109,10 +110,10 @@ def rule_features(tables: Tables, rule: int, copied: int, features: Array) -> fl
 
 
 @inline
-def _add_piece(pieces: Stack, left: int, right: int) -> None:
-    if left != EMPTY:
+def _add_piece(pieces: Stack, state: tuple[int, int]) -> None:
+    if state[0] != EMPTY:
         piece = pieces.items[claim(pieces, 1)]
-        piece.left, piece.right = left, right
+        piece.left, piece.right = state
 
 
 @inline
@@ -122,8 +123,9 @@ def _score_rule(tables: Tables, scorer: Scorer, options: Options, option: Any, c
     for position in range(*packed_row(tables.target, rule)):
         symbol = at(tables.target.items, position)
         if symbol < 0:
-            _add_piece(pieces, left, right)
-            _add_piece(pieces, wide(symbol), EMPTY)
+            lm += bonus(scorer, left)
+            _add_piece(pieces, numbered(scorer, left, right))
+            _add_piece(pieces, (wide(symbol), wide(EMPTY)))
             left = right = EMPTY
             option.arity += 1
             continue
@@ -135,7 +137,8 @@ def _score_rule(tables: Tables, scorer: Scorer, options: Options, option: Any, c
             left = CLOSED
         else:
             lm += log_prob
-    _add_piece(pieces, left, right)
+    lm += bonus(scorer, left)
+    _add_piece(pieces, numbered(scorer, left, right))
     option.score = rule_features(tables, rule, copied, options.features) + tables.weights[LM] * lm
     option.lm, option.end_piece = lm, pieces.fill.count
 

@@ -5,29 +5,28 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from decoder.base.arrays import Array
-from decoder.base.hashing import clear
-from decoder.base.jit import helper, inline, kernel, wide
+from decoder.base.jit import helper, inline, kernel, unsigned, wide
+from decoder.base.select import least_of_best
+from decoder.base.stack import push
 from decoder.forest.graph import NONE
 from decoder.grammar.rules import ANY, FIRST_GLUE, GOAL, NEXT_GLUE, UNKNOWN_WORD
-from decoder.grammar.trie import filters_of
+from decoder.grammar.trie import bit
 from decoder.lm.provider import Provider
-from decoder.lm.state import Scorer, reset
+from decoder.lm.state import Scorer
+from decoder.search.arcs import Memory, forget
 from decoder.search.chart import GLUE_ROW, GOAL_ROW, Chart, GrowingGraph, best_entry, best_score, empty_out, rank
-from decoder.search.cube import Beam, Pruning, add_cube, prune
-from decoder.search.focus import KEEP, allot_by_slack, allot_evenly
+from decoder.search.cube import Beam, Pruning, add_cube, empty_beam, prune
+from decoder.search.focus import KEEP, allot_by_length, allot_by_slack, allot_evenly, cubes_for, estimate_rest, par_of
 from decoder.search.limits import UNLIMITED, Limits
-from decoder.search.matching import Items, SpanBounds, add_variable, begin, keep_best, match
-from decoder.search.options import LM, Options, Tables, best_option, own_node
+from decoder.search.matching import Items, SpanBounds, begin, keep_best, propose, propose_variables, take_steps
+from decoder.search.options import LM, NO_WORD, Tables, best_option, own_node
 from decoder.search.spans import is_zone, label_zone, may_copy, may_fill, only_glues
-
-_NO_WORD = 0
 
 
 class Search(NamedTuple):
-    """One thread's workspace. The scorer and the options last from sentence to sentence."""
+    """One thread's workspace."""
 
-    scorer: Scorer
-    options: Options
+    memory: Memory
     items: Items
     beam: Beam
     chart: Chart
@@ -35,20 +34,25 @@ class Search(NamedTuple):
 
     @staticmethod
     def empty(lm: Provider, labels: int, features: int) -> "Search":
-        options, chart = Options.empty(features), Chart.empty(labels)
-        return Search(Scorer.of(lm), options, Items.empty(), Beam.empty(), chart, GrowingGraph.empty())
+        memory, chart = Memory.empty(Scorer.of(lm), features), Chart.empty(labels)
+        return Search(memory, Items.empty(), Beam.empty(), chart, GrowingGraph.empty())
 
 
 @helper
-def _add_matches(tables: Tables, search: Search, first: int, limit: int) -> None:
-    """Make a cube of each item from `first` on that completes a rule."""
-    items = search.items.stack.items
-    for number in range(first, search.items.stack.fill.count):
-        item = items[number]
-        if filters_of(tables.trie, item.node).has_rules:
-            best = best_option(tables, search.scorer, search.options, wide(item.node), _NO_WORD, limit)
-            option = search.options.sorted.items[best]
-            slot = add_cube(search.beam, best, wide(option.arity), option.score + item.score) + option.arity
+def _add_matches(search: Search, first: int, limit: int) -> None:
+    """Of the items from `first` on that complete a rule, make cubes of the best `limit` before joining."""
+    items, scores, end = search.items.stack.items, search.items.scores, search.items.stack.fill.count
+    scores.fill.count = 0
+    for number in range(first, end):
+        item = items[unsigned(number)]
+        if item.option != NONE:
+            push(scores, item.option_score + item.score)
+    floor = least_of_best(scores, limit)
+    for number in range(first, end):
+        item = items[unsigned(number)]
+        if item.option != NONE and not item.option_score + item.score < floor:
+            arity = wide(search.memory.options.sorted.items[item.option].arity)
+            slot = add_cube(search.beam, wide(item.option), arity) + arity
             while item.previous != NONE:
                 if item.entry != NONE:
                     slot -= 1
@@ -59,12 +63,11 @@ def _add_matches(tables: Tables, search: Search, first: int, limit: int) -> None
 @helper
 def _add_own_rule(tables: Tables, search: Search, marker: int, copied: int, first: int, second: int) -> None:
     """Make a cube of one of the decoder's own rules, over as many of the two entries as it takes."""
-    best = best_option(tables, search.scorer, search.options, own_node(tables.trie, marker), copied, UNLIMITED)
-    option, tails = search.options.sorted.items[best], (first, second)
-    estimate = option.score
-    for variable in range(option.arity):
-        estimate += search.chart.entries.items[tails[variable]].score
-    slot = add_cube(search.beam, best, wide(option.arity), estimate)
+    best = best_option(
+        tables, search.memory.scorer, search.memory.options, own_node(tables.trie, marker), copied, UNLIMITED
+    )
+    option, tails = search.memory.options.sorted.items[best], (first, second)
+    slot = add_cube(search.beam, best, wide(option.arity))
     for variable in range(option.arity):
         search.beam.points.items[slot + variable] = tails[variable]
 
@@ -78,18 +81,24 @@ def _glue_in_zone(tables: Tables, search: Search, start: int, end: int) -> None:
             best_entry(chart, chart.cells[middle, end], ANY),
         )
         if prefix != NONE and piece != NONE:
-            _add_own_rule(tables, search, NEXT_GLUE, _NO_WORD, prefix, piece)
+            _add_own_rule(tables, search, NEXT_GLUE, NO_WORD, prefix, piece)
 
 
 @helper
 def _fill_cell(tables: Tables, search: Search, sentence: Array, start: int, end: int, limits: Limits) -> None:
-    trie, chart, items = tables.trie, search.chart, search.items
-    cell, side_by_side = chart.cells[start, end], -np.inf
+    chart, items = search.chart, search.items
+    cell, side_by_side, labels_next = chart.cells[start, end], -np.inf, 0
     for middle in range(start + 1, end):
         side_by_side = max(side_by_side, chart.cells[start, middle].estimate + chart.cells[middle, end].estimate)
-    bounds = SpanBounds(sentence[end].ahead, limits.splits, limits.label_width, side_by_side - limits.split_width)
+    for later in range(end + 1, min(end + limits.span + 1, len(sentence))):
+        labels_next |= chart.cells[end, later].labels
+    next_word, floor = bit(sentence[end].source), side_by_side - limits.split_width
+    bounds = SpanBounds(
+        next_word, sentence[end].ahead, labels_next, limits.rules, limits.splits, limits.label_width, floor
+    )
     if not only_glues(sentence, start, end):
-        match(trie, chart, items, sentence[end - 1].source, start, end, bounds)
+        propose(chart, items, wide(sentence[end - 1].source), start, end, bounds)
+        take_steps(tables, search.memory, items, bounds)
     elif cell.pops != KEEP:
         _glue_in_zone(tables, search, start, end)
     if cell.pops == KEEP:
@@ -97,7 +106,7 @@ def _fill_cell(tables: Tables, search: Search, sentence: Array, start: int, end:
     else:
         _apply_rules(tables, search, sentence, start, end, limits, bounds)
     cell.estimate = max(best_score(chart, cell), side_by_side)
-    keep_best(trie, items, end, bounds.ahead, limits.items, chart.cells[end - 1, end].estimate)
+    keep_best(items, end, limits.items, chart.cells[end - 1, end].estimate, abs(tables.weights[LM]))
 
 
 @inline
@@ -111,17 +120,21 @@ def _apply_rules(
 
     # Each round after the first applies unary rules to the round before, so a unary cycle cannot loop.
     rounds, lone_variables, floor = 0, items.stack.fill.count, -np.inf
-    _add_matches(tables, search, items.ends[end - 1], limits.rules)
-    while rounds == 0 or search.beam.corners.fill.count:
-        first, pruning = graph.hypotheses.fill.count, Pruning(cell.pops, limits.width, floor, tables.weights[LM])
-        floor = prune(search.beam, search.scorer, search.options, chart.entries.items, graph, (start, end), pruning)
+    par, cubes = par_of(chart, start, end) - limits.grace, cubes_for(cell.pops)
+    _add_matches(search, items.ends[end - 1], cubes)
+    while rounds == 0 or search.beam.unscored.fill.count:
+        first = graph.hypotheses.fill.count
+        pruning = Pruning(cell.pops, limits.width, floor, tables.weights[LM], par, limits.focus)
+        floor = prune(
+            search.beam, search.memory.scorer, search.memory.options, chart.entries.items, graph, (start, end), pruning
+        )
         if rounds == 0 and is_zone(sentence, start, end):
             label_zone(tables, graph, first, first_edge)
         rank(chart, graph.hypotheses, first, cell, limits.labels)
         _add_lone_variables(tables, search, cell, lone_variables, bounds)
         rounds += 1
         if rounds <= limits.unary_depth:
-            _add_matches(tables, search, lone_variables, limits.rules)
+            _add_matches(search, lone_variables, cubes)
     if rounds > 1:
         rank(chart, graph.hypotheses, first_hypothesis, cell, limits.labels)
         _add_lone_variables(tables, search, cell, lone_variables, bounds)
@@ -131,8 +144,8 @@ def _apply_rules(
 def _add_lone_variables(tables: Tables, search: Search, cell: Any, first_item: int, bounds: SpanBounds) -> None:
     """Replace the items from `first_item` on by one for each of the cell's labels."""
     search.items.stack.fill.count = first_item
-    clear(search.items.first_at_node)
-    add_variable(tables.trie, search.chart, search.items, 0, 1, cell, bounds)
+    propose_variables(search.chart, search.items, wide(0), wide(1), cell, bounds)
+    take_steps(tables, search.memory, search.items, bounds)
 
 
 @inline
@@ -140,7 +153,7 @@ def _fill_row(tables: Tables, search: Search, sentence: Array, start: int, limit
     last = len(sentence) - 1
     while last > start and search.chart.cells[start, last].pops == KEEP:
         last -= 1
-    begin(tables.trie, search.items, start)
+    begin(search.items, start)
     for end in range(start + 1, last + 1):
         if may_fill(sentence, start, end, limits):
             _fill_cell(tables, search, sentence, start, end, limits)
@@ -154,8 +167,8 @@ def _fill_row(tables: Tables, search: Search, sentence: Array, start: int, limit
 def _close(tables: Tables, search: Search, row: int, end: int, limits: Limits) -> int:
     """Prune the waiting cubes into a cell of the glue's row or the goal's, and return its best entry."""
     chart, graph, first = search.chart, search.graph, search.graph.hypotheses.fill.count
-    pruning = Pruning(chart.cells[row, end].pops, limits.width, -np.inf, tables.weights[LM])
-    prune(search.beam, search.scorer, search.options, chart.entries.items, graph, (row, end), pruning)
+    pruning = Pruning(chart.cells[row, end].pops, limits.width, -np.inf, tables.weights[LM], -np.inf, limits.focus)
+    prune(search.beam, search.memory.scorer, search.memory.options, chart.entries.items, graph, (row, end), pruning)
     rank(chart, graph.hypotheses, first, chart.cells[row, end], limits.labels)
     return best_entry(chart, chart.cells[row, end], ANY)
 
@@ -169,33 +182,32 @@ def _glue(tables: Tables, search: Search, length: int, limits: Limits) -> int:
             if piece == NONE and end == start + 1:  # pruning took the label, but every word needs an output
                 piece = best_entry(chart, chart.cells[start, end], ANY)
             if piece != NONE and start == 0:
-                _add_own_rule(tables, search, FIRST_GLUE, _NO_WORD, piece, NONE)
+                _add_own_rule(tables, search, FIRST_GLUE, NO_WORD, piece, NONE)
             elif piece != NONE:
                 prefix = best_entry(chart, chart.cells[GLUE_ROW, start], ANY)
-                _add_own_rule(tables, search, NEXT_GLUE, _NO_WORD, prefix, piece)
+                _add_own_rule(tables, search, NEXT_GLUE, NO_WORD, prefix, piece)
         prefix = _close(tables, search, GLUE_ROW, end, limits)
     return prefix
 
 
 @inline
-def _begin(search: Search, forget: bool) -> None:
-    if forget:
-        reset(search.scorer)
-        clear(search.options.first_at_node)
-        search.options.sorted.fill.count = search.options.pieces.fill.count = 0
+def _begin(search: Search, afresh: bool) -> None:
+    if afresh:
+        forget(search.memory)
     empty_out(search.chart, search.graph)
-    search.beam.corners.fill.count = search.beam.points.fill.count = 0
+    empty_beam(search.beam)
 
 
 @kernel
 def _pass(
-    tables: Tables, search: Search, sentence: Array, limits: Limits, first: bool, forget: bool
+    tables: Tables, search: Search, sentence: Array, limits: Limits, first: bool, afresh: bool
 ) -> tuple[int, bool]:
     if first:
-        _begin(search, forget)
+        _begin(search, afresh)
     chart, length = search.chart, len(sentence) - 1
     for start in range(length - 1, -1, -1):
         _fill_row(tables, search, sentence, start, limits)
+        estimate_rest(chart, start, length)
     if limits.marked_span:
         whole = best_entry(chart, chart.cells[0, length], ANY)
         return NONE if whole == NONE else wide(chart.entries.items[whole].hypothesis), False
@@ -204,21 +216,25 @@ def _pass(
     if whole == NONE:
         unfinished = _glue(tables, search, length, limits)
     else:
-        _add_own_rule(tables, search, FIRST_GLUE, _NO_WORD, whole, NONE)
+        _add_own_rule(tables, search, FIRST_GLUE, NO_WORD, whole, NONE)
         unfinished = _close(tables, search, GLUE_ROW, length, limits)
-    _add_own_rule(tables, search, GOAL, _NO_WORD, unfinished, NONE)
+    _add_own_rule(tables, search, GOAL, NO_WORD, unfinished, NONE)
     goal = wide(chart.entries.items[_close(tables, search, GOAL_ROW, length, limits)].hypothesis)
     return goal, whole == NONE and limits.root != NONE
 
 
-def parse(tables: Tables, search: Search, sentence: Array, limits: Limits, forget: bool) -> tuple[int, bool]:
+def parse(tables: Tables, search: Search, sentence: Array, limits: Limits, afresh: bool) -> tuple[int, bool]:
     """The goal hypothesis, and whether glue had to stand in for a complete parse that `limits.root` asked for.
 
-    `sentence` ends with one entry that is no word. `forget` drops what earlier sentences left in the workspace.
+    `sentence` ends with one entry that is no word. `afresh` drops what earlier sentences left in the workspace.
     """
     cells, length = search.chart.cells, len(sentence) - 1
+    if limits.first_pops == limits.pops and limits.root == NONE and not limits.marked_span:
+        allot_by_length(cells, length, limits.pops)
+        return _pass(tables, search, sentence, limits, True, afresh)
+    limits = limits._replace(grace=np.inf)  # par says nothing of a span that a complete parse needs
     allot_evenly(cells, length, limits.first_pops, limits.pops)
-    goal, unparsed = _pass(tables, search, sentence, limits, True, forget)
+    goal, unparsed = _pass(tables, search, sentence, limits, True, afresh)
     if limits.first_pops == limits.pops:
         return goal, unparsed
     if goal == NONE or unparsed:  # a first pass that found no parse tells nothing

@@ -14,6 +14,7 @@ from decoder.base.files import Format, atomic, write_lines
 from decoder.base.hashing import MISSING, Index, hash_rows, insert_all, lookup
 from decoder.base.heap import HEAP, heap_pop, heap_push
 from decoder.base.lines import read_sentences
+from decoder.base.select import least_of_best
 from decoder.base.stack import Full, Stack, grown, new_fill
 
 CLEAN = "él café 猫\n\nb c\n"
@@ -91,3 +92,12 @@ def test_the_heap_agrees_with_heapq():
         heapq.heappush(twin, (-score, number))
         while twin and draw.random() < 0.4:
             assert heap_pop(heap) == heapq.heappop(twin)[1]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_quickselect_agrees_with_sorting(seed):
+    random = np.random.default_rng(seed)
+    scores = random.choice([-np.inf, *random.normal(size=1 + seed)], size=3 * seed)
+    for count in range(1, len(scores) + 2):
+        expected = np.sort(scores)[-count] if count < len(scores) else -np.inf
+        assert least_of_best(Stack.holding(scores), count) == expected

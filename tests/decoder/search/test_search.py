@@ -90,8 +90,27 @@ def test_a_second_pass_mends_most_of_the_first_ones_errors(demo_run):
     model, sentences = demo_run / "systems/hiero", read_sentences(demo_run / "corpus/test.ja")[:200]
     few, many = (mean_score(model, sentences, pop_limit=limit) for limit in (2, 200))
     focused = mean_score(model, sentences, pop_limit=200, first_pass=2)
-    assert few + 0.6 * (many - few) < focused and few < many
+    first = mean_score(model, sentences, pop_limit=3, first_pass=2)  # with next to no second pass
+    assert first + 0.6 * (many - first) < focused and first < many
     assert mean_score(model, sentences, pop_limit=2, first_pass=50) == few
+
+
+def test_one_pass_gives_few_pops_to_a_span_far_below_par(small):
+    def outputs(cost):
+        lines = ["[X] ||| a ||| u ||| F=0", "[X] ||| b ||| v ||| F=0"]
+        lines += [f"[X] ||| a b ||| w{number} ||| F={-cost - number / 100}" for number in range(40)]
+        return sum("w" in each.text for each in small(lines, pop_limit=40).translate(["c", "a", "b"], k=100))
+
+    assert (outputs(cost=-50), outputs(cost=50)) == (20, 1)
+
+
+def test_what_a_workspace_remembers_changes_no_translation(tmp_path):
+    decoder, words, _, _ = random_case(tmp_path, 3)
+    narrow = decoder.changed(settings=decoder.settings.changed(pop_limit=3))
+    fresh = [(each.text, each.score) for each in narrow.translate(words, k=50)]
+    for other in (words[::-1], words[1:], words + words):
+        narrow.translate(other)
+    assert [(each.text, each.score) for each in narrow.translate(words, k=50)] == fresh
 
 
 def test_a_first_pass_that_finds_no_parse_is_not_believed(small):
