@@ -1,6 +1,7 @@
 """Strings become integers at the edge of the program."""
 
 from collections.abc import Iterable, Sequence
+from itertools import count
 
 from decoder.base.arrays import Ragged
 
@@ -9,7 +10,9 @@ class Vocabulary(dict[str, int]):
     """Numbers words in order of first appearance. Indexing adds a new word; `get` does not."""
 
     def __init__(self, words: Iterable[str] = ()) -> None:
-        super().__init__((word, number) for number, word in enumerate(dict.fromkeys(words)))
+        super().__init__(zip(listed := list(words), count()))
+        if len(self) < len(listed):  # some are repeated
+            self.update(zip(list(self), count()))
 
     def __missing__(self, word: str) -> int:
         self[word] = len(self)

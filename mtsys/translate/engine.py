@@ -11,7 +11,6 @@ from decoder.model import Model
 from decoder.translation import Hypothesis
 from mtsys.evaluate.confidence import Calibration, confidence, evidence
 from mtsys.preprocess.language import TOKENISED, Languages
-from mtsys.preprocess.morphology import Morphology
 from mtsys.translate.outputs import Derivation, Translation
 from mtsys.translate.prepare import Prepared, Preparer
 from mtsys.translate.restore import needs_links, restore
@@ -36,12 +35,15 @@ class Engine:
     @staticmethod
     def of(model: Model, glossary: Mapping[str, str] | None = None, **changes: Any) -> "Engine":
         """`changes` override search settings, unless they are None."""
-        decoder, folder, rescorer = model.decoder(**changes), model.folder, None
+        decoder, folder, rescorer, morphology = model.decoder(**changes), model.folder, None, None
         if RESCORING in model.parts:
             from mtsys.rescore.rescorer import Rescorer  # slow to import, and most models have none
 
             rescorer = Rescorer(folder / RESCORING, decoder, model.rescoring_weights)
-        morphology = Morphology.load(folder / MORPHOLOGY) if MORPHOLOGY in model.parts else None
+        if MORPHOLOGY in model.parts:
+            from mtsys.preprocess.morphology import Morphology  # likewise
+
+            morphology = Morphology.load(folder / MORPHOLOGY)
         vocabularies = decoder.grammar.table.source_words, decoder.grammar.table.target_words
         preparer = Preparer(languages_of(model), vocabularies, morphology, glossary)
         return Engine(decoder, preparer, rescorer, model.calibration)

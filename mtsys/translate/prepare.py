@@ -8,13 +8,12 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
-from typing import NamedTuple, cast
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 from decoder.constraints import Constrained, Span, in_order
 from mtsys.corpus.spacing import DIVIDERS
 from mtsys.corpus.text import Sentences
 from mtsys.preprocess.language import TOKENISED, Languages
-from mtsys.preprocess.morphology import Morphology
 from mtsys.preprocess.pairs import find_pairs
 from mtsys.preprocess.tokeniser import JOINER, SPACE, Kind, Piece, escaped, is_unspaced_token, tokens_of
 from mtsys.translate.capitals import Capitals, take_capitals
@@ -24,6 +23,9 @@ from mtsys.translate.markup.lexemes import Role
 from mtsys.translate.markup.segments import HOLE, Segment, divide
 from mtsys.translate.spelling import Speller
 from mtsys.translate.tags import BOUNDS, Tagged, take_tags
+
+if TYPE_CHECKING:
+    from mtsys.preprocess.morphology import Morphology
 
 _MASK = re.compile(f"[{Role.LITERAL}-{Role.SUFFIX}]")
 
@@ -128,7 +130,7 @@ class Preparer:
         self,
         languages: Languages = TOKENISED,
         vocabularies: tuple[Collection[str], Collection[str]] = ((), ()),
-        morphology: Morphology | None = None,
+        morphology: "Morphology | None" = None,
         glossary: Mapping[str, str] | None = None,
     ) -> None:
         """`vocabularies` are the grammar's source and target words."""
