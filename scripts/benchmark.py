@@ -25,7 +25,12 @@ PARTS = {
     "grammars": decoding.grammars,
     "start": training.start_up,
 }
-SLOW_PARTS = {"bible": decoding.search_errors, "scale": scale.six_times_kftt}
+SLOW_PARTS = {
+    "bible": decoding.search_errors,
+    "long": decoding.long_sentences,
+    "first": decoding.first_translation,
+    "scale": scale.six_times_kftt,
+}
 
 
 def main() -> None:

@@ -70,6 +70,7 @@ class Bench:
         began, output, log = time.perf_counter(), self.scratch / "out", self.scratch / "log"
         with stdin.open("rb") as source, output.open("wb") as out, log.open("wb") as err:
             streams: dict[str, Any] = {"stdin": source, "stdout": out, "stderr": err}
+            environment.setdefault("PYTHONDONTWRITEBYTECODE", "")  # an installed package has its byte code
             process = subprocess.Popen(list(map(str, command)), env=os.environ | environment, **streams)
             _, status, used = os.wait4(process.pid, 0)
         if status:

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.bench import Bench, head
+from benchmarks.bench import Bench, Usage, head
 from benchmarks.peers import PEERS, cdec_command, report, seconds_of
 from decoder.lm.convert import write_binary_from_arpa
 
@@ -63,10 +63,10 @@ def _plot(panels: Panels, path: Path) -> None:
     print(f"Model score against time: {path}", flush=True)
 
 
-def _decode(bench: Bench, *options: object) -> tuple[dict[str, float], str, float]:
+def _decode(bench: Bench, *options: object) -> tuple[dict[str, float], Usage]:
     stats = bench.scratch / "stats.json"
     used = bench.mtsys("decode", bench.reference / "input.ja", "--nbest", 1, "--stats", stats, *options)
-    return json.loads(stats.read_text()), used.output, used.megabytes
+    return json.loads(stats.read_text()), used
 
 
 def _reference_files(bench: Bench) -> dict[str, list[object]]:
@@ -98,25 +98,30 @@ def reference_models(bench: Bench) -> None:
         runs = sorted(
             (_decode(bench, *files, "--jobs", 1) for _ in range(3)), key=lambda run: run[0]["search_cpu_seconds"]
         )
-        stats, output, megabytes = runs[1]
+        stats, (_, _, megabytes, output) = runs[1]
         # A decoder that is timed here says more about another decoder than the yardstick does.
         like_cdec = cdec * PEERS[peer].recorded / PEERS["cdec"].recorded
         theirs = seconds_of(bench, peer) if peer != "cdec" and peer in bench.programs else like_cdec
         points, (recorded, score) = [Point(stats["search_cpu_seconds"], _mean_score(output))], _CURVES[peer][200]
         work = f"{peer}'s model: search {points[0].seconds:.2f} CPU s, {megabytes:,.0f} MB"
         report(f"{work}, mean model score {points[0].score:.4f} ({peer} {score})", points[0].seconds, **{peer: theirs})
-        print(f"With loading: {stats['load_cpu_seconds'] + stats['search_cpu_seconds']:.2f} CPU s", flush=True)
-        threaded, same, _ = _decode(bench, *files, "--jobs", 2)
+        whole, peers = statistics.median(used.cpu for _, used in runs), {}
+        if peer == "cdec" and peer in bench.programs:
+            peers[peer] = theirs + bench.measure(*cdec_command(bench, bench.programs[peer])).cpu
+        report(f"The whole command: {whole:.2f} CPU s", whole, **peers)
+        threaded, again = _decode(bench, *files, "--jobs", 2)
         ratio = stats["search_wall_seconds"] / threaded["search_wall_seconds"]
-        print(f"Two threads: {ratio:.2f} times one, with {'the same' if same == output else 'DIFFERENT'} output")
+        print(
+            f"Two threads: {ratio:.2f} times one, with {'the same' if again.output == output else 'DIFFERENT'} output"
+        )
         if peer == "cdec":  # a trained model's language model is a probing binary, and so has the other provider
             write_binary_from_arpa(Path(str(files[-1])), binary := bench.scratch / "lm.bin")
             for provider, lm in (("KenLM, from ARPA", files[-1]), ("the built-in provider, from a binary", binary)):
-                stats, _, _ = _decode(bench, *files[:-1], lm, "--jobs", 1)
+                stats, _ = _decode(bench, *files[:-1], lm, "--jobs", 1)
                 print(f"With {provider}: search {stats['search_cpu_seconds']:.2f} CPU s", flush=True)
         for pop_limit in (30, 100, 400):
-            stats, output, _ = _decode(bench, *files, "--jobs", 1, "--pop-limit", pop_limit)
-            points.append(Point(stats["search_cpu_seconds"], _mean_score(output)))
+            stats, used = _decode(bench, *files, "--jobs", 1, "--pop-limit", pop_limit)
+            points.append(Point(stats["search_cpu_seconds"], _mean_score(used.output)))
         scaled = [Point(seconds * theirs / recorded, score) for seconds, score in _CURVES[peer].values()]
         panels[f"{peer}'s model"] = {"mtsys": sorted(points), peer: scaled}
     _plot(panels, bench.out / "peers.png")
@@ -143,11 +148,42 @@ def grammars(bench: Bench) -> None:
     _plot(panels, bench.out / "grammars.png")
 
 
+def _kftt_model(bench: Bench) -> Path:
+    """Composed GHKM at the starting weights, with the default search. It is kept for later runs."""
+    folder = bench.data / "kftt-ja-en"
+    train = {"source": "train.ja.xz", "target": "train.en.xz", "trees": "train.en.tree.xz"}
+    source, target = (json.dumps(str(head(folder / f"dev.{end}", 3, bench.scratch))) for end in ("ja", "en"))
+    lines = [f"corpus.train.{key} = {json.dumps(str(folder / name))}" for key, name in train.items()]
+    lines += [f"corpus.{part} = {{ source = {source}, references = [{target}] }}" for part in ("dev", "test")]
+    lines += ["corpus.tokenize = 'none'", "tune.iterations = 0", f"systems.composed = {{ {_COMPOSED} }}"]
+    (recipe := bench.scratch / "recipe.toml").write_text("\n".join(lines))
+    if not (model := bench.out / "kftt/systems/composed/model").exists():
+        bench.mtsys("run", recipe, "--out", bench.out / "kftt")
+    return model
+
+
+def long_sentences(bench: Bench) -> None:
+    """All of KFTT's test set."""
+    _with_bleu(bench, _kftt_model(bench), bench.data / "kftt-ja-en/test.ja", bench.data / "kftt-ja-en/test.en", 200)
+
+
+def first_translation(bench: Bench) -> None:
+    """Whole commands by the clock, with no compiled kernels and then with them. The median of five counts."""
+    model, text = _kftt_model(bench), head(bench.data / "kftt-ja-en/test.ja", 1, bench.scratch)
+    kernels = str(bench.scratch / "first-kernels")
+    first, *later = (bench.mtsys("translate", model, text, NUMBA_CACHE_DIR=kernels).wall for _ in range(6))
+    print(f"First translation: {first:.1f} s with compiling, and then {statistics.median(later):.2f} s", flush=True)
+
+
+def _with_bleu(bench: Bench, model: Path, source: Path, reference: Path, pop_limit: int) -> None:
+    _, lines = _translate(bench, model, source, pop_limit)
+    (translations := bench.scratch / "test.hyp").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    scores = json.loads(bench.mtsys("score", translations, reference, "--tokenize", "none", "--json").output)
+    print(f"BLEU {scores['bleu']:.2f}", flush=True)
+
+
 def search_errors(bench: Bench) -> None:
     """What a pop limit ten times as large gains, on all of the Bible's test sentences."""
     model, test = bench.model("bible", "tuned", _COMPOSED, sentences=300), bench.files("bible", "test")
     for pop_limit in (200, 400, 2000):
-        _, lines = _translate(bench, model, test.source, pop_limit)
-        (translations := bench.scratch / "test.hyp").write_text("\n".join(lines) + "\n", encoding="utf-8")
-        scores = json.loads(bench.mtsys("score", translations, test.target, "--tokenize", "none", "--json").output)
-        print(f"BLEU {scores['bleu']:.2f}", flush=True)
+        _with_bleu(bench, model, test.source, test.target, pop_limit)
