@@ -1,12 +1,9 @@
 """The best derivation of a forest under other weights than those that it was searched with."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from decoder.base.arrays import Array
-from decoder.base.jit import helper, kernel
-from decoder.forest.forest import Forest
+from decoder.base.jit import helper
 from decoder.forest.graph import Hypergraph, tail
 
 
@@ -32,15 +29,3 @@ def weigh(features: Array, weights: Array, own_scores: Array) -> None:
         for feature in range(len(weights)):
             score += features[number, feature] * weights[feature]
         own_scores[number] = score
-
-
-@kernel
-def _reweight(graph: Hypergraph, features: Array, weights: Array, own_scores: Array) -> None:
-    weigh(features, weights, own_scores)
-    viterbi(graph, own_scores)
-
-
-def reweighted(forest: Forest, weights: Array) -> Forest:
-    graph = Hypergraph(*(part.copy() for part in forest.graph))
-    _reweight(graph, forest.features, weights, np.empty(len(graph.edges)))
-    return replace(forest, graph=graph)

@@ -173,8 +173,8 @@ def _rescore_prefix(scorer: Scorer, left: int, right: int, next_left: int, memo:
         for longer in range(prefix.length, context.length):  # the word after the prefix backs off past these
             change += context.backoffs[longer]
         left, right = left | CLOSED, _UNCHANGED
-    memo.score = change + bonus(scorer, left)
-    memo.left, memo.right = numbered(scorer, left, right)
+    left, right = numbered(scorer, left, right)  # first, since it may run out of room
+    memo.score, memo.left, memo.right = change + bonus(scorer, left), left, right
 
 
 @inline

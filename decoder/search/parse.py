@@ -84,18 +84,22 @@ def _glue_in_zone(tables: Tables, search: Search, start: int, end: int) -> None:
             _add_own_rule(tables, search, NEXT_GLUE, NO_WORD, prefix, piece)
 
 
+@inline
+def _bounds(chart: Chart, sentence: Array, end: int, side_by_side: float, limits: Limits) -> SpanBounds:
+    labels, floor = 0, side_by_side - limits.split_width
+    for later in range(end + 1, min(end + limits.span + 1, len(sentence))):
+        labels |= chart.cells[end, later].labels
+    next_word, ahead = bit(sentence[end].source), sentence[end].ahead
+    return SpanBounds(next_word, ahead, labels, limits.rules, limits.splits, limits.label_width, floor)
+
+
 @helper
 def _fill_cell(tables: Tables, search: Search, sentence: Array, start: int, end: int, limits: Limits) -> None:
     chart, items = search.chart, search.items
-    cell, side_by_side, labels_next = chart.cells[start, end], -np.inf, 0
+    cell, side_by_side = chart.cells[start, end], -np.inf
     for middle in range(start + 1, end):
         side_by_side = max(side_by_side, chart.cells[start, middle].estimate + chart.cells[middle, end].estimate)
-    for later in range(end + 1, min(end + limits.span + 1, len(sentence))):
-        labels_next |= chart.cells[end, later].labels
-    next_word, floor = bit(sentence[end].source), side_by_side - limits.split_width
-    bounds = SpanBounds(
-        next_word, sentence[end].ahead, labels_next, limits.rules, limits.splits, limits.label_width, floor
-    )
+    bounds = _bounds(chart, sentence, end, side_by_side, limits)
     if not only_glues(sentence, start, end):
         propose(chart, items, wide(sentence[end - 1].source), start, end, bounds)
         take_steps(tables, search.memory, items, bounds)
@@ -113,7 +117,7 @@ def _fill_cell(tables: Tables, search: Search, sentence: Array, start: int, end:
 def _apply_rules(
     tables: Tables, search: Search, sentence: Array, start: int, end: int, limits: Limits, bounds: SpanBounds
 ) -> None:
-    chart, items, graph = search.chart, search.items, search.graph
+    memory, chart, items, graph = search.memory, search.chart, search.items, search.graph
     cell, first_hypothesis, first_edge = chart.cells[start, end], graph.hypotheses.fill.count, graph.edges.fill.count
     if may_copy(tables.trie, sentence, start, end, limits):
         _add_own_rule(tables, search, UNKNOWN_WORD, wide(sentence[start].lm), NONE, NONE)
@@ -125,9 +129,7 @@ def _apply_rules(
     while rounds == 0 or search.beam.unscored.fill.count:
         first = graph.hypotheses.fill.count
         pruning = Pruning(cell.pops, limits.width, floor, tables.weights[LM], par, limits.focus)
-        floor = prune(
-            search.beam, search.memory.scorer, search.memory.options, chart.entries.items, graph, (start, end), pruning
-        )
+        floor = prune(search.beam, memory.scorer, memory.options, chart.entries.items, graph, (start, end), pruning)
         if rounds == 0 and is_zone(sentence, start, end):
             label_zone(tables, graph, first, first_edge)
         rank(chart, graph.hypotheses, first, cell, limits.labels)

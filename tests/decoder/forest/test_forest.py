@@ -3,7 +3,9 @@
 import itertools
 import random
 from collections import Counter
+from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 
@@ -15,7 +17,7 @@ from decoder.forest.envelope import envelopes
 from decoder.forest.forest import VARIABLE
 from decoder.forest.kbest import kbest
 from decoder.forest.posteriors import edge_posteriors, pruned
-from decoder.forest.viterbi import reweighted
+from decoder.forest.viterbi import viterbi, weigh
 from decoder.grammar.cdec import read_grammar
 from decoder.lm.load import load_language_model
 from decoder.search.settings import SearchSettings
@@ -70,6 +72,19 @@ def test_the_kbest_list_has_each_text_once_with_its_best_score(case):
     best, found = dict(sorted(scored, key=lambda each: each[1])), kbest(forest, 10_000)
     assert {each.text: each.score for each in found} == pytest.approx(best) and len(found) == len(best) > 2
     assert found[0].score == pytest.approx(decoder.translate(words)[0].score)
+
+
+@numba.njit
+def _reweight(graph, features, weights):
+    own_scores = np.empty(len(features))
+    weigh(features, weights, own_scores)
+    viterbi(graph, own_scores)
+
+
+def reweighted(forest, weights):
+    graph = forest.graph._make(part.copy() for part in forest.graph)
+    _reweight(graph, forest.features, weights)
+    return replace(forest, graph=graph)
 
 
 def test_viterbi_under_other_weights_is_what_decoding_with_them_gives(case):

@@ -3,11 +3,15 @@
 import itertools
 import random
 
+import numba
+import numpy as np
 import pytest
 
 from decoder.base.lines import read_sentences
+from decoder.base.stack import Full
 from decoder.decode import Decoder
 from decoder.grammar.cdec import read_grammar
+from decoder.lm import state
 from decoder.lm.load import load_language_model
 from decoder.model import Model
 from decoder.search.settings import SearchSettings
@@ -111,6 +115,33 @@ def test_what_a_workspace_remembers_changes_no_translation(tmp_path):
     for other in (words[::-1], words[1:], words + words):
         narrow.translate(other)
     assert [(each.text, each.score) for each in narrow.translate(words, k=50)] == fresh
+
+
+@numba.njit
+def _word(scorer, word):
+    _, left, right = state.append(scorer, np.int64(0), np.int64(0), word)
+    return state.numbered(scorer, left, right)
+
+
+@numba.njit
+def _join(scorer, first, second):
+    return state.join(scorer, first[0], first[1], second[0], second[1])
+
+
+def test_a_join_that_runs_out_of_room_leaves_the_memo_as_it_was(tmp_path):
+    lm = load_language_model(random_lm(tmp_path, random.Random(0), 3), provider="builtin")
+    scorer = state.Scorer.of(lm.provider)
+    numba.njit(state.reset)(scorer)
+    pieces = [_word(scorer, lm.word_id(word)) for word in "uvw"]
+    scorer.contexts.fill.count, interrupted = len(scorer.contexts.items), 0
+    for first, second in itertools.product(pieces, repeat=2):
+        before = scorer.memo.copy()
+        try:
+            _join(scorer, first, second)
+        except Full:
+            interrupted += 1
+            assert (scorer.memo == before).all()
+    assert interrupted
 
 
 def test_a_first_pass_that_finds_no_parse_is_not_believed(small):
