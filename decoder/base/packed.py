@@ -13,6 +13,7 @@ import numpy as np
 
 from decoder.base.arrays import Array, Ragged, ranges
 from decoder.base.jit import inline, kernel, wide
+from decoder.base.spill import release
 
 Packed = NewType("Packed", Array)
 
@@ -85,6 +86,7 @@ def pack(parts: Iterable[Array]) -> Packed:
         distances = frames - leasts[-1][:, None]
         widths.append(np.frexp(distances.max(axis=1))[1].astype(np.int64))
         bits.append(_bits(distances, widths[-1]))
+        release()
     sizes = np.concatenate([[0], *widths]) * (_FRAME // _WORD)
     headers = np.column_stack([2 * len(sizes) + np.cumsum(sizes), np.concatenate([*leasts, [0]])])
     if headers.max() > np.iinfo(np.int32).max:

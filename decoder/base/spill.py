@@ -1,10 +1,13 @@
 """Arrays that may be larger than memory, and ways to work through them a part at a time."""
 
+import mmap
 import tempfile
+import threading
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+from weakref import WeakSet
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -13,6 +16,8 @@ from decoder.base.arrays import Array, Ragged
 
 BLOCK = 1 << 20  # rows
 LARGEST_IN_MEMORY = 1 << 25  # bytes
+
+_MAPPINGS, _LOCK = WeakSet[Any](), threading.Lock()  # of the spilled arrays
 
 
 def blocks(rows: int) -> list[slice]:
@@ -37,6 +42,17 @@ def groups(keys: Array) -> Iterator[tuple[Array, Array, Array]]:
         yield rows, group, np.minimum.reduceat(order, np.flatnonzero(begins))
 
 
+def release() -> None:
+    """Take the pages of all spilled arrays out of this process's memory. They come back when they are next read.
+
+    Whatever works through such an array calls this after each part, or it would end up holding the whole.
+    """
+    with _LOCK:
+        mappings = list(_MAPPINGS) if hasattr(mmap, "MADV_DONTNEED") else []
+    for mapping in mappings:
+        mapping.madvise(mmap.MADV_DONTNEED)
+
+
 class Spill(NamedTuple):
     """Makes large arrays as nameless files in a folder, which vanish with them. With no folder, all stay in memory."""
 
@@ -51,8 +67,12 @@ class Spill(NamedTuple):
                 with tempfile.TemporaryFile(dir=self.folder) as file:
                     for each in chain(held, remaining):
                         file.write(np.ascontiguousarray(each, part.dtype).view(np.uint8).ravel().data)
+                        release()
                     file.flush()
-                    return np.asarray(np.memmap(file, part.dtype, "r+")).reshape(-1, *part.shape[1:])
+                    mapped = np.memmap(file, part.dtype, "r+")
+                with _LOCK:
+                    _MAPPINGS.add(mapped.base)
+                return np.asarray(mapped).reshape(-1, *part.shape[1:])
         return np.concatenate(held, dtype=held[0].dtype)
 
     def zeros(self, rows: int, dtype: DTypeLike) -> Array:
