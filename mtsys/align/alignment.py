@@ -9,6 +9,7 @@ import numpy as np
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.files import Format
+from decoder.base.spill import release
 from decoder.base.stack import Stack, with_room
 from decoder.base.threads import ordered_map
 from mtsys.align.agreement import POSTERIOR, AlignerWork, decode, list_likely
@@ -101,6 +102,7 @@ def align_pairs(aligner: Aligner, grid: Grid, jobs: int) -> Alignment:
     def link(rows: slice) -> None:
         block, best = grid.part(rows), (by_source.part(rows).items, by_target.part(rows).items)
         decode(block, aligner.tables, _work(aligner, block), best)
+        release()
 
     list(ordered_map(link, grid.blocks(), jobs))
     return Alignment(aligner, grid, (by_source, by_target), jobs)

@@ -11,10 +11,12 @@ import numpy as np
 from decoder.base.arrays import Array, Ragged
 from decoder.base.errors import UserError
 from decoder.base.jit import kernel
+from decoder.base.spill import IN_MEMORY, Spill
 from decoder.base.stack import items_of
 from decoder.base.threads import ordered_map
 
 _CELLS_A_BLOCK = 1 << 19
+_MOST_HELD = 1 << 30  # bytes of cells
 _MOST_PAIRS = np.iinfo(np.int32).max
 
 
@@ -82,7 +84,8 @@ def _number_pairs(grid: Grid, starts: Array, target_of: Array) -> None:
                 cell += 1
 
 
-def word_pairs(source: Ragged, target: Ragged, jobs: int = 1) -> WordPairs:
+def word_pairs(source: Ragged, target: Ragged, jobs: int = 1, spill: Spill = IN_MEMORY) -> WordPairs:
+    """The cells take as much memory as the word tables, but are read in order. So they may be spilled."""
     sizes = source.lengths * target.lengths
     grid = Grid(source, target, Ragged.cut(np.zeros(sizes.sum(), np.int32), sizes))
     uses = Ragged.cut(np.argsort(source.items, kind="stable"), np.bincount(source.items))
@@ -102,4 +105,6 @@ def word_pairs(source: Ragged, target: Ragged, jobs: int = 1) -> WordPairs:
         raise UserError(f"The corpus has over {_MOST_PAIRS:,} distinct word pairs. Align it in parts.")
     target_of = np.zeros(starts[-1], np.int32)
     list(ordered_map(lambda rows: _number_pairs(grid.part(rows), starts, target_of), grid.blocks(), jobs))
+    if spill.folder and grid.cells.items.nbytes > _MOST_HELD:
+        grid = grid._replace(cells=Ragged(spill.concatenate([grid.cells.items]), grid.cells.starts))
     return WordPairs(grid, np.repeat(np.arange(uses.rows, dtype=np.int32), partners), target_of, starts)

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from decoder.base.arrays import Array
+from decoder.base.spill import IN_MEMORY, Spill, release
 from decoder.base.threads import ordered_map
 from mtsys.align.agreement import AlignerTables, AlignerWork, add_counts, expect
 from mtsys.align.aligner import Aligner, AlignerSettings, Words
@@ -33,6 +34,7 @@ def _count(blocks: list[Grid], model: AlignerTables, hmm: bool, agree: bool, cou
     for block, (by_cell, linked, jumps) in zip(blocks, counted, strict=True):
         add_counts(block, by_cell, linked, counts)
         counts.jumps[:] += jumps
+        release()
 
 
 def _maximise(counts: AlignerTables, lexicon: Lexicon, plain: bool, model: AlignerTables) -> None:
@@ -55,9 +57,11 @@ def _estimate(pairs: WordPairs, source: Text, target: Text, settings: AlignerSet
     return model
 
 
-def train_aligner(source: Text, target: Text, settings: AlignerSettings = _USUAL, jobs: int = 1) -> Alignment:
+def train_aligner(
+    source: Text, target: Text, settings: AlignerSettings = _USUAL, jobs: int = 1, spill: Spill = IN_MEMORY
+) -> Alignment:
     """Returns the alignment of the training text, which holds the aligner."""
-    pairs = word_pairs(source.sentences, target.sentences, jobs)
+    pairs = word_pairs(source.sentences, target.sentences, jobs, spill)
     tables = _estimate(pairs, source, target, settings, jobs)
     aligner = Aligner(settings, (Words.of(source), Words.of(target)), (pairs.source, pairs.target), tables)
     return align_pairs(aligner, pairs.grid, jobs)

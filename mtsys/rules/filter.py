@@ -43,7 +43,7 @@ def filter_grammar(grammar: Grammar, sentences: Sentences, spill: Spill = IN_MEM
 
 def shrink_grammar(grammar: Grammar, max_rules: int, spill: Spill = IN_MEMORY) -> Grammar:
     """As extraction does with a large one. Which rules recur is no longer known, so those that count above 1 stay."""
-    by_block = [tiers(part, part.counts > 1) for part in grammar.in_blocks()]
+    by_block = [tiers(part.source, part.counts, part.counts > 1) for part in grammar.in_blocks()]
     first_to_go = first_tier_to_go(by_block, grammar.size - max_rules)
     blocks = zip(grammar.in_blocks(), by_block, strict=True)
     kept = (taken(part, np.flatnonzero(tier < first_to_go)) for part, tier in blocks)

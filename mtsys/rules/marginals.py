@@ -1,6 +1,6 @@
 """The totals that a rule's count is divided by, taken over every rule that was extracted, kept or not."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import NamedTuple
 
@@ -10,14 +10,21 @@ from decoder.base.arrays import Array, Ragged, record
 from decoder.base.distinct import KeySet
 from decoder.base.hashing import MISSING, SEED, mix
 from decoder.base.jit import kernel, wide
-from decoder.base.spill import blocks
+from decoder.base.spill import blocks, release
 from decoder.base.stack import items_of
 from decoder.base.threads import ordered_map
-from decoder.grammar.rules import Rules, in_blocks
+from decoder.grammar.rules import Rules
 
 LARGEST_COUNT = 12  # higher ones are counted with it
 
 _TOTALS = record(count=np.float32, types=np.float32)  # a rule whose count is below 1 is that share of a type
+
+
+class Sides(NamedTuple):
+    """All that the totals need of some rules."""
+
+    keys: Sequence[Array]  # as `side_keys` gives them
+    counts: Array
 
 
 class Marginals(NamedTuple):
@@ -47,10 +54,10 @@ def _hash_sides(lhs: Array, source: Ragged, target: Ragged, labels: Array, keys:
         keys[0, rule], keys[1, rule], keys[2, rule] = source_key, target_key, label_key
 
 
-def _keys(rules: Rules) -> Array:
+def side_keys(lhs: Array, source: Ragged, target: Ragged) -> Array:
     """Three rows: of the source sides, the target sides and the labels."""
-    keys, labels = np.zeros((3, len(rules)), np.uint64), np.zeros(rules.source.lengths.max(initial=0), np.int32)
-    _hash_sides(rules.lhs, rules.source, rules.target, labels, keys)
+    keys, labels = np.zeros((3, len(lhs)), np.uint64), np.zeros(source.lengths.max(initial=0), np.int32)
+    _hash_sides(lhs, source, target, labels, keys)
     return keys
 
 
@@ -69,16 +76,26 @@ def _counts_of_counts(counts: Array) -> Array:
     return np.bincount(whole, 1 - (capped - whole), size) + np.bincount(whole + 1, capped - whole, size)
 
 
-def marginals_of(rules: Rules, others: Iterable[tuple[Rules, Array]] = (), jobs: int = 1) -> Marginals:
-    """`others` are further tables, each with the truth values that pick its rules that were left out."""
-    keys = np.concatenate(list(ordered_map(_keys, in_blocks(rules), jobs)), axis=1)
+def _all_keys(rules: Rules, jobs: int) -> Array:
+    keys = np.zeros((3, len(rules)), np.uint64)
+
+    def hash_block(rows: slice) -> None:
+        keys[:, rows] = side_keys(rules.lhs[rows], rules.source.part(rows), rules.target.part(rows))
+        release()
+
+    list(ordered_map(hash_block, blocks(len(rules)), jobs))
+    return keys
+
+
+def marginals_of(rules: Rules, others: Iterable[Sides] = (), jobs: int = 1) -> Marginals:
+    """`others` are the rules that were left out."""
+    keys = _all_keys(rules, jobs)
     known = list(ordered_map(KeySet.of, keys, jobs))
     own = [each.numbers(row) for each, row in zip(known, keys, strict=True)]
     del keys
 
-    def locate(other: tuple[Rules, Array]) -> tuple[Array, list[Array]]:
-        table, rows = other
-        return table.counts[rows], [each.numbers(row[rows]) for each, row in zip(known, _keys(table), strict=True)]
+    def locate(other: Sides) -> tuple[Array, list[Array]]:
+        return other.counts, [each.numbers(row) for each, row in zip(known, other.keys, strict=True)]
 
     sums, counts_of_counts = [np.zeros((len(each.keys), 2)) for each in known], np.zeros(LARGEST_COUNT + 2)
     kept = ((rules.counts[rows], [numbers[rows] for numbers in own]) for rows in blocks(len(rules)))

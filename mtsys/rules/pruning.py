@@ -9,9 +9,8 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from decoder.base.arrays import Array
+from decoder.base.arrays import Array, Ragged
 from decoder.base.distinct import KeySet, distinct
-from decoder.grammar.rules import Rules
 
 _MOST = 15  # variables or source words that are told apart
 _SHORT_PHRASE = 2
@@ -32,13 +31,13 @@ def repeated_keys(parts: Callable[[], Iterable[Array]], size: int) -> tuple[KeyS
     return KeySet.of(np.concatenate(repeated)), different
 
 
-def tiers(rules: Rules, recurs: Array) -> Array:
+def tiers(source: Ragged, counts: Array, recurs: Array) -> Array:
     """For each rule: 0 if it must stay, and otherwise the higher, the sooner it goes."""
-    variables = rules.source.sums(rules.source.items < 0)
-    words = rules.source.lengths - variables
+    variables = source.sums(source.items < 0)
+    words = source.lengths - variables
     shape = np.minimum(variables, _MOST) * (_MOST + 1) + np.minimum(words, _MOST)
     stays = recurs | ((variables == 0) & (words <= _SHORT_PHRASE))
-    return np.where(stays, 0, shape + _SHAPES * (rules.counts < 0.5)).astype(np.uint16)
+    return np.where(stays, 0, shape + _SHAPES * (counts < 0.5)).astype(np.uint16)
 
 
 def first_tier_to_go(shards: Iterable[Array], excess: int) -> int:

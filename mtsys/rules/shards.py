@@ -13,25 +13,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from decoder.base.arrays import Array, Ragged
-from decoder.base.files import Format, atomic
+from decoder.base.files import remove
 from decoder.base.hashing import MISSING
-from decoder.base.spill import Spill, groups
+from decoder.base.spill import Spill, groups, release
 from decoder.base.threads import ordered_map
-from decoder.grammar.rules import RAGGED_FIELDS, Rules, joined, taken
+from decoder.grammar.rules import RAGGED_FIELDS, Rules
 from mtsys.base.progress import track
 from mtsys.base.resources import Resources, require
 from mtsys.base.workers import Workers
 from mtsys.corpus.parallel import Corpus
+from mtsys.rules.columns import Columns, save_columns
 from mtsys.rules.counter import Extractor, LinkedText, count_rules
-from mtsys.rules.marginals import Marginals, marginals_of
+from mtsys.rules.marginals import Marginals, Sides, marginals_of, side_keys
 from mtsys.rules.pruning import first_tier_to_go, repeated_keys, tiers
 
 log = logging.getLogger(__name__)
 
 SHARD_WORDS = 100_000  # of both sides
-_MOST_SHARDS = 200  # each keeps a dozen files open while they are merged
+_MOST_SHARDS = 200
 _TRIAL_SHARDS = 3
-_FORMAT = Format("shard", 1)
 
 
 class Sample(NamedTuple):
@@ -61,41 +61,17 @@ class Counted(NamedTuple):
     marginals: Marginals | None  # only if rules were left out, since they cannot then be had from `rules`
 
 
-class _Part(NamedTuple):
-    """The rules of one shard."""
-
-    rules: Rules
-    keys: Array
-    recurs: Array
-
-    def save(self, folder: Path) -> Path:
-        """In narrow types, since shards take many times the disk of the grammar that they become."""
-        columns: dict[str, Any] = {"keys": self.keys, "recurs": self.recurs}
-        columns |= {"lhs": self.rules.lhs, "counts": self.rules.counts}
-        for name in RAGGED_FIELDS:
-            items, starts = getattr(self.rules, name)
-            columns[name] = Ragged(items.astype(np.int16) if name == "links" else items, starts.astype(np.int32))
-        with atomic(folder) as scratch:
-            _FORMAT.save(scratch, columns)
-        return folder
-
-    @staticmethod
-    def of(columns: dict[str, Any]) -> "_Part":
-        keys, recurs = columns.pop("keys"), columns.pop("recurs")
-        return _Part(Rules([], [], [], [], features=np.zeros((len(keys), 0), np.float32), **columns), keys, recurs)
-
-    @staticmethod
-    def load(folder: Path) -> "_Part":
-        return _Part.of(_FORMAT.load(folder))
-
-    def only(self, wanted: Array) -> "_Part":
-        rows = np.flatnonzero(wanted)
-        return _Part(taken(self.rules, rows), self.keys[rows], self.recurs[rows])
+def _save(folder: Path, columns: dict[str, Any]) -> Path:
+    keys = columns.pop("keys")
+    links = columns["links"]
+    return save_columns(folder, columns | {"links": links._replace(items=links.items.astype(np.int16))}, {"keys": keys})
 
 
 def _count(shard: _Shard) -> Path:
     extractors = ((shard.source.extractor(trees, shard.bitext.longest), links) for trees, links in shard.source.samples)
-    return _Part.of(count_rules(shard.bitext, extractors)).save(shard.folder)
+    columns = count_rules(shard.bitext, extractors)
+    release()
+    return _save(shard.folder, columns)
 
 
 def _cut(corpus: Corpus, sources: Sequence[Source], folder: Path) -> list[_Shard]:
@@ -130,7 +106,7 @@ def _choose(shards: list[Path], max_rules: int, jobs: int) -> list[Array] | None
     """Which rules of each shard stay; None if all do."""
 
     def keys() -> Iterator[Array]:
-        return (_Part.load(shard).keys for shard in shards)
+        return (Columns(shard)["keys"] for shard in shards)
 
     if not max_rules or (size := sum(map(len, keys()))) <= max_rules:
         return None
@@ -139,8 +115,8 @@ def _choose(shards: list[Path], max_rules: int, jobs: int) -> list[Array] | None
         return None
 
     def tiers_of(shard: Path) -> Array:
-        part = _Part.load(shard)
-        return tiers(part.rules, part.recurs | (repeated.numbers(part.keys) != MISSING))
+        own = Columns(shard)
+        return tiers(own["source"], own["counts"], own["recurs"] | (repeated.numbers(own["keys"]) != MISSING))
 
     by_shard = list(ordered_map(tiers_of, shards, jobs))
     first_to_go = first_tier_to_go(by_shard, distinct - max_rules)
@@ -149,19 +125,48 @@ def _choose(shards: list[Path], max_rules: int, jobs: int) -> list[Array] | None
     return [each < first_to_go for each in by_shard]
 
 
-def _merge(shards: list[Path], sources: int, spill: Spill) -> tuple[Rules, list[Array]]:
-    """A rule that several shards have stays in the first, with the sum of their counts."""
-    parts = list(map(_Part.load, shards))
-    tables, keys = [part.rules for part in parts], spill.concatenate(part.keys for part in parts)
-    counts, totals = spill.concatenate(table.counts for table in tables), spill.zeros(len(keys), np.float32)
-    bounds = np.cumsum([0, *map(len, tables)])[:: len(shards) // sources]
-    found_in = np.zeros((sources, len(keys)), bool)
+def _prune(shard: Path, stays: Array) -> tuple[Path, Path]:
+    """In the shard's place: the rules that stay, and of the others just what the marginals need."""
+    own, kept, gone = Columns(shard), np.flatnonzero(stays), ~stays
+    columns = {name: own[name] for name in ("keys", "lhs", "counts", *RAGGED_FIELDS)}
+    source, target, label = side_keys(columns["lhs"], columns["source"], columns["target"])[:, gone]
+    totalled, sides = {"counts": columns["counts"][gone], "label": label}, {"source": source, "target": target}
+    left_out = save_columns(shard.with_suffix(".left-out"), totalled, sides)
+    pruned = _save(shard.with_suffix(".pruned"), {name: column.take(kept) for name, column in columns.items()})
+    del own, columns  # not every system removes a file that is mapped
+    remove(shard)
+    return pruned, left_out
+
+
+def _left_out(folder: Path) -> Sides:
+    own = Columns(folder)
+    return Sides([own["source"], own["target"], own["label"]], own["counts"])
+
+
+def _add_up(shards: list[Path], bounds: Array, spill: Spill) -> tuple[Array, Array]:
+    """At a rule's first row: the sum of its counts, and for each source, whose rows the bounds give, if that has it."""
+    keys, counts = (spill.concatenate(Columns(shard)[name] for shard in shards) for name in ("keys", "counts"))
+    totals, found_in = np.zeros(len(keys), np.float32), np.zeros((len(bounds) - 1, len(keys)), bool)
     for rows, group, first in groups(keys):
         totals[rows[first]] = np.bincount(group, counts[rows])
         for number, (low, high) in enumerate(pairwise(bounds)):
             found_in[number, rows[first]] = np.bincount(group, (low <= rows) & (rows < high)) > 0
+    return totals, found_in
+
+
+def _merge(shards: list[Path], sources: int, spill: Spill) -> tuple[Rules, list[Array]]:
+    """A rule that several shards have stays in the first, with the sum of their counts."""
+    starts = np.cumsum([0, *(len(Columns(shard)["keys"]) for shard in shards)])
+    totals, found_in = _add_up(shards, starts[:: len(shards) // sources], spill)
     wanted = np.logical_or.reduce(found_in)
-    return replace(joined(tables, spill, wanted), counts=totals[wanted]), list(found_in[:, wanted])
+
+    def column(name: str) -> Iterator[Any]:
+        for shard, (start, end) in zip(shards, pairwise(starts), strict=True):
+            yield Columns(shard)[name].take(np.flatnonzero(wanted[start:end]))
+
+    columns: dict[str, Any] = {name: spill.join(column(name)) for name in RAGGED_FIELDS}
+    lhs, features = spill.concatenate(column("lhs")), np.zeros((np.count_nonzero(wanted), 0), np.float32)
+    return Rules([], [], [], [], lhs, features=features, counts=totals[wanted], **columns), list(found_in[:, wanted])
 
 
 def count_in_shards(
@@ -173,12 +178,8 @@ def count_in_shards(
         if (staying := _choose(shards, max_rules, jobs)) is None:
             rules, found_in = _merge(shards, len(sources), spill)
         else:
-
-            def prune(number: int) -> Path:
-                return _Part.load(shards[number]).only(staying[number]).save(folder / f"pruned-{number}")
-
-            rules, found_in = _merge(list(ordered_map(prune, range(len(shards)), jobs)), len(sources), spill)
-            left_out = ((_Part.load(shard).rules, ~stays) for shard, stays in zip(shards, staying, strict=True))
-            marginals = marginals_of(rules, left_out, jobs)
+            parts = list(ordered_map(lambda each: _prune(*each), zip(shards, staying, strict=True), jobs))
+            rules, found_in = _merge([pruned for pruned, _ in parts], len(sources), spill)
+            marginals = marginals_of(rules, (_left_out(left_out) for _, left_out in parts), jobs)
     named = replace(rules, source_words=corpus.source.words, target_words=corpus.target.words, labels=labels)
     return Counted(named, found_in, marginals)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from decoder.base.arrays import Ragged
+from decoder.base.spill import Spill
 from mtsys.align.aligner import AlignerSettings
 from mtsys.align.alignment import Alignment
 from mtsys.align.symmetrise import Symmetrisation
@@ -27,7 +28,7 @@ class Align(Step):
         return Resources(kept=10 * len(self.target.sentences.items), memory=5 * cells)
 
     def build(self, folder: Path, workers: Workers) -> None:
-        train_aligner(self.source, self.target, self.settings, workers.jobs).save(folder)
+        train_aligner(self.source, self.target, self.settings, workers.jobs, Spill(workers.folder)).save(folder)
 
     def alignment(self, jobs: int = 1) -> Alignment:
         """With the whole word tables. Those of a large corpus are not stored, so they are trained again."""
