@@ -121,6 +121,7 @@ def induce_grammar(
     jobs: int | None = None,
 ) -> InducedGrammar:
     """As `mtsys induce`, from tokenised files. `trees` may be "induced". `settings` has the keys of a system."""
+    from mtsys.base.workers import Workers
     from mtsys.pipeline.induce import GRAMMAR_FILE, induce_to_files, read_request
 
     request = read_request(method, settings or {}, _path(trees))
@@ -133,6 +134,7 @@ def induce_grammar(
         max_length,
         _path(tags),
         _path(source_tags),
+        workers=Workers(_threads(jobs)),
     )
     induction, rules = induce_to_files(corpus, request.method, Path(out), seed, _threads(jobs))
     return InducedGrammar(Path(out) / GRAMMAR_FILE, rules, corpus, induction)

@@ -72,7 +72,9 @@ class Planned:
         return [step for step in self.steps(plans) if step.key in needed]
 
 
-def plan_recipe(recipe: Recipe, out: Path, only: Sequence[str] = (), scratch: Path | None = None) -> Planned:
+def plan_recipe(
+    recipe: Recipe, out: Path, only: Sequence[str] = (), scratch: Path | None = None, jobs: int = 1
+) -> Planned:
     """Planning needs the corpus as tokens. With `scratch` they are made there, and the run folder stays as it is."""
     names = list(dict.fromkeys(name for system in recipe.systems for name in (system.family, system.name)))
     for name in only:
@@ -84,7 +86,7 @@ def plan_recipe(recipe: Recipe, out: Path, only: Sequence[str] = (), scratch: Pa
     if recipe.corpus.generate and not recipe.data:
         GENERATORS[recipe.corpus.generate](corpus := (scratch or out) / "corpus")
         recipe = replace(recipe, data=corpus)
-    inputs, upgrading = read_inputs(recipe, chosen), upgrade.has_former_steps(cache)
+    inputs, upgrading = read_inputs(recipe, chosen, jobs), upgrade.has_former_steps(cache)
     tokenise = tokenised = plan_tokenising(recipe, inputs, cache)
     former = [each for each in upgrade.former_tokenising(tokenise) if each.folder.is_dir()]
     if tokenise and not tokenise.done and scratch:
@@ -93,7 +95,8 @@ def plan_recipe(recipe: Recipe, out: Path, only: Sequence[str] = (), scratch: Pa
         upgrade.adopt(former)
         explain(pending([tokenise]), upgrade.faults(former))
         run_steps([tokenise], ALONE)
-    experiment = make_experiment(recipe, chosen, inputs, tokenised)
+    folder = scratch or out  # for the trees of a large corpus
+    experiment = make_experiment(recipe, chosen, inputs, tokenised, Workers(jobs, folder if folder.is_dir() else None))
     plans = [plan_system(experiment, system, cache) for system in recipe.systems if not system.output]
     if upgrading:
         on_the_corpus = [
@@ -142,7 +145,8 @@ def run_recipe(
 ) -> Results:
     """Build the systems in `only`, or all. The results also have any other system that is already built."""
     with exclusive(out), connect(scheduler) if scheduler else nullcontext() as client:
-        planned, workers = plan_recipe(recipe, out, only), Workers(jobs, out.resolve(), on_cluster=bool(scheduler))
+        planned = plan_recipe(recipe, out, only, jobs=jobs)
+        workers = Workers(jobs, out.resolve(), on_cluster=bool(scheduler))
         steps = planned.pending(planned.chosen)
         _check_parser(steps)
         check_resources(steps, out, workers.on_cluster)

@@ -95,6 +95,7 @@ def induce(
     jobs: Jobs = CORES,
 ) -> None:
     """Induce a grammar of minimal rules. --set takes the keys of a recipe's system. An interrupted sampler resumes."""
+    from mtsys.base.workers import Workers
     from mtsys.corpus.direction import parse_direction
     from mtsys.corpus.parallel import MAX_LENGTH, read_corpus
     from mtsys.induce.registry import find_inducer
@@ -112,6 +113,7 @@ def induce(
         tags,
         source_tags,
         parse_direction(columns),
+        Workers(jobs),
     )
     induce_to_files(corpus, request.method, out, seed, jobs)
 

@@ -2,13 +2,13 @@
 
 import logging
 import re
-import sys
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 
 from decoder.base.errors import UserError
-from decoder.base.lines import name_of, split_lines
+from decoder.base.lines import name_of
 from mtsys.corpus.direction import Direction, choose_sides
 from mtsys.corpus.formats.catalogues import read_po
 from mtsys.corpus.formats.delimited import find_separator, read_column, read_delimited
@@ -17,10 +17,11 @@ from mtsys.corpus.formats.recognise import Opened, open_file
 from mtsys.corpus.formats.records import read_records
 from mtsys.corpus.formats.sgml import in_common, read_sgml
 from mtsys.corpus.formats.workbook import read_workbook
+from mtsys.corpus.packed import PackedLines
 from mtsys.corpus.references import columns_note, split_references
 from mtsys.corpus.spacing import unusual_white_space
 from mtsys.corpus.table import Column, Heading, Table
-from mtsys.corpus.text import Sentences, check_same_length
+from mtsys.corpus.text import Sentences, Text, check_same_length
 
 log = logging.getLogger(__name__)
 
@@ -34,15 +35,19 @@ _TEXT_READERS = {"PO": read_po, "JSON": read_records, "text": read_delimited}
 @dataclass(frozen=True)
 class Bitext:
     paths: Sequence[Path]  # one with both sides, or one for each
-    texts: list[Sentences]  # the source and then each translation, split at spaces
+    texts: list[Text]  # the source and then each translation, split at spaces
     languages: tuple[str | None, str | None]  # as far as the files' contents say
     notes: list[str]  # what was left out or guessed
     is_sgml: bool = False
     spaces: Sequence[dict[str, str]] = field(default_factory=lambda: ({}, {}))  # those that splitting lost, by side
 
     @property
-    def pairs(self) -> tuple[Sentences, Sentences]:
+    def pairs(self) -> tuple[Text, Text]:
         return self.texts[0], self.texts[1]
+
+    def sentences(self) -> list[Sentences]:
+        """The texts as strings, for a small set."""
+        return list(map(list, self.texts))
 
     def place(self, row: int, side: int = 0) -> str:
         if len(self.paths) == 1:
@@ -71,10 +76,6 @@ def has_both_sides(file: Opened) -> bool:
     return file.kind != "SGML" or bool(re.search(r"<src\s", file.start) and re.search(r"<ref\s", file.start))
 
 
-def _sentences(segments: Sequence[str]) -> Sentences:
-    return [list(map(sys.intern, segment.split())) for segment in segments]
-
-
 def _complete(references: list[Column], path: Path) -> tuple[list[Column], list[str]]:
     """Leaves out a reference that covers only part of what the fullest one does."""
     sizes = [sum(map(bool, column.segments)) for column in references]
@@ -86,15 +87,15 @@ def _complete(references: list[Column], path: Path) -> tuple[list[Column], list[
     return [column for column, size in zip(references, sizes, strict=True) if size == max(sizes)], notes
 
 
-def read_bitext(path: Path, encoding: str = "utf-8", direction: Direction = AS_WRITTEN) -> Bitext:
+def read_bitext(path: Path, encoding: str = "utf-8", direction: Direction = AS_WRITTEN, jobs: int = 1) -> Bitext:
     """From one file with both sides."""
     names = [name for name in (direction.source, direction.target, *direction.columns) if isinstance(name, str)]
     table = read_table(open_file(path), encoding, names)
     choice = choose_sides(table, direction)
-    if not any(map(str.strip, choice.source.segments + choice.targets[0].segments)):
+    if not any(map(str.strip, chain(choice.source.segments, choice.targets[0].segments))):
         raise UserError(f"{name_of(path)} has no sentence pairs. Give a file with one pair on each line.")
     targets, notes = _complete(choice.targets, path)
-    texts = [_sentences(column.segments) for column in (choice.source, *targets)]
+    texts = [Text.of_lines(column.segments, jobs) for column in (choice.source, *targets)]
     languages = choice.source.heading.language, targets[0].heading.language
     spaces = [unusual_white_space(column.segments) for column in (choice.source, targets[0])]
     return Bitext([path], texts, languages, table.notes + choice.notes + notes, spaces=spaces)
@@ -109,8 +110,8 @@ def _read_side(path: Path, encoding: str, references_of: Sequence[str] | None = 
     if file.kind == "text" and is_csv and not is_table:
         return read_column(path, file.text(encoding, b"\n\r"))
     if file.kind == "text" and not is_csv:
-        lines = split_lines(file.text(encoding, b"\n\r"), path)
-        texts, notes = ([lines], []) if references_of is None else split_references(path, lines, references_of)
+        lines = PackedLines(file.lines(encoding))
+        texts, notes = ([lines], []) if references_of is None else split_references(path, list(lines), references_of)
         if len(texts) > 1 or not is_table:
             return Table(path, [Column(Heading(), text) for text in texts], notes)
     kind = "a table" if file.kind == "text" else file.kind
@@ -124,7 +125,7 @@ def read_monolingual(path: Path, encoding: str = "utf-8") -> list[str]:
     return [segment for column in _read_side(path, encoding).columns for segment in column.segments]
 
 
-def _in_order_of(first: Table, table: Table, column: Column) -> list[str]:
+def _in_order_of(first: Table, table: Table, column: Column) -> Sequence[str]:
     """Two files of a test set may list their documents in different orders."""
     if not first.keys or not table.keys:
         return column.segments
@@ -136,7 +137,7 @@ def _in_order_of(first: Table, table: Table, column: Column) -> list[str]:
     return [by_key[key] for key in first.keys]
 
 
-def read_sides(paths: Sequence[Path], encoding: str = "utf-8", references: int = 0) -> Bitext:
+def read_sides(paths: Sequence[Path], encoding: str = "utf-8", references: int = 0, jobs: int = 1) -> Bitext:
     """From files whose lines correspond, such as a source and its translations. The last so many are `references`."""
     first = _read_side(paths[0], encoding)
     if not first.columns or not first.columns[0].segments:
@@ -155,11 +156,12 @@ def read_sides(paths: Sequence[Path], encoding: str = "utf-8", references: int =
         languages.append(columns[0].heading.language)
         notes += table.notes + partial
     spaces = list(map(unusual_white_space, texts[:2]))
-    return Bitext(paths, list(map(_sentences, texts)), (languages[0], languages[-1]), notes, bool(first.keys), spaces)
+    numbered = [Text.of_lines(text, jobs) for text in texts]
+    return Bitext(paths, numbered, (languages[0], languages[-1]), notes, bool(first.keys), spaces)
 
 
 def read_parallel(paths: Sequence[Path], encoding: str = "utf-8", first_reference: int = 1) -> list[Sentences]:
     """Files whose lines correspond, such as a source and its references. One file may hold several references."""
     bitext = read_sides(paths, encoding, len(paths) - first_reference)
     bitext.warn()
-    return bitext.texts
+    return bitext.sentences()

@@ -5,15 +5,21 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from decoder.base.arrays import Array
+from decoder.base.hashing import SEED
 from mtsys.corpus.bitext import Bitext
 from mtsys.corpus.languages import UNKNOWN, base_of, script_of, unicode_scripts
 from mtsys.corpus.leftovers import escapes_in, placeholders_in
+from mtsys.corpus.lines import Lines, first_rows
 from mtsys.corpus.shift import Stretch, find_shifts
+from mtsys.corpus.text import Text
 
 _SAMPLE, _SHOWN = 1000, 100  # lines; characters
 _MOST_SHIFTS = 3  # that are spelt out for a file
 _ENGLISH = frozenset({"the", "of", "and", "that", "it", "you", "with", "are", "this", "have", "not", "is", "what"})
-_GARBLED = re.compile("[ÃÐ][\x80-\x9f\xa1-\xbfŸœ–]|â€|\ufffd")  # UTF-8 that was once read as Western European
+_GARBLED = "[ÃÐ][\x80-\x9f\xa1-\xbfŸœ–]|â€|\ufffd"  # UTF-8 that was once read as Western European
 
 
 class SamplePair(NamedTuple):
@@ -33,16 +39,16 @@ class _Lines(NamedTuple):
     """The first two texts of some files, joined."""
 
     parts: Sequence[Bitext]
-    sources: list[str]
-    targets: list[str]
+    sources: Lines
+    targets: Lines
 
     @staticmethod
     def of(parts: Sequence[Bitext]) -> "_Lines":
-        sources, targets = ([" ".join(words) for part in parts for words in part.texts[side]] for side in (0, 1))
+        sources, targets = (Lines(Text.joined([part.texts[side] for part in parts])) for side in (0, 1))
         return _Lines(parts, sources, targets)
 
-    def counted(self, what: str, rows: Sequence[int], side: int = 0) -> Iterator[str]:
-        if not rows:
+    def counted(self, what: str, rows: Sequence[int] | Array, side: int = 0) -> Iterator[str]:
+        if not len(rows):
             return
         row = rows[0]
         for part in self.parts:
@@ -104,7 +110,7 @@ def _scripts(lines: _Lines, side: int, language: str, role: str) -> Iterator[str
     from fontTools.unicodedata import script, script_name  # type: ignore[import-untyped]
 
     own_lines, name = (lines.targets, f"{role} targets") if side else (lines.sources, f"{role} sources")
-    scripts = {each: script(each) for each in set("".join(own_lines)) if each.isalpha()}
+    scripts = {each: script(each) for each in own_lines.characters if each.isalpha()}
     letters = {each: its for each, its in scripts.items() if not its.startswith("Z")}  # Z is for no script of its own
     counts = Counter(letters[each] for each in "".join(_spread(own_lines)) if each in letters)
     if not counts:
@@ -118,13 +124,7 @@ def _scripts(lines: _Lines, side: int, language: str, role: str) -> Iterator[str
         expected = unicode_scripts(commonest)
     own = frozenset(each for each, its in letters.items() if its in expected)
     other = frozenset(letters) - own
-
-    def is_stray(line: str) -> bool:
-        if other.isdisjoint(line):
-            return False
-        return 10 * sum(each in own for each in line) < sum(each in other for each in line)
-
-    rows = [row for row, line in enumerate(own_lines) if is_stray(line)] if other else []
+    rows = np.flatnonzero(10 * own_lines.count_of(own) < own_lines.count_of(other)) if other else []
     yield from lines.counted(f"{name.capitalize()} in another script than the rest", rows, side)
 
 
@@ -159,13 +159,15 @@ def _shifts(part: Bitext) -> Iterator[str]:
 
 def _faults(lines: _Lines, role: str, languages: Sequence[str]) -> Iterator[str]:
     """Those that any set may have."""
-    pairs = list(zip(lines.sources, lines.targets, strict=True))
-    copied = [row for row, (source, target) in enumerate(pairs) if source == target and any(map(str.isalpha, source))]
+    sources, targets = lines.sources, lines.targets
+    copied = [row for row in np.flatnonzero(sources.keys == targets.keys) if any(map(str.isalpha, sources[row]))]
     yield from lines.counted(f"{role.capitalize()} pairs whose target is a copy of the source", copied)
-    first_rows: dict[tuple[str, str], int] = {}
-    repeated = [row for row, pair in enumerate(pairs) if all(pair) and first_rows.setdefault(pair, row) != row]
-    yield from lines.counted(f"{role.capitalize()} pairs that are duplicates of an earlier one", repeated)
-    garbled = [row for row, pair in enumerate(pairs) if any(map(_GARBLED.search, pair))]
+    repeated = (sources.lengths > 0) & (targets.lengths > 0)
+    repeated[first_rows(sources.keys * SEED + targets.keys, repeated)] = False
+    yield from lines.counted(
+        f"{role.capitalize()} pairs that are duplicates of an earlier one", np.flatnonzero(repeated)
+    )
+    garbled = np.flatnonzero(sources.having(_GARBLED) | targets.having(_GARBLED))
     yield from lines.counted(f"{role.capitalize()} pairs with letters garbled by a wrong encoding", garbled)
     for side, language in enumerate(languages):
         yield from _scripts(lines, side, language, role)
@@ -173,8 +175,8 @@ def _faults(lines: _Lines, role: str, languages: Sequence[str]) -> Iterator[str]
 
 
 def _overlap(lines: _Lines, role: str, other: _Lines, other_role: str) -> Iterator[str]:
-    wanted = set(lines.sources) - {""}
-    seen = {(source, target) for source, target in zip(other.sources, other.targets, strict=True) if source in wanted}
+    wanted = np.isin(other.sources.keys, lines.sources.keys[lines.sources.lengths > 0])
+    seen = {(other.sources[row], other.targets[row]) for row in np.flatnonzero(wanted)}
     sources, references = {source for source, _ in seen}, lines.parts[0].texts[1:]
     rows = [row for row, source in enumerate(lines.sources) if source in sources]
     same = sum(any((lines.sources[row], " ".join(text[row])) in seen for text in references) for row in rows)

@@ -1,7 +1,7 @@
 """Dependency trees in CoNLL-U, as Penn brackets."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate, groupby
 from pathlib import Path
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from decoder.base.errors import UserError
 from decoder.base.lines import name_of
 from mtsys.corpus.phrases import ENGLISH_ONLY, LONGEST, phrase_structure
 from mtsys.corpus.schemes import ParsedWord, unknown_relations
-from mtsys.corpus.text import Sentences, check_same_length
+from mtsys.corpus.text import check_same_length
 
 _COLUMNS, _FAILED = 10, "()"
 _FIRST_WORD = re.compile(r"[01]([-.]\d+)?\t")
@@ -23,7 +23,7 @@ class _Parse(NamedTuple):
     contractions: list[tuple[range, str]]  # the words that are written as one token, such as "de el" as "del"
 
 
-def is_conllu(lines: Sequence[str]) -> bool:
+def is_conllu(lines: Iterable[str]) -> bool:
     return bool(_FIRST_WORD.match(next((line for line in lines if line.strip() and line[0] != "#"), "")))
 
 
@@ -93,7 +93,7 @@ def _brackets(parse: _Parse, tokens: Sequence[str], is_english: bool) -> str:
     return phrase_structure(list(_spaced(words)), is_english)
 
 
-def as_brackets(path: Path, lines: Sequence[str], sentences: Sentences, text_path: Path) -> list[str]:
+def as_brackets(path: Path, lines: Sequence[str], sentences: Sequence[list[str]], text_path: Path) -> list[str]:
     """Each tree is on the line where its sentence began. An empty sentence need have none in the file."""
     blocks = groupby(enumerate(lines, 1), lambda each: bool(each[1].strip()))
     parses = [_parse(path, list(block)) for filled, block in blocks if filled]

@@ -40,7 +40,7 @@ def _joined(first: Ragged, second: Ragged) -> Ragged:
 
 
 def _longer(text: Text, more: Sentences) -> Text:
-    return Text.of([*map(text.sentence, range(len(text))), *more])
+    return Text.joined([text, Text.of(more)]).only(np.arange(len(text) + len(more)))
 
 
 def _with_tags(tags: Text, text: Text, entries: Sentences) -> Text:

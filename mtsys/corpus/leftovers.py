@@ -8,6 +8,10 @@ from itertools import pairwise
 from statistics import fmean
 from typing import NamedTuple
 
+import numpy as np
+
+from mtsys.corpus.lines import Lines, first_rows
+
 
 class Leftover(NamedTuple):
     what: str
@@ -47,14 +51,16 @@ def _is_escape(found: str) -> bool:
     return not found.startswith("&") or name.startswith(("#", "amp;")) or name in html5
 
 
-def escapes_in(lines: Sequence[str]) -> Iterator[Leftover]:
-    text = "\n".join(lines)
+def escapes_in(lines: Lines) -> Iterator[Leftover]:
     for what, sign, source, advice in _ESCAPES:
-        find = re.compile(source).findall
-        found = [list(filter(_is_escape, find(line))) if sign in line else [] for line in lines] if sign in text else []
-        if examples := Counter(each.strip() for own in found for each in own).most_common(2):
-            shown = " and ".join(example for example, _ in examples)
-            yield Leftover(f"that are {what}, such as {shown}", [row for row, own in enumerate(found) if own], advice)
+        find, counts, rows = re.compile(source).findall, Counter[str](), []
+        for row, line in lines.where(lines.having(re.escape(sign))):
+            if found := [each.strip() for each in find(line) if _is_escape(each)]:
+                counts.update(found)
+                rows.append(row)
+        if rows:
+            shown = " and ".join(example for example, _ in counts.most_common(2))
+            yield Leftover(f"that are {what}, such as {shown}", rows, advice)
 
 
 def _likeness(lines: Sequence[str]) -> float:
@@ -63,21 +69,24 @@ def _likeness(lines: Sequence[str]) -> float:
     return fmean(len(first & second) / len(first | second) for first, second in pairwise(runs))
 
 
-def placeholders_in(lines: Sequence[str], others: Sequence[str]) -> Iterator[Leftover]:
+def placeholders_in(lines: Lines, others: Lines) -> Iterator[Leftover]:
     """A placeholder is known by its spelling, or because its partners are like a random sample of the other side.
 
     Those of a stock phrase such as "Yes." are short, or alike.
     """
-    counts, enough = Counter(lines), min(max(len(lines) // 500, _FEW), _MANY)
-    suspects = {line for line, count in counts.items() if count >= enough or len(line) <= _LONGEST_PLACEHOLDER}
+    enough, has_partner = min(max(len(lines) // 500, _FEW), _MANY), others.lengths > 0
+    _, which, counts = np.unique(lines.keys, return_inverse=True, return_counts=True)
+    frequent = counts[which] >= enough
+    suspect = (frequent | (lines.lengths <= _LONGEST_PLACEHOLDER)) & (lines.lengths > 0) & has_partner
     rows_of = defaultdict[str, list[int]](list)
-    for row, line in enumerate(lines):
-        if line in suspects and line and others[row]:
+    for row, line in lines.where(suspect):
+        if _PLACEHOLDER.fullmatch(line) or frequent[row]:
             rows_of[line].append(row)
-    distinct = list(dict.fromkeys(filter(None, others)))
+    distinct = first_rows(others.keys, has_partner)
     if len(distinct) < 2:
         return
-    usual_length, usual_likeness = fmean(map(len, distinct)), _likeness(distinct[:: max(len(distinct) // _SAMPLE, 1)])
+    usual_length = others.lengths[distinct].mean()
+    usual_likeness = _likeness([others[row] for row in distinct[:: max(len(distinct) // _SAMPLE, 1)]])
     found = {}
     for line, rows in rows_of.items():
         if _PLACEHOLDER.fullmatch(line):  # but "None." may well translate "Keine."

@@ -10,12 +10,14 @@ import numpy as np
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.errors import UserError
-from decoder.base.lines import name_of, read_sentences
+from decoder.base.lines import name_of
+from decoder.base.spill import Spill
+from mtsys.base.workers import ALONE, Workers
 from mtsys.corpus.bitext import AS_WRITTEN, read_bitext, read_sides
 from mtsys.corpus.check import sample_of
 from mtsys.corpus.direction import Direction
 from mtsys.corpus.links import check_links, read_links
-from mtsys.corpus.text import Sentences, Text, check_same_length
+from mtsys.corpus.text import Text, check_same_length, read_tokens
 from mtsys.corpus.treebank import Trees, read_trees
 
 log = logging.getLogger(__name__)
@@ -55,27 +57,25 @@ class Corpus:
         """The rows must be in order. Words that only the other pairs have are forgotten."""
         kept = np.zeros_like(self.kept)
         kept[np.flatnonzero(self.kept)[rows]] = True
-        source, target = (Text.of(map(side.sentence, rows)) for side in (self.source, self.target))
+        source, target = self.source.only(rows), self.target.only(rows)
         parts = {name: getattr(self, name) for name in ("trees", "links", "tags", "source_tags")}
         taken = {name: part.take(rows) for name, part in parts.items() if part}
         return replace(self, source=source, target=target, kept=kept, **taken)
 
 
-def _read_tags(path: Path, sentences: Sentences, text_path: Path, encoding: str) -> Text:
-    tags = read_sentences(path, encoding)
-    check_same_length(text_path, len(sentences), path, len(tags))
-    for number, (line, words) in enumerate(zip(tags, sentences, strict=True), 1):
-        if len(line) != len(words):
-            raise UserError(
-                f"{name_of(path)}, line {number}: {len(line)} tags for {len(words)} words. Give one for each."
-            )
-    return Text.of(tags)
+def _read_tags(path: Path, text: Text, text_path: Path, encoding: str) -> Text:
+    tags = read_tokens(path, encoding)
+    check_same_length(text_path, len(text), path, len(tags))
+    if len(wrong := np.flatnonzero(tags.sentences.lengths != text.sentences.lengths)):
+        problem = f"{len(tags[wrong[0]])} tags for {len(text[wrong[0]])} words"
+        raise UserError(f"{name_of(path)}, line {wrong[0] + 1}: {problem}. Give one for each.")
+    return tags
 
 
-def read_links_of(path: Path, pairs: tuple[Sentences, Sentences], text_path: Path, encoding: str) -> Ragged:
+def read_links_of(path: Path, pairs: tuple[Text, Text], text_path: Path, encoding: str) -> Ragged:
     links = read_links(path, encoding)
     check_same_length(text_path, len(pairs[0]), path, links.rows)
-    check_links(path, links, *(np.array(list(map(len, side)), np.int64) for side in pairs))
+    check_links(path, links, *(side.sentences.lengths for side in pairs))
     return links
 
 
@@ -98,30 +98,35 @@ def read_corpus(
     tags: Path | None = None,
     source_tags: Path | None = None,
     direction: Direction = AS_WRITTEN,
+    workers: Workers = ALONE,
 ) -> Corpus:
     """With no `target`, the first file holds both sides."""
-    bitext = read_sides([source, target], encoding) if target else read_bitext(source, encoding, direction)
+    jobs = workers.jobs
+    bitext = (
+        read_sides([source, target], encoding, 0, jobs) if target else read_bitext(source, encoding, direction, jobs)
+    )
     bitext.warn()
     if not target:
         log.info("%s", sample_of(bitext))
     files = Annotations(trees, links, tags, source_tags)
-    return make_corpus(bitext.pairs, (source, target or source), files, encoding, max_length)
+    return make_corpus(bitext.pairs, (source, target or source), files, encoding, max_length, workers=workers)
 
 
 def make_corpus(
-    pairs: tuple[Sentences, Sentences],
+    pairs: tuple[Text, Text],
     paths: tuple[Path, Path],
     files: Annotations,
     encoding: str,
     max_length: int,
     max_ratio: float = MAX_RATIO,
     held_out: Array | None = None,
+    workers: Workers = ALONE,
 ) -> Corpus:
     """`paths` are where the two sides came from. `held_out` marks the pairs that training must not see."""
     sources, targets = pairs
     source, target = paths
-    lengths = np.array([[len(sentence) for sentence in side] for side in pairs], np.int64)
-    parsed = read_trees(files.trees, targets, target, encoding) if files.trees else None
+    lengths = np.array([side.sentences.lengths for side in pairs])
+    parsed = read_trees(files.trees, targets, target, encoding, workers) if files.trees else None
     linked = read_links_of(files.links, pairs, source, encoding) if files.links else None
     tags = _read_tags(files.tags, targets, target, encoding) if files.tags else None
     source_tags = _read_tags(files.source_tags, sources, source, encoding) if files.source_tags else None
@@ -148,9 +153,9 @@ def make_corpus(
         log.warning("Pairs with a failed parse: %d. They are aligned, but give no tree rules.", failed)
         left_out["a failed parse (left out of tree rules only)"] = failed
     return Corpus(
-        source=Text.of(sources[row] for row in rows),
-        target=Text.of(targets[row] for row in rows),
-        trees=parsed.take(rows) if parsed else None,
+        source=sources.only(rows),
+        target=targets.only(rows),
+        trees=parsed.take(rows, Spill(workers.folder)) if parsed else None,
         links=linked.take(rows) if linked else None,
         kept=kept,
         left_out=left_out,

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder.base.arrays import Array
-from mtsys.corpus.text import Sentences
+from mtsys.corpus.text import Text
 
 REACH = 10  # lines, either way
 
@@ -50,22 +50,25 @@ def _standardised(lengths: Array) -> Array:
 
 def _evidence(source: Array, targets: Array, correlation: float) -> Array:
     """For each state and line: the log ratio of a correlated Gaussian's density to an uncorrelated one's."""
-    rest = 1 - correlation**2
-    ratio = np.exp(np.minimum(targets**2 - (targets - correlation * source) ** 2 / rest, 6) / 2) / rest**0.5
-    return np.vstack([np.nan_to_num(np.log(_FREE + (1 - _FREE) * ratio)), np.zeros_like(source)])
+    rest, evidence = 1 - correlation**2, np.zeros((len(targets) + 1, len(source)), source.dtype)
+    for state, target in enumerate(targets):
+        ratio = np.exp(np.minimum(target**2 - (target - correlation * source) ** 2 / rest, 6) / 2) / rest**0.5
+        evidence[state] = np.nan_to_num(np.log(_FREE + (1 - _FREE) * ratio))
+    return evidence
 
 
 def _best_path(evidence: Array) -> Array:
     """The state of each line, by Viterbi's algorithm. To begin anywhere but at offset 0 is a change too."""
     lines = evidence.shape[1]
-    blocks = np.add.reduceat(evidence, np.arange(0, lines, _BLOCK), axis=1, dtype=np.float64).T
+    blocks = np.stack([np.add.reduceat(each, np.arange(0, lines, _BLOCK), dtype=np.float64) for each in evidence], 1)
     scores = np.zeros((len(blocks) + 1, len(evidence)))
     scores[0, 1:] = -np.inf
     for number, gains in enumerate(blocks):
         scores[number + 1] = np.maximum(scores[number], scores[number].max() - _CHANGE_COST) + gains
-    states = [int(scores[-1].argmax())]
-    for before in scores[-2:0:-1]:
-        states.append(states[-1] if before[states[-1]] >= before.max() - _CHANGE_COST else int(before.argmax()))
+    best, stays = scores.argmax(axis=1).tolist(), scores >= scores.max(axis=1, keepdims=True) - _CHANGE_COST
+    states = [best[-1]]
+    for before in range(len(blocks) - 1, 0, -1):
+        states.append(states[-1] if stays[before, states[-1]] else best[before])
     return np.repeat(states[::-1], _BLOCK)[:lines]
 
 
@@ -130,7 +133,7 @@ def _occurrences(sentences: Sequence[Sequence[str]], most: int) -> Array:
     return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
 
-def _association(sources: Sentences, targets: Sentences, rows: range, offset: int) -> float:
+def _association(sources: Text, targets: Text, rows: range, offset: int) -> float:
     """The mean correlation of a common source word with its likeliest translation."""
     own = [row for row in rows[:_WORDS_FROM] if 0 <= row + offset < len(targets)]
     source = _occurrences([sources[row] for row in own], 30)
@@ -138,7 +141,7 @@ def _association(sources: Sentences, targets: Sentences, rows: range, offset: in
     return float((source @ target.T).max(axis=1).mean()) if len(source) and len(target) else 0.0
 
 
-def _words_match(sources: Sentences, targets: Sentences, stretch: Stretch) -> bool:
+def _words_match(sources: Text, targets: Text, stretch: Stretch) -> bool:
     """Whether they go together well as the lines stand, and no better at the stretch's offset."""
     rows = range(stretch.start, stretch.end)
     shifted = _association(sources, targets, rows, stretch.offset) if stretch.offset else 0.0
@@ -151,9 +154,9 @@ def _lengths_unrelated(source: Array, target: Array) -> bool:
     return len(source) >= _UNRELATED_THROUGHOUT and varied and np.corrcoef(source, target)[0, 1] < _WEAKEST / 2
 
 
-def find_shifts(sources: Sentences, targets: Sentences) -> list[Stretch]:
+def find_shifts(sources: Text, targets: Text) -> list[Stretch]:
     """The stretches in which the sides do not match."""
-    lengths = [np.array([len("".join(words)) for words in side]) for side in (sources, targets)]
+    lengths = sources.letters(), targets.letters()
     if (stretches := _by_lengths(*lengths)) is None:
         stretches = [Stretch(0, len(sources), None)] if _lengths_unrelated(*lengths) else []
     return [stretch for stretch in stretches if not _words_match(sources, targets, stretch)]

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 
 from decoder.base.errors import UserError
 from decoder.base.lines import MAX_LINE_LENGTH, name_of, normalise
+from mtsys.corpus.packed import PackedLines
 
 Role = Literal["source", "target"]
 
@@ -29,7 +30,7 @@ class Heading(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Column:
     heading: Heading
-    segments: list[str]
+    segments: Sequence[str]
     is_text: bool = True  # and not numbers, keys or labels
 
     def in_language(self, language: str | None) -> "Column":
@@ -47,7 +48,7 @@ class Table:
     unscored: Collection[tuple[str, str]] = ()  # likewise, of those that were left out
 
     def __post_init__(self) -> None:
-        for column in self.columns:
+        for column in (each for each in self.columns if not isinstance(each.segments, PackedLines)):  # checked as read
             for row, segment in enumerate(column.segments, 1):
                 if len(segment) > MAX_LINE_LENGTH:
                     problem = f"over the limit of {MAX_LINE_LENGTH:,} characters"

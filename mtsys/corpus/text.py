@@ -1,19 +1,47 @@
-"""Tokenised text as integers."""
+"""Tokenised text as integers. A corpus is kept in this form alone, and is worked through a block of rows at a time."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.errors import UserError
-from decoder.base.lines import name_of
+from decoder.base.lines import name_of, read_blocks
+from decoder.base.spill import IN_MEMORY, Spill
+from decoder.base.threads import ordered_map
 from decoder.base.vocabulary import Vocabulary
+from mtsys.corpus.packed import LINES_A_BATCH, PackedLines, each_line
 
 Sentences = list[list[str]]
 
 
+def row_blocks(rows: int) -> list[slice]:
+    """Never none, so that a result has its type even with no rows."""
+    return [slice(start, min(start + LINES_A_BATCH, rows)) for start in range(0, max(rows, 1), LINES_A_BATCH)]
+
+
+def _take_runs(ragged: Ragged, rows: Array) -> Ragged:
+    """Consecutive rows are copied together, and as plain bytes, which for records is several times as fast."""
+    starts, ends = ragged.starts[rows], ragged.starts[rows + 1]
+    firsts, lasts = starts != np.append(-1, ends[:-1]), ends != np.append(starts[1:], -1)
+    plain = ragged.items.view(f"V{ragged.items.itemsize}")
+    runs = [plain[start:end] for start, end in zip(starts[firsts].tolist(), ends[lasts].tolist(), strict=True)]
+    return Ragged.cut(np.concatenate([plain[:0], *runs]).view(ragged.items.dtype), ends - starts)
+
+
+def take_rows(ragged: Ragged, rows: Array, spill: Spill = IN_MEMORY) -> Ragged:
+    """As `Ragged.take`, with no index of every item."""
+    return spill.join(_take_runs(ragged, rows[part]) for part in row_blocks(len(rows)))
+
+
 @dataclass(frozen=True)
-class Text:
+class Text(Sequence[list[str]]):
+    """Indexing gives a sentence's words."""
+
     words: list[str]
     sentences: Ragged
 
@@ -23,14 +51,81 @@ class Text:
         encoded = vocabulary.encode(sentences)
         return Text(list(vocabulary), encoded)
 
+    @staticmethod
+    def of_lines(lines: Sequence[str], jobs: int = 1) -> "Text":
+        """Split at white space. A short text is not worth loading the compiler for."""
+        if len(lines) <= LINES_A_BATCH:
+            return Text.of(map(str.split, lines))
+        from mtsys.corpus.split import split_batch
+
+        vocabulary, batches = Vocabulary(), (lines if isinstance(lines, PackedLines) else PackedLines(lines)).batches
+        sentences = IN_MEMORY.join(each.numbered_by(vocabulary) for each in ordered_map(split_batch, batches, jobs, 2))
+        return Text(list(vocabulary), sentences)
+
+    @staticmethod
+    def joined(texts: Sequence["Text"]) -> "Text":
+        """One after another."""
+        if len(texts) == 1:
+            return texts[0]
+        vocabulary = Vocabulary()
+        sentences = IN_MEMORY.join(text._numbered_by(vocabulary, text.words) for text in texts)
+        return Text(list(vocabulary), sentences)
+
     def __len__(self) -> int:
         return self.sentences.rows
 
-    def take(self, rows: Array) -> "Text":
-        return Text(self.words, self.sentences.take(rows))
+    def __getitem__(self, index: Any) -> Any:
+        rows = range(len(self))[index]
+        return list(map(self.sentence, rows)) if isinstance(rows, range) else self.sentence(rows)
+
+    def __iter__(self) -> Iterator[list[str]]:
+        for items, starts in map(self.sentences.part, row_blocks(len(self))):
+            tokens = list(map(self.words.__getitem__, items.tolist()))
+            yield from (tokens[start:end] for start, end in pairwise(starts.tolist()))
 
     def sentence(self, index: int) -> list[str]:
-        return [self.words[word] for word in self.sentences.row(index)]
+        return [self.words[word] for word in self.sentences.row(index).tolist()]
+
+    def take(self, rows: Array) -> "Text":
+        return Text(self.words, take_rows(self.sentences, rows))
+
+    def only(self, rows: Array) -> "Text":
+        """As `Text.of` would make it from these sentences: with just their words, in order of first appearance."""
+        sentences, numbers, words = take_rows(self.sentences, rows), np.full(len(self.words), -1, np.int32), list[str]()
+        for part in row_blocks(len(rows)):
+            tokens = sentences.part(part).items
+            new, firsts = np.unique(tokens[numbers[tokens] < 0], return_index=True)
+            new = new[np.argsort(firsts)]
+            numbers[new] = np.arange(len(words), len(words) + len(new))
+            words += [self.words[word] for word in new.tolist()]
+            tokens[:] = numbers[tokens]
+        return Text(words, sentences)
+
+    def respelt(self, spelling: Callable[[str], str]) -> "Text":
+        """Words that come to be spelt alike become one."""
+        vocabulary = Vocabulary()
+        sentences = self._numbered_by(vocabulary, map(spelling, self.words))
+        return Text(list(vocabulary), sentences)
+
+    def _numbered_by(self, vocabulary: Vocabulary, spellings: Iterable[str]) -> Ragged:
+        numbers = np.fromiter(map(vocabulary.__getitem__, spellings), np.int32)
+        return Ragged(numbers[self.sentences.items], self.sentences.starts)
+
+    def totals(self, by_word: Array) -> Array:
+        """For each sentence, the sum of an integer or a truth value over its words."""
+        totals, filled = np.zeros(len(self), np.int64), self.sentences.lengths > 0
+        for rows in row_blocks(len(self)) if by_word.any() else ():
+            items, starts = self.sentences.part(rows)
+            totals[rows][filled[rows]] = np.add.reduceat(by_word.take(items), starts[:-1][filled[rows]], dtype=np.int64)
+        return totals
+
+    def letters(self) -> Array:
+        """How many characters each sentence has, but for its spaces."""
+        return self.totals(np.fromiter(map(len, self.words), np.int32))
+
+
+def read_tokens(path: Path, encoding: str = "utf-8") -> Text:
+    return Text.of_lines(PackedLines(each_line(read_blocks(path), path, encoding)))
 
 
 def check_same_length(path: Path, count: int, other_path: Path, other_count: int, unit: str = "lines") -> None:

@@ -7,20 +7,24 @@ children cover are its own. `size` counts the nodes of its subtree. A derivation
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import repeat, tee, zip_longest
 from pathlib import Path
 
 import numpy as np
 
 from decoder.base.arrays import Array, Ragged
 from decoder.base.errors import UserError
-from decoder.base.lines import name_of, read_lines
+from decoder.base.lines import name_of, read_blocks
+from decoder.base.spill import IN_MEMORY, Spill
+from decoder.base.vocabulary import Vocabulary
 from decoder.translation import penn_escape
+from mtsys.base.workers import ALONE, Workers
 from mtsys.corpus.brackets import MAX_DEPTH, NODE, TOP, TOP_NAME, parse_brackets
 from mtsys.corpus.conllu import as_brackets, is_conllu
-from mtsys.corpus.text import Sentences, Text, check_same_length
+from mtsys.corpus.packed import each_line
+from mtsys.corpus.text import Sentences, Text, check_same_length, row_blocks, take_rows
 
 __all__ = ["MAX_DEPTH", "NODE", "TOP", "TOP_NAME", "WITHOUT_A_PARSER", "Trees", "format_trees", "read_trees"]
 
@@ -34,8 +38,8 @@ class Trees:
     labels: list[str]
     nodes: Ragged  # an empty row is a failed parse
 
-    def take(self, rows: Array) -> "Trees":
-        return Trees(self.labels, self.nodes.take(rows))
+    def take(self, rows: Array, spill: Spill = IN_MEMORY) -> "Trees":
+        return Trees(self.labels, take_rows(self.nodes, rows, spill))
 
 
 def _plain(word: str) -> str:
@@ -62,23 +66,47 @@ def _rows_of_trees(blank: Array, sentences: int) -> Array:
     return np.arange(min(sentences, len(blank)) if blank[sentences:].all() else len(blank))
 
 
-def read_trees(path: Path, sentences: Sentences, text_path: Path, encoding: str = "utf-8") -> Trees:
+def _first_mismatch(leaves: Text, rows: Array, text: Text) -> int | None:
+    """The first sentence whose tree has other words. `rows` has each sentence's row of the leaves."""
+    same = np.fromiter(map(Vocabulary(text.words).get, leaves.words, repeat(-1)), np.int32)
+    for part in row_blocks(len(text)):
+        found, wanted = take_rows(leaves.sentences, rows[part]), text.sentences.part(part)
+        wrong = (found.lengths > 0) & (found.lengths != wanted.lengths)
+        comparable = np.flatnonzero(found.lengths == wanted.lengths)
+        found, wanted = take_rows(found, comparable), take_rows(wanted, comparable)
+        places = np.flatnonzero(same[found.items] != wanted.items)
+        pairs, which = np.unique(found.items[places].astype(np.int64) << 32 | wanted.items[places], return_inverse=True)
+        differ = [_plain(leaves.words[pair >> 32]) != _plain(text.words[pair & 0xFFFFFFFF]) for pair in pairs.tolist()]
+        wrong[comparable[found.owners[places[np.array(differ, bool)[which]]]]] = True
+        if wrong.any():
+            return part.start + int(wrong.argmax())
+    return None
+
+
+def read_trees(
+    path: Path, sentences: Text | Sentences, text_path: Path, encoding: str = "utf-8", workers: Workers = ALONE
+) -> Trees:
     """One tree for each of the sentences, which come from `text_path`. The file may be CoNLL-U."""
-    lines = read_lines(path, encoding)
-    if is_conllu(lines):
-        lines = as_brackets(path, lines, sentences, text_path)
-    return parse_trees(path, lines, sentences, text_path)
+    lines, start = tee(each_line(read_blocks(path), path, encoding))
+    has_columns = is_conllu(start)
+    del start  # or it would keep every line
+    converted = as_brackets(path, list(lines), sentences, text_path) if has_columns else lines
+    return parse_trees(path, converted, sentences, text_path, workers)
 
 
-def parse_trees(path: Path, lines: list[str], sentences: Sentences, text_path: Path) -> Trees:
+def parse_trees(
+    path: Path, lines: Iterable[str], sentences: Text | Sentences, text_path: Path, workers: Workers = ALONE
+) -> Trees:
     """From the lines of a file of Penn brackets."""
-    parsed = parse_brackets(path, lines)
-    rows = _rows_of_trees(parsed.blank, len(sentences))
-    check_same_length(text_path, len(sentences), path, len(rows), "trees")
-    for number, (row, tokens) in enumerate(zip(rows.tolist(), sentences, strict=True), 1):
-        leaves = parsed.leaves.row(row).tolist()
-        if leaves and leaves != tokens:
-            _check_leaves(f"{name_of(path)}, line {parsed.lines[row]}", leaves, tokens, number)
+    parsed, text = (
+        parse_brackets(path, lines, workers),
+        sentences if isinstance(sentences, Text) else Text.of(sentences),
+    )
+    rows = _rows_of_trees(parsed.blank, len(text))
+    check_same_length(text_path, len(text), path, len(rows), "trees")
+    if (number := _first_mismatch(parsed.leaves, rows, text)) is not None:
+        place = f"{name_of(path)}, line {parsed.lines[rows[number]]}"
+        _check_leaves(place, parsed.leaves[rows[number]], text[number], number + 1)
     return Trees(parsed.labels, Ragged.cut(parsed.nodes.items, parsed.nodes.lengths[rows]))  # the others are empty
 
 

@@ -15,7 +15,7 @@ from decoder.base.arrays import Array, Ragged
 from decoder.base.errors import UserError
 from decoder.base.lines import name_of, read_lines
 from decoder.base.vocabulary import Vocabulary
-from mtsys.corpus.text import Sentences, Text
+from mtsys.corpus.text import Text
 from mtsys.corpus.treebank import TOP, Trees, format_trees, parse_trees
 from mtsys.induce.derivations import Derivations
 
@@ -54,9 +54,7 @@ def _fault(nodes: Array) -> str | None:
     return None
 
 
-def read_derivations(
-    path: Path, pairs: tuple[Sentences, Sentences], text_path: Path, encoding: str = "utf-8"
-) -> Derivations:
+def read_derivations(path: Path, pairs: tuple[Text, Text], text_path: Path, encoding: str = "utf-8") -> Derivations:
     """One for each of the pairs, whose targets come from `text_path`."""
     lines = [_LABEL.sub(_KEEP, _ROOT_SPAN.sub(r"\1", line)) for line in read_lines(path, encoding)]
     trees = parse_trees(path, lines, pairs[1], text_path)

@@ -78,12 +78,11 @@ def _written(returns: Structure, found: Any) -> str:
 
 
 def _read_back(returns: Structure, path: Path, corpus: Corpus, settings: Any) -> Induction:
-    sources, targets = ([side.sentence(row) for row in range(len(side))] for side in (corpus.source, corpus.target))
     if returns == "derivations":
-        derivations = read_derivations(path, (sources, targets), _TEXT)
+        derivations = read_derivations(path, (corpus.source, corpus.target), _TEXT)
         return Induction([derivations], implied_links(derivations, corpus))
     if returns == "trees":
-        corpus = replace(corpus, trees=read_trees(path, targets, _TEXT))
+        corpus = replace(corpus, trees=read_trees(path, corpus.target, _TEXT))
     else:
         check_links(path, links := read_links(path), corpus.source.sentences.lengths, corpus.target.sentences.lengths)
         corpus = corpus.with_links(links)

@@ -60,7 +60,7 @@ def _former(step: Step, inputs: object, needs: Sequence[Former] = ()) -> Former:
 
 def former_tokenising(step: Tokenise | None) -> list[Former]:
     wanted = step and step.method == "moses"
-    return [_former(step, [step.language_codes, step.truecase, step.text])] if step and wanted else []
+    return [_former(step, [step.language_codes, step.truecase, [*map(list, step.text)]])] if step and wanted else []
 
 
 def _former_training(experiment: Experiment, plan: Plan) -> tuple[list[object], list[Former], list[Former]]:
@@ -71,7 +71,7 @@ def _former_training(experiment: Experiment, plan: Plan) -> tuple[list[object], 
     align = [_former(training.links.align, [text, system.align])] if training.links else []
     parse, given = [], list[object]([text, corpus.links])
     if isinstance(training.trees, Parse):
-        parse = [_former(training.trees, [training.trees.parser, experiment.all_targets])]
+        parse = [_former(training.trees, [training.trees.parser, list(experiment.all_targets)])]
         if (penn := parse[0].folder / "trees").exists():
             trees = read_trees(penn, experiment.all_targets, penn).take(np.flatnonzero(corpus.kept))
         elif training.trees.done:

@@ -12,7 +12,7 @@ from decoder.base.errors import UserError
 from decoder.base.lines import name_of, read_sentences
 from mtsys.corpus.dictionary import Entries, with_entries, with_entry_trees
 from mtsys.corpus.parallel import Corpus, read_links_of
-from mtsys.corpus.text import Sentences
+from mtsys.corpus.text import Sentences, Text
 from mtsys.corpus.treebank import Trees, read_trees
 from mtsys.induce.derivations import Derivations
 from mtsys.induce.notation import read_derivations
@@ -92,7 +92,7 @@ def _entries(texts: list[Sentences], longest: int, name: str) -> Entries:
 
 
 def read_brought(
-    recipe: Recipe, inputs: Inputs, languages: Languages, tokens: tuple[Sentences, Sentences], kept: Array
+    recipe: Recipe, inputs: Inputs, languages: Languages, tokens: tuple[Text, Text], kept: Array
 ) -> Brought:
     """`tokens` are those of every line of the training files."""
     systems, encoding, rows = recipe.systems, recipe.corpus.encoding, np.flatnonzero(kept)
@@ -104,7 +104,7 @@ def read_brought(
 
     def trees(path: Path) -> Trees:
         has_joiners = languages.target.splitting == "unicode"  # which a parser's leaves lack
-        leaves = [list(map(bare, words)) for words in tokens[1]] if has_joiners else tokens[1]
+        leaves = tokens[1].respelt(bare) if has_joiners else tokens[1]
         return _kept(read_trees(path, leaves, target, encoding), rows, path)
 
     def outputs(names: Mapping[str, str]) -> dict[str, Sentences]:

@@ -3,12 +3,12 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from mtsys.base.workers import ALONE, Workers
 from mtsys.corpus.check import SamplePair
 from mtsys.corpus.languages import base_of
 from mtsys.corpus.parallel import Corpus, make_corpus
@@ -40,7 +40,7 @@ class Experiment:
     """`dev` is a source text followed by its references, as tokens."""
 
     train: Corpus
-    all_targets: Sentences  # also of the pairs that training leaves out
+    all_targets: Text  # also of the pairs that training leaves out
     dev: list[Sentences]
     dev_lines: list[str]  # its source, as the user wrote it
     tests: dict[str, HeldOut]  # the main one first
@@ -91,17 +91,18 @@ def _stand_ins(recipe: Recipe, chosen: Sequence[System], inputs: Inputs) -> list
     return notes
 
 
-def make_experiment(recipe: Recipe, chosen: Sequence[System], inputs: Inputs, tokenised: Tokenise | None) -> Experiment:
+def make_experiment(
+    recipe: Recipe, chosen: Sequence[System], inputs: Inputs, tokenised: Tokenise | None, workers: Workers = ALONE
+) -> Experiment:
     corpus, files = recipe.corpus, inputs.annotations
     languages, pairs = (tokenised.languages(), tokenised.tokens()) if tokenised else (TOKENISED, inputs.pairs)
     languages = languages.with_white_space(inputs.spaces) if tokenised else languages
     parsed_bare = files.trees and languages.target.splitting == "unicode"  # a parser's leaves have no joiners
-    leaves = [list(map(bare, tokens)) for tokens in pairs[1]] if parsed_bare else pairs[1]
-    train = make_corpus(
-        (pairs[0], leaves), inputs.origins, files, corpus.encoding, corpus.max_length, corpus.max_ratio, inputs.unseen
-    )
+    leaves = pairs[1].respelt(bare) if parsed_bare else pairs[1]
+    limits = corpus.max_length, corpus.max_ratio
+    train = make_corpus((pairs[0], leaves), inputs.origins, files, corpus.encoding, *limits, inputs.unseen, workers)
     if parsed_bare:
-        train = replace(train, target=Text.of(compress(pairs[1], train.kept)))
+        train = replace(train, target=pairs[1].only(np.flatnonzero(train.kept)))
     parser = None if files.trees else corpus.parser
     if parser == ANY_PARSER:
         parser = installed_parser(base_of(inputs.language_codes[1]))

@@ -6,6 +6,7 @@ and `build` can read nothing else, so the two cannot disagree. A field with `com
 
 import hashlib
 import json
+import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, fields, is_dataclass
@@ -15,6 +16,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from decoder.base.arrays import Array
+from decoder.base.spill import release
 from decoder.search.settings import SearchSettings
 from mtsys.base.resources import Resources
 from mtsys.base.settings import Settings
@@ -22,6 +25,9 @@ from mtsys.base.workers import Workers
 from mtsys.legacy.keys import always_in_key
 
 Parts = dict[str, str | dict[str, object]]  # by field: a hash, or the values of a group of settings
+
+_ROWS_AT_ONCE = 1 << 18
+_DIGESTS: dict[int, list[str]] = {}  # of the large arrays that are alive, by their ids
 
 
 class Place(NamedTuple):
@@ -97,10 +103,26 @@ def _steps_in(value: object) -> Iterator[Step]:
         yield from [inner] if isinstance(inner, Step) else _steps_in(inner)
 
 
+def _digests(array: Array) -> list[str]:
+    """A record's padding is arbitrary, so it is taken field by field. A corpus is in many steps, but is read once."""
+    if id(array) in _DIGESTS:
+        return _DIGESTS[id(array)]
+    columns = [array[name] for name in array.dtype.names] if array.dtype.names else [array]
+    hashes = [hashlib.sha256() for _ in columns]
+    for first in range(0, len(array), _ROWS_AT_ONCE):
+        for column, own in zip(columns, hashes, strict=True):
+            own.update(np.ascontiguousarray(column[first : first + _ROWS_AT_ONCE]).data)
+        release()
+    digests = [each.hexdigest() for each in hashes]
+    if len(array) > _ROWS_AT_ONCE:
+        _DIGESTS[id(array)] = digests
+        weakref.finalize(array, _DIGESTS.pop, id(array), None)
+    return digests
+
+
 def _plain(value: object) -> object:
-    if isinstance(value, np.ndarray):  # a record's padding is arbitrary, so take it field by field
-        columns = [value[name] for name in value.dtype.names] if value.dtype.names else [value]
-        return [hashlib.sha256(np.ascontiguousarray(column).data).hexdigest() for column in columns]
+    if isinstance(value, np.ndarray):
+        return _digests(value)
     if isinstance(value, Step):
         return value.key
     return key_of(value) if isinstance(value, Settings | SearchSettings) else _compared(value)

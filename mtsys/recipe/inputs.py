@@ -12,8 +12,9 @@ from decoder.base.errors import UserError
 from decoder.lm.load import load_language_model, require_kenlm
 from mtsys.corpus.bitext import read_monolingual
 from mtsys.corpus.check import SamplePair
+from mtsys.corpus.lines import Lines, first_rows
 from mtsys.corpus.parallel import Annotations
-from mtsys.corpus.text import Sentences
+from mtsys.corpus.text import Sentences, Text
 from mtsys.recipe.codes import language_codes
 from mtsys.recipe.corpus import TEST
 from mtsys.recipe.files import locate
@@ -30,7 +31,7 @@ _MOST_HELD_OUT = 10  # each set has at most one in so many pairs
 class Inputs:
     """Text as it was written, split at spaces. `dev` and each of the `tests` are a source text and its references."""
 
-    pairs: tuple[Sentences, Sentences]
+    pairs: tuple[Text, Text]
     origins: tuple[Path, Path]  # of the two sides, for messages
     language_codes: Sequence[str]
     spaces: Sequence[dict[str, str]]  # of each side, where they were not plain ones
@@ -46,16 +47,16 @@ class Inputs:
     sample: SamplePair  # a training pair, with the direction
 
 
-def split_off(sources: Sentences, targets: Sentences, sets: int, size: int, longest: int) -> tuple[list[Array], Array]:
+def split_off(sources: Text, targets: Text, sets: int, size: int, longest: int) -> tuple[list[Array], Array]:
     """The rows of each held-out set, and every row with a source that is held out, which training must not see."""
-    first_row = {tuple(source): row for row, source in reversed(list(enumerate(sources))) if targets[row]}
-    fit = sorted(row for source, row in first_row.items() if source and max(len(source), len(targets[row])) <= longest)
+    keys, lengths = Lines(sources).keys, np.array([sources.sentences.lengths, targets.sentences.lengths])
+    firsts = first_rows(keys, lengths.min(axis=0) > 0)
+    fit = firsts[lengths.max(axis=0)[firsts] <= longest]
     if len(fit) <= sets:
         raise UserError(f"The corpus has {len(fit)} distinct pairs, too few to hold any out. Give dev and test files.")
     size = max(min(size, len(fit) // _MOST_HELD_OUT), 1)
     rows = np.random.default_rng(0).permutation(fit)[: sets * size]  # the same for every seed, so that runs compare
-    held = {tuple(sources[row]) for row in rows}
-    return list(np.sort(rows.reshape(sets, size))), np.array([tuple(source) in held for source in sources])
+    return list(np.sort(rows.reshape(sets, size))), np.isin(keys, keys[rows])
 
 
 def _may_have_seen(systems: Sequence[System], held_out: Sequence[str]) -> list[str]:
@@ -68,7 +69,7 @@ def _may_have_seen(systems: Sequence[System], held_out: Sequence[str]) -> list[s
     return [note]
 
 
-def read_inputs(recipe: Recipe, chosen: Sequence[System]) -> Inputs:
+def read_inputs(recipe: Recipe, chosen: Sequence[System], jobs: int = 1) -> Inputs:
     corpus, train, encoding = recipe.corpus, recipe.corpus.train, recipe.corpus.encoding
     needs_trees = any(system.needs_trees and system.trees == "given" for system in chosen)
     if train.trees and (corpus.parser or not needs_trees) and not (recipe.corpus_folder / train.trees).exists():
@@ -84,11 +85,11 @@ def read_inputs(recipe: Recipe, chosen: Sequence[System]) -> Inputs:
         require_kenlm()
     for name in models:
         load_language_model(paths[name])
-    sets = read_sets(corpus, paths, dictionaries)
+    sets = read_sets(corpus, paths, dictionaries, jobs)
     codes, remarks = language_codes(corpus, sets.languages)
     sample, notes = sets.check(monolingual, remarks)
     pairs, unseen, test_rows = sets.pairs, None, None
-    held_out = {role: bitext.texts for role, bitext in sets.held_out.items()}
+    held_out = {role: bitext.sentences() for role, bitext in sets.held_out.items()}
     if missing := [role for role in ("dev", TEST) if role not in held_out]:
         rows, unseen = split_off(*pairs, len(missing), corpus.held_out, corpus.max_length)
         for role, own in zip(missing, rows, strict=True):
@@ -106,7 +107,7 @@ def read_inputs(recipe: Recipe, chosen: Sequence[System]) -> Inputs:
         dev=held_out["dev"],
         tests={name: held_out[name] for name in (TEST, *corpus.tests)},
         test_rows=test_rows,
-        dictionaries={name: bitext.texts for name, bitext in sets.dictionaries.items()},
+        dictionaries={name: bitext.sentences() for name, bitext in sets.dictionaries.items()},
         monolingual=monolingual,
         language_models={name: paths[name] for name in models},
         notes=notes,

@@ -4,14 +4,13 @@ import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import chain
 from pathlib import Path
 
 from mtsys.corpus.bitext import Bitext, read_bitext, read_sides
 from mtsys.corpus.check import SamplePair, check_corpus, sample_of
 from mtsys.corpus.direction import Direction, NoSuchLanguage
 from mtsys.corpus.languages import UNKNOWN, language_in, same_language, tag_of
-from mtsys.corpus.text import Sentences
+from mtsys.corpus.text import Text
 from mtsys.legacy.recipes import with_english_for_unknown
 from mtsys.recipe.corpus import TEST, CorpusSettings
 
@@ -26,8 +25,8 @@ class Sets:
     dictionaries: dict[str, Bitext]
 
     @cached_property
-    def pairs(self) -> tuple[Sentences, Sentences]:
-        sources, targets = ([words for part in self.train for words in part.texts[side]] for side in (0, 1))
+    def pairs(self) -> tuple[Text, Text]:
+        sources, targets = (Text.joined([part.texts[side] for part in self.train]) for side in (0, 1))
         return sources, targets
 
     @property
@@ -63,22 +62,22 @@ def _misnamed(part: Bitext, languages: Sequence[str]) -> Iterator[str]:
             yield f"{given}, but seems to be in {named}, and the direction is {' to '.join(languages)}."
 
 
-def _turned_round(dictionary: Bitext, pairs: tuple[Sentences, Sentences]) -> Iterator[str]:
-    sources, targets, listed, translated = (set(chain.from_iterable(side)) for side in (*pairs, *dictionary.pairs))
+def _turned_round(dictionary: Bitext, pairs: tuple[Text, Text]) -> Iterator[str]:
+    sources, targets, listed, translated = (set(side.words) for side in (*pairs, *dictionary.pairs))
     if len(listed & targets) + len(translated & sources) > 2 * (len(listed & sources) + len(translated & targets)):
         yield f"The sides of {dictionary.paths[0].name} look swapped. Put the source words first."
 
 
-def _read(paths: Sequence[Path], encoding: str, direction: Direction, held_out: bool = False) -> Bitext:
+def _read(paths: Sequence[Path], encoding: str, direction: Direction, held_out: bool = False, jobs: int = 1) -> Bitext:
     if len(paths) == 1:
-        return read_bitext(paths[0], encoding, direction)
-    return read_sides(paths, encoding, references=len(paths) - 1 if held_out else 0)
+        return read_bitext(paths[0], encoding, direction, jobs)
+    return read_sides(paths, encoding, len(paths) - 1 if held_out else 0, jobs)
 
 
-def _read_first(paths: Sequence[Path], corpus: CorpusSettings, asked: Direction) -> tuple[Bitext, Direction]:
+def _read_first(paths: Sequence[Path], corpus: CorpusSettings, asked: Direction, jobs: int) -> tuple[Bitext, Direction]:
     """The first training file settles whatever the recipe leaves open. Also returns the direction for the others."""
     try:
-        first = _read(paths, corpus.encoding, asked)
+        first = _read(paths, corpus.encoding, asked, jobs=jobs)
     except NoSuchLanguage:
         read = partial(_read, paths, corpus.encoding)
         if corpus.tokenize == "moses" and (found := with_english_for_unknown(paths, asked, read)):
@@ -90,12 +89,14 @@ def _read_first(paths: Sequence[Path], corpus: CorpusSettings, asked: Direction)
     return first, Direction(source, target, asked.columns)
 
 
-def read_sets(corpus: CorpusSettings, paths: Mapping[str, Path], dictionaries: Iterable[str] = ()) -> Sets:
+def read_sets(
+    corpus: CorpusSettings, paths: Mapping[str, Path], dictionaries: Iterable[str] = (), jobs: int = 1
+) -> Sets:
     tags = [tag_of(name) for name in corpus.languages or ("", "")]
     source, target = (None if tag == UNKNOWN else tag for tag in tags)
     parts = [[paths[name] for name in names] for names in corpus.train.parts]
-    first, direction = _read_first(parts[0], corpus, Direction(source, target, corpus.columns or ()))
-    train = [first, *(_read(part, corpus.encoding, direction) for part in parts[1:])]
+    first, direction = _read_first(parts[0], corpus, Direction(source, target, corpus.columns or ()), jobs)
+    train = [first, *(_read(part, corpus.encoding, direction, jobs=jobs) for part in parts[1:])]
     held_out = {
         role: _read([paths[name] for name in files.names], corpus.encoding, direction, held_out=True)
         for role, files in corpus.held_out_files.items()

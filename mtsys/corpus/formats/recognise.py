@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 
 from decoder.base.errors import UserError
 from decoder.base.lines import decode_text, join_blocks, marked_encoding, name_of, read_blocks
+from mtsys.corpus.packed import each_line
 
 Kind = Literal["text", "XLSX", "JSON", "TMX", "XLIFF", "PO", "SGML"]  # text is sentences, or a table of them
 
@@ -75,6 +76,11 @@ class Opened(NamedTuple):
             encoding = declared[1]
         data = join_blocks(self.blocks, self.path, ends)
         return decode_text(data, self.path, _unmarked_utf16(data) or encoding).removeprefix("\ufeff")
+
+    def lines(self, encoding: str) -> Iterator[str]:
+        """Of plain text."""
+        start = next(self.blocks)
+        return each_line(chain([start], self.blocks), self.path, _unmarked_utf16(start) or encoding)
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

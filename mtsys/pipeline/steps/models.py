@@ -63,7 +63,7 @@ class EstimateLm(LmStep):
     def build(self, folder: Path, workers: Workers) -> None:
         text = self.text
         if further := [words for sentences in self.further_text for words in sentences]:
-            text = Text.of([*map(text.sentence, range(len(text))), *further])
+            text = Text.joined([text, Text.of(further)]).only(np.arange(len(text) + len(further)))
         estimate(text, self.order, prune=self.prune, workers=workers).write(folder / BINARY)
 
 

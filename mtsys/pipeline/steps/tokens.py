@@ -1,30 +1,34 @@
 """From raw text to tokens."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 from decoder.base.files import write_lines
-from decoder.base.lines import read_sentences
 from mtsys.base.workers import Workers
 from mtsys.corpus.spacing import has_dividers
-from mtsys.corpus.text import Sentences
-from mtsys.pipeline.step import Step
+from mtsys.corpus.text import Text, read_tokens
+from mtsys.pipeline.step import Parts, Step, fingerprint
 from mtsys.preprocess.language import Language, Languages, Tokenisation
 
 
-def _lines(sentences: Sentences) -> list[str]:
+def _lines(sentences: Iterable[list[str]]) -> list[str]:
     return [" ".join(words) for words in sentences]
 
 
 @dataclass(frozen=True, eq=False)
 class Tokenise(Step):
     kind = "tokenise"
-    text: tuple[Sentences, Sentences]  # so far only split at spaces
+    text: tuple[Text, Text]  # so far only split at spaces
     method: Tokenisation
     language_codes: Sequence[str]
     truecase: bool
+
+    @cached_property
+    def parts(self) -> Parts:
+        """Stored runs know the text by its words, and not by their numbers."""
+        return super().parts | {"text": fingerprint(list(map(list, self.text)))}
 
     @cached_property
     def revision(self) -> int:
@@ -41,5 +45,5 @@ class Tokenise(Step):
     def languages(self) -> Languages:
         return Languages.load(self.folder)
 
-    def tokens(self) -> tuple[Sentences, Sentences]:
-        return read_sentences(self.folder / "source"), read_sentences(self.folder / "target")
+    def tokens(self) -> tuple[Text, Text]:
+        return read_tokens(self.folder / "source"), read_tokens(self.folder / "target")

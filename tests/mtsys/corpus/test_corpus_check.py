@@ -8,6 +8,7 @@ import pytest
 
 from mtsys.corpus.bitext import Bitext
 from mtsys.corpus.check import check_corpus
+from mtsys.corpus.text import Text
 from mtsys.recipe.inputs import read_inputs
 from mtsys.recipe.read import read_recipe
 from support import write
@@ -31,7 +32,7 @@ SOURCES, TARGETS = map(list, zip(*TRAIN, strict=True))
 
 def findings(tmp_path, train, languages=("de", "en"), lm_text=(), **held_out):
     def bitext(name, pairs):
-        texts = [[line.split() for line in side] for side in zip(*pairs, strict=True)]
+        texts = [Text.of_lines(side) for side in zip(*pairs, strict=True)]
         return Bitext([tmp_path / f"{name}.a", tmp_path / f"{name}.b"], texts, (None, None), [])
 
     sets = {role: bitext(role, pairs) for role, pairs in held_out.items()}

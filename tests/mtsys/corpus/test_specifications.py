@@ -54,7 +54,7 @@ def test_a_wmt_source_file_loses_the_segments_that_the_references_lack(tmp_path)
     source, references = tmp_path / "src.xml", tmp_path / "all.xml"
     source.write_text(f"<dataset>{document('news', 'abcde')}{SUITE}</dataset>")
     references.write_text(f"<dataset>{NEWS}</dataset>", "utf-8")
-    assert read_sides([source, references]).texts == [[["a"], ["d"], ["e"]], [["one"], ["four"], ["five"]]]
+    assert read_sides([source, references]).sentences() == [[["a"], ["d"], ["e"]], [["one"], ["four"], ["five"]]]
 
 
 def catalogue(entry, rule="nplurals=2; plural=n != 1;", charset="UTF-8"):

@@ -6,6 +6,7 @@ import tomllib
 
 import pytest
 
+from mtsys.corpus.text import Text
 from mtsys.preprocess.language import Language, is_tokenised
 from mtsys.recipe.inputs import split_off
 from mtsys.trees.dependencies import ParsedWord, phrase_structure
@@ -38,7 +39,7 @@ def test_japanese_is_split_into_characters_unless_it_is_segmented(line, tokens):
 
 
 def test_no_held_out_source_stays_in_training():
-    sources = [[str(n % 40)] for n in range(100)]
+    sources = Text.of([str(n % 40)] for n in range(100))
     (dev, test), unseen = split_off(sources, sources, 2, 1000, 100)
     assert len(dev) == len(test) == 4 and not set(dev) & set(test)
     assert {sources[row][0] for row in [*dev, *test]} == {s[0] for s, out in zip(sources, unseen, strict=True) if out}
