@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import alignment, decoding, inducers, language_model, scale, training
+from benchmarks import alignment, decoding, inducers, language_model, scale, shards, training
 from benchmarks.bench import Bench
 from benchmarks.peers import PEERS
 
@@ -20,6 +20,7 @@ PARTS = {
     "pyp-scfg": inducers.pyp_scfg,
     "mdl-itg": inducers.mdl_itg,
     "sccm": inducers.sccm,
+    "shards": shards.speed,
     "decode": decoding.reference_models,
     "load": decoding.loading,
     "grammars": decoding.grammars,
@@ -29,6 +30,9 @@ SLOW_PARTS = {
     "bible": decoding.search_errors,
     "long": decoding.long_sentences,
     "first": decoding.first_translation,
+    "shards-bleu": shards.bleu,
+    "read": scale.reading,
+    "kftt": scale.kftt,
     "scale": scale.six_times_kftt,
 }
 

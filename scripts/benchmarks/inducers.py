@@ -56,12 +56,6 @@ def utree(bench: Bench) -> None:
 
 def pyp_scfg(bench: Bench) -> None:
     _bispan_sampler(bench, "pyp-scfg")
-    traces = (
-        bench.induce("pyp-scfg", bench.files("tanaka"), "--iterations", 4, "--jobs", n, *settings(f"shards={n}"))[1]
-        for n in (1, 2)
-    )
-    one, two = (sum(line["wall_seconds"] for line in trace) for trace in traces)
-    print(f"Two shards: {one / two:.2f} times one, by the clock", flush=True)
 
 
 def sccm(bench: Bench) -> None:
