@@ -111,7 +111,10 @@ def _read_side(path: Path, encoding: str, references_of: Sequence[str] | None = 
         return read_column(path, file.text(encoding, b"\n\r"))
     if file.kind == "text" and not is_csv:
         lines = PackedLines(file.lines(encoding))
-        texts, notes = ([lines], []) if references_of is None else split_references(path, list(lines), references_of)
+        texts: Sequence[Sequence[str]] = [lines]
+        notes: list[str] = []
+        if references_of is not None:
+            texts, notes = split_references(path, list(lines), references_of)
         if len(texts) > 1 or not is_table:
             return Table(path, [Column(Heading(), text) for text in texts], notes)
     kind = "a table" if file.kind == "text" else file.kind

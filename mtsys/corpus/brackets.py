@@ -20,7 +20,7 @@ from decoder.base.vocabulary import Vocabulary
 from decoder.grammar.rules import ANY_NAME
 from mtsys.base.workers import ALONE, Workers
 from mtsys.corpus.packed import in_batches, packed
-from mtsys.corpus.split import CLOSE, OPEN, SPACED_CLOSE, SPACED_OPEN, Batch, split_batch
+from mtsys.corpus.split import CLOSE, OPEN, SPACED_CLOSE, SPACED_OPEN, SplitLines, split_batch
 from mtsys.corpus.text import Text
 
 NODE = record(label=np.int32, start=np.int32, end=np.int32, size=np.int32, low=np.int32, high=np.int32)
@@ -54,7 +54,7 @@ class Parsed(NamedTuple):
     blank: Array
 
 
-class _Lines(NamedTuple):
+class _TreeLines(NamedTuple):
     first: int  # the number of the first one, from 0
     written: list[str]
     kinds: Array
@@ -174,7 +174,7 @@ def _nest(lines: Ragged, roles: Array, first_line: int, line_kinds: Array, fores
     return _NO_FAULT, 0, _NOTHING
 
 
-def _with_kinds(lines: Iterable[str]) -> Iterator[_Lines]:
+def _with_kinds(lines: Iterable[str]) -> Iterator[_TreeLines]:
     first, previous = 0, ""
     for batch in in_batches(lines):
         kinds = np.full(len(batch), _BRACKETS, np.int8)
@@ -186,11 +186,11 @@ def _with_kinds(lines: Iterable[str]) -> Iterator[_Lines]:
             elif _NO_PARSE.fullmatch(line):
                 kinds[number] = _FAILED_AGAIN if previous == _REASON else _FAILED
             previous = line
-        yield _Lines(first, batch, kinds)
+        yield _TreeLines(first, batch, kinds)
         first += len(batch)
 
 
-def _split(lines: _Lines) -> tuple[_Lines, Batch]:
+def _split(lines: _TreeLines) -> tuple[_TreeLines, SplitLines]:
     return lines, split_batch(packed(lines.written), at_brackets=True)
 
 
@@ -224,10 +224,11 @@ class _Reader:
     def refusal(self, line: int, problem: str) -> UserError:
         return UserError(f"{name_of(self.path)}, line {line}: {problem}")
 
-    def read(self, lines: _Lines, batch: Batch) -> Ragged:
+    def read(self, lines: _TreeLines, batch: SplitLines) -> Ragged:
         """The nodes of the trees that end in these lines."""
         numbered = batch.numbered_by(self.vocabulary)
-        self.words += (new := list(islice(self.vocabulary, len(self.words), None)))
+        new = list(islice(reversed(self.vocabulary), len(self.vocabulary) - len(self.words)))[::-1]
+        self.words += new
         self.roles = np.append(self.roles, np.fromiter(map(_role, new), np.int8))
         forest = _Forest.of(self.begun, numbered, len(self.words))
         fault, line, word = _nest(numbered, self.roles, lines.first, lines.kinds, forest)
@@ -250,7 +251,7 @@ def parse_brackets(path: Path, lines: Iterable[str], workers: Workers = ALONE) -
     """A large treebank's nodes are kept in a scratch file, if the workers have a folder."""
     reader, remaining = _Reader(path), iter(lines)
     batches = ordered_map(_split, _with_kinds(remaining), workers.jobs, ahead=1)
-    empty = _split(_Lines(0, [], np.zeros(0, np.int8)))  # so that an empty file has arrays too
+    empty = _split(_TreeLines(0, [], np.zeros(0, np.int8)))  # so that an empty file has arrays too
     try:
         nodes = Spill(workers.folder).join(starmap(reader.read, chain([empty], batches)))
     except UserError:

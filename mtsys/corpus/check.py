@@ -70,7 +70,7 @@ def sample_of(bitext: Bitext, languages: Sequence[str] = ()) -> SamplePair:
     telling = (
         (source, target) for source, target in pairs if source != target and 12 <= len(" ".join(target)) <= _SHOWN
     )
-    source, target = next(telling, pairs[0] if pairs else ([], []))
+    source, target = next(telling, pairs[0] if pairs else (list[str](), list[str]()))
     first, second = languages or [tag or UNKNOWN for tag in bitext.languages]
     return SamplePair(first, second, _shown(source), _shown(target))
 
@@ -124,7 +124,7 @@ def _scripts(lines: _Lines, side: int, language: str, role: str) -> Iterator[str
         expected = unicode_scripts(commonest)
     own = frozenset(each for each, its in letters.items() if its in expected)
     other = frozenset(letters) - own
-    rows = np.flatnonzero(10 * own_lines.count_of(own) < own_lines.count_of(other)) if other else []
+    rows = np.flatnonzero(10 * own_lines.count_of(own) < own_lines.count_of(other) if other else [])
     yield from lines.counted(f"{name.capitalize()} in another script than the rest", rows, side)
 
 
@@ -160,7 +160,7 @@ def _shifts(part: Bitext) -> Iterator[str]:
 def _faults(lines: _Lines, role: str, languages: Sequence[str]) -> Iterator[str]:
     """Those that any set may have."""
     sources, targets = lines.sources, lines.targets
-    copied = [row for row in np.flatnonzero(sources.keys == targets.keys) if any(map(str.isalpha, sources[row]))]
+    copied = [row for row, line in sources.where(sources.keys == targets.keys) if any(map(str.isalpha, line))]
     yield from lines.counted(f"{role.capitalize()} pairs whose target is a copy of the source", copied)
     repeated = (sources.lengths > 0) & (targets.lengths > 0)
     repeated[first_rows(sources.keys * SEED + targets.keys, repeated)] = False

@@ -25,7 +25,7 @@ _SPACES = np.array([chr(code).isspace() for code in range(0x4000)])  # the last 
 _SPACES_AND_BRACKETS = _SPACES | np.isin(np.arange(len(_SPACES)), [_LEFT, _RIGHT])
 
 
-class Batch(NamedTuple):
+class SplitLines(NamedTuple):
     words: list[str]  # in order of first appearance
     lines: Ragged
 
@@ -87,9 +87,9 @@ def _split(lines: Ragged, breaks: Array, words: _Words) -> None:
         words.starts[line + 1] = words.tokens.fill.count
 
 
-def split_batch(lines: Ragged, at_brackets: bool = False) -> Batch:
+def split_batch(lines: Ragged, at_brackets: bool = False) -> SplitLines:
     size = len(lines.items)
     stacks = Stack.of(np.uint8, 2 * size), Stack.of(np.int32, size)
     words = _Words(Index.of(lines.rows), *stacks, np.zeros_like(lines.starts))
     words = with_room(words, partial(_split, lines, _SPACES_AND_BRACKETS if at_brackets else _SPACES))
-    return Batch(unpacked(words.letters.used).split("\n")[:-1], Ragged(words.tokens.used, words.starts))
+    return SplitLines(unpacked(words.letters.used).split("\n")[:-1], Ragged(words.tokens.used, words.starts))

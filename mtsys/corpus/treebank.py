@@ -9,7 +9,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import repeat, tee, zip_longest
+from itertools import count, repeat, tee, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +18,6 @@ from decoder.base.arrays import Array, Ragged
 from decoder.base.errors import UserError
 from decoder.base.lines import name_of, read_blocks
 from decoder.base.spill import IN_MEMORY, Spill
-from decoder.base.vocabulary import Vocabulary
 from decoder.translation import penn_escape
 from mtsys.base.workers import ALONE, Workers
 from mtsys.corpus.brackets import MAX_DEPTH, NODE, TOP, TOP_NAME, parse_brackets
@@ -68,7 +67,7 @@ def _rows_of_trees(blank: Array, sentences: int) -> Array:
 
 def _first_mismatch(leaves: Text, rows: Array, text: Text) -> int | None:
     """The first sentence whose tree has other words. `rows` has each sentence's row of the leaves."""
-    same = np.fromiter(map(Vocabulary(text.words).get, leaves.words, repeat(-1)), np.int32)
+    same = np.fromiter(map(dict(zip(text.words, count())).get, leaves.words, repeat(-1)), np.int32)
     for part in row_blocks(len(text)):
         found, wanted = take_rows(leaves.sentences, rows[part]), text.sentences.part(part)
         wrong = (found.lengths > 0) & (found.lengths != wanted.lengths)

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from decoder.base.spill import Spill, groups
+from decoder.base.spill import Spill, groups, release
+from mtsys.align.train import train_aligner
 from mtsys.base.workers import Workers
 from mtsys.corpus.parallel import read_corpus
 from mtsys.induce.ghkm import GhkmSettings, induce_ghkm
@@ -34,6 +35,18 @@ def test_a_large_array_goes_to_a_file_with_no_name(tmp_path, monkeypatch):
     spilt = Spill(tmp_path).concatenate(iter(parts))
     assert np.array_equal(spilt, np.concatenate(parts))
     assert isinstance(spilt.base.base, np.memmap) and not list(tmp_path.iterdir())
+    spilt += 1
+    release()
+    assert np.array_equal(spilt, np.concatenate(parts) + 1)
+
+
+def test_the_links_do_not_depend_on_where_the_cells_are(demo_corpus, tmp_path, monkeypatch):
+    held = train_aligner(demo_corpus.source, demo_corpus.target)
+    shrink(monkeypatch)
+    monkeypatch.setattr("mtsys.align.pairs._MOST_HELD", 0)
+    spilt = train_aligner(demo_corpus.source, demo_corpus.target, jobs=2, spill=Spill(tmp_path))
+    assert isinstance(spilt.grid.cells.items.base.base, np.memmap)
+    np.testing.assert_equal(spilt.best, held.best)
 
 
 @pytest.mark.parametrize("rules", ["composed", "hiero", "samt", "phrases"])
