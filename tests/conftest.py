@@ -26,7 +26,7 @@ SLOW = """
     test_init_then_run_gives_a_translator_of_ordinary_sentences
     test_intervals_cover_a_known_difference_nineteen_times_in_twenty
     test_moves_by_type_alone_sample_the_exact_posterior
-    test_only_builds_a_system_that_the_demo_leaves_out
+    test_only_builds_systems_that_the_demo_leaves_out
     test_ordinary_files_give_the_same_result_as_clean_ones
     test_published_pyp_scfg_finds_levenbergs_lexical_rules_inside_longer_pairs
     test_resampling_sentences_alone_mistakes_seed_variance_for_a_difference

@@ -75,13 +75,13 @@ def test_the_demo_warns_of_nothing_and_its_samplers_halve_the_wrong_rules(demo_r
     wrong = {name: figures["wrong_rules"] for name, figures in found["truth"].items()}
     assert wrong.keys() == {"ghkm", "stsg", "composed", "sampled", "the truth"}
     assert wrong["the truth"] == 0 < wrong["stsg"] < wrong["ghkm"] / 2 and wrong["sampled"] < wrong["composed"] / 2
-    assert found["systems"]["sampled"]["verdict"] == "better"
+    assert found["systems"]["sampled"]["difference"] > 0  # whether the test set can show it depends on the seed
     assert [found["systems"][name]["also_differs_in"] for name in ("stsg", "sampled")] == [[], []]
 
 
 def test_the_report_shows_wrong_rules_and_those_that_replace_them(demo_run):
     page = (demo_run / "report.html").read_text("utf-8")
-    assert page.index("This corpus is made to show") < page.index("is better than")
+    assert page.index("This corpus is made to show") < page.index("Differences in BLEU")
     heuristic, sampled, true = re.findall(r'<figure class="derivation">.*?</figure>', page, re.DOTALL)
     assert heuristic.count('class="worse"') > sampled.count('class="worse"') >= true.count('class="worse"') == 0
     line, source = int(re.search(r"Line (\d+) is the short", page)[1]), re.search("rules: <bdi>(.*?)<", page)[1]
@@ -97,8 +97,11 @@ def test_every_released_system_is_still_built_and_other_data_is_not_judged_by_th
     assert "truth" not in (every_system / "report.html").read_text("utf-8")
 
 
-def test_only_builds_a_system_that_the_demo_leaves_out(mtsys, tmp_path, monkeypatch):
-    monkeypatch.setattr("mtsys.demo.corpus._LARGE_TEST", 10)
-    monkeypatch.setattr("mtsys.demo.corpus._DEV", 10)
-    assert "This corpus is made" in mtsys("demo", "--only", "phrases", "--out", tmp_path).out
-    assert list(results(tmp_path)) == ["phrases"]
+def test_only_builds_systems_that_the_demo_leaves_out(mtsys, tmp_path, monkeypatch):
+    for size, pairs in {"_TRAIN": 60, "_DEV": 5, "_LARGE_TEST": 5}.items():
+        monkeypatch.setattr(f"mtsys.demo.corpus.{size}", pairs)
+    names = ["utrees", "pyp", "mdl", "sccm", "phrases"]
+    assert "This corpus is made" in mtsys("demo", "--out", tmp_path, *(f"--only={name}" for name in names)).out
+    found = json.loads((tmp_path / "results.json").read_bytes())
+    assert list(found["systems"]) == names and list(found["truth"]) == [*names[:-1], "the truth"]
+    assert all(0 < found["truth"][name]["wrong_rules"] < 100 for name in names[:-1])

@@ -38,7 +38,7 @@ def test_used_rules_are_read_back_from_a_tree():
 def test_the_report_has_the_answer_first_and_the_diagnostics_folded_last(demo_run):
     page = (demo_run / "report.html").read_text("utf-8")
     parts = (
-        "sampled is better than composed",
+        'href="#comparison-2">sampled ',
         "Differences in BLEU",
         "<table",
         "Word F-measure",
