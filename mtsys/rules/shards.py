@@ -30,7 +30,7 @@ from mtsys.rules.pruning import first_tier_to_go, repeated_keys, tiers
 log = logging.getLogger(__name__)
 
 SHARD_WORDS = 100_000  # of both sides
-_MOST_SHARDS = 200
+_MOST_SHARDS = 200  # larger ones repeat fewer of each other's rules
 _TRIAL_SHARDS = 3
 
 

@@ -85,7 +85,7 @@ class Extract(Step):
         if self.rules.from_links:
             extracted *= min(self.rules.max_phrase / 10, 1)
         kept = min(extracted, self.rules.max_rules or extracted)
-        return Resources(kept=20 * kept, scratch=70 * extracted, memory=100 * kept)
+        return Resources(kept=20 * kept, scratch=25 * extracted, memory=100 * kept)
 
     def build(self, folder: Path, workers: Workers) -> None:
         corpus, induction, statistics = self.training_data.load(), None, {}
