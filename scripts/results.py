@@ -9,7 +9,6 @@ import statistics
 import subprocess
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +18,7 @@ from decoder.base.files import write_json
 from mtsys.pipeline.plan import Plan
 from mtsys.pipeline.results import Results
 from mtsys.pipeline.runner import Record
-from mtsys.pipeline.step import Step
+from mtsys.pipeline.step import Step, in_order
 from mtsys.recipe.read import read_recipe
 from mtsys.report.summary import difference_of
 from mtsys.run import plan_recipe, run_recipe
@@ -53,9 +52,9 @@ def costs(plan: Plan) -> dict[str, float]:
     def seconds(steps: Iterable[Step]) -> list[float]:
         return [Record.load(step.folder).cpu_seconds for step in steps if step.done]
 
-    first = replace(plan, runs=plan.runs[:1], check=None)
+    first = in_order(plan.runs[:1])
     return {
-        "training_seconds": sum(seconds(step for step in first.steps if step.kind not in ("tune", "translate"))),
+        "training_seconds": sum(seconds(step for step in first if step.kind not in ("tune", "translate"))),
         "tuning_seconds": statistics.mean(seconds(run.weights for run in plan.runs)),
         "sentences_a_second": len(plan.test[0]) / statistics.mean(seconds(plan.runs)),
     }
