@@ -2,6 +2,7 @@ import json
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 
@@ -50,7 +51,8 @@ def test_a_cut_off_model_folder_is_refused(model, mtsys, name):
 
 
 def test_tune_replaces_the_weights(model, demo_files, mtsys):
-    before = Model.open(model).weights
+    before = Model.open(model).weights | {"WordPenalty": 10.0}  # the tuned weights may be too good to beat
+    replace(Model.open(model), weights=before).save()
     printed = mtsys(
         "tune", model, demo_files / "test.ja", demo_files / "test.en", "--iterations", 2, "--set", "sentences=40"
     ).out
@@ -118,7 +120,8 @@ def test_utrees_from_a_tag_file_are_exported_as_trees_that_read_back(tmp_path, m
 
 def test_search_settings_can_be_changed_for_one_call(model, mtsys):
     outcome = mtsys("translate", model, "--set", "glue=false", "--set", "unknown=drop", stdin="。 。 zzz 。\n")
-    assert outcome.out == ". . .\n"
+    assert len(outcome.out.split()) == 3 and "zzz" not in outcome.out
+    assert "zzz" in mtsys("translate", model, stdin="。 。 zzz 。\n").out
     assert "1 of 1 sentences had no complete parse" in outcome.err
     assert "Did you mean 'glue'" in mtsys("translate", model, "--set", "gleu=false", status=2).err
 

@@ -104,7 +104,7 @@ def test_a_run_says_its_verdicts_in_words_and_what_else_differs(recipe, tmp_path
 
 
 def test_a_search_that_is_too_narrow_is_warned_of(run, tmp_path):
-    run("--only", "ghkm", "--set", "decoder.pop_limit=1")
+    run("--only", "ghkm", "--set", "decoder.pop_limit=1", "--set", "decoder.glue=false")  # then no span gets more
     check = SearchCheck(**results(tmp_path / "out")["ghkm"]["search_check"])
     assert check.higher_pop_limit == 4 and check.errors > 0.1
     assert "Raise decoder.pop_limit" in (tmp_path / "out/report.html").read_text("utf-8")
