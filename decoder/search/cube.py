@@ -95,7 +95,10 @@ def _take_piece(beam: Beam, options: Options, entries: Array, candidate: Any) ->
 
 @inline
 def _score(beam: Beam, scorer: Scorer, options: Options, entries: Array, lm_weight: float) -> None:
-    """Join the pieces of the unscored candidates, and queue them."""
+    """Join the pieces of the unscored candidates, and queue them.
+
+    Each round joins one more piece to every candidate, in three loops. The first two ask for what the next will read.
+    """
     candidates, unscored = beam.candidates.items, beam.unscored.items
     for position in range(beam.unscored.fill.count):
         each = candidates[unsigned(unscored[position])]
@@ -108,7 +111,7 @@ def _score(beam: Beam, scorer: Scorer, options: Options, entries: Array, lm_weig
         for position in range(count):
             number = unscored[position]
             each = candidates[unsigned(number)]
-            while each.left == EMPTY and each.piece < each.end_piece:
+            while each.left == EMPTY and each.piece < each.end_piece:  # the first words need no join
                 _take_piece(beam, options, entries, each)
                 each.left, each.right = each.next_left, each.next_right
             if each.piece == each.end_piece:
