@@ -10,7 +10,7 @@ from mtsys.corpus.text import Sentences
 from mtsys.evaluate.bleu import References, bleu
 
 _WORDS = 3000  # of source text, at most
-_HARDER = 4  # times the pop limit
+_HARDER = 4  # times the pop limit, and that of any first pass
 _MANY_ERRORS, _MUCH_BLEU, _STANDARD_ERRORS = 0.1, 0.5, 2  # all must be reached, for a warning
 
 
@@ -40,18 +40,19 @@ def sample_of(dev: list[Sentences]) -> list[Sentences]:
 
 
 def check_search(decoder: Decoder, sample: list[Sentences], jobs: int) -> SearchCheck:
-    (source, *references), higher = sample, _HARDER * decoder.settings.pop_limit
+    (source, *references), settings = sample, decoder.settings
+    wider = settings.changed(pop_limit=_HARDER * settings.pop_limit, first_pass=_HARDER * settings.first_pass)
     scorer = References(references)
 
     def decode(decoder: Decoder) -> tuple[Array, Array]:
         """Each sentence's model score and BLEU statistics."""
-        best = [translations[0] for translations in decoder.translate_all(source, 1, jobs)]
+        best = [translations[0] for translations in decoder.by_score().translate_all(source, 1, jobs)]
         return np.array([each.score for each in best]), scorer.statistics([each.words for each in best])
 
-    usual_scores, usual = decode(decoder := decoder.by_score())
-    harder_scores, harder = decode(decoder.changed(settings=decoder.settings.changed(pop_limit=higher)))
+    usual_scores, usual = decode(decoder)
+    harder_scores, harder = decode(decoder.changed(settings=wider))
     errors = (harder_scores > usual_scores) & ~np.isclose(harder_scores, usual_scores)
     change = bleu(harder.sum(axis=0)) - bleu(usual.sum(axis=0))
     leaving_one_out = bleu(harder.sum(axis=0) - harder) - bleu(usual.sum(axis=0) - usual)  # the jackknife
     standard_error = leaving_one_out.std() * np.sqrt(len(source) - 1)
-    return SearchCheck(len(source), higher, float(errors.mean()), float(change), float(standard_error))
+    return SearchCheck(len(source), wider.pop_limit, float(errors.mean()), float(change), float(standard_error))
