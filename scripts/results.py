@@ -25,11 +25,12 @@ from mtsys.run import plan_recipe, run_recipe
 
 ROOT = Path(__file__).parents[1]
 FIGURES, PAGE = ROOT / "docs/results.json", ROOT / "docs/results.md"
+CONTROLS = {"dense": "tanaka", "rungs": "msctd"}
 VARIANTS = {  # recipes that are not shipped as they are
     f"{name}-{corpus}": (recipe, {"extends": corpus})
     for name, recipe in {"best": "best", "hiero": str(ROOT / "scripts/like-peers.toml")}.items()
     for corpus in ("tanaka", "multi30k")
-} | {"dense-tanaka": (str(ROOT / "scripts/dense.toml"), {})}
+} | {f"{name}-{corpus}": (str(ROOT / f"scripts/{name}.toml"), {}) for name, corpus in CONTROLS.items()}
 PLUGINS = [ROOT / "scripts/dense_links.py"]
 FOLDERS = {"kftt": "kftt-ja-en"}  # for a recipe that does not look for its own
 LADDER, TABLE = "## From the paper's system to ours", re.compile(r"(^\|.*\n)+", re.MULTILINE)
