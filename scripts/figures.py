@@ -1,4 +1,4 @@
-"""The papers' results other than BLEU, from a run of `papers-msctd`: draws docs/papers.png, and stores the counts."""
+"""The papers' results other than BLEU, from the Chinese runs: draws docs/papers.png, and stores the counts."""
 
 import argparse
 import json
@@ -12,26 +12,24 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from results import commit
+from results import commit, read_named
 
 from decoder.base.arrays import Ragged
 from decoder.base.files import write_json
 from decoder.grammar.rules import in_blocks
 from mtsys.corpus.links import also_in, linked_tokens
 from mtsys.corpus.parallel import Corpus
-from mtsys.evaluate.bleu import References, bleu
 from mtsys.induce.derivations import Induction
 from mtsys.induce.ghkm import GhkmSettings, frontier_derivations
-from mtsys.pipeline.plan import Plan
 from mtsys.pipeline.steps.grammar import Extract
-from mtsys.recipe.read import read_recipe
 from mtsys.report.plots import distinct_colours
 from mtsys.rules.extract import RuleSettings, count_derivation_rules
 from mtsys.rules.inspect import RuleStatistics, rule_statistics
 from mtsys.run import plan_recipe
 
 DOCS = Path(__file__).parents[1] / "docs"
-DRAWN = ("ghkm", "stsg", "parse", "utree", "pyp", "chunking", "mdl")
+RECIPES = ("papers-msctd", "rungs-msctd")
+DRAWN = ("ghkm", "stsg", "stsg-scaled", "parse", "utree", "pyp", "pyp-finest", "pyp-weak", "chunking", "mdl", "sccm")
 RARE = 5  # occurrences of a source word, at most
 BASELINE, PUBLISHED, THIRD = COLOURS = distinct_colours(3)
 
@@ -94,7 +92,7 @@ def draw_zhai(row: Sequence[Axes], systems: dict[str, Derived]) -> None:
 
 
 def draw_levenberg(row: Sequence[Axes], systems: dict[str, Derived]) -> None:
-    starts = {name: systems[name] for name in ("pyp", "pyp-finest", "pyp-weak") if name in systems}
+    starts = {name: systems[name] for name in ("pyp", "pyp-finest", "pyp-weak")}
     for (name, system), colour in zip(starts.items(), COLOURS, strict=False):
         curve(row[0], system.traced("rule_types"), name, colour)
         curve(row[1], system.traced("log_prob", 1e6), name, colour)
@@ -122,24 +120,16 @@ def draw_saers(row: Sequence[Axes], mdl: Derived, grammars: dict[str, Extract]) 
         )
 
 
-def bleu_by_novelty(plan: Plan, train: Corpus) -> dict[str, float]:
-    """Of the first repeat: on the test sentences whose source is in training, and on the others."""
-    sources = {tuple(train.source.sentence(row)) for row in range(len(train))}
-    seen = np.array([tuple(source) in sources for source in plan.test[0]])
-    statistics = References(plan.test[1:]).statistics(plan.runs[0].hypotheses())
-    return {name: float(bleu(statistics[rows].sum(axis=0))) for name, rows in (("seen", seen), ("new", ~seen))}
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="the folder that holds the corpora")
-    parser.add_argument("--out", type=Path, default=Path("runs/papers-msctd"), help="the run's folder")
+    parser.add_argument("--out", type=Path, default=Path("runs"), help="holds the run folders")
     options = parser.parse_args()
-    planned = plan_recipe(read_recipe("papers-msctd", {"repeats": 1}, options.data), options.out)
-    plans = {plan.system.name: plan for plan in planned.plans if plan.runs[0].model.grammar.done}
-    if missing := [name for name in DRAWN if name not in plans]:
-        raise SystemExit(f"{options.out} lacks {', '.join(missing)}. Run the recipe first.")
-    grammars = {name: plan.runs[0].model.grammar for name, plan in plans.items()}
+    runs = (plan_recipe(read_named(name, options.data, 1), options.out / name) for name in RECIPES)
+    planned = ((plan.system.name, plan.runs[0].model.grammar) for run in runs for plan in run.plans)
+    grammars = {name: grammar for name, grammar in planned if grammar.done and name in DRAWN}
+    if missing := [name for name in DRAWN if name not in grammars]:
+        raise SystemExit(f"{options.out} lacks {', '.join(missing)}. Run {' and '.join(RECIPES)} first.")
     systems = {
         name: Derived(grammar.training_data.load(), grammar.derivations.induction())
         for name, grammar in grammars.items()
@@ -163,7 +153,6 @@ def main() -> None:
     analyses = {
         "derivations_commit": commit(),
         "derivations": {name: system.counts() for name, system in systems.items()},
-        "novelty": {name: bleu_by_novelty(plan, planned.experiment.train) for name, plan in plans.items() if plan.done},
     }
     write_json(DOCS / "results.json", json.loads((DOCS / "results.json").read_bytes()) | analyses)
 

@@ -19,7 +19,7 @@ from mtsys.pipeline.plan import Plan
 from mtsys.pipeline.results import Results
 from mtsys.pipeline.runner import Record
 from mtsys.pipeline.step import Step, in_order
-from mtsys.recipe.read import read_recipe
+from mtsys.recipe.read import Recipe, read_recipe
 from mtsys.report.summary import difference_of
 from mtsys.run import plan_recipe, run_recipe
 
@@ -77,11 +77,15 @@ def store(name: str, plans: Mapping[str, Plan], results: Results) -> None:
     write_json(FIGURES, stored)
 
 
-def measure(name: str, data: Path, out: Path, only: Sequence[str], repeats: int | None, jobs: int) -> None:
-    """Build the systems one at a time, and store the figures after each, so that a lost run folder loses nothing."""
+def read_named(name: str, data: Path, repeats: int | None = None) -> Recipe:
     shipped, overrides = VARIANTS.get(name, (name, {}))
     overrides = overrides | ({"repeats": repeats} if repeats else {})
-    recipe = read_recipe(shipped, overrides, data / FOLDERS.get(name, ""), PLUGINS)
+    return read_recipe(shipped, overrides, data / FOLDERS.get(name, ""), PLUGINS)
+
+
+def measure(name: str, data: Path, out: Path, only: Sequence[str], repeats: int | None, jobs: int) -> None:
+    """Build the systems one at a time, and store the figures after each, so that a lost run folder loses nothing."""
+    recipe = read_named(name, data, repeats)
     plans = {plan.system.name: plan for plan in plan_recipe(recipe, out).plans}
     wanted = list(only or plans)
     for next_one in [system for system in wanted if not plans[system].done] or wanted[:1]:
