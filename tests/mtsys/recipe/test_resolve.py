@@ -68,7 +68,7 @@ def test_systems_can_be_borrowed_from_another_recipe(tmp_path):
         each.name for each in read_recipe("tanaka").systems
     ]
     with pytest.raises(UserError, match="no such table of its own"):
-        systems(tmp_path, "", top="systems = 'multi30k'")
+        systems(tmp_path, "", top="systems = 'pyp-multi30k'")
 
 
 def test_the_results_and_the_dry_run_show_the_settings(recipe, run, mtsys):
