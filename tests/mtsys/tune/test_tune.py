@@ -16,7 +16,7 @@ from mtsys.tune.mert import Effort, long_step, short_step
 from mtsys.tune.region import Region
 from mtsys.tune.risk import expected_bleu, minimise_risk
 from mtsys.tune.rounds import rescaled
-from mtsys.tune.search_errors import SearchCheck
+from mtsys.tune.search_errors import SearchCheck, check_search
 from support import ROOT, write
 
 
@@ -134,3 +134,15 @@ def test_the_weights_owe_nothing_to_blas():
 def test_a_change_in_bleu_that_is_within_its_noise_gives_no_warning():
     assert "+1.2 ± 0.6" in SearchCheck(250, 800, 0.2, 1.2, 0.3).warning()
     assert SearchCheck(250, 800, 0.2, 1.2, 0.7).warning() is None
+
+
+def test_the_search_check_widens_both_passes(demo_run):
+    decoder = Model.open(demo_run / "systems/hiero").decoder(first_pass=1, pop_limit=2).by_score()
+    sample = [read_sentences(demo_run / f"corpus/test.{side}")[:200] for side in ("ja", "en")]
+
+    def scores(**limits):
+        wider = decoder.changed(settings=decoder.settings.changed(**limits))
+        return np.array([best.score for best, *_ in wider.translate_all(sample[0])])
+
+    both, second_alone = ((scores(first_pass=first, pop_limit=8) > scores() + 1e-4).mean() for first in (4, 1))
+    assert check_search(decoder, sample, 1).errors == pytest.approx(both) != second_alone
