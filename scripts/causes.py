@@ -83,8 +83,9 @@ def main() -> None:
     parser.add_argument("systems", nargs="*", help="by default, all that name a baseline")
     parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="the folder that holds the corpora")
     parser.add_argument("--out", type=Path, default=Path("runs"), help="holds the run folders")
+    parser.add_argument("--repeats", type=int, help="in place of the recipe's")
     options = parser.parse_args()
-    planned = plan_recipe(read_named(options.recipe, options.data), options.out / options.recipe)
+    planned = plan_recipe(read_named(options.recipe, options.data, options.repeats), options.out / options.recipe)
     plans = {plan.system.name: plan for plan in planned.plans}
     for name in options.systems or [name for name, plan in plans.items() if plan.system.baseline]:
         system, baseline = plans[name], plans[str(plans[name].system.baseline)]
