@@ -110,7 +110,7 @@ def draw_saers(row: Sequence[Axes], mdl: Derived, grammars: dict[str, Extract]) 
     model, data = (mdl.traced(key, 1e6) for key in ("model_bits", "data_bits"))
     row[1].bar(np.arange(len(model)) + 1, model, color=PUBLISHED, label="model")
     row[1].bar(np.arange(len(model)) + 1, data, bottom=model, color=THIRD, label="data")
-    row[1].set(title="Saers and Wu, Figure 1b", xlabel="iteration", ylabel="Mbit")
+    row[1].set(title="Saers and Wu, Figure 1b", xlabel="iteration", ylabel="Mbit", ylim=(0, 1.2 * (model[0] + data[0])))
     ours, theirs = (step.choice() for name in ("mdl", "chunking") if (step := grammars[name].iteration))
     for axes, measure, letter in zip(row[2:], ("bleu", "nist"), "ab", strict=True):
         curve(axes, [point[f"dev_{measure}"] for point in ours.curve], "mdl")
