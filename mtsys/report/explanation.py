@@ -50,7 +50,8 @@ def _derivation(candidate: Explained, panel: Panel) -> Iterator[RenderableType]:
 
 def _sections(panel: Panel) -> Iterator[list[RenderableType]]:
     found, output = panel.explanation, panel.explanation.output.translation
-    yield [Text(f"Model: {panel.name}"), Text(f"Output: {output.text}"), Text(f"Score: {output.score:.2f}")]
+    yield [Text(f"Model: {panel.name}")]  # by itself, so that a long path does not push one output below the other
+    yield [Text(f"Output: {output.text}"), Text(f"Score: {output.score:.2f}")]
     yield [Text("Rules, each with its share of the score"), *_derivation(found.output, panel)]
     features: list[RenderableType] = [Text("Features, each times its weight")]
     for name, value in output.features.items():

@@ -74,7 +74,7 @@ def test_a_rule_is_traced_to_just_the_pairs_that_gave_it(demo_run):
 
 
 def test_two_models_are_set_side_by_side_as_text_and_as_a_page(demo_run, source, mtsys, tmp_path):
-    moved = shutil.copytree(demo_run / "systems/ghkm/model", tmp_path / "model")
+    moved = shutil.copytree(demo_run / "systems/ghkm/model", tmp_path / ("long-" * 30) / "model")
     arguments = demo_run / "systems/hiero", moved, f"{source} <b>", "--reference", "zzz", "--html", tmp_path / "page"
     shown, page = mtsys("explain", *arguments), (tmp_path / "page").read_text("utf-8")
     assert re.search("Output: .*Output: ", shown.out) and shown.out.count("Reference. It is unreachable") == 2
