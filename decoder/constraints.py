@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import overload
 
-from decoder.base.arrays import Array
+from decoder.kernel.arrays import Array
 
 Span = tuple[int, int]  # the first position, and the one after the last
 

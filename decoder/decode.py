@@ -10,10 +10,6 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.stack import with_room
-from decoder.base.threads import ordered_map
-from decoder.base.vocabulary import Vocabulary
 from decoder.constraints import Constrained
 from decoder.forest.consensus import by_consensus
 from decoder.forest.forest import Forest, concatenated, lone_edge
@@ -21,6 +17,10 @@ from decoder.forest.graph import NONE
 from decoder.forest.kbest import kbest
 from decoder.forest.posteriors import posterior_scale
 from decoder.grammar.store import Grammar
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.stack import with_room
+from decoder.kernel.threads import ordered_map
+from decoder.kernel.vocabulary import Vocabulary
 from decoder.links import word_links
 from decoder.lm.provider import BEGIN, END, UNKNOWN_ID, LanguageModel
 from decoder.lm.state import sentence_log_prob

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged, record
-from decoder.base.jit import inline, kernel
-from decoder.base.stack import Stack, claim, items_of, with_room
 from decoder.grammar.rules import COPY, FIRST_MARKER, UNKNOWN_WORD
 from decoder.grammar.store import Grammar
+from decoder.kernel.arrays import Array, Ragged, record
+from decoder.kernel.jit import inline, kernel
+from decoder.kernel.stack import Stack, claim, items_of, with_room
 from decoder.translation import Hypothesis, used_rules
 
 LINK = record(source=np.int32, target=np.int32, sure=np.bool_)

@@ -6,12 +6,12 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, get_args, get_type_hints
 
-from decoder.base.errors import Damaged, UserError
-from decoder.base.files import Format, atomic, damage_reported, seal
-from decoder.base.manifest import faults_in
-from decoder.base.sharing import share
 from decoder.decode import Decoder
+from decoder.errors import Damaged, UserError
 from decoder.grammar.store import Grammar
+from decoder.io.files import Format, atomic, damage_reported, seal
+from decoder.io.manifest import faults_in
+from decoder.io.sharing import share
 from decoder.lm.load import ARPA, BINARY, is_kenlm_binary, load_language_model, stored_in
 from decoder.search.settings import SearchSettings
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from decoder.base.arrays import Array, record
 from decoder.grammar.rules import CLOSE, COPY, FIRST_MARKER, LEAF, UNKNOWN_WORD, Rules
 from decoder.grammar.store import Grammar
+from decoder.kernel.arrays import Array, record
 
 GLUE_LABEL = "GLUE"
 STEP = record(rule=np.int32, start=np.int32, end=np.int32)

@@ -3,8 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from decoder.base.errors import UserError
-from mtsys.legacy import formats as _formats
+from decoder.errors import UserError
+from mtsys.migrate import formats as _formats
 
 if TYPE_CHECKING:
     from mtsys.api import InducedGrammar, Translator, induce_grammar, load_model, run_recipe

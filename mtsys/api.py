@@ -6,16 +6,16 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, overload
 
-from decoder.base.errors import UserError
-from decoder.base.lines import normalise
-from decoder.base.threads import CORES
-from mtsys.base.settings import DecoderSettings
+from decoder.errors import UserError
+from decoder.io.lines import normalise
+from decoder.kernel.threads import CORES
 from mtsys.corpus.parallel import MAX_LENGTH, Corpus, read_corpus
-from mtsys.corpus.terms import read_glossary
+from mtsys.importers.glossary import read_glossary
 from mtsys.induce.derivations import Induction, tree_of
+from mtsys.settings import DecoderSettings
+from mtsys.stored.models import open_model
 from mtsys.translate.engine import Engine, languages_of
 from mtsys.translate.forcing import force_line
-from mtsys.translate.models import open_model
 from mtsys.translate.outputs import Derivation, Forced, Translation
 
 PathLike = str | os.PathLike[str]
@@ -121,7 +121,7 @@ def induce_grammar(
     jobs: int | None = None,
 ) -> InducedGrammar:
     """As `mtsys induce`, from tokenised files. `trees` may be "induced". `settings` has the keys of a system."""
-    from mtsys.base.workers import Workers
+    from mtsys.machine.workers import Workers
     from mtsys.pipeline.induce import GRAMMAR_FILE, induce_to_files, read_request
 
     request = read_request(method, settings or {}, _path(trees))

@@ -8,20 +8,20 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from decoder.base.errors import UserError, suggestion
-from decoder.base.files import listing, write_json
-from mtsys.base.workers import ALONE, Workers
+from decoder.errors import UserError, suggestion
+from decoder.io.files import listing, write_json
 from mtsys.demo.corpus import true_pairs, write_demo, write_noisy_demo
 from mtsys.demo.levenberg import write_levenberg
 from mtsys.legacy import runs as upgrade
-from mtsys.pipeline.built import Built, Finished, Outside
+from mtsys.machine.workers import ALONE, Workers
 from mtsys.pipeline.cluster import connect, run_on_cluster
 from mtsys.pipeline.experiment import Experiment, make_experiment, plan_tokenising
-from mtsys.pipeline.folder import CACHE, SYSTEMS, Entry, contents, exclusive, remove_step
+from mtsys.pipeline.finished import Built, Finished, Outside
 from mtsys.pipeline.plan import Plan, plan_system
 from mtsys.pipeline.provenance import write_provenance
 from mtsys.pipeline.publish import publish, publish_translations
 from mtsys.pipeline.results import Results, collect_results
+from mtsys.pipeline.run_folder import CACHE, SYSTEMS, Entry, contents, exclusive, remove_step
 from mtsys.pipeline.runner import build, check_resources, explain, pending, reason_to_rebuild, run_steps
 from mtsys.pipeline.step import Place, Step, in_order
 from mtsys.pipeline.steps.derivations import Parse

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 from results import FIGURES, read_named
 
-from decoder.base.arrays import Array
-from decoder.base.files import write_json
+from decoder.io.files import write_json
+from decoder.kernel.arrays import Array
 from decoder.search.options import LM, WORD_PENALTY
-from mtsys.base.workers import ALONE
 from mtsys.corpus.links import also_in
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.bleu import References
 from mtsys.evaluate.significance import Bootstrap, Difference
+from mtsys.machine.workers import ALONE
 from mtsys.pipeline.plan import Plan
 from mtsys.pipeline.steps.decoding import Translate
 from mtsys.run import plan_recipe

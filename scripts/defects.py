@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from decoder.base.arrays import Ragged
-from decoder.base.lines import read_sentences
+from decoder.io.lines import read_sentences
+from decoder.kernel.arrays import Ragged
 from mtsys.align.train import train_aligner
 from mtsys.corpus.links import linked_tokens, read_links
 from mtsys.corpus.parallel import Corpus, read_corpus

@@ -15,14 +15,14 @@ from decoder.grammar.rules import CLOSE, LEAF, Rules
 from decoder.lm.load import load_language_model
 from decoder.search.settings import SearchSettings
 from mtsys.corpus.parallel import Corpus, read_corpus
+from mtsys.draw.chart import draw_chart
+from mtsys.draw.derivation import draw_derivation
 from mtsys.induce.derivations import Derivations, Induction, implied_links, tree_of
 from mtsys.induce.ghkm import GhkmSettings, frontier_derivations
 from mtsys.induce.stsg.sampler import StsgSampler, StsgSettings
 from mtsys.lm.kneser_ney import estimate
 from mtsys.rules.extract import RuleSettings, extract_grammar
 from mtsys.rules.features import DEFAULT_WEIGHTS
-from mtsys.translate.chart_drawing import draw_chart
-from mtsys.translate.drawing import draw_derivation
 
 HERE = Path(__file__).parent
 DOCS = HERE.parent / "docs"

@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from results import commit, read_named
 
-from decoder.base.arrays import Ragged
-from decoder.base.files import write_json
 from decoder.grammar.rules import in_blocks
+from decoder.io.files import write_json
+from decoder.kernel.arrays import Ragged
 from mtsys.corpus.links import also_in, linked_tokens
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Induction

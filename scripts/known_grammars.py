@@ -14,11 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from decoder.base.arrays import Ragged
-from decoder.base.files import write_json
-from decoder.base.vocabulary import Vocabulary
+from decoder.io.files import write_json
+from decoder.kernel.arrays import Ragged
+from decoder.kernel.vocabulary import Vocabulary
 from decoder.translation import Tree
-from mtsys.base.workers import ALONE
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.treebank import NODE
 from mtsys.demo.closeness import closeness, rule_counts
@@ -36,6 +35,7 @@ from mtsys.induce.sccm.sampler import SccmSampler, pruned_bispans
 from mtsys.induce.stsg.sampler import StsgSampler
 from mtsys.induce.utree.sampler import UtreeSampler, word_classes
 from mtsys.induce.utree.trees import ROOT
+from mtsys.machine.workers import ALONE
 from mtsys.pipeline.runner import pending, run_steps
 from mtsys.pipeline.steps.derivations import Induce
 from mtsys.recipe.read import read_recipe

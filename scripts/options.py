@@ -10,13 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from mtsys.base.settings import parse_overrides
-from mtsys.base.workers import Workers
 from mtsys.evaluate.bleu import References, bleu
+from mtsys.machine.workers import Workers
 from mtsys.pipeline.runner import run_steps
 from mtsys.recipe.inputs import split_off
 from mtsys.recipe.read import read_recipe
 from mtsys.run import plan_recipe
+from mtsys.settings import parse_overrides
 
 FIGURES = Path(__file__).with_suffix(".json")
 TRAIN, SCORED, TEST = 10_000, 1_500, 5_000

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from decoder.base.arrays import Array
+from decoder.kernel.arrays import Array
 from mtsys.corpus.parallel import Corpus, read_corpus
 from mtsys.corpus.treebank import format_trees
 from mtsys.evaluate.aer import score_alignment

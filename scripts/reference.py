@@ -11,7 +11,7 @@ import jinja2
 import typer
 from pydantic.fields import FieldInfo
 
-from decoder.base.needs import Needs
+from decoder.needs import Needs
 from mtsys.cli.main import app
 from mtsys.induce.registry import INDUCERS
 from mtsys.recipe.corpus import CorpusSettings

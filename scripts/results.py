@@ -14,7 +14,7 @@ from typing import Any
 
 import jinja2
 
-from decoder.base.files import write_json
+from decoder.io.files import write_json
 from mtsys.pipeline.plan import Plan
 from mtsys.pipeline.results import Results
 from mtsys.pipeline.runner import Record

@@ -4,7 +4,7 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from mtsys.base.workers import Workers
+from mtsys.machine.workers import Workers
 from mtsys.pipeline.runner import pending, run_steps
 from mtsys.recipe.read import read_recipe
 from mtsys.run import plan_recipe

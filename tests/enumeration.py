@@ -7,7 +7,7 @@ import math
 import random
 
 from decoder.decode import Decoder
-from decoder.grammar.cdec import read_grammar
+from decoder.interop.cdec_rules import read_grammar
 from decoder.lm.load import load_language_model, load_table
 from decoder.search.settings import SearchSettings
 from mtsys.corpus.text import Text

@@ -23,7 +23,7 @@ from pathlib import Path
 
 from fuzz_targets import READERS, model_targets
 
-from decoder.base.errors import UserError
+from decoder.errors import UserError
 
 MARKUP = [*"()[],;=-#\\|? \t\r\n\xa0\ufeff²", "|||", " ||| ", "9" * 12, "9" * 5000, "nan", "-inf", "1e39", "0", "<s>"]
 ODD_VALUES = [None, True, -1, 0, 1, 7, 2**31, 2**64, 0.5, 1e300, float("nan"), "", "x", "a b", "\ud800", [], {}, [[]]]

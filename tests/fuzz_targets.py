@@ -12,20 +12,20 @@ from typing import NamedTuple
 import numpy as np
 import openpyxl
 
-from decoder.base.files import seal
-from decoder.cdec import CdecDecoder
+from decoder.interop.cdec import CdecDecoder
+from decoder.interop.moses.decode import MosesDecoder
+from decoder.io.files import seal
 from decoder.lm.convert import write_binary_from_arpa
 from decoder.lm.load import NoKenlm, load_language_model
 from decoder.lm.state import sentence_log_prob
-from decoder.moses.decode import MosesDecoder
 from mtsys import load_model
 from mtsys.align.aligner import Aligner
 from mtsys.align.alignment import align_text
-from mtsys.corpus.bitext import read_bitext
 from mtsys.corpus.links import check_links, format_links, read_links
 from mtsys.corpus.text import Text
 from mtsys.corpus.treebank import format_trees, read_trees
-from mtsys.translate.soundness import inspect_unlisted
+from mtsys.importers.bitext import read_bitext
+from mtsys.stored.damage import inspect_unlisted
 from support import FIXTURES
 
 FILES = {

@@ -10,12 +10,12 @@ from fuzz_targets import READERS
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from decoder.base.errors import UserError
-from decoder.base.tokens import Tokens
-from decoder.grammar.cdec import read_grammar
+from decoder.errors import UserError
+from decoder.interop.cdec_rules import read_grammar
+from decoder.interop.moses.rule_table import read_table_alone
+from decoder.io.tokens import Tokens
 from decoder.lm.load import load_table
 from decoder.lm.state import sentence_log_prob
-from decoder.moses.rule_table import read_table_alone
 from support import SlowArpa, write
 
 seeded = settings(

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import pytest
 
-from decoder.base.errors import UserError
-from decoder.base.files import write_lines
-from decoder.grammar.cdec import format_grammar, read_grammar, read_weights
+from decoder.errors import UserError
+from decoder.interop.cdec_rules import format_grammar, read_grammar, read_weights
+from decoder.interop.moses.rule_table import format_table, read_table_alone
+from decoder.io.files import write_lines
 from decoder.lm.load import load_language_model
 from decoder.lm.state import sentence_log_prob
-from decoder.moses.rule_table import format_table, read_table_alone
 from mtsys.corpus.links import format_links, read_links
 from mtsys.corpus.text import Text
 from mtsys.corpus.treebank import format_trees, read_trees

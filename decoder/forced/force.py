@@ -11,8 +11,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.stack import with_room
 from decoder.constraints import Constrained
 from decoder.decode import Decoder
 from decoder.forced.source import PackedItems, biparse
@@ -20,6 +18,8 @@ from decoder.forced.target import Bichart, ForcedPair
 from decoder.forest.forest import Forest, concatenated
 from decoder.forest.graph import NONE
 from decoder.forest.kbest import kbest
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.stack import with_room
 from decoder.lm.state import log_probs
 from decoder.search.chart import GLUE_ROW
 from decoder.search.finish import finish

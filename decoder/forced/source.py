@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, record
-from decoder.base.hashing import SEED, Index, clear, mix, setdefault
-from decoder.base.jit import helper, inline, kernel, wide
-from decoder.base.packed import at
-from decoder.base.stack import Stack, claim, pop, push
 from decoder.forced.target import Bichart, ForcedPair, apply_rules, close_cell, fitting_rules
 from decoder.forest.graph import NONE
 from decoder.grammar.rules import ANY, FIRST_GLUE, GOAL, NEXT_GLUE, UNKNOWN_WORD
 from decoder.grammar.trie import NO_NODE, ROOT, Trie, bit, child, filters_of, rules_at
+from decoder.kernel.arrays import Array, record
+from decoder.kernel.hashing import SEED, Index, clear, mix, setdefault
+from decoder.kernel.jit import helper, inline, kernel, wide
+from decoder.kernel.packed import at
+from decoder.kernel.stack import Stack, claim, pop, push
 from decoder.search.chart import GLUE_ROW, GOAL_ROW, MAX_WORDS, Chart, empty_out, group_of
 from decoder.search.limits import Limits
 from decoder.search.options import Tables, own_node

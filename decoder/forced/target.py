@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, record
-from decoder.base.hashing import MISSING, SEED, Index, lookup, mix, setdefault
-from decoder.base.jit import helper, inline, wide
-from decoder.base.packed import at, packed_row
-from decoder.base.stack import Stack, claim
 from decoder.forest.graph import NONE
 from decoder.grammar.rules import COPY, SENTENCE_END, SENTENCE_START
 from decoder.grammar.trie import rules_at
+from decoder.kernel.arrays import Array, record
+from decoder.kernel.hashing import MISSING, SEED, Index, lookup, mix, setdefault
+from decoder.kernel.jit import helper, inline, wide
+from decoder.kernel.packed import at, packed_row
+from decoder.kernel.stack import Stack, claim
 from decoder.search.chart import Chart, GrowingGraph, add_edge, add_hypothesis, rank
 from decoder.search.limits import UNLIMITED
 from decoder.search.options import Tables, is_written, rule_features

@@ -9,14 +9,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.hashing import SEED, mix
-from decoder.base.jit import kernel
-from decoder.base.stack import Stack, pop, push, row, with_room
 from decoder.forest.forest import Forest
 from decoder.forest.graph import Hypergraph, tail
 from decoder.forest.kbest import best_paths
 from decoder.forest.posteriors import edge_shares
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.hashing import SEED, mix
+from decoder.kernel.jit import kernel
+from decoder.kernel.stack import Stack, pop, push, row, with_room
 from decoder.translation import Hypothesis
 
 CANDIDATES, _SAMPLES, _ORDER = 30, 200, 4

@@ -6,12 +6,12 @@ Viterbi finds a third above them (Eisner and Severance 1976). So the envelope ta
 
 import numpy as np
 
-from decoder.base.arrays import Array, record
-from decoder.base.jit import helper, kernel
-from decoder.base.stack import Stack, claim, push, reserve, with_room
 from decoder.forest.forest import Forest
 from decoder.forest.graph import GrowingPaths, Hypergraph, Paths, forget, write_best_path
 from decoder.forest.viterbi import viterbi, weigh
+from decoder.kernel.arrays import Array, record
+from decoder.kernel.jit import helper, kernel
+from decoder.kernel.stack import Stack, claim, push, reserve, with_room
 
 _LINE = record(intercept=np.float64, slope=np.float64)
 _ROUNDING = 1e-9

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.jit import kernel
-from decoder.base.stack import row
 from decoder.forest.graph import EDGE, NODE, NONE, Hypergraph, Paths
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.jit import kernel
+from decoder.kernel.stack import row
 from decoder.translation import STEP, Hypothesis
 
 VARIABLE = -1  # in a target side: the words of the edge's next tail

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged, record
-from decoder.base.jit import helper, inline, kernel, wide
-from decoder.base.stack import Stack
+from decoder.kernel.arrays import Array, Ragged, record
+from decoder.kernel.jit import helper, inline, kernel, wide
+from decoder.kernel.stack import Stack
 
 NONE = -1
 

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged, record
-from decoder.base.hashing import SEED, Index, clear, mix, setdefault
-from decoder.base.jit import helper, inline, kernel, wide
-from decoder.base.stack import Stack, claim, pop, push, row, with_room
 from decoder.forest.forest import VARIABLE, Forest
 from decoder.forest.graph import NONE, GrowingPaths, Hypergraph, Paths, forget, write_best_path
+from decoder.kernel.arrays import Array, Ragged, record
+from decoder.kernel.hashing import SEED, Index, clear, mix, setdefault
+from decoder.kernel.jit import helper, inline, kernel, wide
+from decoder.kernel.stack import Stack, claim, pop, push, row, with_room
 from decoder.translation import Hypothesis
 
 _NOT_YET = -2

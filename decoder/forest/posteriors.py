@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from decoder.base.arrays import Array
-from decoder.base.jit import kernel
 from decoder.forest.forest import Forest
 from decoder.forest.graph import Hypergraph, subgraph, tail
+from decoder.kernel.arrays import Array
+from decoder.kernel.jit import kernel
 
 
 @kernel

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from decoder.base.arrays import Array
-from decoder.base.jit import helper
 from decoder.forest.graph import Hypergraph, tail
+from decoder.kernel.arrays import Array
+from decoder.kernel.jit import helper
 
 
 @helper

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.spill import IN_MEMORY, Spill, blocks
-from decoder.base.vocabulary import Vocabulary
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.spill import IN_MEMORY, Spill, blocks
+from decoder.kernel.vocabulary import Vocabulary
 
 # Label 0 as a variable matches every label. As a left-hand side, only such variables match it.
 ANY = 0

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.errors import Damaged
-from decoder.base.packed import Packed, can_unpack, unpack
+from decoder.errors import Damaged
 from decoder.grammar.rules import CLOSE, FIRST_MARKER, GOAL, LEAF, SENTENCE_END
 from decoder.grammar.table import Numbers, Patterns, RuleTable
 from decoder.grammar.trie import FILTERS, NODE, ROOT, Trie
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.packed import Packed, can_unpack, unpack
 
 _PIECE = 1 << 16  # values that are unpacked at once, few enough to stay in the processor's cache
 _SIDE = np.dtype([("length", np.int32), ("arity", np.int32), ("marked", np.bool_)])

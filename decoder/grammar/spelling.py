@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from decoder.base.arrays import Array
+from decoder.kernel.arrays import Array
 from decoder.lm.provider import BEGIN, END
 
 # The sentence markers as source words. No token has a space, so none of the user's can be taken for them.

@@ -8,12 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from decoder.base.arrays import Array, ranges, read_only
-from decoder.base.errors import Damaged
-from decoder.base.files import Format, damage_reported
-from decoder.base.manifest import entries_of, is_listed, once
-from decoder.base.packed import unpack
-from decoder.base.spill import IN_MEMORY, Spill, blocks
+from decoder.errors import Damaged
 from decoder.grammar.rules import (
     ANY,
     COPY,
@@ -31,6 +26,11 @@ from decoder.grammar.rules import (
 from decoder.grammar.soundness import Inspection
 from decoder.grammar.table import RuleTable
 from decoder.grammar.trie import ROOT, Trie, TrieLayout, build_trie
+from decoder.io.files import Format, damage_reported
+from decoder.io.manifest import entries_of, is_listed, once
+from decoder.kernel.arrays import Array, ranges, read_only
+from decoder.kernel.packed import unpack
+from decoder.kernel.spill import IN_MEMORY, Spill, blocks
 
 GLUE, PASS_THROUGH = "Glue", "PassThrough"
 

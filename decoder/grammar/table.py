@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.distinct import KeySet, distinct
-from decoder.base.hashing import hash_rows
-from decoder.base.jit import inline
-from decoder.base.packed import Packed, PackedRagged, at, pack, unpack
-from decoder.base.spill import blocks
 from decoder.grammar.rules import Rules
 from decoder.grammar.trie import ROOT, Trie, TrieLayout
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.distinct import KeySet, distinct
+from decoder.kernel.hashing import hash_rows
+from decoder.kernel.jit import inline
+from decoder.kernel.packed import Packed, PackedRagged, at, pack, unpack
+from decoder.kernel.spill import blocks
 
 
 class Numbers(NamedTuple):

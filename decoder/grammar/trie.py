@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged, record
-from decoder.base.distinct import KeySet, distinct
-from decoder.base.hashing import hash_rows
-from decoder.base.jit import helper, inline, unsigned, wide
-from decoder.base.packed import Packed, at, pack
-from decoder.base.spill import BLOCK, IN_MEMORY, Spill, blocks
+from decoder.kernel.arrays import Array, Ragged, record
+from decoder.kernel.distinct import KeySet, distinct
+from decoder.kernel.hashing import hash_rows
+from decoder.kernel.jit import helper, inline, unsigned, wide
+from decoder.kernel.packed import Packed, at, pack
+from decoder.kernel.spill import BLOCK, IN_MEMORY, Spill, blocks
 
 ROOT = 0
 NO_NODE = -1

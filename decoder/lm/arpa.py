@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from decoder.base.errors import UserError
-from decoder.base.lines import decode_text, read_bytes
-from decoder.base.tokens import Tokens
-from decoder.base.vocabulary import Vocabulary
+from decoder.errors import UserError
+from decoder.io.lines import decode_text, read_bytes
+from decoder.io.tokens import Tokens
+from decoder.kernel.vocabulary import Vocabulary
 from decoder.lm.ngrams import Ngrams
 from decoder.lm.provider import BEGIN, END, MAX_ORDER, UNKNOWN, UNKNOWN_ID
 

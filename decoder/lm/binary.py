@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, read_only
-from decoder.base.errors import UserError
+from decoder.errors import UserError
+from decoder.kernel.arrays import Array, read_only
 from decoder.lm.ngrams import Entries
 from decoder.lm.probing import KEY_CELLS, SIGN, TABLE, insert_in_order, keys_of
 from decoder.lm.provider import MAX_ORDER, Provider

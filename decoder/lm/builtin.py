@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from decoder.base.hashing import MISSING
-from decoder.base.jit import inline, unsigned, wide
+from decoder.kernel.hashing import MISSING
+from decoder.kernel.jit import inline, unsigned, wide
 from decoder.lm.probing import SIGN, expect, extend_key, find
 from decoder.lm.provider import Provider
 

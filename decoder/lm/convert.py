@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from decoder.base.arrays import Array
-from decoder.base.files import write_blocks
+from decoder.io.files import write_blocks
+from decoder.kernel.arrays import Array
 from decoder.lm.arpa import read_arpa
 from decoder.lm.binary import binary_blocks
 from decoder.lm.ngrams import Ngrams, complete

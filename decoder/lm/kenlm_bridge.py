@@ -16,9 +16,9 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from decoder.base.arrays import Array, read_only
-from decoder.base.errors import UserError
-from decoder.base.jit import inline, kernel
+from decoder.errors import UserError
+from decoder.kernel.arrays import Array, read_only
+from decoder.kernel.jit import inline, kernel
 from decoder.lm.probing import TABLE
 from decoder.lm.provider import ANSWER, BEGIN, CONTEXT, END, LanguageModel, Provider
 

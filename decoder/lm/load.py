@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from decoder.base.arrays import Array
-from decoder.base.errors import UserError
-from decoder.base.lines import read_blocks
-from decoder.base.manifest import once
+from decoder.errors import UserError
+from decoder.io.lines import read_blocks
+from decoder.io.manifest import once
+from decoder.kernel.arrays import Array
 from decoder.lm.arpa import read_arpa
 from decoder.lm.binary import MAGIC, NeedsKenlm, read_binary
 from decoder.lm.convert import binary_in_memory

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array
+from decoder.kernel.arrays import Array
 from decoder.lm.probing import keys_of
 from decoder.lm.provider import UNKNOWN_ID
 

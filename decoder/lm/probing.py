@@ -15,10 +15,10 @@ from typing import Any
 
 import numpy as np
 
-from decoder.base.arrays import Array, record
-from decoder.base.hashing import MISSING, Hash
-from decoder.base.jit import inline, kernel, unsigned, wide
-from decoder.base.prefetch import prefetch
+from decoder.kernel.arrays import Array, record
+from decoder.kernel.hashing import MISSING, Hash
+from decoder.kernel.jit import inline, kernel, unsigned, wide
+from decoder.kernel.prefetch import prefetch
 
 # `first` is a cell, and `width` the cells in a bucket. `order_mask` has every bit set if the table is ordered, or none.
 TABLE = record(first=np.int64, buckets=np.int64, width=np.int64, order_mask=np.uint64)

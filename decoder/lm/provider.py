@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, record
+from decoder.kernel.arrays import Array, record
 
 MAX_ORDER = 6  # fixed when KenLM is compiled
 BEGIN, END, UNKNOWN = "<s>", "</s>", "<unk>"

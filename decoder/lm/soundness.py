@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from decoder.base.arrays import Array
-from decoder.base.errors import Damaged
-from decoder.base.spill import blocks
+from decoder.errors import Damaged
+from decoder.kernel.arrays import Array
+from decoder.kernel.spill import blocks
 from decoder.lm.binary import REMEDY, header_size, layout_of, read_header
 from decoder.lm.probing import KEY_CELLS
 

@@ -12,7 +12,7 @@ from dataclasses import replace
 from itertools import filterfalse
 from pathlib import Path
 
-from decoder.base.lines import normalise, read_blocks
+from decoder.io.lines import normalise, read_blocks
 from decoder.lm.provider import UNKNOWN_ID, LanguageModel
 
 log = logging.getLogger(__name__)

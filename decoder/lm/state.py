@@ -16,11 +16,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged, record
-from decoder.base.hashing import SEED, Hash, Index, clear, mix, setdefault
-from decoder.base.jit import helper, inline, kernel, wide
-from decoder.base.prefetch import prefetch_record
-from decoder.base.stack import Stack, claim, reserve
+from decoder.kernel.arrays import Array, Ragged, record
+from decoder.kernel.hashing import SEED, Hash, Index, clear, mix, setdefault
+from decoder.kernel.jit import helper, inline, kernel, wide
+from decoder.kernel.prefetch import prefetch_record
+from decoder.kernel.stack import Stack, claim, reserve
 from decoder.lm.builtin import expect_query, query_table
 from decoder.lm.kenlm_bridge import query_kenlm
 from decoder.lm.provider import ANSWER, BEGIN, CONTEXT, END, MAX_ORDER, LanguageModel, Provider

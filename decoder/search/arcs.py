@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, record
-from decoder.base.hashing import SEED, Hash, clear
-from decoder.base.jit import helper, inline, wide
-from decoder.base.prefetch import prefetch_record
 from decoder.forest.graph import NONE
 from decoder.grammar.trie import NO_NODE, child, filters_of
+from decoder.kernel.arrays import Array, record
+from decoder.kernel.hashing import SEED, Hash, clear
+from decoder.kernel.jit import helper, inline, wide
+from decoder.kernel.prefetch import prefetch_record
 from decoder.lm.state import Scorer, reset
 from decoder.search.options import NO_WORD, Options, Tables, best_option
 

@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, record
-from decoder.base.heap import HEAP, heap_pop, heap_push
-from decoder.base.jit import helper, inline, wide
-from decoder.base.stack import Stack, claim, reserve
 from decoder.forest.graph import EDGE, NODE, NONE, Hypergraph
 from decoder.grammar.rules import ANY
 from decoder.grammar.trie import bit
+from decoder.kernel.arrays import Array, record
+from decoder.kernel.heap import HEAP, heap_pop, heap_push
+from decoder.kernel.jit import helper, inline, wide
+from decoder.kernel.stack import Stack, claim, reserve
 
 MAX_WORDS = 120  # a longer line is translated in parts
 GLUE_ROW, GOAL_ROW = MAX_WORDS, MAX_WORDS + 1  # of the chart, after those of the starts

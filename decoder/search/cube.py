@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, record
-from decoder.base.hashing import Index, clear, mix, setdefault
-from decoder.base.heap import HEAP, heap_pop, heap_push
-from decoder.base.jit import helper, inline, unsigned, wide
-from decoder.base.prefetch import prefetch
-from decoder.base.stack import Stack, claim, push
+from decoder.kernel.arrays import Array, record
+from decoder.kernel.hashing import Index, clear, mix, setdefault
+from decoder.kernel.heap import HEAP, heap_pop, heap_push
+from decoder.kernel.jit import helper, inline, unsigned, wide
+from decoder.kernel.prefetch import prefetch
+from decoder.kernel.stack import Stack, claim, push
 from decoder.lm.state import EMPTY, Scorer, expect_join, expect_ngrams, join
 from decoder.search.chart import GrowingGraph, add_edge, add_hypothesis
 from decoder.search.focus import share_earned

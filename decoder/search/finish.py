@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.jit import kernel, wide
-from decoder.base.packed import PackedRagged, at, packed_row
 from decoder.forest.forest import VARIABLE, Forest
 from decoder.forest.graph import Hypergraph, subgraph
 from decoder.grammar.rules import COPY
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.jit import kernel, wide
+from decoder.kernel.packed import PackedRagged, at, packed_row
 from decoder.search.options import LM, Tables, is_written, rule_features
 
 

@@ -12,9 +12,9 @@ The constants were chosen for the best model score in a given time, on dev sets 
 
 import numpy as np
 
-from decoder.base.arrays import Array
-from decoder.base.jit import inline, kernel
 from decoder.forest.graph import Hypergraph, tail
+from decoder.kernel.arrays import Array
+from decoder.kernel.jit import inline, kernel
 from decoder.search.chart import GLUE_ROW, GOAL_ROW, MAX_WORDS, Chart
 from decoder.search.limits import Limits
 

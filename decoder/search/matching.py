@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, record
-from decoder.base.hashing import SEED, Index, clear, mix, setdefault
-from decoder.base.jit import helper, inline, unsigned, wide
-from decoder.base.select import least_of_best
-from decoder.base.stack import Stack, claim, push, reserve
 from decoder.forest.graph import NONE
 from decoder.grammar.trie import ROOT, bit
+from decoder.kernel.arrays import Array, record
+from decoder.kernel.hashing import SEED, Index, clear, mix, setdefault
+from decoder.kernel.jit import helper, inline, unsigned, wide
+from decoder.kernel.select import least_of_best
+from decoder.kernel.stack import Stack, claim, push, reserve
 from decoder.search.arcs import Memory, expect_arc, follow
 from decoder.search.chart import MAX_WORDS, Chart
 from decoder.search.options import Tables

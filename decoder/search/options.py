@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, record
-from decoder.base.hashing import MISSING, SEED, Index, lookup, mix, setdefault
-from decoder.base.heap import HEAP, heap_pop, heap_push
-from decoder.base.jit import helper, inline, wide
-from decoder.base.packed import Packed, PackedRagged, at, packed_row
-from decoder.base.stack import Stack, claim
 from decoder.grammar.rules import ANY, COPY, FIRST_MARKER, SENTENCE_START
 from decoder.grammar.table import Numbers, number_at
 from decoder.grammar.trie import ROOT, Trie, child, filters_of, rules_at
+from decoder.kernel.arrays import Array, record
+from decoder.kernel.hashing import MISSING, SEED, Index, lookup, mix, setdefault
+from decoder.kernel.heap import HEAP, heap_pop, heap_push
+from decoder.kernel.jit import helper, inline, wide
+from decoder.kernel.packed import Packed, PackedRagged, at, packed_row
+from decoder.kernel.stack import Stack, claim
 from decoder.lm.provider import UNKNOWN_ID
 from decoder.lm.state import CLOSED, EMPTY, Scorer, append, bonus, numbered
 from decoder.search.chart import ROOM

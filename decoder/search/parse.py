@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array
-from decoder.base.jit import helper, inline, kernel, unsigned, wide
-from decoder.base.select import least_of_best
-from decoder.base.stack import push
 from decoder.forest.graph import NONE
 from decoder.grammar.rules import ANY, FIRST_GLUE, GOAL, NEXT_GLUE, UNKNOWN_WORD
 from decoder.grammar.trie import bit
+from decoder.kernel.arrays import Array
+from decoder.kernel.jit import helper, inline, kernel, unsigned, wide
+from decoder.kernel.select import least_of_best
+from decoder.kernel.stack import push
 from decoder.lm.provider import Provider
 from decoder.lm.state import Scorer
 from decoder.search.arcs import Memory, forget

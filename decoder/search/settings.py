@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
-from decoder.base.errors import UserError
-from decoder.base.needs import Needs
+from decoder.errors import UserError
+from decoder.needs import Needs
 
 UnknownWords = Literal["copy", "drop", "mark"]
 LmProvider = Literal["auto", "builtin", "kenlm"]

@@ -1,11 +1,11 @@
 """What may be built over a span, which is the same for the search and for forced decoding. See also constraints.py."""
 
-from decoder.base.arrays import Array
-from decoder.base.jit import helper, inline
-from decoder.base.packed import at
-from decoder.base.stack import claim
 from decoder.grammar.rules import UNKNOWN_WORD
 from decoder.grammar.trie import NO_NODE, ROOT, Trie, child, filters_of, rules_at
+from decoder.kernel.arrays import Array
+from decoder.kernel.jit import helper, inline
+from decoder.kernel.packed import at
+from decoder.kernel.stack import claim
 from decoder.search.chart import GrowingGraph
 from decoder.search.limits import Limits
 from decoder.search.options import Tables

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, record
-from decoder.base.jit import helper, inline, kernel, unsigned
-from decoder.base.prefetch import prefetch
-from decoder.base.stack import Stack, claim, items_of
+from decoder.kernel.arrays import Array, record
+from decoder.kernel.jit import helper, inline, kernel, unsigned
+from decoder.kernel.prefetch import prefetch
+from decoder.kernel.stack import Stack, claim, items_of
 from mtsys.align.hmm import JUMPS, Trellis, hmm_posteriors, model1_posteriors
 from mtsys.align.pairs import Grid
 

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
-from decoder.base.arrays import Array
-from decoder.base.files import Format, damage_reported
-from decoder.base.vocabulary import Vocabulary
+from decoder.io.files import Format, damage_reported
+from decoder.kernel.arrays import Array
+from decoder.kernel.vocabulary import Vocabulary
 from mtsys.align.agreement import AlignerTables
 from mtsys.align.lexicon import BACK_OFF, COGNATE, LEAST_PROBABILITY, PRIOR, prefix_of
 from mtsys.align.pairs import WordPairs
 from mtsys.align.symmetrise import Symmetrisation
-from mtsys.base.settings import Settings
 from mtsys.corpus.text import Text
+from mtsys.settings import Settings
 
 _FORMAT = Format("aligner", 1)
 _SIDES = ("source", "target")

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.files import Format
-from decoder.base.spill import release
-from decoder.base.stack import Stack, with_room
-from decoder.base.threads import ordered_map
+from decoder.io.files import Format
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.spill import release
+from decoder.kernel.stack import Stack, with_room
+from decoder.kernel.threads import ordered_map
 from mtsys.align.agreement import POSTERIOR, AlignerWork, decode, list_likely
 from mtsys.align.aligner import Aligner
 from mtsys.align.pairs import Grid, word_pairs

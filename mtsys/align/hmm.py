@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array
-from decoder.base.jit import helper, inline, unsigned
+from decoder.kernel.arrays import Array
+from decoder.kernel.jit import helper, inline, unsigned
 
 MAX_JUMP = 10  # this and longer jumps are far, and share one parameter each way
 JUMPS = 2 * MAX_JUMP + 1

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.jit import kernel, unsigned
-from decoder.base.stack import items_of
-from decoder.base.threads import ordered_map
-from decoder.base.vocabulary import Vocabulary
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.jit import kernel, unsigned
+from decoder.kernel.stack import items_of
+from decoder.kernel.threads import ordered_map
+from decoder.kernel.vocabulary import Vocabulary
 from mtsys.align.pairs import WordPairs, even_runs
 from mtsys.corpus.text import Text
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.errors import UserError
-from decoder.base.jit import kernel
-from decoder.base.spill import IN_MEMORY, Spill
-from decoder.base.stack import items_of
-from decoder.base.threads import ordered_map
+from decoder.errors import UserError
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.jit import kernel
+from decoder.kernel.spill import IN_MEMORY, Spill
+from decoder.kernel.stack import items_of
+from decoder.kernel.threads import ordered_map
 
 _CELLS_A_BLOCK = 1 << 19
 _MOST_HELD = 1 << 30  # bytes of cells

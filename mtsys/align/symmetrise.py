@@ -4,9 +4,9 @@ from typing import Literal
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.jit import inline, kernel
-from decoder.base.stack import Stack, claim, items_of
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.jit import inline, kernel
+from decoder.kernel.stack import Stack, claim, items_of
 from decoder.links import LINK
 from mtsys.align.agreement import UNLINKED
 

@@ -4,16 +4,16 @@ from functools import partial
 
 import numpy as np
 
-from decoder.base.arrays import Array
-from decoder.base.spill import IN_MEMORY, Spill, release
-from decoder.base.threads import ordered_map
+from decoder.kernel.arrays import Array
+from decoder.kernel.spill import IN_MEMORY, Spill, release
+from decoder.kernel.threads import ordered_map
 from mtsys.align.agreement import AlignerTables, AlignerWork, add_counts, expect
 from mtsys.align.aligner import Aligner, AlignerSettings, Words
 from mtsys.align.alignment import Alignment, align_pairs
 from mtsys.align.lexicon import Lexicon
 from mtsys.align.pairs import Grid, WordPairs, word_pairs
-from mtsys.base.progress import track
 from mtsys.corpus.text import Text
+from mtsys.machine.progress import track
 
 _JUMP_SMOOTHING = 0.2
 _USUAL = AlignerSettings()

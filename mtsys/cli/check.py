@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from decoder.base.errors import Damaged, UserError
+from decoder.errors import Damaged, UserError
 from mtsys.cli.options import emit
 
 log = logging.getLogger(__name__)
@@ -16,11 +16,11 @@ log = logging.getLogger(__name__)
 
 def _accept(folder: Path) -> None:
     """The model is tried as one with no checksums is. If it fails, it keeps its old ones."""
-    from decoder.base.files import seal, write_blocks
-    from decoder.base.manifest import MANIFEST
+    from decoder.io.files import seal, write_blocks
+    from decoder.io.manifest import MANIFEST
     from decoder.model import HEADER, model_folder
+    from mtsys.stored.models import open_model
     from mtsys.translate.engine import Engine
-    from mtsys.translate.models import open_model
 
     folder = model_folder(folder)
     if not (folder / HEADER).is_file():
@@ -39,8 +39,8 @@ def _accept(folder: Path) -> None:
 
 def _faults(folder: Path) -> tuple[list[Damaged], int]:
     """And the number of files that have no checksum."""
-    from decoder.base.manifest import faults_in
-    from mtsys.translate.soundness import inspect_file, unlisted_files
+    from decoder.io.manifest import faults_in
+    from mtsys.stored.damage import inspect_file, unlisted_files
 
     faults, unlisted = {fault.path: fault for fault in faults_in(folder, afresh=True)}, list[Path]()
     with suppress(Damaged):  # a manifest, which is among the faults
@@ -58,9 +58,9 @@ def check(
     accept: Annotated[bool, typer.Option("--accept", help="Take a model that you edited as it now is.")] = False,
 ) -> None:
     """Read every stored file, and name those that are not as they were written."""
-    from decoder.base.manifest import MANIFEST
+    from decoder.io.manifest import MANIFEST
     from decoder.model import HEADER, model_folder
-    from mtsys.translate.models import is_run, open_model
+    from mtsys.stored.models import is_run, open_model
 
     marks = (MANIFEST, HEADER, "aligner.json", "grammar.json", "step.json")
     if not is_run(folder) and not any((model_folder(folder) / name).is_file() for name in marks):

@@ -27,9 +27,9 @@ def score(
     encoding: Encoding = "utf-8",
 ) -> None:
     """Print BLEU, chrF, TER and NIST, with sacreBLEU's signature."""
-    from mtsys.corpus.bitext import read_parallel
     from mtsys.evaluate.diagnosis import mismatch
     from mtsys.evaluate.metrics import score_translations, tokenizer_for
+    from mtsys.importers.bitext import read_parallel
 
     translations, *texts = read_parallel([hypotheses, *references], encoding)
     tokenize = tokenize or tokenizer_for(texts[0])
@@ -50,7 +50,7 @@ def aer(
     encoding: Encoding = "utf-8",
 ) -> None:
     """Print precision, recall and alignment error rate, in percent, over the lines that GOLD has."""
-    from decoder.base.errors import UserError
+    from decoder.errors import UserError
     from mtsys.corpus.links import read_links
     from mtsys.corpus.text import check_same_length
     from mtsys.evaluate.aer import other_convention, score_alignment
@@ -86,10 +86,10 @@ def compare(
     seed: Seed = 0,
 ) -> None:
     """Say whether B is better than A in BLEU, worse, or undecided, by a paired bootstrap."""
-    from mtsys.corpus.bitext import read_parallel
     from mtsys.evaluate.bleu import References
     from mtsys.evaluate.metrics import retokenise, tokenizer_for
     from mtsys.evaluate.significance import Bootstrap, Difference
+    from mtsys.importers.bitext import read_parallel
 
     written = read_parallel([first, second, *ref, *(more or [])], encoding, first_reference=2)
     tokenize = tokenize or tokenizer_for(written[2])  # the first reference

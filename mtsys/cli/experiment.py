@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from decoder.base.errors import UserError
-from decoder.base.threads import CORES
+from decoder.errors import UserError
+from decoder.kernel.threads import CORES
 from mtsys.cli.options import Encoding, Jobs, Overrides, emit, emit_table
 from mtsys.cli.train import Columns
 
@@ -40,8 +40,8 @@ def _read(
     data: Path | None = None,
     plugins: list[Path] | None = None,
 ) -> tuple["Recipe", Path]:
-    from mtsys.base.settings import parse_overrides
     from mtsys.recipe.read import read_recipe
+    from mtsys.settings import parse_overrides
 
     changes = parse_overrides(overrides or [])
     if seed is not None:
@@ -82,8 +82,8 @@ def init(
     encoding: Encoding = "utf-8",
 ) -> None:
     """Check your own files, write an annotated recipe with settings that suit them, and print its path."""
-    from mtsys.corpus.direction import parse_direction
-    from mtsys.recipe.starter import write_starter
+    from mtsys.importers.direction import parse_direction
+    from mtsys.importers.starter import write_starter
 
     asked = parse_direction(columns)
     path = write_starter(folder, out, source or asked.source, target or asked.target, asked.columns, encoding)
@@ -165,7 +165,7 @@ def report(
     plots: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the figures here, as SVG.")] = None,
 ) -> None:
     """Print the results of finished runs as a table for a paper, with marks of significance."""
-    from decoder.base.files import write_lines
+    from decoder.io.files import write_lines
     from mtsys.report.charts import all_charts, draw
     from mtsys.report.tables import format_table, read_runs
 

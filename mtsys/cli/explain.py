@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from decoder.base.errors import UserError
-from decoder.base.lines import STANDARD_STREAM, normalise, read_lines
-from decoder.base.threads import CORES, ordered_map
+from decoder.errors import UserError
+from decoder.io.lines import STANDARD_STREAM, normalise, read_lines
+from decoder.kernel.threads import CORES, ordered_map
 from mtsys.cli.options import Encoding, Jobs, Overrides, emit, settings_from
 
 if TYPE_CHECKING:
     from decoder.model import Model
-    from mtsys.report.explanation import Panel
+    from mtsys.explain.layout import Panel
     from mtsys.translate.engine import Engine
 
 log = logging.getLogger(__name__)
@@ -23,7 +23,7 @@ _WIDTH = 160  # of text that does not go to a terminal
 
 
 def _engine(model: "Model", overrides: list[str] | None) -> "Engine":
-    from mtsys.base.settings import DecoderSettings
+    from mtsys.settings import DecoderSettings
     from mtsys.translate.engine import Engine
 
     return Engine.of(model, **DecoderSettings.parse(settings_from(overrides), "--set").model_dump(exclude_unset=True))
@@ -39,8 +39,8 @@ def force(
 ) -> None:
     """Say of each pair whether the model can derive it: with what score and links, or what is in the way."""
     from mtsys.corpus.text import check_same_length
+    from mtsys.stored.models import open_model
     from mtsys.translate.forcing import force_line
-    from mtsys.translate.models import open_model
 
     if source == target == STANDARD_STREAM:
         raise UserError("SOURCE and TARGET cannot both come from standard input. Give one as a file.")
@@ -53,10 +53,10 @@ def force(
 def _panel(folder: Path, sentence: str, reference: str | None, overrides: list[str] | None) -> "Panel":
     import numpy as np
 
+    from mtsys.explain import shares as explain
+    from mtsys.explain.layout import Panel
     from mtsys.pipeline.provenance import Provenance
-    from mtsys.report.explanation import Panel
-    from mtsys.translate import explain
-    from mtsys.translate.models import open_model
+    from mtsys.stored.models import open_model
 
     engine = _engine(model := open_model(folder), overrides)
     found = explain.explain(engine, sentence, reference)
@@ -79,8 +79,8 @@ def explain(
     overrides: Overrides = None,
 ) -> None:
     """Show a translation's rules, their shares of the score and where they came from, and why others lost."""
-    from decoder.base.files import write_lines
-    from mtsys.report.explanation import as_page, as_text
+    from decoder.io.files import write_lines
+    from mtsys.explain.layout import as_page, as_text
 
     sentence, reference = normalise(sentence), reference and normalise(reference)
     panels = [_panel(folder, sentence, reference, overrides) for folder in models]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from decoder.base.lines import STANDARD_STREAM, read_sentences
+from decoder.io.lines import STANDARD_STREAM, read_sentences
 from mtsys.cli.options import DETAILS, Encoding, Json, emit, emit_json, emit_table, refuse_to_overwrite
 
 if TYPE_CHECKING:
@@ -24,9 +24,9 @@ Word = Annotated[str | None, typer.Option(help="List only rules that hold this w
 
 
 def _load(path: Path) -> "Grammar":
-    from decoder.grammar.cdec import read_grammar
+    from decoder.interop.cdec_rules import read_grammar
+    from decoder.interop.moses.rule_table import looks_like_moses, read_table_alone
     from decoder.model import Model
-    from decoder.moses.rule_table import looks_like_moses, read_table_alone
     from mtsys.pipeline.induce import GRAMMAR_FILE
 
     text = path / GRAMMAR_FILE if (path / GRAMMAR_FILE).is_file() else path
@@ -82,9 +82,9 @@ def export(
     encoding: Encoding = "utf-8",
 ) -> None:
     """Write a grammar, or a whole model, in cdec's or Moses' text format."""
-    from decoder.base.errors import UserError
-    from decoder.base.files import atomic, write_lines
-    from decoder.export import cdec_grammar, export_cdec, export_moses, moses_table
+    from decoder.errors import UserError
+    from decoder.interop.export import cdec_grammar, export_cdec, export_moses, moses_table
+    from decoder.io.files import atomic, write_lines
     from decoder.model import Model
     from mtsys.rules.filter import filter_grammar
 

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from decoder.base.errors import UserError
-from decoder.base.lines import STANDARD_STREAM
-from decoder.base.threads import CORES
+from decoder.errors import UserError
+from decoder.io.lines import STANDARD_STREAM
+from decoder.kernel.threads import CORES
 from mtsys.cli.options import Encoding, Jobs, refuse_to_overwrite
 
 
@@ -35,10 +35,10 @@ def lm(
     jobs: Jobs = CORES,
 ) -> None:
     """Estimate a modified Kneser-Ney language model."""
-    from mtsys.base.workers import Workers
     from mtsys.lm.kneser_ney import estimate
     from mtsys.lm.pruning import pruning_thresholds
     from mtsys.lm.text import read_training_text
+    from mtsys.machine.workers import Workers
 
     refuse_to_overwrite(text, out)
     thresholds = pruning_thresholds(_parse_thresholds(prune), order)

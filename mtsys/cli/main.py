@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from decoder.base.errors import UserError
+from decoder.errors import UserError
 from mtsys.cli import check, evaluate, experiment, explain, grammar, lm, tokenize, train, translate
 from mtsys.cli.options import DETAILS
 

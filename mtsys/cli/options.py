@@ -8,8 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
-from decoder.base.errors import UserError
-from decoder.base.lines import STANDARD_STREAM
+from decoder.errors import UserError
+from decoder.io.lines import STANDARD_STREAM
 
 DETAILS = tomllib.loads(Path(__file__).with_name("details.toml").read_text(encoding="utf-8"))  # by command
 
@@ -25,7 +25,7 @@ Overrides = Annotated[
 
 def settings_from(overrides: Sequence[str] | None, **options: Any) -> dict[str, Any]:
     """What --set gives, and those options that were given."""
-    from mtsys.base.settings import apply_overrides, parse_overrides
+    from mtsys.settings import apply_overrides, parse_overrides
 
     given = {name: value for name, value in options.items() if value is not None}
     return apply_overrides(given, parse_overrides(overrides or []))
@@ -38,7 +38,7 @@ def refuse_to_overwrite(source: Path, out: Path) -> None:
 
 def emit(lines: Iterable[str]) -> None:
     """To standard output as UTF-8, whatever the locale."""
-    from decoder.base.files import write_lines
+    from decoder.io.files import write_lines
 
     write_lines(STANDARD_STREAM, lines)
 

@@ -5,23 +5,23 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from decoder.base.errors import UserError
-from decoder.base.lines import STANDARD_STREAM, stream_lines
+from decoder.errors import UserError
+from decoder.io.lines import STANDARD_STREAM, stream_lines
 from mtsys.cli.options import Encoding, emit
 
 if TYPE_CHECKING:
-    from mtsys.preprocess.language import Languages
+    from mtsys.text.language import Languages
 
 _MODEL = typer.Option(help="A model or run folder, or a recipe file: give its own tokens, with truecasing.")
 
 
 def _languages(path: Path) -> "Languages":
     """A model has stored them. For a recipe they are learnt from its corpus, as a run would."""
-    from mtsys.preprocess.language import TOKENISED, Language, Languages
+    from mtsys.text.language import TOKENISED, Language, Languages
 
     if path.is_dir():
+        from mtsys.stored.models import open_model
         from mtsys.translate.engine import languages_of
-        from mtsys.translate.models import open_model
 
         return languages_of(open_model(path))
     from mtsys.recipe.inputs import read_inputs
@@ -50,8 +50,8 @@ def tokenize(
     encoding: Encoding = "utf-8",
 ) -> None:
     """Split raw text in any script into tokens that record where the spaces were: a line out for each line in."""
-    from mtsys.preprocess import tokeniser
-    from mtsys.preprocess.language import Language
+    from mtsys.text import tokeniser
+    from mtsys.text.language import Language
 
     if undo and bare:
         raise UserError("Tokens without joiners cannot be undone. Give --undo or --bare, not both.")

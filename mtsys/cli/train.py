@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from decoder.base.errors import UserError
-from decoder.base.threads import CORES
+from decoder.errors import UserError
+from decoder.kernel.threads import CORES
 from mtsys.cli.options import Encoding, Jobs, Overrides, Seed, emit, settings_from
 
 log = logging.getLogger(__name__)
@@ -37,15 +37,15 @@ def align(
     jobs: Jobs = CORES,
 ) -> None:
     """Print word links as i-j, source first and from 0, a line for each pair. --set takes the keys of [align]."""
-    from decoder.base.files import atomic
+    from decoder.io.files import atomic
     from mtsys.align.aligner import Aligner, AlignerSettings
     from mtsys.align.alignment import ALIGNER, align_text, format_posteriors
     from mtsys.align.train import train_aligner
-    from mtsys.corpus.direction import parse_direction
     from mtsys.corpus.links import format_links
     from mtsys.corpus.parallel import MAX_LENGTH, read_corpus
+    from mtsys.importers.direction import parse_direction
     from mtsys.recipe.resolve import resolve_table
-    from mtsys.translate.soundness import inspect_unlisted
+    from mtsys.stored.damage import inspect_unlisted
 
     given = settings_from(overrides, symmetrise=symmetrise)
     settings = resolve_table("align", given).align
@@ -95,10 +95,10 @@ def induce(
     jobs: Jobs = CORES,
 ) -> None:
     """Induce a grammar of minimal rules. --set takes the keys of a recipe's system. An interrupted sampler resumes."""
-    from mtsys.base.workers import Workers
-    from mtsys.corpus.direction import parse_direction
     from mtsys.corpus.parallel import MAX_LENGTH, read_corpus
+    from mtsys.importers.direction import parse_direction
     from mtsys.induce.registry import find_inducer
+    from mtsys.machine.workers import Workers
     from mtsys.pipeline.induce import induce_to_files, read_request
 
     iterates = "iterations" in find_inducer(method, "METHOD").settings.model_fields
@@ -132,11 +132,11 @@ def tune(
     from dataclasses import replace
 
     from decoder.model import Model
-    from mtsys.corpus.bitext import read_parallel
+    from mtsys.importers.bitext import read_parallel
     from mtsys.recipe.resolve import idle_keys, resolve_table
+    from mtsys.stored.damage import inspect_unlisted
+    from mtsys.text.prepare import words_of
     from mtsys.translate.engine import Engine
-    from mtsys.translate.prepare import words_of
-    from mtsys.translate.soundness import inspect_unlisted
     from mtsys.tune import loop
 
     given = settings_from(overrides, iterations=iterations)

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
-from decoder.base.errors import UserError
-from decoder.base.lines import STANDARD_STREAM, name_of, read_lines, stream_lines
-from decoder.base.threads import CORES
+from decoder.errors import UserError
+from decoder.io.lines import STANDARD_STREAM, name_of, read_lines, stream_lines
+from decoder.kernel.threads import CORES
 from decoder.search.settings import UnknownWords
 from mtsys.cli.formats import OutputFormat, format_translations
 from mtsys.cli.options import Encoding, Input, Jobs, Overrides, refuse_to_overwrite, settings_from
 
 if TYPE_CHECKING:
     from decoder.decode import Decoder
+    from mtsys.text.glossary import Glossary
     from mtsys.translate.engine import Engine
-    from mtsys.translate.glossary import Glossary
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +51,7 @@ def _translate(
 
 def _write(answers: Iterable[list[str]], out: Path = STANDARD_STREAM) -> None:
     """A file appears only when it is complete. A pipe gets each answer at once."""
-    from decoder.base.files import write_lines
+    from decoder.io.files import write_lines
 
     if out != STANDARD_STREAM:
         write_lines(out, (line for lines in answers for line in lines))
@@ -93,10 +93,11 @@ def translate(
 
     --set takes the keys of a recipe's [decoder].
     """
-    from decoder.base.files import write_blocks
-    from mtsys.translate.documents.formats import kind_of_document, translate_document
+    from decoder.io.files import write_blocks
+    from mtsys.importers.documents import read_document
+    from mtsys.stored.models import open_model
+    from mtsys.text.documents.formats import translate_document
     from mtsys.translate.engine import Engine, languages_of
-    from mtsys.translate.models import open_model
 
     if glossary == source == STANDARD_STREAM:
         raise UserError("The glossary and the text cannot both come from standard input. Give one as a file.")
@@ -104,12 +105,12 @@ def translate(
         refuse_to_overwrite(given, out)
     changes: dict[str, Any] = {"pop_limit": pop_limit, "unknown": unknown}
     if overrides:
-        from mtsys.base.settings import DecoderSettings
+        from mtsys.settings import DecoderSettings
 
         changes |= DecoderSettings.parse(settings_from(overrides), "--set").model_dump(exclude_unset=True)
     opened, terms = open_model(model), None
     if glossary:
-        from mtsys.corpus.terms import read_glossary
+        from mtsys.importers.glossary import read_glossary
 
         terms = read_glossary(glossary, encoding, languages_of(opened).codes)
     engine = Engine.of(opened, terms, **changes)
@@ -118,9 +119,9 @@ def translate(
         return [lines[0] for lines in _translate(engine, [texts], None, "text", jobs)]
 
     by_line = nbest or form != "text" or confidence
-    if not by_line and (kind := kind_of_document(source)):
-        log.info("Translating %s as %s.", name_of(source), kind)
-        write_blocks(out, [translate_document(source, kind, encoding, translate_all).encode()])
+    if not by_line and (document := read_document(source, encoding)):
+        log.info("Translating %s as %s.", name_of(source), document.kind)
+        write_blocks(out, [translate_document(document, translate_all).encode()])
     else:
         _write(_translate(engine, stream_lines(source, encoding), nbest, form, jobs, confidence), out)
     if glossary:
@@ -149,9 +150,9 @@ def decode(
     jobs: Jobs = CORES,
 ) -> None:
     """Translate tokenised text with another toolkit's files, following cdec's or Moses' conventions."""
-    from decoder.base.files import write_json
-    from decoder.cdec import CdecDecoder
-    from decoder.moses.decode import MosesDecoder
+    from decoder.interop.cdec import CdecDecoder
+    from decoder.interop.moses.decode import MosesDecoder
+    from decoder.io.files import write_json
     from mtsys.translate.engine import Engine
 
     if any((grammar, lm, weights)) if moses_ini else not all((grammar, lm, weights)):
@@ -185,7 +186,7 @@ def convert(
     ] = 0,
 ) -> None:
     """Rewrite a model in the small form that starts at once. Without --max-rules, it translates just as before."""
-    from mtsys.translate.convert import convert_model
-    from mtsys.translate.models import open_model
+    from mtsys.stored.convert import convert_model
+    from mtsys.stored.models import open_model
 
     convert_model(open_model(model), out, max_rules)

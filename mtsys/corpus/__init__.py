@@ -1,1 +1,1 @@
-"""Reading and checking parallel text, trees and word links."""
+"""The data types of a training corpus: text, word links and trees."""

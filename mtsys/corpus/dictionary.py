@@ -12,7 +12,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from decoder.base.arrays import Ragged
+from decoder.kernel.arrays import Ragged
 from mtsys.corpus.links import make_links
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Sentences, Text

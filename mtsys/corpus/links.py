@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.errors import UserError
-from decoder.base.lines import name_of, read_lines
+from decoder.errors import UserError
+from decoder.io.lines import name_of, read_lines
+from decoder.kernel.arrays import Array, Ragged
 from decoder.links import LINK
 
 _LINK = re.compile(r"[0-9]{1,9}[-?pP][0-9]{1,9}")

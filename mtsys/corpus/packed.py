@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from decoder.base.arrays import Ragged
-from decoder.base.lines import MAX_LINE_LENGTH, decode_text, join_blocks, marked_encoding, split_lines, too_long
+from decoder.io.lines import MAX_LINE_LENGTH, decode_text, join_blocks, marked_encoding, split_lines, too_long
+from decoder.kernel.arrays import Ragged
 
 LINES_A_BATCH = 1 << 15
 

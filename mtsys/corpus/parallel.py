@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.errors import UserError
-from decoder.base.lines import name_of
-from decoder.base.spill import Spill
-from mtsys.base.workers import ALONE, Workers
-from mtsys.corpus.bitext import AS_WRITTEN, read_bitext, read_sides
-from mtsys.corpus.check import sample_of
-from mtsys.corpus.direction import Direction
+from decoder.errors import UserError
+from decoder.io.lines import name_of
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.spill import Spill
+from mtsys.checks.corpus import sample_of
 from mtsys.corpus.links import check_links, read_links
 from mtsys.corpus.text import Text, check_same_length, read_tokens
 from mtsys.corpus.treebank import Trees, read_trees
+from mtsys.importers.bitext import AS_WRITTEN, read_bitext, read_sides
+from mtsys.importers.direction import Direction
+from mtsys.machine.workers import ALONE, Workers
 
 log = logging.getLogger(__name__)
 

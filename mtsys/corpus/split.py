@@ -1,7 +1,7 @@
 """Splits lines of UTF-8 into words, as `str.split` does, and numbers them. Threads take a batch of lines each.
 
 A batch has its own small vocabulary, which stays in the cache, and Python looks only at that. A word is known by its
-hash: see `decoder.base.hashing` for the odds of a collision.
+hash: see `decoder.kernel.hashing` for the odds of a collision.
 """
 
 from functools import partial
@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.hashing import SEED, Index, clear, mix, setdefault
-from decoder.base.jit import inline, kernel, unsigned, wide
-from decoder.base.stack import Stack, push, row, with_room
-from decoder.base.vocabulary import Vocabulary
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.hashing import SEED, Index, clear, mix, setdefault
+from decoder.kernel.jit import inline, kernel, unsigned, wide
+from decoder.kernel.stack import Stack, push, row, with_room
+from decoder.kernel.vocabulary import Vocabulary
 from mtsys.corpus.packed import unpacked
 
 # In place of a word's number: a bracket, and one that follows a space.

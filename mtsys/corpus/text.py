@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.errors import UserError
-from decoder.base.lines import name_of, read_blocks
-from decoder.base.spill import IN_MEMORY, Spill
-from decoder.base.threads import ordered_map
-from decoder.base.vocabulary import Vocabulary
+from decoder.errors import UserError
+from decoder.io.lines import name_of, read_blocks
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.spill import IN_MEMORY, Spill
+from decoder.kernel.threads import ordered_map
+from decoder.kernel.vocabulary import Vocabulary
 from mtsys.corpus.packed import LINES_A_BATCH, PackedLines, each_line
 
 Sentences = list[list[str]]

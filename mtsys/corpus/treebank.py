@@ -14,16 +14,16 @@ from pathlib import Path
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.errors import UserError
-from decoder.base.lines import name_of, read_blocks
-from decoder.base.spill import IN_MEMORY, Spill
+from decoder.errors import UserError
+from decoder.io.lines import name_of, read_blocks
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.spill import IN_MEMORY, Spill
 from decoder.translation import penn_escape
-from mtsys.base.workers import ALONE, Workers
-from mtsys.corpus.brackets import MAX_DEPTH, NODE, TOP, TOP_NAME, parse_brackets
-from mtsys.corpus.conllu import as_brackets, is_conllu
 from mtsys.corpus.packed import each_line
 from mtsys.corpus.text import Sentences, Text, check_same_length, row_blocks, take_rows
+from mtsys.importers.formats.conllu import as_brackets, is_conllu
+from mtsys.machine.workers import ALONE, Workers
+from mtsys.trees.brackets import MAX_DEPTH, NODE, TOP, TOP_NAME, parse_brackets
 
 __all__ = ["MAX_DEPTH", "NODE", "TOP", "TOP_NAME", "WITHOUT_A_PARSER", "Trees", "format_trees", "read_trees"]
 

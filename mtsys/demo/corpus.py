@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 from random import Random
 
-from decoder.base.files import write_lines
+from decoder.io.files import write_lines
 from mtsys.demo.grammar import Generator
 from mtsys.demo.noise import noisy_tree
 from mtsys.demo.synchronous import DrawnPair

@@ -8,7 +8,7 @@ from pathlib import Path
 from random import Random
 from typing import Any
 
-from decoder.base.files import write_lines
+from decoder.io.files import write_lines
 from mtsys.demo.noise import noisy_links, noisy_tree
 from mtsys.demo.synchronous import DrawnPair, KnownGrammar, Links
 

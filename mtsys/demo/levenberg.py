@@ -3,7 +3,7 @@
 import random
 from pathlib import Path
 
-from decoder.base.files import write_lines
+from decoder.io.files import write_lines
 
 SIZES = {"train": 3000, "dev": 200, "test": 200}
 

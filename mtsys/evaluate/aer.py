@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Ragged
+from decoder.kernel.arrays import Ragged
 from mtsys.corpus.links import also_in, link_columns, make_links
 
 _FAR_BETTER = 1.3  # times as many links in common

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.vocabulary import Vocabulary
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.vocabulary import Vocabulary
 
 ORDER = 4
 STATISTICS = 2 * ORDER + 1

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array
+from decoder.kernel.arrays import Array
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.bleu import bleu
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array
 from decoder.forest.forest import VARIABLE, Forest
 from decoder.forest.posteriors import edge_posteriors, posterior_scale
+from decoder.kernel.arrays import Array
 from decoder.search.options import LM
 from decoder.translation import Hypothesis
 from mtsys.corpus.text import Sentences

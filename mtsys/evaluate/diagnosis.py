@@ -5,8 +5,8 @@ from collections.abc import Callable, Collection, Sequence
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.bleu import References, bleu
 from mtsys.evaluate.metrics import Tokenizer, retokenise
-from mtsys.preprocess.language import is_tokenised, splitting_for
-from mtsys.preprocess.scripts import LETTERS, pattern
+from mtsys.text.language import is_tokenised, splitting_for
+from mtsys.text.scripts import LETTERS, pattern
 
 NEAR_ZERO = 1.0  # BLEU
 

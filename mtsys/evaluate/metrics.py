@@ -5,12 +5,12 @@ from typing import Any, Literal
 
 from sacrebleu.metrics import BLEU, CHRF
 
-from mtsys.corpus.spacing import with_plain_spaces
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.nist import nist
 from mtsys.evaluate.ter import ter
-from mtsys.preprocess.language import splitting_for
-from mtsys.preprocess.scripts import is_chinese, sample_of
+from mtsys.text.language import splitting_for
+from mtsys.text.scripts import is_chinese, sample_of
+from mtsys.text.spacing import with_plain_spaces
 
 Tokenizer = Literal["13a", "none", "intl", "zh", "char"]
 

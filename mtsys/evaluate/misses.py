@@ -8,8 +8,8 @@ from decoder.decode import Decoder
 from decoder.forced.force import force
 from decoder.forest.kbest import kbest
 from decoder.translation import Hypothesis
-from mtsys.base.progress import track
 from mtsys.corpus.text import Sentences
+from mtsys.machine.progress import track
 
 Rescore = Callable[[Sequence[str], list[Hypothesis]], list[Hypothesis]]
 

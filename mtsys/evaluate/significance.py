@@ -19,7 +19,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from decoder.base.arrays import Array
+from decoder.kernel.arrays import Array
 from mtsys.evaluate.bleu import ORDER, bleu
 
 RESAMPLES = 2000

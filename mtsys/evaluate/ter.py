@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array
-from decoder.base.jit import helper, inline, kernel
-from decoder.base.vocabulary import Vocabulary
+from decoder.kernel.arrays import Array
+from decoder.kernel.jit import helper, inline, kernel
+from decoder.kernel.vocabulary import Vocabulary
 
 _LONGEST_SHIFT, _FURTHEST_SHIFT, _MOST_TRIES, _BAND = 10, 50, 1000, 25
 _UNREACHED = 1 << 30

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged, ranges
-from decoder.base.files import Format, atomic
-from decoder.base.jit import inline, kernel
-from decoder.base.stack import row
 from decoder.grammar.rules import ANY_NAME
+from decoder.io.files import Format, atomic
+from decoder.kernel.arrays import Array, Ragged, ranges
+from decoder.kernel.jit import inline, kernel
+from decoder.kernel.stack import row
 from decoder.translation import Tree
 from mtsys.corpus.links import link_columns, make_links
 from mtsys.corpus.parallel import Corpus

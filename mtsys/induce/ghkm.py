@@ -2,9 +2,9 @@
 
 from typing import Literal
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.jit import kernel, wide
-from decoder.base.stack import items_of
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.jit import kernel, wide
+from decoder.kernel.stack import items_of
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Derivations, Induction
 from mtsys.induce.inducer import InducerSettings, Run

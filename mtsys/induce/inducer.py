@@ -7,10 +7,10 @@ from typing import Any, Literal, NamedTuple
 
 from mtsys.align.aligner import AlignerSettings
 from mtsys.align.alignment import Alignment
-from mtsys.base.settings import Settings
-from mtsys.base.workers import ALONE, Workers
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Induction
+from mtsys.machine.workers import ALONE, Workers
+from mtsys.settings import Settings
 
 TRACE_FILE = "trace.jsonl"
 

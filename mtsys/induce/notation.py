@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.errors import UserError
-from decoder.base.lines import name_of, read_lines
-from decoder.base.vocabulary import Vocabulary
+from decoder.errors import UserError
+from decoder.io.lines import name_of, read_lines
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.vocabulary import Vocabulary
 from mtsys.corpus.text import Text
 from mtsys.corpus.treebank import TOP, Trees, format_trees, parse_trees
 from mtsys.induce.derivations import Derivations

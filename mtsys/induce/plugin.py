@@ -15,9 +15,9 @@ from typing import Any, NamedTuple, TypeVar, get_args, get_type_hints
 import numpy as np
 from pydantic import create_model
 
-from decoder.base.arrays import Ragged
-from decoder.base.errors import UserError
-from decoder.base.files import write_lines
+from decoder.errors import UserError
+from decoder.io.files import write_lines
+from decoder.kernel.arrays import Ragged
 from mtsys.corpus.links import check_links, read_links
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.treebank import NODE, Trees, format_trees, read_trees

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Mapping
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 
-from decoder.base.errors import UserError, suggestion
+from decoder.errors import UserError, suggestion
 from mtsys.induce.ghkm import GhkmSettings, induce_ghkm
 from mtsys.induce.inducer import Code, Inducer
 from mtsys.induce.mdl_itg.search import MdlSettings, induce_mdl_itg

@@ -13,12 +13,12 @@ import numpy as np
 from pydantic import Field
 
 from mtsys.align.aligner import AlignerSettings
-from mtsys.base.progress import track
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Derivations, Induction, Trace, without_spans
 from mtsys.induce.inducer import InducerSettings, Run
 from mtsys.induce.stsg.sampler import StsgSettings, induce_stsg
 from mtsys.induce.utree.sampler import MAX_CLASSES, UtreeSettings, induce_utrees
+from mtsys.machine.progress import track
 from mtsys.trees.classes import induce_classes
 
 _TREE_ITERATIONS = 3  # likelier U-trees translate no better, and differ less from each other

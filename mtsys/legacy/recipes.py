@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from mtsys.corpus.bitext import Bitext
-from mtsys.corpus.direction import Direction
 from mtsys.corpus.languages import UNKNOWN, same_language
+from mtsys.importers.bitext import Bitext
+from mtsys.importers.direction import Direction
 from mtsys.recipe.layers import dotted, merged, published_layers
 from mtsys.recipe.schema import TABLES, Document
 

@@ -11,15 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.files import remove
+from decoder.io.files import remove
 from mtsys.align.aligner import AlignerSettings
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Sentences
 from mtsys.corpus.treebank import read_trees
 from mtsys.pipeline.experiment import Experiment
-from mtsys.pipeline.folder import CACHE, SYSTEMS
 from mtsys.pipeline.plan import Plan
 from mtsys.pipeline.publish import Stamp
+from mtsys.pipeline.run_folder import CACHE, SYSTEMS
 from mtsys.pipeline.runner import NEW_REVISION, UNFINISHED, Record
 from mtsys.pipeline.step import Step, fingerprint, key_of
 from mtsys.pipeline.steps.decoding import Tune, load_tuning

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.jit import inline, kernel, unsigned
-from decoder.base.stack import row
-from decoder.base.threads import ordered_map
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.jit import inline, kernel, unsigned
+from decoder.kernel.stack import row
+from decoder.kernel.threads import ordered_map
 from decoder.lm.ngrams import Entries, Ngrams
 
 _SIGNIFICANT_DIGITS = 7

@@ -14,13 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, record
-from decoder.base.errors import UserError
-from decoder.base.spill import LARGEST_IN_MEMORY
-from decoder.base.threads import ordered_map
+from decoder.errors import UserError
+from decoder.kernel.arrays import Array, record
+from decoder.kernel.spill import LARGEST_IN_MEMORY
+from decoder.kernel.threads import ordered_map
 from decoder.lm.provider import BEGIN, END, UNKNOWN
-from mtsys.base.workers import Workers
 from mtsys.corpus.text import Text
+from mtsys.machine.workers import Workers
 
 MARKERS = [UNKNOWN, BEGIN, END]  # the first word ids
 SHARDS_AHEAD = 2  # for each thread

@@ -15,18 +15,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array
-from decoder.base.errors import UserError
-from decoder.base.files import write_blocks
-from decoder.base.threads import ordered_map
+from decoder.errors import UserError
+from decoder.io.files import write_blocks
+from decoder.kernel.arrays import Array
+from decoder.kernel.threads import ordered_map
 from decoder.lm.binary import binary_blocks
 from decoder.lm.ngrams import Entries, Ngrams
 from decoder.lm.provider import MAX_ORDER, escape
-from mtsys.base.workers import ALONE, Workers
 from mtsys.corpus.text import Text
 from mtsys.lm.arpa import arpa_blocks, as_written
 from mtsys.lm.counts import MARKERS, SHARDS_AHEAD, Order, count_ngrams, marked_tokens
 from mtsys.lm.pruning import pruning_thresholds
+from mtsys.machine.workers import ALONE, Workers
 
 log = logging.getLogger(__name__)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from decoder.base.errors import UserError
+from decoder.errors import UserError
 
 
 def pruning_thresholds(given: Sequence[int], order: int) -> list[int]:

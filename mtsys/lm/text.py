@@ -6,9 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from decoder.base.arrays import Ragged
-from decoder.base.errors import UserError
-from decoder.base.lines import (
+from decoder.errors import UserError
+from decoder.io.lines import (
     MAX_LINE_LENGTH,
     STANDARD_STREAM,
     decode_text,
@@ -16,13 +15,14 @@ from decoder.base.lines import (
     split_lines,
     too_long,
 )
-from decoder.base.spill import IN_MEMORY
-from decoder.base.tokens import Tokens
-from decoder.base.vocabulary import Vocabulary
+from decoder.io.tokens import Tokens
+from decoder.kernel.arrays import Ragged
+from decoder.kernel.spill import IN_MEMORY
+from decoder.kernel.vocabulary import Vocabulary
 from decoder.lm.binary import MAGIC
-from mtsys.corpus.bitext import has_both_sides, read_monolingual
-from mtsys.corpus.formats.recognise import open_file
 from mtsys.corpus.text import Text
+from mtsys.importers.bitext import has_both_sides, read_monolingual
+from mtsys.importers.recognise import open_file
 
 _BATCH = 1 << 17  # lines
 

@@ -7,8 +7,8 @@ from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from decoder.base.errors import UserError
-from mtsys.base.workers import Workers, awaited, receive, send
+from decoder.errors import UserError
+from mtsys.machine.workers import Workers, awaited, receive, send
 from mtsys.pipeline.runner import announce, build
 from mtsys.pipeline.step import Step, in_order
 

@@ -8,20 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtsys.base.workers import ALONE, Workers
-from mtsys.corpus.check import SamplePair
+from mtsys.checks.corpus import SamplePair
 from mtsys.corpus.languages import base_of
 from mtsys.corpus.parallel import Corpus, make_corpus
 from mtsys.corpus.text import Sentences, Text
 from mtsys.evaluate.metrics import Tokenizer
-from mtsys.pipeline.brought import Brought, read_brought
+from mtsys.machine.workers import ALONE, Workers
 from mtsys.pipeline.step import Place
 from mtsys.pipeline.steps.tokens import Tokenise
-from mtsys.preprocess.language import TOKENISED, Languages
-from mtsys.preprocess.tokeniser import bare
+from mtsys.pipeline.system_files import Brought, read_brought
 from mtsys.recipe.inputs import Inputs
 from mtsys.recipe.read import Recipe
 from mtsys.recipe.system import System
+from mtsys.text.language import TOKENISED, Languages
+from mtsys.text.tokeniser import bare
 from mtsys.trees.dependencies import installed_parser
 
 log = logging.getLogger(__name__)

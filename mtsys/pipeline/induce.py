@@ -8,10 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from decoder.base.errors import UserError
-from decoder.base.files import atomic, write_lines
-from decoder.grammar.cdec import format_grammar
-from mtsys.base.workers import Workers
+from decoder.errors import UserError
+from decoder.interop.cdec_rules import format_grammar
+from decoder.io.files import atomic, write_lines
 from mtsys.corpus.links import format_links
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.treebank import format_trees
@@ -20,8 +19,9 @@ from mtsys.induce.inducer import TRACE_FILE
 from mtsys.induce.notation import format_derivations
 from mtsys.induce.registry import find_inducer
 from mtsys.legacy.runs import adopt_checkpoint
-from mtsys.pipeline.folder import exclusive, remove_step
+from mtsys.machine.workers import Workers
 from mtsys.pipeline.plan import GrammarPlanner
+from mtsys.pipeline.run_folder import exclusive, remove_step
 from mtsys.pipeline.runner import Record, check_resources, pending, run_steps
 from mtsys.pipeline.step import in_order
 from mtsys.pipeline.steps.derivations import Induce

@@ -11,7 +11,6 @@ from mtsys.induce.derivations import Derivations
 from mtsys.induce.inducer import Inducer, InducerSettings
 from mtsys.induce.registry import UTREE
 from mtsys.induce.utree.sampler import UtreeSettings
-from mtsys.pipeline.brought import TrainingText
 from mtsys.pipeline.experiment import Experiment
 from mtsys.pipeline.provenance import KeepPairs
 from mtsys.pipeline.step import Place, Step, in_order
@@ -20,12 +19,13 @@ from mtsys.pipeline.steps.derivations import Induce, InduceByPlugin, KeepDerivat
 from mtsys.pipeline.steps.grammar import Choose, Extract, Filter, ReadGrammar
 from mtsys.pipeline.steps.links import Align, Links
 from mtsys.pipeline.steps.models import CopyLm, EstimateLm, File, LmStep, TrainRescorer
-from mtsys.preprocess.morphology import Morphology
-from mtsys.preprocess.tokeniser import bare
+from mtsys.pipeline.system_files import TrainingText
 from mtsys.recipe.corpus import TEST
 from mtsys.recipe.system import System
 from mtsys.rules.extract import RuleSettings
-from mtsys.translate.prepare import Prepared, Preparer, words_of
+from mtsys.text.morphology import Morphology
+from mtsys.text.prepare import Prepared, Preparer, words_of
+from mtsys.text.tokeniser import bare
 from mtsys.tune.loop import TuneSettings
 from mtsys.tune.search_errors import sample_of
 

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array
-from decoder.base.errors import UserError
-from decoder.base.files import Format
+from decoder.errors import UserError
 from decoder.grammar.rules import ANY_NAME, Rules
-from mtsys.base.workers import Workers
+from decoder.io.files import Format
+from decoder.kernel.arrays import Array
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Text
 from mtsys.corpus.treebank import Trees
 from mtsys.induce.derivations import Induction
-from mtsys.pipeline.folder import CACHE
+from mtsys.machine.workers import Workers
+from mtsys.pipeline.run_folder import CACHE
 from mtsys.pipeline.step import Step
 from mtsys.pipeline.steps.derivations import Training
 from mtsys.pipeline.steps.grammar import Extract

@@ -8,19 +8,19 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
-from decoder.base.errors import Damaged, UserError
-from decoder.base.files import Format, atomic, damage_reported, listing, remove, write_lines
-from decoder.base.sharing import break_hard_links, share
+from decoder.errors import Damaged, UserError
+from decoder.io.files import Format, atomic, damage_reported, listing, remove, write_lines
+from decoder.io.sharing import break_hard_links, share
 from decoder.model import Model
 from mtsys.align.alignment import ALIGNER
-from mtsys.pipeline.built import Built, Finished
 from mtsys.pipeline.experiment import Experiment
+from mtsys.pipeline.finished import Built, Finished
 from mtsys.pipeline.plan import Plan
 from mtsys.pipeline.step import fingerprint
 from mtsys.pipeline.steps.decoding import HYPOTHESES, Tune
 from mtsys.recipe.corpus import TEST
+from mtsys.stored.damage import first_fault
 from mtsys.translate.engine import LANGUAGES, MORPHOLOGY, RESCORING
-from mtsys.translate.soundness import first_fault
 
 log = logging.getLogger(__name__)
 

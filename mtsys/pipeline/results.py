@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from decoder.lm.load import load_language_model
 from mtsys.evaluate.diagnosis import mismatch, near_zero
 from mtsys.induce.derivations import Trace
-from mtsys.pipeline.built import Built, Finished
 from mtsys.pipeline.convergence import MEASURES, Convergence, disagreement, least_converged
 from mtsys.pipeline.experiment import Experiment
+from mtsys.pipeline.finished import Built, Finished
 from mtsys.pipeline.steps.derivations import Induce, Parse
 from mtsys.pipeline.verdicts import Results, baselines_of, judge, standing_for, winners
 from mtsys.recipe.corpus import TEST

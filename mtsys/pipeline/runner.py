@@ -6,14 +6,14 @@ from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from decoder.base.errors import Damaged
-from decoder.base.files import Format, seal
-from decoder.base.manifest import faults_in
-from mtsys.base.lock import hold
-from mtsys.base.resources import require
-from mtsys.base.workers import Workers
+from decoder.errors import Damaged
+from decoder.io.files import Format, seal
+from decoder.io.manifest import faults_in
+from mtsys.machine.lock import hold
+from mtsys.machine.resources import require
+from mtsys.machine.workers import Workers
 from mtsys.pipeline.step import Parts, Step, in_order
-from mtsys.translate.soundness import first_fault
+from mtsys.stored.damage import first_fault
 
 log = logging.getLogger(__name__)
 

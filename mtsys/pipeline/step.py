@@ -16,13 +16,13 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array
-from decoder.base.spill import release
+from decoder.kernel.arrays import Array
+from decoder.kernel.spill import release
 from decoder.search.settings import SearchSettings
-from mtsys.base.resources import Resources
-from mtsys.base.settings import Settings
-from mtsys.base.workers import Workers
 from mtsys.legacy.keys import always_in_key
+from mtsys.machine.resources import Resources
+from mtsys.machine.workers import Workers
+from mtsys.settings import Settings
 
 Parts = dict[str, str | dict[str, object]]  # by field: a hash, or the values of a group of settings
 

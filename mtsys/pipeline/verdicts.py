@@ -8,8 +8,8 @@ import numpy as np
 from mtsys.evaluate.bleu import References
 from mtsys.evaluate.metrics import retokenise, score_translations
 from mtsys.evaluate.significance import Bootstrap, Difference
-from mtsys.pipeline.built import Built, Finished
 from mtsys.pipeline.experiment import Experiment
+from mtsys.pipeline.finished import Built, Finished
 
 Results = dict[str, Any]  # JSON, which the API returns as it is
 

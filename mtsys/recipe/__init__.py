@@ -1,1 +1,1 @@
-"""Recipes: their keys, reading them, and finding and reading the files that they name."""
+"""Recipes: their keys, reading them, and resolving them into systems whose every value is explicit."""

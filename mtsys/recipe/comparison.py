@@ -5,8 +5,8 @@ from pathlib import Path
 
 from pydantic import Field
 
-from mtsys.base.settings import Settings, is_overridden
 from mtsys.recipe.corpus import CorpusSettings, HeldOutFiles
+from mtsys.settings import Settings, is_overridden
 
 
 class ComparisonSettings(Settings):

@@ -5,10 +5,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from mtsys.base.settings import Settings
 from mtsys.corpus.languages import tag_of
 from mtsys.corpus.parallel import MAX_LENGTH, MAX_RATIO
-from mtsys.preprocess.language import Tokenisation
+from mtsys.settings import Settings
+from mtsys.text.language import Tokenisation
 
 TEST = "test"  # the name of the main test set, among the others
 

@@ -7,19 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
-from decoder.base.arrays import Array
-from decoder.base.errors import UserError
+from decoder.errors import UserError
+from decoder.kernel.arrays import Array
 from decoder.lm.load import load_language_model, require_kenlm
-from mtsys.corpus.bitext import read_monolingual
-from mtsys.corpus.check import SamplePair
-from mtsys.corpus.lines import Lines, first_rows
+from mtsys.checks.corpus import SamplePair
+from mtsys.checks.lines import Lines, first_rows
 from mtsys.corpus.parallel import Annotations
 from mtsys.corpus.text import Sentences, Text
+from mtsys.importers.bitext import read_monolingual
+from mtsys.importers.locate import locate
+from mtsys.importers.sets import read_sets
 from mtsys.recipe.codes import language_codes
 from mtsys.recipe.corpus import TEST
-from mtsys.recipe.files import locate
 from mtsys.recipe.read import Recipe
-from mtsys.recipe.sets import read_sets
 from mtsys.recipe.system import System
 
 log = logging.getLogger(__name__)

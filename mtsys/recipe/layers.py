@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from decoder.base.errors import UserError
+from decoder.errors import UserError
 from mtsys.recipe.schema import TABLES
 
 Values = Mapping[str, Any]  # by dotted key, such as "tune.iterations"

@@ -10,18 +10,18 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from decoder.base.errors import UserError, suggestion
-from decoder.base.lines import marked_encoding, read_bytes, split_lines
-from mtsys.base.settings import apply_overrides, is_overridden
+from decoder.errors import UserError, suggestion
+from decoder.io.lines import marked_encoding, read_bytes, split_lines
+from mtsys.importers.found import corpus_table
 from mtsys.induce.registry import Plugins, load_plugins
 from mtsys.legacy.recipes import migrated
 from mtsys.recipe.corpus import TEST, CorpusSettings, Download
-from mtsys.recipe.found import corpus_table
 from mtsys.recipe.layers import OVERRIDE, RECIPE, SHARED_OVERRIDE, SWEEP, SYSTEM, Layer, Values, dotted
 from mtsys.recipe.resolve import STARTS, resolve
 from mtsys.recipe.schema import TABLES, Document
 from mtsys.recipe.sweep import expand, name_at, points_of
 from mtsys.recipe.system import System
+from mtsys.settings import apply_overrides, is_overridden
 
 log = logging.getLogger(__name__)
 

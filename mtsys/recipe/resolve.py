@@ -6,10 +6,9 @@ from typing import Any
 
 from pydantic.fields import FieldInfo
 
-from decoder.base.errors import UserError, suggestion
-from decoder.base.needs import Needs
+from decoder.errors import UserError, suggestion
+from decoder.needs import Needs
 from decoder.search.settings import SearchSettings
-from mtsys.base.settings import Settings
 from mtsys.induce.inducer import InducerSettings
 from mtsys.induce.registry import Plugins, find_inducer
 from mtsys.recipe.layers import (
@@ -29,6 +28,7 @@ from mtsys.recipe.layers import (
 from mtsys.recipe.schema import EXTRACTED, TABLES, SystemSettings
 from mtsys.recipe.system import System
 from mtsys.rules.extract import RuleSettings
+from mtsys.settings import Settings
 
 Fields = Mapping[str, FieldInfo]  # by dotted key
 

@@ -4,15 +4,15 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from decoder.base.errors import UserError
-from decoder.base.needs import Needs
+from decoder.errors import UserError
 from decoder.lm.provider import MAX_ORDER
+from decoder.needs import Needs
 from mtsys.align.aligner import AlignSettings
-from mtsys.base.settings import DecoderSettings, Settings
 from mtsys.lm.pruning import pruning_thresholds
 from mtsys.recipe.comparison import ComparisonSettings
 from mtsys.recipe.corpus import CorpusSettings, Download
 from mtsys.rescore.rescorer import RescoreSettings
+from mtsys.settings import DecoderSettings, Settings
 from mtsys.tune.loop import TuneSettings
 
 FileName = Annotated[str, Field(min_length=1)]

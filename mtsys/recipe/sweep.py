@@ -8,7 +8,7 @@ from hashlib import sha256
 from itertools import product
 from typing import Any
 
-from decoder.base.errors import UserError
+from decoder.errors import UserError
 from mtsys.recipe.layers import SWEEP, Values, dotted
 from mtsys.recipe.system import System
 

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
-from decoder.base.arrays import Array
+from decoder.kernel.arrays import Array
 from mtsys.align.aligner import Words
+from mtsys.draw.derivation import draw_derivation
 from mtsys.evaluate.bleu import ORDER, References, bleu
 from mtsys.evaluate.breakdown import Bucket, bleu_by_length, order_by_distance, words_by_frequency
-from mtsys.pipeline.built import Built, Finished
+from mtsys.pipeline.finished import Built, Finished
 from mtsys.recipe.corpus import TEST
 from mtsys.report.usage import Usage, rule_usage
-from mtsys.translate.drawing import draw_derivation
 
 _EXAMPLES_EACH_WAY = 2
 _LONGEST_EXAMPLE = 60  # words; a wider tree cannot be read

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
-from mtsys.pipeline.built import Built
+from mtsys.pipeline.finished import Built
 from mtsys.pipeline.results import Results
 from mtsys.report.plots import curves, histogram
 from mtsys.rules.inspect import RuleStatistics

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import jinja2
 
-from decoder.base.files import write_lines
+from decoder.io.files import write_lines
 from mtsys.evaluate.bleu import References
-from mtsys.pipeline.built import Built, Finished
+from mtsys.pipeline.finished import Built, Finished
 from mtsys.pipeline.results import Results
 from mtsys.recipe.corpus import TEST
 from mtsys.report.charts import draw, sweep_charts

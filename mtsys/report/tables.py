@@ -9,8 +9,8 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from decoder.base.errors import UserError
-from decoder.base.files import damage_reported
+from decoder.errors import UserError
+from decoder.io.files import damage_reported
 from mtsys.pipeline.results import VERSION, Results
 from mtsys.report.summary import by_test_set
 

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
-from decoder.base.arrays import Ragged
+from decoder.kernel.arrays import Ragged
 from decoder.translation import Tree
 from mtsys.demo.closeness import closeness, rule_counts, wrong_rules
 from mtsys.demo.synchronous import DrawnPair, Links
+from mtsys.draw.derivation import draw_derivation
 from mtsys.induce.derivations import tree_of
-from mtsys.pipeline.built import Built, Finished
+from mtsys.pipeline.finished import Built, Finished
 from mtsys.pipeline.results import Results
 from mtsys.report.usage import rules_of
-from mtsys.translate.drawing import draw_derivation
 
 MADE_FOR_THIS = (
     "This corpus is made to show what sampling repairs. A known grammar generated it, with wrong links, words that "

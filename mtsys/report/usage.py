@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from mtsys.corpus.text import Sentences
+from mtsys.draw.derivation import Node
 from mtsys.pipeline.steps.decoding import StoredAnalysis
-from mtsys.translate.drawing import Node
 
 _TOP_RULES = 10
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.jit import kernel
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.jit import kernel
 from mtsys.rescore.joint import AFTER, BEFORE
 from mtsys.rescore.lstm import flat, linear, lstm
 

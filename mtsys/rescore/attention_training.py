@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.jit import kernel
-from mtsys.base.progress import track
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.jit import kernel
+from mtsys.machine.progress import track
 from mtsys.rescore.attention import Dropout, EncoderDecoder, decode, encode, padded, predicted, softmax
 from mtsys.rescore.joint import AFTER
 

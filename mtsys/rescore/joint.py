@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
+from decoder.kernel.arrays import Array, Ragged
 
 JointKind = Literal["target", "target-backward", "source", "source-backward"]  # what is predicted, and in which order
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from decoder.base.arrays import Array
+from decoder.kernel.arrays import Array
 
 Backward = Callable[[Array], tuple[Array, Array]]  # from the gradient by the outputs to those by the inputs and weights
 

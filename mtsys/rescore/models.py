@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.files import Format, damage_reported
-from decoder.base.hashing import hash_rows
+from decoder.io.files import Format, damage_reported
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.hashing import hash_rows
 from decoder.lm.load import BINARY, load_language_model, stored_in
 from decoder.lm.provider import MAX_ORDER, UNKNOWN_ID
 from decoder.lm.state import log_probs

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array
-from decoder.base.jit import kernel
-from mtsys.base.progress import track
+from decoder.kernel.arrays import Array
+from decoder.kernel.jit import kernel
+from mtsys.machine.progress import track
 
 EMBEDDING, HIDDEN = 64, 256
 _BATCH, _NOISE = 256, 256

@@ -14,18 +14,18 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from decoder.base.arrays import Array
-from decoder.base.files import Format, atomic, damage_reported
-from decoder.base.needs import Needs
 from decoder.decode import Decoder
+from decoder.io.files import Format, atomic, damage_reported
+from decoder.kernel.arrays import Array
+from decoder.needs import Needs
 from decoder.search.options import LM
 from decoder.translation import Hypothesis
-from mtsys.base.settings import Settings
-from mtsys.base.workers import Workers
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Text
+from mtsys.machine.workers import Workers
 from mtsys.rescore.joint import JointKind
 from mtsys.rescore.models import AttentionModel, Candidates, ClassModel, JointModel
+from mtsys.settings import Settings
 
 _FORMAT = Format("rescoring", 2)
 _KINDS: dict[str, type[ClassModel | JointModel | AttentionModel]] = {

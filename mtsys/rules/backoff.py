@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from decoder.base.arrays import Ragged
-from decoder.base.hashing import hash_rows
 from decoder.grammar.rules import ANY, Rules, joined, taken
+from decoder.kernel.arrays import Ragged
+from decoder.kernel.hashing import hash_rows
 from mtsys.corpus.parallel import Corpus
 from mtsys.rules.features import LABEL_BACKOFF, Smoothing, with_features
 

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.files import Format, atomic
-from decoder.base.hashing import SEED, Index, clear, mix, setdefault
-from decoder.base.jit import kernel
+from decoder.io.files import Format, atomic
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.hashing import SEED, Index, clear, mix, setdefault
+from decoder.kernel.jit import kernel
 
 _FORMAT = Format("shard", 2)
 _CODES = 256

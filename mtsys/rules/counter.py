@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged, record
-from decoder.base.hashing import MISSING, SEED, Index, lookup, mix, setdefault
-from decoder.base.jit import helper, inline
-from decoder.base.stack import Stack, claim, items_of, push, reserve, with_room
+from decoder.kernel.arrays import Array, Ragged, record
+from decoder.kernel.hashing import MISSING, SEED, Index, lookup, mix, setdefault
+from decoder.kernel.jit import helper, inline
+from decoder.kernel.stack import Stack, claim, items_of, push, reserve, with_room
 from mtsys.corpus.treebank import NODE
 
 # `seen_in` is 0 at first, then one more than the number of the only sentence with the rule, and then _MANY.

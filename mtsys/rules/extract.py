@@ -6,22 +6,22 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.errors import UserError
-from decoder.base.needs import Needs, only_with
-from decoder.base.spill import Spill
+from decoder.errors import UserError
 from decoder.grammar.store import Grammar
-from mtsys.base.settings import Settings
-from mtsys.base.workers import ALONE, Workers
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.spill import Spill
+from decoder.needs import Needs, only_with
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.treebank import NODE, TOP
 from mtsys.induce.derivations import Derivations, Induction, implied_links
+from mtsys.machine.workers import ALONE, Workers
 from mtsys.rules.backoff import with_label_backoff
 from mtsys.rules.compose import Composition, derivation_extractor
 from mtsys.rules.features import LARGE_GRAMMAR, Smoothing, unknown_word_rules, with_features, with_probability
 from mtsys.rules.hiero import PhraseLimits, phrase_extractor, with_label_names
 from mtsys.rules.itg import itg_rules, with_joining_rules
 from mtsys.rules.shards import Counted, Sample, Source, count_in_shards
+from mtsys.settings import Settings
 
 _COMPOSED, _LINKS = only_with("rules", "composed"), only_with("rules", "hiero", "samt", "phrases")
 _DERIVATIONS = Needs(

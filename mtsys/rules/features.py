@@ -5,13 +5,13 @@ from typing import Literal
 
 import numpy as np
 
-from decoder.base.arrays import Array
-from decoder.base.spill import Spill, blocks
-from decoder.base.threads import ordered_map
 from decoder.grammar.rules import Rules, sliced
 from decoder.grammar.store import GLUE, PASS_THROUGH
-from mtsys.base.workers import ALONE, Workers
+from decoder.kernel.arrays import Array
+from decoder.kernel.spill import Spill, blocks
+from decoder.kernel.threads import ordered_map
 from mtsys.corpus.parallel import Corpus
+from mtsys.machine.workers import ALONE, Workers
 from mtsys.rules.lexical import LexicalTables
 from mtsys.rules.marginals import LARGEST_COUNT, Marginals, marginals_of
 

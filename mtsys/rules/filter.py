@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.hashing import hash_rows
-from decoder.base.spill import IN_MEMORY, Spill
-from decoder.base.vocabulary import Vocabulary
 from decoder.grammar.rules import Rules, joined, taken
 from decoder.grammar.store import Grammar
 from decoder.grammar.trie import build_trie
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.hashing import hash_rows
+from decoder.kernel.spill import IN_MEMORY, Spill
+from decoder.kernel.vocabulary import Vocabulary
 from mtsys.corpus.text import Sentences
 from mtsys.rules.features import rounded
 from mtsys.rules.pruning import first_tier_to_go, tiers

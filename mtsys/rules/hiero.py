@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.jit import helper, inline, kernel, wide
-from decoder.base.spill import blocks
-from decoder.base.stack import Stack, claim, items_of, push
-from decoder.base.vocabulary import Vocabulary
 from decoder.grammar.rules import ANY_NAME, Rules
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.jit import helper, inline, kernel, wide
+from decoder.kernel.spill import blocks
+from decoder.kernel.stack import Stack, claim, items_of, push
+from decoder.kernel.vocabulary import Vocabulary
 from mtsys.corpus.treebank import NODE, TOP, TOP_NAME
 from mtsys.rules.counter import (
     Counter,

@@ -6,13 +6,13 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.hashing import hash_rows
-from decoder.base.spill import blocks, groups
-from decoder.base.vocabulary import Vocabulary
-from decoder.grammar.cdec import format_sides
 from decoder.grammar.rules import CLOSE, FIRST_MARKER, Rules
 from decoder.grammar.store import Grammar
+from decoder.interop.cdec_rules import format_sides
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.hashing import hash_rows
+from decoder.kernel.spill import blocks, groups
+from decoder.kernel.vocabulary import Vocabulary
 
 LARGEST_SIZE = 10  # the last bar of a histogram has this size and above
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from decoder.base.arrays import Ragged, ranges
-from decoder.base.spill import Spill
 from decoder.grammar.rules import Rule, Rules, joined, tabulate
+from decoder.kernel.arrays import Ragged, ranges
+from decoder.kernel.spill import Spill
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import INVERTED, ONE_LABEL, STRAIGHT, Itg, X
 from mtsys.rules.features import DISTORTION

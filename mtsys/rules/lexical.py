@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.hashing import MISSING, Index, hash_rows, insert_all, lookup, mix
-from decoder.base.jit import kernel
-from decoder.base.stack import items_of
 from decoder.grammar.rules import Rules
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.hashing import MISSING, Index, hash_rows, insert_all, lookup, mix
+from decoder.kernel.jit import kernel
+from decoder.kernel.stack import items_of
 from mtsys.corpus.links import linked_tokens
 from mtsys.corpus.parallel import Corpus
 

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged, record
-from decoder.base.distinct import KeySet
-from decoder.base.hashing import MISSING, SEED, mix
-from decoder.base.jit import kernel, wide
-from decoder.base.spill import blocks, release
-from decoder.base.stack import items_of
-from decoder.base.threads import ordered_map
 from decoder.grammar.rules import Rules
+from decoder.kernel.arrays import Array, Ragged, record
+from decoder.kernel.distinct import KeySet
+from decoder.kernel.hashing import MISSING, SEED, mix
+from decoder.kernel.jit import kernel, wide
+from decoder.kernel.spill import blocks, release
+from decoder.kernel.stack import items_of
+from decoder.kernel.threads import ordered_map
 
 LARGEST_COUNT = 12  # higher ones are counted with it
 

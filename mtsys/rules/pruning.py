@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.distinct import KeySet, distinct
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.distinct import KeySet, distinct
 
 _MOST = 15  # variables or source words that are told apart
 _SHORT_PHRASE = 2

@@ -12,16 +12,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.files import remove
-from decoder.base.hashing import MISSING
-from decoder.base.spill import Spill, groups, release
-from decoder.base.threads import ordered_map
 from decoder.grammar.rules import RAGGED_FIELDS, Rules
-from mtsys.base.progress import track
-from mtsys.base.resources import Resources, require
-from mtsys.base.workers import Workers
+from decoder.io.files import remove
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.hashing import MISSING
+from decoder.kernel.spill import Spill, groups, release
+from decoder.kernel.threads import ordered_map
 from mtsys.corpus.parallel import Corpus
+from mtsys.machine.progress import track
+from mtsys.machine.resources import Resources, require
+from mtsys.machine.workers import Workers
 from mtsys.rules.columns import Columns, save_columns
 from mtsys.rules.counter import Extractor, LinkedText, count_rules
 from mtsys.rules.marginals import Marginals, Sides, marginals_of, side_keys

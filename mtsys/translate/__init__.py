@@ -1,1 +1,1 @@
-"""From a line of input to its translations, with a finished model."""
+"""The engine, which takes lines of input through a finished model, and the values that it returns."""

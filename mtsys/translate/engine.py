@@ -5,15 +5,15 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from decoder.base.threads import ordered_map
 from decoder.decode import Decoder
+from decoder.kernel.threads import ordered_map
 from decoder.model import Model
 from decoder.translation import Hypothesis
 from mtsys.evaluate.confidence import Calibration, confidence, evidence
-from mtsys.preprocess.language import TOKENISED, Languages
+from mtsys.text.language import TOKENISED, Languages
+from mtsys.text.prepare import Prepared, Preparer
+from mtsys.text.restore import needs_links, restore
 from mtsys.translate.outputs import Derivation, Translation
-from mtsys.translate.prepare import Prepared, Preparer
-from mtsys.translate.restore import needs_links, restore
 
 if TYPE_CHECKING:
     from mtsys.rescore.rescorer import Rescorer
@@ -41,7 +41,7 @@ class Engine:
 
             rescorer = Rescorer(folder / RESCORING, decoder, model.rescoring_weights)
         if MORPHOLOGY in model.parts:
-            from mtsys.preprocess.morphology import Morphology  # likewise
+            from mtsys.text.morphology import Morphology  # likewise
 
             morphology = Morphology.load(folder / MORPHOLOGY)
         vocabularies = decoder.grammar.table.source_words, decoder.grammar.table.target_words

@@ -6,11 +6,11 @@ from dataclasses import replace
 from decoder.forced.force import Obstacle, forced_forest
 from decoder.forest.forest import Forest
 from decoder.forest.kbest import kbest
-from mtsys.preprocess.language import TOKENISED
-from mtsys.preprocess.tokeniser import bare
+from mtsys.text.language import TOKENISED
+from mtsys.text.prepare import Prepared
+from mtsys.text.tokeniser import bare
 from mtsys.translate.engine import Engine
 from mtsys.translate.outputs import Forced
-from mtsys.translate.prepare import Prepared
 
 _OWN_OUTPUTS = 100  # to look among for the tokens of a text
 

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from decoder.translation import Tree
-from mtsys.translate.drawing import draw_derivation
+from mtsys.draw.derivation import draw_derivation
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""Target trees and word classes: parsing, binarising, and projecting spans through word links."""
+"""Where target trees come from: Penn brackets, dependency parses, word classes and binarisation."""

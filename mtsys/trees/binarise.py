@@ -4,9 +4,9 @@ from typing import Literal
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.jit import kernel
-from decoder.base.vocabulary import Vocabulary
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.jit import kernel
+from decoder.kernel.vocabulary import Vocabulary
 from mtsys.corpus.treebank import NODE, Trees
 
 Binarisation = Literal["none", "left", "right", "head"]

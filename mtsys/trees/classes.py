@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.jit import helper, inline, kernel
-from decoder.base.stack import row
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.jit import helper, inline, kernel
+from decoder.kernel.stack import row
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Text
 from mtsys.corpus.treebank import Trees

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
-from decoder.base.errors import UserError
-from mtsys.base.progress import track
-from mtsys.corpus.phrases import ENGLISH_ONLY, LONGEST, phrase_structure
-from mtsys.corpus.schemes import ParsedWord, unknown_relations
+from decoder.errors import UserError
 from mtsys.corpus.text import Sentences
 from mtsys.corpus.treebank import WITHOUT_A_PARSER
+from mtsys.machine.progress import track
+from mtsys.trees.phrase_structure import ENGLISH_ONLY, LONGEST, phrase_structure
+from mtsys.trees.schemes import ParsedWord, unknown_relations
 
 _BATCH = 256  # sentences, as in spaCy's own models
 _UNUSED = ["ner", "lemmatizer"]

@@ -13,9 +13,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, redirect_stdout
 from typing import IO
 
-from decoder.base.errors import UserError
-from mtsys.base.progress import track
+from decoder.errors import UserError
 from mtsys.corpus.text import Sentences
+from mtsys.machine.progress import track
 from mtsys.trees.dependencies import batches_of, load_parser, parse_batch
 
 _LEAST_SENTENCES = 2000  # for a process to repay loading the model

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array
-from decoder.base.jit import helper, inline
+from decoder.kernel.arrays import Array
+from decoder.kernel.jit import helper, inline
 
 
 class Projection(NamedTuple):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from decoder.base.arrays import Array, record
-from decoder.base.jit import inline, kernel
+from decoder.kernel.arrays import Array, record
+from decoder.kernel.jit import inline, kernel
 from mtsys.evaluate.bleu import bleu
 from mtsys.tune.lists import Pool, project
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array
-from decoder.base.jit import kernel
+from decoder.kernel.arrays import Array
+from decoder.kernel.jit import kernel
 from decoder.translation import Hypothesis
 from mtsys.evaluate.bleu import STATISTICS, References
 

@@ -7,15 +7,15 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from decoder.base.errors import UserError, suggestion
-from decoder.base.needs import Needs, only_with
 from decoder.decode import Decoder
-from mtsys.base.progress import track
-from mtsys.base.settings import Settings
+from decoder.errors import UserError, suggestion
+from decoder.needs import Needs, only_with
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.bleu import References, bleu
 from mtsys.evaluate.confidence import calibrate
+from mtsys.machine.progress import track
 from mtsys.rescore.rescorer import Rescorer
+from mtsys.settings import Settings
 from mtsys.tune.lists import KBestLists, project
 from mtsys.tune.mert import Effort
 from mtsys.tune.risk import minimise_risk

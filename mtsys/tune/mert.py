@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array
-from decoder.base.threads import ordered_map
+from decoder.kernel.arrays import Array
+from decoder.kernel.threads import ordered_map
 from mtsys.tune.line_search import line_search
 from mtsys.tune.lists import Pool, dot, length, project
 from mtsys.tune.region import Region

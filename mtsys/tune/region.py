@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decoder.base.arrays import Array
+from decoder.kernel.arrays import Array
 from mtsys.tune.lists import Pool, dot, feature_spreads, length
 
 _LEAST_SPREAD = 1 / 8  # of the largest, so that a feature which hardly varies does not get a huge unit

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from decoder.base.arrays import Array
+from decoder.kernel.arrays import Array
 from decoder.search.options import LM
 from mtsys.evaluate.bleu import bleu
 from mtsys.tune.lists import Pool, dot, feature_spreads, project

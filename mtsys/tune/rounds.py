@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array
 from decoder.decode import Decoder
 from decoder.forest.envelope import envelopes
 from decoder.forest.kbest import kbest
 from decoder.forest.posteriors import posterior_scale, pruned
+from decoder.kernel.arrays import Array
 from decoder.search.options import LM
 from decoder.translation import Hypothesis
-from mtsys.base.progress import track
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.bleu import References, bleu
 from mtsys.evaluate.confidence import Evidence, evidence
+from mtsys.machine.progress import track
 from mtsys.rules.features import DEFAULT_WEIGHTS
 from mtsys.tune.lists import KBestLists, Pool, feature_spreads
 from mtsys.tune.mert import Effort, long_step, short_step

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array
 from decoder.decode import Decoder
+from decoder.kernel.arrays import Array
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.bleu import References, bleu
 

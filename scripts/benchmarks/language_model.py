@@ -14,7 +14,7 @@ import sys
 import time
 from importlib.util import find_spec
 from pathlib import Path
-from decoder.base.arrays import Ragged
+from decoder.kernel.arrays import Ragged
 from decoder.lm.kenlm_bridge import connect
 from decoder.lm.load import load_table
 from decoder.lm.state import log_probs

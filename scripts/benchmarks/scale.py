@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchmarks.alignment import kftt_files
 from benchmarks.bench import Bench
-from decoder.base.files import write_blocks
+from decoder.io.files import write_blocks
 
 _COPIES = 6
 _COMMON_WORDS = 100  # on each side; every other word is spelt anew in each further copy, so the grammar grows

@@ -14,9 +14,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from decoder.base.files import PARTIAL
-from mtsys.base.workers import Workers
+from decoder.io.files import PARTIAL
 from mtsys.evaluate.bleu import References, bleu
+from mtsys.machine.workers import Workers
 from mtsys.pipeline.runner import build
 from mtsys.recipe.read import read_recipe
 from mtsys.run import plan_recipe

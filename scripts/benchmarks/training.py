@@ -15,7 +15,7 @@ from mtsys.corpus.parallel import read_corpus
 from mtsys.induce.ghkm import GhkmSettings, induce_ghkm
 from mtsys.induce.inducer import Run
 from mtsys.rules.extract import RuleSettings, extract_grammar
-from mtsys.base.workers import Workers
+from mtsys.machine.workers import Workers
 
 kind, (out, source, target, trees, links) = sys.argv[1], map(Path, sys.argv[2:])
 corpus = read_corpus(source, target, None if kind == "hiero" else trees, links)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged, ranges
-from decoder.base.jit import inline
+from decoder.kernel.arrays import Array, Ragged, ranges
+from decoder.kernel.jit import inline
 from decoder.links import LINK
 from mtsys.corpus.links import also_in, link_columns
 from mtsys.corpus.parallel import Corpus

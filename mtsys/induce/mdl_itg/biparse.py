@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged, record
-from decoder.base.hashing import MISSING, Index, lookup, mix, setdefault
-from decoder.base.heap import HEAP, heap_pop, heap_push
-from decoder.base.jit import helper, inline, kernel, wide
-from decoder.base.stack import Stack, claim, items_of, push, reserve, row, with_room
-from decoder.base.threads import ordered_map
+from decoder.kernel.arrays import Array, Ragged, record
+from decoder.kernel.hashing import MISSING, Index, lookup, mix, setdefault
+from decoder.kernel.heap import HEAP, heap_pop, heap_push
+from decoder.kernel.jit import helper, inline, kernel, wide
+from decoder.kernel.stack import Stack, claim, items_of, push, reserve, row, with_room
+from decoder.kernel.threads import ordered_map
 from mtsys.induce.mdl_itg.chart import NONE, BiparseChart, begin, bispan_at, settle, write_tree
 from mtsys.induce.mdl_itg.rule_set import FIRST_BITERMINAL, RULE, HashedText, ItgTable, Sides, string_key
 

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, record
-from decoder.base.hashing import Index, clear, setdefault
-from decoder.base.jit import helper, inline, wide
-from decoder.base.stack import Stack, claim, pop, push, reserve
+from decoder.kernel.arrays import Array, record
+from decoder.kernel.hashing import Index, clear, setdefault
+from decoder.kernel.jit import helper, inline, wide
+from decoder.kernel.stack import Stack, claim, pop, push, reserve
 from mtsys.induce.itg.trees import count_nodes
 
 NONE = -1

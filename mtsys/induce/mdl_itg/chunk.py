@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged, ranges
+from decoder.kernel.arrays import Array, Ragged, ranges
 from mtsys.corpus.links import linked_tokens
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import without_spare_room

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from decoder.base.arrays import Array, Ragged, record
-from decoder.base.hashing import SEED, Hash, Index, mix, setdefault
-from decoder.base.jit import inline, kernel
-from decoder.base.stack import Stack, claim, reserve
+from decoder.kernel.arrays import Array, Ragged, record
+from decoder.kernel.hashing import SEED, Hash, Index, mix, setdefault
+from decoder.kernel.jit import inline, kernel
+from decoder.kernel.stack import Stack, claim, reserve
 from mtsys.induce.derivations import INVERTED, Itg
 
 # The rule's words start at `source` and `target` in the corpus. `uses` is its expected count in the corpus's parses.

@@ -10,11 +10,10 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.files import Format, atomic, write_lines
-from decoder.base.needs import only_with
+from decoder.io.files import Format, atomic, write_lines
+from decoder.kernel.arrays import Array, Ragged
+from decoder.needs import only_with
 from mtsys.align.aligner import AlignerSettings
-from mtsys.base.progress import track
 from mtsys.corpus.links import linked_tokens
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Induction, Trace
@@ -35,6 +34,7 @@ from mtsys.induce.mdl_itg.rule_set import (
     rules_at,
 )
 from mtsys.induce.mdl_itg.segment import SplitSearch, segment
+from mtsys.machine.progress import track
 
 log = logging.getLogger(__name__)
 

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged, record
-from decoder.base.hashing import MISSING, Index, clear, increase, lookup, make_room, setdefault
-from decoder.base.jit import helper, inline, kernel, wide
-from decoder.base.stack import Stack, claim, items_of, push, reserve, with_room
+from decoder.kernel.arrays import Array, Ragged, record
+from decoder.kernel.hashing import MISSING, Index, clear, increase, lookup, make_room, setdefault
+from decoder.kernel.jit import helper, inline, kernel, wide
+from decoder.kernel.stack import Stack, claim, items_of, push, reserve, with_room
 from mtsys.induce.derivations import INVERTED, STRAIGHT
 from mtsys.induce.mdl_itg.rule_set import (
     FIRST_BITERMINAL,

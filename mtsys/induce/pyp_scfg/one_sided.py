@@ -7,9 +7,9 @@ and the odds are multiplied by the number of places, which makes the draw an exa
 
 import math
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.jit import helper, inline, kernel, wide
-from decoder.base.stack import items_of
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.jit import helper, inline, kernel, wide
+from decoder.kernel.stack import items_of
 from mtsys.induce.pyp_scfg.rule import (
     EMPTY,
     PLACEHOLDER,

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged, record
-from decoder.base.hashing import SEED, Hash, mix
-from decoder.base.jit import helper, inline, wide
+from decoder.kernel.arrays import Array, Ragged, record
+from decoder.kernel.hashing import SEED, Hash, mix
+from decoder.kernel.jit import helper, inline, wide
 
 SOURCE, TARGET = range(2)
 WORD = -1

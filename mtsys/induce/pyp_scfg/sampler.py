@@ -8,11 +8,11 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from decoder.base.arrays import Array, Ragged, record
-from decoder.base.hashing import hash_rows
-from decoder.base.jit import kernel
-from decoder.base.needs import only_with
-from decoder.base.stack import items_of, with_room
+from decoder.kernel.arrays import Array, Ragged, record
+from decoder.kernel.hashing import hash_rows
+from decoder.kernel.jit import kernel
+from decoder.kernel.stack import items_of, with_room
+from decoder.needs import only_with
 from mtsys.align.aligner import AlignerSettings
 from mtsys.align.alignment import Alignment
 from mtsys.corpus.parallel import Corpus

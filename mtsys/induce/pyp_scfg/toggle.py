@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array
-from decoder.base.jit import helper, inline, wide
+from decoder.kernel.arrays import Array
+from decoder.kernel.jit import helper, inline, wide
 from mtsys.induce.pyp_scfg.rule import (
     SOURCE,
     TARGET,

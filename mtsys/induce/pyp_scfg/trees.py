@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged, ranges
-from decoder.base.jit import kernel, wide
-from decoder.base.stack import items_of
+from decoder.kernel.arrays import Array, Ragged, ranges
+from decoder.kernel.jit import kernel, wide
+from decoder.kernel.stack import items_of
 from mtsys.corpus.links import linked_tokens
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.treebank import NODE

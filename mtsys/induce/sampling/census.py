@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from functools import partial
 
-from decoder.base.arrays import Array
-from decoder.base.hashing import Index, make_room, setdefault
-from decoder.base.jit import kernel
-from decoder.base.stack import Stack, push, reserve, with_room
-from decoder.base.threads import ordered_map
+from decoder.kernel.arrays import Array
+from decoder.kernel.hashing import Index, make_room, setdefault
+from decoder.kernel.jit import kernel
+from decoder.kernel.stack import Stack, push, reserve, with_room
+from decoder.kernel.threads import ordered_map
 from mtsys.induce.sampling.restaurant import LOOKAHEAD, prefetch_slot
 
 _SENTENCES_A_TASK = 2000

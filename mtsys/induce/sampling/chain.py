@@ -15,13 +15,13 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from pydantic import Field
 
-from decoder.base.arrays import Array
-from decoder.base.files import Format, atomic, write_lines
-from mtsys.base.progress import track
-from mtsys.base.workers import Workers
+from decoder.io.files import Format, atomic, write_lines
+from decoder.kernel.arrays import Array
 from mtsys.induce.derivations import Derivations, StoredDerivations, Trace, save_derivations
 from mtsys.induce.inducer import TRACE_FILE, InducerSettings, Run
 from mtsys.induce.sampling.draws import new_stream
+from mtsys.machine.progress import track
+from mtsys.machine.workers import Workers
 
 log = logging.getLogger(__name__)
 

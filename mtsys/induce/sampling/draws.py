@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from decoder.base.arrays import Array
-from decoder.base.hashing import SEED, mix
-from decoder.base.jit import inline
+from decoder.kernel.arrays import Array
+from decoder.kernel.hashing import SEED, mix
+from decoder.kernel.jit import inline
 
 _NEGLIGIBLE = -40.0  # the log of a ratio that is finer than the 53 bits of a uniform draw
 

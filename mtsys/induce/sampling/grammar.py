@@ -9,9 +9,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from decoder.base.arrays import Array, record
-from decoder.base.jit import kernel
-from decoder.base.stack import with_room
+from decoder.kernel.arrays import Array, record
+from decoder.kernel.jit import kernel
+from decoder.kernel.stack import with_room
 from mtsys.induce.derivations import Derivations, starts_rule
 from mtsys.induce.sampling.census import take_census
 from mtsys.induce.sampling.restaurant import Restaurants, log_joint

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, record
-from decoder.base.hashing import MISSING, Hash, Index, insert_all, lookup, make_room, setdefault
-from decoder.base.jit import helper, inline, kernel
-from decoder.base.stack import Stack, claim, reserve
+from decoder.kernel.arrays import Array, record
+from decoder.kernel.hashing import MISSING, Hash, Index, insert_all, lookup, make_room, setdefault
+from decoder.kernel.jit import helper, inline, kernel
+from decoder.kernel.stack import Stack, claim, reserve
 from mtsys.induce.sampling.draws import prefer_second, uniform
 from mtsys.induce.sampling.restaurant import LOOKAHEAD, prefetch_slot
 

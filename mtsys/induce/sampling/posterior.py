@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
+from decoder.kernel.arrays import Array, Ragged
 from mtsys.align.agreement import POSTERIOR
 from mtsys.corpus.links import link_columns, make_links
 from mtsys.induce.derivations import Derivations, Trace

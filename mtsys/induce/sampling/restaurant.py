@@ -1,7 +1,7 @@
 """Chinese restaurants for a grammar with one Dirichlet process per label, and a fixed base distribution.
 
 Such a process needs only how many customers eat each dish. A dish is a rule, known by its hash (see
-`decoder.base.hashing` for the odds of a collision). The restaurants are rebuilt from a census of the derivations for
+`decoder.kernel.hashing` for the odds of a collision). The restaurants are rebuilt from a census of the derivations for
 every sweep, which gives back the memory of rules that fell out of use and also merges shards.
 
 Most dishes that a move considers have never been served. A filter of bits (Bloom 1970), a thirty-second of the table's
@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array
-from decoder.base.hashing import Hash, Index, home, increase, lookup
-from decoder.base.jit import inline, kernel, unsigned, wide
-from decoder.base.prefetch import prefetch
+from decoder.kernel.arrays import Array
+from decoder.kernel.hashing import Hash, Index, home, increase, lookup
+from decoder.kernel.jit import inline, kernel, unsigned, wide
+from decoder.kernel.prefetch import prefetch
 
 LOOKAHEAD = 16  # how many keys ahead a slot is asked for, when many keys go into a table
 

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged, record
-from decoder.base.hashing import SEED, Hash, mix
-from decoder.base.jit import helper, inline, unsigned, wide
-from decoder.base.prefetch import prefetch, prefetch_row
-from decoder.base.stack import items_of
+from decoder.kernel.arrays import Array, Ragged, record
+from decoder.kernel.hashing import SEED, Hash, mix
+from decoder.kernel.jit import helper, inline, unsigned, wide
+from decoder.kernel.prefetch import prefetch, prefetch_row
+from decoder.kernel.stack import items_of
 from mtsys.corpus.text import Text
 from mtsys.induce.derivations import starts_rule
 from mtsys.induce.sampling.restaurant import Dish, Restaurants, expect

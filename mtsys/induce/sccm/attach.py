@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
+from decoder.kernel.arrays import Array, Ragged
 from mtsys.corpus.links import link_columns, linked_tokens, make_links
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Text

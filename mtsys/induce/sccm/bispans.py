@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged, record
-from decoder.base.hashing import SEED, Hash, Index, mix, setdefault
-from decoder.base.jit import helper, inline, kernel, wide
-from decoder.base.stack import Stack, claim, items_of, push, reserve, with_room
+from decoder.kernel.arrays import Array, Ragged, record
+from decoder.kernel.hashing import SEED, Hash, Index, mix, setdefault
+from decoder.kernel.jit import helper, inline, kernel, wide
+from decoder.kernel.stack import Stack, claim, items_of, push, reserve, with_room
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Text
 from mtsys.trees.projection import Projection, prepare, project, unlinked_run

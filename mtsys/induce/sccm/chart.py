@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, record
-from decoder.base.jit import helper, inline, unsigned, wide
-from decoder.base.stack import Stack, pop, push
+from decoder.kernel.arrays import Array, record
+from decoder.kernel.jit import helper, inline, unsigned, wide
+from decoder.kernel.stack import Stack, pop, push
 from mtsys.induce.itg.trees import count_nodes
 from mtsys.induce.sampling.draws import uniform
 from mtsys.induce.sccm.bispans import MAX_BISPANS

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
+from decoder.kernel.arrays import Array, Ragged
 from mtsys.align.alignment import Alignment
 from mtsys.corpus.links import also_in
 from mtsys.induce.sampling.posterior import links_above

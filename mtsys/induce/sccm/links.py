@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from decoder.base.arrays import Ragged
+from decoder.kernel.arrays import Ragged
 from mtsys.corpus.links import link_columns, linked_tokens, make_links
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Derivations, word_owners

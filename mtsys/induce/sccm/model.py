@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array
-from decoder.base.hashing import SEED, mix
-from decoder.base.jit import helper, inline, wide
+from decoder.kernel.arrays import Array
+from decoder.kernel.hashing import SEED, mix
+from decoder.kernel.jit import helper, inline, wide
 from mtsys.induce.sampling.draws import prefer_second
 from mtsys.induce.sampling.pitman_yor import (
     PitmanYor,

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.jit import helper, inline, kernel, wide
-from decoder.base.stack import items_of
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.jit import helper, inline, kernel, wide
+from decoder.kernel.stack import items_of
 from mtsys.corpus.treebank import NODE
 from mtsys.induce.sampling.draws import uniform
 from mtsys.induce.sampling.pitman_yor import make_room_for

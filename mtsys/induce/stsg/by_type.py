@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged, record
-from decoder.base.hashing import Hash, Index, clear, hash_rows, make_room, mix, setdefault
-from decoder.base.jit import helper, inline, kernel, wide
-from decoder.base.prefetch import prefetch_row
-from decoder.base.stack import items_of
+from decoder.kernel.arrays import Array, Ragged, record
+from decoder.kernel.hashing import Hash, Index, clear, hash_rows, make_room, mix, setdefault
+from decoder.kernel.jit import helper, inline, kernel, wide
+from decoder.kernel.prefetch import prefetch_row
+from decoder.kernel.stack import items_of
 from mtsys.induce.sampling.draws import below, choose
 from mtsys.induce.sampling.grammar import Progress
 from mtsys.induce.sampling.restaurant import Restaurants, log_predictive

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from decoder.base.arrays import Array, record
-from decoder.base.hashing import SEED, Hash
-from decoder.base.jit import inline, unsigned, wide
+from decoder.kernel.arrays import Array, record
+from decoder.kernel.hashing import SEED, Hash
+from decoder.kernel.jit import inline, unsigned, wide
 from mtsys.induce.derivations import starts_rule
 from mtsys.induce.sampling.restaurant import Dish, Restaurants, prefetch_slot
 from mtsys.induce.sampling.rule import (

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from decoder.base.arrays import Array
-from decoder.base.hashing import make_room
-from decoder.base.jit import helper, inline, kernel, wide
+from decoder.kernel.arrays import Array
+from decoder.kernel.hashing import make_room
+from decoder.kernel.jit import helper, inline, kernel, wide
 from mtsys.induce.derivations import starts_rule
 from mtsys.induce.sampling.draws import choose, prefer_second
 from mtsys.induce.sampling.grammar import Progress

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array, record
-from decoder.base.jit import helper, inline, unsigned, wide
+from decoder.kernel.arrays import Array, record
+from decoder.kernel.jit import helper, inline, unsigned, wide
 from mtsys.induce.derivations import starts_rule
 from mtsys.induce.sampling.restaurant import Dish, Restaurants, announce, expect, seat
 from mtsys.induce.sampling.rule import WORD, Base, Bounds, Data, Scratch, TreePair, spell

@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.hashing import hash_rows
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.hashing import hash_rows
 from mtsys.align.aligner import AlignerSettings
 from mtsys.align.alignment import Alignment
 from mtsys.corpus.parallel import Corpus

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.base.arrays import Array
-from decoder.base.hashing import make_room
-from decoder.base.jit import helper, inline, kernel, wide
+from decoder.kernel.arrays import Array
+from decoder.kernel.hashing import make_room
+from decoder.kernel.jit import helper, inline, kernel, wide
 from mtsys.induce.derivations import starts_rule
 from mtsys.induce.sampling.draws import prefer_second, uniform
 from mtsys.induce.sampling.grammar import Progress

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.errors import UserError
+from decoder.errors import UserError
+from decoder.kernel.arrays import Array, Ragged
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Text
 from mtsys.corpus.treebank import NODE

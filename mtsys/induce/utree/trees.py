@@ -3,11 +3,11 @@
 import math
 from typing import Any, NamedTuple
 
-from decoder.base.arrays import Array, Ragged
-from decoder.base.hashing import mix
-from decoder.base.jit import helper, inline, kernel, wide
-from decoder.base.stack import items_of
 from decoder.grammar.rules import ANY_NAME
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.hashing import mix
+from decoder.kernel.jit import helper, inline, kernel, wide
+from decoder.kernel.stack import items_of
 from mtsys.corpus.treebank import TOP, TOP_NAME
 from mtsys.induce.sampling.draws import uniform
 from mtsys.trees.projection import Projection, mark_frontier, prepare

@@ -5,15 +5,15 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import NamedTuple, TypedDict
 
-from decoder.base.files import Format, write_lines
-from decoder.base.lines import read_sentences
 from decoder.decode import Decoder
+from decoder.io.files import Format, write_lines
+from decoder.io.lines import read_sentences
 from decoder.search.settings import SearchSettings
-from mtsys.base.progress import track
-from mtsys.base.workers import Workers
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.misses import Misses, count_misses
-from mtsys.pipeline.spread import SpreadDecoder
+from mtsys.machine.progress import track
+from mtsys.machine.workers import Workers
+from mtsys.pipeline.cluster_decoder import SpreadDecoder
 from mtsys.pipeline.step import Step
 from mtsys.pipeline.steps.grammar import Extract, Filter
 from mtsys.pipeline.steps.models import LmStep, TrainRescorer

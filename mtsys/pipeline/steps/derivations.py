@@ -5,16 +5,16 @@ import shutil
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from decoder.base.errors import UserError
-from decoder.base.files import Format, write_lines
-from mtsys.base.resources import Resources
-from mtsys.base.workers import Workers
+from decoder.errors import UserError
+from decoder.io.files import Format, write_lines
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Text
 from mtsys.corpus.treebank import Trees, read_trees
 from mtsys.induce.derivations import Derivations, Induction, implied_links, without_spans
 from mtsys.induce.inducer import Code, InducerSettings, Run
 from mtsys.induce.registry import INDUCERS, find_inducer, run_code
+from mtsys.machine.resources import Resources
+from mtsys.machine.workers import Workers
 from mtsys.pipeline.step import Step
 from mtsys.pipeline.steps.links import Align, Links
 from mtsys.trees.dependencies import load_parser, parse_sentences

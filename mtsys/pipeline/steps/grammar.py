@@ -7,20 +7,20 @@ from typing import NamedTuple, NotRequired
 
 import numpy as np
 
-from decoder.base.files import Format, write_json
-from decoder.base.spill import Spill
 from decoder.decode import Decoder
 from decoder.grammar.rules import in_blocks
 from decoder.grammar.store import Grammar
+from decoder.io.files import Format, write_json
+from decoder.kernel.spill import Spill
 from decoder.lm.load import load_language_model
 from decoder.search.settings import SearchSettings
-from mtsys.base.progress import track
-from mtsys.base.resources import Resources
-from mtsys.base.workers import Workers
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.bleu import References, bleu
 from mtsys.evaluate.nist import nist
-from mtsys.pipeline.foreign import guessed_weights, read_foreign_grammar
+from mtsys.importers.grammar import guessed_weights, read_foreign_grammar
+from mtsys.machine.progress import track
+from mtsys.machine.resources import Resources
+from mtsys.machine.workers import Workers
 from mtsys.pipeline.step import Step
 from mtsys.pipeline.steps.derivations import Induce, Training
 from mtsys.pipeline.steps.models import File, LmStep

@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from decoder.base.arrays import Ragged
-from decoder.base.spill import Spill
+from decoder.kernel.arrays import Ragged
+from decoder.kernel.spill import Spill
 from mtsys.align.aligner import AlignerSettings
 from mtsys.align.alignment import Alignment
 from mtsys.align.symmetrise import Symmetrisation
 from mtsys.align.train import train_aligner
-from mtsys.base.resources import Resources
-from mtsys.base.workers import Workers
 from mtsys.corpus.text import Text
+from mtsys.machine.resources import Resources
+from mtsys.machine.workers import Workers
 from mtsys.pipeline.step import Step
 
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from decoder.lm.convert import write_binary_from_arpa
 from decoder.lm.load import BINARY, is_kenlm_binary, stored_in
-from mtsys.base.resources import Resources
-from mtsys.base.workers import Workers
 from mtsys.corpus.text import Sentences, Text
 from mtsys.lm.kneser_ney import estimate
+from mtsys.machine.resources import Resources
+from mtsys.machine.workers import Workers
 from mtsys.pipeline.step import Parts, Step
 from mtsys.pipeline.steps.derivations import Relinked, Training
 from mtsys.rescore.rescorer import RescoreSettings, train_rescorer

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from decoder.base.files import write_lines
-from mtsys.base.workers import Workers
-from mtsys.corpus.spacing import has_dividers
+from decoder.io.files import write_lines
 from mtsys.corpus.text import Text, read_tokens
+from mtsys.machine.workers import Workers
 from mtsys.pipeline.step import Parts, Step, fingerprint
-from mtsys.preprocess.language import Language, Languages, Tokenisation
+from mtsys.text.language import Language, Languages, Tokenisation
+from mtsys.text.spacing import has_dividers
 
 
 def _lines(sentences: Iterable[list[str]]) -> list[str]:

@@ -5,11 +5,11 @@ import random
 
 import pytest
 
-from decoder.base.lines import read_sentences
 from decoder.constraints import Constrained
 from decoder.decode import Decoder
 from decoder.forced.force import Obstacle, force
-from decoder.grammar.cdec import read_grammar
+from decoder.interop.cdec_rules import read_grammar
+from decoder.io.lines import read_sentences
 from decoder.lm.load import load_language_model
 from decoder.model import Model
 from decoder.search.settings import SearchSettings

@@ -9,7 +9,6 @@ import numba
 import numpy as np
 import pytest
 
-from decoder.base.arrays import Ragged
 from decoder.constraints import Constrained
 from decoder.decode import Decoder
 from decoder.forest.consensus import agreement, sampled_paths
@@ -18,7 +17,8 @@ from decoder.forest.forest import VARIABLE
 from decoder.forest.kbest import kbest
 from decoder.forest.posteriors import edge_posteriors, pruned
 from decoder.forest.viterbi import viterbi, weigh
-from decoder.grammar.cdec import read_grammar
+from decoder.interop.cdec_rules import read_grammar
+from decoder.kernel.arrays import Ragged
 from decoder.lm.load import load_language_model
 from decoder.search.settings import SearchSettings
 from enumeration import EXACT, random_lm

@@ -3,11 +3,11 @@ import random
 import numpy as np
 import pytest
 
-from decoder.base.arrays import Ragged
-from decoder.base.errors import UserError
-from decoder.base.packed import unpack
-from decoder.grammar.cdec import format_grammar, read_grammar, read_weights
+from decoder.errors import UserError
 from decoder.grammar.trie import NO_NODE, ROOT, build_trie, child, rules_at
+from decoder.interop.cdec_rules import format_grammar, read_grammar, read_weights
+from decoder.kernel.arrays import Ragged
+from decoder.kernel.packed import unpack
 from support import write
 
 

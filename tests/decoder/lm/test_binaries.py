@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from decoder.base.errors import Damaged
+from decoder.errors import Damaged
 from decoder.grammar.store import Grammar
 from decoder.lm.load import load_language_model, load_table
 from decoder.lm.soundness import check_for_kenlm

@@ -8,7 +8,7 @@ import pytest
 
 from decoder.constraints import Constrained, in_order
 from decoder.decode import Decoder
-from decoder.grammar.cdec import read_grammar
+from decoder.interop.cdec_rules import read_grammar
 from decoder.lm.load import load_language_model
 from decoder.search.settings import SearchSettings
 from mtsys.corpus.text import Text

@@ -7,10 +7,10 @@ import numba
 import numpy as np
 import pytest
 
-from decoder.base.lines import read_sentences
-from decoder.base.stack import Full
 from decoder.decode import Decoder
-from decoder.grammar.cdec import read_grammar
+from decoder.interop.cdec_rules import read_grammar
+from decoder.io.lines import read_sentences
+from decoder.kernel.stack import Full
 from decoder.lm import state
 from decoder.lm.load import load_language_model
 from decoder.model import Model

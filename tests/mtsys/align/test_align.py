@@ -5,8 +5,8 @@ from collections import Counter, defaultdict
 import numpy as np
 import pytest
 
-from decoder.base.arrays import Ragged
-from decoder.base.jit import kernel
+from decoder.kernel.arrays import Ragged
+from decoder.kernel.jit import kernel
 from mtsys.align import alignment as storing
 from mtsys.align import lexicon
 from mtsys.align import pairs as numbering

@@ -9,7 +9,7 @@ import shutil
 import pytest
 from fuzz import byte_flipped, half_zeroed, truncated
 
-from decoder.base.manifest import MANIFEST
+from decoder.io.manifest import MANIFEST
 from mtsys import run_recipe
 from support import FIXTURES, RECIPE, results, write
 

@@ -5,13 +5,13 @@ import shutil
 import numpy as np
 import pytest
 
-from decoder.base.lines import read_lines, read_sentences
+from decoder.io.lines import read_lines, read_sentences
 from decoder.model import Model
 from mtsys import load_model
 from mtsys.evaluate.misses import Misses, count_misses
+from mtsys.explain.shares import explain
 from mtsys.pipeline.provenance import Provenance
 from mtsys.translate.engine import Engine
-from mtsys.translate.explain import explain
 from support import FIXTURES, results, write
 
 

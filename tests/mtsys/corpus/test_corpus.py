@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from decoder.base.errors import UserError
+from decoder.errors import UserError
 from mtsys.corpus.links import format_links
 from mtsys.corpus.parallel import read_corpus
 from mtsys.trees.binarise import binarise

@@ -6,16 +6,17 @@ import re
 import numpy as np
 import pytest
 
-from decoder.base import lines, spill
-from decoder.base.errors import UserError
-from mtsys.base.workers import Workers
+from decoder.errors import UserError
+from decoder.io import lines
+from decoder.kernel import spill
+from mtsys.checks.lines import Lines
 from mtsys.corpus import packed, text
-from mtsys.corpus.brackets import parse_brackets
-from mtsys.corpus.lines import Lines
 from mtsys.corpus.parallel import read_corpus
 from mtsys.corpus.split import split_batch
 from mtsys.corpus.text import Text
+from mtsys.machine.workers import Workers
 from mtsys.pipeline.step import fingerprint
+from mtsys.trees.brackets import parse_brackets
 
 SPACES = [chr(code) for code in range(0x110000) if chr(code).isspace()]
 LETTERS = ["a", "b", "é", "\xa1", "あ", "\u2010", "\u0e01", "😀", "\ud800", "(", ")"]

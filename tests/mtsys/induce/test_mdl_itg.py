@@ -6,8 +6,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from decoder.grammar.cdec import format_sides
-from mtsys.base.workers import Workers
+from decoder.interop.cdec_rules import format_sides
 from mtsys.corpus.links import make_links
 from mtsys.corpus.parallel import read_corpus
 from mtsys.induce.inducer import Run
@@ -16,6 +15,7 @@ from mtsys.induce.mdl_itg.biparse import biparse
 from mtsys.induce.mdl_itg.rule_set import RULE, HashedText, as_itg, bits_per_symbol, grammar_symbols, rules_at
 from mtsys.induce.mdl_itg.search import MdlSettings, induce_mdl_itg, normalised, sentence_pair_rules
 from mtsys.induce.mdl_itg.segment import SplitSearch, collect_biaffixes, segment, try_biaffixes
+from mtsys.machine.workers import Workers
 from mtsys.pipeline.induce import read_request
 from mtsys.rules.extract import RuleSettings, extract_grammar
 from mtsys.rules.itg import itg_rules

@@ -9,13 +9,13 @@ from collections import Counter
 
 import pytest
 
-from decoder.grammar.cdec import format_sides
+from decoder.interop.cdec_rules import format_sides
 from mtsys.align.train import train_aligner
-from mtsys.base.workers import ALONE
 from mtsys.corpus.parallel import read_corpus
 from mtsys.demo.levenberg import write_levenberg
 from mtsys.induce.inducer import Run
 from mtsys.induce.registry import INDUCERS
+from mtsys.machine.workers import ALONE
 from mtsys.pipeline.induce import read_request
 from mtsys.pipeline.runner import run_steps
 from mtsys.recipe.fairness import other_differences

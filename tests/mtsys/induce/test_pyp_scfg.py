@@ -9,11 +9,10 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from decoder.base.jit import kernel
-from decoder.base.stack import Stack
+from decoder.kernel.jit import kernel
+from decoder.kernel.stack import Stack
 from mtsys.align.aligner import AlignerSettings
 from mtsys.align.train import train_aligner
-from mtsys.base.workers import Workers
 from mtsys.corpus.links import link_columns
 from mtsys.corpus.parallel import read_corpus
 from mtsys.induce.derivations import StoredDerivations, implied_links, without_spare_room
@@ -22,6 +21,7 @@ from mtsys.induce.pyp_scfg.one_sided import SENTENCES, sweep
 from mtsys.induce.pyp_scfg.sampler import PypSampler, PypSettings, induce_pyp_scfg
 from mtsys.induce.pyp_scfg.trees import links_within_rules, starting_trees
 from mtsys.induce.sampling.pitman_yor import PitmanYor, counts_of, log_old_and_new
+from mtsys.machine.workers import Workers
 from support import leaves, random_pair, run_of, total_variation, write
 
 

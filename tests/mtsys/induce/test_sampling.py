@@ -6,15 +6,15 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from decoder.base.arrays import Ragged
-from decoder.base.hashing import hash_rows
-from decoder.base.jit import kernel
-from mtsys.base.workers import Workers
+from decoder.kernel.arrays import Ragged
+from decoder.kernel.hashing import hash_rows
+from decoder.kernel.jit import kernel
 from mtsys.induce.ghkm import frontier_derivations
 from mtsys.induce.sampling import census, chain
 from mtsys.induce.sampling.restaurant import Dish, Restaurants, log_joint, log_predictive, seat
 from mtsys.induce.sampling.slice import sample_concentration, sample_probability
 from mtsys.induce.stsg.sampler import StsgSampler, StsgSettings, induce_stsg
+from mtsys.machine.workers import Workers
 from support import corpus_of, random_pair, run_of
 
 

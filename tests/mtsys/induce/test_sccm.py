@@ -7,12 +7,11 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from decoder.base.arrays import Ragged
-from decoder.base.jit import kernel
-from decoder.base.stack import with_room
+from decoder.kernel.arrays import Ragged
+from decoder.kernel.jit import kernel
+from decoder.kernel.stack import with_room
 from mtsys.align.alignment import Alignment
 from mtsys.align.train import train_aligner
-from mtsys.base.workers import Workers
 from mtsys.corpus.links import also_in, link_columns, make_links
 from mtsys.corpus.parallel import read_corpus
 from mtsys.corpus.treebank import NODE
@@ -28,6 +27,7 @@ from mtsys.induce.sccm.guide import weigh_leaves
 from mtsys.induce.sccm.links import tree_links
 from mtsys.induce.sccm.moves import VISITED, sweep
 from mtsys.induce.sccm.sampler import SccmSampler, SccmSettings, considered_bispans, induce_sccm
+from mtsys.machine.workers import Workers
 from support import leaves, random_pair, run_of, total_variation, write
 
 TAG_OF = {"a": "P", "b": "P", "c": "Q", "x": "R", "y": "R", "z": "S"}

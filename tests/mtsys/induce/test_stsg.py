@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from decoder.base.jit import kernel
-from decoder.grammar.cdec import format_sides
+from decoder.interop.cdec_rules import format_sides
+from decoder.kernel.jit import kernel
 from mtsys.align.train import train_aligner
 from mtsys.corpus.links import format_links
 from mtsys.induce.derivations import Induction, implied_links

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from decoder.grammar.cdec import format_sides
+from decoder.interop.cdec_rules import format_sides
 from mtsys.corpus.parallel import read_corpus
 from mtsys.induce import ustsg
 from mtsys.induce.derivations import implied_links

@@ -8,7 +8,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from decoder.base.jit import kernel
+from decoder.kernel.jit import kernel
 from mtsys.corpus.text import Text
 from mtsys.corpus.treebank import format_trees
 from mtsys.induce.inducer import Run

@@ -4,17 +4,17 @@ from collections import Counter, defaultdict
 
 import pytest
 
-from decoder.base import lines
-from decoder.base.errors import UserError
+from decoder.errors import UserError
+from decoder.io import lines
 from decoder.lm.convert import write_binary_from_arpa
 from decoder.lm.load import load_language_model
 from decoder.lm.state import sentence_log_prob
-from mtsys.base.workers import Workers
-from mtsys.corpus.bitext import read_monolingual
 from mtsys.corpus.text import Text
+from mtsys.importers.bitext import read_monolingual
 from mtsys.lm import counts
 from mtsys.lm.kneser_ney import estimate
 from mtsys.lm.text import read_training_text
+from mtsys.machine.workers import Workers
 from mtsys.pipeline.step import Place, fingerprint
 from mtsys.pipeline.steps.models import EstimateLm
 from mtsys.recipe.schema import LmSettings

@@ -11,7 +11,7 @@ import time
 import pytest
 
 from mtsys.induce.registry import INDUCERS
-from mtsys.pipeline.folder import exclusive
+from mtsys.pipeline.run_folder import exclusive
 from mtsys.recipe.read import read_recipe, shipped_recipes
 from support import RECIPE, results, write
 

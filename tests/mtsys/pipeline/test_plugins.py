@@ -8,9 +8,9 @@ from importlib.metadata import EntryPoint
 import pytest
 
 import mtsys as api
-from decoder.base.errors import UserError
-from mtsys.base.workers import ALONE
+from decoder.errors import UserError
 from mtsys.induce.registry import GROUP, INDUCERS
+from mtsys.machine.workers import ALONE
 from mtsys.pipeline.runner import run_steps
 from mtsys.recipe.read import read_recipe
 from mtsys.run import plan_recipe

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from decoder.base.files import write_json
-from mtsys.base.workers import ALONE, Workers
+from decoder.io.files import write_json
+from mtsys.machine.workers import ALONE, Workers
 from mtsys.pipeline import experiment
 from mtsys.pipeline.runner import pending, run_steps
 from mtsys.pipeline.step import Place, Step

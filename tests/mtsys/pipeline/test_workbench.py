@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from mtsys.base.workers import ALONE
+from mtsys.machine.workers import ALONE
 from mtsys.pipeline.provenance import Provenance
 from mtsys.pipeline.runner import run_steps
 from mtsys.pipeline.steps import models

@@ -2,7 +2,7 @@ import dataclasses
 
 import pytest
 
-from decoder.base.errors import UserError
+from decoder.errors import UserError
 from mtsys.recipe.layers import PRESETS
 from mtsys.recipe.read import read_recipe
 from mtsys.recipe.resolve import idle_keys

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from decoder.base.arrays import Ragged
+from decoder.kernel.arrays import Ragged
 from mtsys.corpus.links import make_links
 from mtsys.rescore import attention
 from mtsys.rescore.attention import EncoderDecoder, log_probs

@@ -4,7 +4,7 @@ import random
 import numpy as np
 import pytest
 
-from decoder.base.arrays import Ragged
+from decoder.kernel.arrays import Ragged
 from decoder.model import Model
 from mtsys import load_model
 from mtsys.corpus.links import make_links

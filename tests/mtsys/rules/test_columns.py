@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from decoder.base.arrays import Ragged
+from decoder.kernel.arrays import Ragged
 from mtsys.rules.columns import Columns, save_columns
 
 DRAW = np.random.default_rng(0)

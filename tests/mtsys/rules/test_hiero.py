@@ -5,9 +5,9 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from decoder.base.lines import read_sentences
 from decoder.decode import Decoder
-from decoder.grammar.cdec import format_sides
+from decoder.interop.cdec_rules import format_sides
+from decoder.io.lines import read_sentences
 from decoder.lm.load import load_language_model
 from decoder.model import Model
 from mtsys.induce.derivations import Induction

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 
-from decoder.grammar.cdec import format_sides
+from decoder.interop.cdec_rules import format_sides
 from mtsys.induce.derivations import Induction
 from mtsys.induce.ghkm import GhkmSettings, frontier_derivations
 from mtsys.rules.extract import RuleSettings, extract_grammar

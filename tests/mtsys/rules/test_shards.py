@@ -3,19 +3,19 @@
 import numpy as np
 import pytest
 
-from decoder.base.spill import Spill, groups, release
+from decoder.kernel.spill import Spill, groups, release
 from mtsys.align.train import train_aligner
-from mtsys.base.workers import Workers
 from mtsys.corpus.parallel import read_corpus
 from mtsys.induce.ghkm import GhkmSettings, induce_ghkm
 from mtsys.induce.inducer import Run
+from mtsys.machine.workers import Workers
 from mtsys.rules.extract import RuleSettings, extract_grammar
 
 
 def shrink(monkeypatch):
-    for name in ("decoder.base.spill.BLOCK", "decoder.grammar.trie.BLOCK"):
+    for name in ("decoder.kernel.spill.BLOCK", "decoder.grammar.trie.BLOCK"):
         monkeypatch.setattr(name, 97)
-    monkeypatch.setattr("decoder.base.spill.LARGEST_IN_MEMORY", 200)
+    monkeypatch.setattr("decoder.kernel.spill.LARGEST_IN_MEMORY", 200)
     monkeypatch.setattr("mtsys.rules.shards.SHARD_WORDS", 300)
 
 

@@ -7,7 +7,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from decoder.grammar.cdec import format_sides
+from decoder.interop.cdec_rules import format_sides
 from decoder.model import Model
 from mtsys.corpus.parallel import read_corpus
 from mtsys.rules.extract import RuleSettings, extract_grammar
@@ -68,7 +68,7 @@ def test_a_run_that_would_not_fit_is_refused_before_any_step(short_of, recipe, m
     if short_of == "disk":
         monkeypatch.setattr("shutil.disk_usage", lambda folder, real=shutil.disk_usage: real(folder)._replace(free=9e4))
     else:
-        monkeypatch.setattr("mtsys.base.resources.memory_here", lambda: 1e5)
+        monkeypatch.setattr("mtsys.machine.resources.memory_here", lambda: 1e5)
     command = "run", recipe, "--out", tmp_path / "out", "--only", "ghkm"
     assert f"of {short_of}, and" in mtsys(*command, status=2).err
     assert not list(tmp_path.glob("out/cache/*-*"))

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from raw_corpus import SUBJECTS, WORD_LIST, write_corpus
 
 import mtsys as api
-from mtsys.preprocess.language import Language, Languages
-from mtsys.translate.prepare import Preparer
-from mtsys.translate.tags import TagPair, project
+from mtsys.text.language import Language, Languages
+from mtsys.text.prepare import Preparer
+from mtsys.text.tags import TagPair, project
 from support import results, write
 
 

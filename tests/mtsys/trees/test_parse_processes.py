@@ -1,6 +1,6 @@
 import pytest
 
-from decoder.base.errors import UserError
+from decoder.errors import UserError
 from mtsys.trees.dependencies import batches_of
 from mtsys.trees.parse_processes import parse_in_processes
 

@@ -7,10 +7,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from decoder.base.errors import UserError
-from mtsys.corpus.phrases import phrase_structure
-from mtsys.corpus.schemes import ParsedWord
+from decoder.errors import UserError
 from mtsys.trees.dependencies import load_parser
+from mtsys.trees.phrase_structure import phrase_structure
+from mtsys.trees.schemes import ParsedWord
 
 
 def tree_of(parse):

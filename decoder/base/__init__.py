@@ -1,1 +1,0 @@
-"""What every kernel and reader builds on."""

@@ -1,0 +1,1 @@
+"""Pictures of derivations and charts, as SVG."""

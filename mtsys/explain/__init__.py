@@ -1,0 +1,1 @@
+"""Why a model translates a sentence as it does."""

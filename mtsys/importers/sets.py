@@ -1,0 +1,107 @@
+"""Reads the training, dev and test sets of a recipe, all in one direction."""
+
+import logging
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+
+from mtsys.checks.corpus import SamplePair, check_corpus, sample_of
+from mtsys.corpus.languages import UNKNOWN, language_in, same_language, tag_of
+from mtsys.corpus.text import Text
+from mtsys.importers.bitext import Bitext, read_bitext, read_sides
+from mtsys.importers.direction import Direction, NoSuchLanguage
+from mtsys.legacy.recipes import with_english_for_unknown
+from mtsys.recipe.corpus import TEST, CorpusSettings
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Sets:
+    train: list[Bitext]
+    held_out: dict[str, Bitext]  # dev, test and further test sets, where they are given
+    languages: list[str]  # BCP 47 tags
+    dictionaries: dict[str, Bitext]
+
+    @cached_property
+    def pairs(self) -> tuple[Text, Text]:
+        sources, targets = (Text.joined([part.texts[side] for part in self.train]) for side in (0, 1))
+        return sources, targets
+
+    @property
+    def spaces(self) -> list[dict[str, str]]:
+        """Of each side, where they are not plain ones. A larger file has the last say."""
+        parts = sorted(self.train, key=lambda part: len(part.texts[0]))
+        return [{context: gap for part in parts for context, gap in part.spaces[side].items()} for side in (0, 1)]
+
+    def check(self, lm_text: Mapping[str, list[str]], remarks: Sequence[str]) -> tuple[SamplePair, list[str]]:
+        """Logs a sample pair, and warns of all that was noted in reading, of `remarks`, and of the check's findings."""
+        sample, parts = (
+            sample_of(self.train[0], self.languages),
+            [*self.train, *self.held_out.values(), *self.dictionaries.values()],
+        )
+        notes = [note for part in parts for note in (*part.notes, *_misnamed(part, self.languages))]
+        notes = list(dict.fromkeys([*notes, *remarks]))
+        roles = {name if name in ("dev", TEST) else f"test ({name})": part for name, part in self.held_out.items()}
+        notes += check_corpus(self.train, roles, self.languages, lm_text)
+        notes += [note for part in self.dictionaries.values() for note in _turned_round(part, self.pairs)]
+        log.info("%s", sample)
+        for note in notes:
+            log.warning("%s", note)
+        return sample, notes
+
+
+def _misnamed(part: Bitext, languages: Sequence[str]) -> Iterator[str]:
+    """A file for one side that is marked or named as being in the other side's language."""
+    for side, path in enumerate(part.paths if len(part.paths) > 1 else ()):
+        own, other = languages[::-1] if side else languages
+        named = (part.languages[side] if side < 2 else None) or language_in(path.name)
+        if named and same_language(named, other) and not same_language(named, own):
+            given = f"{path.name} is given as a {'target' if side else 'source'}"
+            yield f"{given}, but seems to be in {named}, and the direction is {' to '.join(languages)}."
+
+
+def _turned_round(dictionary: Bitext, pairs: tuple[Text, Text]) -> Iterator[str]:
+    sources, targets, listed, translated = (set(side.words) for side in (*pairs, *dictionary.pairs))
+    if len(listed & targets) + len(translated & sources) > 2 * (len(listed & sources) + len(translated & targets)):
+        yield f"The sides of {dictionary.paths[0].name} look swapped. Put the source words first."
+
+
+def _read(paths: Sequence[Path], encoding: str, direction: Direction, held_out: bool = False, jobs: int = 1) -> Bitext:
+    if len(paths) == 1:
+        return read_bitext(paths[0], encoding, direction, jobs)
+    return read_sides(paths, encoding, len(paths) - 1 if held_out else 0, jobs)
+
+
+def _read_first(paths: Sequence[Path], corpus: CorpusSettings, asked: Direction, jobs: int) -> tuple[Bitext, Direction]:
+    """The first training file settles whatever the recipe leaves open. Also returns the direction for the others."""
+    try:
+        first = _read(paths, corpus.encoding, asked, jobs=jobs)
+    except NoSuchLanguage:
+        read = partial(_read, paths, corpus.encoding)
+        if corpus.tokenize == "moses" and (found := with_english_for_unknown(paths, asked, read)):
+            return found
+        raise
+    named = [language_in(path.name) for path in paths] if len(paths) > 1 else [None, None]
+    wanted = (asked.source, asked.target) if asked.source != asked.target else (None, None)
+    source, target = (wanted[side] or first.languages[side] or named[side] for side in (0, 1))
+    return first, Direction(source, target, asked.columns)
+
+
+def read_sets(
+    corpus: CorpusSettings, paths: Mapping[str, Path], dictionaries: Iterable[str] = (), jobs: int = 1
+) -> Sets:
+    tags = [tag_of(name) for name in corpus.languages or ("", "")]
+    source, target = (None if tag == UNKNOWN else tag for tag in tags)
+    parts = [[paths[name] for name in names] for names in corpus.train.parts]
+    first, direction = _read_first(parts[0], corpus, Direction(source, target, corpus.columns or ()), jobs)
+    train = [first, *(_read(part, corpus.encoding, direction, jobs=jobs) for part in parts[1:])]
+    held_out = {
+        role: _read([paths[name] for name in files.names], corpus.encoding, direction, held_out=True)
+        for role, files in corpus.held_out_files.items()
+    }
+    languages = [source or direction.source or UNKNOWN, target or direction.target or UNKNOWN]
+    return Sets(
+        train, held_out, languages, {name: _read([paths[name]], corpus.encoding, direction) for name in dictionaries}
+    )

@@ -1,0 +1,57 @@
+"""Brings what an earlier version of a stored format holds up to date, as it is loaded. The files stay as they are.
+
+Every command imports this, so anything slow to import waits until it is needed.
+"""
+
+from typing import Any
+
+from decoder.io.versions import UPGRADES, Fields
+
+_UNSPACED_LANGUAGES = ("th", "lo", "km", "my", "bo", "dz")
+
+
+def _lacks(**values: Any) -> Any:
+    return lambda fields: values | fields
+
+
+def _pack_grammar(fields: Fields) -> Fields:
+    """It has the columns of `Rules`, and the trie as it is built."""
+    from decoder.grammar.rules import Rules
+    from decoder.grammar.store import Grammar
+    from decoder.grammar.trie import TrieLayout
+
+    size, root, glued = (fields.pop(name) for name in ("size", "root", "glued"))
+    layout = TrieLayout(*(fields.pop(f"trie_{part}") for part in TrieLayout._fields))
+    if layout.nodes[["first_child", "first_rule"]][-1].tolist() != (len(layout.symbols), len(layout.rules)):
+        raise ValueError("the trie does not end where its arrays do")
+    for column in (layout.nodes["first_child"], layout.nodes["first_rule"]):
+        if column[0] < 0 or (column[1:] < column[:-1]).any():
+            raise ValueError("the trie's offsets are out of order")
+    return Grammar.of(Rules(**fields), layout, size, root, glued, by_source=True).stored()
+
+
+def _guess_spacing(fields: Fields) -> Fields:
+    for language in (fields["source"], fields["target"]):
+        language["unspaced"] = language["code"] in _UNSPACED_LANGUAGES and not language["capitals"]
+    return fields
+
+
+def _guess_names(fields: Fields) -> Fields:
+    from mtsys.text.names import Names
+
+    return fields | {"names": vars(Names.guess(fields["counts"]))}
+
+
+def register() -> None:
+    UPGRADES["alignment", 1] = _lacks(whole=True)
+    UPGRADES["grammar", 1] = _pack_grammar
+    UPGRADES["induction", 1] = _lacks(grammars=0)
+    UPGRADES["joint", 1] = _lacks(ends=False)
+    UPGRADES["languages", 1] = _guess_spacing
+    UPGRADES["model", 1] = _lacks(parts=[], rescoring_weights={})
+    UPGRADES["model", 2] = lambda fields: fields | {"search": {"first_pass": 0, "split_beam": 0.0} | fields["search"]}
+    UPGRADES["morphology", 1] = _guess_names
+    UPGRADES["rescoring", 1] = _lacks(attention=[])
+    UPGRADES["step", 1] = lambda fields: (
+        {"cpu_seconds": fields["seconds"], "title": "", "revision": 1, "parts": {}} | fields
+    )

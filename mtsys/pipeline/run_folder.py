@@ -1,0 +1,89 @@
+"""A run folder as a whole: holding it, measuring it, and removing the steps that are no longer used."""
+
+import logging
+import re
+import shutil
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from decoder.errors import UserError
+from decoder.io.files import PARTIAL, remove
+from mtsys.machine.lock import hold
+from mtsys.pipeline.runner import UNFINISHED, Record, damage_to
+
+log = logging.getLogger(__name__)
+
+CACHE, SYSTEMS = "cache", "systems"
+
+_STEP = re.compile(rf"[a-z]+-[0-9a-f]{{16}}({UNFINISHED})?")
+
+
+def _remove_damaged_steps(out: Path) -> None:
+    for folder in sorted(out.glob("*/*-*")):
+        is_step = folder.parent.name in (CACHE, "steps") and _STEP.fullmatch(folder.name) and folder.is_dir()
+        if is_step and (fault := damage_to(folder)):
+            log.warning("%s is damaged: %s. Its step is built again if it is needed.", fault.path, fault.problem)
+            remove_step(folder)
+
+
+@contextmanager
+def exclusive(folder: Path) -> Iterator[None]:
+    """Hold an output folder, cleared of half-written files and damaged steps."""
+    if folder.is_file():
+        raise UserError(f"{folder} is a file. Give --out a folder.")
+    existed = folder.exists()
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = hold(folder / ".lock", wait=False)
+    except TimeoutError:
+        raise UserError(
+            f"{folder} is busy: another run is writing there. Wait for it, or give another --out."
+        ) from None
+    with lock:
+        for leftover in list(folder.rglob(f".*{PARTIAL}")):
+            remove(leftover)
+        _remove_damaged_steps(folder)
+        try:
+            yield
+        except UserError:
+            if all(path.name.startswith(".lock") for path in folder.iterdir()) and not existed:
+                shutil.rmtree(folder, ignore_errors=True)  # a mistake in the input leaves nothing behind
+            raise
+
+
+class Entry(NamedTuple):
+    path: Path
+    title: str
+    bytes: int
+    used: bool
+
+
+def contents(out: Path, used: Collection[str]) -> list[Entry]:
+    """Each step, and then all else. `used` are the names of the steps' folders that the recipe uses."""
+    counted: set[int] = set()
+
+    def size(path: Path) -> int:
+        """A file with several names counts under the first."""
+        files = {(status := each.stat()).st_ino: status.st_size for each in [path, *path.rglob("*")] if each.is_file()}
+        fresh = files.keys() - counted
+        counted.update(fresh)
+        return sum(files[inode] for inode in fresh)
+
+    steps = sorted((path for path in (out / CACHE).glob("*-*") if path.is_dir()), key=lambda path: path.stat().st_mtime)
+    entries = [
+        Entry(
+            path, "unfinished" if path.suffix == UNFINISHED else Record.load(path).title, size(path), path.stem in used
+        )
+        for path in steps
+    ]
+    others = [*sorted((out / SYSTEMS).glob("*")), *sorted(out.glob("[!.]*"))]
+    return entries + [Entry(path, "", size(path), True) for path in others if path not in (out / CACHE, out / SYSTEMS)]
+
+
+def remove_step(folder: Path) -> None:
+    """It loses its name first, so that a half-removed step is never taken as finished."""
+    doomed = folder.with_name(f".{folder.name}{PARTIAL}")
+    remove(folder.rename(doomed))
+    remove(folder.with_name(f".{folder.stem.rpartition('-')[2]}.lock"))

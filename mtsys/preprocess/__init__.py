@@ -1,1 +1,0 @@
-"""From ordinary sentences to the tokens that a model knows, and back."""

@@ -1,0 +1,1 @@
+"""Finding, inspecting and converting the models that users have stored."""

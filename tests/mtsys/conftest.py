@@ -1,0 +1,17 @@
+import pytest
+from raw_corpus import write_corpus
+
+import mtsys as api
+
+
+@pytest.fixture(scope="session")
+def out(tmp_path_factory):
+    """The run folder of a small model of raw text."""
+    folder = tmp_path_factory.mktemp("raw")
+    api.run_recipe(write_corpus(folder), folder / "out", jobs=1)
+    return folder / "out"
+
+
+@pytest.fixture(scope="session")
+def model(out):
+    return api.load_model(out, jobs=1)
