@@ -1,6 +1,7 @@
 """A model folder: a grammar, a language model, weights and search settings. It can be moved or copied whole."""
 
 import shlex
+import shutil
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -11,13 +12,12 @@ from decoder.errors import Damaged, UserError
 from decoder.grammar.store import Grammar
 from decoder.io.files import Format, atomic, damage_reported, seal
 from decoder.io.manifest import faults_in
-from decoder.io.sharing import share
 from decoder.lm.load import ARPA, BINARY, is_kenlm_binary, load_language_model, stored_in
 from decoder.search.settings import SearchSettings
 
 HEADER = "model.json"
 
-_FORMAT = Format("model", 3)
+_FORMAT = Format("model", 4)
 _GRAMMAR = "grammar"
 _LARGEST_WEIGHT = 1e30  # beyond it, scores overflow
 
@@ -66,8 +66,8 @@ class Model:
         Grammar.load(grammar)  # one with no checksums is inspected before it gets some
         with atomic(self.folder) as scratch:
             scratch.mkdir()
-            share(grammar, scratch / _GRAMMAR)
-            share(lm, scratch / (BINARY if is_kenlm_binary(lm) else ARPA))
+            shutil.copytree(grammar, scratch / _GRAMMAR)
+            shutil.copyfile(lm, scratch / (BINARY if is_kenlm_binary(lm) else ARPA))
             for part in self.parts:
                 writers[part](scratch / part)
             replace(self, folder=scratch).save()

@@ -12,7 +12,6 @@ from decoder.errors import UserError, suggestion
 from decoder.io.files import listing, write_json
 from mtsys.demo.corpus import true_pairs, write_demo, write_noisy_demo
 from mtsys.demo.levenberg import write_levenberg
-from mtsys.legacy import runs as upgrade
 from mtsys.machine.workers import ALONE, Workers
 from mtsys.pipeline.cluster import connect, run_on_cluster
 from mtsys.pipeline.experiment import Experiment, make_experiment, plan_tokenising
@@ -45,12 +44,6 @@ class Planned:
     tokenise: Tokenise | None
     plans: list[Plan]
     chosen: list[Plan]
-    former: list[upgrade.Former]  # steps that are stored under an older name
-    reasons: dict[str, str]  # by key: why those or their like cannot be used
-
-    @property
-    def reusable(self) -> list[upgrade.Former]:
-        return [each for each in self.former if not each.outdated and each.folder.is_dir()]
 
     @property
     def in_use(self) -> set[Path]:
@@ -61,15 +54,7 @@ class Planned:
         return in_order([*filter(None, [self.tokenise]), *(step for plan in plans for step in plan.steps)])
 
     def pending(self, plans: Sequence[Plan]) -> list[Step]:
-        wanted = [*filter(None, [self.tokenise]), *(step for plan in plans for step in plan.results)]
-        reusable = [each.step for each in self.reusable]
-        needed = {step.key for step in pending(wanted, reusable)}
-        at_hand = needed | {step.key for step in reusable}
-        # A diagnostic is not worth building again what only it would read, such as an aligner that was not stored.
-        diagnostics = (step for plan in plans for step in plan.diagnostics)
-        cheap = [step for step in diagnostics if all(need.done or need.key in at_hand for need in step.needs)]
-        needed |= {step.key for step in pending(cheap, reusable)}
-        return [step for step in self.steps(plans) if step.key in needed]
+        return pending(self.steps(plans))
 
 
 def plan_recipe(
@@ -86,25 +71,17 @@ def plan_recipe(
     if recipe.corpus.generate and not recipe.data:
         GENERATORS[recipe.corpus.generate](corpus := (scratch or out) / "corpus")
         recipe = replace(recipe, data=corpus)
-    inputs, upgrading = read_inputs(recipe, chosen, jobs), upgrade.has_former_steps(cache)
+    inputs = read_inputs(recipe, chosen, jobs)
     tokenise = tokenised = plan_tokenising(recipe, inputs, cache)
-    former = [each for each in upgrade.former_tokenising(tokenise) if each.folder.is_dir()]
     if tokenise and not tokenise.done and scratch:
         build(tokenised := replace(tokenise, place=Place(scratch, "")), ALONE)
     elif tokenise:
-        upgrade.adopt(former)
-        explain(pending([tokenise]), upgrade.faults(former))
+        explain(pending([tokenise]))
         run_steps([tokenise], ALONE)
     folder = scratch or out  # for the trees of a large corpus
     experiment = make_experiment(recipe, chosen, inputs, tokenised, Workers(jobs, folder if folder.is_dir() else None))
     plans = [plan_system(experiment, system, cache) for system in recipe.systems if not system.output]
-    if upgrading:
-        on_the_corpus = [
-            plan for plan in plans if len(plan.text.whole) == len(plan.text.sentences) == len(experiment.train)
-        ]
-        former += upgrade.take_over(experiment, on_the_corpus, out / SYSTEMS, only_look=bool(scratch))
-    reasons = upgrade.reasons_to_rebuild(experiment, plans, out) | upgrade.faults(former)
-    return Planned(experiment, tokenise, plans, [plan for plan in plans if plan.system.is_among(only)], former, reasons)
+    return Planned(experiment, tokenise, plans, [plan for plan in plans if plan.system.is_among(only)])
 
 
 @contextmanager
@@ -153,7 +130,7 @@ def run_recipe(
         for plan in planned.chosen:
             if plan.done:
                 log.info("%s: up to date", plan.system.name)
-        explain(steps, planned.reasons, planned.in_use)
+        explain(steps, planned.in_use)
         run_steps(
             [step for step in steps if isinstance(step, ReadGrammar)], workers
         )  # so that a faulty file stops it now
@@ -176,7 +153,7 @@ def run_recipe(
 
 class Forecast(NamedTuple):
     title: str
-    state: Literal["cached", "to build", "not needed"]
+    state: Literal["cached", "to build"]
     reason: str | None  # for building again what was built before
 
 
@@ -185,12 +162,12 @@ def forecast(recipe: Recipe, out: Path, only: Sequence[str] = ()) -> list[Foreca
     with _looking(recipe, out, only) as planned:
         steps = planned.pending(planned.chosen)
         _check_parser(steps)
-        to_build, reusable = {step.key for step in steps}, {each.step.key for each in planned.reusable}
+        to_build = {step.key for step in steps}
         in_use = planned.in_use
         return [
-            Forecast(step.place.title, "to build", planned.reasons.get(step.key) or reason_to_rebuild(step, in_use))
+            Forecast(step.place.title, "to build", reason_to_rebuild(step, in_use))
             if step.key in to_build
-            else Forecast(step.place.title, "cached" if step.done or step.key in reusable else "not needed", None)
+            else Forecast(step.place.title, "cached", None)
             for step in planned.steps(planned.chosen)
         ]
 
@@ -202,8 +179,7 @@ def survey(recipe: Recipe | None, out: Path) -> list[Entry]:
     if not recipe:
         return [entry._replace(used=True) for entry in contents(out, ())]
     with _looking(recipe, out) as planned:
-        former = [each.folder for each in planned.former if not each.outdated]
-        return contents(out, {folder.name for folder in [*former, *planned.in_use]})
+        return contents(out, {folder.name for folder in planned.in_use})
 
 
 def remove_unused(recipe: Recipe, out: Path) -> list[Entry]:

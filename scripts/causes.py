@@ -61,7 +61,7 @@ def causes(system: Plan, baseline: Plan, train: Corpus) -> dict[str, Any]:
     own, others = ([run.hypotheses() for run in plan.runs] for plan in (system, baseline))
 
     def difference(outputs: Sequence[Sentences], rows: Array | slice = slice(None)) -> list[float]:
-        by_repeat = (np.array([[scorer.statistics(text)[rows]] for text in texts]) for texts in (outputs, others))
+        by_repeat = (np.array([scorer.statistics(text)[rows] for text in texts]) for texts in (outputs, others))
         found = Difference.of(*map(Bootstrap, by_repeat))
         return [found.value, found.margin]
 

@@ -21,7 +21,7 @@ SLOW = """
     test_a_legacy_code_page_is_refused_with_an_option_that_works
     test_a_model_gives_its_own_training_pairs_back_in_a_sample_of_scripts
     test_a_run_resumes_after_a_full_disk_or_ctrl_c
-    test_a_stored_run_is_reused_and_can_be_extended
+    test_a_stored_run_is_built_again_and_loses_no_retuned_model
     test_if_numba_has_changed_its_own_compiler_is_used_with_one_warning
     test_init_then_run_gives_a_translator_of_ordinary_sentences
     test_intervals_cover_a_known_difference_nineteen_times_in_twenty
@@ -30,7 +30,6 @@ SLOW = """
     test_ordinary_files_give_the_same_result_as_clean_ones
     test_published_pyp_scfg_finds_levenbergs_lexical_rules_inside_longer_pairs
     test_resampling_sentences_alone_mistakes_seed_variance_for_a_difference
-    test_shipped_systems_keep_the_grammars_of_the_last_release
     test_systems_that_differ_only_by_seed_are_called_different_one_time_in_twenty
 """
 
@@ -121,6 +120,6 @@ def run(recipe, mtsys):
 
     def built(*options):
         lines = mtsys("run", recipe, "--out", recipe.parent / "out", *options).err.splitlines()
-        return [line.rpartition(":")[0].split(" run")[0] for line in lines if line.endswith(" s")]
+        return [line.rpartition(":")[0] for line in lines if line.endswith(" s")]
 
     return built

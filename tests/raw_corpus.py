@@ -19,22 +19,21 @@ TEST = {
     "Der Mann sieht Hausmann.<br>Das Kind": "The man sees Hausmann.<br>The child",
 }
 RECIPE = """
-corpus = { tokenize = "%s", languages = ["de", "en"], held_out = 3, train = { source = "de", target = "en" }, %s }
+corpus = { tokenize = "unicode", languages = ["de", "en"], held_out = 3, train = { source = "de", target = "en" }, %s }
 tune.iterations = 0
 lm.order = 3
 [systems.hiero]
 rules = "hiero"
-filter = true
 morphology = { split_below = 2, nearest = true }
 """
 TEST_FILES = 'test = { source = "test.de", references = ["test.en"] }'
 
 
-def write_corpus(folder, method):
+def write_corpus(folder):
     choices = list(itertools.product(FRAMES.items(), SUBJECTS.items(), OBJECTS.items()))
     for side, name in enumerate(("de", "en")):
         lines = [frame[side].format(one[side], other[side]) for frame, one, other in choices]
         lines += [pair[side] for pair in (SUBJECTS | OBJECTS | WORD_LIST).items() for _ in range(3)]
         write(folder / name, (line[0].upper() + line[1:] for line in lines))
         write(folder / f"test.{name}", (pair[side] for pair in TEST.items()))
-    return write(folder / "recipe.toml", [RECIPE % (method, TEST_FILES)])
+    return write(folder / "recipe.toml", [RECIPE % TEST_FILES])

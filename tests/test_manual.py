@@ -89,7 +89,7 @@ def run_line(line, mtsys):
 def readers_files(tmp_path, monkeypatch):
     """Those that the pages take a reader to have, in the working folder."""
     monkeypatch.chdir(tmp_path)
-    write_corpus(tmp_path, "unicode")
+    write_corpus(tmp_path)
     Path("mine").mkdir()
     for side, other_name in (("de", "text.es"), ("en", "text.en")):
         lines = Path(side).read_text("utf-8").splitlines()

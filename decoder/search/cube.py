@@ -53,7 +53,6 @@ class Beam(NamedTuple):
 
 class Pruning(NamedTuple):
     pops: int  # at most
-    width: float  # stop this far below the best candidate
     floor: float  # or below this score
     lm_weight: float
     par: float  # see focus.py
@@ -174,7 +173,6 @@ def prune(
     while beam.unscored.fill.count or queue.fill.count:
         _score(beam, scorer, options, entries, pruning.lm_weight)
         best = max(best, queue.items[0].score)
-        floor = max(floor, best - pruning.width)
         earned = int(np.ceil(pruning.pops * share_earned(best, pruning.par, pruning.focus)))
         if queue.items[0].score < floor or pops >= earned:
             break

@@ -20,7 +20,6 @@ class Limits(NamedTuple):
     first_pops: int  # fewer than `pops` if there are two passes
     focus: float  # the slack, or the distance below par, that divides a span's pops by e
     grace: float  # par is lowered by this; if it is infinite, every span reaches par
-    width: float
     span: int
     labels: int
     rules: int
@@ -48,7 +47,6 @@ class Limits(NamedTuple):
             first_pops=count(settings.pop_limit and min(settings.first_pass or UNLIMITED, settings.pop_limit)),
             focus=margin(_FOCUS),
             grace=margin(_GRACE),
-            width=margin(settings.beam),
             span=count(settings.max_span),
             labels=count(settings.label_limit),
             rules=count(settings.rule_limit),

@@ -128,7 +128,7 @@ def _apply_rules(
     _add_matches(search, items.ends[end - 1], cubes)
     while rounds == 0 or search.beam.unscored.fill.count:
         first = graph.hypotheses.fill.count
-        pruning = Pruning(cell.pops, limits.width, floor, tables.weights[LM], par, limits.focus)
+        pruning = Pruning(cell.pops, floor, tables.weights[LM], par, limits.focus)
         floor = prune(search.beam, memory.scorer, memory.options, chart.entries.items, graph, (start, end), pruning)
         if rounds == 0 and is_zone(sentence, start, end):
             label_zone(tables, graph, first, first_edge)
@@ -169,7 +169,7 @@ def _fill_row(tables: Tables, search: Search, sentence: Array, start: int, limit
 def _close(tables: Tables, search: Search, row: int, end: int, limits: Limits) -> int:
     """Prune the waiting cubes into a cell of the glue's row or the goal's, and return its best entry."""
     chart, graph, first = search.chart, search.graph, search.graph.hypotheses.fill.count
-    pruning = Pruning(chart.cells[row, end].pops, limits.width, -np.inf, tables.weights[LM], -np.inf, limits.focus)
+    pruning = Pruning(chart.cells[row, end].pops, -np.inf, tables.weights[LM], -np.inf, limits.focus)
     prune(search.beam, search.memory.scorer, search.memory.options, chart.entries.items, graph, (row, end), pruning)
     rank(chart, graph.hypotheses, first, chart.cells[row, end], limits.labels)
     return best_entry(chart, chart.cells[row, end], ANY)

@@ -6,6 +6,8 @@ from typing import Annotated, Any, Literal
 from decoder.errors import UserError
 from decoder.needs import Needs
 
+SEARCH_REVISION = 1  # raise it whenever the same model and settings come to give another translation
+
 UnknownWords = Literal["copy", "drop", "mark"]
 LmProvider = Literal["auto", "builtin", "kenlm"]
 
@@ -19,7 +21,6 @@ class SearchSettings:
     """A limit of 0 means none. scripts/settings.toml describes each."""
 
     pop_limit: int = 400
-    beam: float = 0.0
     max_span: int = 20
     label_beam: float = 4.0
     label_limit: Annotated[int, _LABELS] = 0

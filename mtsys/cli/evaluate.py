@@ -95,7 +95,7 @@ def compare(
     tokenize = tokenize or tokenizer_for(written[2])  # the first reference
     text_a, text_b, *references = (retokenise(text, tokenize) for text in written)
     scorer = References(references)
-    a, b = (Bootstrap.of_one_run(scorer.statistics(text), seed) for text in (text_a, text_b))
+    a, b = (Bootstrap(scorer.statistics(text)[None], seed) for text in (text_a, text_b))
     difference = Difference.of(b, a)
     if as_json:
         systems = {

@@ -32,7 +32,7 @@ def _languages(path: Path) -> "Languages":
         return TOKENISED
     inputs, languages = read_inputs(recipe, []), []
     for code, side in zip(inputs.language_codes, inputs.pairs, strict=True):
-        language, _ = Language.learn(code, list(map(" ".join, side)), recipe.corpus.truecase, recipe.corpus.tokenize)
+        language, _ = Language.learn(code, list(map(" ".join, side)))
         languages.append(language)
     return Languages(*languages).with_white_space(inputs.spaces)
 

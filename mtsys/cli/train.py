@@ -2,7 +2,7 @@
 
 import logging
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
@@ -26,7 +26,6 @@ MaxLength = Annotated[int | None, typer.Option(min=1, max=1000, help="Leave out 
 def align(
     source: Source,
     target: Target = None,
-    symmetrise: Annotated[Literal["grow-diag-final-and", "intersection"] | None, typer.Option(hidden=True)] = None,
     save: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the trained aligner in this folder.")] = None,
     model: Annotated[Path | None, typer.Option(metavar="DIR", help="Use a kept aligner, and train none.")] = None,
     posteriors: Annotated[bool, typer.Option("--posteriors", help="Print the likelier links as i-j:p.")] = False,
@@ -47,7 +46,7 @@ def align(
     from mtsys.recipe.resolve import resolve_table
     from mtsys.stored.damage import inspect_unlisted
 
-    given = settings_from(overrides, symmetrise=symmetrise)
+    given = settings_from(overrides)
     settings = resolve_table("align", given).align
     if model and (save or set(given) - {"symmetrise"}):
         raise UserError("--model trains nothing, so it goes with neither --save nor settings for training.")
@@ -82,7 +81,6 @@ def induce(
         Path | None, typer.Option(help="Penn trees of the target sentences, or the word `induced`.")
     ] = None,
     tags: Annotated[Path | None, typer.Option(help="A tag for each target word, in place of the trees' tags.")] = None,
-    source_tags: Annotated[Path | None, typer.Option(hidden=True)] = None,
     links: Annotated[Path | None, typer.Option("--align", help="Word links.", show_default="our aligner's")] = None,
     iterations: Annotated[
         int | None, typer.Option(min=0, help="Of a sampler.", show_default="the sampler's own")
@@ -111,9 +109,8 @@ def induce(
         encoding,
         max_length or MAX_LENGTH,
         tags,
-        source_tags,
-        parse_direction(columns),
-        Workers(jobs),
+        direction=parse_direction(columns),
+        workers=Workers(jobs),
     )
     induce_to_files(corpus, request.method, out, seed, jobs)
 
@@ -140,8 +137,6 @@ def tune(
     from mtsys.tune import loop
 
     given = settings_from(overrides, iterations=iterations)
-    if "runs" in given:
-        raise UserError("--set: unknown key 'runs'. For another run, give another --seed.")
     system, saved = resolve_table("tune", given), Model.open(model)
     inspect_unlisted(saved.folder)
     for idle in idle_keys([system]):

@@ -141,7 +141,6 @@ def decode(
             min=0, help="The most words that a rule may cover; 0 for no limit.", show_default="15, or moses.ini's"
         ),
     ] = None,
-    unary_depth: Annotated[int | None, typer.Option(min=0, hidden=True)] = None,
     nbest: NBest = None,
     form: Form = "text",
     unknown: Annotated[UnknownWords | None, _UNKNOWN] = None,
@@ -158,7 +157,7 @@ def decode(
     if any((grammar, lm, weights)) if moses_ini else not all((grammar, lm, weights)):
         raise UserError("Give --grammar, --lm and --weights, or else --moses-ini alone.")
     lines = read_lines(source, encoding)
-    changes = dict[str, Any](pop_limit=pop_limit, max_span=max_span, unary_depth=unary_depth, unknown=unknown)
+    changes = dict[str, Any](pop_limit=pop_limit, max_span=max_span, unknown=unknown)
     if grammar and lm and weights:
         decoder: Decoder = CdecDecoder(grammar, lm, weights, encoding, **changes)
     else:

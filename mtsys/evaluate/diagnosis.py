@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Sequence
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.bleu import References, bleu
 from mtsys.evaluate.metrics import Tokenizer, retokenise
-from mtsys.text.language import is_tokenised, splitting_for
+from mtsys.text.language import is_tokenised, spacing_of
 from mtsys.text.scripts import LETTERS, pattern
 
 NEAR_ZERO = 1.0  # BLEU
@@ -55,7 +55,7 @@ def mismatch(hypotheses: Sentences, references: Sequence[Sentences], tokenizer: 
     tokens = [retokenise(text, tokenizer) for text in written]
     case, spacing = _case_cause(hypotheses, references[0]), _tokenisation_cause(hypotheses, references[0], tokenizer)
     trials = [("case is", case, _bleu_of(tokens, lambda line: line.casefold().split()))]
-    if spacing or splitting_for(_lines(references[0])) != "spaces":  # characters always score higher than segments
+    if spacing or spacing_of(_lines(references[0])) != "segmented":  # characters always score higher than segments
         trials.append(("tokenisation is", spacing, _bleu_of(written, _LETTERS_OR_MARK.findall)))
     if case and spacing:
         with_neither = _bleu_of(written, lambda line: _LETTERS_OR_MARK.findall(line.casefold()))

@@ -8,7 +8,7 @@ from sacrebleu.metrics import BLEU, CHRF
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.nist import nist
 from mtsys.evaluate.ter import ter
-from mtsys.text.language import splitting_for
+from mtsys.text.language import spacing_of
 from mtsys.text.scripts import is_chinese, sample_of
 from mtsys.text.spacing import with_plain_spaces
 
@@ -42,7 +42,7 @@ def _gaps_filled(references: Sequence[Sentences]) -> list[Sentences]:
 def tokenizer_for(reference: Sentences) -> Tokenizer:
     """By its script, since 13a takes a whole line without spaces for one word."""
     lines = _lines(reference)
-    if splitting_for(lines) != "characters":
+    if spacing_of(lines) != "unspaced":
         return "13a"
     return "zh" if is_chinese(sample_of(lines)) else "char"
 

@@ -1,7 +1,7 @@
 """Whether one system beats another, allowing for the test set and for variance between runs (Clark et al. 2011).
 
-A system is given as BLEU statistics by repeat, tuning run and sentence, and scores the mean over all its runs. The
-variance of that mean, or of a difference of two, has two sources:
+A system is given as BLEU statistics by repeat and sentence, and scores the mean over its repeats. The variance of that
+mean, or of a difference of two, has two sources:
 
 - Sentences, measured by resampling the test set, with the same draws for both systems (Koehn 2004).
 - Repeats, measured by their sample variance. That is what resampling them gives, but for Bessel's correction, which
@@ -35,22 +35,15 @@ class Bootstrap:
     """One system's scores on the test set and on resamples of it. The same seed draws the same resamples."""
 
     def __init__(self, statistics: Array, seed: int = 0, resamples: int = RESAMPLES) -> None:
-        if len(statistics) == 1:  # then the tuning runs are all that was repeated
-            statistics = statistics.swapaxes(0, 1)
-        self.sentences = statistics.shape[2]
+        self.sentences = statistics.shape[1]
         random, values = np.random.default_rng(seed), statistics.astype(np.float64)
         draws = (random.integers(self.sentences, size=self.sentences) for _ in range(resamples))
         resampled = np.array([np.bincount(draw, minlength=self.sentences) @ values for draw in draws])
-        totals = values.sum(axis=2)
-        self.runs, self.repeats = bleu(totals).ravel(), bleu(totals).mean(axis=1)
+        totals = values.sum(axis=1)
+        self.repeats = bleu(totals)
         self.mean = float(self.repeats.mean())
         self.length_ratio = float(totals[..., ORDER].sum() / max(totals[..., -1].sum(), 1))
-        self.deviations = bleu(resampled).mean(axis=2) - self.repeats  # by resample and repeat
-
-    @staticmethod
-    def of_one_run(statistics: Array, seed: int = 0) -> "Bootstrap":
-        """From statistics by sentence alone."""
-        return Bootstrap(statistics[np.newaxis, np.newaxis], seed)
+        self.deviations = bleu(resampled) - self.repeats  # by resample and repeat
 
     @property
     def interval(self) -> list[float]:

@@ -118,6 +118,4 @@ def corpus_table(folder: Path, given: dict[str, Any], taken: Collection[Path] = 
             f"The recipe names no corpus, and {folder.resolve()} has no training text. Name its folder with --data."
         )
     table = {"tokenize": "unicode" if examined.raw else "none", "languages": examined.sets.languages}
-    if given.get("tokenize") == "moses" and UNKNOWN in examined.sets.languages:
-        del table["languages"]  # so that it gets its default rules, with a warning
     return table | examined.keys(lambda path: path.name) | given

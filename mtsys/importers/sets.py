@@ -3,15 +3,14 @@
 import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 
 from mtsys.checks.corpus import SamplePair, check_corpus, sample_of
 from mtsys.corpus.languages import UNKNOWN, language_in, same_language, tag_of
 from mtsys.corpus.text import Text
 from mtsys.importers.bitext import Bitext, read_bitext, read_sides
-from mtsys.importers.direction import Direction, NoSuchLanguage
-from mtsys.legacy.recipes import with_english_for_unknown
+from mtsys.importers.direction import Direction
 from mtsys.recipe.corpus import TEST, CorpusSettings
 
 log = logging.getLogger(__name__)
@@ -76,13 +75,7 @@ def _read(paths: Sequence[Path], encoding: str, direction: Direction, held_out: 
 
 def _read_first(paths: Sequence[Path], corpus: CorpusSettings, asked: Direction, jobs: int) -> tuple[Bitext, Direction]:
     """The first training file settles whatever the recipe leaves open. Also returns the direction for the others."""
-    try:
-        first = _read(paths, corpus.encoding, asked, jobs=jobs)
-    except NoSuchLanguage:
-        read = partial(_read, paths, corpus.encoding)
-        if corpus.tokenize == "moses" and (found := with_english_for_unknown(paths, asked, read)):
-            return found
-        raise
+    first = _read(paths, corpus.encoding, asked, jobs=jobs)
     named = [language_in(path.name) for path in paths] if len(paths) > 1 else [None, None]
     wanted = (asked.source, asked.target) if asked.source != asked.target else (None, None)
     source, target = (wanted[side] or first.languages[side] or named[side] for side in (0, 1))
@@ -105,3 +98,9 @@ def read_sets(
     return Sets(
         train, held_out, languages, {name: _read([paths[name]], corpus.encoding, direction) for name in dictionaries}
     )
+
+
+def unknown_languages(languages: Sequence[str]) -> list[str]:
+    advice = 'Name it in the recipe\'s `languages`, with a BCP 47 tag such as "de" or "pt-BR"'
+    unknown = [side for side, tag in zip(("source", "target"), languages, strict=True) if tag == UNKNOWN]
+    return [f'The {side} language is unknown ("{UNKNOWN}"). {advice}.' for side in unknown]

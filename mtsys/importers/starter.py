@@ -13,9 +13,9 @@ from decoder.errors import UserError
 from decoder.io.files import write_lines
 from mtsys.corpus.languages import UNKNOWN, tag_of
 from mtsys.importers.found import Examined, examine, file_keys
-from mtsys.recipe.codes import unknown_languages
+from mtsys.importers.sets import unknown_languages
 from mtsys.recipe.read import FILE_NAME
-from mtsys.text.language import splitting_for
+from mtsys.text.language import spacing_of
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ _TUNING_WORDS = 15_000
 
 def _describe(examined: Examined) -> dict[str, Any]:
     sides = examined.lines
-    by_character = [splitting_for(side) == "characters" for side in sides]
+    by_character = [spacing_of(side) == "unspaced" for side in sides]
     words = sum(len(line) if by_character[1] else len(line.split()) for line in sides[1])
     return {
         "pairs": len(sides[0]),
@@ -38,7 +38,7 @@ def _describe(examined: Examined) -> dict[str, Any]:
         "large": words > _LARGE,
         "mid_sized": _SMALL <= words <= _LARGE,
         "tuning_sentences": max(_TUNING_WORDS * len(sides[0]) // max(words, 1) // 100 * 100, 300),
-        "spaced": splitting_for(sides[0]) == "moses",
+        "spaced": spacing_of(sides[0]) == "spaced",
     }
 
 

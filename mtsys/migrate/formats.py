@@ -3,6 +3,7 @@
 Every command imports this, so anything slow to import waits until it is needed.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from decoder.io.versions import UPGRADES, Fields
@@ -10,8 +11,13 @@ from decoder.io.versions import UPGRADES, Fields
 _UNSPACED_LANGUAGES = ("th", "lo", "km", "my", "bo", "dz")
 
 
-def _lacks(**values: Any) -> Any:
+def _lacks(**values: Any) -> Callable[[Fields], Fields]:
     return lambda fields: values | fields
+
+
+def _without(table: str, key: str) -> Callable[[Fields], Fields]:
+    """Returns a migration that drops one key from a table of settings."""
+    return lambda fields: fields | {table: {name: value for name, value in fields[table].items() if name != key}}
 
 
 def _pack_grammar(fields: Fields) -> Fields:
@@ -50,7 +56,9 @@ def register() -> None:
     UPGRADES["languages", 1] = _guess_spacing
     UPGRADES["model", 1] = _lacks(parts=[], rescoring_weights={})
     UPGRADES["model", 2] = lambda fields: fields | {"search": {"first_pass": 0, "split_beam": 0.0} | fields["search"]}
+    UPGRADES["model", 3] = _without("search", "beam")
     UPGRADES["morphology", 1] = _guess_names
+    UPGRADES["provenance", 1] = _without("rules", "filter")
     UPGRADES["rescoring", 1] = _lacks(attention=[])
     UPGRADES["step", 1] = lambda fields: (
         {"cpu_seconds": fields["seconds"], "title": "", "revision": 1, "parts": {}} | fields

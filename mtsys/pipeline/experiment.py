@@ -76,7 +76,7 @@ def plan_tokenising(recipe: Recipe, inputs: Inputs, cache: Path) -> Tokenise | N
     corpus = recipe.corpus
     if corpus.tokenize == "none":
         return None
-    return Tokenise(Place(cache, "Tokenising"), inputs.pairs, corpus.tokenize, inputs.language_codes, corpus.truecase)
+    return Tokenise(Place(cache, "Tokenising"), inputs.pairs, inputs.language_codes)
 
 
 def _stand_ins(recipe: Recipe, chosen: Sequence[System], inputs: Inputs) -> list[str]:
@@ -105,7 +105,7 @@ def make_experiment(
         train = replace(train, target=pairs[1].only(np.flatnonzero(train.kept)))
     parser = None if files.trees else corpus.parser
     if parser == ANY_PARSER:
-        parser = installed_parser(base_of(inputs.language_codes[1]))
+        parser = installed_parser(base_of(inputs.language_codes[1]).replace("und", "en"))
     notes = [] if files.trees or parser else _stand_ins(recipe, chosen, inputs)
     for note in notes:
         log.warning("%s", note)

@@ -21,7 +21,6 @@ class Outputs(NamedTuple):
     """The translations of one test set."""
 
     runs: list[list[str]]  # repeat by repeat
-    repeats: int = 1
     chosen: int = 0  # the run with the best dev BLEU
 
     @property
@@ -80,7 +79,7 @@ class Built:
         """By test set."""
         best = self.plan.runs.index(self.best)
         return {
-            test: Outputs([self.lines(run, test) for run in trial.runs], self.experiment.repeats, best)
+            test: Outputs([self.lines(run, test) for run in trial.runs], best)
             for test, trial in self.plan.trials.items()
         }
 

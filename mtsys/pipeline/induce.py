@@ -18,7 +18,6 @@ from mtsys.induce.derivations import Induction
 from mtsys.induce.inducer import TRACE_FILE
 from mtsys.induce.notation import format_derivations
 from mtsys.induce.registry import find_inducer
-from mtsys.legacy.runs import adopt_checkpoint
 from mtsys.machine.workers import Workers
 from mtsys.pipeline.plan import GrammarPlanner
 from mtsys.pipeline.run_folder import exclusive, remove_step
@@ -87,12 +86,9 @@ def induce_to_files(corpus: Corpus, method: System, out: Path, seed: int, jobs: 
     with exclusive(out):
         workers = Workers(jobs, out)
         extract = GrammarPlanner(out / _STEPS, str(method.induce), corpus, method, None, seed).grammar()
-        derivations, links = extract.derivations, extract.training_data.links
+        derivations = extract.derivations
         assert derivations
         check_resources(pending([extract]), out)
-        if any(out.glob("chain-*")):
-            run_steps(derivations.needs, workers)
-            adopt_checkpoint(derivations, corpus.with_links(links.load()) if links else corpus, seed, out)
         run_steps([extract], workers)
         induction, rules = _write_files(derivations, extract, out)
         for step in reversed(in_order([extract])):

@@ -16,7 +16,7 @@ from mtsys.pipeline.provenance import KeepPairs
 from mtsys.pipeline.step import Place, Step, in_order
 from mtsys.pipeline.steps.decoding import CheckSearch, Force, Translate, Tune, Untuned
 from mtsys.pipeline.steps.derivations import Induce, InduceByPlugin, KeepDerivations, Parse, Relinked, Training
-from mtsys.pipeline.steps.grammar import Choose, Extract, Filter, ReadGrammar
+from mtsys.pipeline.steps.grammar import Choose, Extract, ReadGrammar
 from mtsys.pipeline.steps.links import Align, Links
 from mtsys.pipeline.steps.models import CopyLm, EstimateLm, File, LmStep, TrainRescorer
 from mtsys.pipeline.system_files import TrainingText
@@ -26,7 +26,6 @@ from mtsys.rules.extract import RuleSettings
 from mtsys.text.morphology import Morphology
 from mtsys.text.prepare import Prepared, Preparer, words_of
 from mtsys.text.tokeniser import bare
-from mtsys.tune.loop import TuneSettings
 from mtsys.tune.search_errors import sample_of
 
 INDUCED_TREES = UtreeSettings(classes="induced")
@@ -137,8 +136,7 @@ class GrammarPlanner:
         training, derivations = self.training(), self.derivations()
         if self.system.returns == "trees":  # which SAMT's labels then come from
             training = replace(training, trees=derivations)
-        rules = self.system.rules.model_copy(update={"filter": False})
-        return Extract(Place(self.cache, f"{self.name}: grammar"), training, derivations, iteration, rules)
+        return Extract(Place(self.cache, f"{self.name}: grammar"), training, derivations, iteration, self.system.rules)
 
 
 def _language_model(experiment: Experiment, system: System, text: Text, cache: Path) -> LmStep:
@@ -171,11 +169,6 @@ def _rescoring(planner: GrammarPlanner, grammar: Extract, entries: int) -> Train
     return TrainRescorer(place, text, system.rescore, planner.seed, entries) if system.rescore else None
 
 
-def _filtered(model: Untuned, system: System, title: str, sentences: Sentences) -> Untuned:
-    place = Place(model.grammar.place.cache, title)
-    return replace(model, filtered=Filter(place, model.grammar, sentences) if system.rules.filter else None)
-
-
 def plan_system(experiment: Experiment, system: System, cache: Path) -> Plan:
     text = experiment.brought.training_text(experiment.train, system)
     train, morphology, parser = text.whole, None, None if system.tree_file else experiment.parser
@@ -187,23 +180,18 @@ def plan_system(experiment: Experiment, system: System, cache: Path) -> Plan:
     for test, held_out in experiment.tests.items():
         prepared = list(map(preparer.prepare, held_out.lines))
         trials[test] = Trial([words_of(prepared), *held_out.tokens[1:]], prepared, [])
-    lm, settings = _language_model(experiment, system, text.sentences.target, cache), system.tune.only(TuneSettings)
+    lm = _language_model(experiment, system, text.sentences.target, cache)
     for repeat, seed in enumerate(experiment.seeds):
         name = f"{system.name}, repeat {repeat + 1}" if repeat else system.name
         planner = GrammarPlanner(cache, name, train, system, parser, seed, repeat, text.derivations)
         grammar = _grammar(experiment, planner, lm, dev)
-        model = Untuned(grammar, lm, _rescoring(planner, grammar, len(text.whole) - len(text.sentences)), None)
-        model = _filtered(model, system, f"{name}: filtering", dev[0] + trials[TEST].test[0])
-        for run in range(system.tune.runs):
-            tuned = Tune(
-                Place(cache, f"{name}: tuning run {run + 1}"), model, system.search, dev, settings, (seed, run)
-            )
-            for test, trial in trials.items():
-                source, what = trial.test[0], "test" if test == TEST else f"test {test}"
-                own = model if test == TEST else _filtered(model, system, f"{name}: filtering for {test}", source)
-                trial.runs.append(Translate(Place(cache, f"{name}: {what} run {run + 1}"), own, tuned, source))
+        model = Untuned(grammar, lm, _rescoring(planner, grammar, len(text.whole) - len(text.sentences)))
+        tuned = Tune(Place(cache, f"{name}: tuning"), model, system.search, dev, system.tune, seed)
+        for test, trial in trials.items():
+            place = Place(cache, f"{name}: test" if test == TEST else f"{name}: test {test}")
+            trial.runs.append(Translate(place, tuned, trial.test[0]))
     first, sample = trials[TEST].runs[0], sample_of([side[: system.tune.sentences or None] for side in dev])
-    check = CheckSearch(Place(cache, f"{system.name}: search check"), first.model, first.weights, sample)
+    check = CheckSearch(Place(cache, f"{system.name}: search check"), first.weights, sample)
     forced = Force(Place(cache, f"{system.name}: forced decoding"), first, trials[TEST].test[1:])
     training, reads_trees = first.model.grammar.training_data, system.rules.rules == "samt"
     pairs = KeepPairs(Place(cache, "Training pairs"), training if reads_trees else training.without_trees())

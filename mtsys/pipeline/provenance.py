@@ -23,7 +23,7 @@ from mtsys.pipeline.steps.derivations import Training
 from mtsys.pipeline.steps.grammar import Extract
 from mtsys.rules.extract import RuleSettings, extract_grammar
 
-_PAIRS, _PROVENANCE = Format("pairs", 1), Format("provenance", 1)
+_PAIRS, _PROVENANCE = Format("pairs", 1), Format("provenance", 2)
 _SHOWN = 2  # pairs for each rule
 _MOST_TRIED = 1 << 12
 

@@ -1,6 +1,7 @@
 """Writes a finished system's translations, model and aligner where users look for them."""
 
 import logging
+import shutil
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -10,9 +11,9 @@ from typing import NamedTuple
 
 from decoder.errors import Damaged, UserError
 from decoder.io.files import Format, atomic, damage_reported, listing, remove, write_lines
-from decoder.io.sharing import break_hard_links, share
 from decoder.model import Model
 from mtsys.align.alignment import ALIGNER
+from mtsys.migrate.hard_links import break_hard_links
 from mtsys.pipeline.experiment import Experiment
 from mtsys.pipeline.finished import Built, Finished
 from mtsys.pipeline.plan import Plan
@@ -77,7 +78,7 @@ def _publish_aligner(built: Built, folder: Path) -> None:
     links = built.grammar.training_data.links
     if links and links.align.done:
         with atomic(folder) as scratch:
-            share(links.align.folder / ALIGNER, scratch)
+            shutil.copytree(links.align.folder / ALIGNER, scratch)
     else:
         remove(folder)
 
@@ -108,7 +109,7 @@ def publish(built: Built, folder: Path) -> None:
         old._replace(key="").save(folder)  # from here on, the model may be either
     parts: dict[str, Callable[[Path], object]] = {LANGUAGES: experiment.languages.save} if experiment.raw else {}
     parts |= {MORPHOLOGY: plan.morphology.save} if plan.morphology else {}
-    parts |= {RESCORING: partial(share, rescoring.models)} if rescoring else {}
+    parts |= {RESCORING: partial(shutil.copytree, rescoring.models)} if rescoring else {}
     saved = Model(model, tuning.weights, plan.system.search, list(parts), tuning.rescoring_weights, tuning.calibration)
     saved.create(best.model.grammar.grammar_folder, best.model.lm.file, parts)
     _publish_aligner(built, folder / ALIGNER)

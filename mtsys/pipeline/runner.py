@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ from mtsys.stored.damage import first_fault
 log = logging.getLogger(__name__)
 
 UNFINISHED = ".unfinished"
-NEW_REVISION = "this version of mtsys computes it differently"
+_NEW_REVISION = "this version of mtsys computes it differently"
 
 _FORMAT = Format("step", 1)
 
@@ -46,10 +46,10 @@ def damage_to(folder: Path) -> Damaged | None:
     return first_fault(folder) if record.exists() else Damaged(record, "it is missing")
 
 
-def pending(steps: Iterable[Step], also_done: Iterable[Step] = ()) -> list[Step]:
+def pending(steps: Iterable[Step]) -> list[Step]:
     """What must be built, in order, to have these steps."""
     wanted = list(steps)
-    done = [*(step for step in in_order(wanted) if step.done and not damage_to(step.folder)), *also_done]
+    done = (step for step in in_order(wanted) if step.done and not damage_to(step.folder))
     return in_order(wanted, frozenset(step.key for step in done))
 
 
@@ -74,13 +74,13 @@ def reason_to_rebuild(step: Step, in_use: Collection[Path]) -> str | None:
     if not earlier:
         return None
     changes = min((_changes(record.parts, step.parts) for record in earlier), key=len)
-    return f"{' and '.join(changes)} changed" if changes else NEW_REVISION
+    return f"{' and '.join(changes)} changed" if changes else _NEW_REVISION
 
 
-def explain(steps: Iterable[Step], reasons: Mapping[str, str], in_use: Collection[Path] = ()) -> None:
-    """Say why each step that was built before is built again. `reasons` are by key, and come first."""
+def explain(steps: Iterable[Step], in_use: Collection[Path] = ()) -> None:
+    """Say why each step that was built before is built again."""
     for step in steps:
-        if reason := reasons.get(step.key) or reason_to_rebuild(step, in_use):
+        if reason := reason_to_rebuild(step, in_use):
             log.info("%s is built again, because %s.", step.place.title, reason)
 
 

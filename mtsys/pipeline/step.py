@@ -18,8 +18,7 @@ import numpy as np
 
 from decoder.kernel.arrays import Array
 from decoder.kernel.spill import release
-from decoder.search.settings import SearchSettings
-from mtsys.legacy.keys import always_in_key
+from decoder.search.settings import SEARCH_REVISION, SearchSettings
 from mtsys.machine.resources import Resources
 from mtsys.machine.workers import Workers
 from mtsys.settings import Settings
@@ -38,12 +37,13 @@ class Place(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Step(ABC):
     kind: ClassVar[str]
+    own_revision: ClassVar[int] = 1  # raise it whenever the same fields come to give another result
     place: Place = field(compare=False)
 
     @property
     def revision(self) -> int:
-        """Raise it whenever the same fields come to give another result."""
-        return 1
+        """It rises with the step's own revision, and with that of the code that it shares with other steps."""
+        return self.own_revision
 
     @property
     def resources(self) -> Resources:
@@ -78,21 +78,22 @@ class Step(ABC):
         return self.folder.is_dir()
 
 
+class SearchStep(Step):
+    """A step that decodes, and so is built again when the search changes."""
+
+    @property
+    def revision(self) -> int:
+        return self.own_revision + SEARCH_REVISION
+
+
 def _compared(value: object) -> dict[str, object]:
     assert is_dataclass(value)
     return {each.name: getattr(value, each.name) for each in fields(value) if each.compare}
 
 
-def key_of(settings: Settings | SearchSettings) -> dict[str, object]:
-    """The values that a step is named after."""
-    kind, always = type(settings), always_in_key(settings)
-    defaults = vars(kind.model_construct() if issubclass(kind, Settings) else kind())
-    return {name: value for name, value in vars(settings).items() if name in always or value != defaults.get(name)}
-
-
 def _part(value: object) -> str | dict[str, object]:
     if isinstance(value, Settings | SearchSettings):
-        return key_of(value)
+        return dict(vars(value))
     return fingerprint(value)
 
 
@@ -125,7 +126,7 @@ def _plain(value: object) -> object:
         return _digests(value)
     if isinstance(value, Step):
         return value.key
-    return key_of(value) if isinstance(value, Settings | SearchSettings) else _compared(value)
+    return vars(value) if isinstance(value, Settings | SearchSettings) else _compared(value)
 
 
 def fingerprint(*values: object) -> str:

@@ -53,12 +53,12 @@ def judge(
         outputs = each.outputs[test]
         texts = [[line.split() for line in lines] for lines in outputs.runs]
         statistics = np.array([scorer.statistics(retokenise(text, tokenizer)) for text in texts])
-        own = scores[each] = Bootstrap(np.array(np.split(statistics, outputs.repeats)), experiment.seed)
+        own = scores[each] = Bootstrap(statistics, experiment.seed)
         figures[each.name] = {
             **score_translations(texts[outputs.chosen], references, tokenizer),
-            "bleu_runs": own.runs.tolist(),
+            "bleu_runs": own.repeats.tolist(),
             "bleu_mean": own.mean,
-            "bleu_spread": float(own.runs.std(ddof=1)) if len(texts) > 1 else None,
+            "bleu_spread": float(own.repeats.std(ddof=1)) if len(texts) > 1 else None,
             "bleu_interval": own.interval,
             "length_ratio": own.length_ratio,
             **dict.fromkeys(_COMPARED),

@@ -8,7 +8,6 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from mtsys.corpus.languages import tag_of
 from mtsys.corpus.parallel import MAX_LENGTH, MAX_RATIO
 from mtsys.settings import Settings
-from mtsys.text.language import Tokenisation
 
 TEST = "test"  # the name of the main test set, among the others
 
@@ -87,12 +86,11 @@ def _test_names(tests: dict[str, HeldOutFiles]) -> dict[str, HeldOutFiles]:
 
 
 class CorpusSettings(Settings):
-    tokenize: Tokenisation = "none"
+    tokenize: Literal["none", "unicode"] = "none"
     languages: list[Annotated[str, AfterValidator(_language)]] | None = Field(default=None, min_length=2, max_length=2)
     columns: list[Annotated[str | int, BeforeValidator(_column)]] | None = Field(
         default=None, min_length=2, max_length=2
     )
-    truecase: bool = True
     parser: str | None = None
     generate: Literal["demo", "noisy-demo", "levenberg"] | None = None
     encoding: str = "utf-8"

@@ -3,7 +3,7 @@
 from mtsys.recipe.schema import SystemSettings
 from mtsys.recipe.system import System
 
-_HARMLESS = {"filter", "tune.runs", "decoder.lm_provider"}  # they change no translation
+_HARMLESS = {"decoder.lm_provider"}  # it changes no translation
 _TREE_KEYS = {"binarise", "attach"}  # an inducer's keys that a heuristic has too
 _DATA = {"alignment", "dictionary", "grammar"}  # how a grammar from elsewhere was made is not known
 

@@ -16,8 +16,7 @@ from mtsys.corpus.parallel import Annotations
 from mtsys.corpus.text import Sentences, Text
 from mtsys.importers.bitext import read_monolingual
 from mtsys.importers.locate import locate
-from mtsys.importers.sets import read_sets
-from mtsys.recipe.codes import language_codes
+from mtsys.importers.sets import read_sets, unknown_languages
 from mtsys.recipe.corpus import TEST
 from mtsys.recipe.read import Recipe
 from mtsys.recipe.system import System
@@ -86,7 +85,7 @@ def read_inputs(recipe: Recipe, chosen: Sequence[System], jobs: int = 1) -> Inpu
     for name in models:
         load_language_model(paths[name])
     sets = read_sets(corpus, paths, dictionaries, jobs)
-    codes, remarks = language_codes(corpus, sets.languages)
+    codes, remarks = sets.languages, unknown_languages(sets.languages) if corpus.tokenize == "unicode" else []
     sample, notes = sets.check(monolingual, remarks)
     pairs, unseen, test_rows = sets.pairs, None, None
     held_out = {role: bitext.sentences() for role, bitext in sets.held_out.items()}

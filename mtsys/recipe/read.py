@@ -14,7 +14,6 @@ from decoder.errors import UserError, suggestion
 from decoder.io.lines import marked_encoding, read_bytes, split_lines
 from mtsys.importers.found import corpus_table
 from mtsys.induce.registry import Plugins, load_plugins
-from mtsys.legacy.recipes import migrated
 from mtsys.recipe.corpus import TEST, CorpusSettings, Download
 from mtsys.recipe.layers import OVERRIDE, RECIPE, SHARED_OVERRIDE, SWEEP, SYSTEM, Layer, Values, dotted
 from mtsys.recipe.resolve import STARTS, resolve
@@ -179,7 +178,7 @@ def read_recipe(
         checked = Document.parse(values | {"corpus": {"train": {"pairs": ""}} | corpus}, str(path))
         data = data or (Path() if path.parent == _SHIPPED else path.parent)
         values["corpus"] = _corpus_in(data, corpus, _named_files(checked, data))
-    document = migrated(Document.parse(values, str(path)))
+    document = Document.parse(values, str(path))
     for table, kind in TABLES.items():
         kind.parse(getattr(document, table), f"{path}, {table}")
     points = {name: points_of(keys, f"{path}, systems.{name}") for name, keys in document.systems.items()}

@@ -64,7 +64,7 @@ def _preset(own: SystemSettings, where: str) -> list[Layer]:
 
 def _idle(system: System, fields: Fields) -> Iterator[tuple[str, str]]:
     for key, field in fields.items():
-        needs = [EXTRACTED] if key in RuleSettings.model_fields and key != "filter" else []
+        needs = [EXTRACTED] if key in RuleSettings.model_fields else []
         needs += [_OUR_ALIGNER] if key.startswith("align.") else []
         if unmet := [need for need in (*needs, *field.metadata) if isinstance(need, Needs) and not need.holds(system)]:
             yield key, unmet[0].what

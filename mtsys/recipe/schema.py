@@ -46,10 +46,6 @@ class MorphologySettings(Settings):
     nearest: bool = False
 
 
-class TuneRuns(TuneSettings):
-    runs: int = Field(default=1, ge=1)
-
-
 def _output(value: object) -> object:
     names = list(value.values()) if isinstance(value, dict) else [value]
     if value is not None and not (names and all(name and isinstance(name, str) for name in names)):
@@ -84,7 +80,7 @@ class SystemSettings(Settings):
 TABLES: dict[str, type[Settings]] = {
     "align": AlignSettings,
     "lm": LmSettings,
-    "tune": TuneRuns,
+    "tune": TuneSettings,
     "decoder": DecoderSettings,
     "morphology": MorphologySettings,
     "rescore": RescoreSettings,
@@ -92,7 +88,7 @@ TABLES: dict[str, type[Settings]] = {
 
 
 class Document(Settings):
-    version: Literal[1, 2] = 2
+    version: Literal[2] = 2
     extends: str | None = None
     seed: int = Field(default=0, ge=0)
     repeats: int = Field(default=1, ge=1)

@@ -9,9 +9,10 @@ from mtsys.align.aligner import AlignSettings
 from mtsys.induce.inducer import Inducer, InducerSettings, Structure
 from mtsys.recipe.corpus import TEST
 from mtsys.recipe.layers import Values
-from mtsys.recipe.schema import LmSettings, MorphologySettings, TuneRuns
+from mtsys.recipe.schema import LmSettings, MorphologySettings
 from mtsys.rescore.rescorer import RescoreSettings
 from mtsys.rules.extract import RuleSettings
+from mtsys.tune.loop import TuneSettings
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class System:
     induction: InducerSettings
     align: AlignSettings
     lm: LmSettings
-    tune: TuneRuns
+    tune: TuneSettings
     search: SearchSettings
     morphology: MorphologySettings
     rescore: RescoreSettings

@@ -43,7 +43,6 @@ class RuleSettings(Settings):
     loose: Annotated[int, _LINKS] = Field(default=1, ge=0, le=10)
     backoff: bool = False
     smoothing: Annotated[Smoothing, _FEATURES] = "kneser-ney"
-    filter: bool = False
     features: Literal["all", "probability"] = "all"
     max_scope: Annotated[int, _COMPOSED] = Field(default=3, ge=0)  # 0 for no limit
     # The links that SPMT, `widen` and lexical weights read.

@@ -1,6 +1,7 @@
 """Rewrites a model of any version in today's small form."""
 
 import logging
+import shutil
 import tempfile
 from dataclasses import replace
 from functools import partial
@@ -8,7 +9,6 @@ from pathlib import Path
 
 from decoder.errors import UserError
 from decoder.io.files import PARTIAL
-from decoder.io.sharing import share
 from decoder.kernel.spill import Spill
 from decoder.lm.convert import write_binary_from_arpa
 from decoder.lm.load import is_kenlm_binary
@@ -36,6 +36,6 @@ def convert_model(model: Model, out: Path, max_rules: int = 0) -> None:
         grammar.save(scratch / "grammar")
         if not is_kenlm_binary(lm):
             write_binary_from_arpa(model.lm, lm := scratch / "lm")
-        parts = {part: partial(share, model.folder / part) for part in model.parts}
+        parts = {part: partial(shutil.copytree, model.folder / part) for part in model.parts}
         replace(model, folder=out).create(scratch / "grammar", lm, parts)
     log.info(f"Wrote {out}: {grammar.size:,} rules, {_megabytes(out):,.1f} MB from {_megabytes(model.folder):,.1f} MB.")

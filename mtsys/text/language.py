@@ -18,8 +18,7 @@ from mtsys.text.scripts import is_unspaced, pattern, sample_of, visible
 from mtsys.text.spacing import gap_between, usual_spaces, with_plain_spaces
 from mtsys.text.tokeniser import JOINER, Kind, Piece, bare
 
-Tokenisation = Literal["none", "moses", "unicode"]  # what a recipe may ask for
-Splitting = Literal["spaces", "moses", "characters", "unicode"]
+Splitting = Literal["spaces", "unicode", "moses", "characters"]  # only stored models have the last two
 
 _FORMAT = Format("languages", 3)
 _CHARACTERS_A_WORD, _SYLLABLES_A_WORD = 4, 3  # at most, on average, in text that is already segmented
@@ -29,20 +28,17 @@ _TERMINAL = pattern(r"\p{Terminal_Punctuation}").fullmatch
 _LOOSE_STOP, _TIGHT_STOP = re.compile(r" [.,!?](?: |$)"), re.compile(r"\w\w\w[.,!?](?: |$)")
 
 
-def splitting_for(lines: Sequence[str]) -> Literal["spaces", "moses", "characters"]:
-    """By the script of the text, whatever its language is called.
-
-    "moses" is a script with spaces. One without is "characters", or "spaces" if the text is already segmented.
-    """
+def spacing_of(lines: Sequence[str]) -> Literal["spaced", "unspaced", "segmented"]:
+    """Tell whether the text's script has spaces, and if it has none, whether the text was segmented all the same."""
     sample = sample_of(lines)
     if not is_unspaced(sample):
-        return "moses"
+        return "spaced"
     segments = sample.split()
     if _is_chinese_or_japanese(sample):
         segmented = len("".join(segments)) < _CHARACTERS_A_WORD * len(segments)
     else:
         segmented = len(tokeniser.pieces_of(sample)) < _SYLLABLES_A_WORD * len(segments)
-    return "spaces" if segmented and " " in sample else "characters"
+    return "segmented" if segmented and " " in sample else "unspaced"
 
 
 def _is_chinese_or_japanese(sample: str) -> bool:
@@ -50,9 +46,9 @@ def _is_chinese_or_japanese(sample: str) -> bool:
 
 
 def is_tokenised(lines: Sequence[str]) -> bool:
-    splitting = splitting_for(lines)
-    if splitting != "moses":
-        return splitting == "spaces"
+    spacing = spacing_of(lines)
+    if spacing != "spaced":
+        return spacing == "segmented"
     text = "\n".join(f"{line} " for line in lines[:5000])
     return len(_LOOSE_STOP.findall(text)) > 10 * len(_TIGHT_STOP.findall(text))
 
@@ -96,31 +92,26 @@ class Language:
     # Truecasing: the usual spelling, inside a sentence, of each word that may begin one, by its lower case.
     spellings: dict[str, str] = field(default_factory=dict)
     capitals: bool = False  # whether sentences begin with one
-    # The rest follows from the same training text, and stays out of the keys by which stored models are known.
-    unspaced: bool = field(default=False, compare=False)
-    whole_words: bool = field(default=False, compare=False)  # or else Moses' rules cut at marks and in Korean words
-    abbreviations: list[str] = field(default_factory=list, compare=False)  # a stop after one ends no sentence
-    pairs: list[list[str]] = field(default_factory=list, compare=False)  # quotes and brackets, the commonest first
-    stops: dict[str, str] = field(default_factory=dict, compare=False)  # the usual token for one with unusual spaces
-    spaces: dict[str, str] = field(default_factory=dict, compare=False)  # as `usual_spaces` gives; none, if not learnt
+    unspaced: bool = False
+    whole_words: bool = False  # or else Moses' rules cut at marks and in Korean words
+    abbreviations: list[str] = field(default_factory=list)  # a stop after one ends no sentence
+    pairs: list[list[str]] = field(default_factory=list)  # quotes and brackets, the commonest first
+    stops: dict[str, str] = field(default_factory=dict)  # the usual token for one with unusual spaces
+    spaces: dict[str, str] = field(default_factory=dict)  # as `usual_spaces` gives; none, if not learnt
 
     @staticmethod
-    def learn(
-        code: str, lines: Sequence[str], truecase: bool, method: Tokenisation = "moses"
-    ) -> "tuple[Language, Sentences]":
+    def learn(code: str, lines: Sequence[str]) -> "tuple[Language, Sentences]":
         """Also returns the lines as tokens."""
-        sample, script = sample_of(lines), splitting_for(lines)
-        beyond_moses = script == "characters" and not _is_chinese_or_japanese(sample)
-        splitting: Splitting = "unicode" if script != "spaces" and (method == "unicode" or beyond_moses) else script
-        spaces = usual_spaces(lines, unspaced=script != "moses")
-        language = Language(code, splitting, unspaced=script != "moses", whole_words=True, spaces=spaces)
+        sample, script = sample_of(lines), spacing_of(lines)
+        splitting: Splitting = "spaces" if script == "segmented" else "unicode"
+        spaces = usual_spaces(lines, unspaced=script != "spaced")
+        language = Language(code, splitting, unspaced=script != "spaced", whole_words=True, spaces=spaces)
         sentences = [language.split(line) for line in lines]
         if splitting == "unicode":
             abbreviations = sorted({*_abbreviations(sentences), *moses.abbreviations_of(language.primary)})
             pairs = _usual_pairs(language.undivided(sample))
             language = replace(language, abbreviations=abbreviations, pairs=pairs, stops=_usual_stops(sentences))
-        if truecase:
-            language = language._with_spellings(sentences)
+        language = language._with_spellings(sentences)
         return language, [language.truecased(tokens) for tokens in sentences]
 
     def _with_spellings(self, sentences: Sentences) -> "Language":

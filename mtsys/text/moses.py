@@ -1,4 +1,4 @@
-"""What `tokenize = "moses"` does: Moses' rules, or single characters for Chinese and Japanese.
+"""The tokeniser that some stored models were trained with: Moses' rules, or characters for Chinese and Japanese.
 
 These tokens do not record spaces, so the spaces of a translation are guessed.
 """

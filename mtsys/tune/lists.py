@@ -58,8 +58,8 @@ class KBestLists:
             np.zeros((features, 0), np.float32), np.zeros((0, STATISTICS), np.int32), np.zeros(1, np.int64)
         )
 
-    def add(self, lists: Sequence[Sequence[Hypothesis]]) -> int:
-        """Returns how many were new."""
+    def add(self, lists: Sequence[Sequence[Hypothesis]]) -> None:
+        """Add to each sentence's list the translations that it does not have yet."""
         hypotheses = [translation for translations in lists for translation in translations]
         sentences = np.repeat(np.arange(len(lists)), [len(translations) for translations in lists])
         # Rounded, so that sums taken in another order count as equal.
@@ -82,7 +82,6 @@ class KBestLists:
             np.vstack([self.pool.statistics, statistics])[order],
             np.searchsorted(self._sentences, np.arange(len(lists) + 1)),
         )
-        return len(fresh)
 
     def added(self, call: int) -> Pool:
         """The lists of one call to `add`, counted from 0."""

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Literal
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from decoder.decode import Decoder
 from decoder.errors import UserError, suggestion
-from decoder.needs import Needs, only_with
+from decoder.needs import Needs
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.bleu import References, bleu
 from mtsys.evaluate.confidence import calibrate
@@ -19,10 +19,9 @@ from mtsys.settings import Settings
 from mtsys.tune.lists import KBestLists, project
 from mtsys.tune.mert import Effort
 from mtsys.tune.risk import minimise_risk
-from mtsys.tune.rounds import Rounds, run_mert, run_risk
+from mtsys.tune.rounds import Rounds, run_mert
 
 _ROUNDS = Needs("tune.iterations above 0", lambda system: system.tune.iterations)
-_MERT = only_with("tune.method", "mert")
 
 
 class TuneSettings(Settings):
@@ -30,9 +29,8 @@ class TuneSettings(Settings):
     sentences: int = Field(default=0, ge=0)  # tune on only so many; 0 for all
     pop_limit: int = Field(default=0, ge=0)  # while tuning; 0 for the decoder's own
     nbest: Annotated[int, _ROUNDS] = Field(default=30, ge=1)
-    restarts: Annotated[int, _ROUNDS, _MERT] = Field(default=3, ge=0)
-    directions: Annotated[int, _ROUNDS, _MERT] = Field(default=10, ge=0)
-    method: Annotated[Literal["mert", "risk"], _ROUNDS] = "mert"
+    restarts: Annotated[int, _ROUNDS] = Field(default=3, ge=0)
+    directions: Annotated[int, _ROUNDS] = Field(default=10, ge=0)
     weights: dict[str, float] = {}  # to start from
 
 
@@ -89,10 +87,7 @@ def tune(
     quicker = decoder.changed(start, decoder.settings.changed(pop_limit=settings.pop_limit or None, consensus=False))
     random, scorer = np.random.default_rng(seed), References(references)
     rounds = Rounds(quicker, source, scorer, settings.nbest, jobs)
-    if settings.method == "risk" or not settings.iterations:
-        number = run_risk(rounds, settings.iterations, random)
-    else:
-        number = run_mert(rounds, settings.iterations, Effort(settings.restarts, settings.directions, jobs), random)
+    number = run_mert(rounds, settings.iterations, Effort(settings.restarts, settings.directions, jobs), random)
     kept, curve = rounds.done[number], [each.bleu for each in rounds.done]
     calibration = calibrate(kept.evidence, kept.outputs, references)
     tuning = Tuning(decoder.named(kept.weights), curve, kept=number, calibration=calibration)

@@ -1,4 +1,4 @@
-"""Minimum risk training (Smith and Eisner 2006): climb the BLEU of the lists' expected statistics.
+"""Minimum risk training (Smith and Eisner 2006), for the rescoring weights: climb the lists' expected BLEU.
 
 The expectation is under the model's own distribution over each list. Unlike MERT's objective it is smooth, so it
 overfits a small dev set less.

@@ -1,4 +1,4 @@
-"""The rounds of each method: decode the dev set, optimise the weights on all the lists so far, and repeat."""
+"""The rounds of MERT: decode the dev set, optimise the weights on all the lists so far, and repeat."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -19,10 +19,9 @@ from mtsys.evaluate.bleu import References, bleu
 from mtsys.evaluate.confidence import Evidence, evidence
 from mtsys.machine.progress import track
 from mtsys.rules.features import DEFAULT_WEIGHTS
-from mtsys.tune.lists import KBestLists, Pool, feature_spreads
+from mtsys.tune.lists import KBestLists, Pool
 from mtsys.tune.mert import Effort, long_step, short_step
 from mtsys.tune.region import Region
-from mtsys.tune.risk import minimise_risk
 
 _FIRST_RADIUS, _LEAST_RADIUS, _SHORT_RADIUS = 2.0, 0.75, 0.5
 # BLEU points below the best round, at which a step is taken back. Less than this is noise, and to follow it would make
@@ -81,33 +80,15 @@ class Rounds:
         lists.add(list(decoder.translate_all(self.source[:_TRIAL], max(self.nbest, _TRIAL), self.jobs)))
         return lists.pool
 
-    def decode(self, weights: Array, last: bool = False, lines: Array | None = None) -> int:
-        """Score the weights and, but for the last time, add to the lists. Returns how many translations were new."""
-        work = partial(_decode, 1, None) if last else partial(_decode, self.nbest, lines)
+    def decode(self, weights: Array, lines: Array | None = None) -> None:
+        """Score the weights. With `lines`, along which a further round will search, add to the lists too."""
+        work = partial(_decode, 1 if lines is None else self.nbest, lines)
         decoded = track(self.decoder.changed(weights).map(work, self.source, self.jobs), "Decoding", len(self.source))
         lists, found = zip(*decoded, strict=True)
         outputs = [best.words for best, *_ in lists]
         self.done.append(Round(weights, float(bleu(self.scorer.statistics(outputs).sum(axis=0))), outputs, found))
-        return 0 if last else self.lists.add(lists)
-
-
-def rescaled(weights: Array, like: Array, pool: Pool) -> Array:
-    """Only the direction matters, so keep the length from drifting against the weights that are left alone."""
-    varies = feature_spreads(pool) > 0
-    before, after = abs(like[varies]).sum(), abs(weights[varies]).sum()
-    return np.where(varies, weights * (before / after if before and after else 1), like)
-
-
-def run_risk(rounds: Rounds, iterations: int, random: np.random.Generator) -> int:
-    """Returns the round to keep."""
-    weights = rounds.decoder.weights
-    for iteration in track(range(iterations + 1), "Tuning", iterations + 1):
-        if not rounds.decode(weights, last=iteration == iterations):
-            break
-        weights = rescaled(minimise_risk(rounds.lists.pool, weights, random), weights, rounds.lists.pool)
-        if np.allclose(weights, rounds.done[-1].weights):
-            break
-    return rounds.best
+        if lines is not None:
+            self.lists.add(lists)
 
 
 def _start(rounds: Rounds, random: np.random.Generator) -> None:
@@ -140,6 +121,9 @@ def run_mert(rounds: Rounds, iterations: int, effort: Effort, random: np.random.
     A short step sees only the lists of the round that it starts from. Older lists hold translations that the search
     would now miss, and the highest stair tends to rest on just those.
     """
+    if not iterations:
+        rounds.decode(rounds.decoder.weights)
+        return 0
     _start(rounds, random)
     standing, radius = rounds.best, _FIRST_RADIUS
     for number in track(range(1, iterations + 1), "Tuning", iterations):
@@ -151,7 +135,8 @@ def run_mert(rounds: Rounds, iterations: int, effort: Effort, random: np.random.
             pool = rounds.lists.added(standing)
             region = Region.around(centre, min(radius, _SHORT_RADIUS), pool)
             weights = short_step(pool, region, effort, random)
-        rounds.decode(weights, number == iterations, region.lines(random))
+        lines = region.lines(random)
+        rounds.decode(weights, lines if number < iterations else None)
         standing, moved = rounds.standing, region.distance(weights)
         radius = min(radius, max(moved, _LEAST_RADIUS)) if standing == len(rounds.done) - 1 else moved / 2
     return standing if rounds.done[standing].bleu > rounds.done[0].bleu else rounds.best

@@ -49,7 +49,7 @@ def test_an_induced_grammar_has_the_derivation_of_each_line(tmp_path):
 
 
 def test_a_recipe_returns_what_it_writes(recipe, tmp_path):
-    returned = api.run_recipe(recipe, tmp_path / "out", only=["ghkm"], overrides={"tune.runs": 2})["systems"]
+    returned = api.run_recipe(recipe, tmp_path / "out", only=["ghkm"], overrides={"repeats": 2})["systems"]
     assert len(returned["ghkm"]["bleu_runs"]) == 2
     assert returned["ghkm"]["bleu"] == results(tmp_path / "out")["ghkm"]["bleu"]
 

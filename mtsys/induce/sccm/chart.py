@@ -170,26 +170,17 @@ def fill_inside(chart: BispanChart, bispans: Array) -> None:
 
 
 @inline
-def _rank(bispans: Array, split: Any) -> int:
-    """Splits are tried larger part first. Any order is right, but the chain that a seed gives rests on this one."""
-    first = 4 * (_size(bispans[split.first]) * MAX_BISPANS - split.first) + (1 if split.inverted else 3)
-    second = 4 * (_size(bispans[split.second]) * MAX_BISPANS - split.second) + (2 if split.inverted else 0)
-    return max(first, second)
-
-
-@inline
-def _draw_split(chart: BispanChart, bispans: Array, number: int, count: int, remaining: float) -> tuple[int, int]:
+def _draw_split(chart: BispanChart, number: int, count: int, remaining: float) -> tuple[int, int]:
     """Each has its share of the bispan's inside score. `remaining` is uniform in [0, 1)."""
-    splits, log_total, parts = chart.splits, _log_inside(chart, number) - chart.log_weights[number], (_NONE, _NONE)
-    while count and remaining >= 0:
-        best, best_rank = 0, _rank(bispans, splits[0])
-        for other in range(1, count):
-            rank = _rank(bispans, splits[other])
-            best, best_rank = (other, rank) if rank > best_rank else (best, best_rank)
-        first, second = wide(splits[best].first), wide(splits[best].second)
+    log_total = _log_inside(chart, number) - chart.log_weights[number]
+    parts = _NONE, _NONE
+    for split in chart.splits[:count]:
+        first, second = wide(split.first), wide(split.second)
         share = math.exp(_log_inside(chart, first) + _log_inside(chart, second) - log_total)
         parts = (first, second) if share else parts
-        splits[best], count, remaining = splits[count - 1], count - 1, remaining - share
+        remaining -= share
+        if remaining < 0:
+            break
     return parts
 
 
@@ -204,7 +195,7 @@ def draw_tree(chart: BispanChart, bispans: Array, root: int, tree: Array, stream
         node.low, node.high, node.start, node.end = bispan.low, bispan.high, bispan.start, bispan.end
         node.label, node.size, count = number, 2, _list_splits(chart, bispan)
         if count:
-            first, second = _draw_split(chart, bispans, number, count, chance)
+            first, second = _draw_split(chart, number, count, chance)
             push(chart.path, second)
             push(chart.path, first)
         else:

@@ -1,7 +1,7 @@
 """The steps that decode: tuning, checking the search, translating the test set, and forcing its references."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import NamedTuple, TypedDict
 
@@ -14,8 +14,8 @@ from mtsys.evaluate.misses import Misses, count_misses
 from mtsys.machine.progress import track
 from mtsys.machine.workers import Workers
 from mtsys.pipeline.cluster_decoder import SpreadDecoder
-from mtsys.pipeline.step import Step
-from mtsys.pipeline.steps.grammar import Extract, Filter
+from mtsys.pipeline.step import SearchStep
+from mtsys.pipeline.steps.grammar import Extract
 from mtsys.pipeline.steps.models import LmStep, TrainRescorer
 from mtsys.rescore.rescorer import Rescorer
 from mtsys.tune.loop import TuneSettings, Tuning, tune
@@ -34,32 +34,22 @@ class Untuned:
     grammar: Extract
     lm: LmStep
     rescoring: TrainRescorer | None
-    filtered: Filter | None = field(compare=False)  # filtering changes no translation
 
     def decoder(self, weights: Mapping[str, float], search: SearchSettings, workers: Workers) -> Decoder:
-        grammar = self.filtered.folder if self.filtered else self.grammar.grammar_folder
-        return SpreadDecoder(grammar, self.lm.file, weights, search, workers)
+        return SpreadDecoder(self.grammar.grammar_folder, self.lm.file, weights, search, workers)
 
     def rescorer(self, decoder: Decoder, weights: Mapping[str, float] | None = None) -> Rescorer | None:
         return Rescorer(self.rescoring.models, decoder, weights) if self.rescoring else None
 
 
-def load_tuning(folder: Path) -> Tuning:
-    return Tuning(**_TUNING.load(folder))
-
-
 @dataclass(frozen=True, eq=False)
-class Tune(Step):
+class Tune(SearchStep):
     kind = "tune"
     model: Untuned
     search: SearchSettings
     dev_set: list[Sentences]
     settings: TuneSettings
-    seed: tuple[int, int]  # the second is the number of the run
-
-    @property
-    def revision(self) -> int:
-        return 3 if self.settings.method == "mert" and self.settings.iterations else 1
+    seed: int
 
     def build(self, folder: Path, workers: Workers) -> None:
         source, *references = self.dev_set
@@ -68,18 +58,24 @@ class Tune(Step):
         _TUNING.save(folder, asdict(tuning))
 
     def tuning(self) -> Tuning:
-        return load_tuning(self.folder)
+        return Tuning(**_TUNING.load(self.folder))
+
+    def decoder(self, workers: Workers) -> Decoder:
+        """Returns the model's decoder with the tuned weights."""
+        return self.model.decoder(self.tuning().weights, self.search, workers)
+
+    def rescorer(self, decoder: Decoder) -> Rescorer | None:
+        return self.model.rescorer(decoder, self.tuning().rescoring_weights)
 
 
 @dataclass(frozen=True, eq=False)
-class CheckSearch(Step):
+class CheckSearch(SearchStep):
     kind = "check"
-    model: Untuned
     weights: Tune
     sample: list[Sentences]
 
     def build(self, folder: Path, workers: Workers) -> None:
-        decoder = self.model.decoder(self.weights.tuning().weights, self.weights.search, workers)
+        decoder = self.weights.decoder(workers)
         _CHECK.save(folder, check_search(decoder, self.sample, workers.jobs)._asdict())
 
     def outcome(self) -> SearchCheck:
@@ -97,16 +93,18 @@ class Output(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Translate(Step):
+class Translate(SearchStep):
     kind = "translate"
-    model: Untuned
     weights: Tune
     test_set: Sentences
 
+    @property
+    def model(self) -> Untuned:
+        return self.weights.model
+
     def build(self, folder: Path, workers: Workers) -> None:
-        tuning = self.weights.tuning()
-        decoder = self.model.decoder(tuning.weights, self.weights.search, workers)
-        ranker = self.model.rescorer(decoder, tuning.rescoring_weights) or decoder
+        decoder = self.weights.decoder(workers)
+        ranker = self.weights.rescorer(decoder) or decoder
         lists = ranker.translate_all(self.test_set, 1, workers.jobs)
         translations = [best for best, *_ in track(lists, "Translating", len(self.test_set))]
         write_lines(folder / HYPOTHESES, (translation.text for translation in translations))
@@ -125,15 +123,15 @@ class Translate(Step):
 
 
 @dataclass(frozen=True, eq=False)
-class Force(Step):
+class Force(SearchStep):
     kind = "force"
     output: Translate
     references: list[Sentences]
 
     def build(self, folder: Path, workers: Workers) -> None:
-        model, tuning = self.output.model, self.output.weights.tuning()
-        decoder = model.decoder(tuning.weights, self.output.weights.search, workers)
-        rescorer, test = model.rescorer(decoder, tuning.rescoring_weights), [self.output.test_set, *self.references]
+        decoder = self.output.weights.decoder(workers)
+        rescorer = self.output.weights.rescorer(decoder)
+        test = [self.output.test_set, *self.references]
         rescore = rescorer.rescore if rescorer else None
         _MISSES.save(folder, count_misses(decoder, test, self.output.hypotheses(), rescore, workers.jobs)._asdict())
 

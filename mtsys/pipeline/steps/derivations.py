@@ -1,6 +1,5 @@
 """Trees and derivations, and the training data that each of those steps reads and adds to."""
 
-import re
 import shutil
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -62,22 +61,13 @@ class Parse(Step):
     text: Text
     parser: str
 
-    @property
-    def revision(self) -> int:
-        """The trees of spaCy's English models are as they were."""
-        return 2 if re.search(r"(?<![a-z])(?!en_)[a-z]{2,3}_(core|dep)_", self.parser) else 1
-
     def build(self, folder: Path, workers: Workers) -> None:
         sentences, penn = list(map(self.text.sentence, range(len(self.text)))), folder / "trees"
         if (processes := useful_processes(len(sentences), workers.jobs)) > 1:
             write_lines(penn, parse_in_processes(self.parser, sentences, processes))
         else:
             write_lines(penn, parse_sentences(load_parser(self.parser), sentences))
-        self.keep(read_trees(penn, sentences, penn), folder)
-
-    @staticmethod
-    def keep(trees: Trees, folder: Path) -> None:
-        _TREES.save(folder, vars(trees))
+        _TREES.save(folder, vars(read_trees(penn, sentences, penn)))
 
     def trees(self) -> Trees:
         return Trees(**_TREES.load(self.folder))
@@ -94,7 +84,7 @@ class Induce(Step):
 
     @property
     def revision(self) -> int:
-        return INDUCERS[self.method].revision if self.method in INDUCERS else 1
+        return self.own_revision + (INDUCERS[self.method].revision if self.method in INDUCERS else 0)
 
     @property
     def resources(self) -> Resources:

@@ -11,7 +11,6 @@ from decoder.decode import Decoder
 from decoder.grammar.rules import in_blocks
 from decoder.grammar.store import Grammar
 from decoder.io.files import Format, write_json
-from decoder.kernel.spill import Spill
 from decoder.lm.load import load_language_model
 from decoder.search.settings import SearchSettings
 from mtsys.corpus.text import Sentences
@@ -21,12 +20,11 @@ from mtsys.importers.grammar import guessed_weights, read_foreign_grammar
 from mtsys.machine.progress import track
 from mtsys.machine.resources import Resources
 from mtsys.machine.workers import Workers
-from mtsys.pipeline.step import Step
+from mtsys.pipeline.step import SearchStep, Step
 from mtsys.pipeline.steps.derivations import Induce, Training
 from mtsys.pipeline.steps.models import File, LmStep
 from mtsys.rules.extract import RuleSettings, count_derivation_rules, extract_grammar
 from mtsys.rules.features import DEFAULT_WEIGHTS
-from mtsys.rules.filter import filter_grammar
 from mtsys.rules.inspect import RuleStatistics, rule_statistics
 
 _CHOICE = Format("choice", 1)
@@ -44,7 +42,7 @@ class GrammarStatistics(RuleStatistics):
 
 
 @dataclass(frozen=True, eq=False)
-class Choose(Step):
+class Choose(SearchStep):
     """Decodes the dev set with each iteration's grammar, at the starting weights."""
 
     kind = "choose"
@@ -133,13 +131,3 @@ class ReadGrammar(Extract):
 
     def starting_weights(self) -> dict[str, float]:
         return guessed_weights(self.grammar()) | DEFAULT_WEIGHTS
-
-
-@dataclass(frozen=True, eq=False)
-class Filter(Step):
-    kind = "filter"
-    grammar: Extract
-    sentences: Sentences
-
-    def build(self, folder: Path, workers: Workers) -> None:
-        filter_grammar(self.grammar.grammar(), self.sentences, Spill(workers.folder)).save(folder)

@@ -4,7 +4,6 @@ import hashlib
 import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +14,7 @@ from mtsys.corpus.text import Sentences, Text
 from mtsys.lm.kneser_ney import estimate
 from mtsys.machine.resources import Resources
 from mtsys.machine.workers import Workers
-from mtsys.pipeline.step import Parts, Step
+from mtsys.pipeline.step import Step
 from mtsys.pipeline.steps.derivations import Relinked, Training
 from mtsys.rescore.rescorer import RescoreSettings, train_rescorer
 from mtsys.translate.engine import RESCORING
@@ -50,11 +49,6 @@ class EstimateLm(LmStep):
     order: int
     prune: Sequence[int]
 
-    @cached_property
-    def parts(self) -> Parts:
-        """Thresholds that prune nothing give the same model as none."""
-        return {name: part for name, part in super().parts.items() if name != "prune" or any(self.prune)}
-
     @property
     def resources(self) -> Resources:
         words = len(self.text.sentences.items) + sum(len(line) for text in self.further_text for line in text)
@@ -71,10 +65,6 @@ class EstimateLm(LmStep):
 class CopyLm(LmStep):
     given_file: File
 
-    @property
-    def revision(self) -> int:
-        return 2
-
     def build(self, folder: Path, workers: Workers) -> None:
         if is_kenlm_binary(self.given_file.path):
             shutil.copyfile(self.given_file.path, folder / BINARY)
@@ -89,10 +79,6 @@ class TrainRescorer(Step):
     settings: RescoreSettings
     seed: int
     entries: int = 0  # of a dictionary, at the end of the corpus. These are language models, so they leave them out.
-
-    @cached_property
-    def parts(self) -> Parts:
-        return {name: part for name, part in super().parts.items() if name != "entries" or self.entries}
 
     def build(self, folder: Path, workers: Workers) -> None:
         corpus = self.training_data.load()

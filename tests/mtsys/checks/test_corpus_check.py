@@ -192,24 +192,13 @@ def test_a_recipe_with_no_corpus_takes_the_direction_of_the_folders_recipe(tmp_p
     [
         (['tokenize = "unicode"'], ["xh", "und"], "target language is unknown"),
         (['tokenize = "unicode"', 'languages = ["pt_BR", "kor"]'], ["pt-BR", "ko"], "not usual for ko"),
-        (['tokenize = "moses"', 'languages = ["pt_BR", "jp"]'], ["pt", "jp"], "target language is unknown"),
-        (['tokenize = "moses"'], ["en", "en"], "gets Moses' rules for English"),
-        (['tokenize = "moses"', 'languages = ["en", "en"]'], ["en", "en"], None),
     ],
 )
-def test_english_rules_are_never_silent_and_stay_where_stored_runs_had_them(tmp_path, lines, codes, warning):
+def test_a_language_that_is_unknown_or_unlikely_is_named(tmp_path, lines, codes, warning):
     fill(tmp_path, "a.xho a.tgt")
     inputs = inputs_of(tmp_path, *lines, 'train = { source = "a.xho", target = "a.tgt" }')
     assert inputs.language_codes == codes
     assert warning in " ".join(inputs.notes) if warning else not inputs.notes
-
-
-def test_a_stored_recipe_with_english_for_an_unknown_language_still_reads_its_memory(tmp_path):
-    unit = '<tu><tuv xml:lang="xh"><seg>inja {0}</seg></tuv><tuv xml:lang="de"><seg>Hund {0}</seg></tuv></tu>'
-    write(tmp_path / "a.tmx", ["<tmx>", *map(unit.format, range(5)), "</tmx>"])
-    inputs = inputs_of(tmp_path, 'tokenize = "moses"', 'languages = ["en", "de"]', 'train.pairs = "a.tmx"')
-    assert inputs.pairs[0][0] == ["inja", "0"] and inputs.language_codes == ["en", "de"]
-    assert "is in xh" in inputs.notes[0]
 
 
 def test_findings_reach_the_log_the_results_and_the_report(recipe, tmp_path, mtsys):

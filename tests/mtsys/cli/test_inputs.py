@@ -144,7 +144,7 @@ def test_every_inducer_takes_empty_sides_failed_parses_missing_links_and_markup(
     assert "[foo]" in mtsys("grammar", "stats", tmp_path / "out", "--word", "[foo]").out
 
 
-@pytest.mark.parametrize("tokenize", ["none", "moses"])
+@pytest.mark.parametrize("tokenize", ["none", "unicode"])
 def test_markup_and_empty_lines_pass_through_a_whole_run(command, tokenize):
     files = {"train.fr": [*SOURCE, "", *MARKUP], "train.en": [*TARGET, "tea", *MARKUP], "other.en": ["x"] * 17}
     options = "--set corpus.train={source='train.fr',target='train.en'} --set systems={ghkm={rules='hiero'}}"

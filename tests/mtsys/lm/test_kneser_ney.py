@@ -15,8 +15,6 @@ from mtsys.lm import counts
 from mtsys.lm.kneser_ney import estimate
 from mtsys.lm.text import read_training_text
 from mtsys.machine.workers import Workers
-from mtsys.pipeline.step import Place, fingerprint
-from mtsys.pipeline.steps.models import EstimateLm
 from mtsys.recipe.schema import LmSettings
 from support import SlowArpa, shared, write
 
@@ -126,13 +124,6 @@ def test_bad_thresholds_are_refused(tmp_path, mtsys, prune, message):
 def test_bad_thresholds_in_a_recipe_are_refused(settings):
     with pytest.raises(UserError, match=r"\[lm\]: .*prune"):
         LmSettings.parse(settings, "[lm]")
-
-
-def test_only_thresholds_that_prune_change_the_key_of_a_step(tmp_path):
-    text = Text.of([["a"]])
-    keys = [EstimateLm(Place(tmp_path, ""), text, [], 3, prune).key for prune in ([], [0, 0], [0, 1], [0, 2])]
-    parts = {"text": fingerprint(text), "further_text": fingerprint([]), "order": fingerprint(3)}
-    assert keys[0] == keys[1] == fingerprint("lm", 1, parts) and len(set(keys)) == 3
 
 
 def test_a_binary_given_as_text_is_refused_with_the_way_to_arpa(tmp_path, mtsys):

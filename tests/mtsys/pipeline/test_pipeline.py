@@ -35,7 +35,6 @@ def test_only_what_changed_is_redone(run, tmp_path):
     assert list(results(tmp_path / "out")) == ["ghkm", "sampled"]
     assert run() == []
     assert run("--set", "systems.sampled.smoothing=none") == [f"sampled: {step}" for step in steps[1:]]
-    assert run("--set", "systems.ghkm.tune.runs=2") == ["ghkm: tuning", "ghkm: test"]
     assert len(results(tmp_path / "out")["ghkm"]["bleu_runs"]) == 2
     write(tmp_path / "test.ja", ["私 は 本 を 読み ます 。", ""] + ["猫"] * 13)
     assert run() == [f"{name}: {step}" for name in ("ghkm", "sampled") for step in ("test", "forced decoding")]
@@ -131,7 +130,7 @@ def test_shipped_recipes_are_valid_and_use_every_inducer(demo_files):
 
 
 def test_systems_that_use_no_parser_run_without_the_trees(run, recipe, tmp_path, mtsys):
-    systems = '[systems.hiero]\nrules = "hiero"\nfilter = true\n[systems.u]\ninduce = "utree"\nclasses = "induced"'
+    systems = '[systems.hiero]\nrules = "hiero"\n[systems.u]\ninduce = "utree"\nclasses = "induced"'
     write(recipe, [RECIPE, systems, "iterations = 3"])
     (tmp_path / "train.en.tree").unlink()
     assert "With no parser" in mtsys("run", recipe, "--out", tmp_path / "out", status=2).err

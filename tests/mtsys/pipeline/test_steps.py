@@ -78,7 +78,7 @@ def test_a_dry_run_lists_what_the_run_then_builds_and_changes_nothing(run, recip
         lines = lines[len(lines) - lines[::-1].index("") :]  # the settings come first
         return [re.split(" run |, because", line[12:])[0] for line in lines if line.startswith("to build")], lines
 
-    for options in (["--only", "ghkm"], [], ["--set", "corpus.tokenize=moses", "--set", "lm.order=2"]):
+    for options in (["--only", "ghkm"], [], ["--set", "corpus.tokenize=unicode", "--set", "lm.order=2"]):
         assert forecast(*options)[0] == run(*options) != []
         assert {line.split()[0] for line in forecast(*options)[1]} == {"cached"}
 

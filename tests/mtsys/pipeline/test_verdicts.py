@@ -23,7 +23,7 @@ def simulate(draw, gains, noise, quirks, repeats=3, sentences=SENTENCES):
         odds = ease + gain + draw.normal(0, quirks, sentences)
         odds = odds + draw.normal(0, noise, (repeats, 1)) + draw.normal(0, 0.3, (repeats, sentences))
         matches = totals / (1 + np.exp(-odds[..., None])) ** np.arange(1, 5)
-        yield np.concatenate([matches, np.tile(np.c_[totals, lengths], (repeats, 1, 1))], axis=2)[:, None]
+        yield np.concatenate([matches, np.tile(np.c_[totals, lengths], (repeats, 1, 1))], axis=2)
 
 
 def differences(seed, gain, noise, quirks, flatten=False):
@@ -44,7 +44,7 @@ def test_resampling_sentences_alone_mistakes_seed_variance_for_a_difference():
 
 def test_intervals_cover_a_known_difference_nineteen_times_in_twenty():
     better, worse = simulate(np.random.default_rng(1), [0.1, 0], 0, 0.4, 1, 400_000)
-    truth = bleu(better.sum(axis=2)).item() - bleu(worse.sum(axis=2)).item()
+    truth = bleu(better.sum(axis=1)).item() - bleu(worse.sum(axis=1)).item()
     covered = [low < truth < high for low, high in (each.interval for each in differences(2, 0.1, 0.03, 0.4))]
     assert truth > 1 and 0.925 < np.mean(covered) < 0.975
 

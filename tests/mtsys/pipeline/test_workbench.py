@@ -119,10 +119,10 @@ def test_a_faulty_file_or_key_stops_the_run_before_any_training(recipe, tmp_path
 
 def test_a_further_test_set_is_all_that_is_decoded_and_has_its_own_verdicts(recipe, tmp_path, run):
     other = '[systems.other]\noutput = { test = "test.en", news = "dev.ja" }\n[systems.main]\noutput = "test.en"'
-    write(recipe, [CORPUS, GHKM, "filter = true"])
+    write(recipe, [CORPUS, GHKM])
     run()
     before = results(tmp_path / "out")["ghkm"]
-    write(recipe, [CORPUS, NEWS, GHKM, "filter = true", other])
+    write(recipe, [CORPUS, NEWS, GHKM, other])
     assert run() == ["ghkm: filtering for news", "ghkm: test news"]
     found = results(tmp_path / "out")
     assert found["ghkm"]["bleu"] == before["bleu"] and found["main"]["tests"] == {}

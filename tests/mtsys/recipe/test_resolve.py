@@ -48,11 +48,10 @@ def test_every_published_value_names_its_place_in_the_paper():
     )
 
 
-@pytest.mark.parametrize(("top", "limit", "warned"), [("version = 1", 1000, False), ("", 3, True)])
-def test_a_recipe_of_version_1_keeps_the_preset_above_its_tables(tmp_path, caplog, top, limit, warned):
-    text = "[decoder]\npop_limit = 3\n[systems.a]\ninduce = 'ghkm'\npublished = true"
-    assert systems(tmp_path, text, top=top)["a"].search.pop_limit == limit
-    assert ("replaces the paper's 1000" in caplog.text) == warned
+@pytest.mark.parametrize("key", ["tune.runs = 2", "tune.method = 'risk'", "filter = true", "decoder.beam = 3.0"])
+def test_a_removed_key_is_an_unknown_one(tmp_path, key):
+    with pytest.raises(UserError, match="unknown key"):
+        systems(tmp_path, f"[systems.a]\ninduce = 'ghkm'\n{key}")
 
 
 def test_a_key_with_no_effect_is_named_unless_another_system_uses_it(tmp_path):

@@ -89,7 +89,7 @@ def test_a_trained_network_predicts_and_is_nearly_normalised():
 
 def test_a_rescored_model_translates_as_its_run_did_and_can_be_retuned(run, tmp_path, mtsys):
     settings = "rescore={classes=[5], joint=['target', 'source-backward'], ends=true, epochs=1, nbest=8}"
-    run("--only", "ghkm", "--set", settings, "--set", "rescore.attention=true", "--set", "tune.method=risk")
+    run("--only", "ghkm", "--set", settings, "--set", "rescore.attention=true")
     model = tmp_path / "out/systems/ghkm/model"
     assert mtsys("translate", model, tmp_path / "test.ja").out == (model.parent / "test.hyp").read_text("utf-8")
     weights = Model.open(model).rescoring_weights

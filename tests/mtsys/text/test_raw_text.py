@@ -17,11 +17,10 @@ QUICK = ["--set", "tune.iterations=1", "--set", "tune.nbest=10", "--set", "syste
 
 
 def test_tokenising_and_truecasing_are_undone():
-    language, sentences = Language.learn("en", ENGLISH, truecase=True)
-    assert sentences[0] == ["the", "dog", "doesn", "'t", "bark", "."]
-    assert language.tokens("Tanaka left. The dog too") == ["Tanaka", "left", ".", "the", "dog", "too"]
+    language, sentences = Language.learn("en", ENGLISH)
+    assert sentences[0] == ["the", "dog", "doesn't", "bark", "￭."]
+    assert language.tokens("Tanaka left. The dog too") == ["Tanaka", "left", "￭.", "the", "dog", "too"]
     assert list(map(language.line, sentences)) == ENGLISH
-    assert Language.learn("en", ENGLISH, truecase=False)[1][0][0] == "The"
 
 
 @pytest.mark.parametrize(

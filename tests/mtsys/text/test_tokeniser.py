@@ -1,6 +1,7 @@
 """Tokens, casing and pairs of marks: all that needs no model."""
 
 import unicodedata
+from dataclasses import replace
 from itertools import accumulate
 
 import pytest
@@ -9,7 +10,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from mtsys.text.casing import Casing
-from mtsys.text.language import Language, splitting_for
+from mtsys.text.language import Language, spacing_of
 from mtsys.text.pairs import find_pairs
 from mtsys.text.tokeniser import Kind, pieces_of, tokenise, tokenise_whole
 from support import shared, write
@@ -127,25 +128,24 @@ def test_casing(language, word, capitalised, upper):
     assert casing.lower(capitalised) == casing.lower(word)
 
 
-@pytest.mark.parametrize("method", ["unicode", "moses"])
 @pytest.mark.parametrize("code", ["tr-TR", "und"])
-def test_turkish_is_truecased_by_its_code_or_its_letters(code, method):
+def test_turkish_is_truecased_by_its_code_or_its_letters(code):
     lines = ["İşçi ırmağı görüyor.", "Irmağı işçi görüyor."]
-    language, sentences = Language.learn(code, lines, True, method)
+    language, sentences = Language.learn(code, lines)
     assert [tokens[0] for tokens in sentences] == ["işçi", "ırmağı"]
     assert list(map(language.line, sentences)) == lines
 
 
 def test_a_stop_after_an_abbreviation_starts_no_sentence():
     lines = ["We met Mr. Brown. The brown dog left.", "It is ca. ten, the dog said.", "It was ca. two. It is."]
-    language, sentences = Language.learn("en", lines, True, "unicode")
+    language, sentences = Language.learn("en", lines)
     assert " ".join(sentences[0]) == "We met Mr ￭. Brown ￭. the brown dog left ￭."
     assert list(map(language.line, sentences)) == lines
 
 
 def test_an_unknown_language_gets_no_english_abbreviations():
     assert Language("und", "moses").tokens("Mr. X") == ["Mr", ".", "X"] != Language("en-GB", "moses").tokens("Mr. X")
-    assert Language.learn("und", ["Mr. X"], True, "unicode")[0].abbreviations == []
+    assert Language.learn("und", ["Mr. X"])[0].abbreviations == []
 
 
 @pytest.mark.parametrize("method", ["unicode", "moses"])
@@ -164,7 +164,10 @@ def test_an_unknown_language_gets_no_english_abbreviations():
     ],
 )
 def test_a_learnt_language_writes_its_lines_again(method, code, line, metric):
-    language, (tokens,) = Language.learn(code, [line], True, method)
+    language, (tokens,) = Language.learn(code, [line])
+    if method == "moses" and metric != "char":  # as stored models have it
+        language = replace(language, splitting="characters" if metric == "zh" else "moses")
+        tokens = language.tokens(line)
     assert (language.line(tokens), language.metric_tokenizer) == (line, metric)
     assert not any(unicodedata.category(token[0])[0] in "MC" for token in tokens)
 
@@ -176,4 +179,4 @@ def test_a_model_that_was_trained_on_cut_words_still_gets_them_and_writes_them_w
 
 
 def test_segmented_thai_is_left_as_it_is():
-    assert [splitting_for([line]) for line in ("ครู เห็น รถ ที่ นี่", "ครูเห็นรถที่นี่ เด็กซื้อหนังสือ")] == ["spaces", "characters"]
+    assert [spacing_of([line]) for line in ("ครู เห็น รถ ที่ นี่", "ครูเห็นรถที่นี่ เด็กซื้อหนังสือ")] == ["segmented", "unspaced"]

@@ -138,7 +138,7 @@ def test_a_pair_whose_words_lie_around_another_keeps_the_larger_part():
 
 
 def test_a_parser_gets_bare_tokens_and_its_trees_come_back(tmp_path, mtsys):
-    recipe = write_corpus(tmp_path, "unicode")
+    recipe = write_corpus(tmp_path)
     lines = mtsys("tokenize", tmp_path / "en", "--bare").out.splitlines()
     own = mtsys("tokenize", tmp_path / "en", "--bare", "--model", recipe, "--side", "target").out.splitlines()
     assert (lines[0], own[0]) == ("The dog sees the book .", "the dog sees the book .")

@@ -14,8 +14,7 @@ from mtsys.tune.lists import KBestLists, Pool, project
 from mtsys.tune.loop import TuneSettings, tune
 from mtsys.tune.mert import Effort, long_step, short_step
 from mtsys.tune.region import Region
-from mtsys.tune.risk import expected_bleu, minimise_risk
-from mtsys.tune.rounds import rescaled
+from mtsys.tune.risk import expected_bleu
 from mtsys.tune.search_errors import SearchCheck, check_search
 from support import ROOT, write
 
@@ -62,7 +61,7 @@ def test_the_gradient_of_expected_bleu_equals_finite_differences():
     assert abs(gradient).max() > 0.1 and gradient == pytest.approx(slopes, abs=1e-3)
 
 
-@pytest.mark.parametrize("method", ["long", "short", "risk"])
+@pytest.mark.parametrize("method", ["long", "short"])
 def test_a_feature_that_never_varies_keeps_its_weight(method):
     pool, weights = random_pool(np.random.default_rng(0)), np.array([0.3, -0.2, 0.7, 0.1])
     pool.features[2] = np.repeat(np.arange(8), np.diff(pool.starts))
@@ -70,7 +69,6 @@ def test_a_feature_that_never_varies_keeps_its_weight(method):
     tuned = {
         "long": lambda: long_step(pool, region),
         "short": lambda: short_step(pool, region, Effort(3, 10), random),
-        "risk": lambda: rescaled(minimise_risk(pool, weights, random), weights, pool),
     }[method]()
     assert tuned[2] == 0.7
     assert bleu_at(pool, tuned) > bleu_at(pool, weights)
