@@ -8,8 +8,9 @@ from typing import Any, overload
 
 from decoder.errors import UserError
 from decoder.io.lines import normalise
-from decoder.kernel.threads import CORES
-from mtsys.corpus.parallel import MAX_LENGTH, Corpus, read_corpus
+from decoder.kernel.threads import usable_cores
+from mtsys.corpus.parallel import MAX_LENGTH, Corpus
+from mtsys.importers.corpus import read_corpus
 from mtsys.importers.glossary import read_glossary
 from mtsys.induce.derivations import Induction, tree_of
 from mtsys.settings import DecoderSettings
@@ -26,7 +27,7 @@ _LINE_BREAK = re.compile("(\r\n|[\r\n\u2028\u2029])")
 def _threads(jobs: int | None) -> int:
     if jobs is not None and jobs < 1:
         raise UserError(f"jobs is {jobs}. Give 1 or more, or None for all cores.")
-    return jobs or CORES
+    return jobs or usable_cores()
 
 
 def _path(name: PathLike | None) -> Path | None:
@@ -130,10 +131,10 @@ def induce_grammar(
         _path(target),
         request.trees,
         _path(alignment),
-        encoding,
-        max_length,
         _path(tags),
         _path(source_tags),
+        encoding=encoding,
+        max_length=max_length,
         workers=Workers(_threads(jobs)),
     )
     induction, rules = induce_to_files(corpus, request.method, Path(out), seed, _threads(jobs))

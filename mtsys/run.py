@@ -12,21 +12,20 @@ from decoder.errors import UserError, suggestion
 from decoder.io.files import listing, write_json
 from mtsys.demo.corpus import true_pairs, write_demo, write_noisy_demo
 from mtsys.demo.levenberg import write_levenberg
-from mtsys.machine.workers import ALONE, Workers
+from mtsys.machine.workers import Workers
 from mtsys.pipeline.cluster import connect, run_on_cluster
-from mtsys.pipeline.experiment import Experiment, make_experiment, plan_tokenising
+from mtsys.pipeline.experiment import Experiment, make_experiment
 from mtsys.pipeline.finished import Built, Finished, Outside
+from mtsys.pipeline.inputs import read_inputs
 from mtsys.pipeline.plan import Plan, plan_system
 from mtsys.pipeline.provenance import write_provenance
 from mtsys.pipeline.publish import publish, publish_translations
 from mtsys.pipeline.results import Results, collect_results
 from mtsys.pipeline.run_folder import CACHE, SYSTEMS, Entry, contents, exclusive, remove_step
-from mtsys.pipeline.runner import build, check_resources, explain, pending, reason_to_rebuild, run_steps
-from mtsys.pipeline.step import Place, Step, in_order
+from mtsys.pipeline.runner import check_resources, explain, pending, reason_to_rebuild, run_steps
+from mtsys.pipeline.step import Step, in_order
 from mtsys.pipeline.steps.derivations import Parse
-from mtsys.pipeline.steps.grammar import ReadGrammar
-from mtsys.pipeline.steps.tokens import Tokenise
-from mtsys.recipe.inputs import read_inputs
+from mtsys.pipeline.steps.imports import ReadGrammar
 from mtsys.recipe.read import Recipe
 from mtsys.recipe.resolve import idle_keys
 from mtsys.report.page import write_report
@@ -41,7 +40,7 @@ GENERATORS = {"demo": write_demo, "noisy-demo": write_noisy_demo, "levenberg": w
 @dataclass(frozen=True)
 class Planned:
     experiment: Experiment
-    tokenise: Tokenise | None
+    first_steps: list[Step]  # which planning itself has needed
     plans: list[Plan]
     chosen: list[Plan]
 
@@ -51,7 +50,7 @@ class Planned:
         return {step.folder for step in self.steps(self.plans)}
 
     def steps(self, plans: Sequence[Plan]) -> list[Step]:
-        return in_order([*filter(None, [self.tokenise]), *(step for plan in plans for step in plan.steps)])
+        return in_order([*self.first_steps, *(step for plan in plans for step in plan.steps)])
 
     def pending(self, plans: Sequence[Plan]) -> list[Step]:
         return pending(self.steps(plans))
@@ -71,17 +70,11 @@ def plan_recipe(
     if recipe.corpus.generate and not recipe.data:
         GENERATORS[recipe.corpus.generate](corpus := (scratch or out) / "corpus")
         recipe = replace(recipe, data=corpus)
-    inputs = read_inputs(recipe, chosen, jobs)
-    tokenise = tokenised = plan_tokenising(recipe, inputs, cache)
-    if tokenise and not tokenise.done and scratch:
-        build(tokenised := replace(tokenise, place=Place(scratch, "")), ALONE)
-    elif tokenise:
-        explain(pending([tokenise]))
-        run_steps([tokenise], ALONE)
     folder = scratch or out  # for the trees of a large corpus
-    experiment = make_experiment(recipe, chosen, inputs, tokenised, Workers(jobs, folder if folder.is_dir() else None))
+    inputs = read_inputs(recipe, chosen, cache, scratch, Workers(jobs, folder if folder.is_dir() else None))
+    experiment = make_experiment(recipe, chosen, inputs)
     plans = [plan_system(experiment, system, cache) for system in recipe.systems if not system.output]
-    return Planned(experiment, tokenise, plans, [plan for plan in plans if plan.system.is_among(only)])
+    return Planned(experiment, inputs.steps, plans, [plan for plan in plans if plan.system.is_among(only)])
 
 
 @contextmanager
@@ -131,9 +124,8 @@ def run_recipe(
             if plan.done:
                 log.info("%s: up to date", plan.system.name)
         explain(steps, planned.in_use)
-        run_steps(
-            [step for step in steps if isinstance(step, ReadGrammar)], workers
-        )  # so that a faulty file stops it now
+        grammar_files = [step for step in steps if isinstance(step, ReadGrammar)]
+        run_steps(grammar_files, workers)  # first, so that a faulty file stops the run now
         if client:
             run_on_cluster(client, steps, workers)
         finished = _build_and_publish(recipe, planned, out, workers)

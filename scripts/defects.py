@@ -11,16 +11,18 @@ from pathlib import Path
 
 import numpy as np
 
-from decoder.io.lines import read_sentences
+from decoder.io.reading import read_sentences
 from decoder.kernel.arrays import Ragged
 from mtsys.align.train import train_aligner
-from mtsys.corpus.links import linked_tokens, read_links
-from mtsys.corpus.parallel import Corpus, read_corpus
-from mtsys.corpus.treebank import parse_trees
+from mtsys.corpus.links import linked_tokens
+from mtsys.corpus.parallel import Corpus
 from mtsys.demo.corpus import write_noisy_demo
 from mtsys.evaluate.aer import score_alignment
+from mtsys.importers.corpus import read_corpus
+from mtsys.importers.formats.links import read_links
 from mtsys.induce.ghkm import GhkmSettings, frontier_derivations
 from mtsys.trees.dependencies import installed_parser, load_parser, parse_sentences
+from mtsys.trees.penn import parse_trees
 
 HEADINGS = ["Corpus", "Wrong links", "Missed links", "Source words with no partner", "Target words with no partner"]
 HEADINGS += ["Phrases that cross gold links", "Phrases that cross the aligner's"]

@@ -14,9 +14,10 @@ from decoder.decode import Decoder
 from decoder.grammar.rules import CLOSE, LEAF, Rules
 from decoder.lm.load import load_language_model
 from decoder.search.settings import SearchSettings
-from mtsys.corpus.parallel import Corpus, read_corpus
+from mtsys.corpus.parallel import Corpus
 from mtsys.draw.chart import draw_chart
 from mtsys.draw.derivation import draw_derivation
+from mtsys.importers.corpus import read_corpus
 from mtsys.induce.derivations import Derivations, Induction, implied_links, tree_of
 from mtsys.induce.ghkm import GhkmSettings, frontier_derivations
 from mtsys.induce.stsg.sampler import StsgSampler, StsgSettings

@@ -19,7 +19,7 @@ from decoder.kernel.arrays import Ragged
 from decoder.kernel.vocabulary import Vocabulary
 from decoder.translation import Tree
 from mtsys.corpus.parallel import Corpus
-from mtsys.corpus.treebank import NODE
+from mtsys.corpus.trees import NODE
 from mtsys.demo.closeness import closeness, rule_counts
 from mtsys.demo.known import write_known
 from mtsys.demo.synchronous import nodes_of

@@ -12,8 +12,8 @@ import numpy as np
 
 from mtsys.evaluate.bleu import References, bleu
 from mtsys.machine.workers import Workers
+from mtsys.pipeline.inputs import split_off
 from mtsys.pipeline.runner import run_steps
-from mtsys.recipe.inputs import split_off
 from mtsys.recipe.read import read_recipe
 from mtsys.run import plan_recipe
 from mtsys.settings import parse_overrides

@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from decoder.kernel.arrays import Array
-from mtsys.corpus.parallel import Corpus, read_corpus
-from mtsys.corpus.treebank import format_trees
+from mtsys.corpus.parallel import Corpus
 from mtsys.evaluate.aer import score_alignment
+from mtsys.importers.corpus import read_corpus
 from mtsys.induce.derivations import Derivations
 from mtsys.recipe.read import read_recipe
 from mtsys.run import plan_recipe
+from mtsys.trees.penn import format_trees
 
 LONGEST_PHRASE, JUDGED_PHRASES = 5, 100
 

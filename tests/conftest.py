@@ -9,8 +9,8 @@ from filelock import FileLock
 
 from mtsys.cli import experiment
 from mtsys.cli.main import main
-from mtsys.corpus.parallel import read_corpus
 from mtsys.demo.corpus import write_demo
+from mtsys.importers.corpus import read_corpus
 from support import RECIPE, write
 
 # A test is slow if it needs a trained system or the public data, or if it is listed here by its file or its name.
@@ -99,14 +99,14 @@ def _write_small_corpus(folder, demo_files):
 @pytest.fixture(scope="session")
 def demo_run(tmp_path_factory):
     """The folder of `mtsys demo`."""
-    return _shared_run(tmp_path_factory, "demo", experiment.demo)
+    return _shared_run(tmp_path_factory, "demo", lambda out: experiment.demo(out, jobs=2))
 
 
 @pytest.fixture(scope="session")
 def every_system(tmp_path_factory, demo_files):
     """A run folder with all the systems of the demo's recipe, from a little of its text."""
     data = _write_small_corpus(tmp_path_factory.mktemp("small"), demo_files)
-    return _shared_run(tmp_path_factory, "every-system", lambda out: experiment.run("demo", data, out))
+    return _shared_run(tmp_path_factory, "every-system", lambda out: experiment.run("demo", data, out, jobs=2))
 
 
 @pytest.fixture
@@ -120,6 +120,6 @@ def run(recipe, mtsys):
 
     def built(*options):
         lines = mtsys("run", recipe, "--out", recipe.parent / "out", *options).err.splitlines()
-        return [line.rpartition(":")[0] for line in lines if line.endswith(" s")]
+        return [line.rpartition(":")[0] for line in lines if line.endswith(" s") and not line.startswith("Reading")]
 
     return built

@@ -21,11 +21,13 @@ from decoder.lm.state import sentence_log_prob
 from mtsys import load_model
 from mtsys.align.aligner import Aligner
 from mtsys.align.alignment import align_text
-from mtsys.corpus.links import check_links, format_links, read_links
+from mtsys.corpus.links import check_links, format_links
 from mtsys.corpus.text import Text
-from mtsys.corpus.treebank import format_trees, read_trees
-from mtsys.importers.bitext import read_bitext
+from mtsys.importers.annotations import read_trees
+from mtsys.importers.formats.links import read_links
+from mtsys.importers.sides import read_bitext
 from mtsys.stored.damage import inspect_unlisted
+from mtsys.trees.penn import format_trees
 from support import FIXTURES
 
 FILES = {
@@ -151,7 +153,7 @@ def use_moses(folder):
 
 
 def use_trees(folder):
-    trees = read_trees(folder / "trees", SENTENCES, folder / "text")
+    trees = read_trees(folder / "trees", Text.of(SENTENCES), folder / "text")
     assert len(list(format_trees(trees, Text.of(SENTENCES)))) == len(SENTENCES)
 
 

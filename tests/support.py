@@ -10,7 +10,7 @@ import pytest
 
 from mtsys.align.aligner import AlignerSettings
 from mtsys.align.train import train_aligner
-from mtsys.corpus.parallel import read_corpus
+from mtsys.importers.corpus import read_corpus
 from mtsys.induce.inducer import Run
 
 ROOT = Path(__file__).parents[1]

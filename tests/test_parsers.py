@@ -13,10 +13,12 @@ from decoder.interop.moses.rule_table import format_table, read_table_alone
 from decoder.io.files import write_lines
 from decoder.lm.load import load_language_model
 from decoder.lm.state import sentence_log_prob
-from mtsys.corpus.links import format_links, read_links
+from mtsys.corpus.links import format_links
 from mtsys.corpus.text import Text
-from mtsys.corpus.treebank import format_trees, read_trees
+from mtsys.importers.annotations import read_trees
+from mtsys.importers.formats.links import read_links
 from mtsys.lm.kneser_ney import estimate
+from mtsys.trees.penn import format_trees
 from support import MARKUP, SlowArpa, brackets, leaves, random_tree, write
 
 SEEDS = range(5)
@@ -62,7 +64,7 @@ def test_trees_read_back_however_they_are_spaced(tmp_path, seed):
     trees = random_trees(generator)
     sentences, lines = [leaves(tree) for tree in trees], [brackets(tree) for tree in trees]
     spaced = [line.replace(" (", generator.choice([" (", "(", "\n\t("])) for line in lines]
-    parsed = read_trees(write(tmp_path / "trees", spaced), sentences, tmp_path / "text", "utf-8")
+    parsed = read_trees(write(tmp_path / "trees", spaced), Text.of(sentences), tmp_path / "text", "utf-8")
     assert list(format_trees(parsed, Text.of(sentences))) == lines
 
 
@@ -78,12 +80,12 @@ def test_trees_read_back_however_they_are_spaced(tmp_path, seed):
 )
 def test_what_parsers_write_for_no_tree_is_a_failed_parse(tmp_path, failure):
     path = write(tmp_path / "trees", [*failure, *failure, "(S (A", "null", "))"])
-    assert read_trees(path, [["a"], ["b"], ["null"]], tmp_path / "text").nodes.lengths.tolist()[:2] == [0, 0]
+    assert read_trees(path, Text.of([["a"], ["b"], ["null"]]), tmp_path / "text").nodes.lengths.tolist()[:2] == [0, 0]
 
 
 def test_leaves_may_have_the_penn_treebanks_spellings(tmp_path):
     path = write(tmp_path / "trees", [r"(S (`` ``) (CD 1\/2) (SYM \*) ('' ''))"])
-    assert read_trees(path, [['"', "1/2", "*", '"']], tmp_path / "text").nodes.lengths.tolist() == [6]
+    assert read_trees(path, Text.of([['"', "1/2", "*", '"']]), tmp_path / "text").nodes.lengths.tolist() == [6]
 
 
 @pytest.mark.parametrize(
@@ -92,7 +94,7 @@ def test_leaves_may_have_the_penn_treebanks_spellings(tmp_path):
 )
 def test_other_notations_for_trees_are_refused_by_name(tmp_path, line, problem):
     with pytest.raises(UserError, match=f"line 1: {problem}"):
-        read_trees(write(tmp_path / "trees", [line]), [["a"]], tmp_path / "text")
+        read_trees(write(tmp_path / "trees", [line]), Text.of([["a"]]), tmp_path / "text")
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -29,7 +29,8 @@ from decoder.interop.reading import (
     read_rule_lines,
     without,
 )
-from decoder.io.lines import name_of, read_lines
+from decoder.io.lines import name_of
+from decoder.io.reading import read_lines
 from decoder.io.tokens import Tokens
 from decoder.kernel.arrays import Array, Ragged, record
 from decoder.kernel.vocabulary import Vocabulary

@@ -58,6 +58,12 @@ def write_lines(path: Path, lines: Iterable[str]) -> None:
     write_blocks(path, blocks)
 
 
+def written_lines(path: Path) -> Iterator[str]:
+    """Read back what `write_lines` wrote, uncompressed."""
+    with path.open(encoding="utf-8", newline="\n") as file:
+        yield from (line[:-1] for line in file)
+
+
 def write_blocks(path: Path, blocks: Iterable[bytes | memoryview]) -> None:
     """To a file, a pipe or standard output."""
     if path == STANDARD_STREAM:

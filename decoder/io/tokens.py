@@ -1,65 +1,22 @@
 """Other toolkits' text files as integers, for readers that work on whole columns.
 
-As in those toolkits, only ASCII spaces and tabs separate tokens, and a token keeps its bytes. Compiled code numbers
-the distinct tokens, so Python need look at each only once, however often it occurs.
+As in those toolkits, only ASCII spaces and tabs separate tokens, and a token keeps its bytes.
 """
 
 import codecs
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple, NoReturn
+from typing import NoReturn
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from decoder.errors import UserError
-from decoder.io.lines import decode_text, name_of, read_bytes
+from decoder.io.lines import name_of
+from decoder.io.reading import read_text
+from decoder.io.split import ASCII_SPACES, split_words
 from decoder.kernel.arrays import Array, Ragged
-from decoder.kernel.hashing import SEED, Index, mix, setdefault
-from decoder.kernel.jit import kernel, unsigned
-from decoder.kernel.stack import Stack, push, reserve, with_room
-
-_SPACE, _TAB, _RETURN, _NEWLINE = b" \t\r\n"
-_SEPARATORS = 1 << _SPACE | 1 << _TAB | 1 << _RETURN | 1 << _NEWLINE
-_FNV_PRIME = np.uint64(0x100000001B3)
-
-
-class _Scan(NamedTuple):
-    """A scan that ran out of room goes on from the last line that it began."""
-
-    numbers: Index  # of the distinct tokens
-    letters: Stack  # their bytes, each followed by a newline
-    tokens: Stack
-    first_tokens: Stack  # of each line
-    first_bytes: Stack
-
-
-@kernel
-def _scan(data: Array, scan: _Scan) -> None:
-    numbers, letters, tokens, first_tokens, first_bytes = scan
-    tokens.fill.count = first_tokens.items[first_tokens.fill.count - 1]
-    start, key = first_bytes.items[first_bytes.fill.count - 1], SEED
-    for end in range(start, len(data) + 1):
-        byte = data[unsigned(end)] if end < len(data) else _NEWLINE
-        if byte > _SPACE or not _SEPARATORS >> byte & 1:
-            key = (key ^ np.uint64(byte)) * _FNV_PRIME
-            continue
-        if start < end:
-            fresh, first = numbers.fill.count, reserve(letters, end - start + 1)
-            number = setdefault(numbers, mix(key, end - start), fresh)
-            if number == fresh:
-                for position in range(end - start):
-                    letters.items[first + position] = data[start + position]
-                letters.items[first + end - start] = _NEWLINE
-                letters.fill.count += end - start + 1
-            push(tokens, number)
-        if byte == _NEWLINE:
-            reserve(first_bytes, 1)
-            push(first_tokens, tokens.fill.count)
-            push(first_bytes, end + 1)
-        start, key = end + 1, SEED
 
 
 @dataclass(frozen=True)
@@ -75,36 +32,19 @@ class Tokens:
 
     @staticmethod
     def of(data: bytes, path: Path, advice: str) -> "Tokens":
-        text = np.frombuffer(data if b"\n" in data else data.replace(b"\r", b"\n"), np.uint8)
-        tokens, lines = len(text) // 6 + 1, len(text) // 32 + 1  # first guesses
-        stacks = (
-            Stack.of(np.uint8, tokens),
-            Stack.of(np.int32, tokens),
-            Stack.of(np.int64, lines),
-            Stack.of(np.int64, lines),
-        )
-        scan = _Scan(Index.of(lines // 8), *stacks)
-        scan.first_tokens.fill.count = scan.first_bytes.fill.count = 1
-        scan = with_room(scan, lambda scan: _scan(text, scan))
-        if codecs.BOM_UTF8 in (letters := scan.letters.used.tobytes()):
+        data = data if b"\n" in data else data.replace(b"\r", b"\n")
+        spellings, (tokens, starts), first_bytes = split_words(data, ASCII_SPACES)
+        if "\ufeff" in "".join(spellings):
             return Tokens.of(data.replace(codecs.BOM_UTF8, b""), path, advice)
-        spellings = letters.decode(errors="surrogateescape").split("\n")[:-1]
-        starts = scan.first_tokens.used
         written = np.flatnonzero(np.diff(starts))
-        rows = Ragged(scan.tokens.used, np.append(starts[written], starts[-1]))
-        indented = np.isin(text[scan.first_bytes.used[written]], [_SPACE, _TAB])
+        rows = Ragged(tokens, np.append(starts[written], starts[-1]))
+        indented = np.isin(np.frombuffer(data, np.uint8)[first_bytes[written]], list(b" \t"))
         return Tokens(path, advice, spellings, rows, written + 1, indented)
 
     @staticmethod
     def read(path: Path, encoding: str, advice: str) -> "Tokens":
-        """A row for each line that is not blank."""
-        data = read_bytes(path)
-        if encoding == "utf-8" and b"\0" not in data:  # decoding the distinct tokens is enough, if they are valid
-            tokens = Tokens.of(data, path, advice)
-            with suppress(UnicodeEncodeError):
-                "".join(tokens.spellings).encode()
-                return tokens
-        return Tokens.of(decode_text(data, path, encoding).encode(errors="replace"), path, advice)
+        """Read a row for each line that is not blank."""
+        return Tokens.of(read_text(path, encoding).encode(errors="replace"), path, advice)
 
     def __len__(self) -> int:
         return self.rows.rows

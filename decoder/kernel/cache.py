@@ -25,7 +25,7 @@ from numba.core.registry import cpu_target
 from numba.core.serialize import dumps
 
 _IMPORT = re.compile(rb"^from ((?:decoder|mtsys)[\w.]*) import", re.MULTILINE)
-_NEVER_COMPILED = {"decoder.errors", "decoder.io.files", "decoder.io.lines", "decoder.io.manifest"}
+_NEVER_COMPILED = {"decoder.errors", *(f"decoder.io.{name}" for name in ("files", "lines", "manifest", "reading"))}
 
 
 class KernelCache(NullCache):

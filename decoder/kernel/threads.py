@@ -1,24 +1,19 @@
 """Threads over kernels, which release the GIL."""
 
-import math
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
-
-from mtsys.machine.limits import cpu_limit
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
 def usable_cores() -> int:
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return math.ceil(min(allowed, cpu_limit()))
+    """Count the cores that this process may use, within any quota of its container."""
+    import joblib
 
-
-CORES = usable_cores()
+    return int(joblib.cpu_count())
 
 
 def ordered_map(

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from decoder.errors import UserError
-from decoder.io.lines import decode_text, read_bytes
+from decoder.io.reading import decode, read_blocks
 from decoder.io.tokens import Tokens
 from decoder.kernel.vocabulary import Vocabulary
 from decoder.lm.ngrams import Ngrams
@@ -32,11 +32,11 @@ _CAPITAL_UNKNOWN = "<UNK>"
 
 
 def _read_lines(path: Path) -> Tokens:
-    data = read_bytes(path)
+    data = b"".join(read_blocks(path))
     for magic, problem in _OTHER_FORMATS.items():
         if data[:100].lstrip(b"\xef\xbb\xbf \t\r\n").startswith(magic):
             raise UserError(f"{path}, line 1: this is not an ARPA file, but {problem}")
-    return Tokens.of(decode_text(data, path, "utf-8").encode() if b"\0" in data else data, path, _ADVICE)
+    return Tokens.of("".join(decode([data], path, "utf-8")).encode() if b"\0" in data else data, path, _ADVICE)
 
 
 def _read_header(lines: Tokens) -> list[Tokens]:

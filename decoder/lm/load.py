@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from decoder.errors import UserError
-from decoder.io.lines import read_blocks
 from decoder.io.manifest import once
+from decoder.io.reading import read_blocks
 from decoder.kernel.arrays import Array
 from decoder.lm.arpa import read_arpa
 from decoder.lm.binary import MAGIC, NeedsKenlm, read_binary

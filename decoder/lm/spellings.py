@@ -12,7 +12,8 @@ from dataclasses import replace
 from itertools import filterfalse
 from pathlib import Path
 
-from decoder.io.lines import normalise, read_blocks
+from decoder.io.lines import normalise
+from decoder.io.reading import read_blocks
 from decoder.lm.provider import UNKNOWN_ID, LanguageModel
 
 log = logging.getLogger(__name__)

@@ -12,9 +12,9 @@ from decoder.kernel.hashing import SEED
 from mtsys.checks.leftovers import escapes_in, placeholders_in
 from mtsys.checks.lines import Lines, first_rows
 from mtsys.checks.shift import Stretch, find_shifts
+from mtsys.corpus.bitext import Bitext
 from mtsys.corpus.languages import UNKNOWN, base_of, script_of, unicode_scripts
 from mtsys.corpus.text import Text
-from mtsys.importers.bitext import Bitext
 
 _SAMPLE, _SHOWN = 1000, 100  # lines; characters
 _MOST_SHIFTS = 3  # that are spelt out for a file

@@ -29,7 +29,7 @@ def score(
     """Print BLEU, chrF, TER and NIST, with sacreBLEU's signature."""
     from mtsys.evaluate.diagnosis import mismatch
     from mtsys.evaluate.metrics import score_translations, tokenizer_for
-    from mtsys.importers.bitext import read_parallel
+    from mtsys.importers.sides import read_parallel
 
     translations, *texts = read_parallel([hypotheses, *references], encoding)
     tokenize = tokenize or tokenizer_for(texts[0])
@@ -51,9 +51,9 @@ def aer(
 ) -> None:
     """Print precision, recall and alignment error rate, in percent, over the lines that GOLD has."""
     from decoder.errors import UserError
-    from mtsys.corpus.links import read_links
     from mtsys.corpus.text import check_same_length
     from mtsys.evaluate.aer import other_convention, score_alignment
+    from mtsys.importers.formats.links import read_links
 
     found, truth = read_links(hypothesis, encoding), read_links(gold, encoding)
     if not len(truth.items):
@@ -89,7 +89,7 @@ def compare(
     from mtsys.evaluate.bleu import References
     from mtsys.evaluate.metrics import retokenise, tokenizer_for
     from mtsys.evaluate.significance import Bootstrap, Difference
-    from mtsys.importers.bitext import read_parallel
+    from mtsys.importers.sides import read_parallel
 
     written = read_parallel([first, second, *ref, *(more or [])], encoding, first_reference=2)
     tokenize = tokenize or tokenizer_for(written[2])  # the first reference

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from decoder.errors import UserError
-from decoder.kernel.threads import CORES
 from mtsys.cli.options import Encoding, Jobs, Overrides, emit, emit_table
 from mtsys.cli.train import Columns
 
@@ -101,7 +100,8 @@ def run(
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="List the settings, and what would be built.")] = False,
     seed: RecipeSeed = None,
-    jobs: Jobs = CORES,
+    *,
+    jobs: Jobs,
 ) -> None:
     """Run a recipe from corpus to BLEU. Run it again to resume, or to redo only what changed."""
     read, folder = _read(recipe, out, overrides, seed, data, plugins)
@@ -183,7 +183,8 @@ def report(
 def demo(
     out: Annotated[Path, typer.Option(help="The run folder.")] = Path("runs/demo"),
     seed: Annotated[int, typer.Option(min=0, help="Seed of sampling and tuning; the corpus stays the same.")] = 0,
-    jobs: Jobs = CORES,
+    *,
+    jobs: Jobs,
     only: Only = None,
 ) -> None:
     """Compare heuristic and sampled grammars, offline, on a Japanese-English corpus whose true grammar is known."""

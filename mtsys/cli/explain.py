@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from decoder.errors import UserError
-from decoder.io.lines import STANDARD_STREAM, normalise, read_lines
-from decoder.kernel.threads import CORES, ordered_map
+from decoder.io.lines import STANDARD_STREAM, normalise
+from decoder.io.reading import read_lines
+from decoder.kernel.threads import ordered_map
 from mtsys.cli.options import Encoding, Jobs, Overrides, emit, settings_from
 
 if TYPE_CHECKING:
@@ -35,7 +36,8 @@ def force(
     target: Annotated[Path, typer.Argument(help="The translation that each must get.")],
     overrides: Overrides = None,
     encoding: Encoding = "utf-8",
-    jobs: Jobs = CORES,
+    *,
+    jobs: Jobs,
 ) -> None:
     """Say of each pair whether the model can derive it: with what score and links, or what is in the way."""
     from mtsys.corpus.text import check_same_length

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from decoder.io.lines import STANDARD_STREAM, read_sentences
+from decoder.io.lines import STANDARD_STREAM
+from decoder.io.reading import read_sentences
 from mtsys.cli.options import DETAILS, Encoding, Json, emit, emit_json, emit_table, refuse_to_overwrite
 
 if TYPE_CHECKING:

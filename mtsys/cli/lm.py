@@ -7,7 +7,6 @@ import typer
 
 from decoder.errors import UserError
 from decoder.io.lines import STANDARD_STREAM
-from decoder.kernel.threads import CORES
 from mtsys.cli.options import Encoding, Jobs, refuse_to_overwrite
 
 
@@ -32,14 +31,17 @@ def lm(
         ),
     ] = "0",
     encoding: Encoding = "utf-8",
-    jobs: Jobs = CORES,
+    *,
+    jobs: Jobs,
 ) -> None:
     """Estimate a modified Kneser-Ney language model."""
+    from mtsys.corpus.text import Text
+    from mtsys.importers.sides import read_monolingual
     from mtsys.lm.kneser_ney import estimate
     from mtsys.lm.pruning import pruning_thresholds
-    from mtsys.lm.text import read_training_text
     from mtsys.machine.workers import Workers
 
     refuse_to_overwrite(text, out)
     thresholds = pruning_thresholds(_parse_thresholds(prune), order)
-    estimate(read_training_text(text, encoding), order, prune=thresholds, workers=Workers(jobs)).write(out)
+    sentences = Text.of_lines(read_monolingual(text, encoding), jobs)
+    estimate(sentences, order, prune=thresholds, workers=Workers(jobs)).write(out)

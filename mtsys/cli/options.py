@@ -10,10 +10,16 @@ import typer
 
 from decoder.errors import UserError
 from decoder.io.lines import STANDARD_STREAM
+from decoder.kernel.threads import usable_cores
 
 DETAILS = tomllib.loads(Path(__file__).with_name("details.toml").read_text(encoding="utf-8"))  # by command
 
-Jobs = Annotated[int, typer.Option(min=1, help="Threads. Results do not depend on it.", show_default="all cores")]
+Jobs = Annotated[
+    int,
+    typer.Option(
+        min=1, default_factory=usable_cores, help="Threads. Results do not depend on it.", show_default="all cores"
+    ),
+]
 Seed = Annotated[int, typer.Option(min=0, help="Seed of the random numbers.")]
 Encoding = Annotated[str, typer.Option(help="Of text files that are not UTF-8 and have no byte order mark.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]

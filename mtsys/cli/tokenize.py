@@ -1,12 +1,15 @@
 """The command that turns raw text into tokens, and back."""
 
+import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from decoder.errors import UserError
-from decoder.io.lines import STANDARD_STREAM, stream_lines
+from decoder.io.lines import STANDARD_STREAM
+from decoder.io.reading import stream_lines
 from mtsys.cli.options import Encoding, emit
 
 if TYPE_CHECKING:
@@ -17,24 +20,16 @@ _MODEL = typer.Option(help="A model or run folder, or a recipe file: give its ow
 
 def _languages(path: Path) -> "Languages":
     """A model has stored them. For a recipe they are learnt from its corpus, as a run would."""
-    from mtsys.text.language import TOKENISED, Language, Languages
-
     if path.is_dir():
         from mtsys.stored.models import open_model
         from mtsys.translate.engine import languages_of
 
         return languages_of(open_model(path))
-    from mtsys.recipe.inputs import read_inputs
+    from mtsys.pipeline.inputs import read_inputs
     from mtsys.recipe.read import read_recipe
 
-    recipe = read_recipe(path)
-    if recipe.corpus.tokenize == "none":
-        return TOKENISED
-    inputs, languages = read_inputs(recipe, []), []
-    for code, side in zip(inputs.language_codes, inputs.pairs, strict=True):
-        language, _ = Language.learn(code, list(map(" ".join, side)))
-        languages.append(language)
-    return Languages(*languages).with_white_space(inputs.spaces)
+    with tempfile.TemporaryDirectory() as scratch:
+        return read_inputs(replace(read_recipe(path), systems=[]), [], Path(scratch), Path(scratch)).languages
 
 
 def tokenize(

@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from decoder.errors import UserError
-from decoder.kernel.threads import CORES
 from mtsys.cli.options import Encoding, Jobs, Overrides, Seed, emit, settings_from
 
 log = logging.getLogger(__name__)
@@ -33,7 +32,8 @@ def align(
     columns: Columns = None,
     max_length: MaxLength = None,
     encoding: Encoding = "utf-8",
-    jobs: Jobs = CORES,
+    *,
+    jobs: Jobs,
 ) -> None:
     """Print word links as i-j, source first and from 0, a line for each pair. --set takes the keys of [align]."""
     from decoder.io.files import atomic
@@ -41,7 +41,8 @@ def align(
     from mtsys.align.alignment import ALIGNER, align_text, format_posteriors
     from mtsys.align.train import train_aligner
     from mtsys.corpus.links import format_links
-    from mtsys.corpus.parallel import MAX_LENGTH, read_corpus
+    from mtsys.corpus.parallel import MAX_LENGTH
+    from mtsys.importers.corpus import read_corpus
     from mtsys.importers.direction import parse_direction
     from mtsys.recipe.resolve import resolve_table
     from mtsys.stored.damage import inspect_unlisted
@@ -90,10 +91,12 @@ def induce(
     max_length: MaxLength = None,
     encoding: Encoding = "utf-8",
     seed: Seed = 0,
-    jobs: Jobs = CORES,
+    *,
+    jobs: Jobs,
 ) -> None:
     """Induce a grammar of minimal rules. --set takes the keys of a recipe's system. An interrupted sampler resumes."""
-    from mtsys.corpus.parallel import MAX_LENGTH, read_corpus
+    from mtsys.corpus.parallel import MAX_LENGTH
+    from mtsys.importers.corpus import read_corpus
     from mtsys.importers.direction import parse_direction
     from mtsys.induce.registry import find_inducer
     from mtsys.machine.workers import Workers
@@ -106,9 +109,9 @@ def induce(
         target,
         request.trees,
         links,
-        encoding,
-        max_length or MAX_LENGTH,
         tags,
+        encoding=encoding,
+        max_length=max_length or MAX_LENGTH,
         direction=parse_direction(columns),
         workers=Workers(jobs),
     )
@@ -123,13 +126,14 @@ def tune(
     overrides: Overrides = None,
     encoding: Encoding = "utf-8",
     seed: Seed = 0,
-    jobs: Jobs = CORES,
+    *,
+    jobs: Jobs,
 ) -> None:
     """Tune a model's weights with MERT, and print them. --set takes the keys of a recipe's [tune]."""
     from dataclasses import replace
 
     from decoder.model import Model
-    from mtsys.importers.bitext import read_parallel
+    from mtsys.importers.sides import read_parallel
     from mtsys.recipe.resolve import idle_keys, resolve_table
     from mtsys.stored.damage import inspect_unlisted
     from mtsys.text.prepare import words_of

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 import typer
 
 from decoder.errors import UserError
-from decoder.io.lines import STANDARD_STREAM, name_of, read_lines, stream_lines
-from decoder.kernel.threads import CORES
+from decoder.io.lines import STANDARD_STREAM, name_of
+from decoder.io.reading import read_lines
 from decoder.search.settings import UnknownWords
 from mtsys.cli.formats import OutputFormat, format_translations
 from mtsys.cli.options import Encoding, Input, Jobs, Overrides, refuse_to_overwrite, settings_from
@@ -87,22 +87,23 @@ def translate(
     unknown: Annotated[UnknownWords | None, _UNKNOWN] = None,
     overrides: Overrides = None,
     encoding: Encoding = "utf-8",
-    jobs: Jobs = CORES,
+    *,
+    jobs: Jobs,
 ) -> None:
     """Translate with a saved model: one line out for each line in, or a Markdown, SRT, WebVTT or PO file as a whole.
 
     --set takes the keys of a recipe's [decoder].
     """
     from decoder.io.files import write_blocks
-    from mtsys.importers.documents import read_document
+    from mtsys.importers.documents import read_input
     from mtsys.stored.models import open_model
-    from mtsys.text.documents.formats import translate_document
+    from mtsys.text.documents.formats import Document, translate_document
     from mtsys.translate.engine import Engine, languages_of
 
     if glossary == source == STANDARD_STREAM:
         raise UserError("The glossary and the text cannot both come from standard input. Give one as a file.")
-    for given in filter(None, (source, glossary)):
-        refuse_to_overwrite(given, out)
+    for path in filter(None, (source, glossary)):
+        refuse_to_overwrite(path, out)
     changes: dict[str, Any] = {"pop_limit": pop_limit, "unknown": unknown}
     if overrides:
         from mtsys.settings import DecoderSettings
@@ -118,12 +119,12 @@ def translate(
     def translate_all(texts: list[str]) -> list[str]:
         return [lines[0] for lines in _translate(engine, [texts], None, "text", jobs)]
 
-    by_line = nbest or form != "text" or confidence
-    if not by_line and (document := read_document(source, encoding)):
-        log.info("Translating %s as %s.", name_of(source), document.kind)
-        write_blocks(out, [translate_document(document, translate_all).encode()])
+    given = read_input(source, encoding, by_line=bool(nbest or form != "text" or confidence))
+    if isinstance(given, Document):
+        log.info("Translating %s as %s.", name_of(source), given.kind)
+        write_blocks(out, [translate_document(given, translate_all).encode()])
     else:
-        _write(_translate(engine, stream_lines(source, encoding), nbest, form, jobs, confidence), out)
+        _write(_translate(engine, given, nbest, form, jobs, confidence), out)
     if glossary:
         _report_terms(glossary, engine.preparer.glossary)
 
@@ -146,7 +147,8 @@ def decode(
     unknown: Annotated[UnknownWords | None, _UNKNOWN] = None,
     stats: Annotated[Path | None, typer.Option(help="Write the CPU seconds of loading and search as JSON.")] = None,
     encoding: Encoding = "utf-8",
-    jobs: Jobs = CORES,
+    *,
+    jobs: Jobs,
 ) -> None:
     """Translate tokenised text with another toolkit's files, following cdec's or Moses' conventions."""
     from decoder.interop.cdec import CdecDecoder

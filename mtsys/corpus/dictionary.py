@@ -16,7 +16,7 @@ from decoder.kernel.arrays import Ragged
 from mtsys.corpus.links import make_links
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Sentences, Text
-from mtsys.corpus.treebank import NODE, TOP, Trees
+from mtsys.corpus.trees import NODE, TOP, Trees
 
 Entries = tuple[Sentences, Sentences]
 Key = TypeVar("Key", bound=Hashable)

@@ -1,4 +1,4 @@
-"""Languages as BCP 47 tags, and how the names of files and columns give them.
+"""Languages as BCP 47 tags, from their codes and their names.
 
 Nearly every word of three letters is the code of some language. So `tag_of`, for what a user calls a language, takes
 any code, while `language_of`, for a word that may or may not be one, takes only the established ones.
@@ -7,7 +7,7 @@ any code, while `language_of`, for a word that may or may not be one, takes only
 import functools
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from langcodes import Language
@@ -15,15 +15,12 @@ if TYPE_CHECKING:
 UNKNOWN = "und"
 
 _TAG = re.compile(r"[a-z]{2,3}([_-][a-z0-9]{1,8})*", re.IGNORECASE | re.ASCII)
-_LETTERS = re.compile(r"[^\W\d_]+")
-_PAIR = re.compile(r"(?<![a-z])(?=(([a-z]{2,3})(?:[_-][a-z]{2})??(?:[_-]to[_-]|[_2-])([a-z]{2,3}))(?![a-z]))")
 _ESTABLISHED = 500_000  # speakers, for a language with no code of two letters
 # Codes that mean something else in the name of a file or a column.
 _OTHER_MEANINGS = re.compile(
     "all|bak|big|bin|bpe|csv|dev|doc|ids|key|lem|log|low|man|mix|new|num|old|org|out|pos|raw|ref|run|seg|set|sgm|spm"
     "|src|tab|tag|tgt|the|tmp|tmx|tok|trg|tst|tsv|txt|uid|und|url|utf|val|xlf|xml|yes"
 )
-_SMALL_WORDS = {"am", "an", "as", "be", "my", "or", "so", "to"}
 _SCRIPTS = {"Hans": {"Hani"}, "Hant": {"Hani"}, "Jpan": {"Hani", "Hira", "Kana"}, "Kore": {"Hang", "Hani"}}
 
 
@@ -50,7 +47,7 @@ def _from_code(code: str) -> str | None:
     return code.lower() if len(code) == 2 else standardize_tag(code)
 
 
-def _from_name(name: str) -> str | None:
+def tag_of_name(name: str) -> str | None:
     """In English, or else in any language."""
     from language_data.names import normalize_name
 
@@ -64,7 +61,7 @@ def _qualified(name: str, qualifier: str) -> str | None:
     """`German (Austria)`, `Chinese (Traditional)`, `English (US)` or `French (fr-CA)`."""
     from language_data.names import name_to_code
 
-    if not (language := _from_name(name)):
+    if not (language := tag_of_name(name)):
         return None
     if (code := _from_code(qualifier)) and same_language(code, language):
         return code
@@ -75,7 +72,7 @@ def _qualified(name: str, qualifier: str) -> str | None:
 @functools.lru_cache(1000)
 def tag_of(word: str) -> str | None:
     """The tag for `de`, `deu`, `de_AT`, `deu_Latn`, `German` or `Deutsch`."""
-    return _from_code(word.strip()) or _from_name(word.strip())
+    return _from_code(word.strip()) or tag_of_name(word.strip())
 
 
 def is_established(tag: str) -> bool:
@@ -90,7 +87,7 @@ def code_of(word: str) -> str | None:
 
 def language_of(word: str) -> str | None:
     word = word.strip()
-    tag = code_of(word) or (_from_name(word) if len(word) > 3 or not word.isascii() else None)
+    tag = code_of(word) or (tag_of_name(word) if len(word) > 3 or not word.isascii() else None)
     return tag if tag and is_established(tag) else None
 
 
@@ -113,49 +110,3 @@ def script_of(tag: str) -> str | None:
 def unicode_scripts(script: str) -> set[str]:
     """Some writing systems, such as Japanese, use several."""
     return _SCRIPTS.get(script, {script})
-
-
-class _Pair(NamedTuple):
-    written: str  # such as de-en
-    source: str
-    target: str
-
-
-def _find_pair(name: str) -> _Pair | None:
-    for written, first, second in _PAIR.findall(name.lower()):
-        source, target = code_of(first), code_of(second)
-        if not source or not target or source == target or first in _SMALL_WORDS:
-            continue
-        if is_established(source) or is_established(target):
-            return _Pair(written, source, target)
-    return None
-
-
-def pair_in(file_name: str) -> tuple[str, str] | None:
-    """The two languages of `news.de-en.tsv`, `deu_eng.txt` or `German to English.xlsx`."""
-    if pair := _find_pair(file_name):
-        return pair.source, pair.target
-    names = [tag for word in _LETTERS.findall(file_name) if len(word) > 4 and (tag := language_of(word))]
-    return (names[0], names[1]) if len(names) == len(set(names)) == 2 else None
-
-
-def side_in(file_name: str) -> tuple[str, str] | None:
-    """The language of a file with one side, and how its name spells it: `en` in `news.de-en.en.gz`."""
-    name = re.sub(r"(\.(txt|gz|bz2|xz|sgml?|xml|po))+$", "", file_name, flags=re.IGNORECASE)
-    last = name.rpartition(".")[2]
-    if tag := language_of(last):
-        return tag, last
-    if pair := _find_pair(name):
-        name = name.lower().replace(pair.written, ".", 1)
-    words = _LETTERS.findall(name)
-    likely = [word for word in words[:-1] if len(word) != 3 and word.lower() not in _SMALL_WORDS] + words[-1:]
-    for word in [*reversed(name.split(".")[1:]), *reversed(likely)]:
-        if tag := language_of(word):
-            return tag, word
-    tag = code_of(last) or (_from_name(last) if len(last) > 5 else None)
-    return (tag, last) if tag else None
-
-
-def language_in(file_name: str) -> str | None:
-    side = side_in(file_name)
-    return side[0] if side else None

@@ -1,27 +1,19 @@
 """Word links, written `i-j` with the source first and counted from 0. `i?j` and `ipj` are only possible."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from decoder.errors import UserError
-from decoder.io.lines import name_of, read_lines
+from decoder.io.lines import name_of
 from decoder.kernel.arrays import Array, Ragged
 from decoder.links import LINK
 
 _LINK = re.compile(r"[0-9]{1,9}[-?pP][0-9]{1,9}")
-_LINE = re.compile(rf"\s*(?:{_LINK.pattern}(?:\s+|$))*+")
+LINE_OF_LINKS = re.compile(rf"\s*(?:{_LINK.pattern}(?:\s+|$))*+")
 _AS_NUMBERS = str.maketrans({"-": " 1 ", "?": " 0 ", "p": " 0 ", "P": " 0 "})
-# Other tools' ways to write a link, and ours for it: 1s2, 1-2/1, 1-2:0.9, 1-2-P and lists with commas.
-_NOTATIONS = {
-    r"(?<!\S)(\d+-\d+)[:/][01](?:\.\d+)?(?!\S)": r"\1",
-    r"(?<!\S)(\d+)-(\d+)[-/:]?[pP](?!\S)": r"\1?\2",
-    r"(?<!\S)(\d+)(?:[sS]|-(?=\d+[-/:]?[sS](?!\S)))(\d+)(?:[-/:]?[sS])?(?!\S)": r"\1-\2",
-}
-# The shared tasks of 2003 and 2005 (Mihalcea and Pedersen): a link on each line, all counted from 1, and 0 for no word.
-_SHARED_TASK = re.compile(r"\s*([0-9]{1,6})\s+([0-9]{1,4})\s+([0-9]{1,4})(?:\s+([SP]))?(?:\s+[01](?:\.[0-9]*)?)?\s*")
 
 
 def make_links(sentences: Array, sources: Array, targets: Array, rows: int, sure: Array | None = None) -> Ragged:
@@ -53,36 +45,12 @@ def linked_tokens(links: Ragged, source: Ragged, target: Ragged) -> tuple[Array,
     return source.starts[links.owners] + links.items["source"], target.starts[links.owners] + links.items["target"]
 
 
-def _from_shared_task(lines: list[str]) -> list[str] | None:
-    found = [_SHARED_TASK.fullmatch(line) for line in lines if line.strip()]
-    links = [match.groups() for match in found if match and int(match[1])]
-    if not links or len(links) < len(found):
-        return None
-    rows = [""] * max(int(link[0]) for link in links)
-    for sentence, source, target, kind in links:
-        if int(source) and int(target):
-            rows[int(sentence) - 1] += f"{int(source) - 1}{'?' if kind == 'P' else '-'}{int(target) - 1} "
-    return rows
-
-
-def _in_our_notation(path: Path, number: int, line: str) -> str:
-    """The links may also be the last column, after the two sentences."""
-    links = re.sub("[,;]", " ", re.split(r"\t|\|\|\|", line)[-1])
-    if re.search(r"[^\W\dpPsS]", links) or not re.search(r"[^\W\dpPsS].*(\t|\|\|\|)", line):
-        links = re.sub(r"(?<=\d)[,;](?=\s*\d+\D\d)", " ", line)
-    for notation, ours in _NOTATIONS.items():
-        links = re.sub(notation, ours, links)
-    if wrong := next((token for token in links.split() if not _LINK.fullmatch(token)), None):
-        is_giza = line.startswith("# Sentence pair")
-        problem = "this is GIZA++'s A3 format, which is not read" if is_giza else f"'{wrong}' is not a link"
-        raise UserError(f"{name_of(path)}, line {number}: {problem}. Write links as 0-0 1-2 2?1.")
-    return links
-
-
-def read_links(path: Path, encoding: str = "utf-8") -> Ragged:
-    lines = read_lines(path, encoding)
-    if not all(map(_LINE.fullmatch, lines)):
-        lines = _from_shared_task(lines) or [_in_our_notation(path, *numbered) for numbered in enumerate(lines, 1)]
+def parse_links(path: Path, lines: Sequence[str]) -> Ragged:
+    """Read a row of links from each line. `path` says where they came from, for messages."""
+    for number, line in enumerate(lines, 1):
+        if not LINE_OF_LINKS.fullmatch(line):
+            wrong = next(token for token in line.split() if not _LINK.fullmatch(token))
+            raise UserError(f"{name_of(path)}, line {number}: '{wrong}' is not a link. Write links as 0-0 1-2 2?1.")
     numbers = Ragged.of(list(map(int, line.translate(_AS_NUMBERS).split())) for line in lines)
     sources, sure, targets = numbers.items.reshape(-1, 3).T
     return make_links(numbers.owners[::3], sources, targets, len(lines), sure.astype(bool))

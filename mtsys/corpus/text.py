@@ -2,21 +2,27 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, islice, pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from decoder.errors import UserError
-from decoder.io.lines import name_of, read_blocks
+from decoder.io.lines import name_of
 from decoder.kernel.arrays import Array, Ragged
 from decoder.kernel.spill import IN_MEMORY, Spill
 from decoder.kernel.threads import ordered_map
 from decoder.kernel.vocabulary import Vocabulary
-from mtsys.corpus.packed import LINES_A_BATCH, PackedLines, each_line
 
 Sentences = list[list[str]]
+
+LINES_A_BATCH = 1 << 15
+
+
+def in_batches(lines: Iterable[str]) -> Iterator[list[str]]:
+    remaining = iter(lines)
+    return iter(lambda: list(islice(remaining, LINES_A_BATCH)), [])
 
 
 def row_blocks(rows: int) -> list[slice]:
@@ -52,14 +58,16 @@ class Text(Sequence[list[str]]):
         return Text(list(vocabulary), encoded)
 
     @staticmethod
-    def of_lines(lines: Sequence[str], jobs: int = 1) -> "Text":
-        """Split at white space. A short text is not worth loading the compiler for."""
-        if len(lines) <= LINES_A_BATCH:
-            return Text.of(map(str.split, lines))
-        from mtsys.corpus.split import split_batch
+    def of_lines(lines: Iterable[str], jobs: int = 1) -> "Text":
+        """Split at white space. Threads take a batch each. A short text is not worth loading the compiler for."""
+        batches = in_batches(lines)
+        if len(first := next(batches, [])) < LINES_A_BATCH:
+            return Text.of(map(str.split, first))
+        from decoder.io.split import split_words
 
-        vocabulary, batches = Vocabulary(), (lines if isinstance(lines, PackedLines) else PackedLines(lines)).batches
-        sentences = IN_MEMORY.join(each.numbered_by(vocabulary) for each in ordered_map(split_batch, batches, jobs, 2))
+        vocabulary = Vocabulary()
+        split = ordered_map(split_words, ("\n".join(batch).encode() for batch in chain([first], batches)), jobs, 2)
+        sentences = IN_MEMORY.join(each.numbered_by(vocabulary) for each in split)
         return Text(list(vocabulary), sentences)
 
     @staticmethod
@@ -122,10 +130,6 @@ class Text(Sequence[list[str]]):
     def letters(self) -> Array:
         """How many characters each sentence has, but for its spaces."""
         return self.totals(np.fromiter(map(len, self.words), np.int32))
-
-
-def read_tokens(path: Path, encoding: str = "utf-8") -> Text:
-    return Text.of_lines(PackedLines(each_line(read_blocks(path), path, encoding)))
 
 
 def check_same_length(path: Path, count: int, other_path: Path, other_count: int, unit: str = "lines") -> None:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from decoder.errors import UserError
 from decoder.io.lines import name_of
-from mtsys.corpus.languages import base_of, language_of, pair_in, same_language, script_of
+from mtsys.corpus.languages import base_of, language_of, same_language, script_of
+from mtsys.importers.file_languages import pair_in
 from mtsys.importers.table import Column, Heading, Table
 
 _HOW_TO_CHOOSE = "Choose two with `languages` or `columns` in the recipe, or with --source and --target, or --columns"

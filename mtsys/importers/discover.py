@@ -7,7 +7,8 @@ from itertools import permutations
 from pathlib import Path
 
 from decoder.errors import UserError
-from mtsys.corpus.languages import is_established, same_language, side_in, tag_of
+from mtsys.corpus.languages import is_established, same_language, tag_of
+from mtsys.importers.file_languages import side_in
 from mtsys.importers.file_names import Candidate, candidate, plain_name, set_of, words_in
 
 _NOT_CORPUS = re.compile(

@@ -4,10 +4,10 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from mtsys.corpus.languages import pair_in, side_in
-from mtsys.importers.bitext import has_both_sides
+from mtsys.importers.file_languages import pair_in, side_in
 from mtsys.importers.formats.delimited import separator_of_lines
 from mtsys.importers.recognise import open_file
+from mtsys.importers.sides import has_both_sides
 from mtsys.importers.table import Role
 
 _COMPRESSED = re.compile(r"\.(gz|bz2|xz)$", re.IGNORECASE)

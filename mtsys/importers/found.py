@@ -1,20 +1,17 @@
-"""Reads the corpus that was found in a folder, and gives a recipe's keys for it."""
+"""Gives a recipe's keys for the corpus that is found in a folder."""
 
 import logging
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from decoder.errors import UserError
 from mtsys.corpus.languages import UNKNOWN, base_of, code_of, tag_of
-from mtsys.importers.bitext import read_bitext
 from mtsys.importers.direction import Direction, NoSuchLanguage
-from mtsys.importers.discover import Found, Part, find_corpus
-from mtsys.importers.sets import Sets, read_sets
+from mtsys.importers.discover import Part, find_corpus
+from mtsys.importers.sides import read_bitext
 from mtsys.recipe.corpus import CorpusSettings
-from mtsys.text.language import is_tokenised
+from mtsys.recipe.read import Recipe
 
 log = logging.getLogger(__name__)
 
@@ -28,29 +25,6 @@ def file_keys(role: str, parts: Sequence[Part], name: Callable[[Path], str]) -> 
     keys = ("source", "target") if translations else ("pairs",)
     names = {key: [name(part[side]) for part in parts] for side, key in enumerate(keys)}
     return {key: own[0] if len(own) == 1 else own for key, own in names.items()}
-
-
-@dataclass(frozen=True)
-class Examined:
-    found: Found
-    columns: Sequence[str | int]
-    sets: Sets
-
-    @cached_property
-    def lines(self) -> list[list[str]]:
-        """Of the two training sides."""
-        return [list(map(" ".join, side)) for side in self.sets.pairs]
-
-    @cached_property
-    def raw(self) -> bool:
-        return not all(map(is_tokenised, self.lines))
-
-    def keys(self, name: Callable[[Path], str]) -> dict[str, Keys]:
-        """train, dev and test."""
-        table = {role: file_keys(role, parts, name) for role, parts in self.found.sets.items()}
-        if self.found.trees and not self.raw:
-            table["train"]["trees"] = name(self.found.trees)
-        return table
 
 
 def _in_direction(parts: list[Part], direction: Direction, encoding: str, folder: Path) -> list[Part]:
@@ -79,18 +53,19 @@ def _language(side: str | None) -> str | None:
     return code_of(side) if len(side) <= 3 and side.isascii() else tag_of(side)
 
 
-def examine(
+def corpus_keys(
     folder: Path,
     source: str | None,
     target: str | None,
     columns: Sequence[str | int],
     encoding: str,
+    name: Callable[[Path], str],
     taken: Collection[Path] = (),
-) -> Examined | None:
-    """`source` and `target` are each a language, a training file or a column. None if there is no training text."""
+) -> dict[str, Any]:
+    """`source` and `target` are each a language, a training file or a column. No training text gives no keys."""
     found = find_corpus(folder, source, target, taken)
     if not found.sets:
-        return None
+        return {}
     parts, (source, target) = found.sets["train"], found.sides
     tags = [_language(side) for side in found.sides]
     if len(parts[0]) == 1:
@@ -103,19 +78,21 @@ def examine(
         log.info("%s: %s", role, ", ".join(" to ".join(path.name for path in part) for part in own))
     if found.unused:
         log.warning("Not used: %s.", ", ".join(path.name for path in found.unused))
-    table: dict[str, object] = {role: file_keys(role, own, str) for role, own in found.sets.items()}
-    table |= {"languages": [tag or UNKNOWN for tag in tags], "columns": list(columns) or None, "encoding": encoding}
-    corpus = CorpusSettings.parse(table, str(folder))
-    return Examined(found, columns, read_sets(corpus, {name: Path(name) for name in corpus.text_files}))
+    sets = {role: file_keys(role, own, name) for role, own in found.sets.items()}
+    if found.trees:
+        sets["train"]["trees"] = name(found.trees)
+    return sets | {"languages": [tag or UNKNOWN for tag in tags], "columns": list(columns) or None}
 
 
-def corpus_table(folder: Path, given: dict[str, Any], taken: Collection[Path] = ()) -> dict[str, Any]:
-    """A recipe's [corpus] for the files in a folder, with whatever the recipe gives left as it is."""
-    source, target = (None if name == UNKNOWN else name for name in given.get("languages") or (None, None))
-    examined = examine(folder, source, target, given.get("columns") or (), given.get("encoding", "utf-8"), taken)
-    if not examined:
+def found_corpus(recipe: Recipe) -> CorpusSettings:
+    """Complete a recipe that names no training files with those in its folder. Whatever it does give stays."""
+    given, folder = recipe.corpus, recipe.corpus_folder
+    source, target = (None if name == UNKNOWN else name for name in given.languages or (None, None))
+    taken = {folder / name for name in recipe.other_files}
+    keys = corpus_keys(folder, source, target, given.columns or (), given.encoding, lambda path: path.name, taken)
+    if not keys:
         raise UserError(
             f"The recipe names no corpus, and {folder.resolve()} has no training text. Name its folder with --data."
         )
-    table = {"tokenize": "unicode" if examined.raw else "none", "languages": examined.sets.languages}
-    return table | examined.keys(lambda path: path.name) | given
+    own = {key: getattr(given, key) for key in given.model_fields_set - {"train"}}
+    return CorpusSettings.parse(keys | own, str(folder))

@@ -7,12 +7,13 @@ from pathlib import Path
 
 from decoder.errors import UserError
 from decoder.io.lines import name_of
+from decoder.io.reading import split_lines
 from mtsys.corpus.languages import UNKNOWN, same_language
-from mtsys.importers.bitext import read_table
 from mtsys.importers.direction import Direction, choose_sides
-from mtsys.importers.formats.delimited import BARS, TAB, declared_separator, find_separator, lines_of, split_rows
+from mtsys.importers.formats.delimited import BARS, LONGEST_ROW, TAB, declared_separator, find_separator, split_rows
 from mtsys.importers.headings import Row, find_header, heading_of, table_of
 from mtsys.importers.recognise import open_file
+from mtsys.importers.sides import read_table
 from mtsys.importers.table import Column, Table
 
 log = logging.getLogger(__name__)
@@ -52,7 +53,9 @@ def _header(rows: Sequence[Row]) -> int | None:
 
 def _text_table(path: Path, text: str) -> tuple[Table, list[int]]:
     """And the line of each row."""
-    lines = ["" if line.startswith(("# ", "```")) else line for line in lines_of(text)] or [""]
+    lines = [
+        "" if line.startswith(("# ", "```")) else line for line in split_lines(text, path, longest=LONGEST_ROW)
+    ] or [""]
     if separator := declared_separator(lines[0]):
         lines[0] = ""
     separator = separator or _separator(path, lines)
@@ -92,11 +95,11 @@ def _sides(table: Table, languages: Sequence[str]) -> list[Column]:
 
 def _rows(path: Path, encoding: str, languages: Sequence[str]) -> Iterator[tuple[str, str, str]]:
     """Where each is, its term, and its translation. Either may be empty."""
-    file, lines = open_file(path), None
+    file, lines = open_file(path, encoding), None
     if file.kind == "text":
-        table, lines = _text_table(path, file.text(encoding, b"\n\r"))
+        table, lines = _text_table(path, file.text())
     else:
-        table = read_table(file, encoding, [*_NAMES, *languages])
+        table = read_table(file, [*_NAMES, *languages])
     for note in table.notes:
         log.warning("%s", note)
     for row, cells in enumerate(zip(*(column.segments for column in _sides(table, languages)), strict=True)):

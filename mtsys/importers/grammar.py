@@ -15,7 +15,7 @@ from decoder.interop.moses.rule_table import looks_like_moses, read_table
 from decoder.interop.reading import Symbols
 from decoder.io.lines import name_of
 from mtsys.corpus.text import Text
-from mtsys.corpus.treebank import TOP_NAME
+from mtsys.corpus.trees import TOP_NAME
 
 _UNKNOWN_LABELS = 5
 _LOG_PROBABILITY = 0.15  # about the weight that ours start at

@@ -9,8 +9,8 @@ import platformdirs
 
 from decoder.errors import UserError
 from decoder.io.files import write_lines
-from decoder.io.lines import read_lines
-from mtsys.corpus.treebank import WITHOUT_A_PARSER
+from decoder.io.reading import read_lines
+from mtsys.corpus.trees import WITHOUT_A_PARSER
 from mtsys.recipe.corpus import Download
 from mtsys.recipe.read import Recipe
 

@@ -1,19 +1,19 @@
 """Reads the training, dev and test sets of a recipe, all in one direction."""
 
-import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 from mtsys.checks.corpus import SamplePair, check_corpus, sample_of
-from mtsys.corpus.languages import UNKNOWN, language_in, same_language, tag_of
+from mtsys.corpus.bitext import Bitext
+from mtsys.corpus.languages import UNKNOWN, same_language, tag_of
 from mtsys.corpus.text import Text
-from mtsys.importers.bitext import Bitext, read_bitext, read_sides
 from mtsys.importers.direction import Direction
+from mtsys.importers.file_languages import language_in
+from mtsys.importers.sides import read_pairs
 from mtsys.recipe.corpus import TEST, CorpusSettings
-
-log = logging.getLogger(__name__)
+from mtsys.text.language import is_tokenised
 
 
 @dataclass(frozen=True)
@@ -28,26 +28,26 @@ class Sets:
         sources, targets = (Text.joined([part.texts[side] for part in self.train]) for side in (0, 1))
         return sources, targets
 
-    @property
-    def spaces(self) -> list[dict[str, str]]:
-        """Of each side, where they are not plain ones. A larger file has the last say."""
-        parts = sorted(self.train, key=lambda part: len(part.texts[0]))
-        return [{context: gap for part in parts for context, gap in part.spaces[side].items()} for side in (0, 1)]
+    def lines(self, side: int) -> list[str]:
+        """Join one side of the training files."""
+        return [line for part in self.train for line in part.lines[side]]
 
-    def check(self, lm_text: Mapping[str, list[str]], remarks: Sequence[str]) -> tuple[SamplePair, list[str]]:
-        """Logs a sample pair, and warns of all that was noted in reading, of `remarks`, and of the check's findings."""
+    @property
+    def raw(self) -> bool:
+        """Whether the training text is still to be tokenised."""
+        return not (is_tokenised(self.lines(0)) and is_tokenised(self.lines(1)))
+
+    def check(self, lm_text: Mapping[str, list[str]], raw: bool) -> tuple[SamplePair, list[str]]:
+        """Return a sample pair, and all that was noted in reading or found by the check. `raw` text needs languages."""
         sample, parts = (
             sample_of(self.train[0], self.languages),
             [*self.train, *self.held_out.values(), *self.dictionaries.values()],
         )
         notes = [note for part in parts for note in (*part.notes, *_misnamed(part, self.languages))]
-        notes = list(dict.fromkeys([*notes, *remarks]))
+        notes = list(dict.fromkeys([*notes, *(_unknown(self.languages) if raw else ())]))
         roles = {name if name in ("dev", TEST) else f"test ({name})": part for name, part in self.held_out.items()}
         notes += check_corpus(self.train, roles, self.languages, lm_text)
         notes += [note for part in self.dictionaries.values() for note in _turned_round(part, self.pairs)]
-        log.info("%s", sample)
-        for note in notes:
-            log.warning("%s", note)
         return sample, notes
 
 
@@ -67,40 +67,35 @@ def _turned_round(dictionary: Bitext, pairs: tuple[Text, Text]) -> Iterator[str]
         yield f"The sides of {dictionary.paths[0].name} look swapped. Put the source words first."
 
 
-def _read(paths: Sequence[Path], encoding: str, direction: Direction, held_out: bool = False, jobs: int = 1) -> Bitext:
-    if len(paths) == 1:
-        return read_bitext(paths[0], encoding, direction, jobs)
-    return read_sides(paths, encoding, len(paths) - 1 if held_out else 0, jobs)
-
-
-def _read_first(paths: Sequence[Path], corpus: CorpusSettings, asked: Direction, jobs: int) -> tuple[Bitext, Direction]:
+def _read_first(paths: Sequence[Path], corpus: CorpusSettings, asked: Direction) -> tuple[Bitext, Direction]:
     """The first training file settles whatever the recipe leaves open. Also returns the direction for the others."""
-    first = _read(paths, corpus.encoding, asked, jobs=jobs)
+    first = read_pairs(paths, corpus.encoding, asked)
     named = [language_in(path.name) for path in paths] if len(paths) > 1 else [None, None]
     wanted = (asked.source, asked.target) if asked.source != asked.target else (None, None)
     source, target = (wanted[side] or first.languages[side] or named[side] for side in (0, 1))
     return first, Direction(source, target, asked.columns)
 
 
-def read_sets(
-    corpus: CorpusSettings, paths: Mapping[str, Path], dictionaries: Iterable[str] = (), jobs: int = 1
-) -> Sets:
+def read_sets(corpus: CorpusSettings, paths: Mapping[str, Path], dictionaries: Iterable[str] = ()) -> Sets:
     tags = [tag_of(name) for name in corpus.languages or ("", "")]
     source, target = (None if tag == UNKNOWN else tag for tag in tags)
     parts = [[paths[name] for name in names] for names in corpus.train.parts]
-    first, direction = _read_first(parts[0], corpus, Direction(source, target, corpus.columns or ()), jobs)
-    train = [first, *(_read(part, corpus.encoding, direction, jobs=jobs) for part in parts[1:])]
+    first, direction = _read_first(parts[0], corpus, Direction(source, target, corpus.columns or ()))
+    train = [first, *(read_pairs(part, corpus.encoding, direction) for part in parts[1:])]
     held_out = {
-        role: _read([paths[name] for name in files.names], corpus.encoding, direction, held_out=True)
+        role: read_pairs([paths[name] for name in files.names], corpus.encoding, direction, len(files.references))
         for role, files in corpus.held_out_files.items()
     }
     languages = [source or direction.source or UNKNOWN, target or direction.target or UNKNOWN]
     return Sets(
-        train, held_out, languages, {name: _read([paths[name]], corpus.encoding, direction) for name in dictionaries}
+        train,
+        held_out,
+        languages,
+        {name: read_pairs([paths[name]], corpus.encoding, direction) for name in dictionaries},
     )
 
 
-def unknown_languages(languages: Sequence[str]) -> list[str]:
+def _unknown(languages: Sequence[str]) -> list[str]:
     advice = 'Name it in the recipe\'s `languages`, with a BCP 47 tag such as "de" or "pt-BR"'
     unknown = [side for side, tag in zip(("source", "target"), languages, strict=True) if tag == UNKNOWN]
     return [f'The {side} language is unknown ("{UNKNOWN}"). {advice}.' for side in unknown]

@@ -12,8 +12,9 @@ import jinja2
 from decoder.errors import UserError
 from decoder.io.files import write_lines
 from mtsys.corpus.languages import UNKNOWN, tag_of
-from mtsys.importers.found import Examined, examine, file_keys
-from mtsys.importers.sets import unknown_languages
+from mtsys.importers.found import corpus_keys, file_keys
+from mtsys.importers.sets import read_sets
+from mtsys.recipe.corpus import CorpusSettings
 from mtsys.recipe.read import FILE_NAME
 from mtsys.text.language import spacing_of
 
@@ -25,15 +26,11 @@ _TINY = 20_000  # target words, below which a model of many word classes has too
 _TUNING_WORDS = 15_000
 
 
-def _describe(examined: Examined) -> dict[str, Any]:
-    sides = examined.lines
+def _describe(sides: Sequence[Sequence[str]]) -> dict[str, Any]:
     by_character = [spacing_of(side) == "unspaced" for side in sides]
-    words = sum(len(line) if by_character[1] else len(line.split()) for line in sides[1])
+    words = sum(len(" ".join(line.split())) if by_character[1] else len(line.split()) for line in sides[1])
     return {
         "pairs": len(sides[0]),
-        "raw": examined.raw,
-        "languages": examined.sets.languages,
-        "columns": examined.columns,
         "classes": 30 if words < _TINY else 150,
         "large": words > _LARGE,
         "mid_sized": _SMALL <= words <= _LARGE,
@@ -65,21 +62,22 @@ def write_starter(
         beside = file.resolve().is_relative_to(path.parent.resolve()) or file.parent == path.parent
         return Path(os.path.relpath(file, path.parent) if beside else file.resolve()).as_posix()
 
-    if examined := examine(folder, source, target, columns, encoding):
-        facts, sets = _describe(examined), examined.keys(name)
-        examined.sets.check({}, unknown_languages(examined.sets.languages))
+    if sets := corpus_keys(folder, source, target, columns, encoding, name):
+        corpus = CorpusSettings.parse(sets | {"encoding": encoding}, str(folder))
+        text = read_sets(corpus, {name: path.parent / name for name in corpus.text_files})
+        sample, notes = text.check({}, raw=True)
+        log.info("%s", sample)
+        for note in notes:
+            log.warning("%s", note)
+        if text.raw:
+            sets["train"].pop("trees", None)
+        facts = _describe([text.lines(0), text.lines(1)])
+        facts |= {"raw": text.raw, "languages": text.languages, "columns": sets["columns"]}
     else:
         log.warning("%s has no training text. Put your files' names into the recipe.", folder)
         sets = {"train": file_keys("train", [[folder / "train.source", folder / "train.target"]], name)}
-        facts = {"pairs": 0, "raw": True, "languages": [tag_of(each or "") or UNKNOWN for each in (source, target)]}
-        facts |= {
-            "columns": columns,
-            "classes": 150,
-            "large": False,
-            "mid_sized": False,
-            "tuning_sentences": 1000,
-            "spaced": True,
-        }
+        facts = _describe([[], []]) | {"classes": 150, "tuning_sentences": 1000, "spaced": True, "raw": True}
+        facts |= {"languages": [tag_of(each or "") or UNKNOWN for each in (source, target)], "columns": columns}
     environment = jinja2.Environment(undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.filters["toml"] = _toml
     template = environment.from_string(Path(__file__).with_name("starter.toml.jinja").read_text(encoding="utf-8"))

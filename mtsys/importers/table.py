@@ -8,7 +8,6 @@ from typing import Literal, NamedTuple
 
 from decoder.errors import UserError
 from decoder.io.lines import MAX_LINE_LENGTH, name_of, normalise
-from mtsys.corpus.packed import PackedLines
 
 Role = Literal["source", "target"]
 
@@ -33,6 +32,11 @@ class Column:
     segments: Sequence[str]
     is_text: bool = True  # and not numbers, keys or labels
 
+    @property
+    def lines(self) -> list[str]:
+        """The segments, with a space for any line break inside one."""
+        return [segment.replace("\n", " ") for segment in self.segments]
+
     def in_language(self, language: str | None) -> "Column":
         return replace(self, heading=self.heading._replace(language=language))
 
@@ -48,7 +52,7 @@ class Table:
     unscored: Collection[tuple[str, str]] = ()  # likewise, of those that were left out
 
     def __post_init__(self) -> None:
-        for column in (each for each in self.columns if not isinstance(each.segments, PackedLines)):  # checked as read
+        for column in self.columns:
             for row, segment in enumerate(column.segments, 1):
                 if len(segment) > MAX_LINE_LENGTH:
                     problem = f"over the limit of {MAX_LINE_LENGTH:,} characters"

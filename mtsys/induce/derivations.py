@@ -21,7 +21,7 @@ from decoder.kernel.stack import row
 from decoder.translation import Tree
 from mtsys.corpus.links import link_columns, make_links
 from mtsys.corpus.parallel import Corpus
-from mtsys.corpus.treebank import TOP_NAME, Trees
+from mtsys.corpus.trees import TOP_NAME, Trees
 
 Derivations = Trees
 Trace = list[dict[str, float]]

@@ -6,18 +6,19 @@
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from decoder.errors import UserError
-from decoder.io.lines import name_of, read_lines
+from decoder.io.lines import name_of
 from decoder.kernel.arrays import Array, Ragged
 from decoder.kernel.vocabulary import Vocabulary
 from mtsys.corpus.text import Text
-from mtsys.corpus.treebank import TOP, Trees, format_trees, parse_trees
+from mtsys.corpus.trees import TOP, Trees
 from mtsys.induce.derivations import Derivations
+from mtsys.trees.penn import format_trees, parse_trees
 
 _ROOT_SPAN = re.compile(r"(?<=\()(TOP|ROOT|S1)@\d+:\d+")
 _LABEL = re.compile(r"(?<=\()(?!(?:TOP|ROOT|S1)\b)(?=[^\s()])")
@@ -54,17 +55,17 @@ def _fault(nodes: Array) -> str | None:
     return None
 
 
-def read_derivations(path: Path, pairs: tuple[Text, Text], text_path: Path, encoding: str = "utf-8") -> Derivations:
-    """One for each of the pairs, whose targets come from `text_path`."""
-    lines = [_LABEL.sub(_KEEP, _ROOT_SPAN.sub(r"\1", line)) for line in read_lines(path, encoding)]
-    trees = parse_trees(path, lines, pairs[1], text_path)
+def parse_derivations(path: Path, lines: Sequence[str], pairs: tuple[Text, Text], text_path: Path) -> Derivations:
+    """Read one derivation for each of the pairs, whose targets come from `text_path`."""
+    marked = [_LABEL.sub(_KEEP, _ROOT_SPAN.sub(r"\1", line)) for line in lines]
+    trees = parse_trees(path, marked, pairs[1], text_path)
     labels, meanings = Vocabulary(trees.labels[: TOP + 1]), []
     for written in (label.removeprefix(_KEEP) for label in trees.labels):
         match = _SPAN.fullmatch(written)
         meanings.append((labels[match[1]], int(match[2]), int(match[3])) if match else (labels[written], 0, 0))
     nodes, derived = trees.nodes.items, np.flatnonzero(trees.nodes.lengths)
     nodes["label"], nodes["low"], nodes["high"] = np.array(meanings)[nodes["label"]].T
-    if not nodes["high"].any() and not any(map(_ROOT_SPAN.search, read_lines(path, encoding))):
+    if not nodes["high"].any() and not any(map(_ROOT_SPAN.search, lines)):
         raise UserError(f"{name_of(path)} has no source spans. Write them as (NP@0:2 ...), or give it as trees.")
     nodes["high"][trees.nodes.starts[derived]] = [len(pairs[0][row]) for row in derived]
     for row in derived.tolist():

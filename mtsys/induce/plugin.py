@@ -18,13 +18,14 @@ from pydantic import create_model
 from decoder.errors import UserError
 from decoder.io.files import write_lines
 from decoder.kernel.arrays import Ragged
-from mtsys.corpus.links import check_links, read_links
+from mtsys.corpus.links import check_links, parse_links
 from mtsys.corpus.parallel import Corpus
-from mtsys.corpus.treebank import NODE, Trees, format_trees, read_trees
+from mtsys.corpus.trees import NODE, Trees
 from mtsys.induce.derivations import ONE_LABEL, Induction, implied_links
 from mtsys.induce.ghkm import GhkmSettings, frontier_derivations
 from mtsys.induce.inducer import Inducer, InducerSettings, Run, Structure
-from mtsys.induce.notation import read_derivations
+from mtsys.induce.notation import parse_derivations
+from mtsys.trees.penn import format_trees, parse_trees
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -77,14 +78,16 @@ def _written(returns: Structure, found: Any) -> str:
     return " ".join((found or "()").split())
 
 
-def _read_back(returns: Structure, path: Path, corpus: Corpus, settings: Any) -> Induction:
+def _read_back(returns: Structure, path: Path, lines: Sequence[str], corpus: Corpus, settings: Any) -> Induction:
     if returns == "derivations":
-        derivations = read_derivations(path, (corpus.source, corpus.target), _TEXT)
+        derivations = parse_derivations(path, lines, (corpus.source, corpus.target), _TEXT)
         return Induction([derivations], implied_links(derivations, corpus))
     if returns == "trees":
-        corpus = replace(corpus, trees=read_trees(path, corpus.target, _TEXT))
+        corpus = replace(corpus, trees=parse_trees(path, lines, corpus.target, _TEXT))
     else:
-        check_links(path, links := read_links(path), corpus.source.sentences.lengths, corpus.target.sentences.lengths)
+        check_links(
+            path, links := parse_links(path, lines), corpus.source.sentences.lengths, corpus.target.sentences.lengths
+        )
         corpus = corpus.with_links(links)
     assert corpus.links
     none = Trees(ONE_LABEL, Ragged.cut(np.zeros(0, NODE), [0] * len(corpus)))
@@ -102,7 +105,7 @@ def _induce(function: Callable[..., Any], corpus: Corpus, settings: InducerSetti
     run.folder.mkdir(parents=True, exist_ok=True)
     write_lines(path := run.folder / f"{name}.{own.returns}", lines)
     try:
-        return _read_back(own.returns, path, corpus, settings)
+        return _read_back(own.returns, path, lines, corpus, settings)
     except UserError as error:
         raise UserError(f"The inducer {name} returned faulty {own.returns}. {error}") from None
 

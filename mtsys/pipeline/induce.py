@@ -13,7 +13,6 @@ from decoder.interop.cdec_rules import format_grammar
 from decoder.io.files import atomic, write_lines
 from mtsys.corpus.links import format_links
 from mtsys.corpus.parallel import Corpus
-from mtsys.corpus.treebank import format_trees
 from mtsys.induce.derivations import Induction
 from mtsys.induce.inducer import TRACE_FILE
 from mtsys.induce.notation import format_derivations
@@ -30,6 +29,7 @@ from mtsys.recipe.resolve import idle_keys, resolve
 from mtsys.recipe.schema import TABLES, SystemSettings
 from mtsys.recipe.system import System
 from mtsys.rules.extract import extract_grammar
+from mtsys.trees.penn import format_trees
 
 log = logging.getLogger(__name__)
 

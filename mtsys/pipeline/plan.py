@@ -13,12 +13,13 @@ from mtsys.induce.registry import UTREE
 from mtsys.induce.utree.sampler import UtreeSettings
 from mtsys.pipeline.experiment import Experiment
 from mtsys.pipeline.provenance import KeepPairs
-from mtsys.pipeline.step import Place, Step, in_order
+from mtsys.pipeline.step import File, Place, Step, in_order
 from mtsys.pipeline.steps.decoding import CheckSearch, Force, Translate, Tune, Untuned
 from mtsys.pipeline.steps.derivations import Induce, InduceByPlugin, KeepDerivations, Parse, Relinked, Training
-from mtsys.pipeline.steps.grammar import Choose, Extract, ReadGrammar
+from mtsys.pipeline.steps.grammar import Choose, Extract
+from mtsys.pipeline.steps.imports import ReadGrammar
 from mtsys.pipeline.steps.links import Align, Links
-from mtsys.pipeline.steps.models import CopyLm, EstimateLm, File, LmStep, TrainRescorer
+from mtsys.pipeline.steps.models import CopyLm, EstimateLm, LmStep, TrainRescorer
 from mtsys.pipeline.system_files import TrainingText
 from mtsys.recipe.corpus import TEST
 from mtsys.recipe.system import System
@@ -142,7 +143,7 @@ class GrammarPlanner:
 def _language_model(experiment: Experiment, system: System, text: Text, cache: Path) -> LmStep:
     place, settings = Place(cache, "Language model"), system.lm
     if settings.file:
-        return CopyLm(place, File.at(experiment.language_models[settings.file]))
+        return CopyLm(place, File.at(experiment.paths[settings.file]))
     further = [experiment.monolingual[name] for name in settings.text]
     return EstimateLm(place, text, further, settings.order, settings.prune)
 
@@ -152,7 +153,7 @@ def _grammar(experiment: Experiment, planner: GrammarPlanner, lm: LmStep, dev: l
     if system.grammar:
         text = Training(replace(planner.corpus, links=None)).without_trees()
         file = experiment.brought.grammars[system.grammar]
-        return ReadGrammar(grammar.place, text, None, None, RuleSettings(), file, experiment.encoding)
+        return ReadGrammar(grammar.place, text, None, None, RuleSettings(), file)
     if grammar.derivations and system.own_grammars:
         place = Place(planner.cache, f"{planner.name}: choosing an iteration")
         sample = [side[: tune.sentences or None] for side in dev]

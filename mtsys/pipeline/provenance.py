@@ -14,7 +14,7 @@ from decoder.io.files import Format
 from decoder.kernel.arrays import Array
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Text
-from mtsys.corpus.treebank import Trees
+from mtsys.corpus.trees import Trees
 from mtsys.induce.derivations import Induction
 from mtsys.machine.workers import Workers
 from mtsys.pipeline.run_folder import CACHE

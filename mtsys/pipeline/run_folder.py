@@ -48,7 +48,7 @@ def exclusive(folder: Path) -> Iterator[None]:
         try:
             yield
         except UserError:
-            if all(path.name.startswith(".lock") for path in folder.iterdir()) and not existed:
+            if not existed and all(path.name.startswith("import-") for path in folder.glob("*/[!.]*")):
                 shutil.rmtree(folder, ignore_errors=True)  # a mistake in the input leaves nothing behind
             raise
 

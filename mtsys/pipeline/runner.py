@@ -3,19 +3,22 @@
 import logging
 import time
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from decoder.errors import Damaged
 from decoder.io.files import Format, seal
 from decoder.io.manifest import faults_in
 from mtsys.machine.lock import hold
 from mtsys.machine.resources import require
-from mtsys.machine.workers import Workers
-from mtsys.pipeline.step import Parts, Step, in_order
+from mtsys.machine.workers import ALONE, Workers
+from mtsys.pipeline.step import Parts, Place, Step, in_order
 from mtsys.stored.damage import first_fault
 
 log = logging.getLogger(__name__)
+
+Needed = TypeVar("Needed", bound=Step)
 
 UNFINISHED = ".unfinished"
 _NEW_REVISION = "this version of mtsys computes it differently"
@@ -117,3 +120,13 @@ def run_steps(steps: Iterable[Step], workers: Workers) -> None:
     for step in pending(steps):
         build(step, workers)
         announce(step)
+
+
+def at_hand(step: Needed, scratch: Path | None) -> Needed:
+    """Build a step that planning reads. With `scratch` it is built there, and the run folder stays as it is."""
+    if scratch and pending([step]):
+        build(step := replace(step, place=Place(scratch, "")), ALONE)
+    elif not scratch:
+        explain(pending([step]))
+        run_steps([step], ALONE)
+    return step

@@ -9,7 +9,7 @@ import json
 import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import asdict, dataclass, field, fields, is_dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import ClassVar, NamedTuple
@@ -27,6 +27,19 @@ Parts = dict[str, str | dict[str, object]]  # by field: a hash, or the values of
 
 _ROWS_AT_ONCE = 1 << 18
 _DIGESTS: dict[int, list[str]] = {}  # of the large arrays that are alive, by their ids
+
+
+@dataclass(frozen=True)
+class File:
+    """Known by its contents, wherever it is."""
+
+    path: Path = field(compare=False)
+    sha256: str
+
+    @staticmethod
+    def at(path: Path) -> "File":
+        with path.open("rb") as file:
+            return File(path, hashlib.file_digest(file, "sha256").hexdigest())
 
 
 class Place(NamedTuple):
@@ -93,7 +106,7 @@ def _compared(value: object) -> dict[str, object]:
 
 def _part(value: object) -> str | dict[str, object]:
     if isinstance(value, Settings | SearchSettings):
-        return dict(vars(value))
+        return value.model_dump() if isinstance(value, Settings) else asdict(value)
     return fingerprint(value)
 
 

@@ -8,22 +8,18 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from decoder.errors import UserError
-from decoder.io.lines import name_of, read_sentences
+from decoder.io.lines import name_of
 from decoder.kernel.arrays import Array, Ragged
 from mtsys.corpus.dictionary import Entries, with_entries, with_entry_trees
-from mtsys.corpus.parallel import Corpus, read_links_of
-from mtsys.corpus.text import Sentences, Text
-from mtsys.corpus.treebank import Trees, read_trees
-from mtsys.importers.locate import locate
+from mtsys.corpus.parallel import Corpus
+from mtsys.corpus.text import Sentences
+from mtsys.corpus.trees import Trees
 from mtsys.induce.derivations import Derivations
-from mtsys.induce.notation import read_derivations
-from mtsys.pipeline.steps.models import File
+from mtsys.pipeline.inputs import Inputs
+from mtsys.pipeline.steps.imports import GrammarFile
 from mtsys.recipe.corpus import TEST
-from mtsys.recipe.inputs import Inputs
 from mtsys.recipe.read import Recipe
 from mtsys.recipe.system import System
-from mtsys.text.language import Languages
-from mtsys.text.tokeniser import bare
 
 Value = TypeVar("Value")
 
@@ -43,7 +39,7 @@ class Brought:
     links: Mapping[str, Ragged]
     trees: Mapping[str, Trees]
     derivations: Mapping[str, Derivations]
-    grammars: Mapping[str, File]
+    grammars: Mapping[str, GrammarFile]
     dictionaries: Mapping[str, Entries]
     outputs: Mapping[str, Mapping[str, Sentences]]  # by system and test set
 
@@ -68,16 +64,16 @@ def _kept(trees: Trees, rows: Array, path: Path) -> Trees:
     return trees.take(rows)
 
 
-def _read_output(path: Path, test: str, inputs: Inputs, encoding: str) -> Sentences:
+def _read_output(name: str, test: str, inputs: Inputs) -> Sentences:
     """For a test set that is held out, the file may have a line for each line of the training files."""
-    lines, wanted = read_sentences(path, encoding), len(inputs.tests[test][0])
-    rows, pairs = inputs.test_rows if test == TEST else None, len(inputs.pairs[0])
+    lines, wanted = inputs.sentences(name), len(inputs.tests[test][0])
+    rows, pairs = inputs.test_rows if test == TEST else None, len(inputs.reader.pairs[0])
     if rows is not None and len(lines) == pairs:
         return [lines[row] for row in rows]
     if len(lines) != wanted:
         other = "" if rows is None else f", or for each of the {pairs} pairs that it is held out from"
         problem = f"has {len(lines)} lines, but the test set{'' if test == TEST else f' {test}'} has {wanted}"
-        raise UserError(f"{name_of(path)} {problem}. Give a translation for each of its sentences{other}.")
+        raise UserError(f"{inputs.paths[name]} {problem}. Give a translation for each of its sentences{other}.")
     return lines
 
 
@@ -91,36 +87,25 @@ def _entries(texts: list[Sentences], longest: int, name: str) -> Entries:
     return [list(source) for source, _ in fit], [list(target) for _, target in fit]
 
 
-def read_brought(
-    recipe: Recipe, inputs: Inputs, languages: Languages, tokens: tuple[Text, Text], kept: Array
-) -> Brought:
-    """`tokens` are those of every line of the training files."""
-    systems, encoding, rows = recipe.systems, recipe.corpus.encoding, np.flatnonzero(kept)
-    source, target = inputs.origins
+def read_brought(recipe: Recipe, inputs: Inputs, kept: Array) -> Brought:
+    """`kept` marks the lines of the training files that are trained on."""
+    reader, rows = inputs.reader, np.flatnonzero(kept)
 
     def each(key: str, read: Callable[[Path], Value]) -> dict[str, Value]:
-        names = dict.fromkeys(filter(None, (getattr(system, key) for system in systems)))
-        return {name: read(path) for name, path in locate(recipe, names).items()}
-
-    def trees(path: Path) -> Trees:
-        has_joiners = languages.target.splitting == "unicode"  # which a parser's leaves lack
-        leaves = tokens[1].respelt(bare) if has_joiners else tokens[1]
-        return _kept(read_trees(path, leaves, target, encoding), rows, path)
-
-    def outputs(names: Mapping[str, str]) -> dict[str, Sentences]:
-        paths = locate(recipe, names.values())
-        return {test: _read_output(paths[name], test, inputs, encoding) for test, name in names.items()}
+        names = dict.fromkeys(filter(None, (getattr(system, key) for system in recipe.systems)))
+        return {name: read(inputs.paths[name]) for name in names}
 
     return Brought(
-        links=each("alignment", lambda path: read_links_of(path, tokens, source, encoding).take(rows)),
-        trees=each("tree_file", trees),
-        derivations=each(
-            "derivations", lambda path: _kept(read_derivations(path, tokens, target, encoding), rows, path)
-        ),
-        grammars=each("grammar", File.at),
+        links=each("alignment", lambda path: reader.links(path).take(rows)),
+        trees=each("tree_file", lambda path: _kept(reader.trees(path), rows, path)),
+        derivations=each("derivations", lambda path: _kept(reader.derivations(path), rows, path)),
+        grammars=each("grammar", inputs.grammar),
         dictionaries={
-            name: _entries(languages.tokenised(texts), recipe.corpus.max_length, name)
+            name: _entries(inputs.languages.tokenised(texts), inputs.corpus.max_length, name)
             for name, texts in inputs.dictionaries.items()
         },
-        outputs={system.name: outputs(system.output_files) for system in systems if system.output},
+        outputs={
+            system.name: {test: _read_output(name, test, inputs) for test, name in system.output_files.items()}
+            for system in recipe.systems
+        },
     )

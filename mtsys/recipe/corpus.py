@@ -33,6 +33,9 @@ def _column(value: object) -> object:
 
 
 FileNames = Annotated[list[str], BeforeValidator(_as_list)]
+_Language = Annotated[str, AfterValidator(_language)]
+_Column = Annotated[str | int, BeforeValidator(_column)]
+_TWO = Field(min_length=2, max_length=2)
 
 
 class TrainFiles(Settings):
@@ -86,22 +89,45 @@ def _test_names(tests: dict[str, HeldOutFiles]) -> dict[str, HeldOutFiles]:
 
 
 class CorpusSettings(Settings):
-    tokenize: Literal["none", "unicode"] = "none"
-    languages: list[Annotated[str, AfterValidator(_language)]] | None = Field(default=None, min_length=2, max_length=2)
-    columns: list[Annotated[str | int, BeforeValidator(_column)]] | None = Field(
-        default=None, min_length=2, max_length=2
+    train: TrainFiles = Field(
+        TrainFiles.model_construct(),
+        description="The training files: `source` and `target`, or `pairs` for files with both sides. Each may be a "
+        "list. `trees`, `alignment`, `tags` and `source_tags` are optional. If absent, the files are found by name.",
     )
-    parser: str | None = None
-    generate: Literal["demo", "noisy-demo", "levenberg"] | None = None
-    encoding: str = "utf-8"
-    max_length: int = Field(default=MAX_LENGTH, ge=1, le=1000)
-    max_ratio: float = Field(default=MAX_RATIO, ge=1)
-    held_out: int = Field(default=1000, ge=1)
-    train: TrainFiles
-    dev: HeldOutFiles | None = None
-    test: HeldOutFiles | None = None
-    tests: Annotated[dict[str, HeldOutFiles], AfterValidator(_test_names)] = {}
-    dictionary: str | None = None
+    dev: HeldOutFiles | None = Field(None, description="The tuning set: `source` and `references`, or `pairs`.")
+    test: HeldOutFiles | None = Field(None, description="The test set, given as `dev` is.")
+    tests: Annotated[dict[str, HeldOutFiles], AfterValidator(_test_names)] = Field(
+        {}, description="Further test sets, each a table `[corpus.tests.NAME]` like `test`, with its own verdicts."
+    )
+    dictionary: str | None = Field(None, description="A word list to add to the training text.")
+    held_out: int = Field(
+        1000,
+        ge=1,
+        description="How many pairs are split off for dev or test if it is absent, and at most a tenth of the corpus. "
+        "Every copy of their sources leaves training.",
+    )
+    tokenize: Literal["none", "unicode"] = Field(
+        "none", description='With `"unicode"`, a model takes and gives raw text. `"none"` is for tokenised text.'
+    )
+    languages: Annotated[list[_Language], _TWO] | None = Field(
+        None, description='The direction, as BCP 47 tags or names, such as `["de", "en"]`. By default the files say.'
+    )
+    columns: Annotated[list[_Column], _TWO] | None = Field(
+        None, description="The names or numbers of a table's source and target columns."
+    )
+    encoding: str = Field("utf-8", description="The encoding of every file that has no byte order mark.")
+    parser: str | None = Field(
+        None, description='A spaCy model of the target language, or `"auto"`. It is used if there is no file of trees.'
+    )
+    max_length: int = Field(MAX_LENGTH, ge=1, le=1000, description="Longer training pairs are left out and counted.")
+    max_ratio: float = Field(
+        MAX_RATIO, ge=1, description="Training pairs whose lengths differ by a larger factor are left out and counted."
+    )
+    generate: Literal["demo", "noisy-demo", "levenberg"] | None = Field(
+        None,
+        description='`"demo"`, `"noisy-demo"` or `"levenberg"` writes that corpus into `OUT/corpus`, unless `--data` '
+        "is given. The noisy one has mistakes in its trees, and its report compares each grammar with the truth.",
+    )
 
     @property
     def held_out_files(self) -> dict[str, HeldOutFiles]:

@@ -11,8 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from decoder.errors import UserError, suggestion
-from decoder.io.lines import marked_encoding, read_bytes, split_lines
-from mtsys.importers.found import corpus_table
+from decoder.io.reading import NotText, read_lines
 from mtsys.induce.registry import Plugins, load_plugins
 from mtsys.recipe.corpus import TEST, CorpusSettings, Download
 from mtsys.recipe.layers import OVERRIDE, RECIPE, SHARED_OVERRIDE, SWEEP, SYSTEM, Layer, Values, dotted
@@ -41,6 +40,7 @@ class Recipe:
     corpus: CorpusSettings
     download: Download | None
     systems: list[System]  # the first is the baseline of those that name none
+    other_files: Collection[str]  # those with another use than as the corpus
 
     @property
     def corpus_folder(self) -> Path:
@@ -56,18 +56,6 @@ def shipped_recipes() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_SHIPPED.glob("*.toml"))}
 
 
-def _read_recipe_lines(path: Path) -> list[str]:
-    """No option can name a recipe's encoding, so the usual advice would mislead."""
-    data = read_bytes(path)
-    try:
-        text = data.decode(marked_encoding(data) or "utf-8")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        problem = f"byte 0x{data[error.start]:02x} is not valid UTF-8"
-        raise UserError(f"{path}, line {line}: {problem}. Save the recipe as UTF-8.") from None
-    return split_lines(text, path)
-
-
 def _read_toml(name: str | Path, folder: Path = Path()) -> tuple[Path, dict[str, Any]]:
     path, shipped = folder / name, shipped_recipes()
     if (path / FILE_NAME).is_file():
@@ -77,7 +65,9 @@ def _read_toml(name: str | Path, folder: Path = Path()) -> tuple[Path, dict[str,
             raise UserError(f"{name} is neither a recipe file nor a shipped recipe. {suggestion(str(name), shipped)}")
         path = shipped[str(name)]
     try:
-        values = tomllib.loads("\n".join(_read_recipe_lines(path)))
+        values = tomllib.loads("\n".join(read_lines(path)))
+    except NotText as error:  # no option can name a recipe's encoding, so the usual advice would mislead
+        raise UserError(f"{error.problem} Save the recipe as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise UserError(f"{path}: not valid TOML. {error}.") from None
     if isinstance(values.get("version"), int) and values["version"] > VERSION:
@@ -104,25 +94,21 @@ def _strings_in(value: object) -> Iterator[str]:
         yield value
 
 
-def _named_files(document: Document, folder: Path) -> set[Path]:
-    """Those that have another use, and must not be taken for the corpus. A further test set may repeat dev or test."""
+def _named_files(document: Document) -> set[str]:
+    """List the files that must not be taken for the corpus. A further test set may repeat dev or test."""
     tests = [name for files in document.corpus.tests.values() for name in files.names if not _USUAL_SET.fullmatch(name)]
     own = (each for keys in document.systems.values() for each in (keys, keys.get(SWEEP)) if isinstance(each, dict))
     brought = [keys.get(key) for keys in own for key in ("alignment", "dictionary", *STARTS)]
-    return {folder / name for name in _strings_in([tests, brought, document.corpus.dictionary])}
+    return set(_strings_in([tests, brought, document.corpus.dictionary]))
 
 
-def _corpus_in(folder: Path, given: dict[str, Any], taken: Collection[Path]) -> dict[str, Any]:
-    """For a recipe that names no corpus. The folder's own recipe, if it has one, knows the files and the direction."""
-    if not (folder / FILE_NAME).is_file():
-        return corpus_table(folder, given, taken)
-    _, values = _read_toml(FILE_NAME, folder)
-    own = values.get("corpus")
+def _corpus_in(folder: Path, given: dict[str, Any]) -> dict[str, Any]:
+    """Fill in a corpus that is not named from the folder's own recipe, if it has one in the same direction."""
+    own = _read_toml(FILE_NAME, folder)[1].get("corpus") if (folder / FILE_NAME).is_file() else None
     if not isinstance(own, dict) or "train" not in own:
-        return corpus_table(folder, given, taken)
+        return given
     if given.get("languages", own.get("languages")) != own.get("languages"):
-        encoding = {"encoding": own["encoding"]} if "encoding" in own else {}
-        return corpus_table(folder, encoding | given, taken)
+        return {key: value for key, value in own.items() if key == "encoding"} | given
     log.info("The corpus is that of %s.", folder / FILE_NAME)
     return own | given
 
@@ -173,11 +159,9 @@ def read_recipe(
         values = inherited | values
     values = apply_overrides(values, overrides)
     corpus = values.get("corpus", {})
-    if isinstance(corpus, dict) and not difflib.get_close_matches("train", corpus):  # a misspelt key is an error
-        # The recipe's own mistakes are reported before the folder's.
-        checked = Document.parse(values | {"corpus": {"train": {"pairs": ""}} | corpus}, str(path))
+    if isinstance(corpus, dict) and "train" not in corpus:
         data = data or (Path() if path.parent == _SHIPPED else path.parent)
-        values["corpus"] = _corpus_in(data, corpus, _named_files(checked, data))
+        values["corpus"] = _corpus_in(data, corpus)
     document = Document.parse(values, str(path))
     for table, kind in TABLES.items():
         kind.parse(getattr(document, table), f"{path}, {table}")
@@ -185,7 +169,9 @@ def read_recipe(
     systems = expand(points, partial(resolve_system, document, overrides, path, load_plugins(plugins)))
     if len({system.name.casefold() for system in systems}) < len(systems):
         raise UserError(f"{path}: two system names differ only in case, and could share a folder. Rename one.")
-    recipe = Recipe(path, data, document.seed, document.repeats, document.corpus, document.download, systems)
+    recipe = Recipe(
+        path, data, document.seed, document.repeats, document.corpus, document.download, systems, _named_files(document)
+    )
     if document.comparison:
         return replace(recipe, corpus=document.comparison.applied(recipe.corpus, recipe.corpus_folder, overrides))
     return recipe

@@ -12,7 +12,7 @@ from decoder.grammar.rules import CLOSE, LEAF
 from decoder.kernel.arrays import Array, Ragged
 from decoder.kernel.jit import helper, inline, kernel, wide
 from decoder.kernel.stack import Stack, claim, items_of, pop, push
-from mtsys.corpus.treebank import NODE
+from mtsys.corpus.trees import NODE
 from mtsys.induce.derivations import starts_rule
 from mtsys.rules.counter import (
     Counter,

@@ -14,7 +14,7 @@ from decoder.kernel.arrays import Array, Ragged, record
 from decoder.kernel.hashing import MISSING, SEED, Index, lookup, mix, setdefault
 from decoder.kernel.jit import helper, inline
 from decoder.kernel.stack import Stack, claim, items_of, push, reserve, with_room
-from mtsys.corpus.treebank import NODE
+from mtsys.corpus.trees import NODE
 
 # `seen_in` is 0 at first, then one more than the number of the only sentence with the rule, and then _MANY.
 _RULE = record(

@@ -12,7 +12,7 @@ from decoder.kernel.arrays import Array, Ragged
 from decoder.kernel.spill import Spill
 from decoder.needs import Needs, only_with
 from mtsys.corpus.parallel import Corpus
-from mtsys.corpus.treebank import NODE, TOP
+from mtsys.corpus.trees import NODE, TOP
 from mtsys.induce.derivations import Derivations, Induction, implied_links
 from mtsys.machine.workers import ALONE, Workers
 from mtsys.rules.backoff import with_label_backoff

@@ -16,7 +16,7 @@ from decoder.kernel.jit import helper, inline, kernel, wide
 from decoder.kernel.spill import blocks
 from decoder.kernel.stack import Stack, claim, items_of, push
 from decoder.kernel.vocabulary import Vocabulary
-from mtsys.corpus.treebank import NODE, TOP, TOP_NAME
+from mtsys.corpus.trees import NODE, TOP, TOP_NAME
 from mtsys.rules.counter import (
     Counter,
     Extractor,

@@ -102,9 +102,10 @@ class Language:
     @staticmethod
     def learn(code: str, lines: Sequence[str]) -> "tuple[Language, Sentences]":
         """Also returns the lines as tokens."""
+        written, lines = lines, [" ".join(line.split()) for line in lines]
         sample, script = sample_of(lines), spacing_of(lines)
         splitting: Splitting = "spaces" if script == "segmented" else "unicode"
-        spaces = usual_spaces(lines, unspaced=script != "spaced")
+        spaces = usual_spaces(written, unspaced=script != "spaced")
         language = Language(code, splitting, unspaced=script != "spaced", whole_words=True, spaces=spaces)
         sentences = [language.split(line) for line in lines]
         if splitting == "unicode":
@@ -249,11 +250,6 @@ class Languages(NamedTuple):
         """A source text and its references, which are so far only split at spaces."""
         sides = [self.source] + [self.target] * (len(texts) - 1)
         return [[side.tokens(" ".join(words)) for words in text] for side, text in zip(sides, texts, strict=True)]
-
-    def with_white_space(self, spaces: Sequence[dict[str, str]]) -> "Languages":
-        """That of each side, which a text no longer shows once it has been split."""
-        sides = zip(self, spaces, strict=True)
-        return Languages(*(replace(side, spaces={"": " "} | side.spaces | own) if own else side for side, own in sides))
 
     def save(self, folder: Path) -> None:
         _FORMAT.save(folder, {"source": asdict(self.source), "target": asdict(self.target)})

@@ -47,16 +47,6 @@ def usual_spaces(lines: Sequence[str], unspaced: bool = False) -> dict[str, str]
     return own | {"": usual}
 
 
-def unusual_white_space(lines: Sequence[str]) -> dict[str, str]:
-    """That part of `usual_spaces` which is lost when lines are split at white space."""
-    return {context: gap for context, gap in usual_spaces(lines).items() if gap.isspace() and gap != " "}
-
-
-def has_dividers(lines: Sequence[str]) -> bool:
-    text = "\n".join(lines)
-    return any(divider in text for divider in DIVIDERS) or not usual_spaces(lines)[""].isspace()
-
-
 def gap_between(left: str, right: str, spaces: Mapping[str, str]) -> str:
     return spaces.get(_context(left, right)) or spaces.get("", " ")
 

@@ -7,7 +7,7 @@ import numpy as np
 from decoder.kernel.arrays import Array, Ragged
 from decoder.kernel.jit import kernel
 from decoder.kernel.vocabulary import Vocabulary
-from mtsys.corpus.treebank import NODE, Trees
+from mtsys.corpus.trees import NODE, Trees
 
 Binarisation = Literal["none", "left", "right", "head"]
 

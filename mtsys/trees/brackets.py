@@ -12,20 +12,16 @@ import numpy as np
 from decoder.errors import UserError
 from decoder.grammar.rules import ANY_NAME
 from decoder.io.lines import name_of
+from decoder.io.split import CLOSE, OPEN, SPACED_CLOSE, SPACED_OPEN, SPACES_AND_BRACKETS, SplitLines, split_words
 from decoder.kernel.arrays import Array, Ragged, record
 from decoder.kernel.jit import inline, kernel, wide
 from decoder.kernel.spill import IN_MEMORY, Spill
 from decoder.kernel.stack import Stack, claim, pop, push, row
 from decoder.kernel.threads import ordered_map
 from decoder.kernel.vocabulary import Vocabulary
-from mtsys.corpus.packed import in_batches, packed
-from mtsys.corpus.split import CLOSE, OPEN, SPACED_CLOSE, SPACED_OPEN, SplitLines, split_batch
-from mtsys.corpus.text import Text
+from mtsys.corpus.text import Text, in_batches
+from mtsys.corpus.trees import MAX_DEPTH, NODE, TOP, TOP_NAME
 from mtsys.machine.workers import ALONE, Workers
-
-NODE = record(label=np.int32, start=np.int32, end=np.int32, size=np.int32, low=np.int32, high=np.int32)
-TOP, TOP_NAME = 1, "TOP"  # the label of every root
-MAX_DEPTH = 500
 
 _ROOT_NAME = re.compile(r"(?:TOP|ROOT|S1)\b")
 _TRACE_TAG = "-NONE-"
@@ -191,7 +187,7 @@ def _with_kinds(lines: Iterable[str]) -> Iterator[_TreeLines]:
 
 
 def _split(lines: _TreeLines) -> tuple[_TreeLines, SplitLines]:
-    return lines, split_batch(packed(lines.written), at_brackets=True)
+    return lines, split_words("\n".join(lines.written).encode(errors="replace"), SPACES_AND_BRACKETS)
 
 
 def _role(word: str) -> int:

@@ -10,7 +10,7 @@ from decoder.kernel.jit import helper, inline, kernel
 from decoder.kernel.stack import row
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Text
-from mtsys.corpus.treebank import Trees
+from mtsys.corpus.trees import Trees
 
 _MOST_PASSES = 20
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from decoder.errors import UserError
 from mtsys.corpus.text import Sentences
-from mtsys.corpus.treebank import WITHOUT_A_PARSER
+from mtsys.corpus.trees import WITHOUT_A_PARSER
 from mtsys.machine.progress import track
 from mtsys.trees.phrase_structure import ENGLISH_ONLY, LONGEST, phrase_structure
 from mtsys.trees.schemes import ParsedWord, unknown_relations

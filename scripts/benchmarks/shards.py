@@ -12,7 +12,7 @@ import json, sys
 from pathlib import Path
 from mtsys.align.train import train_aligner
 from mtsys.machine.workers import Workers
-from mtsys.corpus.parallel import read_corpus
+from mtsys.importers.corpus import read_corpus
 from mtsys.induce.inducer import Run
 from mtsys.induce.registry import INDUCERS
 

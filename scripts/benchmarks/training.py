@@ -11,7 +11,7 @@ from benchmarks.peers import report
 _EXTRACT = """
 import sys
 from pathlib import Path
-from mtsys.corpus.parallel import read_corpus
+from mtsys.importers.corpus import read_corpus
 from mtsys.induce.ghkm import GhkmSettings, induce_ghkm
 from mtsys.induce.inducer import Run
 from mtsys.rules.extract import RuleSettings, extract_grammar

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from decoder.errors import UserError
-from decoder.io.lines import read_text
+from decoder.io.reading import read_text
 
 _TRUTHS = dict.fromkeys(("1", "y", "yes", "true"), True) | dict.fromkeys(("0", "n", "no", "false"), False)
 

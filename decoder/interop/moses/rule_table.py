@@ -31,7 +31,7 @@ from decoder.interop.reading import (
     read_rule_lines,
     without,
 )
-from decoder.io.lines import read_bytes
+from decoder.io.reading import read_blocks
 from decoder.io.tokens import Tokens
 from decoder.kernel.arrays import Array, Ragged
 from decoder.lm.provider import BEGIN, END
@@ -53,7 +53,8 @@ class MosesTable(NamedTuple):
 
 def looks_like_moses(path: Path) -> bool:
     """In cdec's format, the first field is a label alone."""
-    rules = (line for line in read_bytes(path).split(b"\n", 100) if line.strip() and not line.startswith(b"#"))
+    start = next(read_blocks(path), b"")
+    rules = (line for line in start.split(b"\n", 100) if line.strip() and not line.startswith(b"#"))
     source = list(takewhile(lambda token: token != SEPARATOR, next(rules, b"").decode(errors="replace").split()))
     return len(source) > 1 and bool(_HEAD.fullmatch(source[-1]))
 

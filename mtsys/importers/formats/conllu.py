@@ -2,9 +2,13 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import accumulate, groupby
 from pathlib import Path
 from typing import NamedTuple
+
+import conllu
+from conllu.exceptions import ParseException
 
 from decoder.errors import UserError
 from decoder.io.lines import name_of
@@ -14,7 +18,6 @@ from mtsys.trees.schemes import ParsedWord, unknown_relations
 
 _COLUMNS, _FAILED = 10, "()"
 _FIRST_WORD = re.compile(r"[01]([-.]\d+)?\t")
-_NUMBER = re.compile(r"([0-9]{1,9})(?:([-.])([0-9]{1,9}))?")
 
 
 class _Parse(NamedTuple):
@@ -37,25 +40,32 @@ def _is_tree(words: Sequence[ParsedWord]) -> bool:
     return all(words[head].head == head for head in above)
 
 
+def _token(place: str, line: str) -> conllu.Token:
+    with suppress(ParseException):
+        ((token,),) = conllu.parse(line)
+        if len(token) == _COLUMNS and token["id"] is not None and token["form"].strip():
+            return token
+    raise UserError(f"{place}: expected CoNLL-U's ten columns, separated by tabs, and numbers for heads. Correct it.")
+
+
 def _parse(path: Path, block: Sequence[tuple[int, str]]) -> _Parse:
     parse = _Parse(block[0][0], [], [])
     for number, line in (each for each in block if not each[1].startswith("#")):
-        columns, position = line.split("\t"), len(parse.words)
         place = f"{name_of(path)}, line {number}"
-        if len(columns) != _COLUMNS or not columns[1].strip() or not (index := _NUMBER.fullmatch(columns[0])):
-            raise UserError(f"{place}: expected CoNLL-U's ten columns, separated by tabs. Correct it.")
-        _, form, _, universal, tag, _, head, relation, _, _ = columns
-        if index[2] == ".":  # an elided word
+        token = _token(place, line)
+        first, kind, last = token["id"] if isinstance(token["id"], tuple) else (token["id"], "", 0)
+        position = len(parse.words)
+        if kind == ".":  # an elided word
             continue
-        if int(index[1]) != position + 1:
+        if first != position + 1:
             raise UserError(f"{place}: expected word {position + 1}. Put a blank line after each sentence.")
-        if index[2]:
-            parse.contractions.append((range(position, int(index[3])), form))
-        elif not (head.isascii() and head.isdigit()):
-            raise UserError(f"{place}: the head is '{head}', and not a number. Run a dependency parser on the text.")
+        if kind:
+            parse.contractions.append((range(position, last), token["form"]))
+        elif token["head"] is None:
+            raise UserError(f"{place}: the head is '_', and not a number. Run a dependency parser on the text.")
         else:
-            above = int(head) - 1 if int(head) else position
-            parse.words.append(ParsedWord(form, "" if tag == "_" else tag, universal, relation, above))
+            head = token["head"] - 1 if token["head"] else position
+            parse.words.append(ParsedWord(token["form"], token["xpos"] or "", token["upos"], token["deprel"], head))
     bounds = [bound for span, _ in parse.contractions for bound in (span.start, span.start + 1, span.stop)]
     if not _is_tree(parse.words) or sorted(ordered := [*bounds, len(parse.words)]) != ordered:
         raise UserError(f"{name_of(path)}, line {parse.line}: the words do not form a tree. Check heads and ranges.")

@@ -9,7 +9,8 @@ from pathlib import Path
 from statistics import mode
 
 from decoder.errors import UserError
-from decoder.io.lines import MAX_LINE_LENGTH, name_of, normalise, split_lines, too_long
+from decoder.io.lines import MAX_LINE_LENGTH, name_of, too_long
+from decoder.io.reading import split_lines
 from mtsys.importers.headings import Row, find_header, heading_of, table_of
 from mtsys.importers.table import Column, Heading, Table, left_out
 
@@ -20,15 +21,9 @@ _SEPARATORS = {TAB: "tab", BARS: BARS, ";": "semicolon", ",": "comma"}
 _BARS = re.compile(r"(?<!\S)\|\|\|(?!\S)")
 _QUOTED = re.compile(r'"(?:[^"]++|"")*+"')
 _SAMPLE = 200  # lines
-_LONGEST_ROW = 10 * MAX_LINE_LENGTH
+LONGEST_ROW = 10 * MAX_LINE_LENGTH
 
 Numbered = list[tuple[int, Row]]  # each row, after the line on which it begins
-
-
-def lines_of(text: str) -> list[str]:
-    """As in a file of sentences, but of any length."""
-    lines = normalise(text).replace("\r\n", "\n").split("\n" if "\n" in text else "\r")
-    return lines if lines[-1] else lines[:-1]
 
 
 def separator_of_lines(lines: Sequence[str]) -> str | None:
@@ -162,12 +157,10 @@ def split_rows(path: Path, lines: Sequence[str], separator: str) -> Numbered:
 
 
 def read_delimited(path: Path, text: str, names: Collection[str]) -> Table:
-    lines = lines_of(text)
+    lines = split_lines(text, path, longest=LONGEST_ROW)
     if not any(map(str.strip, lines)):
         return Table(path, [])
     for number, line in enumerate(lines, 1):
-        if len(line) > _LONGEST_ROW:
-            raise too_long(path, number)
         _check_columns(path, number, line.count(TAB) + 1)
     if declared := declared_separator(lines[0]):
         lines[0] = ""

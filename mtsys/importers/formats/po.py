@@ -5,7 +5,8 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from decoder.io.lines import name_of
-from mtsys.corpus.languages import language_in, same_language, tag_of
+from mtsys.corpus.languages import same_language, tag_of
+from mtsys.importers.file_languages import language_in
 from mtsys.importers.table import Heading, Table, columns_of, left_out
 from mtsys.text.documents.catalogue import parse_po, singular_form
 

@@ -24,9 +24,7 @@ def read_tmx(path: Path, document: str) -> Table:
         source = source or tag_of(attributes.get("srclang", ""))
         if element.tag == "tu":
             variants = element.findall("tuv")
-            units.append(
-                {_heading(each.get("xml:lang") or each.get("lang", "")): text_of(each.find("seg")) for each in variants}
-            )
+            units.append({_heading(each.get("lang", "")): text_of(each.find("seg")) for each in variants})
             repeated += len(variants) - len(units[-1])
 
     def distance_from_source(language: str | None) -> int:
@@ -67,7 +65,7 @@ def read_xliff(path: Path, document: str) -> Table:
             elif target is None or state in _UNTRANSLATED or not text_of(target).strip():
                 skipped["untranslated segments"] += 1
             else:
-                first, second = _heading(source_code), _heading(target_code or target.get("xml:lang", ""))
+                first, second = _heading(source_code), _heading(target_code or target.get("lang", ""))
                 if not first.language or not second.language or first == second:
                     first, second = first._replace(role="source"), second._replace(role="target")
                 units.append({first: text_of(source), second: text_of(target)})

@@ -5,15 +5,16 @@ import warnings
 import zipfile
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from datetime import datetime, time
 from io import BytesIO
 from itertools import groupby, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from decoder.errors import UserError
-from decoder.io.lines import check_expansion, name_of
+from decoder.io.lines import name_of
+from decoder.io.reading import check_expansion
 from mtsys.importers.formats.delimited import MAX_COLUMNS
-from mtsys.importers.formats.number_formats import shown
 from mtsys.importers.headings import Row, find_header, table_of
 from mtsys.importers.recognise import UnreadFormat
 from mtsys.importers.table import Column, Table, cleaned
@@ -30,13 +31,13 @@ def _unescaped(escape: re.Match[str]) -> str:
 
 
 def _text(cell: Any) -> str:
-    if cell.value is None or cell.value in _ERRORS:
+    """Return the cell's value, whatever its number format. A date with no time of day is written without one."""
+    value = cell.value
+    if value is None or value in _ERRORS:
         return ""
-    try:
-        text = shown(cell.value, cell.number_format)
-    except (ValueError, ArithmeticError, LookupError):  # a format that is missing, or a value too large for it
-        text = str(cell.value)
-    return cleaned(_ESCAPE.sub(_unescaped, text))
+    if isinstance(value, datetime) and value.time() == time():
+        value = value.date()
+    return cleaned(_ESCAPE.sub(_unescaped, str(value)))
 
 
 def _cells(row: Sequence[Any]) -> Row:
@@ -54,7 +55,7 @@ def _rows(sheet: Any) -> Iterator[Sequence[Any]]:
 def _unpacked(path: Path, data: bytes) -> dict[str, bytes]:
     with zipfile.ZipFile(BytesIO(data)) as archive:
         if "xl/workbook.xml" not in archive.namelist():
-            raise UnreadFormat(path, "a ZIP archive", "Unpack it, or if it is a spreadsheet, save it as XLSX")
+            raise UnreadFormat(path)
         check_expansion(path, len(data), sum(member.file_size for member in archive.infolist()))
         return {name: archive.read(name) for name in archive.namelist() if name.endswith((".xml", ".rels"))}
 

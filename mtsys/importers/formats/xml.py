@@ -1,21 +1,22 @@
 """Reads XML a unit at a time, and takes the text out of a segment with inline markup."""
 
-import html
 import re
 from collections.abc import Collection, Iterator
+from html.entities import html5
+from io import StringIO
 from pathlib import Path
 from typing import NamedTuple
-from xml.etree.ElementTree import Element, TreeBuilder
-from xml.parsers import expat
+from xml.etree.ElementTree import Element
 
 import regex
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import DefusedXMLParser, ParseError, iterparse
 
 from decoder.errors import UserError
 from decoder.io.lines import name_of
 
 MAX_DEPTH = 100
 
-_PIECE = 1 << 16  # characters
 _PAIRED_CODES = {"bpt", "ept", "it", "ut", "bx", "ex", "sc", "ec"}  # these hold the original's formatting, not text
 _LONE_CODES = {"ph", "x"}
 _BREAK = re.compile(r"\b(lb|pb|br|tab|softReturn)\b|</?(p|li|div|td)\b|\\(n|t|par|line)\b|\n|\t", re.IGNORECASE)
@@ -30,59 +31,40 @@ class Unit(NamedTuple):
     attributes: dict[str, str]  # its own, and those of the elements around it
 
 
-class _Collector:
-    """Builds only the wanted elements, so that a large file is never held as one tree. Prefixes are dropped."""
+def _local(name: str) -> str:
+    """Return a name without its namespace."""
+    return name.rpartition("}")[2]
 
-    def __init__(self, path: Path, wanted: Collection[str]) -> None:
-        self.path, self.wanted = path, wanted
-        self.finished: list[Unit] = []
-        self.around: list[dict[str, str]] = [{}]
-        self.builder, self.depth = TreeBuilder(), 0
 
-    def start(self, name: str, attributes: dict[str, str]) -> None:
-        if self.depth + len(self.around) > MAX_DEPTH:
-            raise UserError(f"{name_of(self.path)}: the XML is deeper than the limit of {MAX_DEPTH}. Export it again.")
-        name = name.rpartition(":")[2]
-        if self.depth or name in self.wanted:
-            self.builder.start(name, attributes)
-            self.depth += 1
-        else:
-            self.around.append(self.around[-1] | attributes)
-
-    def end(self, name: str) -> None:
-        if not self.depth:
-            self.around.pop()
-            return
-        element = self.builder.end(name.rpartition(":")[2])
-        self.depth -= 1
-        if not self.depth:
-            self.finished.append(Unit(element, self.around[-1] | element.attrib))
-            self.builder = TreeBuilder()
-
-    def text(self, text: str) -> None:
-        if self.depth:
-            self.builder.data(text)
-
-    def refuse_entity(self, *_: object) -> None:
-        """A few of them can expand to gigabytes."""
-        raise UserError(f"{name_of(self.path)}: the file declares XML entities, which are not read. Export it without.")
+def _events(path: Path, document: str) -> Iterator[tuple[str, Element]]:
+    """Yield the start and the end of each element. Nothing outside the document is fetched."""
+    parser = DefusedXMLParser()
+    parser.entity.update({name.rstrip(";"): text for name, text in html5.items()})  # which a DTD might have declared
+    try:
+        yield from iterparse(StringIO(document.lstrip()), ("start", "end"), parser)
+    except ParseError as error:
+        problem = f"not well-formed XML ({str(error).partition(':')[0]})"
+        raise UserError(f"{name_of(path)}, line {error.position[0]}: {problem}. Export the file again.") from None
+    except DefusedXmlException:  # a few entities can expand to gigabytes
+        problem = "the file declares XML entities, which are not read"
+        raise UserError(f"{name_of(path)}: {problem}. Export it without.") from None
 
 
 def read_units(path: Path, document: str, names: Collection[str]) -> Iterator[Unit]:
-    """The outermost elements with one of these names. Nothing outside the document is fetched."""
-    parser, collector = expat.ParserCreate(), _Collector(path, names)
-    parser.StartElementHandler, parser.EndElementHandler = collector.start, collector.end
-    parser.CharacterDataHandler, parser.EntityDeclHandler = collector.text, collector.refuse_entity
-    parser.SkippedEntityHandler = lambda name, _: collector.text(html.unescape(f"&{name};"))
-    document = document.lstrip()
-    try:
-        for start in range(0, len(document), _PIECE):
-            parser.Parse(document[start : start + _PIECE], start + _PIECE >= len(document))
-            yield from collector.finished
-            collector.finished.clear()
-    except expat.ExpatError as error:
-        problem = f"not well-formed XML ({expat.ErrorString(error.code)})"
-        raise UserError(f"{name_of(path)}, line {error.lineno}: {problem}. Export the file again.") from None
+    """Yield the elements with one of these names. Each is emptied afterwards, so a large file is never one tree."""
+    around: list[dict[str, str]] = [{}]
+    for event, element in _events(path, document):
+        if event == "start":
+            element.tag = _local(element.tag)
+            element.attrib = {_local(name): value for name, value in element.attrib.items()}
+            around.append(around[-1] | element.attrib)
+            if len(around) > MAX_DEPTH + 1:
+                raise UserError(f"{name_of(path)}: the XML is deeper than the limit of {MAX_DEPTH}. Export it again.")
+            continue
+        attributes = around.pop()
+        if element.tag in names:
+            yield Unit(element, attributes)
+            element.clear()
 
 
 def _character(code: str) -> str:

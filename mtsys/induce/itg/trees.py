@@ -7,7 +7,7 @@ from decoder.kernel.jit import inline
 from decoder.links import LINK
 from mtsys.corpus.links import also_in, link_columns
 from mtsys.corpus.parallel import Corpus
-from mtsys.corpus.treebank import NODE
+from mtsys.corpus.trees import NODE
 from mtsys.induce.derivations import (
     ONE_LABEL,
     Derivations,

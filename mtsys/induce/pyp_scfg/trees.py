@@ -7,7 +7,7 @@ from decoder.kernel.jit import kernel, wide
 from decoder.kernel.stack import items_of
 from mtsys.corpus.links import linked_tokens
 from mtsys.corpus.parallel import Corpus
-from mtsys.corpus.treebank import NODE
+from mtsys.corpus.trees import NODE
 from mtsys.induce.derivations import ONE_LABEL, Derivations, X, implied_links, without_nodes, without_spare_room
 from mtsys.induce.itg.trees import EDGES
 from mtsys.induce.pyp_scfg.rule import EMPTY

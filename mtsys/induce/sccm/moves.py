@@ -13,7 +13,7 @@ import numpy as np
 from decoder.kernel.arrays import Array, Ragged
 from decoder.kernel.jit import helper, inline, kernel, wide
 from decoder.kernel.stack import items_of
-from mtsys.corpus.treebank import NODE
+from mtsys.corpus.trees import NODE
 from mtsys.induce.sampling.draws import uniform
 from mtsys.induce.sampling.pitman_yor import make_room_for
 from mtsys.induce.sccm.bispans import Bispans

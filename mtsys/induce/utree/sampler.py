@@ -11,7 +11,7 @@ from decoder.errors import UserError
 from decoder.kernel.arrays import Array, Ragged
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Text
-from mtsys.corpus.treebank import NODE
+from mtsys.corpus.trees import NODE
 from mtsys.induce.derivations import Induction
 from mtsys.induce.ghkm import Attachment
 from mtsys.induce.inducer import Run

@@ -8,7 +8,7 @@ from decoder.kernel.arrays import Array, Ragged
 from decoder.kernel.hashing import mix
 from decoder.kernel.jit import helper, inline, kernel, wide
 from decoder.kernel.stack import items_of
-from mtsys.corpus.treebank import TOP, TOP_NAME
+from mtsys.corpus.trees import TOP, TOP_NAME
 from mtsys.induce.sampling.draws import uniform
 from mtsys.trees.projection import Projection, mark_frontier, prepare
 

@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import NamedTuple, TypedDict
 
 from decoder.decode import Decoder
-from decoder.io.files import Format, write_lines
-from decoder.io.lines import read_sentences
+from decoder.io.files import Format, write_lines, written_lines
 from decoder.search.settings import SearchSettings
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.misses import Misses, count_misses
@@ -116,7 +115,7 @@ class Translate(SearchStep):
         _OUTPUT.save(folder, Output(sum(each.unparsed for each in translations), analyses)._asdict())
 
     def hypotheses(self) -> Sentences:
-        return read_sentences(self.folder / HYPOTHESES)
+        return [line.split() for line in written_lines(self.folder / HYPOTHESES)]
 
     def output(self) -> Output:
         return Output(**_OUTPUT.load(self.folder))

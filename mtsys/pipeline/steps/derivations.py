@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from decoder.errors import UserError
-from decoder.io.files import Format, write_lines
+from decoder.io.files import Format, write_lines, written_lines
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Text
-from mtsys.corpus.treebank import Trees, read_trees
+from mtsys.corpus.trees import Trees
 from mtsys.induce.derivations import Derivations, Induction, implied_links, without_spans
 from mtsys.induce.inducer import Code, InducerSettings, Run
 from mtsys.induce.registry import INDUCERS, find_inducer, run_code
@@ -18,6 +18,7 @@ from mtsys.pipeline.step import Step
 from mtsys.pipeline.steps.links import Align, Links
 from mtsys.trees.dependencies import load_parser, parse_sentences
 from mtsys.trees.parse_processes import parse_in_processes, useful_processes
+from mtsys.trees.penn import parse_trees
 
 CHAIN = "chain"  # the folder of an inducer's trace and checkpoints
 
@@ -67,7 +68,7 @@ class Parse(Step):
             write_lines(penn, parse_in_processes(self.parser, sentences, processes))
         else:
             write_lines(penn, parse_sentences(load_parser(self.parser), sentences))
-        _TREES.save(folder, vars(read_trees(penn, sentences, penn)))
+        _TREES.save(folder, vars(parse_trees(penn, written_lines(penn), self.text, penn)))
 
     def trees(self) -> Trees:
         return Trees(**_TREES.load(self.folder))

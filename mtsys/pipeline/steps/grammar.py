@@ -16,19 +16,18 @@ from decoder.search.settings import SearchSettings
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.bleu import References, bleu
 from mtsys.evaluate.nist import nist
-from mtsys.importers.grammar import guessed_weights, read_foreign_grammar
 from mtsys.machine.progress import track
 from mtsys.machine.resources import Resources
 from mtsys.machine.workers import Workers
 from mtsys.pipeline.step import SearchStep, Step
 from mtsys.pipeline.steps.derivations import Induce, Training
-from mtsys.pipeline.steps.models import File, LmStep
+from mtsys.pipeline.steps.models import LmStep
 from mtsys.rules.extract import RuleSettings, count_derivation_rules, extract_grammar
 from mtsys.rules.features import DEFAULT_WEIGHTS
 from mtsys.rules.inspect import RuleStatistics, rule_statistics
 
 _CHOICE = Format("choice", 1)
-_GRAMMAR, _STATISTICS = "grammar", "statistics.json"
+GRAMMAR, STATISTICS = "grammar", "statistics.json"
 _RULES_A_WORD = {"minimal": 0.1, "composed": 1.0, "phrases": 1.0, "hiero": 2.0, "samt": 2.0}  # on the low side
 
 
@@ -96,38 +95,18 @@ class Extract(Step):
             if self.iteration:
                 induction = replace(induction, grammars=[induction.grammars[self.iteration.choice().best]])
         grammar = extract_grammar(corpus, induction, self.rules, workers)
-        grammar.save(folder / _GRAMMAR)
-        write_json(folder / _STATISTICS, {**statistics, **rule_statistics(grammar.in_blocks())})
+        grammar.save(folder / GRAMMAR)
+        write_json(folder / STATISTICS, {**statistics, **rule_statistics(grammar.in_blocks())})
 
     @property
     def grammar_folder(self) -> Path:
-        return self.folder / _GRAMMAR
+        return self.folder / GRAMMAR
 
     def grammar(self) -> Grammar:
         return Grammar.load(self.grammar_folder)
 
     def statistics(self) -> GrammarStatistics:
-        return json.loads((self.folder / _STATISTICS).read_bytes())
+        return json.loads((self.folder / STATISTICS).read_bytes())
 
     def starting_weights(self) -> dict[str, float]:
         return DEFAULT_WEIGHTS
-
-
-@dataclass(frozen=True, eq=False)
-class ReadGrammar(Extract):
-    """One that was extracted elsewhere. The training data only tells whether it is for this corpus."""
-
-    given_file: File
-    encoding: str
-
-    @property
-    def resources(self) -> Resources:
-        return Resources()
-
-    def build(self, folder: Path, workers: Workers) -> None:
-        grammar = read_foreign_grammar(self.given_file.path, self.encoding, self.training_data.corpus.source)
-        grammar.save(folder / _GRAMMAR)
-        write_json(folder / _STATISTICS, rule_statistics(grammar.in_blocks()))
-
-    def starting_weights(self) -> dict[str, float]:
-        return guessed_weights(self.grammar()) | DEFAULT_WEIGHTS

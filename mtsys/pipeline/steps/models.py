@@ -1,9 +1,8 @@
 """The models beside the grammar: the language model, and those that rescore."""
 
-import hashlib
 import shutil
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -14,23 +13,10 @@ from mtsys.corpus.text import Sentences, Text
 from mtsys.lm.kneser_ney import estimate
 from mtsys.machine.resources import Resources
 from mtsys.machine.workers import Workers
-from mtsys.pipeline.step import Step
+from mtsys.pipeline.step import File, Step
 from mtsys.pipeline.steps.derivations import Relinked, Training
 from mtsys.rescore.rescorer import RescoreSettings, train_rescorer
 from mtsys.translate.engine import RESCORING
-
-
-@dataclass(frozen=True)
-class File:
-    """Known by its contents, wherever it is."""
-
-    path: Path = field(compare=False)
-    sha256: str
-
-    @staticmethod
-    def at(path: Path) -> "File":
-        with path.open("rb") as file:
-            return File(path, hashlib.file_digest(file, "sha256").hexdigest())
 
 
 @dataclass(frozen=True, eq=False)

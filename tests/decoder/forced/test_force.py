@@ -9,7 +9,7 @@ from decoder.constraints import Constrained
 from decoder.decode import Decoder
 from decoder.forced.force import Obstacle, force
 from decoder.interop.cdec_rules import read_grammar
-from decoder.io.lines import read_sentences
+from decoder.io.reading import read_sentences
 from decoder.lm.load import load_language_model
 from decoder.model import Model
 from decoder.search.settings import SearchSettings

@@ -5,7 +5,7 @@ import pytest
 
 from decoder.errors import UserError
 from decoder.interop.moses.decode import MosesDecoder
-from decoder.io.lines import read_lines, read_sentences
+from decoder.io.reading import read_lines, read_sentences
 from support import SlowArpa, shared, write
 
 INI = """

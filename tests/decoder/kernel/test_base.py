@@ -10,7 +10,7 @@ import pytest
 
 from decoder.errors import UserError
 from decoder.io.files import Format, atomic, write_lines
-from decoder.io.lines import read_sentences
+from decoder.io.reading import read_sentences
 from decoder.kernel.arrays import Ragged
 from decoder.kernel.hashing import MISSING, Index, hash_rows, insert_all, lookup
 from decoder.kernel.heap import HEAP, heap_pop, heap_push

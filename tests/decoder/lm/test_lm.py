@@ -10,7 +10,7 @@ import pytest
 from decoder.decode import Decoder
 from decoder.errors import UserError
 from decoder.interop.cdec_rules import read_grammar, read_weights, search_like_cdec
-from decoder.io.lines import read_sentences
+from decoder.io.reading import read_sentences
 from decoder.lm import kenlm_bridge
 from decoder.lm.convert import write_binary_from_arpa
 from decoder.lm.load import load_language_model, load_table

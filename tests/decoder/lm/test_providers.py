@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from decoder.io.lines import read_lines
+from decoder.io.reading import read_lines
 from mtsys import UserError, load_model
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from decoder.decode import Decoder
 from decoder.interop.cdec_rules import read_grammar
-from decoder.io.lines import read_sentences
+from decoder.io.reading import read_sentences
 from decoder.kernel.stack import Full
 from decoder.lm import state
 from decoder.lm.load import load_language_model

@@ -17,10 +17,10 @@ from mtsys.align.lexicon import BACK_OFF, COGNATE, PRIOR, Lexicon
 from mtsys.align.pairs import word_pairs
 from mtsys.align.symmetrise import symmetrise
 from mtsys.align.train import train_aligner
-from mtsys.corpus.links import read_links
-from mtsys.corpus.parallel import read_corpus
 from mtsys.corpus.text import Text
 from mtsys.evaluate.aer import score_alignment
+from mtsys.importers.corpus import read_corpus
+from mtsys.importers.formats.links import read_links
 from mtsys.pipeline.steps.links import Align
 from support import shared, write
 

@@ -7,9 +7,9 @@ import tomllib
 import pytest
 
 from mtsys.checks.corpus import check_corpus
-from mtsys.corpus.text import Text
-from mtsys.importers.bitext import Bitext
-from mtsys.recipe.inputs import read_inputs
+from mtsys.corpus.bitext import Bitext
+from mtsys.importers.found import found_corpus
+from mtsys.pipeline.inputs import read_inputs
 from mtsys.recipe.read import read_recipe
 from support import write
 
@@ -32,7 +32,7 @@ SOURCES, TARGETS = map(list, zip(*TRAIN, strict=True))
 
 def findings(tmp_path, train, languages=("de", "en"), lm_text=(), **held_out):
     def bitext(name, pairs):
-        texts = [Text.of_lines(side) for side in zip(*pairs, strict=True)]
+        texts = list(zip(*pairs, strict=True))
         return Bitext([tmp_path / f"{name}.a", tmp_path / f"{name}.b"], texts, (None, None), [])
 
     sets = {role: bitext(role, pairs) for role, pairs in held_out.items()}
@@ -165,7 +165,7 @@ def test_messages_about_folders_and_recipes(tmp_path, mtsys):
 
 def inputs_of(folder, *lines):
     recipe = read_recipe(write(folder / "own.toml", ['systems.a.rules = "hiero"', "[corpus]", *lines]))
-    return read_inputs(recipe, recipe.systems)
+    return read_inputs(recipe, recipe.systems, folder / "cache")
 
 
 @pytest.mark.parametrize("languages", ['languages = ["German", "eng"]', ""])
@@ -173,18 +173,18 @@ def test_every_file_is_read_in_one_direction(tmp_path, languages):
     fill(tmp_path, "a.de a.en b.tmx c.csv test.tmx")
     train = 'train = { source = "a.de", target = "a.en", pairs = ["b.tmx", "c.csv"] }'
     inputs = inputs_of(tmp_path, languages, train, 'test = { pairs = "test.tmx" }')
-    assert len(inputs.pairs[0]) == 90 and inputs.sample[:2] == ("de", "en") and inputs.notes == []
+    assert len(inputs.reader.pairs[0]) == 90 and inputs.sample[:2] == ("de", "en") and inputs.notes == []
     assert all(
-        words[0] in WORDS for text in (inputs.pairs[0], inputs.dev[0], inputs.tests["test"][0]) for words in text
+        words[0] in WORDS for text in (inputs.reader.pairs[0], inputs.dev[0], inputs.tests["test"][0]) for words in text
     )
 
 
 def test_a_recipe_with_no_corpus_takes_the_direction_of_the_folders_recipe(tmp_path, mtsys):
     fill(tmp_path, "train.de train.en")
-    assert read_recipe("best", data=tmp_path).corpus.train.source == ["train.de"]
+    assert found_corpus(read_recipe("best", data=tmp_path)).train.source == ["train.de"]
     mtsys("init", tmp_path, "--source", "en", "--target", "de")
     assert read_recipe("best", data=tmp_path).corpus.train.source == ["train.en"]
-    assert read_recipe("best", {"corpus.languages": ["de", "en"]}, tmp_path).corpus.train.source == ["train.de"]
+    assert found_corpus(read_recipe("best", {"corpus.languages": ["de", "en"]}, tmp_path)).train.source == ["train.de"]
 
 
 @pytest.mark.parametrize(
@@ -197,7 +197,7 @@ def test_a_recipe_with_no_corpus_takes_the_direction_of_the_folders_recipe(tmp_p
 def test_a_language_that_is_unknown_or_unlikely_is_named(tmp_path, lines, codes, warning):
     fill(tmp_path, "a.xho a.tgt")
     inputs = inputs_of(tmp_path, *lines, 'train = { source = "a.xho", target = "a.tgt" }')
-    assert inputs.language_codes == codes
+    assert inputs.language_tags == codes
     assert warning in " ".join(inputs.notes) if warning else not inputs.notes
 
 

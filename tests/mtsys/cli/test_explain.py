@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
-from decoder.io.lines import read_lines, read_sentences
+from decoder.io.reading import read_lines, read_sentences
 from decoder.model import Model
 from mtsys import load_model
 from mtsys.evaluate.misses import Misses, count_misses

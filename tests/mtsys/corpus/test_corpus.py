@@ -4,7 +4,7 @@ import pytest
 
 from decoder.errors import UserError
 from mtsys.corpus.links import format_links
-from mtsys.corpus.parallel import read_corpus
+from mtsys.importers.corpus import read_corpus
 from mtsys.trees.binarise import binarise
 from support import corpus_of, random_pair, write
 

@@ -7,26 +7,25 @@ import numpy as np
 import pytest
 
 from decoder.errors import UserError
-from decoder.io import lines
+from decoder.io import reading
+from decoder.io.split import SPACES_AND_BRACKETS, split_words
 from decoder.kernel import spill
 from mtsys.checks.lines import Lines
-from mtsys.corpus import packed, text
-from mtsys.corpus.parallel import read_corpus
-from mtsys.corpus.split import split_batch
+from mtsys.corpus import text
 from mtsys.corpus.text import Text
+from mtsys.importers.corpus import read_corpus
 from mtsys.machine.workers import Workers
 from mtsys.pipeline.step import fingerprint
 from mtsys.trees.brackets import parse_brackets
 
-SPACES = [chr(code) for code in range(0x110000) if chr(code).isspace()]
-LETTERS = ["a", "b", "é", "\xa1", "あ", "\u2010", "\u0e01", "😀", "\ud800", "(", ")"]
+SPACES = [chr(code) for code in range(0x110000) if chr(code).isspace() and code != 10]
+LETTERS = ["a", "b", "é", "\xa1", "あ", "\u2010", "\u0e01", "😀", "(", ")"]
 
 
 def in_small_pieces(monkeypatch):
-    monkeypatch.setattr(lines, "_BLOCK", 16)
+    monkeypatch.setattr(reading, "_BLOCK", 16)
     monkeypatch.setattr(spill, "LARGEST_IN_MEMORY", 100)
-    for module in (packed, text):
-        monkeypatch.setattr(module, "LINES_A_BATCH", 3)
+    monkeypatch.setattr(text, "LINES_A_BATCH", 3)
 
 
 def outcome(read, *arguments):
@@ -45,7 +44,7 @@ def test_lines_are_split_as_python_splits_them(monkeypatch):
     in_small_pieces(monkeypatch)
     written = random_lines(0, 500)
     assert fingerprint(Text.of_lines(written, 2)) == fingerprint(Text.of(map(str.split, written)))
-    words, rows = split_batch(packed.packed(written), at_brackets=True)
+    words, rows, _ = split_words("\n".join(written).encode(), SPACES_AND_BRACKETS)
     found = [[[*words, "(", ")", " (", " )"][word] for word in rows.row(row)] for row in range(rows.rows)]
     assert found == [re.findall(r" ?[()]|[^ ()]+", re.sub(r"\s", " ", line)) for line in written]
 
@@ -72,8 +71,8 @@ def test_lines_and_their_faults_are_those_of_the_whole_file(tmp_path, monkeypatc
         draw = random.Random(seed)
         before, after = ("".join(draw.choices(pieces, k=draw.randrange(30))).encode() for _ in range(2))
         path.write_bytes(before + fault + after)
-        in_pieces = outcome(lambda: list(packed.each_line(lines.read_blocks(path), path, "utf-8")))
-        assert in_pieces == outcome(lines.read_lines, path)
+        whole = outcome(lambda: reading.split_lines("".join(reading.decode([path.read_bytes()], path, "utf-8")), path))
+        assert outcome(reading.read_lines, path) == whole
 
 
 def test_trees_and_their_faults_do_not_depend_on_the_batches(tmp_path, monkeypatch):

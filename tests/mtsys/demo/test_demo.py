@@ -7,7 +7,7 @@ from collections import Counter
 
 import pytest
 
-from decoder.io.lines import read_lines
+from decoder.io.reading import read_lines
 from decoder.translation import Tree
 from mtsys.demo.closeness import rule_counts, wrong_rules
 from mtsys.demo.corpus import true_pairs, write_noisy_demo

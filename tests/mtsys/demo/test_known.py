@@ -6,11 +6,11 @@ from random import Random
 
 import pytest
 
-from mtsys.corpus.parallel import read_corpus
 from mtsys.demo.closeness import closeness, rule_counts
 from mtsys.demo.known import KNOWN, known_grammar, write_known
 from mtsys.demo.noise import noisy_links, noisy_tree
 from mtsys.demo.synchronous import KnownGrammar, nodes_of
+from mtsys.importers.corpus import read_corpus
 
 RULES = ["1 (NP [N] (PP (IN of) [M])) ||| #2 的 #1", "1 (N tax) ||| 税", "1 (M (A hong) (B kong)) ||| 香港"]
 

@@ -5,7 +5,7 @@ from itertools import count
 import numpy as np
 import pytest
 
-from decoder.io.lines import read_lines
+from decoder.io.reading import read_lines
 from decoder.model import Model
 from mtsys import load_model
 from mtsys.evaluate.bleu import References, bleu

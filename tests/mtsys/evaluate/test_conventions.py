@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from mtsys.recipe.inputs import read_inputs
+from mtsys.pipeline.inputs import read_inputs
 from mtsys.recipe.read import read_recipe
 from support import write
 
@@ -60,7 +60,7 @@ def test_translations_that_come_with_scores_or_in_another_case_are_pointed_out(s
 def test_the_references_of_a_recipe_may_be_in_one_file_too(recipe):
     lines = (recipe.parent / "test.en").read_text("utf-8").splitlines()
     write(recipe.parent / "test.en", joined("\t", lines, [f"well , {line}" for line in lines]))
-    _, first, second = read_inputs(read_recipe(recipe), []).tests["test"]
+    _, first, second = read_inputs(read_recipe(recipe), [], recipe.parent).tests["test"]
     assert [["well", ",", *words] for words in first] == second
 
 

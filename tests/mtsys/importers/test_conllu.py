@@ -4,9 +4,10 @@ import pytest
 
 from decoder.errors import UserError
 from mtsys.corpus.text import Text
-from mtsys.corpus.treebank import format_trees, read_trees
+from mtsys.importers.annotations import read_trees
 from mtsys.induce.ghkm import GhkmSettings, frontier_derivations
-from mtsys.induce.notation import format_derivations, read_derivations
+from mtsys.induce.notation import format_derivations, parse_derivations
+from mtsys.trees.penn import format_trees
 from support import write
 
 SPANISH = [
@@ -29,7 +30,9 @@ def conllu(*sentences):
 
 def converted(folder, lines, *texts):
     words = [text.split() for text in texts]
-    return list(format_trees(read_trees(write(folder / "trees", lines), words, folder / "text"), Text.of(words)))
+    return list(
+        format_trees(read_trees(write(folder / "trees", lines), Text.of(words), folder / "text"), Text.of(words))
+    )
 
 
 def test_a_contraction_may_be_one_token_or_its_parts_and_an_empty_line_needs_no_sentence(tmp_path):
@@ -68,7 +71,7 @@ def test_derivations_read_back_as_they_were_written(demo_corpus, tmp_path):
     derivations = frontier_derivations(demo_corpus, GhkmSettings(binarise="head"))
     written = list(format_derivations(derivations, demo_corpus.target))
     pairs = [[side.sentence(row) for row in range(len(side))] for side in (demo_corpus.source, demo_corpus.target)]
-    read = read_derivations(write(tmp_path / "derivations", written), pairs, tmp_path)
+    read = parse_derivations(tmp_path, written, pairs, tmp_path)
     assert list(format_derivations(read, demo_corpus.target)) == written
     assert (read.nodes.items["high"] == derivations.nodes.items["high"]).all()
 
@@ -84,4 +87,4 @@ def test_derivations_read_back_as_they_were_written(demo_corpus, tmp_path):
 )
 def test_spans_that_do_not_nest_are_refused(tmp_path, line, message):
     with pytest.raises(UserError, match=message):
-        read_derivations(write(tmp_path / "derivations", [line]), ([list("xyz")], [list("ab")]), tmp_path)
+        parse_derivations(tmp_path, [line], (Text.of(["xyz"]), Text.of(["ab"])), tmp_path)

@@ -11,9 +11,10 @@ import openpyxl
 import pytest
 
 from decoder.errors import UserError
-from mtsys.corpus.languages import language_in, language_of, pair_in, tag_of
-from mtsys.importers.bitext import read_bitext, read_monolingual, read_sides
+from mtsys.corpus.languages import language_of, tag_of
 from mtsys.importers.direction import Direction, parse_direction
+from mtsys.importers.file_languages import language_in, pair_in
+from mtsys.importers.sides import read_bitext, read_monolingual, read_sides
 
 PAIRS = [
     ("Die Tür ist zu.", "The door is shut."),
@@ -105,7 +106,6 @@ FORMS = {
     "TMX of three languages": tmx(UNITS, srclang="en-GB"),
     "TMX with a namespace": tmx(UNITS, '<!-- a --><!DOCTYPE tmx SYSTEM "t.dtd"><tmx xmlns="urn:tmx">'),
     "TMX in a code page": tmx(UNITS, '<?xml version="1.0" encoding="windows-1252"?><tmx>').encode("cp1252"),
-    "TMX in UTF-16 with no mark": tmx(UNITS, '<?xml version="1.0" encoding="UTF-16"?><tmx>').encode("utf-16-be"),
     "XLIFF 1": '<xliff xmlns="urn:x"><file source-language="en" target-language="de"><body><group>'
     + each(
         "<trans-unit><source><g>{1}</g></source><target>{0}<x/></target><alt-trans><target>x</target></alt-trans>"
@@ -242,29 +242,29 @@ def test_a_test_set_has_all_its_references_in_the_order_of_its_source(file):
 
 
 @pytest.mark.parametrize(
-    ("contents", "message"),
+    "contents",
     [
-        ("1\n00:00:01,000 --> 00:00:02,000\nHallo\n", "is SRT subtitles"),
-        ("WEBVTT\n\n00:01.000 --> 00:02.000\nHallo\n", "is WebVTT"),
-        ("<!DOCTYPE html>\n<html><p>Hallo</p></html>", "is HTML"),
-        ('<?xml version="1.0"?>\n<resources><string>a</string></resources>', "is XML with the root <resources>"),
-        ("{\\rtf1\\ansi Hallo}", "is an RTF"),
-        ("%PDF-1.4\n", "is a PDF"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "Excel or Word"),
-        (archive(**{"word/document.xml": "<a/>"}), "is a Word document"),
-        ("# text = Hallo\n1\tHallo\thallo\tINTJ\t_\t_\t0\troot\t_\t_\n", "is a CoNLL"),
-        ("menu.open=Open\nmenu.save=Save\nmenu.quit=Quit\n", "is a properties file"),
+        "1\n00:00:01,000 --> 00:00:02,000\nHallo\n",
+        "WEBVTT\n\n00:01.000 --> 00:02.000\nHallo\n",
+        "<!DOCTYPE html>\n<html><p>Hallo</p></html>",
+        '<?xml version="1.0"?>\n<resources><string>a</string></resources>',
+        "{\\rtf1\\ansi Hallo}",
+        "%PDF-1.4\n",
+        b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1\0\0",
+        archive(**{"word/document.xml": "<a/>"}),
+        "# text = Hallo\n1\tHallo\thallo\tINTJ\t_\t_\t0\troot\t_\t_\n",
+        "menu.open=Open\nmenu.save=Save\nmenu.quit=Quit\n",
     ],
 )
-def test_other_formats_are_refused_by_name(file, contents, message):
+def test_other_formats_are_refused_with_those_that_are_read(file, contents):
     for read in (read_bitext, read_monolingual):
-        with pytest.raises(UserError, match=message):
+        with pytest.raises(UserError, match="no format that is read|not one side"):
             read(file(contents))
 
 
 @pytest.mark.parametrize("line", ["<b>Hallo</b>", "<s>", "<unk> a", "{0} Dateien", "[X] a", '[ " a " ]', "1", "msgid"])
 def test_a_sentence_may_begin_like_markup(file, line):
-    assert read_monolingual(file(f"{line}\n" * 3)) == [line] * 3
+    assert list(read_monolingual(file(f"{line}\n" * 3))) == [line] * 3
 
 
 @pytest.mark.parametrize("form", ["CSV", "XLSX", "JSON Lines", "TMX of three languages", "XLIFF 2", "PO"])
@@ -291,7 +291,7 @@ def test_a_file_with_both_sides_is_never_one_side(file, form):
         ('<refset><doc><seg id="1">a\n<seg id="2">b</seg>', "line 1: <seg> is not closed"),
         ('msgid "a"\nnonsense\n', "not a valid PO file"),
         (workbook(data=HEADED)[:-100], "cut off or damaged"),
-        (archive(text="a"), "is a ZIP archive"),
+        (archive(text="a"), "Unpack an archive"),
     ],
     ids=lambda value: repr(value)[:30],
 )

@@ -13,7 +13,7 @@ import pytest
 from sacrebleu.dataset.wmt_xml import WMTXMLDataset
 
 from decoder.errors import UserError
-from mtsys.importers.bitext import read_bitext, read_sides
+from mtsys.importers.sides import read_bitext, read_sides
 
 
 @pytest.fixture
@@ -193,29 +193,14 @@ def test_hidden_sheets_are_left_out(read, state):
 @pytest.mark.parametrize(
     ("value", "form", "shown"),
     [
-        (datetime.date(2024, 3, 5), "dd.mm.yyyy", "05.03.2024"),
-        (datetime.date(2024, 3, 5), r"[$-409]mmmm\ d\,\ yyyy;@", "March 5, 2024"),
-        (datetime.time(14, 30), "h:mm AM/PM", "2:30 PM"),
-        (datetime.timedelta(hours=30, seconds=1.5), "[h]:mm:ss.0", "30:00:01.5"),
-        (0.125, "0.0%", "12.5%"),
-        (-1234.5, '#,##0.00 "€"', "-1,234.50 €"),
-        (datetime.datetime(2024, 3, 5, 9, 7), 'ddd yy"年"m"月" hh:mm', "Tue 24年3月 09:07"),
-        (7, "000", "007"),
-        (2.5, "0", "3"),
-        (0.5, "#.0#", ".5"),
-        (-3, '"$"#,##0_);[Red]("$"#,##0)', "($3)"),
-        (0, r'_-* #,##0.00\ [$€-407]_-;\-#,##0.00;_-* "-"??\ [$€-407]_-;_-@_-', "- €"),
-        (5551234567, "(000) 000-0000", "(555) 123-4567"),
-        (1234567, '#,##0,"k"', "1,235k"),
-        (99999, "0.00E+00", "1.00E+05"),
-        (3, 'General" kg"', "3 kg"),
-        ("so", '"("@")"', "(so)"),
-        (0.1 + 0.2, "General", "0.3"),
-        (True, "General", "TRUE"),
-        ("so", "0.00", "so"),
+        (datetime.date(2024, 3, 5), "dd.mm.yyyy", "2024-03-05"),
+        (datetime.datetime(2024, 3, 5, 9, 7), "hh:mm", "2024-03-05 09:07:00"),
+        (0.125, "0.0%", "0.125"),
+        (7, "000", "7"),
+        ("so", '"("@")"', "so"),
     ],
 )
-def test_a_cell_is_read_as_the_sheet_shows_it(read, value, form, shown):
+def test_a_cell_is_read_as_its_value(read, value, form, shown):
     book = book_of([("Wert", value)])
     book.active["B2"].number_format = form
     assert read(saved(book))[0] == [("Wert", shown)]

@@ -8,7 +8,7 @@ import pytest
 
 from decoder.interop.cdec_rules import format_sides
 from mtsys.corpus.links import make_links
-from mtsys.corpus.parallel import read_corpus
+from mtsys.importers.corpus import read_corpus
 from mtsys.induce.inducer import Run
 from mtsys.induce.itg.trees import derivations_of, leaf_links, room_for_trees
 from mtsys.induce.mdl_itg.biparse import biparse

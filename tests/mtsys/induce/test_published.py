@@ -11,8 +11,8 @@ import pytest
 
 from decoder.interop.cdec_rules import format_sides
 from mtsys.align.train import train_aligner
-from mtsys.corpus.parallel import read_corpus
 from mtsys.demo.levenberg import write_levenberg
+from mtsys.importers.corpus import read_corpus
 from mtsys.induce.inducer import Run
 from mtsys.induce.registry import INDUCERS
 from mtsys.machine.workers import ALONE

@@ -14,7 +14,7 @@ from decoder.kernel.stack import Stack
 from mtsys.align.aligner import AlignerSettings
 from mtsys.align.train import train_aligner
 from mtsys.corpus.links import link_columns
-from mtsys.corpus.parallel import read_corpus
+from mtsys.importers.corpus import read_corpus
 from mtsys.induce.derivations import StoredDerivations, implied_links, without_spare_room
 from mtsys.induce.pyp_scfg import sampler as pyp
 from mtsys.induce.pyp_scfg.one_sided import SENTENCES, sweep

@@ -13,9 +13,9 @@ from decoder.kernel.stack import with_room
 from mtsys.align.alignment import Alignment
 from mtsys.align.train import train_aligner
 from mtsys.corpus.links import also_in, link_columns, make_links
-from mtsys.corpus.parallel import read_corpus
-from mtsys.corpus.treebank import NODE
+from mtsys.corpus.trees import NODE
 from mtsys.evaluate.aer import score_alignment
+from mtsys.importers.corpus import read_corpus
 from mtsys.induce.derivations import ONE_LABEL, Derivations
 from mtsys.induce.itg.trees import derivations_of, room_for_trees
 from mtsys.induce.sampling.posterior import link_shares, links_above

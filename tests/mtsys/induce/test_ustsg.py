@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from decoder.interop.cdec_rules import format_sides
-from mtsys.corpus.parallel import read_corpus
+from mtsys.importers.corpus import read_corpus
 from mtsys.induce import ustsg
 from mtsys.induce.derivations import implied_links
 from mtsys.induce.ustsg import UstsgSettings, induce_ustsg

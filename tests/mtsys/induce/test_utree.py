@@ -10,12 +10,12 @@ import pytest
 
 from decoder.kernel.jit import kernel
 from mtsys.corpus.text import Text
-from mtsys.corpus.treebank import format_trees
 from mtsys.induce.inducer import Run
 from mtsys.induce.sampling.grammar import new_progress
 from mtsys.induce.utree.moves import sweep
 from mtsys.induce.utree.sampler import UtreeSampler, UtreeSettings, induce_utrees
 from mtsys.trees.classes import induce_classes, tags_of
+from mtsys.trees.penn import format_trees
 from support import (
     brackets,
     corpus_of,

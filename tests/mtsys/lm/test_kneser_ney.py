@@ -10,7 +10,7 @@ from decoder.lm.convert import write_binary_from_arpa
 from decoder.lm.load import load_language_model
 from decoder.lm.state import sentence_log_prob
 from mtsys.corpus.text import Text
-from mtsys.importers.bitext import read_monolingual
+from mtsys.importers.sides import read_monolingual
 from mtsys.lm import counts
 from mtsys.lm.kneser_ney import estimate
 from mtsys.lm.text import read_training_text

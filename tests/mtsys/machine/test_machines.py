@@ -2,7 +2,6 @@
 
 import errno
 import math
-import os
 import subprocess
 import sys
 import threading
@@ -11,7 +10,6 @@ import pytest
 
 from decoder.errors import UserError
 from decoder.kernel import cache
-from decoder.kernel.threads import usable_cores
 from mtsys.machine import limits, lock, workers
 from mtsys.machine.resources import memory_here
 from mtsys.pipeline.run_folder import exclusive
@@ -21,35 +19,31 @@ VERSION_1 = "31 20 0:27 / {at}/m rw - cgroup cgroup rw,memory\n32 20 0:28 / {at}
 
 
 @pytest.mark.parametrize(
-    ("groups", "mounts", "settings", "memory", "cores"),
+    ("groups", "mounts", "settings", "memory"),
     [
         (
             "0::/slurm/job/step",
             VERSION_2.replace("{root}", "/"),
             {"slurm/memory.max": 9000, "slurm/job/memory.max": 5000, "slurm/job/step/memory.max": "max"}
-            | {"slurm/job/cpu.max": "250 100", "slurm/job/step/cpu.max": "max 100", "other/memory.max": 1},
+            | {"other/memory.max": 1},
             5000,
-            3,
         ),
-        ("0::/pod/a", VERSION_2.replace("{root}", "/pod"), {"a/memory.max": 700, "cpu.max": "50 100"}, 700, 1),
+        ("0::/pod/a", VERSION_2.replace("{root}", "/pod"), {"a/memory.max": 700}, 700),
         (
             "4:memory:/job/a\n3:cpu,cpuacct:/job",
             VERSION_1,
-            {"m/job/memory.limit_in_bytes": 800, "c/job/cpu.cfs_quota_us": 400, "c/job/cpu.cfs_period_us": 100}
-            | {"c/cpu.cfs_quota_us": -1, "c/cpu.cfs_period_us": 100},
+            {"m/job/memory.limit_in_bytes": 800, "m/memory.limit_in_bytes": -1, "c/job/memory.limit_in_bytes": 1},
             800,
-            4,
         ),
-        ("", "", {}, math.inf, 64),
+        ("", "", {}, math.inf),
     ],
 )
-def test_the_tightest_limit_around_the_process_holds(tmp_path, monkeypatch, groups, mounts, settings, memory, cores):
+def test_the_tightest_limit_around_the_process_holds(tmp_path, monkeypatch, groups, mounts, settings, memory):
     for name, value in (settings | {"cgroup": groups, "mountinfo": mounts.format(at=tmp_path)}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{value}\n".lstrip())
     monkeypatch.setattr(limits, "_PROCESS", tmp_path)
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
-    assert (limits.memory_limit(), usable_cores()) == (memory, cores) and memory_here() <= memory
+    assert limits.memory_limit() == memory and memory_here() <= memory
 
 
 DYING_RUN = """

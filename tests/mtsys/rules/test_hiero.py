@@ -7,7 +7,7 @@ import pytest
 
 from decoder.decode import Decoder
 from decoder.interop.cdec_rules import format_sides
-from decoder.io.lines import read_sentences
+from decoder.io.reading import read_sentences
 from decoder.lm.load import load_language_model
 from decoder.model import Model
 from mtsys.induce.derivations import Induction

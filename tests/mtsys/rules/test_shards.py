@@ -5,7 +5,7 @@ import pytest
 
 from decoder.kernel.spill import Spill, groups, release
 from mtsys.align.train import train_aligner
-from mtsys.corpus.parallel import read_corpus
+from mtsys.importers.corpus import read_corpus
 from mtsys.induce.ghkm import GhkmSettings, induce_ghkm
 from mtsys.induce.inducer import Run
 from mtsys.machine.workers import Workers

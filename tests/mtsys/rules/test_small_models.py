@@ -9,7 +9,7 @@ import pytest
 
 from decoder.interop.cdec_rules import format_sides
 from decoder.model import Model
-from mtsys.corpus.parallel import read_corpus
+from mtsys.importers.corpus import read_corpus
 from mtsys.rules.extract import RuleSettings, extract_grammar
 from support import FIXTURES, write
 

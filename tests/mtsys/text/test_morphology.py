@@ -2,7 +2,7 @@ import pytest
 
 from mtsys import load_model
 from mtsys.corpus.links import format_links
-from mtsys.corpus.parallel import read_corpus
+from mtsys.importers.corpus import read_corpus
 from mtsys.text.morphology import Morphology
 from support import write
 

@@ -7,7 +7,7 @@ import tomllib
 import pytest
 
 from mtsys.corpus.text import Text
-from mtsys.recipe.inputs import split_off
+from mtsys.pipeline.inputs import split_off
 from mtsys.text.language import Language, is_tokenised
 from mtsys.trees.dependencies import ParsedWord, phrase_structure
 from support import results, write

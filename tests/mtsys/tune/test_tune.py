@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
-from decoder.io.lines import read_sentences
+from decoder.io.reading import read_sentences
 from decoder.model import Model
 from decoder.translation import Hypothesis
 from mtsys.evaluate.bleu import References, bleu

@@ -10,7 +10,8 @@ import tracemalloc
 import pytest
 
 from decoder.errors import UserError
-from decoder.io.lines import STANDARD_STREAM, read_bytes, read_lines, stream_lines
+from decoder.io.lines import STANDARD_STREAM
+from decoder.io.reading import read_lines, stream_lines
 
 MEGABYTE = 1 << 20
 
@@ -26,10 +27,9 @@ def peak_of_refusal(read, message):
 
 
 @pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress])
-@pytest.mark.parametrize("read", [read_lines, read_bytes])
-def test_an_endless_line_is_refused_as_it_unpacks(tmp_path, pack, read):
+def test_an_endless_line_is_refused_as_it_unpacks(tmp_path, pack):
     (tmp_path / "big").write_bytes(pack(b"one\ntwo\n") + pack(b"a" * MEGABYTE) * 500)
-    assert peak_of_refusal(lambda: read(tmp_path / "big"), "line 3: over the limit") < 40 * MEGABYTE
+    assert peak_of_refusal(lambda: read_lines(tmp_path / "big"), "line 3: over the limit") < 40 * MEGABYTE
 
 
 def test_endless_short_lines_are_refused_as_they_unpack(tmp_path):
@@ -55,5 +55,3 @@ def test_what_is_within_the_limit_is_read(tmp_path):
     line = "\U00020000" * 1_000_000
     (tmp_path / "text").write_bytes(f"a\n{line}\n{line}".encode())
     assert read_lines(tmp_path / "text") == ["a", line, line]
-    (tmp_path / "binary").write_bytes(bytes(6 * MEGABYTE))
-    assert len(read_bytes(tmp_path / "binary")) == 6 * MEGABYTE

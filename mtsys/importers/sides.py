@@ -1,16 +1,15 @@
-"""The one way in for corpus files: a source text with its translations, from one file or from a file for each side."""
+"""Reads a source text with its translations, from one file or from a file for each side."""
 
-import logging
 import re
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 
 from decoder.errors import UserError
 from decoder.io.lines import name_of
-from mtsys.corpus.packed import PackedLines
-from mtsys.corpus.text import Sentences, Text, check_same_length
+from decoder.lm.binary import MAGIC
+from mtsys.corpus.bitext import Bitext
+from mtsys.corpus.text import Sentences, check_same_length
 from mtsys.importers.direction import Direction, choose_sides
 from mtsys.importers.formats.delimited import find_separator, read_column, read_delimited
 from mtsys.importers.formats.json import read_records
@@ -21,9 +20,6 @@ from mtsys.importers.formats.xlsx import read_workbook
 from mtsys.importers.recognise import Opened, open_file
 from mtsys.importers.references import columns_note, split_references
 from mtsys.importers.table import Column, Heading, Table
-from mtsys.text.spacing import unusual_white_space
-
-log = logging.getLogger(__name__)
 
 AS_WRITTEN = Direction()
 
@@ -32,40 +28,13 @@ _MARKUP_READERS = {"TMX": read_tmx, "XLIFF": read_xliff, "SGML": read_sgml}
 _TEXT_READERS = {"PO": read_po, "JSON": read_records, "text": read_delimited}
 
 
-@dataclass(frozen=True)
-class Bitext:
-    paths: Sequence[Path]  # one with both sides, or one for each
-    texts: list[Text]  # the source and then each translation, split at spaces
-    languages: tuple[str | None, str | None]  # as far as the files' contents say
-    notes: list[str]  # what was left out or guessed
-    is_sgml: bool = False
-    spaces: Sequence[dict[str, str]] = field(default_factory=lambda: ({}, {}))  # those that splitting lost, by side
-
-    @property
-    def pairs(self) -> tuple[Text, Text]:
-        return self.texts[0], self.texts[1]
-
-    def sentences(self) -> list[Sentences]:
-        """The texts as strings, for a small set."""
-        return list(map(list, self.texts))
-
-    def place(self, row: int, side: int = 0) -> str:
-        if len(self.paths) == 1:
-            return f"pair {row + 1} of {self.paths[0].name}"
-        return f"{'segment' if self.is_sgml else 'line'} {row + 1} of {self.paths[side].name}"
-
-    def warn(self) -> None:
-        for note in self.notes:
-            log.warning("%s", note)
-
-
-def read_table(file: Opened, encoding: str, names: Collection[str] = ()) -> Table:
+def read_table(file: Opened, names: Collection[str] = ()) -> Table:
     """`names` are the languages and columns that the user asks for."""
     if file.kind == "XLSX":
         return read_workbook(file.path, b"".join(file.blocks), names)
     if file.kind in _MARKUP_READERS:
-        return _MARKUP_READERS[file.kind](file.path, file.text(encoding, b"<"))
-    text = file.text(encoding, b"\n\r\t,;")
+        return _MARKUP_READERS[file.kind](file.path, file.text("<"))
+    text = file.text("\n\r\t,;")
     return _TEXT_READERS[file.kind](file.path, text, names)
 
 
@@ -87,34 +56,33 @@ def _complete(references: list[Column], path: Path) -> tuple[list[Column], list[
     return [column for column, size in zip(references, sizes, strict=True) if size == max(sizes)], notes
 
 
-def read_bitext(path: Path, encoding: str = "utf-8", direction: Direction = AS_WRITTEN, jobs: int = 1) -> Bitext:
+def read_bitext(path: Path, encoding: str = "utf-8", direction: Direction = AS_WRITTEN) -> Bitext:
     """From one file with both sides."""
     names = [name for name in (direction.source, direction.target, *direction.columns) if isinstance(name, str)]
-    table = read_table(open_file(path), encoding, names)
+    table = read_table(open_file(path, encoding), names)
     choice = choose_sides(table, direction)
     if not any(map(str.strip, chain(choice.source.segments, choice.targets[0].segments))):
         raise UserError(f"{name_of(path)} has no sentence pairs. Give a file with one pair on each line.")
     targets, notes = _complete(choice.targets, path)
-    texts = [Text.of_lines(column.segments, jobs) for column in (choice.source, *targets)]
+    texts = [column.lines for column in (choice.source, *targets)]
     languages = choice.source.heading.language, targets[0].heading.language
-    spaces = [unusual_white_space(column.segments) for column in (choice.source, targets[0])]
-    return Bitext([path], texts, languages, table.notes + choice.notes + notes, spaces=spaces)
+    return Bitext([path], texts, languages, table.notes + choice.notes + notes, "pair")
 
 
-def _read_side(path: Path, encoding: str, references_of: Sequence[str] | None = None) -> Table:
+def _read_side(file: Opened, references_of: Sequence[str] | None = None) -> Table:
     """A column of sentences; or of a test set, one for each reference. References come with the text they are for."""
-    file = open_file(path)
+    path = file.path
     if file.kind == "SGML":
-        return read_table(file, encoding)
+        return read_table(file)
     is_table, is_csv = has_both_sides(file), ".csv" in path.name.lower()
     if file.kind == "text" and is_csv and not is_table:
-        return read_column(path, file.text(encoding, b"\n\r"))
+        return read_column(path, file.text())
     if file.kind == "text" and not is_csv:
-        lines = PackedLines(file.lines(encoding))
+        lines = list(file.lines())
         texts: Sequence[Sequence[str]] = [lines]
         notes: list[str] = []
         if references_of is not None:
-            texts, notes = split_references(path, list(lines), references_of)
+            texts, notes = split_references(path, lines, references_of)
         if len(texts) > 1 or not is_table:
             return Table(path, [Column(Heading(), text) for text in texts], notes)
     kind = "a table" if file.kind == "text" else file.kind
@@ -124,15 +92,22 @@ def _read_side(path: Path, encoding: str, references_of: Sequence[str] | None = 
     )
 
 
-def read_monolingual(path: Path, encoding: str = "utf-8") -> list[str]:
-    return [segment for column in _read_side(path, encoding).columns for segment in column.segments]
+def read_monolingual(path: Path, encoding: str = "utf-8") -> Iterator[str]:
+    """Yield the sentences of a text in one language, which may be far longer than a parallel corpus."""
+    file = open_file(path, encoding)
+    if file.head.startswith(MAGIC) and b"\0" in file.head:
+        advice = "It cannot be turned back into ARPA: estimate the model again from its text, with `--out lm.arpa`"
+        raise UserError(f"{name_of(path)} is a KenLM binary, not text. {advice}.")
+    if file.kind == "text" and not _TABLE_NAME.search(path.name):
+        return file.lines()
+    return chain.from_iterable(column.lines for column in _read_side(file).columns)
 
 
-def _in_order_of(first: Table, table: Table, column: Column) -> Sequence[str]:
+def _in_order_of(first: Table, table: Table, column: Column) -> list[str]:
     """Two files of a test set may list their documents in different orders."""
     if not first.keys or not table.keys:
-        return column.segments
-    by_key = dict(zip(table.keys, column.segments, strict=True))
+        return column.lines
+    by_key = dict(zip(table.keys, column.lines, strict=True))
     if missing := next((key for key in first.keys if key not in by_key), None):
         document, segment = missing
         problem = f"has no segment {segment} of document '{document}', which {name_of(first.path)} has"
@@ -140,16 +115,18 @@ def _in_order_of(first: Table, table: Table, column: Column) -> Sequence[str]:
     return [by_key[key] for key in first.keys]
 
 
-def read_sides(paths: Sequence[Path], encoding: str = "utf-8", references: int = 0, jobs: int = 1) -> Bitext:
+def read_sides(paths: Sequence[Path], encoding: str = "utf-8", references: int = 0) -> Bitext:
     """From files whose lines correspond, such as a source and its translations. The last so many are `references`."""
-    first = _read_side(paths[0], encoding)
+    first = _read_side(open_file(paths[0], encoding))
     if not first.columns or not first.columns[0].segments:
         raise UserError(f"{name_of(paths[0])} is empty. Give a file with one sentence on each line.")
     lines, first_reference = first.columns[0].segments, len(paths) - references
-    others = [_read_side(path, encoding, lines if n >= first_reference else None) for n, path in enumerate(paths) if n]
+    others = [
+        _read_side(open_file(paths[n], encoding), lines if n >= first_reference else None) for n in range(1, len(paths))
+    ]
     first, *others = in_common([first, *others])
     source = first.columns[0]
-    texts, languages, notes = [source.segments], [source.heading.language], list(first.notes)
+    texts, languages, notes = [source.lines], [source.heading.language], list(first.notes)
     notes += columns_note(paths[0], source.segments) if references else []
     for table in others:
         columns = [column for column in table.columns if column.heading.role != "source"] or table.columns
@@ -158,9 +135,12 @@ def read_sides(paths: Sequence[Path], encoding: str = "utf-8", references: int =
         texts += [_in_order_of(first, table, column) for column in columns]
         languages.append(columns[0].heading.language)
         notes += table.notes + partial
-    spaces = list(map(unusual_white_space, texts[:2]))
-    numbered = [Text.of_lines(text, jobs) for text in texts]
-    return Bitext(paths, numbered, (languages[0], languages[-1]), notes, bool(first.keys), spaces)
+    return Bitext(paths, texts, (languages[0], languages[-1]), notes, "segment" if first.keys else "line")
+
+
+def read_pairs(paths: Sequence[Path], encoding: str, direction: Direction, references: int = 0) -> Bitext:
+    """Read one file with both sides, or a file for each."""
+    return read_bitext(paths[0], encoding, direction) if len(paths) == 1 else read_sides(paths, encoding, references)
 
 
 def read_parallel(paths: Sequence[Path], encoding: str = "utf-8", first_reference: int = 1) -> list[Sentences]:

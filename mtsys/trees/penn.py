@@ -1,44 +1,23 @@
-"""Target trees, and the Penn Treebank notation.
-
-A tree is a row of nodes in preorder. A node covers the target words from `start` up to `end`; those that none of its
-children cover are its own. `size` counts the nodes of its subtree. A derivation is the same with source spans, from
-`low` up to `high`, on the nodes where rules begin.
-"""
+"""Trees in the notation of the Penn Treebank, whose leaves must be the words of a text."""
 
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import count, repeat, tee, zip_longest
+from itertools import count, repeat, zip_longest
 from pathlib import Path
 
 import numpy as np
 
 from decoder.errors import UserError
-from decoder.io.lines import name_of, read_blocks
+from decoder.io.lines import name_of
 from decoder.kernel.arrays import Array, Ragged
-from decoder.kernel.spill import IN_MEMORY, Spill
 from decoder.translation import penn_escape
-from mtsys.corpus.packed import each_line
-from mtsys.corpus.text import Sentences, Text, check_same_length, row_blocks, take_rows
-from mtsys.importers.formats.conllu import as_brackets, is_conllu
+from mtsys.corpus.text import Text, check_same_length, row_blocks, take_rows
+from mtsys.corpus.trees import Trees
 from mtsys.machine.workers import ALONE, Workers
-from mtsys.trees.brackets import MAX_DEPTH, NODE, TOP, TOP_NAME, parse_brackets
-
-__all__ = ["MAX_DEPTH", "NODE", "TOP", "TOP_NAME", "WITHOUT_A_PARSER", "Trees", "format_trees", "read_trees"]
-
-WITHOUT_A_PARSER = 'With no parser, give the system trees = "induced", or use induce = "utree" or rules = "hiero".'
+from mtsys.trees.brackets import parse_brackets
 
 _BRACKETS = {"-lrb-": "(", "-rrb-": ")", "-lsb-": "[", "-rsb-": "]", "-lcb-": "{", "-rcb-": "}"}
-
-
-@dataclass(frozen=True)
-class Trees:
-    labels: list[str]
-    nodes: Ragged  # an empty row is a failed parse
-
-    def take(self, rows: Array, spill: Spill = IN_MEMORY) -> "Trees":
-        return Trees(self.labels, take_rows(self.nodes, rows, spill))
 
 
 def _plain(word: str) -> str:
@@ -82,25 +61,9 @@ def _first_mismatch(leaves: Text, rows: Array, text: Text) -> int | None:
     return None
 
 
-def read_trees(
-    path: Path, sentences: Text | Sentences, text_path: Path, encoding: str = "utf-8", workers: Workers = ALONE
-) -> Trees:
-    """One tree for each of the sentences, which come from `text_path`. The file may be CoNLL-U."""
-    lines, start = tee(each_line(read_blocks(path), path, encoding))
-    has_columns = is_conllu(start)
-    del start  # or it would keep every line
-    converted = as_brackets(path, list(lines), sentences, text_path) if has_columns else lines
-    return parse_trees(path, converted, sentences, text_path, workers)
-
-
-def parse_trees(
-    path: Path, lines: Iterable[str], sentences: Text | Sentences, text_path: Path, workers: Workers = ALONE
-) -> Trees:
-    """From the lines of a file of Penn brackets."""
-    parsed, text = (
-        parse_brackets(path, lines, workers),
-        sentences if isinstance(sentences, Text) else Text.of(sentences),
-    )
+def parse_trees(path: Path, lines: Iterable[str], text: Text, text_path: Path, workers: Workers = ALONE) -> Trees:
+    """Read one tree for each sentence of the text. The paths say where each came from, for messages."""
+    parsed = parse_brackets(path, lines, workers)
     rows = _rows_of_trees(parsed.blank, len(text))
     check_same_length(text_path, len(text), path, len(rows), "trees")
     if (number := _first_mismatch(parsed.leaves, rows, text)) is not None:

@@ -1,0 +1,161 @@
+"""Brings all that a recipe names through the door, before any slow work, and holds out dev and test sets."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from decoder.errors import UserError
+from decoder.io.files import written_lines
+from decoder.io.reading import read_sentences
+from decoder.kernel.arrays import Array
+from decoder.lm.load import load_language_model, require_kenlm
+from mtsys.checks.corpus import SamplePair
+from mtsys.checks.lines import Lines, first_rows
+from mtsys.corpus.text import Sentences, Text
+from mtsys.importers.annotations import AnnotationFiles, AnnotationReader
+from mtsys.importers.found import found_corpus
+from mtsys.importers.locate import locate
+from mtsys.machine.workers import ALONE, Workers
+from mtsys.pipeline.runner import at_hand
+from mtsys.pipeline.step import File, Place, Step
+from mtsys.pipeline.steps.imports import TRAIN, GrammarFile, Import
+from mtsys.pipeline.steps.tokens import Tokenise
+from mtsys.recipe.corpus import TEST, CorpusSettings
+from mtsys.recipe.read import Recipe
+from mtsys.recipe.system import System
+from mtsys.text.language import TOKENISED, Languages
+
+log = logging.getLogger(__name__)
+
+_MOST_HELD_OUT = 10  # each set has at most one in so many pairs
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """`dev` and each of the `tests` are a source text and its references, as written but split at spaces."""
+
+    steps: list[Step]  # that these were read from
+    corpus: CorpusSettings  # with its files, if they had to be found
+    paths: dict[str, Path]  # by the recipe's name for the file, as are the dictionaries and monolingual texts
+    language_tags: Sequence[str]
+    languages: Languages
+    reader: AnnotationReader  # which has the training pairs as tokens
+    annotation_files: AnnotationFiles
+    unseen: Array | None  # the pairs that training must not see
+    dev: list[Sentences]
+    tests: dict[str, list[Sentences]]  # the main one first
+    test_rows: Array | None  # the pairs that it is, if it is held out
+    dictionaries: dict[str, list[Sentences]]
+    monolingual: dict[str, Path]  # of plain lines
+    notes: list[str]  # what the log has warned of, for the report
+    sample: SamplePair  # a training pair, with the direction
+
+    def grammar(self, path: Path) -> GrammarFile:
+        return GrammarFile(File.at(path), self.corpus.encoding)
+
+    def sentences(self, name: str) -> Sentences:
+        """Read a file of translations."""
+        return read_sentences(self.paths[name], self.corpus.encoding)
+
+
+def split_off(sources: Text, targets: Text, sets: int, size: int, longest: int) -> tuple[list[Array], Array]:
+    """The rows of each held-out set, and every row with a source that is held out, which training must not see."""
+    keys, lengths = Lines(sources).keys, np.array([sources.sentences.lengths, targets.sentences.lengths])
+    firsts = first_rows(keys, lengths.min(axis=0) > 0)
+    fit = firsts[lengths.max(axis=0)[firsts] <= longest]
+    if len(fit) <= sets:
+        raise UserError(f"The corpus has {len(fit)} distinct pairs, too few to hold any out. Give dev and test files.")
+    size = max(min(size, len(fit) // _MOST_HELD_OUT), 1)
+    rows = np.random.default_rng(0).permutation(fit)[: sets * size]  # the same for every seed, so that runs compare
+    return list(np.sort(rows.reshape(sets, size))), np.isin(keys, keys[rows])
+
+
+def _may_have_seen(systems: Sequence[System], held_out: Sequence[str]) -> list[str]:
+    """Links, trees and derivations lose the held-out pairs with the corpus. A finished grammar or output cannot."""
+    names = [system.name for system in systems if system.grammar or (system.output and TEST in held_out)]
+    if not names:
+        return []
+    problem = f"The training files also give the {' and '.join(held_out)} sentences, which would flatter"
+    log.warning("%s", note := f"{problem} {', '.join(names)} if made from those files. Give dev and test files.")
+    return [note]
+
+
+def _annotation_names(recipe: Recipe, corpus: CorpusSettings, chosen: Sequence[System]) -> list[str | None]:
+    """List the corpus's trees, links and tags. Trees may be missing if a parser stands in, or nothing reads them."""
+    train, trees = corpus.train, corpus.train.trees
+    needs_trees = any(system.needs_trees and system.trees == "given" for system in chosen)
+    if trees and (corpus.parser or not needs_trees) and not (recipe.corpus_folder / trees).exists():
+        trees = None
+    return [trees, train.alignment, train.tags, train.source_tags]
+
+
+def _split(paths: Iterable[Path]) -> list[Sentences]:
+    return [[line.split() for line in written_lines(path)] for path in paths]
+
+
+def read_inputs(
+    recipe: Recipe, chosen: Sequence[System], cache: Path, scratch: Path | None = None, workers: Workers = ALONE
+) -> Inputs:
+    """Import and tokenise the corpus. With `scratch`, any step that is not in the cache is built there."""
+    corpus = recipe.corpus if recipe.corpus.train.parts else found_corpus(recipe)
+    texts = sorted({name for system in recipe.systems for name in system.lm.text})
+    models = {system.lm.file for system in recipe.systems if system.lm.file}
+    dictionaries = sorted({system.dictionary for system in recipe.systems if system.dictionary})
+    annotations = _annotation_names(recipe, corpus, chosen)
+    plain = [*corpus.text_files, *dictionaries, *texts]
+    own_files = [name for system in recipe.systems for name in system.files]
+    paths = locate(recipe, [*plain, *filter(None, annotations), *sorted(models), *own_files])
+    if any(system.search.lm_provider == "kenlm" for system in chosen):
+        require_kenlm()
+    for name in models:
+        load_language_model(paths[name])
+
+    files = {name: File.at(paths[name]) for name in plain}
+    steps: list[Step] = [importing := Import(Place(cache, "Reading the corpus"), corpus, dictionaries, texts, files)]
+    door = at_hand(importing, scratch)
+    tags, looks_raw, sample, notes, _ = door.imported()
+    log.info("%s", sample)
+    for note in notes:
+        log.warning("%s", note)
+    if corpus is not recipe.corpus and looks_raw and "tokenize" not in corpus.model_fields_set:
+        corpus = corpus.model_copy(update={"tokenize": "unicode"})
+        annotations[0] = None  # trees that were found beside raw text are over other tokens
+
+    sources, targets = (Text.of_lines(written_lines(path), workers.jobs) for path in door.sides(TRAIN))
+    held_out = {role: _split(door.sides(door.held_out(role))) for role in corpus.held_out_files}
+    unseen = test_rows = None
+    if missing := [role for role in ("dev", TEST) if role not in held_out]:
+        rows, unseen = split_off(sources, targets, len(missing), corpus.held_out, corpus.max_length)
+        for role, own in zip(missing, rows, strict=True):
+            held_out[role] = [[side[row] for row in own] for side in (sources, targets)]
+        test_rows = rows[-1] if TEST in missing else None
+        notes += _may_have_seen(chosen, missing)
+        log.info("Held out %d pairs for %s.", len(rows[0]), " and as many for ".join(missing))
+
+    languages, tokens = TOKENISED, (sources, targets)
+    if corpus.tokenize == "unicode":
+        steps.append(tokenising := Tokenise(Place(cache, "Tokenising"), list(map(File.at, door.sides(TRAIN))), tags))
+        tokenised = at_hand(tokenising, scratch)
+        languages, tokens = tokenised.languages(), tokenised.tokens()
+    first_part = corpus.train.parts[0]
+    origins = paths[first_part[0]], paths[first_part[-1]]
+    return Inputs(
+        steps=steps,
+        corpus=corpus,
+        paths=paths,
+        language_tags=tags,
+        languages=languages,
+        reader=AnnotationReader(tokens, origins, corpus.encoding, workers, languages.target.splitting == "unicode"),
+        annotation_files=AnnotationFiles(*(paths[name] if name else None for name in annotations)),
+        unseen=unseen,
+        dev=held_out["dev"],
+        tests={name: held_out[name] for name in (TEST, *corpus.tests)},
+        test_rows=test_rows,
+        dictionaries={name: _split(door.sides(door.dictionary(name))) for name in dictionaries},
+        monolingual={name: door.sides(door.further_text(name))[0] for name in texts},
+        notes=notes,
+        sample=sample,
+    )
