@@ -64,7 +64,8 @@ def _break_at(data: Array, position: int, breaks: Array) -> int:
 @inline
 def _take_word(data: Array, first: int, breaks: Array, scan: _Scan) -> int:
     """Number the word that begins here, and return where it ends."""
-    end, key = first, SEED
+    end = first
+    key = SEED
     while not _break_at(data, end, breaks):
         key = (key ^ np.uint64(data[unsigned(end)])) * _FNV_PRIME
         end += 1
@@ -85,7 +86,8 @@ def _split(data: Array, breaks: Array, scan: _Scan) -> None:
     position = scan.first_bytes.items[scan.first_bytes.fill.count - 1]
     spaced = False
     while position <= len(data):
-        if not (width := _break_at(data, position, breaks)):
+        width = _break_at(data, position, breaks)
+        if not width:
             position = _take_word(data, position, breaks, scan)
             spaced = False
             continue
