@@ -16,7 +16,7 @@ from mtsys.text.capitals import Capitals, take_capitals
 from mtsys.text.fixed import Fixed, fix_literals, fix_pairs, fix_term, fix_units, merge_literals, text_of
 from mtsys.text.glossary import Glossary
 from mtsys.text.language import TOKENISED, Languages
-from mtsys.text.markup.lexemes import Role
+from mtsys.text.markup.marks import Role
 from mtsys.text.markup.segments import HOLE, Segment, divide
 from mtsys.text.pairs import find_pairs
 from mtsys.text.spacing import DIVIDERS

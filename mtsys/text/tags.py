@@ -6,14 +6,13 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from mtsys.text.markup.lexemes import WRAPPED, Role
-from mtsys.text.markup.nesting import UNIT, Mark
+from mtsys.text.markup.marks import UNIT, WRAPPED, Mark, Role
 from mtsys.text.tokeniser import Kind, Piece, is_unspaced_token
 
 Links = Sequence[tuple[int, int]]
 
 BOUNDS = {Role.OPENING: "⟦", Role.CLOSING: "⟧"}  # the tokens at the two ends of a unit
-_DELIMITERS = ("*", "_", "~~", "==")
+_DELIMITERS = ("*", "**", "_", "__", "~~", "==")
 _NEARBY = (0, 1, -2, 2, -3, 3)
 
 

@@ -6,14 +6,13 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
-from typing import Any, NamedTuple
 
-import numpy as np
 import pyromark
 
 from decoder.io.lines import name_of
 from mtsys.text.documents.passages import Edit, Passage, TranslateAll, edited, translate_texts
-from mtsys.text.markup.lexemes import BROKEN, WRAPPED
+from mtsys.text.markup.markdown import Event, events
+from mtsys.text.markup.marks import BROKEN, WRAPPED, Role
 
 log = logging.getLogger(__name__)
 
@@ -36,59 +35,35 @@ _INDENT = re.compile(r"[ \t>]*")
 _BLOCK_MARKER = re.compile(r"^(\d*)(?=[-+*#>.)]+(?:\s|$))")
 
 
-class _Event(NamedTuple):
-    name: str
-    opens: bool
-    details: Any
-    start: int
-    end: int
-
-
-def _named(event: Any) -> tuple[str, Any]:
-    return (event, None) if isinstance(event, str) else next(iter(event.items()))
-
-
-def _events(file: str) -> Iterator[_Event]:
-    """The parser counts bytes, and these count characters."""
-    begins_character = np.frombuffer(b"\0" + file.encode(), np.uint8) & 0xC0 != 0x80
-    places = np.cumsum(begins_character) - 1
-    for event, span in pyromark.events_with_range(file, options=_OPTIONS):
-        name, details = _named(event)
-        opens = name == "Start"
-        if name in ("Start", "End"):
-            name, details = _named(details)
-        yield _Event(name, opens, details, int(places[span["start"]]), int(places[span["end"]]))
-
-
-def _passage(file: str, events: list[_Event]) -> Passage:
-    start, end, edits = events[0].start, max(event.end for event in events), []
-    for name, opens, details, low, high in events:
+def _passage(file: str, run: list[Event]) -> Passage:
+    start = run[0].start
+    end = max(event.end for event in run)
+    edits = []
+    for name, role, details, low, high in run:
         if name in _BREAKS and high < end:
             indent = _INDENT.match(file, high)
             edits.append(Edit(low - (file[low - 1] == " "), indent.end() if indent else high, _BREAKS[name]))
-        elif opens and name in ("Link", "Image") and details["link_type"] in ("Shortcut", "Collapsed"):
+        elif role == Role.OPENING and name in ("Link", "Image") and details["link_type"] in ("Shortcut", "Collapsed"):
             # Its text is also the name of its address, and that must stay.
-            after = high + 2 * file.startswith("[]", high)
-            edits.append(Edit(high - 2 * file.endswith("][]", 0, high), after, f"[{details['id']}]"))
-            end = max(end, after)
+            edits.append(Edit(high - 2 * file.endswith("][]", 0, high), high, f"[{details['id']}]"))
     return Passage.of(file, start - (file[start - 1 : start] == "\\"), end, edits)
 
 
 def _passages(file: str) -> Iterator[tuple[Passage, str]]:
     """Each with the kind of block that it is in."""
     block = ""
-    for is_inline, run in groupby(_events(file), lambda event: event.name in _INLINE):
+    for is_inline, run in groupby(events(file, _OPTIONS), lambda event: event.name in _INLINE):
         if is_inline and block not in _VERBATIM:
             yield _passage(file, list(run)), block
         for event in () if is_inline else run:
-            block = event.name if event.opens else block if event.name == "Html" else ""
-            if event.opens and block == "HtmlBlock":
+            block = event.name if event.role == Role.OPENING else block if event.name == "Html" else ""
+            if event.role == Role.OPENING and block == "HtmlBlock":
                 yield Passage.of(file, event.start, event.end), block
 
 
 def _structure(text: str) -> Counter[str]:
     lines = text.replace(WRAPPED, "\n").replace(BROKEN, "\n")
-    return Counter(event.name for event in _events(lines) if event.name not in ("Text", *_BREAKS))
+    return Counter(event.name for event in events(lines, _OPTIONS) if event.name not in ("Text", *_BREAKS))
 
 
 def _sound(source: str, translation: str, block: str) -> str | None:

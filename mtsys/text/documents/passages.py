@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from mtsys.text.markup.lexemes import BROKEN, WRAPPED
+from mtsys.text.markup.marks import BROKEN, WRAPPED
 
 TranslateAll = Callable[[list[str]], list[str]]
 

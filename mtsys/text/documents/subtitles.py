@@ -10,7 +10,7 @@ import webvtt
 from decoder.errors import UserError
 from decoder.io.lines import name_of
 from mtsys.text.documents.passages import Edit, Passage, TranslateAll, edited, translate_texts
-from mtsys.text.markup.lexemes import WRAPPED
+from mtsys.text.markup.marks import WRAPPED
 
 _TIMING = re.compile(r"^[ \t]*\d+[:.][\d:.,]+\s*-[ -] *>\s*\d.*\n?", re.MULTILINE)
 _LINE_BREAK = re.compile(r"[ \t]*\r?\n\s*")

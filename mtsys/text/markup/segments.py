@@ -14,8 +14,9 @@ from itertools import accumulate
 from string import ascii_letters
 from typing import Literal, NamedTuple
 
-from mtsys.text.markup.lexemes import WRAPPED, Role, may_have_markup, scan
-from mtsys.text.markup.nesting import Element, Mark, marks_of, nest
+from mtsys.text.markup.lexemes import may_have_markup, scan
+from mtsys.text.markup.marks import WRAPPED, Element, Mark, Role
+from mtsys.text.markup.nesting import marks_of, nest
 from mtsys.text.pairs import QUOTES
 from mtsys.text.scripts import pattern
 from mtsys.text.spelling import Speller
@@ -256,6 +257,6 @@ def _with_like_entities(escapes: dict[str, str], segments: Sequence[Segment]) ->
 
 def divide(line: str, source: Speller) -> Division:
     line, divider = line.replace("\0", " "), _Divider(source)
-    marks = marks_of(nest(list(scan(line, source)))) if may_have_markup(line) else [Mark(line, Role.TEXT)]
+    marks = marks_of(nest(scan(line, source))) if may_have_markup(line) else [Mark(line, Role.TEXT)]
     frame = divider.frame(marks, "certain")
     return Division(frame, divider.segments, str.maketrans(_with_like_entities(divider.escapes, divider.segments)))

@@ -24,6 +24,11 @@ ENGLISH = {DOG: "The dog sees the house.", WOMAN: "The woman has bought the book
         ("[", '](docs/Haus "Das Haus")'),
         ("![", "](<das Haus.png>)"),
         ("[", "][Haus]"),
+        ("[", "][url]"),
+        ("[", "][]"),
+        ('<a title="Haus > Hund">', "</a>"),
+        ("[b][i][u]", "[/u][/i][/b]"),
+        ("[url=http://a.org/]", "[/url]"),
         ("[[Haus|", "]]"),
         ("[![", "](a.svg)](b)"),
         *((mark, mark) for mark in ("*", "**", "***", "_", "__", "~~", "==")),
@@ -116,6 +121,22 @@ def test_a_sentence_begins_after_what_is_carried(model, frame):
 )
 def test_markup_inside_a_sentence(model, line, expected):
     assert model.translate(line) == expected
+
+
+@pytest.mark.parametrize(
+    ("line", "masked"),
+    [
+        ("Lehrer*innen und Schüler*innen", "Lehrer*innen und Schüler*innen"),
+        ("von ~5 bis 6~ Uhr", "von ~5 bis 6~ Uhr"),
+        ("wenn x<y, aber z>3 ist", "wenn x<y, aber z>3 ist"),
+        ("これは**「本」**です", "これは\2「本」\3です"),
+        ("Größe *ändern* mit `\\` oder `*`", "Größe \2ändern\3 mit \1 oder \1"),
+        ("im <xliff:g>Haus</xliff:g> hier", "im \1 hier"),
+        ("zweite Zeile](das/Haus) des Links", "zweite Zeile\1 des Links"),
+    ],
+)
+def test_what_is_a_mark_and_what_is_prose(line, masked):
+    assert [segment.text for segment in divide(line, Speller(Language("de", "unicode"), ())).segments] == [masked]
 
 
 def test_placeholders_that_are_filled_in_turn_keep_their_order(model):
