@@ -1,18 +1,32 @@
-"""Figures that stand alone, with their own legends. They are drawn from results.json and nothing else."""
+"""Figures with their own legends, as SVG whose text stays text. The report and `mtsys report --plots` share them."""
 
 import io
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from mtsys.pipeline.results import Results
 from mtsys.recipe.corpus import TEST
 from mtsys.recipe.sweep import SIZE, name_at, shown
-from mtsys.report.plots import distinct_colours, drawing
+from mtsys.report.plots import distinct_colours
 from mtsys.report.summary import by_test_set
 
+_STYLE: dict[Any, Any] = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "mtsys",
+    "font.size": 9,
+    "text.parse_math": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+}
+_NO_METADATA = dict.fromkeys(("Date", "Creator", "Format", "Type"))
 _CURVES = {  # a file's name, a title and the horizontal axis
     "dev_bleu": ("tuning", "Dev BLEU", "round"),
     "log_prob": ("log-probability", "Log probability", "iteration"),
@@ -34,6 +48,13 @@ class Diagram(NamedTuple):
     y: str
     lines: list[Series]
     across: bool = False  # whether it has a row for each x, and the values run across
+
+
+def curves(name: str, title: str, x: str, y: str, lines: Sequence[tuple[str, Sequence[float]]]) -> list[Diagram]:
+    """Plots each label's values by iteration from 1, or by round from 0. With no line, there is no diagram."""
+    first = int(x == "iteration")
+    series = [Series(label, range(first, first + len(values)), values) for label, values in lines if values]
+    return [Diagram(name, title, x, y, series)] if series else []
 
 
 def _scores(label: str, x: Sequence[Any], systems: Sequence[Results]) -> Series:
@@ -89,11 +110,8 @@ def all_charts(results: Results) -> Iterator[Diagram]:
         for chart in (*_comparisons(own), *sweep_charts(own)):
             yield chart if test == TEST else chart._replace(name=f"{chart.name}.{test}")
     for key, (name, title, x) in _CURVES.items():
-        curves = ((system, (each.get("curves") or {}).get(key, ())) for system, each in results["systems"].items())
-        first = int(x == "iteration")
-        lines = [Series(system, range(first, first + len(y)), y) for system, own in curves for y in own if len(y) > 1]
-        if lines:
-            yield Diagram(name, title, x, title, lines)
+        stored = ((system, (each.get("curves") or {}).get(key, ())) for system, each in results["systems"].items())
+        yield from curves(name, title, x, title, [(system, y) for system, own in stored for y in own if len(y) > 1])
 
 
 def _place(axes: Axes, chart: Diagram) -> list[list[float]]:
@@ -109,15 +127,20 @@ def _place(axes: Axes, chart: Diagram) -> list[list[float]]:
             axes.set_xscale("log")
             axes.minorticks_off()
         axis.set_ticks(ticks := sorted(set(values)), list(map(shown, ticks)))
+    else:
+        axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     return [list(line.x) for line in chart.lines]
 
 
-def draw(chart: Diagram) -> str:
-    """As SVG."""
-    labels, buffer, drawn = list(dict.fromkeys(line.label for line in chart.lines)), io.StringIO(), {}
-    colours = dict(zip(labels, distinct_colours(len(labels)), strict=True))
-    height = 0.6 + 0.3 * len(chart.lines[0].x) if chart.across else 3.0
-    with drawing(buffer, (4.2, height), bbox_inches="tight") as figure:
+def draw(chart: Diagram, colours: Mapping[str, str] | None = None) -> str:
+    """Draws the chart as SVG, the same each time. `colours` are by label."""
+    labels = list(dict.fromkeys(line.label for line in chart.lines))
+    colours = colours or dict(zip(labels, distinct_colours(len(labels)), strict=True))
+    height = 0.6 + 0.3 * len(chart.lines[0].x) if chart.across else 2.6
+    buffer = io.StringIO()
+    drawn = {}
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):
+        figure = Figure((3.8, height))
         axes = figure.add_subplot(xlabel=chart.y if chart.across else chart.x, ylabel="" if chart.across else chart.y)
         for line, places in zip(chart.lines, _place(axes, chart), strict=True):
             order, colour = np.argsort(places, kind="stable"), colours[line.label]
@@ -134,4 +157,5 @@ def draw(chart: Diagram) -> str:
         if drawn:  # the space, because matplotlib hides a label that begins with an underscore
             names = [f" {label}" for label in drawn]
             axes.legend(drawn.values(), names, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+        figure.savefig(buffer, format="svg", metadata=_NO_METADATA, bbox_inches="tight")
     return buffer.getvalue()

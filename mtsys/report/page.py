@@ -1,20 +1,21 @@
 """report.html: one file with no scripts and no outside resources. The answer comes first, and diagnostics last."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import jinja2
+from markupsafe import Markup
 
 from decoder.io.files import write_lines
 from mtsys.evaluate.bleu import References
 from mtsys.pipeline.finished import Built, Finished
 from mtsys.pipeline.results import Results
 from mtsys.recipe.corpus import TEST
-from mtsys.report.charts import draw, sweep_charts
+from mtsys.report.charts import Diagram, draw, sweep_charts
 from mtsys.report.comparison import Example, Profile, examples
 from mtsys.report.diagnostics import diagnose
-from mtsys.report.plots import Scale, distinct_colours, inline
+from mtsys.report.plots import Scale, distinct_colours
 from mtsys.report.summary import about_intervals, answers, by_test_set, choices, results_table, verdicts
 from mtsys.report.truth import MADE_FOR_THIS, Truth, truth_table
 from mtsys.rules.inspect import grammar_difference
@@ -46,6 +47,12 @@ def _comparisons(results: Results, systems: Sequence[Finished]) -> list[Comparis
     return [_compare(profiles[name], profiles[baseline]) for name, baseline in baselines.items()]
 
 
+def _picture(chart: Diagram, colours: Mapping[str, str] | None) -> Markup:
+    """Draws a chart for use inside the page, where it needs no XML declaration."""
+    svg = draw(chart, colours)
+    return Markup(svg[svg.index("<svg") :])
+
+
 def template(name: str) -> jinja2.Template:
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     return jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined).get_template(name)
@@ -61,7 +68,8 @@ def write_report(path: Path, title: str, results: Results, systems: Sequence[Fin
         further={
             test: (results_table(own), verdicts(own)) for test, own in by_test_set(results).items() if test != TEST
         },
-        sweeps=[(chart.title, inline(draw(chart))) for chart in sweep_charts(results)],
+        sweeps=sweep_charts(results),
+        picture=_picture,
         choices=choices(results),
         answers=answers(results),
         about_intervals=about_intervals(results),
@@ -71,6 +79,6 @@ def write_report(path: Path, title: str, results: Results, systems: Sequence[Fin
         truth_table=truth and truth_table(results),
         repair=truth and truth.repair(results),
         comparisons=_comparisons(results, systems),
-        diagnostics=diagnose(results, [each for each in systems if isinstance(each, Built)], colours),
+        diagnostics=diagnose(results, [each for each in systems if isinstance(each, Built)]),
     )
     write_lines(path, [page])
