@@ -6,8 +6,11 @@ import json
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
+
+from tabulate import tabulate
 
 from decoder.errors import UserError
 from decoder.io.files import damage_reported
@@ -67,6 +70,8 @@ def read_runs(paths: Sequence[Path]) -> dict[str, Results]:
             results = json.loads(file.read_bytes())
             if results["version"] > VERSION:
                 raise UserError(f"{file} has version {results['version']}; this mtsys reads up to {VERSION}. Upgrade.")
+            if not results["systems"]:
+                raise UserError(f"{file} has no systems. Name a run folder that `mtsys run` has finished.")
             format_table({"": results}, "markdown")  # so that a figure which is missing is laid to this file
         runs[place.relative_to(shared).as_posix()] = results
     return runs
@@ -90,8 +95,8 @@ def _difference(row: Row) -> str:
     return f"{_number(row.figures['difference'], '+.2f')} ({low} to {high})"
 
 
-def _cells(rows: Sequence[Row]) -> list[list[str]]:
-    """With a header. Columns that would say nothing are left out."""
+def _columns(rows: Sequence[Row]) -> dict[str, list[str]]:
+    """Returns the cells by their heading. Columns that would say nothing are left out."""
     columns: dict[str, Callable[[Row], str]] = {
         "Run": lambda row: row.run,
         "Test set": lambda row: row.test,
@@ -105,12 +110,11 @@ def _cells(rows: Sequence[Row]) -> list[list[str]]:
         "Rules": lambda row: _number(row.figures.get("rules"), ","),
     }
     filled = {heading: [" ".join(show(row).split()) for row in rows] for heading, show in columns.items()}
-    kept = [
-        [heading, *cells]
+    return {
+        heading: cells
         for heading, cells in filled.items()
         if any(cells) and (heading not in ("Run", "Test set") or len(set(cells)) > 1)
-    ]
-    return [list(row) for row in zip(*kept, strict=True)]
+    }
 
 
 def _notes(rows: Sequence[Row]) -> list[str]:
@@ -128,24 +132,31 @@ def _notes(rows: Sequence[Row]) -> list[str]:
     return notes
 
 
+def _laid_out(columns: Mapping[str, list[str]], form: str, escaped: Callable[[str], str]) -> list[str]:
+    """Returns the lines of the table in one of tabulate's formats. Every cell stays the text that it is."""
+    table = {heading: list(map(escaped, cells)) for heading, cells in columns.items()}
+    alignment = ["left" if heading in _TEXT_COLUMNS else "right" for heading in columns]
+    return tabulate(table, "keys", form, colalign=alignment, disable_numparse=True).splitlines()
+
+
 def _latex(rows: Sequence[Row]) -> list[str]:
+    """Returns a table for booktabs, with a rule before each run and each test set."""
+
     def escaped(text: str) -> str:
         return re.sub("-(?=-)", "-{}", text.translate(str.maketrans(_LATEX)))
 
-    cells = _cells(rows)
-    lines = [" & ".join(map(escaped, row)) + r" \\" for row in cells]
-    table = [r"\toprule", lines[0]]
-    for number, row in enumerate(rows):
-        table += [r"\midrule"] * (not number or row[:2] != rows[number - 1][:2]) + [lines[number + 1]]
-    alignment = "".join("l" if heading in _TEXT_COLUMNS else "r" for heading in cells[0])
+    # The format latex_booktabs would escape the cells again, and by rules that miss [, * and |.
+    begin, _, header, _, *body, _, end = _laid_out(_columns(rows), "latex_raw", escaped)
+    table = [begin, r"\toprule", " ".join(header.split())]
+    for _, group in groupby(zip(rows, body, strict=True), lambda each: (each[0].run, each[0].test)):
+        table += [r"\midrule", *(" ".join(line.split()) for _, line in group)]
     return [
         r"% \usepackage{booktabs}",
         r"\begin{table}",
         r"\centering",
-        rf"\begin{{tabular}}{{{alignment}}}",
         *table,
         r"\bottomrule",
-        r"\end{tabular}",
+        end,
         rf"\caption{{{escaped(' '.join(' '.join(_notes(rows)).split()))}}}",
         r"\end{table}",
     ]
@@ -155,11 +166,9 @@ def _markdown(rows: Sequence[Row]) -> list[str]:
     def escaped(text: str) -> str:
         return re.sub(r"[\\`*\[\]<>|~&$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
 
-    cells = _cells(rows)
-    header, *body = (f"| {' | '.join(map(escaped, row))} |" for row in cells)
-    rule = "".join("|---" if heading in _TEXT_COLUMNS else "|--:" for heading in cells[0]) + "|"
     notes = (" ".join(note.split()).partition(": ") for note in _notes(rows))
-    return [header, rule, *body, "", *(escaped(note) + (code and f": `{code}`") for note, _, code in notes)]
+    table = _laid_out(_columns(rows), "pipe", escaped)
+    return [*table, "", *(escaped(note) + (code and f": `{code}`") for note, _, code in notes)]
 
 
 def _as_text(value: object) -> object:
