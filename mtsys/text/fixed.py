@@ -76,8 +76,8 @@ def fix_pairs(pieces: Sequence[Piece], pairs: Sequence[Span], source: Speller, t
         if mark not in QUOTES or start > quoted_until:  # a quotation inside another keeps its own marks
             opening, closing = target.counterpart(mark, source) or (opening, closing)
             quoted_until = end if mark in QUOTES else quoted_until
-        # A bracket that touches a word, as in book(s), goes on touching it.
-        before = _unless_joined(tokens[start][0] == JOINER and pieces[start - 1].is_word)
+        # A bracket that touches a word or a link, as in book(s), goes on touching it.
+        before = _unless_joined(tokens[start][0] == JOINER and pieces[start - 1].kind != Kind.PUNCTUATION)
         after = _unless_joined(tokens[end][-1] == JOINER and pieces[end + 1].is_word)
         fixed[start] = Fixed(bare(opening), "opening", before, not opening.endswith(JOINER))
         fixed[end] = Fixed(bare(closing), "closing", not closing.startswith(JOINER), after)

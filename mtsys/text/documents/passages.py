@@ -1,10 +1,13 @@
 """The stretches of a file that are translated, and putting their translations in their places."""
 
+import logging
 import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from mtsys.text.markup.marks import BROKEN, WRAPPED
+
+log = logging.getLogger(__name__)
 
 TranslateAll = Callable[[list[str]], list[str]]
 
@@ -48,8 +51,10 @@ class Passage(NamedTuple):
 
 
 def translate_texts(texts: Sequence[str], translate: TranslateAll) -> list[str]:
-    """Each is given as if wrapped from a line before, so that one in lower case begins no sentence."""
+    """Translates each text as if wrapped from a line before, so that one in lower case begins no sentence."""
     translations = translate([WRAPPED + text.strip() for text in texts])
+    if lost := sum(bool(text.strip()) and not each.strip() for text, each in zip(texts, translations, strict=True)):
+        log.warning("Texts left untranslated, since their translations are empty: %d.", lost)
     return [
         text.replace(text.strip(), translation.removeprefix(WRAPPED), 1) if translation.strip() else text
         for text, translation in zip(texts, translations, strict=True)

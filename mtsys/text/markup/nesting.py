@@ -19,9 +19,9 @@ _TAKES_TEXT = pattern(r"""\\ (?:
     emph | text(?!tt)[a-z]{0,2} | underline | (?: sub )* section | chapter | paragraph | title | caption | footnote
 ) \b""").match
 _IS_CHOICE = pattern(r"\s* [\w.]+ \s* , \s* (?: plural | select | selectordinal ) \s* ,").match
-# Such as {name}, {{ a.b }}, {n, number, integer} and { $name }.
+# Such as {name}, {{ a.b }}, {n, number, integer}, { $name } and MDX's {/* comment */}.
 _IS_PLACEHOLDER = pattern(r"""(?s) \{ (?:
-    \s*+ \S* \s* | \{ .* \} | \s* [\w.]+ \s* , \s* [a-z]+ \s* (?: , .* )? | \s* [$\#:.] .*
+    \s*+ \S* \s* | \{ .* \} | \s* [\w.]+ \s* , \s* [a-z]+ \s* (?: , .* )? | \s* (?: [$\#:.] | /\* ) .*
 ) \}""").fullmatch
 
 

@@ -188,3 +188,44 @@ def test_a_damaged_file_is_refused(translated, file, problem):
 
 def test_a_line_that_begins_a_sentence_in_lower_case_stays_a_line(translated):
     assert translated("a.md", b"Der Hund sieht das Wasser.\nzzz sieht es.") == "The dog sees the water.\nzzz sees it."
+
+
+@pytest.mark.parametrize(
+    ("name", "kept", "text"),
+    [
+        (
+            "a.md",
+            "",
+            "Das Wasser\n\n---\n# Das Wasser\n\nDer Hund sieht das Haus.\n\n---\n\n+++\n\nDas Wasser\n\n+++\n",
+        ),
+        ("a.md", "", "---\n# Das Wasser\n\nDer Hund sieht das Haus.\n\n---\n"),
+        ("a.md", "---\n\n# das Kind\nog:title: Das Wasser\n...\n", "Das Wasser\n"),
+        ("a.md", "+++\r\n\r\ntitle = 'Das Wasser'\r\n+++\r\n", "Das Wasser\r\n"),
+        ("a.md", "import {Hund} from './das Kind';\n\n", "Das Wasser\n"),
+        ("a.mdx", "export const Hund = {\n  a: 'das Kind }',\n\n  b: Das Wasser,\n};\n\n", "Das Wasser\n"),
+        ("a.mdx", "import Hund from 'Haus'\nimport 'das Kind'\n\n{/* das Kind */}\n\n", "# Das Wasser\n"),
+    ],
+)
+def test_front_matter_and_scripts_stay_but_text_between_rules_is_translated(translated, name, kept, text):
+    assert translated(name, (kept + text).encode()) == kept + in_english(text)
+
+
+def test_a_bare_label_before_a_bracket_stays_a_link(translated):
+    text = translated("a.md", b"Die Frau sieht [das Haus](das Kind).\n\n[DAS HAUS]: a.html\n")
+    assert text.startswith("The woman sees [the house][das Haus](the child).")
+
+
+def test_blocks_that_are_left_untranslated_are_counted(out, mtsys, tmp_path):
+    file = "---\na: b\n---\nexport default Hund\n\n    Hund\n\nEs sieht [das Haus].\n\n[the house]: a.html\n"
+    (tmp_path / "a.mdx").write_text(file)
+    outcome = mtsys("translate", out, tmp_path / "a.mdx")
+    assert outcome.out == file  # the translation would have made a link
+    assert "4 (front matter: 1; JavaScript: 1; code: 1; text whose markup would change: 1)" in " ".join(
+        outcome.err.split()
+    )
+
+
+def test_a_text_with_an_empty_translation_stays_and_is_counted(out, mtsys, tmp_path):
+    (tmp_path / "a.md").write_text("zzz\n")
+    outcome = mtsys("translate", out, tmp_path / "a.md", "--unknown", "drop")
+    assert outcome.out == "zzz\n" and "translations are empty: 1" in outcome.err
