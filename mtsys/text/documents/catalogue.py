@@ -34,13 +34,18 @@ def _with_bytes_read(text: str, charset: str) -> str:
     return b"".join(pieces).decode(charset)
 
 
-def singular_form(plural_forms: str) -> int:
-    """The number of the form for a count of 1, which translates the msgid. With no valid rule it is the first."""
+def forms_by_count(plural_forms: str) -> list[int]:
+    """Returns the number of the form for each count from 0 to 1,000. With no valid rule, they are as in English."""
     rule = re.search(r"\bplural\s*=([^;]+)", plural_forms)
     try:
-        return gettext.c2py(rule[1])(1) if rule else 0
+        return list(map(gettext.c2py(rule[1] if rule else "n != 1"), range(1001)))
     except (ValueError, ZeroDivisionError, RecursionError):
-        return 0
+        return forms_by_count("")
+
+
+def singular_form(plural_forms: str) -> int:
+    """Returns the number of the form for a count of 1, which translates the msgid."""
+    return forms_by_count(plural_forms)[1]
 
 
 def parse_po(path: Path, document: str) -> "polib.POFile":

@@ -1,7 +1,13 @@
 """A whole file comes back with only its text changed."""
 
+import shutil
+import subprocess
+from pathlib import Path
+
 import polib
 import pytest
+
+from mtsys.text.documents.formats import Document, translate_document
 
 TEXTS = {
     "Der Hund sieht das Haus.": "The dog sees the house.",
@@ -94,7 +100,7 @@ msgstr ""
 "Plural-Forms: nplurals=3; plural=n==0 ? 0 : n==1 ? 1 : 2;\n"
 
 #: Haus.c:7
-#, c-format
+#, fuzzy, c-format
 msgctxt "der Hund"
 msgid ""
 "Der Hund hat %s "
@@ -107,6 +113,7 @@ msgstr <""
 msgid "Das Wasser"
 msgstr "H2O"
 
+#, fuzzy
 msgid "das Kind"
 msgid_plural "%d Hunde"
 msgstr[0] <"%d dogs">
@@ -166,7 +173,7 @@ def test_a_translation_makes_no_markup_of_its_own(translated, tmp_path):
 
 def test_the_empty_entries_of_a_catalogue_are_filled_in(translated):
     parts = PO.replace(">", "<").split("<")
-    source = '""'.join(parts[::2])
+    source = '""'.join(parts[::2]).replace(" fuzzy,", "").replace("#, fuzzy\n", "")
     assert translated("de.pot", source.encode()) == "".join(parts)
     legacy = source.replace("UTF-8", "ISO-8859-1").replace("H2O", "é")
     catalogue = polib.pofile(translated("de.po", legacy.encode("latin-1")))
@@ -229,3 +236,87 @@ def test_a_text_with_an_empty_translation_stays_and_is_counted(out, mtsys, tmp_p
     (tmp_path / "a.md").write_text("zzz\n")
     outcome = mtsys("translate", out, tmp_path / "a.md", "--unknown", "drop")
     assert outcome.out == "zzz\n" and "translations are empty: 1" in outcome.err
+
+
+DIRECTIVES = {
+    "c-format": ["%zu", "%'.2f", "%<PRIx32>", "%m", "0x%04jX", "7%d", "% d", "%-*.*s", "%Lf", "%2$s/%1$lld", "%d%%"],
+    "python-format": ["%(das Haus)s", "%a"],
+    "python-brace-format": ["{Haus!r:>{Hund}}", "{0: d}"],
+    "qt-format": ["%L2", "%12"],
+    "qt-plural-format": ["%Ln"],
+    "boost-format": ["%1%", "%|1$5d|"],
+    "lisp-format": ["~:D"],
+    "perl-format": ["%vd"],
+    "java-printf-format": ["%1$tY", "%s%<s"],
+    "gcc-internal-format": ["%qD", "%wd"],
+    "sh-format": ["${Haus}"],
+    "no-wrap": ["%n", "%L1", "%<PRIu32>", "%ju"],
+}
+RUSSIAN = "nplurals=3; plural=n%10==1 && n%100!=11 ? 0 : n%10>=2 && n%10<=4 && (n%100<10 || n%100>=20) ? 1 : 2;"
+GERMAN = "nplurals=2; plural=n != 1;"
+
+
+def catalogue_of(entries, rule=GERMAN):
+    catalogue = polib.POFile()
+    catalogue.metadata = {"Content-Type": "text/plain; charset=UTF-8", "Plural-Forms": rule}
+    catalogue.extend(entries)
+    return str(catalogue)
+
+
+def with_every_directive():
+    return catalogue_of(
+        polib.POEntry(msgid=f"Die Frau hat {directive} gekauft.", flags=[flag])
+        for flag, directives in DIRECTIVES.items()
+        for directive in directives
+    )
+
+
+def test_directives_stay_whole(translated):
+    entries = polib.pofile(translated("a.po", with_every_directive().encode()))
+    assert [entry.msgstr for entry in entries] == [
+        f"The woman has bought {directive}." for directives in DIRECTIVES.values() for directive in directives
+    ]
+
+
+@pytest.mark.skipif(not shutil.which("msgfmt"), reason="gettext is not installed")
+def test_gettext_accepts_the_directives(translated, tmp_path):
+    translated("a.po", with_every_directive().encode())
+    subprocess.run(["msgfmt", "-c", "--use-fuzzy", "-o", tmp_path / "a.mo", tmp_path / "new"], check=True)
+
+
+@pytest.mark.parametrize(
+    ("rule", "singular", "plural", "expected"),
+    [
+        (RUSSIAN, "das Kind", "%d Hunde", "%d dogs"),
+        (RUSSIAN, "%d Hund", "%d Hunde", "%d dog"),
+        ("nplurals=2; plural=n > 1;", "das Kind", "%d Hunde", "%d dogs"),
+        (GERMAN, "das Kind", "%d Hunde", "the child"),
+        (GERMAN, "%s", "%d Hunde %s", "%d dogs %s"),  # or else %s would get the number
+    ],
+)
+def test_the_form_for_one_has_the_number_if_it_needs_it(translated, rule, singular, plural, expected):
+    forms = dict.fromkeys(range(3 if rule == RUSSIAN else 2), "")
+    entry = polib.POEntry(msgid=singular, msgid_plural=plural, msgstr_plural=forms, flags=["c-format"])
+    assert polib.pofile(translated("a.po", catalogue_of([entry], rule).encode()))[0].msgstr_plural[0] == expected
+
+
+@pytest.mark.parametrize("translation", ["%s", "%d %s", "%s %d %d", "%s %d 5 %"])
+def test_an_entry_whose_directives_would_change_stays_empty_and_is_counted(translation, caplog):
+    file = catalogue_of([polib.POEntry(msgid="%s hat %d", flags=["c-format"])])
+    assert translate_document(Document(Path("a.po"), "PO", file), lambda texts: [translation]) == file
+    assert "would differ from the source's: 1." in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ("", "#, fuzzy\n"),
+        ("#: a.c:1\n#, no-wrap\n", "#: a.c:1\n#, fuzzy, no-wrap\n"),
+        ("#, fuzzy\n", "#, fuzzy\n"),
+        ('#. Haus\n#| msgid "Haus"\nmsgctxt "a"\n', '#. Haus\n#, fuzzy\n#| msgid "Haus"\nmsgctxt "a"\n'),
+    ],
+)
+@pytest.mark.parametrize("earlier", ["", 'msgid "a"\nmsgstr "b"\n\n#, fuzzy\n#~ msgid "c"\n#~ msgstr "d"\n\n'])
+def test_what_is_filled_in_is_marked_fuzzy(translated, earlier, before, after):
+    text = translated("a.po", f'{earlier}{before}msgid "das Kind"\nmsgstr ""\n'.encode())
+    assert text == f'{earlier}{after}msgid "das Kind"\nmsgstr "the child"\n'
