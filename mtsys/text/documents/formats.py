@@ -9,9 +9,10 @@ from mtsys.text.documents.passages import TranslateAll
 DocumentKind = Literal["Markdown", "SRT", "WebVTT", "PO"]
 
 _MARKDOWN_NAME = re.compile(r"\.(md|markdown|mdown|mkd|mdx)(\.(gz|bz2|xz))?$", re.IGNORECASE)
+_TIME = r"\d+:\d+:\d+[,.]\d+"
 _BEGINNINGS: dict[DocumentKind, str] = {
     "WebVTT": r"WEBVTT(\s|$)",
-    "SRT": r"\d+\s*\n\d+:\d+:\d+[,.]\d+ *-->",
+    "SRT": rf"\d+\s*\n{_TIME} *-->|{_TIME} *--> *{_TIME}( +[XY][12]:\d+)* *(\n|$)",  # a cue may have no number
     "PO": r'(#.*\n\s*)*+msg(id|ctxt) +"',
 }
 

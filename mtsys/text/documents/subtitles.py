@@ -36,7 +36,7 @@ def _translated(path: Path, file: str, cues: Sequence[str], translate: Translate
 
 
 def translate_srt(path: Path, file: str, translate: TranslateAll) -> str:
-    advice = "A cue of SRT has a number, a line such as 00:00:01,000 --> 00:00:02,500, and its text"
+    advice = "A cue of SRT has perhaps a number, a line such as 00:00:01,000 --> 00:00:02,500, and its text"
     try:
         cues = [cue.content for cue in srt.parse(file)]
     except (srt.SRTParseError, ValueError, OverflowError) as error:

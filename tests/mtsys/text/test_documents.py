@@ -1,5 +1,6 @@
 """A whole file comes back with only its text changed."""
 
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -7,7 +8,7 @@ from pathlib import Path
 import polib
 import pytest
 
-from mtsys.text.documents.formats import Document, translate_document
+from mtsys.text.documents.formats import Document, kind_of_document, translate_document
 
 TEXTS = {
     "Der Hund sieht das Haus.": "The dog sees the house.",
@@ -320,3 +321,9 @@ def test_an_entry_whose_directives_would_change_stays_empty_and_is_counted(trans
 def test_what_is_filled_in_is_marked_fuzzy(translated, earlier, before, after):
     text = translated("a.po", f'{earlier}{before}msgid "das Kind"\nmsgstr ""\n'.encode())
     assert text == f'{earlier}{after}msgid "das Kind"\nmsgstr "the child"\n'
+
+
+def test_subtitles_need_no_numbers(translated):
+    file = re.sub(r"(?m)^\d\n", "", SRT)
+    assert translated("a", file.encode()) == in_english(file)
+    assert kind_of_document("a", "00:00:01,000 --> 00:00:02,000 Das Wasser\n") is None  # a line of a transcript
