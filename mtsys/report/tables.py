@@ -32,6 +32,7 @@ _LATEX = {
     "±": r"$\pm$",
     "−": "$-$",
 }
+_PART_OF_WORD = re.compile(r".{15,29}?[|/_.,=@]|.{1,30}")
 _MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _NOT_TEXT = re.compile(rf"[\W\d]|(true|false)$|({_MONTH})[a-z]*[\W\d]*\d$", re.IGNORECASE)  # to a spreadsheet
 _TEXT_COLUMNS = ("Run", "Test set", "System", "Against", "Also differs in")
@@ -139,25 +140,41 @@ def _laid_out(columns: Mapping[str, list[str]], form: str, escaped: Callable[[st
     return tabulate(table, "keys", form, colalign=alignment, disable_numparse=True).splitlines()
 
 
+def _in_latex(text: str) -> str:
+    """Escapes a text, so that LaTeX prints it as it is."""
+    return re.sub("-(?=-)", "-{}", text.translate(str.maketrans(_LATEX)))
+
+
+def _caption(rows: Sequence[Row]) -> str:
+    """Writes the notes in LaTeX, with places to break a long word. Lists of settings are too wide for a column."""
+    differences = dict.fromkeys(
+        f"{row.system} also differs from {row.figures['baseline']} in {', '.join(keys)}."
+        for row in rows
+        if (keys := row.figures.get("also_differs_in"))
+    )
+    words = " ".join([*differences, *_notes(rows)]).split()
+    return " ".join(r"\allowbreak{}".join(map(_in_latex, _PART_OF_WORD.findall(word))) for word in words)
+
+
 def _latex(rows: Sequence[Row]) -> list[str]:
-    """Returns a table for booktabs, with a rule before each run and each test set."""
-
-    def escaped(text: str) -> str:
-        return re.sub("-(?=-)", "-{}", text.translate(str.maketrans(_LATEX)))
-
+    """Returns a table for booktabs, with a rule before each run and test set. It shrinks if the line is too short."""
+    columns = _columns(rows)
+    columns.pop("Also differs in", None)
     # The format latex_booktabs would escape the cells again, and by rules that miss [, * and |.
-    begin, _, header, _, *body, _, end = _laid_out(_columns(rows), "latex_raw", escaped)
+    begin, _, header, _, *body, _, end = _laid_out(columns, "latex_raw", _in_latex)
     table = [begin, r"\toprule", " ".join(header.split())]
     for _, group in groupby(zip(rows, body, strict=True), lambda each: (each[0].run, each[0].test)):
         table += [r"\midrule", *(" ".join(line.split()) for _, line in group)]
     return [
-        r"% \usepackage{booktabs}",
+        r"% \usepackage{booktabs,graphicx}",
         r"\begin{table}",
-        r"\centering",
+        r"\centering\small\setlength{\tabcolsep}{3pt}",
+        r"\providecommand{\resizebox}[3]{#3}% without graphicx, the table keeps its size",
+        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         *table,
         r"\bottomrule",
-        end,
-        rf"\caption{{{escaped(' '.join(' '.join(_notes(rows)).split()))}}}",
+        end + "}",
+        rf"\caption{{{_caption(rows)}}}",
         r"\end{table}",
     ]
 

@@ -3,6 +3,8 @@
 import csv
 import json
 import re
+import shutil
+import subprocess
 from xml.etree import ElementTree
 
 import pytest
@@ -45,6 +47,26 @@ def test_latex_has_booktabs_marks_the_signature_and_escaped_names(mtsys, runs):
     assert r"{[}a{]}\_b\&c\%d\#e\$f\$\textasciitilde{}\textasciicircum{}\{g\}\textbar{}\textless{}i" in out
     assert r"33.00$^\dagger$" in out and r"28.00$^\ddagger$" in out and "30.50 &" in out and "$-$2.00" in out
     assert r"nrefs:1\textbar{}case:mixed" in out and "one/run & news & base & 11.00" in out and out.isascii()
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
+@pytest.mark.parametrize(
+    ("name", "preamble"),
+    [
+        ("composed", r"\documentclass{article}\usepackage{booktabs}"),
+        ("s@" + "decoder.pop_limit=100," * 5, r"\documentclass[twocolumn]{article}\usepackage{booktabs,graphicx}"),
+    ],
+)
+def test_the_latex_table_fits_the_page(mtsys, tmp_path, name, preamble):
+    more = {"chrf": 61.5, "ter": 30.5, "rules": 123456, "signature": "|".join([SIGNATURE] * 5)}
+    other = figures(13, -17, "worse", also_differs_in=["decoder.pop_limit", "max_rules", "widen"], **more)
+    systems = {"base": figures(30, **more), name: other}
+    write(tmp_path / "results.json", [json.dumps({"version": 1, "corpus": {}, "systems": systems})])
+    table = mtsys("report", tmp_path, "--format", "latex").out
+    write(tmp_path / "a.tex", [preamble, r"\begin{document}", table, r"\end{document}"])
+    done = subprocess.run(["pdflatex", "-interaction=batchmode", "a.tex"], cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0 and b"Overfull" not in (tmp_path / "a.log").read_bytes()
+    assert r"also differs from base in decoder.pop\_limit" in table
 
 
 def test_markdown_keeps_a_name_in_its_cell(mtsys, runs):
