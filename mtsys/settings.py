@@ -1,4 +1,4 @@
-"""The base of every group of options. Each option's name, default and limits are declared once, on its class."""
+"""The base of every group of options. Each option's name, default, limits and meaning are on its field."""
 
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
@@ -47,10 +47,10 @@ class Settings(BaseModel):
             raise UserError(f"{where}{', ' if key else ''}{key}: {problem}") from None
 
 
-_search_fields: dict[str, Any] = {
-    field.name: (field.type, Field(default=field.default, ge=0 if type(field.default) in (int, float) else None))
-    for field in fields(SearchSettings)
-}
+_search_fields: dict[str, Any] = {}
+for _field in fields(SearchSettings):
+    _least = 0 if type(_field.default) in (int, float) else None
+    _search_fields[_field.name] = _field.type, Field(_field.default, ge=_least, **_field.metadata)
 DecoderSettings = create_model("DecoderSettings", __base__=Settings, **_search_fields)
 
 

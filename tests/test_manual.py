@@ -55,7 +55,7 @@ def test_the_readme_lists_every_page_and_the_source_names_no_other():
 
 
 def test_commands_in_running_text_have_the_options_that_they_are_given():
-    commands = runpy.run_path(str(ROOT / "scripts/reference.py"))["commands"]()
+    commands = runpy.run_path(str(ROOT / "scripts/manual/reference.py"))["commands"]()
     assert DETAILS.keys() == {name.split()[-1] for name, command in commands.items() if command.epilog}
     for line in re.findall(r"`(mtsys [a-z][^`]*)`", "".join([*map(prose, PAGES), *DETAILS.values()])):
         command = commands.get(" ".join(line.split()[:3])) or commands[" ".join(line.split()[:2])]
@@ -127,14 +127,14 @@ def test_every_command_and_example_runs(readers_files, mtsys):
 
 @pytest.fixture(scope="module")
 def example():
-    script = runpy.run_path(str(ROOT / "scripts/example.py"))
+    script = runpy.run_path(str(ROOT / "scripts/manual/example.py"))
     found = script["worked_example"]()
     return found | {"pages": script["pages"](found)}
 
 
 def test_the_worked_example_is_what_the_code_gives(example):
     for path, text in example["pages"].items():
-        assert path.read_text(encoding="utf-8") == text, "run scripts/example.py"
+        assert path.read_text(encoding="utf-8") == text, "run scripts/manual/example.py"
 
 
 def test_the_worked_examples_arithmetic_gives_the_samplers_probabilities(example):

@@ -8,14 +8,14 @@ from support import ROOT
 
 
 def test_the_pages_are_rendered_from_the_stored_figures():
-    script = runpy.run_path(str(ROOT / "scripts/results.py"))
+    script = runpy.run_path(str(ROOT / "scripts/experiments/results.py"))
     for path, text in script["pages"](json.loads(script["FIGURES"].read_bytes())).items():
         assert text == path.read_text(encoding="utf-8")
         assert path == script["PAGE"] or script["LADDER"] in text
 
 
 def test_a_run_is_stored_with_its_costs_and_its_commit(recipe, tmp_path, monkeypatch):
-    measure = runpy.run_path(str(ROOT / "scripts/results.py"))["measure"]
+    measure = runpy.run_path(str(ROOT / "scripts/experiments/results.py"))["measure"]
     (figures := tmp_path / "results.json").write_text('{"recipes": {}}')
     monkeypatch.setitem(measure.__globals__, "FIGURES", figures)
     monkeypatch.setitem(measure.__globals__, "commit", lambda: "abc1234")
@@ -25,7 +25,7 @@ def test_a_run_is_stored_with_its_costs_and_its_commit(recipe, tmp_path, monkeyp
 
 
 def test_the_density_control_gives_an_unlinked_word_the_links_of_its_neighbour():
-    dense = runpy.run_path(str(ROOT / "scripts/dense_links.py"))["dense"]
+    dense = runpy.run_path(str(ROOT / "scripts/experiments/dense_links.py"))["dense"]
     pair = SentencePair(["neko", "ga", "ne", "naku"], ["cats", "do", "mew"], [(0, 0), (3, 1), (3, 2)], None)
     assert list(dense([pair])) == [[*pair.links, (1, 0)]]
     assert list(dense([pair], "next")) == [[*pair.links, (2, 1), (2, 2)]]

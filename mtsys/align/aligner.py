@@ -23,16 +23,18 @@ _UNKNOWN = -1
 
 
 class AlignerSettings(Settings):
-    model1_iterations: int = Field(default=4, ge=1)
-    hmm_iterations: int = Field(default=4, ge=0)
-    plain: bool = False  # the textbook models: no agreement and no back-off
+    model1_iterations: int = Field(default=4, ge=1, description="Train Model 1 for this many iterations.")
+    hmm_iterations: int = Field(default=4, ge=0, description="Then train the HMM for this many iterations.")
+    plain: bool = Field(default=False, description="Use the textbook models, with no agreement and no back-off.")
 
     def model1(self) -> "AlignerSettings":
         return AlignerSettings(model1_iterations=self.model1_iterations, hmm_iterations=0, plain=True)
 
 
 class AlignSettings(AlignerSettings):
-    symmetrise: Symmetrisation = "grow-diag-final-and"
+    symmetrise: Symmetrisation = Field(
+        default="grow-diag-final-and", description="This method joins the links of the two directions."
+    )
 
 
 class Words(NamedTuple):

@@ -1,7 +1,8 @@
 """Writes the demo's corpus: as its grammar drew it, or with a parser's mistakes and a test set fit for comparing.
 
 No links are spoilt on purpose. The particles and articles that have no partner mislead our aligner about as often as
-real text does, and so no system is denied links that it could have had. scripts/defects.py measures all the rates.
+real text does, and so no system is denied links that it could have had.
+scripts/experiments/defects.py measures all the rates.
 """
 
 from collections.abc import Iterator, Sequence

@@ -1,6 +1,8 @@
 """The heuristic baseline (Galley, Hopkins, Knight and Marcu 2004): a rule starts at every frontier node."""
 
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from decoder.kernel.arrays import Array, Ragged
 from decoder.kernel.jit import kernel, wide
@@ -11,11 +13,19 @@ from mtsys.induce.inducer import InducerSettings, Run
 from mtsys.trees.binarise import Binarisation, binarise
 from mtsys.trees.projection import Projection, mark_frontier, prepare
 
-Attachment = Literal["highest", "lowest"]
+Attachment = Annotated[
+    Literal["highest", "lowest"],
+    Field(
+        description='An unaligned source word goes high in the tree. `"lowest"` joins it to the aligned word before.'
+    ),
+]
 
 
 class GhkmSettings(InducerSettings):
-    binarise: Binarisation = "none"
+    binarise: Binarisation = Field(
+        default="none",
+        description="Binarise the trees in this way. A new node under NP is `@NP`. Head rules are for Penn labels.",
+    )
     attach: Attachment = "highest"
 
 

@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
+
+from pydantic import Field
 
 from mtsys.align.aligner import AlignerSettings
 from mtsys.align.alignment import Alignment
@@ -13,8 +15,13 @@ from mtsys.machine.workers import ALONE, Workers
 from mtsys.settings import Settings
 
 TRACE_FILE = "trace.jsonl"
+MAX_CLASSES = 200  # labels grow with the square
 
 Structure = Literal["links", "trees", "derivations"]
+WordClasses = Annotated[
+    Literal["tags", "induced"], Field(description='Word classes are the `"tags"`, if any. `"induced"` ignores those.')
+]
+ClassCount = Annotated[int, Field(ge=1, le=MAX_CLASSES, description="Induce this many word classes.")]
 
 
 class InducerSettings(Settings):

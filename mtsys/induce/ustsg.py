@@ -15,9 +15,10 @@ from pydantic import Field
 from mtsys.align.aligner import AlignerSettings
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Derivations, Induction, Trace, without_spans
-from mtsys.induce.inducer import InducerSettings, Run
+from mtsys.induce.inducer import ClassCount, InducerSettings, Run
+from mtsys.induce.sampling.chain import Shards
 from mtsys.induce.stsg.sampler import StsgSettings, induce_stsg
-from mtsys.induce.utree.sampler import MAX_CLASSES, UtreeSettings, induce_utrees
+from mtsys.induce.utree.sampler import UtreeSettings, induce_utrees
 from mtsys.machine.progress import track
 from mtsys.trees.classes import induce_classes
 
@@ -25,10 +26,10 @@ _TREE_ITERATIONS = 3  # likelier U-trees translate no better, and differ less fr
 
 
 class UstsgSettings(InducerSettings):
-    rounds: int = Field(default=8, ge=1)
-    iterations: int = Field(default=8, ge=0)  # of the STSG, in each round
-    class_count: int = Field(default=12, ge=1, le=MAX_CLASSES)
-    shards: int = Field(default=1, ge=1)
+    rounds: int = Field(default=8, ge=1, description="Run this many rounds, each of which gives one sample.")
+    iterations: int = Field(default=8, ge=0, description="In each round, the STSG sweeps the corpus this many times.")
+    class_count: ClassCount = 12
+    shards: Shards = 1
 
     def aligner(self, usual: AlignerSettings) -> AlignerSettings:
         return usual

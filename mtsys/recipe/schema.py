@@ -22,11 +22,17 @@ EXTRACTED = Needs("a grammar that is extracted here", lambda system: not system.
 
 class LmSettings(Settings):
     order: Annotated[int, Needs("a model that is estimated", lambda system: not system.lm.file)] = Field(
-        default=5, ge=1, le=MAX_ORDER
+        default=5, ge=1, le=MAX_ORDER, description="The longest n-grams have this many words, at most 6."
     )
-    text: list[str] = []
-    file: str | None = None
-    prune: list[int] = []
+    text: list[str] = Field(
+        default=[], description="These files have further target text, in the same form as the corpus."
+    )
+    file: str | None = Field(
+        default=None, description="This finished ARPA or KenLM binary model of tokenised text takes the place of ours."
+    )
+    prune: list[int] = Field(
+        default=[], description="An n-gram is left out if its count is at most its order's entry, as in `[0, 0, 1]`."
+    )
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -42,8 +48,12 @@ class LmSettings(Settings):
 
 
 class MorphologySettings(Settings):
-    split_below: int = Field(default=0, ge=0)
-    nearest: bool = False
+    split_below: int = Field(
+        default=0, ge=0, description="Split source words that are seen fewer times than this into commoner ones."
+    )
+    nearest: bool = Field(
+        default=False, description="Replace an unknown source word by a known one with another ending."
+    )
 
 
 def _output(value: object) -> object:
@@ -62,18 +72,43 @@ def _dictionary(value: object) -> object:
 class SystemSettings(Settings):
     """A system's keys, besides those of its rules and of its inducer."""
 
-    induce: str | None = None
-    published: bool = False
-    trees: FileName = "given"  # those of the corpus, from its file or a parser; or "induced"; or the name of a file
-    alignment: Annotated[FileName | None, EXTRACTED] = None
-    derivations: FileName | None = None
-    grammar: FileName | None = None
-    output: Annotated[str | dict[str, str] | None, BeforeValidator(_output)] = None
-    dictionary: Annotated[str | Literal[False] | None, BeforeValidator(_dictionary), EXTRACTED] = None
-    train_pairs: int | None = Field(default=None, ge=1)
-    baseline: str | Literal[False] | None = None  # by default the first system; false for none
-    # A gain in BLEU over the baseline.
-    claim: Annotated[float | None, Needs("a baseline", lambda system: system.baseline is not False)] = Field(None, gt=0)
+    induce: str | None = Field(
+        default=None, description="This inducer finds the structure. Leave it out to use word links alone."
+    )
+    published: bool = Field(default=False, description="Use the settings of the inducer's paper.")
+    trees: FileName = Field(
+        default="given",
+        description='The target trees are the corpus\'s (`"given"`), `"induced"`, or those of a file that this names.',
+    )
+    alignment: Annotated[FileName | None, EXTRACTED] = Field(
+        default=None, description="This file of word links takes the place of the corpus's or our aligner's."
+    )
+    derivations: FileName | None = Field(
+        default=None, description="This file of derivations takes the place of an inducer's."
+    )
+    grammar: FileName | None = Field(
+        default=None, description="Tune and decode this finished grammar, in cdec's or Moses' format."
+    )
+    output: Annotated[str | dict[str, str] | None, BeforeValidator(_output)] = Field(
+        default=None,
+        description="Compare this file of another tool's test translations as it is. A table gives one for each test "
+        "set.",
+    )
+    dictionary: Annotated[str | Literal[False] | None, BeforeValidator(_dictionary), EXTRACTED] = Field(
+        default=None, description="This word list takes the place of the corpus's. Give false for none."
+    )
+    train_pairs: int | None = Field(
+        default=None,
+        ge=1,
+        description="Train on a random subset of this many pairs. A smaller subset is part of a larger.",
+    )
+    baseline: str | Literal[False] | None = Field(
+        default=None,
+        description="Compare the system with this one, by default the first. Give false for no comparison.",
+    )
+    claim: Annotated[float | None, Needs("a baseline", lambda system: system.baseline is not False)] = Field(
+        default=None, gt=0, description="Put this claimed gain in BLEU over the baseline to the test."
+    )
 
 
 # Tables that the recipe sets for every system, and that a system may override key by key.
@@ -88,10 +123,14 @@ TABLES: dict[str, type[Settings]] = {
 
 
 class Document(Settings):
-    version: Literal[2] = 2
-    extends: str | None = None
-    seed: int = Field(default=0, ge=0)
-    repeats: int = Field(default=1, ge=1)
+    version: Literal[2] = Field(default=2, description="This is the version of the recipe's format.")
+    extends: str | None = Field(
+        default=None, description="Inherit the top-level keys and tables of this other recipe, but not its systems."
+    )
+    seed: int = Field(default=0, ge=0, description="This seeds the random numbers. Results never depend on `--jobs`.")
+    repeats: int = Field(
+        default=1, ge=1, description="Run everything that is random this many times, each with its own seed."
+    )
     corpus: CorpusSettings
     comparison: ComparisonSettings | None = None
     download: Download | None = None

@@ -40,12 +40,22 @@ _NEURAL = Needs("rescore.joint or rescore.attention", lambda system: system.resc
 
 
 class RescoreSettings(Settings):
-    classes: list[Annotated[int, Field(ge=1, le=1000)]] = []
-    joint: list[JointKind] = []
-    ends: Annotated[bool, Needs("rescore.joint", lambda system: system.rescore.joint)] = False
-    attention: bool = False
-    epochs: Annotated[int, _NEURAL] = Field(default=4, ge=1)
-    nbest: Annotated[int, _ANY_MODEL] = Field(default=200, ge=1)
+    classes: list[Annotated[int, Field(ge=1, le=1000)]] = Field(
+        default=[], description="Add a class language model for each of these numbers of classes."
+    )
+    joint: list[JointKind] = Field(
+        default=[],
+        description='Add these neural joint models: any of `"target"`, `"target-backward"`, `"source"` and '
+        '`"source-backward"`.',
+    )
+    ends: Annotated[bool, Needs("rescore.joint", lambda system: system.rescore.joint)] = Field(
+        default=False, description="The joint models also see the first two and last five words of the other side."
+    )
+    attention: bool = Field(default=False, description="Add a recurrent encoder-decoder with attention.")
+    epochs: Annotated[int, _NEURAL] = Field(
+        default=4, ge=1, description="Train each neural model for this many passes."
+    )
+    nbest: Annotated[int, _ANY_MODEL] = Field(default=200, ge=1, description="Rescore this many translations.")
 
     def __bool__(self) -> bool:
         return bool(self.classes or self.joint or self.attention)

@@ -33,21 +33,70 @@ _INDUCER = Needs("an inducer", lambda system: system.induce or system.settings.g
 
 
 class RuleSettings(Settings):
-    rules: Literal["minimal", "composed", "hiero", "samt", "phrases"] = "minimal"
-    compose: Annotated[int, _COMPOSED] = Field(default=3, ge=1, le=8)
-    spmt: Annotated[int, _COMPOSED] = Field(default=5, ge=0, le=20)
-    unary: Annotated[Literal["keep", "compose"], _DERIVATIONS] = "compose"
-    widen: Annotated[int, _DERIVATIONS] = Field(default=0, ge=0, le=10)
-    pool: Annotated[bool, _DERIVATIONS, only_with("induce", "stsg")] = False
-    max_phrase: Annotated[int, _LINKS] = Field(default=10, ge=1, le=30)
-    loose: Annotated[int, _LINKS] = Field(default=1, ge=0, le=10)
-    backoff: bool = False
-    smoothing: Annotated[Smoothing, _FEATURES] = "kneser-ney"
-    features: Literal["all", "probability"] = "all"
-    max_scope: Annotated[int, _COMPOSED] = Field(default=3, ge=0)  # 0 for no limit
-    # The links that SPMT, `widen` and lexical weights read.
-    rule_links: Annotated[Literal["start", "induced", "samples"], _INDUCER] = "start"
-    max_rules: int = Field(default=9_000_000, ge=0)  # see pruning.py; 0 for no limit
+    rules: Literal["minimal", "composed", "hiero", "samt", "phrases"] = Field(
+        default="minimal", description="The decoder gets rules of this kind."
+    )
+    compose: Annotated[int, _COMPOSED] = Field(
+        default=3, ge=1, le=8, description="Join up to this many minimal rules into one."
+    )
+    spmt: Annotated[int, _COMPOSED] = Field(
+        default=5,
+        ge=0,
+        le=20,
+        description="An SPMT rule has a source phrase of up to this many words. With 0 there are no such rules.",
+    )
+    unary: Annotated[Literal["keep", "compose"], _DERIVATIONS] = Field(
+        default="compose",
+        description='`"compose"` joins a rule whose source is a lone variable with the rule below it. `"keep"` leaves '
+        "it to the decoder.",
+    )
+    widen: Annotated[int, _DERIVATIONS] = Field(
+        default=0,
+        ge=0,
+        le=10,
+        description="Also give each rule with up to this many adjacent unaligned source words at each edge.",
+    )
+    pool: Annotated[bool, _DERIVATIONS, only_with("induce", "stsg")] = Field(
+        default=False,
+        description="Count half the sample's rules and half GHKM's, with the features `OnlySampled` and "
+        "`OnlyHeuristic`.",
+    )
+    max_phrase: Annotated[int, _LINKS] = Field(
+        default=10, ge=1, le=30, description="Cut rules from phrase pairs of up to this many words on each side."
+    )
+    loose: Annotated[int, _LINKS] = Field(
+        default=1,
+        ge=0,
+        le=10,
+        description="A phrase pair may take in this many unaligned words at each edge. Chiang's take in none.",
+    )
+    backoff: bool = Field(
+        default=False,
+        description="Add a copy of each rule whose variables match any label. `LabelBackoff` counts those variables.",
+    )
+    smoothing: Annotated[Smoothing, _FEATURES] = Field(
+        default="kneser-ney", description="Smooth the rule counts in this way."
+    )
+    features: Literal["all", "probability"] = Field(
+        default="all",
+        description='`"probability"` gives a rule just `RuleProbability`, its share of its left-hand side\'s counts.',
+    )
+    max_scope: Annotated[int, _COMPOSED] = Field(
+        default=3,
+        ge=0,
+        description="A composed or SPMT rule may have this many variable boundaries that no word pins down (Hopkins "
+        "and Langmead 2010). With 0 there is no limit.",
+    )
+    rule_links: Annotated[Literal["start", "induced", "samples"], _INDUCER] = Field(
+        default="start",
+        description='SPMT, `widen` and the lexical weights read the inducer\'s first links (`"start"`) or its last '
+        '(`"induced"`). `"samples"` cuts each sample\'s rules with its own links.',
+    )
+    max_rules: int = Field(
+        default=9_000_000,
+        ge=0,
+        description="A grammar with more rules than this loses its least useful ones. With 0 there is no limit.",
+    )
 
     @property
     def from_links(self) -> bool:

@@ -25,13 +25,19 @@ _ROUNDS = Needs("tune.iterations above 0", lambda system: system.tune.iterations
 
 
 class TuneSettings(Settings):
-    iterations: int = Field(default=6, ge=0)
-    sentences: int = Field(default=0, ge=0)  # tune on only so many; 0 for all
-    pop_limit: int = Field(default=0, ge=0)  # while tuning; 0 for the decoder's own
-    nbest: Annotated[int, _ROUNDS] = Field(default=30, ge=1)
-    restarts: Annotated[int, _ROUNDS] = Field(default=3, ge=0)
-    directions: Annotated[int, _ROUNDS] = Field(default=10, ge=0)
-    weights: dict[str, float] = {}  # to start from
+    iterations: int = Field(default=6, ge=0, description="Decode and optimise for this many rounds.")
+    sentences: int = Field(default=0, ge=0, description="Tune on only the first so many sentences, or on all if 0.")
+    pop_limit: int = Field(default=0, ge=0, description="Tune with this pop limit, or with the decoder's if 0.")
+    nbest: Annotated[int, _ROUNDS] = Field(
+        default=30, ge=1, description="Each round adds this many of each sentence's best translations to its list."
+    )
+    restarts: Annotated[int, _ROUNDS] = Field(
+        default=3, ge=0, description="MERT also climbs from this many random starting points."
+    )
+    directions: Annotated[int, _ROUNDS] = Field(
+        default=10, ge=0, description="Each sweep of MERT tries this many random directions, besides the axes."
+    )
+    weights: dict[str, float] = Field(default={}, description="Start from these weights, by feature name.")
 
 
 @dataclass(frozen=True)

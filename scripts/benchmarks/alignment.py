@@ -4,8 +4,8 @@ import json
 import statistics
 from pathlib import Path
 
-from benchmarks.bench import Bench, settings
-from benchmarks.peers import report, seconds_of
+from bench import Bench, settings
+from peers import report, seconds_of
 
 _INDUCERS = [
     ("pyp-scfg", "start=weak whole_from=0 links=all"),

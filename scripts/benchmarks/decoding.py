@@ -6,8 +6,9 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.bench import Bench, Usage, head
-from benchmarks.peers import PEERS, cdec_command, report, seconds_of
+from bench import Bench, Usage, head
+from peers import PEERS, cdec_command, report, seconds_of
+
 from decoder.lm.convert import write_binary_from_arpa
 
 _COMPOSED = "induce = 'ghkm', rules = 'composed'"

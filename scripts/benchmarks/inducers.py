@@ -4,9 +4,9 @@ import json
 import lzma
 import statistics
 
-from benchmarks.alignment import kftt_files
-from benchmarks.bench import Bench, settings
-from benchmarks.peers import PIALIGN_PAIRS, report, seconds_of
+from alignment import kftt_files
+from bench import Bench, settings
+from peers import PIALIGN_PAIRS, report, seconds_of
 
 _WORM_WORDS_A_SECOND = 10_000
 

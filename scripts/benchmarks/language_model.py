@@ -4,8 +4,8 @@ import lzma
 import sys
 from pathlib import Path
 
-from benchmarks.bench import Bench
-from benchmarks.peers import report, seconds_of
+from bench import Bench
+from peers import report, seconds_of
 
 _LMPLZ_ON_KFTT = 14  # recorded CPU seconds
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.bench import Bench
+from bench import Bench
 
 PIALIGN_PAIRS = 2000
 

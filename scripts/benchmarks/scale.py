@@ -9,8 +9,9 @@ import sys
 from collections import Counter
 from pathlib import Path
 
-from benchmarks.alignment import kftt_files
-from benchmarks.bench import Bench
+from alignment import kftt_files
+from bench import Bench
+
 from decoder.io.files import write_blocks
 
 _COPIES = 6

@@ -3,7 +3,7 @@
 import json
 import sys
 
-from benchmarks.bench import Bench
+from bench import Bench
 
 _ITERATIONS = 5  # of which one draws new hyperparameters, as in a long chain
 

@@ -4,8 +4,8 @@ import json
 import shutil
 import sys
 
-from benchmarks.bench import Bench
-from benchmarks.peers import report
+from bench import Bench
+from peers import report
 
 # As a recipe's step does it. `mtsys induce` would also spend time on writing the grammar as text.
 _EXTRACT = """

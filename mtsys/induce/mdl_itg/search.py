@@ -50,21 +50,47 @@ _SEGMENT = only_with("search", "segment")
 
 
 class MdlSettings(InducerSettings):
-    iterations: int = Field(default=7, ge=0)
-    search: Literal["segment", "chunk"] = "segment"
+    iterations: int = Field(
+        default=7, ge=0, description="Change the rules and estimate their probabilities this many times."
+    )
+    search: Literal["segment", "chunk"] = Field(
+        default="segment",
+        description='`"segment"` splits long rules. `"chunk"` joins short ones, and is the paper\'s baseline.',
+    )
     passes: Annotated[int, _SEGMENT] = Field(
-        default=1, ge=0
-    )  # over the biaffixes in an iteration; 0 for as many as gain
-    em_iterations: int = Field(default=1, ge=1)
-    beam: int = Field(default=100, ge=0)
-    weighted: Annotated[bool, _SEGMENT] = True
-    empty_sides: Annotated[Literal["none", "target", "both"], _SEGMENT] = "none"
-    guide: Annotated[bool, _SEGMENT] = True
-    word_pairs: Annotated[bool, _SEGMENT] = True
-    biaffixes: Annotated[Literal["recurring", "all"], _SEGMENT] = "recurring"
-    parameter_prior: Annotated[bool, _SEGMENT] = False  # whether the description length counts it
-    chunk_from: Annotated[Literal["model1", "co-occurrence"], only_with("search", "chunk")] = "model1"
-    keep: Literal["rules", "constituents"] = "rules"
+        default=1,
+        ge=0,
+        description="Each iteration makes this many passes over the biaffixes. With 0 it goes on while any gains.",
+    )
+    em_iterations: int = Field(default=1, ge=1, description="Each iteration takes this many EM steps.")
+    beam: int = Field(default=100, ge=0, description="Keep this many bispans of each size, or all if 0.")
+    weighted: Annotated[bool, _SEGMENT] = Field(
+        default=True, description="Count a rule's likelihood ratio once for each use of the rule."
+    )
+    empty_sides: Annotated[Literal["none", "target", "both"], _SEGMENT] = Field(
+        default="none", description="This says which sides may be empty in a piece that splitting makes."
+    )
+    guide: Annotated[bool, _SEGMENT] = Field(
+        default=True, description="Split a rule only between the word links of its first occurrence."
+    )
+    word_pairs: Annotated[bool, _SEGMENT] = Field(
+        default=True, description="Also start with a rule for each two linked words, at a hundredth of their count."
+    )
+    biaffixes: Annotated[Literal["recurring", "all"], _SEGMENT] = Field(
+        default="recurring", description='Try the `"recurring"` biaffixes, or `"all"`, even those that occur just once.'
+    )
+    parameter_prior: Annotated[bool, _SEGMENT] = Field(
+        default=False,
+        description="Count the Dirichlet prior's term in the trace's `model_bits`. The search stays the same.",
+    )
+    chunk_from: Annotated[Literal["model1", "co-occurrence"], only_with("search", "chunk")] = Field(
+        default="model1",
+        description='Chunking starts from the word pairs that `"model1"` links. With `"co-occurrence"` it starts from '
+        "all that share a sentence pair, after three more EM steps.",
+    )
+    keep: Literal["rules", "constituents"] = Field(
+        default="rules", description='`"constituents"` adds a last iteration, whose grammar has rules of every size.'
+    )
 
     def aligner(self, usual: AlignerSettings) -> AlignerSettings | None:
         return usual.model1() if self.search == "chunk" and self.chunk_from == "model1" else None

@@ -23,7 +23,7 @@ from mtsys.induce.pyp_scfg.rule import PypBase, RuleLayout, Side, lay_out, place
 from mtsys.induce.pyp_scfg.toggle import OUTCOMES, ToggleWork
 from mtsys.induce.pyp_scfg.trees import derivations_of, links_within_rules, starting_trees
 from mtsys.induce.sampling.census import take_census
-from mtsys.induce.sampling.chain import ChainSettings, run_chains
+from mtsys.induce.sampling.chain import ChainSettings, Iterations, run_chains
 from mtsys.induce.sampling.grammar import Concentration, Probability
 from mtsys.induce.sampling.pitman_yor import PitmanYor, log_seating, reseated
 from mtsys.induce.sampling.posterior import link_shares, links_above, run_pooled_chains
@@ -40,17 +40,46 @@ _TYPE = record(
 
 
 class PypSettings(ChainSettings):
-    iterations: int = Field(default=50, ge=0)
-    start: Literal["strong", "weak"] = "strong"
-    discount: Probability = "sample"
-    strength: Concentration = "sample"
-    phi: Probability = "sample"
-    lambda0: float = Field(default=1.0, gt=0, le=100)
-    lexicon: Annotated[Literal["start", "model1"], only_with("start", "strong")] = "start"
-    whole_from: int = Field(default=10, ge=0)  # copies of a pair; 0 for never
-    links: Literal["all", "likely", "posterior"] = "likely"
-    start_rules: Literal["finest", "long"] = "finest"
-    empty_sides: bool = False
+    iterations: Iterations = 50
+    start: Literal["strong", "weak"] = Field(
+        default="strong",
+        description='`"strong"` starts from the corpus\'s links, and `"weak"` from those of plain Model 1.',
+    )
+    discount: Probability = Field(default="sample", description="This is the Pitman-Yor process's discount, d.")
+    strength: Concentration = Field(default="sample", description="This is the Pitman-Yor process's strength, θ.")
+    phi: Probability = Field(
+        default="sample",
+        description="This is φ. In the base distribution, each of a rule's n source symbols is a word with "
+        "probability φ^n.",
+    )
+    lambda0: float = Field(
+        default=1.0,
+        gt=0,
+        le=100,
+        description="Add this to a rule's mean number of target words. The paper gives no value.",
+    )
+    lexicon: Annotated[Literal["start", "model1"], only_with("start", "strong")] = Field(
+        default="start",
+        description='The base distribution has the word tables of the aligner (`"start"`) or of plain `"model1"`.',
+    )
+    whole_from: int = Field(
+        default=10, ge=0, description="A pair with this many copies starts as one rule. With 0, none does."
+    )
+    links: Literal["all", "likely", "posterior"] = Field(
+        default="likely",
+        description='`"all"` links every source word of a rule to every target word. `"likely"` keeps a link if it is '
+        'the best for one of its words, and beats leaving both unaligned. `"posterior"` pools the '
+        "samples of all chains.",
+    )
+    start_rules: Literal["finest", "long"] = Field(
+        default="finest",
+        description='`"finest"` starts with a constituent for every phrase pair with links at its edges. `"long"` '
+        "takes only those with two words or more on each side, and leaves the rest to the chain.",
+    )
+    empty_sides: bool = Field(
+        default=False,
+        description="Let a rule have nothing on one side. Otherwise unaligned words belong to larger rules.",
+    )
 
     def aligner(self, usual: AlignerSettings) -> AlignerSettings | None:
         return usual.model1() if self.start == "weak" or self.lexicon == "model1" else usual

@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Annotated, Any, NamedTuple, Protocol
 
 import numpy as np
 from pydantic import Field
@@ -29,13 +29,28 @@ CHECKPOINT_SECONDS = 20.0
 
 _FORMAT = Format("checkpoint", 1)
 
+Iterations = Annotated[int, Field(ge=0, description="Sweep the corpus this many times.")]
+Samples = Annotated[
+    int,
+    Field(
+        ge=1,
+        description="Average the rule counts of this many states: the last, and others spread evenly "
+        "after the first tenth of the chain.",
+    ),
+]
+Shards = Annotated[int, Field(ge=1, description="More than 1 gives the approximate parallel sampler.")]
+
 
 class ChainSettings(InducerSettings):
-    iterations: int = Field(default=300, ge=0)
-    samples: int = Field(default=1, ge=1)
-    shards: int = Field(default=1, ge=1)
-    chains: int = Field(default=1, ge=1)
-    resample_every: int = Field(default=5, ge=1)
+    iterations: Iterations = 300
+    samples: Samples = 1
+    shards: Shards = 1
+    chains: int = Field(
+        default=1,
+        ge=1,
+        description="Run this many chains. Unless their samples are pooled, they only test convergence.",
+    )
+    resample_every: int = Field(default=5, ge=1, description="Draw the hyperparameters once in this many iterations.")
 
     @property
     def most_samples(self) -> int:

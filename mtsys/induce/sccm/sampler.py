@@ -18,9 +18,9 @@ from mtsys.align.alignment import Alignment
 from mtsys.corpus.links import also_in
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Derivations, Induction
-from mtsys.induce.inducer import Run
+from mtsys.induce.inducer import ClassCount, Run, WordClasses
 from mtsys.induce.itg.trees import derivations_of, room_for_trees
-from mtsys.induce.sampling.chain import ChainSettings, run_chains
+from mtsys.induce.sampling.chain import ChainSettings, Iterations, run_chains
 from mtsys.induce.sampling.draws import new_stream
 from mtsys.induce.sampling.grammar import Concentration, Probability
 from mtsys.induce.sampling.pitman_yor import PitmanYor, log_partition, log_seating, reseated
@@ -40,19 +40,52 @@ _UNSEEN_LOG_BASE = -30.0  # stands in for the base distribution when seating the
 
 
 class SccmSettings(ChainSettings):
-    iterations: int = Field(default=20, ge=0)
-    discount: Probability = "sample"
-    strength: Concentration = "sample"
-    tau: Concentration = "sample"
-    left_boundary: int = Field(default=2, ge=0, le=10)
-    right_boundary: int = Field(default=1, ge=0, le=10)
-    classes: Literal["tags", "induced"] = "tags"
-    class_count: int = Field(default=12, ge=1, le=200)
-    contexts: Literal["tags", "words"] = "tags"
-    non_itg: Literal["whole", "split"] = "whole"
-    lone_words: Annotated[Literal["unlinked", "sibling"], only_with("links", "last")] = "unlinked"
-    guide: bool = False
-    links: Literal["last", "posterior"] = "last"
+    iterations: Iterations = 20
+    discount: Probability = Field(
+        default="sample", description="This is the Pitman-Yor discount, d. Its prior is Beta(1, 1)."
+    )
+    strength: Concentration = Field(
+        default="sample",
+        description="This is the Pitman-Yor strength, θ. Its prior is a Gamma of shape 10 and rate 0.1.",
+    )
+    tau: Concentration = Field(
+        default="sample",
+        description="This is the Dirichlet prior, which the paper does not give. Sampling gives each of the six "
+        "distributions its own, under Gamma(1, 1).",
+    )
+    left_boundary: int = Field(
+        default=2,
+        ge=0,
+        le=10,
+        description="A yield's left boundary has this many tokens on each side, as in the paper's Figure 2.",
+    )
+    right_boundary: int = Field(
+        default=1, ge=0, le=10, description="A yield's right boundary has this many tokens on each side."
+    )
+    classes: WordClasses = "tags"
+    class_count: ClassCount = 12
+    contexts: Literal["tags", "words"] = Field(
+        default="tags", description='A bispan\'s context is the `"tags"` or the `"words"` just outside it.'
+    )
+    non_itg: Literal["whole", "split"] = Field(
+        default="whole",
+        description='A piece whose links allow no binary split stays `"whole"`, as one leaf, or is `"split"` into the '
+        "largest phrase pairs inside it.",
+    )
+    lone_words: Annotated[Literal["unlinked", "sibling"], only_with("links", "last")] = Field(
+        default="unlinked",
+        description='With `"sibling"`, a word that is paired with nothing keeps its starting link to the leaf that is '
+        "its sibling.",
+    )
+    guide: bool = Field(
+        default=False,
+        description="Prune only by links whose posterior is above 0.9, and give each leaf a prior from the aligner's "
+        "posterior and word tables.",
+    )
+    links: Literal["last", "posterior"] = Field(
+        default="last",
+        description='Take links from the leaves of the `"last"` sample, or from the `"posterior"` of all chains.',
+    )
 
     def aligner(self, usual: AlignerSettings) -> AlignerSettings | None:
         return usual

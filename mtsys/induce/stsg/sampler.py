@@ -6,6 +6,7 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
 from decoder.kernel.arrays import Array, Ragged
 from decoder.kernel.hashing import hash_rows
@@ -24,17 +25,25 @@ from mtsys.induce.stsg.moves import sweep
 from mtsys.induce.stsg.outcomes import Outcomes
 from mtsys.trees.binarise import parents_of
 
-# Such a chain soon finds a mode, and each chain finds another. So several short ones give more than a long one.
-
 
 class StsgSettings(GhkmSettings, ChainSettings):
-    alpha: Concentration = "sample"
-    p_child: Probability = "sample"
-    p_expand: Probability = "sample"
-    p_term: Probability = "sample"
-    base: Literal["uniform", "informed"] = "informed"
-    swap: bool = True
-    by_type: bool = False
+    alpha: Concentration = Field(default="sample", description="This is the Dirichlet process's concentration.")
+    p_child: Probability = Field(
+        default="sample", description="A node's number of children is geometric from 1, with this parameter."
+    )
+    p_expand: Probability = Field(
+        default="sample", description="A node of a fragment is expanded with this probability."
+    )
+    p_term: Probability = Field(
+        default="sample", description="A rule's number of source words is geometric from 0, with this parameter."
+    )
+    base: Literal["uniform", "informed"] = Field(
+        default="informed",
+        description='The `"informed"` base distribution draws a fragment from the treebank\'s PCFG, and source words '
+        'as Model 1 would. The paper\'s is `"uniform"`.',
+    )
+    swap: bool = Field(default=True, description="Use SWAP as well as EXPAND.")
+    by_type: bool = Field(default=False, description="Add moves by type, and pool the samples of all chains.")
 
     def aligner(self, usual: AlignerSettings) -> AlignerSettings | None:
         return usual if self.base == "informed" else None

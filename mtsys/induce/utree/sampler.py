@@ -2,7 +2,6 @@
 
 import math
 from functools import partial
-from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -14,8 +13,8 @@ from mtsys.corpus.text import Text
 from mtsys.corpus.trees import NODE
 from mtsys.induce.derivations import Induction
 from mtsys.induce.ghkm import Attachment
-from mtsys.induce.inducer import Run
-from mtsys.induce.sampling.chain import ChainSettings, run_chains
+from mtsys.induce.inducer import MAX_CLASSES, ClassCount, Run, WordClasses
+from mtsys.induce.sampling.chain import ChainSettings, Iterations, Samples, run_chains
 from mtsys.induce.sampling.draws import new_stream
 from mtsys.induce.sampling.grammar import Concentration, GrammarSampler, Moves, Probability
 from mtsys.induce.sampling.rule import PRODUCTION, Base, Data, Scratch
@@ -24,18 +23,16 @@ from mtsys.induce.utree.trees import Targets, grow_random_trees, label_names, se
 from mtsys.trees.classes import induce_classes, target_tags
 from mtsys.trees.projection import Projection
 
-MAX_CLASSES = 200  # labels grow with the square
-
 
 class UtreeSettings(ChainSettings):
-    iterations: int = Field(default=10, ge=0)
-    samples: int = Field(default=8, ge=1)
-    alpha: Concentration = 0.1
-    p_expand: Probability = 1 / 3
-    classes: Literal["tags", "induced"] = "tags"
-    class_count: int = Field(default=12, ge=1, le=MAX_CLASSES)
+    iterations: Iterations = 10
+    samples: Samples = 8
+    alpha: Concentration = Field(default=0.1, description="This is the Dirichlet process's concentration.")
+    p_expand: Probability = Field(default=1 / 3, description="A node of a fragment is expanded with this probability.")
+    classes: WordClasses = "tags"
+    class_count: ClassCount = 12
     attach: Attachment = "highest"
-    two_level: bool = True
+    two_level: bool = Field(default=True, description="Use the two-level operators as well as Rotate.")
 
     @property
     def uses_tags(self) -> bool:

@@ -57,7 +57,7 @@ def test_a_rule_is_wrong_if_it_or_a_variable_is_no_true_phrase_pair(article, nou
 
 def test_the_defects_are_about_as_common_as_in_real_text():
     """The bounds are the least and the most that the script finds in the four languages of XL-WA."""
-    script = runpy.run_path(str(ROOT / "scripts/defects.py"))
+    script = runpy.run_path(str(ROOT / "scripts/experiments/defects.py"))
     wrong_links, _, source_alone, target_alone, crossing, _ = script["demo_defects"]()
     assert 5 < wrong_links < 27 and 3 < target_alone < 21 and 9 < crossing < 28
     assert 20 < source_alone < 31  # Japanese has more: the upper bound is Tanaka's

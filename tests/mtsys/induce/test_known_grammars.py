@@ -6,7 +6,7 @@ import pytest
 
 from support import ROOT
 
-KnownTrial = runpy.run_path(str(ROOT / "scripts/known_grammars.py"))["KnownTrial"]
+KnownTrial = runpy.run_path(str(ROOT / "scripts/experiments/known_grammars.py"))["KnownTrial"]
 
 ITERATIONS = {"stsg": 40, "utree": 30, "pyp-scfg": 40, "mdl-itg": 5, "sccm": 5}
 

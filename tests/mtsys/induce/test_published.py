@@ -82,7 +82,7 @@ def test_published_sccm_lowers_the_error_rate_of_the_aligner_that_it_starts_from
 def script(monkeypatch, capsys):
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["papers.py", *map(str, arguments)])
-        runpy.run_path(str(ROOT / "scripts/papers.py"), run_name="__main__")
+        runpy.run_path(str(ROOT / "scripts/experiments/papers.py"), run_name="__main__")
         return capsys.readouterr().out
 
     return run

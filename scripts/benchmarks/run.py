@@ -4,9 +4,15 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import alignment, decoding, inducers, language_model, scale, shards, training
-from benchmarks.bench import Bench
-from benchmarks.peers import PEERS
+import alignment
+import decoding
+import inducers
+import language_model
+import scale
+import shards
+import training
+from bench import Bench
+from peers import PEERS
 
 PARTS = {
     "align": alignment.align,

@@ -79,7 +79,7 @@ def causes(system: Plan, baseline: Plan, train: Corpus) -> dict[str, Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("recipe", help="as scripts/results.py names it")
+    parser.add_argument("recipe", help="as scripts/experiments/results.py names it")
     parser.add_argument("systems", nargs="*", help="by default, all that name a baseline")
     parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="the folder that holds the corpora")
     parser.add_argument("--out", type=Path, default=Path("runs"), help="holds the run folders")

@@ -221,7 +221,7 @@ def figures(model: str, seed: int) -> dict[str, Any]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, nargs="+", default=[21, 22, 23], help="a corpus for each")
-    parser.add_argument("--store", action="store_true", help="keep the figures for scripts/results.py")
+    parser.add_argument("--store", action="store_true", help="keep the figures for scripts/experiments/results.py")
     options = parser.parse_args()
     logging.disable(logging.WARNING)  # that a generated corpus has duplicates
     models: dict[str, list[dict[str, Any]]] = {model: [] for model in PAIRS}

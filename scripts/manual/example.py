@@ -26,7 +26,7 @@ from mtsys.rules.extract import RuleSettings, extract_grammar
 from mtsys.rules.features import DEFAULT_WEIGHTS
 
 HERE = Path(__file__).parent
-DOCS = HERE.parent / "docs"
+DOCS = HERE.parents[1] / "docs"
 
 # The first pair is the example. All have the shape of its tree.
 PAIRS = [

@@ -23,15 +23,15 @@ from mtsys.recipe.read import Recipe, read_recipe
 from mtsys.report.summary import difference_of
 from mtsys.run import plan_recipe, run_recipe
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 FIGURES, PAGE = ROOT / "docs/results.json", ROOT / "docs/results.md"
 CONTROLS = {"dense": "tanaka", "rungs": "msctd"}
 VARIANTS = {  # recipes that are not shipped as they are
     f"{name}-{corpus}": (recipe, {"extends": corpus})
-    for name, recipe in {"best": "best", "hiero": str(ROOT / "scripts/like-peers.toml")}.items()
+    for name, recipe in {"best": "best", "hiero": str(ROOT / "scripts/experiments/like-peers.toml")}.items()
     for corpus in ("tanaka", "multi30k")
-} | {f"{name}-{corpus}": (str(ROOT / f"scripts/{name}.toml"), {}) for name, corpus in CONTROLS.items()}
-PLUGINS = [ROOT / "scripts/dense_links.py"]
+} | {f"{name}-{corpus}": (str(ROOT / f"scripts/experiments/{name}.toml"), {}) for name, corpus in CONTROLS.items()}
+PLUGINS = [ROOT / "scripts/experiments/dense_links.py"]
 FOLDERS = {"kftt": "kftt-ja-en"}  # for a recipe that does not look for its own
 LADDER, TABLE = "## From the paper's system to ours", re.compile(r"(^\|.*\n)+", re.MULTILINE)
 LEFT_OUT = ("derivation_rules", "rule_sizes", "iterations", "seconds", "settings", "origins")
@@ -99,7 +99,7 @@ def gain(system: Mapping[str, Any]) -> str:
 
 
 def render(stored: dict[str, Any]) -> str:
-    template = (ROOT / "scripts/results.md.jinja").read_text(encoding="utf-8")
+    template = (ROOT / "scripts/experiments/results.md.jinja").read_text(encoding="utf-8")
     page = jinja2.Template(template, trim_blocks=True, undefined=jinja2.StrictUndefined)
     return page.render(stored, difference_of=difference_of, gain=gain, mean=statistics.mean)
 
@@ -120,7 +120,7 @@ def ladder(stored: dict[str, Any], rungs: Sequence[Sequence[str]]) -> str:
 def pages(stored: dict[str, Any]) -> dict[Path, str]:
     """The results page, and each inducer's page with its ladder brought up to date."""
     written = {PAGE: render(stored)}
-    for name, rungs in tomllib.loads((ROOT / "scripts/ladders.toml").read_text(encoding="utf-8")).items():
+    for name, rungs in tomllib.loads((ROOT / "scripts/experiments/ladders.toml").read_text(encoding="utf-8")).items():
         before, heading, after = PAGE.with_name(name).read_text(encoding="utf-8").partition(LADDER)
         written[PAGE.with_name(name)] = before + heading + TABLE.sub(ladder(stored, rungs), after, count=1)
     return written

@@ -27,7 +27,7 @@ from mtsys.rules.extract import RuleSettings, count_derivation_rules
 from mtsys.rules.inspect import RuleStatistics, rule_statistics
 from mtsys.run import plan_recipe
 
-DOCS = Path(__file__).parents[1] / "docs"
+DOCS = Path(__file__).parents[2] / "docs"
 RECIPES = ("papers-msctd", "rungs-msctd")
 DRAWN = ("ghkm", "stsg", "stsg-scaled", "parse", "utree", "pyp", "pyp-finest", "pyp-weak", "chunking", "mdl", "sccm")
 RARE = 5  # occurrences of a source word, at most

@@ -72,7 +72,7 @@ def tanaka_defects(folder: Path) -> list[float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared/data", help="the public data")
+    parser.add_argument("--data", type=Path, default=Path(__file__).parents[3] / "shared/data", help="the public data")
     data = parser.parse_args().data
     folders = sorted(path.parent for path in data.glob("xlwa/*/gold.align"))
     if not folders:
