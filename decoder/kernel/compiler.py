@@ -2,27 +2,25 @@
 
 numba optimises every compiled function twice and makes machine code of it, callees included. So a helper five calls
 deep is compiled six times over, though only the copy inside the kernel ever runs. Here a helper is only lowered to
-LLVM's language, and the kernel is optimised whole. This overrides private methods of numba's, so a small kernel is
-tried first. If that fails, numba's own compiler is used, with the same results, more slowly.
+LLVM's language, and the kernel is optimised whole. This overrides private methods of numba's, so pyproject.toml
+allows only the versions that it is known to work with. docs/benchmarks.md says what it saves.
 """
 
+import functools
 import gc
 import logging
 from typing import Any
 
 import llvmlite.binding as llvm
-import numba
-from numba.core import codegen
+from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-from numba.extending import register_jitable
 
 log = logging.getLogger(__name__)
 
-OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
-JITCodeLibrary: Any = getattr(codegen, "JITCodeLibrary", object)
-_OVERRIDDEN = ("_optimize_final_module", "_finalize_final_module", "add_ir_module")
-_usable: bool | None = None  # not known until something has to be compiled
+@functools.cache
+def _announce_once() -> None:
+    log.info("Compiling for this machine. That happens once, and takes from seconds to a minute or two.")
 
 
 class _HelperLibrary(JITCodeLibrary):
@@ -60,9 +58,8 @@ class HelperCompiler(Compiler):
     library_class: Any = _HelperLibrary
 
     def define_pipelines(self) -> Any:
-        if _usable:
-            self.state.library = self.library_class(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
-            self.state.library.enable_object_caching()
+        self.state.library = self.library_class(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+        self.state.library.enable_object_caching()
         return super().define_pipelines()
 
 
@@ -75,8 +72,7 @@ class KernelCompiler(HelperCompiler):
 
     def compile_extra(self, function: Any) -> Any:
         """Compiling makes millions of objects and frees few, so the garbage collector would only cost time."""
-        if _usable is None:
-            _first_compilation()
+        _announce_once()
         collecting = gc.isenabled()
         gc.disable()
         try:
@@ -84,25 +80,3 @@ class KernelCompiler(HelperCompiler):
         finally:
             if collecting:
                 gc.enable()
-
-
-def _probe() -> None:
-    """Raises unless a kernel with both kinds of helper compiles, and gives the right answer."""
-    for name in _OVERRIDDEN:
-        getattr(JITCodeLibrary, name)
-    double = register_jitable(pipeline_class=InlineCompiler, **OPTIONS)(lambda n: 2 * n)
-    following = register_jitable(pipeline_class=HelperCompiler, **OPTIONS)(lambda n: double(n) + 1)
-    if numba.njit(pipeline_class=KernelCompiler, **OPTIONS)(lambda n: following(n))(20) != 41:
-        raise ArithmeticError("a probe gave the wrong answer")
-
-
-def _first_compilation() -> None:
-    global _usable
-    log.info("Compiling for this machine. That happens once, and takes from seconds to a minute or two.")
-    _usable = True
-    try:
-        _probe()
-    except Exception as error:  # whatever a changed numba raises
-        _usable = False
-        problem = str(error).partition("\n")[0]
-        log.warning("numba %s is not as expected (%s), so compiling will be slower.", numba.__version__, problem)

@@ -13,9 +13,11 @@ import numpy as np
 from numba.extending import register_jitable
 
 from decoder.kernel.cache import KernelCache
-from decoder.kernel.compiler import OPTIONS, HelperCompiler, InlineCompiler, KernelCompiler
+from decoder.kernel.compiler import HelperCompiler, InlineCompiler, KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 # numba compiles a helper anew for each mix of argument types, so narrow integers are widened before a call.
 wide = cast(Callable[[Any], int], np.int64)
@@ -26,18 +28,18 @@ unsigned = cast(Callable[[Any], int], np.uint64)
 
 def kernel(function: Function) -> Function:
     """Compile on first call, release the GIL, and keep the machine code for later runs."""
-    dispatcher = numba.njit(nogil=True, pipeline_class=KernelCompiler, **OPTIONS)(function)
+    dispatcher = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
     dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)
 
 
 def helper(function: Function) -> Function:
-    return cast(Function, register_jitable(pipeline_class=HelperCompiler, **OPTIONS)(function))
+    return cast(Function, register_jitable(pipeline_class=HelperCompiler, **_OPTIONS)(function))
 
 
 def inline(function: Function) -> Function:
     """A helper for inner loops, where copying its tuples of arrays would cost more than its work."""
-    return cast(Function, register_jitable(pipeline_class=InlineCompiler, **OPTIONS)(function))
+    return cast(Function, register_jitable(pipeline_class=InlineCompiler, **_OPTIONS)(function))
 
 
 def view(function: Function) -> Function:
