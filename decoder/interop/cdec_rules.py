@@ -206,8 +206,7 @@ def search_like_cdec(grammar: Grammar, **changes: Any) -> SearchSettings:
     """Every word may be copied, and nothing is pruned that the pop limit would let through."""
     if (depth := grammar.longest_unary_chain()) is None:
         depth = SearchSettings.unary_depth
-        if changes.get("unary_depth") is None:
-            log.warning("The unary rules form a cycle. At most %d apply in a row; see --unary-depth.", depth)
+        log.warning("The unary rules form a cycle. At most %d apply in a row.", depth)
     settings = SearchSettings(max_span=15, label_beam=0, rule_limit=0, unary_depth=depth, copy_known_words=True)
     if changes.get("pop_limit") is None:
         settings = settings.changed(pop_limit=_POP_LIMIT, first_pass=_FIRST_PASS)

@@ -13,7 +13,7 @@ import numpy as np
 
 from decoder.kernel.arrays import Array, Ragged, ranges
 from decoder.kernel.jit import inline, kernel, wide
-from decoder.kernel.spill import release
+from decoder.kernel.spill import release, totals_after
 
 Packed = NewType("Packed", Array)
 
@@ -101,20 +101,14 @@ class PackedRagged(NamedTuple):
 
     @staticmethod
     def of(parts: Iterable[Ragged]) -> "PackedRagged":
-        lengths = [np.zeros(1, np.int32)]
+        lengths: list[Array] = []
 
         def items() -> Iterator[Array]:
             for part in parts:
                 lengths.append(part.lengths.astype(np.int32))
                 yield part.items
 
-        def starts() -> Iterator[Array]:
-            total = 0
-            for part in lengths:
-                yield total + np.cumsum(part, dtype=np.int64)
-                total += int(part.sum(dtype=np.int64))
-
-        return PackedRagged(pack(items()), pack(starts()))
+        return PackedRagged(pack(items()), pack(totals_after(lengths)))
 
     def take(self, rows: Array) -> Ragged:
         starts = unpack(self.starts, rows)

@@ -42,6 +42,14 @@ def groups(keys: Array) -> Iterator[tuple[Array, Array, Array]]:
         yield rows, group, np.minimum.reduceat(order, np.flatnonzero(begins))
 
 
+def totals_after(parts: Iterable[Array], total: int = 0) -> Iterator[Array]:
+    """Gives the starting total, and then the total after each count, a part at a time."""
+    yield np.array([total], np.int64)
+    for counts in parts:
+        yield total + np.cumsum(counts, dtype=np.int64)
+        total += int(counts.sum(dtype=np.int64))
+
+
 def release() -> None:
     """Take the pages of all spilled arrays out of this process's memory. They come back when they are next read.
 
@@ -80,14 +88,7 @@ class Spill(NamedTuple):
 
     def running_totals(self, parts: Iterable[Array], first: int = 0) -> Array:
         """`first`, and then the total after each count."""
-
-        def totals(total: int) -> Iterator[Array]:
-            yield np.array([total], np.int64)
-            for counts in parts:
-                yield total + np.cumsum(counts, dtype=np.int64)
-                total += int(counts.sum(dtype=np.int64))
-
-        return self.concatenate(totals(first))
+        return self.concatenate(totals_after(parts, first))
 
     def join(self, parts: Iterable[Ragged]) -> Ragged:
         lengths: list[Array] = []

@@ -181,8 +181,8 @@ def _extract(
     weight: float,
     scratch: ComposeScratch,
     bitext: LinkedText,
-    counter: Counter,
     progress: Progress,
+    counter: Counter,
 ) -> None:
     for sentence in range(progress.sentences, len(bitext.source.starts) - 1):
         pair, tree = pair_at(bitext, sentence), items_of(nodes, sentence)

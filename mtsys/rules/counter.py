@@ -138,11 +138,7 @@ def add_rule(counter: Counter, pair: Pair, root: Any) -> int:
 
 
 Progress = Any  # a record: how many `sentences` are done, so that an extractor that ran out of room can go on
-Extractor = Callable[[LinkedText, Counter, Progress], None]
-
-
-def _run(extract: Extractor, bitext: LinkedText, progress: Progress, counter: Counter) -> None:
-    extract(bitext, counter, progress)
+Extractor = Callable[[LinkedText, Progress, Counter], None]
 
 
 def count_rules(bitext: LinkedText, extractors: Iterable[tuple[Extractor, Ragged]]) -> dict[str, Any]:
@@ -157,7 +153,7 @@ def count_rules(bitext: LinkedText, extractors: Iterable[tuple[Extractor, Ragged
     rules.fill.count = 1
     for extract, word_links in extractors:
         progress = np.zeros(1, record(sentences=np.int64)).view(np.recarray)[0]
-        counter = with_room(counter, partial(_run, extract, bitext._replace(links=word_links), progress))
+        counter = with_room(counter, partial(extract, bitext._replace(links=word_links), progress))
     ends = counter.rules.used
     return {
         "keys": ends["key"][1:].copy(),

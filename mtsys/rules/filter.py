@@ -32,13 +32,12 @@ def _usable(source: Ragged, text: Ragged) -> Array:
     return usable
 
 
-def filter_grammar(grammar: Grammar, sentences: Sentences, spill: Spill = IN_MEMORY) -> Grammar:
+def filter_grammar(grammar: Grammar, sentences: Sentences) -> Grammar:
     """Keep a rule if every run of words on its source side occurs in some sentence. No translation changes."""
     number = Vocabulary(grammar.table.source_words).get
     text = Ragged.of([number(word, -1) for word in sentence] for sentence in sentences)
-    return _rebuilt(
-        grammar, (taken(part, np.flatnonzero(_usable(part.source, text))) for part in grammar.in_blocks()), spill
-    )
+    usable = (taken(part, np.flatnonzero(_usable(part.source, text))) for part in grammar.in_blocks())
+    return _rebuilt(grammar, usable, IN_MEMORY)
 
 
 def shrink_grammar(grammar: Grammar, max_rules: int, spill: Spill = IN_MEMORY) -> Grammar:

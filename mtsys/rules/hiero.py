@@ -159,8 +159,8 @@ def _extract(
     weight: float,
     phrases: Phrases,
     bitext: LinkedText,
-    counter: Counter,
     progress: Progress,
+    counter: Counter,
 ) -> None:
     for sentence in range(progress.sentences, len(bitext.source.starts) - 1):
         pair = pair_at(bitext, sentence)

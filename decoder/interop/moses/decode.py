@@ -102,7 +102,7 @@ def _unary_depth(config: Config, tables: Sequence[MosesTable], grammar: Grammar)
         return SearchSettings.unary_depth if chain is None else chain
     for feature, table in zip(config.tables, tables, strict=True):
         if len(lines := table.lines[unary_rules(table.rules)]):
-            message = "%s: unary rules, which Moses never applies: %d, the first on line %d. See --unary-depth."
+            message = "%s: unary rules, which Moses never applies: %d, the first on line %d."
             log.warning(message, config.file(feature.arguments["path"]), len(lines), lines[0])
     return 0
 
