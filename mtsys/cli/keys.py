@@ -9,7 +9,7 @@ from pydantic.fields import FieldInfo
 from decoder.needs import Needs
 from mtsys.induce.registry import INDUCERS
 from mtsys.recipe.layers import PRESETS, dotted
-from mtsys.recipe.schema import TABLES, Document, SystemSettings
+from mtsys.recipe.schema import TABLES, RecipeFile, SystemSettings
 from mtsys.rules.extract import RuleSettings
 from mtsys.settings import Settings
 
@@ -55,7 +55,7 @@ def keys_of(kind: type[Settings], table: str = "", inducer: str | None = None) -
     """Describes the fields of a recipe's `table`, or of an `inducer`."""
     keys = []
     for name, field in kind.model_fields.items():
-        if kind is not Document or name not in _DESCRIBED_APART:
+        if kind is not RecipeFile or name not in _DESCRIBED_APART:
             default = "" if field.is_required() or field.default is None else _written(field.default)
             keys.append(Key(name, default, _meaning(f"{table}.{name}" if table else name, field, inducer)))
     return keys
@@ -68,7 +68,7 @@ def help_sections(command: str, table: str | None, words: Collection[str]) -> di
         return {f"Keys of --set{kept}": keys_of(TABLES[table], table)}
     if command == "run":
         return {
-            "Keys of --set, besides the tables in docs/settings.md": keys_of(Document),
+            "Keys of --set, besides the tables in docs/settings.md": keys_of(RecipeFile),
             "Keys after systems.NAME., besides those in `mtsys induce METHOD --help`": keys_of(SystemSettings),
         }
     sections = {"Keys of --set; here no method changes the default of `rules` or `widen`": keys_of(RuleSettings)}

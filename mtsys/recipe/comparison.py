@@ -10,9 +10,11 @@ from mtsys.settings import Settings, is_overridden
 
 
 class ComparisonSettings(Settings):
-    trees: str | None = None
-    test: HeldOutFiles | None = None
-    held_out: int = Field(default=5000, ge=1)  # training pairs to test on, if those files are not there
+    trees: str | None = Field(default=None, description="This file of trees replaces the corpus's, if it is there.")
+    test: HeldOutFiles | None = Field(
+        default=None, description="This test set replaces the corpus's, if its files are there."
+    )
+    held_out: int = Field(default=5000, ge=1, description="Otherwise, test on this many training pairs.")
 
     def applied(self, corpus: CorpusSettings, folder: Path, overrides: Collection[str]) -> CorpusSettings:
         """Whatever the user has set with an override stays."""

@@ -41,13 +41,13 @@ _TWO = Field(min_length=2, max_length=2)
 class TrainFiles(Settings):
     """The pairs of several files are joined: first those of `source` and `target`, and then those of `pairs`."""
 
-    source: FileNames = []
-    target: FileNames = []
-    pairs: FileNames = []
-    trees: str | None = None
-    tags: str | None = None
-    source_tags: str | None = None
-    alignment: str | None = None
+    source: FileNames = Field([], description="These files have the source sentences.")
+    target: FileNames = Field([], description="These files have their translations.")
+    pairs: FileNames = Field([], description="These files have both sides.")
+    trees: str | None = Field(None, description="This file has a tree for each target sentence.")
+    tags: str | None = Field(None, description="This file has a tag for each target word.")
+    source_tags: str | None = Field(None, description="This file has a tag for each source word.")
+    alignment: str | None = Field(None, description="This file has word links, in place of our aligner's.")
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -62,9 +62,9 @@ class TrainFiles(Settings):
 
 
 class HeldOutFiles(Settings):
-    source: str | None = None
-    references: list[str] = []
-    pairs: str | None = None
+    source: str | None = Field(None, description="This file has the source sentences.")
+    references: list[str] = Field([], description="Each of these files has a translation of them.")
+    pairs: str | None = Field(None, description="This file has both sides.")
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -90,9 +90,7 @@ def _test_names(tests: dict[str, HeldOutFiles]) -> dict[str, HeldOutFiles]:
 
 class CorpusSettings(Settings):
     train: TrainFiles = Field(
-        TrainFiles.model_construct(),
-        description="The training files: `source` and `target`, or `pairs` for files with both sides. Each may be a "
-        "list. `trees`, `alignment`, `tags` and `source_tags` are optional. If absent, the files are found by name.",
+        TrainFiles.model_construct(), description="The training files. If absent, they are found by their names."
     )
     dev: HeldOutFiles | None = Field(None, description="The tuning set: `source` and `references`, or `pairs`.")
     test: HeldOutFiles | None = Field(None, description="The test set, given as `dev` is.")
@@ -145,7 +143,7 @@ class RemoteFile(Settings):
 
 
 class Download(Settings):
-    folder: str = Field(pattern=r"^\w[\w.-]*$")
-    url: str
-    unescape: bool = False
-    files: dict[str, RemoteFile]
+    folder: str = Field(pattern=r"^\w[\w.-]*$", description="The corpus goes in a folder of this name.")
+    url: str = Field(description="The files are under this address.")
+    unescape: bool = Field(False, description="Undo Moses' escapes.")
+    files: dict[str, RemoteFile] = Field(description="Each file has a `path` and a `sha256`.")

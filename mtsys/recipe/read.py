@@ -16,7 +16,7 @@ from mtsys.induce.registry import Plugins, load_plugins
 from mtsys.recipe.corpus import TEST, CorpusSettings, Download
 from mtsys.recipe.layers import OVERRIDE, RECIPE, SHARED_OVERRIDE, SWEEP, SYSTEM, Layer, Values, dotted
 from mtsys.recipe.resolve import STARTS, resolve
-from mtsys.recipe.schema import TABLES, Document
+from mtsys.recipe.schema import TABLES, RecipeFile
 from mtsys.recipe.sweep import expand, name_at, points_of
 from mtsys.recipe.system import System
 from mtsys.settings import apply_overrides, is_overridden
@@ -94,7 +94,7 @@ def _strings_in(value: object) -> Iterator[str]:
         yield value
 
 
-def _named_files(document: Document) -> set[str]:
+def _named_files(document: RecipeFile) -> set[str]:
     """List the files that must not be taken for the corpus. A further test set may repeat dev or test."""
     tests = [name for files in document.corpus.tests.values() for name in files.names if not _USUAL_SET.fullmatch(name)]
     own = (each for keys in document.systems.values() for each in (keys, keys.get(SWEEP)) if isinstance(each, dict))
@@ -114,7 +114,7 @@ def _corpus_in(folder: Path, given: dict[str, Any]) -> dict[str, Any]:
 
 
 def resolve_system(
-    document: Document, overrides: Collection[str], path: Path, plugins: Plugins, name: str, point: Values
+    document: RecipeFile, overrides: Collection[str], path: Path, plugins: Plugins, name: str, point: Values
 ) -> System:
     """At one point of its sweep. The overrides are in the document already; their keys tell which values they gave."""
     where, others = f"{path}, systems.{name}", set(document.systems) - {name}
@@ -162,7 +162,7 @@ def read_recipe(
     if isinstance(corpus, dict) and "train" not in corpus:
         data = data or (Path() if path.parent == _SHIPPED else path.parent)
         values["corpus"] = _corpus_in(data, corpus)
-    document = Document.parse(values, str(path))
+    document = RecipeFile.parse(values, str(path))
     for table, kind in TABLES.items():
         kind.parse(getattr(document, table), f"{path}, {table}")
     points = {name: points_of(keys, f"{path}, systems.{name}") for name, keys in document.systems.items()}

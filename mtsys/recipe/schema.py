@@ -122,7 +122,7 @@ TABLES: dict[str, type[Settings]] = {
 }
 
 
-class Document(Settings):
+class RecipeFile(Settings):
     version: Literal[2] = Field(default=2, description="This is the version of the recipe's format.")
     extends: str | None = Field(
         default=None, description="Inherit the top-level keys and tables of this other recipe, but not its systems."

@@ -13,7 +13,7 @@ from mtsys.cli.main import app
 from mtsys.induce.registry import INDUCERS
 from mtsys.recipe.comparison import ComparisonSettings
 from mtsys.recipe.corpus import CorpusSettings, Download, HeldOutFiles, TrainFiles
-from mtsys.recipe.schema import TABLES, Document, SystemSettings
+from mtsys.recipe.schema import TABLES, RecipeFile, SystemSettings
 from mtsys.rules.extract import RuleSettings
 
 HERE = Path(__file__).parent
@@ -25,7 +25,7 @@ _PLACES = "booktitle", "journal", "school", "institution", "publisher", "howpubl
 def tables() -> dict[str, list[Key]]:
     """Describes the settings of each table of a recipe, and of each inducer."""
     kinds = {
-        "recipe": Document,
+        "recipe": RecipeFile,
         "corpus": CorpusSettings,
         "train": TrainFiles,
         "held_out": HeldOutFiles,
