@@ -10,8 +10,9 @@ from typing import Any, get_args, get_type_hints
 from decoder.decode import Decoder
 from decoder.errors import Damaged, UserError
 from decoder.grammar.store import Grammar
-from decoder.io.files import Format, atomic, damage_reported, seal
+from decoder.io.files import Format, damage_reported
 from decoder.io.manifest import faults_in
+from decoder.io.ownership import replacing
 from decoder.lm.load import ARPA, BINARY, is_kenlm_binary, load_language_model, stored_in
 from decoder.search.settings import SearchSettings
 
@@ -64,14 +65,13 @@ class Model:
     def create(self, grammar: Path, lm: Path, writers: Mapping[str, Callable[[Path], object]]) -> None:
         """Write the folder, from a saved grammar, a language model file and a writer for each part."""
         Grammar.load(grammar)  # one with no checksums is inspected before it gets some
-        with atomic(self.folder) as scratch:
+        with replacing(self.folder) as scratch:
             scratch.mkdir()
             shutil.copytree(grammar, scratch / _GRAMMAR)
             shutil.copyfile(lm, scratch / (BINARY if is_kenlm_binary(lm) else ARPA))
             for part in self.parts:
                 writers[part](scratch / part)
             replace(self, folder=scratch).save()
-            seal(scratch)
 
     @staticmethod
     def open(folder: Path) -> "Model":

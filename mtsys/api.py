@@ -126,18 +126,11 @@ def induce_grammar(
     from mtsys.pipeline.induce import GRAMMAR_FILE, induce_to_files, read_request
 
     request = read_request(method, settings or {}, _path(trees))
+    files = [_path(target), request.trees, _path(alignment), _path(tags), _path(source_tags)]
     corpus = read_corpus(
-        Path(source),
-        _path(target),
-        request.trees,
-        _path(alignment),
-        _path(tags),
-        _path(source_tags),
-        encoding=encoding,
-        max_length=max_length,
-        workers=Workers(_threads(jobs)),
+        Path(source), *files, encoding=encoding, max_length=max_length, workers=Workers(_threads(jobs))
     )
-    induction, rules = induce_to_files(corpus, request.method, Path(out), seed, _threads(jobs))
+    induction, rules = induce_to_files(corpus, [Path(source), *files], request.method, Path(out), seed, _threads(jobs))
     return InducedGrammar(Path(out) / GRAMMAR_FILE, rules, corpus, induction)
 
 

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from decoder.errors import UserError, suggestion
-from decoder.io.files import listing, write_json
+from decoder.io.files import write_blocks, write_json
+from decoder.io.ownership import claim_names, writing
 from mtsys.demo.corpus import true_pairs, write_demo, write_noisy_demo
 from mtsys.demo.levenberg import write_levenberg
 from mtsys.machine.workers import Workers
@@ -19,9 +20,9 @@ from mtsys.pipeline.finished import Built, Finished, Outside
 from mtsys.pipeline.inputs import read_inputs
 from mtsys.pipeline.plan import Plan, plan_system
 from mtsys.pipeline.provenance import write_provenance
-from mtsys.pipeline.publish import publish, publish_translations
+from mtsys.pipeline.publish import claim_system, publish, publish_translations
 from mtsys.pipeline.results import Results, collect_results
-from mtsys.pipeline.run_folder import CACHE, SYSTEMS, Entry, contents, exclusive, remove_step
+from mtsys.pipeline.run_folder import CACHE, SYSTEMS, Entry, contents, exclusive, remove_step, steps_in
 from mtsys.pipeline.runner import check_resources, explain, pending, reason_to_rebuild, run_steps
 from mtsys.pipeline.step import Step, in_order
 from mtsys.pipeline.steps.derivations import Parse
@@ -34,6 +35,7 @@ from mtsys.trees.dependencies import load_parser
 
 log = logging.getLogger(__name__)
 
+_OUTPUTS = ("results.json", "report.html")
 GENERATORS = {"demo": write_demo, "noisy-demo": write_noisy_demo, "levenberg": write_levenberg}
 
 
@@ -56,6 +58,27 @@ class Planned:
         return pending(self.steps(plans))
 
 
+def _generate(name: str, folder: Path) -> None:
+    """Write one of the generated corpora, unless a corpus of the user's is in the way."""
+    with tempfile.TemporaryDirectory() as scratch:
+        GENERATORS[name](Path(scratch))
+        files = {path.name: path.read_bytes() for path in Path(scratch).iterdir()}
+    new = [
+        name for name, data in files.items() if not (folder / name).is_file() or (folder / name).read_bytes() != data
+    ]
+    claim_names(folder, new, [])
+    with writing(folder, new):
+        for name in new:
+            write_blocks(folder / name, [files[name]])
+
+
+def _claim_outputs(recipe: Recipe, planned: Planned, out: Path) -> None:
+    claim_names(out, _OUTPUTS, [recipe.path, *planned.experiment.paths.values()], is_ours=True)
+    built = {plan.system.name for plan in planned.plans if plan.done and (out / SYSTEMS / plan.system.name).is_dir()}
+    for name in {system.name for system in recipe.systems} - built:
+        claim_system(out / SYSTEMS / name, planned.experiment)
+
+
 def plan_recipe(
     recipe: Recipe, out: Path, only: Sequence[str] = (), scratch: Path | None = None, jobs: int = 1
 ) -> Planned:
@@ -68,7 +91,7 @@ def plan_recipe(
     for warning in idle_keys(recipe.systems):
         log.warning("%s", warning)
     if recipe.corpus.generate and not recipe.data:
-        GENERATORS[recipe.corpus.generate](corpus := (scratch or out) / "corpus")
+        _generate(recipe.corpus.generate, corpus := (scratch or out) / "corpus")
         recipe = replace(recipe, data=corpus)
     folder = scratch or out  # for the trees of a large corpus
     inputs = read_inputs(recipe, chosen, cache, scratch, Workers(jobs, folder if folder.is_dir() else None))
@@ -114,8 +137,10 @@ def run_recipe(
     recipe: Recipe, out: Path, only: Sequence[str] = (), jobs: int = 1, scheduler: str | None = None
 ) -> Results:
     """Build the systems in `only`, or all. The results also have any other system that is already built."""
+    claim_names(out, _OUTPUTS, [], is_ours=bool(steps_in(out / CACHE) or any(out.glob(f"{SYSTEMS}/*/*.hyp"))))
     with exclusive(out), connect(scheduler) if scheduler else nullcontext() as client:
         planned = plan_recipe(recipe, out, only, jobs=jobs)
+        _claim_outputs(recipe, planned, out)
         workers = Workers(jobs, out.resolve(), on_cluster=bool(scheduler))
         steps = planned.pending(planned.chosen)
         _check_parser(steps)
@@ -137,7 +162,7 @@ def run_recipe(
             log.info("lm_provider: %s", provider)
         if truth := _truth(recipe, finished):
             results["truth"] = truth.figures()
-        with listing(out, ["results.json", "report.html"]):
+        with writing(out, _OUTPUTS):
             write_json(out / "results.json", results)
             write_report(out / "report.html", recipe.name, results, finished, truth)
     return results

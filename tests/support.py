@@ -18,6 +18,7 @@ FIXTURES, SHARED = ROOT / "tests/fixtures", ROOT.parent / "shared"
 MARKUP = ["|||", "|", "[X]", "[foo]", "[X,1]", "(", "<s>", "</s>", "<unk>", "&amp;"]
 
 RECIPE = """
+repeats = 1
 [corpus]
 train = { source = "train.ja", target = "train.en", trees = "train.en.tree" }
 dev = { source = "dev.ja", references = ["dev.en"] }

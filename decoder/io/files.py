@@ -34,13 +34,30 @@ def remove(path: Path) -> None:
 
 
 @contextmanager
+def named_in_errors(path: Path) -> Iterator[None]:
+    """Lay a failure to write to this file. The system reports a full disk with no name, or with a scratch file's."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename and not str(error.filename).endswith(PARTIAL):
+            raise
+        raise OSError(error.errno, error.strerror or f"the disk may be full ({error})", path) from None
+
+
+@contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """Yield a scratch path, for a file or a folder, that becomes `path` only if the block succeeds."""
+    """Yield a scratch path, for a file or a folder, that becomes `path` only if the block succeeds.
+
+    It gets the permissions of what it replaces.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch, replaced = (path.with_name(f".{path.name}.{os.getpid()}.{role}{PARTIAL}") for role in ("new", "old"))
     remove(scratch)
     try:
-        yield scratch
+        with named_in_errors(path):
+            yield scratch
+        if path.exists():
+            shutil.copymode(path, scratch)
         if scratch.is_dir() and path.is_dir():
             path.replace(replaced)
         scratch.replace(path)
@@ -72,10 +89,12 @@ def write_blocks(path: Path, blocks: Iterable[bytes | memoryview]) -> None:
     elif path.is_dir():
         raise UserError(f"{path} is a folder. Give the name of a file to write.")
     elif path.exists() and not path.is_file():  # a device or a pipe must not be replaced
-        with path.open("wb") as file:
+        with named_in_errors(path), path.open("wb") as file:
             file.writelines(blocks)
     else:
         with atomic(path.resolve()) as scratch, scratch.open("wb") as file:
+            if path.exists():
+                shutil.copymode(path, scratch)  # now, so that a private file is never readable
             file.writelines(blocks)
 
 
@@ -134,7 +153,8 @@ class Format(NamedTuple):
                 header[key] = value
         with listing(folder, [*arrays, f"{self.name}.json"]):
             for name, array in arrays.items():
-                np.save(folder / name, array)
+                with named_in_errors(folder / name):
+                    np.save(folder / name, array)
             write_json(folder / f"{self.name}.json", header)
 
     def load(self, folder: Path, writable: bool = True) -> dict[str, Any]:

@@ -166,6 +166,7 @@ def report(
 ) -> None:
     """Print the results of finished runs as a table for a paper, with marks of significance."""
     from decoder.io.files import write_lines
+    from decoder.io.ownership import claim_names, writing
     from mtsys.report.charts import all_charts, draw
     from mtsys.report.tables import format_table, read_runs
 
@@ -173,11 +174,15 @@ def report(
     emit(format_table(results, form))
     if not plots:
         return
+    figures: dict[str, str] = {}
     for name, own in results.items():
         prefix = name.replace("/", ".") + "." if len(results) > 1 else ""
-        for chart in all_charts(own):
-            write_lines(path := plots / f"{prefix}{chart.name.replace('/', '_')}.svg", [draw(chart)])
-            log.info("Wrote %s.", path)
+        figures |= {f"{prefix}{chart.name.replace('/', '_')}.svg": draw(chart) for chart in all_charts(own)}
+    claim_names(plots, figures, runs)
+    with writing(plots, figures):
+        for name, figure in figures.items():
+            write_lines(plots / name, [figure])
+            log.info("Wrote %s.", plots / name)
 
 
 def demo(

@@ -82,9 +82,12 @@ def explain(
 ) -> None:
     """Show a translation's rules, their shares of the score and where they came from, and why others lost."""
     from decoder.io.files import write_lines
+    from decoder.io.ownership import claim_file
     from mtsys.explain.layout import as_page, as_text
 
     sentence, reference = normalise(sentence), reference and normalise(reference)
+    if html:
+        claim_file(html, models)
     panels = [_panel(folder, sentence, reference, overrides) for folder in models]
     if html:
         write_lines(html, [as_page(sentence, reference, panels)])

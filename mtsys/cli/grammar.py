@@ -8,7 +8,7 @@ import typer
 
 from decoder.io.lines import STANDARD_STREAM
 from decoder.io.reading import read_sentences
-from mtsys.cli.options import DETAILS, Encoding, Json, emit, emit_json, emit_table, refuse_to_overwrite
+from mtsys.cli.options import DETAILS, Encoding, Json, emit, emit_json, emit_table
 
 if TYPE_CHECKING:
     from decoder.grammar.store import Grammar
@@ -86,10 +86,11 @@ def export(
     from decoder.errors import UserError
     from decoder.interop.export import cdec_grammar, export_cdec, export_moses, moses_table
     from decoder.io.files import atomic, write_lines
+    from decoder.io.ownership import claim_file
     from decoder.model import Model
     from mtsys.rules.filter import filter_grammar
 
-    refuse_to_overwrite(grammar, out)
+    claim_file(out, [grammar, text])
     if whole and (out == STANDARD_STREAM or out.exists()):
         raise UserError("--whole writes a folder. Give --out a name that is not in use.")
     model = Model.open(grammar) if whole else None

@@ -56,7 +56,8 @@ def keys_of(kind: type[Settings], table: str = "", inducer: str | None = None) -
     keys = []
     for name, field in kind.model_fields.items():
         if kind is not RecipeFile or name not in _DESCRIBED_APART:
-            default = "" if field.is_required() or field.default is None else _written(field.default)
+            has_default = isinstance(field.default, str | int | float | list | tuple | dict)
+            default = _written(field.default) if has_default else ""
             keys.append(Key(name, default, _meaning(f"{table}.{name}" if table else name, field, inducer)))
     return keys
 

@@ -7,7 +7,7 @@ import typer
 
 from decoder.errors import UserError
 from decoder.io.lines import STANDARD_STREAM
-from mtsys.cli.options import Encoding, Jobs, refuse_to_overwrite
+from mtsys.cli.options import Encoding, Jobs
 
 
 def _parse_thresholds(prune: str) -> list[int]:
@@ -35,13 +35,14 @@ def lm(
     jobs: Jobs,
 ) -> None:
     """Estimate a modified Kneser-Ney language model."""
+    from decoder.io.ownership import claim_file
     from mtsys.corpus.text import Text
     from mtsys.importers.sides import read_monolingual
     from mtsys.lm.kneser_ney import estimate
     from mtsys.lm.pruning import pruning_thresholds
     from mtsys.machine.workers import Workers
 
-    refuse_to_overwrite(text, out)
+    claim_file(out, [text])
     thresholds = pruning_thresholds(_parse_thresholds(prune), order)
     sentences = Text.of_lines(read_monolingual(text, encoding), jobs)
     estimate(sentences, order, prune=thresholds, workers=Workers(jobs)).write(out)

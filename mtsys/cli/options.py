@@ -8,7 +8,6 @@ from typing import Annotated, Any
 
 import typer
 
-from decoder.errors import UserError
 from decoder.io.lines import STANDARD_STREAM
 from decoder.kernel.threads import usable_cores
 
@@ -35,11 +34,6 @@ def settings_from(overrides: Sequence[str] | None, **options: Any) -> dict[str, 
 
     given = {name: value for name, value in options.items() if value is not None}
     return apply_overrides(given, parse_overrides(overrides or []))
-
-
-def refuse_to_overwrite(source: Path, out: Path) -> None:
-    if out != STANDARD_STREAM and out.is_file() and source.exists() and out.samefile(source):
-        raise UserError(f"--out {out} would overwrite the input. Give another name.")
 
 
 def emit(lines: Iterable[str]) -> None:

@@ -36,7 +36,7 @@ def align(
     jobs: Jobs,
 ) -> None:
     """Print word links as i-j, source first and from 0, a line for each pair. --set takes the keys of [align]."""
-    from decoder.io.files import atomic
+    from decoder.io.ownership import replacing
     from mtsys.align.aligner import Aligner, AlignerSettings
     from mtsys.align.alignment import ALIGNER, align_text, format_posteriors
     from mtsys.align.train import train_aligner
@@ -65,7 +65,7 @@ def align(
     else:
         alignment = train_aligner(corpus.source, corpus.target, settings.only(AlignerSettings), jobs)
     if save:
-        with atomic(save.resolve()) as scratch:
+        with replacing(save.resolve()) as scratch:
             alignment.aligner.save(scratch)
     lines = (
         format_posteriors(alignment.posteriors) if posteriors else format_links(alignment.links(settings.symmetrise))
@@ -104,18 +104,16 @@ def induce(
 
     iterates = "iterations" in find_inducer(method, "METHOD").settings.model_fields
     request = read_request(method, settings_from(overrides, iterations=iterations if iterates else None), trees)
+    files = [target, request.trees, links, tags]
     corpus = read_corpus(
         source,
-        target,
-        request.trees,
-        links,
-        tags,
+        *files,
         encoding=encoding,
         max_length=max_length or MAX_LENGTH,
         direction=parse_direction(columns),
         workers=Workers(jobs),
     )
-    induce_to_files(corpus, request.method, out, seed, jobs)
+    induce_to_files(corpus, [source, *files], request.method, out, seed, jobs)
 
 
 def tune(

@@ -13,7 +13,7 @@ from decoder.io.lines import STANDARD_STREAM, name_of
 from decoder.io.reading import read_lines
 from decoder.search.settings import UnknownWords
 from mtsys.cli.formats import OutputFormat, format_translations
-from mtsys.cli.options import Encoding, Input, Jobs, Overrides, refuse_to_overwrite, settings_from
+from mtsys.cli.options import Encoding, Input, Jobs, Overrides, settings_from
 
 if TYPE_CHECKING:
     from decoder.decode import Decoder
@@ -95,6 +95,7 @@ def translate(
     --set takes the keys of a recipe's [decoder].
     """
     from decoder.io.files import write_blocks
+    from decoder.io.ownership import claim_file
     from mtsys.importers.documents import read_input
     from mtsys.stored.models import open_model
     from mtsys.text.documents.formats import Document, translate_document
@@ -102,14 +103,13 @@ def translate(
 
     if glossary == source == STANDARD_STREAM:
         raise UserError("The glossary and the text cannot both come from standard input. Give one as a file.")
-    for path in filter(None, (source, glossary)):
-        refuse_to_overwrite(path, out)
     changes: dict[str, Any] = {"pop_limit": pop_limit, "unknown": unknown}
     if overrides:
         from mtsys.settings import DecoderSettings
 
         changes |= DecoderSettings.parse(settings_from(overrides), "--set").model_dump(exclude_unset=True)
     opened, terms = open_model(model), None
+    claim_file(out, [source, glossary, opened.folder])
     if glossary:
         from mtsys.importers.glossary import read_glossary
 
@@ -154,10 +154,13 @@ def decode(
     from decoder.interop.cdec import CdecDecoder
     from decoder.interop.moses.decode import MosesDecoder
     from decoder.io.files import write_json
+    from decoder.io.ownership import claim_file
     from mtsys.translate.engine import Engine
 
     if any((grammar, lm, weights)) if moses_ini else not all((grammar, lm, weights)):
         raise UserError("Give --grammar, --lm and --weights, or else --moses-ini alone.")
+    if stats:
+        claim_file(stats, [source, lm, weights, moses_ini, *(grammar or ())])
     lines = read_lines(source, encoding)
     changes = dict[str, Any](pop_limit=pop_limit, max_span=max_span, unknown=unknown)
     if grammar and lm and weights:

@@ -59,6 +59,7 @@ def register() -> None:
     UPGRADES["model", 3] = _without("search", "beam")
     UPGRADES["morphology", 1] = _guess_names
     UPGRADES["provenance", 1] = _without("rules", "filter")
+    UPGRADES["published", 1] = _lacks(contents="")
     UPGRADES["rescoring", 1] = _lacks(attention=[])
     UPGRADES["step", 1] = lambda fields: (
         {"cpu_seconds": fields["seconds"], "title": "", "revision": 1, "parts": {}} | fields

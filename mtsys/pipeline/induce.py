@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from decoder.errors import UserError
 from decoder.interop.cdec_rules import format_grammar
-from decoder.io.files import atomic, write_lines
+from decoder.io.files import write_lines
+from decoder.io.ownership import claim_names, replacing, writing
 from mtsys.corpus.links import format_links
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Induction
@@ -19,7 +20,7 @@ from mtsys.induce.notation import format_derivations
 from mtsys.induce.registry import find_inducer
 from mtsys.machine.workers import Workers
 from mtsys.pipeline.plan import GrammarPlanner
-from mtsys.pipeline.run_folder import exclusive, remove_step
+from mtsys.pipeline.run_folder import exclusive, remove_step, steps_in
 from mtsys.pipeline.runner import Record, check_resources, pending, run_steps
 from mtsys.pipeline.step import in_order
 from mtsys.pipeline.steps.derivations import Induce
@@ -35,6 +36,8 @@ log = logging.getLogger(__name__)
 
 GRAMMAR_FILE = "grammar.txt.gz"
 
+_FILES = (TRACE_FILE, "alignment.txt", "trees.txt", "derivations.txt", GRAMMAR_FILE)
+_ITERATIONS = "iterations"
 _STEPS = "steps"  # the cache, which lasts only until the files are written
 _OWN_RULES = Layer("default of `mtsys induce`", {"rules": "minimal", "widen": 0})
 _FOR_RECIPES = {*SystemSettings.model_fields, *TABLES, SWEEP} - {"published", "trees", "align"}
@@ -68,21 +71,30 @@ def _write_files(derivations: Induce, extract: Extract, out: Path) -> tuple[Indu
     corpus, induction, grammar = extract.training_data.load(), derivations.induction(), extract.grammar()
     seconds, final = sum(Record.load(step.folder).cpu_seconds for step in (derivations, extract)), induction.samples[-1]
     one_pass = {"iteration": 0, "log_prob": None, "rule_types": grammar.size, "cpu_seconds": seconds}
-    write_lines(out / TRACE_FILE, map(json.dumps, induction.traces[0]) if induction.traces else [json.dumps(one_pass)])
-    write_lines(out / "alignment.txt", corpus.by_line(format_links(induction.links)))
-    write_lines(out / "trees.txt", corpus.by_line(format_trees(final, corpus.target)))
-    write_lines(out / "derivations.txt", corpus.by_line(format_derivations(final, corpus.target)))
-    write_lines(out / GRAMMAR_FILE, format_grammar(grammar))
+    contents = [
+        map(json.dumps, induction.traces[0] if induction.traces else [one_pass]),
+        corpus.by_line(format_links(induction.links)),
+        corpus.by_line(format_trees(final, corpus.target)),
+        corpus.by_line(format_derivations(final, corpus.target)),
+        format_grammar(grammar),
+    ]
+    with writing(out, _FILES):
+        for name, lines in zip(_FILES, contents, strict=True):
+            write_lines(out / name, lines)
     if induction.grammars and extract.rules.rules == "minimal":
-        with atomic(out / "iterations") as folder:
+        with replacing(out / _ITERATIONS) as folder:
             for number, itg in enumerate(induction.grammars, 1):
                 each = extract_grammar(corpus, replace(induction, grammars=[itg]), extract.rules)
                 write_lines(folder / f"{number}.txt.gz", format_grammar(each))
     return Induction([final], induction.links), grammar.size
 
 
-def induce_to_files(corpus: Corpus, method: System, out: Path, seed: int, jobs: int) -> tuple[Induction, int]:
-    """Returns the final derivations, and the number of rules."""
+def induce_to_files(
+    corpus: Corpus, inputs: Collection[Path | None], method: System, out: Path, seed: int, jobs: int
+) -> tuple[Induction, int]:
+    """Returns the final derivations, and the number of rules. `inputs` are the files that the corpus came from."""
+    was_induced = (out / TRACE_FILE).exists() and (out / "derivations.txt").exists()
+    claim_names(out, [*_FILES, _ITERATIONS], inputs, is_ours=was_induced or bool(steps_in(out / _STEPS)))
     with exclusive(out):
         workers = Workers(jobs, out)
         extract = GrammarPlanner(out / _STEPS, str(method.induce), corpus, method, None, seed).grammar()

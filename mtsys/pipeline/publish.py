@@ -5,13 +5,14 @@ import shutil
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
 from decoder.errors import Damaged, UserError
-from decoder.io.files import Format, atomic, damage_reported, listing, remove, write_lines
-from decoder.model import Model
+from decoder.io.files import Format, damage_reported, write_lines
+from decoder.io.manifest import MANIFEST
+from decoder.io.ownership import claim_names, discard, replacing, set_aside, writing
+from decoder.model import HEADER, Model
 from mtsys.align.alignment import ALIGNER
 from mtsys.migrate.hard_links import break_hard_links
 from mtsys.pipeline.experiment import Experiment
@@ -27,7 +28,7 @@ log = logging.getLogger(__name__)
 
 MODEL = "model"
 
-_FORMAT = Format("published", 1)
+_FORMAT = Format("published", 2)
 
 
 class Stamp(NamedTuple):
@@ -36,6 +37,7 @@ class Stamp(NamedTuple):
     key: str
     corpus: str
     weights: dict[str, float]
+    contents: str = ""  # a hash of its checksums, if that is known
 
     @staticmethod
     def of(experiment: Experiment, plan: Plan, tuned: Tune, weights: dict[str, float]) -> "Stamp":
@@ -53,12 +55,18 @@ class Stamp(NamedTuple):
         _FORMAT.save(folder, self._asdict())
 
 
+def _contents(model: Path) -> str:
+    return fingerprint([path.read_text("utf-8", "replace") for path in sorted(model.rglob(MANIFEST))])
+
+
 def _reason_to_keep(model: Path, old: Stamp | None, new: Stamp) -> str | None:
     """Why a model that is out of date may still be wanted."""
     try:
         weights = Model.open(model).weights
     except UserError:
         return "could not be read"
+    if old and old.contents and old.contents != _contents(model):
+        return "has been retuned" if weights != old.weights else "has been edited"
     if weights == new.weights and (not old or old.corpus == new.corpus):
         return None  # a run was stopped between writing it and stamping it
     if not old:
@@ -68,24 +76,28 @@ def _reason_to_keep(model: Path, old: Stamp | None, new: Stamp) -> str | None:
     return "has been retuned" if weights != old.weights else None
 
 
-def _set_aside(model: Path, reason: str) -> None:
-    kept = next(path for number in count(1) if not (path := model.with_name(f"{MODEL}.{number}")).exists())
-    model.rename(kept)
-    log.warning("The model in %s %s, so it is kept as %s.", model.parent, reason, kept.name)
-
-
 def _publish_aligner(built: Built, folder: Path) -> None:
     links = built.grammar.training_data.links
     if links and links.align.done:
-        with atomic(folder) as scratch:
+        with replacing(folder) as scratch:
             shutil.copytree(links.align.folder / ALIGNER, scratch)
     else:
-        remove(folder)
+        discard(folder)
+
+
+def _hypotheses_of(test: str) -> str:
+    return HYPOTHESES if test == TEST else f"test.{test}.hyp"
+
+
+def claim_system(folder: Path, experiment: Experiment) -> None:
+    """Refuse, before any work, to publish a system over an input of the run or over the user's own files."""
+    names = [MODEL, ALIGNER, f"{_FORMAT.name}.json", *map(_hypotheses_of, experiment.tests)]
+    claim_names(folder, names, list(experiment.paths.values()), is_ours=(folder / MODEL / HEADER).exists())
 
 
 def publish_translations(finished: Finished, folder: Path) -> None:
-    files = {HYPOTHESES if test == TEST else f"test.{test}.hyp": each for test, each in finished.outputs.items()}
-    with listing(folder, files):
+    files = {_hypotheses_of(test): each for test, each in finished.outputs.items()}
+    with writing(folder, files):
         for name, outputs in files.items():
             write_lines(folder / name, outputs.best)
 
@@ -98,19 +110,19 @@ def publish(built: Built, folder: Path) -> None:
     publish_translations(built, folder)
     break_hard_links(folder)
     if model.is_dir() and (fault := first_fault(model)):
-        _set_aside(model, f"is damaged or was edited ({fault.path.relative_to(model)}: {fault.problem})")
+        set_aside(model, f"is damaged or was edited ({fault.path.relative_to(model)}: {fault.problem})")
     if model.is_dir() and old and old.key == new.key:
         if (folder / ALIGNER).is_dir() and first_fault(folder / ALIGNER):
             _publish_aligner(built, folder / ALIGNER)
         return
     if model.is_dir() and (reason := _reason_to_keep(model, old, new)):
-        _set_aside(model, reason)
+        set_aside(model, reason)
     if old:
-        old._replace(key="").save(folder)  # from here on, the model may be either
+        old._replace(key="", contents="").save(folder)  # from here on, the model may be either
     parts: dict[str, Callable[[Path], object]] = {LANGUAGES: experiment.languages.save} if experiment.raw else {}
     parts |= {MORPHOLOGY: plan.morphology.save} if plan.morphology else {}
     parts |= {RESCORING: partial(shutil.copytree, rescoring.models)} if rescoring else {}
     saved = Model(model, tuning.weights, plan.system.search, list(parts), tuning.rescoring_weights, tuning.calibration)
     saved.create(best.model.grammar.grammar_folder, best.model.lm.file, parts)
     _publish_aligner(built, folder / ALIGNER)
-    new.save(folder)
+    new._replace(contents=_contents(model)).save(folder)

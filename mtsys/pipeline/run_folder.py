@@ -20,10 +20,14 @@ CACHE, SYSTEMS = "cache", "systems"
 _STEP = re.compile(rf"[a-z]+-[0-9a-f]{{16}}({UNFINISHED})?")
 
 
+def steps_in(cache: Path) -> list[Path]:
+    """List the folders of steps, finished or not."""
+    return sorted(path for path in cache.glob("*-*") if _STEP.fullmatch(path.name) and path.is_dir())
+
+
 def _remove_damaged_steps(out: Path) -> None:
-    for folder in sorted(out.glob("*/*-*")):
-        is_step = folder.parent.name in (CACHE, "steps") and _STEP.fullmatch(folder.name) and folder.is_dir()
-        if is_step and (fault := damage_to(folder)):
+    for folder in [*steps_in(out / CACHE), *steps_in(out / "steps")]:
+        if fault := damage_to(folder):
             log.warning("%s is damaged: %s. Its step is built again if it is needed.", fault.path, fault.problem)
             remove_step(folder)
 
@@ -71,7 +75,7 @@ def contents(out: Path, used: Collection[str]) -> list[Entry]:
         counted.update(fresh)
         return sum(files[inode] for inode in fresh)
 
-    steps = sorted((path for path in (out / CACHE).glob("*-*") if path.is_dir()), key=lambda path: path.stat().st_mtime)
+    steps = sorted(steps_in(out / CACHE), key=lambda path: path.stat().st_mtime)
     entries = [
         Entry(
             path, "unfinished" if path.suffix == UNFINISHED else Record.load(path).title, size(path), path.stem in used

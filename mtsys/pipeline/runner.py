@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from decoder.errors import Damaged
-from decoder.io.files import Format, seal
+from decoder.io.files import Format, named_in_errors, seal
 from decoder.io.manifest import faults_in
 from mtsys.machine.lock import hold
 from mtsys.machine.resources import require
@@ -104,7 +104,8 @@ def build(step: Step, workers: Workers) -> None:
         if not step.done:
             unfinished, began, used = step.folder.with_suffix(UNFINISHED), time.monotonic(), time.process_time()
             unfinished.mkdir(exist_ok=True)
-            step.build(unfinished, workers)
+            with named_in_errors(unfinished):
+                step.build(unfinished, workers)
             spent = time.monotonic() - began, time.process_time() - used
             Record(*spent, step.place.title, step.revision, step.parts).save(unfinished)
             unfinished.replace(step.folder)

@@ -4,7 +4,7 @@ import difflib
 import logging
 import re
 import tomllib
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -24,6 +24,7 @@ from mtsys.settings import apply_overrides, is_overridden
 log = logging.getLogger(__name__)
 
 VERSION = 2
+REPEATS_FOR_A_VERDICT = 3
 FILE_NAME = "recipe.toml"  # what `mtsys init` writes, and what naming a folder means
 _SYSTEM_NAME = re.compile(r"[^/\\\x00-\x1f.][^/\\\x00-\x1f]{0,59}")
 _USUAL_SET = re.compile(r"(dev|test)\.\w+")
@@ -145,6 +146,11 @@ def resolve_system(
     return system
 
 
+def _compares(systems: Sequence[System]) -> bool:
+    """Whether any system has a baseline. The first is the baseline of those that name none."""
+    return any(each.baseline or (each.baseline is None and each.family != systems[0].family) for each in systems)
+
+
 def read_recipe(
     name: str | Path, overrides: Mapping[str, Any] | None = None, data: Path | None = None, plugins: Iterable[Path] = ()
 ) -> Recipe:
@@ -169,8 +175,9 @@ def read_recipe(
     systems = expand(points, partial(resolve_system, document, overrides, path, load_plugins(plugins)))
     if len({system.name.casefold() for system in systems}) < len(systems):
         raise UserError(f"{path}: two system names differ only in case, and could share a folder. Rename one.")
+    repeats = document.repeats or (REPEATS_FOR_A_VERDICT if _compares(systems) else 1)
     recipe = Recipe(
-        path, data, document.seed, document.repeats, document.corpus, document.download, systems, _named_files(document)
+        path, data, document.seed, repeats, document.corpus, document.download, systems, _named_files(document)
     )
     if document.comparison:
         return replace(recipe, corpus=document.comparison.applied(recipe.corpus, recipe.corpus_folder, overrides))

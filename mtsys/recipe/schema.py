@@ -128,8 +128,11 @@ class RecipeFile(Settings):
         default=None, description="Inherit the top-level keys and tables of this other recipe, but not its systems."
     )
     seed: int = Field(default=0, ge=0, description="This seeds the random numbers. Results never depend on `--jobs`.")
-    repeats: int = Field(
-        default=1, ge=1, description="Run everything that is random this many times, each with its own seed."
+    repeats: int | None = Field(
+        default=None,
+        ge=1,
+        description="Run everything that is random this many times, each with its own seed. The default is 3 if the "
+        "recipe compares systems, and otherwise 1.",
     )
     corpus: CorpusSettings
     comparison: ComparisonSettings | None = None
