@@ -1,25 +1,29 @@
-"""The corpus check: what is wrong with a corpus that can be read. Each finding is a warning; nothing is dropped."""
+"""The corpus check: what is wrong with a corpus that can be read, and which of its pairs are unfit for training."""
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from decoder.kernel.arrays import Array
 from decoder.kernel.hashing import SEED
-from mtsys.checks.leftovers import escapes_in, placeholders_in
+from mtsys.checks.findings import Finding, Gravity, gravity_of
 from mtsys.checks.lines import Lines, first_rows
-from mtsys.checks.shift import Stretch, find_shifts
+from mtsys.checks.placeholders import placeholders_in
+from mtsys.checks.sets import SAMPLE, held_out_faults, shifts, spread, swapped_with, swapped_with_english, words_in
 from mtsys.corpus.bitext import Bitext
 from mtsys.corpus.languages import UNKNOWN, base_of, script_of, unicode_scripts
 from mtsys.corpus.text import Text
 
-_SAMPLE, _SHOWN = 1000, 100  # lines; characters
-_MOST_SHIFTS = 3  # that are spelt out for a file
-_ENGLISH = frozenset({"the", "of", "and", "that", "it", "you", "with", "are", "this", "have", "not", "is", "what"})
+SHIFTED, PLACEHOLDER = "sides that do not match", "a placeholder for a missing sentence"  # why a pair is unfit
+
+_SHOWN = 100  # characters
 _GARBLED = "[ÃÐ][\x80-\x9f\xa1-\xbfŸœ–]|â€|\ufffd"  # UTF-8 that was once read as Western European
+_MANY_GARBLED = 0.1  # of the pairs
+_FIRST_FILE = "the first training file"
 
 
 class SamplePair(NamedTuple):
@@ -35,6 +39,12 @@ class SamplePair(NamedTuple):
         return f"Sample pair, {direction}:\n  source: {self.source}\n  target: {self.target}"
 
 
+class Checked(NamedTuple):
+    findings: list[Finding]
+    unfit: dict[str, Array]  # by reason: for each training pair, whether it is to be left out
+    no_reference: dict[str, Array]  # by held-out set: the rows whose first reference is only a placeholder
+
+
 class _Lines(NamedTuple):
     """The first two texts of some files, joined."""
 
@@ -47,13 +57,16 @@ class _Lines(NamedTuple):
         sources, targets = (Lines(Text.joined([part.texts[side] for part in parts])) for side in (0, 1))
         return _Lines(parts, sources, targets)
 
-    def counted(self, what: str, rows: Sequence[int] | Array, side: int = 0) -> Iterator[str]:
+    def counted(
+        self, what: str, rows: Sequence[int] | Array, side: int = 0, gravity: Gravity | None = None
+    ) -> Iterator[Finding]:
         if not len(rows):
             return
         row = rows[0]
         for part in self.parts:
             if row < len(part.texts[0]):
-                yield f"{what}: {len(rows):,} of {len(self.sources):,}, the first at {part.place(row, side)}."
+                text = f"{what}: {len(rows):,} of {len(self.sources):,}, the first at {part.place(row, side)}."
+                yield Finding(text, gravity or gravity_of(len(rows), len(self.sources)))
                 return
             row -= len(part.texts[0])
 
@@ -64,9 +77,9 @@ def _shown(words: Sequence[str]) -> str:
 
 
 def sample_of(bitext: Bitext, languages: Sequence[str] = ()) -> SamplePair:
-    """The first pair that is more than a heading or a copy, if there is one."""
+    """Take the first pair that is more than a heading or a copy, if there is one."""
     sources, targets = bitext.pairs
-    pairs = [pair for pair in zip(sources[:_SAMPLE], targets[:_SAMPLE], strict=True) if all(pair)]
+    pairs = [pair for pair in zip(sources[:SAMPLE], targets[:SAMPLE], strict=True) if all(pair)]
     telling = (
         (source, target) for source, target in pairs if source != target and 12 <= len(" ".join(target)) <= _SHOWN
     )
@@ -75,44 +88,13 @@ def sample_of(bitext: Bitext, languages: Sequence[str] = ()) -> SamplePair:
     return SamplePair(first, second, _shown(source), _shown(target))
 
 
-def _spread(lines: Sequence[str]) -> Sequence[str]:
-    return lines[:: max(len(lines) // _SAMPLE, 1)]
-
-
-def _words(lines: Sequence[str]) -> list[str]:
-    return re.findall(r"\w+", " ".join(_spread(lines)).lower())
-
-
-def _share(words: Sequence[str], known: frozenset[str]) -> float:
-    return sum(word in known for word in words) / max(len(words), 1)
-
-
-def _swapped_with_english(lines: _Lines, languages: Sequence[str]) -> Iterator[str]:
-    """English is the one language that is recognised by its words, and it is in most pairs."""
-    source_is_english, target_is_english = (base_of(tag) == "en" for tag in languages)
-    if source_is_english == target_is_english:
-        return
-    english, foreign = (lines.sources, lines.targets) if source_is_english else (lines.targets, lines.sources)
-    if _share(_words(foreign), _ENGLISH) > max(0.06, 4 * _share(_words(english), _ENGLISH)):
-        other = "target" if source_is_english else "source"
-        problem = f"The sides of {lines.parts[0].paths[0].name} look swapped: the {other} reads as English"
-        yield f"{problem}, but the direction is {' to '.join(languages)}."
-
-
-def _swapped_with(lines: _Lines, vocabularies: Sequence[frozenset[str]]) -> Iterator[str]:
-    words = [_words(side) for side in (lines.sources, lines.targets)]
-    straight, crossed = (sum(map(_share, words, known)) for known in (vocabularies, vocabularies[::-1]))
-    if crossed > max(2 * straight, 0.3):
-        yield f"The sides of {lines.parts[0].paths[0].name} look swapped, compared with the first training file."
-
-
-def _scripts(lines: _Lines, side: int, language: str, role: str) -> Iterator[str]:
+def _scripts(lines: _Lines, side: int, language: str, role: str) -> Iterator[Finding]:
     from fontTools.unicodedata import script, script_name  # type: ignore[import-untyped]
 
     own_lines, name = (lines.targets, f"{role} targets") if side else (lines.sources, f"{role} sources")
     scripts = {each: script(each) for each in own_lines.characters if each.isalpha()}
     letters = {each: its for each, its in scripts.items() if not its.startswith("Z")}  # Z is for no script of its own
-    counts = Counter(letters[each] for each in "".join(_spread(own_lines)) if each in letters)
+    counts = Counter(letters[each] for each in "".join(spread(own_lines)) if each in letters)
     if not counts:
         return
     commonest = max(counts, key=counts.__getitem__)
@@ -120,7 +102,8 @@ def _scripts(lines: _Lines, side: int, language: str, role: str) -> Iterator[str
     expected = unicode_scripts(usual or commonest)
     if 5 * sum(counts[each] for each in expected) < counts.total():
         advice = f"Check the direction, or name the script, as in {base_of(language)}-{commonest}"
-        yield f"The {name} are in {script_name(commonest)} script, which is not usual for {language}. {advice}."
+        problem = f"The {name} are in {script_name(commonest)} script, which is not usual for {language}"
+        yield Finding(f"{problem}. {advice}.")
         expected = unicode_scripts(commonest)
     own = frozenset(each for each, its in letters.items() if its in expected)
     other = frozenset(letters) - own
@@ -128,83 +111,68 @@ def _scripts(lines: _Lines, side: int, language: str, role: str) -> Iterator[str
     yield from lines.counted(f"{name.capitalize()} in another script than the rest", rows, side)
 
 
-def _leftovers(lines: _Lines, side: int, role: str) -> Iterator[str]:
-    own, others = (lines.targets, lines.sources) if side else (lines.sources, lines.targets)
-    for what, rows, advice in (*escapes_in(own), *placeholders_in(own, others)):
-        for finding in lines.counted(f"{role.capitalize()} {'targets' if side else 'sources'} {what}", rows, side):
-            yield f"{finding} {advice}."
-
-
-def _describe_shift(part: Bitext, stretch: Stretch) -> str:
-    start, end, offset = stretch
-    if stretch == (0, len(part.texts[0]), None):
-        problem = f"The lengths of the sentences of {part.paths[0].name} and of their translations do not go together"
-        return f"{problem}, so the sides may not match at all. Check that they are in the same order."
-    reach = "to the end" if end >= len(part.texts[0]) else f"for about {end - start:,} pairs"
-    if offset is None:
-        cause = "their lengths no longer go together"
-    else:
-        count = "1 line" if abs(offset) == 1 else f"{abs(offset)} lines"
-        cause = f"each translation comes {count} {'after' if offset > 0 else 'before'} its source"
-    place = f'{part.place(start)} ("{_shown(part.texts[0][start])}")'
-    return f"The two sides stop matching near {place}: from there {reach}, {cause}. Look for a missing or a split line."
-
-
-def _shifts(part: Bitext) -> Iterator[str]:
-    stretches = find_shifts(*part.pairs)
-    yield from (_describe_shift(part, stretch) for stretch in stretches[:_MOST_SHIFTS])
-    if more := len(stretches[_MOST_SHIFTS:]):
-        yield f"The sides of {part.paths[0].name} slip in {more:,} more places."
-
-
-def _faults(lines: _Lines, role: str, languages: Sequence[str]) -> Iterator[str]:
-    """Those that any set may have."""
-    sources, targets = lines.sources, lines.targets
+def _flaws(lines: _Lines, role: str, languages: Sequence[str]) -> Iterator[Finding]:
+    """Count the flaws that any set may have, and that leave it usable."""
+    sources, targets, pairs = lines.sources, lines.targets, f"{role.capitalize()} pairs"
     copied = [row for row, line in sources.where(sources.keys == targets.keys) if any(map(str.isalpha, line))]
-    yield from lines.counted(f"{role.capitalize()} pairs whose target is a copy of the source", copied)
+    yield from lines.counted(f"{pairs} whose target is a copy of the source", copied)
     repeated = (sources.lengths > 0) & (targets.lengths > 0)
     repeated[first_rows(sources.keys * SEED + targets.keys, repeated)] = False
-    yield from lines.counted(
-        f"{role.capitalize()} pairs that are duplicates of an earlier one", np.flatnonzero(repeated)
-    )
-    garbled = np.flatnonzero(sources.having(_GARBLED) | targets.having(_GARBLED))
-    yield from lines.counted(f"{role.capitalize()} pairs with letters garbled by a wrong encoding", garbled)
+    yield from lines.counted(f"{pairs} that are duplicates of an earlier one", np.flatnonzero(repeated), 0, "remark")
     for side, language in enumerate(languages):
         yield from _scripts(lines, side, language, role)
-        yield from _leftovers(lines, side, role)
 
 
-def _overlap(lines: _Lines, role: str, other: _Lines, other_role: str) -> Iterator[str]:
-    wanted = np.isin(other.sources.keys, lines.sources.keys[lines.sources.lengths > 0])
-    seen = {(other.sources[row], other.targets[row]) for row in np.flatnonzero(wanted)}
-    sources, references = {source for source, _ in seen}, lines.parts[0].texts[1:]
-    rows = [row for row, source in enumerate(lines.sources) if source in sources]
-    same = sum(any((lines.sources[row], " ".join(text[row])) in seen for text in references) for row in rows)
-    for finding in lines.counted(f"{role.capitalize()} sentences that are also in {other_role}", rows):
-        effect = f", which flatters {'tuning' if role == 'dev' else 'the scores'}" if same else ""
-        yield f"{finding} Those with the same translation there: {same:,}{effect}."
+def _garbled(lines: _Lines, role: str) -> Iterator[Finding]:
+    rows = np.flatnonzero(lines.sources.having(_GARBLED) | lines.targets.having(_GARBLED))
+    gravity: Gravity | None = "fault" if len(rows) > _MANY_GARBLED * len(lines.sources) else None
+    yield from lines.counted(f"{role.capitalize()} pairs with letters garbled by a wrong encoding", rows, 0, gravity)
 
 
-def _leaked(lines: _Lines, role: str, name: str, text: Iterable[str]) -> Iterator[str]:
-    seen = (set(lines.targets) - {""}).intersection(" ".join(line.split()) for line in text)
-    rows = [row for row, target in enumerate(lines.targets) if target in seen]
-    yield from lines.counted(f"{role.capitalize()} references that are also in {name}", rows, 1)
+def _unfit_pairs(lines: _Lines) -> tuple[dict[str, Array], list[Finding]]:
+    """Mark the pairs of one training file that are no translations. If most are so, the file is at fault."""
+    (part,) = lines.parts
+    shifted, descriptions = shifts(part)
+    missing = placeholders_in(lines.sources, lines.targets) | placeholders_in(lines.targets, lines.sources)
+    gravity: Gravity = "fault" if 2 * np.count_nonzero(shifted | missing) > len(shifted) else "warning"
+    findings = [Finding(description, gravity) for description in descriptions]
+    if gravity == "fault":
+        findings += lines.counted(f"Training pairs with {PLACEHOLDER}", np.flatnonzero(missing), 0, gravity)
+    return {SHIFTED: shifted, PLACEHOLDER: missing}, findings
+
+
+def overruled(findings: Iterable[Finding], part: Bitext, trusted: Collection[Path]) -> list[Finding]:
+    """Turn the faults of a file that the user trusts into remarks."""
+    is_trusted = any(path in trusted for path in part.paths)
+    return [each._replace(gravity="remark") if is_trusted else each for each in findings]
 
 
 def check_corpus(
-    train: Sequence[Bitext], held_out: Mapping[str, Bitext], languages: Sequence[str], lm_text: Mapping[str, list[str]]
-) -> list[str]:
-    """`held_out` has the dev and test sets, where they were given as files."""
-    training, sets = _Lines.of(train), {role: _Lines.of([part]) for role, part in held_out.items()}
-    first, *others = [training] if len(train) == 1 else [_Lines.of([part]) for part in train]
-    vocabularies = [frozenset(_words(side)) for side in (first.sources, first.targets)]
-    findings = [*_swapped_with_english(first, languages), *_shifts(train[0])]
-    for lines in (*others, *sets.values()):
-        findings += [*_swapped_with(lines, vocabularies), *_shifts(lines.parts[0])]
-    findings += _faults(training, "training", languages)
-    for role, lines in sets.items():
-        findings += [*_overlap(lines, role, training, "training"), *_faults(lines, role, languages)]
-        findings += [finding for name, text in lm_text.items() for finding in _leaked(lines, role, name, text)]
-        if role != "dev" and "dev" in sets:
-            findings += _overlap(lines, role, sets["dev"], "dev")
-    return findings
+    train: Sequence[Bitext], held_out: Mapping[str, Bitext], languages: Sequence[str], trusted: Collection[Path] = ()
+) -> Checked:
+    """Check the training files, and any dev and test files. Those that are `trusted` are kept whole."""
+    vocabularies = [frozenset(words_in(spread(side))) for side in train[0].lines[:2]]
+    files = [_Lines.of([part]) for part in train]
+    findings: list[Finding] = []
+    unfit: dict[str, list[Array]] = {SHIFTED: [], PLACEHOLDER: []}
+    for part, lines in zip(train, files, strict=True):
+        marks, found = _unfit_pairs(lines)
+        found += _garbled(lines, "training")
+        if part is train[0]:
+            found += swapped_with_english(part, languages)
+        else:
+            found += swapped_with(part, vocabularies, _FIRST_FILE)
+        findings += overruled(found, part, trusted)
+        for reason, marked in marks.items():
+            unfit[reason].append(marked & all(path not in trusted for path in part.paths))
+    findings += _flaws(files[0] if len(files) == 1 else _Lines.of(train), "training", languages)
+    no_reference = {}
+    for role, part in held_out.items():
+        lines = _Lines.of([part])
+        findings += overruled(
+            [*held_out_faults(part, vocabularies, _FIRST_FILE), *_garbled(lines, role)], part, trusted
+        )
+        findings += _flaws(lines, role, languages)
+        missing = placeholders_in(lines.targets, lines.sources) & all(path not in trusted for path in part.paths)
+        no_reference[role] = np.flatnonzero(missing)
+    return Checked(findings, {reason: np.concatenate(parts) for reason, parts in unfit.items()}, no_reference)

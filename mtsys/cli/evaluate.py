@@ -29,9 +29,9 @@ def score(
     """Print BLEU, chrF, TER and NIST, with sacreBLEU's signature."""
     from mtsys.evaluate.diagnosis import mismatch
     from mtsys.evaluate.metrics import score_translations, tokenizer_for
-    from mtsys.importers.sides import read_parallel
+    from mtsys.importers.scored import read_scored
 
-    translations, *texts = read_parallel([hypotheses, *references], encoding)
+    translations, *texts = read_scored([hypotheses], references, encoding, allow_subwords=bool(tokenize))
     tokenize = tokenize or tokenizer_for(texts[0])
     scores = score_translations(translations, texts, tokenize)
     if warning := mismatch(translations, texts, tokenize):
@@ -85,13 +85,13 @@ def compare(
     encoding: Encoding = "utf-8",
     seed: Seed = 0,
 ) -> None:
-    """Say whether B is better than A in BLEU, worse, or undecided, by a paired bootstrap."""
+    """Say whether the output B is better than A in BLEU, worse, or undecided, by a paired bootstrap."""
     from mtsys.evaluate.bleu import References
     from mtsys.evaluate.metrics import retokenise, tokenizer_for
     from mtsys.evaluate.significance import Bootstrap, Difference
-    from mtsys.importers.sides import read_parallel
+    from mtsys.importers.scored import read_scored
 
-    written = read_parallel([first, second, *ref, *(more or [])], encoding, first_reference=2)
+    written = read_scored([first, second], [*ref, *(more or [])], encoding, allow_subwords=bool(tokenize))
     tokenize = tokenize or tokenizer_for(written[2])  # the first reference
     text_a, text_b, *references = (retokenise(text, tokenize) for text in written)
     scorer = References(references)
@@ -111,3 +111,4 @@ def compare(
         ]
         emit_table([["System", "BLEU", "95% interval"], *rows])
         emit([f"B - A = {difference.value:+.2f}, p = {difference.p_value:.4f}", difference.in_words("B", "A")])
+    log.info("This judges two outputs, and not two methods, which also vary with the seed. A recipe allows for that.")

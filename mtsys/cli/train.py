@@ -117,10 +117,11 @@ def induce(
 
 
 def tune(
-    model: Annotated[Path, typer.Argument(help="A model folder. Its weights are replaced.")],
+    model: Annotated[Path, typer.Argument(help="A model folder. Its old weights are kept as model.1.json.")],
     source: Annotated[Path, typer.Argument(help="Dev sentences, in the form that the model translates.")],
     references: Annotated[list[Path], typer.Argument(metavar="REF...", help="Their reference translations.")],
     iterations: Annotated[int | None, typer.Option(min=0, help="The most rounds of MERT.", show_default="6")] = None,
+    trusted: Annotated[bool, typer.Option("--trusted", help="Use the files even if a check finds a fault.")] = False,
     overrides: Overrides = None,
     encoding: Encoding = "utf-8",
     seed: Seed = 0,
@@ -128,28 +129,16 @@ def tune(
     jobs: Jobs,
 ) -> None:
     """Tune a model's weights with MERT, and print them. --set takes the keys of a recipe's [tune]."""
-    from dataclasses import replace
-
-    from decoder.model import Model
-    from mtsys.importers.sides import read_parallel
+    from mtsys.importers.sides import read_sides
+    from mtsys.pipeline.retune import retune
     from mtsys.recipe.resolve import idle_keys, resolve_table
-    from mtsys.stored.damage import inspect_unlisted
-    from mtsys.text.prepare import words_of
-    from mtsys.translate.engine import Engine
-    from mtsys.tune import loop
 
-    given = settings_from(overrides, iterations=iterations)
-    system, saved = resolve_table("tune", given), Model.open(model)
-    inspect_unlisted(saved.folder)
+    system = resolve_table("tune", settings_from(overrides, iterations=iterations))
     for idle in idle_keys([system]):
         log.warning("%s", idle)
-    texts, engine = read_parallel([source, *references], encoding), Engine.of(saved)
-    sentences = words_of(engine.preparer.prepare(" ".join(words)) for words in texts[0])
-    saved.save()  # a folder that cannot be written should fail now, not after tuning
-    wanted = engine.languages.tokenised(texts)[1:]
-    tuning = loop.tune(engine.decoder, sentences, wanted, system.tune, seed, jobs, engine.rescorer)
-    saved = replace(saved, weights=tuning.weights, rescoring_weights=tuning.rescoring_weights)
-    replace(saved, calibration=tuning.calibration).save()
+    dev = read_sides([source, *references], encoding, len(references))
+    dev.warn()
+    tuning = retune(model, dev, system.tune, seed, jobs, trusted)
     emit(f"{name} {weight:.8g}" for name, weight in tuning.weights.items())
     curve = " ".join(f"{value:.2f}" for value in tuning.curve)
     log.info("Dev BLEU by iteration: %s. Kept number %d, counting from 0.", curve, tuning.kept)

@@ -93,6 +93,7 @@ def with_entries(corpus: Corpus, entries: Entries) -> Corpus:
         target=_longer(corpus.target, targets),
         trees=with_entry_trees(corpus.trees, corpus.target, entries) if corpus.trees else None,
         links=_joined(corpus.links, _entry_links(entries)) if corpus.links else None,
+        entries=len(sources),
         kept=np.append(corpus.kept, np.ones(len(sources), bool)),
         tags=_with_tags(corpus.tags, corpus.target, targets) if corpus.tags else None,
         source_tags=_with_tags(corpus.source_tags, corpus.source, sources) if corpus.source_tags else None,

@@ -1,7 +1,7 @@
 """The training corpus: both sides, with trees, links and tags if there are any."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 
 MAX_LENGTH, MAX_RATIO = 100, 9.0
 
+_FEW = 0.01  # of the pairs; leaving out no more than these needs no action
+
 
 @dataclass(frozen=True)
 class Corpus:
@@ -33,6 +35,7 @@ class Corpus:
     left_out: dict[str, int] = field(compare=False)  # by reason
     tags: Text | None = None  # of the target words
     source_tags: Text | None = None
+    entries: int = 0  # so many of the last pairs are a dictionary's
 
     def __len__(self) -> int:
         return len(self.source)
@@ -56,7 +59,8 @@ class Corpus:
         source, target = self.source.only(rows), self.target.only(rows)
         parts = {name: getattr(self, name) for name in ("trees", "links", "tags", "source_tags")}
         taken = {name: part.take(rows) for name, part in parts.items() if part}
-        return replace(self, source=source, target=target, kept=kept, **taken)
+        entries = np.count_nonzero(rows >= len(self) - self.entries)
+        return replace(self, source=source, target=target, kept=kept, entries=int(entries), **taken)
 
 
 class Annotations(NamedTuple):
@@ -74,10 +78,10 @@ def make_corpus(
     annotations: Annotations,
     max_length: int,
     max_ratio: float = MAX_RATIO,
-    held_out: Array | None = None,
+    unwanted: Mapping[str, Sequence[int]] | None = None,
     workers: Workers = ALONE,
 ) -> Corpus:
-    """Keep the pairs that are fit for training. `held_out` marks those that training must not see."""
+    """Keep the pairs that are fit for training. `unwanted` has the rows of any others to leave out, by reason."""
     sources, targets = pairs
     parsed, linked, tags, source_tags = annotations
     lengths = np.array([side.sentences.lengths for side in pairs])
@@ -87,13 +91,14 @@ def make_corpus(
         f"more than {max_length} words": longer > max_length,
         f"a length ratio above {max_ratio:g}": longer > max_ratio * shorter,
     }
+    given = {reason: np.isin(np.arange(len(sources)), rows) for reason, rows in (unwanted or {}).items()}
     kept, left_out = np.ones(len(sources), bool), {}
-    if held_out is not None:
-        kept, left_out = ~held_out, {"a source that is held out for dev or test": int(held_out.sum())}
-    for reason, faulty in faults.items():
+    for reason, faulty in (given | faults).items():
         if len(lines := np.flatnonzero(kept & faulty)):
-            log.warning("Pairs left out for %s: %d, the first on line %d.", reason, len(lines), lines[0] + 1)
-            kept[lines], left_out[reason] = False, len(lines)
+            level = logging.WARNING if reason in faults and len(lines) > _FEW * len(kept) else logging.INFO
+            log.log(level, "Pairs left out for %s: %d, the first on line %d.", reason, len(lines), lines[0] + 1)
+            kept[lines] = False
+            left_out[reason] = len(lines)
     rows = np.flatnonzero(kept)
     if not len(rows):
         raise UserError(f"{name_of(origin)}: no sentence pair is fit for training. Put one sentence on each line.")

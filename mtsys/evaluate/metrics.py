@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from sacrebleu.metrics import BLEU, CHRF
 
+from mtsys.corpus.bitext import has_reference
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.nist import nist
 from mtsys.evaluate.ter import ter
@@ -26,7 +27,7 @@ def _lines(text: Sentences) -> list[str]:
 
 def _with_gaps(references: Sequence[Sentences]) -> list[list[Any]]:
     """A blank line is no reference of length 0, which would undo the brevity penalty. sacreBLEU wants None for it."""
-    has_one = [any(sentences) for sentences in zip(*references, strict=True)]
+    has_one = has_reference(references)
     return [
         [line or (None if other else "") for line, other in zip(_lines(text), has_one, strict=True)]
         for text in references

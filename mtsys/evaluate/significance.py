@@ -9,6 +9,8 @@ mean, or of a difference of two, has two sources:
 
 Repeats also differ merely in which sentences they happen to get right. Both measures see that noise, so it is taken
 out of the first. Counted twice, it would make the test far too cautious.
+
+One or two repeats cannot tell their own variance. A verdict on two methods then assumes at least `SEED_SPREAD`.
 """
 
 import math
@@ -24,6 +26,8 @@ from mtsys.evaluate.bleu import ORDER, bleu
 
 RESAMPLES = 2000
 LEVEL = 0.05
+ENOUGH_REPEATS = 3
+SEED_SPREAD = 0.4  # BLEU; docs/experiments.md says how it was measured
 
 Verdict = Literal["better", "worse", "undecided"]
 ClaimVerdict = Literal["reproduced", "refuted", "undetectable"]
@@ -37,7 +41,7 @@ class Bootstrap:
     def __init__(self, statistics: Array, seed: int = 0, resamples: int = RESAMPLES) -> None:
         self.sentences = statistics.shape[1]
         random, values = np.random.default_rng(seed), statistics.astype(np.float64)
-        draws = (random.integers(self.sentences, size=self.sentences) for _ in range(resamples))
+        draws = (random.integers(max(self.sentences, 1), size=self.sentences) for _ in range(resamples))
         resampled = np.array([np.bincount(draw, minlength=self.sentences) @ values for draw in draws])
         totals = values.sum(axis=1)
         self.repeats = bleu(totals)
@@ -70,8 +74,17 @@ class _Estimate:
         return 2 * float(stdtr(self.freedom, -t))
 
 
-def _estimate(systems: Sequence[Bootstrap], signs: Sequence[int]) -> _Estimate:
-    """Of a sum of systems' scores, each with its sign."""
+def _between_repeats(scores: Array, seed_spread: float) -> tuple[float, float]:
+    """Give the variance of the repeats' mean, and its degrees of freedom."""
+    repeats = len(scores)
+    measured = scores.var(ddof=1) if repeats > 1 else 0.0
+    if repeats == 1 or (repeats < ENOUGH_REPEATS and measured < seed_spread**2):
+        return seed_spread**2 / repeats, math.inf
+    return measured / repeats, repeats - 1
+
+
+def _estimate(systems: Sequence[Bootstrap], signs: Sequence[int], seed_spread: float = 0.0) -> _Estimate:
+    """Estimate a sum of systems' scores, each with its sign. Too few repeats vary by at least `seed_spread`."""
     value = sum(sign * system.mean for sign, system in zip(signs, systems, strict=True))
     if (sentences := systems[0].sentences) < 2:
         return _Estimate(value, 0.0, 0.0)
@@ -79,7 +92,7 @@ def _estimate(systems: Sequence[Bootstrap], signs: Sequence[int]) -> _Estimate:
     repeated = [system for system in systems if len(system.repeats) > 1]
     seen_twice = sum(system.deviations.var(axis=1, ddof=1).mean() / len(system.repeats) for system in repeated)
     parts = [(max(resampled.var() - seen_twice, 0.0), sentences - 1)]  # each a variance and its degrees of freedom
-    parts += [(system.repeats.var(ddof=1) / len(system.repeats), len(system.repeats) - 1) for system in repeated]
+    parts += [_between_repeats(system.repeats, seed_spread) for system in systems]
     variance = sum(part for part, _ in parts)
     roughness = sum(part**2 / freedom for part, freedom in parts)
     satterthwaite = float(variance**2 / roughness) if roughness else sentences - 1
@@ -95,9 +108,12 @@ class Difference:
     p_value: float  # two-sided, for this comparison alone
 
     @staticmethod
-    def of(system: Bootstrap, baseline: Bootstrap, comparisons: int = 1) -> "Difference":
-        """The intervals of so many comparisons all hold together with 95% probability, by Bonferroni's bound."""
-        estimate = _estimate([system, baseline], [1, -1])
+    def of(system: Bootstrap, baseline: Bootstrap, comparisons: int = 1, seed_spread: float = 0.0) -> "Difference":
+        """Compare two systems, or with no `seed_spread` just their outputs.
+
+        The intervals of so many comparisons all hold together with 95% probability, by Bonferroni's bound.
+        """
+        estimate = _estimate([system, baseline], [1, -1], seed_spread)
         return Difference(estimate.value, estimate.margin(LEVEL / comparisons), estimate.p_value())
 
     @property

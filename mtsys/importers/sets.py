@@ -1,11 +1,12 @@
 """Reads the training, dev and test sets of a recipe, all in one direction."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-from mtsys.checks.corpus import SamplePair, check_corpus, sample_of
+from mtsys.checks.corpus import Checked, SamplePair, check_corpus, overruled, sample_of
+from mtsys.checks.findings import Finding
 from mtsys.corpus.bitext import Bitext
 from mtsys.corpus.languages import UNKNOWN, same_language, tag_of
 from mtsys.corpus.text import Text
@@ -37,34 +38,62 @@ class Sets:
         """Whether the training text is still to be tokenised."""
         return not (is_tokenised(self.lines(0)) and is_tokenised(self.lines(1)))
 
-    def check(self, lm_text: Mapping[str, list[str]], raw: bool) -> tuple[SamplePair, list[str]]:
-        """Return a sample pair, and all that was noted in reading or found by the check. `raw` text needs languages."""
-        sample, parts = (
-            sample_of(self.train[0], self.languages),
-            [*self.train, *self.held_out.values(), *self.dictionaries.values()],
+    @property
+    def sample(self) -> SamplePair:
+        return sample_of(self.train[0], self.languages)
+
+    def rewritten(self, rewrite: Callable[[str], str]) -> "Sets":
+        """Rewrite every line of every set."""
+        return Sets(
+            [part.rewritten(rewrite) for part in self.train],
+            {name: part.rewritten(rewrite) for name, part in self.held_out.items()},
+            self.languages,
+            {name: part.rewritten(rewrite) for name, part in self.dictionaries.items()},
         )
-        notes = [note for part in parts for note in (*part.notes, *_misnamed(part, self.languages))]
-        notes = list(dict.fromkeys([*notes, *(_unknown(self.languages) if raw else ())]))
-        roles = {name if name in ("dev", TEST) else f"test ({name})": part for name, part in self.held_out.items()}
-        notes += check_corpus(self.train, roles, self.languages, lm_text)
-        notes += [note for part in self.dictionaries.values() for note in _turned_round(part, self.pairs)]
-        return sample, notes
+
+    def checked(self, raw: bool, trusted: Collection[Path] = ()) -> tuple["Sets", Checked]:
+        """Check the sets, and blank any reference that is a placeholder. `raw` text needs languages."""
+        parts = [*self.train, *self.held_out.values(), *self.dictionaries.values()]
+        findings = [Finding(note) for part in parts for note in part.notes]
+        findings += [each for part in parts for each in overruled(_misnamed(part, self.languages), part, trusted)]
+        findings += _unknown(self.languages) if raw else ()
+        for part in self.dictionaries.values():
+            findings += overruled(_turned_round(part, self.pairs), part, trusted)
+        roles = {name: name if name in ("dev", TEST) else f"test ({name})" for name in self.held_out}
+        by_role = {roles[name]: part for name, part in self.held_out.items()}
+        checked = check_corpus(self.train, by_role, self.languages, trusted)
+        held_out = {name: _blanked(part, checked.no_reference[roles[name]]) for name, part in self.held_out.items()}
+        findings = list(dict.fromkeys([*findings, *checked.findings]))
+        return replace(self, held_out=held_out), checked._replace(findings=findings)
+
+    def check(self, _: object, raw: bool) -> tuple[SamplePair, list[str]]:
+        return self.sample, [text for text, _ in self.checked(raw)[1].findings]
 
 
-def _misnamed(part: Bitext, languages: Sequence[str]) -> Iterator[str]:
-    """A file for one side that is marked or named as being in the other side's language."""
+def _blanked(part: Bitext, rows: Iterable[int]) -> Bitext:
+    """Empty some lines of the first reference."""
+    source, first, *others = map(list, part.lines)
+    for row in rows:
+        first[row] = ""
+    return replace(part, lines=[source, first, *others])
+
+
+def _misnamed(part: Bitext, languages: Sequence[str]) -> Iterator[Finding]:
+    """Find a file for one side that is marked or named as being in the other side's language."""
     for side, path in enumerate(part.paths if len(part.paths) > 1 else ()):
         own, other = languages[::-1] if side else languages
         named = (part.languages[side] if side < 2 else None) or language_in(path.name)
         if named and same_language(named, other) and not same_language(named, own):
             given = f"{path.name} is given as a {'target' if side else 'source'}"
-            yield f"{given}, but seems to be in {named}, and the direction is {' to '.join(languages)}."
+            yield Finding(
+                f"{given}, but seems to be in {named}, and the direction is {' to '.join(languages)}.", "fault"
+            )
 
 
-def _turned_round(dictionary: Bitext, pairs: tuple[Text, Text]) -> Iterator[str]:
+def _turned_round(dictionary: Bitext, pairs: tuple[Text, Text]) -> Iterator[Finding]:
     sources, targets, listed, translated = (set(side.words) for side in (*pairs, *dictionary.pairs))
     if len(listed & targets) + len(translated & sources) > 2 * (len(listed & sources) + len(translated & targets)):
-        yield f"The sides of {dictionary.paths[0].name} look swapped. Put the source words first."
+        yield Finding(f"The sides of {dictionary.paths[0].name} look swapped. Put the source words first.", "fault")
 
 
 def _read_first(paths: Sequence[Path], corpus: CorpusSettings, asked: Direction) -> tuple[Bitext, Direction]:
@@ -95,7 +124,7 @@ def read_sets(corpus: CorpusSettings, paths: Mapping[str, Path], dictionaries: I
     )
 
 
-def _unknown(languages: Sequence[str]) -> list[str]:
+def _unknown(languages: Sequence[str]) -> list[Finding]:
     advice = 'Name it in the recipe\'s `languages`, with a BCP 47 tag such as "de" or "pt-BR"'
     unknown = [side for side, tag in zip(("source", "target"), languages, strict=True) if tag == UNKNOWN]
-    return [f'The {side} language is unknown ("{UNKNOWN}"). {advice}.' for side in unknown]
+    return [Finding(f'The {side} language is unknown ("{UNKNOWN}"). {advice}.') for side in unknown]

@@ -9,7 +9,7 @@ from decoder.errors import UserError
 from decoder.io.lines import name_of
 from decoder.lm.binary import MAGIC
 from mtsys.corpus.bitext import Bitext
-from mtsys.corpus.text import Sentences, check_same_length
+from mtsys.corpus.text import check_same_length
 from mtsys.importers.direction import Direction, choose_sides
 from mtsys.importers.formats.delimited import find_separator, read_column, read_delimited
 from mtsys.importers.formats.json import read_records
@@ -141,10 +141,3 @@ def read_sides(paths: Sequence[Path], encoding: str = "utf-8", references: int =
 def read_pairs(paths: Sequence[Path], encoding: str, direction: Direction, references: int = 0) -> Bitext:
     """Read one file with both sides, or a file for each."""
     return read_bitext(paths[0], encoding, direction) if len(paths) == 1 else read_sides(paths, encoding, references)
-
-
-def read_parallel(paths: Sequence[Path], encoding: str = "utf-8", first_reference: int = 1) -> list[Sentences]:
-    """Files whose lines correspond, such as a source and its references. One file may hold several references."""
-    bitext = read_sides(paths, encoding, len(paths) - first_reference)
-    bitext.warn()
-    return bitext.sentences()

@@ -1,6 +1,5 @@
 """What the systems of a run share: the corpus as tokens, with held-out sets and further text."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder.io.files import written_lines
+from decoder.kernel.arrays import Array
 from mtsys.checks.corpus import SamplePair
+from mtsys.checks.findings import Finding, announce
 from mtsys.corpus.languages import UNKNOWN, base_of
 from mtsys.corpus.parallel import Corpus, make_corpus
 from mtsys.corpus.text import Sentences
@@ -21,8 +22,6 @@ from mtsys.recipe.system import System
 from mtsys.text.language import TOKENISED, Languages
 from mtsys.trees.dependencies import installed_parser
 
-log = logging.getLogger(__name__)
-
 ANY_PARSER = "auto"
 
 
@@ -30,6 +29,7 @@ class HeldOut(NamedTuple):
     tokens: list[Sentences]  # of the source text, and then of each reference
     lines: list[str]  # the source, as the user wrote it
     references: list[Sentences]  # likewise
+    seen: Array  # for each sentence, whether training or tuning has seen its source
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Experiment:
     parser: str | None  # a spaCy model, if there is no file of trees
     seed: int
     repeats: int
-    notes: list[str]  # what a reader of the results should know
+    findings: list[Finding]  # what a reader of the results should know
     sample: SamplePair  # a training pair, with the direction
 
     @property
@@ -78,26 +78,27 @@ def _stand_ins(chosen: Sequence[System], inputs: Inputs) -> list[str]:
     return notes
 
 
+def _held_out(texts: list[Sentences], seen: Sequence[int], languages: Languages) -> HeldOut:
+    lines = [" ".join(words) for words in texts[0]]
+    return HeldOut(languages.tokenised(texts), lines, texts[1:], np.isin(np.arange(len(lines)), seen))
+
+
 def make_experiment(recipe: Recipe, chosen: Sequence[System], inputs: Inputs) -> Experiment:
     corpus, languages, reader = inputs.corpus, inputs.languages, inputs.reader
     annotations = reader.read(inputs.annotation_files)
     limits = corpus.max_length, corpus.max_ratio
-    train = make_corpus(reader.pairs, reader.origins[0], annotations, *limits, inputs.unseen, reader.workers)
+    train = make_corpus(reader.pairs, reader.origins[0], annotations, *limits, inputs.left_out, reader.workers)
     parser = None if annotations.trees else corpus.parser
     if parser == ANY_PARSER:
         language = base_of(inputs.language_tags[1])
         parser = installed_parser("en" if language == UNKNOWN else language)
     notes = [] if annotations.trees or parser else _stand_ins(chosen, inputs)
-    for note in notes:
-        log.warning("%s", note)
+    announce(findings := [Finding(note, "remark") for note in notes])
     return Experiment(
         train=train,
         dev=languages.tokenised(inputs.dev),
         dev_lines=[" ".join(words) for words in inputs.dev[0]],
-        tests={
-            name: HeldOut(languages.tokenised(texts), [" ".join(words) for words in texts[0]], texts[1:])
-            for name, texts in inputs.tests.items()
-        },
+        tests={name: _held_out(texts, inputs.seen[name], languages) for name, texts in inputs.tests.items()},
         brought=read_brought(recipe, inputs, train.kept),
         monolingual={
             name: list(filter(None, map(languages.target.tokens, written_lines(path))))
@@ -108,6 +109,6 @@ def make_experiment(recipe: Recipe, chosen: Sequence[System], inputs: Inputs) ->
         parser=parser,
         seed=recipe.seed,
         repeats=recipe.repeats,
-        notes=[*inputs.notes, *notes],
+        findings=[*inputs.findings, *findings],
         sample=inputs.sample,
     )

@@ -7,13 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from decoder.errors import UserError
 from decoder.io.files import written_lines
 from decoder.io.reading import read_sentences
 from decoder.kernel.arrays import Array
 from decoder.lm.load import load_language_model, require_kenlm
 from mtsys.checks.corpus import SamplePair
-from mtsys.checks.lines import Lines, first_rows
+from mtsys.checks.findings import Finding, announce, refuse_faults
 from mtsys.corpus.text import Sentences, Text
 from mtsys.importers.annotations import AnnotationFiles, AnnotationReader
 from mtsys.importers.found import found_corpus
@@ -30,8 +29,6 @@ from mtsys.text.language import TOKENISED, Languages
 
 log = logging.getLogger(__name__)
 
-_MOST_HELD_OUT = 10  # each set has at most one in so many pairs
-
 
 @dataclass(frozen=True)
 class Inputs:
@@ -44,13 +41,14 @@ class Inputs:
     languages: Languages
     reader: AnnotationReader  # which has the training pairs as tokens
     annotation_files: AnnotationFiles
-    unseen: Array | None  # the pairs that training must not see
+    left_out: dict[str, list[int]]  # by reason: the rows that training must not see
     dev: list[Sentences]
     tests: dict[str, list[Sentences]]  # the main one first
+    seen: dict[str, list[int]]  # by test set: the rows whose source training or tuning has seen
     test_rows: Array | None  # the pairs that it is, if it is held out
     dictionaries: dict[str, list[Sentences]]
     monolingual: dict[str, Path]  # of plain lines
-    notes: list[str]  # what the log has warned of, for the report
+    findings: list[Finding]  # what the log has told of, for the report
     sample: SamplePair  # a training pair, with the direction
 
     def grammar(self, path: Path) -> GrammarFile:
@@ -61,26 +59,14 @@ class Inputs:
         return read_sentences(self.paths[name], self.corpus.encoding)
 
 
-def split_off(sources: Text, targets: Text, sets: int, size: int, longest: int) -> tuple[list[Array], Array]:
-    """The rows of each held-out set, and every row with a source that is held out, which training must not see."""
-    keys, lengths = Lines(sources).keys, np.array([sources.sentences.lengths, targets.sentences.lengths])
-    firsts = first_rows(keys, lengths.min(axis=0) > 0)
-    fit = firsts[lengths.max(axis=0)[firsts] <= longest]
-    if len(fit) <= sets:
-        raise UserError(f"The corpus has {len(fit)} distinct pairs, too few to hold any out. Give dev and test files.")
-    size = max(min(size, len(fit) // _MOST_HELD_OUT), 1)
-    rows = np.random.default_rng(0).permutation(fit)[: sets * size]  # the same for every seed, so that runs compare
-    return list(np.sort(rows.reshape(sets, size))), np.isin(keys, keys[rows])
-
-
-def _may_have_seen(systems: Sequence[System], held_out: Sequence[str]) -> list[str]:
-    """Links, trees and derivations lose the held-out pairs with the corpus. A finished grammar or output cannot."""
-    names = [system.name for system in systems if system.grammar or (system.output and TEST in held_out)]
-    if not names:
-        return []
-    problem = f"The training files also give the {' and '.join(held_out)} sentences, which would flatter"
-    log.warning("%s", note := f"{problem} {', '.join(names)} if made from those files. Give dev and test files.")
-    return [note]
+def _may_have_seen(systems: Sequence[System], held_out: Sequence[str], trusted: Sequence[str]) -> list[Finding]:
+    """Find what may know the held-out pairs. Links and trees lose them with the corpus, but a finished model cannot."""
+    problem = f"The {' and '.join(held_out)} sentences are split off the training files, which would flatter"
+    advice = "if it was made from those files. Give dev and test files"
+    models = dict.fromkeys(system.grammar for system in systems if system.grammar)
+    findings = [Finding(f"{problem} {name} {advice}.", "fault") for name in models if name not in trusted]
+    outputs = [system.name for system in systems if system.output and TEST in held_out]
+    return findings + [Finding(f"{problem} {name} {advice}.") for name in outputs]
 
 
 def _annotation_names(recipe: Recipe, corpus: CorpusSettings, chosen: Sequence[System]) -> list[str | None]:
@@ -114,27 +100,25 @@ def read_inputs(
         load_language_model(paths[name])
 
     files = {name: File.at(paths[name]) for name in plain}
-    steps: list[Step] = [importing := Import(Place(cache, "Reading the corpus"), corpus, dictionaries, texts, files)]
+    may_be_raw = corpus is not recipe.corpus and "tokenize" not in corpus.model_fields_set
+    has_finished_model = any(system.lm.file or system.grammar for system in recipe.systems)
+    place = Place(cache, "Reading the corpus")
+    steps: list[Step] = [importing := Import(place, corpus, dictionaries, texts, files, may_be_raw, has_finished_model)]
     door = at_hand(importing, scratch)
-    tags, looks_raw, sample, notes, _ = door.imported()
-    log.info("%s", sample)
-    for note in notes:
-        log.warning("%s", note)
-    if corpus is not recipe.corpus and looks_raw and "tokenize" not in corpus.model_fields_set:
+    imported = door.imported()
+    tags, findings, split_off = imported.languages, imported.findings, imported.split_off
+    log.info("%s", imported.sample)
+    if split_off:
+        log.info("Held out %d pairs for %s.", min(map(len, split_off.values())), " and as many for ".join(split_off))
+        findings += _may_have_seen(chosen, list(split_off), corpus.trusted)
+    refuse_faults(findings, 'If it was not, name it in the recipe\'s [corpus], as in trusted = ["FILE"].')
+    announce(findings)
+    if imported.raw and may_be_raw:
         corpus = corpus.model_copy(update={"tokenize": "unicode"})
         annotations[0] = None  # trees that were found beside raw text are over other tokens
 
     sources, targets = (Text.of_lines(written_lines(path), workers.jobs) for path in door.sides(TRAIN))
-    held_out = {role: _split(door.sides(door.held_out(role))) for role in corpus.held_out_files}
-    unseen = test_rows = None
-    if missing := [role for role in ("dev", TEST) if role not in held_out]:
-        rows, unseen = split_off(sources, targets, len(missing), corpus.held_out, corpus.max_length)
-        for role, own in zip(missing, rows, strict=True):
-            held_out[role] = [[side[row] for row in own] for side in (sources, targets)]
-        test_rows = rows[-1] if TEST in missing else None
-        notes += _may_have_seen(chosen, missing)
-        log.info("Held out %d pairs for %s.", len(rows[0]), " and as many for ".join(missing))
-
+    held_out = {role: _split(door.sides(door.held_out(role))) for role in ("dev", TEST, *corpus.tests)}
     languages, tokens = TOKENISED, (sources, targets)
     if corpus.tokenize == "unicode":
         steps.append(tokenising := Tokenise(Place(cache, "Tokenising"), list(map(File.at, door.sides(TRAIN))), tags))
@@ -150,12 +134,13 @@ def read_inputs(
         languages=languages,
         reader=AnnotationReader(tokens, origins, corpus.encoding, workers, languages.target.splitting == "unicode"),
         annotation_files=AnnotationFiles(*(paths[name] if name else None for name in annotations)),
-        unseen=unseen,
+        left_out=imported.left_out,
         dev=held_out["dev"],
         tests={name: held_out[name] for name in (TEST, *corpus.tests)},
-        test_rows=test_rows,
+        seen=imported.seen,
+        test_rows=np.array(split_off[TEST]) if TEST in split_off else None,
         dictionaries={name: _split(door.sides(door.dictionary(name))) for name in dictionaries},
         monolingual={name: door.sides(door.further_text(name))[0] for name in texts},
-        notes=notes,
-        sample=sample,
+        findings=findings,
+        sample=imported.sample,
     )

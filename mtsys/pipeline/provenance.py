@@ -1,7 +1,7 @@
 """Which training pairs a rule came from. A system's folder names the steps that it takes to extract rules again."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -105,6 +105,7 @@ class Provenance:
         assert corpus.links
         trees = corpus.trees.take(rows) if corpus.trees else None
         few = Corpus(corpus.source.take(rows), corpus.target.take(rows), trees, corpus.links.take(rows), rows, {})
+        few = replace(few, entries=len(few))  # so that a number in a rule needs no more evidence than these pairs
         if induction:
             heuristic = induction.heuristic.take(rows) if induction.heuristic else None
             samples = [each.take(rows) for each in induction.samples]

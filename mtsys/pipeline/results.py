@@ -15,7 +15,7 @@ from mtsys.recipe.fairness import other_differences
 
 __all__ = ["VERSION", "Results", "collect_results"]
 
-VERSION = 1
+VERSION = 2
 
 _OF_A_MODEL = """
     dev_bleu search_check unparsed reachable proven_search_errors misses induce rule_kind trees rules rule_sizes
@@ -46,7 +46,7 @@ def _trees(each: Finished) -> str | None:
 
 def _grammar(built: Built) -> Results:
     system, statistics = built.plan.system, built.grammar.statistics()
-    derived, kept = statistics.get("derivations"), ("rules", "instances", "means", "top")
+    derived, kept = statistics.get("derivations"), ("rules", "instances", "means")
     return {
         "induce": system.induce,
         "rule_kind": None if system.grammar else system.rules.rules,
@@ -154,9 +154,9 @@ def collect_results(experiment: Experiment, finished: Sequence[Finished]) -> Res
     return {
         "version": VERSION,
         "baseline": (standing_for(finished[0].system.family, chosen) or finished[0]).name,
-        "corpus": {**corpus, "left_out": experiment.train.left_out, "sample": experiment.sample._asdict()},
+        "corpus": {**corpus, "left_out": experiment.train.left_out, "languages": list(experiment.sample[:2])},
         "repeats": experiment.repeats,
-        "notes": experiment.notes,
+        "notes": [finding.text for finding in experiment.findings],
         "warnings": [warning for each in finished for warning in _warnings(each)],
         "systems": systems,
     }

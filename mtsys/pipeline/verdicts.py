@@ -5,11 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from decoder.kernel.arrays import Array
+from mtsys.corpus.bitext import has_reference
+from mtsys.corpus.text import Sentences
 from mtsys.evaluate.bleu import References
 from mtsys.evaluate.metrics import retokenise, score_translations
-from mtsys.evaluate.significance import Bootstrap, Difference
+from mtsys.evaluate.significance import SEED_SPREAD, Bootstrap, Difference
 from mtsys.pipeline.experiment import Experiment
 from mtsys.pipeline.finished import Built, Finished
+from mtsys.text.escapes import join_subwords, unescape_tokens
 
 Results = dict[str, Any]  # JSON, which the API returns as it is
 
@@ -43,29 +47,41 @@ def baselines_of(chosen: Sequence[Finished]) -> dict[Finished, Finished]:
     return {each: baseline for each, baseline in found.items() if baseline}
 
 
+def _scored(lines: Sequence[str], rows: Array) -> Sentences:
+    """Take some lines as whole, unescaped words. BLEU over subwords would be far too high."""
+    return [unescape_tokens(join_subwords(lines[row])).split() for row in rows]
+
+
 def judge(
     experiment: Experiment, test: str, finished: Sequence[Finished], baselines: Mapping[Finished, Finished]
 ) -> dict[str, Results]:
-    """By system, for those that have translated this test set."""
-    references, tokenizer = experiment.tests[test].references, experiment.tokenizer
-    scorer, figures, scores = References([retokenise(text, tokenizer) for text in references]), {}, {}
+    """Score each system that has translated this test set. Only the unseen sentences decide a verdict."""
+    held_out, tokenizer = experiment.tests[test], experiment.tokenizer
+    rows = np.flatnonzero(has_reference(held_out.references))
+    unseen = ~held_out.seen[rows]
+    references = [_scored(list(map(" ".join, text)), rows) for text in held_out.references]
+    scorer = References([retokenise(text, tokenizer) for text in references])
+    figures, scores = {}, {}
     for each in (each for each in finished if test in each.outputs):
         outputs = each.outputs[test]
-        texts = [[line.split() for line in lines] for lines in outputs.runs]
+        texts = [_scored(lines, rows) for lines in outputs.runs]
         statistics = np.array([scorer.statistics(retokenise(text, tokenizer)) for text in texts])
-        own = scores[each] = Bootstrap(statistics, experiment.seed)
+        whole = Bootstrap(statistics, experiment.seed)
+        scores[each] = whole if unseen.all() else Bootstrap(statistics[:, unseen], experiment.seed)
         figures[each.name] = {
             **score_translations(texts[outputs.chosen], references, tokenizer),
-            "bleu_runs": own.repeats.tolist(),
-            "bleu_mean": own.mean,
-            "bleu_spread": float(own.repeats.std(ddof=1)) if len(texts) > 1 else None,
-            "bleu_interval": own.interval,
-            "length_ratio": own.length_ratio,
+            "bleu_runs": whole.repeats.tolist(),
+            "bleu_mean": whole.mean,
+            "bleu_spread": float(whole.repeats.std(ddof=1)) if len(texts) > 1 else None,
+            "bleu_interval": whole.interval,
+            "bleu_unseen": scores[each].mean if unseen.any() else None,
+            "seen": int(np.count_nonzero(~unseen)),
+            "length_ratio": whole.length_ratio,
             **dict.fromkeys(_COMPARED),
         }
     compared = {each: baseline for each, baseline in baselines.items() if each in scores and baseline in scores}
     for each, baseline in compared.items():
-        difference = Difference.of(scores[each], scores[baseline], len(compared))
+        difference = Difference.of(scores[each], scores[baseline], len(compared), SEED_SPREAD)
         values = baseline.name, difference.value, difference.interval, difference.p_value, difference.verdict
         figures[each.name] |= dict(zip(_COMPARED, values, strict=True))
         if claim := each.system.claim:

@@ -121,6 +121,9 @@ class CorpusSettings(Settings):
     max_ratio: float = Field(
         MAX_RATIO, ge=1, description="Training pairs whose lengths differ by a larger factor are left out and counted."
     )
+    trusted: FileNames = Field(
+        [], description="These files are used whole, even if a check finds them shifted, swapped or otherwise at fault."
+    )
     generate: Literal["demo", "noisy-demo", "levenberg"] | None = Field(
         None,
         description='`"demo"`, `"noisy-demo"` or `"levenberg"` writes that corpus into `OUT/corpus`, unless `--data` '

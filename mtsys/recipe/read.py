@@ -12,6 +12,7 @@ from typing import Any
 
 from decoder.errors import UserError, suggestion
 from decoder.io.reading import NotText, read_lines
+from mtsys.evaluate.significance import ENOUGH_REPEATS
 from mtsys.induce.registry import Plugins, load_plugins
 from mtsys.recipe.corpus import TEST, CorpusSettings, Download
 from mtsys.recipe.layers import OVERRIDE, RECIPE, SHARED_OVERRIDE, SWEEP, SYSTEM, Layer, Values, dotted
@@ -24,7 +25,6 @@ from mtsys.settings import apply_overrides, is_overridden
 log = logging.getLogger(__name__)
 
 VERSION = 2
-REPEATS_FOR_A_VERDICT = 3
 FILE_NAME = "recipe.toml"  # what `mtsys init` writes, and what naming a folder means
 _SYSTEM_NAME = re.compile(r"[^/\\\x00-\x1f.][^/\\\x00-\x1f]{0,59}")
 _USUAL_SET = re.compile(r"(dev|test)\.\w+")
@@ -175,7 +175,7 @@ def read_recipe(
     systems = expand(points, partial(resolve_system, document, overrides, path, load_plugins(plugins)))
     if len({system.name.casefold() for system in systems}) < len(systems):
         raise UserError(f"{path}: two system names differ only in case, and could share a folder. Rename one.")
-    repeats = document.repeats or (REPEATS_FOR_A_VERDICT if _compares(systems) else 1)
+    repeats = document.repeats or (ENOUGH_REPEATS if _compares(systems) else 1)
     recipe = Recipe(
         path, data, document.seed, repeats, document.corpus, document.download, systems, _named_files(document)
     )

@@ -61,8 +61,12 @@ def template(name: str) -> jinja2.Template:
 def write_report(path: Path, title: str, results: Results, systems: Sequence[Finished], truth: Truth | None) -> None:
     colours = dict(zip(results["systems"], distinct_colours(len(systems)), strict=True))
     ends = [end for figures in results["systems"].values() for end in figures["difference_interval"] or ()]
+    experiment = systems[0].experiment
     page = template("report.html").render(
         title=title,
+        sample=experiment.sample,
+        warnings=[text for text, gravity in experiment.findings if gravity != "remark"] + results["warnings"],
+        remarks=[text for text, gravity in experiment.findings if gravity == "remark"],
         results=results,
         table=results_table(results),
         further={

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 
-from mtsys.evaluate.significance import Difference
+from mtsys.evaluate.significance import ENOUGH_REPEATS, SEED_SPREAD, Difference
 from mtsys.pipeline.results import Results
 from mtsys.recipe.corpus import TEST
 
@@ -42,12 +42,18 @@ def by_test_set(results: Results) -> dict[str, Results]:
     return views
 
 
+def seen_sentences(results: Results) -> int:
+    """Count the test sentences whose source is also in training or dev."""
+    return max(system.get("seen", 0) for system in results["systems"].values())
+
+
 def results_table(results: Results) -> list[list[str]]:
     """A header and a row for each system."""
     systems = results["systems"]
     columns: dict[str, Callable[[Results], str]] = {
         "Dev BLEU": lambda s: "" if s["dev_bleu"] is None else f"{s['dev_bleu']:.2f}",
         "BLEU": _bleu,
+        "Unseen": lambda s: "" if s["bleu_unseen"] is None else f"{s['bleu_unseen']:.2f}",
         "Against": lambda s: s["baseline"] or "",
         "Difference": _difference,
         "Verdict": _verdict,
@@ -60,6 +66,8 @@ def results_table(results: Results) -> list[list[str]]:
     }
     if not any(system["baseline"] for system in systems.values()):
         del columns["Against"], columns["Difference"], columns["Verdict"]
+    if not seen_sentences(results):
+        del columns["Unseen"]
     if not choices(results):
         del columns["Dev BLEU"]
     if any(system["unparsed"] is not None for system in systems.values()):
@@ -76,6 +84,8 @@ def difference_of(system: Results) -> Difference:
 def _answer(name: str, system: Results, repeats: int) -> list[str]:
     difference = difference_of(system)
     sentences = difference.sentences(name, system["baseline"])
+    if system.get("seen") and system["bleu_unseen"] is None:
+        sentences = [f"{name} against {system['baseline']} is undecided: no test sentence is unseen."]
     if claim := system.get("claim"):
         where = "On this corpus, in only one repeat" if repeats == 1 else "On this corpus"
         sentences.append(f"The claim is {claim:+g} BLEU. {where}: {difference.finding_on(claim)}.")
@@ -104,17 +114,16 @@ def choices(results: Results) -> list[str]:
 
 
 def about_intervals(results: Results) -> str:
-    systems = results["systems"].values()
-    comparisons = sum(bool(system["baseline"]) for system in systems)
-    allowed = ["the test set"]
-    if results["repeats"] > 1:
-        allowed.append(f"{results['repeats']} repeats")
-    elif all(len(system["bleu_runs"]) > 1 for system in systems):
-        allowed.append("the tuning runs")
-    if comparisons > 1:
-        allowed.append(f"there being {comparisons} comparisons")
-    advice = " One repeat cannot show seed variance: set repeats = 3." if results["repeats"] == 1 else ""
-    return f"The 95% intervals allow for {' and '.join(allowed)}.{advice}"
+    comparisons = sum(bool(system["baseline"]) for system in results["systems"].values())
+    repeats, seen = results["repeats"], seen_sentences(results)
+    seeds = f"{repeats} repeats" if repeats >= ENOUGH_REPEATS else f"a usual spread between seeds of {SEED_SPREAD} BLEU"
+    allowed = ["the test set", seeds, *([f"there being {comparisons} comparisons"] if comparisons > 1 else [])]
+    sentences = [f"The 95% intervals allow for {' and '.join(allowed)}."]
+    if repeats < ENOUGH_REPEATS:
+        sentences.append(f"With repeats = {ENOUGH_REPEATS}, the spread is measured on this corpus.")
+    if seen:
+        sentences.append(f"Differences are of the unseen sentences, without the {seen:,} that are in training or dev.")
+    return " ".join(sentences)
 
 
 def verdicts(results: Results) -> list[str]:

@@ -103,6 +103,7 @@ def _columns(rows: Sequence[Row]) -> dict[str, list[str]]:
         "Test set": lambda row: row.test,
         "System": lambda row: row.system,
         "BLEU": _bleu,
+        "Unseen": lambda row: _number(row.figures["bleu_unseen"], ".2f") if row.figures.get("seen") else "",
         "Against": lambda row: row.figures.get("verdict") and row.figures["baseline"] or "",
         "Difference": _difference,
         "Also differs in": lambda row: ", ".join(row.figures.get("also_differs_in") or ()),
@@ -122,6 +123,8 @@ def _notes(rows: Sequence[Row]) -> list[str]:
     notes, signatures = [], dict[str, list[str]]()
     if any(row.figures.get("bleu_spread") is not None for row in rows):
         notes.append("BLEU is the mean over runs, ± their standard deviation.")
+    if any(row.figures.get("seen") for row in rows):
+        notes.append("Unseen is BLEU without the test sentences that are in training or dev. Differences are of that.")
     if any(row.figures.get("verdict") for row in rows):
         method = "paired bootstrap, 95% intervals, with Bonferroni's correction within each run and test set"
         notes.append(f"† marks a system that is significantly better than its baseline, and ‡ worse ({method}).")
@@ -203,7 +206,8 @@ def _csv(rows: Sequence[Row]) -> list[str]:
         for measure in ("bleu", "difference"):
             record[f"{measure}_low"], record[f"{measure}_high"] = figures.get(f"{measure}_interval") or (None, None)
         record |= {key: figures.get(key) for key in ("p_value", "verdict", "signature")}
-        records.append(record | {"also_differs_in": " ".join(figures.get("also_differs_in") or ())})
+        record["also_differs_in"] = " ".join(figures.get("also_differs_in") or ())
+        records.append(record | {key: figures.get(key) for key in ("bleu_unseen", "seen")})
     writer = csv.writer(buffer := io.StringIO(), quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     writer.writerows([list(records[0]), *(map(_as_text, record.values()) for record in records)])
     return buffer.getvalue().removesuffix("\n").split("\n")

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from decoder.errors import UserError
+from decoder.grammar.rules import joined, taken
 from decoder.grammar.store import Grammar
 from decoder.kernel.arrays import Array, Ragged
 from decoder.kernel.spill import Spill
@@ -20,7 +21,9 @@ from mtsys.rules.compose import Composition, derivation_extractor
 from mtsys.rules.features import LARGE_GRAMMAR, Smoothing, unknown_word_rules, with_features, with_probability
 from mtsys.rules.hiero import PhraseLimits, phrase_extractor, with_label_names
 from mtsys.rules.itg import itg_rules, with_joining_rules
+from mtsys.rules.numbers import invents_a_number
 from mtsys.rules.shards import Counted, Sample, Source, count_in_shards
+from mtsys.rules.words import word_rules
 from mtsys.settings import Settings
 
 _COMPOSED, _LINKS = only_with("rules", "composed"), only_with("rules", "hiero", "samt", "phrases")
@@ -92,6 +95,10 @@ class RuleSettings(Settings):
         description='SPMT, `widen` and the lexical weights read the inducer\'s first links (`"start"`) or its last '
         '(`"induced"`). `"samples"` cuts each sample\'s rules with its own links.',
     )
+    word_rules: Annotated[bool, _FEATURES] = Field(
+        default=True,
+        description="Add a rule for each source word that the aligner linked, and that would have none of its own.",
+    )
     max_rules: int = Field(
         default=9_000_000,
         ge=0,
@@ -158,6 +165,7 @@ def extract_grammar(
 
     An inducer that estimates a grammar of its own has the last of those as its minimal rules.
     """
+    aligned = corpus
     if induction and (settings.from_links or settings.rule_links != "start"):
         corpus = corpus.with_links(induction.links)
     if induction and induction.grammars and settings.rules == "minimal":
@@ -173,6 +181,12 @@ def extract_grammar(
         rules = with_probability(rules, marginals)
     else:
         rules = with_features(rules, corpus, settings.smoothing, _origins(found_in), workers, marginals)
+    if (inventing := invents_a_number(rules, corpus)).any():
+        rules = joined([rules], spill, ~inventing)
+    if settings.word_rules and settings.features == "all" and aligned.links:
+        usual_labels = {label: features.get("TargetGivenSource", 0.0) for label, features in unknown.items()}
+        if len(words := word_rules(rules, aligned, usual_labels)):
+            rules = joined([rules, taken(words, np.flatnonzero(~invents_a_number(words, aligned)))], spill)
     if settings.rules == "phrases":
         rules = with_joining_rules(rules, spill)
     if settings.backoff:

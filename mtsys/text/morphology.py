@@ -20,6 +20,7 @@ from mtsys.text.names import Names
 _SHORTEST_PART, _MOST_PARTS, _LONGEST_WORD = 3, 3, 60
 _JOINTS = ("", "s", "n", "en", "es", "e", "-")  # what Germanic languages put between the parts of a compound
 _SHORTEST_STEM, _LONGEST_ENDING = 4, 3
+_EVIDENCE = 2  # a word that is seen less often may be a typo, so it cannot stand in for an unknown one
 
 _FORMAT = Format("morphology", 2)
 
@@ -64,14 +65,19 @@ class Morphology:
                 if word.startswith(joint, end) and len(rest) >= _SHORTEST_PART:
                     yield from ([first, *others] for others in self._segmentations(rest, parts - 1))
 
+    def _rarest(self, parts: Sequence[str]) -> float:
+        """Count the rarest part. One that is the whole word in another case is no guess."""
+        return min(map(self._counts.__getitem__, parts)) if len(parts) > 1 else math.inf
+
     def split(self, word: str) -> list[str]:
         """The parts whose counts have the highest geometric mean (Koehn and Knight 2003)."""
         if self._counts.get(word, 0) >= self._split_below or len(word) > _LONGEST_WORD or not word[0].isalpha():
             return [word]
         if word in self._names.of_training:
             return [word]
+        least = 1 if word in self._counts else _EVIDENCE
         return max(
-            self._segmentations(word, _MOST_PARTS),
+            (parts for parts in self._segmentations(word, _MOST_PARTS) if self._rarest(parts) >= least),
             key=lambda parts: sum(math.log(self._counts[part]) for part in parts) / len(parts),
             default=[word],
         )
@@ -97,7 +103,7 @@ class Morphology:
         """Of the words with a stem, the one with the shortest ending, and then the commonest."""
         words: dict[str, str] = {}
         for word in sorted(self._counts, key=lambda word: (len(word), -self._counts[word])):
-            for stem in _stems(word):
+            for stem in _stems(word) if self._counts[word] >= _EVIDENCE else ():
                 words.setdefault(stem, word)
         return words
 

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 from decoder.constraints import Constrained, Span, in_order
 from mtsys.corpus.text import Sentences
 from mtsys.text.capitals import Capitals, take_capitals
+from mtsys.text.escapes import unescape_token
 from mtsys.text.fixed import Fixed, fix_literals, fix_pairs, fix_term, fix_units, merge_literals, text_of
 from mtsys.text.glossary import Glossary
 from mtsys.text.language import TOKENISED, Languages
@@ -144,12 +145,18 @@ class Preparer:
     def prepare(self, line: str) -> Prepared:
         """Tokenised text has no markup or literals: only the glossary and morphology apply to it."""
         if not self._raw:
-            tokens = line.split()
+            tokens = list(map(self._as_known, line.split()))
             whole = _assemble(tokens, list(self._units(tokens, self._terms(self._term_pieces(line)))), (), ())
             return _joined([whole], "", {})
         has_line_break = line.strip(" ") and line.endswith("  ")  # in Markdown; one space is an accident
         frame, segments, escapes = divide(line if has_line_break else line.rstrip(" "), self._source)
         return _joined([self._prepare(segment, line, escapes) for segment in segments], frame, escapes)
+
+    def _as_known(self, token: str) -> str:
+        """Unescape a token if the grammar knows it only so, since training text is unescaped."""
+        if token in self._source.known:
+            return token
+        return plain if (plain := unescape_token(token)) in self._source.known else token
 
     def _prepare(self, segment: Segment, line: str, escapes: Mapping[int, str]) -> PreparedSegment:
         pieces = list(self._pieces(segment))

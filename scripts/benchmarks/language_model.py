@@ -18,13 +18,14 @@ from decoder.kernel.arrays import Ragged
 from decoder.lm.kenlm_bridge import connect
 from decoder.lm.load import load_table
 from decoder.lm.state import log_probs
-from mtsys.lm.text import read_training_text
+from mtsys.corpus.text import Text
+from mtsys.importers.sides import read_monolingual
 
 def timed(function, *arguments):
     began = time.process_time()
     return function(*arguments), time.process_time() - began
 
-model, text = Path(sys.argv[1]), read_training_text(Path(sys.argv[2]), "utf-8")
+model, text = Path(sys.argv[1]), Text.of_lines(read_monolingual(Path(sys.argv[2])))
 sample = text.sentences.part(slice(0, 50_000))
 for name, load in [("Built-in", load_table), *([("KenLM", connect)] if find_spec("kenlm") else [])]:
     lm, opening = timed(load, model)

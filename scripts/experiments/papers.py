@@ -82,9 +82,9 @@ def judge_links(options: argparse.Namespace) -> None:
             return Path(scratch, name)
 
         sides = head(options.source, "source"), head(options.target, "target")
-        gold = read_corpus(*sides, links=options.gold)
+        gold = read_corpus(*sides, None, options.gold)
         for path in options.links:
-            corpus = read_corpus(*sides, links=head(path, "links"))
+            corpus = read_corpus(*sides, None, head(path, "links"))
             assert corpus.links and gold.links
             aer = score_alignment(corpus.links, gold.links).aer
             print(f"{path}: AER {aer:.1f}, good phrase pairs {good_share(corpus, gold):.2f}")

@@ -71,6 +71,7 @@ class Choose(SearchStep):
 @dataclass(frozen=True, eq=False)
 class Extract(Step):
     kind = "extract"
+    own_revision = 2
     training_data: Training
     derivations: Induce | None
     iteration: Choose | None  # without it, an inducer's last grammar

@@ -5,9 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from decoder.io.files import Format, write_json, write_lines
 from mtsys.checks.corpus import SamplePair
+from mtsys.checks.findings import Finding, refuse_faults
 from mtsys.importers.grammar import guessed_weights, read_foreign_grammar
+from mtsys.importers.held_out import Sides, divide, without_references
 from mtsys.importers.sets import read_sets
 from mtsys.importers.sides import read_monolingual
 from mtsys.machine.resources import Resources
@@ -17,20 +21,29 @@ from mtsys.pipeline.steps.grammar import GRAMMAR, STATISTICS, Extract
 from mtsys.recipe.corpus import CorpusSettings
 from mtsys.rules.features import DEFAULT_WEIGHTS
 from mtsys.rules.inspect import rule_statistics
+from mtsys.text.escapes import unescape_raw, unescape_tokens
 
 TRAIN = "train"
 
 _FORMAT = Format("imported", 1)
+_OVERRULING = 'If a check is mistaken, name the file in the recipe\'s [corpus], as in trusted = ["FILE"].'
 
 
 class Imported(NamedTuple):
     """What reading the files has shown."""
 
     languages: list[str]  # BCP 47 tags
-    raw: bool  # whether the training text looks untokenised
+    raw: bool  # whether the text is still to be tokenised
     sample: SamplePair
-    notes: list[str]  # what was left out, guessed or found wrong
+    findings: list[Finding]  # what was left out, guessed or found wrong
     widths: dict[str, int]  # the number of plain files, by set
+    split_off: dict[str, list[int]]  # the training rows that became dev or test
+    left_out: dict[str, list[int]]  # by reason: the training rows that training must not see
+    seen: dict[str, list[int]]  # by test set: the rows whose source training or tuning has seen
+
+
+def _rows(marks: Mapping[str, np.ndarray]) -> dict[str, list[int]]:
+    return {name: np.flatnonzero(marked).tolist() for name, marked in marks.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,21 +55,43 @@ class Import(Step):
     dictionaries: Sequence[str]
     further_texts: Sequence[str]  # in the target language
     files: Mapping[str, File]  # by the recipe's names for them
+    may_be_raw: bool  # whether the text's looks decide that it is to be tokenised
+    has_finished_model: bool  # whether tokens must stay spelt as some other tool has seen them
 
     def build(self, folder: Path, workers: Workers) -> None:
-        paths = {name: file.path for name, file in self.files.items()}
-        further = {name: list(read_monolingual(paths[name], self.corpus.encoding)) for name in self.further_texts}
-        sets = read_sets(self.corpus, paths, self.dictionaries)
-        sample, notes = sets.check(further, raw=self.corpus.tokenize == "unicode")
-        texts: dict[str, Sequence[Sequence[str]]] = {TRAIN: [sets.lines(0), sets.lines(1)]}
-        texts |= {self.held_out(role): bitext.lines for role, bitext in sets.held_out.items()}
-        texts |= {self.dictionary(name): bitext.lines for name, bitext in sets.dictionaries.items()}
-        texts |= {self.further_text(name): [lines] for name, lines in further.items()}
-        for name, sides in texts.items():
-            for side, lines in enumerate(sides):
-                write_lines(folder / f"{name}.{side}", lines)
-        widths = {name: len(sides) for name, sides in texts.items()}
-        _FORMAT.save(folder, Imported(sets.languages, sets.raw, sample, notes, widths)._asdict())
+        corpus, paths = self.corpus, {name: file.path for name, file in self.files.items()}
+        sets = read_sets(corpus, paths, self.dictionaries)
+        raw = corpus.tokenize == "unicode" or (self.may_be_raw and sets.raw)
+        unescape = unescape_raw if raw else str if self.has_finished_model else unescape_tokens
+        trusted = [paths[name] for name in corpus.trusted if name in paths]
+        sets, (findings, unfit, _) = sets.rewritten(unescape).checked(corpus.tokenize == "unicode", trusted)
+        refuse_faults(findings, _OVERRULING)
+        division = divide(sets, unfit, corpus)
+        findings += division.findings
+
+        texts: dict[str, Sides] = {TRAIN: [sets.lines(0), sets.lines(1)]}
+        texts |= {self.held_out(role): sides for role, sides in division.held_out.items()}
+        further = [(name, self.dictionary(name), part.lines) for name, part in sets.dictionaries.items()]
+        for name in self.further_texts:
+            lines = list(map(unescape, read_monolingual(paths[name], corpus.encoding)))
+            further.append((name, self.further_text(name), [lines]))
+        for name, key, sides in further:
+            texts[key], found = without_references(name, sides, division)
+            findings += found
+        for key, sides in texts.items():
+            for side, own in enumerate(sides):
+                write_lines(folder / f"{key}.{side}", own)
+        imported = Imported(
+            sets.languages,
+            raw,
+            sets.sample,
+            findings,
+            widths={key: len(sides) for key, sides in texts.items()},
+            split_off={role: rows.tolist() for role, rows in division.split_off.items()},
+            left_out=_rows(division.left_out),
+            seen=_rows(division.seen),
+        )
+        _FORMAT.save(folder, imported._asdict())
 
     @staticmethod
     def held_out(role: str) -> str:
@@ -70,7 +105,7 @@ class Import(Step):
 
     def imported(self) -> Imported:
         stored = Imported(**_FORMAT.load(self.folder))
-        return stored._replace(sample=SamplePair(*stored.sample))
+        return stored._replace(sample=SamplePair(*stored.sample), findings=[Finding(*each) for each in stored.findings])
 
     def sides(self, name: str) -> list[Path]:
         """List the plain files of a set: its source, and then each translation."""

@@ -48,8 +48,8 @@ def test_another_encoding_is_refused_with_an_option_that_works(tmp_path, encodin
     assert read_sentences(tmp_path / "text", encoding) == [["a"], ["café"]]
 
 
-def test_naming_an_encoding_does_not_garble_utf8_files(tmp_path):
-    (tmp_path / "text").write_bytes("café\n".encode())
+def test_a_byte_order_mark_overrides_the_named_encoding(tmp_path):
+    (tmp_path / "text").write_bytes("café\n".encode("utf-8-sig"))
     assert read_sentences(tmp_path / "text", "cp1252") == [["café"]]
 
 

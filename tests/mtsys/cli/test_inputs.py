@@ -106,7 +106,7 @@ def test_a_legacy_code_page_is_refused_with_an_option_that_works(command, name):
     message = command(name, files, status=2)
     assert ", line " in message and "--encoding" in message
     option = "--set corpus.encoding=cp1252" if name == "run" else "--encoding cp1252"
-    assert command(name, files, option) == command(name, options=option)
+    assert command(name, files, option) == command(name)
 
 
 @pytest.mark.parametrize("name", ["align", "stsg", "sccm", "tune", "score", "compare", "init", "run"])

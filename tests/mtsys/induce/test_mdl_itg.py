@@ -252,7 +252,7 @@ def test_the_published_search_keeps_a_shared_ending_as_one_rule(tmp_path):
 def test_a_resumed_search_equals_an_unbroken_one(tmp_path, demo_files, search, keep):
     sides = [(demo_files / f"train.{end}").read_text(encoding="utf-8").splitlines()[:150] for end in ("ja", "en")]
     files = [write(tmp_path / name, lines) for name, lines in zip("stl", (*sides, ["0-0"] * 150), strict=True)]
-    corpus = read_corpus(*files[:2], links=files[2])
+    corpus = read_corpus(*files[:2], None, files[2])
 
     def run(folder, iterations, jobs):
         settings = MdlSettings(iterations=iterations, search=search, beam=10, keep=keep)

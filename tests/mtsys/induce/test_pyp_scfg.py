@@ -110,7 +110,7 @@ class SlowModel:
 
 def sampler_and_twin(folder, pairs, empty_sides=False, **values):
     files = [write(folder / str(n), column) for n, column in enumerate(zip(*pairs, strict=True))]
-    corpus = read_corpus(files[0], files[1], links=files[2])
+    corpus = read_corpus(files[0], files[1], None, files[2])
     alignment = train_aligner(corpus.source, corpus.target, AlignerSettings(hmm_iterations=0))
     sampler = PypSampler(corpus, alignment, corpus.links, PypSettings(empty_sides=empty_sides, **values))
     sampler.recount()
@@ -257,7 +257,7 @@ def test_with_empty_sides_the_counts_links_and_tracked_joint_equal_a_recomputati
 
 def test_the_long_start_has_no_constituent_with_a_one_word_side(tmp_path):
     files = [write(tmp_path / str(n), [line]) for n, line in enumerate(("a b c d e", "v w x y", "0-2 1-3 2-0 3-0 4-1"))]
-    corpus = read_corpus(*files[:2], links=files[2])
+    corpus = read_corpus(*files[:2], None, files[2])
     trees = without_spare_room(starting_trees(corpus, corpus.links, 2, False))
     assert trees.items[["low", "high", "start", "end"]].tolist() == [(0, 5, 0, 4), (2, 5, 0, 2), (0, 2, 2, 4)]
 

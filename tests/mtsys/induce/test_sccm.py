@@ -135,7 +135,7 @@ class Twin:
 def corpus_of(folder, pairs):
     texts = [write(folder / name, column) for name, column in zip("stl", zip(*pairs, strict=True), strict=True)]
     tags = [write(folder / f"tags{n}", [" ".join(map(TAG_OF.get, p[n].split())) for p in pairs]) for n in (0, 1)]
-    return read_corpus(*texts[:2], links=texts[2], source_tags=tags[0], tags=tags[1])
+    return read_corpus(*texts[:2], None, texts[2], tags[1], tags[0])
 
 
 def sampler_of(folder, pairs, settings):
@@ -268,7 +268,7 @@ def test_a_piece_that_is_not_itg_stays_whole(tmp_path):
 
 def test_a_piece_that_is_not_itg_can_be_split_into_its_largest_parts(tmp_path, monkeypatch):
     texts = [write(tmp_path / str(n), [line]) for n, line in enumerate((*NOT_ITG[:2], f"{NOT_ITG[2]} 2-2"))]
-    corpus, settings = read_corpus(*texts[:2], links=texts[2]), SccmSettings(iterations=1, non_itg="split")
+    corpus, settings = read_corpus(*texts[:2], None, texts[2]), SccmSettings(iterations=1, non_itg="split")
     monkeypatch.setattr(Alignment, "links", lambda *_: corpus.links.keep(corpus.links.items["source"] != 2))
     induction = induce_sccm(corpus, settings, run_of(corpus, settings, tmp_path / "run"))
     parts = [(4, 5, 0, 1), (0, 2, 1, 3), (0, 1, 1, 2), (1, 2, 2, 3), (5, 6, 3, 4), (3, 4, 4, 5)]
@@ -278,7 +278,7 @@ def test_a_piece_that_is_not_itg_can_be_split_into_its_largest_parts(tmp_path, m
 
 def test_a_lone_word_keeps_its_link_only_to_the_leaf_that_is_its_sibling(tmp_path):
     texts = [write(tmp_path / str(n), [line]) for n, line in enumerate(("a b", "w x y z", "0-0 0-1 0-2 1-3"))]
-    corpus = read_corpus(*texts[:2], links=texts[2])
+    corpus = read_corpus(*texts[:2], None, texts[2])
     trees = room_for_trees(corpus)  # [[w [x a/y]] b/z]
     nodes = [
         (7, 0, 2, 0, 4),
@@ -314,7 +314,7 @@ def test_a_lone_word_shares_its_neighbours_links_by_attachment_rate_or_in_a_comp
     cases += [("the school football", "het schoolvoetbal", "0-0 2-1", before, set())]  # never its sibling
     sources, targets, links, trees, expected = zip(*cases, strict=True)
     files = [write(tmp_path / name, lines) for name, lines in zip("stl", (sources, targets, links), strict=True)]
-    corpus, samples = read_corpus(*files[:2], links=files[2]), []
+    corpus, samples = read_corpus(*files[:2], None, files[2]), []
     for sample in zip(*trees, strict=True):
         nodes = np.zeros(4 * len(cases), NODE)
         nodes["size"], nodes["low"], nodes["high"], nodes["start"], nodes["end"] = np.concatenate(sample).T
@@ -364,7 +364,7 @@ def test_a_pair_with_too_many_bispans_keeps_its_links(tmp_path, caplog):
     length = round((4 * listing.MAX_BISPANS) ** 0.25) + 2
     files = ["a", "a " * length], ["x", "x " * length], ["0-0", "0-0"]
     source, target, links = (write(tmp_path / str(n), lines) for n, lines in enumerate(files))
-    corpus, settings = read_corpus(source, target, links=links), SccmSettings(iterations=1)
+    corpus, settings = read_corpus(source, target, None, links), SccmSettings(iterations=1)
     induction = induce_sccm(corpus, settings, run_of(corpus, settings, tmp_path / "run"))
     assert induction.samples[-1].nodes.lengths.tolist() == [1, 0]
     assert induction.links.row(1).tolist() == [(0, 0, True)] and "get no tree: 1." in caplog.text

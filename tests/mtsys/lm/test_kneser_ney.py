@@ -13,7 +13,6 @@ from mtsys.corpus.text import Text
 from mtsys.importers.sides import read_monolingual
 from mtsys.lm import counts
 from mtsys.lm.kneser_ney import estimate
-from mtsys.lm.text import read_training_text
 from mtsys.machine.workers import Workers
 from mtsys.recipe.schema import LmSettings
 from support import SlowArpa, shared, write
@@ -134,8 +133,8 @@ def test_a_binary_given_as_text_is_refused_with_the_way_to_arpa(tmp_path, mtsys)
 def test_text_that_is_streamed_is_read_as_a_corpus_is(tmp_path, monkeypatch):
     monkeypatch.setattr(lines, "_BLOCK", 16)
     (path := tmp_path / "text").write_bytes(("\ufeffa b\r\n" + "e\u0301 猫\u3000x\ry\n\n" * 20 + "the end").encode())
-    text = read_training_text(path, "utf-8")
+    text = Text.of_lines(read_monolingual(path))
     assert list(map(text.sentence, range(len(text)))) == [line.split() for line in read_monolingual(path)]
     path.write_bytes(path.read_bytes() + b"\n\xff\n")
     with pytest.raises(UserError, match="line 43: byte 0xff"):
-        read_training_text(path, "utf-8")
+        Text.of_lines(read_monolingual(path))

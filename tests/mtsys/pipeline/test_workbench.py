@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 
+from mtsys.importers.found import found_corpus
 from mtsys.machine.workers import ALONE
 from mtsys.pipeline.provenance import Provenance
 from mtsys.pipeline.runner import run_steps
@@ -123,7 +124,7 @@ def test_a_further_test_set_is_all_that_is_decoded_and_has_its_own_verdicts(reci
     run()
     before = results(tmp_path / "out")["ghkm"]
     write(recipe, [CORPUS, NEWS, GHKM, other])
-    assert run() == ["ghkm: filtering for news", "ghkm: test news"]
+    assert run() == ["ghkm: test news"]
     found = results(tmp_path / "out")
     assert found["ghkm"]["bleu"] == before["bleu"] and found["main"]["tests"] == {}
     assert found["ghkm"]["tests"]["news"]["bleu"] == pytest.approx(before["dev_bleu"])  # it is the dev set
@@ -205,5 +206,5 @@ def test_files_with_another_use_are_not_found_as_the_corpus(recipe, tmp_path):
     for side in ("ja", "en"):
         write(tmp_path / f"news.{side}", lines(tmp_path / f"dev.{side}"))
     parts = '[corpus]\nlanguages = ["ja", "en"]', NEWS.replace("dev.", "news."), '[systems.a]\noutput = "test.other.en"'
-    corpus = read_recipe(write(recipe, parts)).corpus
+    corpus = found_corpus(read_recipe(write(recipe, parts)))
     assert (corpus.train.source, corpus.test.references) == (["train.ja"], ["test.en"])

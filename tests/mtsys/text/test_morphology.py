@@ -65,7 +65,7 @@ def test_elsewhere_a_capital_marks_a_name(tmp_path):
 def test_each_part_of_a_compound_keeps_its_links(tmp_path):
     lines = {"s": ["Haus", "ein Arbeitsplatz da"], "t": ["house", "a job there"], "links": ["0-0", "0-0 1-1 2-2"]}
     source, target, links = (write(tmp_path / name, each) for name, each in lines.items())
-    split = Morphology(COUNTS, 30, nearest=False).split_corpus(read_corpus(source, target, links=links))
+    split = Morphology(COUNTS, 30, nearest=False).split_corpus(read_corpus(source, target, None, links))
     assert split.source.sentence(1) == ["ein", "Arbeit", "Platz", "da"]
     assert list(format_links(split.links)) == ["0-0", "0-0 1-1 2-1 3-2"]
 

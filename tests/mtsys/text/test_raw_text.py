@@ -31,7 +31,7 @@ def test_tokenising_and_truecasing_are_undone():
     ],
 )
 def test_japanese_is_split_into_characters_unless_it_is_segmented(line, tokens):
-    language, sentences = Language.learn("ja", [line, "今日は天気がとてもいいですね。" * (line != tokens)], True)
+    language, sentences = Language.learn("ja", [line, "今日は天気がとてもいいですね。" * (line != tokens)])
     assert sentences[0] == tokens.split()
     assert language.line(sentences[0]) == line
     assert is_tokenised([line]) == (line == tokens)

@@ -39,9 +39,7 @@ def trained(folder, sources, targets):
 
 def word_for_word(sources, targets, words, line):
     """Through all but the search, for which `words` stands in."""
-    (source, texts), (target, translations) = (
-        Language.learn("und", side, True, "unicode") for side in (sources, targets)
-    )
+    (source, texts), (target, translations) = (Language.learn("und", side) for side in (sources, targets))
     languages, known = (
         Languages(source, target),
         [{word for text in side for word in text} for side in (texts, translations)],
@@ -112,7 +110,7 @@ def test_a_side_keeps_its_own_spaces(spaced, tmp_path):
 
 def test_a_divider_that_is_a_stop_or_part_of_a_time_stays():
     line = "ሰው፡ሁሉ፡በ10፡30፡ነው፡፡ሰው፡ነው፡-"
-    language, (tokens,) = Language.learn("am", [line], True, "unicode")
+    language, (tokens,) = Language.learn("am", [line])
     assert tokens[:2] == ["ሰው", "ሁሉ"] and language.line(tokens) == line
 
 
@@ -128,7 +126,7 @@ def declarations():
 
 def short_pairs(paragraphs):
     """The first few tokens of each paragraph, and a made-up word for each of their words."""
-    language, sentences = Language.learn("und", paragraphs, True, "unicode")
+    language, sentences = Language.learn("und", paragraphs)
     numbers, pairs = {}, {}
     for tokens in sentences:
         line = language.line([token for token in tokens if not re.search("[0-9]", token)][:6])  # numbers are carried

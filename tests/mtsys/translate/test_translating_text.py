@@ -68,7 +68,7 @@ def test_layout_marks_tags_capitals_and_names(model, line, expected):
     ],
 )
 def test_a_line_is_translated_sentence_by_sentence(line, later_sentences):
-    language, _ = Language.learn("de", [line], False, "unicode")
+    language, _ = Language.learn("de", [line])
     words = Preparer(Languages(language, language)).prepare(line).words
     assert [words[position] for position in getattr(words, "breaks", ())] == later_sentences
 

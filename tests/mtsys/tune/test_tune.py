@@ -104,8 +104,9 @@ def test_the_lists_of_one_round_include_what_earlier_rounds_had_found():
         return [Hypothesis(["a"] * n, 0.0, np.array([n]), np.zeros(0)) for n in numbers]
 
     lists = KBestLists(References([[["a"], ["a"]]]), 2, 1)
-    assert lists.add([translations(1, 2), translations(3)]) == 3
-    assert lists.add([translations(2, 4), translations(5, 3, 5)]) == 2
+    lists.add([translations(1, 2), translations(3)])
+    lists.add([translations(2, 4), translations(5, 3, 5)])
+    assert lists.pool.features[0].tolist() == [1, 2, 4, 3, 5]
     assert [lists.added(n).features[0].tolist() for n in range(2)] == [[1, 2, 3], [2, 4, 3, 5]]
     assert lists.added(1).starts.tolist() == [0, 2, 4]
 
