@@ -29,6 +29,7 @@ from mtsys.pipeline.steps.derivations import Parse
 from mtsys.pipeline.steps.imports import ReadGrammar
 from mtsys.recipe.read import Recipe
 from mtsys.recipe.resolve import idle_keys
+from mtsys.recipe.system import System
 from mtsys.report.page import write_report
 from mtsys.report.truth import Truth
 from mtsys.trees.dependencies import load_parser
@@ -95,6 +96,7 @@ def plan_recipe(
         recipe = replace(recipe, data=corpus)
     folder = scratch or out  # for the trees of a large corpus
     inputs = read_inputs(recipe, chosen, cache, scratch, Workers(jobs, folder if folder.is_dir() else None))
+    recipe = recipe.suited_to(inputs.facts)
     experiment = make_experiment(recipe, chosen, inputs)
     plans = [plan_system(experiment, system, cache) for system in recipe.systems if not system.output]
     return Planned(experiment, inputs.steps, plans, [plan for plan in plans if plan.system.is_among(only)])
@@ -174,14 +176,14 @@ class Forecast(NamedTuple):
     reason: str | None  # for building again what was built before
 
 
-def forecast(recipe: Recipe, out: Path, only: Sequence[str] = ()) -> list[Forecast]:
-    """What `run_recipe` would do, in its order."""
+def forecast(recipe: Recipe, out: Path, only: Sequence[str] = ()) -> tuple[list[System], list[Forecast]]:
+    """List the systems that `run_recipe` would build, and its steps in their order."""
     with _looking(recipe, out, only) as planned:
         steps = planned.pending(planned.chosen)
         _check_parser(steps)
         to_build = {step.key for step in steps}
         in_use = planned.in_use
-        return [
+        return [plan.system for plan in planned.chosen], [
             Forecast(step.place.title, "to build", reason_to_rebuild(step, in_use))
             if step.key in to_build
             else Forecast(step.place.title, "cached", None)

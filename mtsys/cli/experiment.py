@@ -5,6 +5,7 @@ import logging
 import shlex
 import textwrap
 from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -110,8 +111,8 @@ def run(
         return
     from mtsys.run import forecast
 
-    steps = forecast(read, folder, only or [])
-    for system in (system for system in read.systems if system.is_among(only or ())):
+    systems, steps = forecast(read, folder, only or [])
+    for system in systems:
         changes = (
             f"  {key} = {json.dumps(system.settings[key])}  ({origin})" for key, origin in system.changed.items()
         )
@@ -162,26 +163,27 @@ def cache(
 def report(
     runs: Annotated[list[Path], typer.Argument(metavar="RUN...", help="Run folders, or their results.json.")],
     form: Annotated[Literal["latex", "markdown", "csv"], typer.Option("--format", help="Of the table.")] = "markdown",
-    plots: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the figures here, as SVG.")] = None,
+    plots: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the figures here, as SVG and PDF.")] = None,
 ) -> None:
     """Print the results of finished runs as a table for a paper, with marks of significance."""
-    from decoder.io.files import write_lines
+    from decoder.io.files import write_blocks
     from decoder.io.ownership import claim_names, writing
-    from mtsys.report.charts import all_charts, draw
+    from mtsys.report.charts import all_charts, colours_of, draw
     from mtsys.report.tables import format_table, read_runs
 
     results = read_runs(runs)
     emit(format_table(results, form))
     if not plots:
         return
-    figures: dict[str, str] = {}
+    figures: dict[str, bytes] = {}
     for name, own in results.items():
         prefix = name.replace("/", ".") + "." if len(results) > 1 else ""
-        figures |= {f"{prefix}{chart.name.replace('/', '_')}.svg": draw(chart) for chart in all_charts(own)}
+        for chart, kind in product(all_charts(own), ("svg", "pdf")):
+            figures[f"{prefix}{chart.name.replace('/', '_')}.{kind}"] = draw(chart, colours_of(own), kind)
     claim_names(plots, figures, runs)
     with writing(plots, figures):
         for name, figure in figures.items():
-            write_lines(plots / name, [figure])
+            write_blocks(plots / name, [figure])
             log.info("Wrote %s.", plots / name)
 
 

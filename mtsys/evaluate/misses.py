@@ -5,10 +5,11 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from decoder.decode import Decoder
-from decoder.forced.force import force
+from decoder.forced.force import Obstacle, force
 from decoder.forest.kbest import kbest
 from decoder.translation import Hypothesis
 from mtsys.corpus.text import Sentences
+from mtsys.evaluate.copied import Vocabularies
 from mtsys.machine.progress import track
 
 Rescore = Callable[[Sequence[str], list[Hypothesis]], list[Hypothesis]]
@@ -34,28 +35,62 @@ class Misses(NamedTuple):
         return self.did_not_find / max(sum(self) - self.cannot_derive, 1)
 
 
-def _derivations(decoder: Decoder, texts: tuple[list[str], ...]) -> list[Hypothesis]:
-    """Those of the references that have one, and then the output's, if there is anything to compare it with."""
+class Obstacles(NamedTuple):
+    """Numbers of sentences whose reference cannot be derived, each under the first of these causes that it has."""
+
+    unseen_word: int
+    word_with_no_rule: int
+    word_not_given: int
+    order: int
+
+
+def _derivations(decoder: Decoder, texts: tuple[list[str], ...]) -> tuple[list[Hypothesis], list[Obstacle]]:
+    """Force the references, and then the output if there is anything to compare it with."""
     source, output, *references = texts
     if output in references:
-        return []
-    found = [each for words in references if isinstance(each := force(decoder, source, words), Hypothesis)]
+        return [], []
+    forced = [force(decoder, source, words) for words in references if words]
+    found = [each for each in forced if isinstance(each, Hypothesis)]
     if found and decoder.settings.consensus:  # which passes over the best score on purpose
         output = kbest(decoder.forest(source, whole=False), 1)[0].words
-    return [*found, own] if found and isinstance(own := force(decoder, source, output), Hypothesis) else found
+    if found and isinstance(own := force(decoder, source, output), Hypothesis):
+        found.append(own)
+    return found, [each for each in forced if isinstance(each, Obstacle)]
+
+
+def _cause(texts: tuple[list[str], ...], obstacles: Sequence[Obstacle], known: Vocabularies) -> str:
+    """Name the least of what is in the way of the references. A word that a reference copies too is no obstacle."""
+    source, output, *references = texts
+    if any(not obstacle.not_given and not obstacle.not_covered for obstacle in obstacles):
+        return "order"
+    wanted = {word for words in references for word in words}
+    if not wanted.issuperset(known.unseen(source)):
+        return "unseen_word"
+    return "word_not_given" if wanted.issuperset(known.copied(source, output)) else "word_with_no_rule"
 
 
 def count_misses(
-    decoder: Decoder, test: Sequence[Sentences], outputs: Sentences, rescore: Rescore | None, jobs: int
-) -> Misses:
-    """`test` is a source text and its references. The output is credited with its best derivation too."""
+    decoder: Decoder,
+    test: Sequence[Sentences],
+    outputs: Sentences,
+    known: Vocabularies,
+    rescore: Rescore | None,
+    jobs: int,
+) -> tuple[Misses, Obstacles]:
+    """Sort the sentences of `test`, which is a source text and its references, by why their output is no reference.
+
+    The output is credited with its best derivation too.
+    """
     texts, counts = list(zip(test[0], outputs, *test[1:], strict=True)), Counter[str]()
     derived = track(decoder.map(_derivations, texts, jobs), "Forced decoding", len(texts))
-    for (source, output, *references), found in zip(texts, derived, strict=True):
+    for (source, output, *references), (found, obstacles) in zip(texts, derived, strict=True):
+        if output in references:
+            counts["right"] += 1
+            continue
         if not found:
-            counts["right" if output in references else "cannot_derive"] += 1
+            counts.update(["cannot_derive", _cause((source, output, *references), obstacles, known)])
             continue
         scores = {each.text: each.score for each in (rescore(source, found) if rescore else found)}
         is_best = scores[found[-1].text] > max(scores.values()) - ROUNDING
         counts["prefers_another" if is_best else "did_not_find"] += 1
-    return Misses(*(counts[name] for name in Misses._fields))
+    return Misses(*map(counts.__getitem__, Misses._fields)), Obstacles(*map(counts.__getitem__, Obstacles._fields))

@@ -11,18 +11,19 @@ from decoder.forest.forest import Forest
 from decoder.forest.graph import NONE
 from decoder.forest.kbest import best_paths
 from decoder.grammar.rules import FIRST_GLUE, GOAL, NEXT_GLUE, UNKNOWN_WORD
-from decoder.interop.cdec_rules import format_sides
 from decoder.kernel.arrays import Array
 from mtsys.draw.chart import LONGEST_DRAWN, draw_chart
 from mtsys.evaluate.misses import ROUNDING
+from mtsys.rules.display import RuleWriter
 from mtsys.text.prepare import Prepared
 from mtsys.translate.engine import Engine
 from mtsys.translate.forcing import forest_of
 from mtsys.translate.outputs import Translation
 
 _RUNNERS_UP = 4
+_LM = "LanguageModel"
 _OWN_RULES = {
-    UNKNOWN_WORD: "copy a word that has no rule",
+    UNKNOWN_WORD: "copy a word that has no rule of its own",
     FIRST_GLUE: "start the sentence",
     NEXT_GLUE: "glue two pieces",
     GOAL: "end the sentence",
@@ -69,23 +70,30 @@ def _score(features: dict[str, float], weights: dict[str, float]) -> float:
 
 
 def _rule_uses(
-    engine: Engine, words: Sequence[str], forest: Forest, path: Array, weights: dict[str, float]
+    engine: Engine, words: Sequence[str], forest: Forest, path: Array, weights: dict[str, float], write: RuleWriter
 ) -> list[RuleUse]:
+    """List the rules of a derivation. The language model scores words across rules, so it has a share of its own."""
     edges, grammar, uses = forest.graph.edges[path], engine.decoder.grammar, []
     for edge, values, depth in zip(edges, forest.features[path], _depths(edges["arity"].tolist()), strict=True):
         number, head = int(edge["rule"]), forest.graph.nodes[edge["head"]]
         text = "join the parts of the line"
         if number != NONE:
             rule = grammar.take(np.array([number]))
-            text = _OWN_RULES.get(int(rule.source.items[0])) or format_sides(rule, 0)
-        features = {name: value for name, value in engine.decoder.named(values).items() if value}
+            text = _OWN_RULES.get(int(rule.source.items[0])) or write(rule, 0)
+        features = {name: value for name, value in engine.decoder.named(values).items() if value and name != _LM}
         source, own = " ".join(words[head["start"] : head["end"]]), number if 0 <= number < grammar.size else None
         uses.append(RuleUse(own, text, depth, source, features, _score(features, weights)))
-    return uses
+    of_lm = {_LM: engine.decoder.named(forest.features[path].sum(axis=0))[_LM]}
+    return [*uses, RuleUse(None, "score the words with the language model", 0, "", of_lm, _score(of_lm, weights))]
 
 
 def _candidates(
-    engine: Engine, prepared: Prepared, forest: Forest, weights: dict[str, float], output: Translation | None = None
+    engine: Engine,
+    prepared: Prepared,
+    forest: Forest,
+    weights: dict[str, float],
+    write: RuleWriter,
+    output: Translation | None = None,
 ) -> list[Explained]:
     """The best in the forest, each set against the output, which is the first of them unless it is given."""
     ranked = engine.decoder.best_in(forest, engine.listed(1 + _RUNNERS_UP))
@@ -93,7 +101,8 @@ def _candidates(
     path_of = {each.text: paths.edges.row(number) for number, each in enumerate(forest.translations(paths))}
     for found in engine.rescored(prepared, ranked)[: 1 + _RUNNERS_UP]:
         translation = engine.written(prepared, found)
-        output, rules = output or translation, _rule_uses(engine, prepared.words, forest, path_of[found.text], weights)
+        output = output or translation
+        rules = _rule_uses(engine, prepared.words, forest, path_of[found.text], weights, write)
         if further := dict(list(translation.features.items())[len(engine.decoder.feature_names) :]):
             rules.append(RuleUse(None, "rescore the whole", 0, "", further, _score(further, weights)))
         gains = {name: weights[name] * (value - output.features[name]) for name, value in translation.features.items()}
@@ -103,9 +112,7 @@ def _candidates(
     return candidates
 
 
-def _verdict(reference: Explained, output: Explained, consensus: bool) -> str:
-    if reference.translation.derivation.target == output.translation.derivation.target:
-        return "The output is the reference."
+def _verdict(reference: Explained, consensus: bool) -> str:
     if reference.behind < -ROUNDING and consensus:
         return f"It is reachable, and scores {-reference.behind:.2f} more, but the output was chosen by consensus."
     if reference.behind < -ROUNDING:
@@ -117,12 +124,15 @@ def explain(engine: Engine, line: str, reference: str | None = None) -> Explanat
     prepared, ranker = engine.preparer.prepare(line), engine.rescorer or engine.decoder
     weights = dict(zip(ranker.feature_names, ranker.weights.tolist(), strict=True))
     words, forest = prepared.words, engine.decoder.forest(prepared.words)
-    output, *runners_up = _candidates(engine, prepared, forest, weights)
+    write = RuleWriter.of(engine.decoder.grammar.table.labels, engine.decoder.grammar.in_blocks())
+    output, *runners_up = _candidates(engine, prepared, forest, weights, write)
     chart = draw_chart(forest, engine.decoder.grammar.table.labels, words) if 0 < len(words) <= LONGEST_DRAWN else None
     if reference is None:
         return Explanation(weights, output, runners_up, None, None, chart)
     if isinstance(forced := forest_of(engine, prepared, reference), str):
         return Explanation(weights, output, runners_up, None, f"It is unreachable: {forced}.", chart)
-    (wanted,) = _candidates(engine, prepared, forced, weights, output.translation)
-    verdict = _verdict(wanted, output, engine.decoder.settings.consensus)
+    (wanted,) = _candidates(engine, prepared, forced, weights, write, output.translation)
+    if wanted.translation.derivation.target == output.translation.derivation.target:
+        return Explanation(weights, output, runners_up, None, "The output is the reference.", chart)
+    verdict = _verdict(wanted, engine.decoder.settings.consensus)
     return Explanation(weights, output, runners_up, wanted, verdict, chart)

@@ -47,5 +47,5 @@ def disagreement(figures: dict[str, Convergence]) -> str | None:
     if not high:
         return None
     found = " and ".join(f"{r_hat:.2f} for {MEASURES[measure]}" for measure, r_hat in high.items())
-    meaning = "They have not converged, so the grammar depends on the seed and on `iterations`"
+    meaning = "They have not converged, so the grammar depends on the seed. Raise `iterations`"
     return f"The chains disagree: split R-hat is {found}, above {MOST_R_HAT}. {meaning}."

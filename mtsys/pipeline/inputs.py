@@ -24,6 +24,7 @@ from mtsys.pipeline.steps.imports import TRAIN, GrammarFile, Import
 from mtsys.pipeline.steps.tokens import Tokenise
 from mtsys.recipe.corpus import TEST, CorpusSettings
 from mtsys.recipe.read import Recipe
+from mtsys.recipe.suited import CorpusFacts
 from mtsys.recipe.system import System
 from mtsys.text.language import TOKENISED, Languages
 
@@ -50,6 +51,7 @@ class Inputs:
     monolingual: dict[str, Path]  # of plain lines
     findings: list[Finding]  # what the log has told of, for the report
     sample: SamplePair  # a training pair, with the direction
+    facts: CorpusFacts
 
     def grammar(self, path: Path) -> GrammarFile:
         return GrammarFile(File.at(path), self.corpus.encoding)
@@ -143,4 +145,5 @@ def read_inputs(
         monolingual={name: door.sides(door.further_text(name))[0] for name in texts},
         findings=findings,
         sample=imported.sample,
+        facts=imported.facts,
     )

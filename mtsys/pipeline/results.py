@@ -1,6 +1,7 @@
 """The figures of a finished run, as results.json has them."""
 
 from collections.abc import Sequence
+from statistics import fmean
 
 from decoder.lm.load import load_language_model
 from mtsys.evaluate.diagnosis import mismatch, near_zero
@@ -11,7 +12,7 @@ from mtsys.pipeline.finished import Built, Finished
 from mtsys.pipeline.steps.derivations import Induce, Parse
 from mtsys.pipeline.verdicts import Results, baselines_of, judge, standing_for, winners
 from mtsys.recipe.corpus import TEST
-from mtsys.recipe.fairness import other_differences
+from mtsys.recipe.fairness import chosen_differences
 
 __all__ = ["VERSION", "Results", "collect_results"]
 
@@ -19,7 +20,7 @@ VERSION = 2
 
 _OF_A_MODEL = """
     dev_bleu search_check unparsed reachable proven_search_errors misses induce rule_kind trees rules rule_sizes
-    derivation_rules train_pairs convergence curves
+    derivation_rules train_pairs convergence curves obstacles words rule_agreement
 """  # which are null for another tool's output
 
 
@@ -52,6 +53,7 @@ def _grammar(built: Built) -> Results:
         "rule_kind": None if system.grammar else system.rules.rules,
         "trees": _trees(built),
         "rules": statistics["rules"],
+        "rule_agreement": statistics.get("agreement") if system.settings.get("by_type") else None,
         "rule_sizes": statistics["means"],
         "derivation_rules": derived and {key: value for key, value in derived.items() if key in kept},
         **_iterations(built),
@@ -60,9 +62,25 @@ def _grammar(built: Built) -> Results:
 
 def _misses(built: Built) -> Results:
     if not built.plan.forced.done:
-        return dict.fromkeys(("reachable", "proven_search_errors", "misses"))
+        return dict.fromkeys(("reachable", "proven_search_errors", "misses", "obstacles"))
     misses = built.plan.forced.misses()
-    return {"reachable": misses.reachable, "proven_search_errors": misses.search_errors, "misses": misses._asdict()}
+    return {
+        "reachable": misses.reachable,
+        "proven_search_errors": misses.search_errors,
+        "misses": misses._asdict(),
+        "obstacles": built.plan.forced.obstacles()._asdict(),
+    }
+
+
+def _words(built: Built) -> Results:
+    known, sources = built.grammar.vocabularies(), built.plan.test[0]
+    unseen = list(map(known.unseen, sources))
+    return {
+        "source": sum(map(len, sources)),
+        "unseen": sum(map(len, unseen)),
+        "sentences_with_unseen": sum(map(bool, unseen)),
+        "known_copied": fmean(known.copied_in(sources, run.hypotheses()).total() for run in built.plan.runs),
+    }
 
 
 def _settings(built: Built) -> Results:
@@ -99,6 +117,7 @@ def _model(each: Finished) -> Results:
         "search_check": check and check._asdict(),
         "unparsed": None if each.system.search.glue else each.best.output().unparsed / sentences,
         **_misses(each),
+        "words": _words(each),
         **_grammar(each),
         "train_pairs": len(each.plan.text.sentences),
         "convergence": {measure: figures._asdict() for measure, figures in _convergence(each).items()} or None,
@@ -109,7 +128,7 @@ def _model(each: Finished) -> Results:
 
 
 def _also_differs_in(each: Finished, baseline: Finished) -> list[str]:
-    differences = other_differences(each.system, baseline.system)
+    differences = chosen_differences(each.system, baseline.system)
     if not isinstance(each, Built) or not isinstance(baseline, Built):
         return differences
     trees = {(_trees(built), built.system.tree_file) for built in (each, baseline) if _trees(built)}
@@ -122,7 +141,8 @@ def _model_warnings(built: Built) -> list[str | None]:
     train, dev_bleu = built.plan.text.whole, built.best.weights.tuning().dev_bleu
     hopeless = near_zero(dev_bleu, built.experiment.dev, (train.source.words, train.target.words), len(train))
     of_tuning = [hopeless] if hopeless else dict.fromkeys(tuning.warning() for tuning in tunings)
-    return [check.warning() if check else None, *of_tuning, disagreement(_convergence(built))]
+    of_chains = None if built.system.pools_chains else disagreement(_convergence(built))
+    return [check.warning() if check else None, *of_tuning, of_chains]
 
 
 def _warnings(each: Finished) -> list[str]:

@@ -1,5 +1,6 @@
 """What two systems differ in besides their inducer, and so what else a difference in BLEU may be owed to."""
 
+from mtsys.recipe.layers import BY_THE_USER
 from mtsys.recipe.schema import SystemSettings
 from mtsys.recipe.system import System
 
@@ -22,3 +23,12 @@ def other_differences(system: System, baseline: System) -> list[str]:
         return ["output"]
     own, other = _conditions(system), _conditions(baseline)
     return [key for key in own if key in other and own[key] != other[key]]
+
+
+def chosen_differences(system: System, baseline: System) -> list[str]:
+    """Keep the differences that the user chose. A default that follows from such a choice is no choice of its own."""
+    keys = other_differences(system, baseline)
+    origins = {key: (system.origins[key], baseline.origins[key]) for key in keys}
+    chosen = [key for key in keys if any(origin in BY_THE_USER for origin in origins[key])]
+    by_preset = any(origin.startswith("published") for key in keys if key not in chosen for origin in origins[key])
+    return chosen + ["published"] * (by_preset and not (system.heuristic_of or baseline.heuristic_of))

@@ -12,6 +12,7 @@ Values = Mapping[str, Any]  # by dotted key, such as "tune.iterations"
 
 DEFAULT, RECIPE, SYSTEM, SWEEP = "default", "recipe", "system", "sweep"
 OVERRIDE, SHARED_OVERRIDE = "--set", "--set for all systems"
+BY_THE_USER = (RECIPE, SYSTEM, SWEEP, SHARED_OVERRIDE, OVERRIDE)
 
 PRESETS = tomllib.loads(Path(__file__).with_name("presets.toml").read_text(encoding="utf-8"))
 

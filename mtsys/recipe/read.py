@@ -4,7 +4,7 @@ import difflib
 import logging
 import re
 import tomllib
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -15,9 +15,11 @@ from decoder.io.reading import NotText, read_lines
 from mtsys.evaluate.significance import ENOUGH_REPEATS
 from mtsys.induce.registry import Plugins, load_plugins
 from mtsys.recipe.corpus import TEST, CorpusSettings, Download
+from mtsys.recipe.heuristic import HEURISTIC, with_heuristics
 from mtsys.recipe.layers import OVERRIDE, RECIPE, SHARED_OVERRIDE, SWEEP, SYSTEM, Layer, Values, dotted
 from mtsys.recipe.resolve import STARTS, resolve
 from mtsys.recipe.schema import TABLES, RecipeFile
+from mtsys.recipe.suited import CorpusFacts, suited_tables
 from mtsys.recipe.sweep import expand, name_at, points_of
 from mtsys.recipe.system import System
 from mtsys.settings import apply_overrides, is_overridden
@@ -42,6 +44,12 @@ class Recipe:
     download: Download | None
     systems: list[System]  # the first is the baseline of those that name none
     other_files: Collection[str]  # those with another use than as the corpus
+    resolve_over: Callable[[Values], list[System]] | None = None  # for systems that are to suit the corpus
+
+    def suited_to(self, facts: CorpusFacts) -> "Recipe":
+        if not self.resolve_over:
+            return self
+        return replace(self, systems=self.resolve_over(dotted(suited_tables(facts))), resolve_over=None)
 
     @property
     def corpus_folder(self) -> Path:
@@ -115,7 +123,13 @@ def _corpus_in(folder: Path, given: dict[str, Any]) -> dict[str, Any]:
 
 
 def resolve_system(
-    document: RecipeFile, overrides: Collection[str], path: Path, plugins: Plugins, name: str, point: Values
+    document: RecipeFile,
+    overrides: Collection[str],
+    path: Path,
+    plugins: Plugins,
+    suited: Values,
+    name: str,
+    point: Values,
 ) -> System:
     """At one point of its sweep. The overrides are in the document already; their keys tell which values they gave."""
     where, others = f"{path}, systems.{name}", set(document.systems) - {name}
@@ -135,15 +149,27 @@ def resolve_system(
         ),
         Layer(SWEEP, point),
     ]
-    system = replace(resolve(name, layers, where, plugins=plugins), name=name_at(name, point), swept=point)
+    below = [Layer("suited to the corpus", suited)]
+    system = replace(resolve(name, layers, where, below, plugins), name=name_at(name, point), swept=point)
     if unknown := system.output_files.keys() - (tests := {TEST, *document.corpus.tests}):
         raise UserError(f"{where}, output: there is no test set '{min(unknown)}'. {suggestion(min(unknown), tests)}")
     if system.output and TEST not in system.output_files:
         raise UserError(f'{where}, output: the main test set has no file. Add test = "FILE".')
-    if system.baseline not in (None, False, *others):
+    if system.baseline not in (None, False, HEURISTIC, *others):
         problem = f"no other system is named '{system.baseline}'"
         raise UserError(f"{where}, baseline: {problem}. {suggestion(str(system.baseline), others)}")
     return system
+
+
+def _systems(
+    document: RecipeFile, overrides: Collection[str], path: Path, plugins: Plugins, suited: Values
+) -> list[System]:
+    points = {name: points_of(keys, f"{path}, systems.{name}") for name, keys in document.systems.items()}
+    systems = expand(points, partial(resolve_system, document, overrides, path, plugins, suited))
+    systems = with_heuristics(systems, str(path))
+    if len({system.name.casefold() for system in systems}) < len(systems):
+        raise UserError(f"{path}: two system names differ only in case, and could share a folder. Rename one.")
+    return systems
 
 
 def _compares(systems: Sequence[System]) -> bool:
@@ -171,14 +197,14 @@ def read_recipe(
     document = RecipeFile.parse(values, str(path))
     for table, kind in TABLES.items():
         kind.parse(getattr(document, table), f"{path}, {table}")
-    points = {name: points_of(keys, f"{path}, systems.{name}") for name, keys in document.systems.items()}
-    systems = expand(points, partial(resolve_system, document, overrides, path, load_plugins(plugins)))
-    if len({system.name.casefold() for system in systems}) < len(systems):
-        raise UserError(f"{path}: two system names differ only in case, and could share a folder. Rename one.")
+    resolve_over = partial(_systems, document, overrides, path, load_plugins(plugins))
+    systems = resolve_over({})
     repeats = document.repeats or (ENOUGH_REPEATS if _compares(systems) else 1)
     recipe = Recipe(
         path, data, document.seed, repeats, document.corpus, document.download, systems, _named_files(document)
     )
+    if document.suited:
+        recipe = replace(recipe, resolve_over=resolve_over)
     if document.comparison:
         return replace(recipe, corpus=document.comparison.applied(recipe.corpus, recipe.corpus_folder, overrides))
     return recipe

@@ -12,6 +12,7 @@ from decoder.search.settings import SearchSettings
 from mtsys.induce.inducer import InducerSettings
 from mtsys.induce.registry import Plugins, find_inducer
 from mtsys.recipe.layers import (
+    BY_THE_USER,
     DEFAULT,
     OVERRIDE,
     RECIPE,
@@ -128,7 +129,7 @@ def resolve(
         **tables,
         settings=settings,
         origins=origins,
-        changed={key: origin for key, origin in origins.items() if key in differing},
+        changed={key: origin for key, origin in origins.items() if key in differing and key in fields},
         idle={},
     )
     _check(system, where)
@@ -147,6 +148,6 @@ def idle_keys(systems: Sequence[System]) -> list[str]:
         for key, need in system.idle.items():
             origin = system.origins[key]
             served = origin in (RECIPE, SHARED_OVERRIDE) and any(key not in other.idle for other in systems)
-            if origin in (RECIPE, SYSTEM, SWEEP, SHARED_OVERRIDE, OVERRIDE) and not served:
+            if origin in BY_THE_USER and not served:
                 warnings.append(f"{system.family}: `{key}` has no effect, because it needs {need}.")
     return list(dict.fromkeys(warnings))

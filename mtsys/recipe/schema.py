@@ -104,7 +104,8 @@ class SystemSettings(Settings):
     )
     baseline: str | Literal[False] | None = Field(
         default=None,
-        description="Compare the system with this one, by default the first. Give false for no comparison.",
+        description='Compare the system with this one, by default the first. `"heuristic"` builds one that differs in '
+        "nothing but the inducer. Give false for no comparison.",
     )
     claim: Annotated[float | None, Needs("a baseline", lambda system: system.baseline is not False)] = Field(
         default=None, gt=0, description="Put this claimed gain in BLEU over the baseline to the test."
@@ -133,6 +134,10 @@ class RecipeFile(Settings):
         ge=1,
         description="Run everything that is random this many times, each with its own seed. The default is 3 if the "
         "recipe compares systems, and otherwise 1.",
+    )
+    suited: bool = Field(
+        default=False,
+        description="Start every system from the tables that `mtsys init` would write for the corpus.",
     )
     corpus: CorpusSettings
     comparison: ComparisonSettings | None = None

@@ -67,7 +67,8 @@ def expand(points: Mapping[str, list[Values]], resolve_at: Callable[[str, Values
     families = {name: [resolve_at(name, point) for point in own] for name, own in points.items()}
     for name, own in points.items():
         if (baseline := families[name][0].baseline) is not False:
-            baseline = baseline or next(iter(families))
+            if (baseline := baseline or next(iter(families))) not in families:  # a matched heuristic
+                continue
             sizes = list(dict.fromkeys(point[SIZE] for point in own if SIZE in point))
             missing = list(_at_sizes(families[baseline], sizes))
             families[baseline] += [replace(resolve_at(baseline, point), baseline=False) for point in missing]

@@ -44,15 +44,21 @@ class System:
     origins: Mapping[str, str]  # of each of those: the layer that it came from
     changed: Mapping[str, str]  # the same, for those that differ from a default
     idle: Mapping[str, str]  # for each that has no effect: what it needs
+    heuristic_of: str | None = None  # the family whose matched baseline it is
 
     def is_among(self, only: Collection[str]) -> bool:
         """The name of a sweep stands for all of its systems, and no name at all for every system."""
-        return not only or self.name in only or self.family in only
+        return not only or self.name in only or self.family in only or self.heuristic_of in only
 
     @property
     def own_grammars(self) -> bool:
         """Whether it decodes with one of the grammars that its inducer estimates."""
         return self.inducer is not None and self.inducer.own_grammars and self.rules.rules == "minimal"
+
+    @property
+    def pools_chains(self) -> bool:
+        """Whether its chains are meant to differ, since it uses the samples of all."""
+        return bool(self.settings.get("by_type")) or self.settings.get("links") == "posterior"
 
     @property
     def returns(self) -> Structure | None:

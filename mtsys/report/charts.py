@@ -1,4 +1,4 @@
-"""Figures with their own legends, as SVG whose text stays text. The report and `mtsys report --plots` share them."""
+"""Figures with their own legends, whose text stays text. The report and `mtsys report --plots` share them."""
 
 import io
 import warnings
@@ -9,7 +9,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from mtsys.pipeline.results import Results
 from mtsys.recipe.corpus import TEST
@@ -20,13 +20,15 @@ from mtsys.report.summary import by_test_set
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "mtsys",
+    "pdf.fonttype": 42,
     "font.size": 9,
     "text.parse_math": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
 }
-_NO_METADATA = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+_METADATA = {"svg": ("Date", "Creator", "Format", "Type"), "pdf": ("CreationDate", "Creator", "Producer")}  # left out
+_SIZES = "bleu-by-size"
 _CURVES = {  # a file's name, a title and the horizontal axis
     "dev_bleu": ("tuning", "Dev BLEU", "round"),
     "log_prob": ("log-probability", "Log probability", "iteration"),
@@ -105,13 +107,33 @@ def _comparisons(results: Results) -> Iterator[Diagram]:
         yield Diagram("differences", "Differences", "", "difference in BLEU", [line], True)
 
 
+def size_chart(results: Results) -> list[Diagram]:
+    """Plots BLEU against the number of rules, with a line for each sweep of a system."""
+    families: dict[str, list[Results]] = {}
+    for name, each in results["systems"].items():
+        if each.get("rules") and each.get("bleu_interval"):
+            families.setdefault(each["sweep"]["of"] if each.get("sweep") else name, []).append(each)
+    lines = [_scores(name, [each["rules"] for each in own], own) for name, own in families.items()]
+    return [Diagram(_SIZES, "BLEU against size", "rules", "test BLEU", lines)] if len(lines) > 1 else []
+
+
 def all_charts(results: Results) -> Iterator[Diagram]:
     for test, own in by_test_set(results).items():
-        for chart in (*_comparisons(own), *sweep_charts(own)):
+        for chart in (*_comparisons(own), *size_chart(own), *sweep_charts(own)):
             yield chart if test == TEST else chart._replace(name=f"{chart.name}.{test}")
     for key, (name, title, x) in _CURVES.items():
-        stored = ((system, (each.get("curves") or {}).get(key, ())) for system, each in results["systems"].items())
-        yield from curves(name, title, x, title, [(system, y) for system, own in stored for y in own if len(y) > 1])
+        panels: dict[str, list[tuple[str, Sequence[float]]]] = {}
+        for system, each in results["systems"].items():
+            # The models' log probabilities lie so far apart that one axis would flatten them all.
+            panel = f"{name}-{each.get('induce')}" if key == "log_prob" else name
+            panels.setdefault(panel, []).extend((system, y) for y in (each.get("curves") or {}).get(key, ()) if y[1:])
+        for panel, lines in panels.items():
+            yield from curves(panel, title, x, title, lines)
+
+
+def colours_of(results: Results) -> dict[str, str]:
+    """Gives each system the colour that it has in every figure."""
+    return dict(zip(results["systems"], distinct_colours(len(results["systems"])), strict=True))
 
 
 def _place(axes: Axes, chart: Diagram) -> list[list[float]]:
@@ -122,7 +144,10 @@ def _place(axes: Axes, chart: Diagram) -> list[list[float]]:
         names = list(dict.fromkeys(map(shown, values)))
         axis.set_ticks(range(len(names)), names)
         return [[names.index(shown(x)) for x in line.x] for line in chart.lines]
-    if chart.lines[0].intervals:
+    if chart.name.startswith(_SIZES):
+        axes.set_xlim(0, 1.1 * max(values))
+        axis.set_major_formatter(EngFormatter(sep=""))
+    elif chart.lines[0].intervals:
         if 0 < 10 * min(values) <= max(values):
             axes.set_xscale("log")
             axes.minorticks_off()
@@ -132,12 +157,13 @@ def _place(axes: Axes, chart: Diagram) -> list[list[float]]:
     return [list(line.x) for line in chart.lines]
 
 
-def draw(chart: Diagram, colours: Mapping[str, str] | None = None) -> str:
-    """Draws the chart as SVG, the same each time. `colours` are by label."""
+def draw(chart: Diagram, colours: Mapping[str, str] | None = None, form: str = "svg") -> bytes:
+    """Draws the chart, the same each time. The `colours` are by label, and serve if every label has one."""
     labels = list(dict.fromkeys(line.label for line in chart.lines))
-    colours = colours or dict(zip(labels, distinct_colours(len(labels)), strict=True))
+    if not colours or not colours.keys() >= set(labels):
+        colours = dict(zip(labels, distinct_colours(len(labels)), strict=True))
     height = 0.6 + 0.3 * len(chart.lines[0].x) if chart.across else 2.6
-    buffer = io.StringIO()
+    buffer = io.BytesIO()
     drawn = {}
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):
         figure = Figure((3.8, height))
@@ -157,5 +183,5 @@ def draw(chart: Diagram, colours: Mapping[str, str] | None = None) -> str:
         if drawn:  # the space, because matplotlib hides a label that begins with an underscore
             names = [f" {label}" for label in drawn]
             axes.legend(drawn.values(), names, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
-        figure.savefig(buffer, format="svg", metadata=_NO_METADATA, bbox_inches="tight")
+        figure.savefig(buffer, format=form, metadata=dict.fromkeys(_METADATA[form]), bbox_inches="tight")
     return buffer.getvalue()

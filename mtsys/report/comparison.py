@@ -1,5 +1,6 @@
 """Where the difference between a system and its baseline comes from, by the best run of each."""
 
+from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from mtsys.evaluate.breakdown import Bucket, bleu_by_length, order_by_distance, 
 from mtsys.pipeline.finished import Built, Finished
 from mtsys.recipe.corpus import TEST
 from mtsys.report.usage import Usage, rule_usage
+from mtsys.rules.display import RuleWriter
 
 _EXAMPLES_EACH_WAY = 2
 _LONGEST_EXAMPLE = 60  # words; a wider tree cannot be read
@@ -67,7 +69,19 @@ class Profile:
 
     @cached_property
     def usage(self) -> Usage | None:
-        return rule_usage(self._analyses, self.source) if self.built else None
+        return rule_usage(self._analyses, self.source, self.writer) if self.built else None
+
+    @cached_property
+    def writer(self) -> RuleWriter:
+        if not self.built:
+            return RuleWriter({})
+        grammar = self.built.grammar.grammar()
+        return RuleWriter.of(grammar.table.labels, grammar.in_blocks())
+
+    @cached_property
+    def copied(self) -> Counter[str]:
+        """Count the known words that it leaves untranslated."""
+        return self.built.grammar.vocabularies().copied_in(self.source, self._hypotheses) if self.built else Counter()
 
     @cached_property
     def sentence_bleu(self) -> Array:

@@ -23,7 +23,8 @@ _BY_ITERATION = {  # a title, the axis, and its unit
 class Diagnostics(NamedTuple):
     step_kinds: list[str]
     curves: list[Diagram]
-    convergence: dict[str, Results]  # by system, for those with several chains
+    agreement: dict[str, float]  # by system, for those that pool their chains
+    convergence: dict[str, Results]  # by system, for the others with several chains
     iterations: list[Diagram]
     minimal: dict[str, RuleStatistics]  # of the final derivations, by the first system that has them
     minimal_sizes: Shares
@@ -35,6 +36,7 @@ class Diagnostics(NamedTuple):
         sections = [
             ("seconds", "Seconds for each step", self.step_kinds),
             ("curves", "Training curves", self.curves),
+            ("agreement", "How far do the pooled chains agree?", self.agreement),
             ("convergence", "Have the chains converged?", self.convergence),
             ("iterations", "Grammars by iteration", self.iterations),
             ("minimal", "The minimal rules of the final derivations", self.minimal),
@@ -95,10 +97,14 @@ def diagnose(results: Results, systems: Sequence[Built]) -> Diagnostics:
         derived = rules.get("derivations")
         if derived and derived not in minimal.values():
             minimal[name] = derived
+    apart = [
+        each.name for each in systems if results["systems"][each.name]["convergence"] and not each.system.pools_chains
+    ]
     return Diagnostics(
         step_kinds=list(dict.fromkeys(kind for figures in results["systems"].values() for kind in figures["seconds"])),
         curves=[*_tuning_curves(systems), *_sampling_curves(systems)],
-        convergence={name: each["convergence"] for name, each in results["systems"].items() if each["convergence"]},
+        agreement={name: each["rule_agreement"] for name, each in results["systems"].items() if each["rule_agreement"]},
+        convergence={name: results["systems"][name]["convergence"] for name in apart},
         iterations=list(_iteration_curves(results)),
         minimal=minimal,
         minimal_sizes=_sizes(minimal),

@@ -12,12 +12,14 @@ from mtsys.evaluate.bleu import References
 from mtsys.pipeline.finished import Built, Finished
 from mtsys.pipeline.results import Results
 from mtsys.recipe.corpus import TEST
-from mtsys.report.charts import Diagram, draw, sweep_charts
+from mtsys.report.causes import OBSTACLES, largest_difference, shares_of
+from mtsys.report.charts import Diagram, colours_of, draw, size_chart, sweep_charts
 from mtsys.report.comparison import Example, Profile, examples
 from mtsys.report.diagnostics import diagnose
-from mtsys.report.plots import Scale, distinct_colours
+from mtsys.report.plots import Scale
 from mtsys.report.summary import about_intervals, answers, by_test_set, choices, results_table, verdicts
 from mtsys.report.truth import MADE_FOR_THIS, Truth, truth_table
+from mtsys.rules.display import RuleWriter
 from mtsys.rules.inspect import grammar_difference
 
 _TOP_RULES = 10
@@ -28,13 +30,18 @@ class Comparison(NamedTuple):
     baseline: Profile | None
     examples: list[Example]
     rules: Results | None  # those that only one of the two grammars has
+    cause: str | None  # the largest difference
 
 
-def _compare(system: Profile, baseline: Profile | None) -> Comparison:
+def _compare(system: Profile, baseline: Profile | None, results: Results) -> Comparison:
     rules = None
     if baseline and baseline.built and system.built:
-        rules = grammar_difference(system.built.grammar.grammar(), baseline.built.grammar.grammar(), _TOP_RULES)
-    return Comparison(system, baseline, examples(system, baseline), rules)
+        writer = RuleWriter({**baseline.writer.class_names, **system.writer.class_names})
+        grammars = system.built.grammar.grammar(), baseline.built.grammar.grammar()
+        rules = grammar_difference(*grammars, _TOP_RULES, write=writer)
+    return Comparison(
+        system, baseline, examples(system, baseline), rules, largest_difference(system.name, results["systems"])
+    )
 
 
 def _comparisons(results: Results, systems: Sequence[Finished]) -> list[Comparison]:
@@ -43,13 +50,13 @@ def _comparisons(results: Results, systems: Sequence[Finished]) -> list[Comparis
     profiles = {system.name: Profile(system, scorer) for system in systems}
     baselines = {name: figures["baseline"] for name, figures in results["systems"].items() if figures["baseline"]}
     if not baselines:
-        return [_compare(profile, None) for profile in profiles.values()]
-    return [_compare(profiles[name], profiles[baseline]) for name, baseline in baselines.items()]
+        return [_compare(profile, None, results) for profile in profiles.values()]
+    return [_compare(profiles[name], profiles[baseline], results) for name, baseline in baselines.items()]
 
 
 def _picture(chart: Diagram, colours: Mapping[str, str] | None) -> Markup:
     """Draws a chart for use inside the page, where it needs no XML declaration."""
-    svg = draw(chart, colours)
+    svg = draw(chart, colours).decode()
     return Markup(svg[svg.index("<svg") :])
 
 
@@ -59,7 +66,7 @@ def template(name: str) -> jinja2.Template:
 
 
 def write_report(path: Path, title: str, results: Results, systems: Sequence[Finished], truth: Truth | None) -> None:
-    colours = dict(zip(results["systems"], distinct_colours(len(systems)), strict=True))
+    colours = colours_of(results)
     ends = [end for figures in results["systems"].values() for end in figures["difference_interval"] or ()]
     experiment = systems[0].experiment
     page = template("report.html").render(
@@ -73,6 +80,9 @@ def write_report(path: Path, title: str, results: Results, systems: Sequence[Fin
             test: (results_table(own), verdicts(own)) for test, own in by_test_set(results).items() if test != TEST
         },
         sweeps=sweep_charts(results),
+        sizes=size_chart(results),
+        obstacles=OBSTACLES,
+        shares_of=shares_of,
         picture=_picture,
         choices=choices(results),
         answers=answers(results),

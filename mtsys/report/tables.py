@@ -35,7 +35,8 @@ _LATEX = {
 _PART_OF_WORD = re.compile(r".{15,29}?[|/_.,=@]|.{1,30}")
 _MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _NOT_TEXT = re.compile(rf"[\W\d]|(true|false)$|({_MONTH})[a-z]*[\W\d]*\d$", re.IGNORECASE)  # to a spreadsheet
-_TEXT_COLUMNS = ("Run", "Test set", "System", "Against", "Also differs in")
+_ONLY_IF_THEY_DIFFER = ("Run", "Test set", "Training pairs")
+_TEXT_COLUMNS = ("Run", "Test set", "System", "Trees", "Against", "Also differs in")
 _FIGURES = ("bleu_spread", "chrf", "ter", "nist", "length_ratio", "dev_bleu", "rules", "baseline", "difference")
 
 
@@ -102,6 +103,8 @@ def _columns(rows: Sequence[Row]) -> dict[str, list[str]]:
         "Run": lambda row: row.run,
         "Test set": lambda row: row.test,
         "System": lambda row: row.system,
+        "Training pairs": lambda row: _number(row.figures.get("train_pairs"), ","),
+        "Trees": lambda row: row.figures.get("trees") or "",
         "BLEU": _bleu,
         "Unseen": lambda row: _number(row.figures["bleu_unseen"], ".2f") if row.figures.get("seen") else "",
         "Against": lambda row: row.figures.get("verdict") and row.figures["baseline"] or "",
@@ -112,10 +115,12 @@ def _columns(rows: Sequence[Row]) -> dict[str, list[str]]:
         "Rules": lambda row: _number(row.figures.get("rules"), ","),
     }
     filled = {heading: [" ".join(show(row).split()) for row in rows] for heading, show in columns.items()}
+    if "induced" not in filled["Trees"]:
+        del filled["Trees"]
     return {
         heading: cells
         for heading, cells in filled.items()
-        if any(cells) and (heading not in ("Run", "Test set") or len(set(cells)) > 1)
+        if any(cells) and (heading not in _ONLY_IF_THEY_DIFFER or len(set(cells) - {""}) > 1)
     }
 
 
@@ -207,7 +212,7 @@ def _csv(rows: Sequence[Row]) -> list[str]:
             record[f"{measure}_low"], record[f"{measure}_high"] = figures.get(f"{measure}_interval") or (None, None)
         record |= {key: figures.get(key) for key in ("p_value", "verdict", "signature")}
         record["also_differs_in"] = " ".join(figures.get("also_differs_in") or ())
-        records.append(record | {key: figures.get(key) for key in ("bleu_unseen", "seen")})
+        records.append(record | {key: figures.get(key) for key in ("bleu_unseen", "seen", "train_pairs", "trees")})
     writer = csv.writer(buffer := io.StringIO(), quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     writer.writerows([list(records[0]), *(map(_as_text, record.values()) for record in records)])
     return buffer.getvalue().removesuffix("\n").split("\n")

@@ -16,6 +16,7 @@ from mtsys.induce.derivations import tree_of
 from mtsys.pipeline.finished import Built, Finished
 from mtsys.pipeline.results import Results
 from mtsys.report.usage import rules_of
+from mtsys.rules.display import RuleWriter
 
 MADE_FOR_THIS = (
     "This corpus is made to show what sampling repairs. A known grammar generated it, with wrong links, words that "
@@ -97,7 +98,8 @@ class Truth:
     def _shown(self, name: str, judged: Judged, pair: DrawnPair, mark_links: bool) -> Shown:
         tree, source = asdict(judged.tree), pair.source
         wrong_links = set(judged.links) - set(pair.links) if mark_links else set()
-        rules = [(rule.text, wrong) for rule, wrong in zip(rules_of(tree, source), judged.wrong, strict=True)]
+        used = rules_of(tree, source, RuleWriter({}))
+        rules = [(rule.text, wrong) for rule, wrong in zip(used, judged.wrong, strict=True)]
         return Shown(name, Markup(draw_derivation(tree, source, judged.links, wrong_links)), rules)
 
     def _repair(self, system: str, baseline: str) -> Repair | None:

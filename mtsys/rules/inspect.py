@@ -1,7 +1,7 @@
 """Looks inside grammars: the sizes of their rules, and the rules that one has and another lacks."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, TypedDict
 
 import numpy as np
@@ -17,6 +17,7 @@ from decoder.kernel.vocabulary import Vocabulary
 LARGEST_SIZE = 10  # the last bar of a histogram has this size and above
 
 Counted = tuple[float, str]  # a rule's count, and its text
+Writer = Callable[[Rules, int], str]
 
 
 class RuleStatistics(TypedDict):
@@ -47,7 +48,9 @@ def _sizes(rules: Rules) -> dict[str, Array]:
     }
 
 
-def rule_statistics(parts: Iterable[Rules], top: int = 10, word: str | None = None) -> RuleStatistics:
+def rule_statistics(
+    parts: Iterable[Rules], top: int = 10, word: str | None = None, write: Writer = format_sides
+) -> RuleStatistics:
     """The measures of Cohn and Blunsom's Figure 4 and Zhai et al.'s Figure 7, over the rule types of all the parts."""
     totals: dict[str, int] = defaultdict(int)
     histograms: dict[str, Any] = defaultdict(int)
@@ -56,7 +59,7 @@ def rule_statistics(parts: Iterable[Rules], top: int = 10, word: str | None = No
         size += len(rules)
         instances += float(rules.counts.sum(dtype=np.float64))
         labels.update(np.unique(rules.lhs).tolist())
-        commonest += _commonest(rules, top, word)
+        commonest += _commonest(rules, top, word, write)
         for name, values in _sizes(rules).items():
             totals[name] += int(values.sum())
             histograms[name] += np.bincount(np.minimum(values, LARGEST_SIZE), minlength=LARGEST_SIZE + 1)
@@ -68,6 +71,14 @@ def rule_statistics(parts: Iterable[Rules], top: int = 10, word: str | None = No
         "means": {name: total / max(size, 1) for name, total in totals.items()},
         "histograms": {name: counts.tolist() for name, counts in histograms.items()},
     }
+
+
+def shared_uses(first: Rules, second: Rules) -> float:
+    """Give the share of their rules' uses that two samples of one corpus have in common."""
+    keys = [hash_rows(each.target, hash_rows(each.source, each.lhs.astype(np.int64))) for each in (first, second)]
+    _, in_first, in_second = np.intersect1d(keys[0], keys[1], return_indices=True)
+    shared = np.minimum(first.counts[in_first], second.counts[in_second]).sum(dtype=np.float64)
+    return float(2 * shared / (first.counts.sum(dtype=np.float64) + second.counts.sum(dtype=np.float64)))
 
 
 def _keys(grammar: Grammar, strings: Vocabulary) -> Array:
@@ -96,25 +107,27 @@ def _holding(rules: Rules, word: str) -> Array:
     return found
 
 
-def _commonest(rules: Rules, top: int, word: str | None, among: Array | None = None) -> list[Counted]:
+def _commonest(rules: Rules, top: int, word: str | None, write: Writer, among: Array | None = None) -> list[Counted]:
     """Of the rules that hold `word`, if given."""
     wanted = np.ones(len(rules), bool) if among is None else among
     numbers = np.flatnonzero(wanted if word is None else wanted & _holding(rules, word))
     best = numbers[np.argsort(-rules.counts[numbers], kind="stable")[:top]]
-    return [(float(rules.counts[rule]), format_sides(rules, rule)) for rule in best.tolist()]
+    return [(float(rules.counts[rule]), write(rules, rule)) for rule in best.tolist()]
 
 
 def _best(candidates: list[Counted], top: int) -> list[Counted]:
     return [(round(count, 1), rule) for count, rule in sorted(candidates, key=lambda each: -each[0])[:top]]
 
 
-def _only(grammar: Grammar, alone: Array, top: int, word: str | None) -> dict[str, Any]:
+def _only(grammar: Grammar, alone: Array, top: int, word: str | None, write: Writer) -> dict[str, Any]:
     parts = zip(blocks(grammar.size), grammar.in_blocks(), strict=True)
-    commonest = [each for rows, rules in parts for each in _commonest(rules, top, word, alone[rows])]
+    commonest = [each for rows, rules in parts for each in _commonest(rules, top, word, write, alone[rows])]
     return {"only": int(alone.sum()), "top": _best(commonest, top)}
 
 
-def grammar_difference(first: Grammar, second: Grammar, top: int, word: str | None = None) -> dict[str, Any]:
+def grammar_difference(
+    first: Grammar, second: Grammar, top: int, word: str | None = None, write: Writer = format_sides
+) -> dict[str, Any]:
     """Cohn and Blunsom's Tables 3 to 5."""
     strings = Vocabulary()
     alone = np.zeros(first.size + second.size, bool)
@@ -124,6 +137,6 @@ def grammar_difference(first: Grammar, second: Grammar, top: int, word: str | No
     only_first, only_second = np.split(alone, [first.size])
     return {
         "shared": int((~only_first).sum()),
-        "first": _only(first, only_first, top, word),
-        "second": _only(second, only_second, top, word),
+        "first": _only(first, only_first, top, word, write),
+        "second": _only(second, only_second, top, word, write),
     }

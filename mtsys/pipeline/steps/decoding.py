@@ -9,7 +9,7 @@ from decoder.decode import Decoder
 from decoder.io.files import Format, write_lines, written_lines
 from decoder.search.settings import SearchSettings
 from mtsys.corpus.text import Sentences
-from mtsys.evaluate.misses import Misses, count_misses
+from mtsys.evaluate.misses import Misses, Obstacles, count_misses
 from mtsys.machine.progress import track
 from mtsys.machine.workers import Workers
 from mtsys.pipeline.cluster_decoder import SpreadDecoder
@@ -24,6 +24,7 @@ HYPOTHESES = "test.hyp"
 
 _TUNING, _OUTPUT = Format("tuning", 3), Format("output", 1)
 _CHECK, _MISSES = Format("search-check", 2), Format("misses", 1)
+_OBSTACLES = Format("obstacles", 1)
 
 
 @dataclass(frozen=True)
@@ -124,6 +125,7 @@ class Translate(SearchStep):
 @dataclass(frozen=True, eq=False)
 class Force(SearchStep):
     kind = "force"
+    own_revision = 2
     output: Translate
     references: list[Sentences]
 
@@ -132,7 +134,13 @@ class Force(SearchStep):
         rescorer = self.output.weights.rescorer(decoder)
         test = [self.output.test_set, *self.references]
         rescore = rescorer.rescore if rescorer else None
-        _MISSES.save(folder, count_misses(decoder, test, self.output.hypotheses(), rescore, workers.jobs)._asdict())
+        known = self.output.model.grammar.vocabularies()
+        misses, obstacles = count_misses(decoder, test, self.output.hypotheses(), known, rescore, workers.jobs)
+        _MISSES.save(folder, misses._asdict())
+        _OBSTACLES.save(folder, obstacles._asdict())
+
+    def obstacles(self) -> Obstacles:
+        return Obstacles(**_OBSTACLES.load(self.folder))
 
     def misses(self) -> Misses:
         return Misses(**_MISSES.load(self.folder))

@@ -8,23 +8,27 @@ from typing import NamedTuple, NotRequired
 import numpy as np
 
 from decoder.decode import Decoder
-from decoder.grammar.rules import in_blocks
+from decoder.grammar.rules import Rules, in_blocks
 from decoder.grammar.store import Grammar
 from decoder.io.files import Format, write_json
 from decoder.lm.load import load_language_model
 from decoder.search.settings import SearchSettings
+from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.bleu import References, bleu
+from mtsys.evaluate.copied import Vocabularies
 from mtsys.evaluate.nist import nist
+from mtsys.induce.derivations import Derivations, Induction
 from mtsys.machine.progress import track
 from mtsys.machine.resources import Resources
 from mtsys.machine.workers import Workers
 from mtsys.pipeline.step import SearchStep, Step
 from mtsys.pipeline.steps.derivations import Induce, Training
 from mtsys.pipeline.steps.models import LmStep
+from mtsys.rules.display import RuleWriter
 from mtsys.rules.extract import RuleSettings, count_derivation_rules, extract_grammar
 from mtsys.rules.features import DEFAULT_WEIGHTS
-from mtsys.rules.inspect import RuleStatistics, rule_statistics
+from mtsys.rules.inspect import RuleStatistics, rule_statistics, shared_uses
 
 _CHOICE = Format("choice", 1)
 GRAMMAR, STATISTICS = "grammar", "statistics.json"
@@ -38,6 +42,7 @@ class Choice(NamedTuple):
 
 class GrammarStatistics(RuleStatistics):
     derivations: NotRequired[RuleStatistics]  # of the minimal rules of the final derivations
+    agreement: NotRequired[float]  # of the first sample's with those
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +73,23 @@ class Choose(SearchStep):
         return Choice(**_CHOICE.load(self.folder))
 
 
+def _of_minimal_rules(corpus: Corpus, induction: Induction, workers: Workers) -> dict[str, object]:
+    """Describe the rules of the final derivations, and how far those of the first sample agree with them."""
+
+    def rules_of(sample: Derivations) -> Rules:
+        settings = RuleSettings(unary="keep", max_rules=0)
+        return count_derivation_rules(corpus, replace(induction, samples=[sample]), settings, workers).rules
+
+    if not len(induction.samples[-1].nodes.items):  # an inducer of links may have no derivations
+        return {}
+    final = rules_of(induction.samples[-1])
+    writer = RuleWriter.of(final.labels, in_blocks(final))
+    statistics: dict[str, object] = {"derivations": rule_statistics(in_blocks(final), write=writer)}
+    if len(induction.traces) > 1 and len(induction.samples) > 1:
+        statistics["agreement"] = shared_uses(rules_of(induction.samples[0]), final)
+    return statistics
+
+
 @dataclass(frozen=True, eq=False)
 class Extract(Step):
     kind = "extract"
@@ -86,13 +108,10 @@ class Extract(Step):
         return Resources(kept=20 * kept, scratch=25 * extracted, memory=100 * kept)
 
     def build(self, folder: Path, workers: Workers) -> None:
-        corpus, induction, statistics = self.training_data.load(), None, {}
+        corpus, induction, statistics = self.training_data.load(), None, dict[str, object]()
         if self.derivations:
             induction = self.derivations.induction()
-            final = replace(induction, samples=[induction.samples[-1]])
-            if len(final.samples[0].nodes.items):  # an inducer of links may have none
-                minimal = count_derivation_rules(corpus, final, RuleSettings(unary="keep", max_rules=0), workers).rules
-                statistics["derivations"] = rule_statistics(in_blocks(minimal))
+            statistics = _of_minimal_rules(corpus, induction, workers)
             if self.iteration:
                 induction = replace(induction, grammars=[induction.grammars[self.iteration.choice().best]])
         grammar = extract_grammar(corpus, induction, self.rules, workers)
@@ -108,6 +127,10 @@ class Extract(Step):
 
     def statistics(self) -> GrammarStatistics:
         return json.loads((self.folder / STATISTICS).read_bytes())
+
+    def vocabularies(self) -> Vocabularies:
+        corpus = self.training_data.corpus
+        return Vocabularies(frozenset(corpus.source.words), frozenset(corpus.target.words))
 
     def starting_weights(self) -> dict[str, float]:
         return DEFAULT_WEIGHTS

@@ -19,6 +19,7 @@ from mtsys.machine.workers import Workers
 from mtsys.pipeline.step import File, Step
 from mtsys.pipeline.steps.grammar import GRAMMAR, STATISTICS, Extract
 from mtsys.recipe.corpus import CorpusSettings
+from mtsys.recipe.suited import CorpusFacts
 from mtsys.rules.features import DEFAULT_WEIGHTS
 from mtsys.rules.inspect import rule_statistics
 from mtsys.text.escapes import unescape_raw, unescape_tokens
@@ -35,6 +36,7 @@ class Imported(NamedTuple):
     languages: list[str]  # BCP 47 tags
     raw: bool  # whether the text is still to be tokenised
     sample: SamplePair
+    facts: CorpusFacts
     findings: list[Finding]  # what was left out, guessed or found wrong
     widths: dict[str, int]  # the number of plain files, by set
     split_off: dict[str, list[int]]  # the training rows that became dev or test
@@ -85,6 +87,7 @@ class Import(Step):
             sets.languages,
             raw,
             sets.sample,
+            CorpusFacts.of(*texts[TRAIN]),
             findings,
             widths={key: len(sides) for key, sides in texts.items()},
             split_off={role: rows.tolist() for role, rows in division.split_off.items()},
@@ -105,7 +108,8 @@ class Import(Step):
 
     def imported(self) -> Imported:
         stored = Imported(**_FORMAT.load(self.folder))
-        return stored._replace(sample=SamplePair(*stored.sample), findings=[Finding(*each) for each in stored.findings])
+        findings = [Finding(*each) for each in stored.findings]
+        return stored._replace(sample=SamplePair(*stored.sample), facts=CorpusFacts(*stored.facts), findings=findings)
 
     def sides(self, name: str) -> list[Path]:
         """List the plain files of a set: its source, and then each translation."""

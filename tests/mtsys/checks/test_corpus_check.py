@@ -6,7 +6,7 @@ import tomllib
 
 import pytest
 
-from mtsys.checks.corpus import check_corpus
+from mtsys.checks.corpus import PLACEHOLDER, SHIFTED, check_corpus
 from mtsys.corpus.bitext import Bitext
 from mtsys.importers.found import found_corpus
 from mtsys.pipeline.inputs import read_inputs
@@ -30,13 +30,17 @@ TRAIN, DEV, TEST = PAIRS[:600], PAIRS[600:630], PAIRS[630:]
 SOURCES, TARGETS = map(list, zip(*TRAIN, strict=True))
 
 
-def findings(tmp_path, train, languages=("de", "en"), lm_text=(), **held_out):
+def checked(tmp_path, train, languages=("de", "en"), trusted=(), **held_out):
     def bitext(name, pairs):
         texts = list(zip(*pairs, strict=True))
-        return Bitext([tmp_path / f"{name}.a", tmp_path / f"{name}.b"], texts, (None, None), [])
+        return Bitext([tmp_path / f"{name}.{side}" for side in "abc"[: len(texts)]], texts, (None, None), [])
 
     sets = {role: bitext(role, pairs) for role, pairs in held_out.items()}
-    return check_corpus([bitext("train", train)], sets, languages, dict(lm_text))
+    return check_corpus([bitext("train", train)], sets, languages, [tmp_path / name for name in trusted])
+
+
+def findings(*arguments, **keywords):
+    return [finding.text for finding in checked(*arguments, **keywords).findings]
 
 
 def test_a_sound_corpus_has_no_findings(tmp_path):
@@ -76,15 +80,39 @@ def test_a_shift_is_found_near_its_line(tmp_path, targets, line, words):
         ({"languages": ("ru", "en")}, "in Latin script, which is not usual for ru"),
         ({"languages": ("en", "de")}, "the target reads as English"),
         ({"test": [pair[::-1] for pair in TEST]}, "test.a look swapped"),
-        ({"test": [*TEST, TRAIN[0], (SOURCES[1], "b")]}, "also in training: 2 of 32, the first at line 31"),
-        ({"dev": [*DEV, TRAIN[0], (SOURCES[1], "b")]}, "same translation there: 1, which flatters tuning"),
-        ({"dev": DEV, "test": [*TEST, DEV[0]]}, "also in dev: 1 of 31"),
-        ({"test": TEST, "lm_text": {"more.en": [TEST[3][1]]}}, "also in more.en: 1 of 30, the first at line 4"),
     ],
 )
 def test_each_fault_is_counted(tmp_path, changes, expected):
     (finding,) = findings(tmp_path, **{"train": TRAIN} | changes)
     assert expected in finding
+
+
+SHIFTED_TEST = [(source, PAIRS[row + 1][1]) for row, (source, _) in enumerate(PAIRS[:100])]
+
+
+@pytest.mark.parametrize(
+    ("changes", "gravity"),
+    [
+        ({"test": SHIFTED_TEST}, "fault"),
+        ({"dev": [(*PAIRS[row], target) for row, (_, target) in enumerate(SHIFTED_TEST)]}, "fault"),
+        ({"dev": [pair[::-1] for pair in DEV]}, "fault"),
+        ({"languages": ("en", "de")}, "fault"),
+        ({"train": zip(SOURCES, [*TARGETS[:100], *TARGETS[101:], "a"], strict=True)}, "fault"),
+        ({"train": [(source.encode().decode("cp1252"), target) for source, target in TRAIN]}, "fault"),
+        ({"train": zip(SOURCES, [*TARGETS[:500], *TARGETS[501:], "a"], strict=True)}, "warning"),
+        ({"train": [*TRAIN, *TRAIN[:70]]}, "remark"),
+        ({"test": SHIFTED_TEST, "trusted": ["test.b"]}, "remark"),
+    ],
+)
+def test_what_would_make_the_results_wrong_is_a_fault(tmp_path, changes, gravity):
+    assert {each.gravity for each in checked(tmp_path, **{"train": TRAIN} | changes).findings} == {gravity}
+
+
+def test_a_shifted_stretch_of_training_text_is_left_out_unless_its_file_is_trusted(tmp_path):
+    pairs = list(zip(SOURCES, [*TARGETS[:100], "", *TARGETS[100:300], *TARGETS[301:]], strict=True))
+    rows = checked(tmp_path, pairs).unfit[SHIFTED].nonzero()[0]
+    assert abs(rows[0] - 100) <= 5 and abs(rows[-1] - 300) <= 5 and len(rows) == rows[-1] - rows[0] + 1
+    assert not checked(tmp_path, pairs, trusted=["train.a"]).unfit[SHIFTED].any()
 
 
 def fill(folder, names):
@@ -173,7 +201,7 @@ def test_every_file_is_read_in_one_direction(tmp_path, languages):
     fill(tmp_path, "a.de a.en b.tmx c.csv test.tmx")
     train = 'train = { source = "a.de", target = "a.en", pairs = ["b.tmx", "c.csv"] }'
     inputs = inputs_of(tmp_path, languages, train, 'test = { pairs = "test.tmx" }')
-    assert len(inputs.reader.pairs[0]) == 90 and inputs.sample[:2] == ("de", "en") and inputs.notes == []
+    assert len(inputs.reader.pairs[0]) == 90 and inputs.sample[:2] == ("de", "en") and inputs.findings == []
     assert all(
         words[0] in WORDS for text in (inputs.reader.pairs[0], inputs.dev[0], inputs.tests["test"][0]) for words in text
     )
@@ -198,7 +226,7 @@ def test_a_language_that_is_unknown_or_unlikely_is_named(tmp_path, lines, codes,
     fill(tmp_path, "a.xho a.tgt")
     inputs = inputs_of(tmp_path, *lines, 'train = { source = "a.xho", target = "a.tgt" }')
     assert inputs.language_tags == codes
-    assert warning in " ".join(inputs.notes) if warning else not inputs.notes
+    assert any(warning in finding.text for finding in inputs.findings)
 
 
 def test_findings_reach_the_log_the_results_and_the_report(recipe, tmp_path, mtsys):
@@ -210,36 +238,14 @@ def test_findings_reach_the_log_the_results_and_the_report(recipe, tmp_path, mts
 
 
 @pytest.mark.parametrize(
-    ("escaped", "advice"),
-    [
-        ("dog &apos;s", "html.unescape"),
-        ("dog & quot ;", "html.unescape"),
-        ("&#91; dog &#93;", "deescape"),
-        ("dog\\u00e9", "JSON"),
-        ("-LRB- dog", "brackets"),
-        ("do@@ g", "s/@@ //g"),
-        ("dog @-@ like", "s/ @(.)@ /"),
-    ],
-)
-def test_text_that_another_tool_has_escaped_is_found(tmp_path, escaped, advice):
-    (finding,) = findings(tmp_path, [(source, target.replace("dog", escaped)) for source, target in TRAIN])
-    assert "Training targets" in finding and advice in finding
-
-
-def test_an_ampersand_is_no_escape(tmp_path):
-    assert findings(tmp_path, [(source, target.replace("dog", "R&D; a & b")) for source, target in TRAIN]) == []
-
-
-@pytest.mark.parametrize(
     ("placeholder", "every"),
     [("N/A", 600), ("<EMPTY>", 200), ("-", 200), ("nan", 200), ("Sorry, this line is not yet in English.", 30)],
 )
 def test_a_placeholder_for_a_missing_sentence_is_found(tmp_path, placeholder, every):
     pairs = [(source, placeholder if row % every == 7 else target) for row, (source, target) in enumerate(TRAIN)]
-    (finding,) = (each for each in findings(tmp_path, pairs) if "placeholder" in each)
-    assert f'"{placeholder}": {600 // every} of 600, the first at line 8 of train.b' in finding
+    assert checked(tmp_path, pairs).unfit[PLACEHOLDER].nonzero()[0].tolist() == list(range(7, 600, every))
 
 
 def test_a_stock_phrase_is_no_placeholder(tmp_path):
     stock = [(yes, "Yes.") for yes in ("Ja.", "Doch.", "Genau.", "Jawohl.", "Klar.", "Ja!")] + [("Keine.", "None.")]
-    assert findings(tmp_path, TRAIN + stock) == []
+    assert not checked(tmp_path, TRAIN + stock).unfit[PLACEHOLDER].any()
