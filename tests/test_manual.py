@@ -20,7 +20,7 @@ PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md")], key=lambda page: (
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 NOT_RUN = {  # what a line starts with, and why
     r"scripts/(setup|test|demo)|\. \.venv/|pip install": "installs, and then does what CI or the fixture demo_run does",
-    r"python scripts/|mtsys run (?!mine/|best --data mine)": "needs the public data",
+    r"python scripts/|mtsys run (?!mine/|\w+ --data mine)": "needs the public data",
     r"dask |export OPENBLAS|mtsys run .*--scheduler": "needs a cluster, as test_cluster.py starts one",
 }
 
@@ -117,7 +117,7 @@ def test_every_command_and_example_runs(readers_files, mtsys):
     def output(part):
         return next(text for line, text in printed.items() if part in line)
 
-    assert "sampled against ghkm" in output("run mine/compare.toml") and "hound" in output("--glossary")
+    assert "sampled against ghkm" in output("run compare") and "hound" in output("--glossary")
     assert output("mtsys force").startswith("reachable") and output("mtsys decode").count("\n") == 3
     assert Path("output.md").read_text("utf-8") == "# The dog sees **the book**.\n"
     assert "<h3>Chart" in Path("why.html").read_text("utf-8")

@@ -16,6 +16,9 @@ Rescore = Callable[[Sequence[str], list[Hypothesis]], list[Hypothesis]]
 
 ROUNDING = 1e-4  # of a model score
 
+_SAMPLE_WORDS = 6000  # in all references, unless that leaves too few sentences
+_FEWEST_SENTENCES = 100
+
 
 class Misses(NamedTuple):
     """Numbers of sentences. With several references, one is enough."""
@@ -42,6 +45,13 @@ class Obstacles(NamedTuple):
     word_with_no_rule: int
     word_not_given: int
     order: int
+
+
+def _sample(texts: list[tuple[list[str], ...]]) -> list[tuple[list[str], ...]]:
+    """Take evenly spaced sentences, the same for every system. Forcing them all can cost more than tuning."""
+    words = sum(len(reference) for _, _, *references in texts for reference in references)
+    size = min(max(len(texts) * _SAMPLE_WORDS // max(words, 1), _FEWEST_SENTENCES), len(texts))
+    return [texts[number * len(texts) // size] for number in range(size)]
 
 
 def _derivations(decoder: Decoder, texts: tuple[list[str], ...]) -> tuple[list[Hypothesis], list[Obstacle]]:
@@ -77,11 +87,12 @@ def count_misses(
     rescore: Rescore | None,
     jobs: int,
 ) -> tuple[Misses, Obstacles]:
-    """Sort the sentences of `test`, which is a source text and its references, by why their output is no reference.
+    """Sort a sample of `test`, which is a source text and its references, by why the output is no reference.
 
     The output is credited with its best derivation too.
     """
-    texts, counts = list(zip(test[0], outputs, *test[1:], strict=True)), Counter[str]()
+    texts = _sample([each for each in zip(test[0], outputs, *test[1:], strict=True) if any(each[2:])])
+    counts = Counter[str]()
     derived = track(decoder.map(_derivations, texts, jobs), "Forced decoding", len(texts))
     for (source, output, *references), (found, obstacles) in zip(texts, derived, strict=True):
         if output in references:

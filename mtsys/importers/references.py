@@ -59,12 +59,10 @@ def split_references(path: Path, lines: list[str], other: Sequence[str]) -> tupl
     return [lines], [f"{name_of(path)}: most lines have {name}, and each is read as one reference. {_ADVICE}."]
 
 
-def columns_note(path: Path, lines: Sequence[str]) -> list[str]:
-    """For translations or sources that come with numbers or scores, as a k-best list does."""
+def refuse_numbered(path: Path, lines: Sequence[str]) -> None:
+    """Refuse translations or sources that come with numbers or scores, as a k-best list does."""
     name = _separator_in(lines)
     cells = [_SEPARATORS[name].split(line) for line in lines[:_SAMPLE] if line.strip()] if name else []
-    if not cells or not all(any(re.fullmatch(r"(\w-)?[-+\d.e]*\d", cell.strip()) for cell in row) for row in cells):
-        return []
-    return [
-        f"{name_of(path)} has a column of numbers, set off by {name}, and they count as words. Give the text alone."
-    ]
+    if cells and all(any(re.fullmatch(r"(\w-)?[-+\d.e]*\d", cell.strip()) for cell in row) for row in cells):
+        problem = f"has a column of numbers, set off by {name}, which would count as words"
+        raise UserError(f"{name_of(path)} {problem}. Give the text alone.")

@@ -18,7 +18,7 @@ from mtsys.importers.formats.sgml import in_common, read_sgml
 from mtsys.importers.formats.tmx_xliff import read_tmx, read_xliff
 from mtsys.importers.formats.xlsx import read_workbook
 from mtsys.importers.recognise import Opened, open_file
-from mtsys.importers.references import columns_note, split_references
+from mtsys.importers.references import refuse_numbered, split_references
 from mtsys.importers.table import Column, Heading, Table
 
 AS_WRITTEN = Direction()
@@ -127,7 +127,8 @@ def read_sides(paths: Sequence[Path], encoding: str = "utf-8", references: int =
     first, *others = in_common([first, *others])
     source = first.columns[0]
     texts, languages, notes = [source.lines], [source.heading.language], list(first.notes)
-    notes += columns_note(paths[0], source.segments) if references else []
+    if references:
+        refuse_numbered(paths[0], source.segments)
     for table in others:
         columns = [column for column in table.columns if column.heading.role != "source"] or table.columns
         check_same_length(paths[0], len(source.segments), table.path, len(columns[0].segments) if columns else 0)

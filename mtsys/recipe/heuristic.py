@@ -23,7 +23,7 @@ def _heuristic_of(system: System, where: str) -> System:
         raise UserError(f"{where}, baseline: {system.family} is a heuristic itself. Name another system.")
     uses_ghkm = not system.rules.from_links and system.induce not in _NEAREST_RULES
     of_inducer = dict(system.induction).keys() - (GhkmSettings.model_fields if uses_ghkm else set())
-    dropped = {*_OF_THE_COMPARISON, *of_inducer, "pool", "rule_links"}
+    dropped = {*_OF_THE_COMPARISON, *of_inducer, "pool", *([] if uses_ghkm else ["rule_links"])}
     shared = {key: value for key, value in system.settings.items() if key not in dropped}
     own: dict[str, object] = {"induce": "ghkm"} if uses_ghkm else {}
     if not system.rules.from_links and not uses_ghkm:
