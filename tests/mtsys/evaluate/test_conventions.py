@@ -53,7 +53,7 @@ def test_tabs_that_are_only_layout_change_nothing(score):
 
 
 def test_translations_that_come_with_scores_or_in_another_case_are_pointed_out(score):
-    assert "column of numbers" in score(joined("\t", OURS, ["0.9", "0.1", "0.5"]), FIRST)[1]
+    assert "column of numbers" in score(joined("\t", OURS, ["0.9", "0.1", "0.5"]), FIRST, status=2)[1]
     assert "when case is ignored" in score(map(str.upper, OURS), FIRST)[1]
 
 
