@@ -132,8 +132,12 @@ def translate(
 def decode(
     source: Input = STANDARD_STREAM,
     grammar: Annotated[list[Path] | None, typer.Option(help="A cdec-format grammar. Repeatable.")] = None,
-    lm: Annotated[Path | None, typer.Option(help="An ARPA or KenLM binary language model.")] = None,
-    weights: Annotated[Path | None, typer.Option(help="A feature name and its weight on each line.")] = None,
+    lm: Annotated[
+        Path | None, typer.Option(help="An ARPA or KenLM binary language model.", show_default="none")
+    ] = None,
+    weights: Annotated[
+        Path | None, typer.Option(help="A feature name and its weight on each line.", show_default="all 0")
+    ] = None,
     moses_ini: Annotated[Path | None, typer.Option(help="A Moses chart model, in place of those three.")] = None,
     pop_limit: Annotated[int | None, _POP_LIMIT] = None,
     max_span: Annotated[
@@ -157,20 +161,22 @@ def decode(
     from decoder.io.ownership import claim_file
     from mtsys.translate.engine import Engine
 
-    if any((grammar, lm, weights)) if moses_ini else not all((grammar, lm, weights)):
-        raise UserError("Give --grammar, --lm and --weights, or else --moses-ini alone.")
+    if any((grammar, lm, weights)) if moses_ini else not grammar:
+        raise UserError("Give --grammar, with --lm and --weights if there are any, or else --moses-ini alone.")
     if stats:
         claim_file(stats, [source, lm, weights, moses_ini, *(grammar or ())])
     lines = read_lines(source, encoding)
     changes = dict[str, Any](pop_limit=pop_limit, max_span=max_span, unknown=unknown)
-    if grammar and lm and weights:
+    if grammar:
         decoder: Decoder = CdecDecoder(grammar, lm, weights, encoding, **changes)
     else:
         decoder = MosesDecoder(cast(Path, moses_ini), encoding, **changes)
     if not decoder.grammar.size:
         log.warning("The grammar has no rules, so every word is copied.")
-    if not decoder.weights.any():
-        log.warning("%s gives no feature a weight, so all translations score alike.", weights or moses_ini)
+    if (weights or moses_ini or lm) and not decoder.weights.any():
+        log.warning(
+            "No feature has a weight, so all translations score alike. Check %s.", weights or moses_ini or "--weights"
+        )
     decoder.translate(["-"])  # compiling counts as loading
     loaded, began = time.process_time(), time.perf_counter()
     _write(_translate(Engine(decoder), [lines], nbest, form, jobs))

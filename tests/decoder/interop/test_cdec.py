@@ -40,6 +40,30 @@ def test_the_command_follows_cdecs_goal(tmp_path, mtsys):
     assert mtsys("decode", *files, stdin="a b a").out == "y x x\n"
 
 
+def test_the_command_needs_no_language_model_and_no_weights(tmp_path, mtsys):
+    grammar = write(tmp_path / "grammar", ["[X] ||| [Y] ||| [1] ||| F=1", "[Y] ||| hund ||| dog ||| F=1"])
+    weighted = mtsys("decode", "--grammar", grammar, "--weights", write(tmp_path / "w", ["F 1"]), stdin="hund")
+    plain = mtsys("decode", "--grammar", grammar, "--nbest", 2, stdin="hund")
+    assert weighted.out == "dog\n" and "warning" not in plain.err and "LanguageModel" not in plain.out
+    assert [line.split(" ||| ")[1::2] for line in plain.out.splitlines()] == [["dog", "0"], ["hund", "0"]]
+
+
+@pytest.mark.parametrize("label", ["X", "N"])
+@pytest.mark.parametrize("goal", ["S", "TOP"])
+@pytest.mark.parametrize(("weights", "text"), [([], "y x"), (["Glue 0"], "y x"), (["Glue 1"], "x y")])
+def test_the_start_symbol_beats_glue_unless_the_weights_say_otherwise(tmp_path, label, goal, weights, text):
+    rules = [f"[{label}] ||| a ||| x", f"[{label}] ||| b ||| y", f"[{goal}] ||| [{label},1] [{label},2] ||| [2] [1]"]
+    decoder = CdecDecoder([write(tmp_path / "grammar", rules)], None, write(tmp_path / "weights", weights))
+    assert decoder.translate(["a", "b"])[0].text == text
+    assert sorted(decoder.translate(["a", "b", "c"])[0].words) == ["c", "x", "y"]
+
+
+@pytest.mark.parametrize("label", ["X", "N"])
+def test_the_start_symbol_beats_another_label_that_spans_the_sentence(tmp_path, label):
+    rules = [f"[{label}] ||| a b ||| other", "[S] ||| a b ||| own", f"[{label}] ||| a b ||| another"]
+    assert CdecDecoder([write(tmp_path / "grammar", rules)]).translate(["a", "b"])[0].text == "own"
+
+
 def best_score(rules, words):
     """By the definition of cdec's glue."""
 
