@@ -18,7 +18,8 @@ from decoder.kernel.vocabulary import Vocabulary
 from mtsys.corpus.text import Text
 from mtsys.corpus.trees import TOP, Trees
 from mtsys.induce.derivations import Derivations
-from mtsys.trees.penn import format_trees, parse_trees
+from mtsys.trees.brackets import parse_brackets
+from mtsys.trees.penn import fit_trees, format_trees
 
 _ROOT_SPAN = re.compile(r"(?<=\()(TOP|ROOT|S1)@\d+:\d+")
 _LABEL = re.compile(r"(?<=\()(?!(?:TOP|ROOT|S1)\b)(?=[^\s()])")
@@ -58,13 +59,15 @@ def _fault(nodes: Array) -> str | None:
 def parse_derivations(path: Path, lines: Sequence[str], pairs: tuple[Text, Text], text_path: Path) -> Derivations:
     """Read one derivation for each of the pairs, whose targets come from `text_path`."""
     marked = [_LABEL.sub(_KEEP, _ROOT_SPAN.sub(r"\1", line)) for line in lines]
-    trees = parse_trees(path, marked, pairs[1], text_path)
-    labels, meanings = Vocabulary(trees.labels[: TOP + 1]), []
-    for written in (label.removeprefix(_KEEP) for label in trees.labels):
+    parsed = parse_brackets(path, marked)
+    labels, meanings = Vocabulary(parsed.labels[: TOP + 1]), []
+    for written in (label.removeprefix(_KEEP) for label in parsed.labels):
         match = _SPAN.fullmatch(written)
         meanings.append((labels[match[1]], int(match[2]), int(match[3])) if match else (labels[written], 0, 0))
-    nodes, derived = trees.nodes.items, np.flatnonzero(trees.nodes.lengths)
+    nodes = parsed.nodes.items
     nodes["label"], nodes["low"], nodes["high"] = np.array(meanings)[nodes["label"]].T
+    trees = fit_trees(path, parsed, pairs[1], text_path)
+    nodes, derived = trees.nodes.items, np.flatnonzero(trees.nodes.lengths)
     if not nodes["high"].any() and not any(map(_ROOT_SPAN.search, lines)):
         raise UserError(f"{name_of(path)} has no source spans. Write them as (NP@0:2 ...), or give it as trees.")
     nodes["high"][trees.nodes.starts[derived]] = [len(pairs[0][row]) for row in derived]

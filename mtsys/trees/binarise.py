@@ -7,7 +7,7 @@ import numpy as np
 from decoder.kernel.arrays import Array, Ragged
 from decoder.kernel.jit import kernel
 from decoder.kernel.vocabulary import Vocabulary
-from mtsys.corpus.trees import NODE, Trees
+from mtsys.corpus.trees import NODE, Trees, with_sizes
 
 Binarisation = Literal["none", "left", "right", "head"]
 
@@ -93,6 +93,5 @@ def binarise(trees: Trees, method: Binarisation) -> Trees:
     owners = trees.nodes.owners
     merged, owners = np.concatenate([nodes, added], dtype=NODE), np.concatenate([owners, owners[above]])
     preorder = np.lexsort((-merged["end"], merged["start"], owners))  # stable, so unary chains keep their order
-    merged, offsets = merged[preorder], owners[preorder].astype(np.int64) << 32
-    merged["size"] = np.searchsorted(offsets + merged["start"], offsets + merged["end"]) - np.arange(len(merged))
-    return Trees(list(labels), Ragged.cut(merged, np.bincount(owners, minlength=trees.nodes.rows)))
+    lengths = np.bincount(owners, minlength=trees.nodes.rows)
+    return Trees(list(labels), with_sizes(Ragged.cut(merged[preorder], lengths)))

@@ -19,8 +19,9 @@ from decoder.kernel.spill import IN_MEMORY, Spill
 from decoder.kernel.stack import Stack, claim, pop, push, row
 from decoder.kernel.threads import ordered_map
 from decoder.kernel.vocabulary import Vocabulary
+from decoder.translation import penn_escape
 from mtsys.corpus.text import Text, in_batches
-from mtsys.corpus.trees import MAX_DEPTH, NODE, TOP, TOP_NAME
+from mtsys.corpus.trees import MAX_DEPTH, NODE, TOP, TOP_NAME, UNLABELLED
 from mtsys.machine.workers import ALONE, Workers
 
 _ROOT_NAME = re.compile(r"(?:TOP|ROOT|S1)\b")
@@ -29,6 +30,10 @@ _TRACE_TAG = "-NONE-"
 _NO_PARSE = re.compile(r'SENTENCE_SKIPPED_OR_UNPARSABLE|null|No parse for: ".*"')
 _REASON = "Sentence skipped: no PCFG fallback."
 _OTHER_NOTATIONS = {r"<tree\b": "Moses' XML", r"# (sent_id|text|newdoc)\b|1\t.*\t.*\t": "CoNLL's columns"}
+# A tag that is an unescaped bracket or ends in one, as in `(( ()`, `() ))` and TIGER's `($( ")`.
+_BRACKET_TAG = re.compile(r"\((?<!-LRB- \()(\$?)([()])(?= (?:[()]|[^\s()]+)\))")
+# The features of CCG's `S[dcl]\NP`, SPMRL's `NN##case=nom##`, and taggers' `NOUN__Case=Nom` and `NOUN|Case=Nom`.
+_FEATURES = re.compile(r"(?<=.)(?:\[[^\[\]]+\]|\{[^{}]+\}|(?:##|__|\|\w+=).*)")
 
 _TAGGED, _TRACE, _UNTAGGED, _OPEN, _OPEN_ROOT, _CLOSE = range(6)  # kinds of token
 _ANY_LABEL, _OF_TRACES, _OF_ROOTS, _NO_TAG = range(4)  # what a word means after an opening bracket
@@ -187,7 +192,10 @@ def _with_kinds(lines: Iterable[str]) -> Iterator[_TreeLines]:
 
 
 def _split(lines: _TreeLines) -> tuple[_TreeLines, SplitLines]:
-    return lines, split_words("\n".join(lines.written).encode(errors="replace"), SPACES_AND_BRACKETS)
+    text = "\n".join(lines.written)
+    if "( " in text or "() " in text:  # which is seldom, and much quicker to find
+        text = _BRACKET_TAG.sub(lambda tag: f"({tag[1]}{penn_escape(tag[2])}", text)
+    return lines, split_words(text.encode(errors="replace"), SPACES_AND_BRACKETS)
 
 
 def _role(word: str) -> int:
@@ -197,8 +205,9 @@ def _role(word: str) -> int:
 
 
 def _plain_label(written: str) -> str:
-    """Without its function tags and indices: NP-SBJ-1 is NP."""
-    return re.sub(r"(?<=\w)[-=].*", "", written) if written[:1].isalpha() else written or "X"
+    """Drop a label's features, function tags and indices: NP-SBJ-1 is NP. One that begins with = is kept whole."""
+    label = written if written.startswith("=") else _FEATURES.sub("", written)
+    return re.sub(r"(?<=\w)[-=].*", "", label) if label[:1].isalpha() else label or UNLABELLED
 
 
 def _not_a_tree(line: str, token: str) -> str:

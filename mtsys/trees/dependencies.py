@@ -10,8 +10,8 @@ from decoder.errors import UserError
 from mtsys.corpus.text import Sentences
 from mtsys.corpus.trees import WITHOUT_A_PARSER
 from mtsys.machine.progress import track
-from mtsys.trees.phrase_structure import ENGLISH_ONLY, LONGEST, phrase_structure
-from mtsys.trees.schemes import ParsedWord, unknown_relations
+from mtsys.trees.phrase_structure import LONGEST, phrase_structure
+from mtsys.trees.schemes import ParsedWord, is_english_scheme, unknown_relations
 
 _BATCH = 256  # sentences, as in spaCy's own models
 _UNUSED = ["ner", "lemmatizer"]
@@ -65,7 +65,7 @@ def parse_batch(parser: Any, sentences: Sentences) -> list[str]:
     fit = filter(_is_fit, sentences)
     parsed = parser.pipe(Doc(parser.vocab, words, sent_starts=[n == 0 for n in range(len(words))]) for words in fit)
     parses = ([ParsedWord(t.text, t.tag_, t.pos_, t.dep_, t.head.i) for t in each] for each in parsed)
-    is_english = ENGLISH_ONLY in _relations_of(parser)
+    is_english = is_english_scheme(_relations_of(parser))
     trees = (phrase_structure(parse, is_english) for parse in parses)
     return [next(trees) if _is_fit(words) else "()" for words in sentences]
 

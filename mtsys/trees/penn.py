@@ -1,9 +1,8 @@
-"""Trees in the notation of the Penn Treebank, whose leaves must be the words of a text."""
+"""Trees in the notation of the Penn Treebank, read as trees over the words of a text."""
 
-import re
-import unicodedata
+import logging
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import count, repeat, zip_longest
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -11,65 +10,80 @@ import numpy as np
 from decoder.errors import UserError
 from decoder.io.lines import name_of
 from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.spill import Spill
 from decoder.translation import penn_escape
-from mtsys.corpus.text import Text, check_same_length, row_blocks, take_rows
+from mtsys.corpus.text import Text, check_same_length, row_blocks
 from mtsys.corpus.trees import Trees
 from mtsys.machine.workers import ALONE, Workers
-from mtsys.trees.brackets import parse_brackets
+from mtsys.text.fitting import differing_rows, is_other_text, plain, share_out
+from mtsys.trees.brackets import Parsed, parse_brackets
+from mtsys.trees.refit import fitted_trees, joined_trees
 
-_BRACKETS = {"-lrb-": "(", "-rrb-": ")", "-lsb-": "[", "-rsb-": "]", "-lcb-": "{", "-rcb-": "}"}
-
-
-def _plain(word: str) -> str:
-    """Without the Penn Treebank's spellings of brackets, slashes, stars and quotes."""
-    word = re.sub(r"\\(?=[/*])", "", unicodedata.normalize("NFC", word.casefold()))
-    word = '"' if word in ("``", "''", "“", "”") else word
-    return re.sub(r"-[lr][rsc]b-", lambda match: _BRACKETS[match[0]], word)
+log = logging.getLogger(__name__)
 
 
-def _check_leaves(place: str, leaves: Sequence[str], tokens: Sequence[str], sentence_number: int) -> None:
+def _difference(leaves: Sequence[str], tokens: Sequence[str], row: int) -> str:
     for position, (leaf, token) in enumerate(zip_longest(leaves, tokens, fillvalue=""), 1):
-        if leaf != token and _plain(leaf) != _plain(token):
+        if plain(leaf) != plain(token):
             leaf, token = (f"'{word}'" if word else "nothing" for word in (leaf, token))
-            raise UserError(
-                f"{place}: at word {position} the tree has {leaf} but sentence {sentence_number} has {token}. "
-                "Parse the text as it is tokenised."
-            )
+            return f"at word {position} the tree has {leaf} but sentence {row + 1} has {token}"
+    return f"the tree is not in the place of sentence {row + 1}"
 
 
 def _rows_of_trees(blank: Array, sentences: int) -> Array:
-    """If there are too many rows, blank lines may separate the trees or pad the end, and not be failed parses."""
-    if np.count_nonzero(~blank) == sentences:
-        return np.flatnonzero(~blank)
-    return np.arange(min(sentences, len(blank)) if blank[sentences:].all() else len(blank))
+    """Blank lines are failed parses if that gives a row for each sentence. Otherwise they only separate the trees."""
+    filled = np.flatnonzero(~blank)
+    return np.arange(sentences) if len(filled) < sentences <= len(blank) and blank[sentences:].all() else filled
 
 
-def _first_mismatch(leaves: Text, rows: Array, text: Text) -> int | None:
-    """The first sentence whose tree has other words. `rows` has each sentence's row of the leaves."""
-    same = np.fromiter(map(dict(zip(text.words, count())).get, leaves.words, repeat(-1)), np.int32)
-    for part in row_blocks(len(text)):
-        found, wanted = take_rows(leaves.sentences, rows[part]), text.sentences.part(part)
-        wrong = (found.lengths > 0) & (found.lengths != wanted.lengths)
-        comparable = np.flatnonzero(found.lengths == wanted.lengths)
-        found, wanted = take_rows(found, comparable), take_rows(wanted, comparable)
-        places = np.flatnonzero(same[found.items] != wanted.items)
-        pairs, which = np.unique(found.items[places].astype(np.int64) << 32 | wanted.items[places], return_inverse=True)
-        differ = [_plain(leaves.words[pair >> 32]) != _plain(text.words[pair & 0xFFFFFFFF]) for pair in pairs.tolist()]
-        wrong[comparable[found.owners[places[np.array(differ, bool)[which]]]]] = True
-        if wrong.any():
-            return part.start + int(wrong.argmax())
-    return None
+def fit_trees(
+    path: Path, parsed: Parsed, text: Text, text_path: Path, workers: Workers = ALONE, one_each: bool = True
+) -> Trees:
+    """Give each line of the text a tree over its tokens. One that cannot be fitted is a failed parse.
+
+    Unless there must be `one_each`, a line may have several trees or none. The paths are for messages.
+    """
+    rows = _rows_of_trees(parsed.blank, len(text))
+    if one_each:
+        check_same_length(text_path, len(text), path, len(rows), "trees")
+    # The rows that are left out have neither nodes nor leaves.
+    nodes, words = (Ragged.cut(each.items, each.lengths[rows]) for each in (parsed.nodes, parsed.leaves.sentences))
+    leaves = Text(parsed.leaves.words, words)
+    if len(rows) == len(text) and not len(differing_rows(leaves, text)):
+        return Trees(parsed.labels, nodes)
+
+    runs = [range(row, row + 1) for row in range(len(text))] if one_each else share_out(leaves, text)
+    numbers = np.arange(len(text))
+    blocks = (
+        fitted_trees(*joined_trees(nodes, leaves, runs[part]), text.only(numbers[part]))
+        for part in row_blocks(len(text))
+    )
+    fitted = Spill(workers.folder).join(blocks)
+    has_failed = np.array([len(run) == 1 and not len(nodes.row(run.start)) for run in runs], bool)
+    wanted = (text.sentences.lengths > 0) & ~has_failed
+    unfitted = np.flatnonzero(wanted & (fitted.lengths == 0)).tolist()
+    if is_other_text(len(unfitted), int(wanted.sum())):
+        row = unfitted[0]
+        tree = row if len(rows) == len(text) else next((run.stop for run in reversed(runs[:row]) if run), 0)
+        if tree == len(rows):  # they have run out
+            check_same_length(text_path, len(text), path, len(rows), "trees")
+        raise UserError(
+            f"{name_of(path)}, line {parsed.lines[rows[tree]]}: {_difference(leaves[tree], text[row], row)}. "
+            f"No tree fits {len(unfitted):,} of the {len(text):,} lines of {name_of(text_path)}. Parse that text."
+        )
+    if split := sum(len(run) > 1 for run in runs):
+        log.info("%s: lines with several trees, which are joined under TOP: %d.", name_of(path), split)
+    if unfitted:
+        message = "%s: lines that no tree fits, which count as failed parses: %d, the first on line %d of %s."
+        log.warning(message, name_of(path), len(unfitted), unfitted[0] + 1, name_of(text_path))
+    if unused := len(rows) - len({tree for run in runs for tree in run}):
+        log.warning("%s: trees that belong to no line: %d.", name_of(path), unused)
+    return Trees(parsed.labels, fitted)
 
 
 def parse_trees(path: Path, lines: Iterable[str], text: Text, text_path: Path, workers: Workers = ALONE) -> Trees:
-    """Read one tree for each sentence of the text. The paths say where each came from, for messages."""
-    parsed = parse_brackets(path, lines, workers)
-    rows = _rows_of_trees(parsed.blank, len(text))
-    check_same_length(text_path, len(text), path, len(rows), "trees")
-    if (number := _first_mismatch(parsed.leaves, rows, text)) is not None:
-        place = f"{name_of(path)}, line {parsed.lines[rows[number]]}"
-        _check_leaves(place, parsed.leaves[rows[number]], text[number], number + 1)
-    return Trees(parsed.labels, Ragged.cut(parsed.nodes.items, parsed.nodes.lengths[rows]))  # the others are empty
+    """Read exactly one tree for each line of the text."""
+    return fit_trees(path, parse_brackets(path, lines, workers), text, text_path, workers)
 
 
 def format_trees(trees: Trees, text: Text) -> Iterator[str]:

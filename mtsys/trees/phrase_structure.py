@@ -8,10 +8,10 @@ In other languages than English, the VP also takes the objects between the subje
 from collections.abc import Iterator, Sequence
 
 from decoder.translation import penn_escape
+from mtsys.corpus.trees import UNLABELLED
 from mtsys.trees.schemes import OBJECT, SUBORDINATOR, ParsedWord, in_english_scheme
 
 LONGEST = 200  # words; a longer sentence counts as a failed parse
-ENGLISH_ONLY = "pobj"  # a relation that tells the scheme of spaCy's English models
 
 _PHRASES = {
     "NOUN": "NP",
@@ -71,7 +71,8 @@ def phrase_structure(words: Sequence[ParsedWord], is_english: bool = False) -> s
     def phrase(position: int) -> str:
         word = words[position]
         family = [other for other, head in enumerate(heads) if position in (head, other)]
-        leaf = bracket(penn_escape("_".join(word.tag.split())) or word.part_of_speech or "X", [penn_escape(word.text)])
+        tag = penn_escape("_".join(word.tag.split())) or word.part_of_speech or UNLABELLED
+        leaf = bracket(tag, [penn_escape(word.text)])
         parts = [leaf if other == position else phrase(other) for other in family]
         relations, own = [words[other].relation for other in family], family.index(position)
         if len(family) == 1 and (word.relation in _INSIDE_A_PHRASE or word.part_of_speech not in {*_PHRASES, *_VERBS}):
@@ -83,7 +84,7 @@ def phrase_structure(words: Sequence[ParsedWord], is_english: bool = False) -> s
             if first and relations[0] == "mark":
                 return bracket("SBAR", [clause[0], bracket("S", clause[1:])])
             return bracket("S", clause) if len(clause) > 1 else clause[0]
-        label = _PHRASES.get(word.part_of_speech, "X")
+        label = _PHRASES.get(word.part_of_speech, UNLABELLED)
         if label == "NP" and own and relations[0] == "case":  # a preposition, where the noun is taken as the head
             return bracket("PP", [parts[0], bracket("NP", parts[1:])])
         if label == "NP" and own < len(parts) - 1:  # the noun and what precedes it form an NP of their own

@@ -2,6 +2,7 @@
 
 Universal Dependencies (de Marneffe et al. 2021) hang adpositions, copulas and subordinators below content words, so
 those are turned round. TIGER (Brants et al. 2004), which spaCy's German models use, needs little but other names.
+Stanford's dependencies (de Marneffe and Manning 2008) have some other names too, and hang copulas below predicates.
 """
 
 from collections.abc import Collection, Iterable, Sequence
@@ -22,18 +23,34 @@ _TIGER = """
     ac adc ag ams app avc cd cj cm cp cvc da dm ep ju mnr mo ng nk nmc oa oa2 oc og op par pd pg ph pm pnc rc re rs sb
     sbp sp svp uc vo
 """
-_KNOWN = {*_ENGLISH.split(), *_UNIVERSAL.split(), *_CHINESE.split(), *_TIGER.split()}
+_STANFORD = "abbrev complm cop infmod measure mwe nn num number partmod possessive purpcl rcmod ref rel tmod vmod xsubj"
+_KNOWN = {*_ENGLISH.split(), *_UNIVERSAL.split(), *_CHINESE.split(), *_TIGER.split(), *_STANFORD.split()}
 _SAME_AS = {
-    "compound": "clf fixed goeswith name adc avc nmc pnc uc",
+    "compound": "clf fixed goeswith name adc avc nmc pnc uc mwe nn number",
+    "nummod": "num",
+    "case": "possessive",
+    "advcl": "purpcl",
     OBJECT: "iobj obl dobj cvc da oa oa2 oc og op pd",
-    "nsubj": "csubj ep sb sp",
-    "mark": "cp",
+    "nsubj": "csubj ep sb sp nsubjpass csubjpass",
+    "mark": "cp complm",
     "neg": "ng",
-    "aux": "pm",
+    "aux": "pm auxpass",
     "prt": "ac svp",
 }
 _RENAMED = {name: english for english, names in _SAME_AS.items() for name in names.split()}
 _OF_THE_CLAUSE = {"nsubj", "aux", "mark", "punct", "advcl", "parataxis", "expl", "discourse"}  # not of a predicate
+_UNIVERSAL_TAGS = "ADJ ADP ADV AUX CCONJ DET INTJ NOUN NUM PART PRON PROPN PUNCT SCONJ SYM VERB"
+_PENN_TAGS = {
+    "NOUN": "NN NNS NNP NNPS $",
+    "PRON": "PRP PRP$ WP WP$ WDT DT EX",
+    "NUM": "CD",
+    "VERB": "VB VBD VBG VBN VBP VBZ MD",
+    "ADP": "IN TO RP",
+    "ADJ": "JJ JJR JJS",
+    "ADV": "RB RBR RBS WRB",
+}
+_PARTS_OF_SPEECH = {tag: tag for tag in _UNIVERSAL_TAGS.split()}
+_PARTS_OF_SPEECH |= {tag: universal for universal, tags in _PENN_TAGS.items() for tag in tags.split()}
 
 
 class ParsedWord(NamedTuple):
@@ -47,6 +64,16 @@ class ParsedWord(NamedTuple):
 def _main_relation(label: str) -> str:
     """Without its subtype, or the mark of an arc that spaCy lifted."""
     return label.partition("||")[0].partition(":")[0].lower()
+
+
+def universal_tag(coarse: str, fine: str) -> str:
+    """Give a word's universal part of speech, from its Penn tag if it has no other."""
+    return _PARTS_OF_SPEECH.get(coarse) or _PARTS_OF_SPEECH.get(fine, "")
+
+
+def is_english_scheme(relations: Collection[str]) -> bool:
+    """Tell whether a parser's relations are those of spaCy's English models, where a preposition has an object."""
+    return "pobj" in relations and set(_STANFORD.split()).isdisjoint(relations)
 
 
 def unknown_relations(labels: Iterable[str]) -> list[str]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import alignment
 import decoding
+import fitting
 import inducers
 import language_model
 import scale
@@ -38,6 +39,7 @@ SLOW_PARTS = {
     "first": decoding.first_translation,
     "shards-bleu": shards.bleu,
     "read": scale.reading,
+    "fit": fitting.trees,
     "kftt": scale.kftt,
     "scale": scale.six_times_kftt,
 }

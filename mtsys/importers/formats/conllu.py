@@ -1,29 +1,25 @@
-"""Dependency trees in CoNLL-U, as Penn brackets."""
+"""Dependency trees in CoNLL-U, CoNLL-X or CoreNLP's seven columns, as Penn brackets."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from itertools import accumulate, groupby
+from itertools import groupby
 from pathlib import Path
-from typing import NamedTuple
 
-import conllu
+from conllu import Token
 from conllu.exceptions import ParseException
+from conllu.parser import parse_line
 
 from decoder.errors import UserError
 from decoder.io.lines import name_of
-from mtsys.corpus.text import check_same_length
-from mtsys.trees.phrase_structure import ENGLISH_ONLY, LONGEST, phrase_structure
-from mtsys.trees.schemes import ParsedWord, unknown_relations
+from mtsys.trees.phrase_structure import LONGEST, phrase_structure
+from mtsys.trees.schemes import ParsedWord, is_english_scheme, universal_tag, unknown_relations
 
-_COLUMNS, _FAILED = 10, "()"
+# CoNLL-U and CoNLL-X agree on their first eight columns. Those with the library's own names are parsed.
+_COLUMNS = ("id", "form", "lemma", "coarse", "fine", "features", "head", "deprel")
+_CORENLP_COLUMNS = ("id", "form", "lemma", "fine", "entity", "head", "deprel")
+_NO_VALUE, _FAILED = "_", "()"
 _FIRST_WORD = re.compile(r"[01]([-.]\d+)?\t")
-
-
-class _Parse(NamedTuple):
-    line: int  # where it begins, from 1
-    words: list[ParsedWord]
-    contractions: list[tuple[range, str]]  # the words that are written as one token, such as "de el" as "del"
 
 
 def is_conllu(lines: Iterable[str]) -> bool:
@@ -40,85 +36,46 @@ def _is_tree(words: Sequence[ParsedWord]) -> bool:
     return all(words[head].head == head for head in above)
 
 
-def _token(place: str, line: str) -> conllu.Token:
+def _token(place: str, line: str) -> Token:
     with suppress(ParseException):
-        ((token,),) = conllu.parse(line)
-        if len(token) == _COLUMNS and token["id"] is not None and token["form"].strip():
+        token = parse_line(line, _CORENLP_COLUMNS if line.count("\t") + 1 == len(_CORENLP_COLUMNS) else _COLUMNS)
+        if "deprel" in token and token["id"] is not None and token["form"].strip():
             return token
     raise UserError(f"{place}: expected CoNLL-U's ten columns, separated by tabs, and numbers for heads. Correct it.")
 
 
-def _parse(path: Path, block: Sequence[tuple[int, str]]) -> _Parse:
-    parse = _Parse(block[0][0], [], [])
+def _parse(name: str, block: Sequence[tuple[int, str]]) -> list[ParsedWord]:
+    words: list[ParsedWord] = []
     for number, line in (each for each in block if not each[1].startswith("#")):
-        place = f"{name_of(path)}, line {number}"
+        place = f"{name}, line {number}"
         token = _token(place, line)
-        first, kind, last = token["id"] if isinstance(token["id"], tuple) else (token["id"], "", 0)
-        position = len(parse.words)
-        if kind == ".":  # an elided word
+        if isinstance(token["id"], tuple):  # an elided word, or a contraction whose words follow
             continue
-        if first != position + 1:
-            raise UserError(f"{place}: expected word {position + 1}. Put a blank line after each sentence.")
-        if kind:
-            parse.contractions.append((range(position, last), token["form"]))
-        elif token["head"] is None:
+        if token["id"] != len(words) + 1:
+            raise UserError(f"{place}: expected word {len(words) + 1}. Put a blank line after each sentence.")
+        if token["head"] is None:
             raise UserError(f"{place}: the head is '_', and not a number. Run a dependency parser on the text.")
-        else:
-            head = token["head"] - 1 if token["head"] else position
-            parse.words.append(ParsedWord(token["form"], token["xpos"] or "", token["upos"], token["deprel"], head))
-    bounds = [bound for span, _ in parse.contractions for bound in (span.start, span.start + 1, span.stop)]
-    if not _is_tree(parse.words) or sorted(ordered := [*bounds, len(parse.words)]) != ordered:
-        raise UserError(f"{name_of(path)}, line {parse.line}: the words do not form a tree. Check heads and ranges.")
-    return parse
+        coarse, fine = token.get("coarse", _NO_VALUE), token["fine"]
+        tag = next((each for each in (fine, coarse) if each != _NO_VALUE), "")
+        head = token["head"] - 1 if token["head"] else len(words)
+        form = "".join(token["form"].split())
+        words.append(ParsedWord(form, tag, universal_tag(coarse, fine), token["deprel"], head))
+    if not _is_tree(words):
+        raise UserError(f"{name}, line {block[0][0]}: the words do not form a tree. Check their heads.")
+    return words
 
 
-def _contracted(words: Sequence[ParsedWord], span: range, form: str) -> list[ParsedWord]:
-    """The token takes the place of the highest of its words."""
-
-    def depth(position: int) -> int:
-        return 0 if words[position].head == position else 1 + depth(words[position].head)
-
-    kept = [*words[: span.start], words[min(span, key=depth)]._replace(text=form), *words[span.stop :]]
-    moved = [*range(span.start), *[span.start] * len(span), *range(span.start + 1, len(kept))]
-    return [word._replace(head=moved[word.head]) for word in kept]
-
-
-def _spaced(words: Sequence[ParsedWord]) -> Iterator[ParsedWord]:
-    """A word that holds spaces is several tokens, of which the first heads the others."""
-    starts = [0, *accumulate(len(word.text.split()) for word in words)]
-    for start, word in zip(starts, words, strict=False):
-        first, *others = word.text.split()
-        yield word._replace(text=first, head=starts[word.head])
-        yield from (word._replace(text=other, relation="compound", head=start) for other in others)
-
-
-def _brackets(parse: _Parse, tokens: Sequence[str], is_english: bool) -> str:
-    """The text may have a contraction either way."""
-    words = parse.words
-    if not 0 < len(words) <= LONGEST:
-        return _FAILED
-    if sum(len(word.text.split()) for word in words) != len(tokens):
-        for span, form in reversed(parse.contractions):
-            words = _contracted(words, span, form)
-    return phrase_structure(list(_spaced(words)), is_english)
-
-
-def as_brackets(path: Path, lines: Sequence[str], sentences: Sequence[list[str]], text_path: Path) -> list[str]:
-    """Each tree is on the line where its sentence began. An empty sentence need have none in the file."""
-    blocks = groupby(enumerate(lines, 1), lambda each: bool(each[1].strip()))
-    parses = [_parse(path, list(block)) for filled, block in blocks if filled]
-    relations = {word.relation for parse in parses for word in parse.words}
+def as_brackets(path: Path, lines: Sequence[str]) -> list[str]:
+    """Each tree is on the line where its sentence began, and the other lines are blank."""
+    blocks = (
+        list(block) for filled, block in groupby(enumerate(lines, 1), lambda each: bool(each[1].strip())) if filled
+    )
+    parses = {block[0][0]: _parse(name_of(path), block) for block in blocks}
+    relations = {word.relation for words in parses.values() for word in words}
     if unknown := unknown_relations(relations):
-        problem = f"has relations from outside English, TIGER and Universal Dependencies: {', '.join(unknown[:5])}"
+        problem = f"has relations from outside Universal Dependencies, Stanford's and TIGER: {', '.join(unknown[:5])}"
         raise UserError(f"{name_of(path)} {problem}. Convert it to Universal Dependencies, or to Penn brackets.")
-    skips_empty = len(parses) == sum(map(bool, sentences))
-    if not skips_empty:
-        check_same_length(text_path, len(sentences), path, len(parses), "trees")
-    converted, remaining, line = [""] * len(lines), iter(parses), 1
-    for tokens in sentences:
-        tree = _FAILED
-        if tokens or not skips_empty:
-            parse = next(remaining)
-            line, tree = parse.line, _brackets(parse, tokens, ENGLISH_ONLY in relations)
-        converted[line - 1] += tree
+    converted, is_english = [""] * len(lines), is_english_scheme(relations)
+    for line, words in parses.items():
+        converted[line - 1] = phrase_structure(words, is_english) if 0 < len(words) <= LONGEST else _FAILED
     return converted

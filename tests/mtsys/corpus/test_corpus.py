@@ -65,7 +65,6 @@ def test_failed_parses_are_counted(tmp_path):
     ("files", "message"),
     [
         ({"source": ["a"]}, "source has 1 lines but .*target has 2"),
-        ({"trees": ["(S (A x) (B y))"]}, "has 1 trees"),
         ({"trees": ["(S (A x) (B y))", "(S (A x) (B y)"]}, "line 2: the tree is cut off"),
         ({"trees": ["(S (A x) (B y)))", ""]}, "line 1: .* outside any tree"),
         ({"trees": ["", "(S (A x) (B z))"]}, "line 2: at word 2 the tree has 'z' but sentence 2 has 'y'"),

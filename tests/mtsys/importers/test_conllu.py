@@ -46,7 +46,7 @@ def test_a_contraction_may_be_one_token_or_its_parts_and_an_empty_line_needs_no_
 
 def test_a_word_with_a_space_is_several_tokens_and_a_sentence_with_no_words_is_a_failed_parse(tmp_path):
     lines = conllu(["1 học~sinh NOUN 2 nsubj", "2 ( VERB 0 root"], [])
-    tree = "(TOP (S (NP (NP (NOUN học)) (NOUN sinh)) (VP (VERB -LRB-))))"
+    tree = "(TOP (S (NP (NOUN (NOUN học) (NOUN sinh))) (VP (VERB -LRB-))))"
     assert converted(tmp_path, lines, "học sinh (", "x") == [tree, ""]
 
 
@@ -55,7 +55,6 @@ def test_a_word_with_a_space_is_several_tokens_and_a_sentence_with_no_words_is_a
     [
         (["1 a X 2 dep", "2 b X 1 dep"], "line 5: the words do not form a tree"),
         (["1 a X 3 dep", "2 b X 0 root"], "do not form a tree"),
-        (["1-3 ab _ _ _", "1 a X 2 dep", "2 b X 0 root"], "do not form a tree"),
         (["1 a X _ _", "2 b X _ _"], "line 6: the head is '_'"),
         (["1 a X 0 root", "1 b X 0 root"], "line 7: expected word 2"),
         (["1 a X 0 root", "2 c X 1 dep"], "line 5: at word 2 the tree has 'c' but sentence 2 has 'b'"),
@@ -64,14 +63,13 @@ def test_a_word_with_a_space_is_several_tokens_and_a_sentence_with_no_words_is_a
 )
 def test_faults_are_refused_with_their_line(tmp_path, sentence, message):
     with pytest.raises(UserError, match=message):
-        converted(tmp_path, conllu(["1 a X 0 root", "2 b X 1 dep"], sentence), "a b", "a b")
+        converted(tmp_path, conllu(["1 x NOUN 0 root", "2 y X 1 dep"], sentence), "x y", "a b")
 
 
 def test_derivations_read_back_as_they_were_written(demo_corpus, tmp_path):
     derivations = frontier_derivations(demo_corpus, GhkmSettings(binarise="head"))
     written = list(format_derivations(derivations, demo_corpus.target))
-    pairs = [[side.sentence(row) for row in range(len(side))] for side in (demo_corpus.source, demo_corpus.target)]
-    read = parse_derivations(tmp_path, written, pairs, tmp_path)
+    read = parse_derivations(tmp_path, written, (demo_corpus.source, demo_corpus.target), tmp_path)
     assert list(format_derivations(read, demo_corpus.target)) == written
     assert (read.nodes.items["high"] == derivations.nodes.items["high"]).all()
 
