@@ -109,6 +109,6 @@ def make_experiment(recipe: Recipe, chosen: Sequence[System], inputs: Inputs) ->
         parser=parser,
         seed=recipe.seed,
         repeats=recipe.repeats,
-        findings=[*inputs.findings, *findings],
+        findings=[*inputs.findings, *map(Finding, reader.notes), *findings],
         sample=inputs.sample,
     )

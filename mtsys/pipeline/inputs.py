@@ -13,6 +13,7 @@ from decoder.kernel.arrays import Array
 from decoder.lm.load import load_language_model, require_kenlm
 from mtsys.checks.corpus import SamplePair
 from mtsys.checks.findings import Finding, announce, refuse_faults
+from mtsys.checks.language_model import check_language_model
 from mtsys.corpus.text import Sentences, Text
 from mtsys.importers.annotations import AnnotationFiles, AnnotationReader
 from mtsys.importers.found import found_corpus
@@ -98,8 +99,7 @@ def read_inputs(
     paths = locate(recipe, [*plain, *filter(None, annotations), *sorted(models), *own_files])
     if any(system.search.lm_provider == "kenlm" for system in chosen):
         require_kenlm()
-    for name in models:
-        load_language_model(paths[name])
+    loaded = {name: load_language_model(paths[name]) for name in sorted(models)}
 
     files = {name: File.at(paths[name]) for name in plain}
     may_be_raw = corpus is not recipe.corpus and "tokenize" not in corpus.model_fields_set
@@ -117,7 +117,6 @@ def read_inputs(
     announce(findings)
     if imported.raw and may_be_raw:
         corpus = corpus.model_copy(update={"tokenize": "unicode"})
-        annotations[0] = None  # trees that were found beside raw text are over other tokens
 
     sources, targets = (Text.of_lines(written_lines(path), workers.jobs) for path in door.sides(TRAIN))
     held_out = {role: _split(door.sides(door.held_out(role))) for role in ("dev", TEST, *corpus.tests)}
@@ -126,6 +125,8 @@ def read_inputs(
         steps.append(tokenising := Tokenise(Place(cache, "Tokenising"), list(map(File.at, door.sides(TRAIN))), tags))
         tokenised = at_hand(tokenising, scratch)
         languages, tokens = tokenised.languages(), tokenised.tokens()
+    for name, model in loaded.items():
+        check_language_model(paths[name], model, tokens[1])
     first_part = corpus.train.parts[0]
     origins = paths[first_part[0]], paths[first_part[-1]]
     return Inputs(
@@ -134,7 +135,7 @@ def read_inputs(
         paths=paths,
         language_tags=tags,
         languages=languages,
-        reader=AnnotationReader(tokens, origins, corpus.encoding, workers, languages.target.splitting == "unicode"),
+        reader=AnnotationReader(tokens, origins, corpus.encoding, workers, (sources, targets), tags),
         annotation_files=AnnotationFiles(*(paths[name] if name else None for name in annotations)),
         left_out=imported.left_out,
         dev=held_out["dev"],
