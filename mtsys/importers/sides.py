@@ -17,6 +17,7 @@ from mtsys.importers.formats.po import read_po
 from mtsys.importers.formats.sgml import in_common, read_sgml
 from mtsys.importers.formats.tmx_xliff import read_tmx, read_xliff
 from mtsys.importers.formats.xlsx import read_workbook
+from mtsys.importers.markers import without_markers
 from mtsys.importers.recognise import Opened, open_file
 from mtsys.importers.references import refuse_numbered, split_references
 from mtsys.importers.table import Column, Heading, Table
@@ -78,7 +79,7 @@ def _read_side(file: Opened, references_of: Sequence[str] | None = None) -> Tabl
     if file.kind == "text" and is_csv and not is_table:
         return read_column(path, file.text())
     if file.kind == "text" and not is_csv:
-        lines = list(file.lines())
+        lines = list(without_markers(path, file.lines()))
         texts: Sequence[Sequence[str]] = [lines]
         notes: list[str] = []
         if references_of is not None:
@@ -99,7 +100,7 @@ def read_monolingual(path: Path, encoding: str = "utf-8") -> Iterator[str]:
         advice = "It cannot be turned back into ARPA: estimate the model again from its text, with `--out lm.arpa`"
         raise UserError(f"{name_of(path)} is a KenLM binary, not text. {advice}.")
     if file.kind == "text" and not _TABLE_NAME.search(path.name):
-        return file.lines()
+        return without_markers(path, file.lines())
     return chain.from_iterable(column.lines for column in _read_side(file).columns)
 
 

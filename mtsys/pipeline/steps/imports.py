@@ -53,6 +53,7 @@ class Import(Step):
     """Reads and checks every text that a recipe names, and writes each side of each set as a plain file."""
 
     kind = "import"
+    own_revision = 2
     corpus: CorpusSettings
     dictionaries: Sequence[str]
     further_texts: Sequence[str]  # in the target language
