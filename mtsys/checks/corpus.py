@@ -79,7 +79,8 @@ def _shown(words: Sequence[str]) -> str:
 def sample_of(bitext: Bitext, languages: Sequence[str] = ()) -> SamplePair:
     """Take the first pair that is more than a heading or a copy, if there is one."""
     sources, targets = bitext.pairs
-    pairs = [pair for pair in zip(sources[:SAMPLE], targets[:SAMPLE], strict=True) if all(pair)]
+    filled = np.flatnonzero((sources.sentences.lengths > 0) & (targets.sentences.lengths > 0))
+    pairs = [(sources[row], targets[row]) for row in filled[:SAMPLE]]
     telling = (
         (source, target) for source, target in pairs if source != target and 12 <= len(" ".join(target)) <= _SHOWN
     )
