@@ -7,23 +7,26 @@ from itertools import permutations
 from pathlib import Path
 
 from decoder.errors import UserError
+from decoder.io.reading import read_blocks
 from mtsys.corpus.languages import is_established, same_language, tag_of
-from mtsys.importers.file_languages import side_in
-from mtsys.importers.file_names import Candidate, candidate, plain_name, set_of, words_in
+from mtsys.importers.file_languages import language_in, side_in
+from mtsys.importers.file_names import Candidate, annotation_key, candidate, plain_name, set_of, words_in
 
 _NOT_CORPUS = re.compile(
-    r"^(\.|~\$|readme|licen[cs]e|citation|desktop\.ini|thumbs\.db)|\.(toml|md|py|log|align|tags?|arpa|bin|klm|binary|hyp|trees?|ids|scores)$"
+    r"^(\.|~\$|readme|licen[cs]e|citation|desktop\.ini|thumbs\.db)|\.(toml|md|py|log|tags?|arpa|bin|klm|binary|hyp|ids|scores)$"
 )
+_REFERENCE_NUMBER = re.compile(r"\.\d\d?$")
+_MOST_UNEQUAL = 1.5  # the ratio of lines in two files that may be the sides of a corpus
 
 Part = list[Path]  # a source file and its translations, or one file with both sides
 
 
 @dataclass
 class Found:
-    sets: dict[str, list[Part]] = field(default_factory=dict)  # train, dev and test; only the first may have several
+    sets: dict[str, list[Part]] = field(default_factory=dict)  # train, dev and test, of which dev has only one
     sides: Sequence[str | None] = (None, None)  # languages; or whatever else the user or the files' names call them
     trees: Path | None = None
-    unused: list[Path] = field(default_factory=list)
+    unused: dict[Path, str] = field(default_factory=dict)  # with the reason
 
 
 def _side_called(name: str, sides: Sequence[str]) -> list[str]:
@@ -54,6 +57,21 @@ def _direction(files: Sequence[Candidate], source: str | None, target: str | Non
     return [source, target]
 
 
+def _of_like_length(files: list[Candidate], wanted: Sequence[str | None]) -> list[Candidate]:
+    """Among more than two sides, one that is as long as no other is stray, as run.sh is no Serbo-Croatian."""
+    if len({file.side for file in files}) <= 2:
+        return files
+    lines = {file: sum(block.count(b"\n") for block in read_blocks(file.path)) for file in files}
+    sides = {
+        file.side
+        for pair in permutations(files, 2)
+        if pair[0].side != pair[1].side and lines[pair[0]] <= lines[pair[1]] <= _MOST_UNEQUAL * lines[pair[0]]
+        for file in pair
+    }
+    is_enough = sides and all(_side_called(name, list(sides)) for name in wanted if name)
+    return [file for file in files if file.side in sides] if is_enough else files
+
+
 def _training_sides(files: Sequence[Candidate], wanted: Sequence[str | None]) -> list[Candidate]:
     """The files that may each be one side. Where two sides are plain to see, the rest are stray, such as notes.txt."""
     single = [file for file in files if file.side and (file.language or file.role or not file.divided)]
@@ -61,7 +79,7 @@ def _training_sides(files: Sequence[Candidate], wanted: Sequence[str | None]) ->
     for group in (known, [file for file in single if file.role or file.language]):
         sides = list({file.side for file in group})
         if len(sides) >= 2 and all(_side_called(name, sides) for name in wanted if name):
-            return group
+            return _of_like_length(group, wanted)
     tables = [file for file in files if not file.side and not plain_name(file.path).endswith(".json")]
     if tables and not known:
         return []
@@ -106,13 +124,44 @@ def _training_parts(files: Sequence[Candidate], sides: Sequence[str], folder: Pa
     return [part for _, part in parts]
 
 
-def _held_out_part(files: Sequence[Candidate], sides: Sequence[str]) -> list[Part]:
-    paired = _paired(files, sides) if sides else []
-    if not paired:
-        return [part for _, part in _with_both_sides(files)][:1]
-    _, (source, first, *others) = paired[0]
-    further_references = [path for path in others if {"ref", "reference"} & set(words_in(path))]
-    return [[source, first, *further_references]]
+def _references(source: Candidate, files: Sequence[Candidate], sides: Sequence[str]) -> list[Path]:
+    """Find a source's translations: one with its stem, and any that are numbered or called references."""
+    others = {file.stem for file in files if file.side == source.side} - {source.stem}
+    targets = [file for file in files if file.side in (sides[1], "target") and file.stem not in others]
+    same = [file.path for file in targets if file.stem == source.stem]
+    further = [path for path in same[1:] if {"ref", "reference"} & set(words_in(path))]
+    numbered = [file.path for file in targets if file.stem != source.stem == _REFERENCE_NUMBER.sub("", file.stem)]
+    return [*same[:1], *further, *numbered]
+
+
+def _held_out_parts(files: Sequence[Candidate], sides: Sequence[str], role: str) -> list[Part]:
+    """List the dev sets or the test sets. One that is called just that comes first."""
+    sources = sorted(
+        (file for file in files if sides and file.side == sides[0]), key=lambda file: file.role == "target"
+    )
+    paired: dict[str, Part] = {}
+    for source in sources:
+        if references := _references(source, files, sides):
+            paired.setdefault(source.stem, [source.path, *references])
+    parts = list(paired.items()) or (_paired(files, sides) if sides else [])
+    taken = {path for _, part in parts for path in part}
+    parts += _with_both_sides([file for file in files if file.path not in taken and not (parts and file.side)])
+    by_stem = dict(reversed(parts))  # of one set in two forms, the first
+    return [by_stem[stem] for stem in sorted(by_stem, key=lambda stem: (stem != role, stem))]
+
+
+def _why_unused(file: Candidate | None, files: Sequence[Candidate], sides: Sequence[str], train: Sequence[Part]) -> str:
+    if file is None:
+        return "it is in no format that is read as a corpus"
+    if sides and file.side and file.side not in sides:
+        return f"its name does not mark it as {sides[0]} or {sides[1]}"
+    if file.side and not any(other.stem == file.stem and other.side not in ("", file.side) for other in files):
+        return "no file for the other side has the same name"
+    if (role := set_of(file.path)) != "train":
+        return f"another file is the {role} set"
+    if "train" in words_in(train[0][0]) and "train" not in words_in(file.path):
+        return "other files are called train"
+    return f"the training text is in {'a file for each side' if sides else 'other files'}"
 
 
 def _candidates(paths: Sequence[Path]) -> tuple[list[Candidate], dict[Path, UserError]]:
@@ -137,7 +186,8 @@ def find_corpus(
     The files that are `taken` have another use in the recipe.
     """
     everything = sorted(path for path in folder.iterdir() if path.is_file()) if folder.is_dir() else []
-    paths = [path for path in everything if not _NOT_CORPUS.search(plain_name(path)) and path not in taken]
+    free = [path for path in everything if not _NOT_CORPUS.search(plain_name(path)) and path not in taken]
+    paths = [path for path in free if not annotation_key(path)]
     files, refused = _candidates(paths)
     named = {name: candidate(path) for name in (source, target) if name and (path := _file_called(name, folder))}
     wanted = [named[name].side or None if name in named else name for name in (source, target)]
@@ -160,12 +210,15 @@ def find_corpus(
     elif train:  # perhaps a table after all; if not, reading it will say so
         found.sets["train"] = [[train[0].path]]
     for role in ("dev", "test") if found.sets else ():
-        if parts := _held_out_part([file for file in files if set_of(file.path) == role], sides):
-            found.sets[role] = parts
+        if parts := _held_out_parts([file for file in files if set_of(file.path) == role], sides, role):
+            found.sets[role] = parts[:1] if role == "dev" else parts
         elif unreadable := [path for path in refused if set_of(path) == role and side_in(path.name)]:
             raise refused[unreadable[0]]
-    trees = (path for path in everything if set_of(path) == "train" and words_in(path)[-1:] in (["tree"], ["trees"]))
-    found.trees = next(trees, None) if len(found.sets.get("train", ())) == 1 else None
+    trees = [path for path in everything if set_of(path) == "train" and annotation_key(path) == "trees"]
+    trees = [path for path in trees if not sides or language_in(path.name) != sides[0]]
+    found.trees = trees[0] if trees and len(found.sets.get("train", ())) == 1 else None
     used = [path for parts in found.sets.values() for part in parts for path in part]
-    found.unused = [path for path in paths if not any(map(path.samefile, used))]
+    by_path = {file.path: file for file in files}
+    for path in (path for path in paths if used and not any(map(path.samefile, used))):
+        found.unused[path] = _why_unused(by_path.get(path), files, sides, found.sets["train"])
     return found

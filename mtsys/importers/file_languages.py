@@ -7,6 +7,8 @@ from mtsys.corpus.languages import code_of, is_established, language_of, tag_of_
 
 _LETTERS = re.compile(r"[^\W\d_]+")
 _PAIR = re.compile(r"(?<![a-z])(?=(([a-z]{2,3})(?:[_-][a-z]{2})??(?:[_-]to[_-]|[_2-])([a-z]{2,3}))(?![a-z]))")
+# eBible names a file after its language and its translation, whose name mostly begins with the language again.
+_BIBLE = re.compile(r"([a-z]{3})-(?:\1[\w-]*|nt|ot)")
 _SMALL_WORDS = {"am", "an", "as", "be", "my", "or", "so", "to"}
 
 
@@ -37,6 +39,8 @@ def pair_in(file_name: str) -> tuple[str, str] | None:
 def side_in(file_name: str) -> tuple[str, str] | None:
     """The language of a file with one side, and how its name spells it: `en` in `news.de-en.en.gz`."""
     name = re.sub(r"(\.(txt|gz|bz2|xz|sgml?|xml|po))+$", "", file_name, flags=re.IGNORECASE)
+    if (bible := _BIBLE.fullmatch(name)) and (tag := code_of(bible[1])):
+        return tag, name
     last = name.rpartition(".")[2]
     if tag := language_of(last):
         return tag, last
@@ -48,6 +52,8 @@ def side_in(file_name: str) -> tuple[str, str] | None:
         if tag := language_of(word):
             return tag, word
     tag = code_of(last) or (tag_of_name(last) if len(last) > 5 else None)
+    if not tag and re.match("[a-z]{3}-", name) and not pair and (tag := language_of(name[:3])):
+        return tag, name[:3]
     return (tag, last) if tag else None
 
 

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from decoder.errors import UserError
 from mtsys.importers.file_languages import pair_in, side_in
 from mtsys.importers.formats.delimited import separator_of_lines
 from mtsys.importers.recognise import open_file
@@ -18,6 +19,11 @@ _SETS = {
 }
 _ROLES: dict[str, Role] = {"src": "source", "source": "source", "tgt": "target", "trg": "target", "target": "target"}
 _ROLE_WORDS = re.compile(rf"(?<![a-z])({'|'.join(_ROLES)}|ref(erence)?[._-]?\d?)(?![a-z])")
+# By the recipe's key for each, how the names of files of trees and of links end.
+_ANNOTATIONS = {
+    "trees": r"trees?|conll[ux]?|ptb|penn|mrg|parse[sd]?",
+    "alignment": r"align|alignments?|links|pharaoh|gdfa|grow-diag(-final(-and)?)?|a3\.final",
+}
 
 
 def plain_name(path: Path) -> str:
@@ -34,6 +40,12 @@ def set_of(path: Path) -> str:
     return next((_SETS[word] for word in words if word in _SETS), "train")
 
 
+def annotation_key(path: Path) -> str | None:
+    """Tell whether a file is named as `trees` or as an `alignment`."""
+    name = plain_name(path).removesuffix(".txt")
+    return next((key for key, ending in _ANNOTATIONS.items() if re.search(rf"(?<![a-z])({ending})$", name)), None)
+
+
 @dataclass(frozen=True)
 class Candidate:
     path: Path
@@ -47,6 +59,8 @@ class Candidate:
 def candidate(path: Path) -> Candidate:
     file, words = open_file(path), words_in(path)
     name = _ENDING.sub("", plain_name(path))
+    if file.head.startswith(b"#!/"):
+        raise UserError(f"{path} is a script, and not text to learn from. Name the corpus's files.")
     if has_both_sides(file):
         return Candidate(path, "", name)
     role = next((_ROLES[word] for word in reversed(words) if word in _ROLES), "target" if "ref" in words else None)

@@ -1,7 +1,9 @@
 """Gives a recipe's keys for the corpus that is found in a folder."""
 
 import logging
+import re
 from collections.abc import Callable, Collection, Sequence
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +12,12 @@ from mtsys.corpus.languages import UNKNOWN, base_of, code_of, tag_of
 from mtsys.importers.direction import Direction, NoSuchLanguage
 from mtsys.importers.discover import Part, find_corpus
 from mtsys.importers.sides import read_bitext
-from mtsys.recipe.corpus import CorpusSettings
+from mtsys.recipe.corpus import TEST, CorpusSettings
 from mtsys.recipe.read import Recipe
 
 log = logging.getLogger(__name__)
+
+_LONGEST_NAME = 60  # of a test set
 
 Keys = dict[str, str | list[str]]
 
@@ -25,6 +29,25 @@ def file_keys(role: str, parts: Sequence[Part], name: Callable[[Path], str]) -> 
     keys = ("source", "target") if translations else ("pairs",)
     names = {key: [name(part[side]) for part in parts] for side, key in enumerate(keys)}
     return {key: own[0] if len(own) == 1 else own for key, own in names.items()}
+
+
+def warn_unused(paths: Sequence[Path], reason: str) -> None:
+    log.warning("Not used: %s (%s).", ", ".join(path.name for path in paths), reason)
+
+
+def _shown(part: Part) -> str:
+    source, *translations = (path.name for path in part)
+    return f"{source} to {' and '.join(translations)}" if translations else source
+
+
+def _named(tests: Sequence[Part]) -> dict[str, Part]:
+    """Name further test sets by the first part of their files' names, or by more where that is not enough."""
+    named: dict[str, Part] = {}
+    for number, part in enumerate(tests, 2):
+        words = re.findall("[a-z0-9]+", part[0].name.lower())
+        names = [*(key for key in accumulate(words, "{}-{}".format) if len(key) <= _LONGEST_NAME), f"{TEST}_{number}"]
+        named[next(key for key in names if key not in ("dev", TEST, *named))] = part
+    return named
 
 
 def _in_direction(parts: list[Part], direction: Direction, encoding: str, folder: Path) -> list[Part]:
@@ -73,12 +96,15 @@ def corpus_keys(
             columns = [int(side) if side.isdecimal() else side for side in (source, target)]
         if len(parts) > 1:
             found.sets["train"] = _in_direction(parts, Direction(tags[0], tags[1], columns), encoding, folder)
-            found.unused += [part[0] for part in parts if part not in found.sets["train"]]
+            others = (part[0] for part in parts if part not in found.sets["train"])
+            found.unused |= dict.fromkeys(others, "it has no translations between the two languages")
     for role, own in found.sets.items():
-        log.info("%s: %s", role, ", ".join(" to ".join(path.name for path in part) for part in own))
-    if found.unused:
-        log.warning("Not used: %s.", ", ".join(path.name for path in found.unused))
-    sets = {role: file_keys(role, own, name) for role, own in found.sets.items()}
+        log.info("%s: %s", role, ", ".join(map(_shown, own)))
+    for reason in dict.fromkeys(found.unused.values()):
+        warn_unused([path for path, own in found.unused.items() if own == reason], reason)
+    sets: dict[str, Any] = {role: file_keys(role, own, name) for role, own in found.sets.items()}
+    if further := found.sets.get(TEST, [])[1:]:
+        sets["tests"] = {key: file_keys(TEST, [part], name) for key, part in _named(further).items()}
     if found.trees:
         sets["train"]["trees"] = name(found.trees)
     return sets | {"languages": [tag or UNKNOWN for tag in tags], "columns": list(columns) or None}

@@ -4,16 +4,20 @@ import json
 import logging
 import os
 from collections.abc import Sequence
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 
 from decoder.errors import UserError
 from decoder.io.files import write_lines
 from mtsys.corpus.languages import UNKNOWN, tag_of
+from mtsys.corpus.parallel import MAX_LENGTH
+from mtsys.importers.beside import annotations_beside
 from mtsys.importers.found import corpus_keys, file_keys
-from mtsys.importers.sets import read_sets
+from mtsys.importers.sets import Sets, read_sets
 from mtsys.recipe.corpus import CorpusSettings
 from mtsys.recipe.read import FILE_NAME
 from mtsys.text.language import spacing_of
@@ -37,6 +41,13 @@ def _describe(sides: Sequence[Sequence[str]]) -> dict[str, Any]:
         "tuning_sentences": max(_TUNING_WORDS * len(sides[0]) // max(words, 1) // 100 * 100, 300),
         "spaced": spacing_of(sides[0]) == "spaced",
     }
+
+
+def _usable(text: Sets) -> list[list[str]]:
+    """Give the two sides of the pairs that are neither empty nor too long to train on."""
+    lengths = np.array([side.sentences.lengths for side in text.pairs])
+    is_usable = (lengths.min(axis=0) > 0) & (lengths.max(axis=0) <= MAX_LENGTH)
+    return [list(compress(text.lines(side), is_usable.tolist())) for side in (0, 1)]
 
 
 def _toml(value: object) -> str:
@@ -69,9 +80,9 @@ def write_starter(
         log.info("%s", sample)
         for note in notes:
             log.warning("%s", note)
-        if text.raw:
-            sets["train"].pop("trees", None)
-        facts = _describe([text.lines(0), text.lines(1)])
+        sets["train"].pop("trees", None)  # which nothing has tried yet
+        sets["train"] |= {key: name(file) for key, file in annotations_beside(folder, text, encoding).items()}
+        facts = _describe(_usable(text))
         facts |= {"raw": text.raw, "languages": text.languages, "columns": sets["columns"]}
     else:
         log.warning("%s has no training text. Put your files' names into the recipe.", folder)

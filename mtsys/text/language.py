@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -49,7 +50,7 @@ def is_tokenised(lines: Sequence[str]) -> bool:
     spacing = spacing_of(lines)
     if spacing != "spaced":
         return spacing == "segmented"
-    text = "\n".join(f"{line} " for line in lines[:5000])
+    text = "\n".join(f"{line} " for line in islice(filter(str.strip, lines), 5000))
     return len(_LOOSE_STOP.findall(text)) > 10 * len(_TIGHT_STOP.findall(text))
 
 
