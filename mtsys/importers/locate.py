@@ -1,23 +1,17 @@
 """Finds a recipe's corpus files, downloading the public ones that are not at hand."""
 
 import logging
-import re
 from collections.abc import Iterable
 from pathlib import Path
 
 import platformdirs
 
 from decoder.errors import UserError
-from decoder.io.files import write_lines
-from decoder.io.reading import read_lines
 from mtsys.corpus.trees import WITHOUT_A_PARSER
 from mtsys.recipe.corpus import Download
 from mtsys.recipe.read import Recipe
 
 log = logging.getLogger(__name__)
-
-_MOSES_ESCAPES = {"amp": "&", "#124": "|", "lt": "<", "gt": ">", "apos": "'", "quot": '"', "#91": "[", "#93": "]"}
-_ESCAPE = re.compile(f"&({'|'.join(_MOSES_ESCAPES)});")
 
 
 def _fetch(download: Download, name: str) -> Path:
@@ -29,14 +23,9 @@ def _fetch(download: Download, name: str) -> Path:
     if not (folder / remote.sha256).exists():
         log.info("Downloading %s", url)
     try:
-        path = Path(pooch.retrieve(url, f"sha256:{remote.sha256}", remote.sha256, folder))
+        return Path(pooch.retrieve(url, f"sha256:{remote.sha256}", remote.sha256, folder))
     except (OSError, ValueError) as error:
         raise UserError(f"Could not download {url}: {error}\nPut {name} in a folder and name it with --data.") from None
-    if not download.unescape:
-        return path
-    plain = path.with_suffix(".unescaped")
-    write_lines(plain, (_ESCAPE.sub(lambda match: _MOSES_ESCAPES[match[1]], line) for line in read_lines(path)))
-    return plain
 
 
 def locate(recipe: Recipe, names: Iterable[str]) -> dict[str, Path]:

@@ -42,9 +42,9 @@ _NO_CODE_PAGE = ("utf", "ucs", "unicode", "charset")
 
 
 class UnreadFormat(UserError):
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, what: str = "") -> None:
         super().__init__(
-            f"{name_of(path)} is in no format that is read as a corpus. Those are: text with a sentence on each line, "
+            f"{name_of(path)} is {what}in no format that is read as a corpus. Those are: text with a sentence on each line, "
             "CSV, TSV, XLSX, JSON, TMX, XLIFF, PO, and the test sets of NIST and WMT. Unpack an archive, convert "
             "anything else, and if it is text with no byte order mark, name its encoding with --encoding."
         )
@@ -92,8 +92,10 @@ def open_file(path: Path, encoding: str = "utf-8") -> Opened:
 
 def _kind_of(path: Path, start: str) -> Kind:
     document = kind_of_document("", start)
-    if "\0" in start[:_SIGNATURE] or _NO_SENTENCES.match(start) or document not in (None, "PO"):
+    if "\0" in start[:_SIGNATURE] or _NO_SENTENCES.match(start):
         raise UnreadFormat(path)
+    if document not in (None, "PO"):
+        raise UnreadFormat(path, f"{document} subtitles, and so ")
     if start.startswith("<"):
         return _kind_of_markup(path, start)
     if _JSON.match(start):

@@ -3,17 +3,22 @@
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from pathlib import Path
+
+import numpy as np
 
 from mtsys.checks.corpus import Checked, SamplePair, check_corpus, overruled, sample_of
 from mtsys.checks.findings import Finding
 from mtsys.corpus.bitext import Bitext
 from mtsys.corpus.languages import UNKNOWN, same_language, tag_of
+from mtsys.corpus.parallel import MAX_LENGTH
 from mtsys.corpus.text import Text
 from mtsys.importers.direction import Direction
 from mtsys.importers.file_languages import language_in
 from mtsys.importers.sides import read_pairs
 from mtsys.recipe.corpus import TEST, CorpusSettings
+from mtsys.recipe.suited import CorpusFacts
 from mtsys.text.language import is_tokenised
 
 
@@ -42,6 +47,13 @@ class Sets:
     def sample(self) -> SamplePair:
         return sample_of(self.train[0], self.languages)
 
+    @property
+    def facts(self) -> CorpusFacts:
+        """Describe the pairs that are neither empty nor too long to train on."""
+        lengths = np.array([side.sentences.lengths for side in self.pairs])
+        is_usable = ((lengths.min(axis=0) > 0) & (lengths.max(axis=0) <= MAX_LENGTH)).tolist()
+        return CorpusFacts.of(*(list(compress(self.lines(side), is_usable)) for side in (0, 1)))
+
     def rewritten(self, rewrite: Callable[[str], str]) -> "Sets":
         """Rewrite every line of every set."""
         return Sets(
@@ -65,9 +77,6 @@ class Sets:
         held_out = {name: _blanked(part, checked.no_reference[roles[name]]) for name, part in self.held_out.items()}
         findings = list(dict.fromkeys([*findings, *checked.findings]))
         return replace(self, held_out=held_out), checked._replace(findings=findings)
-
-    def check(self, _: object, raw: bool) -> tuple[SamplePair, list[str]]:
-        return self.sample, [text for text, _ in self.checked(raw)[1].findings]
 
 
 def _blanked(part: Bitext, rows: Iterable[int]) -> Bitext:

@@ -179,9 +179,7 @@ def _levels(orders: Sequence[Order], thresholds: Sequence[int], quiet: bool) -> 
             fallen_back.append(str(length))
         levels.append(_Level(length, order, discounts, threshold))
     if fallen_back and not quiet:
-        log.info(
-            "Too few rare n-grams to estimate discounts for order %s; using 0.5, 1, 1.5.", ", ".join(fallen_back)
-        )
+        log.info("Too few rare n-grams to estimate discounts for order %s; using 0.5, 1, 1.5.", ", ".join(fallen_back))
     return levels
 
 

@@ -148,5 +148,4 @@ class RemoteFile(Settings):
 class Download(Settings):
     folder: str = Field(pattern=r"^\w[\w.-]*$", description="The corpus goes in a folder of this name.")
     url: str = Field(description="The files are under this address.")
-    unescape: bool = Field(False, description="Undo Moses' escapes.")
     files: dict[str, RemoteFile] = Field(description="Each file has a `path` and a `sha256`.")

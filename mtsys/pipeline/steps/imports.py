@@ -53,7 +53,6 @@ class Import(Step):
     """Reads and checks every text that a recipe names, and writes each side of each set as a plain file."""
 
     kind = "import"
-    own_revision = 2
     corpus: CorpusSettings
     dictionaries: Sequence[str]
     further_texts: Sequence[str]  # in the target language
@@ -88,7 +87,7 @@ class Import(Step):
             sets.languages,
             raw,
             sets.sample,
-            CorpusFacts.of(*texts[TRAIN]),
+            sets.facts,
             findings,
             widths={key: len(sides) for key, sides in texts.items()},
             split_off={role: rows.tolist() for role, rows in division.split_off.items()},

@@ -110,7 +110,7 @@ def test_missing_files_are_downloaded_and_checked(run, recipe, tmp_path, monkeyp
     threading.Thread(target=server.serve_forever, daemon=True).start()
 
     def pin(digest):
-        table = f'[download]\nfolder = "x"\nurl = "http://127.0.0.1:{server.server_port}"\nunescape = true'
+        table = f'[download]\nfolder = "x"\nurl = "http://127.0.0.1:{server.server_port}"'
         write(recipe, [RECIPE, table, f'files."dev.en" = {{ path = "val.en", sha256 = "{digest}" }}'])
 
     try:

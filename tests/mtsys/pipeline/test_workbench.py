@@ -128,7 +128,8 @@ def test_a_further_test_set_is_all_that_is_decoded_and_has_its_own_verdicts(reci
     found = results(tmp_path / "out")
     assert found["ghkm"]["bleu"] == before["bleu"] and found["main"]["tests"] == {}
     assert found["ghkm"]["tests"]["news"]["bleu"] == pytest.approx(before["dev_bleu"])  # it is the dev set
-    assert (found["other"]["verdict"], found["other"]["tests"]["news"]["verdict"]) == ("better", "worse")
+    news = found["other"]["tests"]["news"]
+    assert (found["other"]["verdict"], news["verdict"], news["seen"]) == ("better", "undecided", 15)
     assert len(lines(tmp_path / "out/systems/ghkm/test.news.hyp")) == 15
     assert "Test set news" in (tmp_path / "out/report.html").read_text("utf-8")
 
