@@ -44,8 +44,8 @@ _NO_CODE_PAGE = ("utf", "ucs", "unicode", "charset")
 class UnreadFormat(UserError):
     def __init__(self, path: Path, what: str = "") -> None:
         super().__init__(
-            f"{name_of(path)} is {what}in no format that is read as a corpus. Those are: text with a sentence on each line, "
-            "CSV, TSV, XLSX, JSON, TMX, XLIFF, PO, and the test sets of NIST and WMT. Unpack an archive, convert "
+            f"{name_of(path)} is {what}in no format that is read as a corpus. Those are: text with a sentence on each "
+            "line, CSV, TSV, XLSX, JSON, TMX, XLIFF, PO, and the test sets of NIST and WMT. Unpack an archive, convert "
             "anything else, and if it is text with no byte order mark, name its encoding with --encoding."
         )
 
