@@ -8,6 +8,7 @@ import ast
 import hashlib
 import sys
 import types
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -16,6 +17,7 @@ from decoder.errors import UserError, suggestion
 from mtsys.induce.ghkm import GhkmSettings, induce_ghkm
 from mtsys.induce.inducer import Code, Inducer
 from mtsys.induce.mdl_itg.search import MdlSettings, induce_mdl_itg
+from mtsys.induce.opened import watching
 from mtsys.induce.plugin import MARK, blamed
 from mtsys.induce.pyp_scfg.sampler import PypSettings, induce_pyp_scfg
 from mtsys.induce.sccm.sampler import SccmSettings, induce_sccm
@@ -26,6 +28,10 @@ from mtsys.induce.utree.sampler import UtreeSettings, induce_utrees
 GROUP = "mtsys.inducers"
 
 Plugins = Mapping[str, Inducer]
+
+# By the hash of a plug-in's source: the files that it has read in this process. It may keep their contents in memory,
+# so they count for whatever it does later.
+FILES_READ = defaultdict[str, set[str]](set)
 
 GHKM = Inducer(GhkmSettings, induce_ghkm, needs_trees=True, random=False)
 STSG = Inducer(StsgSettings, induce_stsg, needs_trees=True)
@@ -71,8 +77,9 @@ def run_code(code: Code) -> dict[str, Inducer]:
         sys.path.append(str(code.file.parent))
     module = types.ModuleType(f"mtsys_plugin_{code.sha256[:16]}")
     module.__file__, sys.modules[module.__name__] = str(code.file), module
-    with blamed("The plug-in", str(code.file)):
+    with blamed("The plug-in", str(code.file)), watching() as watch:
         exec(compile(code.text, code.file, "exec"), vars(module))
+    FILES_READ[code.sha256].update(watch.read)
     marked = {name: getattr(value, MARK, None) for name, value in vars(module).items()}
     return {name: each._replace(code=code) for name, each in marked.items() if isinstance(each, Inducer)}
 
@@ -99,13 +106,15 @@ def load_plugins(files: Iterable[Path]) -> Plugins:
 
 def _load_installed(entry: EntryPoint) -> Inducer:
     """Its source is all of its top-level package."""
-    with blamed(f"Loading the inducer {entry.name} from {entry.value}"):
+    with blamed(f"Loading the inducer {entry.name} from {entry.value}"), watching() as watch:
         found = getattr(loaded := entry.load(), MARK, loaded)
     if not isinstance(found, Inducer):
         raise UserError(f"{entry.value} is declared in {GROUP}, but is no inducer. Mark it with @mtsys.inducer.")
     top = sys.modules[entry.module.partition(".")[0]]
     files = [path for folder in getattr(top, "__path__", ()) for path in Path(folder).rglob("*.py")]
-    return found._replace(code=Code(_digest(files or [Path(str(top.__file__))])))
+    code = Code(_digest(files or [Path(str(top.__file__))]))
+    FILES_READ[code.sha256].update(watch.read)
+    return found._replace(code=code)
 
 
 def find_inducer(name: str, where: str, plugins: Plugins | None = None) -> Inducer:

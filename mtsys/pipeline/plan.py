@@ -105,7 +105,8 @@ class GrammarPlanner:
     def _induce(self, title: str, training: Training, name: str, inducer: Inducer, settings: InducerSettings) -> Induce:
         place, seed = Place(self.cache, title), self.seed * inducer.random
         if inducer.code:
-            return InduceByPlugin(place, training, None, name, InducerSettings(), seed, inducer.code, dict(settings))
+            step = InduceByPlugin(place, training, None, name, InducerSettings(), seed, inducer.code, dict(settings))
+            return step.up_to_date()
         aligner = settings.aligner(self.system.align.only(AlignerSettings))
         return Induce(place, training, self._align(aligner) if aligner else None, name, settings, seed)
 

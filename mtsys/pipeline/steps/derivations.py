@@ -14,6 +14,7 @@ from mtsys.induce.inducer import Code, InducerSettings, Run
 from mtsys.induce.registry import INDUCERS, find_inducer, run_code
 from mtsys.machine.resources import Resources
 from mtsys.machine.workers import Workers
+from mtsys.pipeline.plugin_step import PluginStep
 from mtsys.pipeline.step import Step
 from mtsys.pipeline.steps.links import Align, Links
 from mtsys.trees.dependencies import load_parser, parse_sentences
@@ -110,11 +111,15 @@ class Induce(Step):
 
 
 @dataclass(frozen=True, eq=False)
-class InduceByPlugin(Induce):
+class InduceByPlugin(Induce, PluginStep):
     """It holds plain values, so that a cluster's workers can load the plug-in for themselves."""
 
     source_code: Code
     own_settings: dict[str, object]
+
+    @property
+    def codes(self) -> list[Code]:
+        return [self.source_code]
 
     def induce(self, corpus: Corpus, run: Run) -> Induction:
         inducer = find_inducer(
@@ -122,7 +127,8 @@ class InduceByPlugin(Induce):
         )
         if inducer.code != self.source_code:
             raise UserError(f"The package of the inducer {self.method} has changed during the run. Run it again.")
-        return inducer.induce(corpus, inducer.settings.parse(self.own_settings, self.place.title), run)
+        with self.recording(self.own_settings.values()):
+            return inducer.induce(corpus, inducer.settings.parse(self.own_settings, self.place.title), run)
 
 
 @dataclass(frozen=True, eq=False)

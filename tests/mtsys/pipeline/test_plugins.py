@@ -11,7 +11,8 @@ import mtsys as api
 from decoder.errors import UserError
 from mtsys.induce.registry import GROUP, INDUCERS
 from mtsys.machine.workers import ALONE
-from mtsys.pipeline.runner import run_steps
+from mtsys.pipeline.run_folder import remove_step
+from mtsys.pipeline.runner import reason_to_rebuild, run_steps
 from mtsys.recipe.read import read_recipe
 from mtsys.run import plan_recipe
 from support import RECIPE, ROOT, write
@@ -94,6 +95,47 @@ def test_it_is_cached_by_settings_and_source_and_reruns_in_a_repeat_only_if_it_t
         write(tmp_path / "beside_it.py", [f"VALUE = {value}"])
         keys.add(grammars('induce = "flat"', f"{PLUGIN}\nimport beside_it\nassert beside_it.VALUE == {value}")[0].key)
     assert len(keys) == 2
+
+
+READERS = {
+    "in the function": "def label(name): return open('label.txt').read()",
+    "on being imported": "from beside_it import TEXT\ndef label(name): return TEXT",
+    "once for all repeats": "from beside_it import read as label",
+    "from a folder": "def label(name): return max(Path('.').glob('L?')).name",
+    "in another program": "def label(name): return subprocess.check_output('cat label.txt', shell=True, text=True)",
+    "if it is there": "def label(name): return Path(name).exists() and 'L2' or 'L1'",
+}
+BESIDE_IT = "import functools\n@functools.cache\ndef read(name): return open('label.txt').read()"
+LABELLER = """
+@mtsys.inducer(returns="trees")
+def labelled(pairs, seed, name: str = "L2"):
+    with tempfile.NamedTemporaryFile() as scratch:
+        Path(scratch.name).read_text()
+    own = label(name).strip()
+    return [f"({own} " + " ".join(f"({own} {word})" for word in pair.target) + ")" for pair in pairs]
+"""
+
+
+@pytest.mark.parametrize("how", READERS)
+def test_it_is_built_again_when_a_file_that_it_read_changes(grammars, tmp_path, monkeypatch, how):
+    monkeypatch.chdir(tmp_path)
+    sys.modules.pop("beside_it", None)  # another test's
+    write(tmp_path / "beside_it.py", [BESIDE_IT, "TEXT = open('label.txt').read()" * (how == "on being imported")])
+    code = f"import mtsys, subprocess, tempfile\nfrom pathlib import Path\n{READERS[how]}\n{LABELLER}"
+
+    def planned():
+        return grammars('induce = "labelled"\nrules = "minimal"', code, repeats=2)
+
+    for label in ("L1", "L2"):
+        write(tmp_path / "label.txt", [label])
+        (tmp_path / label).touch()
+        for step in planned():
+            assert not step.done and built(step)["top"][0][1].startswith(f"[{label}]")
+        assert all(step.done for step in planned())
+    assert reason_to_rebuild(step.derivations, [step.derivations.folder]) == "its data files changed"
+    for folder in set(tmp_path.glob("out/cache/induce-*")) - {each.derivations.folder for each in planned()}:
+        remove_step(folder)
+    assert all(step.done for step in planned())
 
 
 def test_a_step_carries_its_plugin_to_a_worker_that_lacks_the_file(grammars, tmp_path):
