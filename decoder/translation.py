@@ -53,6 +53,19 @@ class Tree:
         return f"({' '.join(escaped)})"
 
 
+def fragment_over(rules: Rules, rule: int, leaves: Sequence[Tree | str], span: tuple[int, int] | None = None) -> Tree:
+    """Put the leaves into the rule's tree fragment."""
+    path, remaining = [Tree(rules.labels[rules.lhs[rule]] or "X", span)], iter(leaves)
+    for token in rules.fragments.row(rule).tolist() or [LEAF] * len(leaves):
+        if token == LEAF:
+            path[-1].children.append(next(remaining))
+        elif token == CLOSE:
+            path[-2].children.append(path.pop())
+        else:
+            path.append(Tree(rules.labels[token]))
+    return path[0]
+
+
 class Analysis:
     """The target tree of a translation."""
 
@@ -78,16 +91,4 @@ class Analysis:
                 leaves.append(next(self._words))
         if self._is_glue(rule):  # inside a zone
             return Tree(GLUE_LABEL, (start, end), leaves)
-        return self._hang(rule, (start, end), leaves)
-
-    def _hang(self, rule: int, span: tuple[int, int], leaves: list[Tree | str]) -> Tree:
-        """Put the leaves into the rule's tree fragment."""
-        path, remaining = [Tree(self._rules.labels[self._rules.lhs[rule]] or "X", span)], iter(leaves)
-        for token in self._rules.fragments.row(rule).tolist() or [LEAF] * len(leaves):
-            if token == LEAF:
-                path[-1].children.append(next(remaining))
-            elif token == CLOSE:
-                path[-2].children.append(path.pop())
-            else:
-                path.append(Tree(self._rules.labels[token]))
-        return path[0]
+        return fragment_over(self._rules, rule, leaves, (start, end))

@@ -29,15 +29,15 @@ def _best_derivation(forest: Forest, node: int) -> Iterator[int]:
         yield from _best_derivation(forest, tail)
 
 
-def _best_words(forest: Forest, node: int) -> Iterator[str]:
+def best_words(forest: Forest, node: int) -> Iterator[str]:
     tails = iter(_tails(forest, node))
     for symbol in forest.targets.row(forest.graph.nodes[node]["edge"]):
-        yield from _best_words(forest, next(tails)) if symbol == VARIABLE else forest.spelt(np.array([symbol]))
+        yield from best_words(forest, next(tails)) if symbol == VARIABLE else forest.spelt(np.array([symbol]))
 
 
 def _hypothesis(forest: Forest, node: int, labels: Sequence[str]) -> str:
     """Its label, its words and its score."""
-    words, found = list(_best_words(forest, node)), forest.graph.nodes[node]
+    words, found = list(best_words(forest, node)), forest.graph.nodes[node]
     shown = words if len(words) <= 5 else [*words[:2], "…", *words[-2:]]
     return f"{labels[found['label']]}: {' '.join(shown)} ({found['score']:z.1f})"
 

@@ -101,6 +101,21 @@ def draw_derivation(
     """As SVG. A rule starts at each boxed label. The links that are known to be `wrong` stand out."""
     canvas = _TreeCanvas(baseline=_MARGIN + _LEVEL * _height(tree))
     canvas.place(tree, 0)
+    return _over_source(canvas, source, links, wrong)
+
+
+def draw_links(source: Sequence[str], target: Sequence[str], links: Sequence[Sequence[int]]) -> str:
+    """As SVG, with no tree."""
+    canvas = _TreeCanvas(baseline=_MARGIN)
+    for word in target:
+        canvas.place(word, sum(map(width_of, source)) / len(target))
+    return _over_source(canvas, source, links, ())
+
+
+def _over_source(
+    canvas: _TreeCanvas, source: Sequence[str], links: Sequence[Sequence[int]], wrong: Collection[tuple[int, int]]
+) -> str:
+    """Finish a picture that has the target words."""
     source_y, needed = canvas.baseline + _LINK_HEIGHT, sum(map(width_of, source))
     width = max(canvas.width, needed)
     left, source_xs = 0.0, []

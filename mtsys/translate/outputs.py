@@ -1,31 +1,43 @@
 """The values that the Python API returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
 from decoder.translation import Tree
 from mtsys.draw.derivation import draw_derivation
+from mtsys.rules.view import Rule, minimal_rules
 
 
 @dataclass(frozen=True)
 class Derivation:
-    """A target tree and the word links under it. In a notebook it shows as a picture."""
+    """A target tree and the word links under it. In a notebook it shows as a picture.
+
+    >>> translator.nbest("pes")[0].derivation.tree
+    '(NP the dog)'
+    """
 
     source: list[str]
     target: list[str]
     alignment: list[tuple[int, int]]  # positions in `source` and `target`, from 0
     _tree: Tree = field(repr=False)
     replaced: dict[int, list[str]] = field(default_factory=dict)  # by position in `source`: what morphology made of it
+    _rules: list[Rule] | None = field(default=None, repr=False)  # those that the decoder applied
+
+    @property
+    def rules(self) -> list[Rule]:
+        """In preorder, without glue or copied words. An induced derivation has minimal rules, with no counts."""
+        return list(minimal_rules(self._tree, self.source, self.alignment) if self._rules is None else self._rules)
 
     @property
     def tree(self) -> str:
         """In Penn brackets; empty for an empty sentence."""
         return str(self._tree) if self._tree.children else ""
 
-    def svg(self) -> str:
-        return draw_derivation(asdict(self._tree), self.source, self.alignment)
+    def svg(self, wrong: Collection[tuple[int, int]] = ()) -> str:
+        """Draw it. Any links that are given as `wrong` stand out."""
+        return draw_derivation(asdict(self._tree), self.source, self.alignment, wrong)
 
     def _repr_svg_(self) -> str:
         return self.svg()
@@ -33,6 +45,13 @@ class Derivation:
 
 @dataclass(frozen=True)
 class Translation:
+    """One translation of a sentence.
+
+    >>> best = translator.nbest("kočku vidí pes")[0]
+    >>> best.text, round(best.score, 1)
+    ('the dog sees the cat', -2.1)
+    """
+
     text: str
     score: float  # the features times their weights
     features: dict[str, float]
@@ -58,7 +77,11 @@ class Translation:
 
 @dataclass(frozen=True)
 class Forced:
-    """Whether a model can give a translation. It is true if so, and prints as the line of `mtsys force`."""
+    """Whether a model can give a translation. It is true if so, and prints as the line of `mtsys force`.
+
+    >>> translator.force("pes", "cat").obstacle
+    "no rule for this source gives the word 'cat'"
+    """
 
     translation: Translation | None  # by its best derivation
     obstacle: str | None = None  # or what is in the way
