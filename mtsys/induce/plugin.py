@@ -1,16 +1,17 @@
-"""Makes an inducer of a user's function.
+"""Makes an inducer or a feature of a user's function.
 
-What the function returns is written in the notation of the user's own files and read back, so it gets the same checks.
+What an inducer returns is written in the notation of the user's own files and read back, so it gets the same checks.
 """
 
 import inspect
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from numbers import Real
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar, get_args, get_type_hints
+from typing import Any, Literal, NamedTuple, TypeVar, get_args, get_type_hints
 
 import numpy as np
 from pydantic import create_model
@@ -21,26 +22,36 @@ from decoder.kernel.arrays import Ragged
 from mtsys.corpus.links import check_links, parse_links
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.trees import NODE, Trees
+from mtsys.draw.derivation import draw_links
 from mtsys.induce.derivations import ONE_LABEL, Induction, implied_links
 from mtsys.induce.ghkm import GhkmSettings, frontier_derivations
-from mtsys.induce.inducer import Inducer, InducerSettings, Run, Structure
+from mtsys.induce.inducer import Code, Inducer, InducerSettings, Run, Structure
 from mtsys.induce.notation import parse_derivations
 from mtsys.trees.penn import format_trees, parse_trees
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-MARK = "mtsys_inducer"  # the attribute in which a function carries its `Inducer`
+MARK = "mtsys_plugin"  # the attribute in which a function carries its `Inducer` or `OwnFeature`
 
 _SEED, _TEXT = "seed", Path("the training text")
+_LARGEST_VALUE = 1e30  # of a feature; beyond it, scores overflow
 
 
 class SentencePair(NamedTuple):
-    """A training pair, as an inducer gets it."""
+    """A pair of sentences as tokens, as an inducer or a feature gets it. In a notebook it draws its links.
+
+    >>> pair = mtsys.SentencePair(["das", "buch"], ["the", "book"], [(0, 0), (1, 1)], None)
+    >>> [(pair.source[i], pair.target[j]) for i, j in pair.links]
+    [('das', 'the'), ('buch', 'book')]
+    """
 
     source: list[str]
     target: list[str]
     links: list[tuple[int, int]]  # the system's own: a source and a target position, from 0
     tree: str | None  # Penn brackets, with `needs_trees`; None for a failed parse
+
+    def _repr_svg_(self) -> str:
+        return draw_links(self.source, self.target, self.links)
 
 
 @contextmanager
@@ -56,7 +67,7 @@ def blamed(what: str, file: str = "") -> Iterator[None]:
         raise UserError(f"{what} failed{place}: {type(error).__name__}: {error}") from error
 
 
-def _pairs(corpus: Corpus, with_trees: bool) -> list[SentencePair]:
+def pairs_of(corpus: Corpus, with_trees: bool) -> list[SentencePair]:
     assert corpus.links
     trees = format_trees(corpus.trees, corpus.target) if with_trees and corpus.trees else [""] * len(corpus)
     return [
@@ -99,7 +110,7 @@ def _induce(function: Callable[..., Any], corpus: Corpus, settings: InducerSetti
     given = dict(settings) | {_SEED: run.seed}
     arguments = {key: given[key] for key in list(inspect.signature(function).parameters)[1:]}
     with blamed(f"The inducer {name}", inspect.unwrap(function).__code__.co_filename):
-        lines = [_written(own.returns, each) for each in function(_pairs(corpus, own.needs_trees), **arguments)]
+        lines = [_written(own.returns, each) for each in function(pairs_of(corpus, own.needs_trees), **arguments)]
     if len(lines) != len(corpus):
         raise UserError(f"The inducer {name} returned {own.returns} for {len(lines)} of {len(corpus)} pairs.")
     run.folder.mkdir(parents=True, exist_ok=True)
@@ -132,6 +143,12 @@ def inducer(*, returns: Structure, needs_trees: bool = False) -> Callable[[Funct
 
     It takes a list of `SentencePair`, and returns or yields links, a tree or a derivation for each. If it is random,
     it also takes `seed`. Its other parameters, each with a type and a default, are its settings.
+
+    >>> @mtsys.inducer(returns="links")
+    ... def diagonal(pairs):
+    ...     return [list(zip(range(len(pair.source)), range(len(pair.target)))) for pair in pairs]
+    >>> diagonal([mtsys.SentencePair(["in", "Rom"], ["in", "Rome"], [], None)])
+    [[(0, 0), (1, 1)]]
     """
     if returns not in get_args(Structure):
         raise UserError(f'mtsys.inducer: `returns` should be "links", "trees" or "derivations", not {returns!r}.')
@@ -143,6 +160,52 @@ def inducer(*, returns: Structure, needs_trees: bool = False) -> Callable[[Funct
         random = len(own) < len(parameters)
         made = Inducer(settings, partial(_induce, function), needs_trees, random=random, returns=returns)
         setattr(function, MARK, made)
+        return function
+
+    return mark
+
+
+class OwnFeature(NamedTuple):
+    name: str
+    function: Callable[[Any], float]
+    of: Literal["rule", "translation"]
+    needs_trees: bool
+    code: Code | None = None  # of a plug-in
+
+    def values(self, items: Iterable[object]) -> list[float]:
+        """Call the function on each item, and check what it returns."""
+        found: list[float] = []
+        source = getattr(inspect.unwrap(self.function), "__code__", None)
+        with blamed(f"The feature {self.name}", source.co_filename if source else ""):
+            for item in items:
+                value = self.function(item)
+                if not isinstance(value, Real | np.bool_) or not abs(float(value)) < _LARGEST_VALUE:
+                    raise UserError(f"The feature {self.name} returned {value!r} for {item}. Return a finite number.")
+                found.append(float(value))
+        return found
+
+    def check_name(self, taken: Iterable[str]) -> None:
+        if self.name in taken:
+            raise UserError(f"The model already has a feature named '{self.name}'. Rename the function.")
+
+
+def feature(*, of: Literal["rule", "translation"], needs_trees: bool = False) -> Callable[[Function], Function]:
+    """Marks a function as a feature, which has the function's name and a weight that starts at 0.
+
+    A feature of a rule takes a `Rule`. It is called once for each, and the search adds up its values. A feature of a
+    translation takes a `SentencePair`, with a tree if it `needs_trees`, and ranks the search's best translations again.
+
+    >>> @mtsys.feature(of="rule")
+    ... def Inverted(rule):
+    ...     return rule.order == (2, 1)
+    >>> mtsys.Translator.of(grammar, features=[Inverted]).nbest("kočku vidí pes")[0].features["Inverted"]
+    1.0
+    """
+    if of not in ("rule", "translation"):
+        raise UserError(f'mtsys.feature: `of` should be "rule" or "translation", not {of!r}.')
+
+    def mark(function: Function) -> Function:
+        setattr(function, MARK, OwnFeature(function.__name__, function, of, needs_trees))
         return function
 
     return mark

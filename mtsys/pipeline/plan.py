@@ -16,6 +16,7 @@ from mtsys.pipeline.provenance import KeepPairs
 from mtsys.pipeline.step import File, Place, Step, in_order
 from mtsys.pipeline.steps.decoding import CheckSearch, Force, Translate, Tune, Untuned
 from mtsys.pipeline.steps.derivations import Induce, InduceByPlugin, KeepDerivations, Parse, Relinked, Training
+from mtsys.pipeline.steps.features import with_rule_features, with_translation_features
 from mtsys.pipeline.steps.grammar import Choose, Extract
 from mtsys.pipeline.steps.imports import ReadGrammar
 from mtsys.pipeline.steps.links import Align, Links
@@ -168,7 +169,8 @@ def _rescoring(planner: GrammarPlanner, grammar: Extract, entries: int) -> Train
     text: Training | Relinked = planner.training().without_trees()
     if grammar.derivations and (system.rules.rule_links == "samples" or system.returns == "links"):
         text = Relinked(grammar.derivations)  # a joint model must learn the rules' kind of links
-    return TrainRescorer(place, text, system.rescore, planner.seed, entries) if system.rescore else None
+    step = TrainRescorer(place, text, system.rescore, planner.seed, entries)
+    return with_translation_features(step, system.features_of("translation"), planner.name)
 
 
 def plan_system(experiment: Experiment, system: System, cache: Path) -> Plan:
@@ -186,7 +188,7 @@ def plan_system(experiment: Experiment, system: System, cache: Path) -> Plan:
     for repeat, seed in enumerate(experiment.seeds):
         name = f"{system.name}, repeat {repeat + 1}" if repeat else system.name
         planner = GrammarPlanner(cache, name, train, system, parser, seed, repeat, text.derivations)
-        grammar = _grammar(experiment, planner, lm, dev)
+        grammar = with_rule_features(_grammar(experiment, planner, lm, dev), system.features_of("rule"), name)
         model = Untuned(grammar, lm, _rescoring(planner, grammar, len(text.whole) - len(text.sentences)))
         tuned = Tune(Place(cache, f"{name}: tuning"), model, system.search, dev, system.tune, seed)
         for test, trial in trials.items():

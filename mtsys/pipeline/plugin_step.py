@@ -18,6 +18,7 @@ from decoder.io.files import Format
 from mtsys.induce.inducer import Code
 from mtsys.induce.opened import Digests, digest_of, watching
 from mtsys.induce.registry import FILES_READ
+from mtsys.machine.lock import hold
 from mtsys.pipeline.step import Step, fingerprint
 
 RECORDS = "data_files"  # their folder in the cache
@@ -55,15 +56,27 @@ class PluginStep(Step):
         now = self._described({name: digest_of(name) for name in recorded["files"]})
         return self if now == recorded else replace(self, data_files=fingerprint(self.key, now)).up_to_date()
 
+    def _files_so_far(self) -> Digests:
+        return _FORMAT.load(self._record)["files"] if self.done else {}
+
     @contextmanager
     def recording(self, settings: Iterable[object] = ()) -> Iterator[None]:
-        """Record what the block reads. Any of the settings may name a file that is read out of Python's sight."""
+        """Record what the block reads. Any of the settings may name a file that is read out of Python's sight.
+
+        Once the step is done, a later step may call its code again, and what that reads is added to the record.
+        """
         values = (each for value in settings for each in (value if isinstance(value, list) else [value]))
         named = [value for value in values if isinstance(value, str) and not os.path.isdir(value or ".")]  # noqa: PTH112
+        lock = self._record.with_name(".lock")
+        with hold(lock, wait=True):
+            known = self._files_so_far()
         with watching(self.place.cache) as watch:
+            watch.read |= known
             for name in [*named, *(name for code in self.codes for name in list(FILES_READ[code.sha256]))]:
                 watch.note(name)
             yield
         for code in self.codes:
             FILES_READ[code.sha256].update(watch.read.keys() - named)
-        _FORMAT.save(self._record, self._described(watch.read))
+        if not self.done or watch.read.keys() - known:
+            with hold(lock, wait=True):
+                _FORMAT.save(self._record, self._described(watch.read | self._files_so_far()))

@@ -15,6 +15,7 @@ import numpy as np
 from pydantic import Field
 
 from decoder.decode import Decoder
+from decoder.errors import UserError
 from decoder.io.files import Format, atomic, damage_reported
 from decoder.kernel.arrays import Array
 from decoder.needs import Needs
@@ -22,12 +23,14 @@ from decoder.search.options import LM
 from decoder.translation import Hypothesis
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Text
+from mtsys.induce.plugin import OwnFeature, SentencePair
+from mtsys.induce.registry import Plugins, find_feature
 from mtsys.machine.workers import Workers
 from mtsys.rescore.joint import JointKind
 from mtsys.rescore.models import AttentionModel, Candidates, ClassModel, JointModel
 from mtsys.settings import Settings
 
-_FORMAT = Format("rescoring", 2)
+_FORMAT = Format("rescoring", 3)
 _KINDS: dict[str, type[ClassModel | JointModel | AttentionModel]] = {
     "classes": ClassModel,
     "joint": JointModel,
@@ -35,7 +38,9 @@ _KINDS: dict[str, type[ClassModel | JointModel | AttentionModel]] = {
 }
 _STARTING_SHARE = 0.3  # of the language model's weight, for each further model
 
-_ANY_MODEL = Needs("a model to rescore with", lambda system: system.rescore)
+_ANY_MODEL = Needs(
+    "a model or a feature to rescore with", lambda system: system.rescore or system.features_of("translation")
+)
 _NEURAL = Needs("rescore.joint or rescore.attention", lambda system: system.rescore.joint or system.rescore.attention)
 
 
@@ -79,33 +84,67 @@ def train_rescorer(corpus: Corpus, settings: RescoreSettings, seed: int, folder:
     classes = {f"ClassModel{count}": partial(ClassModel.train, corpus, count) for count in settings.classes}
     list(workers.map(partial(_train, folder), list((attention | joint | classes).items())))  # the slowest first
     names = {"classes": list(classes), "joint": list(joint), "attention": list(attention)}
-    _FORMAT.save(folder, names | {"nbest": settings.nbest})
+    _FORMAT.save(folder, names | {"own": [], "nbest": settings.nbest})
+
+
+def add_own_features(folder: Path, features: Sequence[OwnFeature], nbest: int) -> None:
+    """Make a rescorer ask for these features, besides any models that the folder has. Only their names are stored."""
+    fields = _FORMAT.load(folder) if folder.exists() else {kind: [] for kind in _KINDS}
+    _FORMAT.save(folder, fields | {"own": [each.name for each in features], "nbest": nbest})
 
 
 class Rescorer:
-    def __init__(self, folder: Path, decoder: Decoder, weights: Mapping[str, float] | None = None) -> None:
+    def __init__(
+        self, folder: Path, decoder: Decoder, weights: Mapping[str, float] | None = None, plugins: Plugins | None = None
+    ) -> None:
         fields, self._decoder = _FORMAT.load(folder), decoder
         with damage_reported(folder):
             self._models = [model(folder / name) for kind, model in _KINDS.items() for name in fields[kind]]
             self.feature_names = [*decoder.feature_names, *(name for kind in _KINDS for name in fields[kind])]
             self.nbest = int(fields["nbest"])
-        self.weights = np.array([weights.get(name, 0.0) for name in self.feature_names]) if weights else self._untuned()
+            own = list(map(str, fields["own"]))
+        where = f"The model {folder.parent} needs a feature from a plug-in"
+        self._own = [find_feature(name, where, plugins) for name in own]
+        for each in self._own:
+            if each.of != "translation":
+                raise UserError(f"{where}: {each.name} must be of a translation, and the one given is of a rule.")
+            each.check_name(self.feature_names)
+            self.feature_names.append(each.name)
+        self.weights = self._vector(weights)
 
-    def over(self, decoder: Decoder) -> "Rescorer":
-        """The same models after another first pass, and not yet tuned."""
+    def over(self, decoder: Decoder, weights: Mapping[str, float] | None = None) -> "Rescorer":
+        """The same models after another first pass. With no weights, they are not yet tuned."""
         other = copy.copy(self)
         other._decoder = decoder
-        other.weights = other._untuned()
+        other.weights = other._vector(weights)
         return other
 
-    def _untuned(self) -> Array:
+    def _vector(self, weights: Mapping[str, float] | None) -> Array:
+        if weights:
+            return np.array([weights.get(name, 0.0) for name in self.feature_names])
         first_pass = self._decoder.weights
-        return np.append(first_pass, np.full(len(self._models), _STARTING_SHARE * first_pass[LM] / len(self._models)))
+        of_models = [_STARTING_SHARE * first_pass[LM] / len(self._models) for _ in self._models]
+        return np.concatenate([first_pass, of_models, np.zeros(len(self._own))])
+
+    def own_values(self, candidates: Candidates, translations: list[Hypothesis]) -> list[list[float]]:
+        """Return a column for each of the user's features."""
+        with_trees = any(each.needs_trees for each in self._own)
+        pairs = [
+            SentencePair(
+                list(candidates.source),
+                list(found.words),
+                candidates.links.row(row)[["source", "target"]].tolist(),
+                str(self._decoder.tree(found)) if with_trees else None,
+            )
+            for row, found in enumerate(translations)
+        ]
+        return [each.values(pairs) for each in self._own]
 
     def rescore(self, words: Sequence[str], translations: list[Hypothesis]) -> list[Hypothesis]:
         candidates = Candidates(words, Text.of(each.words for each in translations), self._decoder.links(translations))
         first_pass = [each.features for each in translations]
-        features = np.column_stack([first_pass, *(model.scores(candidates) for model in self._models)])
+        own = self.own_values(candidates, translations) if self._own else []
+        features = np.column_stack([first_pass, *(model.scores(candidates) for model in self._models), *own])
         scores = np.einsum("hf,f->h", features, self.weights)
         order = np.argsort(-scores, kind="stable").tolist()
         return [replace(translations[n], score=float(scores[n]), features=features[n]) for n in order]

@@ -79,7 +79,10 @@ def _network(header: Path) -> None:
 
 def _rescoring(header: Path) -> None:
     fields = _stored(header)
-    if not any(fields[kind] for kind in ("classes", "joint", "attention")) or not 0 < int(fields["nbest"]) < 1 << 31:
+    if (
+        not any(fields[kind] for kind in ("classes", "joint", "attention", "own"))
+        or not 0 < int(fields["nbest"]) < 1 << 31
+    ):
         raise ValueError("it has nothing to rescore with")
 
 

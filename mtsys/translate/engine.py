@@ -5,17 +5,21 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from decoder.decode import Decoder
 from decoder.kernel.threads import ordered_map
 from decoder.model import Model
 from decoder.translation import Hypothesis
 from mtsys.evaluate.confidence import Calibration, confidence, evidence
+from mtsys.rules.view import rules_in
 from mtsys.text.language import TOKENISED, Languages
 from mtsys.text.prepare import Prepared, Preparer
 from mtsys.text.restore import needs_links, restore
 from mtsys.translate.outputs import Derivation, Translation
 
 if TYPE_CHECKING:
+    from mtsys.induce.registry import Plugins
     from mtsys.rescore.rescorer import Rescorer
 
 LANGUAGES, MORPHOLOGY, RESCORING = "languages", "morphology", "rescoring"  # the parts that a model may have
@@ -33,13 +37,15 @@ class Engine:
     calibration: Calibration = field(default_factory=dict)
 
     @staticmethod
-    def of(model: Model, glossary: Mapping[str, str] | None = None, **changes: Any) -> "Engine":
+    def of(
+        model: Model, glossary: Mapping[str, str] | None = None, plugins: "Plugins | None" = None, **changes: Any
+    ) -> "Engine":
         """`changes` override search settings, unless they are None."""
         decoder, folder, rescorer, morphology = model.decoder(**changes), model.folder, None, None
         if RESCORING in model.parts:
             from mtsys.rescore.rescorer import Rescorer  # slow to import, and most models have none
 
-            rescorer = Rescorer(folder / RESCORING, decoder, model.rescoring_weights)
+            rescorer = Rescorer(folder / RESCORING, decoder, model.rescoring_weights, plugins)
         if MORPHOLOGY in model.parts:
             from mtsys.text.morphology import Morphology  # likewise
 
@@ -47,6 +53,12 @@ class Engine:
         vocabularies = decoder.grammar.table.source_words, decoder.grammar.table.target_words
         preparer = Preparer(languages_of(model), vocabularies, morphology, glossary)
         return Engine(decoder, preparer, rescorer, model.calibration)
+
+    def reweighted(self, model: Model) -> "Engine":
+        """Take the weights and calibration of a model that is otherwise the same. Nothing is loaded again."""
+        decoder = self.decoder.changed(np.array([model.weights.get(name, 0.0) for name in self.decoder.feature_names]))
+        rescorer = self.rescorer and self.rescorer.over(decoder, model.rescoring_weights)
+        return Engine(decoder, self.preparer, rescorer, model.calibration)
 
     @property
     def languages(self) -> Languages:
@@ -90,4 +102,6 @@ class Engine:
 
     def _derive(self, prepared: Prepared, translation: Hypothesis) -> Derivation:
         links, tree = prepared.links_from_tokens(self._links(translation)), self.decoder.tree(translation)
-        return Derivation(prepared.tokens, translation.words, links, tree, prepared.replaced)
+        grammar, used = self.decoder.grammar, translation.steps["rule"]
+        rules = list(rules_in(grammar.take(used[used < grammar.size])))
+        return Derivation(prepared.tokens, translation.words, links, tree, prepared.replaced, rules)

@@ -4,14 +4,13 @@ import shutil
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from decoder.errors import UserError
 from decoder.io.files import Format, write_lines, written_lines
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Text
 from mtsys.corpus.trees import Trees
 from mtsys.induce.derivations import Derivations, Induction, implied_links, without_spans
 from mtsys.induce.inducer import Code, InducerSettings, Run
-from mtsys.induce.registry import INDUCERS, find_inducer, run_code
+from mtsys.induce.registry import INDUCERS, find_inducer, load_again
 from mtsys.machine.resources import Resources
 from mtsys.machine.workers import Workers
 from mtsys.pipeline.plugin_step import PluginStep
@@ -122,11 +121,7 @@ class InduceByPlugin(Induce, PluginStep):
         return [self.source_code]
 
     def induce(self, corpus: Corpus, run: Run) -> Induction:
-        inducer = find_inducer(
-            self.method, self.place.title, run_code(self.source_code) if self.source_code.file else {}
-        )
-        if inducer.code != self.source_code:
-            raise UserError(f"The package of the inducer {self.method} has changed during the run. Run it again.")
+        inducer = load_again(find_inducer, self.method, self.source_code, self.place.title)
         with self.recording(self.own_settings.values()):
             return inducer.induce(corpus, inducer.settings.parse(self.own_settings, self.place.title), run)
 

@@ -1,12 +1,13 @@
 """The models beside the grammar: the language model, and those that rescore."""
 
 import shutil
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from decoder.decode import Decoder
 from decoder.lm.convert import write_binary_from_arpa
 from decoder.lm.load import BINARY, is_kenlm_binary, stored_in
 from mtsys.corpus.text import Sentences, Text
@@ -15,7 +16,7 @@ from mtsys.machine.resources import Resources
 from mtsys.machine.workers import Workers
 from mtsys.pipeline.step import File, Step
 from mtsys.pipeline.steps.derivations import Relinked, Training
-from mtsys.rescore.rescorer import RescoreSettings, train_rescorer
+from mtsys.rescore.rescorer import Rescorer, RescoreSettings, train_rescorer
 from mtsys.translate.engine import RESCORING
 
 
@@ -74,3 +75,6 @@ class TrainRescorer(Step):
     @property
     def models(self) -> Path:
         return self.folder / RESCORING
+
+    def rescorer(self, decoder: Decoder, weights: Mapping[str, float] | None) -> Rescorer:
+        return Rescorer(self.models, decoder, weights)
