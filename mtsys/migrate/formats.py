@@ -61,6 +61,7 @@ def register() -> None:
     UPGRADES["provenance", 1] = _without("rules", "filter")
     UPGRADES["published", 1] = _lacks(contents="")
     UPGRADES["rescoring", 1] = _lacks(attention=[])
+    UPGRADES["rescoring", 2] = _lacks(own=[])
     UPGRADES["step", 1] = lambda fields: (
         {"cpu_seconds": fields["seconds"], "title": "", "revision": 1, "parts": {}} | fields
     )

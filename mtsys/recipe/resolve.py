@@ -10,7 +10,7 @@ from decoder.errors import UserError, suggestion
 from decoder.needs import Needs
 from decoder.search.settings import SearchSettings
 from mtsys.induce.inducer import InducerSettings
-from mtsys.induce.registry import Plugins, find_inducer
+from mtsys.induce.registry import Plugins, find_feature, find_inducer
 from mtsys.recipe.layers import (
     BY_THE_USER,
     DEFAULT,
@@ -122,7 +122,8 @@ def resolve(
         family=name,
         swept={},
         inducer=inducer,
-        **dict(own),
+        **{key: value for key, value in own if key != "own_features"},
+        own_features=[find_feature(each, where, plugins) for each in own.own_features],
         rules=rules,
         induction=induction,
         search=SearchSettings(**dict(tables.pop("decoder"))),

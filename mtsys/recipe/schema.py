@@ -97,6 +97,9 @@ class SystemSettings(Settings):
     dictionary: Annotated[str | Literal[False] | None, BeforeValidator(_dictionary), EXTRACTED] = Field(
         default=None, description="This word list takes the place of the corpus's. Give false for none."
     )
+    own_features: list[str] = Field(
+        default=[], description="Add these features, each a function from `--plugin` or an installed package."
+    )
     train_pairs: int | None = Field(
         default=None,
         ge=1,

@@ -7,6 +7,7 @@ from typing import Literal
 from decoder.search.settings import SearchSettings
 from mtsys.align.aligner import AlignSettings
 from mtsys.induce.inducer import Inducer, InducerSettings, Structure
+from mtsys.induce.plugin import OwnFeature
 from mtsys.recipe.corpus import TEST
 from mtsys.recipe.layers import Values
 from mtsys.recipe.schema import LmSettings, MorphologySettings
@@ -29,6 +30,7 @@ class System:
     grammar: str | None
     output: str | Mapping[str, str] | None
     dictionary: str | Literal[False] | None
+    own_features: list[OwnFeature]
     train_pairs: int | None
     baseline: str | Literal[False] | None
     claim: float | None
@@ -49,6 +51,10 @@ class System:
     def is_among(self, only: Collection[str]) -> bool:
         """The name of a sweep stands for all of its systems, and no name at all for every system."""
         return not only or self.name in only or self.family in only or self.heuristic_of in only
+
+    def features_of(self, what: str) -> list[OwnFeature]:
+        """List its own features of a "rule", or those of a "translation"."""
+        return [each for each in self.own_features if each.of == what]
 
     @property
     def own_grammars(self) -> bool:

@@ -39,7 +39,7 @@ class Untuned:
         return SpreadDecoder(self.grammar.grammar_folder, self.lm.file, weights, search, workers)
 
     def rescorer(self, decoder: Decoder, weights: Mapping[str, float] | None = None) -> Rescorer | None:
-        return Rescorer(self.rescoring.models, decoder, weights) if self.rescoring else None
+        return self.rescoring.rescorer(decoder, weights) if self.rescoring else None
 
 
 @dataclass(frozen=True, eq=False)
