@@ -14,13 +14,21 @@ from mtsys.cli.options import emit
 log = logging.getLogger(__name__)
 
 
+def _load(folder: Path) -> None:
+    """A model that lacks only its plug-in is not damaged."""
+    from mtsys.induce.registry import NoSuchPlugin
+    from mtsys.stored.models import open_model
+    from mtsys.translate.engine import Engine
+
+    with suppress(NoSuchPlugin):
+        Engine.of(open_model(folder))
+
+
 def _accept(folder: Path) -> None:
     """The model is tried as one with no checksums is. If it fails, it keeps its old ones."""
     from decoder.io.files import seal, write_blocks
     from decoder.io.manifest import MANIFEST
     from decoder.model import HEADER, model_folder
-    from mtsys.stored.models import open_model
-    from mtsys.translate.engine import Engine
 
     folder = model_folder(folder)
     if not (folder / HEADER).is_file():
@@ -29,7 +37,7 @@ def _accept(folder: Path) -> None:
     try:
         for path in manifests:
             path.unlink()
-        Engine.of(open_model(folder))
+        _load(folder)
     except BaseException:
         for path, contents in manifests.items():
             write_blocks(path, [contents])
@@ -60,7 +68,7 @@ def check(
     """Read every stored file, and name those that are not as they were written."""
     from decoder.io.manifest import MANIFEST
     from decoder.model import HEADER, model_folder
-    from mtsys.stored.models import is_run, open_model
+    from mtsys.stored.models import is_run
 
     marks = (MANIFEST, HEADER, "aligner.json", "grammar.json", "step.json")
     if not is_run(folder) and not any((model_folder(folder) / name).is_file() for name in marks):
@@ -78,9 +86,7 @@ def check(
         listed = "".join(f"\n  {fault.path}: {fault.problem}" for fault in faults)
         raise UserError(f"{folder} has damaged files:{listed}\n{remedy}")
     if is_model and unlisted:  # only loading shows that one of those is missing
-        from mtsys.translate.engine import Engine
-
-        Engine.of(open_model(folder))
+        _load(folder)
     emit([f"{folder}: no damage found."])
     if unlisted:
         log.info("Files with no checksum, of which only the structure could be checked: %d.", unlisted)

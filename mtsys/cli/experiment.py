@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from decoder.errors import UserError
-from mtsys.cli.options import Encoding, Jobs, Overrides, emit, emit_table
+from mtsys.cli.options import Encoding, Jobs, Overrides, Plugin, emit, emit_table
 from mtsys.cli.train import Columns
 
 if TYPE_CHECKING:
@@ -27,9 +27,6 @@ RecipeName = Annotated[str, typer.Argument(help="A TOML file, or a shipped recip
 Data = Annotated[Path | None, typer.Option(help="The corpus folder.", show_default="the recipe's folder")]
 Out = Annotated[Path | None, typer.Option(help="The run folder.", show_default="runs/RECIPE")]
 Only = Annotated[list[str] | None, typer.Option(metavar="SYSTEM", help="Build only this. Repeatable.")]
-Plugin = Annotated[
-    list[Path] | None, typer.Option("--plugin", metavar="FILE.py", help="Run this file for its inducers. Repeatable.")
-]
 
 
 def _read(

@@ -11,7 +11,7 @@ from decoder.errors import UserError
 from decoder.io.lines import STANDARD_STREAM, normalise
 from decoder.io.reading import read_lines
 from decoder.kernel.threads import ordered_map
-from mtsys.cli.options import Encoding, Jobs, Overrides, emit, settings_from
+from mtsys.cli.options import Encoding, Jobs, Overrides, Plugin, emit, plugins_from, settings_from
 
 if TYPE_CHECKING:
     from decoder.model import Model
@@ -23,11 +23,12 @@ log = logging.getLogger(__name__)
 _WIDTH = 160  # of text that does not go to a terminal
 
 
-def _engine(model: "Model", overrides: list[str] | None) -> "Engine":
+def _engine(model: "Model", overrides: list[str] | None, plugins: list[Path] | None) -> "Engine":
     from mtsys.settings import DecoderSettings
     from mtsys.translate.engine import Engine
 
-    return Engine.of(model, **DecoderSettings.parse(settings_from(overrides), "--set").model_dump(exclude_unset=True))
+    changes = DecoderSettings.parse(settings_from(overrides), "--set").model_dump(exclude_unset=True)
+    return Engine.of(model, None, plugins_from(plugins), **changes)
 
 
 def force(
@@ -35,6 +36,7 @@ def force(
     source: Annotated[Path, typer.Argument(help="Sentences, one a line, in the form that the model translates.")],
     target: Annotated[Path, typer.Argument(help="The translation that each must get.")],
     overrides: Overrides = None,
+    plugins: Plugin = None,
     encoding: Encoding = "utf-8",
     *,
     jobs: Jobs,
@@ -48,11 +50,13 @@ def force(
         raise UserError("SOURCE and TARGET cannot both come from standard input. Give one as a file.")
     sources, targets = read_lines(source, encoding), read_lines(target, encoding)
     check_same_length(source, len(sources), target, len(targets))
-    engine = _engine(open_model(model), overrides)
+    engine = _engine(open_model(model), overrides, plugins)
     emit(ordered_map(lambda pair: str(force_line(engine, *pair)), zip(sources, targets, strict=True), jobs))
 
 
-def _panel(folder: Path, sentence: str, reference: str | None, overrides: list[str] | None) -> "Panel":
+def _panel(
+    folder: Path, sentence: str, reference: str | None, overrides: list[str] | None, plugins: list[Path] | None
+) -> "Panel":
     import numpy as np
 
     from mtsys.explain import shares as explain
@@ -60,7 +64,7 @@ def _panel(folder: Path, sentence: str, reference: str | None, overrides: list[s
     from mtsys.pipeline.provenance import Provenance
     from mtsys.stored.models import open_model
 
-    engine = _engine(model := open_model(folder), overrides)
+    engine = _engine(model := open_model(folder), overrides, plugins)
     found = explain.explain(engine, sentence, reference)
     if not (provenance := Provenance.of(model.folder)):
         log.info("%s: to show training pairs, it must be in its run folder, as `mtsys run` leaves that.", folder)
@@ -79,6 +83,7 @@ def explain(
     reference: Annotated[str | None, typer.Option(metavar="TEXT", help="Also say why this is not the output.")] = None,
     html: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write a page, with the pictures.")] = None,
     overrides: Overrides = None,
+    plugins: Plugin = None,
 ) -> None:
     """Show a translation's rules, their shares of the score and where they came from, and why others lost."""
     from decoder.io.files import write_lines
@@ -88,7 +93,7 @@ def explain(
     sentence, reference = normalise(sentence), reference and normalise(reference)
     if html:
         claim_file(html, models)
-    panels = [_panel(folder, sentence, reference, overrides) for folder in models]
+    panels = [_panel(folder, sentence, reference, overrides, plugins) for folder in models]
     if html:
         write_lines(html, [as_page(sentence, reference, panels)])
     if html != STANDARD_STREAM:

@@ -26,6 +26,19 @@ Input = Annotated[Path, typer.Argument(metavar="[INPUT]", help="Sentences, one a
 Overrides = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting. Repeatable.")
 ]
+Plugin = Annotated[
+    list[Path] | None,
+    typer.Option("--plugin", metavar="FILE.py", help="Run this file for its inducers and features. Repeatable."),
+]
+
+
+def plugins_from(files: Sequence[Path] | None) -> Any:
+    """Run the files that --plugin names. With none, the inducers are not even imported."""
+    if not files:
+        return {}
+    from mtsys.induce.registry import load_plugins
+
+    return load_plugins(files)
 
 
 def settings_from(overrides: Sequence[str] | None, **options: Any) -> dict[str, Any]:

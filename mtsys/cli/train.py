@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from decoder.errors import UserError
-from mtsys.cli.options import Encoding, Jobs, Overrides, Seed, emit, settings_from
+from mtsys.cli.options import Encoding, Jobs, Overrides, Plugin, Seed, emit, plugins_from, settings_from
 
 log = logging.getLogger(__name__)
 
@@ -122,6 +122,7 @@ def tune(
     references: Annotated[list[Path], typer.Argument(metavar="REF...", help="Their reference translations.")],
     iterations: Annotated[int | None, typer.Option(min=0, help="The most rounds of MERT.", show_default="6")] = None,
     trusted: Annotated[bool, typer.Option("--trusted", help="Use the files even if a check finds a fault.")] = False,
+    plugins: Plugin = None,
     overrides: Overrides = None,
     encoding: Encoding = "utf-8",
     seed: Seed = 0,
@@ -138,7 +139,7 @@ def tune(
         log.warning("%s", idle)
     dev = read_sides([source, *references], encoding, len(references))
     dev.warn()
-    tuning = retune(model, dev, system.tune, seed, jobs, trusted)
+    tuning = retune(model, dev, system.tune, seed, jobs, trusted, plugins_from(plugins))
     emit(f"{name} {weight:.8g}" for name, weight in tuning.weights.items())
     curve = " ".join(f"{value:.2f}" for value in tuning.curve)
     log.info("Dev BLEU by iteration: %s. Kept number %d, counting from 0.", curve, tuning.kept)

@@ -13,7 +13,7 @@ from decoder.io.lines import STANDARD_STREAM, name_of
 from decoder.io.reading import read_lines
 from decoder.search.settings import UnknownWords
 from mtsys.cli.formats import OutputFormat, format_translations
-from mtsys.cli.options import Encoding, Input, Jobs, Overrides, settings_from
+from mtsys.cli.options import Encoding, Input, Jobs, Overrides, Plugin, plugins_from, settings_from
 
 if TYPE_CHECKING:
     from decoder.decode import Decoder
@@ -86,6 +86,7 @@ def translate(
     pop_limit: Annotated[int | None, _POP_LIMIT] = None,
     unknown: Annotated[UnknownWords | None, _UNKNOWN] = None,
     overrides: Overrides = None,
+    plugins: Plugin = None,
     encoding: Encoding = "utf-8",
     *,
     jobs: Jobs,
@@ -114,7 +115,7 @@ def translate(
         from mtsys.importers.glossary import read_glossary
 
         terms = read_glossary(glossary, encoding, languages_of(opened).codes)
-    engine = Engine.of(opened, terms, **changes)
+    engine = Engine.of(opened, terms, plugins_from(plugins), **changes)
 
     def translate_all(texts: list[str]) -> list[str]:
         return [lines[0] for lines in _translate(engine, [texts], None, "text", jobs)]

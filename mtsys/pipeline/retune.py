@@ -13,6 +13,7 @@ from mtsys.checks.sets import held_out_faults, words_in
 from mtsys.corpus.bitext import Bitext
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.diagnosis import NEAR_ZERO
+from mtsys.induce.registry import Plugins
 from mtsys.stored.damage import inspect_unlisted
 from mtsys.text.escapes import unescape_raw, unescape_token
 from mtsys.text.language import TOKENISED
@@ -42,17 +43,24 @@ def _as_tokens(bitext: Bitext, engine: Engine, trusted: bool) -> list[Sentences]
     return [words_of(engine.preparer.prepare(" ".join(words)) for words in texts[0]), *references]
 
 
-def retune(folder: Path, dev: Bitext, settings: TuneSettings, seed: int, jobs: int, trusted: bool) -> Tuning:
-    model = Model.open(folder)
-    inspect_unlisted(model.folder)
-    engine = Engine.of(model)
+def checked_tuning(engine: Engine, dev: Bitext, settings: TuneSettings, seed: int, jobs: int, trusted: bool) -> Tuning:
     source, *references = _as_tokens(dev, engine, trusted)
-    model.save()  # a folder that cannot be written should fail now, not after tuning
     tuning = tune(engine.decoder, source, references, settings, seed, jobs, engine.rescorer)
     if tuning.dev_bleu < NEAR_ZERO and not trusted:
         problem = f"Dev BLEU is near zero ({tuning.dev_bleu:.2f}), so the files do not fit the model."
         advice = "Check their direction, their tokenisation, and that their lines match."
         raise UserError(f"{problem} {advice}\n{_OVERRULING}")
+    return tuning
+
+
+def retune(
+    folder: Path, dev: Bitext, settings: TuneSettings, seed: int, jobs: int, trusted: bool, plugins: Plugins
+) -> Tuning:
+    model = Model.open(folder)
+    inspect_unlisted(model.folder)
+    engine = Engine.of(model, None, plugins)
+    model.save()  # a folder that cannot be written should fail now, not after tuning
+    tuning = checked_tuning(engine, dev, settings, seed, jobs, trusted)
     kept = shutil.copy2(model.folder / HEADER, unused_name(model.folder / HEADER))
     log.info("The old weights are kept in %s.", kept)
     tuned = replace(model, weights=tuning.weights, rescoring_weights=tuning.rescoring_weights)
