@@ -6,6 +6,7 @@ from graphlib import TopologicalSorter
 
 from support import ROOT
 
+VIEWS = ("Forest", "Grammar", "Rule", "Sampler")
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_bytes())
     for package in ("decoder", "mtsys")
@@ -27,8 +28,9 @@ def test_no_module_imports_itself_by_way_of_others():
 
 
 def test_no_two_classes_have_one_name():
+    """But a public class may be a view of the internal one that it is named after."""
     names = Counter(node.name for tree in MODULES.values() for node in tree.body if isinstance(node, ast.ClassDef))
-    assert [name for name, count in names.items() if count > 1] == []
+    assert {name: count for name, count in names.items() if count > 1} == dict.fromkeys(VIEWS, 2)
 
 
 def test_the_folders_of_tests_mirror_the_packages():

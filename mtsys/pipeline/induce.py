@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from decoder.errors import UserError
+from decoder.grammar.store import Grammar
 from decoder.interop.cdec_rules import format_grammar
-from decoder.io.files import write_lines
+from decoder.io.files import remove, write_lines
 from decoder.io.ownership import claim_names, replacing, writing
 from mtsys.corpus.links import format_links
 from mtsys.corpus.parallel import Corpus
@@ -20,6 +21,7 @@ from mtsys.induce.notation import format_derivations
 from mtsys.induce.registry import find_inducer
 from mtsys.machine.workers import Workers
 from mtsys.pipeline.plan import GrammarPlanner
+from mtsys.pipeline.plugin_step import RECORDS
 from mtsys.pipeline.run_folder import exclusive, remove_step, steps_in
 from mtsys.pipeline.runner import Record, check_resources, pending, run_steps
 from mtsys.pipeline.step import in_order
@@ -67,7 +69,7 @@ def read_request(name: str, values: Mapping[str, object], trees: Path | None) ->
     return Request(method, trees)
 
 
-def _write_files(derivations: Induce, extract: Extract, out: Path) -> tuple[Induction, int]:
+def _write_files(derivations: Induce, extract: Extract, out: Path) -> tuple[Induction, Grammar]:
     corpus, induction, grammar = extract.training_data.load(), derivations.induction(), extract.grammar()
     seconds, final = sum(Record.load(step.folder).cpu_seconds for step in (derivations, extract)), induction.samples[-1]
     one_pass = {"iteration": 0, "log_prob": None, "rule_types": grammar.size, "cpu_seconds": seconds}
@@ -86,13 +88,13 @@ def _write_files(derivations: Induce, extract: Extract, out: Path) -> tuple[Indu
             for number, itg in enumerate(induction.grammars, 1):
                 each = extract_grammar(corpus, replace(induction, grammars=[itg]), extract.rules)
                 write_lines(folder / f"{number}.txt.gz", format_grammar(each))
-    return Induction([final], induction.links), grammar.size
+    return Induction([final], induction.links), grammar
 
 
 def induce_to_files(
     corpus: Corpus, inputs: Collection[Path | None], method: System, out: Path, seed: int, jobs: int
-) -> tuple[Induction, int]:
-    """Returns the final derivations, and the number of rules. `inputs` are the files that the corpus came from."""
+) -> tuple[Induction, Grammar]:
+    """Returns the final derivations, and the grammar. `inputs` are the files that the corpus came from."""
     was_induced = (out / TRACE_FILE).exists() and (out / "derivations.txt").exists()
     claim_names(out, [*_FILES, _ITERATIONS], inputs, is_ours=was_induced or bool(steps_in(out / _STEPS)))
     with exclusive(out):
@@ -102,11 +104,12 @@ def induce_to_files(
         assert derivations
         check_resources(pending([extract]), out)
         run_steps([extract], workers)
-        induction, rules = _write_files(derivations, extract, out)
+        induction, grammar = _write_files(derivations, extract, out)
         for step in reversed(in_order([extract])):
             if step.done:
                 remove_step(step.folder)
+        remove(out / _STEPS / RECORDS)
         with suppress(OSError):  # it may hold the checkpoint of another command
             (out / _STEPS).rmdir()
-    log.info("Wrote %d rules to %s.", rules, out / GRAMMAR_FILE)
-    return induction, rules
+    log.info("Wrote %d rules to %s.", grammar.size, out / GRAMMAR_FILE)
+    return induction, grammar

@@ -37,7 +37,7 @@ def filter_grammar(grammar: Grammar, sentences: Sentences) -> Grammar:
     number = Vocabulary(grammar.table.source_words).get
     text = Ragged.of([number(word, -1) for word in sentence] for sentence in sentences)
     usable = (taken(part, np.flatnonzero(_usable(part.source, text))) for part in grammar.in_blocks())
-    return _rebuilt(grammar, usable, IN_MEMORY)
+    return rebuilt(grammar, usable, IN_MEMORY)
 
 
 def shrink_grammar(grammar: Grammar, max_rules: int, spill: Spill = IN_MEMORY) -> Grammar:
@@ -46,10 +46,10 @@ def shrink_grammar(grammar: Grammar, max_rules: int, spill: Spill = IN_MEMORY) -
     first_to_go = first_tier_to_go(by_block, grammar.size - max_rules)
     blocks = zip(grammar.in_blocks(), by_block, strict=True)
     kept = (taken(part, np.flatnonzero(tier < first_to_go)) for part, tier in blocks)
-    return _rebuilt(grammar, (replace(part, features=rounded(part.features)) for part in kept), spill)
+    return rebuilt(grammar, (replace(part, features=rounded(part.features)) for part in kept), spill)
 
 
-def _rebuilt(grammar: Grammar, parts: Iterable[Rules], spill: Spill) -> Grammar:
+def rebuilt(grammar: Grammar, parts: Iterable[Rules], spill: Spill) -> Grammar:
     own = grammar.own_rules()
     rules = joined([*parts, own], spill)
     return Grammar.of(rules, build_trie(rules.source, spill), len(rules) - len(own), grammar.root, grammar.glued)

@@ -100,7 +100,7 @@ def _keys(grammar: Grammar, strings: Vocabulary) -> Array:
     return np.concatenate(list(map(keys, grammar.in_blocks())))
 
 
-def _holding(rules: Rules, word: str) -> Array:
+def holding(rules: Rules, word: str) -> Array:
     found = np.zeros(len(rules), bool)
     for side, words in ((rules.source, rules.source_words), (rules.target, rules.target_words)):
         found |= side.sums(side.items == (words.index(word) if word in words else FIRST_MARKER - 1)) > 0
@@ -110,7 +110,7 @@ def _holding(rules: Rules, word: str) -> Array:
 def _commonest(rules: Rules, top: int, word: str | None, write: Writer, among: Array | None = None) -> list[Counted]:
     """Of the rules that hold `word`, if given."""
     wanted = np.ones(len(rules), bool) if among is None else among
-    numbers = np.flatnonzero(wanted if word is None else wanted & _holding(rules, word))
+    numbers = np.flatnonzero(wanted if word is None else wanted & holding(rules, word))
     best = numbers[np.argsort(-rules.counts[numbers], kind="stable")[:top]]
     return [(float(rules.counts[rule]), write(rules, rule)) for rule in best.tolist()]
 
