@@ -14,7 +14,7 @@ from decoder.forest.graph import Hypergraph, tail
 from decoder.forest.kbest import best_paths
 from decoder.forest.posteriors import edge_shares
 from decoder.kernel.arrays import Array, Ragged
-from decoder.kernel.hashing import SEED, mix
+from decoder.kernel.hashing import SEED, Hash, mix
 from decoder.kernel.jit import kernel
 from decoder.kernel.stack import Stack, pop, push, row, with_room
 from decoder.translation import Hypothesis
@@ -25,13 +25,15 @@ _SMOOTHING = 0.1  # added to the matches and totals of each order
 
 
 @kernel
-def _draw(graph: Hypergraph, incoming: Ragged, shares: Array, edges: Stack, waiting: Stack, ends: Array) -> None:
-    """Top-down. The random numbers are hashes of a count, so a forest always gives the same samples."""
+def _draw(
+    graph: Hypergraph, incoming: Ragged, shares: Array, seed: Hash, edges: Stack, waiting: Stack, ends: Array
+) -> None:
+    """Top-down. The random numbers are hashes of a count, so a forest and a seed always give the same samples."""
     edges.fill.count = waiting.fill.count = 0
     for sample in range(1, len(ends)):
         push(waiting, len(graph.nodes) - 1)
         while waiting.fill.count:
-            (position, end), rest = row(incoming, pop(waiting)), mix(SEED, edges.fill.count) / 2.0**64
+            (position, end), rest = row(incoming, pop(waiting)), mix(seed, edges.fill.count) / 2.0**64
             while position < end - 1 and rest > shares[incoming.items[position]]:
                 position, rest = position + 1, rest - shares[incoming.items[position]]
             edge = graph.edges[incoming.items[position]]
@@ -41,12 +43,12 @@ def _draw(graph: Hypergraph, incoming: Ragged, shares: Array, edges: Stack, wait
         ends[sample] = edges.fill.count
 
 
-def sampled_paths(graph: Hypergraph, scale: float, count: int) -> Ragged:
+def sampled_paths(graph: Hypergraph, scale: float, count: int, seed: Hash = SEED) -> Ragged:
     """Derivations in proportion to exp(scale * score)."""
     heads, shares, ends = graph.edges["head"], edge_shares(graph, scale), np.zeros(count + 1, np.int64)
     incoming = Ragged.cut(np.argsort(heads, kind="stable"), np.bincount(heads))
     room = Stack.of(np.int32, 64 * count), Stack.of(np.int64, len(graph.nodes))
-    edges, _ = with_room(room, lambda room: _draw(graph, incoming, shares, *room, ends))
+    edges, _ = with_room(room, lambda room: _draw(graph, incoming, shares, seed, *room, ends))
     return Ragged(edges.used, ends)
 
 

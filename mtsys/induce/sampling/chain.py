@@ -117,6 +117,20 @@ def _sweep_shards(sampler: Sampler, shards: list[_ChainShard], workers: Workers)
         list(workers.map(lambda shard: sampler.sweep(shard.sentences, shard.stream), shards))
 
 
+def iterate(
+    sampler: Sampler, sentences: int, settings: ChainSettings, run: Run, iteration: int, chain: int = 0
+) -> dict[str, float]:
+    """Sweep the corpus once, and measure the new state. Iterations count from 1."""
+    random = np.random.default_rng([run.seed, iteration, chain])
+    parts = np.array_split(random.permutation(sentences), settings.shards)
+    shards = [_ChainShard(part, new_stream(random)) for part in parts]
+    _sweep_shards(sampler, shards, run.workers)
+    sampler.recount()
+    if (iteration - 1) % settings.resample_every == 0:
+        sampler.resample_hyperparameters(random)
+    return sampler.measure()
+
+
 def _run_chain(
     sampler: Sampler, sentences: int, settings: ChainSettings, run: Run, chain: int
 ) -> tuple[StoredDerivations, Trace]:
@@ -132,14 +146,8 @@ def _run_chain(
     remaining = range(len(trace) + 1, settings.iterations + 1)
     for iteration in track(remaining, "Sampling", len(remaining)):
         cpu_before, wall_before = time.process_time(), time.monotonic()
-        random = np.random.default_rng([run.seed, iteration, chain])
-        parts = np.array_split(random.permutation(sentences), settings.shards)
-        shards = [_ChainShard(part, new_stream(random)) for part in parts]
-        _sweep_shards(sampler, shards, run.workers)
-        sampler.recount()
-        if (iteration - 1) % settings.resample_every == 0:
-            sampler.resample_hyperparameters(random)
-        figures, cpu, wall = sampler.measure(), time.process_time() - cpu_before, time.monotonic() - wall_before
+        figures = iterate(sampler, sentences, settings, run, iteration, chain)
+        cpu, wall = time.process_time() - cpu_before, time.monotonic() - wall_before
         trace.append({"iteration": iteration, **figures, "cpu_seconds": round(cpu, 4), "wall_seconds": round(wall, 4)})
         if iteration in kept:
             save_derivations(sampler.derivations(), kept[iteration])

@@ -87,6 +87,23 @@ def _expand(pair: TreePair, base: Base, model: Restaurants, scratch: Scratch, ou
     return outcomes.log_weights[chosen] - outcomes.log_weights[current]
 
 
+@kernel
+def weigh_outcomes(
+    data: Data, base: Base, scratch: Scratch, outcomes: Outcomes, model: Restaurants, row: int, node: int, spans: Array
+) -> int:
+    """Do all of EXPAND but the draw. Writes each outcome's source span, and returns how many there are."""
+    pair, symbols = pair_at(data, row), scratch.symbols
+    cut, count = cut_for(pair, scratch, node)
+    found = list_spans(cut, symbols, count, outcomes.spans)
+    if found > 1:
+        name_rules(pair, base, model, scratch, outcomes, cut, count, found)
+        _weigh(model, cut, outcomes, found, current_outcome(pair.tree[node], symbols, outcomes.spans, found))
+    for outcome in range(1, found):
+        spans[outcome, 0] = symbols[outcomes.spans[outcome].first].position
+        spans[outcome, 1] = symbols[outcomes.spans[outcome].end].position
+    return found
+
+
 @inline
 def _log_weights(model: Restaurants, rules: tuple[Dish, Dish, Dish], kept: tuple[Dish, Dish, Dish]) -> float:
     """Of a parent and two leaves, as if the kept rules had left. No normalisers, since a swap changes no label.
