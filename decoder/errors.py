@@ -7,7 +7,12 @@ from typing import Any
 
 
 class UserError(Exception):
-    """A mistake in the input or the options. The message names the place, the cause and what to try."""
+    """A mistake in the input or the options. The message names the place, the cause and what to try.
+
+    >>> mtsys.Grammar.parse("[S] ||| [NP,1] spí ||| sleeps")
+    Traceback (most recent call last):
+    decoder.errors.UserError: The grammar, line 1: variable 1 is on one side only. Fix or remove the rule.
+    """
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A subclass makes its message from other arguments, so a copy must not call its constructor."""

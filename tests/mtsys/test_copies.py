@@ -23,7 +23,19 @@ def values(tmp_path_factory):
     grammar = mtsys.induce_grammar("ghkm", source, target, trees=trees, alignment=links, out=out, jobs=1)
     with pytest.raises(mtsys.UserError) as refusal:
         mtsys.induce_grammar("ghkm", STORED / "run/systems/sampled/model/lm.bin", trees=trees, out=out)
+    made = mtsys.Translator.of(grammar.grammar, lm_text=target, weights={"Glue": -2})
+    forest = made.forest(LINE)
+    chain = mtsys.Sampler("stsg", source, target, trees=trees, alignment=links, jobs=1)
+    outcome = chain.outcomes(0, 1)[0]
     return {
+        "Grammar": (grammar.grammar, lambda each: [(rule, rule.features) for rule in each[:5]]),
+        "Rule": (grammar.grammar[3], repr),
+        "Forest": (forest, lambda each: (each.kbest(3), each.derivations, each.svg())),
+        "Node": (forest.nodes[0], tuple),
+        "Edge": (forest.edges[0], tuple),
+        "Sampler": (chain, lambda each: (each.log_prob, each.derivation(0))),
+        "Outcome": (outcome, lambda each: each),
+        "Factor": (outcome.factors[0], tuple),
         "Translator": (translator, lambda each: each.translate([LINE, "本"])),
         "Translation": (translation, lambda each: (each.text, each.score, each.features, each.derivation)),
         "Derivation": (translation.derivation, lambda each: (each.alignment, each.tree, each._repr_svg_())),
