@@ -138,14 +138,15 @@ def test_the_worked_example_is_what_the_code_gives(example):
 
 
 def test_the_worked_examples_arithmetic_gives_the_samplers_probabilities(example):
-    weights = [math.prod(rule.probability for rule in outcome.rules) for outcome in example["outcomes"]]
+    weights = [math.prod(each.probability for each in outcome.factors) for outcome in example["outcomes"]]
     assert [each.probability for each in example["outcomes"]] == pytest.approx([w / sum(weights) for w in weights])
 
 
 def test_the_worked_example_tells_its_story(example):
-    assert [rule for rule in example["minimal"] if "gelesen" in rule] == [example["outcomes"][0].rules[0].text]
+    whole = example["written"](example["outcomes"][0].factors[0].rule)
+    assert [rule for rule in example["minimal"] if "gelesen" in rule] == [whole]
     likeliest = max(example["outcomes"], key=lambda outcome: outcome.probability)
-    assert (likeliest.word, likeliest.rules[1].others) == ("gelesen", 2)
+    assert (likeliest.words, likeliest.factors[1].uses) == (["gelesen"], 2)
     source, target = example["pairs"][0]
     assert example["translations"][0].text == target
     chart = ElementTree.fromstring(example["pictures"]["chart"])
