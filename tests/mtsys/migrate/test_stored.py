@@ -15,7 +15,7 @@ from support import FIXTURES, RECIPE, ROOT, results, write
 VERSIONS = sorted(path.name for path in FIXTURES.glob("version*"))
 
 
-UNRELEASED = {("model", 4), ("provenance", 2), ("published", 2), ("imported", 1)}
+UNRELEASED = {("model", 4), ("provenance", 2), ("published", 2), ("imported", 1), ("rescoring", 3), ("data-files", 1)}
 
 
 def test_every_released_version_of_every_format_has_a_fixture_and_no_other_has():
