@@ -51,7 +51,8 @@ def run_recipe(
 ) -> dict[str, Any]:
     """As `mtsys run`; returns what results.json holds. `overrides` has dotted keys, such as "lm.order".
 
-    >>> results = mtsys.run_recipe("demo", "demo", only=["ghkm"], overrides={"repeats": 1, "tune.iterations": 0})
+    >>> quickly = {"repeats": 1, "tune.iterations": 0, "decoder.pop_limit": 10, "systems.ghkm.train_pairs": 200}
+    >>> results = mtsys.run_recipe("demo", "demo", only=["ghkm"], overrides=quickly)
     >>> results["systems"]["ghkm"]["bleu"] > 20
     True
     """

@@ -18,6 +18,7 @@ from decoder.forest.reweigh import count_derivations, reweighed
 from decoder.kernel.arrays import Ragged
 from decoder.translation import GLUE_LABEL, Hypothesis
 from mtsys.draw.chart import LONGEST_DRAWN, best_words, draw_chart
+from mtsys.library.text import checked_seed
 from mtsys.rules.view import Rule, rules_in
 from mtsys.text.prepare import Prepared
 from mtsys.translate.engine import Engine
@@ -98,9 +99,11 @@ class Forest:
 
     def sample(self, n: int = 1, seed: int = 0) -> list[Translation]:
         """Draw n derivations independently, each with its probability."""
-        if n < 1 or seed < 0:
-            raise UserError(f"n is {n} and the seed is {seed}. Ask for 1 or more samples, with a seed of 0 or more.")
-        paths = sampled_paths(self._arrays.graph, 1.0, n, np.random.default_rng(seed).integers(2**64, dtype=np.uint64))
+        if n < 1:
+            raise UserError(f"n is {n}. Ask for 1 or more samples.")
+        paths = sampled_paths(
+            self._arrays.graph, 1.0, n, np.random.default_rng(checked_seed(seed)).integers(2**64, dtype=np.uint64)
+        )
         scores = self._arrays.features[paths.items] @ list(self._weights.values())
         return self._written(self._arrays.translations(Paths(paths, np.bincount(paths.owners, scores))))
 
@@ -114,7 +117,7 @@ class Forest:
         """Bottom-up, so that the last is the goal."""
         graph, labels = self._arrays.graph, self._translator._engine.decoder.grammar.table.labels
         posteriors = np.bincount(graph.edges["head"], edge_posteriors(graph, 1.0)).tolist()
-        return [
+        nodes = [
             Node(
                 labels[max(label, 0)] or GLUE_LABEL,
                 (start, end),
@@ -124,6 +127,7 @@ class Forest:
             )
             for n, (label, start, end, score) in enumerate(graph.nodes[["label", "start", "end", "score"]].tolist())
         ]
+        return [*nodes[:-1], nodes[-1]._replace(span=(0, len(self._prepared.words)))]  # which may join several parts
 
     @cached_property
     def edges(self) -> list[Edge]:

@@ -8,7 +8,7 @@ from typing import Any, Unpack
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Induction, tree_of
 from mtsys.library.grammar import Grammar
-from mtsys.library.text import CorpusOptions, PathLike, ScratchFolder, TextLike, read_training, threads
+from mtsys.library.text import CorpusOptions, PathLike, ScratchFolder, TextLike, checked_seed, read_training, threads
 from mtsys.machine.workers import Workers
 from mtsys.pipeline.induce import GRAMMAR_FILE, induce_to_files, read_request
 from mtsys.pipeline.plan import GrammarPlanner
@@ -75,7 +75,7 @@ def induce_grammar(
     >>> induced.derivation(0).target[1:]
     ['dog', 'sleeps', '￭.']
     """
-    system = system_for(method, settings, options)
+    system, seed = system_for(method, settings, options), checked_seed(seed)
     corpus, languages, files = read_training(source, target, **options)
     if out is not None:
         induction, stored = induce_to_files(corpus, files, system, Path(out), seed, threads(jobs))

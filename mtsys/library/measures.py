@@ -14,7 +14,7 @@ from mtsys.evaluate.metrics import Tokenizer, retokenise, score_translations, to
 from mtsys.evaluate.significance import Bootstrap, Difference
 from mtsys.importers.scored import read_scored
 from mtsys.induce.plugin import SentencePair, pairs_of
-from mtsys.library.text import CorpusOptions, TextLike, as_files, numbered, read_training, threads
+from mtsys.library.text import CorpusOptions, TextLike, as_files, checked_seed, numbered, read_training, threads
 from mtsys.recipe.resolve import resolve_table
 
 log = logging.getLogger(__name__)
@@ -75,7 +75,7 @@ def compare(
     written, tokenize = _read({"baseline": baseline, "other": other}, references, tokenize)
     first, second, *wanted = (retokenise(text, tokenize) for text in written)
     scorer = References(wanted)
-    before, after = (Bootstrap(scorer.statistics(text)[None], seed) for text in (first, second))
+    before, after = (Bootstrap(scorer.statistics(text)[None], checked_seed(seed)) for text in (first, second))
     found = Difference.of(after, before)
     figures = {"difference": found.value, "difference_interval": found.interval}
     return {**figures, "p_value": found.p_value, "verdict": found.verdict}

@@ -18,7 +18,7 @@ from mtsys.induce.stsg.expand import expand_outcomes
 from mtsys.induce.stsg.sampler import StsgSampler
 from mtsys.library.grammar import Grammar
 from mtsys.library.induced import derivation_of, system_for
-from mtsys.library.text import CorpusOptions, ScratchFolder, TextLike, read_training, threads
+from mtsys.library.text import CorpusOptions, ScratchFolder, TextLike, checked_seed, read_training, threads
 from mtsys.machine.workers import Workers
 from mtsys.pipeline.plan import GrammarPlanner
 from mtsys.pipeline.runner import run_steps
@@ -84,7 +84,7 @@ class Sampler:
             raise UserError(f"'{method}' is not a Markov chain. Choose from: {', '.join(STARTS)}.")
         system, scratch = system_for(method, settings, options), ScratchFolder()
         corpus, self._languages, _ = read_training(source, target, **options)
-        step = GrammarPlanner(scratch.path, method, corpus, system, None, seed).derivations()
+        step = GrammarPlanner(scratch.path, method, corpus, system, None, checked_seed(seed)).derivations()
         assert step
         self._run = Run(scratch.path, seed, Workers(threads(jobs)))
         run_steps(step.needs, self._run.workers)

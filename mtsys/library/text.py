@@ -6,6 +6,7 @@ import tempfile
 import weakref
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from numbers import Integral
 from pathlib import Path
 from typing import Any, Literal, TypedDict, Unpack
 
@@ -41,6 +42,12 @@ def threads(jobs: int | None) -> int:
     if jobs is not None and jobs < 1:
         raise UserError(f"jobs is {jobs}. Give 1 or more, or None for all cores.")
     return jobs or usable_cores()
+
+
+def checked_seed(seed: int) -> int:
+    if not isinstance(seed, Integral) or seed < 0:
+        raise UserError(f"The seed is {seed!r}. Give a whole number of 0 or more.")
+    return int(seed)
 
 
 class ScratchFolder:

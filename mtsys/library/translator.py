@@ -21,7 +21,7 @@ from mtsys.induce.plugin import MARK, OwnFeature
 from mtsys.induce.registry import load_plugins
 from mtsys.library.forest import Forest, changed_weights
 from mtsys.library.grammar import Grammar, copy_model
-from mtsys.library.text import PathLike, ScratchFolder, TextLike, as_files, numbered, threads
+from mtsys.library.text import PathLike, ScratchFolder, TextLike, as_files, checked_seed, numbered, threads
 from mtsys.lm.kneser_ney import estimate
 from mtsys.pipeline.retune import checked_tuning
 from mtsys.recipe.schema import LmSettings
@@ -100,6 +100,8 @@ class Translator:
         Weights that are not given start as in a run. `features` are your own, and `search` has search settings.
         """
         scratch, own = ScratchFolder(), list(map(_marked, features))
+        if not isinstance(grammar, Grammar):
+            raise UserError("Translator.of takes a Grammar. Make one with Grammar.parse or Grammar.load.")
         if lm and lm_text is not None:
             raise UserError("Give `lm_text` to estimate a language model, or `lm` to use one as it is, and not both.")
         if lm:
@@ -150,7 +152,8 @@ class Translator:
         with as_files({"source": source, **numbered(references)}) as paths:
             dev = read_sides(list(paths.values()), references=len(references))
             dev.warn()
-            found = checked_tuning(self._engine, dev, TuneSettings.parse(settings, "tuned"), seed, self._jobs, trusted)
+            chosen = TuneSettings.parse(settings, "tuned")
+            found = checked_tuning(self._engine, dev, chosen, checked_seed(seed), self._jobs, trusted)
         return self._changed(**{key: getattr(found, key) for key in ("weights", "rescoring_weights", "calibration")})
 
     def save(self, folder: PathLike) -> None:

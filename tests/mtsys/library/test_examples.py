@@ -29,6 +29,7 @@ def test_its_docstring_has_an_example_that_runs(name, first_example, tmp_path, m
     run_examples(name, getattr(mtsys, name).__doc__, first_example)
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_and_tells_its_story(tmp_path):
     cells = json.loads((ROOT / "docs/tour.ipynb").read_bytes())["cells"]
     found = {}

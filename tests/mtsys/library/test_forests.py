@@ -74,6 +74,7 @@ def test_an_empty_sentence_and_a_long_one_have_forests(translator):
     empty = translator.forest("")
     assert (empty.best.text, empty.derivations, len(empty.nodes), empty.edges[0].rule) == ("", 1, 1, None)
     assert empty.sample(2)[1].text == "" and empty._repr_svg_() is None
+    assert translator.forest("a b").nodes[-1].span == (0, 2)
     assert mtsys.Translator.of(translator.grammar).forest("a " * 40).derivations > 2**64
 
 
