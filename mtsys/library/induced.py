@@ -68,8 +68,7 @@ def induce_grammar(
     """Induce a grammar as `mtsys induce` does, and with `out`, write its files. `settings` has the keys of a system.
 
     The options are `trees`, which may be "induced", `alignment`, `tags` and `source_tags`; and as in a recipe's
-    [corpus], `tokenize`, `languages`, `encoding` and `max_length`. Raw text is tokenised, unless it comes with trees,
-    links or tags.
+    [corpus], `tokenize`, `languages`, `encoding` and `max_length`. Raw text is tokenised.
 
     >>> induced = mtsys.induce_grammar("utree", [("Pes spí.", "The dog sleeps."), ("Pes jí.", "The dog eats.")])
     >>> induced.derivation(0).target[1:]

@@ -125,14 +125,12 @@ def read_training(
         sets, languages = read_sets(settings, paths), TOKENISED
         sets.train[0].warn()
         tokens = sets.pairs
-        if settings.tokenize == "unicode" or ("tokenize" not in given and not annotations and sets.raw):
+        if settings.tokenize == "unicode" or ("tokenize" not in given and sets.raw):
             lines = sets.rewritten(unescape_raw).lines
             learnt = [Language.learn(code, lines(side)) for side, code in enumerate(sets.languages)]
             languages = Languages(learnt[0][0], learnt[1][0])
             tokens = Text.of(learnt[0][1]), Text.of(learnt[1][1])
         origins = sets.train[0].paths[0], sets.train[0].paths[-1]
-        reader = AnnotationReader(
-            tokens, origins, settings.encoding, has_joiners=languages.target.splitting == "unicode"
-        )
+        reader = AnnotationReader(tokens, origins, settings.encoding, written=sets.pairs, languages=sets.languages)
         found = reader.read(AnnotationFiles(*map(paths.get, ("trees", "alignment", "tags", "source_tags"))))
         return make_corpus(tokens, origins[0], found, settings.max_length), languages, list(paths.values())

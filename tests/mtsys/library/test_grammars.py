@@ -58,8 +58,12 @@ def test_raw_text_is_tokenised_from_memory_as_from_files_and_translated_as_it_is
     assert held.derivation(0).target == ["the", "cat", "is", "on", "the", "couch", "￭."]
     api.Translator.of(held.grammar, lm_text=files[1]).save(tmp_path / "model")
     assert api.load_model(tmp_path / "model").translate(RAW[0][0]) == RAW[0][1]
-    for options in ({"tokenize": "none"}, {"alignment": ["0-0", "0-0"]}):
-        assert api.induce_grammar("utree", RAW, **options).derivation(0).target[-1] == "couch."
+    assert api.induce_grammar("utree", RAW, tokenize="none").derivation(0).target[-1] == "couch."
+    trees = [
+        "(S (D The) (N cat) (V is) (P on) (D the) (N couch) (. .))",
+        "(S (N She) (V likes) (D the) (N couch) (. !))",
+    ]
+    assert "(N couch) (. ￭.)" in api.induce_grammar("ghkm", RAW, trees=trees).derivation(0).tree
 
 
 def test_aligning_and_scoring_agree_with_the_commands(small, tmp_path, mtsys):
