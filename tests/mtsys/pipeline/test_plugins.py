@@ -18,6 +18,7 @@ from mtsys.run import plan_recipe
 from support import RECIPE, ROOT, write
 
 CORPUS = RECIPE[: RECIPE.index("[systems.ghkm]")]
+MINIMAL_GHKM = 'induce = "ghkm"\nrules = "minimal"'
 PLUGIN = """
 import random
 import mtsys
@@ -68,8 +69,8 @@ def built(step):
     ("own", "ours"),
     [
         ('induce = "same_links"\nmax_phrase = 3', 'rules = "hiero"\nmax_phrase = 3'),
-        ('induce = "same_links"\nrules = "minimal"\nbinarise = "left"', 'induce = "ghkm"\nbinarise = "left"'),
-        ('induce = "same_trees"', 'induce = "ghkm"'),
+        ('induce = "same_links"\nrules = "minimal"\nbinarise = "left"', f'{MINIMAL_GHKM}\nbinarise = "left"'),
+        ('induce = "same_trees"\nrules = "minimal"', MINIMAL_GHKM),
     ],
 )
 def test_a_plugin_that_hands_back_what_it_got_gives_our_grammar(grammars, own, ours):
