@@ -126,15 +126,20 @@ def _query_in_turn(provider: Provider, words: Array, contexts: Array, answers: A
         _query(provider, contexts[position], words[position], contexts[position + 1], answers[position])
 
 
-def log_probs(lm: LanguageModel, sentences: Ragged) -> Array:
-    """Score whole sentences of the model's ids from left to right, each with its start and end."""
+def answers_to(lm: LanguageModel, sentences: Ragged) -> Ragged:
+    """Query whole sentences of the model's ids from left to right, each with its start and end."""
     marked = Ragged.cut(np.full(len(sentences.items) + 2 * sentences.rows, lm.id_of(END)), sentences.lengths + 2)
     marked.items[np.arange(len(sentences.items)) + 2 * sentences.owners + 1] = sentences.items
     marked.items[marked.starts[:-1]] = lm.id_of(BEGIN)  # no n-gram has a word before this, so it clears the context
     answers = np.zeros(len(marked.items), ANSWER)
     _query_in_turn(lm.provider, marked.items, np.zeros(len(answers) + 1, CONTEXT), answers)
     answers["log_prob"][marked.starts[:-1]] = 0
-    return np.bincount(marked.owners, answers["log_prob"])
+    return Ragged(answers, marked.starts)
+
+
+def log_probs(lm: LanguageModel, sentences: Ragged) -> Array:
+    answers = answers_to(lm, sentences)
+    return np.bincount(answers.owners, answers.items["log_prob"])
 
 
 def sentence_log_prob(lm: LanguageModel, words: Sequence[str]) -> float:

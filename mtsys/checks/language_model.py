@@ -1,16 +1,22 @@
-"""Checks that a finished language model is one of the corpus's target tokens."""
+"""Checks that a finished language model is one of the corpus's target tokens, and has not seen the references."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from decoder.errors import UserError
+from decoder.kernel.arrays import Ragged
 from decoder.lm.provider import UNKNOWN_ID, LanguageModel
+from decoder.lm.state import answers_to
 from mtsys.corpus.text import Text
 from mtsys.text.tokeniser import bare
 
 _LEAST_KNOWN = 0.7  # of the tokens; a model of another domain knows more
 _MOST_MISSPELT = 0.04  # of the tokens; those that it lacks for their joiners or their case alone
+_NEARLY_ALL = 0.98  # of the references; a model of other text lacks some n-gram of far more
+_FEWEST_REFERENCES = 10
+_LEAST_ORDER = 3  # below which a model can have every n-gram by chance
 
 
 def check_language_model(path: Path, lm: LanguageModel, target: Text) -> None:
@@ -30,3 +36,15 @@ def check_language_model(path: Path, lm: LanguageModel, target: Text) -> None:
             f"{commonest}\nGive its text as `lm.text` in place of `lm.file`, or estimate it again from what "
             "`mtsys tokenize TEXT --model RECIPE --side target` writes."
         )
+
+
+def knows_by_heart(lm: LanguageModel, references: Sequence[Sequence[str]]) -> bool:
+    """Tell whether the model has every n-gram of nearly all the references, as one that was estimated from them has."""
+    order = lm.provider.order
+    long = [words for words in references if len(words) > order]
+    if order < _LEAST_ORDER or len(long) < _FEWEST_REFERENCES:
+        return False
+    answers = answers_to(lm, Ragged.of(lm.word_ids(words).tolist() for words in long))
+    places = np.arange(len(answers.items)) - answers.starts[answers.owners]
+    lacks = answers.items["matched"] < np.minimum(places + 1, order)
+    return bool(np.mean(answers.sums(lacks & (places > 0)) == 0) >= _NEARLY_ALL)

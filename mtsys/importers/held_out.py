@@ -25,7 +25,7 @@ Sides = Sequence[Sequence[str]]  # the lines of a source text, and then those of
 
 
 @dataclass(frozen=True)
-class Division:
+class HeldOutSets:
     held_out: dict[str, Sides]  # dev and every test set
     split_off: dict[str, Array]  # the training rows of those that were not given as files
     left_out: dict[str, Array]  # by reason: for each training pair, whether training must not see it
@@ -76,7 +76,7 @@ def _without_references(name: str, sides: Sides) -> list[Finding]:
     return [each._replace(gravity=gravity_of(missing.sum(), len(missing))) for each in found]
 
 
-def divide(sets: Sets, unfit: dict[str, Array], corpus: CorpusSettings) -> Division:
+def divide(sets: Sets, unfit: dict[str, Array], corpus: CorpusSettings) -> HeldOutSets:
     """Split off any set that is not given. No `unfit` pair is used for that."""
     train = [sets.lines(0), sets.lines(1)]
     train_keys = copy_keys(train[0])
@@ -103,10 +103,10 @@ def divide(sets: Sets, unfit: dict[str, Array], corpus: CorpusSettings) -> Divis
         for where, marked in (("training", in_training[name]), (DEV, in_dev)):
             findings += _remarks(_counted(f"{_title(name)} that are also in {where}", marked, "They decide no verdict"))
     held_out[DEV] = _rows_of(held_out[DEV], np.flatnonzero(has_reference(held_out[DEV][1:])))
-    return Division(held_out, rows, left_out, seen, findings)
+    return HeldOutSets(held_out, rows, left_out, seen, findings)
 
 
-def without_references(name: str, sides: Sides, division: Division) -> Cleared:
+def without_references(name: str, sides: Sides, division: HeldOutSets) -> Cleared:
     """Take the dev and test references out of a further text to train on, whose last side is in the target language."""
     references = copy_keys(line for own in division.held_out.values() for side in own[1:] for line in side)
     translations = sides[1:] or sides

@@ -1,19 +1,21 @@
 """Brings all that a recipe names through the door, before any slow work, and holds out dev and test sets."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from decoder.errors import UserError
 from decoder.io.files import written_lines
 from decoder.io.reading import read_sentences
 from decoder.kernel.arrays import Array
 from decoder.lm.load import load_language_model, require_kenlm
+from decoder.lm.provider import LanguageModel
 from mtsys.checks.corpus import SamplePair
 from mtsys.checks.findings import Finding, announce, refuse_faults
-from mtsys.checks.language_model import check_language_model
+from mtsys.checks.language_model import check_language_model, knows_by_heart
 from mtsys.corpus.text import Sentences, Text
 from mtsys.importers.annotations import AnnotationFiles, AnnotationReader
 from mtsys.importers.found import found_corpus
@@ -21,7 +23,7 @@ from mtsys.importers.locate import locate
 from mtsys.machine.workers import ALONE, Workers
 from mtsys.pipeline.runner import at_hand
 from mtsys.pipeline.step import File, Place, Step
-from mtsys.pipeline.steps.imports import TRAIN, GrammarFile, Import
+from mtsys.pipeline.steps.imports import OVERRULING, TRAIN, GrammarFile, Import
 from mtsys.pipeline.steps.tokens import Tokenise
 from mtsys.recipe.corpus import TEST, CorpusSettings
 from mtsys.recipe.read import Recipe
@@ -72,6 +74,22 @@ def _may_have_seen(systems: Sequence[System], held_out: Sequence[str], trusted: 
     return findings + [Finding(f"{problem} {name} {advice}.") for name in outputs]
 
 
+def _refuse_leak(
+    name: str,
+    lm: LanguageModel,
+    held_out: Mapping[str, list[Sentences]],
+    seen: Mapping[str, list[int]],
+    languages: Languages,
+) -> None:
+    """Refuse a finished language model that has seen the references, since they cannot be taken out of it."""
+    for role, texts in held_out.items():
+        in_training = set(seen.get(role, ()))
+        for text in languages.tokenised(texts)[1:]:
+            if knows_by_heart(lm, [words for row, words in enumerate(text) if row not in in_training]):
+                problem = f"{name} has every n-gram of the {role} references, which would inflate the scores."
+                raise UserError(f"{problem} Give its text as `lm.text`, from which they are taken out.\n{OVERRULING}")
+
+
 def _annotation_names(recipe: Recipe, corpus: CorpusSettings, chosen: Sequence[System]) -> list[str | None]:
     """List the corpus's trees, links and tags. Trees may be missing if a parser stands in, or nothing reads them."""
     train, trees = corpus.train, corpus.train.trees
@@ -113,7 +131,7 @@ def read_inputs(
     if split_off:
         log.info("Held out %d pairs for %s.", min(map(len, split_off.values())), " and as many for ".join(split_off))
         findings += _may_have_seen(chosen, list(split_off), corpus.trusted)
-    refuse_faults(findings, 'If it was not, name it in the recipe\'s [corpus], as in trusted = ["FILE"].')
+    refuse_faults(findings, OVERRULING)
     announce(findings)
     if imported.raw and may_be_raw:
         corpus = corpus.model_copy(update={"tokenize": "unicode"})
@@ -127,6 +145,8 @@ def read_inputs(
         languages, tokens = tokenised.languages(), tokenised.tokens()
     for name, model in loaded.items():
         check_language_model(paths[name], model, tokens[1])
+        if name not in corpus.trusted:
+            _refuse_leak(name, model, held_out, imported.seen, languages)
     first_part = corpus.train.parts[0]
     origins = paths[first_part[0]], paths[first_part[-1]]
     return Inputs(

@@ -6,7 +6,7 @@ from mtsys.recipe.system import System
 
 _HARMLESS = {"decoder.lm_provider"}  # it changes no translation
 _TREE_KEYS = {"binarise", "attach"}  # an inducer's keys that a heuristic has too
-_DATA = {"alignment", "dictionary", "grammar"}  # how a grammar from elsewhere was made is not known
+_DATA = {"alignment", "dictionary", "grammar", "own_features"}  # how a grammar from elsewhere was made is not known
 
 
 def _conditions(system: System) -> dict[str, object]:

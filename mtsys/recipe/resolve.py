@@ -36,6 +36,8 @@ Fields = Mapping[str, FieldInfo]  # by dotted key
 STARTS = ("induce", "derivations", "grammar", "output")  # a system has at most one
 
 _OF_LINKS = Layer(f"{DEFAULT} with an inducer of links", {"rules": "hiero", "rule_links": "induced"})
+_SPLITTING = "morphology.split_below"
+_WHOLE_WORDS = Layer(f"{DEFAULT} with a file that has whole words", {_SPLITTING: 0})
 _WITH_OUTPUT = {"output", "baseline", "claim"}
 _OUR_ALIGNER = Needs(
     "links from our aligner",
@@ -61,6 +63,10 @@ def _preset(own: SystemSettings, where: str) -> list[Layer]:
         problem = f"no paper describes {own.induce}, so it has no such settings"
         raise UserError(f"{where}: {problem}. Leave `published` out.")
     return layers
+
+
+def _origin_of(key: str, layers: Sequence[Layer]) -> str | None:
+    return next((layer.origin for layer in reversed(layers) if key in layer.values), None)
 
 
 def _idle(system: System, fields: Fields) -> Iterator[tuple[str, str]]:
@@ -109,6 +115,8 @@ def resolve(
     fields |= dotted({table: each.model_fields for table, each in TABLES.items()})
 
     above = [*([_OF_LINKS] if inducer and inducer.returns == "links" else []), *command, *_preset(own, where), *given]
+    if (own.derivations or own.grammar) and _origin_of(_SPLITTING, above) not in (None, SYSTEM, SWEEP, OVERRIDE):
+        above.append(_WHOLE_WORDS)
     defaults = Layer(DEFAULT, {key: field.default for key, field in fields.items()})
     layers = [*default_layers(defaults, merged(above)), *above]
     values, origins = merged(layers), {key: layer.origin for layer in layers for key in layer.values}

@@ -26,13 +26,39 @@ from mtsys.run import plan_recipe, run_recipe
 ROOT = Path(__file__).parents[2]
 FIGURES, PAGE = ROOT / "docs/results.json", ROOT / "docs/results.md"
 CONTROLS = {"dense": "tanaka", "rungs": "msctd"}
-VARIANTS = {  # recipes that are not shipped as they are
+VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {  # recipes that are not shipped as they are
     f"{name}-{corpus}": (recipe, {"extends": corpus})
     for name, recipe in {"best": "best", "hiero": str(ROOT / "scripts/experiments/like-peers.toml")}.items()
     for corpus in ("tanaka", "multi30k")
 } | {f"{name}-{corpus}": (str(ROOT / f"scripts/experiments/{name}.toml"), {}) for name, corpus in CONTROLS.items()}
+
+
+def _files(
+    source: str, ending: str = "", test: str | None = None, trees: str | None = "train.en.tree"
+) -> dict[str, Any]:
+    """Give the overrides that name a public corpus. With no `test`, a tenth of it or 5,000 pairs are held out."""
+    train = {"source": f"train.{source}{ending}", "target": f"train.en{ending}", "trees": trees}
+    sets = {
+        f"corpus.{role}": {"source": f"{name}.{source}{ending}", "references": [f"{name}.en{ending}"]}
+        for role, name in (("dev", "dev"), ("test", test))
+        if name
+    }
+    return {"corpus.train": train, "corpus.held_out": 5000, **sets}
+
+
+_FIRST_PAIRS = {f"systems.{name}.train_pairs": 10_000 for name in ("ghkm", "sampled", "hiero")}
+_INDUCED_TREES = {f"systems.{name}.trees": "induced" for name in ("ghkm", "sampled")}
+COMPARED = {  # the recipe `compare`: a folder, and overrides
+    "compare-tanaka": ("tanaka-ja-en", _files("ja", trees="stanford/train.en.tree.xz")),
+    "compare-german": ("multi30k-de-en/raw", _files("de", ".gz", trees=None) | {"corpus.tokenize": "unicode"}),
+    "compare-czech": ("multi30k-cs-en", _files("cs")),
+    "compare-msctd": ("msctd-zh-en", _files("zh", test="test")),
+    "compare-czech-small": ("multi30k-cs-en", _files("cs") | _FIRST_PAIRS),
+    "compare-czech-induced": ("multi30k-cs-en", _files("cs") | _FIRST_PAIRS | _INDUCED_TREES),
+}
+VARIANTS |= {name: ("compare", overrides) for name, (_, overrides) in COMPARED.items()}
 PLUGINS = [ROOT / "scripts/experiments/dense_links.py"]
-FOLDERS = {"kftt": "kftt-ja-en"}  # for a recipe that does not look for its own
+FOLDERS = {"kftt": "kftt-ja-en"} | {name: folder for name, (folder, _) in COMPARED.items()}  # unless a recipe finds it
 LADDER, TABLE = "## From the paper's system to ours", re.compile(r"(^\|.*\n)+", re.MULTILINE)
 LEFT_OUT = ("derivation_rules", "rule_sizes", "iterations", "seconds", "settings", "origins")
 

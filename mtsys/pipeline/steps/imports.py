@@ -27,7 +27,7 @@ from mtsys.text.escapes import unescape_raw, unescape_tokens
 TRAIN = "train"
 
 _FORMAT = Format("imported", 1)
-_OVERRULING = 'If a check is mistaken, name the file in the recipe\'s [corpus], as in trusted = ["FILE"].'
+OVERRULING = 'If a check is mistaken, name the file in the recipe\'s [corpus], as in trusted = ["FILE"].'
 
 
 class Imported(NamedTuple):
@@ -67,7 +67,7 @@ class Import(Step):
         unescape = unescape_raw if raw else str if self.has_finished_model else unescape_tokens
         trusted = [paths[name] for name in corpus.trusted if name in paths]
         sets, (findings, unfit, _) = sets.rewritten(unescape).checked(corpus.tokenize == "unicode", trusted)
-        refuse_faults(findings, _OVERRULING)
+        refuse_faults(findings, OVERRULING)
         division = divide(sets, unfit, corpus)
         findings += division.findings
 

@@ -12,7 +12,7 @@ _NAME = re.compile(r"([\w:-]+)(\.[\w.-]*|=.*)?")  # as in <b>, WebVTT's <c.loud>
 _IS_ATTRIBUTE = re.compile(r"[\w:@.-]+").fullmatch
 
 
-class _Reader(HTMLParser):
+class _TagReader(HTMLParser):
     """The parser takes almost anything for a tag, as browsers do. This refuses prose such as x<y, but z>3."""
 
     mark: Mark | None = None
@@ -38,7 +38,7 @@ def leading_tag(text: str) -> Mark | None:
     """Returns the tag that the text begins with, if it does. Its quotes may be escaped, as in a string."""
     for bracket in islice(re.finditer(">", text), _MOST_BRACKETS):
         tag = text[: bracket.end()]
-        reader = _Reader()
+        reader = _TagReader()
         reader.feed("<" + tag[1:].replace("<", "?").replace('\\"', '"'))  # with no other <, it finds no later tag
         if reader.mark:
             return reader.mark._replace(text=tag)

@@ -14,8 +14,8 @@ from support import FIXTURES, RECIPE, ROOT, results, write
 
 VERSIONS = sorted(path.name for path in FIXTURES.glob("version*"))
 
-
-UNRELEASED = {("model", 4), ("provenance", 2), ("published", 2), ("imported", 1), ("rescoring", 3), ("data-files", 1)}
+UNRELEASED = {("model", 4), ("provenance", 2), ("published", 2), ("rescoring", 3)}
+UNRELEASED |= {("imported", 1), ("data-files", 1), ("obstacles", 1)}
 
 
 def test_every_released_version_of_every_format_has_a_fixture_and_no_other_has():
@@ -47,7 +47,7 @@ def test_a_stored_run_opens_in_every_command_that_reads_it(version, mtsys, tmp_p
     assert "tune-" in mtsys("cache", run).out
     assert mtsys("translate", run, source).out == stored
     assert mtsys("force", run, source, run / "systems" / name / "test.hyp").out.startswith("reachable")
-    assert "Share" in mtsys("explain", run, sentence).out
+    assert "share of the score" in mtsys("explain", run, sentence).out
     assert mtsys("tokenize", source, "--model", run, "--side", "source").out
     assert mtsys("grammar", "stats", model).out.startswith(f"{figures['rules']} rules")
     assert len(mtsys("grammar", "export", model).out.splitlines()) >= figures["rules"]

@@ -130,3 +130,13 @@ def test_subwords_are_scored_only_with_a_tokeniser(tmp_path, mtsys, line):
     assert "subwords" in mtsys("score", text, text, status=2).err
     assert "subwords" in mtsys("compare", text, text, "--ref", text, status=2).err
     assert "100.00" in mtsys("score", text, text, "--tokenize", "none").out
+
+
+def test_a_finished_language_model_that_has_seen_the_references_is_refused(recipe, tmp_path, mtsys):
+    write(tmp_path / "all.txt", [*lines(tmp_path / "train.en"), *lines(tmp_path / "test.en")])
+    write(recipe, [CORPUS, HIERO, 'lm.file = "lm.arpa"'])
+    mtsys("lm", tmp_path / "train.en", "--order", 3, "--out", tmp_path / "lm.arpa")
+    mtsys("run", recipe, "--dry-run")
+    mtsys("lm", tmp_path / "all.txt", "--order", 3, "--out", tmp_path / "lm.arpa")
+    assert "every n-gram of the test references" in mtsys("run", recipe, "--dry-run", status=2).err
+    mtsys("run", recipe, "--dry-run", "--set", "corpus.trusted=lm.arpa")

@@ -74,3 +74,8 @@ def test_compare_gives_every_system_what_suits_the_corpus_unless_the_user_says_o
     for each in recipe.systems:
         assert (each.morphology.nearest, each.rescore.classes, each.search.pop_limit) == (True, [150], 7)
     assert len(shipped_recipes()["compare"].read_text("utf-8").splitlines()) < 15
+
+
+def test_a_shared_morphology_does_not_split_the_words_of_a_systems_own_derivations(systems):
+    found = systems("morphology.split_below = 30", 'systems.a.rules = "hiero"', 'systems.b.derivations = "d"')
+    assert [each.morphology.split_below for each in found.values()] == [30, 0]
