@@ -46,15 +46,11 @@ def _files(
     return {"corpus.train": train, "corpus.held_out": 5000, **sets}
 
 
-_FIRST_PAIRS = {f"systems.{name}.train_pairs": 10_000 for name in ("ghkm", "sampled", "hiero")}
-_INDUCED_TREES = {f"systems.{name}.trees": "induced" for name in ("ghkm", "sampled")}
 COMPARED = {  # the recipe `compare`: a folder, and overrides
     "compare-tanaka": ("tanaka-ja-en", _files("ja", trees="stanford/train.en.tree.xz")),
     "compare-german": ("multi30k-de-en/raw", _files("de", ".gz", trees=None) | {"corpus.tokenize": "unicode"}),
     "compare-czech": ("multi30k-cs-en", _files("cs")),
     "compare-msctd": ("msctd-zh-en", _files("zh", test="test")),
-    "compare-czech-small": ("multi30k-cs-en", _files("cs") | _FIRST_PAIRS),
-    "compare-czech-induced": ("multi30k-cs-en", _files("cs") | _FIRST_PAIRS | _INDUCED_TREES),
 }
 VARIANTS |= {name: ("compare", overrides) for name, (_, overrides) in COMPARED.items()}
 PLUGINS = [ROOT / "scripts/experiments/dense_links.py"]
