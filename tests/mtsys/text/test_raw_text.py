@@ -4,10 +4,11 @@ import json
 import shutil
 import tomllib
 
+import numpy as np
 import pytest
 
 from mtsys.corpus.text import Text
-from mtsys.pipeline.inputs import split_off
+from mtsys.importers.held_out import split_off
 from mtsys.text.language import Language, is_tokenised
 from mtsys.trees.dependencies import ParsedWord, phrase_structure
 from support import results, write
@@ -37,11 +38,10 @@ def test_japanese_is_split_into_characters_unless_it_is_segmented(line, tokens):
     assert is_tokenised([line]) == (line == tokens)
 
 
-def test_no_held_out_source_stays_in_training():
+def test_no_source_is_held_out_twice():
     sources = Text.of([str(n % 40)] for n in range(100))
-    (dev, test), unseen = split_off(sources, sources, 2, 1000, 100)
-    assert len(dev) == len(test) == 4 and not set(dev) & set(test)
-    assert {sources[row][0] for row in [*dev, *test]} == {s[0] for s, out in zip(sources, unseen, strict=True) if out}
+    dev, test = split_off((sources, sources), np.ones(100, bool), 2, 1000, 100)
+    assert len(dev) == len(test) == 4 and len({sources[row][0] for row in [*dev, *test]}) == 8
 
 
 @pytest.mark.parametrize(
