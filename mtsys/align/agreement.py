@@ -79,15 +79,17 @@ def _posteriors(grid: Grid, sentence: int, model: AlignerTables, work: AlignerWo
 
 
 @kernel
-def expect(grid: Grid, model: AlignerTables, work: AlignerWork, by_cell: Array, linked: tuple[Array, Array]) -> None:
+def expected_counts(
+    grid: Grid, model: AlignerTables, work: AlignerWork, by_cell: Array, linked: tuple[Array, Array]
+) -> None:
     """Give each cell its expected count, in the columns of `AlignerTables.pairs`, and add those to its two tokens'."""
     by_source, by_target = work.trellises[0].posterior, work.trellises[1].posterior
     for sentence in range(len(grid.cells.starts) - 1):
-        sources, targets = _posteriors(grid, sentence, model, work)
+        source_length, target_length = _posteriors(grid, sentence, model, work)
         linked_targets = linked[1][grid.target.starts[sentence] :]
-        for i in range(sources):
-            counts, total = by_cell[grid.cells.starts[sentence] + i * targets :], 0.0
-            for j in range(targets):
+        for i in range(source_length):
+            counts, total = by_cell[grid.cells.starts[sentence] + i * target_length :], 0.0
+            for j in range(target_length):
                 to_source, to_target = by_source[i, j], by_target[j, i]
                 if work.agree:
                     to_source = to_target = to_source * to_target
@@ -101,7 +103,7 @@ def expect(grid: Grid, model: AlignerTables, work: AlignerWork, by_cell: Array, 
 
 @kernel
 def add_counts(grid: Grid, by_cell: Array, linked: tuple[Array, Array], counts: AlignerTables) -> None:
-    """Of `expect`. What a token's links leave of 1 is the null word's."""
+    """Of `expected_counts`. What a token's links leave of 1 is the null word's."""
     for cell in range(len(by_cell)):
         pair = _pair_at(grid, cell, counts.pairs)
         counts.pairs[pair, 0] += by_cell[cell, 0]
@@ -127,11 +129,11 @@ def decode(grid: Grid, model: AlignerTables, work: AlignerWork, best: tuple[Arra
     """Note in `best` the position that each token links to."""
     by_source, by_target = work.trellises[0].posterior, work.trellises[1].posterior
     for sentence in range(len(grid.cells.starts) - 1):
-        sources, targets = _posteriors(grid, sentence, model, work)
-        for i in range(sources):
-            best[0][grid.source.starts[sentence] + i] = _best_state(by_source, by_target, i, targets, work.agree)
-        for j in range(targets):
-            best[1][grid.target.starts[sentence] + j] = _best_state(by_target, by_source, j, sources, work.agree)
+        source_length, target_length = _posteriors(grid, sentence, model, work)
+        for i in range(source_length):
+            best[0][grid.source.starts[sentence] + i] = _best_state(by_source, by_target, i, target_length, work.agree)
+        for j in range(target_length):
+            best[1][grid.target.starts[sentence] + j] = _best_state(by_target, by_source, j, source_length, work.agree)
 
 
 @kernel
@@ -140,9 +142,9 @@ def list_likely(grid: Grid, model: AlignerTables, work: AlignerWork, likely: Sta
     by_source, by_target = work.trellises[0].posterior, work.trellises[1].posterior
     likely.fill.count = 0
     for sentence in range(len(grid.cells.starts) - 1):
-        sources, targets = _posteriors(grid, sentence, model, work)
-        for i in range(sources):
-            for j in range(targets):
+        source_length, target_length = _posteriors(grid, sentence, model, work)
+        for i in range(source_length):
+            for j in range(target_length):
                 mean = (by_source[i, j] + by_target[j, i]) / 2
                 if mean >= LEAST_LISTED:
                     link = likely.items[claim(likely, 1)]

@@ -7,7 +7,7 @@ import numpy as np
 from decoder.kernel.arrays import Array
 from decoder.kernel.spill import IN_MEMORY, Spill, release
 from decoder.kernel.threads import ordered_map
-from mtsys.align.agreement import AlignerTables, AlignerWork, add_counts, expect
+from mtsys.align.agreement import AlignerTables, AlignerWork, add_counts, expected_counts
 from mtsys.align.aligner import Aligner, AlignerSettings, Words
 from mtsys.align.alignment import Alignment, align_pairs
 from mtsys.align.lexicon import Lexicon
@@ -23,7 +23,7 @@ def _count_block(model: AlignerTables, hmm: bool, agree: bool, block: Grid) -> t
     """The expected counts of a block's cells, of its tokens' links, and of the jumps."""
     work, by_cell = AlignerWork.of(block, hmm, agree), np.empty((len(block.cells.items), 1 if agree else 2))
     linked = np.zeros(len(block.source.items)), np.zeros(len(block.target.items))
-    expect(block, model, work, by_cell, linked)
+    expected_counts(block, model, work, by_cell, linked)
     return by_cell, linked, work.jump_counts
 
 

@@ -118,9 +118,13 @@ def tree_of(derivations: Derivations, row: int, words: Sequence[str]) -> Tree:
         while path[-1][1] <= position:
             path.pop()
         while waiting and waiting[-1][1] == position:
-            label, _, end, _, low, high = waiting.pop()
-            path[-1][0].children.append(tree := Tree(derivations.labels[label], (low, high) if low < high else None))
-            path.append((tree, end))
+            label, _, target_end, _, source_start, source_end = waiting.pop()
+            path[-1][0].children.append(
+                tree := Tree(
+                    derivations.labels[label], (source_start, source_end) if source_start < source_end else None
+                )
+            )
+            path.append((tree, target_end))
         path[-1][0].children.append(word)
     return cast(Tree, path[0][0].children[0])
 

@@ -31,8 +31,8 @@ def format_derivations(derivations: Derivations, target: Text) -> Iterator[str]:
     """A line for each pair, which is empty if it has no derivation."""
     nodes, labels = derivations.nodes.items.copy(), Vocabulary()
     nodes["label"] = [
-        labels[derivations.labels[label] + (f"@{low}:{high}" if low < high else "")]
-        for label, low, high in nodes[["label", "low", "high"]].tolist()
+        labels[derivations.labels[label] + (f"@{source_start}:{source_end}" if source_start < source_end else "")]
+        for label, source_start, source_end in nodes[["label", "low", "high"]].tolist()
     ]
     return format_trees(Trees(list(labels), Ragged(nodes, derivations.nodes.starts)), target)
 
@@ -40,19 +40,19 @@ def format_derivations(derivations: Derivations, target: Text) -> Iterator[str]:
 def _fault(nodes: Array) -> str | None:
     """In one derivation's spans."""
     path: list[tuple[int, int, int, list[range]]] = []  # each open rule's last node, span, and variables' spans
-    for number, (size, low, high) in enumerate(nodes[["size", "low", "high"]].tolist()):
-        if not low and not high:
+    for number, (size, source_start, source_end) in enumerate(nodes[["size", "low", "high"]].tolist()):
+        if not source_start and not source_end:
             continue
         while path and path[-1][0] < number:
             path.pop()
         if path:
             _, first, end, taken = path[-1]
-            if not first <= low < high <= end:
-                return f"the span {low}:{high} is not a part of {first}:{end}, which is above it"
-            if other := next((span for span in taken if low < span.stop and span.start < high), None):
-                return f"the spans {other.start}:{other.stop} and {low}:{high} overlap"
-            taken.append(range(low, high))
-        path.append((number + size - 1, low, high, []))
+            if not first <= source_start < source_end <= end:
+                return f"the span {source_start}:{source_end} is not a part of {first}:{end}, which is above it"
+            if other := next((span for span in taken if source_start < span.stop and span.start < source_end), None):
+                return f"the spans {other.start}:{other.stop} and {source_start}:{source_end} overlap"
+            taken.append(range(source_start, source_end))
+        path.append((number + size - 1, source_start, source_end, []))
     return None
 
 

@@ -9,8 +9,8 @@ from decoder.kernel.jit import helper, inline
 
 
 class Projection(NamedTuple):
-    low: Array  # of the source words linked to each target word
-    high: Array
+    source_start: Array  # by target word: the span of the source words that are linked to it
+    source_end: Array
     before_source: Array  # how many links have their source before each position
     before_target: Array
 
@@ -20,16 +20,21 @@ class Projection(NamedTuple):
 
 
 @helper
-def prepare(projection: Projection, links: Array, sources: int, targets: int) -> None:
-    low, high, before_source, before_target = projection
-    for position in range(max(sources, targets) + 1):
-        low[position], high[position], before_source[position], before_target[position] = sources, 0, 0, 0
+def prepare(projection: Projection, links: Array, source_length: int, target_length: int) -> None:
+    source_start, source_end, before_source, before_target = projection
+    for position in range(max(source_length, target_length) + 1):
+        source_start[position], source_end[position], before_source[position], before_target[position] = (
+            source_length,
+            0,
+            0,
+            0,
+        )
     for link in links:
-        low[link.target] = min(low[link.target], link.source)
-        high[link.target] = max(high[link.target], link.source + 1)
+        source_start[link.target] = min(source_start[link.target], link.source)
+        source_end[link.target] = max(source_end[link.target], link.source + 1)
         before_source[link.source + 1] += 1
         before_target[link.target + 1] += 1
-    for position in range(max(sources, targets)):
+    for position in range(max(source_length, target_length)):
         before_source[position + 1] += before_source[position]
         before_target[position + 1] += before_target[position]
 
@@ -40,9 +45,9 @@ def is_linked(before: Array, position: int) -> bool:
 
 
 @inline
-def is_tight(projection: Projection, start: int, end: int) -> bool:
+def is_tight(projection: Projection, target_start: int, target_end: int) -> bool:
     """Whether a target span has links at both its edges."""
-    return is_linked(projection.before_target, start) and is_linked(projection.before_target, end - 1)
+    return is_linked(projection.before_target, target_start) and is_linked(projection.before_target, target_end - 1)
 
 
 @inline
@@ -54,21 +59,28 @@ def unlinked_run(before: Array, position: int, step: int, length: int, most: int
 
 
 @inline
-def project(projection: Projection, start: int, end: int) -> tuple[int, int]:
+def project(projection: Projection, target_start: int, target_end: int) -> tuple[int, int]:
     """The tightest source span of the target words, or (0, 0) if they have no links or the span has others' too."""
-    low, high = projection.low[start], projection.high[start]
-    for position in range(start + 1, end):
-        low, high = min(low, projection.low[position]), max(high, projection.high[position])
-    links = projection.before_target[end] - projection.before_target[start]
-    return (low, high) if links and projection.before_source[high] - projection.before_source[low] == links else (0, 0)
+    source_start, source_end = projection.source_start[target_start], projection.source_end[target_start]
+    for position in range(target_start + 1, target_end):
+        source_start, source_end = (
+            min(source_start, projection.source_start[position]),
+            max(source_end, projection.source_end[position]),
+        )
+    links = projection.before_target[target_end] - projection.before_target[target_start]
+    return (
+        (source_start, source_end)
+        if links and projection.before_source[source_end] - projection.before_source[source_start] == links
+        else (0, 0)
+    )
 
 
 @inline
-def mark_frontier(projection: Projection, node: Any, sources: int, attach_lowest: bool) -> None:
+def mark_frontier(projection: Projection, node: Any, source_length: int, attach_lowest: bool) -> None:
     """Give a frontier node its source span, and any other node none."""
-    low, high = project(projection, node.start, node.end)
-    if attach_lowest and high:  # an unaligned word joins the word before it, or else the word after
-        low = low if projection.before_source[low] else 0
-        while high < sources and not is_linked(projection.before_source, high):
-            high += 1
-    node.low, node.high = low, high
+    source_start, source_end = project(projection, node.start, node.end)
+    if attach_lowest and source_end:  # an unaligned word joins the word before it, or else the word after
+        source_start = source_start if projection.before_source[source_start] else 0
+        while source_end < source_length and not is_linked(projection.before_source, source_end):
+            source_end += 1
+    node.low, node.high = source_start, source_end

@@ -60,11 +60,11 @@ def _envelopes(scores: Array, slopes: Array, starts: Array, kept: Array, winners
 
 
 def line_search(
-    pool: Pool, scores: Array, direction: Array, price: float = 0.0, reach: tuple[float, float] = (-np.inf, np.inf)
+    pool: Pool, scores: Array, direction: Array, penalty: float = 0.0, reach: tuple[float, float] = (-np.inf, np.inf)
 ) -> tuple[float, float]:
     """The best step along `direction` from the weights that gave `scores`, and the BLEU there.
 
-    A step costs `price` BLEU points for each unit of its length, and must lie within `reach`.
+    A step costs `penalty` BLEU points for each unit of its length, and must lie within `reach`.
     """
     winners, changes = np.empty(len(pool.starts) - 1, np.int64), np.empty(len(scores), _CHANGE)
     kept = np.empty(np.diff(pool.starts).max(), np.int64)
@@ -73,8 +73,8 @@ def line_search(
     steps, new, old = (changes[field][order] for field in ("step", "new", "old"))
     gains = pool.statistics.take(new, axis=0) - pool.statistics.take(old, axis=0)
     values = bleu(np.cumsum(np.vstack([pool.statistics[winners].sum(axis=0), gains]), axis=0))
-    lows, highs = np.clip([np.append(-np.inf, steps), np.append(steps, np.inf)], *reach)
-    margins = np.minimum((highs - lows) / 2, _MARGIN)
-    nearest = np.clip(0, lows + margins, highs - margins)
-    best = np.argmax(np.where(highs - lows < _NARROWEST, -np.inf, values - (price + _TIE_BREAK) * abs(nearest)))
+    lefts, rights = np.clip([np.append(-np.inf, steps), np.append(steps, np.inf)], *reach)
+    margins = np.minimum((rights - lefts) / 2, _MARGIN)
+    nearest = np.clip(0, lefts + margins, rights - margins)
+    best = np.argmax(np.where(rights - lefts < _NARROWEST, -np.inf, values - (penalty + _TIE_BREAK) * abs(nearest)))
     return float(nearest[best]), float(values[best])

@@ -17,7 +17,7 @@ from mtsys.machine.progress import track
 from mtsys.rescore.rescorer import Rescorer
 from mtsys.settings import Settings
 from mtsys.tune.lists import KBestLists, project
-from mtsys.tune.mert import Effort
+from mtsys.tune.mert import MertSearch
 from mtsys.tune.risk import minimise_risk
 from mtsys.tune.rounds import Rounds, run_mert
 
@@ -93,7 +93,7 @@ def tune(
     quicker = decoder.changed(start, decoder.settings.changed(pop_limit=settings.pop_limit or None, consensus=False))
     random, scorer = np.random.default_rng(seed), References(references)
     rounds = Rounds(quicker, source, scorer, settings.nbest, jobs)
-    number = run_mert(rounds, settings.iterations, Effort(settings.restarts, settings.directions, jobs), random)
+    number = run_mert(rounds, settings.iterations, MertSearch(settings.restarts, settings.directions, jobs), random)
     kept, curve = rounds.done[number], [each.bleu for each in rounds.done]
     calibration = calibrate(kept.evidence, kept.outputs, references)
     tuning = Tuning(decoder.named(kept.weights), curve, kept=number, calibration=calibration)

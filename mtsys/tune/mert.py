@@ -20,14 +20,14 @@ from mtsys.tune.risk import expected_bleu
 
 _SHARPNESS = (2.5, 5.0)  # in turn: the log odds that an average feature's spread is worth
 _STEPS, _FIRST_STEP, _MOMENTUM = 20, 0.15, 0.6
-_PULL = 0.02  # towards the centre, in BLEU points for a squared unit
+_L2_WEIGHT = 0.02  # towards the centre, in BLEU points for a squared unit
 _RESTART_SPREAD = 0.1
 _LEAST_GAIN = 0.02  # BLEU points in a sweep of all directions
 # BLEU points for each unit that the weights move. Without it, long steps are taken for gains that are only noise.
-_PRICE = 0.2
+_STEP_PENALTY = 0.2
 
 
-class Effort(NamedTuple):
+class MertSearch(NamedTuple):
     restarts: int
     directions: int  # random ones in each sweep, besides the axes (Cer et al. 2008)
     jobs: int = 1
@@ -42,7 +42,7 @@ def long_step(pool: Pool, region: Region) -> Array:
         for step in range(_STEPS):
             _, by_weight = expected_bleu(pool, sharpness * region.weights(offset))
             slopes = by_weight * sharpness * region.units
-            gradient = slopes * region.varies - 2 * _PULL * offset
+            gradient = slopes * region.varies - 2 * _L2_WEIGHT * offset
             gradient -= scale * dot(gradient, scale)
             velocity = _MOMENTUM * velocity + gradient / max(length(gradient), 1e-9)
             offset = region.inside(offset + _FIRST_STEP * (1 - step / _STEPS) * velocity)
@@ -60,17 +60,19 @@ def _climb(pool: Pool, region: Region, directions: int, start: tuple[Array, np.r
         lines = np.vstack([np.eye(len(offset))[region.varies], random.normal(size=(directions, len(offset)))])
         for line in random.permutation(lines * region.varies):
             direction = line / length(line)
-            step, value = line_search(pool, scores, region.units * direction, _PRICE, region.reach(offset, direction))
+            step, value = line_search(
+                pool, scores, region.units * direction, _STEP_PENALTY, region.reach(offset, direction)
+            )
             if value > best:
                 best, offset = value, offset + step * direction
                 scores = project(pool, region.weights(offset))
     return offset
 
 
-def short_step(pool: Pool, region: Region, effort: Effort, random: np.random.Generator) -> Array:
+def short_step(pool: Pool, region: Region, search: MertSearch, random: np.random.Generator) -> Array:
     """The mean of several climbs, from the centre and from points near it."""
-    shifts = _RESTART_SPREAD * random.normal(size=(effort.restarts, len(region.centre)))
+    shifts = _RESTART_SPREAD * random.normal(size=(search.restarts, len(region.centre)))
     offsets = [np.zeros(len(region.centre)), *map(region.inside, shifts)]
     starts = zip(offsets, random.spawn(len(offsets)), strict=True)
-    summits = ordered_map(partial(_climb, pool, region, effort.directions), starts, effort.jobs)
-    return region.weights(np.mean(list(summits), axis=0))
+    optima = ordered_map(partial(_climb, pool, region, search.directions), starts, search.jobs)
+    return region.weights(np.mean(list(optima), axis=0))

@@ -13,8 +13,8 @@ from decoder.search.options import LM
 from mtsys.evaluate.bleu import bleu
 from mtsys.tune.lists import Pool, dot, feature_spreads, project
 
-_STEPS, _FIRST_STEP, _MOMENTUM, _MEMORY = 60, 0.1, 0.8, 0.9
-_PULL = 0.02  # towards the starting weights
+_STEPS, _FIRST_STEP, _MOMENTUM, _DECAY = 60, 0.1, 0.8, 0.9
+_L2_WEIGHT = 0.02  # towards the starting weights
 _LEAST_SPREAD = 0.5  # so that a feature which hardly varies does not get a huge weight
 _JITTER = 0.1  # of the starting point, so that runs differ
 
@@ -23,15 +23,15 @@ def expected_bleu(pool: Pool, weights: Array) -> tuple[float, Array]:
     """The objective and its gradient."""
     firsts, owners = pool.starts[:-1], np.repeat(np.arange(len(pool.starts) - 1), np.diff(pool.starts))
     scores = project(pool, weights)
-    shares = np.exp(scores - np.maximum.reduceat(scores, firsts)[owners])
-    shares /= np.add.reduceat(shares, firsts)[owners]
+    posteriors = np.exp(scores - np.maximum.reduceat(scores, firsts)[owners])
+    posteriors /= np.add.reduceat(posteriors, firsts)[owners]
     # One added to every total keeps the objective smooth where the lists match almost nothing.
-    totals = np.einsum("h,hs->s", shares, pool.statistics) + 1
+    totals = np.einsum("h,hs->s", posteriors, pool.statistics) + 1
     nudges = 1e-4 * np.diag(totals)
     slopes = (bleu(totals + nudges) - bleu(totals - nudges)) / (2e-4 * totals)
     gains = np.einsum("hs,s->h", pool.statistics, slopes)
-    gains -= np.add.reduceat(shares * gains, firsts)[owners]
-    return float(bleu(totals)), np.einsum("fh,h->f", pool.features, shares * gains)
+    gains -= np.add.reduceat(posteriors * gains, firsts)[owners]
+    return float(bleu(totals)), np.einsum("fh,h->f", pool.features, posteriors * gains)
 
 
 def minimise_risk(pool: Pool, weights: Array, random: np.random.Generator) -> Array:
@@ -42,8 +42,8 @@ def minimise_risk(pool: Pool, weights: Array, random: np.random.Generator) -> Ar
     offset, velocity, squares = _JITTER * random.normal(size=len(start)), np.zeros(len(start)), 1e-12
     for step in range(_STEPS):
         _, by_weight = expected_bleu(pool, start + units * offset)
-        gradient = by_weight * units - _PULL * offset
+        gradient = by_weight * units - _L2_WEIGHT * offset
         velocity = _MOMENTUM * velocity + gradient
-        squares = _MEMORY * squares + (1 - _MEMORY) * dot(gradient, gradient)
+        squares = _DECAY * squares + (1 - _DECAY) * dot(gradient, gradient)
         offset += _FIRST_STEP * (1 - step / _STEPS) * velocity / math.sqrt(squares)
     return start + units * offset

@@ -20,7 +20,7 @@ from mtsys.evaluate.confidence import Evidence, evidence
 from mtsys.machine.progress import track
 from mtsys.rules.features import DEFAULT_WEIGHTS
 from mtsys.tune.lists import KBestLists, Pool
-from mtsys.tune.mert import Effort, long_step, short_step
+from mtsys.tune.mert import MertSearch, long_step, short_step
 from mtsys.tune.region import Region
 
 _FIRST_RADIUS, _LEAST_RADIUS, _SHORT_RADIUS = 2.0, 0.75, 0.5
@@ -69,7 +69,7 @@ class Rounds:
         return int(np.argmax([each.bleu for each in self.done]))
 
     @property
-    def standing(self) -> int:
+    def incumbent(self) -> int:
         """The latest round that was no setback."""
         least = self.done[self.best].bleu - _SETBACK
         return max(number for number, each in enumerate(self.done) if each.bleu >= least)
@@ -115,7 +115,7 @@ def _short_of_collapse(rounds: Rounds, centre: Array, weights: Array) -> Array:
     return weights
 
 
-def run_mert(rounds: Rounds, iterations: int, effort: Effort, random: np.random.Generator) -> int:
+def run_mert(rounds: Rounds, iterations: int, search: MertSearch, random: np.random.Generator) -> int:
     """Long steps, and short ones for the last third of the rounds. Returns the round to keep.
 
     A short step sees only the lists of the round that it starts from. Older lists hold translations that the search
@@ -125,18 +125,18 @@ def run_mert(rounds: Rounds, iterations: int, effort: Effort, random: np.random.
         rounds.decode(rounds.decoder.weights)
         return 0
     _start(rounds, random)
-    standing, radius = rounds.best, _FIRST_RADIUS
+    incumbent, radius = rounds.best, _FIRST_RADIUS
     for number in track(range(1, iterations + 1), "Tuning", iterations):
-        centre = rounds.done[standing].weights
+        centre = rounds.done[incumbent].weights
         if number <= iterations - iterations // 3:
             region = Region.around(centre, radius, rounds.lists.pool)
             weights = _short_of_collapse(rounds, centre, long_step(rounds.lists.pool, region))
         else:
-            pool = rounds.lists.added(standing)
+            pool = rounds.lists.added(incumbent)
             region = Region.around(centre, min(radius, _SHORT_RADIUS), pool)
-            weights = short_step(pool, region, effort, random)
+            weights = short_step(pool, region, search, random)
         lines = region.lines(random)
         rounds.decode(weights, lines if number < iterations else None)
-        standing, moved = rounds.standing, region.distance(weights)
-        radius = min(radius, max(moved, _LEAST_RADIUS)) if standing == len(rounds.done) - 1 else moved / 2
-    return standing if rounds.done[standing].bleu > rounds.done[0].bleu else rounds.best
+        incumbent, moved = rounds.incumbent, region.distance(weights)
+        radius = min(radius, max(moved, _LEAST_RADIUS)) if incumbent == len(rounds.done) - 1 else moved / 2
+    return incumbent if rounds.done[incumbent].bleu > rounds.done[0].bleu else rounds.best

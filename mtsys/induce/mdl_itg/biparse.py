@@ -87,7 +87,9 @@ def _add_biterminals(model: ItgModel, work: BiparseWork, factor: float) -> None:
 
 @inline
 def _leaf_weight(rules: Array, bispan: Any, factor: float) -> float:
-    return rules[bispan.label].probability * factor ** (bispan.high - bispan.low + bispan.end - bispan.start)
+    return rules[bispan.label].probability * factor ** (
+        bispan.source_end - bispan.source_start + bispan.target_end - bispan.target_start
+    )
 
 
 @inline
@@ -104,13 +106,15 @@ def _sum_splits(chart: BiparseChart, rules: Array, bispan: Any) -> None:
 
 
 @helper
-def _inside(model: ItgModel, work: BiparseWork, sources: int, targets: int, factor: float, beam: int) -> int:
+def _inside(
+    model: ItgModel, work: BiparseWork, source_length: int, target_length: int, factor: float, beam: int
+) -> int:
     """Returns the bispan of the whole pair."""
     chart, bispans = work.chart, work.chart.bispans.items
-    begin(chart, sources, targets)
+    begin(chart, source_length, target_length)
     _add_biterminals(model, work, factor)
     work.settled.fill.count = 0
-    for size in range(1, sources + targets + 1):
+    for size in range(1, source_length + target_length + 1):
         first, number, work.heap.fill.count = work.settled.fill.count, wide(chart.by_size[size]), 0
         while number != NONE:
             _sum_splits(chart, model.table.rules.items, bispans[number])
@@ -123,7 +127,7 @@ def _inside(model: ItgModel, work: BiparseWork, sources: int, targets: int, fact
             push(work.settled, heap_pop(work.heap))
         for number in work.settled.items[first : work.settled.fill.count]:
             settle(chart, number)
-    return bispan_at(chart, wide(0), sources, wide(0), targets)
+    return bispan_at(chart, wide(0), source_length, wide(0), target_length)
 
 
 @inline
@@ -150,12 +154,12 @@ def _outside(model: ItgModel, work: BiparseWork, root: int, factor: float, count
 def _list_constituents(model: ItgModel, sides: Sides, work: BiparseWork, sentence: int) -> None:
     for number in work.settled.items[: work.settled.fill.count]:
         bispan = work.chart.bispans.items[number]
-        sources, targets = bispan.high - bispan.low, bispan.end - bispan.start
+        source_length, target_length = bispan.source_end - bispan.source_start, bispan.target_end - bispan.target_start
         posterior = bispan.inside * bispan.outside
-        if 0 < sources <= model.longest and 0 < targets <= model.longest and posterior >= _LEAST_POSTERIOR:
+        if 0 < source_length <= model.longest and 0 < target_length <= model.longest and posterior >= _LEAST_POSTERIOR:
             rule = work.constituents.items[claim(work.constituents, 1)]
-            rule.source, rule.sources = sides[0].words.starts[sentence] + bispan.low, sources
-            rule.target, rule.targets = sides[1].words.starts[sentence] + bispan.start, targets
+            rule.source, rule.sources = sides[0].words.starts[sentence] + bispan.source_start, source_length
+            rule.target, rule.targets = sides[1].words.starts[sentence] + bispan.target_start, target_length
             rule.probability = rule.uses = posterior
 
 
@@ -163,22 +167,25 @@ def _list_constituents(model: ItgModel, sides: Sides, work: BiparseWork, sentenc
 def _biparse(model: ItgModel, sides: Sides, work: BiparseWork, parses: Parses, todo: Array) -> None:
     for sentence in range(todo[_NEXT], todo[_END]):
         todo[_NEXT] = sentence
-        sources = _find_strings(sides[0], sentence, model.strings[0], work.strings[0])
-        targets = _find_strings(sides[1], sentence, model.strings[1], work.strings[1])
-        factor, tree = min(_WORD_FACTOR, _LARGEST_FACTOR ** (1 / (sources + targets))), items_of(parses.trees, sentence)
+        source_length = _find_strings(sides[0], sentence, model.strings[0], work.strings[0])
+        target_length = _find_strings(sides[1], sentence, model.strings[1], work.strings[1])
+        factor, tree = (
+            min(_WORD_FACTOR, _LARGEST_FACTOR ** (1 / (source_length + target_length))),
+            items_of(parses.trees, sentence),
+        )
         tree[0].size, parses.log_probs[sentence] = 0, -np.inf
         for widening in range(_WIDENINGS + 1):
-            root = _inside(model, work, sources, targets, factor, model.beam * 4**widening)
+            root = _inside(model, work, source_length, target_length, factor, model.beam * 4**widening)
             whole = work.chart.bispans.items[root]
             if whole.best > _SMALLEST and whole.inside < np.inf:
                 reserve(work.constituents, work.settled.fill.count)  # a second try would count the pair twice
                 write_tree(work.chart, root, tree)
                 _outside(model, work, root, factor, parses.counts)
                 _list_constituents(model, sides, work, sentence)
-                parses.log_probs[sentence] = math.log(whole.inside) - (sources + targets) * math.log(factor)
+                parses.log_probs[sentence] = math.log(whole.inside) - (source_length + target_length) * math.log(factor)
                 break
             if whole.split != NONE:  # it has a parse, whose score underflowed
-                factor *= _RESCUE ** (1 / (sources + targets))
+                factor *= _RESCUE ** (1 / (source_length + target_length))
 
 
 def _parse_shard(model: ItgModel, sides: Sides, parses: Parses, todo: Array) -> Parses:

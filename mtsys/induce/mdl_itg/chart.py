@@ -1,7 +1,8 @@
 """The bispan chart: a sentence pair's binary synchronous trees, packed into a hypergraph.
 
-A bispan covers the source words from `low` up to `high` and the target words from `start` up to `end`. One side may
-be empty. The chart holds structure alone: a model visits the bispans by size, scores each from its splits, and
+A bispan covers the source words from `source_start` up to `source_end` and the target words from
+`target_start` up to `target_end`. One side may be empty.
+The chart holds structure alone: a model visits the bispans by size, scores each from its splits, and
 settles those that it keeps. Settling joins a bispan with every settled one that touches it at a corner (Saers, Nivre
 and Wu 2009), so no time goes on splits into parts that the chart lacks.
 """
@@ -17,8 +18,8 @@ from decoder.kernel.stack import Stack, claim, pop, push, reserve
 from mtsys.induce.itg.trees import count_nodes
 
 NONE = -1
-_AT_HIGH, _AT_END = 2, 1  # the bits of a corner
-_OPPOSITE = _AT_HIGH | _AT_END
+_AT_SOURCE_END, _AT_TARGET_END = 2, 1  # the bits of a corner
+_OPPOSITE = _AT_SOURCE_END | _AT_TARGET_END
 _SPREAD = 2 * 0x9E3779B1  # an odd factor keeps short pairs' bispans in distinct slots; the table drops the low bit
 
 # `split` starts the list of a bispan's splits and `next` goes through those of its size. `neighbours` goes through
@@ -28,10 +29,10 @@ _BISPAN = record(
     outside=np.float64,
     best=np.float64,
     neighbours=(np.int32, 4),
-    low=np.int32,
-    high=np.int32,
-    start=np.int32,
-    end=np.int32,
+    source_start=np.int32,
+    source_end=np.int32,
+    target_start=np.int32,
+    target_end=np.int32,
     split=np.int32,
     next=np.int32,
     label=np.int32,
@@ -57,27 +58,37 @@ class BiparseChart(NamedTuple):
 
 
 @helper
-def begin(chart: BiparseChart, sources: int, targets: int) -> None:
+def begin(chart: BiparseChart, source_length: int, target_length: int) -> None:
     chart.bispans.fill.count = chart.splits.fill.count = 0
-    chart.shape[0], chart.shape[1] = sources + 1, targets + 1
+    chart.shape[0], chart.shape[1] = source_length + 1, target_length + 1
     clear(chart.numbers)
-    for size in range(sources + targets + 1):
+    for size in range(source_length + target_length + 1):
         chart.by_size[size] = NONE
     for corner in range(4):
-        for source in range(sources + 1):
-            for target in range(targets + 1):
+        for source in range(source_length + 1):
+            for target in range(target_length + 1):
                 chart.by_corner[corner, source, target] = NONE
 
 
 @inline
-def bispan_at(chart: BiparseChart, low: int, high: int, start: int, end: int) -> int:
+def bispan_at(chart: BiparseChart, source_start: int, source_end: int, target_start: int, target_end: int) -> int:
     """Its number, counted in order of first mention."""
-    fresh, sources, targets = reserve(chart.bispans, 1), chart.shape[0], chart.shape[1]
-    place = ((low * sources + high) * targets + start) * targets + end
+    fresh, source_positions, target_positions = reserve(chart.bispans, 1), chart.shape[0], chart.shape[1]
+    place = (
+        (source_start * source_positions + source_end) * target_positions + target_start
+    ) * target_positions + target_end
     number = setdefault(chart.numbers, np.uint64(place * _SPREAD), fresh)
     if number == fresh:
-        bispan, size = chart.bispans.items[claim(chart.bispans, 1)], high - low + end - start
-        bispan.low, bispan.high, bispan.start, bispan.end = low, high, start, end
+        bispan, size = (
+            chart.bispans.items[claim(chart.bispans, 1)],
+            source_end - source_start + target_end - target_start,
+        )
+        bispan.source_start, bispan.source_end, bispan.target_start, bispan.target_end = (
+            source_start,
+            source_end,
+            target_start,
+            target_end,
+        )
         bispan.inside = bispan.outside = bispan.best = 0.0
         bispan.split = bispan.label = bispan.choice = NONE
         bispan.next, chart.by_size[size] = chart.by_size[size], number
@@ -86,7 +97,10 @@ def bispan_at(chart: BiparseChart, low: int, high: int, start: int, end: int) ->
 
 @inline
 def _corner(bispan: Any, corner: int) -> tuple[int, int]:
-    return bispan.high if corner & _AT_HIGH else bispan.low, bispan.end if corner & _AT_END else bispan.start
+    return (
+        bispan.source_end if corner & _AT_SOURCE_END else bispan.source_start,
+        bispan.target_end if corner & _AT_TARGET_END else bispan.target_start,
+    )
 
 
 @helper
@@ -99,13 +113,21 @@ def settle(chart: BiparseChart, number: int) -> None:
         neighbour = chart.by_corner[corner ^ _OPPOSITE, source, target]
         while neighbour != NONE:
             other = bispans[neighbour]
-            low, high = wide(min(own.low, other.low)), wide(max(own.high, other.high))
-            start, end = wide(min(own.start, other.start)), wide(max(own.end, other.end))
-            whole = bispans[bispan_at(chart, low, high, start, end)]
+            source_start, source_end = (
+                wide(min(own.source_start, other.source_start)),
+                wide(max(own.source_end, other.source_end)),
+            )
+            target_start, target_end = (
+                wide(min(own.target_start, other.target_start)),
+                wide(max(own.target_end, other.target_end)),
+            )
+            whole = bispans[bispan_at(chart, source_start, source_end, target_start, target_end)]
             fresh = claim(chart.splits, 1)
             split = chart.splits.items[fresh]
-            split.first, split.second = (number, wide(neighbour)) if corner & _AT_END else (wide(neighbour), number)
-            split.inverted = corner in (_AT_HIGH, _AT_END)
+            split.first, split.second = (
+                (number, wide(neighbour)) if corner & _AT_TARGET_END else (wide(neighbour), number)
+            )
+            split.inverted = corner in (_AT_SOURCE_END, _AT_TARGET_END)
             split.next, whole.split = whole.split, fresh
             neighbour = other.neighbours[corner ^ _OPPOSITE]
     for corner in range(4):
@@ -121,7 +143,12 @@ def write_tree(chart: BiparseChart, root: int, tree: Array) -> None:
     push(chart.path, root)
     while chart.path.fill.count:
         bispan, node = chart.bispans.items[pop(chart.path)], tree[nodes]
-        node.low, node.high, node.start, node.end = bispan.low, bispan.high, bispan.start, bispan.end
+        node.low, node.high, node.start, node.end = (
+            bispan.source_start,
+            bispan.source_end,
+            bispan.target_start,
+            bispan.target_end,
+        )
         node.label, node.size, nodes = bispan.label, 0 if bispan.choice == NONE else 2, nodes + 1
         if bispan.choice != NONE:
             push(chart.path, wide(chart.splits.items[bispan.choice].second))

@@ -56,10 +56,17 @@ class ItgTable(NamedTuple):
         return table
 
 
-def rules_at(source: Array, sources: ArrayLike, target: ArrayLike, targets: ArrayLike, uses: ArrayLike) -> Array:
+def rules_at(
+    source_start: Array, source_length: ArrayLike, target_start: ArrayLike, target_length: ArrayLike, uses: ArrayLike
+) -> Array:
     """Biterminals at the given places, each with its uses also standing in for its probability."""
-    rules = np.zeros(len(source), RULE)
-    rules["source"], rules["sources"], rules["target"], rules["targets"] = source, sources, target, targets
+    rules = np.zeros(len(source_start), RULE)
+    rules["source"], rules["sources"], rules["target"], rules["targets"] = (
+        source_start,
+        source_length,
+        target_start,
+        target_length,
+    )
     rules["probability"] = rules["uses"] = uses
     return rules
 
@@ -76,19 +83,21 @@ def string_key(side: HashedText, start: int, length: int) -> Hash:
 
 
 @inline
-def rule_key(sides: Sides, source: int, sources: int, target: int, targets: int) -> Hash:
-    return mix(string_key(sides[0], source, sources), string_key(sides[1], target, targets))
+def rule_key(sides: Sides, source_start: int, source_length: int, target_start: int, target_length: int) -> Hash:
+    return mix(string_key(sides[0], source_start, source_length), string_key(sides[1], target_start, target_length))
 
 
 @inline
-def rule_at(table: ItgTable, sides: Sides, source: int, sources: int, target: int, targets: int) -> Any:
+def rule_at(
+    table: ItgTable, sides: Sides, source_start: int, source_length: int, target_start: int, target_length: int
+) -> Any:
     """The rule with these words; a new one has no probability."""
     fresh = reserve(table.rules, 1)
-    number = setdefault(table.numbers, rule_key(sides, source, sources, target, targets), fresh)
+    number = setdefault(table.numbers, rule_key(sides, source_start, source_length, target_start, target_length), fresh)
     rule = table.rules.items[number]
     if number == fresh:
         claim(table.rules, 1)
-        rule.source, rule.sources, rule.target, rule.targets = source, sources, target, targets
+        rule.source, rule.sources, rule.target, rule.targets = source_start, source_length, target_start, target_length
         rule.probability = rule.uses = 0.0
     return rule
 

@@ -28,7 +28,9 @@ from mtsys.induce.mdl_itg.rule_set import (
 _SOURCE_SUFFIX, _TARGET_SUFFIX = 2, 1  # the bits of a corner
 _BOTH_SUFFIXES = _SOURCE_SUFFIX | _TARGET_SUFFIX
 _NEXT = 0  # the one entry of `progress`: where a kernel that ran out of room goes on
-_CUT = record(rule=np.int32, sources=np.int16, targets=np.int16, corner=np.int16)  # and the biaffix's lengths
+_CUT = record(
+    rule=np.int32, source_length=np.int16, target_length=np.int16, corner=np.int16
+)  # and the biaffix's lengths
 _CHANGE = record(before=np.float64, after=np.float64, words=np.int64)  # in a rule's probability
 # Section 4's r0, the rule that a cut would split, and as `parts` the changes to its r1, r2 and r3.
 _TRIAL = record(probability=np.float64, uses=np.float64, cut=np.int64, parts=(np.int64, 3))
@@ -61,26 +63,31 @@ def _affix(start: int, length: int, taken: int, suffix: int) -> int:
 
 
 @inline
-def _piece(rule: Any, corner: int, sources: int, targets: int) -> Piece:
-    source = _affix(rule.source, rule.sources, sources, corner & _SOURCE_SUFFIX)
-    return source, sources, _affix(rule.target, rule.targets, targets, corner & _TARGET_SUFFIX), targets
+def _piece(rule: Any, corner: int, source_length: int, target_length: int) -> Piece:
+    source_start = _affix(rule.source, rule.sources, source_length, corner & _SOURCE_SUFFIX)
+    return (
+        source_start,
+        source_length,
+        _affix(rule.target, rule.targets, target_length, corner & _TARGET_SUFFIX),
+        target_length,
+    )
 
 
 @inline
-def _rest(rule: Any, corner: int, sources: int, targets: int) -> Piece:
-    return _piece(rule, corner ^ _BOTH_SUFFIXES, rule.sources - sources, rule.targets - targets)
+def _rest(rule: Any, corner: int, source_length: int, target_length: int) -> Piece:
+    return _piece(rule, corner ^ _BOTH_SUFFIXES, rule.sources - source_length, rule.targets - target_length)
 
 
 @inline
 def _pieces(rule: Any, cut: Any) -> tuple[Piece, Piece]:
-    corner, sources, targets = wide(cut.corner), wide(cut.sources), wide(cut.targets)
-    return _piece(rule, corner, sources, targets), _rest(rule, corner, sources, targets)
+    corner, source_length, target_length = wide(cut.corner), wide(cut.source_length), wide(cut.target_length)
+    return _piece(rule, corner, source_length, target_length), _rest(rule, corner, source_length, target_length)
 
 
 @inline
 def _orientation(rule: Any, cut: Any) -> int:
     """A piece with an empty side inverts nothing, whichever corner it is said to be in."""
-    two_sided = 0 < cut.sources < rule.sources and 0 < cut.targets < rule.targets
+    two_sided = 0 < cut.source_length < rule.sources and 0 < cut.target_length < rule.targets
     return INVERTED if two_sided and cut.corner in (_SOURCE_SUFFIX, _TARGET_SUFFIX) else STRAIGHT
 
 
@@ -97,13 +104,15 @@ def _count_affixes(rules: Array, sides: Sides, counts: tuple[Index, Index]) -> N
 
 @inline
 def _cuts_a_link(linked: tuple[Array, Array], rule: Any, piece: Piece) -> bool:
-    (source, sources, target, targets), (first_linked, last_linked) = piece, linked
+    (source_start, source_length, target_start, target_length), (first_linked, last_linked) = piece, linked
     if not len(first_linked):
         return False
     for position in range(rule.source, rule.source + rule.sources):
         for other in (first_linked[position], last_linked[position]):
             in_rule = rule.target <= other < rule.target + rule.targets
-            if in_rule and (source <= position < source + sources) != (target <= other < target + targets):
+            if in_rule and (source_start <= position < source_start + source_length) != (
+                target_start <= other < target_start + target_length
+            ):
                 return True
     return False
 
@@ -120,21 +129,26 @@ def _list_cuts(
         reserve(found.keys, most)
         reserve(found.cuts, most)
         for corner in range(4):
-            for sources in range(fewest_sources, rule.sources - fewest_sources + 1):
-                source = _affix(rule.source, rule.sources, sources, corner & _SOURCE_SUFFIX)
-                source_recurs = lookup(counts[0], string_key(sides[0], source, sources)) > 1
-                for targets in range(fewest_targets, rule.targets - fewest_targets + 1):
-                    target = _affix(rule.target, rule.targets, targets, corner & _TARGET_SUFFIX)
-                    wanted = source_recurs and lookup(counts[1], string_key(sides[1], target, targets)) > 1
+            for source_length in range(fewest_sources, rule.sources - fewest_sources + 1):
+                source_start = _affix(rule.source, rule.sources, source_length, corner & _SOURCE_SUFFIX)
+                source_recurs = lookup(counts[0], string_key(sides[0], source_start, source_length)) > 1
+                for target_length in range(fewest_targets, rule.targets - fewest_targets + 1):
+                    target_start = _affix(rule.target, rule.targets, target_length, corner & _TARGET_SUFFIX)
+                    wanted = source_recurs and lookup(counts[1], string_key(sides[1], target_start, target_length)) > 1
                     if search.every_biaffix and not wanted:
-                        rest = _rest(rule, corner, sources, targets)
+                        rest = _rest(rule, corner, source_length, target_length)
                         wanted = lookup(table.numbers, rule_key(sides, *rest)) != MISSING
-                    biaffix = source, sources, target, targets
-                    proper = 0 < sources + targets < rule.sources + rule.targets
+                    biaffix = source_start, source_length, target_start, target_length
+                    proper = 0 < source_length + target_length < rule.sources + rule.targets
                     if wanted and proper and not _cuts_a_link(search.linked, rule, biaffix):
                         push(found.keys, rule_key(sides, *biaffix))
                         cut = found.cuts.items[claim(found.cuts, 1)]
-                        cut.rule, cut.corner, cut.sources, cut.targets = number, corner, sources, targets
+                        cut.rule, cut.corner, cut.source_length, cut.target_length = (
+                            number,
+                            corner,
+                            source_length,
+                            target_length,
+                        )
 
 
 def collect_biaffixes(table: ItgTable, sides: Sides, search: SplitSearch) -> Ragged:
@@ -166,7 +180,7 @@ def _change(table: ItgTable, sides: Sides, scratch: SplitScratch, piece: Piece) 
 
 
 @helper
-def _evaluate(
+def eval_map(
     table: ItgTable, sides: Sides, scratch: SplitScratch, cuts: Array, weighted: bool, symbol_bits: float
 ) -> float:
     """Algorithm 1's eval_map: the bits saved by the cuts whose rules still stand. They are left in `scratch.trials`."""
@@ -201,8 +215,8 @@ def _evaluate(
 
 
 @inline
-def _make_segmentations(table: ItgTable, sides: Sides, scratch: SplitScratch, cuts: Array) -> None:
-    """Algorithm 1's make_segmentations, of the trials that `_evaluate` left."""
+def make_segmentations(table: ItgTable, sides: Sides, scratch: SplitScratch, cuts: Array) -> None:
+    """Algorithm 1's make_segmentations, of the trials that `eval_map` left."""
     rules, trials = table.rules.items, scratch.trials.items[: scratch.trials.fill.count]
     reserve(table.rules, len(trials) + 2)  # running out of room halfway would lose probability
     make_room(table.numbers, len(trials) + 2)
@@ -215,7 +229,7 @@ def _make_segmentations(table: ItgTable, sides: Sides, scratch: SplitScratch, cu
             rule.probability, rule.uses = rule.probability + trial.probability / 3, rule.uses + trial.uses
 
 
-class _Round(NamedTuple):
+class _Pass(NamedTuple):
     biaffixes: Ragged
     order: Array
     savings: Array
@@ -227,28 +241,28 @@ def _try_in_turn(
     table: ItgTable,
     scratch: SplitScratch,
     sides: Sides,
-    turn: _Round,
+    current_pass: _Pass,
     weighted: bool,
     symbol_bits: float,
     progress: Array,
 ) -> None:
-    for position in range(progress[_NEXT], len(turn.order)):
-        progress[_NEXT], cuts = position, items_of(turn.biaffixes, turn.order[position])
-        turn.savings[position] = _evaluate(table, sides, scratch, cuts, weighted, symbol_bits)
-        if turn.commit and turn.savings[position] > 0:
-            _make_segmentations(table, sides, scratch, cuts)
+    for position in range(progress[_NEXT], len(current_pass.order)):
+        progress[_NEXT], cuts = position, items_of(current_pass.biaffixes, current_pass.order[position])
+        current_pass.savings[position] = eval_map(table, sides, scratch, cuts, weighted, symbol_bits)
+        if current_pass.commit and current_pass.savings[position] > 0:
+            make_segmentations(table, sides, scratch, cuts)
 
 
 def try_biaffixes(
     table: ItgTable, sides: Sides, search: SplitSearch, biaffixes: Ragged, order: Array, commit: bool
 ) -> tuple[ItgTable, Array]:
     """The bits that each biaffix saves. With `commit`, each that saves any is cut off before the next is tried."""
-    turn, progress = _Round(biaffixes, order, np.zeros(len(order)), commit), np.zeros(1, np.int64)
+    current_pass, progress = _Pass(biaffixes, order, np.zeros(len(order)), commit), np.zeros(1, np.int64)
     scratch, bits = SplitScratch(Stack.of(_CHANGE), Index.of(), Stack.of(_TRIAL)), bits_per_symbol(sides)
     table, _ = with_room(
-        (table, scratch), lambda work: _try_in_turn(*work, sides, turn, search.weighted, bits, progress)
+        (table, scratch), lambda work: _try_in_turn(*work, sides, current_pass, search.weighted, bits, progress)
     )
-    return table, turn.savings
+    return table, current_pass.savings
 
 
 def segment(table: ItgTable, sides: Sides, search: SplitSearch) -> tuple[ItgTable, int]:

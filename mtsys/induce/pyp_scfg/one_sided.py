@@ -16,8 +16,8 @@ from mtsys.induce.pyp_scfg.rule import (
     SOURCE,
     TARGET,
     WORD,
+    Base,
     Cut,
-    PypBase,
     RuleLayout,
     Side,
     bounds,
@@ -66,10 +66,12 @@ def _shift(tree: Array, parent: int, side: int, position: int, change: int) -> N
 def _add_leaf(layout: RuleLayout, tree: Array, parent: int, cut: Cut, side: int) -> None:
     """The cut has words on `side`, and none on the other."""
     symbols, (first_source, end_source, first_target, end_target) = layout.symbols, cut
-    low, high = wide(symbols[SOURCE, first_source].position), wide(symbols[SOURCE, end_source].position)
-    start, end = wide(symbols[TARGET, first_target].position), wide(symbols[TARGET, end_target].position)
-    _shift(tree, parent, 1 - side, low if side == TARGET else start, 1)
-    leaf = insert(tree, parent, start, end + (side == SOURCE), low, high + (side == TARGET))
+    source_start, source_end = wide(symbols[SOURCE, first_source].position), wide(symbols[SOURCE, end_source].position)
+    target_start, target_end = wide(symbols[TARGET, first_target].position), wide(symbols[TARGET, end_target].position)
+    _shift(tree, parent, 1 - side, source_start if side == TARGET else target_start, 1)
+    leaf = insert(
+        tree, parent, target_start, target_end + (side == SOURCE), source_start, source_end + (side == TARGET)
+    )
     tree[leaf].label = EMPTY[1 - side]
     place_words(layout, tree)
 
@@ -98,7 +100,7 @@ def _toggle_runs(
     tree: Array,
     side: int,
     position: int,
-    base: PypBase,
+    base: Base,
     model: PitmanYor,
     work: ToggleWork,
 ) -> None:
@@ -114,7 +116,7 @@ def _toggle_runs(
     for after in range(first + end - position, layout.lengths[side] + 1):
         if layout.symbols[side, after - 1].node != WORD:
             return
-        place = layout.symbol_at[1 - side, placeholder] if split else wide(uniform(work.stream) * places)
+        place = layout.symbol_at[1 - side, placeholder] if split else wide(uniform(work.rng) * places)
         cut = (place, place, first, after) if side == TARGET else (first, after, place, place)
         if draw(model, base, work, whole, cut, split, math.log(places)):
             _add_leaf(layout, tree, owner, cut, side)
@@ -126,7 +128,7 @@ def _toggle_runs(
 def sweep(
     nodes: Ragged,
     sides: tuple[Side, Side],
-    base: PypBase,
+    base: Base,
     work: ToggleWork,
     model: PitmanYor,
     order: Array,
@@ -135,14 +137,16 @@ def sweep(
     """Called again after running out of room, it goes on where `done` says that it stopped."""
     for sentence in order[done[SENTENCES] :]:
         tree = items_of(nodes, sentence)
-        sources, targets = wide(tree[0].high), wide(tree[0].end)
+        source_length, target_length = wide(tree[0].high), wide(tree[0].end)
         place_words(work.layout, tree)
-        for start in range(done[STARTS], targets):
-            make_room_for(model, 8 * sources * targets)  # a target span's toggles each use up a source boundary
-            toggle_from(sides, sentence, tree, start, base, model, work)
+        for target_start in range(done[STARTS], target_length):
+            make_room_for(
+                model, 8 * source_length * target_length
+            )  # a target span's toggles each use up a source boundary
+            toggle_from(sides, sentence, tree, target_start, base, model, work)
             done[STARTS] += 1
         if work.empty_sides:
-            make_room_for(model, 2 * (sources + targets) ** 2)
+            make_room_for(model, 2 * (source_length + target_length) ** 2)
             for side in range(2):
                 for position in range(bounds(tree[0], side)[1]):
                     if work.layout.word_at[side, position] != PLACEHOLDER:

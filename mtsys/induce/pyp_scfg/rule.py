@@ -35,7 +35,7 @@ class Side(NamedTuple):
     null: Array
 
 
-class PypBase(NamedTuple):
+class Base(NamedTuple):
     shape: Array  # by source words and variables: the log probability of the source side's pattern
     log_mean: Array  # by source words: of the Poisson mean of the number of target words
     lambda0: float
@@ -176,7 +176,7 @@ def _read_side(
 
 
 @helper
-def piece(layout: RuleLayout, base: PypBase, cut: Cut, inside: bool) -> RulePiece:
+def piece(layout: RuleLayout, base: Base, cut: Cut, inside: bool) -> RulePiece:
     """G0 of section 3.3: the template, times the mean of the two directions of Model 1 for the words."""
     key, log_sources, sources, variables, gap = _read_side(layout, SOURCE, cut, inside, SEED, 0)
     key, log_targets, targets, _, _ = _read_side(layout, TARGET, cut, inside, key, gap)
@@ -193,6 +193,6 @@ def piece(layout: RuleLayout, base: PypBase, cut: Cut, inside: bool) -> RulePiec
 
 
 @inline
-def whole_rule(layout: RuleLayout, base: PypBase) -> RulePiece:
+def whole_rule(layout: RuleLayout, base: Base) -> RulePiece:
     zero = wide(0)
     return piece(layout, base, (zero, layout.lengths[SOURCE], zero, layout.lengths[TARGET]), True)

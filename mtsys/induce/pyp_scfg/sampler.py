@@ -19,7 +19,7 @@ from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Derivations, Induction, implied_links
 from mtsys.induce.inducer import Run
 from mtsys.induce.pyp_scfg.one_sided import sweep
-from mtsys.induce.pyp_scfg.rule import PypBase, RuleLayout, Side, lay_out, place_words, whole_rule
+from mtsys.induce.pyp_scfg.rule import Base, RuleLayout, Side, lay_out, place_words, whole_rule
 from mtsys.induce.pyp_scfg.toggle import OUTCOMES, ToggleWork
 from mtsys.induce.pyp_scfg.trees import derivations_of, links_within_rules, starting_trees
 from mtsys.induce.sampling.census import take_census
@@ -35,7 +35,7 @@ _STARTING_VALUES = {"discount": 0.5, "strength": 100.0, "phi": 0.5}
 _FEWEST_WORDS = {"finest": 1, "long": 2}  # on each side of a starting constituent
 _LEAST_POSTERIOR = 0.4  # the share of samples in which two linked words are in one rule
 _TYPE = record(
-    key=np.uint64, log_base=np.float64, count=np.int32, sources=np.int32, variables=np.int32, targets=np.int32
+    key=np.uint64, log_base=np.float64, count=np.int32, source_words=np.int32, variables=np.int32, target_words=np.int32
 )
 
 
@@ -87,7 +87,7 @@ class PypSettings(ChainSettings):
 
 @kernel
 def _list_rules(
-    nodes: Ragged, sides: tuple[Side, Side], base: PypBase, layout: RuleLayout, first: int, end: int, uses: Array
+    nodes: Ragged, sides: tuple[Side, Side], base: Base, layout: RuleLayout, first: int, end: int, uses: Array
 ) -> int:
     """Each use of a rule in the sentences from `first` up to `end`. Returns how many there are."""
     found = 0
@@ -97,7 +97,7 @@ def _list_rules(
         for node in range(tree[0].size):
             lay_out(layout, sides, sentence, tree, node)
             use = uses[found]
-            use.key, use.log_base, use.sources, use.variables, use.targets = whole_rule(layout, base)
+            use.key, use.log_base, use.source_words, use.variables, use.target_words = whole_rule(layout, base)
             use.count, found = 1, found + 1
     return found
 
@@ -130,25 +130,25 @@ class PypSampler:
         self.model = PitmanYor.of(self.values["discount"], self.values["strength"])
         self._swept: dict[int, PitmanYor] = {}
 
-    def _make_base(self) -> PypBase:
+    def _make_base(self) -> Base:
         counts = np.arange(2 * self._longest + 2)
         log_factorial = np.array([math.lgamma(n + 1) for n in range(2 * len(counts))])
         words, variables = np.ix_(counts, counts)
         # Section 3.3: the source's length is Poisson with mean 1.
         shape = _log_pattern(words, variables, self.values["phi"]) - 1 - log_factorial[words + variables]
         vocabularies = math.log(len(self._corpus.source.words)), math.log(len(self._corpus.target.words))
-        return PypBase(shape, np.log(counts + self._lambda0), self._lambda0, log_factorial, vocabularies)
+        return Base(shape, np.log(counts + self._lambda0), self._lambda0, log_factorial, vocabularies)
 
     def restaurant(self) -> PitmanYor:
         """A copy."""
         return PitmanYor.of(self.values["discount"], self.values["strength"], self.model.seating)
 
-    def work(self, stream: Array) -> ToggleWork:
+    def work(self, rng: Array) -> ToggleWork:
         weights, cumulative = np.zeros((2, OUTCOMES))
-        return ToggleWork(RuleLayout.of(self._longest), weights, cumulative, stream, np.zeros(1), self._empty_sides)
+        return ToggleWork(RuleLayout.of(self._longest), weights, cumulative, rng, np.zeros(1), self._empty_sides)
 
-    def sweep(self, sentences: Array, stream: Array) -> float:
-        work, done = self.work(stream), np.zeros(2, np.int64)
+    def sweep(self, sentences: Array, rng: Array) -> float:
+        work, done = self.work(rng), np.zeros(2, np.int64)
         model = with_room(
             self.restaurant(), lambda model: sweep(self.nodes, self.sides, self.base, work, model, sentences, done)
         )
@@ -187,7 +187,9 @@ class PypSampler:
                 lambda s: seating(values["discount"], s), values["strength"], random, _STRENGTH_SHAPE
             )
         if "phi" in self._free:
-            shapes, which = np.unique(types["sources"].astype(np.int64) << 32 | types["variables"], return_inverse=True)
+            shapes, which = np.unique(
+                types["source_words"].astype(np.int64) << 32 | types["variables"], return_inverse=True
+            )
             draws, words, variables = np.bincount(which, tables), shapes >> 32, shapes & 0xFFFFFFFF
             values["phi"] = sample_probability(
                 lambda p: float((draws * _log_pattern(words, variables, p)).sum()), values["phi"], random

@@ -18,8 +18,8 @@ from mtsys.induce.pyp_scfg.rule import (
     SOURCE,
     TARGET,
     WORD,
+    Base,
     Cut,
-    PypBase,
     RuleLayout,
     RulePiece,
     Side,
@@ -40,47 +40,47 @@ class ToggleWork(NamedTuple):
     layout: RuleLayout
     weights: Array  # of a draw's outcomes
     cumulative: Array  # scratch for `choose`
-    stream: Array
+    rng: Array
     change: Array  # in the log joint
     empty_sides: bool
 
 
 @helper
 def draw(
-    model: PitmanYor, base: PypBase, work: ToggleWork, whole: RulePiece, cut: Cut, split: bool, log_odds: float
+    model: PitmanYor, base: Base, work: ToggleWork, whole: RulePiece, cut: Cut, split: bool, log_odds: float
 ) -> bool:
     """Figure 2b: choose between the rule that is laid out and its two pieces, and whether each opens a table.
 
     Returns whether it is two, which `log_odds` favours. `split` is whether it was two before.
     """
     outer, inner = piece(work.layout, base, cut, False), piece(work.layout, base, cut, True)
-    house, stream, weights, change = model.house, work.stream, work.weights, 0.0
+    process, rng, weights, change = model.process, work.rng, work.weights, 0.0
     if split:
-        change += unseat(model, outer.key, outer.log_base, stream) + unseat(model, inner.key, inner.log_base, stream)
+        change += unseat(model, outer.key, outer.log_base, rng) + unseat(model, inner.key, inner.log_base, rng)
     else:
-        change += unseat(model, whole.key, whole.log_base, stream)
+        change += unseat(model, whole.key, whole.log_base, rng)
 
     customers, tables = counts_of(model, whole.key)
-    weights[0], weights[1] = log_old_and_new(house, customers, tables, whole.log_base, 0)
+    weights[0], weights[1] = log_old_and_new(process, customers, tables, whole.log_base, 0)
     customers, tables = counts_of(model, outer.key)
-    outer_weights = log_old_and_new(house, customers, tables, outer.log_base, 0)
+    outer_weights = log_old_and_new(process, customers, tables, outer.log_base, 0)
     customers, tables = counts_of(model, inner.key)
     same = outer.key == inner.key  # then the outer piece is one more customer for the inner one to join
-    normaliser = math.log(house.strength + house.customers + 1) - log_odds  # only the second of two rules has it
+    normaliser = math.log(process.strength + process.customers + 1) - log_odds  # only the second of two rules has it
     for opens in range(2):  # whether the outer piece opens a table
         at = _FIRST_SPLIT + 2 * opens
         weights[at] = weights[at + 1] = outer_weights[opens]
         if outer_weights[opens] > -np.inf:
-            old, new = log_old_and_new(house, customers + same, tables + same * opens, inner.log_base, opens)
+            old, new = log_old_and_new(process, customers + same, tables + same * opens, inner.log_base, opens)
             weights[at] += old - normaliser
             weights[at + 1] += new - normaliser
-    outcome = choose(stream, weights, work.cumulative, OUTCOMES)
+    outcome = choose(rng, weights, work.cumulative, OUTCOMES)
 
     is_split, outer_opens, last_opens = outcome >= _FIRST_SPLIT, outcome >= _FIRST_SPLIT + 2, outcome % 2 == 1
     if is_split:
-        change += seat(model, outer.key, outer.log_base, outer_opens, stream)
+        change += seat(model, outer.key, outer.log_base, outer_opens, rng)
     last = inner if is_split else whole
-    work.change[0] += change + seat(model, last.key, last.log_base, last_opens, stream)
+    work.change[0] += change + seat(model, last.key, last.log_base, last_opens, rng)
     return is_split
 
 
@@ -92,17 +92,24 @@ def _resize_ancestors(tree: Array, parent: int, change: int) -> None:
 
 
 @helper
-def insert(tree: Array, parent: int, start: int, end: int, low: int, high: int) -> int:
+def insert(tree: Array, parent: int, target_start: int, target_end: int, source_start: int, source_end: int) -> int:
     """Add a constituent below a parent. It captures the parent's children that it covers."""
     place = after = parent + 1  # the children that it captures are those from `place` up to `after`
-    while after < parent + tree[parent].size and tree[after].start < end:
-        if tree[after].start < start:
+    while after < parent + tree[parent].size and tree[after].start < target_end:
+        if tree[after].start < target_start:
             place = after + tree[after].size
         after += tree[after].size
     for node in range(tree[0].size, place, -1):
         tree[node] = tree[node - 1]
     new = tree[place]
-    new.label, new.start, new.end, new.low, new.high, new.size = tree[0].label, start, end, low, high, 1 + after - place
+    new.label, new.start, new.end, new.low, new.high, new.size = (
+        tree[0].label,
+        target_start,
+        target_end,
+        source_start,
+        source_end,
+        1 + after - place,
+    )
     _resize_ancestors(tree, parent, 1)
     return place
 
@@ -115,14 +122,14 @@ def remove(tree: Array, parent: int, place: int) -> None:
 
 
 @inline
-def _container(tree: Array, start: int, end: int) -> int:
+def _container(tree: Array, target_start: int, target_end: int) -> int:
     """The lowest node whose target span is larger than this one, or the root; none if this span crosses a node's."""
     parent, node = 0, 1
     while node < parent + tree[parent].size:
-        first, last = tree[node].start, tree[node].end
-        if first <= start and end <= last and last - first > end - start:
+        node_start, node_end = tree[node].start, tree[node].end
+        if node_start <= target_start and target_end <= node_end and node_end - node_start > target_end - target_start:
             parent, node = node, node + 1
-        elif first < start < last or first < end < last:
+        elif node_start < target_start < node_end or node_start < target_end < node_end:
             return _NONE
         else:
             node += tree[node].size
@@ -132,32 +139,36 @@ def _container(tree: Array, start: int, end: int) -> int:
 @inline
 def _source_runs(layout: RuleLayout, first: int, end: int) -> tuple[int, int, int, int]:
     """A run of source symbols that pairs with these target symbols starts in one range and ends in another."""
-    sources = layout.lengths[SOURCE]
-    low, high, variables = sources, 0, 0  # the shortest run that has the target symbols' variables
+    source_length = layout.lengths[SOURCE]
+    run_start, run_end, variables = source_length, 0, 0  # the shortest run that has the target symbols' variables
     for index in range(first, end):
         symbol = layout.symbols[TARGET, index]
         if symbol.node != WORD:
-            low, high, variables = min(low, symbol.partner), max(high, symbol.partner + 1), variables + 1
+            run_start, run_end, variables = (
+                min(run_start, symbol.partner),
+                max(run_end, symbol.partner + 1),
+                variables + 1,
+            )
     if variables == 0:
-        return 0, sources, 1, sources + 1
-    for index in range(low, high):
+        return 0, source_length, 1, source_length + 1
+    for index in range(run_start, run_end):
         variables -= layout.symbols[SOURCE, index].node != WORD
     if variables:  # the run has some other variable too
         return 0, 0, 0, 0
-    earliest, latest = low, high
+    earliest, latest = run_start, run_end
     while earliest > 0 and layout.symbols[SOURCE, earliest - 1].node == WORD:
         earliest -= 1
-    while latest < sources and layout.symbols[SOURCE, latest].node == WORD:
+    while latest < source_length and layout.symbols[SOURCE, latest].node == WORD:
         latest += 1
-    return earliest, low + 1, high, latest + 1
+    return earliest, run_start + 1, run_end, latest + 1
 
 
 @inline
 def _offer_cuts(
-    model: PitmanYor, base: PypBase, work: ToggleWork, whole: RulePiece, first: int, end: int, last: tuple[int, int]
+    model: PitmanYor, base: Base, work: ToggleWork, whole: RulePiece, first: int, end: int, last: tuple[int, int]
 ) -> tuple[int, int]:
     """Offer each cut with these target symbols whose source span comes after `last`. Returns the span that is taken."""
-    layout, (last_low, last_high) = work.layout, last
+    layout, (last_start, last_end) = work.layout, last
     symbols, (earliest, end_of_starts, nearest, end_of_ends) = layout.symbols[SOURCE], _source_runs(layout, first, end)
     has_variables = False
     for index in range(first, end):
@@ -167,41 +178,47 @@ def _offer_cuts(
         while not has_variables and latest < layout.lengths[SOURCE] and symbols[latest].node == WORD:
             latest += 1
         for j in range(latest, max(nearest, i + 1) - 1, -1):
-            low, high = wide(symbols[i].position), wide(symbols[j].position)
+            source_start, source_end = wide(symbols[i].position), wide(symbols[j].position)
             existing = has_variables and j - i == end - first == 1
             everything = j - i == layout.lengths[SOURCE] and end - first == layout.lengths[TARGET]
-            offered = not existing and not everything and (low, -high) > (last_low, -last_high)
+            offered = not existing and not everything and (source_start, -source_end) > (last_start, -last_end)
             if offered and draw(model, base, work, whole, (i, j, first, end), False, 0.0):
-                return low, high
+                return source_start, source_end
     return _NONE, _NONE
 
 
 @helper
 def toggle_from(
-    sides: tuple[Side, Side], sentence: int, tree: Array, start: int, base: PypBase, model: PitmanYor, work: ToggleWork
+    sides: tuple[Side, Side],
+    sentence: int,
+    tree: Array,
+    target_start: int,
+    base: Base,
+    model: PitmanYor,
+    work: ToggleWork,
 ) -> None:
-    """Section 4's order of visits, for the bispans whose target span begins at `start`."""
+    """Section 4's order of visits, for the bispans whose target span begins at `target_start`."""
     layout, laid_out, whole = work.layout, _NONE, RulePiece(np.uint64(0), 0.0, 0, 0, 0)
-    for end in range(tree[0].end, start, -1):
+    for target_end in range(tree[0].end, target_start, -1):
         # Go down through the constituents with this very target span, offering the bispans between them.
-        parent, last = _container(tree, start, end), (wide(_NONE), wide(_NONE))
+        parent, last = _container(tree, target_start, target_end), (wide(_NONE), wide(_NONE))
         while parent != _NONE and not is_one_sided(tree[parent]):
             if laid_out != parent:
                 lay_out(layout, sides, sentence, tree, parent)
                 laid_out, whole = parent, whole_rule(layout, base)
-            first, after = layout.symbol_at[TARGET, start], layout.symbol_at[TARGET, end]
-            low, high = _offer_cuts(model, base, work, whole, first, after, last)
+            first, after = layout.symbol_at[TARGET, target_start], layout.symbol_at[TARGET, target_end]
+            source_start, source_end = _offer_cuts(model, base, work, whole, first, after, last)
             child = wide(layout.symbols[TARGET, first].node)
-            if low != _NONE:  # a new constituent
-                parent, laid_out = insert(tree, parent, start, end, low, high), _NONE
+            if source_start != _NONE:  # a new constituent
+                parent, laid_out = insert(tree, parent, target_start, target_end, source_start, source_end), _NONE
             elif child != WORD and after == first + 1 and not is_one_sided(tree[child]):  # an old one, which may go
-                low, high = wide(tree[child].low), wide(tree[child].high)
+                source_start, source_end = wide(tree[child].low), wide(tree[child].high)
                 remove(tree, parent, child)
                 lay_out(layout, sides, sentence, tree, parent)
                 laid_out, whole, at = parent, whole_rule(layout, base), layout.symbol_at
-                cut = at[SOURCE, low], at[SOURCE, high], at[TARGET, start], at[TARGET, end]
+                cut = at[SOURCE, source_start], at[SOURCE, source_end], at[TARGET, target_start], at[TARGET, target_end]
                 if draw(model, base, work, whole, cut, True, 0.0):
-                    parent, laid_out = insert(tree, parent, start, end, low, high), _NONE
+                    parent, laid_out = insert(tree, parent, target_start, target_end, source_start, source_end), _NONE
             else:
                 parent = _NONE
-            last = low, high
+            last = source_start, source_end

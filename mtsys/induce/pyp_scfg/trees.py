@@ -20,17 +20,22 @@ def _decompose(nodes: Ragged, links: Ragged, fewest: int, projection: Projection
     """Make a constituent of each tight phrase pair, in the toggle's order, unless it crosses an earlier one."""
     for sentence in range(len(nodes.starts) - 1):
         tree = items_of(nodes, sentence)
-        length = wide(tree[0].end)
-        prepare(projection, items_of(links, sentence), wide(tree[0].high), length)
-        for start in range(length):
-            for end in range(length, start + fewest - 1, -1):
-                low, high = project(projection, start, end)
+        target_length = wide(tree[0].end)
+        prepare(projection, items_of(links, sentence), wide(tree[0].high), target_length)
+        for target_start in range(target_length):
+            for target_end in range(target_length, target_start + fewest - 1, -1):
+                source_start, source_end = project(projection, target_start, target_end)
                 parent = tree[0].size - 1
-                while tree[parent].end <= start:
+                while tree[parent].end <= target_start:
                     parent -= 1
-                whole = end - start == length and high - low == tree[0].high
-                if high - low >= fewest and is_tight(projection, start, end) and end <= tree[parent].end and not whole:
-                    insert(tree, parent, start, end, low, high)
+                whole = target_end - target_start == target_length and source_end - source_start == tree[0].high
+                if (
+                    source_end - source_start >= fewest
+                    and is_tight(projection, target_start, target_end)
+                    and target_end <= tree[parent].end
+                    and not whole
+                ):
+                    insert(tree, parent, target_start, target_end, source_start, source_end)
 
 
 def starting_trees(corpus: Corpus, links: Ragged, fewest: int, empty_sides: bool) -> Ragged:

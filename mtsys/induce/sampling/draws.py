@@ -11,25 +11,25 @@ from decoder.kernel.jit import inline
 _NEGLIGIBLE = -40.0  # the log of a ratio that is finer than the 53 bits of a uniform draw
 
 
-def new_stream(random: np.random.Generator) -> Array:
+def new_rng(random: np.random.Generator) -> Array:
     return random.integers(1 << 63, size=1, dtype=np.uint64)
 
 
 @inline
-def uniform(stream: Array) -> float:
+def uniform(rng: Array) -> float:
     """SplitMix64, in [0, 1)."""
-    stream[0] += np.uint64(1)
-    return (mix(stream[0], SEED) >> np.uint64(11)) * 2.0**-53
+    rng[0] += np.uint64(1)
+    return (mix(rng[0], SEED) >> np.uint64(11)) * 2.0**-53
 
 
 @inline
-def below(stream: Array, count: int) -> int:
+def below(rng: Array, count: int) -> int:
     """A uniform draw from 0 up to `count`."""
-    return int(uniform(stream) * count)
+    return int(uniform(rng) * count)
 
 
 @inline
-def choose(stream: Array, log_weights: Array, cumulative: Array, count: int) -> int:
+def choose(rng: Array, log_weights: Array, cumulative: Array, count: int) -> int:
     """Draw one of the first `count` outcomes. `cumulative` is scratch."""
     most, total = -np.inf, 0.0
     for outcome in range(count):
@@ -38,13 +38,13 @@ def choose(stream: Array, log_weights: Array, cumulative: Array, count: int) -> 
         if log_weights[outcome] > most + _NEGLIGIBLE:
             total += math.exp(log_weights[outcome] - most)
         cumulative[outcome] = total
-    threshold, outcome = uniform(stream) * total, 0
+    threshold, outcome = uniform(rng) * total, 0
     while outcome < count - 1 and cumulative[outcome] <= threshold:
         outcome += 1
     return outcome
 
 
 @inline
-def prefer_second(stream: Array, first: float, second: float) -> bool:
+def prefer_second(rng: Array, first: float, second: float) -> bool:
     """A Gibbs draw between two log weights."""
-    return uniform(stream) * (1 + math.exp(first - second)) < 1
+    return uniform(rng) * (1 + math.exp(first - second)) < 1

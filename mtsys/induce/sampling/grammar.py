@@ -95,7 +95,7 @@ class GrammarSampler(ABC):
         """For the current hyperparameters and derivations. Also brings `data.productions` up to date."""
 
     @abstractmethod
-    def moves(self, stream: Array) -> Moves:
+    def moves(self, rng: Array) -> Moves:
         """Over sentences, with their own scratch space."""
 
     def uses_in(self, sentences: slice) -> Array:
@@ -111,8 +111,8 @@ class GrammarSampler(ABC):
         types = self._types
         return Restaurants.of(types["key"], types["label"], types["count"], len(self.labels), self.values["alpha"])
 
-    def sweep(self, sentences: Array, stream: Array) -> float:
-        _, change = run_moves(self.moves(stream), self.restaurants(), sentences)
+    def sweep(self, sentences: Array, rng: Array) -> float:
+        _, change = run_moves(self.moves(rng), self.restaurants(), sentences)
         return change
 
     def outcome(self, sentences: Array) -> Any:

@@ -20,23 +20,25 @@ from mtsys.induce.sampling.restaurant import LOOKAHEAD, prefetch_slot
 _END = -1
 _DISH = record(key=np.uint64, customers=np.int32, tables=np.int32, first_bin=np.int32)
 _BIN = record(size=np.int32, tables=np.int32, next=np.int32)
-_HOUSE = record(discount=np.float64, strength=np.float64, customers=np.int64, tables=np.int64, free_bin=np.int64)
+_PROCESS = record(discount=np.float64, strength=np.float64, customers=np.int64, tables=np.int64, free_bin=np.int64)
 
 
 class PitmanYor(NamedTuple):
     numbers: Index
     dishes: Stack
     bins: Stack
-    house: Any  # the hyperparameters and the totals
+    process: Any  # the hyperparameters and the totals
 
     @staticmethod
     def of(discount: float, strength: float, seating: tuple[Array, Array] | None = None) -> "PitmanYor":
         """Empty, or with a copy of another's `seating`."""
         dishes, bins = seating or (np.zeros(0, _DISH), np.zeros(0, _BIN))
-        house = np.rec.array([(discount, strength, dishes["customers"].sum(), dishes["tables"].sum(), _END)], _HOUSE)[0]
+        process = np.rec.array(
+            [(discount, strength, dishes["customers"].sum(), dishes["tables"].sum(), _END)], _PROCESS
+        )[0]
         numbers = Index.of(len(dishes) * 3 // 2)
         insert_all(numbers, dishes["key"].copy(), np.arange(len(dishes), dtype=np.int32))
-        return PitmanYor(numbers, Stack.holding(dishes), Stack.holding(bins), house)
+        return PitmanYor(numbers, Stack.holding(dishes), Stack.holding(bins), process)
 
     @property
     def seating(self) -> tuple[Array, Array]:
@@ -48,7 +50,7 @@ def make_room_for(restaurant: PitmanYor, dishes: int) -> None:
     """So that this many more dishes and customers cannot run out of room halfway."""
     make_room(restaurant.numbers, dishes)
     reserve(restaurant.dishes, dishes)
-    reserve(restaurant.bins, restaurant.house.customers + dishes)
+    reserve(restaurant.bins, restaurant.process.customers + dishes)
 
 
 @inline
@@ -60,24 +62,26 @@ def counts_of(restaurant: PitmanYor, key: Hash) -> tuple[int, int]:
 
 
 @inline
-def log_old_and_new(house: Any, customers: int, tables: int, log_base: float, more_tables: int) -> tuple[float, float]:
+def log_old_and_new(
+    process: Any, customers: int, tables: int, log_base: float, more_tables: int
+) -> tuple[float, float]:
     """The log weights of joining one of a dish's tables, and of opening one (Levenberg et al. 2012, section 3.2)."""
-    old = math.log(customers - house.discount * tables) if customers else -np.inf
-    return old, math.log(house.strength + house.discount * (house.tables + more_tables)) + log_base
+    old = math.log(customers - process.discount * tables) if customers else -np.inf
+    return old, math.log(process.strength + process.discount * (process.tables + more_tables)) + log_base
 
 
 @helper
 def _count_table(restaurant: PitmanYor, dish: Any, size: int, change: int) -> None:
     """Change how many of a dish's tables have this size. A bin that empties goes on the free list."""
-    bins, house, previous, number = restaurant.bins.items, restaurant.house, _END, dish.first_bin
+    bins, process, previous, number = restaurant.bins.items, restaurant.process, _END, dish.first_bin
     while number != _END and bins[number].size != size:
         previous, number = number, bins[number].next
     if number == _END:
-        number = house.free_bin
+        number = process.free_bin
         if number == _END:
             number = claim(restaurant.bins, 1)
         else:
-            house.free_bin = bins[number].next
+            process.free_bin = bins[number].next
         bins[number].size, bins[number].tables, bins[number].next, dish.first_bin = size, 0, dish.first_bin, number
     bins[number].tables += change
     if bins[number].tables == 0:
@@ -85,13 +89,13 @@ def _count_table(restaurant: PitmanYor, dish: Any, size: int, change: int) -> No
             dish.first_bin = bins[number].next
         else:
             bins[previous].next = bins[number].next
-        bins[number].next, house.free_bin = house.free_bin, number
+        bins[number].next, process.free_bin = process.free_bin, number
 
 
 @inline
-def draw_table(bins: Array, dish: Any, discount: float, stream: Array) -> int:
+def draw_table(bins: Array, dish: Any, discount: float, rng: Array) -> int:
     """The size of a table drawn in proportion to its size less the discount."""
-    remaining, number = uniform(stream) * (dish.customers - discount * dish.tables), dish.first_bin
+    remaining, number = uniform(rng) * (dish.customers - discount * dish.tables), dish.first_bin
     while True:
         remaining -= bins[number].tables * (bins[number].size - discount)
         if remaining < 0 or bins[number].next == _END:
@@ -107,15 +111,15 @@ def resize(restaurant: PitmanYor, dish: Any, size: int, change: int) -> None:
     if size + change:
         _count_table(restaurant, dish, size + change, 1)
     opened = (size == 0) - (size + change == 0)
-    dish.customers, restaurant.house.customers = dish.customers + change, restaurant.house.customers + change
-    dish.tables, restaurant.house.tables = dish.tables + opened, restaurant.house.tables + opened
+    dish.customers, restaurant.process.customers = dish.customers + change, restaurant.process.customers + change
+    dish.tables, restaurant.process.tables = dish.tables + opened, restaurant.process.tables + opened
 
 
 @inline
-def log_seat(house: Any, others: int, log_base: float) -> float:
+def log_seat(process: Any, others: int, log_base: float) -> float:
     """Of the next customer sitting with so many others."""
-    weight = others - house.discount if others else house.strength + house.discount * house.tables
-    return math.log(weight / (house.strength + house.customers)) + (0.0 if others else log_base)
+    weight = others - process.discount if others else process.strength + process.discount * process.tables
+    return math.log(weight / (process.strength + process.customers)) + (0.0 if others else log_base)
 
 
 @inline
@@ -130,24 +134,24 @@ def dish_of(restaurant: PitmanYor, key: Hash) -> Any:
 
 
 @helper
-def seat(restaurant: PitmanYor, key: Hash, log_base: float, new_table: bool, stream: Array) -> float:
+def seat(restaurant: PitmanYor, key: Hash, log_base: float, new_table: bool, rng: Array) -> float:
     dish = dish_of(restaurant, key)
-    size = 0 if new_table else draw_table(restaurant.bins.items, dish, restaurant.house.discount, stream)
-    change = log_seat(restaurant.house, size, log_base)
+    size = 0 if new_table else draw_table(restaurant.bins.items, dish, restaurant.process.discount, rng)
+    change = log_seat(restaurant.process, size, log_base)
     resize(restaurant, dish, size, 1)
     return change
 
 
 @helper
-def unseat(restaurant: PitmanYor, key: Hash, log_base: float, stream: Array) -> float:
+def unseat(restaurant: PitmanYor, key: Hash, log_base: float, rng: Array) -> float:
     dish = dish_of(restaurant, key)
-    size = draw_table(restaurant.bins.items, dish, 0.0, stream)
+    size = draw_table(restaurant.bins.items, dish, 0.0, rng)
     resize(restaurant, dish, size, -1)
-    return -log_seat(restaurant.house, size - 1, log_base)
+    return -log_seat(restaurant.process, size - 1, log_base)
 
 
 @kernel
-def _reseat(old: PitmanYor, new: PitmanYor, keys: Array, counts: Array, log_bases: Array, stream: Array) -> None:
+def _reseat(old: PitmanYor, new: PitmanYor, keys: Array, counts: Array, log_bases: Array, rng: Array) -> None:
     for index in range(len(keys)):  # copy each dish's bins
         later = keys[min(index + LOOKAHEAD, len(keys) - 1)]
         prefetch_slot(old.numbers, later)
@@ -161,14 +165,17 @@ def _reseat(old: PitmanYor, new: PitmanYor, keys: Array, counts: Array, log_base
             copy.next = _END if each.next == _END else new.bins.fill.count
             dish.customers, dish.tables = dish.customers + each.size * each.tables, dish.tables + each.tables
             number = each.next
-        new.house.customers, new.house.tables = new.house.customers + dish.customers, new.house.tables + dish.tables
+        new.process.customers, new.process.tables = (
+            new.process.customers + dish.customers,
+            new.process.tables + dish.tables,
+        )
     for index in range(len(keys)):  # then seat or unseat the difference
         dish = new.dishes.items[index]
         while dish.customers > counts[index]:
-            unseat(new, keys[index], log_bases[index], stream)
+            unseat(new, keys[index], log_bases[index], rng)
         while dish.customers < counts[index]:
-            joining, opening = log_old_and_new(new.house, dish.customers, dish.tables, log_bases[index], 0)
-            seat(new, keys[index], log_bases[index], prefer_second(stream, joining, opening), stream)
+            joining, opening = log_old_and_new(new.process, dish.customers, dish.tables, log_bases[index], 0)
+            seat(new, keys[index], log_bases[index], prefer_second(rng, joining, opening), rng)
 
 
 def reseated(old: PitmanYor, keys: Array, counts: Array, log_bases: Array) -> PitmanYor:
@@ -177,15 +184,15 @@ def reseated(old: PitmanYor, keys: Array, counts: Array, log_bases: Array) -> Pi
     Where a dish's count differs, as at the start or after sharded sampling, the process seats or unseats the rest.
     """
     stacks = Stack.of(_DISH, len(keys) + 1), Stack.of(_BIN, len(old.bins.used) + int(counts.sum()) + 1)
-    new = PitmanYor(Index.of(len(keys)), *stacks, PitmanYor.of(old.house.discount, old.house.strength).house)
+    new = PitmanYor(Index.of(len(keys)), *stacks, PitmanYor.of(old.process.discount, old.process.strength).process)
     _reseat(old, new, keys.copy(), counts.copy(), log_bases.copy(), np.bitwise_xor.reduce(keys, keepdims=True))
     return new
 
 
 def log_seating(restaurant: PitmanYor) -> Callable[[float, float], float]:
     """The seating's log probability as a function of the discount and strength, leaving out the base distribution."""
-    bins, house = restaurant.bins.used, restaurant.house
-    return log_partition(np.bincount(bins["size"], bins["tables"]), int(house.tables), int(house.customers))
+    bins, process = restaurant.bins.used, restaurant.process
+    return log_partition(np.bincount(bins["size"], bins["tables"]), int(process.tables), int(process.customers))
 
 
 def log_partition(by_size: Array, all_tables: int, customers: int) -> Callable[[float, float], float]:

@@ -76,13 +76,13 @@ def _serve_all(restaurants: Restaurants, keys: Array, counts: Array) -> None:
 
 
 @inline
-def announce(restaurants: Restaurants, key: Hash) -> None:
-    """Start to fetch a dish's part of the filter, well before `expect` or `log_weight` reads it."""
+def prefetch_filter(restaurants: Restaurants, key: Hash) -> None:
+    """Start to fetch a dish's part of the filter, well before `prefetch_count` or `log_weight` reads it."""
     prefetch(restaurants.served, wide(_filter_bit(restaurants, key)[0]))
 
 
 @inline
-def expect(restaurants: Restaurants, key: Hash) -> None:
+def prefetch_count(restaurants: Restaurants, key: Hash) -> None:
     """Start to fetch a dish's count, if it may have one. Fetching the first slot instead is cheaper than a branch."""
     slots = restaurants.customers.items
     prefetch(slots, home(key, slots) * _may_be_served(restaurants, key))

@@ -17,7 +17,7 @@ from decoder.kernel.prefetch import prefetch, prefetch_row
 from decoder.kernel.stack import items_of
 from mtsys.corpus.text import Text
 from mtsys.induce.derivations import starts_rule
-from mtsys.induce.sampling.restaurant import Dish, Restaurants, expect
+from mtsys.induce.sampling.restaurant import Dish, Restaurants, prefetch_count
 
 WORD = -1
 
@@ -265,8 +265,8 @@ def rule_at(pair: TreePair, base: Base, scratch: Scratch, root: int) -> tuple[Di
 
 
 @inline
-def expected_rule(pair: TreePair, base: Base, model: Restaurants, scratch: Scratch, root: int) -> Dish:
+def prefetched_rule(pair: TreePair, base: Base, model: Restaurants, scratch: Scratch, root: int) -> Dish:
     """The rule that starts at a node, with its count on the way from memory."""
     dish, _, _ = rule_at(pair, base, scratch, root)
-    expect(model, dish.key)
+    prefetch_count(model, dish.key)
     return dish

@@ -28,7 +28,13 @@ WORD_BOUNDARY, TAG_BOUNDARY, CONTEXT = KINDS = range(3)
 
 # `dish` is the number of its yield. A tree's prior is the product of its bispans', which in the paper are all 1.
 _BISPAN = record(
-    low=np.int16, high=np.int16, start=np.int16, end=np.int16, dish=np.int32, context=np.int32, log_prior=np.float32
+    source_start=np.int16,
+    source_end=np.int16,
+    target_start=np.int16,
+    target_end=np.int16,
+    dish=np.int32,
+    context=np.int32,
+    log_prior=np.float32,
 )
 _YIELD = record(boundaries=(np.int32, 2), log_middle=np.float32)
 _NEXT = 0  # the one entry of `progress`: where a kernel that ran out of room goes on
@@ -63,31 +69,41 @@ class _Types(NamedTuple):
 
 
 @inline
-def _note(found: Array, count: int, low: int, high: int, start: int, end: int) -> int:
+def _note(found: Array, count: int, source_start: int, source_end: int, target_start: int, target_end: int) -> int:
     if count < len(found):
-        found[count].low, found[count].high, found[count].start, found[count].end = low, high, start, end
+        found[count].source_start, found[count].source_end, found[count].target_start, found[count].target_end = (
+            source_start,
+            source_end,
+            target_start,
+            target_end,
+        )
     return count + 1
 
 
 @helper
-def _enumerate(projection: Projection, sources: int, targets: int, found: Array) -> int:
+def _enumerate(projection: Projection, source_length: int, target_length: int, found: Array) -> int:
     """Write as many of the consistent bispans as there is room for, and count them up to just past the limit."""
     count, linked = 0, projection.before_source
-    for start in range(targets + 1):
-        for end in range(start, targets + 1):
+    for target_start in range(target_length + 1):
+        for target_end in range(target_start, target_length + 1):
             if count > MAX_BISPANS:
                 return count
-            if projection.before_target[end] == projection.before_target[start]:  # unlinked words pair only with such
-                for low in range(sources + 1):
-                    for high in range(low + (start == end), low + unlinked_run(linked, low, 1, sources, sources) + 1):
-                        count = _note(found, count, low, high, start, end)
+            if (
+                projection.before_target[target_end] == projection.before_target[target_start]
+            ):  # unlinked words pair only with such
+                for source_start in range(source_length + 1):
+                    for source_end in range(
+                        source_start + (target_start == target_end),
+                        source_start + unlinked_run(linked, source_start, 1, source_length, source_length) + 1,
+                    ):
+                        count = _note(found, count, source_start, source_end, target_start, target_end)
                 continue
-            low, high = project(projection, start, end)
-            if high == 0:  # a link leaves it
+            source_start, source_end = project(projection, target_start, target_end)
+            if source_end == 0:  # a link leaves it
                 continue
-            for before in range(unlinked_run(linked, low - 1, -1, sources, sources) + 1):
-                for after in range(unlinked_run(linked, high, 1, sources, sources) + 1):
-                    count = _note(found, count, low - before, high + after, start, end)
+            for before in range(unlinked_run(linked, source_start - 1, -1, source_length, source_length) + 1):
+                for after in range(unlinked_run(linked, source_end, 1, source_length, source_length) + 1):
+                    count = _note(found, count, source_start - before, source_end + after, target_start, target_end)
     return count
 
 
@@ -95,10 +111,12 @@ def _enumerate(projection: Projection, sources: int, targets: int, found: Array)
 def _enumerate_all(
     links: Ragged, lengths: tuple[Array, Array], projection: Projection, rows: Ragged, counts: Array
 ) -> None:
-    sources, targets = lengths
+    source_lengths, target_lengths = lengths
     for sentence in range(len(counts)):
-        prepare(projection, items_of(links, sentence), sources[sentence], targets[sentence])
-        counts[sentence] = _enumerate(projection, sources[sentence], targets[sentence], items_of(rows, sentence))
+        prepare(projection, items_of(links, sentence), source_lengths[sentence], target_lengths[sentence])
+        counts[sentence] = _enumerate(
+            projection, source_lengths[sentence], target_lengths[sentence], items_of(rows, sentence)
+        )
 
 
 @inline
@@ -131,7 +149,11 @@ def _number(
             whole = words = tags = context = SEED
             log_middle = 0.0
             for side in range(2):
-                span = (wide(bispan.start), wide(bispan.end)) if side else (wide(bispan.low), wide(bispan.high))
+                span = (
+                    (wide(bispan.target_start), wide(bispan.target_end))
+                    if side
+                    else (wide(bispan.source_start), wide(bispan.source_end))
+                )
                 (first, end), language = span, languages[side]
                 around = items_of(language.around, sentence)
                 whole = _hash_edges(whole, language.words, sentence, span, (end, end))

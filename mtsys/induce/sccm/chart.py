@@ -1,7 +1,7 @@
 """The inside chart of one pair's bispans (section 4.1), and drawing a tree from it.
 
 Splits outnumber bispans more than ten to one, so none is stored, and adding one up takes no logarithm. A bispan is
-known by its number in the pair's list, where those that differ only in `high` follow each other.
+known by its number in the pair's list, where those that differ only in `source_end` follow each other.
 """
 
 import math
@@ -17,10 +17,11 @@ from mtsys.induce.sampling.draws import uniform
 from mtsys.induce.sccm.bispans import MAX_BISPANS
 
 _NONE = -1
-_SOURCES, _TARGETS = range(2)
+_SOURCE, _TARGET = range(2)
 _SMALLEST, _LARGEST = 1e-50, 1e50
 
-# The bispans with one `start`, `end` and `low` have a `high` from `first` up to `stop`, and the number `offset + high`.
+# The bispans with one `target_start`, `target_end` and `source_start`
+# have a `source_end` from `first` up to `stop`, and the number `offset + high`.
 _RUN = record(offset=np.int32, first=np.int16, stop=np.int16)
 _SPLIT = record(first=np.int32, second=np.int32, inverted=np.int32)  # the parts, in target order
 # A bispan's inside score is `factor * exp(scale)`. The scale stays 0 until the factor grows too large or too small.
@@ -49,12 +50,14 @@ class BispanChart(NamedTuple):
 
 @inline
 def _size(bispan: Any) -> int:
-    return wide(bispan.high - bispan.low + bispan.end - bispan.start)
+    return wide(bispan.source_end - bispan.source_start + bispan.target_end - bispan.target_start)
 
 
 @inline
-def _run(chart: BispanChart, low: int, start: int, end: int) -> Any:
-    return chart.runs[unsigned((start * chart.shape[_TARGETS] + end) * chart.shape[_SOURCES] + low)]
+def _run(chart: BispanChart, source_start: int, target_start: int, target_end: int) -> Any:
+    return chart.runs[
+        unsigned((target_start * chart.shape[_TARGET] + target_end) * chart.shape[_SOURCE] + source_start)
+    ]
 
 
 @helper
@@ -63,17 +66,17 @@ def begin(chart: BispanChart, bispans: Array) -> int:
     root = 0
     for number in range(len(bispans)):
         root = number if _size(bispans[number]) > _size(bispans[root]) else root
-    chart.shape[_SOURCES], chart.shape[_TARGETS] = bispans[root].high + 1, bispans[root].end + 1
-    for run in chart.runs[: chart.shape[_SOURCES] * chart.shape[_TARGETS] ** 2]:
+    chart.shape[_SOURCE], chart.shape[_TARGET] = bispans[root].source_end + 1, bispans[root].target_end + 1
+    for run in chart.runs[: chart.shape[_SOURCE] * chart.shape[_TARGET] ** 2]:
         run.first = run.stop = 0
     for size in range(_size(bispans[root]) + 1):
         chart.by_size[size] = _NONE
     for number in range(len(bispans)):
         bispan = bispans[number]
-        run = _run(chart, bispan.low, bispan.start, bispan.end)
+        run = _run(chart, bispan.source_start, bispan.target_start, bispan.target_end)
         if run.first == run.stop:
-            run.offset, run.first = number - bispan.high, bispan.high
-        run.stop = bispan.high + 1
+            run.offset, run.first = number - bispan.source_end, bispan.source_end
+        run.stop = bispan.source_end + 1
         chart.next[number], chart.by_size[_size(bispan)] = chart.by_size[_size(bispan)], number
     return root
 
@@ -81,32 +84,47 @@ def begin(chart: BispanChart, bispans: Array) -> int:
 @inline
 def _list_splits(chart: BispanChart, bispan: Any) -> int:
     """Cut the source at u and the target at v. If no link leaves one part, then none leaves the other."""
-    low, high, start, end = wide(bispan.low), wide(bispan.high), wide(bispan.start), wide(bispan.end)
+    source_start, source_end, target_start, target_end = (
+        wide(bispan.source_start),
+        wide(bispan.source_end),
+        wide(bispan.target_start),
+        wide(bispan.target_end),
+    )
     splits, count = chart.splits, 0
-    if high - low <= 1 and end - start <= 1:
+    if source_end - source_start <= 1 and target_end - target_start <= 1:
         return 0
-    for v in range(start, end + 1):
-        left = _run(chart, low, start, v)
-        for u in range(left.first, min(left.stop, high + (v < end))):
+    for v in range(target_start, target_end + 1):
+        left = _run(chart, source_start, target_start, v)
+        for u in range(left.first, min(left.stop, source_end + (v < target_end))):
             split, count = splits[unsigned(count)], count + 1
-            split.first, split.second, split.inverted = left.offset + u, _run(chart, u, v, end).offset + high, False
-    if low == high or start == end:  # an inverted split would repeat a straight one: a tree is only its bispans
+            split.first, split.second, split.inverted = (
+                left.offset + u,
+                _run(chart, u, v, target_end).offset + source_end,
+                False,
+            )
+    if (
+        source_start == source_end or target_start == target_end
+    ):  # an inverted split would repeat a straight one: a tree is only its bispans
         return count
-    for v in range(start, end + 1):
-        left = _run(chart, low, v, end)
-        for u in range(left.first, min(left.stop, high + (v > start))):
+    for v in range(target_start, target_end + 1):
+        left = _run(chart, source_start, v, target_end)
+        for u in range(left.first, min(left.stop, source_end + (v > target_start))):
             split, count = splits[unsigned(count)], count + 1
-            split.first, split.second, split.inverted = _run(chart, u, start, v).offset + high, left.offset + u, True
+            split.first, split.second, split.inverted = (
+                _run(chart, u, target_start, v).offset + source_end,
+                left.offset + u,
+                True,
+            )
     return count
 
 
 @inline
-def _is_tight(chart: BispanChart, low: int, high: int, start: int, end: int) -> bool:
+def _is_tight(chart: BispanChart, source_start: int, source_end: int, target_start: int, target_end: int) -> bool:
     """Whether its four edge words have links. A word that has none is a bispan with the empty span at 0."""
-    for source in (low, high - 1):
+    for source in (source_start, source_end - 1):
         if _run(chart, source, 0, 0).stop:
             return False
-    for target in (start, end - 1):
+    for target in (target_start, target_end - 1):
         run = _run(chart, 0, target, target + 1)
         if run.first == 0 < run.stop:
             return False
@@ -116,17 +134,20 @@ def _is_tight(chart: BispanChart, low: int, high: int, start: int, end: int) -> 
 @helper
 def _push_parts(chart: BispanChart, piece: Any) -> int:
     """Section 5.1: put the largest tight bispans inside a piece that is not ITG on the path, and count them."""
-    count, end = 0, wide(piece.end)
-    while chart.split_pieces and end > piece.start:
-        part, next_end = _NONE, end - 1
-        for start in range(end - 1, wide(piece.start) - (end < piece.end), -1):
-            for low in range(wide(piece.low), wide(piece.high)):
-                high = wide(_run(chart, low, start, end).first)
-                if low < high and _is_tight(chart, low, high, start, end):
-                    part, next_end = _run(chart, low, start, end).offset + high, start
+    count, target_end = 0, wide(piece.target_end)
+    while chart.split_pieces and target_end > piece.target_start:
+        part, next_end = _NONE, target_end - 1
+        for target_start in range(target_end - 1, wide(piece.target_start) - (target_end < piece.target_end), -1):
+            for source_start in range(wide(piece.source_start), wide(piece.source_end)):
+                source_end = wide(_run(chart, source_start, target_start, target_end).first)
+                if source_start < source_end and _is_tight(chart, source_start, source_end, target_start, target_end):
+                    part, next_end = (
+                        _run(chart, source_start, target_start, target_end).offset + source_end,
+                        target_start,
+                    )
         if part != _NONE:
             push(chart.path, part)
-        count, end = count + (part != _NONE), next_end
+        count, target_end = count + (part != _NONE), next_end
     return count
 
 
@@ -154,7 +175,7 @@ def _log_inside(chart: BispanChart, number: int) -> float:
 @helper
 def fill_inside(chart: BispanChart, bispans: Array) -> None:
     """Section 4.1's recursion for I: a bispan's weight times the total weight of all the ways to split it."""
-    for size in range(1, chart.shape[_SOURCES] + chart.shape[_TARGETS] - 1):
+    for size in range(1, chart.shape[_SOURCE] + chart.shape[_TARGET] - 1):
         number = wide(chart.by_size[size])
         while number != _NONE:
             count, log_weight = _list_splits(chart, bispans[number]), chart.log_weights[number]
@@ -185,14 +206,19 @@ def _draw_split(chart: BispanChart, number: int, count: int, remaining: float) -
 
 
 @helper
-def draw_tree(chart: BispanChart, bispans: Array, root: int, tree: Array, stream: Array) -> None:
+def draw_tree(chart: BispanChart, bispans: Array, root: int, tree: Array, rng: Array) -> None:
     """Top-down, in proportion to the product of its bispans' weights. A node's label is its bispan's number."""
     nodes = 0
     push(chart.path, root)
     while chart.path.fill.count:
-        number, node, chance = pop(chart.path), tree[nodes], uniform(stream)
+        number, node, chance = pop(chart.path), tree[nodes], uniform(rng)
         bispan, nodes = bispans[number], nodes + 1
-        node.low, node.high, node.start, node.end = bispan.low, bispan.high, bispan.start, bispan.end
+        node.low, node.high, node.start, node.end = (
+            bispan.source_start,
+            bispan.source_end,
+            bispan.target_start,
+            bispan.target_end,
+        )
         node.label, node.size, count = number, 2, _list_splits(chart, bispan)
         if count:
             first, second = _draw_split(chart, number, count, chance)

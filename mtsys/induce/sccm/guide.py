@@ -20,8 +20,10 @@ def sure_links(links: Ragged, alignment: Alignment) -> Ragged:
 def weigh_leaves(bispans: Ragged, alignment: Alignment) -> None:
     """Set the prior of each pair of two words: the aligner's odds that they are linked, and how well they translate."""
     items, grid = bispans.items, alignment.grid
-    leaves = np.flatnonzero((items["high"] - items["low"] == 1) & (items["end"] - items["start"] == 1))
-    rows, positions = bispans.owners[leaves], (items["low"][leaves], items["start"][leaves])
+    source_lengths = items["source_end"] - items["source_start"]
+    target_lengths = items["target_end"] - items["target_start"]
+    leaves = np.flatnonzero((source_lengths == 1) & (target_lengths == 1))
+    rows, positions = bispans.owners[leaves], (items["source_start"][leaves], items["target_start"][leaves])
     widths = grid.target.lengths
     first_cells = np.append(0, np.cumsum(grid.source.lengths * widths))
 

@@ -34,7 +34,7 @@ class Counts(NamedTuple):
     """Every array has a column for distituents and one for constituents."""
 
     restaurant: PitmanYor  # of the constituents
-    house: Any  # of the distituents: their hyperparameters and totals
+    process: Any  # of the distituents: their hyperparameters and totals
     yields: Array
     outcomes: Array
     totals: Array  # by kind of outcome
@@ -65,11 +65,11 @@ def _log_base(counts: Counts, dish: Any, column: int, own: int) -> float:
 @inline
 def _distituent(counts: Counts, yields: Array, bispan: Any) -> tuple[float, float]:
     """The probability of a bispan that is now a distituent, given all the others: a factor, and the log of another."""
-    house, others = counts.house, counts.yields[bispan.dish, DISTITUENT] - 1
-    shared = _dirichlet(counts, CONTEXT, bispan.context, DISTITUENT, 1) / (house.strength + house.customers - 1)
+    process, others = counts.process, counts.yields[bispan.dish, DISTITUENT] - 1
+    shared = _dirichlet(counts, CONTEXT, bispan.context, DISTITUENT, 1) / (process.strength + process.customers - 1)
     if others:
-        return shared * (others - house.discount), 0.0
-    dish, opening = yields[bispan.dish], house.strength + house.discount * (house.tables - 1)
+        return shared * (others - process.discount), 0.0
+    dish, opening = yields[bispan.dish], process.strength + process.discount * (process.tables - 1)
     return shared * opening * _boundaries(counts, dish, DISTITUENT, 1), np.float64(dish.log_middle)
 
 
@@ -79,7 +79,7 @@ def _log_tables(counts: Counts, yields: Array, bispan: Any) -> tuple[float, floa
     seated = counts.yields[bispan.dish, CONSTITUENT]
     customers, tables = counts_of(counts.restaurant, mix(SEED, bispan.dish)) if seated else (0, 0)
     log_base = _log_base(counts, yields[bispan.dish], CONSTITUENT, 0)
-    return log_old_and_new(counts.restaurant.house, customers, tables, log_base, 0)
+    return log_old_and_new(counts.restaurant.process, customers, tables, log_base, 0)
 
 
 @inline
@@ -88,13 +88,13 @@ def log_phi(counts: Counts, yields: Array, bispan: Any) -> float:
 
     Most of a sweep is spent here, so it takes just one logarithm.
     """
-    house, dish = counts.restaurant.house, yields[bispan.dish]
-    shared = _dirichlet(counts, CONTEXT, bispan.context, CONSTITUENT, 0) / (house.strength + house.customers)
-    weight = (house.strength + house.discount * house.tables) * _boundaries(counts, dish, CONSTITUENT, 0)
+    process, dish = counts.restaurant.process, yields[bispan.dish]
+    shared = _dirichlet(counts, CONTEXT, bispan.context, CONSTITUENT, 0) / (process.strength + process.customers)
+    weight = (process.strength + process.discount * process.tables) * _boundaries(counts, dish, CONSTITUENT, 0)
     log_middle = np.float64(dish.log_middle)
     if counts.yields[bispan.dish, CONSTITUENT]:
         customers, tables = counts_of(counts.restaurant, mix(SEED, bispan.dish))
-        weight, log_middle = customers - house.discount * tables + weight * math.exp(log_middle), np.float64(0.0)
+        weight, log_middle = customers - process.discount * tables + weight * math.exp(log_middle), np.float64(0.0)
     distituent, log_distituent = _distituent(counts, yields, bispan)
     return math.log(shared * weight / distituent) + log_middle - log_distituent
 
@@ -111,8 +111,8 @@ def _shift(counts: Counts, yields: Array, bispan: Any, size: int, change: int) -
     resize(counts.restaurant, dish_of(counts.restaurant, mix(SEED, bispan.dish)), size, change)
     distituents = counts.yields[bispan.dish, DISTITUENT]
     opened = wide(distituents == 0) - wide(distituents == change), wide(size == 0) - wide(size + change == 0)  # tables
-    counts.house.customers -= change
-    counts.house.tables += opened[DISTITUENT]
+    counts.process.customers -= change
+    counts.process.tables += opened[DISTITUENT]
     for column in range(2):
         counts.yields[bispan.dish, column] += change if column else -change
         _count_outcome(counts, CONTEXT, bispan.context, column, change if column else -change)
@@ -123,31 +123,31 @@ def _shift(counts: Counts, yields: Array, bispan: Any, size: int, change: int) -
 @inline
 def _log_gain(counts: Counts, yields: Array, bispan: Any, size: int) -> float:
     """The change in the log joint, seating included, if this distituent joins a table of this size."""
-    seat = log_seat(counts.restaurant.house, size, _log_base(counts, yields[bispan.dish], CONSTITUENT, 0))
+    seat = log_seat(counts.restaurant.process, size, _log_base(counts, yields[bispan.dish], CONSTITUENT, 0))
     context = _dirichlet(counts, CONTEXT, bispan.context, CONSTITUENT, 0)
     distituent, log_distituent = _distituent(counts, yields, bispan)
     return seat + math.log(context / distituent) - log_distituent
 
 
 @helper
-def promote(counts: Counts, yields: Array, bispan: Any, size: int, stream: Array) -> tuple[int, float]:
+def promote(counts: Counts, yields: Array, bispan: Any, size: int, rng: Array) -> tuple[int, float]:
     """Make a distituent a constituent. Returns how many it sat with, and the change in the log joint."""
     if size == DRAW:
         restaurant, (old, new) = counts.restaurant, _log_tables(counts, yields, bispan)
         size = 0
-        if not prefer_second(stream, old, new):
+        if not prefer_second(rng, old, new):
             dish = dish_of(restaurant, mix(SEED, bispan.dish))
-            size = draw_table(restaurant.bins.items, dish, restaurant.house.discount, stream)
+            size = draw_table(restaurant.bins.items, dish, restaurant.process.discount, rng)
     change = _log_gain(counts, yields, bispan, size)
     _shift(counts, yields, bispan, size, 1)
     return size, change
 
 
 @helper
-def demote(counts: Counts, yields: Array, bispan: Any, size: int, stream: Array) -> tuple[int, float]:
+def demote(counts: Counts, yields: Array, bispan: Any, size: int, rng: Array) -> tuple[int, float]:
     """The reverse of `promote`, with the same meaning of `size`."""
     if size == DRAW:
         restaurant = counts.restaurant
-        size = draw_table(restaurant.bins.items, dish_of(restaurant, mix(SEED, bispan.dish)), 0.0, stream) - 1
+        size = draw_table(restaurant.bins.items, dish_of(restaurant, mix(SEED, bispan.dish)), 0.0, rng) - 1
     _shift(counts, yields, bispan, size + 1, -1)
     return size, -_log_gain(counts, yields, bispan, size)

@@ -29,12 +29,12 @@ class BlockWork(NamedTuple):
     chart: BispanChart
     proposal: Array
     tables: Array  # the size of the table at which each node of the old and of the new tree sat down
-    stream: Array
+    rng: Array
 
     @staticmethod
-    def of(longest: int, stream: Array, split_pieces: bool) -> "BlockWork":
+    def of(longest: int, rng: Array, split_pieces: bool) -> "BlockWork":
         tree, tables = np.zeros(4 * longest, NODE), np.zeros((2, 4 * longest), np.int64)
-        return BlockWork(BispanChart.of(longest, split_pieces), tree, tables, stream)
+        return BlockWork(BispanChart.of(longest, split_pieces), tree, tables, rng)
 
 
 @kernel
@@ -48,15 +48,17 @@ def draw_starting_trees(rows: Ragged, links: Ragged, trees: Ragged, work: BlockW
             for number, bispan in enumerate(bispans):
                 chart.log_weights[number] = 0.0
                 for link in items_of(links, sentence):
-                    if (bispan.low <= link.source < bispan.high) != (bispan.start <= link.target < bispan.end):
+                    if (bispan.source_start <= link.source < bispan.source_end) != (
+                        bispan.target_start <= link.target < bispan.target_end
+                    ):
                         chart.log_weights[number] = _AGAINST_THE_START
             fill_inside(chart, bispans)
-            draw_tree(chart, bispans, root, items_of(trees, sentence), work.stream)
+            draw_tree(chart, bispans, root, items_of(trees, sentence), work.rng)
 
 
 @helper
 def _move_tree(
-    counts: Counts, yields: Array, bispans: Array, tree: Array, tables: Array, up: bool, stream: Array
+    counts: Counts, yields: Array, bispans: Array, tree: Array, tables: Array, up: bool, rng: Array
 ) -> tuple[float, float]:
     """Promote a tree's nodes in order, or demote them in the opposite order, at the given tables.
 
@@ -69,9 +71,9 @@ def _move_tree(
         bispan = bispans[tree[node].label]
         if up:
             weight += log_phi(counts, yields, bispan) + bispan.log_prior
-            tables[node], gain = promote(counts, yields, bispan, tables[node], stream)
+            tables[node], gain = promote(counts, yields, bispan, tables[node], rng)
         else:
-            tables[node], gain = demote(counts, yields, bispan, tables[node], stream)
+            tables[node], gain = demote(counts, yields, bispan, tables[node], rng)
             weight += log_phi(counts, yields, bispan) + bispan.log_prior
         change += gain + (bispan.log_prior if up else -bispan.log_prior)
     return weight, change
@@ -84,7 +86,7 @@ def _propose(counts: Counts, yields: Array, bispans: Array, work: BlockWork) -> 
     for number, bispan in enumerate(bispans):
         work.chart.log_weights[number] = log_phi(counts, yields, bispan) + bispan.log_prior
     fill_inside(work.chart, bispans)
-    draw_tree(work.chart, bispans, root, work.proposal, work.stream)
+    draw_tree(work.chart, bispans, root, work.proposal, work.rng)
 
 
 @inline
@@ -100,22 +102,22 @@ def sweep(
     data: Bispans, trees: Ragged, counts: Counts, work: BlockWork, sentences: Array, test: bool, done: Array
 ) -> None:
     """Section 4.1's step for each pair. Without `test` every proposal is accepted, which is not exact."""
-    chart, new, stream, old_tables, new_tables = work.chart, work.proposal, work.stream, work.tables[0], work.tables[1]
+    chart, new, rng, old_tables, new_tables = work.chart, work.proposal, work.rng, work.tables[0], work.tables[1]
     for position in range(wide(done[VISITED]), len(sentences)):
         bispans, old = items_of(data.rows, sentences[position]), items_of(trees, sentences[position])
         if len(bispans):
             make_room_for(counts.restaurant, len(old))  # nothing below may run out of room
             for node in range(len(old)):
                 old_tables[node] = new_tables[node] = DRAW
-            old_weight, lost = _move_tree(counts, data.yields, bispans, old, old_tables, _DOWN, stream)
+            old_weight, lost = _move_tree(counts, data.yields, bispans, old, old_tables, _DOWN, rng)
             _propose(counts, data.yields, bispans, work)
-            new_weight, gained = _move_tree(counts, data.yields, bispans, new, new_tables, _UP, stream)
+            new_weight, gained = _move_tree(counts, data.yields, bispans, new, new_tables, _UP, rng)
             log_ratio = new_weight - _log_proposal(chart, new) - old_weight + _log_proposal(chart, old)
-            if not test or uniform(stream) < math.exp(log_ratio):
+            if not test or uniform(rng) < math.exp(log_ratio):
                 for node in range(new[0].size):
                     old[node] = new[node]
                 done[ACCEPTED], done[CHANGE] = done[ACCEPTED] + 1, done[CHANGE] + lost + gained
             else:
-                _move_tree(counts, data.yields, bispans, new, new_tables, _DOWN, stream)
-                _move_tree(counts, data.yields, bispans, old, old_tables, _UP, stream)
+                _move_tree(counts, data.yields, bispans, new, new_tables, _DOWN, rng)
+                _move_tree(counts, data.yields, bispans, old, old_tables, _UP, rng)
         done[VISITED] += 1

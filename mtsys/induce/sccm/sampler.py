@@ -21,7 +21,7 @@ from mtsys.induce.derivations import Derivations, Induction
 from mtsys.induce.inducer import ClassCount, Run, WordClasses
 from mtsys.induce.itg.trees import derivations_of, room_for_trees
 from mtsys.induce.sampling.chain import ChainSettings, Iterations, run_chains
-from mtsys.induce.sampling.draws import new_stream
+from mtsys.induce.sampling.draws import new_rng
 from mtsys.induce.sampling.grammar import Concentration, Probability
 from mtsys.induce.sampling.pitman_yor import PitmanYor, log_partition, log_seating, reseated
 from mtsys.induce.sampling.posterior import run_pooled_chains
@@ -150,13 +150,13 @@ class SccmSampler:
     def __init__(self, corpus: Corpus, data: Bispans, settings: SccmSettings, random: np.random.Generator) -> None:
         assert corpus.links
         self.data, self.trees = data, room_for_trees(corpus)
-        self._longest = int(max(data.rows.items[edge].max(initial=0) for edge in ("high", "end")))
+        self._longest = int(max(data.rows.items[edge].max(initial=0) for edge in ("source_end", "target_end")))
         self._free = [name for name in _STARTING_VALUES if getattr(settings, name) == "sample"]
         given = _STARTING_VALUES | settings.model_dump(include=set(_STARTING_VALUES) - set(self._free))
         names = {"discount": "discount", "strength": "strength", **dict.fromkeys(_TAUS, "tau")}
         self.values = {f"{column}_{name}": float(given[key]) for column in _COLUMNS for name, key in names.items()}
         self._split_pieces = settings.non_itg == "split"
-        draw_starting_trees(data.rows, corpus.links, self.trees, self.work(new_stream(random)))
+        draw_starting_trees(data.rows, corpus.links, self.trees, self.work(new_rng(random)))
         # The counts if every bispan were a distituent.
         self._all_yields = np.bincount(data.rows.items["dish"], minlength=len(data.yields)).astype(np.int32)
         self._all_outcomes = np.bincount(data.rows.items["context"], minlength=len(data.kinds)).astype(np.int32)
@@ -169,24 +169,30 @@ class SccmSampler:
     def _process(self, column: int) -> tuple[float, float]:
         return self.values[f"{_COLUMNS[column]}_discount"], self.values[f"{_COLUMNS[column]}_strength"]
 
-    def work(self, stream: Array) -> BlockWork:
-        return BlockWork.of(self._longest, stream, self._split_pieces)
+    def work(self, rng: Array) -> BlockWork:
+        return BlockWork.of(self._longest, rng, self._split_pieces)
 
     def counts(self) -> Counts:
         """A copy."""
         restaurant = PitmanYor.of(*self._process(CONSTITUENT), self._restaurant.seating)
-        house = PitmanYor.of(*self._process(DISTITUENT)).house
-        house.customers, house.tables = len(self.data.rows.items) - restaurant.house.customers, self._by_size.sum()
+        process = PitmanYor.of(*self._process(DISTITUENT)).process
+        process.customers, process.tables = (
+            len(self.data.rows.items) - restaurant.process.customers,
+            self._by_size.sum(),
+        )
         tau = np.array([[self.values[f"{column}_{name}"] for column in _COLUMNS] for name in _TAUS])
-        tables, customers = [house.tables, restaurant.house.tables], [house.customers, restaurant.house.customers]
+        tables, customers = (
+            [process.tables, restaurant.process.tables],
+            [process.customers, restaurant.process.customers],
+        )
         totals = np.array([tables, tables, customers])  # a table draws both boundaries, and a customer a context
         all_tau = tau * self._by_count.sum(axis=2)
-        return Counts(restaurant, house, self._yields.copy(), self._outcomes.copy(), totals, tau, all_tau)
+        return Counts(restaurant, process, self._yields.copy(), self._outcomes.copy(), totals, tau, all_tau)
 
-    def sweep(self, sentences: Array, stream: Array) -> float:
+    def sweep(self, sentences: Array, rng: Array) -> float:
         done = np.zeros(3)
         counts, _ = with_room(
-            (self.counts(), self.work(stream)),
+            (self.counts(), self.work(rng)),
             lambda space: sweep(self.data, self.trees, *space, sentences, True, done),
         )
         if len(sentences):

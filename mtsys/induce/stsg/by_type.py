@@ -168,12 +168,12 @@ def _draw_between(model: Restaurants, cut: Cut, outcomes: Outcomes, block: Block
         gain = _log_outcome(model, cut, spans, b) - _log_outcome(model, cut, spans, a)
         log_weights[m] = log_weights[m - 1] + gain + math.log((n - m + 1) / m)
         seat_outcome(model, cut, spans, b, wide(1))
-    new_m = choose(outcomes.stream, log_weights, block.cumulative, n + 1)
+    new_m = choose(outcomes.rng, log_weights, block.cumulative, n + 1)
     _reseat(model, cut, spans, b, a, n - new_m)
 
     wanted = new_m
     for passed, site in enumerate(block.moving[:n]):
-        takes_b = below(outcomes.stream, n - passed) < wanted
+        takes_b = below(outcomes.rng, n - passed) < wanted
         block.members[site].outcome = b if takes_b else a
         wanted -= takes_b
     return (log_weights[new_m] - _log_ways(n, new_m)) - (log_weights[old_m] - _log_ways(n, old_m))
@@ -201,8 +201,8 @@ def _resample_type(
     change = 0.0
     for _ in range(min(found - 1, _MOST_DRAWS)):
         # The chance of picking these two depends only on how many sites have either, which the draw does not change.
-        a = wide(block.members[block.of_type[below(outcomes.stream, size)]].outcome)
-        b = (a + 1 + below(outcomes.stream, found - 1)) % found
+        a = wide(block.members[block.of_type[below(outcomes.rng, size)]].outcome)
+        b = (a + 1 + below(outcomes.rng, found - 1)) % found
         change += _draw_between(model, cut, outcomes, block, size, a, b)
 
     for site in block.of_type[:size]:

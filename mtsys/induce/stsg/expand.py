@@ -48,8 +48,10 @@ def expand_outcomes(sampler: StsgSampler, row: int, node: int) -> Iterator[tuple
 
     own_span = tree["low"][node], tree["high"][node]
     try:
-        for (low, high), share in zip(spans[:found].tolist(), softmax(outcomes.log_weights[:found]), strict=True):
-            tree["low"][node], tree["high"][node] = low, high
+        for (source_start, source_end), share in zip(
+            spans[:found].tolist(), softmax(outcomes.log_weights[:found]), strict=True
+        ):
+            tree["low"][node], tree["high"][node] = source_start, source_end
             places, rules = _rules_at(sampler, row, node)
             terms = []
             for number, place in enumerate(places):
@@ -57,6 +59,6 @@ def expand_outcomes(sampler: StsgSampler, row: int, node: int) -> Iterator[tuple
                 label_uses = others("label", rules, number)
                 base = math.exp(rules["log_base"][number])
                 terms.append(Terms(place, uses, label_uses, base, (uses + alpha * base) / (label_uses + alpha)))
-            yield (low, high), float(share), terms
+            yield (source_start, source_end), float(share), terms
     finally:
         tree["low"][node], tree["high"][node] = own_span

@@ -8,7 +8,15 @@ from decoder.kernel.jit import helper, inline, kernel, wide
 from mtsys.induce.derivations import starts_rule
 from mtsys.induce.sampling.draws import choose, prefer_second
 from mtsys.induce.sampling.grammar import Progress
-from mtsys.induce.sampling.restaurant import Dish, Restaurants, announce, expect, log_normaliser, log_weight, seat
+from mtsys.induce.sampling.restaurant import (
+    Dish,
+    Restaurants,
+    log_normaliser,
+    log_weight,
+    prefetch_count,
+    prefetch_filter,
+    seat,
+)
 from mtsys.induce.sampling.rule import (
     Base,
     Data,
@@ -77,7 +85,7 @@ def _expand(pair: TreePair, base: Base, model: Restaurants, scratch: Scratch, ou
     name_rules(pair, base, model, scratch, outcomes, cut, count, found)
     current = current_outcome(pair.tree[node], symbols, spans, found)
     _weigh(model, cut, outcomes, found, current)
-    chosen = choose(outcomes.stream, outcomes.log_weights, outcomes.cumulative, found)
+    chosen = choose(outcomes.rng, outcomes.log_weights, outcomes.cumulative, found)
     if chosen == current:
         return 0.0
 
@@ -137,7 +145,7 @@ def _swap(pair: TreePair, base: Base, model: Restaurants, scratch: Scratch, outc
     symbols = spell(pair.tree, scratch, parent, fragment.variables)
     string, log_words, terminals = read_string(pair, base, scratch, symbols, fragment.words)
     at_parent = dish_of(base, wide(pair.tree[parent].label), fragment, string, log_words, terminals)
-    expect(model, at_parent.key)
+    prefetch_count(model, at_parent.key)
     describe_leaves(pair, base, model, scratch, symbols, leaves[:found])
     for first in range(found - 1):
         for second in range(first + 1, found):
@@ -145,14 +153,14 @@ def _swap(pair: TreePair, base: Base, model: Restaurants, scratch: Scratch, outc
             new_string = swapped_string(string, one, other)
             new_parent = Dish(key_of(fragment, new_string), at_parent.label, at_parent.log_base)
             for key in (new_parent.key, key_with_span(one, other), key_with_span(other, one)):
-                announce(model, key)
+                prefetch_filter(model, key)
             new_one = rule_with_span(pair, base, scratch, one, other)
             new_other = rule_with_span(pair, base, scratch, other, one)
             kept, swapped = (at_parent, own_rule(pair, one), own_rule(pair, other)), (new_parent, new_one, new_other)
             for dish in swapped:
-                expect(model, dish.key)
+                prefetch_count(model, dish.key)
             before, after = _log_weights(model, kept, kept), _log_weights(model, swapped, kept)
-            if prefer_second(outcomes.stream, before, after):
+            if prefer_second(outcomes.rng, before, after):
                 _reseat(model, kept, swapped)
                 exchange(pair.tree, one, other)
                 one.log_base, other.log_base = new_one.log_base, new_other.log_base

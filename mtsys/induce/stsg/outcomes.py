@@ -7,7 +7,7 @@ import numpy as np
 from decoder.kernel.arrays import Array, record
 from decoder.kernel.jit import helper, inline, unsigned, wide
 from mtsys.induce.derivations import starts_rule
-from mtsys.induce.sampling.restaurant import Dish, Restaurants, announce, expect, seat
+from mtsys.induce.sampling.restaurant import Dish, Restaurants, prefetch_count, prefetch_filter, seat
 from mtsys.induce.sampling.rule import WORD, Base, Bounds, Data, Scratch, TreePair, spell
 from mtsys.induce.stsg.leaves import LEAF
 from mtsys.induce.stsg.split import TOTALS, Cut, cut_at, hash_symbols, is_lower, two_bases, two_keys, weigh_words
@@ -25,14 +25,14 @@ class Outcomes(NamedTuple):
     log_weights: Array
     cumulative: Array
     leaves: Array  # for SWAP
-    stream: Array
+    rng: Array
 
     @staticmethod
-    def of(data: Data, stream: Array) -> "Outcomes":
+    def of(data: Data, rng: Array) -> "Outcomes":
         length = data.source.lengths.max() + 1
         most = length * (length + 1) // 2 + 1
         spans, totals, leaves = np.zeros(most, _SPAN), np.zeros(length, TOTALS), np.zeros(length, LEAF)
-        return Outcomes(spans, totals, np.zeros(most), np.zeros(most), leaves, stream)
+        return Outcomes(spans, totals, np.zeros(most), np.zeros(most), leaves, rng)
 
 
 @inline
@@ -76,19 +76,19 @@ def name_rules(
     """Give each outcome its rules. Keys come first, so that the arithmetic is done while memory answers."""
     spans, totals = outcomes.spans, outcomes.totals
     spans[UNALIGNED].upper = hash_symbols(pair, scratch, cut, count, totals)
-    announce(model, spans[UNALIGNED].upper)
+    prefetch_filter(model, spans[UNALIGNED].upper)
     for outcome in range(1, found):
         span = spans[outcome]
         span.upper, span.lower = two_keys(scratch, cut, totals, count, span)
-        announce(model, span.upper)
-        announce(model, span.lower)
+        prefetch_filter(model, span.upper)
+        prefetch_filter(model, span.lower)
     reach = Bounds(wide(spans[1].first), wide(spans[found - 1].end))
     spans[UNALIGNED].upper_base = weigh_words(pair, base, scratch, cut, count, reach, totals)
-    expect(model, spans[UNALIGNED].upper)
+    prefetch_count(model, spans[UNALIGNED].upper)
     for outcome in range(1, found):
         span = spans[outcome]
-        expect(model, span.upper)
-        expect(model, span.lower)
+        prefetch_count(model, span.upper)
+        prefetch_count(model, span.lower)
         span.upper_base, span.lower_base = two_bases(base, cut, totals, count, span)
 
 
@@ -113,8 +113,8 @@ def cut_for(pair: TreePair, scratch: Scratch, node: int) -> tuple[Cut, int]:
 def current_outcome(node: Any, symbols: Array, spans: Array, found: int) -> int:
     current = UNALIGNED
     for outcome in range(1, found if starts_rule(node) else 0):
-        low, high = symbols[spans[outcome].first].position, symbols[spans[outcome].end].position
-        if (low == node.low) & (high == node.high):
+        source_start, source_end = symbols[spans[outcome].first].position, symbols[spans[outcome].end].position
+        if (source_start == node.low) & (source_end == node.high):
             current = outcome
     return current
 

@@ -99,17 +99,17 @@ class StsgSampler(GrammarSampler):
             self._corpus.source, self.values["p_expand"], lambda n: math.log(p_term) + n * math.log1p(-p_term)
         )
 
-    def moves(self, stream: Array) -> Moves:
-        work = Scratch.of(self.data), Outcomes.of(self.data, stream)
+    def moves(self, rng: Array) -> Moves:
+        work = Scratch.of(self.data), Outcomes.of(self.data, rng)
         return partial(sweep, self.data, self.base, *work, self._settings.swap)
 
-    def sweep(self, sentences: Array, stream: Array) -> float:
-        model, change = run_moves(self.moves(stream), self.restaurants(), sentences)
+    def sweep(self, sentences: Array, rng: Array) -> float:
+        model, change = run_moves(self.moves(rng), self.restaurants(), sentences)
         if self._batches is not None:
             batches = self._batches.keep(np.isin(self._batches.items["sentence"], sentences, kind="table"))
-            work = Scratch.of(self.data), Outcomes.of(self.data, stream), Block.of(batches)
+            work = Scratch.of(self.data), Outcomes.of(self.data, rng), Block.of(batches)
             moves = partial(sweep_types, self.data, self.base, *work, batches)
-            change += run_moves(moves, model, np.random.default_rng(stream).permutation(batches.rows))[1]
+            change += run_moves(moves, model, np.random.default_rng(rng).permutation(batches.rows))[1]
         return change
 
 

@@ -20,7 +20,7 @@ from mtsys.induce.derivations import starts_rule
 from mtsys.induce.sampling.draws import prefer_second, uniform
 from mtsys.induce.sampling.grammar import Progress
 from mtsys.induce.sampling.restaurant import Dish, Restaurants, log_predictive, seat
-from mtsys.induce.sampling.rule import Base, Data, Scratch, TreePair, expected_rule, pair_at, prefetch_pairs
+from mtsys.induce.sampling.rule import Base, Data, Scratch, TreePair, pair_at, prefetch_pairs, prefetched_rule
 from mtsys.induce.utree.trees import ROOT, Target, Targets, set_production, set_span, target_at
 from mtsys.trees.projection import Projection
 
@@ -33,7 +33,7 @@ _NO_RULE = Dish(np.uint64(0), _NO_NODE, 0.0)
 class RotateWork(NamedTuple):
     scratch: Scratch
     projection: Projection
-    stream: Array
+    rng: Array
 
 
 @inline
@@ -68,12 +68,12 @@ def _second_node(tree: Array, s: int, operator: int) -> int:
 def _move(pair: TreePair, target: Target, parent: int, s: int, operator: int) -> int:
     """Apply an operator, and return where the s-node now is."""
     tree, t, rightward = pair.tree, _second_node(pair.tree, s, operator), s == parent + 1
-    start, end = wide(tree[parent].start), wide(tree[parent].end)
+    target_start, target_end = wide(tree[parent].start), wide(tree[parent].end)
     # The places where the subtrees a, b, c and d meet.
     cuts = wide(tree[parent + 1].end), wide(tree[s + 1].end), wide(tree[s + 1 if t == _NO_NODE else t + 1].end)
     first, last = min(cuts), max(cuts)
     middle = cuts[0] + cuts[1] + cuts[2] - first - last
-    a, b = 2 * (first - start) - 1, 2 * (middle - first) - 1  # their numbers of nodes
+    a, b = 2 * (first - target_start) - 1, 2 * (middle - first) - 1  # their numbers of nodes
 
     new_s = parent + 1 + a * rightward
     new_t = new_s + 1 + (0 if operator == TWO_LEVEL_LEFT else b if rightward else a)
@@ -84,9 +84,9 @@ def _move(pair: TreePair, target: Target, parent: int, s: int, operator: int) ->
     if rightward:
         _slide(pair, s, new_s)
 
-    set_span(target, tree[new_s], first if rightward else start, end if rightward else last)
+    set_span(target, tree[new_s], first if rightward else target_start, target_end if rightward else last)
     if t != _NO_NODE:
-        bounds, index = (start, first, middle, last, end), rightward + (operator == TWO_LEVEL_RIGHT)
+        bounds, index = (target_start, first, middle, last, target_end), rightward + (operator == TWO_LEVEL_RIGHT)
         set_span(target, tree[new_t], bounds[index], bounds[index + 2])
         set_production(target, tree, pair.productions, new_t)
     set_production(target, tree, pair.productions, new_s)
@@ -97,7 +97,7 @@ def _move(pair: TreePair, target: Target, parent: int, s: int, operator: int) ->
 @inline
 def _rule_if_any(pair: TreePair, base: Base, model: Restaurants, scratch: Scratch, node: int) -> Dish:
     starts = node != _NO_NODE and starts_rule(pair.tree[node])
-    return expected_rule(pair, base, model, scratch, node) if starts else _NO_RULE
+    return prefetched_rule(pair, base, model, scratch, node) if starts else _NO_RULE
 
 
 @inline
@@ -106,7 +106,7 @@ def _rules(
 ) -> tuple[Dish, Dish, Dish]:
     """The rules that a move can change: the one that holds the parent, and any that start at s or t."""
     return (
-        expected_rule(pair, base, model, scratch, top),
+        prefetched_rule(pair, base, model, scratch, top),
         _rule_if_any(pair, base, model, scratch, s),
         _rule_if_any(pair, base, model, scratch, _second_node(pair.tree, s, operator)),
     )
@@ -148,7 +148,7 @@ def _resample(
     moved = _rules(pair, base, model, work.scratch, top, s, operator)
     _seat_all(model, kept, -1)
     before, after = _log_probability(model, kept), _log_probability(model, moved)
-    if prefer_second(work.stream, before, after):
+    if prefer_second(work.rng, before, after):
         _seat_all(model, moved, 1)
         return after - before
     _move(pair, target, parent, s, operator)
@@ -157,13 +157,13 @@ def _resample(
 
 
 @inline
-def _name_s_nodes(pair: TreePair, places: Array, stream: Array) -> int:
+def _name_s_nodes(pair: TreePair, places: Array, rng: Array) -> int:
     """Name them from 0 in a uniformly random order, and return how many there are."""
     count = 0
     for number in range(len(pair.tree)):
         pair.productions[number].name = _NO_NAME
         if number > ROOT and pair.tree[number].size > 1:
-            other = int(uniform(stream) * (count + 1))
+            other = int(uniform(rng) * (count + 1))
             places[count] = places[other]
             places[other], count = number, count + 1
     for name in range(count):
@@ -186,7 +186,7 @@ def sweep(
         prefetch_pairs(data, order, visit)
         pair, target = pair_at(data, order[visit]), target_at(targets, work.projection, order[visit])
         make_room(model.customers, 5 * len(pair.tree))
-        names = _name_s_nodes(pair, work.scratch.variables, work.stream)
+        names = _name_s_nodes(pair, work.scratch.variables, work.rng)
         for operator in range(first_operator, ROTATE + 1):
             for name in range(names):
                 s = ROOT

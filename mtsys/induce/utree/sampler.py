@@ -15,7 +15,7 @@ from mtsys.induce.derivations import Induction
 from mtsys.induce.ghkm import Attachment
 from mtsys.induce.inducer import MAX_CLASSES, ClassCount, Run, WordClasses
 from mtsys.induce.sampling.chain import ChainSettings, Iterations, Samples, run_chains
-from mtsys.induce.sampling.draws import new_stream
+from mtsys.induce.sampling.draws import new_rng
 from mtsys.induce.sampling.grammar import Concentration, GrammarSampler, Moves, Probability
 from mtsys.induce.sampling.rule import PRODUCTION, Base, Data, Scratch
 from mtsys.induce.utree.moves import ROTATE, TWO_LEVEL_LEFT, RotateWork, sweep
@@ -67,7 +67,7 @@ class UtreeSampler(GrammarSampler):
             settings.attach == "lowest",
         )
         nodes = Ragged.cut(np.zeros(2 * len(target.items), NODE), 2 * target.lengths)
-        grow_random_trees(self._targets, Projection.of(corpus.longest), nodes, new_stream(random))
+        grow_random_trees(self._targets, Projection.of(corpus.longest), nodes, new_rng(random))
         data = Data.of(nodes, np.zeros(len(nodes.items), PRODUCTION), source)
         super().__init__(data, label_names(classes.words), settings.model_dump(include={"alpha", "p_expand"}), jobs)
 
@@ -76,8 +76,8 @@ class UtreeSampler(GrammarSampler):
         set_productions(self._targets, Projection.of(self._corpus.longest), self.data.nodes, self.data.productions)
         return Base.of(self._corpus.source, self.values["p_expand"], lambda n: -1 - math.lgamma(n + 1))  # Poisson(1)
 
-    def moves(self, stream: Array) -> Moves:
-        work = RotateWork(Scratch.of(self.data), Projection.of(self._corpus.longest), stream)
+    def moves(self, rng: Array) -> Moves:
+        work = RotateWork(Scratch.of(self.data), Projection.of(self._corpus.longest), rng)
         return partial(
             sweep, self.data, self._targets, self.base, work, TWO_LEVEL_LEFT if self._settings.two_level else ROTATE
         )

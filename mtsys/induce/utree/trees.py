@@ -52,11 +52,20 @@ def target_at(targets: Targets, projection: Projection, sentence: int) -> Target
 
 
 @helper
-def set_span(target: Target, node: Any, start: int, end: int) -> None:
+def set_span(target: Target, node: Any, target_start: int, target_end: int) -> None:
     """Everything about a node follows from the words that it covers."""
-    count, first, last = target.class_count, target.classes[start], target.classes[end - 1]
-    label = first if end - start == 1 else count + ((end - start > 2) * count + first) * count + last
-    node.label, node.start, node.end, node.size = _FIRST_LABEL + label, start, end, 2 * (end - start) - 1
+    count, first, last = target.class_count, target.classes[target_start], target.classes[target_end - 1]
+    label = (
+        first
+        if target_end - target_start == 1
+        else count + ((target_end - target_start > 2) * count + first) * count + last
+    )
+    node.label, node.start, node.end, node.size = (
+        _FIRST_LABEL + label,
+        target_start,
+        target_end,
+        2 * (target_end - target_start) - 1,
+    )
     mark_frontier(target.projection, node, target.source_length, target.attach_lowest)
 
 
@@ -74,7 +83,7 @@ def set_production(target: Target, tree: Array, productions: Array, number: int)
 
 
 @kernel
-def grow_random_trees(targets: Targets, projection: Projection, nodes: Ragged, stream: Array) -> None:
+def grow_random_trees(targets: Targets, projection: Projection, nodes: Ragged, rng: Array) -> None:
     """Split each span at a uniformly drawn point (section 5.1)."""
     for sentence in range(len(nodes.starts) - 1):
         target, tree = target_at(targets, projection, sentence), items_of(nodes, sentence)
@@ -82,11 +91,11 @@ def grow_random_trees(targets: Targets, projection: Projection, nodes: Ragged, s
         tree[0].label, tree[0].end, tree[0].size = TOP, len(target.words), len(tree)
         tree[ROOT].low, tree[ROOT].high, tree[0].high = 0, target.source_length, target.source_length
         for number in range(ROOT, len(tree)):
-            start, end = wide(tree[number].start), wide(tree[number].end)
-            if end - start > 1:
-                middle = start + 1 + int(uniform(stream) * (end - start - 1))
-                set_span(target, tree[number + 1], start, middle)
-                set_span(target, tree[number + 2 * (middle - start)], middle, end)
+            target_start, target_end = wide(tree[number].start), wide(tree[number].end)
+            if target_end - target_start > 1:
+                middle = target_start + 1 + int(uniform(rng) * (target_end - target_start - 1))
+                set_span(target, tree[number + 1], target_start, middle)
+                set_span(target, tree[number + 2 * (middle - target_start)], middle, target_end)
 
 
 @kernel

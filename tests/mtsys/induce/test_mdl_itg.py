@@ -61,7 +61,7 @@ def test_five_thousand_yen_shortens_two_rules_together_and_neither_alone(tmp_pat
     search = SplitSearch(1, 1, True, UNGUIDED)
     shared = ("five thousand yen", "五 千 日 元")
     table, biaffixes = case.table, collect_biaffixes(case.table, case.sides, search)
-    sizes = biaffixes.items[["sources", "targets"]][biaffixes.starts[:-1]].tolist()
+    sizes = biaffixes.items[["source_length", "target_length"]][biaffixes.starts[:-1]].tolist()
     row = next(n for n, size in enumerate(sizes) if size == (3, 4) and biaffixes.lengths[n] == 2)
     cuts = biaffixes.keep(np.isin(biaffixes.items["rule"], [2 + [LIMIT, FARE].index(pair) for pair in pairs]))
     table.rules.used["uses"] = 0  # so that only the grammar's length counts

@@ -138,7 +138,7 @@ def visits_of(sampler, sweeps):
     model = sampler.restaurant()
     model.numbers.fill.wanted = 1 << 13
     model = PitmanYor(
-        model.numbers.enlarged(), *(Stack(np.resize(s.items, 4000), s.fill) for s in model[1:3]), model.house
+        model.numbers.enlarged(), *(Stack(np.resize(s.items, 4000), s.fill) for s in model[1:3]), model.process
     )
     spans, work = np.zeros((sweeps, len(sampler.nodes.items)), np.uint16), sampler.work(np.ones(1, np.uint64))
     record_sweeps(sampler.nodes, sampler.sides, sampler.base, work, model, np.arange(2), np.zeros(2, np.int64), spans)
@@ -272,9 +272,9 @@ def random_pairs(count):
 def test_counts_bases_and_the_tracked_joint_equal_a_recomputation(tmp_path):
     pairs = random_pairs(40)
     sampler, twin = sampler_and_twin(tmp_path, pairs, discount=0.4, strength=5.0, phi=0.7, lambda0=0.8)
-    tracked, stream = sampler.measure()["log_prob"], np.ones(1, np.uint64)
+    tracked, rng = sampler.measure()["log_prob"], np.ones(1, np.uint64)
     for _ in range(4):
-        tracked += sampler.sweep(np.tile(np.arange(40), 2), stream)
+        tracked += sampler.sweep(np.tile(np.arange(40), 2), rng)
         sampler.recount()  # would change the seating, and so the joint, if a count were wrong
         assert tracked == pytest.approx(sampler.measure()["log_prob"], abs=1e-6)
         counts = Counter(rule for each in zip(pairs, state_of(sampler), strict=True) for rule in rules_of(*each))
@@ -286,8 +286,8 @@ def test_counts_bases_and_the_tracked_joint_equal_a_recomputation(tmp_path):
 @kernel
 def predictive_weight(model, key, log_base):
     customers, tables = counts_of(model, key)
-    old, new = log_old_and_new(model.house, customers, tables, log_base, 0)
-    return (math.exp(old) + math.exp(new)) / (model.house.strength + model.house.customers)
+    old, new = log_old_and_new(model.process, customers, tables, log_base, 0)
+    return (math.exp(old) + math.exp(new)) / (model.process.strength + model.process.customers)
 
 
 def test_predictions_sum_to_one(tmp_path):
@@ -339,9 +339,9 @@ def test_a_hyperparameter_is_drawn_against_the_models_own_joint(tmp_path, demo_c
 
 def test_rules_that_fall_out_of_use_leave_the_restaurant(tmp_path):
     sampler, _ = sampler_and_twin(tmp_path, random_pairs(10), discount=0.4, strength=1e6, phi=0.7, lambda0=0.8)
-    stream, keys = np.ones(1, np.uint64), set()
+    rng, keys = np.ones(1, np.uint64), set()
     for _ in range(1000):
-        sampler.sweep(np.arange(10), stream)
+        sampler.sweep(np.arange(10), rng)
         sampler.recount()
         dishes, bins = sampler.model.seating
         keys |= set(dishes["key"].tolist())

@@ -64,8 +64,8 @@ def test_an_interrupted_chain_resumes_to_the_same_result(tmp_path, demo_corpus, 
     settings, sweep, sweeps = StsgSettings(iterations=9, samples=4, base=base, shards=shards), StsgSampler.sweep, []
     unbroken = induce_stsg(demo_corpus, settings, run_of(demo_corpus, settings, tmp_path / "unbroken"))
 
-    def dying(self, sentences, stream):
-        change = sweep(self, sentences, stream)
+    def dying(self, sentences, rng):
+        change = sweep(self, sentences, rng)
         sweeps.extend([True] if len(sentences) else [])
         # The last checkpoint before the second death is older than the trace and the latest sample.
         monkeypatch.setattr(chain, "CHECKPOINT_SECONDS", 0 if len(sweeps) <= 5 * shards else math.inf)
@@ -97,7 +97,7 @@ def test_the_result_depends_on_shards_and_seed_but_not_on_threads(tmp_path, demo
 
 def test_rules_that_fall_out_of_use_give_their_memory_back(tmp_path):
     corpus = corpus_of(tmp_path, [random_pair(random.Random(seed), 9) for seed in range(60)])
-    settings, stream, held = (
+    settings, rng, held = (
         StsgSettings(base="uniform", alpha=1e9),
         np.ones(1, np.uint64),
         [],
@@ -107,7 +107,7 @@ def test_rules_that_fall_out_of_use_give_their_memory_back(tmp_path):
     for iterations in (10, 1000):
         for _ in range(iterations):
             sampler.recount()
-            sampler.sweep(np.arange(60), stream)
+            sampler.sweep(np.arange(60), rng)
         gc.collect()
         arrays = tracemalloc.take_snapshot().filter_traces([tracemalloc.DomainFilter(True, np.lib.tracemalloc_domain)])
         held.append(sum(trace.size for trace in arrays.traces))

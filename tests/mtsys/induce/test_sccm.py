@@ -148,7 +148,11 @@ def sampler_of(folder, pairs, settings):
 
 
 def corners(items):
-    return items[["low", "high", "start", "end"]].tolist()
+    of_a_node, of_a_bispan = (
+        ["low", "high", "start", "end"],
+        ["source_start", "source_end", "target_start", "target_end"],
+    )
+    return items[of_a_node if "low" in items.dtype.names else of_a_bispan].tolist()
 
 
 def random_pairs(count, longest):
@@ -340,9 +344,9 @@ def test_the_tracked_joint_equals_a_recomputation(tmp_path):
     bispans = sampler.data.rows.items
     bispans["log_prior"] = np.random.default_rng(0).normal(size=len(bispans))
     sampler.recount()
-    tracked, stream = sampler.measure()["log_prob"], np.ones(1, np.uint64)
+    tracked, rng = sampler.measure()["log_prob"], np.ones(1, np.uint64)
     for _ in range(4):
-        tracked += sampler.sweep(np.arange(40), stream)
+        tracked += sampler.sweep(np.arange(40), rng)
         sampler.recount()  # would change the seating, and so the joint, if a count were wrong
         assert tracked == pytest.approx(sampler.measure()["log_prob"], abs=1e-4)
         assert 0.3 < sampler.measure()["acceptance"] <= 1

@@ -16,7 +16,7 @@ from mtsys.corpus.links import format_links
 from mtsys.induce.derivations import Induction, implied_links
 from mtsys.induce.ghkm import frontier_derivations
 from mtsys.induce.sampling import grammar
-from mtsys.induce.sampling.draws import new_stream
+from mtsys.induce.sampling.draws import new_rng
 from mtsys.induce.sampling.rule import Scratch
 from mtsys.induce.stsg.by_type import Block, batches_of, sweep_types
 from mtsys.induce.stsg.moves import sweep
@@ -211,8 +211,8 @@ def test_moves_by_type_cross_where_single_nodes_cannot(tmp_path):
     gains = []
     for by_type in (False, True):
         sampler, _ = sampler_and_twin(tmp_path, pairs, "uniform", 1e-6, by_type=by_type)
-        stream = np.ones(1, np.uint64)
-        gains.append(sampler.sweep(np.arange(60), stream))
+        rng = np.ones(1, np.uint64)
+        gains.append(sampler.sweep(np.arange(60), rng))
     assert gains[0] == 0 and gains[1] > 10
 
 
@@ -259,9 +259,9 @@ def test_moves_by_type_leave_another_shards_pairs_alone(tmp_path):
 def test_counts_and_the_tracked_joint_equal_a_recomputation(tmp_path, base, by_type):
     pairs = [random_pair(random.Random(seed % 12 if by_type else seed)) for seed in range(40)]
     sampler, twin = sampler_and_twin(tmp_path, pairs, base, 20.0, by_type=by_type)
-    tracked, stream = sampler.measure()["log_prob"], new_stream(np.random.default_rng(0))
+    tracked, rng = sampler.measure()["log_prob"], new_rng(np.random.default_rng(0))
     for _ in range(5):
-        tracked += sampler.sweep(np.tile(np.arange(40), 3), stream)  # repeats rely on the counts that moves keep
+        tracked += sampler.sweep(np.tile(np.arange(40), 3), rng)  # repeats rely on the counts that moves keep
         sampler.recount()
         state, figures = state_of(sampler), sampler.measure()
         assert tracked == pytest.approx(twin.log_joint(state), abs=1e-3) == figures["log_prob"]

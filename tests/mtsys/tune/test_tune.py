@@ -12,7 +12,7 @@ from mtsys.evaluate.bleu import References, bleu
 from mtsys.tune.line_search import line_search
 from mtsys.tune.lists import KBestLists, Pool, project
 from mtsys.tune.loop import TuneSettings, tune
-from mtsys.tune.mert import Effort, long_step, short_step
+from mtsys.tune.mert import MertSearch, long_step, short_step
 from mtsys.tune.region import Region
 from mtsys.tune.risk import expected_bleu
 from mtsys.tune.search_errors import SearchCheck, check_search
@@ -68,7 +68,7 @@ def test_a_feature_that_never_varies_keeps_its_weight(method):
     region, random = Region.around(weights, 2.0, pool), np.random.default_rng(0)
     tuned = {
         "long": lambda: long_step(pool, region),
-        "short": lambda: short_step(pool, region, Effort(3, 10), random),
+        "short": lambda: short_step(pool, region, MertSearch(3, 10), random),
     }[method]()
     assert tuned[2] == 0.7
     assert bleu_at(pool, tuned) > bleu_at(pool, weights)
@@ -95,7 +95,10 @@ def test_steps_stay_inside_the_trust_region(seed):
     draw = np.random.default_rng(seed)
     pool, weights = random_pool(draw), draw.normal(size=4)
     narrow, wide = (Region.around(weights, radius, pool) for radius in (0.3, 30.0))
-    for step in (lambda region: long_step(pool, region), lambda region: short_step(pool, region, Effort(3, 10), draw)):
+    for step in (
+        lambda region: long_step(pool, region),
+        lambda region: short_step(pool, region, MertSearch(3, 10), draw),
+    ):
         assert narrow.distance(step(narrow)) < 0.3 + 1e-9 < wide.distance(step(wide))
 
 
