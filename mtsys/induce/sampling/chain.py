@@ -19,7 +19,7 @@ from decoder.io.files import Format, atomic, write_lines
 from decoder.kernel.arrays import Array
 from mtsys.induce.derivations import Derivations, StoredDerivations, Trace, save_derivations
 from mtsys.induce.inducer import TRACE_FILE, InducerSettings, Run
-from mtsys.induce.sampling.draws import new_stream
+from mtsys.induce.sampling.draws import new_rng
 from mtsys.machine.progress import track
 from mtsys.machine.workers import Workers
 
@@ -58,7 +58,7 @@ class ChainSettings(InducerSettings):
 
 
 class Sampler(Protocol):
-    def sweep(self, sentences: Array, stream: Array) -> float:
+    def sweep(self, sentences: Array, rng: Array) -> float:
         """Visit the sentences against a private copy of the counts. Returns the change in the log joint."""
 
     def outcome(self, sentences: Array) -> Any:
@@ -84,7 +84,7 @@ class Sampler(Protocol):
 
 class _ChainShard(NamedTuple):
     sentences: Array
-    stream: Array
+    rng: Array
 
 
 def kept_iterations(settings: ChainSettings) -> list[int]:
@@ -104,7 +104,7 @@ def _resume(sampler: Sampler, checkpoint: Path) -> Trace:
 
 
 def _sweep_elsewhere(sampler: Sampler, shard: _ChainShard) -> Any:
-    sampler.sweep(shard.sentences, shard.stream)
+    sampler.sweep(shard.sentences, shard.rng)
     return sampler.outcome(shard.sentences)
 
 
@@ -114,7 +114,7 @@ def _sweep_shards(sampler: Sampler, shards: list[_ChainShard], workers: Workers)
         for shard, outcome in zip(shards, workers.map(partial(_sweep_elsewhere, sampler), shards), strict=True):
             sampler.adopt(shard.sentences, outcome)
     else:
-        list(workers.map(lambda shard: sampler.sweep(shard.sentences, shard.stream), shards))
+        list(workers.map(lambda shard: sampler.sweep(shard.sentences, shard.rng), shards))
 
 
 def iterate(
@@ -123,7 +123,7 @@ def iterate(
     """Sweep the corpus once, and measure the new state. Iterations count from 1."""
     random = np.random.default_rng([run.seed, iteration, chain])
     parts = np.array_split(random.permutation(sentences), settings.shards)
-    shards = [_ChainShard(part, new_stream(random)) for part in parts]
+    shards = [_ChainShard(part, new_rng(random)) for part in parts]
     _sweep_shards(sampler, shards, run.workers)
     sampler.recount()
     if (iteration - 1) % settings.resample_every == 0:
