@@ -100,8 +100,9 @@ def _as_utrees(truth: Derivations, corpus: Corpus, sampler: UtreeSampler, classe
 def _plant_bispans(truth: Derivations, sampler: SccmSampler) -> None:
     """A pair keeps its starting tree if pruning has removed a bispan of the true one."""
     edges = ["low", "high", "start", "end"]
+    spans = ["source_start", "source_end", "target_start", "target_end"]
     for row in range(truth.nodes.rows):
-        numbers = {bispan: number for number, bispan in enumerate(sampler.data.rows.row(row)[edges].tolist())}
+        numbers = {bispan: number for number, bispan in enumerate(sampler.data.rows.row(row)[spans].tolist())}
         tree = truth.nodes.row(row)[1:].copy()  # without TOP
         tree["label"] = [numbers.get(bispan, -1) for bispan in tree[edges].tolist()]
         if (tree["label"] >= 0).all():
