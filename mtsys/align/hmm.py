@@ -1,7 +1,12 @@
-"""Link posteriors for one sentence in one direction, under Model 1 (Brown et al. 1993) or the HMM (Vogel et al. 1996).
+"""Finds link posteriors for one sentence in one direction, under Model 1 or the HMM.
 
-Each observed word comes from one of the other side's words, the states, or from the null word. A null word
-remembers the last state (Och and Ney 2003). Matrices are indexed by observed position, then by state.
+Each observed word f_t comes from one of the other side's words e_i, which are the states, or from the null word.
+
+    P(f, a | e) = Π P(a_t | a_(t-1)) P(f_t | e_(a_t))          where a_t is the state of word t
+
+Model 1 (Brown et al. 1993) gives every state the same prior. In the HMM (Vogel et al. 1996) a state's prior depends on
+the jump from the state before. A null word remembers the last state (Och and Ney 2003). Matrices are indexed by
+observed position, then by state.
 
 The HMM needs no matrix of transitions. A near jump's weight depends on its distance alone, so the near jumps are a
 sliding window over the states. All the far jumps one way from a state weigh the same, so they are a running sum.

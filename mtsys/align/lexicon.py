@@ -1,4 +1,12 @@
-"""The M-step for word translation: each word backs off to its prefix, and a prefix to a sparse prior."""
+"""The M-step for word translation: each word backs off to its prefix, and a prefix to a sparse prior.
+
+With c for expected counts, and F and E for the first letters of the words f and e, `_smooth` computes
+
+    P(f | e) = (c(f, e) + BACK_OFF · P(F | E) · f's share of the uses of F) / (c(e) + BACK_OFF)
+    P(F | E) = (c(F, E) + PRIOR / the number of prefixes) / (c(E) + PRIOR)
+
+where a pair of prefixes that are spelt alike also has COGNATE added to its count.
+"""
 
 import unicodedata
 from typing import NamedTuple

@@ -1,9 +1,12 @@
 """Derivations: what every inducer returns, and everything downstream reads.
 
-A derivation is a target tree (see `mtsys.corpus.treebank`) in which some nodes have a source span. Each such node
+A derivation is a target tree (see `mtsys.corpus.trees`) in which some nodes have a source span. Each such node
 starts a rule. The rule reaches down to the next nodes with spans, which are its variables, and has all the words on
 either side that they do not cover. The root spans the whole source, and spans nest as the nodes do. A pair that
 has no derivation has an empty row.
+
+A stored node has its source span in the fields `low` and `high`, and its target span in `start` and `end`. A span
+includes its start and excludes its end. A node that starts no rule has the source span (0, 0).
 """
 
 from collections.abc import Sequence
@@ -16,7 +19,7 @@ import numpy as np
 from decoder.grammar.rules import ANY_NAME
 from decoder.io.files import Format, atomic
 from decoder.kernel.arrays import Array, Ragged, ranges
-from decoder.kernel.jit import inline, kernel
+from decoder.kernel.jit import inline, kernel, wide
 from decoder.kernel.stack import row
 from decoder.translation import Tree
 from mtsys.corpus.links import link_columns, make_links
@@ -29,7 +32,8 @@ Trace = list[dict[str, float]]
 _DERIVATIONS, _ITG, _INDUCTION = Format("derivations", 1), Format("itg", 1), Format("induction", 1)
 
 
-ONE_LABEL, X = [ANY_NAME, TOP_NAME, "X"], 2  # the labels of a grammar with a single nonterminal
+ONE_LABEL = [ANY_NAME, TOP_NAME, "X"]  # the labels of a grammar with a single nonterminal
+X = ONE_LABEL.index("X")
 STRAIGHT, INVERTED = 0, 1
 
 
@@ -130,6 +134,18 @@ def tree_of(derivations: Derivations, row: int, words: Sequence[str]) -> Tree:
 
 
 @inline
+def source_span(node: Any) -> tuple[int, int]:
+    """Return the start and the end of a node's source words."""
+    return wide(node.low), wide(node.high)
+
+
+@inline
+def target_span(node: Any) -> tuple[int, int]:
+    """Return the start and the end of a node's target words."""
+    return wide(node.start), wide(node.end)
+
+
+@inline
 def starts_rule(node: Any) -> bool:
     return node.low < node.high
 
@@ -140,9 +156,9 @@ def _find_owners(nodes: Ragged, source: Ragged, target: Ragged, source_owner: Ar
         for number in range(*row(nodes, sentence)):
             node = nodes.items[number]
             if starts_rule(node):  # deeper rules come later, and overwrite
-                for position in range(node.low, node.high):
+                for position in range(*source_span(node)):
                     source_owner[source.starts[sentence] + position] = number
-                for position in range(node.start, node.end):
+                for position in range(*target_span(node)):
                     target_owner[target.starts[sentence] + position] = number
 
 

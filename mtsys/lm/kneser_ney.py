@@ -1,5 +1,14 @@
 """Interpolated modified Kneser-Ney (Chen and Goodman 1998), with lmplz's conventions (Heafield et al. 2013).
 
+A word w after the context h mixes its discounted count with its probability after h', which is h less its first word:
+
+    P(w | h) = (c(h w) - D(c(h w))) / Σ_v c(h v) + backoff(h) P(w | h')        `_interpolate`
+    backoff(h) = Σ_v D(c(h v)) / Σ_v c(h v)
+    D(k) = k - (k + 1) Y n_(k+1) / n_k,   Y = n_1 / (n_1 + 2 n_2)              `_discounts`
+
+Here n_k is the number of n-grams with count k, and counts above 3 have D(3). At the highest order, c is how often an
+n-gram occurs. Below that, it is how many distinct words come before it (`_adjust_counts`).
+
 The counts stay in scratch files. Probabilities are worked out as the model is written, from order 1 up, so that only
 those of two orders are in memory at once.
 """

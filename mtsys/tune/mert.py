@@ -1,6 +1,6 @@
 """Minimum error rate training (Och 2003) on the lists of one round, inside a trust region.
 
-BLEU as a function of the weights is a rugged staircase, and which stair a line search ends on is mostly noise. So a
+BLEU is a step function of the weights, and which of its many local optima a line search ends on is mostly noise. So a
 long step climbs a smooth version instead, by annealed minimum risk (Smith and Eisner 2006). Only a short step, from
 near the top of that hill, makes exact line searches, and it takes the mean of several climbs rather than the highest
 (Cettolo, Bertoldi and Federico 2011). A feature that never varies within a list keeps its weight.
@@ -18,9 +18,9 @@ from mtsys.tune.lists import Pool, dot, length, project
 from mtsys.tune.region import Region
 from mtsys.tune.risk import expected_bleu
 
-_SHARPNESS = (2.5, 5.0)  # in turn: the log odds that an average feature's spread is worth
+_SHARPNESS = (2.5, 5.0)  # used in turn: the log odds that an average feature's spread is worth
 _STEPS, _FIRST_STEP, _MOMENTUM = 20, 0.15, 0.6
-_L2_WEIGHT = 0.02  # towards the centre, in BLEU points for a squared unit
+_L2_WEIGHT = 0.02  # the cost of the squared distance from the centre, in BLEU points
 _RESTART_SPREAD = 0.1
 _LEAST_GAIN = 0.02  # BLEU points in a sweep of all directions
 # BLEU points for each unit that the weights move. Without it, long steps are taken for gains that are only noise.

@@ -14,7 +14,7 @@ from mtsys.evaluate.bleu import bleu
 from mtsys.tune.lists import Pool, dot, feature_spreads, project
 
 _STEPS, _FIRST_STEP, _MOMENTUM, _DECAY = 60, 0.1, 0.8, 0.9
-_L2_WEIGHT = 0.02  # towards the starting weights
+_L2_WEIGHT = 0.02  # the cost of the squared distance from the starting weights
 _LEAST_SPREAD = 0.5  # so that a feature which hardly varies does not get a huge weight
 _JITTER = 0.1  # of the starting point, so that runs differ
 

@@ -137,6 +137,8 @@ def run_mert(rounds: Rounds, iterations: int, search: MertSearch, random: np.ran
             weights = short_step(pool, region, search, random)
         lines = region.lines(random)
         rounds.decode(weights, lines if number < iterations else None)
-        incumbent, moved = rounds.incumbent, region.distance(weights)
-        radius = min(radius, max(moved, _LEAST_RADIUS)) if incumbent == len(rounds.done) - 1 else moved / 2
+        incumbent = rounds.incumbent
+        moved = region.distance(weights)
+        accepted = incumbent == len(rounds.done) - 1
+        radius = min(radius, max(moved, _LEAST_RADIUS)) if accepted else moved / 2
     return incumbent if rounds.done[incumbent].bleu > rounds.done[0].bleu else rounds.best

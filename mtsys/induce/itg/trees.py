@@ -1,5 +1,7 @@
 """Binary synchronous trees, whose nodes may have an empty side, and the derivations and links that they give."""
 
+from typing import Any
+
 import numpy as np
 
 from decoder.kernel.arrays import Array, Ragged, ranges
@@ -24,6 +26,13 @@ def room_for_trees(corpus: Corpus) -> Ragged:
     """A root of size 0 means that the pair has no tree."""
     room = 2 * (corpus.source.sentences.lengths + corpus.target.sentences.lengths)
     return Ragged.cut(np.zeros(room.sum(), NODE), room)
+
+
+@inline
+def copy_spans(bispan: Any, node: Any) -> None:
+    """Give a tree's node the source span and the target span of a chart's bispan."""
+    node.low, node.high = bispan.source_start, bispan.source_end
+    node.start, node.end = bispan.target_start, bispan.target_end
 
 
 @inline

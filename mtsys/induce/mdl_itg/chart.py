@@ -1,10 +1,9 @@
 """The bispan chart: a sentence pair's binary synchronous trees, packed into a hypergraph.
 
-A bispan covers the source words from `source_start` up to `source_end` and the target words from
-`target_start` up to `target_end`. One side may be empty.
-The chart holds structure alone: a model visits the bispans by size, scores each from its splits, and
-settles those that it keeps. Settling joins a bispan with every settled one that touches it at a corner (Saers, Nivre
-and Wu 2009), so no time goes on splits into parts that the chart lacks.
+A bispan is a source span with a target span, of which one may be empty. The chart holds structure alone: the biparser
+visits the bispans by size, scores each from its splits, and settles those that it keeps. Settling joins a bispan with
+every settled one that touches it at a corner (Saers, Nivre and Wu 2009), so no time goes on splits into parts that the
+chart lacks.
 """
 
 from typing import Any, NamedTuple
@@ -15,7 +14,7 @@ from decoder.kernel.arrays import Array, record
 from decoder.kernel.hashing import Index, clear, setdefault
 from decoder.kernel.jit import helper, inline, wide
 from decoder.kernel.stack import Stack, claim, pop, push, reserve
-from mtsys.induce.itg.trees import count_nodes
+from mtsys.induce.itg.trees import copy_spans, count_nodes
 
 NONE = -1
 _AT_SOURCE_END, _AT_TARGET_END = 2, 1  # the bits of a corner
@@ -143,12 +142,7 @@ def write_tree(chart: BiparseChart, root: int, tree: Array) -> None:
     push(chart.path, root)
     while chart.path.fill.count:
         bispan, node = chart.bispans.items[pop(chart.path)], tree[nodes]
-        node.low, node.high, node.start, node.end = (
-            bispan.source_start,
-            bispan.source_end,
-            bispan.target_start,
-            bispan.target_end,
-        )
+        copy_spans(bispan, node)
         node.label, node.size, nodes = bispan.label, 0 if bispan.choice == NONE else 2, nodes + 1
         if bispan.choice != NONE:
             push(chart.path, wide(chart.splits.items[bispan.choice].second))

@@ -42,10 +42,10 @@ def with_chunks(table: ItgTable, sides: Sides, trees: Ragged) -> Array:
     """The rules, and one for each two biterminals that the best trees join. Probabilities are left as counts."""
     trees = without_spare_room(trees)
     joins = trees.keep(trees.items["size"] == 3)
-    nodes, (source, target) = joins.items, (side.words.starts[joins.owners] for side in sides)
-    found = rules_at(
-        source + nodes["low"], nodes["high"] - nodes["low"], target + nodes["start"], nodes["end"] - nodes["start"], 1.0
-    )
+    nodes = joins.items
+    source_starts = sides[0].words.starts[joins.owners] + nodes["low"]
+    target_starts = sides[1].words.starts[joins.owners] + nodes["start"]
+    found = rules_at(source_starts, nodes["high"] - nodes["low"], target_starts, nodes["end"] - nodes["start"], 1.0)
     chunks = ItgTable.of(sides, np.concatenate([np.zeros(FIRST_BITERMINAL, RULE), found], dtype=RULE)).rules.used
     rules = table.rules.used.copy()
     rules["probability"] = rules["uses"]

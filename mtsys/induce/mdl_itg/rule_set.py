@@ -1,6 +1,5 @@
 """The rules of a bracketing ITG while it is being induced. A biterminal is stored as a place in the corpus."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,16 +11,13 @@ from decoder.kernel.jit import inline, kernel
 from decoder.kernel.stack import Stack, claim, reserve
 from mtsys.induce.derivations import INVERTED, Itg
 
-# The rule's words start at `source` and `target` in the corpus. `uses` is its expected count in the corpus's parses.
+# Checkpoints store this record. `source` and `target` are where the rule's words start in the corpus, and `sources` and
+# `targets` are how many there are. `uses` is its expected count in the corpus's parses.
 # A rule with no probability is not in the grammar. Rows STRAIGHT and INVERTED are the structural rules.
 RULE = record(
     probability=np.float64, uses=np.float64, source=np.int64, target=np.int64, sources=np.int64, targets=np.int64
 )
 FIRST_BITERMINAL = INVERTED + 1
-
-# A serialised rule has an orientation, a left-hand side, and then its right-hand side.
-_HEAD_SYMBOLS, _START_RULE_SYMBOLS = 2, 3
-_OTHER_TYPES = 4  # [], <>, S and A
 
 
 class HashedText(NamedTuple):
@@ -107,28 +103,6 @@ def _add_all(table: ItgTable, sides: Sides, rules: Array) -> None:
     for each in rules:
         rule = rule_at(table, sides, each.source, each.sources, each.target, each.targets)
         rule.probability, rule.uses = rule.probability + each.probability, rule.uses + each.uses
-
-
-@inline
-def symbols(words: Any) -> Any:
-    """Of a rule with so many words. A structural rule has none, and two nonterminals instead."""
-    return _HEAD_SYMBOLS + words + 2 * (words == 0)
-
-
-def grammar_symbols(rules: Array) -> int:
-    """Section 2.3: the length of the serialised grammar."""
-    rules = rules[rules["probability"] > 0]
-    return _START_RULE_SYMBOLS + int(symbols(rules["sources"] + rules["targets"]).sum())
-
-
-def bits_per_symbol(sides: Sides) -> float:
-    return math.log2(_OTHER_TYPES + sum(len(np.unique(side.words.items)) for side in sides))
-
-
-def parameter_bits(rules: Array) -> float:
-    """Section 2.2: minus the log density of the probabilities, under a Dirichlet prior with parameter 2."""
-    probabilities = rules["probability"][rules["probability"] > 0]
-    return -(math.lgamma(2 * len(probabilities)) + float(np.log(probabilities).sum())) / math.log(2)
 
 
 def as_itg(sides: Sides, rules: Array) -> Itg:

@@ -21,6 +21,7 @@ from mtsys.induce.inducer import TRACE_FILE, InducerSettings, Run
 from mtsys.induce.itg.trees import derivations_of, leaf_links, room_for_trees
 from mtsys.induce.mdl_itg.biparse import Parses, biparse
 from mtsys.induce.mdl_itg.chunk import with_chunks, word_pair_rules
+from mtsys.induce.mdl_itg.model import data_bits, parameter_bits, structure_bits
 from mtsys.induce.mdl_itg.rule_set import (
     FIRST_BITERMINAL,
     RULE,
@@ -28,9 +29,6 @@ from mtsys.induce.mdl_itg.rule_set import (
     ItgTable,
     Sides,
     as_itg,
-    bits_per_symbol,
-    grammar_symbols,
-    parameter_bits,
     rules_at,
 )
 from mtsys.induce.mdl_itg.segment import SplitSearch, segment
@@ -171,7 +169,7 @@ class ItgSearch:
         parses = biparse(self.table, self.sides, _FINAL_BEAM, self.trees, self._jobs, _LONGEST_CONSTITUENT)
         structural = np.zeros(FIRST_BITERMINAL, RULE)
         structural["probability"] = structural["uses"] = parses.counts[:FIRST_BITERMINAL]
-        model_bits = self._model_bits()
+        model_bits = structure_bits(self.table.rules.used, self.sides)
         self.table = normalised(self.sides, np.concatenate([structural, parses.constituents], dtype=RULE))
         return self._figures(model_bits, parses)
 
@@ -197,26 +195,22 @@ class ItgSearch:
     def _estimate(self) -> Figures:
         """Run EM, and return the description length as of its last expectation."""
         for _ in range(self._settings.em_iterations):
-            model_bits = self._model_bits()
+            model_bits = structure_bits(self.table.rules.used, self.sides)
             if self._settings.parameter_prior and not self._chunking:
                 model_bits += parameter_bits(self.table.rules.used)
             parses = self._em_step(self._settings.beam, with_prior=not self._chunking)
         return self._figures(model_bits, parses)
 
-    def _model_bits(self) -> float:
-        """Section 2.3."""
-        return grammar_symbols(self.table.rules.used) * bits_per_symbol(self.sides)
-
     def _figures(self, model_bits: float, parses: Parses) -> Figures:
         """Section 2.2: DL(Φ, D) = DL(Φ) + DL(D | Φ)."""
         parsed = parses.log_probs > -np.inf
-        data_bits = -float(parses.log_probs[parsed].sum()) / math.log(2)
+        corpus_bits = data_bits(parses.log_probs[parsed])
         return {
-            "log_prob": -(model_bits + data_bits) * math.log(2),
+            "log_prob": -(model_bits + corpus_bits) * math.log(2),
             "rule_types": int((self.table.rules.used["probability"] > 0).sum()),
-            "description_length": model_bits + data_bits,
+            "description_length": model_bits + corpus_bits,
             "model_bits": model_bits,
-            "data_bits": data_bits,
+            "data_bits": corpus_bits,
             "unparsed": int((~parsed).sum()),
         }
 

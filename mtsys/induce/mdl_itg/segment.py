@@ -4,7 +4,6 @@ A biaffix is a source prefix or suffix with a target prefix or suffix, so it sit
 Cutting it off leaves the opposite corner, and the two are joined by a structural rule.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,15 +13,14 @@ from decoder.kernel.hashing import MISSING, Index, clear, increase, lookup, make
 from decoder.kernel.jit import helper, inline, kernel, wide
 from decoder.kernel.stack import Stack, claim, items_of, push, reserve, with_room
 from mtsys.induce.derivations import INVERTED, STRAIGHT
+from mtsys.induce.mdl_itg.model import bits_per_symbol, inherited, log_likelihood_ratio, log_prior_ratio
 from mtsys.induce.mdl_itg.rule_set import (
     FIRST_BITERMINAL,
     ItgTable,
     Sides,
-    bits_per_symbol,
     rule_at,
     rule_key,
     string_key,
-    symbols,
 )
 
 _SOURCE_SUFFIX, _TARGET_SUFFIX = 2, 1  # the bits of a corner
@@ -104,15 +102,16 @@ def _count_affixes(rules: Array, sides: Sides, counts: tuple[Index, Index]) -> N
 
 @inline
 def _cuts_a_link(linked: tuple[Array, Array], rule: Any, piece: Piece) -> bool:
-    (source_start, source_length, target_start, target_length), (first_linked, last_linked) = piece, linked
+    source_start, source_length, target_start, target_length = piece
+    first_linked, last_linked = linked
     if not len(first_linked):
         return False
     for position in range(rule.source, rule.source + rule.sources):
         for other in (first_linked[position], last_linked[position]):
             in_rule = rule.target <= other < rule.target + rule.targets
-            if in_rule and (source_start <= position < source_start + source_length) != (
-                target_start <= other < target_start + target_length
-            ):
+            has_source = source_start <= position < source_start + source_length
+            has_target = target_start <= other < target_start + target_length
+            if in_rule and has_source != has_target:
                 return True
     return False
 
@@ -175,42 +174,56 @@ def _change(table: ItgTable, sides: Sides, scratch: SplitScratch, piece: Piece) 
     if number == fresh:
         change, rule = scratch.changes.items[claim(scratch.changes, 1)], lookup(table.numbers, key)
         change.before = change.after = 0.0 if rule == MISSING else table.rules.items[rule].probability
-        change.words = piece[1] + piece[3]
+        _, source_length, _, target_length = piece
+        change.words = source_length + target_length
     return number
+
+
+@inline
+def _list_trials(table: ItgTable, sides: Sides, scratch: SplitScratch, cuts: Array) -> None:
+    """Make a trial of each cut whose rule still stands, and list the rules whose probabilities it would change."""
+    rules = table.rules.items
+    changes = scratch.changes.items
+    clear(scratch.numbers)
+    scratch.trials.fill.count = 0
+    scratch.changes.fill.count = FIRST_BITERMINAL
+    for number in range(FIRST_BITERMINAL):
+        changes[number].before = changes[number].after = rules[number].probability
+    previous = MISSING
+    for position, cut in enumerate(cuts):
+        rule = rules[cut.rule]
+        if rule.probability and cut.rule != previous:  # a rule may have the same biaffix in two corners
+            previous = cut.rule
+            trial = scratch.trials.items[claim(scratch.trials, 1)]
+            trial.cut = position
+            trial.probability = rule.probability
+            trial.uses = rule.uses
+            trial.parts[0] = _orientation(rule, cut)
+            changes[_change(table, sides, scratch, _piece(rule, 0, rule.sources, rule.targets))].after = 0.0
+            for part, piece in enumerate(_pieces(rule, cut)):
+                trial.parts[1 + part] = _change(table, sides, scratch, piece)
 
 
 @helper
 def eval_map(
     table: ItgTable, sides: Sides, scratch: SplitScratch, cuts: Array, weighted: bool, symbol_bits: float
 ) -> float:
-    """Algorithm 1's eval_map: the bits saved by the cuts whose rules still stand. They are left in `scratch.trials`."""
-    rules, changes, previous = table.rules.items, scratch.changes.items, MISSING
-    clear(scratch.numbers)
-    scratch.trials.fill.count, scratch.changes.fill.count = 0, FIRST_BITERMINAL
-    for number in range(FIRST_BITERMINAL):
-        changes[number].before = changes[number].after = rules[number].probability
-    for position, cut in enumerate(cuts):
-        rule = rules[cut.rule]
-        if rule.probability and cut.rule != previous:  # a rule may have the same biaffix in two corners
-            trial, previous = scratch.trials.items[claim(scratch.trials, 1)], cut.rule
-            trial.cut, trial.probability, trial.uses = position, rule.probability, rule.uses
-            trial.parts[0] = _orientation(rule, cut)
-            changes[_change(table, sides, scratch, _piece(rule, 0, rule.sources, rule.targets))].after = 0.0
-            for part, piece in enumerate(_pieces(rule, cut)):
-                trial.parts[1 + part] = _change(table, sides, scratch, piece)
-    trials, saved = scratch.trials.items[: scratch.trials.fill.count], 0.0
+    """Return lg(P(Φ' | D) / P(Φ | D)), the bits saved by cutting off one biaffix. Its trials stay in `scratch`."""
+    _list_trials(table, sides, scratch, cuts)
+    trials = scratch.trials.items[: scratch.trials.fill.count]
+    changes = scratch.changes.items[: scratch.changes.fill.count]
     for trial in trials:  # p', for all the rules together
         for part in range(3):
-            changes[trial.parts[part]].after += trial.probability / 3
-    for trial in trials:  # the likelihood ratio, p'(r1) p'(r2) p'(r3) / p(r0)
-        ratio = 1 / trial.probability
-        for part in range(3):
-            ratio *= changes[trial.parts[part]].after
-        saved += (trial.uses if weighted else 1.0) * math.log2(ratio)
-    for change in changes[
-        : scratch.changes.fill.count
-    ]:  # the ratio of the priors: rules that leave, less those that come
-        saved += symbol_bits * symbols(change.words) * (wide(change.before > 0) - wide(change.after > 0))
+            changes[trial.parts[part]].after += inherited(trial.probability)
+    saved = 0.0
+    for trial in trials:
+        structural = changes[trial.parts[0]].after
+        biaffix = changes[trial.parts[1]].after
+        rest = changes[trial.parts[2]].after
+        times = trial.uses if weighted else 1.0
+        saved += times * log_likelihood_ratio(trial.probability, structural, biaffix, rest)
+    for change in changes:
+        saved += log_prior_ratio(change, symbol_bits)
     return saved
 
 
@@ -226,7 +239,7 @@ def make_segmentations(table: ItgTable, sides: Sides, scratch: SplitScratch, cut
         cut = cuts[trial.cut]
         biaffix, rest = _pieces(rules[cut.rule], cut)
         for rule in (rules[trial.parts[0]], rule_at(table, sides, *biaffix), rule_at(table, sides, *rest)):
-            rule.probability, rule.uses = rule.probability + trial.probability / 3, rule.uses + trial.uses
+            rule.probability, rule.uses = rule.probability + inherited(trial.probability), rule.uses + trial.uses
 
 
 class _Pass(NamedTuple):

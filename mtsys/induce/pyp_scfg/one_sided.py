@@ -10,13 +10,13 @@ import math
 from decoder.kernel.arrays import Array, Ragged
 from decoder.kernel.jit import helper, inline, kernel, wide
 from decoder.kernel.stack import items_of
+from mtsys.induce.pyp_scfg.model import Base
 from mtsys.induce.pyp_scfg.rule import (
     EMPTY,
     PLACEHOLDER,
     SOURCE,
     TARGET,
     WORD,
-    Base,
     Cut,
     RuleLayout,
     Side,
@@ -30,7 +30,8 @@ from mtsys.induce.pyp_scfg.toggle import ToggleWork, draw, insert, remove, toggl
 from mtsys.induce.sampling.draws import uniform
 from mtsys.induce.sampling.pitman_yor import PitmanYor, make_room_for
 
-SENTENCES, STARTS = range(2)  # the entries of `done`: the sentences that are finished, and the next one's target starts
+# The entries of `done`: how many sentences are finished, and how many of the next one's target starts.
+SENTENCES, STARTS = range(2)
 
 
 @inline

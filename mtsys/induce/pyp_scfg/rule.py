@@ -1,4 +1,4 @@
-"""A rule laid out symbol by symbol, and the identity and base probability (section 3.3) of any piece of it.
+"""Lays a rule out symbol by symbol, and finds the hash of any piece of it, and the sums that its G0 needs.
 
 A cut is a run of source symbols and a run of target symbols that hold the same variables. It splits a rule into the
 piece inside it, and the piece outside it with a new variable in its place. Running sums of the Model 1 tables make a
@@ -16,6 +16,8 @@ import numpy as np
 from decoder.kernel.arrays import Array, Ragged, record
 from decoder.kernel.hashing import SEED, Hash, mix
 from decoder.kernel.jit import helper, inline, wide
+from mtsys.induce.derivations import source_span, target_span
+from mtsys.induce.pyp_scfg.model import Base, log_g0
 
 SOURCE, TARGET = range(2)
 WORD = -1
@@ -33,14 +35,6 @@ class Side(NamedTuple):
     words: Ragged
     translation: Ragged  # P(this side's word | the other's), at source position * target length + target position
     null: Array
-
-
-class Base(NamedTuple):
-    shape: Array  # by source words and variables: the log probability of the source side's pattern
-    log_mean: Array  # by source words: of the Poisson mean of the number of target words
-    lambda0: float
-    log_factorial: Array
-    log_vocabulary: tuple[float, float]
 
 
 class RulePiece(NamedTuple):
@@ -71,7 +65,7 @@ class RuleLayout(NamedTuple):
 
 @inline
 def bounds(node: Any, side: int) -> tuple[int, int]:
-    return (wide(node.start), wide(node.end)) if side == TARGET else (wide(node.low), wide(node.high))
+    return target_span(node) if side == TARGET else source_span(node)
 
 
 @inline
@@ -159,7 +153,9 @@ def _read_side(
     while gap_ahead or index < (end if inside else layout.lengths[side]):
         symbol = layout.symbols[side, index]
         if gap_ahead and index == first:
-            gap, gap_ahead = gap if side == TARGET else variables, False
+            if side == SOURCE:
+                gap = variables
+            gap_ahead = False
             key, variables, index = key * SEED + mix(SEED, ~gap), variables + 1, end
             continue
         if symbol.node == WORD:
@@ -167,7 +163,8 @@ def _read_side(
             product *= symbol.null + (given if inside else layout.sums[side, index, layout.lengths[1 - side]] - given)
             key, words = key * SEED + symbol.code, words + 1
             if product < _SMALLEST_PRODUCT:
-                product, log_product = 1.0, log_product + math.log(product)
+                log_product += math.log(product)
+                product = 1.0
         else:
             symbol.number = layout.symbols[SOURCE, symbol.partner].number if side == TARGET else variables
             key, variables = key * SEED + mix(SEED, ~symbol.number), variables + 1
@@ -177,19 +174,11 @@ def _read_side(
 
 @helper
 def piece(layout: RuleLayout, base: Base, cut: Cut, inside: bool) -> RulePiece:
-    """G0 of section 3.3: the template, times the mean of the two directions of Model 1 for the words."""
-    key, log_sources, sources, variables, gap = _read_side(layout, SOURCE, cut, inside, SEED, 0)
-    key, log_targets, targets, _, _ = _read_side(layout, TARGET, cut, inside, key, gap)
-    log_factorial, (log_source_vocabulary, log_target_vocabulary) = base.log_factorial, base.log_vocabulary
-    # The Poisson's 1 / targets! cancels with the targets! orders in which the bag gives the same pattern.
-    template = base.shape[sources, variables] + targets * base.log_mean[sources] - sources - base.lambda0
-    template -= log_factorial[targets + variables]
-    # Model 1 links a word to one of the other side's words or the null word: log(n + 1), with no logarithm to take.
-    log_source_choices = log_factorial[sources + 1] - log_factorial[sources]
-    log_target_choices = log_factorial[targets + 1] - log_factorial[targets]
-    forward = log_targets - targets * log_source_choices - sources * log_source_vocabulary
-    backward = log_sources - sources * log_target_choices - targets * log_target_vocabulary
-    return RulePiece(key, template + np.logaddexp(forward, backward) - math.log(2), sources, variables, targets)
+    """Return the rule that lies inside a cut of the laid-out rule, or else the one outside it."""
+    key, log_source_sums, source_words, variables, gap = _read_side(layout, SOURCE, cut, inside, SEED, 0)
+    key, log_target_sums, target_words, _, _ = _read_side(layout, TARGET, cut, inside, key, gap)
+    log_base = log_g0(base, source_words, variables, target_words, log_source_sums, log_target_sums)
+    return RulePiece(key, log_base, source_words, variables, target_words)
 
 
 @inline

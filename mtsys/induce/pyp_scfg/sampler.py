@@ -1,6 +1,5 @@
 """The model's settings, starting state and hyperparameters, around the compiled toggle."""
 
-import math
 from collections.abc import Mapping
 from functools import partial
 from typing import Annotated, Any, Literal
@@ -18,8 +17,9 @@ from mtsys.align.alignment import Alignment
 from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Derivations, Induction, implied_links
 from mtsys.induce.inducer import Run
+from mtsys.induce.pyp_scfg.model import Base, log_source_pattern
 from mtsys.induce.pyp_scfg.one_sided import sweep
-from mtsys.induce.pyp_scfg.rule import Base, RuleLayout, Side, lay_out, place_words, whole_rule
+from mtsys.induce.pyp_scfg.rule import RuleLayout, Side, lay_out, place_words, whole_rule
 from mtsys.induce.pyp_scfg.toggle import OUTCOMES, ToggleWork
 from mtsys.induce.pyp_scfg.trees import derivations_of, links_within_rules, starting_trees
 from mtsys.induce.sampling.census import take_census
@@ -102,12 +102,6 @@ def _list_rules(
     return found
 
 
-def _log_pattern(words: Array, variables: Array, phi: float) -> Array:
-    """Section 3.3: each of a rule's n source symbols is a word with probability phi^n."""
-    log_word = np.maximum(words + variables, 1) * math.log(phi)
-    return words * log_word + variables * np.log(-np.expm1(log_word))
-
-
 class PypSampler:
     def __init__(
         self, corpus: Corpus, alignment: Alignment, start: Ragged, settings: PypSettings, jobs: int = 1
@@ -131,13 +125,8 @@ class PypSampler:
         self._swept: dict[int, PitmanYor] = {}
 
     def _make_base(self) -> Base:
-        counts = np.arange(2 * self._longest + 2)
-        log_factorial = np.array([math.lgamma(n + 1) for n in range(2 * len(counts))])
-        words, variables = np.ix_(counts, counts)
-        # Section 3.3: the source's length is Poisson with mean 1.
-        shape = _log_pattern(words, variables, self.values["phi"]) - 1 - log_factorial[words + variables]
-        vocabularies = math.log(len(self._corpus.source.words)), math.log(len(self._corpus.target.words))
-        return Base(shape, np.log(counts + self._lambda0), self._lambda0, log_factorial, vocabularies)
+        vocabularies = len(self._corpus.source.words), len(self._corpus.target.words)
+        return Base.of(self.values["phi"], self._lambda0, vocabularies, self._longest)
 
     def restaurant(self) -> PitmanYor:
         """A copy."""
@@ -192,7 +181,7 @@ class PypSampler:
             )
             draws, words, variables = np.bincount(which, tables), shapes >> 32, shapes & 0xFFFFFFFF
             values["phi"] = sample_probability(
-                lambda p: float((draws * _log_pattern(words, variables, p)).sum()), values["phi"], random
+                lambda p: float((draws * log_source_pattern(words, variables, p)).sum()), values["phi"], random
             )
             self.base = self._make_base()
             self.recount()

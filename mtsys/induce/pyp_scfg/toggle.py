@@ -14,11 +14,12 @@ import numpy as np
 
 from decoder.kernel.arrays import Array
 from decoder.kernel.jit import helper, inline, wide
+from mtsys.induce.derivations import source_span
+from mtsys.induce.pyp_scfg.model import Base
 from mtsys.induce.pyp_scfg.rule import (
     SOURCE,
     TARGET,
     WORD,
-    Base,
     Cut,
     RuleLayout,
     RulePiece,
@@ -66,7 +67,8 @@ def draw(
     outer_weights = log_old_and_new(process, customers, tables, outer.log_base, 0)
     customers, tables = counts_of(model, inner.key)
     same = outer.key == inner.key  # then the outer piece is one more customer for the inner one to join
-    normaliser = math.log(process.strength + process.customers + 1) - log_odds  # only the second of two rules has it
+    # Every outcome has the denominator θ + n, which is left out. Only a second rule also has θ + n + 1.
+    normaliser = math.log(process.strength + process.customers + 1) - log_odds
     for opens in range(2):  # whether the outer piece opens a table
         at = _FIRST_SPLIT + 2 * opens
         weights[at] = weights[at + 1] = outer_weights[opens]
@@ -102,14 +104,10 @@ def insert(tree: Array, parent: int, target_start: int, target_end: int, source_
     for node in range(tree[0].size, place, -1):
         tree[node] = tree[node - 1]
     new = tree[place]
-    new.label, new.start, new.end, new.low, new.high, new.size = (
-        tree[0].label,
-        target_start,
-        target_end,
-        source_start,
-        source_end,
-        1 + after - place,
-    )
+    new.label = tree[0].label
+    new.start, new.end = target_start, target_end
+    new.low, new.high = source_start, source_end
+    new.size = 1 + after - place
     _resize_ancestors(tree, parent, 1)
     return place
 
@@ -212,7 +210,7 @@ def toggle_from(
             if source_start != _NONE:  # a new constituent
                 parent, laid_out = insert(tree, parent, target_start, target_end, source_start, source_end), _NONE
             elif child != WORD and after == first + 1 and not is_one_sided(tree[child]):  # an old one, which may go
-                source_start, source_end = wide(tree[child].low), wide(tree[child].high)
+                source_start, source_end = source_span(tree[child])
                 remove(tree, parent, child)
                 lay_out(layout, sides, sentence, tree, parent)
                 laid_out, whole, at = parent, whole_rule(layout, base), layout.symbol_at

@@ -13,9 +13,11 @@ from decoder.kernel.arrays import Array, record
 from decoder.kernel.jit import kernel
 from decoder.kernel.stack import with_room
 from mtsys.induce.derivations import Derivations, starts_rule
+from mtsys.induce.sampling.base import Base
 from mtsys.induce.sampling.census import take_census
-from mtsys.induce.sampling.restaurant import Restaurants, log_joint
-from mtsys.induce.sampling.rule import Base, Data, Scratch, pair_at, rule_at
+from mtsys.induce.sampling.dirichlet_process import log_joint
+from mtsys.induce.sampling.restaurant import Restaurants
+from mtsys.induce.sampling.rule import Data, Scratch, pair_at, rule_at
 from mtsys.induce.sampling.slice import sample_concentration, sample_probability
 
 Concentration = Annotated[float, Field(ge=1e-6, le=1e12)] | Literal["sample"]
@@ -66,8 +68,9 @@ def _list_rules(data: Data, base: Base, scratch: Scratch, rules: Array) -> int:
 
 
 def _coin_flips(types: Array, name: str) -> Callable[[float], Array]:
-    """The log of the factors p and 1 - p in each rule's base probability."""
-    phrases, children = types["nodes"] - types["words"], types["nodes"] + types["variables"] - 1
+    """Return the log of the factors p and 1 - p in each rule's P0, as a function of the hyperparameter p."""
+    phrases = types["nodes"] - types["words"]
+    children = types["nodes"] + types["variables"] - 1
     heads, tails = {
         "p_child": (phrases, children - phrases),
         "p_expand": (types["nodes"] - 1, types["variables"]),

@@ -1,7 +1,13 @@
-"""The Chinese restaurant of a Pitman-Yor process (Pitman and Yor 1997), with its tables.
+"""The Pitman-Yor process (Pitman and Yor 1997), as a Chinese restaurant with its tables.
 
-Each dish keeps a histogram of its table sizes (Blunsom, Cohn, Goldwater and Johnson 2009), as a linked list of bins.
-Seating and unseating return the change in the log probability of the whole seating.
+Each thing drawn so far, such as a use of a rule, is a customer. Each draw from the base distribution G0 opens a table,
+and what it drew is that table's dish. With n customers at K tables, the discount d and the strength θ, the next one
+
+    joins a table of c customers    with probability (c - d) / (θ + n)
+    opens a table with dish x       with probability (θ + d K) / (θ + n) · G0(x)
+
+`log_seat` is this formula, which is in section 3.2 of Levenberg et al. (2012). Each dish keeps a histogram of its
+tables' sizes (Blunsom, Cohn, Goldwater and Johnson 2009), as a linked list of bins.
 """
 
 import math
@@ -27,7 +33,7 @@ class PitmanYor(NamedTuple):
     numbers: Index
     dishes: Stack
     bins: Stack
-    process: Any  # the hyperparameters and the totals
+    process: Any  # a record with d, θ, and the totals of customers and tables
 
     @staticmethod
     def of(discount: float, strength: float, seating: tuple[Array, Array] | None = None) -> "PitmanYor":
@@ -117,9 +123,11 @@ def resize(restaurant: PitmanYor, dish: Any, size: int, change: int) -> None:
 
 @inline
 def log_seat(process: Any, others: int, log_base: float) -> float:
-    """Of the next customer sitting with so many others."""
-    weight = others - process.discount if others else process.strength + process.discount * process.tables
-    return math.log(weight / (process.strength + process.customers)) + (0.0 if others else log_base)
+    """Return the log probability that the next customer joins a table of so many others, or opens one if that is 0."""
+    denominator = process.strength + process.customers
+    if others:
+        return math.log((others - process.discount) / denominator)
+    return math.log((process.strength + process.discount * process.tables) / denominator) + log_base
 
 
 @inline
@@ -199,11 +207,11 @@ def log_partition(by_size: Array, all_tables: int, customers: int) -> Callable[[
     """The same, from the number of tables of each size."""
     histogram = [(size, by_size[size]) for size in np.flatnonzero(by_size).tolist()]
 
-    def rising(start: float, step: float, count: int) -> float:
+    def log_rising(start: float, step: float, count: int) -> float:
         return count * math.log(step) + math.lgamma(start / step + count) - math.lgamma(start / step)
 
     def log_probability(discount: float, strength: float) -> float:
-        joining = sum(tables * rising(1 - discount, 1, size - 1) for size, tables in histogram)
-        return rising(strength, discount, all_tables) + joining - rising(strength, 1, customers)
+        joining = sum(tables * log_rising(1 - discount, 1, size - 1) for size, tables in histogram)
+        return log_rising(strength, discount, all_tables) + joining - log_rising(strength, 1, customers)
 
     return log_probability

@@ -1,6 +1,7 @@
-"""Chinese restaurants for a grammar with one Dirichlet process per label, and a fixed base distribution.
+"""Keeps the counts that `dirichlet_process.py` reads, as Chinese restaurants with one restaurant for each label.
 
-Such a process needs only how many customers eat each dish. A dish is a rule, known by its hash (see
+In that metaphor a rule is a dish, and each use of it is a customer. A Dirichlet process with a fixed base distribution
+needs only how many customers eat each dish, and not how they share tables. A dish is known by its hash (see
 `decoder.kernel.hashing` for the odds of a collision). The restaurants are rebuilt from a census of the derivations for
 every sweep, which gives back the memory of rules that fell out of use and also merges shards.
 
@@ -89,39 +90,12 @@ def prefetch_count(restaurants: Restaurants, key: Hash) -> None:
 
 
 @inline
-def log_weight(restaurants: Restaurants, dish: Dish, more: int) -> float:
-    """log(n + alpha P0), with `more` customers than are seated. P0 alone may underflow, so it stays a log."""
-    seated = max(lookup(restaurants.customers, dish.key), 0) if _may_be_served(restaurants, dish.key) else 0
-    new_table = restaurants.log_alpha + dish.log_base
-    return math.log(seated + more + math.exp(new_table)) if seated + more else new_table
-
-
-@inline
-def log_normaliser(restaurants: Restaurants, label: int, more: int) -> float:
-    return math.log(restaurants.totals[label] + more + restaurants.alpha)
+def customers_of(restaurants: Restaurants, key: Hash) -> int:
+    """Return how many times the derivations use a rule."""
+    return max(lookup(restaurants.customers, key), 0) if _may_be_served(restaurants, key) else 0
 
 
 @inline
 def seat(restaurants: Restaurants, dish: Dish, change: int) -> None:
     _serve(restaurants, dish.key, change)
     restaurants.totals[dish.label] += change
-
-
-@inline
-def log_predictive(restaurants: Restaurants, dish: Dish, more_of_dish: int, more_of_label: int) -> float:
-    """Equation 2 of Cohn and Blunsom (2009), and equation 3 of Zhai et al. (2013)."""
-    return log_weight(restaurants, dish, more_of_dish) - log_normaliser(restaurants, dish.label, more_of_label)
-
-
-@kernel
-def log_joint(counts: Array, totals: Array, log_bases: Array, alpha: float) -> float:
-    """The probability of seating every customer, in any order. `totals` is by label, the other arrays by dish."""
-    total, log_alpha = 0.0, math.log(alpha)
-    for dish in range(len(counts)):
-        total += log_alpha + log_bases[dish]
-        if counts[dish] > 1:
-            weight = math.exp(log_alpha + log_bases[dish])
-            total += math.lgamma(counts[dish] + weight) - math.lgamma(1 + weight)
-    for customers in totals:
-        total -= math.lgamma(customers + alpha) - math.lgamma(alpha)
-    return total

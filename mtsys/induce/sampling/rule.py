@@ -5,7 +5,6 @@ the string's symbols. Both are hashed as polynomials, so the hash of a whole fol
 """
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,26 +14,17 @@ from decoder.kernel.hashing import SEED, Hash, mix
 from decoder.kernel.jit import helper, inline, unsigned, wide
 from decoder.kernel.prefetch import prefetch, prefetch_row
 from decoder.kernel.stack import items_of
-from mtsys.corpus.text import Text
-from mtsys.induce.derivations import starts_rule
+from mtsys.induce.derivations import source_span, starts_rule
+from mtsys.induce.sampling.base import Base, Fragment, log_p0
 from mtsys.induce.sampling.restaurant import Dish, Restaurants, prefetch_count
 
 WORD = -1
 
-# A node's production, as a hash and a log probability. Moves keep there how far back its parent is, or its name.
+# A node's production, as a hash and a log probability. The STSG's moves also need to know how many nodes back its
+# parent is, and the U-trees' moves give it a name.
 PRODUCTION = record(code=np.uint64, log_prob=np.float64, parent=np.int32, name=np.int32)
 
 _SYMBOL = record(position=np.int32, variable=np.int32)  # the variable's number, or WORD for a terminal
-
-
-class Fragment(NamedTuple):
-    """An elementary tree, or a stretch of one in preorder. Its variables are not among its nodes."""
-
-    key: Hash
-    log_prob: float  # of its productions
-    nodes: int
-    variables: int
-    words: int
 
 
 class Bounds(NamedTuple):
@@ -43,22 +33,6 @@ class Bounds(NamedTuple):
 
 
 NOTHING = Fragment(np.uint64(0), 0.0, 0, 0, 0)
-
-
-class Base(NamedTuple):
-    """The base distribution's parameters, as logs."""
-
-    expand: float
-    stop: float
-    length: Array  # of a number of source terminals
-    factorial: Array
-    word: float  # a uniform draw, if there are no translation probabilities
-
-    @staticmethod
-    def of(source: Text, p_expand: float, log_length: Callable[[int], float]) -> "Base":
-        lengths = range(source.sentences.lengths.max() + 2)
-        length, factorial = np.array([log_length(n) for n in lengths]), np.array([math.lgamma(n + 1) for n in lengths])
-        return Base(math.log(p_expand), math.log1p(-p_expand), length, factorial, -math.log(len(source.words)))
 
 
 class Data(NamedTuple):
@@ -171,8 +145,9 @@ def spell(tree: Array, scratch: Scratch, root: int, variables: int) -> int:
     """List the source symbols of the tree just walked, and then its end. Returns how many there are."""
     for variable in range(variables):
         scratch.variable_at[unsigned(tree[unsigned(scratch.variables[variable])].low)] = variable
-    position, end, count = wide(tree[root].low), tree[root].high, 0
-    while position < end:
+    position, source_end = source_span(tree[root])
+    count = 0
+    while position < source_end:
         symbol = scratch.symbols[unsigned(count)]
         symbol.position, symbol.variable = position, scratch.variable_at[unsigned(position)]
         scratch.variable_at[unsigned(position)], count = WORD, count + 1
@@ -219,7 +194,7 @@ def model1_sums(pair: TreePair, scratch: Scratch, position: int, words: int, inn
 def log_word(pair: TreePair, base: Base, position: int, total: float, words: int) -> float:
     """Uniform, or Model 1 given a rule's target words and the null word."""
     if len(pair.translation) == 0:
-        return base.word
+        return base.log_uniform_word
     return math.log((pair.null[unsigned(pair.source[unsigned(position)])] + total) / (words + 1))
 
 
@@ -229,15 +204,8 @@ def key_of(tree: Fragment, string_key: Hash) -> Hash:
 
 
 @inline
-def log_base_of(base: Base, tree: Fragment, log_words: float, terminals: int) -> float:
-    log_tree = tree.log_prob + (tree.nodes - 1) * base.expand + tree.variables * base.stop
-    placement = base.factorial[unsigned(terminals)] - base.factorial[unsigned(terminals + tree.variables)]
-    return log_tree + base.length[unsigned(terminals)] + log_words + placement
-
-
-@inline
 def dish_of(base: Base, label: int, tree: Fragment, string_key: Hash, log_words: float, terminals: int) -> Dish:
-    return Dish(key_of(tree, string_key), label, log_base_of(base, tree, log_words, terminals))
+    return Dish(key_of(tree, string_key), label, log_p0(base, tree, log_words, terminals))
 
 
 @inline

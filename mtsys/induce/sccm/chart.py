@@ -1,7 +1,13 @@
 """The inside chart of one pair's bispans (section 4.1), and drawing a tree from it.
 
-Splits outnumber bispans more than ten to one, so none is stored, and adding one up takes no logarithm. A bispan is
-known by its number in the pair's list, where those that differ only in `source_end` follow each other.
+A bispan's inside score I is the total weight of all the trees below it. With the source span from i to j and the
+target span from p to q, it adds up the straight and the inverted splits at each source position u and target one v:
+
+    I(ij, pq) = φ(ij, pq)                                                      if neither side has over one word
+    I(ij, pq) = φ(ij, pq) Σ (I(iu, pv) I(uj, vq) + I(iu, vq) I(uj, pv))        otherwise
+
+`fill_inside` is this recursion. Splits outnumber bispans more than ten to one, so none is stored, and adding one up
+takes no logarithm. A bispan is known by its number in the pair's list.
 """
 
 import math
@@ -12,7 +18,7 @@ import numpy as np
 from decoder.kernel.arrays import Array, record
 from decoder.kernel.jit import helper, inline, unsigned, wide
 from decoder.kernel.stack import Stack, pop, push
-from mtsys.induce.itg.trees import count_nodes
+from mtsys.induce.itg.trees import copy_spans, count_nodes
 from mtsys.induce.sampling.draws import uniform
 from mtsys.induce.sccm.bispans import MAX_BISPANS
 
@@ -20,8 +26,8 @@ _NONE = -1
 _SOURCE, _TARGET = range(2)
 _SMALLEST, _LARGEST = 1e-50, 1e50
 
-# The bispans with one `target_start`, `target_end` and `source_start`
-# have a `source_end` from `first` up to `stop`, and the number `offset + high`.
+# A run is the bispans that differ only in `source_end`, which goes from `first` up to `stop`.
+# Each has the number `offset + source_end`.
 _RUN = record(offset=np.int32, first=np.int16, stop=np.int16)
 _SPLIT = record(first=np.int32, second=np.int32, inverted=np.int32)  # the parts, in target order
 # A bispan's inside score is `factor * exp(scale)`. The scale stays 0 until the factor grows too large or too small.
@@ -83,38 +89,34 @@ def begin(chart: BispanChart, bispans: Array) -> int:
 
 @inline
 def _list_splits(chart: BispanChart, bispan: Any) -> int:
-    """Cut the source at u and the target at v. If no link leaves one part, then none leaves the other."""
-    source_start, source_end, target_start, target_end = (
-        wide(bispan.source_start),
-        wide(bispan.source_end),
-        wide(bispan.target_start),
-        wide(bispan.target_end),
-    )
-    splits, count = chart.splits, 0
-    if source_end - source_start <= 1 and target_end - target_start <= 1:
+    """List the ways to cut the source at u and the target at v, and return how many there are.
+
+    Only one part is looked for, since if no link leaves that part, then none leaves the other.
+    """
+    i, j = wide(bispan.source_start), wide(bispan.source_end)
+    p, q = wide(bispan.target_start), wide(bispan.target_end)
+    splits = chart.splits
+    count = 0
+    if j - i <= 1 and q - p <= 1:
         return 0
-    for v in range(target_start, target_end + 1):
-        left = _run(chart, source_start, target_start, v)
-        for u in range(left.first, min(left.stop, source_end + (v < target_end))):
-            split, count = splits[unsigned(count)], count + 1
-            split.first, split.second, split.inverted = (
-                left.offset + u,
-                _run(chart, u, v, target_end).offset + source_end,
-                False,
-            )
-    if (
-        source_start == source_end or target_start == target_end
-    ):  # an inverted split would repeat a straight one: a tree is only its bispans
+    for v in range(p, q + 1):
+        left = _run(chart, i, p, v)
+        for u in range(left.first, min(left.stop, j + (v < q))):
+            split = splits[unsigned(count)]
+            split.first = left.offset + u
+            split.second = _run(chart, u, v, q).offset + j
+            split.inverted = False
+            count += 1
+    if i == j or p == q:  # an inverted split would repeat a straight one: a tree is only its bispans
         return count
-    for v in range(target_start, target_end + 1):
-        left = _run(chart, source_start, v, target_end)
-        for u in range(left.first, min(left.stop, source_end + (v > target_start))):
-            split, count = splits[unsigned(count)], count + 1
-            split.first, split.second, split.inverted = (
-                _run(chart, u, target_start, v).offset + source_end,
-                left.offset + u,
-                True,
-            )
+    for v in range(p, q + 1):
+        left = _run(chart, i, v, q)
+        for u in range(left.first, min(left.stop, j + (v > p))):
+            split = splits[unsigned(count)]
+            split.first = _run(chart, u, p, v).offset + j
+            split.second = left.offset + u
+            split.inverted = True
+            count += 1
     return count
 
 
@@ -161,7 +163,8 @@ def _sum_splits(chart: BispanChart, count: int) -> tuple[float, float]:
         if own_scale == scale:
             total += factor
         elif own_scale > scale:
-            total, scale = factor + (total * math.exp(scale - own_scale) if total else 0.0), own_scale
+            total = factor + (total * math.exp(scale - own_scale) if total else 0.0)
+            scale = own_scale
         else:
             total += factor * math.exp(own_scale - scale)
     return total, scale
@@ -213,12 +216,7 @@ def draw_tree(chart: BispanChart, bispans: Array, root: int, tree: Array, rng: A
     while chart.path.fill.count:
         number, node, chance = pop(chart.path), tree[nodes], uniform(rng)
         bispan, nodes = bispans[number], nodes + 1
-        node.low, node.high, node.start, node.end = (
-            bispan.source_start,
-            bispan.source_end,
-            bispan.target_start,
-            bispan.target_end,
-        )
+        copy_spans(bispan, node)
         node.label, node.size, count = number, 2, _list_splits(chart, bispan)
         if count:
             first, second = _draw_split(chart, number, count, chance)

@@ -1,9 +1,40 @@
-"""The probabilities of constituents and distituents, and moving a bispan from one kind to the other.
+"""The synchronous constituent-context model (SCCM) of Duan, Zhang and Zhu (2014).
 
-Each kind has a Pitman-Yor process over yields (section 3.1) and a Dirichlet distribution over contexts (section 3.2).
-A new table draws its yield's word and tag boundaries from two more Dirichlet distributions, and the middle uniformly.
+A bispan is a source span with a target span. Each sentence pair S has a binary tree T of bispans, drawn uniformly.
+The bispans in the tree are constituents, and all the others are distituents. Every bispan then generates its yield α,
+which is its words and their tags, and its context β, which is the four tokens just outside it. The two kinds of bispan
+use different distributions:
 
+    P(S, T) ∝ Π_{in T} P(α | B = 1) P(β | B = 1) · Π_{not in T} P(α | B = 0) P(β | B = 0)       formula 2
+
+Dividing by what that would be if every bispan were a distituent leaves a product over the tree alone (section 4.1):
+
+    P(S, T) = K(S) Π_{in T} φ,    φ = P(α | B = 1) P(β | B = 1) / (P(α | B = 0) P(β | B = 0))   `log_phi`
+
+For each kind, with all distributions integrated out, and with counts over the other bispans of that kind:
+
+    P(α) = (n_α - d t_α + (θ + d t) P_word-pos(α)) / (θ + n)                    section 3.1.1   `_as_constituent`
+    P_word-pos(α) = P(word boundary) P(tag boundary) (1 / (|W| |tags|))^middle  section 3.1.1   `log_word_pos`
+    P(β) = (n_β + τ) / (n + τ · the number of possible contexts)                section 3.2     `dirichlet`
+
+The first is a Pitman-Yor process, in which n_α customers sit at t_α tables, of n and t in all. A yield's boundary is
+its first and last few tokens, and the rest are its middle. The two boundaries have Dirichlet priors, as contexts do.
 Constituents are seated exactly. Distituents are some ten times as many, so each of their yields has just one table.
+
+    Paper          Here                            Meaning
+    <i, j>         `source_start`, `source_end`    a bispan's source span
+    <p, q>         `target_start`, `target_end`    its target span
+    B = 1          `CONSTITUENT`                   a syn span
+    B = 0          `DISTITUENT`                    a non-syn span
+    α              `bispan.dish`                   the yield, which the paper calls a bilingual constituent
+    β              `bispan.context`                the context
+    Rwb, Rpb       `dish.boundaries`               the yield's boundary, as words and as tags
+    d, θ           `discount`, `strength`          the Pitman-Yor process's hyperparameters
+    τ              `tau`                           the Dirichlet prior
+    I              `BispanChart.inside`            the inside chart
+
+`chart.py` has the recursion for I, and `moves.py` the Metropolis-Hastings step. `SccmSampler.measure` in `sampler.py`
+gives formula 2 for the whole corpus.
 """
 
 import math
@@ -12,22 +43,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from decoder.kernel.arrays import Array
-from decoder.kernel.hashing import SEED, mix
-from decoder.kernel.jit import helper, inline, wide
-from mtsys.induce.sampling.draws import prefer_second
+from decoder.kernel.hashing import SEED, Hash, mix
+from decoder.kernel.jit import inline
 from mtsys.induce.sampling.pitman_yor import (
     PitmanYor,
     counts_of,
-    dish_of,
-    draw_table,
     log_old_and_new,
     log_seat,
-    resize,
 )
 from mtsys.induce.sccm.bispans import CONTEXT, TAG_BOUNDARY, WORD_BOUNDARY
 
 DISTITUENT, CONSTITUENT = 0, 1
-DRAW = -1  # in place of a table's size
 
 
 class Counts(NamedTuple):
@@ -35,15 +61,21 @@ class Counts(NamedTuple):
 
     restaurant: PitmanYor  # of the constituents
     process: Any  # of the distituents: their hyperparameters and totals
-    yields: Array
-    outcomes: Array
+    yields: Array  # n_α, by yield
+    outcomes: Array  # the count of each context and each boundary
     totals: Array  # by kind of outcome
     tau: Array  # by kind of outcome: the prior count of each
     all_tau: Array  # and of them all together
 
 
 @inline
-def _dirichlet(counts: Counts, kind: int, outcome: int, column: int, own: int) -> float:
+def key_of(bispan: Any) -> Hash:
+    """Return the key of a bispan's yield in the constituents' restaurant."""
+    return mix(SEED, bispan.dish)
+
+
+@inline
+def dirichlet(counts: Counts, kind: int, outcome: int, column: int, own: int) -> float:
     """Section 3.2: an outcome's predictive probability, without `own` draws of it that are in the counts."""
     count, total = counts.outcomes[outcome, column] - own, counts.totals[kind, column] - own
     return (count + counts.tau[kind, column]) / (total + counts.all_tau[kind, column])
@@ -52,102 +84,76 @@ def _dirichlet(counts: Counts, kind: int, outcome: int, column: int, own: int) -
 @inline
 def _boundaries(counts: Counts, dish: Any, column: int, own: int) -> float:
     """Section 3.1.1: the part of a yield's base probability that is not uniform."""
-    words = _dirichlet(counts, WORD_BOUNDARY, dish.boundaries[WORD_BOUNDARY], column, own)
-    return words * _dirichlet(counts, TAG_BOUNDARY, dish.boundaries[TAG_BOUNDARY], column, own)
+    words = dirichlet(counts, WORD_BOUNDARY, dish.boundaries[WORD_BOUNDARY], column, own)
+    return words * dirichlet(counts, TAG_BOUNDARY, dish.boundaries[TAG_BOUNDARY], column, own)
 
 
 @inline
-def _log_base(counts: Counts, dish: Any, column: int, own: int) -> float:
+def log_word_pos(counts: Counts, dish: Any, column: int, own: int) -> float:
     """Section 3.1.1's P_word-pos."""
     return math.log(_boundaries(counts, dish, column, own)) + dish.log_middle
 
 
 @inline
-def _distituent(counts: Counts, yields: Array, bispan: Any) -> tuple[float, float]:
-    """The probability of a bispan that is now a distituent, given all the others: a factor, and the log of another."""
-    process, others = counts.process, counts.yields[bispan.dish, DISTITUENT] - 1
-    shared = _dirichlet(counts, CONTEXT, bispan.context, DISTITUENT, 1) / (process.strength + process.customers - 1)
-    if others:
-        return shared * (others - process.discount), 0.0
-    dish, opening = yields[bispan.dish], process.strength + process.discount * (process.tables - 1)
-    return shared * opening * _boundaries(counts, dish, DISTITUENT, 1), np.float64(dish.log_middle)
+def _as_constituent(counts: Counts, yields: Array, bispan: Any) -> tuple[float, float]:
+    """Return φ's numerator P(α | B = 1) P(β | B = 1), as a factor and the log of a second factor.
+
+    The second is the probability of a new yield's middle, which may underflow.
+    """
+    process = counts.restaurant.process
+    dish = yields[bispan.dish]
+    context = dirichlet(counts, CONTEXT, bispan.context, CONSTITUENT, 0)
+    denominator = process.strength + process.customers
+    new_table = (process.strength + process.discount * process.tables) * _boundaries(counts, dish, CONSTITUENT, 0)
+    log_middle = np.float64(dish.log_middle)
+    if not counts.yields[bispan.dish, CONSTITUENT]:
+        return context / denominator * new_table, log_middle
+    customers, tables = counts_of(counts.restaurant, key_of(bispan))
+    old_tables = customers - process.discount * tables
+    return context / denominator * (old_tables + new_table * math.exp(log_middle)), 0.0
 
 
 @inline
-def _log_tables(counts: Counts, yields: Array, bispan: Any) -> tuple[float, float]:
-    """The weights of a constituent joining a table, and opening one."""
-    seated = counts.yields[bispan.dish, CONSTITUENT]
-    customers, tables = counts_of(counts.restaurant, mix(SEED, bispan.dish)) if seated else (0, 0)
-    log_base = _log_base(counts, yields[bispan.dish], CONSTITUENT, 0)
-    return log_old_and_new(counts.restaurant.process, customers, tables, log_base, 0)
+def _as_distituent(counts: Counts, yields: Array, bispan: Any) -> tuple[float, float]:
+    """Return φ's denominator P(α | B = 0) P(β | B = 0) in the same form.
+
+    The bispan is a distituent now, so it is taken off each count. It joins its yield's one table, if there is one.
+    """
+    process = counts.process
+    others = counts.yields[bispan.dish, DISTITUENT] - 1
+    context = dirichlet(counts, CONTEXT, bispan.context, DISTITUENT, 1)
+    denominator = process.strength + process.customers - 1
+    if others:
+        return context / denominator * (others - process.discount), 0.0
+    dish = yields[bispan.dish]
+    opening = process.strength + process.discount * (process.tables - 1)
+    return context / denominator * opening * _boundaries(counts, dish, DISTITUENT, 1), np.float64(dish.log_middle)
 
 
 @inline
 def log_phi(counts: Counts, yields: Array, bispan: Any) -> float:
-    """Section 4.1: how much likelier the corpus becomes if this distituent turns into a constituent.
+    """Return log φ of section 4.1: how much likelier the corpus becomes if this distituent turns into a constituent.
 
     Most of a sweep is spent here, so it takes just one logarithm.
     """
-    process, dish = counts.restaurant.process, yields[bispan.dish]
-    shared = _dirichlet(counts, CONTEXT, bispan.context, CONSTITUENT, 0) / (process.strength + process.customers)
-    weight = (process.strength + process.discount * process.tables) * _boundaries(counts, dish, CONSTITUENT, 0)
-    log_middle = np.float64(dish.log_middle)
-    if counts.yields[bispan.dish, CONSTITUENT]:
-        customers, tables = counts_of(counts.restaurant, mix(SEED, bispan.dish))
-        weight, log_middle = customers - process.discount * tables + weight * math.exp(log_middle), np.float64(0.0)
-    distituent, log_distituent = _distituent(counts, yields, bispan)
-    return math.log(shared * weight / distituent) + log_middle - log_distituent
+    constituent, log_constituent_middle = _as_constituent(counts, yields, bispan)
+    distituent, log_distituent_middle = _as_distituent(counts, yields, bispan)
+    return math.log(constituent / distituent) + log_constituent_middle - log_distituent_middle
 
 
 @inline
-def _count_outcome(counts: Counts, kind: int, outcome: int, column: int, change: int) -> None:
-    counts.outcomes[outcome, column] += change
-    counts.totals[kind, column] += change
+def log_tables(counts: Counts, yields: Array, bispan: Any) -> tuple[float, float]:
+    """Return the log weights with which a new constituent joins one of its yield's tables, or opens one."""
+    seated = counts.yields[bispan.dish, CONSTITUENT]
+    customers, tables = counts_of(counts.restaurant, key_of(bispan)) if seated else (0, 0)
+    log_base = log_word_pos(counts, yields[bispan.dish], CONSTITUENT, 0)
+    return log_old_and_new(counts.restaurant.process, customers, tables, log_base, 0)
 
 
 @inline
-def _shift(counts: Counts, yields: Array, bispan: Any, size: int, change: int) -> None:
-    """Add a constituent at a table of this size and remove a distituent, or the reverse."""
-    resize(counts.restaurant, dish_of(counts.restaurant, mix(SEED, bispan.dish)), size, change)
-    distituents = counts.yields[bispan.dish, DISTITUENT]
-    opened = wide(distituents == 0) - wide(distituents == change), wide(size == 0) - wide(size + change == 0)  # tables
-    counts.process.customers -= change
-    counts.process.tables += opened[DISTITUENT]
-    for column in range(2):
-        counts.yields[bispan.dish, column] += change if column else -change
-        _count_outcome(counts, CONTEXT, bispan.context, column, change if column else -change)
-        for kind in (WORD_BOUNDARY, TAG_BOUNDARY):
-            _count_outcome(counts, kind, yields[bispan.dish].boundaries[kind], column, opened[column])
-
-
-@inline
-def _log_gain(counts: Counts, yields: Array, bispan: Any, size: int) -> float:
+def log_gain(counts: Counts, yields: Array, bispan: Any, size: int) -> float:
     """The change in the log joint, seating included, if this distituent joins a table of this size."""
-    seat = log_seat(counts.restaurant.process, size, _log_base(counts, yields[bispan.dish], CONSTITUENT, 0))
-    context = _dirichlet(counts, CONTEXT, bispan.context, CONSTITUENT, 0)
-    distituent, log_distituent = _distituent(counts, yields, bispan)
+    seat = log_seat(counts.restaurant.process, size, log_word_pos(counts, yields[bispan.dish], CONSTITUENT, 0))
+    context = dirichlet(counts, CONTEXT, bispan.context, CONSTITUENT, 0)
+    distituent, log_distituent = _as_distituent(counts, yields, bispan)
     return seat + math.log(context / distituent) - log_distituent
-
-
-@helper
-def promote(counts: Counts, yields: Array, bispan: Any, size: int, rng: Array) -> tuple[int, float]:
-    """Make a distituent a constituent. Returns how many it sat with, and the change in the log joint."""
-    if size == DRAW:
-        restaurant, (old, new) = counts.restaurant, _log_tables(counts, yields, bispan)
-        size = 0
-        if not prefer_second(rng, old, new):
-            dish = dish_of(restaurant, mix(SEED, bispan.dish))
-            size = draw_table(restaurant.bins.items, dish, restaurant.process.discount, rng)
-    change = _log_gain(counts, yields, bispan, size)
-    _shift(counts, yields, bispan, size, 1)
-    return size, change
-
-
-@helper
-def demote(counts: Counts, yields: Array, bispan: Any, size: int, rng: Array) -> tuple[int, float]:
-    """The reverse of `promote`, with the same meaning of `size`."""
-    if size == DRAW:
-        restaurant = counts.restaurant
-        size = draw_table(restaurant.bins.items, dish_of(restaurant, mix(SEED, bispan.dish)), 0.0, rng) - 1
-    _shift(counts, yields, bispan, size + 1, -1)
-    return size, -_log_gain(counts, yields, bispan, size)

@@ -18,9 +18,11 @@ from mtsys.induce.sampling.draws import uniform
 from mtsys.induce.sampling.pitman_yor import make_room_for
 from mtsys.induce.sccm.bispans import Bispans
 from mtsys.induce.sccm.chart import BispanChart, begin, draw_tree, fill_inside
-from mtsys.induce.sccm.model import DRAW, Counts, demote, log_phi, promote
+from mtsys.induce.sccm.model import Counts, log_phi
+from mtsys.induce.sccm.seating import DRAW, demote, promote
 
-VISITED, ACCEPTED, CHANGE = range(3)  # the entries of `done`
+# The entries of `done`: the pairs visited, the proposals accepted, and the change in the log joint.
+VISITED, ACCEPTED, CHANGE = range(3)
 _UP, _DOWN = True, False
 _AGAINST_THE_START = -30.0  # the log weight, in a starting tree, of a bispan that the starting links leave
 
@@ -112,6 +114,7 @@ def sweep(
             old_weight, lost = _move_tree(counts, data.yields, bispans, old, old_tables, _DOWN, rng)
             _propose(counts, data.yields, bispans, work)
             new_weight, gained = _move_tree(counts, data.yields, bispans, new, new_tables, _UP, rng)
+            # Accept with probability min(1, P(new) Q(old) / (P(old) Q(new))), where Q is the proposal distribution.
             log_ratio = new_weight - _log_proposal(chart, new) - old_weight + _log_proposal(chart, old)
             if not test or uniform(rng) < math.exp(log_ratio):
                 for node in range(new[0].size):

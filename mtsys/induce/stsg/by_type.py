@@ -16,10 +16,12 @@ from decoder.kernel.hashing import Hash, Index, clear, hash_rows, make_room, mix
 from decoder.kernel.jit import helper, inline, kernel, wide
 from decoder.kernel.prefetch import prefetch_row
 from decoder.kernel.stack import items_of
+from mtsys.induce.sampling.base import Base
+from mtsys.induce.sampling.dirichlet_process import log_predictive
 from mtsys.induce.sampling.draws import below, choose
 from mtsys.induce.sampling.grammar import Progress
-from mtsys.induce.sampling.restaurant import Restaurants, log_predictive
-from mtsys.induce.sampling.rule import WORD, Base, Data, Scratch, TreePair, pair_at, variable_code, word_code
+from mtsys.induce.sampling.restaurant import Restaurants
+from mtsys.induce.sampling.rule import WORD, Data, Scratch, TreePair, pair_at, variable_code, word_code
 from mtsys.induce.stsg.outcomes import (
     UNALIGNED,
     Outcomes,
@@ -144,7 +146,7 @@ def _reseat(model: Restaurants, cut: Cut, spans: Array, old: int, new: int, site
 
 
 @inline
-def _log_ways(sites: int, m: int) -> float:
+def _log_binomial(sites: int, m: int) -> float:
     return math.lgamma(sites + 1) - math.lgamma(m + 1) - math.lgamma(sites - m + 1)
 
 
@@ -176,7 +178,7 @@ def _draw_between(model: Restaurants, cut: Cut, outcomes: Outcomes, block: Block
         takes_b = below(outcomes.rng, n - passed) < wanted
         block.members[site].outcome = b if takes_b else a
         wanted -= takes_b
-    return (log_weights[new_m] - _log_ways(n, new_m)) - (log_weights[old_m] - _log_ways(n, old_m))
+    return (log_weights[new_m] - _log_binomial(n, new_m)) - (log_weights[old_m] - _log_binomial(n, old_m))
 
 
 @inline

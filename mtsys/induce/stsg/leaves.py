@@ -11,12 +11,11 @@ import numpy as np
 from decoder.kernel.arrays import Array, record
 from decoder.kernel.hashing import SEED, Hash
 from decoder.kernel.jit import inline, unsigned, wide
-from mtsys.induce.derivations import starts_rule
+from mtsys.induce.derivations import source_span, starts_rule
+from mtsys.induce.sampling.base import Base, Fragment
 from mtsys.induce.sampling.restaurant import Dish, Restaurants, prefetch_slot
 from mtsys.induce.sampling.rule import (
-    Base,
     Bounds,
-    Fragment,
     Scratch,
     TreePair,
     dish_of,
@@ -69,11 +68,13 @@ def key_with_span(leaf: Any, owner: Any) -> Hash:
 
 @inline
 def rule_with_span(pair: TreePair, base: Base, scratch: Scratch, leaf: Any, owner: Any) -> Dish:
-    span, words, log_words = pair.tree[owner.node], Bounds(leaf.first_word, leaf.first_word + leaf.words), 0.0
-    for position in range(span.low, span.high):
+    source_start, source_end = source_span(pair.tree[owner.node])
+    words = Bounds(leaf.first_word, leaf.first_word + leaf.words)
+    log_words = 0.0
+    for position in range(source_start, source_end):
         log_words += log_word(pair, base, position, model1_sum(pair, scratch, position, words), leaf.words)
     label = wide(pair.tree[leaf.node].label)
-    return dish_of(base, label, _tree_of(leaf), owner.string_key, log_words, wide(span.high - span.low))
+    return dish_of(base, label, _tree_of(leaf), owner.string_key, log_words, source_end - source_start)
 
 
 @inline
@@ -92,7 +93,7 @@ def describe_leaves(
         tree = walk(pair, scratch, leaf.node, leaf.node, leaf.node + node.size, Fragment(key, 0.0, 0, 0, words))
         leaf.tree_key, leaf.log_prob, leaf.nodes = tree.key, tree.log_prob, tree.nodes
         leaf.first_word, leaf.words, words = words, tree.words, words + tree.words
-        for position in range(node.low, node.high):
+        for position in range(*source_span(node)):
             key = key * SEED + word_code(pair, position)
         while scratch.symbols[place].variable != leaf.variable:
             place += 1
@@ -110,5 +111,7 @@ def swapped_string(key: Hash, one: Any, other: Any) -> Hash:
 @inline
 def exchange(tree: Array, one: Any, other: Any) -> None:
     first, second = tree[one.node], tree[other.node]
-    first.low, second.low, first.high, second.high = second.low, first.low, second.high, first.high
-    one.string_key, other.string_key, one.power, other.power = other.string_key, one.string_key, other.power, one.power
+    first.low, second.low = second.low, first.low
+    first.high, second.high = second.high, first.high
+    one.string_key, other.string_key = other.string_key, one.string_key
+    one.power, other.power = other.power, one.power

@@ -1,24 +1,15 @@
 """The Gibbs operators EXPAND and SWAP (section 4.1). Each returns the change in the log joint."""
 
-from typing import Any
-
 from decoder.kernel.arrays import Array
 from decoder.kernel.hashing import make_room
 from decoder.kernel.jit import helper, inline, kernel, wide
 from mtsys.induce.derivations import starts_rule
+from mtsys.induce.sampling.base import Base
+from mtsys.induce.sampling.dirichlet_process import log_denominator
 from mtsys.induce.sampling.draws import choose, prefer_second
 from mtsys.induce.sampling.grammar import Progress
-from mtsys.induce.sampling.restaurant import (
-    Dish,
-    Restaurants,
-    log_normaliser,
-    log_weight,
-    prefetch_count,
-    prefetch_filter,
-    seat,
-)
+from mtsys.induce.sampling.restaurant import Dish, Restaurants, prefetch_count, prefetch_filter, seat
 from mtsys.induce.sampling.rule import (
-    Base,
     Data,
     Scratch,
     TreePair,
@@ -39,6 +30,7 @@ from mtsys.induce.stsg.leaves import (
     rule_with_span,
     swapped_string,
 )
+from mtsys.induce.stsg.model import log_aligned, log_swap_outcome, log_unaligned
 from mtsys.induce.stsg.outcomes import (
     UNALIGNED,
     Outcomes,
@@ -55,26 +47,21 @@ from mtsys.induce.stsg.split import Cut
 
 
 @inline
-def _uses(span: Any, dish: Dish) -> int:
-    return wide(span.upper == dish.key) + wide(span.lower == dish.key)
-
-
-@inline
 def _weigh(model: Restaurants, cut: Cut, outcomes: Outcomes, found: int, current: int) -> None:
-    """Equations 4 and 5, as if the current rules had left, and without the parent's normaliser, which all share."""
-    spans, now = outcomes.spans, outcomes.spans[current]
-    whole = upper_rule(cut, spans[UNALIGNED])
-    outcomes.log_weights[UNALIGNED] = log_weight(model, whole, -_uses(now, whole))
-    normaliser = log_normaliser(model, cut.lower_label, -wide(current != UNALIGNED))
+    """Give each of EXPAND's outcomes its log weight, by equation 4 or 5."""
+    spans = outcomes.spans
+    current_keys = spans[current].upper, spans[current].lower
+    outcomes.log_weights[UNALIGNED] = log_unaligned(model, upper_rule(cut, spans[UNALIGNED]), current_keys)
+    # The current upper rule is still in the counts, where it stands for equation 5's δ(c_p, c_v).
+    log_lower_denominator = log_denominator(model, cut.lower_label, -wide(current != UNALIGNED))
     for outcome in range(1, found):
-        upper, lower = upper_rule(cut, spans[outcome]), lower_rule(cut, spans[outcome])
-        of_upper = log_weight(model, upper, -_uses(now, upper))
-        of_lower = log_weight(model, lower, (upper.key == lower.key) - _uses(now, lower))
-        outcomes.log_weights[outcome] = of_upper + of_lower - normaliser
+        upper = upper_rule(cut, spans[outcome])
+        lower = lower_rule(cut, spans[outcome])
+        outcomes.log_weights[outcome] = log_aligned(model, upper, lower, current_keys, log_lower_denominator)
 
 
 @inline
-def _expand(pair: TreePair, base: Base, model: Restaurants, scratch: Scratch, outcomes: Outcomes, node: int) -> float:
+def expand(pair: TreePair, base: Base, model: Restaurants, scratch: Scratch, outcomes: Outcomes, node: int) -> float:
     """Draw a node's source span, or none: leave its rule whole (equation 4), or split it (equation 5)."""
     symbols, spans = scratch.symbols, outcomes.spans
     cut, count = cut_for(pair, scratch, node)
@@ -112,19 +99,6 @@ def weigh_outcomes(
     return found
 
 
-@inline
-def _log_weights(model: Restaurants, rules: tuple[Dish, Dish, Dish], kept: tuple[Dish, Dish, Dish]) -> float:
-    """Of a parent and two leaves, as if the kept rules had left. No normalisers, since a swap changes no label.
-
-    The parent has variables, so it equals no leaf.
-    """
-    parent, one, other = rules
-    like_one = wide(one.key == kept[1].key) + wide(one.key == kept[2].key)
-    like_other = wide(other.key == kept[1].key) + wide(other.key == kept[2].key)
-    of_parent, of_one = log_weight(model, parent, -wide(parent.key == kept[0].key)), log_weight(model, one, -like_one)
-    return of_parent + of_one + log_weight(model, other, wide(one.key == other.key) - like_other)
-
-
 @helper
 def _reseat(model: Restaurants, old: tuple[Dish, Dish, Dish], new: tuple[Dish, Dish, Dish]) -> None:
     for index in range(3):
@@ -133,7 +107,9 @@ def _reseat(model: Restaurants, old: tuple[Dish, Dish, Dish], new: tuple[Dish, D
 
 
 @inline
-def _swap(pair: TreePair, base: Base, model: Restaurants, scratch: Scratch, outcomes: Outcomes, parent: int) -> float:
+def swap_spans(
+    pair: TreePair, base: Base, model: Restaurants, scratch: Scratch, outcomes: Outcomes, parent: int
+) -> float:
     """Offer to exchange the spans of each two variables of a rule that have no variables of their own.
 
     A swap leaves the set of such pairs as it is, so visiting them in tree order is a valid Gibbs scan.
@@ -159,7 +135,7 @@ def _swap(pair: TreePair, base: Base, model: Restaurants, scratch: Scratch, outc
             kept, swapped = (at_parent, own_rule(pair, one), own_rule(pair, other)), (new_parent, new_one, new_other)
             for dish in swapped:
                 prefetch_count(model, dish.key)
-            before, after = _log_weights(model, kept, kept), _log_weights(model, swapped, kept)
+            before, after = log_swap_outcome(model, kept, kept), log_swap_outcome(model, swapped, kept)
             if prefer_second(outcomes.rng, before, after):
                 _reseat(model, kept, swapped)
                 exchange(pair.tree, one, other)
@@ -184,8 +160,8 @@ def sweep(
         pair = pair_at(data, order[visit])
         make_room(model.customers, 2 * (len(pair.tree) + len(pair.source) ** 2))
         for node in range(1, len(pair.tree)):
-            progress.change += _expand(pair, base, model, scratch, outcomes, node)
+            progress.change += expand(pair, base, model, scratch, outcomes, node)
         for node in range(len(pair.tree) if swap else 0):
             if pair.tree[node].size > 2 and starts_rule(pair.tree[node]):
-                progress.change += _swap(pair, base, model, scratch, outcomes, node)
+                progress.change += swap_spans(pair, base, model, scratch, outcomes, node)
         progress.visits += 1

@@ -7,8 +7,9 @@ import numpy as np
 from decoder.kernel.arrays import Array, record
 from decoder.kernel.jit import helper, inline, unsigned, wide
 from mtsys.induce.derivations import starts_rule
+from mtsys.induce.sampling.base import Base
 from mtsys.induce.sampling.restaurant import Dish, Restaurants, prefetch_count, prefetch_filter, seat
-from mtsys.induce.sampling.rule import WORD, Base, Bounds, Data, Scratch, TreePair, spell
+from mtsys.induce.sampling.rule import WORD, Bounds, Data, Scratch, TreePair, spell
 from mtsys.induce.stsg.leaves import LEAF
 from mtsys.induce.stsg.split import TOTALS, Cut, cut_at, hash_symbols, is_lower, two_bases, two_keys, weigh_words
 

@@ -1,6 +1,5 @@
 """The model's settings and base distributions, around the compiled moves."""
 
-import math
 from collections.abc import Sequence
 from functools import partial
 from typing import Literal
@@ -16,11 +15,13 @@ from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Derivations, Induction, implied_links
 from mtsys.induce.ghkm import GhkmSettings, frontier_derivations
 from mtsys.induce.inducer import Run
+from mtsys.induce.sampling.base import Base
 from mtsys.induce.sampling.chain import ChainSettings, run_chains
 from mtsys.induce.sampling.grammar import Concentration, GrammarSampler, Moves, Probability, run_moves
 from mtsys.induce.sampling.posterior import run_pooled_chains
-from mtsys.induce.sampling.rule import PRODUCTION, Base, Data, Scratch
+from mtsys.induce.sampling.rule import PRODUCTION, Data, Scratch
 from mtsys.induce.stsg.by_type import Block, batches_of, sweep_types
+from mtsys.induce.stsg.model import log_geometric_length, log_uniform_productions
 from mtsys.induce.stsg.moves import sweep
 from mtsys.induce.stsg.outcomes import Outcomes
 from mtsys.trees.binarise import parents_of
@@ -88,16 +89,14 @@ class StsgSampler(GrammarSampler):
         super().__init__(data, start.labels, hyperparameters, jobs)
 
     def make_base(self) -> Base:
-        """Equation 3: P(e | c) as each node's production and `p_expand`, and P(w | e) with a geometric length."""
+        """Set up equation 3 for the current hyperparameters. The informed base keeps the treebank's productions."""
         if self._settings.base == "uniform":
-            labels, p_child = np.count_nonzero(np.bincount(self.data.nodes.items["label"])), self.values["p_child"]
-            phrase = math.log(p_child) + (self._fan_out - 1) * math.log1p(-p_child) - self._fan_out * math.log(labels)
-            word = -math.log(len(self._corpus.target.words))
-            self.data.productions.items["log_prob"] = np.where(self._fan_out, phrase, word)
-        p_term = self.values["p_term"]
-        return Base.of(
-            self._corpus.source, self.values["p_expand"], lambda n: math.log(p_term) + n * math.log1p(-p_term)
-        )
+            labels = int(np.count_nonzero(np.bincount(self.data.nodes.items["label"])))
+            self.data.productions.items["log_prob"] = log_uniform_productions(
+                self._fan_out, self.values["p_child"], labels, len(self._corpus.target.words)
+            )
+        log_length = partial(log_geometric_length, self.values["p_term"])
+        return Base.of(self._corpus.source, self.values["p_expand"], log_length)
 
     def moves(self, rng: Array) -> Moves:
         work = Scratch.of(self.data), Outcomes.of(self.data, rng)
@@ -109,7 +108,8 @@ class StsgSampler(GrammarSampler):
             batches = self._batches.keep(np.isin(self._batches.items["sentence"], sentences, kind="table"))
             work = Scratch.of(self.data), Outcomes.of(self.data, rng), Block.of(batches)
             moves = partial(sweep_types, self.data, self.base, *work, batches)
-            change += run_moves(moves, model, np.random.default_rng(rng).permutation(batches.rows))[1]
+            _, change_by_type = run_moves(moves, model, np.random.default_rng(rng).permutation(batches.rows))
+            change += change_by_type
         return change
 
 

@@ -11,17 +11,15 @@ import numpy as np
 from decoder.kernel.arrays import Array, record
 from decoder.kernel.hashing import SEED, Hash
 from decoder.kernel.jit import inline, unsigned, wide
+from mtsys.induce.sampling.base import Base, Fragment, log_p0
 from mtsys.induce.sampling.rule import (
     NOTHING,
     WORD,
-    Base,
     Bounds,
-    Fragment,
     Scratch,
     TreePair,
     joined,
     key_of,
-    log_base_of,
     log_word,
     model1_sums,
     site_of,
@@ -101,7 +99,7 @@ def weigh_words(
             terminals += 1
         total = totals[index + 1]
         total.upper_log, total.lower_log, total.terminals = upper_log, lower_log, terminals
-    return log_base_of(base, cut.whole, whole_log, terminals)
+    return log_p0(base, cut.whole, whole_log, terminals)
 
 
 @inline
@@ -119,5 +117,5 @@ def two_bases(base: Base, cut: Cut, totals: Array, count: int, span: Any) -> tup
     """The same rules' log base probabilities."""
     before, after, whole = totals[unsigned(span.first)], totals[unsigned(span.end)], totals[unsigned(count)]
     terminals, upper_words = after.terminals - before.terminals, whole.upper_log - after.upper_log + before.upper_log
-    upper = log_base_of(base, cut.upper, upper_words, whole.terminals - terminals)
-    return upper, log_base_of(base, cut.lower, after.lower_log - before.lower_log, terminals)
+    upper = log_p0(base, cut.upper, upper_words, whole.terminals - terminals)
+    return upper, log_p0(base, cut.lower, after.lower_log - before.lower_log, terminals)

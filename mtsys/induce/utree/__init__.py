@@ -1,1 +1,1 @@
-"""Unsupervised binary trees for string-to-tree translation (Zhai, Zhang, Zhou and Zong 2013)."""
+"""Unsupervised binary trees for string-to-tree translation (Zhai et al. 2013). `model.py` states the model."""

@@ -16,18 +16,20 @@ import numpy as np
 from decoder.kernel.arrays import Array
 from decoder.kernel.hashing import make_room
 from decoder.kernel.jit import helper, inline, kernel, wide
-from mtsys.induce.derivations import starts_rule
+from mtsys.induce.derivations import starts_rule, target_span
+from mtsys.induce.sampling.base import Base
 from mtsys.induce.sampling.draws import prefer_second, uniform
 from mtsys.induce.sampling.grammar import Progress
-from mtsys.induce.sampling.restaurant import Dish, Restaurants, log_predictive, seat
-from mtsys.induce.sampling.rule import Base, Data, Scratch, TreePair, pair_at, prefetch_pairs, prefetched_rule
+from mtsys.induce.sampling.restaurant import Dish, Restaurants, seat
+from mtsys.induce.sampling.rule import Data, Scratch, TreePair, pair_at, prefetch_pairs, prefetched_rule
+from mtsys.induce.utree.model import NO_LABEL, log_rules
 from mtsys.induce.utree.trees import ROOT, Target, Targets, set_production, set_span, target_at
 from mtsys.trees.projection import Projection
 
 TWO_LEVEL_LEFT, TWO_LEVEL_RIGHT, ROTATE = range(3)
 
 _NO_NODE = _NO_NAME = -1
-_NO_RULE = Dish(np.uint64(0), _NO_NODE, 0.0)
+_NO_RULE = Dish(np.uint64(0), NO_LABEL, 0.0)
 
 
 class RotateWork(NamedTuple):
@@ -61,22 +63,27 @@ def _slide(pair: TreePair, origin: int, destination: int) -> None:
 
 @inline
 def _second_node(tree: Array, s: int, operator: int) -> int:
-    return _NO_NODE if operator == ROTATE else s + 1 if operator == TWO_LEVEL_LEFT else _right_child(tree, s)
+    if operator == ROTATE:
+        return _NO_NODE
+    return s + 1 if operator == TWO_LEVEL_LEFT else _right_child(tree, s)
 
 
 @helper
 def _move(pair: TreePair, target: Target, parent: int, s: int, operator: int) -> int:
     """Apply an operator, and return where the s-node now is."""
-    tree, t, rightward = pair.tree, _second_node(pair.tree, s, operator), s == parent + 1
-    target_start, target_end = wide(tree[parent].start), wide(tree[parent].end)
+    tree = pair.tree
+    t = _second_node(tree, s, operator)
+    rightward = s == parent + 1  # it is the left child now
+    target_start, target_end = target_span(tree[parent])
     # The places where the subtrees a, b, c and d meet.
     cuts = wide(tree[parent + 1].end), wide(tree[s + 1].end), wide(tree[s + 1 if t == _NO_NODE else t + 1].end)
     first, last = min(cuts), max(cuts)
     middle = cuts[0] + cuts[1] + cuts[2] - first - last
-    a, b = 2 * (first - target_start) - 1, 2 * (middle - first) - 1  # their numbers of nodes
+    nodes_in_a = 2 * (first - target_start) - 1
+    nodes_in_b = 2 * (middle - first) - 1
 
-    new_s = parent + 1 + a * rightward
-    new_t = new_s + 1 + (0 if operator == TWO_LEVEL_LEFT else b if rightward else a)
+    new_s = parent + 1 + nodes_in_a * rightward
+    new_t = new_s + 1 + (0 if operator == TWO_LEVEL_LEFT else nodes_in_b if rightward else nodes_in_a)
     if not rightward:
         _slide(pair, s, new_s)
     if t != _NO_NODE:
@@ -115,22 +122,8 @@ def _rules(
 @helper
 def _seat_all(model: Restaurants, rules: tuple[Dish, Dish, Dish], change: int) -> None:
     for dish in rules:
-        if dish.label != _NO_NODE:
+        if dish.label != NO_LABEL:
             seat(model, dish, change)
-
-
-@helper
-def _log_probability(model: Restaurants, rules: tuple[Dish, Dish, Dish]) -> float:
-    """Of the rules in turn, each with the earlier ones in its context."""
-    total = 0.0
-    for index in range(3):
-        same_rule = same_label = 0
-        for earlier in range(index):
-            same_rule += rules[earlier].key == rules[index].key
-            same_label += rules[earlier].label == rules[index].label
-        if rules[index].label != _NO_NODE:
-            total += log_predictive(model, rules[index], same_rule, same_label)
-    return total
 
 
 @inline
@@ -147,7 +140,7 @@ def _resample(
     s = _move(pair, target, parent, s, operator)
     moved = _rules(pair, base, model, work.scratch, top, s, operator)
     _seat_all(model, kept, -1)
-    before, after = _log_probability(model, kept), _log_probability(model, moved)
+    before, after = log_rules(model, kept), log_rules(model, moved)
     if prefer_second(work.rng, before, after):
         _seat_all(model, moved, 1)
         return after - before

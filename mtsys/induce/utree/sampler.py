@@ -14,12 +14,14 @@ from mtsys.corpus.trees import NODE
 from mtsys.induce.derivations import Induction
 from mtsys.induce.ghkm import Attachment
 from mtsys.induce.inducer import MAX_CLASSES, ClassCount, Run, WordClasses
+from mtsys.induce.sampling.base import Base
 from mtsys.induce.sampling.chain import ChainSettings, Iterations, Samples, run_chains
 from mtsys.induce.sampling.draws import new_rng
 from mtsys.induce.sampling.grammar import Concentration, GrammarSampler, Moves, Probability
-from mtsys.induce.sampling.rule import PRODUCTION, Base, Data, Scratch
+from mtsys.induce.sampling.rule import PRODUCTION, Data, Scratch
+from mtsys.induce.utree.model import label_names, log_poisson_length
 from mtsys.induce.utree.moves import ROTATE, TWO_LEVEL_LEFT, RotateWork, sweep
-from mtsys.induce.utree.trees import Targets, grow_random_trees, label_names, set_productions
+from mtsys.induce.utree.trees import Targets, grow_random_trees, set_productions
 from mtsys.trees.classes import induce_classes, target_tags
 from mtsys.trees.projection import Projection
 
@@ -74,7 +76,7 @@ class UtreeSampler(GrammarSampler):
     def make_base(self) -> Base:
         """Equation 4: P(frag | N) as each node's production and `p_expand`, and P(str | frag) from equation 5."""
         set_productions(self._targets, Projection.of(self._corpus.longest), self.data.nodes, self.data.productions)
-        return Base.of(self._corpus.source, self.values["p_expand"], lambda n: -1 - math.lgamma(n + 1))  # Poisson(1)
+        return Base.of(self._corpus.source, self.values["p_expand"], log_poisson_length)
 
     def moves(self, rng: Array) -> Moves:
         work = RotateWork(Scratch.of(self.data), Projection.of(self._corpus.longest), rng)

@@ -12,7 +12,8 @@ from mtsys.importers.corpus import read_corpus
 from mtsys.induce.inducer import Run
 from mtsys.induce.itg.trees import derivations_of, leaf_links, room_for_trees
 from mtsys.induce.mdl_itg.biparse import biparse
-from mtsys.induce.mdl_itg.rule_set import RULE, HashedText, as_itg, bits_per_symbol, grammar_symbols, rules_at
+from mtsys.induce.mdl_itg.model import bits_per_symbol, grammar_symbols
+from mtsys.induce.mdl_itg.rule_set import RULE, HashedText, as_itg, rules_at
 from mtsys.induce.mdl_itg.search import MdlSettings, induce_mdl_itg, normalised, sentence_pair_rules
 from mtsys.induce.mdl_itg.segment import SplitSearch, collect_biaffixes, segment, try_biaffixes
 from mtsys.machine.workers import Workers

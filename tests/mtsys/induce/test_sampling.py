@@ -11,7 +11,8 @@ from decoder.kernel.hashing import hash_rows
 from decoder.kernel.jit import kernel
 from mtsys.induce.ghkm import frontier_derivations
 from mtsys.induce.sampling import census, chain
-from mtsys.induce.sampling.restaurant import Dish, Restaurants, log_joint, log_predictive, seat
+from mtsys.induce.sampling.dirichlet_process import log_joint, log_predictive
+from mtsys.induce.sampling.restaurant import Dish, Restaurants, seat
 from mtsys.induce.sampling.slice import sample_concentration, sample_probability
 from mtsys.induce.stsg.sampler import StsgSampler, StsgSettings, induce_stsg
 from mtsys.machine.workers import Workers
