@@ -33,6 +33,7 @@ class AlignerTables(NamedTuple):
 
     @staticmethod
     def filled(pairs: int, columns: int, words: tuple[int, int], value: float) -> "AlignerTables":
+        """Make tables in which every entry has one value."""
         null = np.full(words[0], value), np.full(words[1], value)
         return AlignerTables(np.full((pairs, columns), value), null, np.full((2, 3, JUMPS), value))
 
@@ -50,7 +51,7 @@ class AlignerWork(NamedTuple):
 
 @inline
 def _pair_at(grid: Grid, cell: int, table: Array) -> int:
-    """Also starts to fetch the table's entry for a later cell."""
+    """Return the word pair in a cell, and start to fetch the table's entry for a later cell."""
     cells = grid.cells.items
     prefetch(table, cells[unsigned(min(cell + _LOOKAHEAD, len(cells) - 1))])
     return unsigned(cells[unsigned(cell)])
@@ -66,7 +67,8 @@ def _posteriors(grid: Grid, sentence: int, model: AlignerTables, work: AlignerWo
         of_source[i, len(target)] = model.null[0][word]
         for j in range(len(target)):
             pair = _pair_at(grid, first_cell + i * len(target) + j, model.pairs)
-            of_source[i, j], of_target[j, i] = model.pairs[pair, 0], model.pairs[pair, 1]
+            of_source[i, j] = model.pairs[pair, 0]
+            of_target[j, i] = model.pairs[pair, 1]
     for j, word in enumerate(target):
         of_target[j, len(source)] = model.null[1][word]
     for side in range(2):
@@ -82,13 +84,14 @@ def _posteriors(grid: Grid, sentence: int, model: AlignerTables, work: AlignerWo
 def expected_counts(
     grid: Grid, model: AlignerTables, work: AlignerWork, by_cell: Array, linked: tuple[Array, Array]
 ) -> None:
-    """Give each cell its expected count, in the columns of `AlignerTables.pairs`, and add those to its two tokens'."""
+    """Give each cell its expected count, in the columns of `AlignerTables.pairs`, and add it to its two tokens'."""
     by_source, by_target = work.trellises[0].posterior, work.trellises[1].posterior
     for sentence in range(len(grid.cells.starts) - 1):
         source_length, target_length = _posteriors(grid, sentence, model, work)
         linked_targets = linked[1][grid.target.starts[sentence] :]
         for i in range(source_length):
-            counts, total = by_cell[grid.cells.starts[sentence] + i * target_length :], 0.0
+            counts = by_cell[grid.cells.starts[sentence] + i * target_length :]
+            total = 0.0
             for j in range(target_length):
                 to_source, to_target = by_source[i, j], by_target[j, i]
                 if work.agree:
@@ -103,7 +106,7 @@ def expected_counts(
 
 @kernel
 def add_counts(grid: Grid, by_cell: Array, linked: tuple[Array, Array], counts: AlignerTables) -> None:
-    """Of `expected_counts`. What a token's links leave of 1 is the null word's."""
+    """Add up what `expected_counts` found. What a token's links leave of 1 goes to the null word."""
     for cell in range(len(by_cell)):
         pair = _pair_at(grid, cell, counts.pairs)
         counts.pairs[pair, 0] += by_cell[cell, 0]
@@ -116,11 +119,14 @@ def add_counts(grid: Grid, by_cell: Array, linked: tuple[Array, Array], counts: 
 
 @inline
 def _best_state(own: Array, other: Array, t: int, states: int, agree: bool) -> int:
-    best, least = UNLINKED, _LEAST_POSTERIOR if agree else own[t, states]
+    """Return the position that a word most likely links to, or UNLINKED if none is likely enough."""
+    best = UNLINKED
+    least = _LEAST_POSTERIOR if agree else own[t, states]
     for state in range(states):
         belief = (own[t, state] + other[state, t]) / 2 if agree else own[t, state]
         if belief > least:
-            best, least = state, belief
+            best = state
+            least = belief
     return best
 
 
@@ -138,7 +144,7 @@ def decode(grid: Grid, model: AlignerTables, work: AlignerWork, best: tuple[Arra
 
 @kernel
 def list_likely(grid: Grid, model: AlignerTables, work: AlignerWork, likely: Stack) -> None:
-    """The links that have some posterior, as the mean of the two directions'."""
+    """List the links whose posterior, as the mean of the two directions', is at least LEAST_LISTED."""
     by_source, by_target = work.trellises[0].posterior, work.trellises[1].posterior
     likely.fill.count = 0
     for sentence in range(len(grid.cells.starts) - 1):
@@ -148,4 +154,6 @@ def list_likely(grid: Grid, model: AlignerTables, work: AlignerWork, likely: Sta
                 mean = (by_source[i, j] + by_target[j, i]) / 2
                 if mean >= LEAST_LISTED:
                     link = likely.items[claim(likely, 1)]
-                    link.sentence, link.source, link.target, link.posterior = sentence, i, j, mean
+                    link.sentence = sentence
+                    link.source, link.target = i, j
+                    link.posterior = mean

@@ -28,6 +28,7 @@ class AlignerSettings(Settings):
     plain: bool = Field(default=False, description="Use the textbook models, with no agreement and no back-off.")
 
     def model1(self) -> "AlignerSettings":
+        """Return the settings that train plain Model 1 alone."""
         return AlignerSettings(model1_iterations=self.model1_iterations, hmm_iterations=0, plain=True)
 
 
@@ -48,6 +49,7 @@ class Words(NamedTuple):
         return Words(text.words, np.bincount(text.sentences.items, minlength=len(text.words)))
 
     def numbers_of(self, words: list[str]) -> Array:
+        """Return each word's number in this vocabulary, or -1 if it is unknown."""
         number = Vocabulary(self.spellings).get
         return np.array([number(word, _UNKNOWN) for word in words], np.int64)
 
@@ -61,12 +63,13 @@ class DirectionalModel(NamedTuple):
 
 
 def _joined(to_source: DirectionalModel, to_target: DirectionalModel) -> AlignerTables:
-    pairs, jumps = np.column_stack([to_source.pairs, to_target.pairs]), np.array([to_source.jumps, to_target.jumps])
+    pairs = np.column_stack([to_source.pairs, to_target.pairs])
+    jumps = np.array([to_source.jumps, to_target.jumps])
     return AlignerTables(pairs, (to_source.null, to_target.null), jumps)
 
 
 def _find(keys: Array, wanted: Array) -> tuple[Array, Array]:
-    """Where each wanted key is, and whether it is there at all."""
+    """Return where each wanted key is, and whether it is there at all."""
     order = np.argsort(keys)
     places = order[np.minimum(np.searchsorted(keys, wanted, sorter=order), len(keys) - 1)]
     return places, keys[places] == wanted
@@ -74,7 +77,7 @@ def _find(keys: Array, wanted: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Aligner:
-    """Each field that is a pair has the source's first."""
+    """A trained aligner. Each field that is a pair has the source's part first."""
 
     settings: AlignerSettings
     words: tuple[Words, Words]
@@ -83,12 +86,12 @@ class Aligner:
 
     @property
     def model(self) -> list[DirectionalModel]:
-        """The tables, side by side."""
+        """Return each direction's tables: first those that generate the source, and then the target."""
         pairs, null, jumps = self.tables
         return [DirectionalModel(pairs[:, side], null[side], jumps[side]) for side in range(2)]
 
     def pruned(self, entries: int) -> "Aligner":
-        """With at most so many word pairs: those that the tables expect to be linked most often, either way."""
+        """Keep at most so many word pairs: those that the tables expect to be linked most often, either way."""
         if len(self.pairs[0]) <= entries:
             return self
         expected = np.zeros(len(self.pairs[0]), np.float32)
@@ -102,6 +105,7 @@ class Aligner:
         return replace(self, pairs=(self.pairs[0][kept], self.pairs[1][kept]), tables=tables)
 
     def save(self, folder: Path) -> None:
+        """Store the settings, the vocabularies and the tables in a folder."""
         fields: dict[str, object] = {"settings": self.settings.model_dump()}
         for side, words, paired, direction in zip(_SIDES, self.words, self.pairs, self.model, strict=True):
             parts = {**words._asdict(), "paired": paired, **direction._asdict()}
@@ -110,18 +114,21 @@ class Aligner:
 
     @staticmethod
     def load(folder: Path) -> "Aligner":
+        """Open what `save` stored."""
         fields = _FORMAT.load(folder)
         with damage_reported(folder):
             source, target = (Words._make(fields[f"{side}_{name}"] for name in Words._fields) for side in _SIDES)
             to_source, to_target = (
                 DirectionalModel._make(fields[f"{side}_{name}"] for name in DirectionalModel._fields) for side in _SIDES
             )
-            settings, pairs = AlignerSettings(**fields["settings"]), (fields["source_paired"], fields["target_paired"])
+            settings = AlignerSettings(**fields["settings"])
+            pairs = fields["source_paired"], fields["target_paired"]
             return Aligner(settings, (source, target), pairs, _joined(to_source, to_target))
 
     def for_text(self, source: Text, target: Text, new: WordPairs) -> "Aligner":
-        """The same tables over another text's words and word pairs. No entry depends on the rest of that text."""
-        words, pairs = (Words.of(source), Words.of(target)), (new.source, new.target)
+        """Renumber the tables for another text's words and word pairs. No entry depends on the rest of that text."""
+        words = Words.of(source), Words.of(target)
+        pairs = new.source, new.target
         known = [own.numbers_of(other.spellings) for own, other in zip(self.words, words, strict=True)]
         keys = self.pairs[0].astype(np.int64) << 32 | self.pairs[1]
         places, seen = _find(keys, known[0][new.source] << 32 | known[1][new.target])
@@ -139,15 +146,17 @@ class Aligner:
     def _backed_off(
         self, side: int, words: tuple[Words, Words], known: list[Array], pairs: tuple[Array, Array]
     ) -> Array:
-        """What training would give each pair for a count of 0: its share of its prefixes' probability."""
-        prefixes, given = Vocabulary(), 1 - side
+        """Return what training would give each pair for a count of 0: its share of its prefixes' probability."""
+        prefixes = Vocabulary()
+        given = 1 - side
         old, new = (
             [np.array([prefixes[prefix_of(word)] for word in each.spellings], np.int64) for each in both]
             for both in (self.words, words)
         )
         prefix_counts = [np.bincount(old[n], self.words[n].counts, len(prefixes)) for n in range(2)]
         counts = [np.where(known[n] == _UNKNOWN, 0, self.words[n].counts[known[n]])[pairs[n]] for n in range(2)]
-        generated, condition = new[side][pairs[side]], new[given][pairs[given]]
+        generated = new[side][pairs[side]]
+        condition = new[given][pairs[given]]
 
         keys = old[side][self.pairs[side]] << 32 | old[given][self.pairs[given]]
         keys, prefix_pair = np.unique(keys, return_inverse=True)

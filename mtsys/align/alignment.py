@@ -34,14 +34,14 @@ class Alignment:
     jobs: int = 1
 
     def save(self, folder: Path) -> None:
-        """The links in full. Large word tables are pruned: they can then align new text, but no longer be `load`ed."""
+        """Store the links and the aligner. Large tables are pruned: they can then align new text, but not be loaded."""
         aligner = self.aligner.pruned(MOST_STORED_PAIRS)
         aligner.save(folder / ALIGNER)
         _FORMAT.save(folder, {"by_source": self.best[0], "by_target": self.best[1], "whole": aligner is self.aligner})
 
     @staticmethod
     def load(folder: Path, source: Text, target: Text) -> "Alignment | None":
-        """None if the tables were pruned. The grid is large and quick to make again, so it is not stored."""
+        """Open a stored alignment, or return None if its tables were pruned. The grid is quick to make again."""
         fields = _FORMAT.load(folder)
         if not fields["whole"]:
             return None
@@ -51,12 +51,13 @@ class Alignment:
 
     @staticmethod
     def load_links(folder: Path, method: Symmetrisation) -> Ragged:
+        """Read only the links of a stored alignment, and join their two directions."""
         fields = _FORMAT.load(folder)
         return symmetrise(fields["by_source"], fields["by_target"], method)
 
     @cached_property
     def posteriors(self) -> Ragged:
-        """Of the likelier links, as the mean of the two directions'."""
+        """Return the posteriors of the likelier links, as the mean of the two directions'."""
 
         def likely_links(rows: slice) -> Array:
             block = self.grid.part(rows)
@@ -69,19 +70,25 @@ class Alignment:
         return Ragged.cut(likely, np.bincount(likely["sentence"], minlength=self.grid.source.rows))
 
     def links(self, method: Symmetrisation = "grow-diag-final-and") -> Ragged:
+        """Join the two directions' links."""
         return symmetrise(*self.best, method)
 
     def cell_probabilities(self, side: int) -> tuple[Ragged, Array]:
-        """Of a source (0) or target (1) word: given the other word of each cell, and given the null word."""
-        cells, direction = self.grid.cells, self.aligner.model[side]
+        """Return a source (0) or target (1) word's probability given each cell's other word, and given no word."""
+        cells = self.grid.cells
+        direction = self.aligner.model[side]
         return Ragged(direction.pairs.astype(np.float32)[cells.items], cells.starts), direction.null
 
     def likeliest(self, links: Ragged) -> Ragged:
-        """The links that are the best of one of their words, and more likely than that both are unaligned."""
-        (source, target, cells), rows, model = self.grid, links.owners, self.aligner.model
+        """Keep the links that are the best of one of their words, and more likely than that both are unaligned."""
+        source, target, cells = self.grid
+        rows = links.owners
+        model = self.aligner.model
         i, j = links.items["source"], links.items["target"]
         pairs = cells.items[cells.starts[rows] + i * target.lengths[rows] + j]
-        scores, best, null = model[0].pairs[pairs] * model[1].pairs[pairs], [], 1.0
+        scores = model[0].pairs[pairs] * model[1].pairs[pairs]
+        best = []
+        null = 1.0
         for side, tokens in enumerate(linked_tokens(links, source, target)):
             highest = np.zeros(len(self.grid[side].items))
             np.maximum.at(highest, tokens, scores)
@@ -95,12 +102,13 @@ def _work(aligner: Aligner, block: Grid) -> AlignerWork:
 
 
 def align_pairs(aligner: Aligner, grid: Grid, jobs: int) -> Alignment:
-    """The aligner's tables must be numbered as the grid's word pairs are."""
+    """Find each word's best link. The aligner's tables must be numbered as the grid's word pairs are."""
     sides = grid.source, grid.target
     by_source, by_target = (Ragged(np.zeros(len(side.items), np.int16), side.starts) for side in sides)
 
     def link(rows: slice) -> None:
-        block, best = grid.part(rows), (by_source.part(rows).items, by_target.part(rows).items)
+        block = grid.part(rows)
+        best = by_source.part(rows).items, by_target.part(rows).items
         decode(block, aligner.tables, _work(aligner, block), best)
         release()
 
@@ -109,11 +117,12 @@ def align_pairs(aligner: Aligner, grid: Grid, jobs: int) -> Alignment:
 
 
 def align_text(aligner: Aligner, source: Text, target: Text, jobs: int = 1) -> Alignment:
-    """Of text that the aligner was not trained on."""
+    """Align text that the aligner was not trained on."""
     pairs = word_pairs(source.sentences, target.sentences, jobs)
     return align_pairs(aligner.for_text(source, target, pairs), pairs.grid, jobs)
 
 
 def format_posteriors(posteriors: Ragged) -> Iterator[str]:
+    """Yield a line for each pair, with each link written as `source-target:posterior`."""
     for row in range(posteriors.rows):
         yield " ".join(f"{i}-{j}:{posterior:.3f}" for _, i, j, posterior in posteriors.row(row).tolist())

@@ -31,7 +31,7 @@ _LANES = 4  # numbers in a vector instruction
 
 
 class _Transitions(NamedTuple):
-    """By state."""
+    """The jumps' probabilities in one sentence, by state."""
 
     first: Array  # the probability of the jump into the sentence
     scale: Array  # turns the weights of the jumps from this state into probabilities
@@ -41,7 +41,7 @@ class _Transitions(NamedTuple):
 
 
 class _Step(NamedTuple):
-    """For one observed word."""
+    """Scratch space for one observed word."""
 
     leaving: Array  # the forward probability times the state's scale, after a margin
     arriving: Array  # the emission times the backward probability, after a margin
@@ -69,7 +69,9 @@ class Trellis(NamedTuple):
 
 @helper
 def model1_posteriors(trellis: Trellis, observed: int, states: int) -> None:
-    emission, posterior = trellis.emission, trellis.posterior
+    """Give each observed word a posterior over the states and the null word, under Model 1."""
+    emission = trellis.emission
+    posterior = trellis.posterior
     for t in range(observed):
         total = posterior[t, states] = emission[t, states] * NULL_PROBABILITY / (1 - NULL_PROBABILITY) * states
         for state in range(states):
@@ -81,6 +83,7 @@ def model1_posteriors(trellis: Trellis, observed: int, states: int) -> None:
 
 @inline
 def _bucket(distance: int) -> int:
+    """Return the column of the jump table for a jump of this distance."""
     return min(max(distance, -MAX_JUMP), MAX_JUMP) + MAX_JUMP
 
 
@@ -99,6 +102,7 @@ def _add_windows(sums: Array, count: int, weights: Array, values: Array) -> None
 
 @inline
 def _set_transitions(transitions: _Transitions, jumps: Array, states: int) -> None:
+    """Normalise the jumps' weights for a sentence of this many states."""
     first, scale, far_left, far_right, near_reversed = transitions
     total = 0.0
     for state in range(states):
@@ -109,7 +113,8 @@ def _set_transitions(transitions: _Transitions, jumps: Array, states: int) -> No
         first[state] *= (1 - NULL_PROBABILITY) / total
 
     for state in range(states):
-        leftmost, rightmost = _bucket(-state), _bucket(states - 1 - state)
+        leftmost = _bucket(-state)
+        rightmost = _bucket(states - 1 - state)
         total = 0.0
         for jump in range(leftmost, rightmost + 1):
             total += jumps[NEXT, jump]
@@ -122,9 +127,10 @@ def _set_transitions(transitions: _Transitions, jumps: Array, states: int) -> No
 
 @inline
 def _forward(trellis: Trellis, observed: int, states: int) -> None:
-    """Leaves in `posterior` the forward probability of emitting from each state, and the null word's emission."""
+    """Make the forward pass. Leave in `posterior` the probability of emitting from each state, and the null word's."""
     emission, posterior, forward, _, scale, transitions, step = trellis
-    leaving, sums = step.leaving[_MARGIN:], step.sums
+    leaving = step.leaving[_MARGIN:]
+    sums = step.sums
     for state in range(states + 1):
         forward[0, state] = state == states
     for t in range(observed):
@@ -153,7 +159,10 @@ def _forward(trellis: Trellis, observed: int, states: int) -> None:
 
 @inline
 def _leave_sentence(trellis: Trellis, jumps: Array, jump_counts: Array, observed: int, states: int) -> None:
-    forward, backward, total = trellis.forward, trellis.backward, 0.0
+    """Start the backward probabilities with the jump out of the sentence, and count that jump."""
+    forward = trellis.forward
+    backward = trellis.backward
+    total = 0.0
     for state in range(states + 1):
         backward[state] = jumps[LAST, _bucket(states - state if state < states else states + 1)]
         total += backward[state] * forward[observed, state]
@@ -166,16 +175,21 @@ def _leave_sentence(trellis: Trellis, jumps: Array, jump_counts: Array, observed
 @inline
 def _sum_next_jumps(transitions: _Transitions, step: _Step, jumps: Array, jump_counts: Array, states: int) -> None:
     """Add to each state's sum the jumps that leave it, and count their expected use."""
-    leaving, arriving, sums = step.leaving[_MARGIN:], step.arriving[_MARGIN:], step.sums
+    leaving = step.leaving[_MARGIN:]
+    arriving = step.arriving[_MARGIN:]
+    sums = step.sums
     _add_windows(sums, states, jumps[NEXT, _FAR_LEFT + 1 :], step.arriving)
     for first in range(0, states, _NEAR):
         _add_windows(step.near_usage, _NEAR, leaving[first:], step.arriving[first:])
     on_left = on_right = used_left = used_right = 0.0
     for left in range(states - MAX_JUMP):
         right = unsigned(states - 1 - left)
-        on_left, on_right = on_left + arriving[left], on_right + arriving[right]
-        going_left, going_right = left + MAX_JUMP, right - unsigned(MAX_JUMP)  # the states just far enough from those
-        leftward, rightward = on_left * transitions.far_left[going_left], on_right * transitions.far_right[going_right]
+        on_left = on_left + arriving[left]
+        on_right = on_right + arriving[right]
+        going_left = left + MAX_JUMP  # the state from which a jump to `left` is just far
+        going_right = right - unsigned(MAX_JUMP)
+        leftward = on_left * transitions.far_left[going_left]
+        rightward = on_right * transitions.far_right[going_right]
         sums[going_left] += leftward
         sums[going_right] += rightward
         used_left += leaving[going_left] * leftward
@@ -186,18 +200,25 @@ def _sum_next_jumps(transitions: _Transitions, step: _Step, jumps: Array, jump_c
 
 @inline
 def _backward(trellis: Trellis, jumps: Array, jump_counts: Array, observed: int, states: int) -> None:
+    """Make the backward pass, which finishes the posteriors and counts the expected jumps."""
     emission, posterior, forward, backward, scale, transitions, step = trellis
-    leaving, arriving, sums = step.leaving[_MARGIN:], step.arriving[_MARGIN:], step.sums
+    leaving = step.leaving[_MARGIN:]
+    arriving = step.arriving[_MARGIN:]
+    sums = step.sums
     for t in range(observed - 1, -1, -1):
-        inverse, before_sentence = scale[t], forward[t, states]
+        inverse = scale[t]
+        before_sentence = forward[t, states]
         for state in range(states):
             posterior[t, state] *= backward[state] * inverse
             arriving[state] = emission[t, state] * (backward[state] * inverse)
         for state in range(states):
-            leaving[state], sums[state] = forward[t, state] * transitions.scale[state], 0.0
+            leaving[state] = forward[t, state] * transitions.scale[state]
+            sums[state] = 0.0
         _sum_next_jumps(transitions, step, jumps, jump_counts, states)
 
-        stay, entering, entering_far = posterior[t, states] * inverse, 0.0, 0.0
+        stay = posterior[t, states] * inverse
+        entering = 0.0
+        entering_far = 0.0
         null = before_sentence * backward[states]
         for state in range(states):
             null += forward[t, state] * backward[state]
@@ -217,7 +238,7 @@ def _backward(trellis: Trellis, jumps: Array, jump_counts: Array, observed: int,
 
 @helper
 def hmm_posteriors(trellis: Trellis, jumps: Array, jump_counts: Array, observed: int, states: int) -> None:
-    """Forward-backward, scaled at each position. Adds the expected jumps to `jump_counts`."""
+    """Run forward-backward, scaled at each position, and add the expected jumps to `jump_counts`."""
     step = trellis.step
     for position in range(states + 2 * JUMPS):
         step.leaving[position] = step.arriving[position] = step.sums[position] = step.near_usage[position] = 0.0

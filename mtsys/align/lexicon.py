@@ -32,7 +32,7 @@ _PAIRS_A_TASK = 1 << 20
 
 
 def prefix_of(word: str) -> str:
-    """Lower case and without the accents of European scripts, so that cognates match."""
+    """Return a word's first letters, in lower case and without European accents, so that cognates match."""
     letters = unicodedata.normalize("NFD", word.casefold())
     return unicodedata.normalize("NFC", "".join(c for c in letters if not "\u0300" <= c <= "\u036f"))[:PREFIX_LENGTH]
 
@@ -73,8 +73,12 @@ def _smooth(
     together: Array,
     table: Array,
 ) -> None:
-    """A family is the source words with one prefix. `together` is scratch, for its counts with each target prefix."""
-    (source, target), last = sides, counts.shape[1] - 1
+    """Compute P(f | e) in both directions, one family at a time.
+
+    A family is the source words with one prefix. `together` is scratch space, for its counts with each target prefix.
+    """
+    source, target = sides
+    last = counts.shape[1] - 1
     for family in range(len(families.starts) - 1):
         for word in items_of(families, family):
             for pair in range(starts[word], starts[word + 1]):
@@ -83,10 +87,12 @@ def _smooth(
                 together[prefix, 1] += counts[pair, last]
         for word in items_of(families, family):
             for pair in range(starts[word], starts[word + 1]):
-                words, prefixes = (word, target.word[pair]), (source.prefix[word], target.prefix[target.word[pair]])
+                words = word, target.word[pair]
+                prefixes = source.prefix[word], target.prefix[target.word[pair]]
                 cognate = COGNATE * (prefixes[0] == prefixes[1])
                 for side in range(2):
-                    generated, given = sides[side], totals[1 - side]
+                    generated = sides[side]
+                    given = totals[1 - side]
                     by_prefix = together[prefixes[1], side] + cognate + PRIOR * generated.uniform
                     by_prefix /= given.by_prefix[prefixes[1 - side]] + PRIOR
                     smoothed = counts[pair, min(side, last)] + BACK_OFF * by_prefix * generated.share[words[side]]
@@ -109,7 +115,8 @@ class Lexicon:
             return _Side(paired, prefix, share, 1 / len(np.unique(prefix)))
 
         self._sides = side_of(source, pairs.source), side_of(target, pairs.target)
-        self._starts, self._jobs = pairs.starts, jobs
+        self._starts = pairs.starts
+        self._jobs = jobs
         source_prefix, target_prefix = (side.prefix[side.word] for side in self._sides)
         self._has_cognate = np.bincount(source_prefix[source_prefix == target_prefix], minlength=len(prefixes)) > 0
 
@@ -119,7 +126,7 @@ class Lexicon:
         self._tasks = [families.part(run) for run in even_runs(np.append(0, np.cumsum(sizes)), _PAIRS_A_TASK)]
 
     def _totals(self, counts: Array, side: int) -> _Totals:
-        """Of the words on `side`, in the direction that generates the other side from them."""
+        """Add up the counts of the words on `side`, in the direction that generates the other side from them."""
         given = self._sides[side]
         by_word = np.zeros(len(given.prefix))
         _add_by_word(counts, min(1 - side, counts.shape[1] - 1), given.word, by_word)
@@ -127,10 +134,12 @@ class Lexicon:
         return _Totals(by_word, by_prefix + COGNATE * self._has_cognate)
 
     def set_relative_frequencies(self, counts: Array, table: Array) -> None:
+        """Fill the table as the textbook M-step does, with c(f, e) / c(e)."""
         for side in range(2):
             _divide(counts, side, self._sides[1 - side].word, self._totals(counts, 1 - side).by_word, table)
 
     def set_smoothed(self, counts: Array, table: Array) -> None:
+        """Fill the table with probabilities that back off to the prefixes."""
         of_source, of_target = ordered_map(lambda side: self._totals(counts, side), range(2), self._jobs)
 
         def smooth(families: Ragged) -> None:

@@ -35,7 +35,7 @@ class Grid(NamedTuple):
         return Grid._make(each.part(rows) for each in self)
 
     def blocks(self) -> list[slice]:
-        """Runs of sentences with about as many cells each. They do not depend on the number of threads."""
+        """Cut the sentences into runs with about as many cells each, which do not depend on the number of threads."""
         return even_runs(self.cells.starts, _CELLS_A_BLOCK)
 
 
@@ -47,7 +47,7 @@ class WordPairs(NamedTuple):
 
 
 def even_runs(starts: Array, size: int) -> list[slice]:
-    """Cuts the rows that begin at `starts` into runs of about `size` items."""
+    """Cut the rows that begin at `starts` into runs of about `size` items."""
     firsts = np.unique(starts[:-1] // size, return_index=True)[1].tolist()
     return [slice(first, end) for first, end in pairwise([*firsts, len(starts) - 1])]
 
@@ -66,7 +66,8 @@ def _rank_partners(grid: Grid, uses: Ragged, sentence_of: Array, last_met: Array
             first_cell = grid.cells.starts[sentence] + (token - grid.source.starts[sentence]) * len(targets)
             for j, target in enumerate(targets):
                 if last_met[target] != word:
-                    last_met[target], rank[target] = word, found
+                    last_met[target] = word
+                    rank[target] = found
                     found += 1
                 grid.cells.items[first_cell + j] = rank[target]
         partners[word] = found
@@ -85,11 +86,12 @@ def _number_pairs(grid: Grid, starts: Array, target_of: Array) -> None:
 
 
 def word_pairs(source: Ragged, target: Ragged, jobs: int = 1, spill: Spill = IN_MEMORY) -> WordPairs:
-    """The cells take as much memory as the word tables, but are read in order. So they may be spilled."""
+    """Number the word pairs. The cells are as large as the word tables, but are read in order, so may go to disk."""
     sizes = source.lengths * target.lengths
     grid = Grid(source, target, Ragged.cut(np.zeros(sizes.sum(), np.int32), sizes))
     uses = Ragged.cut(np.argsort(source.items, kind="stable"), np.bincount(source.items))
-    sentence_of, target_words = source.owners, target.items.max() + 1
+    sentence_of = source.owners
+    target_words = target.items.max() + 1
 
     def count_partners(words: slice) -> Array:
         some = uses.part(words)

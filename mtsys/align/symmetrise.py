@@ -52,7 +52,8 @@ def _symmetrise(
     by_source: Ragged, by_target: Ragged, grow: bool, linked: Array, covered: Array, links: Stack, starts: Array
 ) -> None:
     for sentence in range(len(by_source.starts) - 1):
-        target_of, source_of = items_of(by_source, sentence), items_of(by_target, sentence)
+        target_of = items_of(by_source, sentence)
+        source_of = items_of(by_target, sentence)
         for i, j in enumerate(target_of):
             if j != UNLINKED and source_of[j] == i:
                 _link(linked, covered, i, j)
@@ -63,15 +64,18 @@ def _symmetrise(
             for j in range(len(source_of) if covered[0, i] else 0):
                 if linked[i, j]:
                     link = links.items[claim(links, 1)]
-                    link.source, link.target, link.sure = i, j, True
+                    link.source, link.target = i, j
+                    link.sure = True
                     linked[i, j] = covered[0, i] = covered[1, j] = False
         starts[sentence + 1] = links.fill.count
 
 
 def symmetrise(by_source: Ragged, by_target: Ragged, method: Symmetrisation) -> Ragged:
-    """The arguments give, for each word of one side, its position on the other or UNLINKED."""
+    """Join two directions' links. Each gives, for every word of one side, its position on the other or UNLINKED."""
     longest = max(by_source.lengths.max(), by_target.lengths.max())
-    links, starts = Stack.of(LINK, len(by_source.items) + len(by_target.items)), np.zeros_like(by_source.starts)
-    linked, covered = np.zeros((longest, longest), bool), np.zeros((2, longest), bool)
+    links = Stack.of(LINK, len(by_source.items) + len(by_target.items))
+    starts = np.zeros_like(by_source.starts)
+    linked = np.zeros((longest, longest), bool)
+    covered = np.zeros((2, longest), bool)
     _symmetrise(by_source, by_target, method == "grow-diag-final-and", linked, covered, links, starts)
     return Ragged(links.used, starts)

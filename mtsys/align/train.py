@@ -20,14 +20,16 @@ _USUAL = AlignerSettings()
 
 
 def _count_block(model: AlignerTables, hmm: bool, agree: bool, block: Grid) -> tuple[Array, tuple[Array, Array], Array]:
-    """The expected counts of a block's cells, of its tokens' links, and of the jumps."""
-    work, by_cell = AlignerWork.of(block, hmm, agree), np.empty((len(block.cells.items), 1 if agree else 2))
+    """Return the expected counts of a block's cells, of its tokens' links, and of the jumps."""
+    work = AlignerWork.of(block, hmm, agree)
+    by_cell = np.empty((len(block.cells.items), 1 if agree else 2))
     linked = np.zeros(len(block.source.items)), np.zeros(len(block.target.items))
     expected_counts(block, model, work, by_cell, linked)
     return by_cell, linked, work.jump_counts
 
 
 def _count(blocks: list[Grid], model: AlignerTables, hmm: bool, agree: bool, counts: AlignerTables, jobs: int) -> None:
+    """Take the E-step: fill `counts` from all the blocks."""
     for table in (counts.pairs, *counts.null, counts.jumps):
         table.fill(0)
     counted = ordered_map(partial(_count_block, model, hmm, agree), blocks, jobs, ahead=2)
@@ -38,6 +40,7 @@ def _count(blocks: list[Grid], model: AlignerTables, hmm: bool, agree: bool, cou
 
 
 def _maximise(counts: AlignerTables, lexicon: Lexicon, plain: bool, model: AlignerTables) -> None:
+    """Take the M-step: set the model's word tables, null word and jumps from the counts."""
     (lexicon.set_relative_frequencies if plain else lexicon.set_smoothed)(counts.pairs, model.pairs)
     for null, null_counts in zip(model.null, counts.null, strict=True):
         null[:] = (null_counts + 1e-3) / (null_counts.sum() + 1)
@@ -46,7 +49,8 @@ def _maximise(counts: AlignerTables, lexicon: Lexicon, plain: bool, model: Align
 
 
 def _estimate(pairs: WordPairs, source: Text, target: Text, settings: AlignerSettings, jobs: int) -> AlignerTables:
-    lexicon, words = Lexicon(pairs, source, target, jobs), (len(source.words), len(target.words))
+    lexicon = Lexicon(pairs, source, target, jobs)
+    words = len(source.words), len(target.words)
     model = AlignerTables.filled(len(pairs.source), 2, words, 1.0)
     counts = AlignerTables.filled(len(pairs.source), 2 if settings.plain else 1, words, 0.0)
     blocks = [pairs.grid.part(rows) for rows in pairs.grid.blocks()]
@@ -60,7 +64,7 @@ def _estimate(pairs: WordPairs, source: Text, target: Text, settings: AlignerSet
 def train_aligner(
     source: Text, target: Text, settings: AlignerSettings = _USUAL, jobs: int = 1, spill: Spill = IN_MEMORY
 ) -> Alignment:
-    """Returns the alignment of the training text, which holds the aligner."""
+    """Train an aligner, and return its alignment of the training text, which also holds the aligner."""
     pairs = word_pairs(source.sentences, target.sentences, jobs, spill)
     tables = _estimate(pairs, source, target, settings, jobs)
     aligner = Aligner(settings, (Words.of(source), Words.of(target)), (pairs.source, pairs.target), tables)

@@ -29,7 +29,9 @@ from mtsys.corpus.trees import TOP_NAME, Trees
 Derivations = Trees
 Trace = list[dict[str, float]]
 
-_DERIVATIONS, _ITG, _INDUCTION = Format("derivations", 1), Format("itg", 1), Format("induction", 1)
+_DERIVATIONS = Format("derivations", 1)
+_ITG = Format("itg", 1)
+_INDUCTION = Format("induction", 1)
 
 
 ONE_LABEL = [ANY_NAME, TOP_NAME, "X"]  # the labels of a grammar with a single nonterminal
@@ -49,25 +51,28 @@ class Itg(NamedTuple):
 
 
 def without_spare_room(nodes: Ragged) -> Ragged:
-    """Samplers give each tree a row as long as it could ever grow."""
+    """Cut each row down to its tree. Samplers give a tree a row as long as it could ever grow."""
     return Ragged.gather(nodes.items, nodes.starts[:-1], nodes.items["size"][nodes.starts[:-1]])
 
 
 def without_nodes(trees: Ragged, unwanted: Array) -> Ragged:
-    """The trees less some whole subtrees, whose nodes must all be marked."""
-    before, positions, kept = np.append(0, np.cumsum(~unwanted)), np.flatnonzero(~unwanted), trees.keep(~unwanted)
+    """Return the trees without some whole subtrees, whose nodes must all be marked as unwanted."""
+    before = np.append(0, np.cumsum(~unwanted))
+    positions = np.flatnonzero(~unwanted)
+    kept = trees.keep(~unwanted)
     kept.items["size"] = before[positions + kept.items["size"]] - before[positions]
     return kept
 
 
 def without_spans(derivations: Derivations) -> Trees:
-    """The trees alone, as a parser would give them."""
+    """Return the trees alone, as a parser would give them."""
     nodes = derivations.nodes.items.copy()
     nodes["low"] = nodes["high"] = 0
     return Trees(derivations.labels, Ragged(nodes, derivations.nodes.starts))
 
 
 def save_derivations(derivations: Derivations, folder: Path) -> None:
+    """Store the derivations, so that the folder is either whole or absent."""
     with atomic(folder) as scratch:
         _DERIVATIONS.save(scratch, vars(derivations))
 
@@ -96,6 +101,7 @@ class Induction:
     grammars: Sequence[Itg] = ()  # of an inducer that estimates its own: one for each iteration
 
     def save(self, folder: Path) -> None:
+        """Store the samples, the grammars, the links and the traces in a folder."""
         for number, sample in enumerate(self.samples):
             save_derivations(sample, folder / f"sample{number}")
         if self.heuristic:
@@ -107,6 +113,7 @@ class Induction:
 
     @staticmethod
     def load(folder: Path) -> "Induction":
+        """Open what `save` stored. The samples stay on disk until they are used."""
         fields = _INDUCTION.load(folder)
         samples = StoredDerivations([folder / f"sample{number}" for number in range(fields["samples"])])
         heuristic = Derivations(**_DERIVATIONS.load(folder / "heuristic")) if (folder / "heuristic").exists() else None
@@ -115,7 +122,7 @@ class Induction:
 
 
 def tree_of(derivations: Derivations, row: int, words: Sequence[str]) -> Tree:
-    """One derivation over its target words, for showing."""
+    """Build one pair's derivation over its target words, as a nested tree that can be shown."""
     path: list[tuple[Tree, int]] = [(Tree(""), len(words) + 1)]
     waiting = derivations.nodes.row(row).tolist()[::-1]
     for position, word in enumerate(words):
@@ -147,6 +154,7 @@ def target_span(node: Any) -> tuple[int, int]:
 
 @inline
 def starts_rule(node: Any) -> bool:
+    """Tell whether a node has a source span, and so is the root of a rule."""
     return node.low < node.high
 
 
@@ -163,7 +171,10 @@ def _find_owners(nodes: Ragged, source: Ragged, target: Ragged, source_owner: Ar
 
 
 def word_owners(derivations: Derivations, corpus: Corpus) -> tuple[Array, Array]:
-    """The node whose rule has each source token, and each target token; -1 and -2 in a pair with no derivation."""
+    """Find the node whose rule has each source token, and each target token.
+
+    In a pair with no derivation they are -1 and -2, so that no two words seem to share a rule.
+    """
     source, target = corpus.source.sentences, corpus.target.sentences
     source_owner, target_owner = np.full(len(source.items), -1), np.full(len(target.items), -2)
     _find_owners(derivations.nodes, source, target, source_owner, target_owner)
@@ -171,7 +182,7 @@ def word_owners(derivations: Derivations, corpus: Corpus) -> tuple[Array, Array]
 
 
 def implied_links(derivations: Derivations, corpus: Corpus) -> Ragged:
-    """Links each source word to every target word of its rule. A pair with no derivation keeps the corpus's links."""
+    """Link each source word to every target word of its rule. A pair with no derivation keeps the corpus's links."""
     source, target = corpus.source.sentences, corpus.target.sentences
     source_owner, target_owner = word_owners(derivations, corpus)
     by_owner = np.argsort(target_owner, kind="stable")
@@ -183,7 +194,7 @@ def implied_links(derivations: Derivations, corpus: Corpus) -> Ragged:
 
 
 def with_links_of_underived(columns: Array, derivations: Derivations, corpus: Corpus) -> Ragged:
-    """The links in the columns, and the corpus's own for the pairs that have no derivation."""
+    """Return the links in the columns, with the corpus's own for the pairs that have no derivation."""
     if corpus.links:
         kept = corpus.links.keep(derivations.nodes.lengths[corpus.links.owners] == 0)
         columns = np.hstack([columns, link_columns(kept)])

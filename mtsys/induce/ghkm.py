@@ -41,13 +41,16 @@ def _mark_frontiers(nodes: Ragged, links: Ragged, lengths: Array, lowest: bool, 
 
 
 def frontier_derivations(corpus: Corpus, settings: GhkmSettings) -> Derivations:
+    """Binarise the trees if the settings say so, and give each frontier node the source span of its links."""
     assert corpus.trees and corpus.links
-    trees, lengths = binarise(corpus.trees, settings.binarise), corpus.source.sentences.lengths
+    trees = binarise(corpus.trees, settings.binarise)
+    lengths = corpus.source.sentences.lengths
     nodes = Ragged(trees.nodes.items.copy(), trees.nodes.starts)
     _mark_frontiers(nodes, corpus.links, lengths, settings.attach == "lowest", Projection.of(corpus.longest))
     return Derivations(trees.labels, nodes)
 
 
 def induce_ghkm(corpus: Corpus, settings: GhkmSettings, run: Run) -> Induction:
+    """Return the one derivation of each pair that its tree and its links fix."""
     assert corpus.links
     return Induction([frontier_derivations(corpus, settings)], corpus.links)

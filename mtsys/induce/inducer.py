@@ -28,17 +28,17 @@ class InducerSettings(Settings):
     """An inducer's options, and what it must be handed under them."""
 
     def aligner(self, usual: AlignerSettings) -> AlignerSettings | None:
-        """The aligner whose tables or posteriors it reads, given the system's own; None if links are enough."""
+        """Choose the aligner whose tables or posteriors it reads, given the system's own, or None if links will do."""
         return None
 
     @property
     def most_samples(self) -> int:
-        """How many derivations of the corpus it may keep."""
+        """Return how many derivations of the corpus it may keep."""
         return 1
 
     @property
     def uses_tags(self) -> bool:
-        """From a tag file, or else from the trees."""
+        """Tell whether it reads part-of-speech tags, from a tag file or else from the trees."""
         return False
 
 

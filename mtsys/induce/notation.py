@@ -28,8 +28,9 @@ _KEEP = "="  # before a label, so that the reader of trees takes nothing in it f
 
 
 def format_derivations(derivations: Derivations, target: Text) -> Iterator[str]:
-    """A line for each pair, which is empty if it has no derivation."""
-    nodes, labels = derivations.nodes.items.copy(), Vocabulary()
+    """Yield a line for each pair, which is empty if the pair has no derivation."""
+    nodes = derivations.nodes.items.copy()
+    labels = Vocabulary()
     nodes["label"] = [
         labels[derivations.labels[label] + (f"@{source_start}:{source_end}" if source_start < source_end else "")]
         for label, source_start, source_end in nodes[["label", "low", "high"]].tolist()
@@ -38,7 +39,7 @@ def format_derivations(derivations: Derivations, target: Text) -> Iterator[str]:
 
 
 def _fault(nodes: Array) -> str | None:
-    """In one derivation's spans."""
+    """Describe the first span of one derivation that does not nest properly, if there is one."""
     path: list[tuple[int, int, int, list[range]]] = []  # each open rule's last node, span, and variables' spans
     for number, (size, source_start, source_end) in enumerate(nodes[["size", "low", "high"]].tolist()):
         if not source_start and not source_end:
@@ -60,14 +61,16 @@ def parse_derivations(path: Path, lines: Sequence[str], pairs: tuple[Text, Text]
     """Read one derivation for each of the pairs, whose targets come from `text_path`."""
     marked = [_LABEL.sub(_KEEP, _ROOT_SPAN.sub(r"\1", line)) for line in lines]
     parsed = parse_brackets(path, marked)
-    labels, meanings = Vocabulary(parsed.labels[: TOP + 1]), []
+    labels = Vocabulary(parsed.labels[: TOP + 1])
+    meanings = []
     for written in (label.removeprefix(_KEEP) for label in parsed.labels):
         match = _SPAN.fullmatch(written)
         meanings.append((labels[match[1]], int(match[2]), int(match[3])) if match else (labels[written], 0, 0))
     nodes = parsed.nodes.items
     nodes["label"], nodes["low"], nodes["high"] = np.array(meanings)[nodes["label"]].T
     trees = fit_trees(path, parsed, pairs[1], text_path)
-    nodes, derived = trees.nodes.items, np.flatnonzero(trees.nodes.lengths)
+    nodes = trees.nodes.items
+    derived = np.flatnonzero(trees.nodes.lengths)
     if not nodes["high"].any() and not any(map(_ROOT_SPAN.search, lines)):
         raise UserError(f"{name_of(path)} has no source spans. Write them as (NP@0:2 ...), or give it as trees.")
     nodes["high"][trees.nodes.starts[derived]] = [len(pairs[0][row]) for row in derived]

@@ -40,12 +40,13 @@ class UstsgSettings(InducerSettings):
 
 
 def _own_run(run: Run, number: int, model: str) -> Run:
+    """Give one chain of one round a folder and a seed of its own."""
     seed = int(np.random.default_rng([run.seed, number]).integers(1 << 31))
     return run._replace(folder=run.folder / f"{model}{number}", seed=seed)
 
 
 def induce_ustsg(corpus: Corpus, settings: UstsgSettings, run: Run) -> Induction:
-    """A sample from each round. Each chain has its own checkpoint, so a stopped run goes on where it was."""
+    """Keep a sample from each round. Each chain has its own checkpoint, so a stopped run goes on where it was."""
     corpus = replace(corpus, tags=induce_classes(corpus.target, settings.class_count))
     for_trees = UtreeSettings(iterations=_TREE_ITERATIONS, samples=1, shards=settings.shards)
     for_links = StsgSettings(iterations=settings.iterations, shards=settings.shards)

@@ -33,17 +33,19 @@ def _decimals(values: Array) -> _Decimals:
 
 
 def as_written(values: Array) -> Array:
-    """The numbers that a reader of the ARPA file would get."""
+    """Round numbers to what a reader of the ARPA file would get."""
     digits, places = _decimals(values)
     return (digits / _POWERS_OF_TEN[places]).astype(np.float32)
 
 
 @inline
 def _put_number(numbers: _Decimals, index: int, out: Array, size: int) -> int:
-    """Adds it to the first `size` bytes of `out`, with no zeros at its end, and gives the new size."""
-    digits, places = abs(numbers.digits[index]), numbers.places[index]
+    """Write a number after the first `size` bytes of `out`, with no zeros at its end, and return the new size."""
+    digits = abs(numbers.digits[index])
+    places = numbers.places[index]
     while places and digits % 10 == 0:
-        digits, places = digits // 10, places - 1
+        digits = digits // 10
+        places -= 1
     if numbers.digits[index] < 0:
         out[size] = _MINUS
         size += 1
@@ -56,13 +58,14 @@ def _put_number(numbers: _Decimals, index: int, out: Array, size: int) -> int:
         if position == point:
             out[unsigned(position)] = _POINT
         else:
-            out[unsigned(position)], digits = _ZERO + digits % 10, digits // 10
+            out[unsigned(position)] = _ZERO + digits % 10
+            digits = digits // 10
     return end
 
 
 @kernel
 def _put_lines(words: Array, letters: Ragged, log_probs: _Decimals, backoffs: _Decimals, out: Array) -> int:
-    """The highest order has no back-offs. Gives the number of bytes."""
+    """Write a line for each n-gram, and return the number of bytes. The highest order has no back-offs."""
     size = 0
     for line in range(len(words)):
         size = _put_number(log_probs, line, out, size)
@@ -84,7 +87,7 @@ def _put_lines(words: Array, letters: Ragged, log_probs: _Decimals, backoffs: _D
 def arpa_blocks(
     words: Sequence[str], counts: Sequence[int], orders: Iterable[Iterable[Entries]], jobs: int
 ) -> Iterator[bytes]:
-    """The file, in blocks of whole lines."""
+    """Yield the file in blocks of whole lines."""
     spellings = [word.encode() for word in words]
     letters = Ragged.cut(np.frombuffer(b"".join(spellings), np.uint8), [len(word) for word in spellings])
     lengths = letters.lengths

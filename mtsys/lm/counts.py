@@ -25,7 +25,8 @@ from mtsys.machine.workers import Workers
 MARKERS = [UNKNOWN, BEGIN, END]  # the first word ids
 SHARDS_AHEAD = 2  # for each thread
 
-_BEGIN_ID, _END_ID = MARKERS.index(BEGIN), MARKERS.index(END)
+_BEGIN_ID = MARKERS.index(BEGIN)
+_END_ID = MARKERS.index(END)
 _SHARD = 1 << 17  # tokens, so that its work stays in the cache
 _MOST_TOKENS = 2**31 - 1
 
@@ -71,13 +72,14 @@ class _NgramShard(NamedTuple):
 
 
 def marked_tokens(text: Text) -> Array:
-    """The whole text as word ids, with each sentence between its markers."""
+    """Return the whole text as word ids, with each sentence between its markers."""
     words, starts = text.sentences
     size = len(words) + 2 * len(text)
     if size > _MOST_TOKENS:
         raise UserError(f"The text has {size:,} words and markers, over the limit of {_MOST_TOKENS:,}. Give less.")
     bounds = starts + 2 * np.arange(len(starts))
-    tokens, is_word = np.full(size, _END_ID, np.int32), np.ones(size, bool)
+    tokens = np.full(size, _END_ID, np.int32)
+    is_word = np.ones(size, bool)
     is_word[bounds[:-1]] = is_word[bounds[1:] - 1] = False
     tokens[is_word] = words + len(MARKERS)
     tokens[bounds[:-1]] = _BEGIN_ID
@@ -85,6 +87,7 @@ def marked_tokens(text: Text) -> Array:
 
 
 def _starts_by_shard(tokens: Array, frequencies: Array) -> list[Array]:
+    """Divide the text's positions among the shards, by the word at each."""
     _, shard_of_word = np.unique(np.cumsum(frequencies) // _SHARD, return_inverse=True)
     starts = np.argsort(shard_of_word.astype(np.uint16)[tokens], kind="stable").astype(np.int32)
     sizes = np.bincount(shard_of_word, frequencies).astype(np.int64)
@@ -92,29 +95,32 @@ def _starts_by_shard(tokens: Array, frequencies: Array) -> list[Array]:
 
 
 def _count_shard(tokens: Array, shorter_at: Array, length: int, starts: Array) -> _NgramShard:
-    """`shorter_at` has the row of the n-gram of the order below that starts at each place."""
+    """Count one shard's n-grams. `shorter_at` has the row of the order below's n-gram that starts at each place."""
     starts = starts[tokens.take(starts + (length - 2)) != _END_ID]
     keys = shorter_at.take(starts).astype(np.int64) << 32 | tokens.take(starts + (length - 1))
     distinct, rows, seen = np.unique(keys, return_inverse=True, return_counts=True)
     ngrams = np.empty(len(distinct), _NGRAM)
     ngrams["start"][rows] = starts
-    ngrams["context"], ngrams["suffix"] = distinct >> 32, shorter_at.take(ngrams["start"] + 1)
+    ngrams["context"] = distinct >> 32
+    ngrams["suffix"] = shorter_at.take(ngrams["start"] + 1)
     ngrams["seen"] = ngrams["count"] = seen
     return _NgramShard(ngrams, starts, rows)
 
 
 def count_ngrams(tokens: Array, words: int, highest: int, workers: Workers) -> list[Order]:
-    """From order 1 up. A 1-gram's row is its word id, and its context and suffix are row 0: no words."""
+    """Count each order from 1 up. A 1-gram's row is its word id, and its context and suffix are row 0: no words."""
     frequencies = np.bincount(tokens, minlength=words)
     unigrams = np.zeros(words, _NGRAM)
     unigrams["seen"] = unigrams["count"] = np.where(np.arange(words) == _BEGIN_ID, 0, frequencies)  # never predicted
     orders = [Order(workers.folder) for _ in range(highest)]
     orders[0].append(unigrams)
 
-    shards, row_at = _starts_by_shard(tokens, frequencies), tokens
+    shards = _starts_by_shard(tokens, frequencies)
+    row_at = tokens
     for length, order in enumerate(orders[1:], 2):
         counted = ordered_map(partial(_count_shard, tokens, row_at, length), shards, workers.jobs, SHARDS_AHEAD)
-        shards, row_at = [], np.zeros(len(tokens), np.int32)
+        shards = []
+        row_at = np.zeros(len(tokens), np.int32)
         for shard in counted:
             if len(shard.ngrams):
                 row_at[shard.starts] = len(order) + shard.rows

@@ -53,7 +53,7 @@ class _Level(NamedTuple):
     threshold: int
 
     def kept(self, ngrams: Array) -> Array | slice:
-        """Of a shard's n-grams, the rows that pruning leaves."""
+        """Return the rows of a shard's n-grams that pruning leaves."""
         if not self.threshold:
             return slice(None)
         kept = ngrams["seen"] > self.threshold
@@ -62,6 +62,7 @@ class _Level(NamedTuple):
         return np.flatnonzero(kept)
 
     def count_kept(self) -> int:
+        """Count the n-grams that pruning leaves."""
         if not self.threshold:
             return len(self.ngrams)
         return sum(len(ngrams[self.kept(ngrams)]) for ngrams in map(self.ngrams.read, self.ngrams.shards))
@@ -81,22 +82,24 @@ class _Estimates(NamedTuple):
 
 
 def _logs(values: Array) -> Array:
-    """Rounded as in ARPA, so that a model scores the same in either format."""
+    """Take log10, rounded as in ARPA, so that a model scores the same in either format."""
     return as_written(np.minimum(np.log10(values), 0).astype(np.float32))
 
 
 def _words_at(tokens: Array, starts: Array, length: int) -> Array:
-    """The words of n-grams. Each is copied as one item, which is several times as fast as word by word."""
+    """Return the words of n-grams. Each is copied as one item, which is several times as fast as word by word."""
     windows = np.ndarray(len(tokens) - length + 1, f"V{length * tokens.itemsize}", tokens, strides=tokens.strides)
     return windows[starts].view(tokens.dtype).reshape(-1, length)
 
 
 def _interpolate(level: _Level, own: _Estimates, lower: _Estimates, shard: slice) -> None:
-    """Sets the probabilities of a shard's n-grams, and the back-offs of their contexts."""
+    """Set P(w | h) for a shard's n-grams, and backoff(h) for their contexts."""
     ngrams = level.ngrams.read(shard)
-    counts, kept = ngrams["count"], level.kept(ngrams)
+    counts = ngrams["count"]
+    kept = level.kept(ngrams)
     first = ngrams["context"][0]
-    contexts, suffixes = (ngrams["context"] - first).astype(np.intp), ngrams["suffix"].astype(np.intp)
+    contexts = (ngrams["context"] - first).astype(np.intp)
+    suffixes = ngrams["suffix"].astype(np.intp)
     discounts = counts.astype(np.float64)  # what is pruned gives up all its count
     discounts[kept] = level.discounts.take(np.minimum(counts[kept], 3))
     totals = np.bincount(contexts, counts)
@@ -117,7 +120,7 @@ class NgramModel:
     jobs: int
 
     def write(self, path: Path) -> None:
-        """The name chooses between KenLM's binary format, ARPA and compressed ARPA."""
+        """Write the model. The file's name chooses between KenLM's binary format, ARPA and compressed ARPA."""
         if path.suffix.lower() in BINARY_SUFFIXES:
             write_blocks(path, binary_blocks(self.words, self.counts, self._orders()))
             return
@@ -127,12 +130,13 @@ class NgramModel:
         write_blocks(path, blocks)
 
     def _orders(self) -> Iterator[Iterator[Entries]]:
-        """Each order's shards. An order is finished once the one above has given it its back-offs."""
+        """Yield each order's shards. An order is finished once the one above has given it its back-offs."""
         uniform = _Estimates.empty(1)
         uniform.probabilities[0] = 1 / (len(self.words) - 1)  # over every word but the sentence start
         estimates = self._estimates(self.levels[0], uniform)
         for level, above in pairwise(self.levels):
-            finished, estimates = estimates, self._estimates(above, estimates)
+            finished = estimates
+            estimates = self._estimates(above, estimates)
             yield self._shards(level, finished)
             del finished  # before the next order claims its memory
         yield self._shards(self.levels[-1], estimates)
@@ -169,8 +173,9 @@ def _adjust_counts(order: Order, above: Order) -> None:
 
 
 def _discounts(order: Order) -> Array | None:
-    """For counts of 0, 1, 2 and more; None if the counts of counts do not support the estimate."""
-    n, k = np.zeros(6, np.int64), np.arange(1, 4)  # n[k] n-grams have count k
+    """Return D for counts of 0, 1, 2 and more, or None if the counts of counts do not support the estimate."""
+    n = np.zeros(6, np.int64)  # n[k] n-grams have count k
+    k = np.arange(1, 4)
     for shard in order.shards:
         n += np.bincount(np.minimum(order.read(shard)["count"], 5), minlength=6)
     if not n[k].all():
@@ -181,7 +186,8 @@ def _discounts(order: Order) -> Array | None:
 
 
 def _levels(orders: Sequence[Order], thresholds: Sequence[int], quiet: bool) -> list[_Level]:
-    levels, fallen_back = [], []
+    levels = []
+    fallen_back = []
     for length, (order, threshold) in enumerate(zip(orders, thresholds, strict=True), 1):
         if (discounts := _discounts(order)) is None:
             discounts = _FALLBACK_DISCOUNTS
@@ -195,20 +201,23 @@ def _levels(orders: Sequence[Order], thresholds: Sequence[int], quiet: bool) -> 
 def estimate(
     text: Text, order: int, quiet: bool = False, prune: Sequence[int] = (), workers: Workers = ALONE
 ) -> NgramModel:
-    """`prune` has a threshold for each order, as `pruning_thresholds` reads them."""
+    """Estimate a language model of a text. `prune` has the thresholds that `pruning_thresholds` reads."""
     if not 1 <= order <= MAX_ORDER:
         raise UserError(f"The order is {order}. KenLM and the decoder take orders from 1 to {MAX_ORDER}.")
     if not text.words or not len(text):
         raise UserError("The text for the language model has no words. Give one sentence on each line.")
     thresholds = pruning_thresholds(prune, order)
-    words, tokens = [*MARKERS, *map(escape, text.words)], marked_tokens(text)
+    words = [*MARKERS, *map(escape, text.words)]
+    tokens = marked_tokens(text)
     orders = count_ngrams(tokens, len(words), order, workers)
     list(ordered_map(lambda pair: _adjust_counts(*pair), pairwise(orders), workers.jobs))
     levels = _levels(orders, thresholds, quiet)
 
     counts = [level.count_kept() for level in levels]
     if counts[0] < len(words):  # number the words that are left; no n-gram that is left has any other
-        kept, new_ids = levels[0].kept(orders[0].read(slice(0, len(words)))), np.zeros(len(words), np.int32)
+        kept = levels[0].kept(orders[0].read(slice(0, len(words))))
+        new_ids = np.zeros(len(words), np.int32)
         new_ids[kept] = np.arange(counts[0])
-        words, tokens = np.array(words, object)[kept].tolist(), new_ids[tokens]
+        words = np.array(words, object)[kept].tolist()
+        tokens = new_ids[tokens]
     return NgramModel(words, counts, tokens, levels, workers.jobs)

@@ -6,7 +6,10 @@ from decoder.errors import UserError
 
 
 def pruning_thresholds(given: Sequence[int], order: int) -> list[int]:
-    """One for each order: an n-gram that is seen no more often is left out. The last given holds for higher orders."""
+    """Return a threshold for each order. An n-gram that is seen no more often is left out.
+
+    The last threshold that is given also holds for the higher orders.
+    """
     if len(given) > max(order, 1):
         raise UserError(f"prune has {len(given)} thresholds, but the order is {order}. Give one for each order.")
     if list(given) != sorted(given) or min(given, default=0) < 0:

@@ -16,10 +16,10 @@ _TIE_BREAK = 1e-12  # of equal intervals, take the nearest
 
 @inline
 def _contenders(scores: Array, slopes: Array, first: int, end: int, kept: Array) -> tuple[int, int]:
-    """The line that wins far to the left, and how many lines in `kept` might win anywhere else.
+    """Return the line that wins far to the left, and the number of lines in `kept` that might win anywhere else.
 
-    As points (slope, score), winners lie on the upper hull. So they are not below the two chords from the highest
-    point to the points of least and greatest slope, which most lines are.
+    As points (slope, score), winners lie on the upper hull. So they are not below the two chords from the highest point
+    to the points of least and greatest slope, which most lines are.
     """
     left = top = right = first
     for line in range(first + 1, end):
@@ -31,7 +31,8 @@ def _contenders(scores: Array, slopes: Array, first: int, end: int, kept: Array)
             top = line
     count = 0
     for line in range(first, end):
-        run, rise = slopes[line] - slopes[top], scores[line] - scores[top]
+        run = slopes[line] - slopes[top]
+        rise = scores[line] - scores[top]
         side = left if run < 0 else right
         kept[count] = line
         count += rise * abs(slopes[side] - slopes[top]) >= (scores[side] - scores[top]) * abs(run)
@@ -40,33 +41,39 @@ def _contenders(scores: Array, slopes: Array, first: int, end: int, kept: Array)
 
 @kernel
 def _envelopes(scores: Array, slopes: Array, starts: Array, kept: Array, winners: Array, changes: Array) -> int:
-    """Each sentence's winner far to the left, and the steps at which a steeper line takes over."""
+    """Find each sentence's winner far to the left, and the steps at which a steeper line takes over."""
     found = 0
     for sentence in range(len(winners)):
         winner, count = _contenders(scores, slopes, starts[sentence], starts[sentence + 1], kept)
         winners[sentence] = winner
         while True:
-            earliest, overtaker = np.inf, -1
+            earliest = np.inf
+            overtaker = -1
             for line in kept[:count]:
                 if slopes[line] > slopes[winner] + _PARALLEL:
                     step = (scores[winner] - scores[line]) / (slopes[line] - slopes[winner])
                     if step < earliest:
-                        earliest, overtaker = step, line
+                        earliest = step
+                        overtaker = line
             if overtaker < 0:
                 break
-            changes[found].step, changes[found].old, changes[found].new = earliest, winner, overtaker
-            winner, found = overtaker, found + 1
+            changes[found].step = earliest
+            changes[found].old = winner
+            changes[found].new = overtaker
+            winner = overtaker
+            found += 1
     return found
 
 
 def line_search(
     pool: Pool, scores: Array, direction: Array, penalty: float = 0.0, reach: tuple[float, float] = (-np.inf, np.inf)
 ) -> tuple[float, float]:
-    """The best step along `direction` from the weights that gave `scores`, and the BLEU there.
+    """Return the best step along `direction` from the weights that gave `scores`, and the BLEU there.
 
     A step costs `penalty` BLEU points for each unit of its length, and must lie within `reach`.
     """
-    winners, changes = np.empty(len(pool.starts) - 1, np.int64), np.empty(len(scores), _CHANGE)
+    winners = np.empty(len(pool.starts) - 1, np.int64)
+    changes = np.empty(len(scores), _CHANGE)
     kept = np.empty(np.diff(pool.starts).max(), np.int64)
     changes = changes[: _envelopes(scores, project(pool, direction), pool.starts, kept, winners, changes)]
     order = np.argsort(changes["step"])

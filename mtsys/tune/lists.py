@@ -25,24 +25,26 @@ def _project(features: Array, weights: Array, scores: Array) -> None:
     for hypothesis in range(len(scores)):
         scores[hypothesis] = 0.0
     for feature in range(len(weights)):
-        values, weight = features[feature], weights[feature]
+        values = features[feature]
+        weight = weights[feature]
         for hypothesis in range(len(scores) if weight else 0):
             scores[hypothesis] += weight * values[hypothesis]
 
 
 def project(pool: Pool, weights: Array) -> Array:
-    """Not a matrix product, whose rounding would depend on the BLAS library and its threads."""
+    """Score every hypothesis. A matrix product would round differently with each BLAS library and its threads."""
     scores = np.empty(pool.features.shape[1])
     _project(pool.features, weights, scores)
     return scores
 
 
 def dot(one: Array, other: Array) -> float:
-    """Exactly rounded, for the same reason."""
+    """Return the dot product, exactly rounded, so that it owes nothing to BLAS either."""
     return math.fsum(one * other)
 
 
 def length(vector: Array) -> float:
+    """Return a vector's Euclidean length."""
     return math.sqrt(dot(vector, vector))
 
 
@@ -84,14 +86,14 @@ class KBestLists:
         )
 
     def added(self, call: int) -> Pool:
-        """The lists of one call to `add`, counted from 0."""
+        """Return the lists of one call to `add`, counted from 0."""
         rows = np.flatnonzero(np.isin(self._serials, self._added[call]))
         features, statistics, starts = self.pool
         return Pool(features.take(rows, axis=1), statistics[rows], np.searchsorted(rows, starts))
 
 
 def feature_spreads(pool: Pool) -> Array:
-    """How much each feature varies within a list."""
+    """Measure how much each feature varies within a list."""
     firsts = np.repeat(pool.starts[:-1], np.diff(pool.starts))
     return np.array(
         [np.sqrt(np.mean(np.square(values - values[firsts]), dtype=np.float64)) for values in pool.features]

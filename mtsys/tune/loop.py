@@ -51,11 +51,13 @@ class Tuning:
 
     @property
     def dev_bleu(self) -> float:
+        """Return the dev BLEU of the weights that were kept, after rescoring if there is any."""
         if self.rescored_bleu is not None:
             return self.rescored_bleu
         return max(self.curve) if self.kept is None else self.curve[self.kept]
 
     def warning(self) -> str | None:
+        """Return a warning if tuning gained nothing."""
         if len(self.curve) > 1 and self.curve[0] >= max(self.curve):
             return "no round of tuning beat the starting weights, so they were kept. Try a larger dev set."
         return None
@@ -64,11 +66,12 @@ class Tuning:
 def _tune_rescorer(
     rescorer: Rescorer, source: Sentences, scorer: References, random: np.random.Generator, jobs: int
 ) -> tuple[dict[str, float], float]:
-    """The lists do not depend on these weights, so one round is enough."""
+    """Tune the second pass, and return its weights and BLEU. Its lists do not depend on them, so one round will do."""
     lists = KBestLists(scorer, len(source), len(rescorer.feature_names))
     lists.add(list(track(rescorer.translate_all(source, None, jobs), "Rescoring", len(source))))
     weights = minimise_risk(lists.pool, rescorer.weights, random)
-    scores, starts = project(lists.pool, weights), lists.pool.starts
+    scores = project(lists.pool, weights)
+    starts = lists.pool.starts
     best = starts[:-1] + [each.argmax() for each in np.split(scores, starts[1:-1])]
     return rescorer.named(weights), float(bleu(lists.pool.statistics[best].sum(axis=0)))
 
@@ -82,19 +85,22 @@ def tune(
     jobs: int = 1,
     rescorer: Rescorer | None = None,
 ) -> Tuning:
-    """Start from the decoder's weights."""
+    """Tune the decoder's weights on a dev set, starting from those that it has, and then any rescorer's."""
     chosen = slice(settings.sentences or None)
-    source, references = source[chosen], [reference[chosen] for reference in references]
+    source = source[chosen]
+    references = [reference[chosen] for reference in references]
     for name in settings.weights:
         if name not in decoder.feature_names:
             advice = suggestion(name, decoder.feature_names)
             raise UserError(f"tune.weights: the system has no feature '{name}'. {advice}")
     start = np.array(list((decoder.named(decoder.weights) | settings.weights).values()))
     quicker = decoder.changed(start, decoder.settings.changed(pop_limit=settings.pop_limit or None, consensus=False))
-    random, scorer = np.random.default_rng(seed), References(references)
+    random = np.random.default_rng(seed)
+    scorer = References(references)
     rounds = Rounds(quicker, source, scorer, settings.nbest, jobs)
     number = run_mert(rounds, settings.iterations, MertSearch(settings.restarts, settings.directions, jobs), random)
-    kept, curve = rounds.done[number], [each.bleu for each in rounds.done]
+    kept = rounds.done[number]
+    curve = [each.bleu for each in rounds.done]
     calibration = calibrate(kept.evidence, kept.outputs, references)
     tuning = Tuning(decoder.named(kept.weights), curve, kept=number, calibration=calibration)
     if not rescorer:

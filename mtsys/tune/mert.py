@@ -19,7 +19,9 @@ from mtsys.tune.region import Region
 from mtsys.tune.risk import expected_bleu
 
 _SHARPNESS = (2.5, 5.0)  # used in turn: the log odds that an average feature's spread is worth
-_STEPS, _FIRST_STEP, _MOMENTUM = 20, 0.15, 0.6
+_STEPS = 20
+_FIRST_STEP = 0.15
+_MOMENTUM = 0.6
 _L2_WEIGHT = 0.02  # the cost of the squared distance from the centre, in BLEU points
 _RESTART_SPREAD = 0.1
 _LEAST_GAIN = 0.02  # BLEU points in a sweep of all directions
@@ -28,14 +30,17 @@ _STEP_PENALTY = 0.2
 
 
 class MertSearch(NamedTuple):
+    """How widely a short step searches."""
+
     restarts: int
     directions: int  # random ones in each sweep, besides the axes (Cer et al. 2008)
     jobs: int = 1
 
 
 def long_step(pool: Pool, region: Region) -> Array:
-    """Gradient ascent on expected BLEU. The weights turn but do not grow, since growing would only sharpen."""
-    offset, scale = np.zeros(len(region.centre)), region.centre / region.units * region.varies
+    """Climb expected BLEU by its gradient. The weights turn but do not grow, since growing would only sharpen."""
+    offset = np.zeros(len(region.centre))
+    scale = region.centre / region.units * region.varies
     scale /= length(scale) or 1.0
     for sharpness in np.array(_SHARPNESS) / region.spread:
         velocity = np.zeros(len(offset))
@@ -64,13 +69,14 @@ def _climb(pool: Pool, region: Region, directions: int, start: tuple[Array, np.r
                 pool, scores, region.units * direction, _STEP_PENALTY, region.reach(offset, direction)
             )
             if value > best:
-                best, offset = value, offset + step * direction
+                best = value
+                offset = offset + step * direction
                 scores = project(pool, region.weights(offset))
     return offset
 
 
 def short_step(pool: Pool, region: Region, search: MertSearch, random: np.random.Generator) -> Array:
-    """The mean of several climbs, from the centre and from points near it."""
+    """Return the mean of several climbs by line searches, from the centre and from points near it."""
     shifts = _RESTART_SPREAD * random.normal(size=(search.restarts, len(region.centre)))
     offsets = [np.zeros(len(region.centre)), *map(region.inside, shifts)]
     starts = zip(offsets, random.spawn(len(offsets)), strict=True)

@@ -13,15 +13,19 @@ from decoder.search.options import LM
 from mtsys.evaluate.bleu import bleu
 from mtsys.tune.lists import Pool, dot, feature_spreads, project
 
-_STEPS, _FIRST_STEP, _MOMENTUM, _DECAY = 60, 0.1, 0.8, 0.9
+_STEPS = 60
+_FIRST_STEP = 0.1
+_MOMENTUM = 0.8
+_DECAY = 0.9
 _L2_WEIGHT = 0.02  # the cost of the squared distance from the starting weights
 _LEAST_SPREAD = 0.5  # so that a feature which hardly varies does not get a huge weight
 _JITTER = 0.1  # of the starting point, so that runs differ
 
 
 def expected_bleu(pool: Pool, weights: Array) -> tuple[float, Array]:
-    """The objective and its gradient."""
-    firsts, owners = pool.starts[:-1], np.repeat(np.arange(len(pool.starts) - 1), np.diff(pool.starts))
+    """Return the BLEU of the expected statistics under these weights, and its gradient."""
+    firsts = pool.starts[:-1]
+    owners = np.repeat(np.arange(len(pool.starts) - 1), np.diff(pool.starts))
     scores = project(pool, weights)
     posteriors = np.exp(scores - np.maximum.reduceat(scores, firsts)[owners])
     posteriors /= np.add.reduceat(posteriors, firsts)[owners]
@@ -35,11 +39,16 @@ def expected_bleu(pool: Pool, weights: Array) -> tuple[float, Array]:
 
 
 def minimise_risk(pool: Pool, weights: Array, random: np.random.Generator) -> Array:
-    """The weights' scale says how sharp the distribution is. It starts with the language model's at a natural log."""
+    """Return the weights that gradient ascent on expected BLEU reaches.
+
+    The weights' scale says how sharp the distribution is. It starts where the language model's score is a natural log.
+    """
     start = weights * (math.log(10) / weights[LM] if weights[LM] > 0 else 1)
     spreads = feature_spreads(pool)
     units = np.where(spreads > 0, 1 / np.maximum(spreads, _LEAST_SPREAD), 0.0)
-    offset, velocity, squares = _JITTER * random.normal(size=len(start)), np.zeros(len(start)), 1e-12
+    offset = _JITTER * random.normal(size=len(start))
+    velocity = np.zeros(len(start))
+    squares = 1e-12
     for step in range(_STEPS):
         _, by_weight = expected_bleu(pool, start + units * offset)
         gradient = by_weight * units - _L2_WEIGHT * offset

@@ -23,12 +23,15 @@ from mtsys.tune.lists import KBestLists, Pool
 from mtsys.tune.mert import MertSearch, long_step, short_step
 from mtsys.tune.region import Region
 
-_FIRST_RADIUS, _LEAST_RADIUS, _SHORT_RADIUS = 2.0, 0.75, 0.5
+_FIRST_RADIUS = 2.0
+_LEAST_RADIUS = 0.75
+_SHORT_RADIUS = 0.5
 # BLEU points below the best round, at which a step is taken back. Less than this is noise, and to follow it would make
 # the result depend on the seed.
 _SETBACK = 1.0
 _TRIAL = 25  # sentences
-_COLLAPSE, _HALVINGS = 0.7, 3  # a step that keeps less of their BLEU is halved
+_COLLAPSE = 0.7  # a step that keeps less than this share of their BLEU is halved,
+_HALVINGS = 3  # up to this many times
 _LEAST_POSTERIOR = 1e-5  # of an edge that the envelopes see
 
 
@@ -40,8 +43,9 @@ class Round(NamedTuple):
 
 
 def _decode(k: int, lines: Array | None, decoder: Decoder, words: list[str]) -> tuple[list[Hypothesis], Evidence]:
-    """The k best are variations of one translation, so add all that win in the forest along the lines."""
-    forest, weights = decoder.forest(words), decoder.weights
+    """Return a sentence's k best, which are variations of one translation, and all that win along the lines."""
+    forest = decoder.forest(words)
+    weights = decoder.weights
     translations = kbest(forest, k)
     if lines is not None:
         likely = pruned(forest, posterior_scale(weights[LM]), _LEAST_POSTERIOR)
@@ -51,6 +55,8 @@ def _decode(k: int, lines: Array | None, decoder: Decoder, words: list[str]) -> 
 
 @dataclass
 class Rounds:
+    """The rounds that have been decoded so far, and their lists."""
+
     decoder: Decoder  # with the starting weights
     source: Sentences
     scorer: References
@@ -66,17 +72,19 @@ class Rounds:
 
     @property
     def best(self) -> int:
+        """Return the number of the round with the highest BLEU."""
         return int(np.argmax([each.bleu for each in self.done]))
 
     @property
     def incumbent(self) -> int:
-        """The latest round that was no setback."""
+        """Return the number of the latest round that was no setback. The next step starts from its weights."""
         least = self.done[self.best].bleu - _SETBACK
         return max(number for number, each in enumerate(self.done) if each.bleu >= least)
 
     def trial(self, weights: Array) -> Pool:
-        """The lists of a few sentences, as a quick look at what the weights do."""
-        lists, decoder = self._new_lists(len(self.source[:_TRIAL])), self.decoder.changed(weights)
+        """Return the lists of a few sentences, as a quick look at what the weights do."""
+        lists = self._new_lists(len(self.source[:_TRIAL]))
+        decoder = self.decoder.changed(weights)
         lists.add(list(decoder.translate_all(self.source[:_TRIAL], max(self.nbest, _TRIAL), self.jobs)))
         return lists.pool
 
@@ -101,7 +109,7 @@ def _start(rounds: Rounds, random: np.random.Generator) -> None:
 
 
 def _short_of_collapse(rounds: Rounds, centre: Array, weights: Array) -> Array:
-    """Weights can favour rules that the search had pruned, of which no list can warn."""
+    """Halve a step while it ruins a few sentences. Weights can favour pruned rules, of which no list can warn."""
 
     def trial_bleu(weights: Array) -> float:
         pool = rounds.trial(weights)
@@ -116,16 +124,17 @@ def _short_of_collapse(rounds: Rounds, centre: Array, weights: Array) -> Array:
 
 
 def run_mert(rounds: Rounds, iterations: int, search: MertSearch, random: np.random.Generator) -> int:
-    """Long steps, and short ones for the last third of the rounds. Returns the round to keep.
+    """Take long steps, and short ones for the last third of the rounds. Return the number of the round to keep.
 
     A short step sees only the lists of the round that it starts from. Older lists hold translations that the search
-    would now miss, and the highest stair tends to rest on just those.
+    would now miss, and the highest BLEU on the lists tends to rest on just those.
     """
     if not iterations:
         rounds.decode(rounds.decoder.weights)
         return 0
     _start(rounds, random)
-    incumbent, radius = rounds.best, _FIRST_RADIUS
+    incumbent = rounds.best
+    radius = _FIRST_RADIUS
     for number in track(range(1, iterations + 1), "Tuning", iterations):
         centre = rounds.done[incumbent].weights
         if number <= iterations - iterations // 3:

@@ -11,7 +11,10 @@ from mtsys.evaluate.bleu import References, bleu
 
 _WORDS = 3000  # of source text, at most
 _HARDER = 4  # times the pop limit, and that of any first pass
-_MANY_ERRORS, _MUCH_BLEU, _STANDARD_ERRORS = 0.1, 0.5, 2  # all must be reached, for a warning
+# A warning needs all three of these to be reached.
+_MANY_ERRORS = 0.1
+_MUCH_BLEU = 0.5
+_STANDARD_ERRORS = 2
 
 
 class SearchCheck(NamedTuple):
@@ -22,6 +25,7 @@ class SearchCheck(NamedTuple):
     standard_error: float | None = None  # of that change, which moves whenever a few translations do
 
     def warning(self) -> str | None:
+        """Return a warning if the search errors are many, and change BLEU by more than its noise."""
         noise = _STANDARD_ERRORS * (self.standard_error or 0.0)
         if self.errors < _MANY_ERRORS or abs(self.bleu_change) < max(_MUCH_BLEU, noise):
             return None
@@ -33,19 +37,21 @@ class SearchCheck(NamedTuple):
 
 
 def sample_of(dev: list[Sentences]) -> list[Sentences]:
-    """The first sentences of a source text and its references."""
+    """Return the first sentences of a source text and of its references."""
     words_so_far = np.cumsum([len(words) for words in dev[0]])
     count = max(int(np.searchsorted(words_so_far, _WORDS, "right")), 1)
     return [text[:count] for text in dev]
 
 
 def check_search(decoder: Decoder, sample: list[Sentences], jobs: int) -> SearchCheck:
-    (source, *references), settings = sample, decoder.settings
+    """Decode the sample with the usual limits and with wider ones, and compare the two."""
+    source, *references = sample
+    settings = decoder.settings
     wider = settings.changed(pop_limit=_HARDER * settings.pop_limit, first_pass=_HARDER * settings.first_pass)
     scorer = References(references)
 
     def decode(decoder: Decoder) -> tuple[Array, Array]:
-        """Each sentence's model score and BLEU statistics."""
+        """Return each sentence's model score and BLEU statistics."""
         best = [translations[0] for translations in decoder.by_score().translate_all(source, 1, jobs)]
         return np.array([each.score for each in best]), scorer.statistics([each.words for each in best])
 

@@ -23,7 +23,7 @@ EDGES = ("low", "high"), ("start", "end")  # by side: the fields of a node's spa
 
 
 def room_for_trees(corpus: Corpus) -> Ragged:
-    """A root of size 0 means that the pair has no tree."""
+    """Make a row for each pair that can hold any binary tree. A root of size 0 means that the pair has no tree."""
     room = 2 * (corpus.source.sentences.lengths + corpus.target.sentences.lengths)
     return Ragged.cut(np.zeros(room.sum(), NODE), room)
 
@@ -50,7 +50,10 @@ def _two_sided(nodes: Array) -> Array:
 
 
 def derivations_of(trees: Ragged) -> Derivations:
-    """A node starts a rule only if some leaf in it has words on both sides. Other words join the rule above."""
+    """Turn binary trees into derivations.
+
+    A node starts a rule only if some leaf in it has words on both sides. Other words join the rule above.
+    """
     trees = without_spare_room(trees)
     sizes = trees.items["size"]
     pairs_before = np.append(0, np.cumsum(_two_sided(trees.items) & (sizes == 1)))  # leaves with both sides
@@ -61,7 +64,7 @@ def derivations_of(trees: Ragged) -> Derivations:
 
 
 def leaf_links(derivations: Derivations, corpus: Corpus, only_known: bool = False) -> Ragged:
-    """Links every source word of a leaf to each of its target words. A pair with no tree keeps the corpus's links.
+    """Link every source word of a leaf to each of its target words. A pair with no tree keeps the corpus's links.
 
     With `only_known`, a leaf of several words keeps just the corpus's links inside it.
     """
@@ -70,7 +73,8 @@ def leaf_links(derivations: Derivations, corpus: Corpus, only_known: bool = Fals
     nodes = leaves.items
     widths = nodes["end"] - nodes["start"]
     cells = (nodes["high"] - nodes["low"]) * widths
-    leaf, cell = np.repeat(np.arange(len(nodes)), cells), ranges(np.zeros(len(nodes), np.int64), cells)
+    leaf = np.repeat(np.arange(len(nodes)), cells)
+    cell = ranges(np.zeros(len(nodes), np.int64), cells)
     found = np.zeros(len(leaf), LINK)
     found["source"] = nodes["low"][leaf] + cell // widths[leaf]
     found["target"] = nodes["start"][leaf] + cell % widths[leaf]

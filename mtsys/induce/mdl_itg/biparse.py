@@ -21,8 +21,10 @@ from mtsys.induce.mdl_itg.rule_set import FIRST_BITERMINAL, RULE, HashedText, It
 _SHARDS = 8  # fixed, so that sums are rounded the same way on any number of threads
 _WIDENINGS = 3  # a pair that the beam loses is tried again this many times, with four times the width each time
 # Every parse of a pair has all its words, so a factor for each word changes no posterior. It prevents underflow.
-_WORD_FACTOR, _LARGEST_FACTOR = 100.0, 1e280
-_SMALLEST, _RESCUE = 1e-250, 1e200  # a long pair that still scores too low is tried again with larger factors
+_WORD_FACTOR = 100.0
+_LARGEST_FACTOR = 1e280
+_SMALLEST = 1e-250  # a long pair that scores less is tried again,
+_RESCUE = 1e200  # with factors whose product is this much larger
 _NEXT, _END = range(2)  # the entries of `todo`, a range of pairs
 _LEAST_POSTERIOR = 0.02  # of a constituent that is listed
 _STRING = record(key=np.uint64, start=np.int32, end=np.int32)
@@ -59,7 +61,7 @@ def _index_strings(rules: Array, sides: Sides, strings: tuple[Index, Index]) -> 
 
 @inline
 def _find_strings(side: HashedText, sentence: int, known: Index, found: Stack) -> int:
-    """List the sentence's substrings that some biterminal has. Returns its length."""
+    """List the sentence's substrings that some biterminal has, and return the sentence's length."""
     first, last = row(side.words, sentence)
     found.fill.count = 0
     for start in range(first, last + 1):
@@ -67,12 +69,14 @@ def _find_strings(side: HashedText, sentence: int, known: Index, found: Stack) -
             key = string_key(side, start, end - start)
             if lookup(known, key) != MISSING:
                 string = found.items[claim(found, 1)]
-                string.key, string.start, string.end = key, start - first, end - first
+                string.key = key
+                string.start, string.end = start - first, end - first
     return last - first
 
 
 @inline
 def _add_biterminals(model: ItgModel, work: BiparseWork, factor: float) -> None:
+    """Put in the chart every bispan whose words are a biterminal."""
     for source in work.strings[0].items[: work.strings[0].fill.count]:
         for target in work.strings[1].items[: work.strings[1].fill.count]:
             rule = lookup(model.table.numbers, mix(source.key, target.key))
@@ -94,14 +98,17 @@ def _leaf_weight(rules: Array, bispan: Any, factor: float) -> float:
 
 @inline
 def _sum_splits(chart: BiparseChart, rules: Array, bispan: Any) -> None:
+    """Add a bispan's splits to its inside score, and note the best."""
     number = bispan.split
     while number != NONE:
         split = chart.splits.items[number]
-        first, second = chart.bispans.items[split.first], chart.bispans.items[split.second]
+        first = chart.bispans.items[split.first]
+        second = chart.bispans.items[split.second]
         bispan.inside += rules[split.inverted].probability * first.inside * second.inside
         best = rules[split.inverted].probability * first.best * second.best
         if best > bispan.best:
-            bispan.best, bispan.choice = best, number
+            bispan.best = best
+            bispan.choice = number
         number = split.next
 
 
@@ -109,13 +116,16 @@ def _sum_splits(chart: BiparseChart, rules: Array, bispan: Any) -> None:
 def _inside(
     model: ItgModel, work: BiparseWork, source_length: int, target_length: int, factor: float, beam: int
 ) -> int:
-    """Returns the bispan of the whole pair."""
-    chart, bispans = work.chart, work.chart.bispans.items
+    """Compute the inside scores, smallest bispans first, and return the number of the one that is the whole pair."""
+    chart = work.chart
+    bispans = work.chart.bispans.items
     begin(chart, source_length, target_length)
     _add_biterminals(model, work, factor)
     work.settled.fill.count = 0
     for size in range(1, source_length + target_length + 1):
-        first, number, work.heap.fill.count = work.settled.fill.count, wide(chart.by_size[size]), 0
+        first = work.settled.fill.count
+        number = wide(chart.by_size[size])
+        work.heap.fill.count = 0
         while number != NONE:
             _sum_splits(chart, model.table.rules.items, bispans[number])
             if bispans[number].label == NONE:
@@ -132,8 +142,12 @@ def _inside(
 
 @inline
 def _outside(model: ItgModel, work: BiparseWork, root: int, factor: float, counts: Array) -> None:
-    """Outside scores are divided by the pair's probability, so that their products are posteriors."""
-    bispans, rules = work.chart.bispans.items, model.table.rules.items
+    """Compute the outside scores, and add each rule's expected uses to `counts`.
+
+    The scores are divided by the pair's probability, so that inside times outside is a posterior.
+    """
+    bispans = work.chart.bispans.items
+    rules = model.table.rules.items
     bispans[root].outside = 1 / bispans[root].inside
     for position in range(work.settled.fill.count - 1, -1, -1):
         bispan = bispans[work.settled.items[position]]
@@ -142,7 +156,8 @@ def _outside(model: ItgModel, work: BiparseWork, root: int, factor: float, count
         number = bispan.split if bispan.outside else NONE
         while number != NONE:
             split = work.chart.splits.items[number]
-            first, second = bispans[split.first], bispans[split.second]
+            first = bispans[split.first]
+            second = bispans[split.second]
             above = bispan.outside * rules[split.inverted].probability
             first.outside += above * second.inside
             second.outside += above * first.inside
@@ -152,28 +167,31 @@ def _outside(model: ItgModel, work: BiparseWork, root: int, factor: float, count
 
 @inline
 def _list_constituents(model: ItgModel, sides: Sides, work: BiparseWork, sentence: int) -> None:
+    """List the pair's likely bispans as rules."""
     for number in work.settled.items[: work.settled.fill.count]:
         bispan = work.chart.bispans.items[number]
         source_length, target_length = bispan.source_end - bispan.source_start, bispan.target_end - bispan.target_start
         posterior = bispan.inside * bispan.outside
         if 0 < source_length <= model.longest and 0 < target_length <= model.longest and posterior >= _LEAST_POSTERIOR:
             rule = work.constituents.items[claim(work.constituents, 1)]
-            rule.source, rule.sources = sides[0].words.starts[sentence] + bispan.source_start, source_length
-            rule.target, rule.targets = sides[1].words.starts[sentence] + bispan.target_start, target_length
+            rule.source = sides[0].words.starts[sentence] + bispan.source_start
+            rule.sources = source_length
+            rule.target = sides[1].words.starts[sentence] + bispan.target_start
+            rule.targets = target_length
             rule.probability = rule.uses = posterior
 
 
 @kernel
 def _biparse(model: ItgModel, sides: Sides, work: BiparseWork, parses: Parses, todo: Array) -> None:
+    """Parse a range of pairs. Try a pair again if the beam loses it, or if its score underflows."""
     for sentence in range(todo[_NEXT], todo[_END]):
         todo[_NEXT] = sentence
         source_length = _find_strings(sides[0], sentence, model.strings[0], work.strings[0])
         target_length = _find_strings(sides[1], sentence, model.strings[1], work.strings[1])
-        factor, tree = (
-            min(_WORD_FACTOR, _LARGEST_FACTOR ** (1 / (source_length + target_length))),
-            items_of(parses.trees, sentence),
-        )
-        tree[0].size, parses.log_probs[sentence] = 0, -np.inf
+        factor = min(_WORD_FACTOR, _LARGEST_FACTOR ** (1 / (source_length + target_length)))
+        tree = items_of(parses.trees, sentence)
+        tree[0].size = 0
+        parses.log_probs[sentence] = -np.inf
         for widening in range(_WIDENINGS + 1):
             root = _inside(model, work, source_length, target_length, factor, model.beam * 4**widening)
             whole = work.chart.bispans.items[root]
@@ -189,7 +207,7 @@ def _biparse(model: ItgModel, sides: Sides, work: BiparseWork, parses: Parses, t
 
 
 def _parse_shard(model: ItgModel, sides: Sides, parses: Parses, todo: Array) -> Parses:
-    """With counts and constituents of its own."""
+    """Parse a range of pairs, into counts and constituents of its own."""
     own = parses._replace(counts=np.zeros(len(parses.counts)))
     chart = BiparseChart.of(int(max(side.words.lengths.max() for side in sides)))
     work = BiparseWork(
@@ -200,15 +218,16 @@ def _parse_shard(model: ItgModel, sides: Sides, parses: Parses, todo: Array) -> 
 
 
 def biparse(table: ItgTable, sides: Sides, beam: int, trees: Ragged, jobs: int = 1, longest: int = 0) -> Parses:
-    """Section 4's expectation step. A beam of 0 prunes nothing. The best trees are written into `trees`.
+    """Take section 4's expectation step, and write each pair's best tree into `trees`. A beam of 0 prunes nothing.
 
-    It lists the likely constituents that have from 1 to `longest` words on each side.
+    It also lists the likely constituents that have from 1 to `longest` words on each side.
     """
     rules = table.rules.used
     model = ItgModel(table, (Index.of(len(rules)), Index.of(len(rules))), beam or 1 << 40, longest)
     _index_strings(rules, sides, model.strings)
     parses = Parses(np.zeros(len(rules)), np.zeros(trees.rows), trees, np.zeros(0, RULE))
-    bounds, constituents = np.linspace(0, trees.rows, _SHARDS + 1), []
+    bounds = np.linspace(0, trees.rows, _SHARDS + 1)
+    constituents = []
     shards = [bounds[shard : shard + 2].astype(np.int64) for shard in range(_SHARDS)]
     for shard in ordered_map(partial(_parse_shard, model, sides, parses), shards, jobs):
         parses.counts[:] += shard.counts

@@ -52,14 +52,17 @@ class BiparseChart(NamedTuple):
     @staticmethod
     def of(longest: int) -> "BiparseChart":
         lists = np.zeros(2 * longest + 1, np.int32), np.zeros((4, longest + 1, longest + 1), np.int32)
-        stacks, path = (Stack.of(_BISPAN), Stack.of(_SPLIT)), Stack.of(np.int64, 4 * longest)
+        stacks = Stack.of(_BISPAN), Stack.of(_SPLIT)
+        path = Stack.of(np.int64, 4 * longest)
         return BiparseChart(*stacks, Index.of(1 << 13), *lists, np.zeros(2, np.int64), path)
 
 
 @helper
 def begin(chart: BiparseChart, source_length: int, target_length: int) -> None:
+    """Empty the chart for a pair of these lengths."""
     chart.bispans.fill.count = chart.splits.fill.count = 0
-    chart.shape[0], chart.shape[1] = source_length + 1, target_length + 1
+    chart.shape[0] = source_length + 1
+    chart.shape[1] = target_length + 1
     clear(chart.numbers)
     for size in range(source_length + target_length + 1):
         chart.by_size[size] = NONE
@@ -71,26 +74,22 @@ def begin(chart: BiparseChart, source_length: int, target_length: int) -> None:
 
 @inline
 def bispan_at(chart: BiparseChart, source_start: int, source_end: int, target_start: int, target_end: int) -> int:
-    """Its number, counted in order of first mention."""
-    fresh, source_positions, target_positions = reserve(chart.bispans, 1), chart.shape[0], chart.shape[1]
+    """Return a bispan's number, and add it to the chart if it is new."""
+    fresh = reserve(chart.bispans, 1)
+    source_positions, target_positions = chart.shape[0], chart.shape[1]
     place = (
         (source_start * source_positions + source_end) * target_positions + target_start
     ) * target_positions + target_end
     number = setdefault(chart.numbers, np.uint64(place * _SPREAD), fresh)
     if number == fresh:
-        bispan, size = (
-            chart.bispans.items[claim(chart.bispans, 1)],
-            source_end - source_start + target_end - target_start,
-        )
-        bispan.source_start, bispan.source_end, bispan.target_start, bispan.target_end = (
-            source_start,
-            source_end,
-            target_start,
-            target_end,
-        )
+        bispan = chart.bispans.items[claim(chart.bispans, 1)]
+        size = source_end - source_start + target_end - target_start
+        bispan.source_start, bispan.source_end = source_start, source_end
+        bispan.target_start, bispan.target_end = target_start, target_end
         bispan.inside = bispan.outside = bispan.best = 0.0
         bispan.split = bispan.label = bispan.choice = NONE
-        bispan.next, chart.by_size[size] = chart.by_size[size], number
+        bispan.next = chart.by_size[size]
+        chart.by_size[size] = number
     return number
 
 
@@ -127,7 +126,8 @@ def settle(chart: BiparseChart, number: int) -> None:
                 (number, wide(neighbour)) if corner & _AT_TARGET_END else (wide(neighbour), number)
             )
             split.inverted = corner in (_AT_SOURCE_END, _AT_TARGET_END)
-            split.next, whole.split = whole.split, fresh
+            split.next = whole.split
+            whole.split = fresh
             neighbour = other.neighbours[corner ^ _OPPOSITE]
     for corner in range(4):
         source, target = _corner(own, corner)
@@ -137,13 +137,16 @@ def settle(chart: BiparseChart, number: int) -> None:
 
 @helper
 def write_tree(chart: BiparseChart, root: int, tree: Array) -> None:
-    """The tree that the choices give, in target preorder."""
+    """Write out the tree that the bispans' choices give, in target preorder."""
     nodes = chart.path.fill.count = 0
     push(chart.path, root)
     while chart.path.fill.count:
-        bispan, node = chart.bispans.items[pop(chart.path)], tree[nodes]
+        bispan = chart.bispans.items[pop(chart.path)]
+        node = tree[nodes]
         copy_spans(bispan, node)
-        node.label, node.size, nodes = bispan.label, 0 if bispan.choice == NONE else 2, nodes + 1
+        node.label = bispan.label
+        node.size = 0 if bispan.choice == NONE else 2
+        nodes += 1
         if bispan.choice != NONE:
             push(chart.path, wide(chart.splits.items[bispan.choice].second))
             push(chart.path, wide(chart.splits.items[bispan.choice].first))

@@ -13,14 +13,14 @@ _LEAST_CHUNK_USES = 2  # maximum likelihood would otherwise memorise every pair
 
 
 def _co_occurrences(source: Ragged, target: Ragged) -> Array:
-    """Each word of a pair with each on its other side, sharing one use for each word of the shorter side."""
+    """Pair each word with each on the other side. They share one use for each word of the shorter side."""
     widths = target.lengths[source.owners]
     sources, targets = np.repeat(np.arange(len(widths)), widths), ranges(target.starts[source.owners], widths)
     return rules_at(sources, 1, targets, 1, 1 / np.maximum(source.lengths, target.lengths)[source.owners[sources]])
 
 
 def word_pair_rules(corpus: Corpus, links: Ragged | None) -> Array:
-    """The word pairs that are linked, or without links all that occur together; and each word on its own."""
+    """Make a rule of each linked word pair, or without links of all that occur together, and of each word alone."""
     source, target = corpus.source.sentences, corpus.target.sentences
     if links is None:
         pairs = _co_occurrences(source, target)
@@ -39,7 +39,7 @@ def word_pair_rules(corpus: Corpus, links: Ragged | None) -> Array:
 
 
 def with_chunks(table: ItgTable, sides: Sides, trees: Ragged) -> Array:
-    """The rules, and one for each two biterminals that the best trees join. Probabilities are left as counts."""
+    """Add a rule for each two biterminals that the best trees join. Probabilities are left as counts."""
     trees = without_spare_room(trees)
     joins = trees.keep(trees.items["size"] == 3)
     nodes = joins.items

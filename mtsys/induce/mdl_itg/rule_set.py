@@ -44,10 +44,11 @@ class ItgTable(NamedTuple):
 
     @staticmethod
     def of(sides: Sides, rules: Array) -> "ItgTable":
-        """Rules with the same words become one. Those with no probability are dropped, but for the structural ones."""
+        """Make a table in which rules with the same words are one. Biterminals with no probability are dropped."""
         biterminals = rules[FIRST_BITERMINAL:][rules["probability"][FIRST_BITERMINAL:] > 0]
         table = ItgTable(Stack.of(RULE, len(rules) + 1), Index.of(len(rules)))
-        table.rules.items[:FIRST_BITERMINAL], table.rules.fill.count = rules[:FIRST_BITERMINAL], FIRST_BITERMINAL
+        table.rules.items[:FIRST_BITERMINAL] = rules[:FIRST_BITERMINAL]
+        table.rules.fill.count = FIRST_BITERMINAL
         _add_all(table, sides, biterminals)
         return table
 
@@ -55,14 +56,12 @@ class ItgTable(NamedTuple):
 def rules_at(
     source_start: Array, source_length: ArrayLike, target_start: ArrayLike, target_length: ArrayLike, uses: ArrayLike
 ) -> Array:
-    """Biterminals at the given places, each with its uses also standing in for its probability."""
+    """Make biterminals at the given places in the corpus. Each one's uses also stand in for its probability."""
     rules = np.zeros(len(source_start), RULE)
-    rules["source"], rules["sources"], rules["target"], rules["targets"] = (
-        source_start,
-        source_length,
-        target_start,
-        target_length,
-    )
+    rules["source"] = source_start
+    rules["sources"] = source_length
+    rules["target"] = target_start
+    rules["targets"] = target_length
     rules["probability"] = rules["uses"] = uses
     return rules
 
@@ -75,11 +74,13 @@ def _hash_prefixes(side: HashedText) -> None:
 
 @inline
 def string_key(side: HashedText, start: int, length: int) -> Hash:
+    """Return the hash of a stretch of the text, in constant time."""
     return mix(side.prefixes[start + length] - side.prefixes[start] * side.powers[length], length)
 
 
 @inline
 def rule_key(sides: Sides, source_start: int, source_length: int, target_start: int, target_length: int) -> Hash:
+    """Return the hash of the biterminal with these two stretches."""
     return mix(string_key(sides[0], source_start, source_length), string_key(sides[1], target_start, target_length))
 
 
@@ -87,13 +88,16 @@ def rule_key(sides: Sides, source_start: int, source_length: int, target_start: 
 def rule_at(
     table: ItgTable, sides: Sides, source_start: int, source_length: int, target_start: int, target_length: int
 ) -> Any:
-    """The rule with these words; a new one has no probability."""
+    """Return the rule with these words. If there is none, add one that has no probability."""
     fresh = reserve(table.rules, 1)
     number = setdefault(table.numbers, rule_key(sides, source_start, source_length, target_start, target_length), fresh)
     rule = table.rules.items[number]
     if number == fresh:
         claim(table.rules, 1)
-        rule.source, rule.sources, rule.target, rule.targets = source_start, source_length, target_start, target_length
+        rule.source = source_start
+        rule.sources = source_length
+        rule.target = target_start
+        rule.targets = target_length
         rule.probability = rule.uses = 0.0
     return rule
 
@@ -102,11 +106,12 @@ def rule_at(
 def _add_all(table: ItgTable, sides: Sides, rules: Array) -> None:
     for each in rules:
         rule = rule_at(table, sides, each.source, each.sources, each.target, each.targets)
-        rule.probability, rule.uses = rule.probability + each.probability, rule.uses + each.uses
+        rule.probability += each.probability
+        rule.uses += each.uses
 
 
 def as_itg(sides: Sides, rules: Array) -> Itg:
-    """With counts in proportion to the probabilities, which add up to the uses."""
+    """Spell the rules out, with counts that are in proportion to their probabilities and add up to their uses."""
     source = Ragged.gather(sides[0].words.items, rules["source"], rules["sources"])
     target = Ragged.gather(sides[1].words.items, rules["target"], rules["targets"])
     return Itg(source, target, rules["probability"] * rules["uses"].sum())

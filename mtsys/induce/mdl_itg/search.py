@@ -41,7 +41,8 @@ _LEAST_USES = 1e-4  # under maximum likelihood, a rule below this is dropped
 _WARM_UP_STEPS = 3
 _LINK_USES = 0.01  # of a word pair in the starting grammar, for each link; a sentence pair has 1
 _RECURRING_USES = 1.5  # expected; a rule with fewer has only memorised a piece of one pair
-_FINAL_BEAM, _LONGEST_CONSTITUENT = 20, 7
+_FINAL_BEAM = 20
+_LONGEST_CONSTITUENT = 7
 
 Figures = dict[str, float]  # for a line of the trace
 _SEGMENT = only_with("search", "segment")
@@ -95,7 +96,10 @@ class MdlSettings(InducerSettings):
 
 
 def sentence_pair_rules(corpus: Corpus, word_pairs: bool = False) -> Array:
-    """Section 3. With `word_pairs`, also each two linked words: splitting never isolates a word that is at no edge."""
+    """Make section 3's starting grammar, which has a rule for each sentence pair.
+
+    With `word_pairs`, add one for each two linked words, since splitting never isolates a word that is at no edge.
+    """
     source, target = corpus.source.sentences, corpus.target.sentences
     pairs = [rules_at(source.starts[:-1], source.lengths, target.starts[:-1], target.lengths, 1.0)]
     if word_pairs and corpus.links:
@@ -105,24 +109,30 @@ def sentence_pair_rules(corpus: Corpus, word_pairs: bool = False) -> Array:
 
 
 def normalised(sides: Sides, rules: Array) -> ItgTable:
+    """Make a table of the rules, with probabilities that add up to 1."""
     table = ItgTable.of(sides, rules)
     table.rules.used["probability"] /= table.rules.used["probability"].sum()
     return table
 
 
 def _linked_range(corpus: Corpus) -> tuple[Array, Array]:
-    """For each source word, the first and the last target word that it is linked to, or else positions outside."""
+    """Find the first and the last target word that each source word is linked to, or else positions outside."""
     assert corpus.links
     source, target = corpus.source.sentences, corpus.target.sentences
-    first, last = np.full(len(source.items), len(target.items)), np.full(len(source.items), -1)
+    first = np.full(len(source.items), len(target.items))
+    last = np.full(len(source.items), -1)
     np.minimum.at(first, *linked_tokens(corpus.links, source, target))
     np.maximum.at(last, *linked_tokens(corpus.links, source, target))
     return first, last
 
 
 class ItgSearch:
+    """The state of the search: a grammar, and each pair's best tree under it."""
+
     def __init__(self, corpus: Corpus, settings: MdlSettings, run: Run) -> None:
-        self._corpus, self._settings, self._jobs = corpus, settings, run.workers.jobs
+        self._corpus = corpus
+        self._settings = settings
+        self._jobs = run.workers.jobs
         self._chunking = settings.search == "chunk"
         self.sides = (HashedText.of(corpus.source.sentences), HashedText.of(corpus.target.sentences))
         self.trees = room_for_trees(corpus)
@@ -141,14 +151,14 @@ class ItgSearch:
         self.table = normalised(self.sides, start)
 
     def start(self) -> Figures:
-        """Co-occurrence says little, and chunks from the trees that it gives would be noise, so EM runs on it first."""
+        """Estimate the starting grammar. Co-occurrence says too little to chunk by, so it gets more steps of EM."""
         if self._chunking and self._settings.chunk_from == "co-occurrence":
             for _ in range(_WARM_UP_STEPS):
                 self._em_step(self._settings.beam, with_prior=False)
         return self._estimate()
 
     def iterate(self) -> Figures:
-        """Section 4's two phases: the structure, then the probabilities."""
+        """Run section 4's two phases: change the structure, and then estimate the probabilities."""
         if self._chunking:
             self.table = normalised(self.sides, with_chunks(self.table, self.sides, self.trees))
         else:
@@ -180,7 +190,7 @@ class ItgSearch:
                 break
 
     def _em_step(self, beam: int, with_prior: bool) -> Parses:
-        """Section 4: the mode of a Dirichlet prior with parameter 2 adds one to each count."""
+        """Take one step of EM. As in section 4, the Dirichlet prior with parameter 2 adds one to each count."""
         parses = biparse(self.table, self.sides, beam, self.trees, self._jobs)
         rules = self.table.rules.used
         if parses.counts.any():
@@ -202,7 +212,7 @@ class ItgSearch:
         return self._figures(model_bits, parses)
 
     def _figures(self, model_bits: float, parses: Parses) -> Figures:
-        """Section 2.2: DL(Φ, D) = DL(Φ) + DL(D | Φ)."""
+        """Return the figures for the trace, among them section 2.2's DL(Φ, D) = DL(Φ) + DL(D | Φ)."""
         parsed = parses.log_probs > -np.inf
         corpus_bits = data_bits(parses.log_probs[parsed])
         return {
@@ -216,21 +226,27 @@ class ItgSearch:
 
 
 def induce_mdl_itg(corpus: Corpus, settings: MdlSettings, run: Run) -> Induction:
-    """Iteration 0 estimates the starting grammar, and is reported only if there is no other. Each is a checkpoint."""
+    """Run the search, and keep each iteration's grammar, which is also a checkpoint.
+
+    Iteration 0 estimates the starting grammar, and is reported only if there is no other.
+    """
     state = ItgSearch(corpus, settings, run)
     steps = {"iteration0": state.start} | {f"iteration{n + 1}": state.iterate for n in range(settings.iterations)}
     if settings.keep == "constituents":
         steps[f"constituents{settings.iterations}"] = state.keep_constituents
     trace: Trace = []
-    grammars, lengths = [], []
+    grammars = []
+    lengths = []
     for iteration, (name, step) in enumerate(track(steps.items(), "Inducing", len(steps))):
-        folder, began = run.folder / name, time.process_time()
+        folder = run.folder / name
+        began = time.process_time()
         if not folder.exists():
             line = {"iteration": iteration, **step(), "cpu_seconds": round(time.process_time() - began, 4)}
             with atomic(folder) as scratch:
                 _FORMAT.save(scratch, {"line": line, "rules": state.table.rules.used, "trees": state.trees.items})
         saved = _FORMAT.load(folder)
-        state.table, state.trees = ItgTable.of(state.sides, saved["rules"]), Ragged(saved["trees"], state.trees.starts)
+        state.table = ItgTable.of(state.sides, saved["rules"])
+        state.trees = Ragged(saved["trees"], state.trees.starts)
         lengths.append(saved["line"]["description_length"])
         if iteration or len(steps) == 1:
             trace.append({**saved["line"], "bits_saved": lengths[max(iteration - 1, 0)] - lengths[iteration]})

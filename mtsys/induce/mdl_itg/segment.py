@@ -57,11 +57,13 @@ class SplitScratch(NamedTuple):
 
 @inline
 def _affix(start: int, length: int, taken: int, suffix: int) -> int:
+    """Return where a prefix or a suffix of `taken` words starts."""
     return start + length - taken if suffix else start
 
 
 @inline
 def _piece(rule: Any, corner: int, source_length: int, target_length: int) -> Piece:
+    """Return the piece of a rule that has these lengths and lies in this corner."""
     source_start = _affix(rule.source, rule.sources, source_length, corner & _SOURCE_SUFFIX)
     return (
         source_start,
@@ -73,24 +75,28 @@ def _piece(rule: Any, corner: int, source_length: int, target_length: int) -> Pi
 
 @inline
 def _rest(rule: Any, corner: int, source_length: int, target_length: int) -> Piece:
+    """Return what is left of a rule without that piece."""
     return _piece(rule, corner ^ _BOTH_SUFFIXES, rule.sources - source_length, rule.targets - target_length)
 
 
 @inline
 def _pieces(rule: Any, cut: Any) -> tuple[Piece, Piece]:
-    corner, source_length, target_length = wide(cut.corner), wide(cut.source_length), wide(cut.target_length)
+    """Return the biaffix that a cut takes off, and the rest."""
+    corner = wide(cut.corner)
+    source_length, target_length = wide(cut.source_length), wide(cut.target_length)
     return _piece(rule, corner, source_length, target_length), _rest(rule, corner, source_length, target_length)
 
 
 @inline
 def _orientation(rule: Any, cut: Any) -> int:
-    """A piece with an empty side inverts nothing, whichever corner it is said to be in."""
+    """Return the structural rule that joins a cut's pieces. A piece with an empty side inverts nothing."""
     two_sided = 0 < cut.source_length < rule.sources and 0 < cut.target_length < rule.targets
     return INVERTED if two_sided and cut.corner in (_SOURCE_SUFFIX, _TARGET_SUFFIX) else STRAIGHT
 
 
 @kernel
 def _count_affixes(rules: Array, sides: Sides, counts: tuple[Index, Index]) -> None:
+    """Count how often each string is a prefix or a suffix of a rule, on each side."""
     for side in range(2):
         clear(counts[side])
         for rule in rules[FIRST_BITERMINAL:]:
@@ -102,6 +108,7 @@ def _count_affixes(rules: Array, sides: Sides, counts: tuple[Index, Index]) -> N
 
 @inline
 def _cuts_a_link(linked: tuple[Array, Array], rule: Any, piece: Piece) -> bool:
+    """Tell whether a word link would join the piece to the rest of its rule."""
     source_start, source_length, target_start, target_length = piece
     first_linked, last_linked = linked
     if not len(first_linked):
@@ -120,10 +127,11 @@ def _cuts_a_link(linked: tuple[Array, Array], rule: Any, piece: Piece) -> bool:
 def _list_cuts(
     table: ItgTable, sides: Sides, search: SplitSearch, counts: tuple[Index, Index], found: _Cuts, progress: Array
 ) -> None:
-    """A biaffix with a side that occurs just once can pay only if what it leaves is a rule already."""
+    """List the cuts that may pay. If a side of the biaffix occurs just once, the rest must be a rule already."""
     fewest_sources, fewest_targets = search.fewest_sources, search.fewest_targets
     for number in range(progress[_NEXT], table.rules.fill.count):
-        progress[_NEXT], rule = number, table.rules.items[number]
+        progress[_NEXT] = number
+        rule = table.rules.items[number]
         most = 4 * (rule.sources + 1) * (rule.targets + 1)
         reserve(found.keys, most)
         reserve(found.cuts, most)
@@ -142,17 +150,15 @@ def _list_cuts(
                     if wanted and proper and not _cuts_a_link(search.linked, rule, biaffix):
                         push(found.keys, rule_key(sides, *biaffix))
                         cut = found.cuts.items[claim(found.cuts, 1)]
-                        cut.rule, cut.corner, cut.source_length, cut.target_length = (
-                            number,
-                            corner,
-                            source_length,
-                            target_length,
-                        )
+                        cut.rule = number
+                        cut.corner = corner
+                        cut.source_length, cut.target_length = source_length, target_length
 
 
 def collect_biaffixes(table: ItgTable, sides: Sides, search: SplitSearch) -> Ragged:
-    """Algorithm 1's collect_biaffixes: a row for each, with the cuts that take it off, in the order of their rules."""
-    rules, progress = table.rules.used, np.array([FIRST_BITERMINAL])
+    """Give each biaffix a row of the cuts that take it off, in the order of their rules (Algorithm 1)."""
+    rules = table.rules.used
+    progress = np.array([FIRST_BITERMINAL])
     counts = with_room(
         (Index.of(len(rules)), Index.of(len(rules))), lambda counts: _count_affixes(rules, sides, counts)
     )
@@ -168,11 +174,13 @@ def collect_biaffixes(table: ItgTable, sides: Sides, search: SplitSearch) -> Rag
 
 @inline
 def _change(table: ItgTable, sides: Sides, scratch: SplitScratch, piece: Piece) -> int:
-    """The number of the entry that follows this biterminal through a trial."""
-    key, fresh = rule_key(sides, *piece), reserve(scratch.changes, 1)
+    """Return the number of the entry that follows this biterminal's probability through a trial."""
+    key = rule_key(sides, *piece)
+    fresh = reserve(scratch.changes, 1)
     number = setdefault(scratch.numbers, key, fresh)
     if number == fresh:
-        change, rule = scratch.changes.items[claim(scratch.changes, 1)], lookup(table.numbers, key)
+        change = scratch.changes.items[claim(scratch.changes, 1)]
+        rule = lookup(table.numbers, key)
         change.before = change.after = 0.0 if rule == MISSING else table.rules.items[rule].probability
         _, source_length, _, target_length = piece
         change.words = source_length + target_length
@@ -229,8 +237,9 @@ def eval_map(
 
 @inline
 def make_segmentations(table: ItgTable, sides: Sides, scratch: SplitScratch, cuts: Array) -> None:
-    """Algorithm 1's make_segmentations, of the trials that `eval_map` left."""
-    rules, trials = table.rules.items, scratch.trials.items[: scratch.trials.fill.count]
+    """Split the rules of the trials that `eval_map` left (Algorithm 1)."""
+    rules = table.rules.items
+    trials = scratch.trials.items[: scratch.trials.fill.count]
     reserve(table.rules, len(trials) + 2)  # running out of room halfway would lose probability
     make_room(table.numbers, len(trials) + 2)
     for trial in trials:
@@ -239,7 +248,8 @@ def make_segmentations(table: ItgTable, sides: Sides, scratch: SplitScratch, cut
         cut = cuts[trial.cut]
         biaffix, rest = _pieces(rules[cut.rule], cut)
         for rule in (rules[trial.parts[0]], rule_at(table, sides, *biaffix), rule_at(table, sides, *rest)):
-            rule.probability, rule.uses = rule.probability + inherited(trial.probability), rule.uses + trial.uses
+            rule.probability = rule.probability + inherited(trial.probability)
+            rule.uses += trial.uses
 
 
 class _Pass(NamedTuple):
@@ -260,7 +270,8 @@ def _try_in_turn(
     progress: Array,
 ) -> None:
     for position in range(progress[_NEXT], len(current_pass.order)):
-        progress[_NEXT], cuts = position, items_of(current_pass.biaffixes, current_pass.order[position])
+        progress[_NEXT] = position
+        cuts = items_of(current_pass.biaffixes, current_pass.order[position])
         current_pass.savings[position] = eval_map(table, sides, scratch, cuts, weighted, symbol_bits)
         if current_pass.commit and current_pass.savings[position] > 0:
             make_segmentations(table, sides, scratch, cuts)
@@ -269,9 +280,11 @@ def _try_in_turn(
 def try_biaffixes(
     table: ItgTable, sides: Sides, search: SplitSearch, biaffixes: Ragged, order: Array, commit: bool
 ) -> tuple[ItgTable, Array]:
-    """The bits that each biaffix saves. With `commit`, each that saves any is cut off before the next is tried."""
-    current_pass, progress = _Pass(biaffixes, order, np.zeros(len(order)), commit), np.zeros(1, np.int64)
-    scratch, bits = SplitScratch(Stack.of(_CHANGE), Index.of(), Stack.of(_TRIAL)), bits_per_symbol(sides)
+    """Find the bits that each biaffix saves. With `commit`, cut off each that saves any before trying the next."""
+    current_pass = _Pass(biaffixes, order, np.zeros(len(order)), commit)
+    progress = np.zeros(1, np.int64)
+    scratch = SplitScratch(Stack.of(_CHANGE), Index.of(), Stack.of(_TRIAL))
+    bits = bits_per_symbol(sides)
     table, _ = with_room(
         (table, scratch), lambda work: _try_in_turn(*work, sides, current_pass, search.weighted, bits, progress)
     )
@@ -279,7 +292,7 @@ def try_biaffixes(
 
 
 def segment(table: ItgTable, sides: Sides, search: SplitSearch) -> tuple[ItgTable, int]:
-    """One pass of the algorithm's outer loop. Also returns the number of biaffixes that it cut off."""
+    """Make one pass of Algorithm 1's outer loop. Return the grammar, and the number of biaffixes that it cut off."""
     biaffixes = collect_biaffixes(table, sides, search)
     table, savings = try_biaffixes(table, sides, search, biaffixes, np.arange(biaffixes.rows), commit=False)
     promising = np.flatnonzero(savings > 0)

@@ -24,7 +24,7 @@ target span. The sampler visits each bispan in turn, and draws whether it is in 
     d             `discount`           what is taken off each draw's count
     θ             `strength`           how readily new draws are made
     n             `process.customers`  the rules used so far
-    |φ|           `process.tables`     the draws from G0 so far
+    |φ|           `process.tables`     the draws from G0 so far; this φ is not the ϕ of step 2
     c_k           a table's size       the rules that are copies of draw k
     ϕ             `phi`                the terminal penalty
     λ0            `lambda0`            what keeps the mean of step 3 above 0

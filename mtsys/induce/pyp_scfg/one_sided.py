@@ -36,12 +36,16 @@ SENTENCES, STARTS = range(2)
 
 @inline
 def _owner(tree: Array, side: int, position: int) -> tuple[int, int]:
-    """The lowest node over a position, and its parent."""
-    parent, owner, node = wide(0), wide(0), wide(1)
+    """Find the lowest node over a position, and its parent."""
+    parent = wide(0)
+    owner = wide(0)
+    node = wide(1)
     while node < owner + tree[owner].size:
         first, end = bounds(tree[node], side)
         if first <= position < end:
-            parent, owner, node = owner, node, node + 1
+            parent = owner
+            owner = node
+            node += 1
         else:
             node += tree[node].size
     return owner, parent
@@ -51,7 +55,8 @@ def _owner(tree: Array, side: int, position: int) -> tuple[int, int]:
 def _shift(tree: Array, parent: int, side: int, position: int, change: int) -> None:
     """Open or close a position among a node's own symbols."""
     for number in range(tree[0].size):
-        node, above = tree[number], number <= parent < number + tree[number].size
+        node = tree[number]
+        above = number <= parent < number + tree[number].size
         first, end = bounds(node, side)
         if above:
             end += change
@@ -65,8 +70,9 @@ def _shift(tree: Array, parent: int, side: int, position: int, change: int) -> N
 
 @inline
 def _add_leaf(layout: RuleLayout, tree: Array, parent: int, cut: Cut, side: int) -> None:
-    """The cut has words on `side`, and none on the other."""
-    symbols, (first_source, end_source, first_target, end_target) = layout.symbols, cut
+    """Make a leaf of a cut that has words on `side`, and none on the other."""
+    symbols = layout.symbols
+    first_source, end_source, first_target, end_target = cut
     source_start, source_end = wide(symbols[SOURCE, first_source].position), wide(symbols[SOURCE, end_source].position)
     target_start, target_end = wide(symbols[TARGET, first_target].position), wide(symbols[TARGET, end_target].position)
     _shift(tree, parent, 1 - side, source_start if side == TARGET else target_start, 1)
@@ -79,8 +85,9 @@ def _add_leaf(layout: RuleLayout, tree: Array, parent: int, cut: Cut, side: int)
 
 @inline
 def _remove_leaf(layout: RuleLayout, tree: Array, parent: int, leaf: int, side: int) -> tuple[int, int]:
-    """Returns where its words end, and where its placeholder was."""
-    end, placeholder = bounds(tree[leaf], side)[1], bounds(tree[leaf], 1 - side)[0]
+    """Give a one-sided leaf's words back to its parent. Return where they end, and where its placeholder was."""
+    end = bounds(tree[leaf], side)[1]
+    placeholder = bounds(tree[leaf], 1 - side)[0]
     remove(tree, parent, leaf)
     _shift(tree, parent, 1 - side, placeholder, -1)
     place_words(layout, tree)
@@ -89,7 +96,7 @@ def _remove_leaf(layout: RuleLayout, tree: Array, parent: int, leaf: int, side: 
 
 @inline
 def _can_dissolve(tree: Array, parent: int, leaf: int, side: int, position: int) -> bool:
-    """Whether the leaf's words start here, and its parent would still have something on the other side."""
+    """Tell whether the leaf's words start here, and its parent would still have something on the other side."""
     first, end = bounds(tree[parent], 1 - side)
     return bounds(tree[leaf], side)[0] == position and end - first > 1
 
@@ -106,14 +113,20 @@ def _toggle_runs(
     work: ToggleWork,
 ) -> None:
     """Visit the runs of words that begin at a position, shortest first. Those that cannot change are skipped."""
-    layout, (owner, parent) = work.layout, _owner(tree, side, position)
-    split, end, placeholder = is_one_sided(tree[owner]), position + 1, 0
+    layout = work.layout
+    owner, parent = _owner(tree, side, position)
+    split = is_one_sided(tree[owner])
+    end = position + 1
+    placeholder = 0
     if split:
         if not _can_dissolve(tree, parent, owner, side, position):
             return
-        (end, placeholder), owner = _remove_leaf(layout, tree, parent, owner, side), parent
+        end, placeholder = _remove_leaf(layout, tree, parent, owner, side)
+        owner = parent
     lay_out(layout, sides, sentence, tree, owner)
-    whole, places, first = whole_rule(layout, base), layout.lengths[1 - side] + 1, layout.symbol_at[side, position]
+    whole = whole_rule(layout, base)
+    places = layout.lengths[1 - side] + 1
+    first = layout.symbol_at[side, position]
     for after in range(first + end - position, layout.lengths[side] + 1):
         if layout.symbols[side, after - 1].node != WORD:
             return
@@ -135,7 +148,7 @@ def sweep(
     order: Array,
     done: Array,
 ) -> None:
-    """Called again after running out of room, it goes on where `done` says that it stopped."""
+    """Apply both toggles to the pairs in order. If it is called again for want of room, it goes on from `done`."""
     for sentence in order[done[SENTENCES] :]:
         tree = items_of(nodes, sentence)
         source_length, target_length = wide(tree[0].high), wide(tree[0].end)
@@ -152,4 +165,5 @@ def sweep(
                 for position in range(bounds(tree[0], side)[1]):
                     if work.layout.word_at[side, position] != PLACEHOLDER:
                         _toggle_runs(sides, sentence, tree, side, position, base, model, work)
-        done[SENTENCES], done[STARTS] = done[SENTENCES] + 1, 0
+        done[SENTENCES] += 1
+        done[STARTS] = 0

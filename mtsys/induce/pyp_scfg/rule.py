@@ -46,7 +46,7 @@ class RulePiece(NamedTuple):
 
 
 class RuleLayout(NamedTuple):
-    """All by side."""
+    """The rule that is laid out. Every array is indexed by side first."""
 
     symbols: Array
     lengths: Array
@@ -65,6 +65,7 @@ class RuleLayout(NamedTuple):
 
 @inline
 def bounds(node: Any, side: int) -> tuple[int, int]:
+    """Return a node's span on one side."""
     return target_span(node) if side == TARGET else source_span(node)
 
 
@@ -75,12 +76,13 @@ def _run_on(cut: Cut, side: int) -> tuple[int, int]:
 
 @inline
 def is_one_sided(node: Any) -> bool:
+    """Tell whether a node is a leaf with no words on one of its sides."""
     return node.label < 0
 
 
 @helper
 def place_words(layout: RuleLayout, tree: Array) -> None:
-    """To be called before a tree's rules are laid out, and whenever its placeholders change."""
+    """Note which word is at each position. Call it before laying out a tree's rules, and when placeholders change."""
     word_at = layout.word_at
     for side in range(2):
         for position in range(bounds(tree[0], side)[1]):
@@ -91,12 +93,16 @@ def place_words(layout: RuleLayout, tree: Array) -> None:
         words = 0
         for position in range(bounds(tree[0], side)[1]):
             if word_at[side, position] != PLACEHOLDER:
-                word_at[side, position], words = words, words + 1
+                word_at[side, position] = words
+                words += 1
 
 
 @inline
 def _list_symbols(layout: RuleLayout, side: int, language: Side, sentence: int, tree: Array, parent: int) -> None:
-    symbols, symbol_at, (first, end) = layout.symbols, layout.symbol_at, bounds(tree[parent], side)
+    """List one side of the rule at `parent`: its own words, and a variable for each child."""
+    symbols = layout.symbols
+    symbol_at = layout.symbol_at
+    first, end = bounds(tree[parent], side)
     for position in range(first, end):
         symbol_at[side, position] = NO_SYMBOL
     child = parent + 1
@@ -107,26 +113,33 @@ def _list_symbols(layout: RuleLayout, side: int, language: Side, sentence: int, 
     count = 0
     while position < end:
         symbol = symbols[side, count]
-        symbol.position, symbol.node, symbol_at[side, position] = position, symbol_at[side, position], count
+        symbol.position = position
+        symbol.node = symbol_at[side, position]
+        symbol_at[side, position] = count
         if symbol.node == WORD:
             word = language.words.items[language.words.starts[sentence] + layout.word_at[side, position]]
-            symbol.code, symbol.null = mix(SEED, word), language.null[word]
+            symbol.code = mix(SEED, word)
+            symbol.null = language.null[word]
             position += 1
         else:
             _, position = bounds(tree[symbol.node], side)
         count += 1
-    symbols[side, count].position, symbol_at[side, end], layout.lengths[side] = end, count, count
+    symbols[side, count].position = end
+    symbol_at[side, end] = count
+    layout.lengths[side] = count
 
 
 @helper
 def lay_out(layout: RuleLayout, sides: tuple[Side, Side], sentence: int, tree: Array, parent: int) -> None:
+    """Lay out the rule at `parent`: list its symbols, pair its variables, and keep running sums for Model 1."""
     for side in range(2):
         _list_symbols(layout, side, sides[side], sentence, tree, parent)
     width = sides[TARGET].words.starts[sentence + 1] - sides[TARGET].words.starts[sentence]
     for side in range(2):
         translation = sides[side].translation
         for index in range(layout.lengths[side]):
-            symbol, total = layout.symbols[side, index], 0.0
+            symbol = layout.symbols[side, index]
+            total = 0.0
             if symbol.node != WORD:
                 symbol.partner = layout.symbol_at[1 - side, bounds(tree[symbol.node], 1 - side)[0]]
                 continue
@@ -143,12 +156,18 @@ def lay_out(layout: RuleLayout, sides: tuple[Side, Side], sentence: int, tree: A
 def _read_side(
     layout: RuleLayout, side: int, cut: Cut, inside: bool, key: Hash, gap: int
 ) -> tuple[Hash, float, int, int, int]:
-    """Continue the hash over one side of a piece, and take the product of its words' Model 1 sums.
+    """Continue the hash over one side of a piece, and take the log of the product of its words' Model 1 sums.
 
-    Also returns its numbers of words and variables, and which variable stands for the cut, as the source decides.
+    Return those two, its numbers of words and of variables, and `gap`. That is the number of the variable that stands
+    for the cut, which the source side decides.
     """
-    (first, end), (other_first, other_end) = _run_on(cut, side), _run_on(cut, 1 - side)
-    index, words, variables, product, log_product = first if inside else 0, 0, 0, 1.0, 0.0
+    first, end = _run_on(cut, side)
+    other_first, other_end = _run_on(cut, 1 - side)
+    index = first if inside else 0
+    words = 0
+    variables = 0
+    product = 1.0
+    log_product = 0.0
     gap_ahead = not inside
     while gap_ahead or index < (end if inside else layout.lengths[side]):
         symbol = layout.symbols[side, index]
@@ -156,18 +175,22 @@ def _read_side(
             if side == SOURCE:
                 gap = variables
             gap_ahead = False
-            key, variables, index = key * SEED + mix(SEED, ~gap), variables + 1, end
+            key = key * SEED + mix(SEED, ~gap)
+            variables += 1
+            index = end
             continue
         if symbol.node == WORD:
             given = layout.sums[side, index, other_end] - layout.sums[side, index, other_first]
             product *= symbol.null + (given if inside else layout.sums[side, index, layout.lengths[1 - side]] - given)
-            key, words = key * SEED + symbol.code, words + 1
+            key = key * SEED + symbol.code
+            words += 1
             if product < _SMALLEST_PRODUCT:
                 log_product += math.log(product)
                 product = 1.0
         else:
             symbol.number = layout.symbols[SOURCE, symbol.partner].number if side == TARGET else variables
-            key, variables = key * SEED + mix(SEED, ~symbol.number), variables + 1
+            key = key * SEED + mix(SEED, ~symbol.number)
+            variables += 1
         index += 1
     return mix(key, side), log_product + math.log(product), words, variables, gap
 
@@ -183,5 +206,6 @@ def piece(layout: RuleLayout, base: Base, cut: Cut, inside: bool) -> RulePiece:
 
 @inline
 def whole_rule(layout: RuleLayout, base: Base) -> RulePiece:
+    """Return the laid-out rule itself, with no cut."""
     zero = wide(0)
     return piece(layout, base, (zero, layout.lengths[SOURCE], zero, layout.lengths[TARGET]), True)

@@ -89,7 +89,7 @@ class PypSettings(ChainSettings):
 def _list_rules(
     nodes: Ragged, sides: tuple[Side, Side], base: Base, layout: RuleLayout, first: int, end: int, uses: Array
 ) -> int:
-    """Each use of a rule in the sentences from `first` up to `end`. Returns how many there are."""
+    """List each use of a rule in the sentences from `first` up to `end`, and return how many there are."""
     found = 0
     for sentence in range(first, end):
         tree = items_of(nodes, sentence)
@@ -98,16 +98,22 @@ def _list_rules(
             lay_out(layout, sides, sentence, tree, node)
             use = uses[found]
             use.key, use.log_base, use.source_words, use.variables, use.target_words = whole_rule(layout, base)
-            use.count, found = 1, found + 1
+            use.count = 1
+            found += 1
     return found
 
 
 class PypSampler:
+    """A chain over each pair's constituents, and over the seating of their rules."""
+
     def __init__(
         self, corpus: Corpus, alignment: Alignment, start: Ragged, settings: PypSettings, jobs: int = 1
     ) -> None:
-        self._longest, self._jobs = corpus.longest, jobs
-        self._corpus, self._lambda0, self._empty_sides = corpus, settings.lambda0, settings.empty_sides
+        self._longest = corpus.longest
+        self._jobs = jobs
+        self._corpus = corpus
+        self._lambda0 = settings.lambda0
+        self._empty_sides = settings.empty_sides
         given = settings.model_dump(include=set(_STARTING_VALUES))
         self._free = [name for name, value in given.items() if value == "sample"]
         self.values = {
@@ -120,7 +126,8 @@ class PypSampler:
         _, which, copies = np.unique(hash_rows(target, hash_rows(source)), return_inverse=True, return_counts=True)
         start = start.keep(copies[which][start.owners] < (settings.whole_from or np.inf))
         self.nodes = starting_trees(corpus, start, _FEWEST_WORDS[settings.start_rules], settings.empty_sides)
-        self.base, self.types = self._make_base(), np.zeros(0, _TYPE)
+        self.base = self._make_base()
+        self.types = np.zeros(0, _TYPE)
         self.model = PitmanYor.of(self.values["discount"], self.values["strength"])
         self._swept: dict[int, PitmanYor] = {}
 
@@ -129,15 +136,18 @@ class PypSampler:
         return Base.of(self.values["phi"], self._lambda0, vocabularies, self._longest)
 
     def restaurant(self) -> PitmanYor:
-        """A copy."""
+        """Return a copy of the restaurant, which a sweep is free to change."""
         return PitmanYor.of(self.values["discount"], self.values["strength"], self.model.seating)
 
     def work(self, rng: Array) -> ToggleWork:
+        """Make the scratch space for one sweep."""
         weights, cumulative = np.zeros((2, OUTCOMES))
         return ToggleWork(RuleLayout.of(self._longest), weights, cumulative, rng, np.zeros(1), self._empty_sides)
 
     def sweep(self, sentences: Array, rng: Array) -> float:
-        work, done = self.work(rng), np.zeros(2, np.int64)
+        """Toggle the bispans of these sentences, and return the change in the log joint."""
+        work = self.work(rng)
+        done = np.zeros(2, np.int64)
         model = with_room(
             self.restaurant(), lambda model: sweep(self.nodes, self.sides, self.base, work, model, sentences, done)
         )
@@ -154,19 +164,23 @@ class PypSampler:
         self._swept |= swept
 
     def _uses_in(self, sentences: slice) -> Array:
-        uses, layout = np.empty(len(self.nodes.part(sentences).items), _TYPE), RuleLayout.of(self._longest)
+        uses = np.empty(len(self.nodes.part(sentences).items), _TYPE)
+        layout = RuleLayout.of(self._longest)
         return uses[: _list_rules(self.nodes, self.sides, self.base, layout, sentences.start, sentences.stop, uses)]
 
     def recount(self) -> None:
-        """Of several shards' seatings, one is kept and then brought into line with the counts of them all."""
-        old, self._swept = self._swept[min(self._swept)] if self._swept else self.model, {}
+        """Count the rules again. Of several shards' seatings, keep one and bring it into line with those counts."""
+        old = self._swept[min(self._swept)] if self._swept else self.model
+        self._swept = {}
         self.types = take_census(self._uses_in, self.nodes.rows, self.types, self._jobs)
         self.model = reseated(old, self.types["key"], self.types["count"], self.types["log_base"])
 
     def resample_hyperparameters(self, random: np.random.Generator) -> None:
-        """Section 5.2: d, θ and φ, by slice sampling."""
-        values, seating = self.values, log_seating(self.model)
-        types, tables = self.types, self.model.dishes.used["tables"]
+        """Slice-sample d, θ and ϕ, as in section 5.2."""
+        values = self.values
+        seating = log_seating(self.model)
+        types = self.types
+        tables = self.model.dishes.used["tables"]
         if "discount" in self._free:
             values["discount"] = sample_probability(
                 lambda d: seating(d, values["strength"]), values["discount"], random
@@ -179,7 +193,9 @@ class PypSampler:
             shapes, which = np.unique(
                 types["source_words"].astype(np.int64) << 32 | types["variables"], return_inverse=True
             )
-            draws, words, variables = np.bincount(which, tables), shapes >> 32, shapes & 0xFFFFFFFF
+            draws = np.bincount(which, tables)
+            words = shapes >> 32
+            variables = shapes & 0xFFFFFFFF
             values["phi"] = sample_probability(
                 lambda p: float((draws * log_source_pattern(words, variables, p)).sum()), values["phi"], random
             )
@@ -187,7 +203,9 @@ class PypSampler:
             self.recount()
 
     def measure(self) -> dict[str, float]:
-        types, tables = self.types, self.model.dishes.used["tables"]
+        """Return the figures for one line of the trace. The log joint is the seating's, with G0 once for each table."""
+        types = self.types
+        tables = self.model.dishes.used["tables"]
         log_prob = log_seating(self.model)(self.values["discount"], self.values["strength"])
         log_prob += (tables * types["log_base"]).sum()
         return {"log_prob": float(log_prob), "rule_types": len(types), "tables": int(tables.sum()), **self.values}
@@ -207,6 +225,7 @@ class PypSampler:
 
 
 def induce_pyp_scfg(corpus: Corpus, settings: PypSettings, run: Run) -> Induction:
+    """Run the chains from the starting links, and read word links off their samples."""
     assert corpus.links and run.alignment
     alignment = run.alignment
     start = alignment.links() if settings.start == "weak" else corpus.links

@@ -34,7 +34,8 @@ from mtsys.induce.sampling.pitman_yor import PitmanYor, counts_of, log_old_and_n
 
 _NONE = -1
 # A draw has six outcomes: the whole rule at an old or a new table, then the outer and the inner piece at each.
-OUTCOMES, _FIRST_SPLIT = 6, 2
+OUTCOMES = 6
+_FIRST_SPLIT = 2
 
 
 class ToggleWork(NamedTuple):
@@ -50,12 +51,16 @@ class ToggleWork(NamedTuple):
 def draw(
     model: PitmanYor, base: Base, work: ToggleWork, whole: RulePiece, cut: Cut, split: bool, log_odds: float
 ) -> bool:
-    """Figure 2b: choose between the rule that is laid out and its two pieces, and whether each opens a table.
+    """Make the toggle's draw (Figure 2b): between the laid-out rule and its two pieces, and which open a table.
 
-    Returns whether it is two, which `log_odds` favours. `split` is whether it was two before.
+    Return whether it is now two rules. `split` is whether it was two before, and `log_odds` favours two.
     """
-    outer, inner = piece(work.layout, base, cut, False), piece(work.layout, base, cut, True)
-    process, rng, weights, change = model.process, work.rng, work.weights, 0.0
+    outer = piece(work.layout, base, cut, False)
+    inner = piece(work.layout, base, cut, True)
+    process = model.process
+    rng = work.rng
+    weights = work.weights
+    change = 0.0
     if split:
         change += unseat(model, outer.key, outer.log_base, rng) + unseat(model, inner.key, inner.log_base, rng)
     else:
@@ -78,7 +83,9 @@ def draw(
             weights[at + 1] += new - normaliser
     outcome = choose(rng, weights, work.cumulative, OUTCOMES)
 
-    is_split, outer_opens, last_opens = outcome >= _FIRST_SPLIT, outcome >= _FIRST_SPLIT + 2, outcome % 2 == 1
+    is_split = outcome >= _FIRST_SPLIT
+    outer_opens = outcome >= _FIRST_SPLIT + 2
+    last_opens = outcome % 2 == 1
     if is_split:
         change += seat(model, outer.key, outer.log_base, outer_opens, rng)
     last = inner if is_split else whole
@@ -114,6 +121,7 @@ def insert(tree: Array, parent: int, target_start: int, target_end: int, source_
 
 @inline
 def remove(tree: Array, parent: int, place: int) -> None:
+    """Remove a constituent. Its children become its parent's."""
     for node in range(place, tree[0].size - 1):
         tree[node] = tree[node + 1]
     _resize_ancestors(tree, parent, -1)
@@ -121,12 +129,14 @@ def remove(tree: Array, parent: int, place: int) -> None:
 
 @inline
 def _container(tree: Array, target_start: int, target_end: int) -> int:
-    """The lowest node whose target span is larger than this one, or the root; none if this span crosses a node's."""
-    parent, node = 0, 1
+    """Find the lowest node with a larger target span than this, or the root, or none if the span crosses a node's."""
+    parent = 0
+    node = 1
     while node < parent + tree[parent].size:
         node_start, node_end = tree[node].start, tree[node].end
         if node_start <= target_start and target_end <= node_end and node_end - node_start > target_end - target_start:
-            parent, node = node, node + 1
+            parent = node
+            node += 1
         elif node_start < target_start < node_end or node_start < target_end < node_end:
             return _NONE
         else:
@@ -136,24 +146,23 @@ def _container(tree: Array, target_start: int, target_end: int) -> int:
 
 @inline
 def _source_runs(layout: RuleLayout, first: int, end: int) -> tuple[int, int, int, int]:
-    """A run of source symbols that pairs with these target symbols starts in one range and ends in another."""
+    """Return the range of starts, and the range of ends, of the source runs that can pair with these target symbols."""
     source_length = layout.lengths[SOURCE]
-    run_start, run_end, variables = source_length, 0, 0  # the shortest run that has the target symbols' variables
+    run_start, run_end = source_length, 0  # of the shortest run that has the target symbols' variables
+    variables = 0
     for index in range(first, end):
         symbol = layout.symbols[TARGET, index]
         if symbol.node != WORD:
-            run_start, run_end, variables = (
-                min(run_start, symbol.partner),
-                max(run_end, symbol.partner + 1),
-                variables + 1,
-            )
+            run_start, run_end = min(run_start, symbol.partner), max(run_end, symbol.partner + 1)
+            variables += 1
     if variables == 0:
         return 0, source_length, 1, source_length + 1
     for index in range(run_start, run_end):
         variables -= layout.symbols[SOURCE, index].node != WORD
     if variables:  # the run has some other variable too
         return 0, 0, 0, 0
-    earliest, latest = run_start, run_end
+    earliest = run_start
+    latest = run_end
     while earliest > 0 and layout.symbols[SOURCE, earliest - 1].node == WORD:
         earliest -= 1
     while latest < source_length and layout.symbols[SOURCE, latest].node == WORD:
@@ -165,9 +174,11 @@ def _source_runs(layout: RuleLayout, first: int, end: int) -> tuple[int, int, in
 def _offer_cuts(
     model: PitmanYor, base: Base, work: ToggleWork, whole: RulePiece, first: int, end: int, last: tuple[int, int]
 ) -> tuple[int, int]:
-    """Offer each cut with these target symbols whose source span comes after `last`. Returns the span that is taken."""
-    layout, (last_start, last_end) = work.layout, last
-    symbols, (earliest, end_of_starts, nearest, end_of_ends) = layout.symbols[SOURCE], _source_runs(layout, first, end)
+    """Offer each cut with these target symbols whose source span comes after `last`. Return the span that is taken."""
+    layout = work.layout
+    last_start, last_end = last
+    symbols = layout.symbols[SOURCE]
+    earliest, end_of_starts, nearest, end_of_ends = _source_runs(layout, first, end)
     has_variables = False
     for index in range(first, end):
         has_variables |= layout.symbols[TARGET, index].node != WORD
@@ -195,28 +206,37 @@ def toggle_from(
     model: PitmanYor,
     work: ToggleWork,
 ) -> None:
-    """Section 4's order of visits, for the bispans whose target span begins at `target_start`."""
-    layout, laid_out, whole = work.layout, _NONE, RulePiece(np.uint64(0), 0.0, 0, 0, 0)
+    """Toggle, in section 4's order, each bispan whose target span begins at `target_start`."""
+    layout = work.layout
+    laid_out = _NONE
+    whole = RulePiece(np.uint64(0), 0.0, 0, 0, 0)
     for target_end in range(tree[0].end, target_start, -1):
         # Go down through the constituents with this very target span, offering the bispans between them.
-        parent, last = _container(tree, target_start, target_end), (wide(_NONE), wide(_NONE))
+        parent = _container(tree, target_start, target_end)
+        last = wide(_NONE), wide(_NONE)
         while parent != _NONE and not is_one_sided(tree[parent]):
             if laid_out != parent:
                 lay_out(layout, sides, sentence, tree, parent)
-                laid_out, whole = parent, whole_rule(layout, base)
-            first, after = layout.symbol_at[TARGET, target_start], layout.symbol_at[TARGET, target_end]
+                laid_out = parent
+                whole = whole_rule(layout, base)
+            first = layout.symbol_at[TARGET, target_start]
+            after = layout.symbol_at[TARGET, target_end]
             source_start, source_end = _offer_cuts(model, base, work, whole, first, after, last)
             child = wide(layout.symbols[TARGET, first].node)
             if source_start != _NONE:  # a new constituent
-                parent, laid_out = insert(tree, parent, target_start, target_end, source_start, source_end), _NONE
+                parent = insert(tree, parent, target_start, target_end, source_start, source_end)
+                laid_out = _NONE
             elif child != WORD and after == first + 1 and not is_one_sided(tree[child]):  # an old one, which may go
                 source_start, source_end = source_span(tree[child])
                 remove(tree, parent, child)
                 lay_out(layout, sides, sentence, tree, parent)
-                laid_out, whole, at = parent, whole_rule(layout, base), layout.symbol_at
+                laid_out = parent
+                whole = whole_rule(layout, base)
+                at = layout.symbol_at
                 cut = at[SOURCE, source_start], at[SOURCE, source_end], at[TARGET, target_start], at[TARGET, target_end]
                 if draw(model, base, work, whole, cut, True, 0.0):
-                    parent, laid_out = insert(tree, parent, target_start, target_end, source_start, source_end), _NONE
+                    parent = insert(tree, parent, target_start, target_end, source_start, source_end)
+                    laid_out = _NONE
             else:
                 parent = _NONE
             last = source_start, source_end

@@ -39,21 +39,26 @@ def _decompose(nodes: Ragged, links: Ragged, fewest: int, projection: Projection
 
 
 def starting_trees(corpus: Corpus, links: Ragged, fewest: int, empty_sides: bool) -> Ragged:
-    """Their constituents have at least `fewest` words on each side."""
+    """Make the first trees from word links. Their constituents have at least `fewest` words on each side."""
     source, target = corpus.source.sentences, corpus.target.sentences
     # Every constituent has a word of its own or two constituents below it, and a two-sided leaf has two words.
     room = (source.lengths + target.lengths) * (2 if empty_sides else 1)
-    nodes, roots = Ragged.cut(np.zeros(room.sum(), NODE), room), np.zeros(len(corpus), NODE)
-    roots["label"], roots["end"], roots["high"], roots["size"] = X, target.lengths, source.lengths, 1
+    nodes = Ragged.cut(np.zeros(room.sum(), NODE), room)
+    roots = np.zeros(len(corpus), NODE)
+    roots["label"] = X
+    roots["end"] = target.lengths
+    roots["high"] = source.lengths
+    roots["size"] = 1
     nodes.items[nodes.starts[:-1]] = roots
     _decompose(nodes, links, fewest, Projection.of(corpus.longest))
     return nodes
 
 
 def without_placeholders(nodes: Ragged) -> Ragged:
-    """The same trees with spans that count words alone, so that some are empty."""
+    """Return the same trees with spans that count words alone, so that some are empty."""
     trees = without_spare_room(nodes)
-    items, rows = trees.items, trees.owners.astype(np.int64) << 32
+    items = trees.items
+    rows = trees.owners.astype(np.int64) << 32
     for side, edges in enumerate(EDGES):
         placeholders = np.sort((rows + items[edges[0]])[items["label"] == EMPTY[side]])
         for edge in edges:
@@ -66,15 +71,17 @@ def _one_sided(nodes: Array) -> Array:
 
 
 def derivations_of(nodes: Ragged) -> Derivations:
-    """The decoder has no rules with an empty side, so their words join the rule above."""
+    """Turn the trees into derivations. The words of a rule with an empty side join the rule above, for the decoder."""
     trees = without_placeholders(nodes)
     return Derivations(ONE_LABEL, without_nodes(trees, _one_sided(trees.items)))
 
 
 def links_within_rules(nodes: Ragged, corpus: Corpus) -> Ragged:
-    """Section 5.2: each source word of a rule with each of its target words. A one-sided rule's words have none."""
-    trees, links = without_placeholders(nodes), implied_links(derivations_of(nodes), corpus)
-    alone, sides = trees.keep(_one_sided(trees.items)), (corpus.source.sentences, corpus.target.sentences)
+    """Link each source word of a rule to each of its target words (section 5.2). A one-sided rule's words get none."""
+    trees = without_placeholders(nodes)
+    links = implied_links(derivations_of(nodes), corpus)
+    alone = trees.keep(_one_sided(trees.items))
+    sides = corpus.source.sentences, corpus.target.sentences
     wanted = np.ones(len(links.items), bool)
     for text, tokens, (first, end) in zip(sides, linked_tokens(links, *sides), EDGES, strict=True):
         unlinked = ranges(text.starts[alone.owners] + alone.items[first], alone.items[end] - alone.items[first])

@@ -29,9 +29,10 @@ def _tally(uses: Array, tables: tuple[Index, Stack]) -> None:
 
 
 def take_census(uses_in: Callable[[slice], Array], sentences: int, last: Array, jobs: int) -> Array:
-    """The rule types, in order of first use. `last` is the census before, and says how much room to begin with.
+    """Count the distinct rules, and list them in order of first use.
 
-    `uses_in` gives a record for each use of a rule in some sentences, with its `key` and a `count` of 1.
+    `uses_in` gives a record for each use of a rule in some sentences, with its `key` and a `count` of 1. `last` is the
+    census before, and says how much room to begin with.
     """
     tasks = [
         slice(first, min(first + _SENTENCES_A_TASK, sentences)) for first in range(0, sentences, _SENTENCES_A_TASK)

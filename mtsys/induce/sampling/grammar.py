@@ -23,7 +23,8 @@ from mtsys.induce.sampling.slice import sample_concentration, sample_probability
 Concentration = Annotated[float, Field(ge=1e-6, le=1e12)] | Literal["sample"]
 Probability = Annotated[float, Field(gt=0, lt=1)] | Literal["sample"]
 
-_STARTING_ALPHA, _STARTING_PROBABILITY = 1000.0, 0.5
+_STARTING_ALPHA = 1000.0
+_STARTING_PROBABILITY = 0.5
 _TYPE = record(
     key=np.uint64,
     log_base=np.float64,
@@ -41,11 +42,12 @@ Moves = Callable[[Restaurants, Array, Progress], None]  # a kernel, over what it
 
 
 def new_progress() -> Progress:
+    """Make the record in which a sweep notes how far it has come."""
     return np.zeros(1, _PROGRESS).view(np.recarray)[0]
 
 
 def run_moves(moves: Moves, model: Restaurants, order: Array) -> tuple[Restaurants, float]:
-    """The restaurants afterwards, which may have had to grow, and the change in the log joint."""
+    """Make the moves. Return the restaurants, which may have had to grow, and the change in the log joint."""
     progress = new_progress()
     model = with_room(model, lambda roomy: moves(roomy, order, progress))
     return model, float(progress.change)
@@ -53,7 +55,7 @@ def run_moves(moves: Moves, model: Restaurants, order: Array) -> tuple[Restauran
 
 @kernel
 def _list_rules(data: Data, base: Base, scratch: Scratch, rules: Array) -> int:
-    """Each use of a rule, as a type with a count of 1. Returns how many there are."""
+    """List each use of a rule with a count of 1, and return how many there are."""
     found = 0
     for sentence in range(len(data.nodes.starts) - 1):
         pair = pair_at(data, sentence)
@@ -61,8 +63,14 @@ def _list_rules(data: Data, base: Base, scratch: Scratch, rules: Array) -> int:
             if starts_rule(pair.tree[node]):
                 dish, tree, terminals = rule_at(pair, base, scratch, node)
                 rule = rules[found]
-                rule.key, rule.label, rule.log_base, rule.terminals = dish.key, dish.label, dish.log_base, terminals
-                rule.nodes, rule.variables, rule.words, rule.count = tree.nodes, tree.variables, tree.words, 1
+                rule.key = dish.key
+                rule.label = dish.label
+                rule.log_base = dish.log_base
+                rule.terminals = terminals
+                rule.nodes = tree.nodes
+                rule.variables = tree.variables
+                rule.words = tree.words
+                rule.count = 1
                 found += 1
     return found
 
@@ -80,10 +88,13 @@ def _coin_flips(types: Array, name: str) -> Callable[[float], Array]:
 
 
 class GrammarSampler(ABC):
-    """A model supplies its base distribution and its moves."""
+    """The state of a chain over derivations. Each of the two models adds its base distribution and its moves."""
 
     def __init__(self, data: Data, labels: list[str], hyperparameters: Mapping[str, float | str], jobs: int) -> None:
-        self.data, self.labels, self._jobs, self._types = data, labels, jobs, np.zeros(0, _TYPE)
+        self.data = data
+        self.labels = labels
+        self._jobs = jobs
+        self._types = np.zeros(0, _TYPE)
         self._free = [name for name, value in hyperparameters.items() if value == "sample"]
         self.values = {
             name: (_STARTING_ALPHA if name == "alpha" else _STARTING_PROBABILITY)
@@ -95,26 +106,29 @@ class GrammarSampler(ABC):
 
     @abstractmethod
     def make_base(self) -> Base:
-        """For the current hyperparameters and derivations. Also brings `data.productions` up to date."""
+        """Set up P0 for the current hyperparameters and derivations, and bring `data.productions` up to date."""
 
     @abstractmethod
     def moves(self, rng: Array) -> Moves:
-        """Over sentences, with their own scratch space."""
+        """Return the kernel that sweeps some sentences, with scratch space of its own."""
 
     def uses_in(self, sentences: slice) -> Array:
-        """A record for each use of a rule, in preorder."""
+        """Return a record for each use of a rule in these sentences, in preorder."""
         data = self.data.part(sentences)
         uses = np.empty(len(data.nodes.items), _TYPE)
         return uses[: _list_rules(data, self.base, Scratch.of(data), uses)]
 
     def recount(self) -> None:
+        """Take the rules' counts from the derivations."""
         self._types = take_census(self.uses_in, self.data.nodes.rows, self._types, self._jobs)
 
     def restaurants(self) -> Restaurants:
+        """Seat the counted rules in new restaurants, which a sweep is free to change."""
         types = self._types
         return Restaurants.of(types["key"], types["label"], types["count"], len(self.labels), self.values["alpha"])
 
     def sweep(self, sentences: Array, rng: Array) -> float:
+        """Make the moves on these sentences, and return the change in the log joint."""
         _, change = run_moves(self.moves(rng), self.restaurants(), sentences)
         return change
 
@@ -127,17 +141,21 @@ class GrammarSampler(ABC):
         self.data.productions.put(sentences, productions)
 
     def _log_joint(self) -> Callable[[Array, float], float]:
-        """As a function of the rules' log base probabilities and alpha."""
+        """Return the log joint as a function of the rules' log P0 and of α."""
         counts = self._types["count"].copy()
         return partial(log_joint, counts, np.bincount(self._types["label"], counts))
 
     def _resample_probability(self, name: str, log_bases: Array, random: np.random.Generator) -> Array:
-        joint, flips, alpha = self._log_joint(), _coin_flips(self._types, name), self.values["alpha"]
+        """Slice-sample one parameter of P0, and return the rules' log P0 under its new value."""
+        joint = self._log_joint()
+        flips = _coin_flips(self._types, name)
+        alpha = self.values["alpha"]
         rest = log_bases - flips(self.values[name])
         self.values[name] = sample_probability(lambda p: joint(rest + flips(p), alpha), self.values[name], random)
         return rest + flips(self.values[name])
 
     def resample_hyperparameters(self, random: np.random.Generator) -> None:
+        """Slice-sample each hyperparameter that the settings leave free."""
         log_bases = self._types["log_base"].copy()
         for name in self._free:
             if name == "alpha":
@@ -147,9 +165,11 @@ class GrammarSampler(ABC):
             else:
                 log_bases = self._resample_probability(name, log_bases, random)
         if self._free:
-            self.base, self._types["log_base"] = self.make_base(), log_bases
+            self.base = self.make_base()
+            self._types["log_base"] = log_bases
 
     def measure(self) -> dict[str, float]:
+        """Return the figures for one line of the trace."""
         log_prob = self._log_joint()(self._types["log_base"].copy(), self.values["alpha"])
         frontier = int(self._types["count"].sum())
         return {"log_prob": log_prob, "rule_types": len(self._types), "frontier_nodes": frontier, **self.values}

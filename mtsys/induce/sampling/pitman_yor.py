@@ -37,23 +37,23 @@ class PitmanYor(NamedTuple):
 
     @staticmethod
     def of(discount: float, strength: float, seating: tuple[Array, Array] | None = None) -> "PitmanYor":
-        """Empty, or with a copy of another's `seating`."""
+        """Make an empty restaurant, or one with a copy of another's `seating`."""
         dishes, bins = seating or (np.zeros(0, _DISH), np.zeros(0, _BIN))
-        process = np.rec.array(
-            [(discount, strength, dishes["customers"].sum(), dishes["tables"].sum(), _END)], _PROCESS
-        )[0]
+        totals = dishes["customers"].sum(), dishes["tables"].sum()
+        process = np.rec.array([(discount, strength, *totals, _END)], _PROCESS)[0]
         numbers = Index.of(len(dishes) * 3 // 2)
         insert_all(numbers, dishes["key"].copy(), np.arange(len(dishes), dtype=np.int32))
         return PitmanYor(numbers, Stack.holding(dishes), Stack.holding(bins), process)
 
     @property
     def seating(self) -> tuple[Array, Array]:
+        """Return the arrays that say who sits where, as a checkpoint stores them."""
         return self.dishes.used, self.bins.used
 
 
 @inline
 def make_room_for(restaurant: PitmanYor, dishes: int) -> None:
-    """So that this many more dishes and customers cannot run out of room halfway."""
+    """Reserve room for this many more dishes and customers, so that no move runs out halfway."""
     make_room(restaurant.numbers, dishes)
     reserve(restaurant.dishes, dishes)
     reserve(restaurant.bins, restaurant.process.customers + dishes)
@@ -61,7 +61,7 @@ def make_room_for(restaurant: PitmanYor, dishes: int) -> None:
 
 @inline
 def counts_of(restaurant: PitmanYor, key: Hash) -> tuple[int, int]:
-    """A dish's customers and tables."""
+    """Return a dish's numbers of customers and of tables."""
     number = lookup(restaurant.numbers, key)
     dish = restaurant.dishes.items[max(number, 0)]
     return (0, 0) if number == MISSING else (dish.customers, dish.tables)
@@ -71,7 +71,10 @@ def counts_of(restaurant: PitmanYor, key: Hash) -> tuple[int, int]:
 def log_old_and_new(
     process: Any, customers: int, tables: int, log_base: float, more_tables: int
 ) -> tuple[float, float]:
-    """The log weights of joining one of a dish's tables, and of opening one (Levenberg et al. 2012, section 3.2)."""
+    """Return the log weights of joining any of a dish's tables, and of opening one.
+
+    They are `log_seat` summed over those tables, without the denominator θ + n that they share.
+    """
     old = math.log(customers - process.discount * tables) if customers else -np.inf
     return old, math.log(process.strength + process.discount * (process.tables + more_tables)) + log_base
 
@@ -79,29 +82,38 @@ def log_old_and_new(
 @helper
 def _count_table(restaurant: PitmanYor, dish: Any, size: int, change: int) -> None:
     """Change how many of a dish's tables have this size. A bin that empties goes on the free list."""
-    bins, process, previous, number = restaurant.bins.items, restaurant.process, _END, dish.first_bin
+    bins = restaurant.bins.items
+    process = restaurant.process
+    previous = _END
+    number = dish.first_bin
     while number != _END and bins[number].size != size:
-        previous, number = number, bins[number].next
+        previous = number
+        number = bins[number].next
     if number == _END:
         number = process.free_bin
         if number == _END:
             number = claim(restaurant.bins, 1)
         else:
             process.free_bin = bins[number].next
-        bins[number].size, bins[number].tables, bins[number].next, dish.first_bin = size, 0, dish.first_bin, number
+        bins[number].size = size
+        bins[number].tables = 0
+        bins[number].next = dish.first_bin
+        dish.first_bin = number
     bins[number].tables += change
     if bins[number].tables == 0:
         if previous == _END:
             dish.first_bin = bins[number].next
         else:
             bins[previous].next = bins[number].next
-        bins[number].next, process.free_bin = process.free_bin, number
+        bins[number].next = process.free_bin
+        process.free_bin = number
 
 
 @inline
 def draw_table(bins: Array, dish: Any, discount: float, rng: Array) -> int:
-    """The size of a table drawn in proportion to its size less the discount."""
-    remaining, number = uniform(rng) * (dish.customers - discount * dish.tables), dish.first_bin
+    """Draw one of a dish's tables in proportion to its size less the discount, and return its size."""
+    remaining = uniform(rng) * (dish.customers - discount * dish.tables)
+    number = dish.first_bin
     while True:
         remaining -= bins[number].tables * (bins[number].size - discount)
         if remaining < 0 or bins[number].next == _END:
@@ -111,14 +123,16 @@ def draw_table(bins: Array, dish: Any, discount: float, rng: Array) -> int:
 
 @helper
 def resize(restaurant: PitmanYor, dish: Any, size: int, change: int) -> None:
-    """One customer joins or leaves a table of this size; a new table has size 0."""
+    """Let one customer join or leave a table of this size. A new table has size 0."""
     if size:
         _count_table(restaurant, dish, size, -1)
     if size + change:
         _count_table(restaurant, dish, size + change, 1)
     opened = (size == 0) - (size + change == 0)
-    dish.customers, restaurant.process.customers = dish.customers + change, restaurant.process.customers + change
-    dish.tables, restaurant.process.tables = dish.tables + opened, restaurant.process.tables + opened
+    dish.customers += change
+    restaurant.process.customers += change
+    dish.tables += opened
+    restaurant.process.tables += opened
 
 
 @inline
@@ -132,17 +146,22 @@ def log_seat(process: Any, others: int, log_base: float) -> float:
 
 @inline
 def dish_of(restaurant: PitmanYor, key: Hash) -> Any:
+    """Return a dish's record, and add an empty one if it has none."""
     fresh = reserve(restaurant.dishes, 1)
     number = setdefault(restaurant.numbers, key, fresh)
     dish = restaurant.dishes.items[number]
     if number == fresh:
         claim(restaurant.dishes, 1)
-        dish.key, dish.customers, dish.tables, dish.first_bin = key, 0, 0, _END
+        dish.key = key
+        dish.customers = 0
+        dish.tables = 0
+        dish.first_bin = _END
     return dish
 
 
 @helper
 def seat(restaurant: PitmanYor, key: Hash, log_base: float, new_table: bool, rng: Array) -> float:
+    """Seat a customer at a new table, or at a drawn one of the dish's. Return the change in the log joint."""
     dish = dish_of(restaurant, key)
     size = 0 if new_table else draw_table(restaurant.bins.items, dish, restaurant.process.discount, rng)
     change = log_seat(restaurant.process, size, log_base)
@@ -152,6 +171,7 @@ def seat(restaurant: PitmanYor, key: Hash, log_base: float, new_table: bool, rng
 
 @helper
 def unseat(restaurant: PitmanYor, key: Hash, log_base: float, rng: Array) -> float:
+    """Remove one of a dish's customers at random, and return the change in the log joint."""
     dish = dish_of(restaurant, key)
     size = draw_table(restaurant.bins.items, dish, 0.0, rng)
     resize(restaurant, dish, size, -1)
@@ -164,19 +184,21 @@ def _reseat(old: PitmanYor, new: PitmanYor, keys: Array, counts: Array, log_base
         later = keys[min(index + LOOKAHEAD, len(keys) - 1)]
         prefetch_slot(old.numbers, later)
         prefetch_slot(new.numbers, later)
-        dish, known = dish_of(new, keys[index]), lookup(old.numbers, keys[index])
+        dish = dish_of(new, keys[index])
+        known = lookup(old.numbers, keys[index])
         number = _END if known == MISSING else old.dishes.items[known].first_bin
         dish.first_bin = _END if number == _END else new.bins.fill.count
         while number != _END:
-            each, copy = old.bins.items[number], new.bins.items[claim(new.bins, 1)]
-            copy.size, copy.tables = each.size, each.tables
+            each = old.bins.items[number]
+            copy = new.bins.items[claim(new.bins, 1)]
+            copy.size = each.size
+            copy.tables = each.tables
             copy.next = _END if each.next == _END else new.bins.fill.count
-            dish.customers, dish.tables = dish.customers + each.size * each.tables, dish.tables + each.tables
+            dish.customers += each.size * each.tables
+            dish.tables += each.tables
             number = each.next
-        new.process.customers, new.process.tables = (
-            new.process.customers + dish.customers,
-            new.process.tables + dish.tables,
-        )
+        new.process.customers += dish.customers
+        new.process.tables += dish.tables
     for index in range(len(keys)):  # then seat or unseat the difference
         dish = new.dishes.items[index]
         while dish.customers > counts[index]:
@@ -187,7 +209,7 @@ def _reseat(old: PitmanYor, new: PitmanYor, keys: Array, counts: Array, log_base
 
 
 def reseated(old: PitmanYor, keys: Array, counts: Array, log_bases: Array) -> PitmanYor:
-    """A restaurant with only the given dishes, in their order, seated as in the old one.
+    """Make a restaurant with only the given dishes, in their order, seated as in the old one.
 
     Where a dish's count differs, as at the start or after sharded sampling, the process seats or unseats the rest.
     """
@@ -198,13 +220,17 @@ def reseated(old: PitmanYor, keys: Array, counts: Array, log_bases: Array) -> Pi
 
 
 def log_seating(restaurant: PitmanYor) -> Callable[[float, float], float]:
-    """The seating's log probability as a function of the discount and strength, leaving out the base distribution."""
-    bins, process = restaurant.bins.used, restaurant.process
+    """Return the seating's log probability as a function of d and θ, leaving out the base distribution."""
+    bins = restaurant.bins.used
+    process = restaurant.process
     return log_partition(np.bincount(bins["size"], bins["tables"]), int(process.tables), int(process.customers))
 
 
 def log_partition(by_size: Array, all_tables: int, customers: int) -> Callable[[float, float], float]:
-    """The same, from the number of tables of each size."""
+    """Return the same function, given the number of tables of each size.
+
+    The probability is the product of `log_seat`'s over all the customers, which comes to three rising factorials.
+    """
     histogram = [(size, by_size[size]) for size in np.flatnonzero(by_size).tolist()]
 
     def log_rising(start: float, step: float, count: int) -> float:

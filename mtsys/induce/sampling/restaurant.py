@@ -23,12 +23,16 @@ LOOKAHEAD = 16  # how many keys ahead a slot is asked for, when many keys go int
 
 
 class Dish(NamedTuple):
+    """A rule, as the model sees it: its hash, the label of its root, and its log P0."""
+
     key: Hash
     label: int
     log_base: float
 
 
 class Restaurants(NamedTuple):
+    """The counts n_r and n_c, and the concentration α."""
+
     customers: Index  # by dish
     served: Array  # the filter, in bytes
     totals: Array  # by label
@@ -37,6 +41,7 @@ class Restaurants(NamedTuple):
 
     @staticmethod
     def of(keys: Array, labels: Array, counts: Array, label_count: int, alpha: float) -> "Restaurants":
+        """Seat the rules that have these keys, labels and counts."""
         customers = Index.of(len(keys) + len(keys) // 2)
         served = np.zeros((len(customers.items) + 1) // 2, np.uint8)
         totals = np.bincount(labels, counts, label_count).astype(np.int64)
@@ -47,12 +52,13 @@ class Restaurants(NamedTuple):
 
 @inline
 def prefetch_slot(index: Index, key: Hash) -> None:
+    """Start to fetch the slot at which a table will look for a key."""
     prefetch(index.items, home(key, index.items))
 
 
 @inline
 def _filter_bit(restaurants: Restaurants, key: Hash) -> tuple[int, int]:
-    """The byte, and the bit within it. They come from the end of the key that the table does not use."""
+    """Return a key's byte of the filter, and its bit. They come from the end of the key that the table ignores."""
     return unsigned(home(key >> np.uint64(28), restaurants.served)), 1 << wide(key >> np.uint64(61))
 
 
@@ -78,7 +84,7 @@ def _serve_all(restaurants: Restaurants, keys: Array, counts: Array) -> None:
 
 @inline
 def prefetch_filter(restaurants: Restaurants, key: Hash) -> None:
-    """Start to fetch a dish's part of the filter, well before `prefetch_count` or `log_weight` reads it."""
+    """Start to fetch a dish's part of the filter, well before `prefetch_count` or `customers_of` reads it."""
     prefetch(restaurants.served, wide(_filter_bit(restaurants, key)[0]))
 
 
@@ -97,5 +103,6 @@ def customers_of(restaurants: Restaurants, key: Hash) -> int:
 
 @inline
 def seat(restaurants: Restaurants, dish: Dish, change: int) -> None:
+    """Add `change` uses of a rule to the counts, or take some away if it is negative."""
     _serve(restaurants, dish.key, change)
     restaurants.totals[dish.label] += change

@@ -1,7 +1,7 @@
-"""The identity and the base probability of a rule, built from parts.
+"""Reads a rule off a derivation: its hash, and the sums that its base probability needs.
 
-A rule is an elementary tree and a source string (Cohn and Blunsom 2009). `walk` sums up the tree, and `spell` lists
-the string's symbols. Both are hashed as polynomials, so the hash of a whole follows from those of its parts.
+A rule is an elementary tree and a source string (Cohn and Blunsom 2009). `walk` sums up the tree, and `spell` lists the
+string's symbols. Both are hashed as polynomials, so the hash of a whole follows from those of its parts.
 """
 
 import math
@@ -36,6 +36,8 @@ NOTHING = Fragment(np.uint64(0), 0.0, 0, 0, 0)
 
 
 class Data(NamedTuple):
+    """The corpus and its derivations, with a row for each pair."""
+
     nodes: Ragged
     productions: Ragged
     source: Ragged
@@ -44,7 +46,7 @@ class Data(NamedTuple):
 
     @staticmethod
     def of(nodes: Ragged, productions: Array, source: Ragged) -> "Data":
-        """For the uniform base."""
+        """Gather the data for the uniform base distribution, which needs no translation probabilities."""
         translation = Ragged(np.zeros(0, np.float32), np.zeros_like(source.starts))
         return Data(nodes, Ragged(productions, nodes.starts), source, translation, np.zeros(0))
 
@@ -54,6 +56,8 @@ class Data(NamedTuple):
 
 
 class TreePair(NamedTuple):
+    """One pair's rows of `Data`."""
+
     tree: Array
     productions: Array
     source: Array
@@ -62,7 +66,7 @@ class TreePair(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """Has the lists of the tree that was walked last, and of the string that was spelt last."""
+    """The lists of the tree that was walked last, and of the string that was spelt last."""
 
     words: Array  # the positions of the target words
     variables: Array  # their nodes
@@ -72,7 +76,8 @@ class Scratch(NamedTuple):
 
     @staticmethod
     def of(data: Data) -> "Scratch":
-        nodes, length = data.nodes.lengths.max(), data.source.lengths.max() + 2
+        nodes = data.nodes.lengths.max()
+        length = data.source.lengths.max() + 2
         return Scratch(
             np.zeros(nodes, np.int32),
             np.zeros(nodes, np.int32),
@@ -84,14 +89,17 @@ class Scratch(NamedTuple):
 
 @inline
 def pair_at(data: Data, sentence: int) -> TreePair:
-    tree, productions = items_of(data.nodes, sentence), items_of(data.productions, sentence)
+    """Return one pair's rows."""
+    tree = items_of(data.nodes, sentence)
+    productions = items_of(data.productions, sentence)
     return TreePair(tree, productions, items_of(data.source, sentence), items_of(data.translation, sentence), data.null)
 
 
 @inline
 def prefetch_pairs(data: Data, order: Array, visit: int) -> None:
-    """Sentences are visited in a random order. Fetch the next one, and the bounds of the one after."""
-    following, later = order[min(visit + 1, len(order) - 1)], order[min(visit + 2, len(order) - 1)]
+    """Start to fetch the next pair to be visited, and the bounds of the one after, since the order is random."""
+    following = order[min(visit + 1, len(order) - 1)]
+    later = order[min(visit + 2, len(order) - 1)]
     prefetch_row(data.nodes, following)
     prefetch_row(data.productions, following)
     prefetch_row(data.source, following)
@@ -102,15 +110,15 @@ def prefetch_pairs(data: Data, order: Array, visit: int) -> None:
 
 @inline
 def site_of(node: Any) -> Fragment:
-    """The node as a variable."""
+    """Return the fragment that is just this node, as a variable."""
     return Fragment(mix(SEED, node.label), 0.0, 0, 1, 0)
 
 
 @inline
 def walk(pair: TreePair, scratch: Scratch, root: int, first: int, end: int, before: Fragment) -> Fragment:
-    """The nodes from `first` up to `end`, down to those other than `root` that have spans.
+    """Sum up the nodes from `first` up to `end`, stopping at each one other than `root` that starts a rule.
 
-    Its words and variables are listed after those of `before`.
+    The fragment's words and variables are listed in `scratch`, after those of `before`.
     """
     key, log_prob, nodes, variables, words = NOTHING
     number = first
@@ -119,38 +127,48 @@ def walk(pair: TreePair, scratch: Scratch, root: int, first: int, end: int, befo
         if starts_rule(node) & (number != root):
             key = key * SEED + site_of(node).key
             scratch.variables[unsigned(before.variables + variables)] = number
-            variables, number = variables + 1, number + node.size
+            variables += 1
+            number += node.size
         else:
             production = pair.productions[unsigned(number)]
-            key, log_prob = key * SEED + production.code, log_prob + production.log_prob
+            key = key * SEED + production.code
+            log_prob = log_prob + production.log_prob
             scratch.words[unsigned(before.words + words)] = node.start  # kept only if the node is a leaf
-            nodes, words, number = nodes + 1, words + (node.size == 1), number + 1
+            nodes += 1
+            words = words + (node.size == 1)
+            number += 1
     return Fragment(key, log_prob, nodes, variables, words)
 
 
 @inline
 def tree_at(pair: TreePair, scratch: Scratch, root: int) -> Fragment:
+    """Return the elementary tree of the rule that starts at a node."""
     return walk(pair, scratch, root, root, root + pair.tree[root].size, NOTHING)
 
 
 @inline
 def joined(scratch: Scratch, left: Fragment, right: Fragment) -> Fragment:
+    """Join two stretches of an elementary tree that follow each other in preorder."""
     key = left.key * scratch.powers[unsigned(right.nodes + right.variables)] + right.key
-    nodes, variables, words = left.nodes + right.nodes, left.variables + right.variables, left.words + right.words
+    nodes = left.nodes + right.nodes
+    variables = left.variables + right.variables
+    words = left.words + right.words
     return Fragment(key, left.log_prob + right.log_prob, nodes, variables, words)
 
 
 @inline
 def spell(tree: Array, scratch: Scratch, root: int, variables: int) -> int:
-    """List the source symbols of the tree just walked, and then its end. Returns how many there are."""
+    """List the source symbols of the tree just walked, and then the string's end. Return the number of symbols."""
     for variable in range(variables):
         scratch.variable_at[unsigned(tree[unsigned(scratch.variables[variable])].low)] = variable
     position, source_end = source_span(tree[root])
     count = 0
     while position < source_end:
         symbol = scratch.symbols[unsigned(count)]
-        symbol.position, symbol.variable = position, scratch.variable_at[unsigned(position)]
-        scratch.variable_at[unsigned(position)], count = WORD, count + 1
+        symbol.position = position
+        symbol.variable = scratch.variable_at[unsigned(position)]
+        scratch.variable_at[unsigned(position)] = WORD
+        count += 1
         if symbol.variable == WORD:
             position += 1
         else:
@@ -161,18 +179,21 @@ def spell(tree: Array, scratch: Scratch, root: int, variables: int) -> int:
 
 @inline
 def word_code(pair: TreePair, position: int) -> Hash:
+    """Return the hash of the source word at a position."""
     return mix(SEED, pair.source[unsigned(position)])
 
 
 @inline
 def variable_code(variable: int) -> Hash:
+    """Return the hash of the variable with this number."""
     return mix(SEED, ~wide(variable))
 
 
 @inline
 def model1_sum(pair: TreePair, scratch: Scratch, position: int, words: Bounds) -> float:
-    """Of a source word's probabilities, given some of the listed target words."""
-    total, row = np.float64(0), position * pair.tree[0].end
+    """Add up a source word's translation probabilities, given each of some of the listed target words."""
+    total = np.float64(0)
+    row = position * pair.tree[0].end
     for word in range(words.first, words.end if len(pair.translation) else 0):
         total += np.float64(pair.translation[unsigned(row + scratch.words[unsigned(word)])])
     return total
@@ -180,19 +201,24 @@ def model1_sum(pair: TreePair, scratch: Scratch, position: int, words: Bounds) -
 
 @inline
 def model1_sums(pair: TreePair, scratch: Scratch, position: int, words: int, inner: Bounds) -> tuple[float, float]:
-    """The same for all the words, in one loop: of those outside the bounds, and of those inside."""
+    """Do the same for all the listed words in one loop. Return the sums outside the bounds and inside them."""
     outside = inside = np.float64(0)
     row = position * pair.tree[0].end
     for word in range(words if len(pair.translation) else 0):
         probability = np.float64(pair.translation[unsigned(row + scratch.words[word])])
         if_inside = probability if (inner.first <= word) & (word < inner.end) else 0.0
-        inside, outside = inside + if_inside, outside + (probability - if_inside)
+        inside = inside + if_inside
+        outside = outside + (probability - if_inside)
     return outside, inside
 
 
 @inline
 def log_word(pair: TreePair, base: Base, position: int, total: float, words: int) -> float:
-    """Uniform, or Model 1 given a rule's target words and the null word."""
+    """Return log P(word) for one source terminal.
+
+    It is uniform in the papers. Under the informed base it is Model 1's, given the rule's target words and the null
+    word, and `total` is the word's `model1_sum`.
+    """
     if len(pair.translation) == 0:
         return base.log_uniform_word
     return math.log((pair.null[unsigned(pair.source[unsigned(position)])] + total) / (words + 1))
@@ -200,24 +226,29 @@ def log_word(pair: TreePair, base: Base, position: int, total: float, words: int
 
 @inline
 def key_of(tree: Fragment, string_key: Hash) -> Hash:
+    """Return a rule's hash, from its tree and the hash of its string."""
     return mix(mix(tree.key, tree.nodes), string_key)
 
 
 @inline
 def dish_of(base: Base, label: int, tree: Fragment, string_key: Hash, log_words: float, terminals: int) -> Dish:
+    """Put a rule's hash, label and log P0 together."""
     return Dish(key_of(tree, string_key), label, log_p0(base, tree, log_words, terminals))
 
 
 @inline
 def read_string(pair: TreePair, base: Base, scratch: Scratch, symbols: int, words: int) -> tuple[Hash, float, int]:
-    """The hash of the string just spelt, and the log probability and the number of its terminals."""
-    key, log_words, terminals = np.uint64(0), 0.0, 0
+    """Return the hash of the string just spelt, the log probability of its terminals, and their number."""
+    key = np.uint64(0)
+    log_words = 0.0
+    terminals = 0
     for index in range(symbols):
         symbol = scratch.symbols[index]
         if symbol.variable == WORD:
             total = model1_sum(pair, scratch, symbol.position, Bounds(0, words))
             log_words += log_word(pair, base, symbol.position, total, words)
-            key, terminals = key * SEED + word_code(pair, symbol.position), terminals + 1
+            key = key * SEED + word_code(pair, symbol.position)
+            terminals += 1
         else:
             key = key * SEED + variable_code(symbol.variable)
     return key, log_words, terminals
@@ -225,7 +256,7 @@ def read_string(pair: TreePair, base: Base, scratch: Scratch, symbols: int, word
 
 @helper
 def rule_at(pair: TreePair, base: Base, scratch: Scratch, root: int) -> tuple[Dish, Fragment, int]:
-    """The rule that starts at a node, its tree, and its number of source terminals."""
+    """Return the rule that starts at a node, its elementary tree, and its number of source terminals."""
     tree = tree_at(pair, scratch, root)
     symbols = spell(pair.tree, scratch, root, tree.variables)
     key, log_words, terminals = read_string(pair, base, scratch, symbols, tree.words)
@@ -234,7 +265,7 @@ def rule_at(pair: TreePair, base: Base, scratch: Scratch, root: int) -> tuple[Di
 
 @inline
 def prefetched_rule(pair: TreePair, base: Base, model: Restaurants, scratch: Scratch, root: int) -> Dish:
-    """The rule that starts at a node, with its count on the way from memory."""
+    """Return the rule that starts at a node, and start to fetch its count from memory."""
     dish, _, _ = rule_at(pair, base, scratch, root)
     prefetch_count(model, dish.key)
     return dish

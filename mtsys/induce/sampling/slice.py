@@ -8,14 +8,16 @@ import numpy as np
 LogDensity = Callable[[float], float]
 
 _MOST_STEPS = 20
-_VAGUE_SHAPE, _VAGUE_SCALE = 0.01, 1e8
+_VAGUE_SHAPE = 0.01
+_VAGUE_SCALE = 1e8
 
 
 def slice_sample(log_density: LogDensity, x: float, random: np.random.Generator, width: float = 1.0) -> float:
-    """One transition that leaves the density invariant."""
+    """Draw the next value after `x`, by one transition that leaves the density invariant."""
     level = log_density(x) - random.exponential()
     left = x - width * random.random()
-    right, steps_left = left + width, int(random.integers(_MOST_STEPS))
+    right = left + width
+    steps_left = int(random.integers(_MOST_STEPS))
     for _ in range(steps_left):
         if log_density(left) < level:
             break
@@ -38,7 +40,7 @@ def sample_concentration(
     shape: float = _VAGUE_SHAPE,
     scale: float = _VAGUE_SCALE,
 ) -> float:
-    """Under a Gamma prior, by default a vague one, moving on the log scale."""
+    """Draw a positive hyperparameter under a Gamma prior, by default a vague one. It moves on the log scale."""
 
     def log_posterior(log_value: float) -> float:
         if abs(log_value) > 50:
@@ -49,5 +51,5 @@ def sample_concentration(
 
 
 def sample_probability(log_likelihood: LogDensity, value: float, random: np.random.Generator) -> float:
-    """Under a uniform prior."""
+    """Draw a hyperparameter between 0 and 1, under a uniform prior."""
     return slice_sample(lambda p: log_likelihood(p) if 0 < p < 1 else -math.inf, value, random, width=0.1)

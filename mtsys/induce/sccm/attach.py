@@ -19,19 +19,24 @@ from mtsys.induce.itg.trees import EDGES
 _BEFORE, _AFTER = _PLACES = range(2)  # where a lone word stands, seen from its sibling
 _STEPS = -1, 1  # from the sibling to it
 _PRIOR_SIGHTINGS = 2.0  # smooths a word's attachment rates, so that a rare word's are low
-_RATE_WEIGHT, _LEAST_ATTACHMENT = 2 / 3, 0.55
-_LEAST_SIBLING_SHARE, _SPARE_LETTERS = 0.1, 4  # for a part of a compound
-_FUNCTION_WORD_SHARE, _FEW = 0.002, 20  # a function word has over this share of the tokens, and over a few
+_RATE_WEIGHT = 2 / 3
+_LEAST_ATTACHMENT = 0.55
+_LEAST_SIBLING_SHARE = 0.1  # of the samples, in which a part of a compound stands beside the other part
+_SPARE_LETTERS = 4  # by which a compound is longer than one part would explain
+_FUNCTION_WORD_SHARE = 0.002  # a function word has over this share of the tokens,
+_FEW = 20  # and over this many
 
 
 def _siblings(samples: Sequence[Derivations], text: Text, side: int) -> tuple[Array, Array]:
-    """By place and token: the share of samples with a lone word there, beside any sibling and beside a leaf."""
+    """Find, by place and token, the share of samples with a lone word there: beside any sibling, and beside a leaf."""
     first, end = EDGES[side]
     beside_any, beside_leaf = np.zeros((2, len(_PLACES), len(text.sentences.items)))
     for sample in samples:
         nodes = sample.nodes.items
         above = np.flatnonzero(nodes["size"][:-1] == nodes["size"][1:] + 1)  # a node with one child owns lone words
-        parents, children, starts = nodes[above], nodes[above + 1], text.sentences.starts[sample.nodes.owners[above]]
+        parents = nodes[above]
+        children = nodes[above + 1]
+        starts = text.sentences.starts[sample.nodes.owners[above]]
         for place, edge in ((_BEFORE, first), (_AFTER, end)):
             tokens = starts + children[edge] - (place == _BEFORE)
             has_word = parents[edge] != children[edge]
@@ -41,10 +46,10 @@ def _siblings(samples: Sequence[Derivations], text: Text, side: int) -> tuple[Ar
 
 
 def _attachments(text: Text, beside_any: Array, beside_leaf: Array) -> Array:
-    """By place and token, how firmly it belongs to its neighbour, from 0 to 1. Punctuation belongs to none.
+    """Rate, by place and token, how firmly it belongs to its neighbour, from 0 to 1. Punctuation belongs to none.
 
-    One sentence says little, so most weight is on the word's attachment rate: how often the corpus has it on that
-    side of its sibling. An article keeps to one side, and a preposition does not.
+    One sentence says little, so most weight is on the word's attachment rate: how often the corpus has it on that side
+    of its sibling. An article keeps to one side, and a preposition does not.
     """
     words = text.sentences.items
     sightings = np.array([np.bincount(words, shares, len(text.words)) for shares in beside_any])
@@ -54,7 +59,7 @@ def _attachments(text: Text, beside_any: Array, beside_leaf: Array) -> Array:
 
 
 def _beside(flags: Array, text: Ragged, rows: Array, positions: Array) -> Array:
-    """The tokens' flags at these positions, and False outside a sentence."""
+    """Return the tokens' flags at these positions, and False outside a sentence."""
     inside = (positions >= 0) & (positions < text.lengths[rows])
     return inside & flags[np.where(inside, text.starts[rows] + positions, 0)]
 
@@ -68,18 +73,22 @@ def _letters(text: Text) -> Array:
 
 
 def with_attached_words(links: Ragged, samples: Sequence[Derivations], corpus: Corpus) -> Ragged:
-    """The links, and for each unlinked word that belongs to a neighbour, that neighbour's links to content words.
+    """Give each unlinked word that belongs to a neighbour that neighbour's links to content words.
 
-    It may be firmly attached, unless the link's other end has an unlinked word on the same side, which may translate
-    it. Or it is a content word itself, and the other end is too long to translate the neighbour alone.
+    A word belongs there if it is firmly attached, unless the link's other end has an unlinked word on the same side,
+    which may translate it. It also does if it is a content word itself, and the other end is too long to translate the
+    neighbour alone.
     """
     texts = corpus.source.sentences, corpus.target.sentences
-    tokens, (rows, *positions) = linked_tokens(links, *texts), link_columns(links)
+    tokens = linked_tokens(links, *texts)
+    rows, *positions = link_columns(links)
     unlinked = [np.bincount(linked, minlength=len(text.items)) == 0 for text, linked in zip(texts, tokens, strict=True)]
-    content, letters = list(map(_is_content_word, texts)), [_letters(corpus.source), _letters(corpus.target)]
+    content = list(map(_is_content_word, texts))
+    letters = [_letters(corpus.source), _letters(corpus.target)]
     found = [link_columns(links)]
     for side, text in enumerate((corpus.source, corpus.target)):
-        other, (beside_any, beside_leaf) = 1 - side, _siblings(samples, text, side)
+        other = 1 - side
+        beside_any, beside_leaf = _siblings(samples, text, side)
         attached = unlinked[side] & (_attachments(text, beside_any, beside_leaf) > _LEAST_ATTACHMENT)
         possible_part = unlinked[side] & content[side] & (beside_leaf >= _LEAST_SIBLING_SHARE)
         scale = letters[other].sum() / letters[side].sum()  # scripts differ in how much a letter says

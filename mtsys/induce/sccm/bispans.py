@@ -71,19 +71,16 @@ class _Types(NamedTuple):
 @inline
 def _note(found: Array, count: int, source_start: int, source_end: int, target_start: int, target_end: int) -> int:
     if count < len(found):
-        found[count].source_start, found[count].source_end, found[count].target_start, found[count].target_end = (
-            source_start,
-            source_end,
-            target_start,
-            target_end,
-        )
+        found[count].source_start, found[count].source_end = source_start, source_end
+        found[count].target_start, found[count].target_end = target_start, target_end
     return count + 1
 
 
 @helper
 def _enumerate(projection: Projection, source_length: int, target_length: int, found: Array) -> int:
     """Write as many of the consistent bispans as there is room for, and count them up to just past the limit."""
-    count, linked = 0, projection.before_source
+    count = 0
+    linked = projection.before_source
     for target_start in range(target_length + 1):
         for target_end in range(target_start, target_length + 1):
             if count > MAX_BISPANS:
@@ -121,8 +118,9 @@ def _enumerate_all(
 
 @inline
 def _hash_edges(key: Hash, tokens: Ragged, sentence: int, span: tuple[int, int], widths: tuple[int, int]) -> Hash:
-    """Go on with the span's first and last few tokens."""
-    (first, end), (left, right) = span, widths
+    """Continue a hash over the span's first and last few tokens."""
+    first, end = span
+    left, right = widths
     for position in range(first, end):
         if position < first + left or position >= end - right:
             key = mix(key, tokens.items[tokens.starts[sentence] + position])
@@ -131,6 +129,7 @@ def _hash_edges(key: Hash, tokens: Ragged, sentence: int, span: tuple[int, int],
 
 @inline
 def _outcome(types: _Types, kind: int, key: Hash) -> int:
+    """Return the number of a context or a boundary, and give it one if it is new."""
     fresh = reserve(types.kinds, 1)
     number = setdefault(types.outcome_numbers, mix(key, kind), fresh)
     if number == fresh:
@@ -154,7 +153,8 @@ def _number(
                     if side
                     else (wide(bispan.source_start), wide(bispan.source_end))
                 )
-                (first, end), language = span, languages[side]
+                first, end = span
+                language = languages[side]
                 around = items_of(language.around, sentence)
                 whole = _hash_edges(whole, language.words, sentence, span, (end, end))
                 whole = _hash_edges(whole, language.tags, sentence, span, (end, end))
@@ -169,13 +169,15 @@ def _number(
             bispan.dish = setdefault(types.yield_numbers, whole, fresh)
             if bispan.dish == fresh:
                 dish = types.yields.items[claim(types.yields, 1)]
-                dish.boundaries[0], dish.boundaries[1], dish.log_middle = boundaries[0], boundaries[1], log_middle
+                dish.boundaries[0] = boundaries[0]
+                dish.boundaries[1] = boundaries[1]
+                dish.log_middle = log_middle
 
 
 def list_bispans(
     corpus: Corpus, links: Ragged, languages: tuple[TaggedText, TaggedText], widths: tuple[int, int]
 ) -> Bispans:
-    """`widths` are those of a yield's left and right boundaries."""
+    """List and number the bispans that no link leaves. `widths` are those of a yield's left and right boundaries."""
     lengths = (corpus.source.sentences.lengths, corpus.target.sentences.lengths)
     counts = np.zeros(len(corpus), np.int64)
     for _ in range(2):  # count, then write
@@ -184,7 +186,8 @@ def list_bispans(
         _enumerate_all(links, lengths, Projection.of(corpus.longest), rows, counts)
     if crowded := int((room == 0).sum()):
         log.warning("Pairs with over %d bispans, which keep their links and get no tree: %d.", MAX_BISPANS, crowded)
-    guess, progress = len(rows.items) // 4, np.zeros(1, np.int64)
+    guess = len(rows.items) // 4
+    progress = np.zeros(1, np.int64)
     types = _Types(Stack.of(_YIELD), Index.of(guess), Stack.of(np.int8), Index.of(guess))
     types = with_room(types, lambda types: _number(rows, languages, widths, types, progress))
     return Bispans(rows, types.yields.used.copy(), types.kinds.used.copy())

@@ -24,7 +24,8 @@ from mtsys.induce.sccm.bispans import MAX_BISPANS
 
 _NONE = -1
 _SOURCE, _TARGET = range(2)
-_SMALLEST, _LARGEST = 1e-50, 1e50
+_SMALLEST = 1e-50
+_LARGEST = 1e50
 
 # A run is the bispans that differ only in `source_end`, which goes from `first` up to `stop`.
 # Each has the number `offset + source_end`.
@@ -47,7 +48,8 @@ class BispanChart(NamedTuple):
 
     @staticmethod
     def of(longest: int, split_pieces: bool) -> "BispanChart":
-        size, shape = longest + 1, np.zeros(2, np.int64)
+        size = longest + 1
+        shape = np.zeros(2, np.int64)
         scores = np.zeros(MAX_BISPANS), np.zeros(MAX_BISPANS, _INSIDE)
         lists = np.zeros(2 * size, np.int32), np.zeros(MAX_BISPANS, np.int32)
         scratch = np.zeros(2 * size**2, _SPLIT), Stack.of(np.int64, 4 * size)
@@ -68,11 +70,12 @@ def _run(chart: BispanChart, source_start: int, target_start: int, target_end: i
 
 @helper
 def begin(chart: BispanChart, bispans: Array) -> int:
-    """Index a pair's bispans. Returns the number of the whole pair."""
+    """Index a pair's bispans, and return the number of the one that is the whole pair."""
     root = 0
     for number in range(len(bispans)):
         root = number if _size(bispans[number]) > _size(bispans[root]) else root
-    chart.shape[_SOURCE], chart.shape[_TARGET] = bispans[root].source_end + 1, bispans[root].target_end + 1
+    chart.shape[_SOURCE] = bispans[root].source_end + 1
+    chart.shape[_TARGET] = bispans[root].target_end + 1
     for run in chart.runs[: chart.shape[_SOURCE] * chart.shape[_TARGET] ** 2]:
         run.first = run.stop = 0
     for size in range(_size(bispans[root]) + 1):
@@ -81,9 +84,11 @@ def begin(chart: BispanChart, bispans: Array) -> int:
         bispan = bispans[number]
         run = _run(chart, bispan.source_start, bispan.target_start, bispan.target_end)
         if run.first == run.stop:
-            run.offset, run.first = number - bispan.source_end, bispan.source_end
+            run.offset = number - bispan.source_end
+            run.first = bispan.source_end
         run.stop = bispan.source_end + 1
-        chart.next[number], chart.by_size[_size(bispan)] = chart.by_size[_size(bispan)], number
+        chart.next[number] = chart.by_size[_size(bispan)]
+        chart.by_size[_size(bispan)] = number
     return root
 
 
@@ -122,7 +127,7 @@ def _list_splits(chart: BispanChart, bispan: Any) -> int:
 
 @inline
 def _is_tight(chart: BispanChart, source_start: int, source_end: int, target_start: int, target_end: int) -> bool:
-    """Whether its four edge words have links. A word that has none is a bispan with the empty span at 0."""
+    """Tell whether a bispan's four edge words have links. A word with none is a bispan with the empty span at 0."""
     for source in (source_start, source_end - 1):
         if _run(chart, source, 0, 0).stop:
             return False
@@ -135,31 +140,35 @@ def _is_tight(chart: BispanChart, source_start: int, source_end: int, target_sta
 
 @helper
 def _push_parts(chart: BispanChart, piece: Any) -> int:
-    """Section 5.1: put the largest tight bispans inside a piece that is not ITG on the path, and count them."""
-    count, target_end = 0, wide(piece.target_end)
+    """Put the largest tight bispans inside a piece that is not ITG on the path (section 5.1), and count them."""
+    count = 0
+    target_end = wide(piece.target_end)
     while chart.split_pieces and target_end > piece.target_start:
-        part, next_end = _NONE, target_end - 1
+        part = _NONE
+        next_end = target_end - 1
         for target_start in range(target_end - 1, wide(piece.target_start) - (target_end < piece.target_end), -1):
             for source_start in range(wide(piece.source_start), wide(piece.source_end)):
                 source_end = wide(_run(chart, source_start, target_start, target_end).first)
                 if source_start < source_end and _is_tight(chart, source_start, source_end, target_start, target_end):
-                    part, next_end = (
-                        _run(chart, source_start, target_start, target_end).offset + source_end,
-                        target_start,
-                    )
+                    part = _run(chart, source_start, target_start, target_end).offset + source_end
+                    next_end = target_start
         if part != _NONE:
             push(chart.path, part)
-        count, target_end = count + (part != _NONE), next_end
+        count = count + (part != _NONE)
+        target_end = next_end
     return count
 
 
 @inline
 def _sum_splits(chart: BispanChart, count: int) -> tuple[float, float]:
-    """As a factor and a scale."""
-    total, scale = 0.0, -np.inf
+    """Add up the products of the listed splits' inside scores, as a factor and a scale."""
+    total = 0.0
+    scale = -np.inf
     for split in chart.splits[:count]:
-        first, second = chart.inside[unsigned(split.first)], chart.inside[unsigned(split.second)]
-        factor, own_scale = first.factor * second.factor, first.scale + second.scale
+        first = chart.inside[unsigned(split.first)]
+        second = chart.inside[unsigned(split.second)]
+        factor = first.factor * second.factor
+        own_scale = first.scale + second.scale
         if own_scale == scale:
             total += factor
         elif own_scale > scale:
@@ -177,29 +186,33 @@ def _log_inside(chart: BispanChart, number: int) -> float:
 
 @helper
 def fill_inside(chart: BispanChart, bispans: Array) -> None:
-    """Section 4.1's recursion for I: a bispan's weight times the total weight of all the ways to split it."""
+    """Compute section 4.1's I for every bispan, smallest first: its φ times the sum over the ways to split it."""
     for size in range(1, chart.shape[_SOURCE] + chart.shape[_TARGET] - 1):
         number = wide(chart.by_size[size])
         while number != _NONE:
-            count, log_weight = _list_splits(chart, bispans[number]), chart.log_weights[number]
+            count = _list_splits(chart, bispans[number])
+            log_weight = chart.log_weights[number]
             total, scale = _sum_splits(chart, count) if count else (1.0, 0.0)
             if count == 0 and size > 2:  # a piece that is not ITG
                 for _ in range(_push_parts(chart, bispans[number])):
                     log_weight += _log_inside(chart, pop(chart.path))
             inside = chart.inside[number]
-            inside.factor, inside.scale = total * math.exp(log_weight), scale
+            inside.factor = total * math.exp(log_weight)
+            inside.scale = scale
             if not _SMALLEST < inside.factor < _LARGEST:
-                inside.factor, inside.scale = 1.0, scale + math.log(total) + log_weight
+                inside.factor = 1.0
+                inside.scale = scale + math.log(total) + log_weight
             number = wide(chart.next[number])
 
 
 @inline
 def _draw_split(chart: BispanChart, number: int, count: int, remaining: float) -> tuple[int, int]:
-    """Each has its share of the bispan's inside score. `remaining` is uniform in [0, 1)."""
+    """Draw a split by its share of the bispan's inside score. `remaining` is uniform in [0, 1)."""
     log_total = _log_inside(chart, number) - chart.log_weights[number]
     parts = _NONE, _NONE
     for split in chart.splits[:count]:
-        first, second = wide(split.first), wide(split.second)
+        first = wide(split.first)
+        second = wide(split.second)
         share = math.exp(_log_inside(chart, first) + _log_inside(chart, second) - log_total)
         parts = (first, second) if share else parts
         remaining -= share
@@ -210,14 +223,19 @@ def _draw_split(chart: BispanChart, number: int, count: int, remaining: float) -
 
 @helper
 def draw_tree(chart: BispanChart, bispans: Array, root: int, tree: Array, rng: Array) -> None:
-    """Top-down, in proportion to the product of its bispans' weights. A node's label is its bispan's number."""
+    """Draw a tree from the top down, in proportion to the product of its weights. Label each node with its bispan."""
     nodes = 0
     push(chart.path, root)
     while chart.path.fill.count:
-        number, node, chance = pop(chart.path), tree[nodes], uniform(rng)
-        bispan, nodes = bispans[number], nodes + 1
+        number = pop(chart.path)
+        node = tree[nodes]
+        chance = uniform(rng)
+        bispan = bispans[number]
+        nodes += 1
         copy_spans(bispan, node)
-        node.label, node.size, count = number, 2, _list_splits(chart, bispan)
+        node.label = number
+        node.size = 2
+        count = _list_splits(chart, bispan)
         if count:
             first, second = _draw_split(chart, number, count, chance)
             push(chart.path, second)

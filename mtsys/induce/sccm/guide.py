@@ -14,23 +14,27 @@ _LEAST_PROBABILITY = 1e-30
 
 
 def sure_links(links: Ragged, alignment: Alignment) -> Ragged:
+    """Keep the links that the aligner is sure of."""
     return links.keep(also_in(links, links_above(alignment.posteriors, _SURE)))
 
 
 def weigh_leaves(bispans: Ragged, alignment: Alignment) -> None:
     """Set the prior of each pair of two words: the aligner's odds that they are linked, and how well they translate."""
-    items, grid = bispans.items, alignment.grid
+    items = bispans.items
+    grid = alignment.grid
     source_lengths = items["source_end"] - items["source_start"]
     target_lengths = items["target_end"] - items["target_start"]
     leaves = np.flatnonzero((source_lengths == 1) & (target_lengths == 1))
-    rows, positions = bispans.owners[leaves], (items["source_start"][leaves], items["target_start"][leaves])
+    rows = bispans.owners[leaves]
+    positions = items["source_start"][leaves], items["target_start"][leaves]
     widths = grid.target.lengths
     first_cells = np.append(0, np.cumsum(grid.source.lengths * widths))
 
     def cells_of(rows: Array, sources: Array, targets: Array) -> Array:
         return first_cells[rows] + sources * widths[rows] + targets
 
-    likely, by_cell = alignment.posteriors.items, np.zeros(first_cells[-1], np.float32)
+    likely = alignment.posteriors.items
+    by_cell = np.zeros(first_cells[-1], np.float32)
     by_cell[cells_of(likely["sentence"], likely["source"], likely["target"])] = likely["posterior"]
     cells = cells_of(rows, *positions)
     log_prior = np.log((by_cell[cells] + _DOUBT) / (1 - by_cell[cells] + _DOUBT))

@@ -17,16 +17,19 @@ _LEAST_POSTERIOR = 0.35  # under a half, so that a link needs only the trees or 
 
 
 def tree_links(derivations: Derivations, corpus: Corpus, siblings: bool) -> Ragged:
-    """Each leaf's link, and those of the corpus's links that a tree has no way to state.
+    """Return each leaf's link, and those of the corpus's links that a tree has no way to state.
 
     Those are the links of words between the parts of a piece that is not ITG. With `siblings`, they are also the links
     from a leaf to the words paired with nothing that are its sibling, which together say that it has several words.
     """
     assert corpus.links
-    nodes, sides = derivations.nodes.items, (corpus.source.sentences, corpus.target.sentences)
-    tokens, owners = linked_tokens(corpus.links, *sides), word_owners(derivations, corpus)
+    nodes = derivations.nodes.items
+    sides = corpus.source.sentences, corpus.target.sentences
+    tokens = linked_tokens(corpus.links, *sides)
+    owners = word_owners(derivations, corpus)
     source, target = owners[0][tokens[0]], owners[1][tokens[1]]
-    parents, no_node = parents_of(nodes), np.zeros(2, np.int64)  # for the negative owners of a pair with no tree
+    parents = parents_of(nodes)
+    no_node = np.zeros(2, np.int64)  # for the negative owners of a pair with no tree
     is_piece = np.append(np.bincount(parents[parents >= 0], minlength=len(nodes)), no_node) > 2
     kept = is_piece[source] | is_piece[target]
     if siblings:  # a lone word belongs to the node above it, whose one descendant is then the leaf
@@ -37,6 +40,6 @@ def tree_links(derivations: Derivations, corpus: Corpus, siblings: bool) -> Ragg
 
 
 def posterior_links(samples: Sequence[Derivations], corpus: Corpus, aligners: Ragged) -> Ragged:
-    """From the mean of the samples' link posteriors and the aligner's, which can hold what no ITG can."""
+    """Link words by the mean of the samples' posteriors and the aligner's, which can hold what no ITG can."""
     sampled = link_shares(tree_links(sample, corpus, siblings=False) for sample in samples)
     return with_attached_words(links_above(mean_of(sampled, aligners), _LEAST_POSTERIOR), samples, corpus)

@@ -45,19 +45,14 @@ import numpy as np
 from decoder.kernel.arrays import Array
 from decoder.kernel.hashing import SEED, Hash, mix
 from decoder.kernel.jit import inline
-from mtsys.induce.sampling.pitman_yor import (
-    PitmanYor,
-    counts_of,
-    log_old_and_new,
-    log_seat,
-)
+from mtsys.induce.sampling.pitman_yor import PitmanYor, counts_of, log_old_and_new, log_seat
 from mtsys.induce.sccm.bispans import CONTEXT, TAG_BOUNDARY, WORD_BOUNDARY
 
 DISTITUENT, CONSTITUENT = 0, 1
 
 
 class Counts(NamedTuple):
-    """Every array has a column for distituents and one for constituents."""
+    """The counts of both kinds of bispan. Every array has a column for distituents and one for constituents."""
 
     restaurant: PitmanYor  # of the constituents
     process: Any  # of the distituents: their hyperparameters and totals
@@ -76,21 +71,22 @@ def key_of(bispan: Any) -> Hash:
 
 @inline
 def dirichlet(counts: Counts, kind: int, outcome: int, column: int, own: int) -> float:
-    """Section 3.2: an outcome's predictive probability, without `own` draws of it that are in the counts."""
-    count, total = counts.outcomes[outcome, column] - own, counts.totals[kind, column] - own
+    """Return the probability of a context or a boundary (section 3.2), with `own` draws of it taken off the counts."""
+    count = counts.outcomes[outcome, column] - own
+    total = counts.totals[kind, column] - own
     return (count + counts.tau[kind, column]) / (total + counts.all_tau[kind, column])
 
 
 @inline
 def _boundaries(counts: Counts, dish: Any, column: int, own: int) -> float:
-    """Section 3.1.1: the part of a yield's base probability that is not uniform."""
+    """Return the probability of a yield's word boundary times that of its tag boundary (section 3.1.1)."""
     words = dirichlet(counts, WORD_BOUNDARY, dish.boundaries[WORD_BOUNDARY], column, own)
     return words * dirichlet(counts, TAG_BOUNDARY, dish.boundaries[TAG_BOUNDARY], column, own)
 
 
 @inline
 def log_word_pos(counts: Counts, dish: Any, column: int, own: int) -> float:
-    """Section 3.1.1's P_word-pos."""
+    """Return log P_word-pos of section 3.1.1, the base distribution over yields."""
     return math.log(_boundaries(counts, dish, column, own)) + dish.log_middle
 
 
@@ -152,7 +148,7 @@ def log_tables(counts: Counts, yields: Array, bispan: Any) -> tuple[float, float
 
 @inline
 def log_gain(counts: Counts, yields: Array, bispan: Any, size: int) -> float:
-    """The change in the log joint, seating included, if this distituent joins a table of this size."""
+    """Return the change in the log joint, seating included, if this distituent joins a table of this size."""
     seat = log_seat(counts.restaurant.process, size, log_word_pos(counts, yields[bispan.dish], CONSTITUENT, 0))
     context = dirichlet(counts, CONTEXT, bispan.context, CONSTITUENT, 0)
     distituent, log_distituent = _as_distituent(counts, yields, bispan)

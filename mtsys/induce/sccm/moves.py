@@ -35,13 +35,14 @@ class BlockWork(NamedTuple):
 
     @staticmethod
     def of(longest: int, rng: Array, split_pieces: bool) -> "BlockWork":
-        tree, tables = np.zeros(4 * longest, NODE), np.zeros((2, 4 * longest), np.int64)
+        tree = np.zeros(4 * longest, NODE)
+        tables = np.zeros((2, 4 * longest), np.int64)
         return BlockWork(BispanChart.of(longest, split_pieces), tree, tables, rng)
 
 
 @kernel
 def draw_starting_trees(rows: Ragged, links: Ragged, trees: Ragged, work: BlockWork) -> None:
-    """Section 5.1: random trees that respect the links wherever a tree can."""
+    """Draw random trees that respect the links wherever a tree can (section 5.1)."""
     chart = work.chart
     for sentence in range(len(rows.starts) - 1):
         bispans = items_of(rows, sentence)
@@ -64,8 +65,8 @@ def _move_tree(
 ) -> tuple[float, float]:
     """Promote a tree's nodes in order, or demote them in the opposite order, at the given tables.
 
-    Returns the sum of log phi and the priors along the way,
-    which is the tree's true weight, and the change in the log joint.
+    Return the tree's true log weight, which is the sum of log φ and the priors along the way, and the change in the log
+    joint.
     """
     weight = change = 0.0
     for step in range(tree[0].size):
@@ -83,7 +84,7 @@ def _move_tree(
 
 @helper
 def _propose(counts: Counts, yields: Array, bispans: Array, work: BlockWork) -> None:
-    """Draw a tree in proportion to the product of phi over its bispans."""
+    """Draw a tree in proportion to the product of φ over its bispans."""
     root = begin(work.chart, bispans)
     for number, bispan in enumerate(bispans):
         work.chart.log_weights[number] = log_phi(counts, yields, bispan) + bispan.log_prior
@@ -93,6 +94,7 @@ def _propose(counts: Counts, yields: Array, bispans: Array, work: BlockWork) -> 
 
 @inline
 def _log_proposal(chart: BispanChart, tree: Array) -> float:
+    """Return the log of a tree's weight under the proposal distribution."""
     total = 0.0
     for node in range(tree[0].size):
         total += chart.log_weights[tree[node].label]
@@ -103,10 +105,15 @@ def _log_proposal(chart: BispanChart, tree: Array) -> float:
 def sweep(
     data: Bispans, trees: Ragged, counts: Counts, work: BlockWork, sentences: Array, test: bool, done: Array
 ) -> None:
-    """Section 4.1's step for each pair. Without `test` every proposal is accepted, which is not exact."""
-    chart, new, rng, old_tables, new_tables = work.chart, work.proposal, work.rng, work.tables[0], work.tables[1]
+    """Make section 4.1's step for each pair. Without `test` every proposal is accepted, which is not exact."""
+    chart = work.chart
+    new = work.proposal
+    rng = work.rng
+    old_tables = work.tables[0]
+    new_tables = work.tables[1]
     for position in range(wide(done[VISITED]), len(sentences)):
-        bispans, old = items_of(data.rows, sentences[position]), items_of(trees, sentences[position])
+        bispans = items_of(data.rows, sentences[position])
+        old = items_of(trees, sentences[position])
         if len(bispans):
             make_room_for(counts.restaurant, len(old))  # nothing below may run out of room
             for node in range(len(old)):
@@ -119,7 +126,8 @@ def sweep(
             if not test or uniform(rng) < math.exp(log_ratio):
                 for node in range(new[0].size):
                     old[node] = new[node]
-                done[ACCEPTED], done[CHANGE] = done[ACCEPTED] + 1, done[CHANGE] + lost + gained
+                done[ACCEPTED] += 1
+                done[CHANGE] = done[CHANGE] + lost + gained
             else:
                 _move_tree(counts, data.yields, bispans, new, new_tables, _DOWN, rng)
                 _move_tree(counts, data.yields, bispans, old, old_tables, _UP, rng)

@@ -34,7 +34,8 @@ from mtsys.induce.sccm.moves import ACCEPTED, CHANGE, BlockWork, draw_starting_t
 from mtsys.trees.classes import induce_classes, target_tags
 
 _STRENGTH_PRIOR = 10.0, 10.0  # the paper's Gamma(10, 0.1), as a shape and a scale
-_COLUMNS, _TAUS = ("distituent", "constituent"), ("word_tau", "tag_tau", "context_tau")
+_COLUMNS = "distituent", "constituent"
+_TAUS = "word_tau", "tag_tau", "context_tau"
 _STARTING_VALUES = {"discount": 0.5, "strength": 100.0, "tau": 0.1}
 _UNSEEN_LOG_BASE = -30.0  # stands in for the base distribution when seating the start, or merging shards
 
@@ -99,7 +100,8 @@ class SccmSettings(ChainSettings):
 def _list_constituents(rows: Ragged, trees: Ragged, constituents: Array) -> None:
     found = 0
     for sentence in range(len(rows.starts) - 1):
-        bispans, tree = items_of(rows, sentence), items_of(trees, sentence)
+        bispans = items_of(rows, sentence)
+        tree = items_of(trees, sentence)
         for node in range(tree[0].size):
             constituents[found] = bispans[tree[node].label]
             found += 1
@@ -109,7 +111,7 @@ def _list_constituents(rows: Ragged, trees: Ragged, constituents: Array) -> None
 def _move_across(
     constituents: Array, dishes: Array, tables: Array, yields: Array, by_yield: Array, by_outcome: Array
 ) -> None:
-    """From the distituents' counts to their own. `dishes` are the yields that they have, each with so many `tables`."""
+    """Move the constituents out of the distituents' counts. `dishes` are their yields, each with so many `tables`."""
     for bispan in constituents:
         for counts in (by_yield[bispan.dish], by_outcome[bispan.context]):
             counts[DISTITUENT] -= 1
@@ -123,16 +125,17 @@ def _move_across(
 
 @kernel
 def _tally(counts: Array, kinds: Array, histograms: Array) -> None:
-    """By kind and column, how many outcomes have each count."""
+    """Count, by kind and column, how many outcomes have each count."""
     for outcome in range(len(counts)):
         for column in range(2):
             histograms[kinds[outcome], column, counts[outcome, column]] += 1
 
 
 def _log_dirichlet(by_count: Array) -> Callable[[float], float]:
-    """The log probability of the draws, from how many outcomes have each count, as a function of the prior count."""
+    """Return the draws' log probability as a function of τ, given how many outcomes have each count."""
     histogram = [(size, int(by_count[size])) for size in np.flatnonzero(by_count).tolist() if size]
-    outcomes, total = int(by_count.sum()), sum(size * many for size, many in histogram)
+    outcomes = int(by_count.sum())
+    total = sum(size * many for size, many in histogram)
 
     def log_probability(tau: float) -> float:
         seen = sum(many * (math.lgamma(size + tau) - math.lgamma(tau)) for size, many in histogram)
@@ -147,9 +150,12 @@ class _Swept(NamedTuple):
 
 
 class SccmSampler:
+    """A chain over each pair's binary tree, and over the seating of the constituents."""
+
     def __init__(self, corpus: Corpus, data: Bispans, settings: SccmSettings, random: np.random.Generator) -> None:
         assert corpus.links
-        self.data, self.trees = data, room_for_trees(corpus)
+        self.data = data
+        self.trees = room_for_trees(corpus)
         self._longest = int(max(data.rows.items[edge].max(initial=0) for edge in ("source_end", "target_end")))
         self._free = [name for name in _STARTING_VALUES if getattr(settings, name) == "sample"]
         given = _STARTING_VALUES | settings.model_dump(include=set(_STARTING_VALUES) - set(self._free))
@@ -167,29 +173,28 @@ class SccmSampler:
         self._acceptance = 0.0
 
     def _process(self, column: int) -> tuple[float, float]:
+        """Return d and θ for the constituents or the distituents."""
         return self.values[f"{_COLUMNS[column]}_discount"], self.values[f"{_COLUMNS[column]}_strength"]
 
     def work(self, rng: Array) -> BlockWork:
+        """Make the scratch space for one sweep."""
         return BlockWork.of(self._longest, rng, self._split_pieces)
 
     def counts(self) -> Counts:
-        """A copy."""
+        """Return a copy of the counts, which a sweep is free to change."""
         restaurant = PitmanYor.of(*self._process(CONSTITUENT), self._restaurant.seating)
         process = PitmanYor.of(*self._process(DISTITUENT)).process
-        process.customers, process.tables = (
-            len(self.data.rows.items) - restaurant.process.customers,
-            self._by_size.sum(),
-        )
+        process.customers = len(self.data.rows.items) - restaurant.process.customers
+        process.tables = self._by_size.sum()
         tau = np.array([[self.values[f"{column}_{name}"] for column in _COLUMNS] for name in _TAUS])
-        tables, customers = (
-            [process.tables, restaurant.process.tables],
-            [process.customers, restaurant.process.customers],
-        )
+        tables = [process.tables, restaurant.process.tables]
+        customers = [process.customers, restaurant.process.customers]
         totals = np.array([tables, tables, customers])  # a table draws both boundaries, and a customer a context
         all_tau = tau * self._by_count.sum(axis=2)
         return Counts(restaurant, process, self._yields.copy(), self._outcomes.copy(), totals, tau, all_tau)
 
     def sweep(self, sentences: Array, rng: Array) -> float:
+        """Propose a new tree for each of these sentences, and return the change in the log joint."""
         done = np.zeros(3)
         counts, _ = with_room(
             (self.counts(), self.work(rng)),
@@ -208,12 +213,14 @@ class SccmSampler:
         self._swept |= swept
 
     def recount(self) -> None:
-        """Of several shards' seatings, one is kept and then brought into line with the counts of them all."""
-        old, rows = self._restaurant, self.data.rows
+        """Count the bispans again. Of several shards' seatings, keep one and bring it into line with those counts."""
+        old = self._restaurant
+        rows = self.data.rows
         if self._swept:
             old = self._swept[min(self._swept)].restaurant
             accepted = sum(each.accepted for each in self._swept.values())
-            self._acceptance, self._swept = accepted / max(int(np.count_nonzero(rows.lengths)), 1), {}
+            self._acceptance = accepted / max(int(np.count_nonzero(rows.lengths)), 1)
+            self._swept = {}
         constituents = np.empty(self.trees.items["size"][self.trees.starts[:-1]].sum(), rows.items.dtype)
         _list_constituents(rows, self.trees, constituents)
         self._log_prior = constituents["log_prior"].sum(dtype=np.float64)
@@ -224,8 +231,10 @@ class SccmSampler:
 
     def _count_outcomes(self, constituents: Array) -> None:
         """Start with every bispan a distituent, and move the constituents across."""
-        self._yields[:, DISTITUENT], self._yields[:, CONSTITUENT] = self._all_yields, 0
-        self._outcomes[:, DISTITUENT], self._outcomes[:, CONSTITUENT] = self._all_outcomes, 0
+        self._yields[:, DISTITUENT] = self._all_yields
+        self._yields[:, CONSTITUENT] = 0
+        self._outcomes[:, DISTITUENT] = self._all_outcomes
+        self._outcomes[:, CONSTITUENT] = 0
         tables = self._restaurant.dishes.used["tables"].copy()
         _move_across(constituents, self._dishes, tables, self.data.yields, self._yields, self._outcomes)
         self._by_size = np.bincount(self._yields[:, DISTITUENT], minlength=1)  # of the distituents' tables
@@ -240,11 +249,12 @@ class SccmSampler:
         return log_partition(by_size, int(by_size.sum()), int(by_size @ np.arange(len(by_size))))
 
     def _log_outcomes(self, column: int) -> dict[str, Callable[[float], float]]:
-        """By the name of the hyperparameter that each depends on."""
+        """Return the log probability of each kind of outcome as a function of its τ, by that τ's name."""
         return {f"{_COLUMNS[column]}_{_TAUS[kind]}": _log_dirichlet(self._by_count[kind, column]) for kind in KINDS}
 
     def _resample_process(self, column: int, random: np.random.Generator) -> None:
-        seating, (discount, strength) = self._log_seating(column), self._process(column)
+        seating = self._log_seating(column)
+        discount, strength = self._process(column)
         if "discount" in self._free:
             discount = sample_probability(lambda value: seating(value, strength), discount, random)
         if "strength" in self._free:
@@ -252,14 +262,16 @@ class SccmSampler:
         self.values |= {f"{_COLUMNS[column]}_discount": discount, f"{_COLUMNS[column]}_strength": strength}
 
     def resample_hyperparameters(self, random: np.random.Generator) -> None:
+        """Slice-sample d, θ and each τ, as in section 5.1."""
         for column in (DISTITUENT, CONSTITUENT):
             self._resample_process(column, random)
             for name, log_probability in self._log_outcomes(column).items() if "tau" in self._free else ():
                 self.values[name] = sample_concentration(log_probability, self.values[name], random, 1.0, 1.0)
 
     def measure(self) -> dict[str, float]:
-        """`log_prob` is formula 2, with the seating and the leaves' priors."""
-        log_middle, tables = self.data.yields["log_middle"], self._restaurant.dishes.used["tables"]
+        """Return the figures for the trace. `log_prob` is formula 2, with the seating and the leaves' priors."""
+        log_middle = self.data.yields["log_middle"]
+        tables = self._restaurant.dishes.used["tables"]
         log_prob = log_middle[self._yields[:, DISTITUENT] > 0].sum(dtype=np.float64)
         log_prob += (log_middle[self._dishes].astype(np.float64) * tables).sum()
         for column in (DISTITUENT, CONSTITUENT):
@@ -276,11 +288,13 @@ class SccmSampler:
         return {"nodes": self.trees.items, "dishes": dishes, "bins": bins, "hyperparameters": self.values}
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        self.trees.items[:], self.values = state["nodes"], dict(state["hyperparameters"])
+        self.trees.items[:] = state["nodes"]
+        self.values = dict(state["hyperparameters"])
         self._restaurant = PitmanYor.of(*self._process(CONSTITUENT), (state["dishes"], state["bins"]))
 
 
 def considered_bispans(corpus: Corpus, links: Ragged, settings: SccmSettings) -> Bispans:
+    """Tag both sides, and list the bispans that none of the links leaves."""
     given = (corpus.source_tags, target_tags(corpus)) if settings.classes == "tags" else (None, None)
     source, target = (
         TaggedText.of(text, tags or induce_classes(text, settings.class_count), settings.contexts == "words")
@@ -290,6 +304,7 @@ def considered_bispans(corpus: Corpus, links: Ragged, settings: SccmSettings) ->
 
 
 def pruned_bispans(corpus: Corpus, alignment: Alignment, settings: SccmSettings) -> Bispans:
+    """List the bispans that agree with the intersected alignment (section 5.1), or with its sure links if guided."""
     assert corpus.links
     intersected = alignment.links("intersection")
     pruning = intersected.keep(also_in(intersected, corpus.links))  # section 5.1
@@ -300,6 +315,7 @@ def pruned_bispans(corpus: Corpus, alignment: Alignment, settings: SccmSettings)
 
 
 def induce_sccm(corpus: Corpus, settings: SccmSettings, run: Run) -> Induction:
+    """Run the chains, and read word links off their trees."""
     assert run.alignment
     data = pruned_bispans(corpus, run.alignment, settings)
     start = partial(SccmSampler, corpus, data, settings)

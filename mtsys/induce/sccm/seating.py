@@ -5,11 +5,7 @@ from typing import Any
 from decoder.kernel.arrays import Array
 from decoder.kernel.jit import helper, inline, wide
 from mtsys.induce.sampling.draws import prefer_second
-from mtsys.induce.sampling.pitman_yor import (
-    dish_of,
-    draw_table,
-    resize,
-)
+from mtsys.induce.sampling.pitman_yor import dish_of, draw_table, resize
 from mtsys.induce.sccm.bispans import CONTEXT, TAG_BOUNDARY, WORD_BOUNDARY
 from mtsys.induce.sccm.model import DISTITUENT, Counts, key_of, log_gain, log_tables
 
@@ -41,9 +37,13 @@ def _shift(counts: Counts, yields: Array, bispan: Any, size: int, change: int) -
 
 @helper
 def promote(counts: Counts, yields: Array, bispan: Any, size: int, rng: Array) -> tuple[int, float]:
-    """Make a distituent a constituent. Returns how many it sat with, and the change in the log joint."""
+    """Make a distituent a constituent. Return how many it sits with, and the change in the log joint.
+
+    It joins a table of `size` others, or one that is drawn if `size` is DRAW.
+    """
     if size == DRAW:
-        restaurant, (old, new) = counts.restaurant, log_tables(counts, yields, bispan)
+        restaurant = counts.restaurant
+        old, new = log_tables(counts, yields, bispan)
         size = 0
         if not prefer_second(rng, old, new):
             dish = dish_of(restaurant, key_of(bispan))
@@ -55,7 +55,7 @@ def promote(counts: Counts, yields: Array, bispan: Any, size: int, rng: Array) -
 
 @helper
 def demote(counts: Counts, yields: Array, bispan: Any, size: int, rng: Array) -> tuple[int, float]:
-    """The reverse of `promote`, with the same meaning of `size`."""
+    """Undo `promote`, with the same meaning of `size`."""
     if size == DRAW:
         restaurant = counts.restaurant
         size = draw_table(restaurant.bins.items, dish_of(restaurant, key_of(bispan)), 0.0, rng) - 1

@@ -62,42 +62,47 @@ class Block(NamedTuple):
 
 
 def batches_of(data: Data) -> Ragged:
-    """Rows of sites that could share a type, since they and their parents have the same productions.
+    """Gather into rows the sites that could share a type, since they and their parents have the same productions.
 
     Two sites of one pair might be in one rule. So a pair's second such site goes into another row, and so on.
     """
-    productions, sentences = data.productions.items, data.nodes.owners
+    productions = data.productions.items
+    sentences = data.nodes.owners
     numbers = np.arange(len(productions)) - data.nodes.starts[sentences]
     nodes = np.flatnonzero(numbers > 0)  # a root always has its span
     codes = productions["code"][np.column_stack([nodes, nodes - productions["parent"][nodes]])]
     kinds = hash_rows(Ragged(codes.ravel(), 2 * np.arange(len(nodes) + 1)))
     order = np.argsort(kinds, kind="stable")
-    nodes, kinds = nodes[order], kinds[order]
+    nodes = nodes[order]
+    kinds = kinds[order]
     earlier_in_pair = _places_in_runs(kinds, sentences[nodes])
     order = np.lexsort((kinds, earlier_in_pair))
     sites = np.zeros(len(nodes), _SITE)
-    sites["sentence"], sites["node"] = sentences[nodes[order]], numbers[nodes[order]]
+    sites["sentence"] = sentences[nodes[order]]
+    sites["node"] = numbers[nodes[order]]
     starts = np.flatnonzero(_places_in_runs(kinds[order], earlier_in_pair[order]) == 0)
     lengths = np.diff(starts, append=len(sites))
     return Ragged.gather(sites, starts[lengths > 1], lengths[lengths > 1])
 
 
 def _places_in_runs(one: Array, other: Array) -> Array:
-    """How many items directly before each are equal to it in both arrays."""
-    positions, fresh = np.arange(len(one)), np.ones(len(one), bool)
+    """Count how many items directly before each are equal to it in both arrays."""
+    positions = np.arange(len(one))
+    fresh = np.ones(len(one), bool)
     fresh[1:] = (one[1:] != one[:-1]) | (other[1:] != other[:-1])
     return positions - np.maximum.accumulate(positions * fresh)
 
 
 @helper
 def _look_at(pair: TreePair, scratch: Scratch, outcomes: Outcomes, node: int) -> tuple[Cut, int, int]:
-    """Spell a site's whole rule and list its outcomes. Returns the cut, and how many there are of each."""
+    """Spell a site's whole rule and list its outcomes. Return the cut, and the numbers of symbols and outcomes."""
     cut, symbols = cut_for(pair, scratch, node)
     return cut, symbols, list_spans(cut, scratch.symbols, symbols, outcomes.spans)
 
 
 @inline
 def _type_of(pair: TreePair, cut: Cut, symbols: Array) -> Hash:
+    """Hash a site's type: its whole rule, and its place in that rule's tree."""
     key = mix(mix(cut.whole.key, cut.whole.nodes), cut.before.nodes + cut.before.variables)
     for symbol in symbols:
         key = mix(key, word_code(pair, symbol.position) if symbol.variable == WORD else variable_code(symbol.variable))
@@ -106,7 +111,7 @@ def _type_of(pair: TreePair, cut: Cut, symbols: Array) -> Hash:
 
 @inline
 def _group_by_type(data: Data, scratch: Scratch, outcomes: Outcomes, sites: Array, block: Block) -> int:
-    """Chain each type's sites together. Returns how many types have more than one."""
+    """Chain each type's sites together, and return how many types have more than one."""
     clear(block.first_of_type)
     types = 0
     for number, site in enumerate(sites):
@@ -114,7 +119,8 @@ def _group_by_type(data: Data, scratch: Scratch, outcomes: Outcomes, sites: Arra
         prefetch_row(data.nodes, ahead)
         prefetch_row(data.productions, ahead)
         prefetch_row(data.source, ahead)
-        pair, member = pair_at(data, site.sentence), block.members[number]
+        pair = pair_at(data, site.sentence)
+        member = block.members[number]
         cut, symbols, found = _look_at(pair, scratch, outcomes, wide(site.node))
         if found == 1:
             continue
@@ -125,14 +131,16 @@ def _group_by_type(data: Data, scratch: Scratch, outcomes: Outcomes, sites: Arra
             if block.members[first].next == _END:
                 block.firsts[types] = first
                 types += 1
-            member.next, block.members[first].next = block.members[first].next, number
+            member.next = block.members[first].next
+            block.members[first].next = number
     return types
 
 
 @helper
 def _log_outcome(model: Restaurants, cut: Cut, spans: Array, outcome: int) -> float:
-    """The probability of one more site with this outcome (Cohn and Blunsom 2009, equations 4 and 5)."""
-    upper, lower = upper_rule(cut, spans[outcome]), lower_rule(cut, spans[outcome])
+    """Return the log probability of one more site with this outcome (Cohn and Blunsom 2009, equations 4 and 5)."""
+    upper = upper_rule(cut, spans[outcome])
+    lower = lower_rule(cut, spans[outcome])
     log_upper = log_predictive(model, upper, 0, 0)
     if outcome == UNALIGNED:
         return log_upper
@@ -156,12 +164,16 @@ def _draw_between(model: Restaurants, cut: Cut, outcomes: Outcomes, block: Block
 
     Sites are exchangeable, so all the ways for m of them to have b are equally likely: p(m) = C(n, m) g(m).
     """
-    spans, log_weights, n, old_m = outcomes.spans, block.log_weights, 0, 0
+    spans = outcomes.spans
+    log_weights = block.log_weights
+    n = 0
+    old_m = 0
     for site in block.of_type[:size]:
         outcome = wide(block.members[site].outcome)
         if outcome in (a, b):
             block.moving[n] = site
-            n, old_m = n + 1, old_m + (outcome == b)
+            n += 1
+            old_m = old_m + (outcome == b)
 
     _reseat(model, cut, spans, b, a, old_m)
     log_weights[0] = 0.0
@@ -192,10 +204,13 @@ def _resample_type(
     sites: Array,
     first: int,
 ) -> float:
-    size, site = 0, first
+    """Draw new outcomes for all the sites of one type, and return the change in the log joint."""
+    size = 0
+    site = first
     while site != _END:
         block.of_type[size] = site
-        size, site = size + 1, block.members[site].next
+        size += 1
+        site = block.members[site].next
     pair = pair_at(data, sites[first].sentence)
     cut, symbols, found = _look_at(pair, scratch, outcomes, wide(sites[first].node))
     name_rules(pair, base, model, scratch, outcomes, cut, symbols, found)
@@ -209,7 +224,8 @@ def _resample_type(
 
     for site in block.of_type[:size]:
         if block.members[site].outcome != block.members[site].before:
-            pair, node = pair_at(data, sites[site].sentence), wide(sites[site].node)
+            pair = pair_at(data, sites[site].sentence)
+            node = wide(sites[site].node)
             cut_for(pair, scratch, node)  # the outcomes are the same, but the symbols' positions are the pair's own
             take_outcome(pair.tree[node], scratch.symbols, outcomes.spans, block.members[site].outcome)
     return change
@@ -227,6 +243,7 @@ def sweep_types(
     order: Array,
     progress: Progress,
 ) -> None:
+    """Visit the batches in order, and resample each type that has two sites or more."""
     for visit in range(progress.visits, len(order)):
         sites = items_of(batches, order[visit])
         types = _group_by_type(data, scratch, outcomes, sites, block)

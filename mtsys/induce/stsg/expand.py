@@ -33,11 +33,14 @@ def _rules_at(sampler: StsgSampler, row: int, node: int) -> tuple[list[int], Arr
 
 def expand_outcomes(sampler: StsgSampler, row: int, node: int) -> Iterator[tuple[tuple[int, int], float, list[Terms]]]:
     """Yield each outcome's span, probability and terms. Meanwhile the node has that span, and afterwards its own."""
-    data, alpha, tree = sampler.data, sampler.values["alpha"], sampler.data.nodes.row(row)
+    data = sampler.data
+    alpha = sampler.values["alpha"]
+    tree = sampler.data.nodes.row(row)
     outcomes = Outcomes.of(data, np.zeros(1, np.uint64))
     spans = np.zeros((len(outcomes.spans), 2), np.int64)
     found = weigh_outcomes(data, sampler.base, Scratch.of(data), outcomes, sampler.restaurants(), row, node, spans)
-    everywhere, (_, current) = sampler.uses_in(slice(0, data.nodes.rows)), _rules_at(sampler, row, node)
+    everywhere = sampler.uses_in(slice(0, data.nodes.rows))
+    _, current = _rules_at(sampler, row, node)
 
     def others(column: str, rules: Array, number: int) -> int:
         """Count like rules without the current ones, but with those of this outcome that are already seated."""

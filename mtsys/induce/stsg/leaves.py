@@ -43,14 +43,16 @@ LEAF = record(
 
 @inline
 def find_leaves(tree: Array, scratch: Scratch, variables: int, leaves: Array) -> int:
-    """Among the variables of the tree just walked. Returns how many there are."""
+    """List the leaves among the variables of the tree just walked, and return how many there are."""
     found = 0
     for variable in range(variables):
         node = wide(scratch.variables[variable])
-        below, end = node + 1, node + tree[node].size
+        below = node + 1
+        end = node + tree[node].size
         while below < end and not starts_rule(tree[below]):
             below += 1
-        leaves[found].node, leaves[found].variable = node, variable
+        leaves[found].node = node
+        leaves[found].variable = variable
         found += below == end
     return found
 
@@ -62,12 +64,13 @@ def _tree_of(leaf: Any) -> Fragment:
 
 @inline
 def key_with_span(leaf: Any, owner: Any) -> Hash:
-    """Of a leaf's rule, if it had the span that `owner` has."""
+    """Return the hash that a leaf's rule would have with the source span of `owner`."""
     return key_of(_tree_of(leaf), owner.string_key)
 
 
 @inline
 def rule_with_span(pair: TreePair, base: Base, scratch: Scratch, leaf: Any, owner: Any) -> Dish:
+    """Return the rule that a leaf would have with the source span of `owner`."""
     source_start, source_end = source_span(pair.tree[owner.node])
     words = Bounds(leaf.first_word, leaf.first_word + leaf.words)
     log_words = 0.0
@@ -79,6 +82,7 @@ def rule_with_span(pair: TreePair, base: Base, scratch: Scratch, leaf: Any, owne
 
 @inline
 def own_rule(pair: TreePair, leaf: Any) -> Dish:
+    """Return the rule that a leaf has now."""
     return Dish(key_with_span(leaf, leaf), wide(pair.tree[leaf.node].label), leaf.log_base)
 
 
@@ -86,31 +90,40 @@ def own_rule(pair: TreePair, leaf: Any) -> Dish:
 def describe_leaves(
     pair: TreePair, base: Base, model: Restaurants, scratch: Scratch, symbols: int, leaves: Array
 ) -> None:
-    """The parent's string, of so many symbols, must be the one just spelt."""
+    """Fill in each leaf's record. The parent's string, of so many symbols, must be the one just spelt."""
     words = 0
     for leaf in leaves:
-        node, key, place = pair.tree[leaf.node], np.uint64(0), 0
+        node = pair.tree[leaf.node]
+        key = np.uint64(0)
+        place = 0
         tree = walk(pair, scratch, leaf.node, leaf.node, leaf.node + node.size, Fragment(key, 0.0, 0, 0, words))
-        leaf.tree_key, leaf.log_prob, leaf.nodes = tree.key, tree.log_prob, tree.nodes
-        leaf.first_word, leaf.words, words = words, tree.words, words + tree.words
+        leaf.tree_key = tree.key
+        leaf.log_prob = tree.log_prob
+        leaf.nodes = tree.nodes
+        leaf.first_word = words
+        leaf.words = tree.words
+        words += tree.words
         for position in range(*source_span(node)):
             key = key * SEED + word_code(pair, position)
         while scratch.symbols[place].variable != leaf.variable:
             place += 1
-        leaf.string_key, leaf.power = key, scratch.powers[unsigned(symbols - 1 - place)]
+        leaf.string_key = key
+        leaf.power = scratch.powers[unsigned(symbols - 1 - place)]
         prefetch_slot(model.customers, key_with_span(leaf, leaf))
         leaf.log_base = rule_with_span(pair, base, scratch, leaf, leaf).log_base
 
 
 @inline
 def swapped_string(key: Hash, one: Any, other: Any) -> Hash:
-    """The hash of the parent's string, with the two variables in each other's places."""
+    """Return the hash of the parent's string with the two variables in each other's places."""
     return key + (variable_code(other.variable) - variable_code(one.variable)) * (one.power - other.power)
 
 
 @inline
 def exchange(tree: Array, one: Any, other: Any) -> None:
-    first, second = tree[one.node], tree[other.node]
+    """Exchange two leaves' source spans, and all that their records say about those."""
+    first = tree[one.node]
+    second = tree[other.node]
     first.low, second.low = second.low, first.low
     first.high, second.high = second.high, first.high
     one.string_key, other.string_key = other.string_key, one.string_key

@@ -1,4 +1,4 @@
-"""The Gibbs operators EXPAND and SWAP (section 4.1). Each returns the change in the log joint."""
+"""The Gibbs operators EXPAND and SWAP (section 4.1), whose equations are in `model.py`."""
 
 from decoder.kernel.arrays import Array
 from decoder.kernel.hashing import make_room
@@ -62,8 +62,9 @@ def _weigh(model: Restaurants, cut: Cut, outcomes: Outcomes, found: int, current
 
 @inline
 def expand(pair: TreePair, base: Base, model: Restaurants, scratch: Scratch, outcomes: Outcomes, node: int) -> float:
-    """Draw a node's source span, or none: leave its rule whole (equation 4), or split it (equation 5)."""
-    symbols, spans = scratch.symbols, outcomes.spans
+    """Apply EXPAND: draw a node's source span, or none. Return the change in the log joint."""
+    symbols = scratch.symbols
+    spans = outcomes.spans
     cut, count = cut_for(pair, scratch, node)
     found = list_spans(cut, symbols, count, spans)
     if found == 1:
@@ -86,8 +87,9 @@ def expand(pair: TreePair, base: Base, model: Restaurants, scratch: Scratch, out
 def weigh_outcomes(
     data: Data, base: Base, scratch: Scratch, outcomes: Outcomes, model: Restaurants, row: int, node: int, spans: Array
 ) -> int:
-    """Do all of EXPAND but the draw. Writes each outcome's source span, and returns how many there are."""
-    pair, symbols = pair_at(data, row), scratch.symbols
+    """Do all of EXPAND but the draw. Write each outcome's source span, and return how many there are."""
+    pair = pair_at(data, row)
+    symbols = scratch.symbols
     cut, count = cut_for(pair, scratch, node)
     found = list_spans(cut, symbols, count, outcomes.spans)
     if found > 1:
@@ -101,6 +103,7 @@ def weigh_outcomes(
 
 @helper
 def _reseat(model: Restaurants, old: tuple[Dish, Dish, Dish], new: tuple[Dish, Dish, Dish]) -> None:
+    """Replace three rules in the counts."""
     for index in range(3):
         seat(model, old[index], -1)
         seat(model, new[index], 1)
@@ -110,11 +113,13 @@ def _reseat(model: Restaurants, old: tuple[Dish, Dish, Dish], new: tuple[Dish, D
 def swap_spans(
     pair: TreePair, base: Base, model: Restaurants, scratch: Scratch, outcomes: Outcomes, parent: int
 ) -> float:
-    """Offer to exchange the spans of each two variables of a rule that have no variables of their own.
+    """Apply SWAP to each two variables of a rule that have none of their own. Return the change in the log joint.
 
     A swap leaves the set of such pairs as it is, so visiting them in tree order is a valid Gibbs scan.
     """
-    fragment, leaves, change = tree_at(pair, scratch, parent), outcomes.leaves, 0.0
+    fragment = tree_at(pair, scratch, parent)
+    leaves = outcomes.leaves
+    change = 0.0
     found = find_leaves(pair.tree, scratch, fragment.variables, leaves)
     if found < 2:
         return change
@@ -125,22 +130,27 @@ def swap_spans(
     describe_leaves(pair, base, model, scratch, symbols, leaves[:found])
     for first in range(found - 1):
         for second in range(first + 1, found):
-            one, other = leaves[first], leaves[second]
+            one = leaves[first]
+            other = leaves[second]
             new_string = swapped_string(string, one, other)
             new_parent = Dish(key_of(fragment, new_string), at_parent.label, at_parent.log_base)
             for key in (new_parent.key, key_with_span(one, other), key_with_span(other, one)):
                 prefetch_filter(model, key)
             new_one = rule_with_span(pair, base, scratch, one, other)
             new_other = rule_with_span(pair, base, scratch, other, one)
-            kept, swapped = (at_parent, own_rule(pair, one), own_rule(pair, other)), (new_parent, new_one, new_other)
+            kept = at_parent, own_rule(pair, one), own_rule(pair, other)
+            swapped = new_parent, new_one, new_other
             for dish in swapped:
                 prefetch_count(model, dish.key)
-            before, after = log_swap_outcome(model, kept, kept), log_swap_outcome(model, swapped, kept)
+            before = log_swap_outcome(model, kept, kept)
+            after = log_swap_outcome(model, swapped, kept)
             if prefer_second(outcomes.rng, before, after):
                 _reseat(model, kept, swapped)
                 exchange(pair.tree, one, other)
                 one.log_base, other.log_base = new_one.log_base, new_other.log_base
-                at_parent, string, change = new_parent, new_string, change + after - before
+                at_parent = new_parent
+                string = new_string
+                change = change + after - before
     return change
 
 
@@ -155,6 +165,7 @@ def sweep(
     order: Array,
     progress: Progress,
 ) -> None:
+    """Visit the pairs in order. In each, apply EXPAND to every node but the root, and then SWAP to every rule."""
     for visit in range(progress.visits, len(order)):
         prefetch_pairs(data, order, visit)
         pair = pair_at(data, order[visit])

@@ -21,6 +21,8 @@ _SPAN = record(
 
 
 class Outcomes(NamedTuple):
+    """Scratch space for one move's outcomes, and the random state."""
+
     spans: Array
     totals: Array  # by symbol
     log_weights: Array
@@ -32,14 +34,20 @@ class Outcomes(NamedTuple):
     def of(data: Data, rng: Array) -> "Outcomes":
         length = data.source.lengths.max() + 1
         most = length * (length + 1) // 2 + 1
-        spans, totals, leaves = np.zeros(most, _SPAN), np.zeros(length, TOTALS), np.zeros(length, LEAF)
+        spans = np.zeros(most, _SPAN)
+        totals = np.zeros(length, TOTALS)
+        leaves = np.zeros(length, LEAF)
         return Outcomes(spans, totals, np.zeros(most), np.zeros(most), leaves, rng)
 
 
 @inline
 def list_spans(cut: Cut, symbols: Array, count: int, spans: Array) -> int:
-    """The runs of the whole rule's symbols that hold all the node's variables and no others."""
-    first_own, end_own, found = count, 0, 1
+    """List the spans that a node may take, after UNALIGNED, and return the number of outcomes.
+
+    Each is a run of the whole rule's symbols that holds all the variables below the node, and no others.
+    """
+    first_own, end_own = count, 0
+    found = 1
     for index in range(count if cut.lower.variables else 0):
         if is_lower(cut, symbols[index].variable):
             first_own, end_own = min(first_own, index), index + 1
@@ -55,11 +63,13 @@ def list_spans(cut: Cut, symbols: Array, count: int, spans: Array) -> int:
 
 @inline
 def upper_rule(cut: Cut, span: Any) -> Dish:
+    """Return an outcome's rule at the ancestor: r_p in equation 4, or r_p' in equation 5."""
     return Dish(span.upper, cut.upper_label, span.upper_base)
 
 
 @inline
 def lower_rule(cut: Cut, span: Any) -> Dish:
+    """Return an outcome's rule at the node itself: r_v in equation 5."""
     return Dish(span.lower, cut.lower_label, span.lower_base)
 
 
@@ -75,7 +85,8 @@ def name_rules(
     found: int,
 ) -> None:
     """Give each outcome its rules. Keys come first, so that the arithmetic is done while memory answers."""
-    spans, totals = outcomes.spans, outcomes.totals
+    spans = outcomes.spans
+    totals = outcomes.totals
     spans[UNALIGNED].upper = hash_symbols(pair, scratch, cut, count, totals)
     prefetch_filter(model, spans[UNALIGNED].upper)
     for outcome in range(1, found):
@@ -95,6 +106,7 @@ def name_rules(
 
 @helper
 def seat_outcome(model: Restaurants, cut: Cut, spans: Array, outcome: int, change: int) -> None:
+    """Add `change` uses of an outcome's one or two rules to the counts."""
     seat(model, upper_rule(cut, spans[outcome]), change)
     if outcome != UNALIGNED:
         seat(model, lower_rule(cut, spans[outcome]), change)
@@ -102,7 +114,7 @@ def seat_outcome(model: Restaurants, cut: Cut, spans: Array, outcome: int, chang
 
 @inline
 def cut_for(pair: TreePair, scratch: Scratch, node: int) -> tuple[Cut, int]:
-    """The rule that a node is in when it has no span, cut at the node, and how many symbols were spelt for it."""
+    """Find the rule that a node is in when it has no span. Return it cut at the node, and its string's length."""
     parent = node - pair.productions[node].parent
     while not starts_rule(pair.tree[unsigned(parent)]):
         parent -= pair.productions[unsigned(parent)].parent
@@ -112,6 +124,7 @@ def cut_for(pair: TreePair, scratch: Scratch, node: int) -> tuple[Cut, int]:
 
 @inline
 def current_outcome(node: Any, symbols: Array, spans: Array, found: int) -> int:
+    """Return the number of the outcome that the node has now."""
     current = UNALIGNED
     for outcome in range(1, found if starts_rule(node) else 0):
         source_start, source_end = symbols[spans[outcome].first].position, symbols[spans[outcome].end].position
@@ -122,6 +135,7 @@ def current_outcome(node: Any, symbols: Array, spans: Array, found: int) -> int:
 
 @inline
 def take_outcome(node: Any, symbols: Array, spans: Array, outcome: int) -> None:
+    """Give the node an outcome's source span."""
     if outcome == UNALIGNED:
         node.low = node.high = 0
     else:

@@ -51,8 +51,9 @@ class StsgSettings(GhkmSettings, ChainSettings):
 
 
 def _productions(nodes: Ragged, target: Ragged) -> tuple[Array, Array]:
-    """With the probabilities of the treebank's own PCFG; and each node's number of children."""
-    items, parents = nodes.items, parents_of(nodes.items)
+    """Return each node's production, with its probability in the treebank's PCFG, and its number of children."""
+    items = nodes.items
+    parents = parents_of(nodes.items)
     children = np.flatnonzero(parents >= 0)
     children = children[np.argsort(parents[children], kind="stable")]
     fan_out = np.bincount(parents[children], minlength=len(items)).astype(np.int32)
@@ -67,6 +68,8 @@ def _productions(nodes: Ragged, target: Ragged) -> tuple[Array, Array]:
 
 
 class StsgSampler(GrammarSampler):
+    """A chain over the source spans of fixed target trees."""
+
     def __init__(
         self,
         corpus: Corpus,
@@ -75,7 +78,8 @@ class StsgSampler(GrammarSampler):
         alignment: Alignment | None = None,
         jobs: int = 1,
     ) -> None:
-        self._settings, self._corpus = settings, corpus
+        self._settings = settings
+        self._corpus = corpus
         hyperparameters = settings.model_dump(include={"alpha", "p_child", "p_expand", "p_term"})
         nodes = Ragged(start.nodes.items.copy(), start.nodes.starts)
         productions, self._fan_out = _productions(nodes, corpus.target.sentences)
@@ -99,10 +103,12 @@ class StsgSampler(GrammarSampler):
         return Base.of(self._corpus.source, self.values["p_expand"], log_length)
 
     def moves(self, rng: Array) -> Moves:
+        """Return the kernel that applies EXPAND and SWAP."""
         work = Scratch.of(self.data), Outcomes.of(self.data, rng)
         return partial(sweep, self.data, self.base, *work, self._settings.swap)
 
     def sweep(self, sentences: Array, rng: Array) -> float:
+        """Apply EXPAND and SWAP to these sentences, and then any moves by type. Return the change in the log joint."""
         model, change = run_moves(self.moves(rng), self.restaurants(), sentences)
         if self._batches is not None:
             batches = self._batches.keep(np.isin(self._batches.items["sentence"], sentences, kind="table"))
@@ -114,7 +120,7 @@ class StsgSampler(GrammarSampler):
 
 
 def induce_stsg(corpus: Corpus, settings: StsgSettings, run: Run) -> Induction:
-    """Section 5: the chain starts from the GHKM derivations."""
+    """Run the chains, which start from the GHKM derivations as in section 5."""
     start = frontier_derivations(corpus, settings)
 
     def new_sampler(_: np.random.Generator) -> StsgSampler:

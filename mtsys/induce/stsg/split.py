@@ -47,7 +47,7 @@ class Cut(NamedTuple):
 
 @inline
 def cut_at(pair: TreePair, scratch: Scratch, root: int, node: int) -> Cut:
-    """The whole tree reaches below the node, whether or not that has a span."""
+    """Cut the elementary tree of `root` at a node. It reaches below the node, whether or not that has a span."""
     tree = pair.tree
     before = walk(pair, scratch, root, root, node, NOTHING)
     lower = walk(pair, scratch, node, node, node + tree[node].size, before)
@@ -59,12 +59,13 @@ def cut_at(pair: TreePair, scratch: Scratch, root: int, node: int) -> Cut:
 
 @inline
 def is_lower(cut: Cut, variable: int) -> bool:
+    """Tell whether a variable of the whole rule is below the cut."""
     return (cut.before.variables <= variable) & (variable < cut.before.variables + cut.lower.variables)
 
 
 @inline
 def hash_symbols(pair: TreePair, scratch: Scratch, cut: Cut, count: int, totals: Array) -> Hash:
-    """Total the keys of the `count` symbols just spelt. Returns the whole rule's key."""
+    """Keep running hashes of the `count` symbols just spelt, and return the whole rule's hash."""
     whole_key = upper_key = lower_key = np.uint64(0)
     for index in range(count):
         symbol = scratch.symbols[index]
@@ -76,8 +77,10 @@ def hash_symbols(pair: TreePair, scratch: Scratch, cut: Cut, count: int, totals:
             in_upper = variable_code(symbol.variable - follows * (cut.lower.variables - 1))
             in_lower = variable_code(symbol.variable - cut.before.variables)
         whole_key = whole_key * SEED + in_whole
-        upper_key, lower_key = upper_key * SEED + in_upper, lower_key * SEED + in_lower
-        totals[index + 1].upper_key, totals[index + 1].lower_key = upper_key, lower_key
+        upper_key = upper_key * SEED + in_upper
+        lower_key = lower_key * SEED + in_lower
+        totals[index + 1].upper_key = upper_key
+        totals[index + 1].lower_key = lower_key
     return key_of(cut.whole, whole_key)
 
 
@@ -85,8 +88,14 @@ def hash_symbols(pair: TreePair, scratch: Scratch, cut: Cut, count: int, totals:
 def weigh_words(
     pair: TreePair, base: Base, scratch: Scratch, cut: Cut, count: int, reach: Bounds, totals: Array
 ) -> float:
-    """Total the same symbols' words, of which the lower rule can `reach` some. Returns the whole rule's log base."""
-    whole_log, upper_log, lower_log, terminals = 0.0, 0.0, 0.0, 0
+    """Keep running totals of those symbols' word probabilities, and return the whole rule's log P0.
+
+    `reach` has the symbols that the lower rule could ever take.
+    """
+    whole_log = 0.0
+    upper_log = 0.0
+    lower_log = 0.0
+    terminals = 0
     lower_words = Bounds(cut.before.words, cut.before.words + cut.lower.words)
     for index in range(count):
         symbol = scratch.symbols[index]
@@ -98,14 +107,18 @@ def weigh_words(
                 lower_log += log_word(pair, base, symbol.position, below, cut.lower.words)
             terminals += 1
         total = totals[index + 1]
-        total.upper_log, total.lower_log, total.terminals = upper_log, lower_log, terminals
+        total.upper_log = upper_log
+        total.lower_log = lower_log
+        total.terminals = terminals
     return log_p0(base, cut.whole, whole_log, terminals)
 
 
 @inline
 def two_keys(scratch: Scratch, cut: Cut, totals: Array, count: int, span: Any) -> tuple[Hash, Hash]:
-    """The upper rule's and the lower's, if the node has the symbols from `span.first` up to `span.end`."""
-    before, after, whole = totals[unsigned(span.first)], totals[unsigned(span.end)], totals[unsigned(count)]
+    """Return the upper and the lower rule's hashes, if the node has the symbols from `span.first` up to `span.end`."""
+    before = totals[unsigned(span.first)]
+    after = totals[unsigned(span.end)]
+    whole = totals[unsigned(count)]
     with_gap = before.upper_key * SEED + variable_code(cut.before.variables)
     upper = whole.upper_key + (with_gap - after.upper_key) * scratch.powers[unsigned(count - span.end)]
     lower = after.lower_key - before.lower_key * scratch.powers[unsigned(span.end - span.first)]
@@ -114,8 +127,11 @@ def two_keys(scratch: Scratch, cut: Cut, totals: Array, count: int, span: Any) -
 
 @inline
 def two_bases(base: Base, cut: Cut, totals: Array, count: int, span: Any) -> tuple[float, float]:
-    """The same rules' log base probabilities."""
-    before, after, whole = totals[unsigned(span.first)], totals[unsigned(span.end)], totals[unsigned(count)]
-    terminals, upper_words = after.terminals - before.terminals, whole.upper_log - after.upper_log + before.upper_log
+    """Return log P0 of the same two rules."""
+    before = totals[unsigned(span.first)]
+    after = totals[unsigned(span.end)]
+    whole = totals[unsigned(count)]
+    terminals = after.terminals - before.terminals
+    upper_words = whole.upper_log - after.upper_log + before.upper_log
     upper = log_p0(base, cut.upper, upper_words, whole.terminals - terminals)
     return upper, log_p0(base, cut.lower, after.lower_log - before.lower_log, terminals)

@@ -54,7 +54,8 @@ def _parent(tree: Array, node: int) -> int:
 @inline
 def _slide(pair: TreePair, origin: int, destination: int) -> None:
     """Move an inner node's name to another place in the preorder, shifting the nodes between."""
-    name, step = pair.productions[origin].name, 1 if destination > origin else -1
+    name = pair.productions[origin].name
+    step = 1 if destination > origin else -1
     for number in range(origin, destination, step):
         pair.tree[number] = pair.tree[number + step]
         pair.productions[number] = pair.productions[number + step]
@@ -63,6 +64,7 @@ def _slide(pair: TreePair, origin: int, destination: int) -> None:
 
 @inline
 def _second_node(tree: Array, s: int, operator: int) -> int:
+    """Return t, the child of s that moves with it. Rotate has none."""
     if operator == ROTATE:
         return _NO_NODE
     return s + 1 if operator == TWO_LEVEL_LEFT else _right_child(tree, s)
@@ -77,7 +79,8 @@ def _move(pair: TreePair, target: Target, parent: int, s: int, operator: int) ->
     target_start, target_end = target_span(tree[parent])
     # The places where the subtrees a, b, c and d meet.
     cuts = wide(tree[parent + 1].end), wide(tree[s + 1].end), wide(tree[s + 1 if t == _NO_NODE else t + 1].end)
-    first, last = min(cuts), max(cuts)
+    first = min(cuts)
+    last = max(cuts)
     middle = cuts[0] + cuts[1] + cuts[2] - first - last
     nodes_in_a = 2 * (first - target_start) - 1
     nodes_in_b = 2 * (middle - first) - 1
@@ -93,7 +96,8 @@ def _move(pair: TreePair, target: Target, parent: int, s: int, operator: int) ->
 
     set_span(target, tree[new_s], first if rightward else target_start, target_end if rightward else last)
     if t != _NO_NODE:
-        bounds, index = (target_start, first, middle, last, target_end), rightward + (operator == TWO_LEVEL_RIGHT)
+        bounds = target_start, first, middle, last, target_end
+        index = rightward + (operator == TWO_LEVEL_RIGHT)
         set_span(target, tree[new_t], bounds[index], bounds[index + 2])
         set_production(target, tree, pair.productions, new_t)
     set_production(target, tree, pair.productions, new_s)
@@ -111,7 +115,7 @@ def _rule_if_any(pair: TreePair, base: Base, model: Restaurants, scratch: Scratc
 def _rules(
     pair: TreePair, base: Base, model: Restaurants, scratch: Scratch, top: int, s: int, operator: int
 ) -> tuple[Dish, Dish, Dish]:
-    """The rules that a move can change: the one that holds the parent, and any that start at s or t."""
+    """Return the rules that a move can change: the one that holds the parent, and any that start at s or t."""
     return (
         prefetched_rule(pair, base, model, scratch, top),
         _rule_if_any(pair, base, model, scratch, s),
@@ -130,7 +134,9 @@ def _seat_all(model: Restaurants, rules: tuple[Dish, Dish, Dish], change: int) -
 def _resample(
     pair: TreePair, target: Target, base: Base, model: Restaurants, work: RotateWork, s: int, operator: int
 ) -> float:
-    tree, t = pair.tree, _second_node(pair.tree, s, operator)
+    """Draw between an s-node's left and right states under one operator. Return the change in the log joint."""
+    tree = pair.tree
+    t = _second_node(pair.tree, s, operator)
     if t != _NO_NODE and tree[t].size == 1:
         return 0.0
     parent = top = _parent(tree, s)
@@ -140,7 +146,8 @@ def _resample(
     s = _move(pair, target, parent, s, operator)
     moved = _rules(pair, base, model, work.scratch, top, s, operator)
     _seat_all(model, kept, -1)
-    before, after = log_rules(model, kept), log_rules(model, moved)
+    before = log_rules(model, kept)
+    after = log_rules(model, moved)
     if prefer_second(work.rng, before, after):
         _seat_all(model, moved, 1)
         return after - before
@@ -151,14 +158,15 @@ def _resample(
 
 @inline
 def _name_s_nodes(pair: TreePair, places: Array, rng: Array) -> int:
-    """Name them from 0 in a uniformly random order, and return how many there are."""
+    """Number the s-nodes from 0 in a uniformly random order, and return how many there are."""
     count = 0
     for number in range(len(pair.tree)):
         pair.productions[number].name = _NO_NAME
         if number > ROOT and pair.tree[number].size > 1:
             other = int(uniform(rng) * (count + 1))
             places[count] = places[other]
-            places[other], count = number, count + 1
+            places[other] = number
+            count += 1
     for name in range(count):
         pair.productions[places[name]].name = name
     return count
@@ -175,9 +183,11 @@ def sweep(
     order: Array,
     progress: Progress,
 ) -> None:
+    """Visit the pairs in order. In each, apply Two-level-left, Two-level-right and then Rotate to every s-node."""
     for visit in range(progress.visits, len(order)):
         prefetch_pairs(data, order, visit)
-        pair, target = pair_at(data, order[visit]), target_at(targets, work.projection, order[visit])
+        pair = pair_at(data, order[visit])
+        target = target_at(targets, work.projection, order[visit])
         make_room(model.customers, 5 * len(pair.tree))
         names = _name_s_nodes(pair, work.scratch.variables, work.rng)
         for operator in range(first_operator, ROTATE + 1):

@@ -42,6 +42,7 @@ class UtreeSettings(ChainSettings):
 
 
 def word_classes(corpus: Corpus, settings: UtreeSettings) -> Text:
+    """Return the class of each target word: its tag if there are tags to use, and otherwise an induced class."""
     tags = target_tags(corpus)
     if settings.classes == "induced" or not tags:
         return induce_classes(corpus.target, settings.class_count)
@@ -52,12 +53,15 @@ def word_classes(corpus: Corpus, settings: UtreeSettings) -> Text:
 
 
 class UtreeSampler(GrammarSampler):
+    """A chain over binary target trees, on fixed word links."""
+
     def __init__(
         self, corpus: Corpus, classes: Text, settings: UtreeSettings, random: np.random.Generator, jobs: int = 1
     ) -> None:
         assert corpus.links
         source, target = corpus.source.sentences, corpus.target.sentences
-        self._settings, self._corpus = settings, corpus
+        self._settings = settings
+        self._corpus = corpus
         log_word = -math.log(len(corpus.target.words))
         self._targets = Targets(
             target,
@@ -74,11 +78,12 @@ class UtreeSampler(GrammarSampler):
         super().__init__(data, label_names(classes.words), settings.model_dump(include={"alpha", "p_expand"}), jobs)
 
     def make_base(self) -> Base:
-        """Equation 4: P(frag | N) as each node's production and `p_expand`, and P(str | frag) from equation 5."""
+        """Set up equations 4 and 5 for the current trees and `p_expand`."""
         set_productions(self._targets, Projection.of(self._corpus.longest), self.data.nodes, self.data.productions)
         return Base.of(self._corpus.source, self.values["p_expand"], log_poisson_length)
 
     def moves(self, rng: Array) -> Moves:
+        """Return the kernel that applies the three operators, or Rotate alone."""
         work = RotateWork(Scratch.of(self.data), Projection.of(self._corpus.longest), rng)
         return partial(
             sweep, self.data, self._targets, self.base, work, TWO_LEVEL_LEFT if self._settings.two_level else ROTATE
@@ -86,6 +91,7 @@ class UtreeSampler(GrammarSampler):
 
 
 def induce_utrees(corpus: Corpus, settings: UtreeSettings, run: Run) -> Induction:
+    """Run the chains, each from its own random trees."""
     assert corpus.links
     start = partial(UtreeSampler, corpus, word_classes(corpus, settings), settings, jobs=run.workers.jobs)
     samples, traces = run_chains(start, len(corpus), settings, run)

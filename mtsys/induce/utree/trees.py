@@ -16,6 +16,8 @@ ROOT = 1  # the node over all the words
 
 
 class Targets(NamedTuple):
+    """The target sentences with their classes and links, which sampling never changes."""
+
     words: Ragged
     classes: Ragged
     links: Ragged
@@ -26,6 +28,8 @@ class Targets(NamedTuple):
 
 
 class Target(NamedTuple):
+    """One sentence of `Targets`."""
+
     words: Array
     classes: Array
     source_length: int
@@ -37,6 +41,7 @@ class Target(NamedTuple):
 
 @inline
 def target_at(targets: Targets, projection: Projection, sentence: int) -> Target:
+    """Return one target sentence, with its links made ready for projecting spans."""
     words = items_of(targets.words, sentence)
     classes = items_of(targets.classes, sentence)
     length = targets.source_lengths[sentence]
@@ -75,11 +80,14 @@ def set_production(target: Target, tree: Array, productions: Array, number: int)
 
 @kernel
 def grow_random_trees(targets: Targets, projection: Projection, nodes: Ragged, rng: Array) -> None:
-    """Split each span at a uniformly drawn point (section 5.1)."""
+    """Make the starting trees, by splitting each span at a uniformly drawn point (section 5.1)."""
     for sentence in range(len(nodes.starts) - 1):
-        target, tree = target_at(targets, projection, sentence), items_of(nodes, sentence)
+        target = target_at(targets, projection, sentence)
+        tree = items_of(nodes, sentence)
         set_span(target, tree[ROOT], wide(0), len(target.words))
-        tree[0].label, tree[0].end, tree[0].size = TOP, len(target.words), len(tree)
+        tree[0].label = TOP
+        tree[0].end = len(target.words)
+        tree[0].size = len(tree)
         tree[ROOT].low, tree[ROOT].high = 0, target.source_length  # the root always starts a rule
         tree[0].high = target.source_length
         for number in range(ROOT, len(tree)):
@@ -92,7 +100,9 @@ def grow_random_trees(targets: Targets, projection: Projection, nodes: Ragged, r
 
 @kernel
 def set_productions(targets: Targets, projection: Projection, nodes: Ragged, productions: Ragged) -> None:
+    """Apply `set_production` to every node of the corpus."""
     for sentence in range(len(nodes.starts) - 1):
-        target, tree = target_at(targets, projection, sentence), items_of(nodes, sentence)
+        target = target_at(targets, projection, sentence)
+        tree = items_of(nodes, sentence)
         for number in range(len(tree)):
             set_production(target, tree, items_of(productions, sentence), number)
