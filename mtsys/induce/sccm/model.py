@@ -3,7 +3,7 @@
 A bispan is a source span with a target span. Each sentence pair S has a binary tree T of bispans, drawn uniformly.
 The bispans in the tree are constituents, and all the others are distituents. Every bispan then generates its yield α,
 which is its words and their tags, and its context β, which is the four tokens just outside it. The two kinds of bispan
-use different distributions:
+use different distributions. Written out, the paper's equation 1 is then:
 
     P(S, T) ∝ Π_{in T} P(α | B = 1) P(β | B = 1) · Π_{not in T} P(α | B = 0) P(β | B = 0)       formula 2
 
