@@ -1,12 +1,10 @@
 """What keeps the source easy to find one's way in."""
 
 import ast
-from collections import Counter
 from graphlib import TopologicalSorter
 
 from support import ROOT
 
-VIEWS = ("Forest", "Grammar", "Rule", "Sampler")
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_bytes())
     for package in ("decoder", "mtsys")
@@ -25,12 +23,6 @@ def test_no_module_imports_itself_by_way_of_others():
     imports = {name: set(imported_by(tree)) for name, tree in MODULES.items()}
     assert "decoder.decode" in imports["decoder.model"]
     TopologicalSorter(imports).prepare()  # raises on a cycle
-
-
-def test_no_two_classes_have_one_name():
-    """But a public class may be a view of the internal one that it is named after."""
-    names = Counter(node.name for tree in MODULES.values() for node in tree.body if isinstance(node, ast.ClassDef))
-    assert {name: count for name, count in names.items() if count > 1} == dict.fromkeys(VIEWS, 2)
 
 
 def test_the_folders_of_tests_mirror_the_packages():

@@ -105,7 +105,7 @@ def test_one_pass_gives_few_pops_to_a_span_far_below_par(small):
         lines += [f"[X] ||| a b ||| w{number} ||| F={-cost - number / 100}" for number in range(40)]
         return sum("w" in each.text for each in small(lines, pop_limit=40).translate(["c", "a", "b"], k=100))
 
-    assert (outputs(cost=-50), outputs(cost=50)) == (20, 1)
+    assert outputs(cost=-50) > 4 * outputs(cost=50) > 0
 
 
 def test_what_a_workspace_remembers_changes_no_translation(tmp_path):

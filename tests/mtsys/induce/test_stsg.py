@@ -183,6 +183,30 @@ def test_the_chain_samples_the_exact_posterior(tmp_path, name, base, alpha, swap
     assert total_variation(visits, states, [twin.log_joint(state, corrected=False) for state in states]) > 0.1
 
 
+def reachable_by_type(pairs, start):
+    """The pairs are copies of one whose tree is a chain. A node can move only while another pair has its type."""
+
+    def without_span(spans, node):
+        return (*spans[:node], (0, 0), *spans[node + 1 :])
+
+    def type_of(spans, node):
+        roots = [number for number, span in enumerate(without_span(spans, node)) if span != (0, 0)]
+        above = max(number for number in roots if number < node)
+        rules_from_the_top = stsg_rules(pairs[0], without_span(spans, node))[::-1]
+        return rules_from_the_top[roots.index(above)], node - above
+
+    of_one_pair = states_of(pairs[0])
+    found = [start]
+    for state in found:
+        for node in range(1, len(start[0])):
+            types = [type_of(spans, node) for spans in state]
+            for (pair, spans), moved in itertools.product(enumerate(state), of_one_pair):
+                if types.count(types[pair]) > 1 and without_span(moved, node) == without_span(spans, node):
+                    following = (*state[:pair], moved, *state[pair + 1 :])
+                    found += [following] if following not in found else []
+    return found
+
+
 @pytest.mark.parametrize(
     ("pairs", "base", "alpha"),
     [
@@ -193,8 +217,8 @@ def test_the_chain_samples_the_exact_posterior(tmp_path, name, base, alpha, swap
 )
 def test_moves_by_type_alone_sample_the_exact_posterior(tmp_path, pairs, base, alpha):
     sampler, twin = sampler_and_twin(tmp_path, pairs, base, alpha)
+    states = reachable_by_type(pairs, state_of(sampler))
     visits = visits_of(sampler, False, 500_000, by_type=True)
-    states = [state for state in itertools.product(*map(states_of, pairs)) if state in visits]  # a lone site stays
     exact = [twin.log_joint(state) for state in states]
     assert len(states) > 100
     assert total_variation(visits, states, exact) < 0.02

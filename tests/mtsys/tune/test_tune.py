@@ -1,6 +1,9 @@
 import itertools
-import re
+import os
 import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,13 +11,14 @@ import pytest
 from decoder.io.reading import read_sentences
 from decoder.model import Model
 from decoder.translation import Hypothesis
+from enumeration import random_case
 from mtsys.evaluate.bleu import References, bleu
 from mtsys.tune.line_search import line_search
 from mtsys.tune.lists import KBestLists, Pool, project
 from mtsys.tune.loop import TuneSettings, tune
 from mtsys.tune.mert import MertSearch, long_step, short_step
 from mtsys.tune.region import Region
-from mtsys.tune.risk import expected_bleu
+from mtsys.tune.risk import expected_bleu, minimise_risk
 from mtsys.tune.search_errors import SearchCheck, check_search
 from support import ROOT, write
 
@@ -127,10 +131,38 @@ def test_tuning_recovers_from_poor_weights_and_warns_if_the_start_wins(every_sys
     assert "no round of tuning beat the starting" in mtsys("tune", model, lines, own, "--iterations", 1).err
 
 
-def test_the_weights_owe_nothing_to_blas():
-    uses = re.compile(r" @ |np\.(linalg|dot|matmul|inner|vdot|tensordot)|\.dot\(|optimize=")
-    files = [*(ROOT / "mtsys/tune").glob("*.py"), *(ROOT / "decoder/forest").glob("*.py")]
-    assert [path.name for path in files if uses.search(path.read_text("utf-8"))] == []
+def print_tuned_weights(folder):
+    """First a matrix product, which shows how BLAS rounds, and then the weights that each optimiser reaches."""
+    draw = np.random.default_rng(0)
+    print((draw.normal(size=50) @ draw.normal(size=(50, 50))).tolist())
+    pool = random_pool(draw)
+    weights = draw.normal(size=4)
+    region = Region.around(weights, 2.0, pool)
+    steps = (
+        long_step(pool, region),
+        short_step(pool, region, MertSearch(3, 10), draw),
+        minimise_risk(pool, weights, draw),
+    )
+    print([step.tolist() for step in steps])
+    decoder, words, _, _ = random_case(Path(folder), 3)
+    source = [words, words[::-1], words + words]
+    references = [translations[-1].words for translations in decoder.translate_all(source, 20)]
+    tuning = tune(decoder, source, [references], TuneSettings(iterations=3))
+    assert tuning.dev_bleu > tuning.curve[0]
+    print(tuning)
+
+
+def test_the_weights_owe_nothing_to_blas(tmp_path):
+    """OpenBLAS rounds in one way with this processor's own routines, and in another with those of an old one."""
+    program = f"import runpy; runpy.run_path({__file__!r})['print_tuned_weights']({str(tmp_path)!r})"
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tests")])}
+    (own_product, *own), (old_product, *old) = (
+        subprocess.check_output([sys.executable, "-c", program], env=environment | routines, text=True).splitlines()
+        for routines in ({}, {"OPENBLAS_CORETYPE": "Nehalem"})
+    )
+    if own_product == old_product:
+        pytest.skip("this BLAS has only one way to round")
+    assert len(own) == 2 and own == old
 
 
 def test_a_change_in_bleu_that_is_within_its_noise_gives_no_warning():
