@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 import pytest
 
 from decoder.errors import UserError
-from decoder.io import lines
+from decoder.io import reading
 from decoder.lm.convert import write_binary_from_arpa
 from decoder.lm.load import load_language_model
 from decoder.lm.state import sentence_log_prob
@@ -131,10 +131,10 @@ def test_a_binary_given_as_text_is_refused_with_the_way_to_arpa(tmp_path, mtsys)
 
 
 def test_text_that_is_streamed_is_read_as_a_corpus_is(tmp_path, monkeypatch):
-    monkeypatch.setattr(lines, "_BLOCK", 16)
+    monkeypatch.setattr(reading, "_BLOCK", 16)
     (path := tmp_path / "text").write_bytes(("\ufeffa b\r\n" + "e\u0301 猫\u3000x\ry\n\n" * 20 + "the end").encode())
     text = Text.of_lines(read_monolingual(path))
     assert list(map(text.sentence, range(len(text)))) == [line.split() for line in read_monolingual(path)]
     path.write_bytes(path.read_bytes() + b"\n\xff\n")
-    with pytest.raises(UserError, match="line 43: byte 0xff"):
+    with pytest.raises(UserError, match="line 43: this is not valid"):
         Text.of_lines(read_monolingual(path))
