@@ -154,6 +154,8 @@ class KnownTrial:
         if model == "stsg":
             changes = {"alpha": ALPHA_A_WORD * sum(len(pair.target) for pair in self._pairs), **changes}
         overrides = {"corpus": CORPUS, "corpus.test": CORPUS["test"], "tune.iterations": 0, "tune.sentences": DEV}
+        if model in ("pyp-scfg", "mdl-itg"):  # these read no trees, and theirs would be refused for having no labels
+            overrides["corpus.train"] = {key: name for key, name in CORPUS["train"].items() if key != "trees"}
         overrides |= {f"systems.{published}.{key}": value for key, value in changes.items()}
         recipe = read_recipe("papers", overrides, folder)
         systems = [system for system in recipe.systems if system.name in (heuristic, published)]
