@@ -35,9 +35,10 @@ def _other_defaults(key: str, inducer: str | None) -> Iterator[str]:
     for entry in PRESETS["defaults"]:
         conditions = dotted(entry["when"])
         values = dotted(entry["set"])
-        if key in values and (inducer is None or conditions.pop("induce", None) == inducer):
+        named = conditions.pop("induce", []) if inducer else []
+        if key in values and (inducer is None or inducer in (named if isinstance(named, list) else [named])):
             when = " and ".join(f"`{name}` is {_either(wanted)}" for name, wanted in conditions.items())
-            yield f"If {when}, the default is {_either(values[key])}."
+            yield f"{f'If {when}' if when else 'In a recipe'}, the default is {_either(values[key])}."
 
 
 def _meaning(key: str, field: FieldInfo, inducer: str | None) -> str:
