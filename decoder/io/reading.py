@@ -96,7 +96,8 @@ def decode(blocks: Iterable[bytes], path: Path, encoding: str, ends: str = "\n\r
     for block in chain(blocks, [b""]):
         try:
             # A first line that is shorter than a byte order mark must not wait for more.
-            piece = decoder.decode(block, final=not block or (not decoder.encoding and block[:2].endswith(b"\n")))
+            is_short_line = not decoder.encoding and len(block) <= 2 and block.endswith(b"\n")
+            piece = decoder.decode(block, final=not block or is_short_line)
         except UnicodeError:
             raise NotText(path, line, encoding) from None
         if "\0" in piece:

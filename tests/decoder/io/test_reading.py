@@ -32,9 +32,10 @@ def test_an_endless_line_is_refused_as_it_unpacks(tmp_path, pack):
     assert peak_of_refusal(lambda: read_lines(tmp_path / "big"), "line 3: over the limit") < 40 * MEGABYTE
 
 
-def test_endless_short_lines_are_refused_as_they_unpack(tmp_path):
-    (tmp_path / "big").write_bytes(gzip.compress(b"a\n" * MEGABYTE) * 500)
-    assert peak_of_refusal(lambda: read_lines(tmp_path / "big"), "100 times its size") < 100 * MEGABYTE
+def test_endless_short_lines_are_refused_as_they_unpack(tmp_path, monkeypatch):
+    monkeypatch.setattr("decoder.io.reading._ALWAYS_UNPACKED", MEGABYTE)
+    (tmp_path / "big").write_bytes(gzip.compress(b"a\n" * MEGABYTE) * 10)  # the lines would take 80 MB
+    assert peak_of_refusal(lambda: read_lines(tmp_path / "big"), "100 times its size") < 40 * MEGABYTE
 
 
 def test_an_endless_line_is_refused_from_a_pipe(monkeypatch):
@@ -49,6 +50,22 @@ def test_an_endless_line_is_refused_from_a_pipe(monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BufferedReader(Endless())))
     with pytest.raises(UserError, match="standard input, line 1: over the limit"):
         list(stream_lines(STANDARD_STREAM))
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+@pytest.mark.parametrize("count", [1, 30_000])
+def test_a_pipe_that_claims_to_seek_as_on_windows_loses_nothing(monkeypatch, pack, count):
+    class WindowsPipe(io.BytesIO):
+        def seek(self, *_):
+            return 0
+
+        def tell(self):
+            return 0
+
+    lines = [f"line {number}" for number in range(count)]
+    pipe = WindowsPipe(pack("\r\n".join(lines).encode()))
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BufferedReader(pipe)))
+    assert sys.stdin.seekable() and read_lines(STANDARD_STREAM) == lines
 
 
 def test_what_is_within_the_limit_is_read(tmp_path):
