@@ -3,13 +3,16 @@
 numba's misses edits to a callee in another file, is tied to the path of the source, and can mix up two processes that
 compile at once. And before it loads anything, it imports the whole compiler, which takes a third of a second.
 Here a folder is named after every source in reach, and holds one file for each kernel and signature.
+A cache that cannot be written is still read, and what it lacks is kept among the user's temporary files.
 """
 
 import functools
 import hashlib
+import logging
 import os
 import pickle
 import re
+import stat
 import sys
 import tempfile
 from collections.abc import Callable
@@ -24,6 +27,8 @@ from numba.core.compiler import CompileResult
 from numba.core.registry import cpu_target
 from numba.core.serialize import dumps
 
+log = logging.getLogger(__name__)
+
 _IMPORT = re.compile(rb"^from ((?:decoder|mtsys)[\w.]*) import", re.MULTILINE)
 _NEVER_COMPILED = {"decoder.errors", *(f"decoder.io.{name}" for name in ("files", "lines", "manifest", "reading"))}
 
@@ -37,19 +42,24 @@ class KernelCache(NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """A file that is missing or damaged costs only a compilation."""
-        with suppress(Exception):
-            stored_signature, code = pickle.loads(self._file(signature).read_bytes())
-            if stored_signature == signature:
-                return CompileResult._rebuild(context, *code)
+        for root in (_usual_root, lambda: _spare_root(create=False)):
+            with suppress(Exception):
+                stored_signature, code = pickle.loads((root() / self._file(signature)).read_bytes())
+                if stored_signature == signature:
+                    return CompileResult._rebuild(context, *code)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         assert not compiled.library.has_dynamic_globals, f"{self._name} reads an address of this process"
+        contents = dumps((signature, compiled._reduce()))
         with suppress(OSError):
-            self._folder.mkdir(exist_ok=True)
-            partial = self._folder / f"partial-{os.urandom(8).hex()}"
-            partial.write_bytes(dumps((signature, compiled._reduce())))
-            partial.replace(self._file(signature))
+            return _write(_usual_root() / self._file(signature), contents)
+        try:
+            spare = _spare_root(create=True)
+            _write(spare / self._file(signature), contents)
+            _warn_once(f"compiled code is kept in {spare}, which the system may clear")
+        except OSError:
+            _warn_once("compiled code is not kept, and every command compiles it again")
 
 
 @functools.cache
@@ -70,15 +80,37 @@ def folder_of(module: str) -> Path:
         source_hash, imported = _source(name)
         digest.update(source_hash)
         modules.extend(other for other in imported if other not in modules and other in sys.modules)
-    return _root() / digest.hexdigest()[:16]
+    return Path(digest.hexdigest()[:16])
+
+
+def _usual_root() -> Path:
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_path("mtsys") / "kernels")
+
+
+def _spare_root(create: bool) -> Path:
+    """Find this user's folder among the temporary files. What is in it gets run, so nobody else may write there."""
+    user = 0 if sys.platform == "win32" else os.getuid()  # on Windows, each user has temporary files of their own
+    root = Path(tempfile.gettempdir(), f"mtsys-kernels-{user}")
+    if create:
+        root.mkdir(mode=0o700, exist_ok=True)
+    status = root.lstat()
+    if sys.platform != "win32" and (
+        status.st_uid != user or not stat.S_ISDIR(status.st_mode) or status.st_mode & 0o022
+    ):
+        raise PermissionError(root)
+    return root
+
+
+def _write(path: Path, contents: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f"partial-{os.urandom(8).hex()}")
+    try:
+        partial.write_bytes(contents)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 @functools.cache
-def _root() -> Path:
-    root = Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_path("mtsys") / "kernels")
-    try:
-        root.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=root).close()
-    except OSError:
-        return Path(tempfile.mkdtemp(prefix="mtsys-kernels-"))
-    return root
+def _warn_once(outcome: str) -> None:
+    log.warning("%s cannot be written, so %s. Set NUMBA_CACHE_DIR to a folder that can.", _usual_root(), outcome)
