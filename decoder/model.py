@@ -1,6 +1,5 @@
 """A model folder: a grammar, a language model, weights and search settings. It can be moved or copied whole."""
 
-import shlex
 import shutil
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
@@ -13,6 +12,7 @@ from decoder.grammar.store import Grammar
 from decoder.io.files import Format, damage_reported
 from decoder.io.manifest import faults_in
 from decoder.io.ownership import replacing
+from decoder.io.platforms import quoted
 from decoder.lm.load import ARPA, BINARY, is_kenlm_binary, load_language_model, stored_in
 from decoder.search.settings import SearchSettings
 
@@ -77,7 +77,7 @@ class Model:
     def open(folder: Path) -> "Model":
         folder = model_folder(folder)
         if (folder / HEADER).exists() and (fault := next(faults_in(folder), None)):
-            accept = f"mtsys check --accept {shlex.quote(str(folder))}"
+            accept = f"mtsys check --accept {quoted(folder)}"
             remedy = f"Copy or build the model again. If you changed it on purpose, run: {accept}"
             raise Damaged(fault.path, fault.problem, remedy)
         fields = _FORMAT.load(folder)

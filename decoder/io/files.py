@@ -17,6 +17,7 @@ import numpy as np
 from decoder.errors import Damaged, UserError
 from decoder.io.lines import STANDARD_STREAM
 from decoder.io.manifest import MANIFEST, Checksum, Manifest, entries_of, too_new, verify_file
+from decoder.io.platforms import allow_open_files
 from decoder.io.versions import UPGRADES
 from decoder.kernel.arrays import Array, Ragged, record
 
@@ -165,6 +166,7 @@ class Format(NamedTuple):
         elif not path.is_file():
             article = "an" if self.name[0] in "aeiou" else "a"
             raise UserError(f"{folder} is not {article} {self.name} folder: it has no {path.name}. Check the path.")
+        allow_open_files()
         with damage_reported(path):
             fields = json.loads(path.read_bytes())
             del fields["format"]

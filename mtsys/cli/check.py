@@ -1,7 +1,6 @@
 """The command that verifies what mtsys stored."""
 
 import logging
-import shlex
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +8,7 @@ from typing import Annotated
 import typer
 
 from decoder.errors import Damaged, UserError
+from decoder.io.platforms import quoted
 from mtsys.cli.options import emit
 
 log = logging.getLogger(__name__)
@@ -82,7 +82,7 @@ def check(
         if is_run(folder):
             remedy = "The run's own `mtsys run` command builds them again."
         elif is_model:
-            remedy += f" If you changed it on purpose, run: mtsys check --accept {shlex.quote(str(folder))}"
+            remedy += f" If you changed it on purpose, run: mtsys check --accept {quoted(folder)}"
         listed = "".join(f"\n  {fault.path}: {fault.problem}" for fault in faults)
         raise UserError(f"{folder} has damaged files:{listed}\n{remedy}")
     if is_model and unlisted:  # only loading shows that one of those is missing

@@ -2,7 +2,6 @@
 
 import json
 import logging
-import shlex
 import textwrap
 from collections.abc import Sequence
 from itertools import product
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from decoder.errors import UserError
+from decoder.io.platforms import quoted
 from mtsys.cli.options import Encoding, Jobs, Overrides, Plugin, emit, emit_table
 from mtsys.cli.train import Columns
 
@@ -67,7 +67,7 @@ def _run(recipe: "Recipe", out: Path, jobs: int, only: Sequence[str] = (), sched
     tuned = {name: each["dev_bleu"] for name, each in results["systems"].items() if each["dev_bleu"] is not None}
     if tuned:
         model = out / "systems" / max(tuned, key=tuned.__getitem__) / "model"
-        log.info("To translate: mtsys translate %s", shlex.quote(str(model)))
+        log.info("To translate: mtsys translate %s", quoted(model))
 
 
 def init(
@@ -85,7 +85,7 @@ def init(
     asked = parse_direction(columns)
     path = write_starter(folder, out, source or asked.source, target or asked.target, asked.columns, encoding)
     emit([str(path)])
-    log.info("Next: mtsys run %s", shlex.quote(str(path)))
+    log.info("Next: mtsys run %s", quoted(path))
 
 
 def run(
@@ -138,7 +138,7 @@ def cache(
     if (Path(recipe) / "cache").is_dir() and not (Path(recipe) / FILE_NAME).exists():
         if prune:
             raise UserError(
-                f"--prune needs the recipe, to know what is used: mtsys cache RECIPE --out {recipe} --prune"
+                f"--prune needs the recipe, to know what is used: mtsys cache RECIPE --out {quoted(recipe)} --prune"
             )
         folder = Path(recipe)
         entries = survey(None, folder)
