@@ -4,6 +4,7 @@ import json
 import logging
 from collections.abc import Collection, Mapping
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -88,7 +89,8 @@ def _write_files(derivations: Induce, extract: Extract, out: Path) -> tuple[Indu
             for number, itg in enumerate(induction.grammars, 1):
                 each = extract_grammar(corpus, replace(induction, grammars=[itg]), extract.rules)
                 write_lines(folder / f"{number}.txt.gz", format_grammar(each))
-    return Induction([final], induction.links), grammar
+    # The steps are about to go, and Windows removes no file that is mapped. `replace` makes the copy read-only again.
+    return deepcopy(Induction([final], induction.links)), replace(deepcopy(grammar))
 
 
 def induce_to_files(

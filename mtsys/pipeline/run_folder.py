@@ -45,16 +45,16 @@ def exclusive(folder: Path) -> Iterator[None]:
         raise UserError(
             f"{folder} is busy: another run is writing there. Wait for it, or give another --out."
         ) from None
-    with lock:
-        for leftover in list(folder.rglob(f".*{PARTIAL}")):
-            remove(leftover)
-        _remove_damaged_steps(folder)
-        try:
+    try:
+        with lock:
+            for leftover in list(folder.rglob(f".*{PARTIAL}")):
+                remove(leftover)
+            _remove_damaged_steps(folder)
             yield
-        except UserError:
-            if not existed and all(path.name.startswith("import-") for path in folder.glob("*/[!.]*")):
-                shutil.rmtree(folder, ignore_errors=True)  # a mistake in the input leaves nothing behind
-            raise
+    except UserError:  # a mistake in the input leaves nothing behind, and Windows removes no lock that is held
+        if not existed and all(path.name.startswith("import-") for path in folder.glob("*/[!.]*")):
+            shutil.rmtree(folder, ignore_errors=True)
+        raise
 
 
 class Entry(NamedTuple):
