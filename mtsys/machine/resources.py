@@ -5,6 +5,8 @@ import shutil
 from pathlib import Path
 from typing import NamedTuple
 
+import psutil
+
 from decoder.errors import UserError
 from mtsys.machine.limits import memory_limit
 
@@ -20,11 +22,8 @@ class Resources(NamedTuple):
 
 
 def memory_here() -> float:
-    """The machine's, or less in a container or a cluster's job; infinite if the system does not say."""
-    limits = [memory_limit()]
-    if "SC_PHYS_PAGES" in getattr(os, "sysconf_names", ()):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    return min(limits)
+    """Return the machine's memory, or less in a container or a cluster's job."""
+    return min(memory_limit(), psutil.virtual_memory().total)
 
 
 def _size(count: float) -> str:

@@ -80,6 +80,12 @@ def test_without_flock_a_live_run_keeps_its_folder_and_a_dead_one_does_not(tmp_p
     assert refusals and not lease.exists()
 
 
+def test_the_memory_is_known_with_no_control_groups_and_no_sysconf(monkeypatch, tmp_path):
+    monkeypatch.setattr(limits, "_PROCESS", tmp_path)
+    monkeypatch.delattr("os.sysconf_names", raising=False)
+    assert 1e8 < memory_here() < math.inf
+
+
 def test_what_another_machine_wrote_is_waited_for(tmp_path, monkeypatch):
     threading.Timer(0.1, (tmp_path / "late").mkdir).start()
     assert workers.awaited(tmp_path / "late").is_dir()
