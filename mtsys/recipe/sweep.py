@@ -15,7 +15,7 @@ from mtsys.recipe.system import System
 SIZE = "train_pairs"  # a condition under which systems are compared, where any other setting is a choice
 
 _NEVER_SWEPT = {"baseline", "claim", "output", SWEEP}
-_UNFIT = re.compile(r'[/\\:*?"<>|\x00-\x20]+')  # for a folder's name
+_UNFIT = re.compile(r'[/\\:*?"<>|\x00-\x20]+|\.$')  # for a folder's name
 _LONGEST = 160  # bytes of a name
 
 
