@@ -29,7 +29,7 @@ def connect(address: str) -> "Client":
     try:
         import distributed
     except ImportError:
-        raise UserError("--scheduler needs Dask. In the mtsys folder, run: pip install '.[cluster]'") from None
+        raise UserError('--scheduler needs Dask. In the mtsys folder, run: pip install ".[cluster]"') from None
     logging.getLogger("distributed.client").addFilter(_is_news)
     try:
         return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

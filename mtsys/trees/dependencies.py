@@ -32,7 +32,7 @@ def _relations_of(parser: Any) -> Sequence[str]:
 
 def load_parser(name: str) -> Any:
     if not importlib.util.find_spec("spacy"):
-        advice = f"In the mtsys folder, run: pip install '.[parse]' && python -m spacy download {name}"
+        advice = f'In the mtsys folder, run: pip install ".[parse]" && python -m spacy download {name}'
         raise UserError(f"There are no trees, and parsing needs spaCy. {advice}\n{WITHOUT_A_PARSER}")
     import spacy
 
