@@ -3,7 +3,7 @@ rem Installs mtsys and its test tools into .venv, or into the folder that MTSYS_
 setlocal
 cd /d "%~dp0.."
 if not defined MTSYS_VENV set "MTSYS_VENV=.venv"
-fc /b pyproject.toml "%MTSYS_VENV%\installed.toml" >nul 2>&1
+"%MTSYS_VENV%\Scripts\python.exe" -c "import filecmp, sys; sys.exit(not filecmp.cmp('pyproject.toml', sys.prefix + '/installed.toml'))" >nul 2>&1
 if %errorlevel% equ 0 exit /b 0
 
 set "found="

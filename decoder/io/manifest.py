@@ -91,7 +91,8 @@ def once(check: Callable[[], object], name: str, paths: Iterable[Path], slow: bo
     with suppress(OSError):
         if key in _passed or (is_noted and note.exists()):
             return
-    is_settled = all(time.time_ns() - state.st_ctime_ns > _CLOCK_TICK for state in states)
+    changes = (max(state.st_mtime_ns, state.st_ctime_ns) for state in states)  # on Windows, ctime is the creation
+    is_settled = all(time.time_ns() - changed > _CLOCK_TICK for changed in changes)
     check()
     if is_settled:
         _passed.add(key)

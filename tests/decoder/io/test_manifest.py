@@ -34,6 +34,7 @@ def test_an_unchanged_file_is_read_once_even_by_a_later_process(stored, monkeypa
     assert not list(faults_in(stored, afresh=True)) and len(read) == 4
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Python reports no other time of change there")
 def test_a_change_that_keeps_the_size_and_the_date_is_noticed(stored):
     path = stored / "numbers.npy"
     THING.load(stored)
