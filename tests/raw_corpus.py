@@ -24,6 +24,7 @@ tune.iterations = 0
 lm.order = 3
 [systems.hiero]
 rules = "hiero"
+loose = 1
 morphology = { split_below = 2, nearest = true }
 """
 TEST_FILES = 'test = { source = "test.de", references = ["test.en"] }'

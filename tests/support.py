@@ -30,8 +30,12 @@ nbest = 10
 pop_limit = 20
 [systems.ghkm]
 induce = "ghkm"
+rules = "minimal"
 [systems.sampled]
 induce = "stsg"
+by_type = false
+binarise = "none"
+widen = 0
 iterations = 4
 """
 

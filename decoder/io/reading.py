@@ -66,13 +66,18 @@ def read_blocks(path: Path) -> Iterator[bytes]:
     with opened as stream:
         packed = _Counted(stream)
         size = 0
+        held: list[bytes] = []  # while they may be the start of an endless file, whose lines would take far more room
         try:
-            unpacked: Any = xopen(io.BufferedReader(packed, _BLOCK), "rb", threads=0)
+            unpacked: Any = xopen(io.BufferedReader(packed, _BLOCK // 16), "rb", threads=0)
             read = unpacked.read1 if path == STANDARD_STREAM else unpacked.read
             while block := read(_BLOCK):
                 size += len(block)
                 check_expansion(path, packed.count, size)
-                yield block
+                held.append(block)
+                if size <= _MAX_EXPANSION * packed.count:
+                    yield from held
+                    held.clear()
+            yield from held
         except UserError:
             raise
         except Exception as error:  # each kind of compression has errors of its own

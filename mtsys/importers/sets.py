@@ -19,6 +19,7 @@ from mtsys.importers.file_languages import language_in
 from mtsys.importers.sides import read_pairs
 from mtsys.recipe.corpus import TEST, CorpusSettings
 from mtsys.recipe.suited import CorpusFacts
+from mtsys.text.escapes import is_escaped
 from mtsys.text.language import is_tokenised
 
 
@@ -54,8 +55,11 @@ class Sets:
         is_usable = ((lengths.min(axis=0) > 0) & (lengths.max(axis=0) <= MAX_LENGTH)).tolist()
         return CorpusFacts.of(*(list(compress(self.lines(side), is_usable)) for side in (0, 1)))
 
-    def rewritten(self, rewrite: Callable[[str], str]) -> "Sets":
-        """Rewrite every line of every set."""
+    def unescaped(self, rewrite: Callable[[str], str]) -> "Sets":
+        """Unescape every set, if any is escaped, so that all spell their words alike."""
+        parts = [*self.train, *self.held_out.values(), *self.dictionaries.values()]
+        if not is_escaped((line for part in parts for side in part.lines for line in side), rewrite):
+            return self
         return Sets(
             [part.rewritten(rewrite) for part in self.train],
             {name: part.rewritten(rewrite) for name, part in self.held_out.items()},

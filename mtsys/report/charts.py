@@ -125,7 +125,7 @@ def all_charts(results: Results) -> Iterator[Diagram]:
         panels: dict[str, list[tuple[str, Sequence[float]]]] = {}
         for system, each in results["systems"].items():
             # The models' log probabilities lie so far apart that one axis would flatten them all.
-            panel = f"{name}-{each.get('induce')}" if key == "log_prob" else name
+            panel = f"{name}-{each['induce']}" if key == "log_prob" and each.get("induce") else name
             panels.setdefault(panel, []).extend((system, y) for y in (each.get("curves") or {}).get(key, ()) if y[1:])
         for panel, lines in panels.items():
             yield from curves(panel, title, x, title, lines)

@@ -14,18 +14,19 @@ from mtsys.corpus.links import linked_tokens
 from mtsys.corpus.parallel import Corpus
 
 _FEW = 2  # pairs, which are no evidence
-_NUMBER = re.compile(r"(?<![^\W_])\d+(?:[.,]\d+)*")  # but not the digits of a word such as "mp3"
+_NUMBER = re.compile(r"\d+(?:[.,]\d+)*")
+_NAME = re.compile(r"\D*[^\W\d_]")  # a letter comes before the digits, as in "mp3" and "F-16"
 
 
 def numbers_in(word: str) -> list[str]:
     """List a word's numbers in ASCII digits, without separators or leading zeros."""
-    numbers = (filter(str.isdecimal, number) for number in _NUMBER.findall(word))
+    numbers = (filter(str.isdecimal, number) for number in _NUMBER.findall(word) if not _NAME.match(word))
     return ["".join(str(unicodedata.decimal(digit)) for digit in digits).lstrip("0") for digits in numbers]
 
 
 def _digits_in(word: str) -> list[str]:
     """List all that a source word can account for: its numbers, whole and in their parts."""
-    return [number for part in (word, *re.findall(r"\d+", word)) for number in numbers_in(part)]
+    return [number for part in (*_NUMBER.findall(word), *re.findall(r"\d+", word)) for number in numbers_in(part)]
 
 
 def _keys(first: Array, second: Array) -> Array:

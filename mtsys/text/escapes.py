@@ -2,7 +2,7 @@
 
 import html
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from html.entities import html5
 
 _ENTITY = re.compile(r"& ?(?:amp ?; ?)*([A-Za-z][A-Za-z0-9]{1,31}|# ?[0-9]{1,7}|# ?[xX][0-9A-Fa-f]{1,6}) ?;")
@@ -53,6 +53,12 @@ def unescape_raw(line: str) -> str:
         return line
     line = _SPLIT_MARK.sub(r"\1", join_subwords(line))
     return " ".join(_BRACKET.sub(lambda bracket: _BRACKETS[bracket[0]], _characters(line)).split())
+
+
+def is_escaped(lines: Iterable[str], unescape: Callable[[str], str]) -> bool:
+    """Whether a tool has escaped the text. `&amp;` as a word by itself is no sign of that, and may be meant."""
+    suspects = ([word for word in line.split() if word != "&amp;"] for line in lines if _SIGN.search(line))
+    return any(unescape(" ".join(words)).split() != words for words in suspects)
 
 
 def is_in_subwords(lines: Iterable[str]) -> bool:

@@ -22,7 +22,7 @@ from mtsys.recipe.corpus import CorpusSettings
 from mtsys.recipe.suited import CorpusFacts
 from mtsys.rules.features import DEFAULT_WEIGHTS
 from mtsys.rules.inspect import rule_statistics
-from mtsys.text.escapes import unescape_raw, unescape_tokens
+from mtsys.text.escapes import is_escaped, unescape_raw, unescape_tokens
 
 TRAIN = "train"
 
@@ -66,7 +66,7 @@ class Import(Step):
         raw = corpus.tokenize == "unicode" or (self.may_be_raw and sets.raw)
         unescape = unescape_raw if raw else str if self.has_finished_model else unescape_tokens
         trusted = [paths[name] for name in corpus.trusted if name in paths]
-        sets, (findings, unfit, _) = sets.rewritten(unescape).checked(corpus.tokenize == "unicode", trusted)
+        sets, (findings, unfit, _) = sets.unescaped(unescape).checked(corpus.tokenize == "unicode", trusted)
         refuse_faults(findings, OVERRULING)
         division = divide(sets, unfit, corpus)
         findings += division.findings
@@ -75,7 +75,8 @@ class Import(Step):
         texts |= {self.held_out(role): sides for role, sides in division.held_out.items()}
         further = [(name, self.dictionary(name), part.lines) for name, part in sets.dictionaries.items()]
         for name in self.further_texts:
-            lines = list(map(unescape, read_monolingual(paths[name], corpus.encoding)))
+            lines = list(read_monolingual(paths[name], corpus.encoding))
+            lines = list(map(unescape, lines)) if is_escaped(lines, unescape) else lines
             further.append((name, self.further_text(name), [lines]))
         for name, key, sides in further:
             texts[key], found = without_references(name, sides, division)

@@ -93,7 +93,8 @@ def test_check_names_every_damaged_file_of_a_run_and_running_mends_it(finished, 
     log = mtsys(*command).err
     assert all(f"{path} is damaged" in log for path in damaged[:8]) and "kept as model.1" in log
     assert (results(out), translate(model).out) == before
-    shutil.rmtree(model.with_name("model.1"))
+    for kept in (model.with_name("model.1"), out / "systems/ghkm/aligner.1"):
+        shutil.rmtree(kept)
     assert "no damage" in mtsys("check", out).out
 
 
@@ -109,7 +110,8 @@ def test_a_damaged_step_of_the_last_release_is_built_again(mtsys, tmp_path):
     (path,) = folder.glob("run/cache/extract-*/grammar/trie_first_children.npy")
     path.write_bytes(half_zeroed(path.read_bytes(), None))
     assert str(path) in mtsys("check", folder / "run", status=2).err
-    assert str(path) in mtsys("run", folder / "recipe.toml", "--out", folder / "run").err
+    recipe = (folder / "recipe.toml").read_text("utf-8").replace("version = 1", "version = 2")
+    assert str(path) in mtsys("run", write(folder / "recipe.toml", [recipe]), "--out", folder / "run").err
     assert "no damage" in mtsys("check", folder / "run").out
 
 

@@ -8,7 +8,8 @@ import pytest
 from decoder.io.reading import read_lines, read_sentences
 from decoder.model import Model
 from mtsys import load_model
-from mtsys.evaluate.misses import Misses, count_misses
+from mtsys.evaluate.copied import Vocabularies
+from mtsys.evaluate.misses import Misses, Obstacles, count_misses
 from mtsys.explain.shares import explain
 from mtsys.pipeline.provenance import Provenance
 from mtsys.translate.engine import Engine
@@ -40,11 +41,25 @@ def test_a_model_of_raw_text_reaches_its_own_outputs_with_their_rescored_scores(
             assert translator.force(line, each.text).translation.features.keys() == each.features.keys()
 
 
+def test_what_cannot_be_derived_is_put_down_to_its_cause(demo_run, source):
+    decoder, words = Model.open(demo_run / "systems/hiero").decoder(), source.split()
+    best = decoder.translate(words, 1)[0].words
+    sources = [[*words, "新語"], [*words, "旧語"], words]
+    references = [[*best, "zzz"], [*best, "zzz"], best * 3]
+    outputs = [decoder.translate(each, 1)[0].words for each in sources]
+    _, obstacles = count_misses(decoder, [sources, references], outputs, Vocabularies([*words, "旧語"], best), None, 1)
+    assert obstacles == Obstacles(unseen_word=1, word_with_no_rule=1, word_not_given=0, order=1)
+    page = (demo_run / "report.html").read_text("utf-8")
+    assert "The largest difference: in" in page and "Known words that were copied" in page
+
+
 def test_misses_are_put_down_to_the_grammar_the_model_or_the_search(demo_run, source):
     decoder, words = Model.open(demo_run / "systems/hiero").decoder(), source.split()
     first, second = (each.words for each in decoder.translate(words, 2))
+    known = Vocabularies(words, first)
     test = [[words] * 5, [first, ["zzz"], second, first, first]]
-    misses = count_misses(decoder, test, [first, first, first, second, second], None, 1)
+    misses, obstacles = count_misses(decoder, test, [first, first, first, second, second], known, None, 1)
+    assert obstacles == Obstacles(0, 0, 1, 0)
     assert (misses, misses.reachable, misses.search_errors) == (Misses(1, 1, 1, 2), 0.8, 0.5)
     figures = results(demo_run)["hiero"]
     assert sum(figures["misses"].values()) == len(read_lines(demo_run / "corpus/test.ja"))
@@ -89,6 +104,10 @@ def test_an_output_that_consensus_chose_is_explained_and_is_no_search_error(demo
         [each.words for each, *_ in one.translate_all(sources)] for one in (engine.decoder, engine.decoder.by_score())
     )
     differing = [row for row in range(len(sources)) if agreed[row] != best[row]]
-    assert count_misses(engine.decoder, [sources, best], agreed, None, 1).did_not_find == 0 < len(differing)
+    assert (
+        count_misses(engine.decoder, [sources, best], agreed, Vocabularies((), ()), None, 1)[0].did_not_find
+        == 0
+        < len(differing)
+    )
     found = explain(engine, " ".join(sources[differing[0]]), " ".join(best[differing[0]]))
     assert found.output.translation.text.split() == agreed[differing[0]] and "by consensus" in found.verdict

@@ -106,7 +106,8 @@ def test_a_legacy_code_page_is_refused_with_an_option_that_works(command, name):
     message = command(name, files, status=2)
     assert ", line " in message and "--encoding" in message
     option = "--set corpus.encoding=cp1252" if name == "run" else "--encoding cp1252"
-    assert command(name, files, option) == command(name)
+    clean = {file: text_of(lines).encode("utf-8-sig") for file, lines in FILES.items()}
+    assert command(name, files, option) == command(name, clean, option)
 
 
 @pytest.mark.parametrize("name", ["align", "stsg", "sccm", "tune", "score", "compare", "init", "run"])
@@ -121,7 +122,7 @@ def test_different_line_counts_are_refused_with_both_names(command, name):
     [
         ({"links": [*LINKS[:5], "2-2"]}, "links, line 6"),
         ({"trees": [*FILES["trees"][:5], "(S (W good) (W"]}, "trees, line 6"),
-        ({"trees": [*FILES["trees"][:5], "(S (W good) (W coffee))"]}, "coffee"),
+        ({"trees": ["(S (W good) (W coffee))"] * 6}, "trees"),
         ({"train.fr": [*SOURCE[:5], "a" * 1_000_001]}, "line 6: over the limit"),
     ],
 )

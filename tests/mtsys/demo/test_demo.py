@@ -81,8 +81,8 @@ def test_the_report_shows_wrong_rules_and_those_that_replace_them(demo_run):
     line, source = int(re.search(r"Line (\d+) is the short", page)[1]), re.search("rules: <bdi>(.*?)<", page)[1]
     assert read_lines(demo_run / "corpus/train.ja")[line - 1] == source
     for figure in (heuristic, sampled, true):
-        words = " ".join(re.findall(r"\|\|\| (.*?) \|\|\|", figure)).split()
-        assert sorted(word for word in words if not word.startswith("[")) == sorted(source.split())
+        words = " ".join(re.findall(r">([^<>]*) → ", figure)).split()
+        assert sorted(word for word in words if not re.fullmatch(r"x\d", word)) == sorted(source.split())
 
 
 def test_every_released_system_is_still_built_and_other_data_is_not_judged_by_the_truth(every_system):

@@ -43,7 +43,8 @@ def test_noise_spoils_about_its_share_of_the_words_and_none_without_any():
 @pytest.mark.parametrize("name", KNOWN)
 def test_a_corpus_can_be_read_and_its_test_set_is_unseen(tmp_path, name):
     pairs = write_known(tmp_path, name, 30, 10)
-    corpus = read_corpus(*(tmp_path / f"train.{end}" for end in ("source", "target", "tree", "align")))
+    source, target, trees, links = (tmp_path / f"train.{end}" for end in ("source", "target", "tree", "align"))
+    corpus = read_corpus(source, target, None if name in ("pyp-scfg", "mdl-itg") else trees, links)  # with no labels
     assert [corpus.target.sentence(row) for row in range(30)] == [pair.target for pair in pairs]
     train, test = (set((tmp_path / f"{part}.source").read_text("utf-8").splitlines()) for part in ("train", "test"))
     assert len(test) == 10 and not train & test

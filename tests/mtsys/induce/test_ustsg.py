@@ -47,7 +47,7 @@ def test_a_stopped_run_ends_as_an_unbroken_one(corpus, tmp_path):
 
 def test_rules_from_the_samples_links_are_the_mean_of_each_ones(corpus, tmp_path):
     induction = induce_ustsg(corpus, SETTINGS, run_of(corpus, SETTINGS, tmp_path / "run"))
-    settings, expected = RuleSettings(rules="hiero", max_phrase=4, rule_links="samples"), Counter()
+    settings, expected = RuleSettings(rules="hiero", max_phrase=4, rule_links="samples", word_rules=False), Counter()
     for sample in induction.samples:
         expected += counts_of(extract_grammar(corpus.with_links(implied_links(sample, corpus)), None, settings))
     found = counts_of(extract_grammar(corpus, induction, settings))

@@ -21,7 +21,8 @@ UNRELEASED |= {("imported", 1), ("data-files", 1), ("obstacles", 1)}
 def test_every_released_version_of_every_format_has_a_fixture_and_no_other_has():
     code = "".join(path.read_text("utf-8") for name in ("decoder", "mtsys") for path in (ROOT / name).rglob("*.py"))
     newest = dict(re.findall(r'Format\("([\w-]+)", (\d+)\)', code))
-    del newest["shard"]  # scratch files, which do not outlive their step
+    for scratch in ("shard", "checkpoint", "itg-checkpoint"):  # these do not outlive their step
+        del newest[scratch]
     headers = [json.loads(path.read_bytes()) for path in FIXTURES.rglob("*.json")]
     stored = {(header["format"], header["version"]) for header in headers if "format" in header} - {("manifest", 1)}
     stored = stored - {("links", 1)} | {("alignment", 1)}  # its first name; it is built again if anything needs it

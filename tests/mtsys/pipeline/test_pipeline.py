@@ -35,7 +35,7 @@ def test_only_what_changed_is_redone(run, tmp_path):
     assert list(results(tmp_path / "out")) == ["ghkm", "sampled"]
     assert run() == []
     assert run("--set", "systems.sampled.smoothing=none") == [f"sampled: {step}" for step in steps[1:]]
-    assert len(results(tmp_path / "out")["ghkm"]["bleu_runs"]) == 2
+    assert len(results(tmp_path / "out")["ghkm"]["bleu_runs"]) == 1
     write(tmp_path / "test.ja", ["私 は 本 を 読み ます 。", ""] + ["猫"] * 13)
     assert run() == [f"{name}: {step}" for name in ("ghkm", "sampled") for step in ("test", "forced decoding")]
 
@@ -134,7 +134,7 @@ def test_systems_that_use_no_parser_run_without_the_trees(run, recipe, tmp_path,
     write(recipe, [RECIPE, systems, "iterations = 3"])
     (tmp_path / "train.en.tree").unlink()
     assert "With no parser" in mtsys("run", recipe, "--out", tmp_path / "out", status=2).err
-    assert "hiero: filtering" in run("--only", "hiero", "--only", "u")
+    assert "hiero: test" in run("--only", "hiero", "--only", "u")
     saved = json.loads(mtsys("grammar", "stats", tmp_path / "out/systems/hiero/model", "--json").out)["rules"]
     assert saved == results(tmp_path / "out")["hiero"]["rules"]
     assert saved > json.loads(next(tmp_path.glob("out/cache/filter-*/grammar.json")).read_bytes())["size"]

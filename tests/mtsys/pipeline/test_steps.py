@@ -45,7 +45,7 @@ def test_a_corrected_step_is_rebuilt_with_all_that_follow_and_each_says_why(run,
     monkeypatch.setattr(Extract, "revision", 99)
     log = mtsys(*command).err
     assert "grammar is built again, because this version of mtsys computes it differently" in log
-    assert "tuning run 1 is built again, because its model changed" in log and "derivations" not in log
+    assert "tuning is built again, because its model changed" in log and "derivations" not in log
 
 
 def test_a_second_alignment_beside_the_first_is_not_said_to_be_built_again(run, recipe, tmp_path, mtsys):
@@ -76,7 +76,8 @@ def test_a_dry_run_lists_what_the_run_then_builds_and_changes_nothing(run, recip
         lines = mtsys("run", recipe, "--out", tmp_path / "out", "--dry-run", *options).out.splitlines()
         assert files(tmp_path) == before
         lines = lines[len(lines) - lines[::-1].index("") :]  # the settings come first
-        return [re.split(" run |, because", line[12:])[0] for line in lines if line.startswith("to build")], lines
+        titles = [line[12:].partition(", because")[0] for line in lines if line.startswith("to build")]
+        return [title for title in titles if not title.startswith("Reading")], lines
 
     for options in (["--only", "ghkm"], [], ["--set", "corpus.tokenize=unicode", "--set", "lm.order=2"]):
         assert forecast(*options)[0] == run(*options) != []
@@ -119,7 +120,7 @@ def test_induce_uses_induced_trees_as_it_would_a_file_of_them(recipe, tmp_path, 
     rules = [sorted(mtsys("grammar", "export", tmp_path / name).out.splitlines()) for name in ("file", "induced")]
     assert rules[0] == rules[1] != []
     assert {path.name for path in (tmp_path / "induced").glob("[!.]*")} == {
-        *("alignment.txt", "derivations.txt", "grammar.txt.gz", "trace.jsonl", "trees.txt")
+        *("alignment.txt", "derivations.txt", "grammar.txt.gz", "manifest.json", "trace.jsonl", "trees.txt")
     }
 
 

@@ -87,7 +87,7 @@ def test_repeats_rerun_what_is_random_and_nothing_else(run, tmp_path):
 
 
 def test_a_run_says_its_verdicts_in_words_and_what_else_differs(recipe, tmp_path, mtsys):
-    twin = '[systems.twin]\ninduce = "stsg"\niterations = 4\nbaseline = "sampled"\nclaim = 1'
+    twin = "[systems.twin]" + RECIPE.partition("[systems.sampled]")[2] + 'baseline = "sampled"\nclaim = 2'
     write(recipe, [RECIPE, twin, '[systems.apart]\ninduce = "ghkm"\nbaseline = false'])
     printed = mtsys("run", recipe, "--out", tmp_path / "out").out
     ghkm, sampled, twin, apart = results(tmp_path / "out").values()
@@ -96,7 +96,7 @@ def test_a_run_says_its_verdicts_in_words_and_what_else_differs(recipe, tmp_path
     assert sampled["difference_interval"][0] < sampled["difference"] < sampled["difference_interval"][1]
     assert sampled["also_differs_in"] == ["rules"] and "They differ in more than their inducer: rules" in printed
     assert (twin["baseline"], twin["verdict"], twin["claim_verdict"]) == ("sampled", "undecided", "refuted")
-    said = "The claim is +1 BLEU. On this corpus, in only one repeat: no gain seen."
+    said = "The claim is +2 BLEU. On this corpus, in only one repeat: no gain seen."
     assert said in printed and said in (tmp_path / "out/report.html").read_text("utf-8") and "refuted" not in printed
     lengths = [len((tmp_path / name).read_text("utf-8").split()) for name in ("out/systems/ghkm/test.hyp", "test.en")]
     assert ghkm["length_ratio"] == pytest.approx(lengths[0] / lengths[1]) and "2 comparisons" in printed

@@ -16,7 +16,7 @@ from support import RECIPE, results, write
 
 CORPUS = RECIPE[: RECIPE.index("[systems.ghkm]")]
 HELD_OUT = re.sub("(dev|test) = .*\n", "", CORPUS)
-GHKM = '[systems.ghkm]\ninduce = "ghkm"'
+GHKM = '[systems.ghkm]\ninduce = "ghkm"\nrules = "minimal"'
 NEWS = '[corpus.tests.news]\nsource = "dev.ja"\nreferences = ["dev.en"]'
 
 
@@ -35,11 +35,11 @@ def sentences(text):
 
 def test_brought_files_are_tuned_decoded_and_compared(recipe, tmp_path, mtsys, run):
     sides, made = (tmp_path / "train.ja", tmp_path / "train.en"), tmp_path / "made"
-    mtsys("induce", "ghkm", *sides, "--trees", tmp_path / "train.en.tree", "--out", made)
+    mtsys("induce", "ghkm", *sides, "--trees", tmp_path / "train.en.tree", "--out", made, "--set", "word_rules=true")
     mtsys("grammar", "export", made, "--format", "moses", "--out", made / "rule-table")
     systems = {
-        "links": 'induce = "ghkm"\nalignment = "made/alignment.txt"',
-        "trees": 'induce = "ghkm"\ntrees = "made/trees.txt"',
+        "links": 'induce = "ghkm"\nrules = "minimal"\nalignment = "made/alignment.txt"',
+        "trees": 'induce = "ghkm"\nrules = "minimal"\ntrees = "made/trees.txt"',
         "derived": 'derivations = "made/derivations.txt"',
         "cdec": 'grammar = "made/grammar.txt.gz"',
         "moses": 'grammar = "made/rule-table"\nlm.order = 3',
@@ -83,7 +83,7 @@ def test_brought_files_follow_pairs_that_are_held_out_dropped_or_not_drawn(recip
         assert links == set(lines(tmp_path / "train.gold.align")[row].replace("?", "-").split())
         assert corpus.trees.nodes.row(number)["end"][0] == len(corpus.target.sentence(number))
     assert experiment.brought.outputs["other"]["test"] == experiment.tests["test"].references[0]
-    assert "would flatter other" in experiment.notes[-1]
+    assert "would flatter other" in " ".join(text for text, _ in experiment.findings)
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from mtsys.evaluate.bleu import References
 from mtsys.evaluate.breakdown import bleu_by_length, order_by_distance, words_by_frequency
 from mtsys.report.plots import Scale, distinct_colours
 from mtsys.report.usage import rule_usage
+from mtsys.rules.display import RuleWriter
 from support import write
 
 
@@ -30,8 +31,8 @@ def test_bleu_by_length_keeps_sentences_apart():
 def test_used_rules_are_read_back_from_a_tree():
     inverted = Tree("NP", (0, 3), [Tree("N", (2, 3), ["book"]), Tree("PP", None, ["of", Tree("N", (0, 1), ["cats"])])])
     glued = Tree("GLUE", None, [inverted, Tree(".", (3, 4), ["."])])
-    usage = rule_usage([{"tree": asdict(glued), "links": []}], [["猫", "の", "本", "。"]])
-    assert usage.top[0] == (1, "[NP] ||| [N,1] の [N,2] ||| [N,2] of [N,1]")
+    usage = rule_usage([{"tree": asdict(glued), "links": []}], [["猫", "の", "本", "。"]], RuleWriter({}))
+    assert usage.top[0] == (1, "x1 の x2 → (NP x2:N (PP of x1:N))")
     assert list(usage.means.values()) == [4, 2, 1, 25]
 
 

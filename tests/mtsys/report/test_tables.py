@@ -90,6 +90,7 @@ def test_plots_are_svg_files_that_name_their_systems(mtsys, runs, tmp_path):
     assert ODD in texts["one.run.differences"] and "base" in texts["one.run.bleu.news"]
     assert "_s, dev" in texts["two.run.sweep-_s"] and "$x^$" in texts["two.run.sweep-_s"]
     assert "close" in texts["two.run.log-probability"]
+    assert {path.stem for path in tmp_path.glob("new/plots/*.pdf") if path.read_bytes()[:4] == b"%PDF"} == set(texts)
 
 
 def test_the_runs_of_earlier_releases_are_read(mtsys):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from mtsys.text.escapes import is_in_subwords, unescape_raw, unescape_tokens
+from mtsys.text.escapes import is_escaped, is_in_subwords, unescape_raw, unescape_tokens
 from mtsys.text.prepare import Preparer
 
 
@@ -25,6 +25,10 @@ def test_raw_text_is_given_back_as_it_was_written(escaped, plain):
 
 def test_tokens_keep_their_places():
     assert unescape_tokens("dog &apos;s a&nbsp;b -LRB- do@@ g @-@") == "dog 's a&nbsp;b -LRB- do@@ g @-@"
+
+
+def test_the_word_amp_alone_does_not_make_a_text_an_escaped_one():
+    assert not is_escaped(["a &amp; b"], unescape_raw) and is_escaped(["a &amp; b", "it &apos;s"], unescape_tokens)
 
 
 def test_one_odd_line_does_not_make_a_text_one_of_subwords():
