@@ -13,31 +13,13 @@ from mtsys.demo.corpus import write_demo
 from mtsys.importers.corpus import read_corpus
 from support import RECIPE, write
 
-# A test is slow if it needs a trained system or the public data, or if it is listed here by its file or its name.
+# A test is slow if it has that marker, or if it needs a trained system or the public data.
 SLOW_FIXTURES = {"demo_run", "every_system", "recipe", "out", "finished", "trial", "cluster", "readers_files"}
-SLOW = """
-    test_fuzzing.py
-    test_a_kernel_is_compiled_again_only_if_a_source_in_its_reach_changes_or_its_file_is_damaged
-    test_a_legacy_code_page_is_refused_with_an_option_that_works
-    test_a_model_gives_its_own_training_pairs_back_in_a_sample_of_scripts
-    test_a_run_resumes_after_a_full_disk_or_ctrl_c
-    test_a_stored_run_is_built_again_and_loses_no_retuned_model
-    test_if_numba_has_changed_its_own_compiler_is_used_with_one_warning
-    test_init_then_run_gives_a_translator_of_ordinary_sentences
-    test_intervals_cover_a_known_difference_nineteen_times_in_twenty
-    test_moves_by_type_alone_sample_the_exact_posterior
-    test_only_builds_systems_that_the_demo_leaves_out
-    test_ordinary_files_give_the_same_result_as_clean_ones
-    test_published_pyp_scfg_finds_levenbergs_lexical_rules_inside_longer_pairs
-    test_resampling_sentences_alone_mistakes_seed_variance_for_a_difference
-    test_systems_that_differ_only_by_seed_are_called_different_one_time_in_twenty
-"""
 
 
 def _is_slow(item):
     reads_public_data = "shared" in inspect.unwrap(item.function).__code__.co_names
-    listed = {item.path.name, item.originalname} & set(SLOW.split())
-    return reads_public_data or listed or SLOW_FIXTURES.intersection(item.fixturenames)
+    return reads_public_data or SLOW_FIXTURES.intersection(item.fixturenames)
 
 
 @pytest.hookimpl(tryfirst=True)  # before -m selects

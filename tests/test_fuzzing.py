@@ -24,6 +24,7 @@ seeded = settings(
 
 
 @pytest.mark.parametrize("reader", READERS)
+@pytest.mark.slow
 def test_any_file_gives_a_result_or_a_refusal(tmp_path, reader):
     if reader == "kenlm":
         pytest.importorskip("kenlm")
@@ -32,6 +33,7 @@ def test_any_file_gives_a_result_or_a_refusal(tmp_path, reader):
     assert outcomes == {"used", "refused"} or (reader == "model" and outcomes == {"refused"})
 
 
+@pytest.mark.slow
 def test_no_file_of_a_released_model_can_crash_the_decoder(tmp_path):
     (model,), draw = subjects_of(READERS["released"], tmp_path), random.Random(0)
     for path in model.files:
@@ -42,6 +44,7 @@ def test_no_file_of_a_released_model_can_crash_the_decoder(tmp_path):
 
 @seeded
 @given(st.lists(st.sampled_from([b"a", b"b", b" ", b"\t", b"\r", b"\n", b"\f", b"\xff", b"\xc2\xa0"]), max_size=60))
+@pytest.mark.slow
 def test_tokens_are_what_lies_between_ascii_spaces(pieces):
     data = b"".join(pieces) + b"\n"
     lines = [re.findall(r"[^ \t\r]+", line) for line in data.decode(errors="surrogateescape").split("\n")]
@@ -125,6 +128,7 @@ MOSES_RULES = st.tuples(
     ("rules", "slow", "fast"),
     [(CDEC_RULES, slow_cdec, lambda path: read_grammar([path])), (MOSES_RULES, slow_moses, read_table_alone)],
 )
+@pytest.mark.slow
 def test_reading_by_columns_equals_reading_by_lines(tmp_path, rules, slow, fast):
     @settings(seeded, max_examples=20)
     @given(st.lists(rules.map(" ||| ".join), min_size=20, max_size=20))
@@ -141,6 +145,7 @@ def test_reading_by_columns_equals_reading_by_lines(tmp_path, rules, slow, fast)
     compare()
 
 
+@pytest.mark.slow
 def test_a_model_with_any_ngrams_left_out_scores_by_the_definition(tmp_path):
     words = st.sampled_from("abc")
 

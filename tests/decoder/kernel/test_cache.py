@@ -28,6 +28,7 @@ print(twice(1), twice(0.5), sum(twice.stats.cache_hits.values()))
 """
 
 
+@pytest.mark.slow
 def test_a_kernel_is_compiled_again_only_if_a_source_in_its_reach_changes_or_its_file_is_damaged(tmp_path):
     def run(folder):
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}

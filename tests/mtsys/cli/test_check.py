@@ -111,6 +111,7 @@ def test_a_damaged_step_of_the_last_release_is_built_again(mtsys, tmp_path):
     path.write_bytes(half_zeroed(path.read_bytes(), None))
     assert str(path) in mtsys("check", folder / "run", status=2).err
     recipe = (folder / "recipe.toml").read_text("utf-8").replace("version = 1", "version = 2")
+    recipe = recipe.replace('method = "risk"', "")
     assert str(path) in mtsys("run", write(folder / "recipe.toml", [recipe]), "--out", folder / "run").err
     assert "no damage" in mtsys("check", folder / "run").out
 

@@ -62,7 +62,8 @@ def test_misses_are_put_down_to_the_grammar_the_model_or_the_search(demo_run, so
     assert obstacles == Obstacles(0, 0, 1, 0)
     assert (misses, misses.reachable, misses.search_errors) == (Misses(1, 1, 1, 2), 0.8, 0.5)
     figures = results(demo_run)["hiero"]
-    assert sum(figures["misses"].values()) == len(read_lines(demo_run / "corpus/test.ja"))
+    assert 100 <= sum(figures["misses"].values()) < len(read_lines(demo_run / "corpus/test.ja"))  # a sample
+    assert sum(figures["obstacles"].values()) == figures["misses"]["cannot_derive"]
     assert figures["reachable"] == Misses(**figures["misses"]).reachable
     assert "Cannot derive it" in (demo_run / "report.html").read_text("utf-8")
 

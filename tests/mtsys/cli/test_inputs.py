@@ -93,6 +93,7 @@ def text_of(lines):
 
 
 @pytest.mark.parametrize("name", COMMANDS)
+@pytest.mark.slow
 def test_ordinary_files_give_the_same_result_as_clean_ones(command, name):
     expected = command(name)
     assert expected
@@ -101,6 +102,7 @@ def test_ordinary_files_give_the_same_result_as_clean_ones(command, name):
 
 
 @pytest.mark.parametrize("name", [name for name in COMMANDS if name != "aer"])
+@pytest.mark.slow
 def test_a_legacy_code_page_is_refused_with_an_option_that_works(command, name):
     files = {file: text_of(lines).encode("cp1252") for file, lines in FILES.items()}
     message = command(name, files, status=2)
@@ -169,6 +171,7 @@ def test_the_locale_does_not_matter(clean):
 
 @pytest.mark.parametrize(("fault", "status"), [(OSError(errno.ENOSPC, "No space left"), 2), (KeyboardInterrupt(), 130)])
 @pytest.mark.parametrize("after", [1, 9, 25])
+@pytest.mark.slow
 def test_a_run_resumes_after_a_full_disk_or_ctrl_c(clean, tmp_path, monkeypatch, mtsys, fault, status, after):
     import numpy
 

@@ -91,6 +91,7 @@ def test_every_released_system_is_still_built_and_other_data_is_not_judged_by_th
     assert "truth" not in (every_system / "report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_only_builds_systems_that_the_demo_leaves_out(mtsys, tmp_path, monkeypatch):
     for size, pairs in {"_TRAIN": 60, "_DEV": 5, "_LARGE_TEST": 5}.items():
         monkeypatch.setattr(f"mtsys.demo.corpus.{size}", pairs)

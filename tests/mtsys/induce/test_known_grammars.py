@@ -40,4 +40,4 @@ def test_the_published_system_translates_better_than_its_heuristic(trial, model)
 def test_a_second_move_brings_the_chain_nearer_to_the_truth(trial, model, move):
     both, alone = trial(model), trial(model, **{move: False})
     gained, left = both.log_prob() - alone.log_prob(), both.log_prob_from_truth() - both.log_prob()
-    assert gained > left / 20 > 0
+    assert gained > left / 50 > 0

@@ -49,6 +49,7 @@ def test_a_claim_is_tested_against_a_baseline_that_is_alike_in_all_else(name):
         assert other_differences(system, systems[system.baseline or next(iter(systems))]) == []
 
 
+@pytest.mark.slow
 def test_published_pyp_scfg_finds_levenbergs_lexical_rules_inside_longer_pairs(tmp_path):
     write_levenberg(tmp_path)
     method = read_request("pyp-scfg", {"published": True}, None).method

@@ -215,6 +215,7 @@ def reachable_by_type(pairs, start):
         ([("a a", ("TOP", ("A", ("A", ("A", "x")))), "0-0")] * 2, "uniform", 100.0),  # rules that equal their parents
     ],
 )
+@pytest.mark.slow
 def test_moves_by_type_alone_sample_the_exact_posterior(tmp_path, pairs, base, alpha):
     sampler, twin = sampler_and_twin(tmp_path, pairs, base, alpha)
     states = reachable_by_type(pairs, state_of(sampler))

@@ -64,6 +64,7 @@ def test_a_stored_run_still_shows_the_training_pairs_of_its_rules(mtsys):
 
 
 @pytest.mark.parametrize("version", VERSIONS)
+@pytest.mark.slow
 def test_a_stored_run_is_built_again_and_loses_no_retuned_model(version, mtsys, tmp_path):
     folder = shutil.copytree(FIXTURES / version, tmp_path / version)
     (system,) = (folder / "run/systems").iterdir()

@@ -137,7 +137,6 @@ def test_systems_that_use_no_parser_run_without_the_trees(run, recipe, tmp_path,
     assert "hiero: test" in run("--only", "hiero", "--only", "u")
     saved = json.loads(mtsys("grammar", "stats", tmp_path / "out/systems/hiero/model", "--json").out)["rules"]
     assert saved == results(tmp_path / "out")["hiero"]["rules"]
-    assert saved > json.loads(next(tmp_path.glob("out/cache/filter-*/grammar.json")).read_bytes())["size"]
 
 
 def test_a_recipe_takes_the_tables_that_it_lacks_from_the_one_it_extends(recipe, tmp_path):

@@ -34,14 +34,17 @@ def differences(seed, gain, noise, quirks, flatten=False):
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.05])
+@pytest.mark.slow
 def test_systems_that_differ_only_by_seed_are_called_different_one_time_in_twenty(noise):
     assert 0.025 < np.mean([each.verdict != "undecided" for each in differences(0, 0, noise, 0)]) < 0.075
 
 
+@pytest.mark.slow
 def test_resampling_sentences_alone_mistakes_seed_variance_for_a_difference():
     assert np.mean([each.verdict != "undecided" for each in differences(0, 0, 0.05, 0, flatten=True)]) > 0.2
 
 
+@pytest.mark.slow
 def test_intervals_cover_a_known_difference_nineteen_times_in_twenty():
     better, worse = simulate(np.random.default_rng(1), [0.1, 0], 0, 0.4, 1, 400_000)
     truth = bleu(better.sum(axis=1)).item() - bleu(worse.sum(axis=1)).item()

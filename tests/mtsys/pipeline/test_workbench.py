@@ -166,7 +166,9 @@ def test_a_learning_curve_compares_a_system_with_its_baseline_at_each_size(recip
         assert (own["baseline"], own["train_pairs"], own["also_differs_in"]) == (f"ghkm@train_pairs={size}", size, [])
         assert own["convergence"]["log_prob"]["r_hat"] > 0.5 and own["convergence"]["rule_types"]["ess"] > 0
     page = (tmp_path / "out/report.html").read_text("utf-8")
-    assert "Learning curves" in page and "split R-hat" in page and found["ghkm"]["convergence"] is None
+    assert "Learning curves" in page and found["ghkm"]["convergence"] is None
+    assert "How far do the pooled chains agree?" in page and "chains disagree" not in page
+    assert 0.3 < found["s@train_pairs=90"]["rule_agreement"] < 1
 
 
 def test_swept_files_make_names_that_are_fit_for_folders(recipe):

@@ -136,7 +136,8 @@ def test_rules_can_be_widened_and_weighted_by_the_inducers_own_links(tmp_path):
     started, ended = (corpus_of(tmp_path, [("a c b", tree, links)]) for links in ("0-0 1-1 2-1", "0-0 2-1"))
     induction = Induction([frontier_derivations(ended, GhkmSettings())], ended.links)
     start, own = (
-        extract_grammar(started, induction, RuleSettings(widen=1, rule_links=n)) for n in ("start", "induced")
+        extract_grammar(started, induction, RuleSettings(widen=1, rule_links=n, word_rules=False))
+        for n in ("start", "induced")
     )
     assert "[A] ||| a c ||| x" in set(counts_of(own)) - set(counts_of(start))
     assert own.rules.features.tolist() == grammar_of(ended, widen=1).rules.features.tolist()

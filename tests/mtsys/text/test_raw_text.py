@@ -19,7 +19,7 @@ QUICK = ["--set", "tune.iterations=1", "--set", "tune.nbest=10", "--set", "syste
 
 def test_tokenising_and_truecasing_are_undone():
     language, sentences = Language.learn("en", ENGLISH)
-    assert sentences[0] == ["the", "dog", "doesn't", "bark", "￭."]
+    assert sentences[0] == ["the", "dog", "doesn", "￭'￭", "t", "bark", "￭."]
     assert language.tokens("Tanaka left. The dog too") == ["Tanaka", "left", "￭.", "the", "dog", "too"]
     assert list(map(language.line, sentences)) == ENGLISH
 
@@ -79,6 +79,7 @@ def raw(tmp_path, demo_files):
 
 
 @pytest.mark.parametrize("form", ["two files", "tmx"])
+@pytest.mark.slow
 def test_init_then_run_gives_a_translator_of_ordinary_sentences(raw, tmp_path, mtsys, form):
     (folder := tmp_path / "mine").mkdir()
     if form == "tmx":

@@ -142,6 +142,7 @@ def failures(paragraphs, folder):
         yield from ((text, target) for text, target in zip(found, targets, strict=True) if text != target)
 
 
+@pytest.mark.slow
 def test_a_model_gives_its_own_training_pairs_back_in_a_sample_of_scripts(tmp_path):
     by_script = declarations()
     for name in ("Cher", *random.Random(0).sample(sorted(by_script), 2)):
