@@ -126,7 +126,7 @@ def read_training(
         sets.train[0].warn()
         tokens = sets.pairs
         if settings.tokenize == "unicode" or ("tokenize" not in given and sets.raw):
-            lines = sets.rewritten(unescape_raw).lines
+            lines = sets.unescaped(unescape_raw).lines
             learnt = [Language.learn(code, lines(side)) for side, code in enumerate(sets.languages)]
             languages = Languages(learnt[0][0], learnt[1][0])
             tokens = Text.of(learnt[0][1]), Text.of(learnt[1][1])
