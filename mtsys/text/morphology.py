@@ -65,19 +65,14 @@ class Morphology:
                 if word.startswith(joint, end) and len(rest) >= _SHORTEST_PART:
                     yield from ([first, *others] for others in self._segmentations(rest, parts - 1))
 
-    def _rarest(self, parts: Sequence[str]) -> float:
-        """Count the rarest part. One that is the whole word in another case is no guess."""
-        return min(map(self._counts.__getitem__, parts)) if len(parts) > 1 else math.inf
-
     def split(self, word: str) -> list[str]:
         """The parts whose counts have the highest geometric mean (Koehn and Knight 2003)."""
         if self._counts.get(word, 0) >= self._split_below or len(word) > _LONGEST_WORD or not word[0].isalpha():
             return [word]
         if word in self._names.of_training:
             return [word]
-        least = 1 if word in self._counts else _EVIDENCE
         return max(
-            (parts for parts in self._segmentations(word, _MOST_PARTS) if self._rarest(parts) >= least),
+            self._segmentations(word, _MOST_PARTS),
             key=lambda parts: sum(math.log(self._counts[part]) for part in parts) / len(parts),
             default=[word],
         )

@@ -79,3 +79,8 @@ def test_a_saved_model_splits_its_input_and_links_the_whole_words(tmp_path, mtsy
     mtsys("run", recipe, "--out", tmp_path / "out")
     (best,) = load_model(tmp_path / "out/systems/h/model").nbest("hausboot", 1)
     assert (best.text, best.derivation.alignment) == ("house boat", [(0, 0), (0, 1)])
+
+
+def test_a_word_that_was_seen_once_may_be_a_typo_and_stands_in_for_no_other():
+    assert Morphology({"kleiner": 50, "keiner": 1}, 30, nearest=True).analyse("keinen") == ["keinen"]
+    assert Morphology({"kleiner": 50, "keiner": 2}, 30, nearest=True).analyse("keinen") == ["keiner"]
