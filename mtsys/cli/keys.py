@@ -73,7 +73,11 @@ def help_sections(command: str, table: str | None, words: Collection[str]) -> di
             "Keys of --set, besides the tables in docs/settings.md": keys_of(RecipeFile),
             "Keys after systems.NAME., besides those in `mtsys induce METHOD --help`": keys_of(SystemSettings),
         }
-    sections = {"Keys of --set; here no method changes the default of `rules` or `widen`": keys_of(RuleSettings)}
+    sections = {
+        "Keys of --set; here the grammar has only the derivations' own rules, unless these ask for more": keys_of(
+            RuleSettings
+        )
+    }
     sections["Also these; give METHOD before --help to see its own"] = [
         *(key for key in keys_of(SystemSettings) if key.name == "published"),
         *(key._replace(name=f"align.{key.name}") for key in keys_of(TABLES["align"], "align")),

@@ -42,7 +42,10 @@ GRAMMAR_FILE = "grammar.txt.gz"
 _FILES = (TRACE_FILE, "alignment.txt", "trees.txt", "derivations.txt", GRAMMAR_FILE)
 _ITERATIONS = "iterations"
 _STEPS = "steps"  # the cache, which lasts only until the files are written
-_OWN_RULES = Layer("default of `mtsys induce`", {"rules": "minimal", "widen": 0, "by_type": False, "word_rules": False})
+_OWN_RULES = Layer(
+    "default of `mtsys induce`",
+    {"rules": "minimal", "widen": 0, "word_rules": False, "by_type": False, "keep": "rules"},
+)
 _FOR_RECIPES = {*SystemSettings.model_fields, *TABLES, SWEEP} - {"published", "trees", "align"}
 
 
