@@ -26,7 +26,7 @@ CORPUS = {
     "links": ["0-0 1-1 2-2 3-3", "0-0 1-1"] * 2,
     "trees": [f"(S {' '.join(f'(W {word})' for word in line.split())})" for line in TARGET],
     "recipe.toml": [
-        'corpus.tokenize = "moses"',
+        'corpus.tokenize = "unicode"',
         'corpus.train = { source = "text.fr", target = "text.en", trees = "trees", alignment = "links" }',
         'corpus.dev = { source = "text.fr", references = ["text.en"] }',
         'corpus.test = { source = "text.fr", references = ["text.en"] }',

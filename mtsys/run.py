@@ -32,6 +32,7 @@ from mtsys.recipe.resolve import idle_keys
 from mtsys.recipe.system import System
 from mtsys.report.page import write_report
 from mtsys.report.truth import Truth
+from mtsys.stored.models import system_folder
 from mtsys.trees.dependencies import load_parser
 
 log = logging.getLogger(__name__)
@@ -75,9 +76,9 @@ def _generate(name: str, folder: Path) -> None:
 
 def _claim_outputs(recipe: Recipe, planned: Planned, out: Path) -> None:
     claim_names(out, _OUTPUTS, [recipe.path, *planned.experiment.paths.values()], is_ours=True)
-    built = {plan.system.name for plan in planned.plans if plan.done and (out / SYSTEMS / plan.system.name).is_dir()}
+    built = {plan.system.name for plan in planned.plans if plan.done and system_folder(out, plan.system.name).is_dir()}
     for name in {system.name for system in recipe.systems} - built:
-        claim_system(out / SYSTEMS / name, planned.experiment)
+        claim_system(system_folder(out, name), planned.experiment)
 
 
 def plan_recipe(
@@ -123,11 +124,11 @@ def _build_and_publish(recipe: Recipe, planned: Planned, out: Path, workers: Wor
             run_steps(planned.pending([plan]), workers)
         if plan.done:
             finished[name] = built = Built(planned.experiment, plan)
-            publish(built, out / SYSTEMS / name)  # now, in case a later system fails
-            write_provenance(out / SYSTEMS / name, plan.pairs, built.grammar)
+            publish(built, system_folder(out, name))  # now, in case a later system fails
+            write_provenance(system_folder(out, name), plan.pairs, built.grammar)
     for system in (system for system in recipe.systems if system.output):
         finished[system.name] = outside = Outside(planned.experiment, system)
-        publish_translations(outside, out / SYSTEMS / system.name)
+        publish_translations(outside, system_folder(out, system.name))
     return [finished[system.name] for system in recipe.systems if system.name in finished]
 
 

@@ -4,6 +4,7 @@ import re
 import shlex
 import sys
 from contextlib import suppress
+from hashlib import sha256
 from pathlib import Path
 
 _OPEN_FILES = 10_240  # macOS grants no more, whatever its hard limit says
@@ -28,6 +29,14 @@ def allow_open_files() -> None:
 def is_portable(name: str) -> bool:
     """Say whether a file or a folder can have this name on every platform."""
     return not _UNFIT.search(name) and 0 < len(name.encode()) <= _LONGEST_NAME
+
+
+def portable(name: str) -> str:
+    """Give the name itself if every platform allows it. Otherwise a hash stands for what one does not."""
+    if is_portable(name):
+        return name
+    plain = re.sub(r"[^\w-]+", "_", name).encode()[: _LONGEST_NAME // 2].decode(errors="ignore")
+    return f"{plain}-{sha256(name.encode()).hexdigest()[:6]}"
 
 
 def quoted(path: Path | str) -> str:

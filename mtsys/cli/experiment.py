@@ -51,6 +51,7 @@ def _run(recipe: "Recipe", out: Path, jobs: int, only: Sequence[str] = (), sched
     from mtsys.report.summary import by_test_set, results_table, verdicts
     from mtsys.report.truth import MADE_FOR_THIS, truth_table
     from mtsys.run import run_recipe
+    from mtsys.stored.models import system_folder
 
     results = run_recipe(recipe, out, only, jobs, scheduler)
     for test, own in by_test_set(results).items():
@@ -66,7 +67,7 @@ def _run(recipe: "Recipe", out: Path, jobs: int, only: Sequence[str] = (), sched
     log.info("Report: %s", out / "report.html")
     tuned = {name: each["dev_bleu"] for name, each in results["systems"].items() if each["dev_bleu"] is not None}
     if tuned:
-        model = out / "systems" / max(tuned, key=tuned.__getitem__) / "model"
+        model = system_folder(out, max(tuned, key=tuned.__getitem__)) / "model"
         log.info("To translate: mtsys translate %s", quoted(model))
 
 

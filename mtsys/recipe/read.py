@@ -12,7 +12,6 @@ from typing import Any
 
 from decoder.errors import UserError, suggestion
 from decoder.io.lines import normalise
-from decoder.io.platforms import is_portable
 from decoder.io.reading import NotText, read_lines
 from mtsys.evaluate.significance import ENOUGH_REPEATS
 from mtsys.induce.registry import Plugins, load_plugins
@@ -169,9 +168,6 @@ def _systems(
     points = {name: points_of(keys, f"{path}, systems.{name}") for name, keys in document.systems.items()}
     systems = expand(points, partial(resolve_system, document, overrides, path, plugins, suited))
     systems = with_heuristics(systems, str(path))
-    if unfit := next((system.name for system in systems if not is_portable(system.name)), None):
-        advice = "Use a short name with none of <>:\"|?*, no dot or space at its end, and not a device's, such as aux"
-        raise UserError(f"{path}, systems.{unfit}: not every platform can make a folder of this name. {advice}.")
     if len({normalise(system.name.casefold()) for system in systems}) < len(systems):
         raise UserError(f"{path}: two system names differ only in case, and could share a folder. Rename one.")
     return systems

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from decoder.errors import UserError
 from decoder.io.files import damage_reported
+from decoder.io.platforms import portable
 from decoder.model import HEADER, Model
 from mtsys.stored.damage import inspect_unlisted
 
@@ -25,6 +26,10 @@ def is_run(folder: Path) -> bool:
     return any((folder / name).exists() for name in (_RESULTS, _SYSTEMS, "cache")) and not (folder / HEADER).exists()
 
 
+def system_folder(run: Path, name: str) -> Path:
+    return run / _SYSTEMS / portable(name)
+
+
 def open_model(folder: Path) -> Model:
     """From a model's folder, a system's, or a run's. Of a run, it is the system with the best dev BLEU."""
     if not is_run(folder):
@@ -38,6 +43,7 @@ def open_model(folder: Path) -> Model:
     if (folder / _RESULTS).exists():
         with damage_reported(folder / _RESULTS):
             figures = json.loads((folder / _RESULTS).read_bytes())["systems"]
+            models |= {name: models[portable(name)] for name in figures if portable(name) in models}
             scored = (name for name in figures if name in models and figures[name]["dev_bleu"] is not None)
             scores = {name: float(figures[name]["dev_bleu"]) for name in scored}
     if not scores:

@@ -23,7 +23,7 @@ NOT_PAS = (
 
 def grammar_of(corpus, attach="highest", **settings):
     induction = Induction([frontier_derivations(corpus, GhkmSettings(attach=attach))], corpus.links)
-    return extract_grammar(corpus, induction, RuleSettings(word_rules=False, **settings))
+    return extract_grammar(corpus, induction, RuleSettings(**settings | {"word_rules": False}))
 
 
 def counts_of(grammar):
