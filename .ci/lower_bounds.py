@@ -17,7 +17,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 # Tests that lean on libraries, and compile little.
-TESTS = ["corpus/test_formats_of_corpora.py", "evaluate/test_evaluate.py"]
+TESTS = ["importers/test_formats_of_corpora.py", "evaluate/test_evaluate.py"]
 
 SOURCE, TARGET = ["le thé est bon", "le café"] * 2, ["the tea is good", "the coffee"] * 2
 CORPUS = {
