@@ -14,7 +14,7 @@ from decoder.constraints import Constrained
 from decoder.forest.consensus import by_consensus
 from decoder.forest.forest import Forest, concatenated, lone_edge
 from decoder.forest.graph import NONE
-from decoder.forest.kbest import kbest
+from decoder.forest.kbest import best_paths, kbest
 from decoder.forest.posteriors import posterior_scale
 from decoder.grammar.store import Grammar
 from decoder.kernel.arrays import Array, Ragged
@@ -31,7 +31,7 @@ from decoder.search.matching import WORD
 from decoder.search.options import BUILT_IN_FEATURES, DROPPED, LM, UNSCORED, Tables
 from decoder.search.parse import Search, parse
 from decoder.search.settings import SearchSettings
-from decoder.translation import Analysis, Hypothesis, Tree
+from decoder.translation import Analysis, Hypotheses, Hypothesis, Tree
 
 log = logging.getLogger(__name__)
 
@@ -98,6 +98,13 @@ class Decoder:
         """Up to k distinct translations, best first, and never none."""
         return self.best_in(self.forest(words, whole=k > 1 or self.settings.consensus), k)
 
+    def hypotheses(self, words: Sequence[str], k: int) -> Hypotheses:
+        """Return the same translations in rows."""
+        forest = self.forest(words)
+        if forest.too_long or self.settings.consensus:
+            return Hypotheses.of(self.best_in(forest, k))
+        return forest.hypotheses(best_paths(forest, k))
+
     def best_in(self, forest: Forest, k: int) -> list[Hypothesis]:
         if forest.too_long:
             return kbest(forest, 1)
@@ -121,7 +128,7 @@ class Decoder:
     def tree(self, translation: Hypothesis) -> Tree:
         return Analysis(self.grammar, translation, self.settings.unknown == "drop").tree
 
-    def links(self, translations: Sequence[Hypothesis]) -> Ragged:
+    def links(self, translations: Sequence[Hypothesis] | Hypotheses) -> Ragged:
         return word_links(self.grammar, translations, self.settings.unknown == "drop")
 
     def named(self, features: Array) -> dict[str, float]:

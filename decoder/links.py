@@ -9,7 +9,7 @@ from decoder.grammar.store import Grammar
 from decoder.kernel.arrays import Array, Ragged, record
 from decoder.kernel.jit import inline, kernel
 from decoder.kernel.stack import Stack, claim, items_of, with_room
-from decoder.translation import Hypothesis, used_rules
+from decoder.translation import Hypotheses, Hypothesis, steps_of, used_rules
 
 LINK = record(source=np.int32, target=np.int32, sure=np.bool_)
 # What a step yields together with the steps below it, and where its output begins.
@@ -74,14 +74,16 @@ def _link(
         ends[derivation] = found.fill.count
 
 
-def word_links(grammar: Grammar, translations: Sequence[Hypothesis], copies_dropped: bool = False) -> Ragged:
-    """A row for each translation, in no order."""
-    steps = np.concatenate([each.steps for each in translations], dtype=translations[0].steps.dtype)
-    rules, steps = used_rules(grammar, steps)
-    derivations = Ragged.cut(steps, [len(each.steps) for each in translations])
+def word_links(
+    grammar: Grammar, translations: Sequence[Hypothesis] | Hypotheses, copies_dropped: bool = False
+) -> Ragged:
+    """Return each translation's links, in no order."""
+    derivations = translations.steps if isinstance(translations, Hypotheses) else steps_of(translations)
+    rules, steps = used_rules(grammar, derivations.items)
+    derivations = derivations._replace(items=steps)
     dropped = Ragged(np.zeros(len(steps), np.bool_), derivations.starts)
-    if copies_dropped:
-        dropped.items[:] = np.concatenate([~np.isin(each.steps["start"], each.fixed) for each in translations])
+    for row in range(len(translations) if copies_dropped else 0):
+        dropped.row(row)[:] = ~np.isin(derivations.row(row)["start"], translations[row].fixed)
     ends = np.zeros(len(translations), np.int64)
     widest = max(side.lengths.max(initial=0) for side in (rules.source, rules.target))
     scratch = np.zeros(derivations.lengths.max(), _EXTENT), np.zeros((3, widest), np.int64)

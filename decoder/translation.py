@@ -7,7 +7,8 @@ import numpy as np
 
 from decoder.grammar.rules import CLOSE, COPY, FIRST_MARKER, LEAF, UNKNOWN_WORD, Rules
 from decoder.grammar.store import Grammar
-from decoder.kernel.arrays import Array, record
+from decoder.kernel.arrays import Array, Ragged, record
+from decoder.kernel.vocabulary import Vocabulary
 
 GLUE_LABEL = "GLUE"
 STEP = record(rule=np.int32, start=np.int32, end=np.int32)
@@ -25,6 +26,48 @@ class Hypothesis:
     @property
     def text(self) -> str:
         return " ".join(self.words)
+
+
+@dataclass(frozen=True)
+class Hypotheses:
+    """One sentence's hypotheses, with a row for each. Tuning and rescoring go through too many to make objects of."""
+
+    spellings: list[str]
+    words: Ragged  # which number the spellings
+    scores: Array
+    features: Array
+    steps: Ragged
+    unparsed: bool = False
+    fixed: tuple[int, ...] = ()
+
+    @staticmethod
+    def of(listed: Sequence[Hypothesis]) -> "Hypotheses":
+        """Put some hypotheses of one sentence into rows."""
+        spellings = Vocabulary()
+        words = spellings.encode(each.words for each in listed)
+        scores = np.array([each.score for each in listed])
+        features = np.array([each.features for each in listed])
+        return Hypotheses(
+            list(spellings), words, scores, features, steps_of(listed), listed[0].unparsed, listed[0].fixed
+        )
+
+    def __len__(self) -> int:
+        return len(self.scores)
+
+    def __getitem__(self, row: int) -> Hypothesis:
+        words = [self.spellings[word] for word in self.words.row(row).tolist()]
+        score = float(self.scores[row])
+        return Hypothesis(words, score, self.features[row], self.steps.row(row), self.unparsed, self.fixed)
+
+    def best(self, k: int | None = None) -> list[Hypothesis]:
+        """Return the k with the highest scores, or all, best first."""
+        return [self[row] for row in np.argsort(-self.scores, kind="stable")[:k].tolist()]
+
+
+def steps_of(translations: Sequence[Hypothesis]) -> Ragged:
+    """Return the steps of some translations, with a row for each."""
+    steps = np.concatenate([each.steps for each in translations], dtype=translations[0].steps.dtype)
+    return Ragged.cut(steps, [len(each.steps) for each in translations])
 
 
 def used_rules(grammar: Grammar, steps: Array) -> tuple[Rules, Array]:

@@ -12,7 +12,7 @@ from decoder.forest.graph import EDGE, NODE, NONE, Hypergraph, Paths
 from decoder.kernel.arrays import Array, Ragged
 from decoder.kernel.jit import kernel
 from decoder.kernel.stack import row
-from decoder.translation import STEP, Hypothesis
+from decoder.translation import STEP, Hypotheses, Hypothesis
 
 VARIABLE = -1  # in a target side: the words of the edge's next tail
 
@@ -38,16 +38,22 @@ class Forest:
         _read_words(self.targets, paths, np.empty((len(paths.items), 2), np.int64), words)
         return Ragged(words.items[: words.starts[-1]], words.starts)
 
-    def translations(self, found: Paths) -> list[Hypothesis]:
-        paths, words = found.edges, self.words_on(found.edges)
+    def hypotheses(self, found: Paths) -> Hypotheses:
+        """Read the words, the features and the steps off some derivations."""
+        paths = found.edges
         steps = Ragged(np.empty(len(paths.items), STEP), np.zeros_like(paths.starts))
         features = np.zeros((paths.rows, self.features.shape[1]))
         _add_up(self.graph, self.features, paths, steps, features)
-        spelt, starts = self.spelt(words.items), words.starts.tolist()
-        return [
-            Hypothesis(spelt[starts[n] : starts[n + 1]], score, features[n], steps.row(n), self.unparsed, self.fixed)
-            for n, score in enumerate(found.scores.tolist())
-        ]
+        steps = steps._replace(items=steps.items[: steps.starts[-1]])
+        words = self.words_on(paths)
+        distinct = np.unique(words.items)
+        words = words._replace(items=np.searchsorted(distinct, words.items).astype(np.int32))
+        return Hypotheses(self.spelt(distinct), words, found.scores, features, steps, self.unparsed, self.fixed)
+
+    def translations(self, found: Paths) -> list[Hypothesis]:
+        """Do the same, with an object for each derivation."""
+        rows = self.hypotheses(found)
+        return [rows[number] for number in range(len(rows))]
 
     def shifted(self, words: int) -> "Forest":
         """As if the sentence began so many words later."""

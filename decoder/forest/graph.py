@@ -43,6 +43,12 @@ class Paths(NamedTuple):
     edges: Ragged
     scores: Array
 
+    def followed_by(self, others: "Paths") -> "Paths":
+        """Return these derivations, and then some others of the same graph."""
+        edges = np.append(self.edges.items, others.edges.items)
+        lengths = np.append(self.edges.lengths, others.edges.lengths)
+        return Paths(Ragged.cut(edges, lengths), np.append(self.scores, others.scores))
+
 
 class GrowingPaths(NamedTuple):
     """The same, as a kernel lists them."""

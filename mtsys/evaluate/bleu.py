@@ -10,6 +10,7 @@ import numpy as np
 
 from decoder.kernel.arrays import Array, Ragged
 from decoder.kernel.vocabulary import Vocabulary
+from mtsys.corpus.text import Text
 
 ORDER = 4
 STATISTICS = 2 * ORDER + 1
@@ -59,8 +60,9 @@ class References:
     def statistics(self, hypotheses: Sequence[Sequence[str]], sentences: Array | None = None) -> Array:
         """A row for each hypothesis. `sentences` says which sentence each translates; by default, one each."""
         sentences = np.arange(len(hypotheses)) if sentences is None else sentences
-        number, unknown = self._vocabulary.get, len(self._vocabulary)
-        texts = Ragged.of([number(word, unknown) for word in words] for words in hypotheses)
+        text = hypotheses if isinstance(hypotheses, Text) else Text.of(hypotheses)
+        numbers = np.array([self._vocabulary.get(word, len(self._vocabulary)) for word in text.words], np.int32)
+        texts = text.sentences._replace(items=numbers[text.sentences.items])
         rows = np.zeros((texts.rows, STATISTICS), np.int32)
         for order, (owners, ngrams, counts) in enumerate(self._count(texts, sentences)):
             rows[:, order] = np.bincount(owners, np.minimum(counts, self._most[order][ngrams]), texts.rows)

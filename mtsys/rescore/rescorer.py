@@ -20,7 +20,7 @@ from decoder.io.files import Format, atomic, damage_reported
 from decoder.kernel.arrays import Array
 from decoder.needs import Needs
 from decoder.search.options import LM
-from decoder.translation import Hypothesis
+from decoder.translation import Hypotheses, Hypothesis
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Text
 from mtsys.induce.plugin import OwnFeature, SentencePair
@@ -113,7 +113,7 @@ class Rescorer:
         self.weights = self._vector(weights)
 
     def over(self, decoder: Decoder, weights: Mapping[str, float] | None = None) -> "Rescorer":
-        """The same models after another first pass. With no weights, they are not yet tuned."""
+        """Put the same models after another first pass. With no weights, they are not yet tuned."""
         other = copy.copy(self)
         other._decoder = decoder
         other.weights = other._vector(weights)
@@ -126,35 +126,40 @@ class Rescorer:
         of_models = [_STARTING_SHARE * first_pass[LM] / len(self._models) for _ in self._models]
         return np.concatenate([first_pass, of_models, np.zeros(len(self._own))])
 
-    def own_values(self, candidates: Candidates, translations: list[Hypothesis]) -> list[list[float]]:
+    def own_values(self, candidates: Candidates, found: Hypotheses) -> list[list[float]]:
         """Return a column for each of the user's features."""
         with_trees = any(each.needs_trees for each in self._own)
         pairs = [
             SentencePair(
                 list(candidates.source),
-                list(found.words),
+                candidates.target[row],
                 candidates.links.row(row)[["source", "target"]].tolist(),
-                str(self._decoder.tree(found)) if with_trees else None,
+                str(self._decoder.tree(found[row])) if with_trees else None,
             )
-            for row, found in enumerate(translations)
+            for row in range(len(found))
         ]
         return [each.values(pairs) for each in self._own]
 
+    def _rescored(self, words: Sequence[str], found: Hypotheses) -> Hypotheses:
+        candidates = Candidates(words, Text(found.spellings, found.words), self._decoder.links(found))
+        own = self.own_values(candidates, found) if self._own else []
+        features = np.column_stack([found.features, *(model.scores(candidates) for model in self._models), *own])
+        return replace(found, features=features, scores=np.einsum("hf,f->h", features, self.weights))
+
     def rescore(self, words: Sequence[str], translations: list[Hypothesis]) -> list[Hypothesis]:
-        candidates = Candidates(words, Text.of(each.words for each in translations), self._decoder.links(translations))
-        first_pass = [each.features for each in translations]
-        own = self.own_values(candidates, translations) if self._own else []
-        features = np.column_stack([first_pass, *(model.scores(candidates) for model in self._models), *own])
-        scores = np.einsum("hf,f->h", features, self.weights)
-        order = np.argsort(-scores, kind="stable").tolist()
-        return [replace(translations[n], score=float(scores[n]), features=features[n]) for n in order]
+        """Return one sentence's translations in their new order."""
+        return self._rescored(words, Hypotheses.of(translations)).best()
+
+    def lists(self, sentences: Sequence[Sequence[str]], jobs: int, k: int = 1) -> Iterator[Hypotheses]:
+        """Decode each sentence, and give at least k of its translations their further features and new scores."""
+        lists = self._decoder.map(partial(Decoder.hypotheses, k=max(k, self.nbest)), sentences, jobs)
+        return map(self._rescored, sentences, lists)
 
     def translate_all(
-        self, sentences: Sequence[Sequence[str]], k: int | None = 1, jobs: int = 1
+        self, sentences: Sequence[Sequence[str]], k: int = 1, jobs: int = 1
     ) -> Iterator[list[Hypothesis]]:
-        """With no k, the whole lists."""
-        lists = self._decoder.translate_all(sentences, max(k or 0, self.nbest), jobs)
-        return (self.rescore(words, translations)[:k] for words, translations in zip(sentences, lists, strict=True))
+        """Yield each sentence's k best translations after rescoring."""
+        return (found.best(k) for found in self.lists(sentences, jobs, k))
 
     def named(self, features: Array) -> dict[str, float]:
         return dict(zip(self.feature_names, features.tolist(), strict=True))

@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.kernel.arrays import Array
+from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.hashing import hash_rows
 from decoder.kernel.jit import kernel
-from decoder.translation import Hypothesis
+from decoder.kernel.vocabulary import Vocabulary
+from decoder.translation import Hypotheses
+from mtsys.corpus.text import Text
 from mtsys.evaluate.bleu import STATISTICS, References
 
 
@@ -53,32 +56,38 @@ class KBestLists:
 
     def __init__(self, references: References, sentences: int, features: int) -> None:
         self._references = references
-        self._seen: list[dict[int, int]] = [{} for _ in range(sentences)]  # from a hash to a serial number
-        self._sentences, self._serials = np.zeros((2, 0), np.int64)
-        self._added: list[list[int]] = []  # the serial numbers in each call's lists
+        self._sentences = np.zeros(0, np.int64)  # that each of the pool's hypotheses translates
+        self._keys = np.zeros(0, np.uint64)  # the hash of each one's sentence, words and features
+        self._added: list[Array] = []  # the keys in each call's lists
+        self._vocabulary = Vocabulary()
         self.pool = Pool(
             np.zeros((features, 0), np.float32), np.zeros((0, STATISTICS), np.int32), np.zeros(1, np.int64)
         )
 
-    def add(self, lists: Sequence[Sequence[Hypothesis]]) -> None:
+    def _words(self, lists: Sequence[Hypotheses]) -> Ragged:
+        """Number the words of all the lists alike."""
+        numbers = self._vocabulary.encode(each.spellings for each in lists)
+        words = np.concatenate([numbers.row(row)[each.words.items] for row, each in enumerate(lists)])
+        return Ragged.cut(words, np.concatenate([each.words.lengths for each in lists]))
+
+    def add(self, lists: Sequence[Hypotheses]) -> None:
         """Add to each sentence's list the translations that it does not have yet."""
-        hypotheses = [translation for translations in lists for translation in translations]
-        sentences = np.repeat(np.arange(len(lists)), [len(translations) for translations in lists])
+        sentences = np.repeat(np.arange(len(lists)), list(map(len, lists)))
+        words = self._words(lists)
         # Rounded, so that sums taken in another order count as equal.
-        features = np.round([translation.features for translation in hypotheses], 4).astype(np.float32)
-        fresh: list[int] = []
-        self._added.append([])
-        for number, (sentence, translation) in enumerate(zip(sentences.tolist(), hypotheses, strict=True)):
-            key = hash((*translation.words, features[number].tobytes()))
-            if key not in self._seen[sentence]:
-                self._seen[sentence][key] = len(self._serials) + len(fresh)
-                fresh.append(number)
-            self._added[-1].append(self._seen[sentence][key])
-        statistics = self._references.statistics([hypotheses[number].words for number in fresh], sentences[fresh])
-        sentences = np.concatenate([self._sentences, sentences[fresh]])
+        features = np.round(np.vstack([each.features for each in lists]), 4).astype(np.float32)
+        bits = Ragged(features.view(np.int32).ravel(), features.shape[1] * np.arange(len(features) + 1))
+        keys = hash_rows(words, hash_rows(bits, sentences))
+        self._added.append(keys)
+
+        known = len(self._keys)
+        _, firsts = np.unique(np.append(self._keys, keys), return_index=True)
+        fresh = np.sort(firsts[firsts >= known]) - known
+        statistics = self._references.statistics(Text(list(self._vocabulary), words.take(fresh)), sentences[fresh])
+        sentences = np.append(self._sentences, sentences[fresh])
         order = np.argsort(sentences, kind="stable")
         self._sentences = sentences[order]
-        self._serials = np.append(self._serials, len(self._serials) + np.arange(len(fresh)))[order]
+        self._keys = np.append(self._keys, keys[fresh])[order]
         self.pool = Pool(
             np.hstack([self.pool.features, features[fresh].T]).take(order, axis=1),
             np.vstack([self.pool.statistics, statistics])[order],
@@ -87,7 +96,7 @@ class KBestLists:
 
     def added(self, call: int) -> Pool:
         """Return the lists of one call to `add`, counted from 0."""
-        rows = np.flatnonzero(np.isin(self._serials, self._added[call]))
+        rows = np.flatnonzero(np.isin(self._keys, self._added[call]))
         features, statistics, starts = self.pool
         return Pool(features.take(rows, axis=1), statistics[rows], np.searchsorted(rows, starts))
 

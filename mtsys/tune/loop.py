@@ -68,7 +68,7 @@ def _tune_rescorer(
 ) -> tuple[dict[str, float], float]:
     """Tune the second pass, and return its weights and BLEU. Its lists do not depend on them, so one round will do."""
     lists = KBestLists(scorer, len(source), len(rescorer.feature_names))
-    lists.add(list(track(rescorer.translate_all(source, None, jobs), "Rescoring", len(source))))
+    lists.add(list(track(rescorer.lists(source, jobs), "Rescoring", len(source))))
     weights = minimise_risk(lists.pool, rescorer.weights, random)
     scores = project(lists.pool, weights)
     starts = lists.pool.starts
@@ -101,7 +101,7 @@ def tune(
     number = run_mert(rounds, settings.iterations, MertSearch(settings.restarts, settings.directions, jobs), random)
     kept = rounds.done[number]
     curve = [each.bleu for each in rounds.done]
-    calibration = calibrate(kept.evidence, kept.outputs, references)
+    calibration = calibrate(rounds.evidence(number), kept.outputs, references)
     tuning = Tuning(decoder.named(kept.weights), curve, kept=number, calibration=calibration)
     if not rescorer:
         return tuning

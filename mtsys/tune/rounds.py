@@ -1,19 +1,19 @@
 """The rounds of MERT: decode the dev set, optimise the weights on all the lists so far, and repeat."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from decoder.decode import Decoder
+from decoder.decode import Decoder, Result
 from decoder.forest.envelope import envelopes
-from decoder.forest.kbest import kbest
+from decoder.forest.kbest import best_paths, kbest
 from decoder.forest.posteriors import posterior_scale, pruned
 from decoder.kernel.arrays import Array
 from decoder.search.options import LM
-from decoder.translation import Hypothesis
+from decoder.translation import Hypotheses
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.bleu import References, bleu
 from mtsys.evaluate.confidence import Evidence, evidence
@@ -39,18 +39,21 @@ class Round(NamedTuple):
     weights: Array
     bleu: float
     outputs: Sentences
-    evidence: Sequence[Evidence]  # for calibrating confidence
+    evidence: Sequence[Evidence] = ()  # for calibrating confidence; only a round that may be the last gathers it
 
 
-def _decode(k: int, lines: Array | None, decoder: Decoder, words: list[str]) -> tuple[list[Hypothesis], Evidence]:
-    """Return a sentence's k best, which are variations of one translation, and all that win along the lines."""
-    forest = decoder.forest(words)
+def _list(k: int, lines: Array, decoder: Decoder, words: list[str]) -> Hypotheses:
+    """Return a sentence's k best, which are variations of one translation, and then all that win along the lines."""
     weights = decoder.weights
-    translations = kbest(forest, k)
-    if lines is not None:
-        likely = pruned(forest, posterior_scale(weights[LM]), _LEAST_POSTERIOR)
-        translations += likely.translations(envelopes(likely, weights, lines))
-    return translations, evidence(forest, weights, words, translations[:1])[0]
+    likely = pruned(decoder.forest(words), posterior_scale(weights[LM]), _LEAST_POSTERIOR)
+    return likely.hypotheses(best_paths(likely, k).followed_by(envelopes(likely, weights, lines)))
+
+
+def _translate(decoder: Decoder, words: list[str]) -> tuple[list[str], Evidence]:
+    """Return a sentence's best translation, with the evidence for its confidence."""
+    forest = decoder.forest(words)
+    best = kbest(forest, 1)
+    return best[0].words, evidence(forest, decoder.weights, words, best)[0]
 
 
 @dataclass
@@ -85,18 +88,29 @@ class Rounds:
         """Return the lists of a few sentences, as a quick look at what the weights do."""
         lists = self._new_lists(len(self.source[:_TRIAL]))
         decoder = self.decoder.changed(weights)
-        lists.add(list(decoder.translate_all(self.source[:_TRIAL], max(self.nbest, _TRIAL), self.jobs)))
+        work = partial(Decoder.hypotheses, k=max(self.nbest, _TRIAL))
+        lists.add(list(decoder.map(work, self.source[:_TRIAL], self.jobs)))
         return lists.pool
+
+    def _map(self, work: Callable[[Decoder, list[str]], Result], weights: Array) -> list[Result]:
+        return list(
+            track(self.decoder.changed(weights).map(work, self.source, self.jobs), "Decoding", len(self.source))
+        )
 
     def decode(self, weights: Array, lines: Array | None = None) -> None:
         """Score the weights. With `lines`, along which a further round will search, add to the lists too."""
-        work = partial(_decode, 1 if lines is None else self.nbest, lines)
-        decoded = track(self.decoder.changed(weights).map(work, self.source, self.jobs), "Decoding", len(self.source))
-        lists, found = zip(*decoded, strict=True)
-        outputs = [best.words for best, *_ in lists]
-        self.done.append(Round(weights, float(bleu(self.scorer.statistics(outputs).sum(axis=0))), outputs, found))
-        if lines is not None:
+        found: Sequence[Evidence] = ()
+        if lines is None:
+            outputs, found = map(list, zip(*self._map(_translate, weights), strict=True))
+        else:
+            lists = self._map(partial(_list, self.nbest, lines), weights)
             self.lists.add(lists)
+            outputs = [each[0].words for each in lists]
+        self.done.append(Round(weights, float(bleu(self.scorer.statistics(outputs).sum(axis=0))), outputs, found))
+
+    def evidence(self, number: int) -> Sequence[Evidence]:
+        """Return the evidence for the confidence of one round's outputs."""
+        return self.done[number].evidence or [found for _, found in self._map(_translate, self.done[number].weights)]
 
 
 def _start(rounds: Rounds, random: np.random.Generator) -> None:

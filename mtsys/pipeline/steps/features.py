@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from decoder.decode import Decoder
-from decoder.translation import Hypothesis
+from decoder.translation import Hypotheses
 from mtsys.induce.inducer import Code
 from mtsys.induce.plugin import OwnFeature
 from mtsys.induce.registry import find_feature, load_again
@@ -58,9 +58,9 @@ class _RecordedRescorer(Rescorer):
 
     step: PluginStep
 
-    def own_values(self, candidates: Candidates, translations: list[Hypothesis]) -> list[list[float]]:
+    def own_values(self, candidates: Candidates, found: Hypotheses) -> list[list[float]]:
         with self.step.recording():
-            return super().own_values(candidates, translations)
+            return super().own_values(candidates, found)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ import pytest
 
 from decoder.io.reading import read_sentences
 from decoder.model import Model
-from decoder.translation import Hypothesis
+from decoder.translation import Hypotheses, Hypothesis
 from enumeration import random_case
 from mtsys.evaluate.bleu import References, bleu
 from mtsys.tune.line_search import line_search
@@ -108,7 +108,7 @@ def test_steps_stay_inside_the_trust_region(seed):
 
 def test_the_lists_of_one_round_include_what_earlier_rounds_had_found():
     def translations(*numbers):
-        return [Hypothesis(["a"] * n, 0.0, np.array([n]), np.zeros(0)) for n in numbers]
+        return Hypotheses.of([Hypothesis(["a"] * n, 0.0, np.array([n]), np.zeros(0)) for n in numbers])
 
     lists = KBestLists(References([[["a"], ["a"]]]), 2, 1)
     lists.add([translations(1, 2), translations(3)])
