@@ -2,9 +2,11 @@
 
 import logging
 import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -13,8 +15,10 @@ from decoder.io.files import write_blocks, write_json
 from decoder.io.ownership import claim_names, writing
 from mtsys.demo.corpus import true_pairs, write_demo, write_noisy_demo
 from mtsys.demo.levenberg import write_levenberg
+from mtsys.machine.progress import duration
 from mtsys.machine.workers import Workers
-from mtsys.pipeline.cluster import connect, run_on_cluster
+from mtsys.pipeline.cluster import build_on_cluster, connect
+from mtsys.pipeline.countdown import counted, expected_seconds
 from mtsys.pipeline.experiment import Experiment, make_experiment
 from mtsys.pipeline.finished import Built, Finished, Outside
 from mtsys.pipeline.inputs import read_inputs
@@ -24,6 +28,7 @@ from mtsys.pipeline.publish import claim_system, publish, publish_translations
 from mtsys.pipeline.results import Results, collect_results
 from mtsys.pipeline.run_folder import CACHE, SYSTEMS, Entry, contents, exclusive, remove_step, steps_in
 from mtsys.pipeline.runner import check_resources, explain, pending, reason_to_rebuild, run_steps
+from mtsys.pipeline.schedule import build_here
 from mtsys.pipeline.step import Step, in_order
 from mtsys.pipeline.steps.derivations import Parse
 from mtsys.pipeline.steps.imports import ReadGrammar
@@ -115,17 +120,24 @@ def _check_parser(steps: Sequence[Step]) -> None:
         load_parser(parser)
 
 
-def _build_and_publish(recipe: Recipe, planned: Planned, out: Path, workers: Workers) -> list[Finished]:
+def _complete(planned: Planned, steps: Sequence[Step], finishing: Iterable[Step]) -> Iterator[Plan]:
+    """Yield each system as soon as none of its steps is left to build. One that was not chosen may share them all."""
+    left = {step.key for step in steps}
+    waiting = [(plan, {step.key for step in plan.steps}) for plan in planned.plans]
+    for step in chain([None], finishing):
+        left -= {step.key} if step else set()
+        yield from (plan for plan, keys in waiting if not keys & left and plan.done)
+        waiting = [(plan, keys) for plan, keys in waiting if keys & left]
+
+
+def _publish(recipe: Recipe, planned: Planned, out: Path, complete: Iterable[Plan]) -> list[Finished]:
     """Returns the systems that are finished, in the recipe's order."""
     finished: dict[str, Finished] = {}
-    chosen = {plan.system.name for plan in planned.chosen}
-    for plan in sorted(planned.plans, key=lambda plan: plan.system.name not in chosen):  # the others may share steps
-        if (name := plan.system.name) in chosen:
-            run_steps(planned.pending([plan]), workers)
-        if plan.done:
-            finished[name] = built = Built(planned.experiment, plan)
-            publish(built, system_folder(out, name))  # now, in case a later system fails
-            write_provenance(system_folder(out, name), plan.pairs, built.grammar)
+    for plan in complete:
+        name = plan.system.name
+        finished[name] = built = Built(planned.experiment, plan)
+        publish(built, system_folder(out, name))  # now, in case a later system fails
+        write_provenance(system_folder(out, name), plan.pairs, built.grammar)
     for system in (system for system in recipe.systems if system.output):
         finished[system.name] = outside = Outside(planned.experiment, system)
         publish_translations(outside, system_folder(out, system.name))
@@ -140,6 +152,7 @@ def run_recipe(
     recipe: Recipe, out: Path, only: Sequence[str] = (), jobs: int = 1, scheduler: str | None = None
 ) -> Results:
     """Build the systems in `only`, or all. The results also have any other system that is already built."""
+    began = time.monotonic()
     claim_names(out, _OUTPUTS, [], is_ours=bool(steps_in(out / CACHE) or any(out.glob(f"{SYSTEMS}/*/*.hyp"))))
     with exclusive(out), connect(scheduler) if scheduler else nullcontext() as client:
         planned = plan_recipe(recipe, out, only, jobs=jobs)
@@ -154,9 +167,11 @@ def run_recipe(
         explain(steps, planned.in_use)
         grammar_files = [step for step in steps if isinstance(step, ReadGrammar)]
         run_steps(grammar_files, workers)  # first, so that a faulty file stops the run now
-        if client:
-            run_on_cluster(client, steps, workers)
-        finished = _build_and_publish(recipe, planned, out, workers)
+        steps = [step for step in steps if not step.done]
+        building = build_on_cluster(client, steps, workers) if client else build_here(steps, workers)
+        cores = max(sum(client.nthreads().values()), 1) * jobs if client else jobs
+        with closing(building), closing(counted(building, steps, cores)) as finishing:
+            finished = _publish(recipe, planned, out, _complete(planned, steps, finishing))
         results = collect_results(planned.experiment, finished)
         for warning in results["warnings"]:
             log.warning("%s", warning)
@@ -168,6 +183,7 @@ def run_recipe(
         with writing(out, _OUTPUTS):
             write_json(out / "results.json", results)
             write_report(out / "report.html", recipe.name, results, finished, truth)
+    log.info("The run took %s.", duration(time.monotonic() - began))
     return results
 
 
@@ -177,19 +193,22 @@ class Forecast(NamedTuple):
     reason: str | None  # for building again what was built before
 
 
-def forecast(recipe: Recipe, out: Path, only: Sequence[str] = ()) -> tuple[list[System], list[Forecast]]:
-    """List the systems that `run_recipe` would build, and its steps in their order."""
+def forecast(
+    recipe: Recipe, out: Path, only: Sequence[str] = (), jobs: int = 1
+) -> tuple[list[System], list[Forecast], float]:
+    """List the systems that `run_recipe` would build and its steps in their order, and guess its seconds."""
     with _looking(recipe, out, only) as planned:
         steps = planned.pending(planned.chosen)
         _check_parser(steps)
         to_build = {step.key for step in steps}
         in_use = planned.in_use
-        return [plan.system for plan in planned.chosen], [
+        forecasts = [
             Forecast(step.place.title, "to build", reason_to_rebuild(step, in_use))
             if step.key in to_build
             else Forecast(step.place.title, "cached", None)
             for step in planned.steps(planned.chosen)
         ]
+        return [plan.system for plan in planned.chosen], forecasts, expected_seconds(steps, jobs)
 
 
 def survey(recipe: Recipe | None, out: Path) -> list[Entry]:

@@ -11,7 +11,7 @@ from mtsys.cli import experiment
 from mtsys.cli.main import main
 from mtsys.demo.corpus import write_demo
 from mtsys.importers.corpus import read_corpus
-from support import RECIPE, write
+from support import RECIPE, titles_built, write
 
 # A test is slow if it has that marker, or if it needs a trained system or the public data.
 SLOW_FIXTURES = {"demo_run", "every_system", "recipe", "out", "finished", "trial", "cluster", "readers_files"}
@@ -102,6 +102,6 @@ def run(recipe, mtsys):
 
     def built(*options):
         lines = mtsys("run", recipe, "--out", recipe.parent / "out", *options).err.splitlines()
-        return [line.rpartition(":")[0] for line in lines if line.endswith(" s") and not line.startswith("Reading")]
+        return [title for title in titles_built(lines) if not title.startswith("Reading")]
 
     return built

@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -62,6 +63,10 @@ def results(out):
     return {
         name: {key: value for key, value in figures.items() if key != "seconds"} for name, figures in systems.items()
     }
+
+
+def titles_built(log_lines):
+    return [re.sub(r"^\[\d+/.*?\] ", "", line).rpartition(":")[0] for line in log_lines if line.endswith(" s")]
 
 
 def leaves(tree):

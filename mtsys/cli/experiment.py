@@ -107,9 +107,10 @@ def run(
     if not dry_run:
         _run(read, folder, jobs, only or [], scheduler)
         return
+    from mtsys.machine.progress import duration
     from mtsys.run import forecast
 
-    systems, steps = forecast(read, folder, only or [])
+    systems, steps, seconds = forecast(read, folder, only or [], jobs)
     for system in systems:
         changes = (
             f"  {key} = {json.dumps(system.settings[key])}  ({origin})" for key, origin in system.changed.items()
@@ -118,7 +119,9 @@ def run(
     for step in steps:
         because = f", because {step.reason}" if step.reason else ""
         emit([f"{step.state:<10}  {step.title}{because}"])
-    log.info("%d of %d steps would be built.", sum(step.state == "to build" for step in steps), len(steps))
+    to_build = sum(step.state == "to build" for step in steps)
+    how_long = f", in about {duration(seconds)}" if to_build else ""
+    log.info("%d of %d steps would be built%s.", to_build, len(steps), how_long)
 
 
 def cache(

@@ -2,14 +2,14 @@
 
 import asyncio
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from decoder.errors import UserError
 from mtsys.machine.workers import Workers, awaited, receive, send
-from mtsys.pipeline.runner import announce, build
+from mtsys.pipeline.runner import build
 from mtsys.pipeline.step import Step, in_order
 
 if TYPE_CHECKING:
@@ -65,17 +65,17 @@ def _results(client: "Client", steps: Mapping[str, Step], workers: Workers) -> I
             yield step_of[future.key]
 
 
-def run_on_cluster(client: "Client", steps: Sequence[Step], workers: Workers) -> None:
-    """Each step follows those that it needs. If a worker dies, Dask starts its step elsewhere, and that resumes."""
+def build_on_cluster(client: "Client", steps: Sequence[Step], workers: Workers) -> Generator[Step, None, None]:
+    """Yield each step when it is finished. If a worker dies, Dask starts its step elsewhere, and that resumes."""
     from distributed.comm import CommClosedError
 
-    waiting, address = {step.key: step for step in steps if not step.done}, client.scheduler.address
+    waiting, address = {step.key: step for step in steps}, client.scheduler.address
     try:
         if waiting and not client.nthreads():
             log.info("Waiting for a worker to join the scheduler.")
         for step in _results(client, waiting, workers):
             awaited(step.folder)
-            announce(step)
+            yield step
     except Exception as error:  # what a lost connection raises depends on when it is lost
         if client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
             raise

@@ -28,7 +28,7 @@ _FORMAT = Format("step", 1)
 
 class Record(NamedTuple):
     seconds: float
-    cpu_seconds: float  # of the whole process while the step ran
+    cpu_seconds: float  # of the process that built it, which builds one step at a time
     title: str
     revision: int
     parts: Parts
@@ -113,14 +113,10 @@ def build(step: Step, workers: Workers) -> None:
             seal(step.folder)
 
 
-def announce(step: Step) -> None:
-    log.info("%s: %.1f s", step.place.title, Record.load(step.folder).seconds)
-
-
 def run_steps(steps: Iterable[Step], workers: Workers) -> None:
     for step in pending(steps):
         build(step, workers)
-        announce(step)
+        log.info("%s: %.1f s", step.place.title, Record.load(step.folder).seconds)
 
 
 def at_hand(step: Needed, scratch: Path | None) -> Needed:

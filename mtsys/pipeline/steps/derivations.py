@@ -52,6 +52,10 @@ class Relinked:
 
     derivations: "Induce"
 
+    @property
+    def words(self) -> int:
+        return self.derivations.training_data.words
+
     def load(self) -> Corpus:
         return self.derivations.training_data.without_trees().corpus.with_links(self.derivations.induction().links)
 

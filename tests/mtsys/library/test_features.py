@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import mtsys as api
-from support import RECIPE, results, write
+from support import RECIPE, results, titles_built, write
 
 RULES = "[X] ||| a ||| x ||| P=-1\n[X] ||| a ||| y ||| P=-1.5\n[X] ||| b ||| z ||| P=-1"
 PLUGIN = """
@@ -80,7 +80,7 @@ def test_a_recipe_tunes_them_and_follows_their_files_and_the_model_asks_for_its_
         for name, text in files.items():
             write(tmp_path / f"{name}.txt", [text])
         lines = mtsys("run", recipe, "--out", run, "--jobs", 1, "--plugin", plugin).err.splitlines()
-        return {line.split(": ")[1] for line in lines if line.startswith("own: ") and line.endswith(" s")}
+        return {title.removeprefix("own: ") for title in titles_built(lines) if title.startswith("own: ")}
 
     assert {"features of rules", "features of translations", "rescoring models"} <= built(long="1", listed="NP")
     assert results(run)["own"]["verdict"] in ("better", "worse", "undecided") and not built()
