@@ -51,9 +51,13 @@ def settings(options: str) -> list[str]:
 
 
 class Bench:
-    def __init__(self, shared: Path, out: Path, scratch: Path, programs: Mapping[str, Path]) -> None:
+    def __init__(
+        self, shared: Path, out: Path, scratch: Path, programs: Mapping[str, Path], runs: int, pairs: int | None
+    ) -> None:
         self.data, self.reference = shared / "data", shared / "reference"
         self.out, self.scratch, self.programs = out, scratch, programs
+        self.runs = runs
+        self.pairs = pairs
         text, timings = self.files("bible").target.read_bytes(), []
         for _ in range(5):
             began = time.process_time()

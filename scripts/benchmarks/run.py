@@ -12,6 +12,7 @@ import language_model
 import scale
 import shards
 import training
+import verdict
 from bench import Bench
 from peers import PEERS
 
@@ -36,6 +37,7 @@ PARTS = {
 SLOW_PARTS = {
     "bible": decoding.search_errors,
     "long": decoding.long_sentences,
+    "verdict": verdict.comparison,
     "first": decoding.first_translation,
     "shards-bleu": shards.bleu,
     "read": scale.reading,
@@ -47,20 +49,24 @@ SLOW_PARTS = {
 
 def main() -> None:
     parts, parser = PARTS | SLOW_PARTS, argparse.ArgumentParser(description=__doc__)
+    peers = [*PEERS, "mtsys"]  # the last is the folder of another checkout
     parser.add_argument("shared", type=Path, help="the folder that holds data/ and reference/")
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default not {', '.join(SLOW_PARTS)}")
-    parser.add_argument("--peer", action="append", default=[], metavar="NAME=PATH", help=f"time {', '.join(PEERS)}")
+    parser.add_argument("--peer", action="append", default=[], metavar="NAME=PATH", help=f"time {', '.join(peers)}")
     parser.add_argument("--out", type=Path, default=Path("runs/benchmark"), help="for plots, and models to reuse")
+    parser.add_argument("--runs", type=int, default=3, help="of verdict, for each checkout")
+    parser.add_argument("--pairs", type=int, help="try verdict on only so many training pairs")
     options = parser.parse_intermixed_args()
     programs = {name: Path(path).resolve() for name, _, path in (peer.partition("=") for peer in options.peer)}
-    for name in [*(set(options.parts) - set(parts)), *(set(programs) - set(PEERS))]:
+    for name in [*(set(options.parts) - set(parts)), *(set(programs) - set(peers))]:
         parser.error(f"there is no part or peer named {name}")
     for path in [options.shared / "data", *programs.values()]:
         if not path.exists():
             parser.error(f"{path} does not exist")
     options.out.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=options.out) as scratch:
-        bench = Bench(options.shared.resolve(), options.out.resolve(), Path(scratch).resolve(), programs)
+        folders = options.shared.resolve(), options.out.resolve(), Path(scratch).resolve()
+        bench = Bench(*folders, programs, options.runs, options.pairs)
         for name in options.parts or PARTS:
             parts[name](bench)
 
