@@ -17,6 +17,7 @@ from mtsys.demo.corpus import true_pairs, write_demo, write_noisy_demo
 from mtsys.demo.levenberg import write_levenberg
 from mtsys.machine.progress import duration
 from mtsys.machine.workers import Workers
+from mtsys.pipeline.borrow import borrow, offers
 from mtsys.pipeline.cluster import build_on_cluster, connect
 from mtsys.pipeline.countdown import counted, expected_seconds
 from mtsys.pipeline.experiment import Experiment, make_experiment
@@ -158,6 +159,7 @@ def run_recipe(
         planned = plan_recipe(recipe, out, only, jobs=jobs)
         _claim_outputs(recipe, planned, out)
         workers = Workers(jobs, out.resolve(), on_cluster=bool(scheduler))
+        borrow(planned.pending(planned.chosen), out)
         steps = planned.pending(planned.chosen)
         _check_parser(steps)
         check_resources(steps, out, workers.on_cluster)
@@ -189,7 +191,7 @@ def run_recipe(
 
 class Forecast(NamedTuple):
     title: str
-    state: Literal["cached", "to build"]
+    state: Literal["cached", "to copy", "to build"]
     reason: str | None  # for building again what was built before
 
 
@@ -198,14 +200,15 @@ def forecast(
 ) -> tuple[list[System], list[Forecast], float]:
     """List the systems that `run_recipe` would build and its steps in their order, and guess its seconds."""
     with _looking(recipe, out, only) as planned:
-        steps = planned.pending(planned.chosen)
+        to_copy = {step.key for step in offers(planned.pending(planned.chosen), out) if step not in planned.first_steps}
+        steps = [step for step in planned.pending(planned.chosen) if step.key not in to_copy]
         _check_parser(steps)
         to_build = {step.key for step in steps}
         in_use = planned.in_use
         forecasts = [
             Forecast(step.place.title, "to build", reason_to_rebuild(step, in_use))
             if step.key in to_build
-            else Forecast(step.place.title, "cached", None)
+            else Forecast(step.place.title, "to copy" if step.key in to_copy else "cached", None)
             for step in planned.steps(planned.chosen)
         ]
         return [plan.system for plan in planned.chosen], forecasts, expected_seconds(steps, jobs)

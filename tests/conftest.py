@@ -13,6 +13,8 @@ from mtsys.demo.corpus import write_demo
 from mtsys.importers.corpus import read_corpus
 from support import RECIPE, titles_built, write
 
+os.environ["MTSYS_NO_REUSE"] = "1"  # tests compare runs in neighbouring folders, which must each be built
+
 # A test is slow if it has that marker, or if it needs a trained system or the public data.
 SLOW_FIXTURES = {"demo_run", "every_system", "recipe", "out", "finished", "trial", "cluster", "readers_files"}
 

@@ -75,6 +75,7 @@ class Bench:
         with stdin.open("rb") as source, output.open("wb") as out, log.open("wb") as err:
             streams: dict[str, Any] = {"stdin": source, "stdout": out, "stderr": err}
             environment.setdefault("PYTHONDONTWRITEBYTECODE", "")  # an installed package has its byte code
+            environment["MTSYS_NO_REUSE"] = "1"  # a step that is copied is not timed
             process = subprocess.Popen(list(map(str, command)), env=os.environ | environment, **streams)
             _, status, used = os.wait4(process.pid, 0)
         if status:
