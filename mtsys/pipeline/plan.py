@@ -30,7 +30,7 @@ from mtsys.text.prepare import Prepared, Preparer, words_of
 from mtsys.text.tokeniser import bare
 from mtsys.tune.search_errors import sample_of
 
-INDUCED_TREES = UtreeSettings(classes="induced")
+INDUCED_TREES = UtreeSettings(classes="induced", samples=1)  # only the last state is read
 
 
 class Trial(NamedTuple):
