@@ -51,9 +51,13 @@ def settings(options: str) -> list[str]:
 
 
 class Bench:
-    def __init__(self, shared: Path, out: Path, scratch: Path, programs: Mapping[str, Path]) -> None:
+    def __init__(
+        self, shared: Path, out: Path, scratch: Path, programs: Mapping[str, Path], runs: int, pairs: int | None
+    ) -> None:
         self.data, self.reference = shared / "data", shared / "reference"
         self.out, self.scratch, self.programs = out, scratch, programs
+        self.runs = runs
+        self.pairs = pairs
         text, timings = self.files("bible").target.read_bytes(), []
         for _ in range(5):
             began = time.process_time()
@@ -71,6 +75,7 @@ class Bench:
         with stdin.open("rb") as source, output.open("wb") as out, log.open("wb") as err:
             streams: dict[str, Any] = {"stdin": source, "stdout": out, "stderr": err}
             environment.setdefault("PYTHONDONTWRITEBYTECODE", "")  # an installed package has its byte code
+            environment["MTSYS_NO_REUSE"] = "1"  # a step that is copied is not timed
             process = subprocess.Popen(list(map(str, command)), env=os.environ | environment, **streams)
             _, status, used = os.wait4(process.pid, 0)
         if status:
