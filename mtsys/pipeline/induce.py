@@ -44,7 +44,8 @@ _ITERATIONS = "iterations"
 _STEPS = "steps"  # the cache, which lasts only until the files are written
 _OWN_RULES = Layer(
     "default of `mtsys induce`",
-    {"rules": "minimal", "widen": 0, "word_rules": False, "by_type": False, "keep": "rules"},
+    {"rules": "minimal", "keep": "rules", "by_type": False}
+    | {"widen": 0, "word_rules": False, "pool": False, "kept_share": 0.0},
 )
 _FOR_RECIPES = {*SystemSettings.model_fields, *TABLES, SWEEP} - {"published", "trees", "align"}
 

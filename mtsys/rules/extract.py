@@ -9,7 +9,7 @@ from pydantic import Field
 from decoder.errors import UserError
 from decoder.grammar.rules import joined, taken
 from decoder.grammar.store import Grammar
-from decoder.kernel.arrays import Array, Ragged
+from decoder.kernel.arrays import Ragged
 from decoder.kernel.spill import Spill
 from decoder.needs import Needs, only_with
 from mtsys.corpus.parallel import Corpus
@@ -22,7 +22,7 @@ from mtsys.rules.features import LARGE_GRAMMAR, Smoothing, unknown_word_rules, w
 from mtsys.rules.hiero import PhraseLimits, phrase_extractor, with_label_names
 from mtsys.rules.itg import itg_rules, with_joining_rules
 from mtsys.rules.numbers import invents_a_number
-from mtsys.rules.shards import Counted, Sample, Source, count_in_shards
+from mtsys.rules.shards import Budget, Counted, Sample, Source, count_in_shards
 from mtsys.rules.words import word_rules
 from mtsys.settings import Settings
 
@@ -61,8 +61,7 @@ class RuleSettings(Settings):
     )
     pool: Annotated[bool, _DERIVATIONS, only_with("induce", "stsg")] = Field(
         default=False,
-        description="Count half the sample's rules and half GHKM's, with the features `OnlySampled` and "
-        "`OnlyHeuristic`.",
+        description="Count GHKM's derivations, from which the chains start, as one more sample.",
     )
     max_phrase: Annotated[int, _LINKS] = Field(
         default=10, ge=1, le=30, description="Cut rules from phrase pairs of up to this many words on each side."
@@ -99,6 +98,12 @@ class RuleSettings(Settings):
         default=True,
         description="Add a rule for each source word that the aligner linked, and that would have none of its own.",
     )
+    kept_share: float = Field(
+        default=0.0,
+        ge=0,
+        description="Leave out rules that only some samples have, until there are this many for each rule of an "
+        "average sample. With 0 all stay.",
+    )
     max_rules: int = Field(
         default=9_000_000,
         ge=0,
@@ -108,6 +113,10 @@ class RuleSettings(Settings):
     @property
     def from_links(self) -> bool:
         return self.rules in ("hiero", "samt", "phrases")
+
+    @property
+    def budget(self) -> Budget:
+        return Budget(self.kept_share, self.max_rules)
 
 
 def _sample(derivations: Derivations, corpus: Corpus, settings: RuleSettings) -> Sample:
@@ -120,18 +129,13 @@ def _sample(derivations: Derivations, corpus: Corpus, settings: RuleSettings) ->
 def count_derivation_rules(
     corpus: Corpus, induction: Induction, settings: RuleSettings, workers: Workers = ALONE
 ) -> Counted:
-    """With `pool`, the heuristic's derivations are a second source."""
+    """Count the rules of an inducer's derivations, as their mean over the samples."""
     composed_of, max_phrase = (settings.compose, settings.spmt) if settings.rules == "composed" else (1, 0)
     limits = Composition(composed_of, max_phrase, settings.unary == "keep", settings.widen, settings.max_scope)
-    origins = [list(induction.samples), *([[induction.heuristic]] if settings.pool and induction.heuristic else [])]
-    sources = [
-        Source(
-            partial(derivation_extractor, limits, 1 / len(origins) / len(samples)),
-            [_sample(each, corpus, settings) for each in samples],
-        )
-        for samples in origins
-    ]
-    return count_in_shards(corpus, sources, origins[-1][-1].labels, workers, settings.max_rules)
+    start = [induction.heuristic] if settings.pool and induction.heuristic else []
+    samples = [_sample(each, corpus, settings) for each in (*induction.samples, *start)]
+    source = Source(partial(derivation_extractor, limits, 1 / len(samples)), samples)
+    return count_in_shards(corpus, source, induction.samples[-1].labels, workers, settings.budget)
 
 
 def _count_phrase_rules(
@@ -146,16 +150,8 @@ def _count_phrase_rules(
     if induction and settings.rule_links == "samples":
         samples = [Sample(nodes, implied_links(each, corpus)) for each in induction.samples]
     source = Source(partial(phrase_extractor, limits, len(labels), 1 / len(samples)), samples)
-    counted = count_in_shards(corpus, [source], [], workers, settings.max_rules)
+    counted = count_in_shards(corpus, source, [], workers, settings.budget)
     return counted._replace(rules=with_label_names(counted.rules, labels))
-
-
-def _origins(found_in: list[Array]) -> dict[str, Array]:
-    """The features of a pooled grammar."""
-    if len(found_in) < 2:
-        return {}
-    in_samples, in_heuristic = found_in
-    return {"OnlySampled": ~in_heuristic, "OnlyHeuristic": ~in_samples}
 
 
 def extract_grammar(
@@ -169,18 +165,18 @@ def extract_grammar(
     if induction and (settings.from_links or settings.rule_links != "start"):
         corpus = corpus.with_links(induction.links)
     if induction and induction.grammars and settings.rules == "minimal":
-        rules, found_in, marginals = Counted(itg_rules(induction.grammars[-1], corpus), [], None)
+        rules, marginals = Counted(itg_rules(induction.grammars[-1], corpus), None)
     elif induction and not settings.from_links:
-        rules, found_in, marginals = count_derivation_rules(corpus, induction, settings, workers)
+        rules, marginals = count_derivation_rules(corpus, induction, settings, workers)
     else:
-        rules, found_in, marginals = _count_phrase_rules(corpus, induction, settings, workers)
+        rules, marginals = _count_phrase_rules(corpus, induction, settings, workers)
     if not len(rules):
         raise UserError("No rule could be extracted. Check that the word alignment has links.")
     unknown, spill = unknown_word_rules(rules, corpus), Spill(workers.folder)
     if settings.features == "probability":
         rules = with_probability(rules, marginals)
     else:
-        rules = with_features(rules, corpus, settings.smoothing, _origins(found_in), workers, marginals)
+        rules = with_features(rules, corpus, settings.smoothing, {}, workers, marginals)
     if (inventing := invents_a_number(rules, corpus)).any():
         rules = joined([rules], spill, ~inventing)
     if settings.word_rules and settings.features == "all" and aligned.links:

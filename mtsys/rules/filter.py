@@ -14,7 +14,7 @@ from decoder.kernel.spill import IN_MEMORY, Spill
 from decoder.kernel.vocabulary import Vocabulary
 from mtsys.corpus.text import Sentences
 from mtsys.rules.features import rounded
-from mtsys.rules.pruning import first_tier_to_go, tiers
+from mtsys.rules.pruning import least_useful, tiers
 
 
 def _usable(source: Ragged, text: Ragged) -> Array:
@@ -42,10 +42,9 @@ def filter_grammar(grammar: Grammar, sentences: Sentences) -> Grammar:
 
 def shrink_grammar(grammar: Grammar, max_rules: int, spill: Spill = IN_MEMORY) -> Grammar:
     """As extraction does with a large one. Which rules recur is no longer known, so those that count above 1 stay."""
-    by_block = [tiers(part.source, part.counts, part.counts > 1) for part in grammar.in_blocks()]
-    first_to_go = first_tier_to_go(by_block, grammar.size - max_rules)
-    blocks = zip(grammar.in_blocks(), by_block, strict=True)
-    kept = (taken(part, np.flatnonzero(tier < first_to_go)) for part, tier in blocks)
+    by_block = [tiers(part.source, part.links, part.counts, part.counts > 1) for part in grammar.in_blocks()]
+    blocks = zip(grammar.in_blocks(), least_useful(by_block, grammar.size - max_rules), strict=True)
+    kept = (taken(part, np.flatnonzero(~going)) for part, going in blocks)
     return rebuilt(grammar, (replace(part, features=rounded(part.features)) for part in kept), spill)
 
 

@@ -1,8 +1,13 @@
 """Chooses the rules to leave out of a grammar that would be too large.
 
-Nine rules in ten come from a single sentence pair. The chance that such a rule is ever used falls with each variable,
-and then with each source word. So they go in that order until the rest fit, starting with those that most samples
-lack. A rule that recurs always stays, and so does the translation of a word or two.
+Nine rules in ten come from a single sentence pair. The chance that new text ever uses such a rule is about
+
+    √count × 2^-(variables + loose words + source words / 4)
+
+Its count is the share of the samples that have it, which is its posterior probability. Its loose words are the
+unlinked ones at the edges of its source side. The exponents are rounded from a regression on the rules that translated
+held-out Japanese and Czech. The least likely rules go first. A rule that recurs always stays, and so does the
+translation of a word or two.
 """
 
 from collections.abc import Callable, Iterable
@@ -12,16 +17,20 @@ import numpy as np
 from decoder.kernel.arrays import Array, Ragged
 from decoder.kernel.distinct import KeySet, distinct
 
-_MOST = 15  # variables or source words that are told apart
+STAYS = 0
+CERTAIN = 0.999  # a count that only rounding keeps below 1
+
 _SHORT_PHRASE = 2
-_SHAPES = (_MOST + 1) ** 2
-_TIERS = 2 * _SHAPES
+_TIERS_A_HALVING = 16
+_TIERS = 1 << 10
 _KEYS_AT_ONCE = 1 << 25
 
 
 def repeated_keys(parts: Callable[[], Iterable[Array]], size: int) -> tuple[KeySet, int]:
-    """The keys that occur more than once in all the parts; and the number of distinct keys."""
-    share_bits, repeated, different = (size // _KEYS_AT_ONCE).bit_length(), [], 0
+    """Return the keys that occur more than once in all the parts, and the number of distinct keys."""
+    share_bits = (size // _KEYS_AT_ONCE).bit_length()
+    repeated = []
+    different = 0
     for share in range(1 << share_bits):
         keys = np.concatenate([part[part >> np.uint64(1) >> np.uint64(63 - share_bits) == share] for part in parts()])
         keys.sort()
@@ -31,19 +40,29 @@ def repeated_keys(parts: Callable[[], Iterable[Array]], size: int) -> tuple[KeyS
     return KeySet.of(np.concatenate(repeated)), different
 
 
-def tiers(source: Ragged, counts: Array, recurs: Array) -> Array:
-    """For each rule: 0 if it must stay, and otherwise the higher, the sooner it goes."""
+def loose_words(source: Ragged, links: Ragged) -> Array:
+    """Count the words of each source side that come before its first variable or linked word, or after its last."""
+    anchored = source.items < 0
+    anchored[source.starts[links.owners[::2]] + links.items[::2]] = True
+    anchors = Ragged.cut(np.flatnonzero(anchored), source.sums(anchored))
+    rows = np.flatnonzero(anchors.lengths)
+    loose = source.lengths
+    loose[rows] -= anchors.items[anchors.starts[rows + 1] - 1] - anchors.items[anchors.starts[rows]] + 1
+    return loose
+
+
+def tiers(source: Ragged, links: Ragged, counts: Array, recurs: Array) -> Array:
+    """Give each rule a tier. It is `STAYS`, or else the higher, the sooner the rule goes."""
     variables = source.sums(source.items < 0)
     words = source.lengths - variables
-    shape = np.minimum(variables, _MOST) * (_MOST + 1) + np.minimum(words, _MOST)
+    halvings = variables + loose_words(source, links) + words / 4 - np.log2(np.clip(counts, 1e-6, 1)) / 2
     stays = recurs | ((variables == 0) & (words <= _SHORT_PHRASE))
-    return np.where(stays, 0, shape + _SHAPES * (counts < 0.5)).astype(np.uint16)
+    return np.where(stays, STAYS, np.round(_TIERS_A_HALVING * halvings).clip(1, _TIERS - 1)).astype(np.uint16)
 
 
-def first_tier_to_go(shards: Iterable[Array], excess: int) -> int:
-    """So that at least `excess` rules go, if so many may."""
-    if excess <= 0:
-        return _TIERS
-    sizes = np.sum([np.bincount(each, minlength=_TIERS) for each in shards], axis=0)
+def least_useful(blocks: list[Array], excess: int) -> list[Array]:
+    """Mark the rules of the highest tiers in some blocks, so that at least `excess` go, if so many may."""
+    sizes = np.sum([np.bincount(each, minlength=_TIERS) for each in blocks], axis=0)
     from_each_on = np.cumsum(sizes[::-1])[::-1]
-    return max(int(np.count_nonzero(from_each_on >= excess)) - 1, 1)
+    first_to_go = max(int(np.count_nonzero(from_each_on >= excess)) - 1, 1) if excess > 0 else _TIERS
+    return [each >= first_to_go for each in blocks]

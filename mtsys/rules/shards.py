@@ -25,7 +25,7 @@ from mtsys.machine.workers import Workers
 from mtsys.rules.columns import Columns, save_columns
 from mtsys.rules.counter import Extractor, LinkedText, count_rules
 from mtsys.rules.marginals import Marginals, Sides, marginals_of, side_keys
-from mtsys.rules.pruning import first_tier_to_go, repeated_keys, tiers
+from mtsys.rules.pruning import CERTAIN, STAYS, least_useful, repeated_keys, tiers
 
 log = logging.getLogger(__name__)
 
@@ -49,6 +49,13 @@ class Source(NamedTuple):
     samples: Sequence[Sample]
 
 
+class Budget(NamedTuple):
+    """The settings that limit a grammar's size. Each is 0 for no limit."""
+
+    kept_share: float = 0
+    max_rules: int = 0
+
+
 class _Shard(NamedTuple):
     bitext: LinkedText
     source: Source
@@ -57,7 +64,6 @@ class _Shard(NamedTuple):
 
 class Counted(NamedTuple):
     rules: Rules  # in order of first appearance, with counts and no features
-    found_in: list[Array]  # for each source, the rules that it gave
     marginals: Marginals | None  # only if rules were left out, since they cannot then be had from `rules`
 
 
@@ -74,7 +80,7 @@ def _count(shard: _Shard) -> Path:
     return _save(shard.folder, columns)
 
 
-def _cut(corpus: Corpus, sources: Sequence[Source], folder: Path) -> list[_Shard]:
+def _cut(corpus: Corpus, source: Source, folder: Path) -> list[_Shard]:
     assert corpus.links
     whole = LinkedText(corpus.source.sentences, corpus.target.sentences, corpus.links)
     words = whole.source.starts + whole.target.starts
@@ -84,9 +90,8 @@ def _cut(corpus: Corpus, sources: Sequence[Source], folder: Path) -> list[_Shard
         _Shard(
             LinkedText(*(each.part(rows) for each in whole)),
             source._replace(samples=[sample.part(rows) for sample in source.samples]),
-            folder / f"{number}-{rows.start}",
+            folder / str(rows.start),
         )
-        for number, source in enumerate(sources)
         for rows in parts
     ]
 
@@ -102,32 +107,43 @@ def _count_all(shards: list[_Shard], workers: Workers) -> list[Path]:
     return done
 
 
-def _choose(shards: list[Path], max_rules: int, jobs: int) -> list[Array] | None:
-    """Which rules of each shard stay; None if all do."""
+def _choose(shards: list[Path], budget: Budget, jobs: int) -> list[Array] | None:
+    """Mark the rules of each shard that go, or return None if none does."""
 
     def keys() -> Iterator[Array]:
         return (Columns(shard)["keys"] for shard in shards)
 
-    if not max_rules or (size := sum(map(len, keys()))) <= max_rules:
+    size = sum(map(len, keys()))
+    if not budget.kept_share and size <= (budget.max_rules or size):
         return None
     repeated, distinct = repeated_keys(keys, size)
-    if distinct <= max_rules:
-        return None
 
-    def tiers_of(shard: Path) -> Array:
+    def assess(shard: Path) -> tuple[Array, Array, float]:
+        """Return its rules' tiers, which of them only some samples have, and how many of those an average one lacks."""
         own = Columns(shard)
-        return tiers(own["source"], own["counts"], own["recurs"] | (repeated.numbers(own["keys"]) != MISSING))
+        counts = own["counts"]
+        recurs = own["recurs"] | (repeated.numbers(own["keys"]) != MISSING)
+        disputed = ~recurs & (counts < CERTAIN)
+        return tiers(own["source"], own["links"], counts, recurs), disputed, float(np.sum(1 - counts[disputed]))
 
-    by_shard = list(ordered_map(tiers_of, shards, jobs))
-    first_to_go = first_tier_to_go(by_shard, distinct - max_rules)
-    left_out = sum(int((each >= first_to_go).sum()) for each in by_shard)
-    log.info(f"Of {distinct:,} rules, {left_out:,} that come from only one pair are left out; see `max_rules`.")
-    return [each < first_to_go for each in by_shard]
+    by_shard, disputed, lacking = zip(*ordered_map(assess, shards, jobs), strict=True)
+    in_a_sample = distinct - sum(lacking)
+    excess = distinct - int(budget.kept_share * in_a_sample) if budget.kept_share else 0
+    going = least_useful([np.where(may_go, own, STAYS) for own, may_go in zip(by_shard, disputed, strict=True)], excess)
+    left = distinct - sum(map(np.count_nonzero, going))
+    if left > budget.max_rules > 0:
+        others = [np.where(gone, STAYS, own) for own, gone in zip(by_shard, going, strict=True)]
+        more = least_useful(others, left - budget.max_rules)
+        left_out = sum(map(np.count_nonzero, more))
+        log.info(f"Of {left:,} rules, {left_out:,} that come from only one pair are left out; see `max_rules`.")
+        going = list(map(np.logical_or, going, more))
+    return going if any(map(np.any, going)) else None
 
 
-def _prune(shard: Path, stays: Array) -> tuple[Path, Path]:
+def _prune(shard: Path, gone: Array) -> tuple[Path, Path]:
     """In the shard's place: the rules that stay, and of the others just what the marginals need."""
-    own, kept, gone = Columns(shard), np.flatnonzero(stays), ~stays
+    own = Columns(shard)
+    kept = np.flatnonzero(~gone)
     columns = {name: own[name] for name in ("keys", "lhs", "counts", *RAGGED_FIELDS)}
     source, target, label = side_keys(columns["lhs"], columns["source"], columns["target"])[:, gone]
     totalled, sides = {"counts": columns["counts"][gone], "label": label}, {"source": source, "target": target}
@@ -143,43 +159,45 @@ def _left_out(folder: Path) -> Sides:
     return Sides([own["source"], own["target"], own["label"]], own["counts"])
 
 
-def _add_up(shards: list[Path], bounds: Array, spill: Spill) -> tuple[Array, Array]:
-    """At a rule's first row: the sum of its counts, and for each source, whose rows the bounds give, if that has it."""
+def _add_up(shards: list[Path], spill: Spill) -> tuple[Array, Array]:
+    """Mark each rule's first row among those of all the shards, and give it the sum of the rule's counts."""
     keys, counts = (spill.concatenate(Columns(shard)[name] for shard in shards) for name in ("keys", "counts"))
-    totals, found_in = np.zeros(len(keys), np.float32), np.zeros((len(bounds) - 1, len(keys)), bool)
+    is_first = np.zeros(len(keys), bool)
+    totals = np.zeros(len(keys), np.float32)
     for rows, group, first in groups(keys):
+        is_first[rows[first]] = True
         totals[rows[first]] = np.bincount(group, counts[rows])
-        for number, (low, high) in enumerate(pairwise(bounds)):
-            found_in[number, rows[first]] = np.bincount(group, (low <= rows) & (rows < high)) > 0
-    return totals, found_in
+    return is_first, totals
 
 
-def _merge(shards: list[Path], sources: int, spill: Spill) -> tuple[Rules, list[Array]]:
+def _merge(shards: list[Path], spill: Spill) -> Rules:
     """A rule that several shards have stays in the first, with the sum of their counts."""
     starts = np.cumsum([0, *(len(Columns(shard)["keys"]) for shard in shards)])
-    totals, found_in = _add_up(shards, starts[:: len(shards) // sources], spill)
-    wanted = np.logical_or.reduce(found_in)
+    wanted, totals = _add_up(shards, spill)
 
     def column(name: str) -> Iterator[Any]:
         for shard, (start, end) in zip(shards, pairwise(starts), strict=True):
             yield Columns(shard)[name].take(np.flatnonzero(wanted[start:end]))
 
     columns: dict[str, Any] = {name: spill.join(column(name)) for name in RAGGED_FIELDS}
-    lhs, features = spill.concatenate(column("lhs")), np.zeros((np.count_nonzero(wanted), 0), np.float32)
-    return Rules([], [], [], [], lhs, features=features, counts=totals[wanted], **columns), list(found_in[:, wanted])
+    lhs = spill.concatenate(column("lhs"))
+    features = np.zeros((len(lhs), 0), np.float32)
+    return Rules([], [], [], [], lhs, features=features, counts=totals[wanted], **columns)
 
 
-def count_in_shards(
-    corpus: Corpus, sources: Sequence[Source], labels: list[str], workers: Workers, max_rules: int = 0
-) -> Counted:
-    spill, jobs, marginals = Spill(workers.folder), workers.jobs, None
+def count_in_shards(corpus: Corpus, source: Source, labels: list[str], workers: Workers, budget: Budget) -> Counted:
+    """Count the rules of all the samples, and leave out those that the budget has no room for."""
+    spill = Spill(workers.folder)
+    marginals = None
+    if len(source.samples) == 1:  # which disputes no rule
+        budget = budget._replace(kept_share=0)
     with workers.scratch() as folder:
-        shards = _count_all(_cut(corpus, sources, folder), workers)
-        if (staying := _choose(shards, max_rules, jobs)) is None:
-            rules, found_in = _merge(shards, len(sources), spill)
+        shards = _count_all(_cut(corpus, source, folder), workers)
+        if (going := _choose(shards, budget, workers.jobs)) is None:
+            rules = _merge(shards, spill)
         else:
-            parts = list(ordered_map(lambda each: _prune(*each), zip(shards, staying, strict=True), jobs))
-            rules, found_in = _merge([pruned for pruned, _ in parts], len(sources), spill)
-            marginals = marginals_of(rules, (_left_out(left_out) for _, left_out in parts), jobs)
+            parts = list(ordered_map(lambda each: _prune(*each), zip(shards, going, strict=True), workers.jobs))
+            rules = _merge([pruned for pruned, _ in parts], spill)
+            marginals = marginals_of(rules, (_left_out(left_out) for _, left_out in parts), workers.jobs)
     named = replace(rules, source_words=corpus.source.words, target_words=corpus.target.words, labels=labels)
-    return Counted(named, found_in, marginals)
+    return Counted(named, marginals)

@@ -93,9 +93,8 @@ class Rounds:
         return lists.pool
 
     def _map(self, work: Callable[[Decoder, list[str]], Result], weights: Array) -> list[Result]:
-        return list(
-            track(self.decoder.changed(weights).map(work, self.source, self.jobs), "Decoding", len(self.source))
-        )
+        results = self.decoder.changed(weights).map(work, self.source, self.jobs)
+        return list(track(results, "Decoding", len(self.source)))
 
     def decode(self, weights: Array, lines: Array | None = None) -> None:
         """Score the weights. With `lines`, along which a further round will search, add to the lists too."""

@@ -93,7 +93,7 @@ def _of_minimal_rules(corpus: Corpus, induction: Induction, workers: Workers) ->
 @dataclass(frozen=True, eq=False)
 class Extract(Step):
     kind = "extract"
-    own_revision = 2
+    own_revision = 3
     training_data: Training
     derivations: Induce | None
     iteration: Choose | None  # without it, an inducer's last grammar
