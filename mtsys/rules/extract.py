@@ -101,8 +101,8 @@ class RuleSettings(Settings):
     kept_share: float = Field(
         default=0.0,
         ge=0,
-        description="Leave out rules that only some samples have, until there are this many for each rule of an "
-        "average sample. With 0 all stay.",
+        description="A grammar that pools several samples loses its least useful rules, until it has this many for "
+        "each rule of an average sample. With 0 it keeps all.",
     )
     max_rules: int = Field(
         default=9_000_000,

@@ -10,15 +10,12 @@ held-out Japanese and Czech. The least likely rules go first. A rule that recurs
 translation of a word or two.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from decoder.kernel.arrays import Array, Ragged
 from decoder.kernel.distinct import KeySet, distinct
-
-STAYS = 0
-CERTAIN = 0.999  # a count that only rounding keeps below 1
 
 _SHORT_PHRASE = 2
 _TIERS_A_HALVING = 16
@@ -52,15 +49,15 @@ def loose_words(source: Ragged, links: Ragged) -> Array:
 
 
 def tiers(source: Ragged, links: Ragged, counts: Array, recurs: Array) -> Array:
-    """Give each rule a tier. It is `STAYS`, or else the higher, the sooner the rule goes."""
+    """Give each rule a tier. It is 0 if the rule must stay, and otherwise the higher, the sooner the rule goes."""
     variables = source.sums(source.items < 0)
     words = source.lengths - variables
     halvings = variables + loose_words(source, links) + words / 4 - np.log2(np.clip(counts, 1e-6, 1)) / 2
     stays = recurs | ((variables == 0) & (words <= _SHORT_PHRASE))
-    return np.where(stays, STAYS, np.round(_TIERS_A_HALVING * halvings).clip(1, _TIERS - 1)).astype(np.uint16)
+    return np.where(stays, 0, np.round(_TIERS_A_HALVING * halvings).clip(1, _TIERS - 1)).astype(np.uint16)
 
 
-def least_useful(blocks: list[Array], excess: int) -> list[Array]:
+def least_useful(blocks: Sequence[Array], excess: int) -> list[Array]:
     """Mark the rules of the highest tiers in some blocks, so that at least `excess` go, if so many may."""
     sizes = np.sum([np.bincount(each, minlength=_TIERS) for each in blocks], axis=0)
     from_each_on = np.cumsum(sizes[::-1])[::-1]

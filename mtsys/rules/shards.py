@@ -25,7 +25,7 @@ from mtsys.machine.workers import Workers
 from mtsys.rules.columns import Columns, save_columns
 from mtsys.rules.counter import Extractor, LinkedText, count_rules
 from mtsys.rules.marginals import Marginals, Sides, marginals_of, side_keys
-from mtsys.rules.pruning import CERTAIN, STAYS, least_useful, repeated_keys, tiers
+from mtsys.rules.pruning import least_useful, repeated_keys, tiers
 
 log = logging.getLogger(__name__)
 
@@ -118,26 +118,23 @@ def _choose(shards: list[Path], budget: Budget, jobs: int) -> list[Array] | None
         return None
     repeated, distinct = repeated_keys(keys, size)
 
-    def assess(shard: Path) -> tuple[Array, Array, float]:
-        """Return its rules' tiers, which of them only some samples have, and how many of those an average one lacks."""
+    def assess(shard: Path) -> tuple[Array, float]:
+        """Return its rules' tiers, and how many of those rules an average sample lacks."""
         own = Columns(shard)
         counts = own["counts"]
         recurs = own["recurs"] | (repeated.numbers(own["keys"]) != MISSING)
-        disputed = ~recurs & (counts < CERTAIN)
-        return tiers(own["source"], own["links"], counts, recurs), disputed, float(np.sum(1 - counts[disputed]))
+        return tiers(own["source"], own["links"], counts, recurs), float(np.sum(1 - counts[~recurs & (counts < 1)]))
 
-    by_shard, disputed, lacking = zip(*ordered_map(assess, shards, jobs), strict=True)
-    in_a_sample = distinct - sum(lacking)
-    excess = distinct - int(budget.kept_share * in_a_sample) if budget.kept_share else 0
-    going = least_useful([np.where(may_go, own, STAYS) for own, may_go in zip(by_shard, disputed, strict=True)], excess)
-    left = distinct - sum(map(np.count_nonzero, going))
-    if left > budget.max_rules > 0:
-        others = [np.where(gone, STAYS, own) for own, gone in zip(by_shard, going, strict=True)]
-        more = least_useful(others, left - budget.max_rules)
-        left_out = sum(map(np.count_nonzero, more))
-        log.info(f"Of {left:,} rules, {left_out:,} that come from only one pair are left out; see `max_rules`.")
-        going = list(map(np.logical_or, going, more))
-    return going if any(map(np.any, going)) else None
+    by_shard, lacking = zip(*ordered_map(assess, shards, jobs), strict=True)
+    share = round(budget.kept_share * (distinct - sum(lacking))) if budget.kept_share else distinct
+    room = min(share, budget.max_rules or share)
+    if distinct <= room:
+        return None
+    going = least_useful(by_shard, distinct - room)
+    if room < share:
+        left_out = sum(map(np.count_nonzero, going))
+        log.info(f"Of {distinct:,} rules, {left_out:,} that come from only one pair are left out; see `max_rules`.")
+    return going
 
 
 def _prune(shard: Path, gone: Array) -> tuple[Path, Path]:
@@ -189,7 +186,7 @@ def count_in_shards(corpus: Corpus, source: Source, labels: list[str], workers: 
     """Count the rules of all the samples, and leave out those that the budget has no room for."""
     spill = Spill(workers.folder)
     marginals = None
-    if len(source.samples) == 1:  # which disputes no rule
+    if len(source.samples) == 1:
         budget = budget._replace(kept_share=0)
     with workers.scratch() as folder:
         shards = _count_all(_cut(corpus, source, folder), workers)
