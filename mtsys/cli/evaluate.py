@@ -86,24 +86,20 @@ def compare(
     seed: Seed = 0,
 ) -> None:
     """Say whether the output B is better than A in BLEU, worse, or undecided, by a paired bootstrap."""
-    from mtsys.evaluate.bleu import References
-    from mtsys.evaluate.metrics import retokenise, tokenizer_for
-    from mtsys.evaluate.significance import Bootstrap, Difference
+    from mtsys.evaluate.metrics import tokenizer_for
+    from mtsys.evaluate.significance import Difference, bootstrap_outputs
     from mtsys.importers.scored import read_scored
 
-    written = read_scored([first, second], [*ref, *(more or [])], encoding, allow_subwords=bool(tokenize))
-    tokenize = tokenize or tokenizer_for(written[2])  # the first reference
-    text_a, text_b, *references = (retokenise(text, tokenize) for text in written)
-    scorer = References(references)
-    a, b = (Bootstrap(scorer.statistics(text)[None], seed) for text in (text_a, text_b))
+    texts = read_scored([first, second], [*ref, *(more or [])], encoding, allow_subwords=bool(tokenize))
+    references = texts[2:]
+    a, b = bootstrap_outputs(texts[:2], references, tokenize or tokenizer_for(references[0]), seed)
     difference = Difference.of(b, a)
     if as_json:
         systems = {
             name: {"bleu": each.mean, "interval": each.interval, "length_ratio": each.length_ratio}
             for name, each in (("a", a), ("b", b))
         }
-        figures = {"difference": difference.value, "difference_interval": difference.interval}
-        emit_json({**systems, **figures, "p_value": difference.p_value, "verdict": difference.verdict})
+        emit_json(systems | difference.figures)
     else:
         rows = [
             [str(path), f"{each.mean:.2f}", "{:.1f} to {:.1f}".format(*each.interval)]

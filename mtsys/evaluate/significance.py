@@ -16,13 +16,15 @@ One or two repeats cannot tell their own variance. A verdict on two methods then
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from decoder.kernel.arrays import Array
-from mtsys.evaluate.bleu import ORDER, bleu
+from mtsys.corpus.text import Sentences
+from mtsys.evaluate.bleu import ORDER, References, bleu
+from mtsys.evaluate.metrics import Tokenizer, retokenise
 
 RESAMPLES = 2000
 LEVEL = 0.05
@@ -54,6 +56,14 @@ class Bootstrap:
         """95 percent."""
         margin = _estimate([self], [1]).margin(LEVEL)
         return [max(self.mean - margin, 0.0), min(self.mean + margin, _MOST_BLEU)]
+
+
+def bootstrap_outputs(
+    outputs: Sequence[Sentences], references: Sequence[Sentences], tokenize: Tokenizer, seed: int
+) -> list[Bootstrap]:
+    """Score several translations of one test set, each on the same resamples."""
+    scorer = References([retokenise(text, tokenize) for text in references])
+    return [Bootstrap(scorer.statistics(retokenise(text, tokenize))[None], seed) for text in outputs]
 
 
 @dataclass(frozen=True)
@@ -125,6 +135,12 @@ class Difference:
         if abs(self.value) <= self.margin:
             return "undecided"
         return "better" if self.value > 0 else "worse"
+
+    @property
+    def figures(self) -> dict[str, Any]:
+        """The comparison, under the names that it has in JSON."""
+        difference = {"difference": self.value, "difference_interval": self.interval}
+        return {**difference, "p_value": self.p_value, "verdict": self.verdict}
 
     def verdict_on(self, claimed_gain: float) -> ClaimVerdict:
         """A gain that is real, but surely smaller than the claim, refutes it."""

@@ -8,10 +8,9 @@ from decoder.errors import UserError, suggestion
 from mtsys.align.aligner import AlignerSettings
 from mtsys.align.train import train_aligner
 from mtsys.corpus.text import Sentences
-from mtsys.evaluate.bleu import References
 from mtsys.evaluate.diagnosis import mismatch
-from mtsys.evaluate.metrics import Tokenizer, retokenise, score_translations, tokenizer_for
-from mtsys.evaluate.significance import Bootstrap, Difference
+from mtsys.evaluate.metrics import Tokenizer, score_translations, tokenizer_for
+from mtsys.evaluate.significance import Difference, bootstrap_outputs
 from mtsys.importers.scored import read_scored
 from mtsys.induce.plugin import SentencePair, pairs_of
 from mtsys.library.text import CorpusOptions, TextLike, as_files, checked_seed, numbered, read_training, threads
@@ -72,10 +71,6 @@ def compare(
     >>> mtsys.compare(["the dog sees a cat"] * 30, right, right)["verdict"]
     'better'
     """
-    written, tokenize = _read({"baseline": baseline, "other": other}, references, tokenize)
-    first, second, *wanted = (retokenise(text, tokenize) for text in written)
-    scorer = References(wanted)
-    before, after = (Bootstrap(scorer.statistics(text)[None], checked_seed(seed)) for text in (first, second))
-    found = Difference.of(after, before)
-    figures = {"difference": found.value, "difference_interval": found.interval}
-    return {**figures, "p_value": found.p_value, "verdict": found.verdict}
+    (first, second, *wanted), tokenize = _read({"baseline": baseline, "other": other}, references, tokenize)
+    before, after = bootstrap_outputs([first, second], wanted, tokenize, checked_seed(seed))
+    return Difference.of(after, before).figures

@@ -82,8 +82,7 @@ def judge(
     compared = {each: baseline for each, baseline in baselines.items() if each in scores and baseline in scores}
     for each, baseline in compared.items():
         difference = Difference.of(scores[each], scores[baseline], len(compared), SEED_SPREAD)
-        values = baseline.name, difference.value, difference.interval, difference.p_value, difference.verdict
-        figures[each.name] |= dict(zip(_COMPARED, values, strict=True))
+        figures[each.name] |= {"baseline": baseline.name, **difference.figures}
         if claim := each.system.claim:
             figures[each.name] |= {"claim": claim, "claim_verdict": difference.verdict_on(claim)}
     return figures
