@@ -4,32 +4,21 @@ import logging
 from pathlib import Path
 
 from decoder.errors import UserError
-from mtsys.corpus.text import Text
-from mtsys.importers.annotations import AnnotationReader
 from mtsys.importers.file_names import annotation_key, set_of, words_in
 from mtsys.importers.found import warn_unused
 from mtsys.importers.sets import Sets
-from mtsys.text.language import Language
 
 log = logging.getLogger(__name__)
 
 _ONE_DIRECTION = {"fwd", "forward", "rev", "reverse", "backward", "a"}  # the last is from GIZA++'s A3
 
 
-def _reader(sets: Sets, encoding: str, needs_tokens: bool) -> AnnotationReader:
-    tokens = sets.pairs
-    if needs_tokens and sets.raw:
-        source, target = (Text.of(Language.learn(sets.languages[side], sets.lines(side))[1]) for side in (0, 1))
-        tokens = source, target
-    paths = sets.train[0].paths
-    return AnnotationReader(tokens, (paths[0], paths[-1]), encoding, written=sets.pairs, languages=sets.languages)
-
-
 def annotations_beside(folder: Path, sets: Sets, encoding: str) -> dict[str, Path]:
     """Give the first file that can be read for each of a recipe's keys. Links in one direction are tried last."""
     paths = sorted(folder.iterdir(), key=lambda path: (not _ONE_DIRECTION.isdisjoint(words_in(path)), path))
     keys = {path: key for path in paths if path.is_file() and (key := annotation_key(path))}
-    reader = _reader(sets, encoding, needs_tokens="alignment" in keys.values())
+    tokens = sets.tokenised()[1] if "alignment" in keys.values() and sets.raw else sets.pairs
+    reader = sets.annotation_reader(tokens, encoding)
     chosen: dict[str, Path] = {}
     for path, key in keys.items():
         if set_of(path) != "train":

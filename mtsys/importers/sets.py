@@ -14,13 +14,14 @@ from mtsys.corpus.bitext import Bitext
 from mtsys.corpus.languages import UNKNOWN, same_language, tag_of
 from mtsys.corpus.parallel import MAX_LENGTH
 from mtsys.corpus.text import Text
+from mtsys.importers.annotations import AnnotationReader
 from mtsys.importers.direction import Direction
 from mtsys.importers.file_languages import language_in
 from mtsys.importers.sides import read_pairs
 from mtsys.recipe.corpus import TEST, CorpusSettings
 from mtsys.recipe.suited import CorpusFacts
-from mtsys.text.escapes import is_escaped
-from mtsys.text.language import is_tokenised
+from mtsys.text.escapes import is_escaped, unescape_raw
+from mtsys.text.language import Languages, is_tokenised
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,16 @@ class Sets:
             self.languages,
             {name: part.rewritten(rewrite) for name, part in self.dictionaries.items()},
         )
+
+    def tokenised(self) -> tuple[Languages, tuple[Text, Text]]:
+        """Learn to tokenise the raw training text as a run would, and return its tokens too."""
+        languages, (source, target) = Languages.learn(self.languages, map(self.unescaped(unescape_raw).lines, (0, 1)))
+        return languages, (Text.of(source), Text.of(target))
+
+    def annotation_reader(self, tokens: tuple[Text, Text], encoding: str) -> AnnotationReader:
+        """Make a reader that fits trees, links and tags to these tokens of the training text."""
+        paths = self.train[0].paths
+        return AnnotationReader(tokens, (paths[0], paths[-1]), encoding, written=self.pairs, languages=self.languages)
 
     def checked(self, raw: bool, trusted: Collection[Path] = ()) -> tuple["Sets", Checked]:
         """Check the sets, and blank any reference that is a placeholder. `raw` text needs languages."""

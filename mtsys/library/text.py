@@ -14,15 +14,15 @@ from decoder.errors import UserError, suggestion
 from decoder.io.files import write_blocks
 from decoder.kernel.threads import usable_cores
 from mtsys.corpus.parallel import Corpus, make_corpus
-from mtsys.corpus.text import Text
-from mtsys.importers.annotations import AnnotationFiles, AnnotationReader
+from mtsys.importers.annotations import AnnotationFiles
 from mtsys.importers.sets import read_sets
 from mtsys.recipe.corpus import CorpusSettings
-from mtsys.text.escapes import unescape_raw
-from mtsys.text.language import TOKENISED, Language, Languages
+from mtsys.text.language import TOKENISED, Languages
 
 PathLike = str | os.PathLike[str]
 TextLike = PathLike | Iterable[Any]  # a file's name, or what would be its lines
+
+_ANNOTATIONS = ("trees", "alignment", "tags", "source_tags")
 
 
 class CorpusOptions(TypedDict, total=False):
@@ -117,20 +117,14 @@ def read_training(
     given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
     for key in given.keys() - CorpusOptions.__optional_keys__:
         raise UserError(f"There is no option '{key}'. {suggestion(key, CorpusOptions.__optional_keys__)}")
-    annotations = {key: given.pop(key) for key in ("trees", "alignment", "tags", "source_tags") if key in given}
+    annotations = {key: given.pop(key) for key in _ANNOTATIONS if key in given}
     sides = _sides(source, target)
     codes = {"languages": list(given["languages"])} if "languages" in given else {}
     settings = CorpusSettings.parse(given | codes | {"train": {key: key for key in sides}}, "The corpus")
     with as_files(sides | annotations) as paths:
-        sets, languages = read_sets(settings, paths), TOKENISED
+        sets = read_sets(settings, paths)
         sets.train[0].warn()
-        tokens = sets.pairs
-        if settings.tokenize == "unicode" or ("tokenize" not in given and sets.raw):
-            lines = sets.unescaped(unescape_raw).lines
-            learnt = [Language.learn(code, lines(side)) for side, code in enumerate(sets.languages)]
-            languages = Languages(learnt[0][0], learnt[1][0])
-            tokens = Text.of(learnt[0][1]), Text.of(learnt[1][1])
-        origins = sets.train[0].paths[0], sets.train[0].paths[-1]
-        reader = AnnotationReader(tokens, origins, settings.encoding, written=sets.pairs, languages=sets.languages)
-        found = reader.read(AnnotationFiles(*map(paths.get, ("trees", "alignment", "tags", "source_tags"))))
-        return make_corpus(tokens, origins[0], found, settings.max_length), languages, list(paths.values())
+        is_raw = settings.tokenize == "unicode" or ("tokenize" not in given and sets.raw)
+        languages, tokens = sets.tokenised() if is_raw else (TOKENISED, sets.pairs)
+        found = sets.annotation_reader(tokens, settings.encoding).read(AnnotationFiles(*map(paths.get, _ANNOTATIONS)))
+        return make_corpus(tokens, sets.train[0].paths[0], found, settings.max_length), languages, list(paths.values())

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from itertools import islice
@@ -241,6 +241,12 @@ class Language:
 class Languages(NamedTuple):
     source: Language = Language()
     target: Language = Language()
+
+    @staticmethod
+    def learn(codes: Sequence[str], sides: Iterable[Sequence[str]]) -> "tuple[Languages, list[Sentences]]":
+        """Learn both languages from the lines of a raw corpus. Also returns each side as tokens."""
+        languages, tokens = zip(*map(Language.learn, codes, sides), strict=True)
+        return Languages(*languages), list(tokens)
 
     @property
     def codes(self) -> list[str]:

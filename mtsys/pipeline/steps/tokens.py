@@ -8,7 +8,7 @@ from decoder.io.files import write_lines, written_lines
 from mtsys.corpus.text import Text
 from mtsys.machine.workers import Workers
 from mtsys.pipeline.step import File, Step
-from mtsys.text.language import Language, Languages
+from mtsys.text.language import Languages
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,10 +18,9 @@ class Tokenise(Step):
     language_codes: Sequence[str]
 
     def build(self, folder: Path, workers: Workers) -> None:
-        sides = zip(self.language_codes, self.text, strict=True)
-        learnt = [Language.learn(code, list(written_lines(side.path))) for code, side in sides]
-        Languages(*(language for language, _ in learnt)).save(folder)
-        for name, (_, sentences) in zip(Languages._fields, learnt, strict=True):
+        languages, tokens = Languages.learn(self.language_codes, (list(written_lines(side.path)) for side in self.text))
+        languages.save(folder)
+        for name, sentences in zip(Languages._fields, tokens, strict=True):
             write_lines(folder / name, map(" ".join, sentences))
 
     def languages(self) -> Languages:
