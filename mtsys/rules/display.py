@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decoder.grammar.rules import CLOSE, LEAF, Rules
+from decoder.grammar.rules import Rules
 from decoder.interop.cdec_rules import format_sides
+from decoder.translation import Tree, fragment_over
 from mtsys.text.tokeniser import bare
 
 _CLASS = re.compile(r"\bC\d+\b")  # alone, or in the label of a U-tree's node
@@ -42,17 +43,14 @@ class RuleWriter:
                 labels.append(self.label(rules.labels[~symbol]))
             source.append(f"x{len(labels)}" if symbol < 0 else rules.source_words[symbol])
         head = self.label(rules.labels[rules.lhs[rule]])
-        fragment = rules.fragments.row(rule).tolist()
-        if not fragment and {head, *labels} == {"X"}:
+        if not len(rules.fragments.row(rule)) and {head, *labels} == {"X"}:
             return format_sides(rules, rule)
         target = rules.target.row(rule).tolist()
-        leaves = (
+        leaves = [
             f"x{~symbol + 1}:{labels[~symbol]}" if symbol < 0 else rules.target_words[symbol] for symbol in target
-        )
-        tree = f"({head}"
-        for token in fragment or [LEAF] * len(target):
-            if token == CLOSE:
-                tree += ")"
-            else:
-                tree += f" {next(leaves)}" if token == LEAF else f" ({self.label(rules.labels[token])}"
-        return f"{' '.join(source)} → {tree})"
+        ]
+        return f"{' '.join(source)} → {self._written(fragment_over(rules, rule, leaves))}"
+
+    def _written(self, tree: Tree) -> str:
+        children = (child if isinstance(child, str) else self._written(child) for child in tree.children)
+        return f"({' '.join([self.label(tree.label), *children])})"
