@@ -17,16 +17,16 @@ from decoder.lm.load import ARPA, BINARY, is_kenlm_binary, load_language_model, 
 from decoder.search.settings import SearchSettings
 
 HEADER = "model.json"
+LARGEST_WEIGHT = 1e30  # beyond it, scores overflow
 
 _FORMAT = Format("model", 4)
 _GRAMMAR = "grammar"
-_LARGEST_WEIGHT = 1e30  # beyond it, scores overflow
 
 
 def _weights(table: Mapping[str, Any]) -> dict[str, float]:
     weights = {name: float(weight) for name, weight in table.items()}
     for name, weight in weights.items():
-        if not abs(weight) < _LARGEST_WEIGHT:
+        if not abs(weight) < LARGEST_WEIGHT:
             raise ValueError(f"the weight of {name} is {weight}")
     return weights
 

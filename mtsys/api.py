@@ -20,7 +20,7 @@ def load_model(
     plugins: Plugin | Iterable[Plugin] = (),
     **search: Any,
 ) -> Translator:
-    """From a model's folder, or a run's for its best system.
+    """Open a model's folder, or a run's for its best system.
 
     `glossary` has terms and the translations that they must get, or is a file of them.
     `plugins` has any features of translations that the model needs, as functions or as the files that they are in.
@@ -49,7 +49,7 @@ def run_recipe(
     scheduler: str | None = None,
     plugins: PathLike | Iterable[PathLike] = (),
 ) -> dict[str, Any]:
-    """As `mtsys run`; returns what results.json holds. `overrides` has dotted keys, such as "lm.order".
+    """Do as `mtsys run` does, and return what results.json holds. `overrides` has dotted keys, such as "lm.order".
 
     >>> quickly = {"repeats": 1, "tune.iterations": 0, "decoder.pop_limit": 10, "systems.ghkm.train_pairs": 200}
     >>> results = mtsys.run_recipe("demo", "demo", only=["ghkm"], overrides=quickly)

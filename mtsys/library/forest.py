@@ -16,6 +16,7 @@ from decoder.forest.kbest import kbest
 from decoder.forest.posteriors import edge_posteriors, pruned
 from decoder.forest.reweigh import count_derivations, reweighed
 from decoder.kernel.arrays import Ragged
+from decoder.model import LARGEST_WEIGHT
 from decoder.translation import GLUE_LABEL, Hypothesis
 from mtsys.draw.chart import LONGEST_DRAWN, best_words, draw_chart
 from mtsys.library.text import checked_seed
@@ -23,8 +24,6 @@ from mtsys.rules.view import Rule, rules_in
 from mtsys.text.prepare import Prepared
 from mtsys.translate.engine import Engine
 from mtsys.translate.outputs import Translation
-
-_LARGEST_WEIGHT = 1e30
 
 
 class _HasEngine(Protocol):
@@ -35,7 +34,7 @@ def changed_weights(old: Mapping[str, float], changes: Mapping[str, float]) -> d
     for name, weight in changes.items():
         if name not in old:
             raise UserError(f"There is no feature '{name}' to weigh. {suggestion(name, old)}")
-        if not isinstance(weight, Real) or not abs(float(weight)) < _LARGEST_WEIGHT:
+        if not isinstance(weight, Real) or not abs(float(weight)) < LARGEST_WEIGHT:
             raise UserError(f"The weight of {name} is {weight!r}. Give a finite number.")
     return {name: float(changes.get(name, weight)) for name, weight in old.items()}
 
@@ -115,7 +114,8 @@ class Forest:
     @cached_property
     def nodes(self) -> list[Node]:
         """Bottom-up, so that the last is the goal."""
-        graph, labels = self._arrays.graph, self._translator._engine.decoder.grammar.table.labels
+        graph = self._arrays.graph
+        labels = self._translator._engine.decoder.grammar.table.labels
         posteriors = np.bincount(graph.edges["head"], edge_posteriors(graph, 1.0)).tolist()
         nodes = [
             Node(
@@ -132,7 +132,8 @@ class Forest:
     @cached_property
     def edges(self) -> list[Edge]:
         """Bottom-up, so that an edge comes after all those that make its tails."""
-        graph, decoder = self._arrays.graph, self._translator._engine.decoder
+        graph = self._arrays.graph
+        decoder = self._translator._engine.decoder
         used = np.unique(graph.edges["rule"])
         used = used[(used >= 0) & (used < decoder.grammar.size)]
         rules = dict(zip(used.tolist(), rules_in(decoder.grammar.take(used)), strict=True))

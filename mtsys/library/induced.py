@@ -27,10 +27,12 @@ def system_for(method: str, settings: Mapping[str, Any] | None, options: CorpusO
 
 
 def derivation_of(corpus: Corpus, induction: Induction, line: int) -> Derivation | None:
-    row, final = int(corpus.kept[:line].sum()), induction.samples[-1]
+    row = int(corpus.kept[:line].sum())
+    final = induction.samples[-1]
     if not corpus.kept[line] or not final.nodes.lengths[row]:
         return None
-    target, links = corpus.target.sentence(row), [(i, j) for i, j, _ in induction.links.row(row).tolist()]
+    target = corpus.target.sentence(row)
+    links = [(i, j) for i, j, _ in induction.links.row(row).tolist()]
     return Derivation(corpus.source.sentence(row), target, links, tree_of(final, row, target))
 
 
@@ -43,11 +45,14 @@ class InducedGrammar:
     """
 
     def __init__(self, path: Path | None, grammar: Grammar, _corpus: Corpus, _induction: Induction) -> None:
-        self.path, self.grammar, self.rules = path, grammar, len(grammar)
-        self._corpus, self._induction = _corpus, Induction([_induction.samples[-1]], _induction.links)
+        self.path = path
+        self.grammar = grammar
+        self.rules = len(grammar)
+        self._corpus = _corpus
+        self._induction = Induction([_induction.samples[-1]], _induction.links)
 
     def derivation(self, line: int) -> Derivation | None:
-        """Of the pair on this line of the text, counted from 0; None if it was left out or has none."""
+        """Return the derivation of the pair on this line, counted from 0, or None if it was left out or has none."""
         return derivation_of(self._corpus, self._induction, line)
 
     def _repr_html_(self) -> str:
@@ -74,7 +79,8 @@ def induce_grammar(
     >>> induced.derivation(0).target[1:]
     ['dog', 'sleeps', '￭.']
     """
-    system, seed = system_for(method, settings, options), checked_seed(seed)
+    system = system_for(method, settings, options)
+    seed = checked_seed(seed)
     corpus, languages, files = read_training(source, target, **options)
     if out is not None:
         induction, stored = induce_to_files(corpus, files, system, Path(out), seed, threads(jobs))
@@ -83,6 +89,7 @@ def induce_grammar(
         extract = GrammarPlanner(scratch.path, method, corpus, system, None, seed).grammar()
         run_steps([extract], Workers(threads(jobs), scratch.path))
         assert extract.derivations
-        induction, stored = extract.derivations.induction(), extract.grammar()
+        induction = extract.derivations.induction()
+        stored = extract.grammar()
     path = None if out is None else Path(out) / GRAMMAR_FILE
     return InducedGrammar(path, Grammar(stored, languages, system.search), corpus, induction)

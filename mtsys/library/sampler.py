@@ -82,14 +82,18 @@ class Sampler:
     ) -> None:
         if method not in STARTS:
             raise UserError(f"'{method}' is not a Markov chain. Choose from: {', '.join(STARTS)}.")
-        system, scratch = system_for(method, settings, options), ScratchFolder()
+        system = system_for(method, settings, options)
+        scratch = ScratchFolder()
         corpus, self._languages, _ = read_training(source, target, **options)
         step = GrammarPlanner(scratch.path, method, corpus, system, None, checked_seed(seed)).derivations()
         assert step
         self._run = Run(scratch.path, seed, Workers(threads(jobs)))
         run_steps(step.needs, self._run.workers)
-        self._method, self._rules, self._search = method, system.rules, system.search
-        self._corpus, self._settings = step.training_data.load(), cast(ChainSettings, system.induction)
+        self._method = method
+        self._rules = system.rules
+        self._search = system.search
+        self._corpus = step.training_data.load()
+        self._settings = cast(ChainSettings, system.induction)
         alignment = step.aligner.alignment() if step.aligner else None
         self._chain = STARTS[method](self._corpus, self._settings, alignment, np.random.default_rng([seed, 0, 0]))
         self._chain.recount()
@@ -118,7 +122,7 @@ class Sampler:
         return int(self._corpus.kept[:line].sum())
 
     def derivation(self, line: int) -> Derivation | None:
-        """The current one of the pair on this line, counted from 0; None if it was left out or has none."""
+        """Return the current derivation of this line, counted from 0, or None if it was left out or has none."""
         if not self._corpus.kept[line]:
             return None
         alone = self._corpus.take(rows := np.array([self._row(line)]))

@@ -99,7 +99,8 @@ class Translator:
 
         Weights that are not given start as in a run. `features` are your own, and `search` has search settings.
         """
-        scratch, own = ScratchFolder(), list(map(_marked, features))
+        scratch = ScratchFolder()
+        own = list(map(_marked, features))
         if not isinstance(grammar, Grammar):
             raise UserError("Translator.of takes a Grammar. Make one with Grammar.parse or Grammar.load.")
         if lm and lm_text is not None:
@@ -119,7 +120,8 @@ class Translator:
 
     @property
     def grammar(self) -> Grammar:
-        preparer, origin = self._engine.preparer, self._model.folder / HEADER
+        preparer = self._engine.preparer
+        origin = self._model.folder / HEADER
         return Grammar(
             self._engine.decoder.grammar, preparer.languages, self._model.search, preparer.morphology, origin
         )
@@ -131,13 +133,15 @@ class Translator:
         return MappingProxyType(ranker.named(ranker.weights))
 
     def _changed(self, **weights: Any) -> "Translator":
-        other, model = Translator.__new__(Translator), replace(self._model, **weights)
+        other = Translator.__new__(Translator)
+        model = replace(self._model, **weights)
         vars(other).update(vars(self), _model=model, _engine=self._engine.reweighted(model))
         return other
 
     def reweighted(self, weights: Mapping[str, float]) -> "Translator":
         """Return a translator with some weights changed. With a rescorer, the search's change in proportion."""
-        old, new = self.weights, changed_weights(self.weights, weights)
+        old = self.weights
+        new = changed_weights(old, weights)
         if not self._engine.rescorer:
             return self._changed(weights=new)
         first = self._engine.decoder.named(self._engine.decoder.weights)
@@ -165,7 +169,7 @@ class Translator:
     @overload
     def translate(self, text: Iterable[str]) -> list[str]: ...
     def translate(self, text: str | Iterable[str]) -> str | list[str]:
-        """One text, or a list with the translation of each of several. Each line is translated on its own."""
+        """Translate one text, or each of several. Each line is translated on its own."""
         if isinstance(text, str):
             return self.translate([text])[0]
         texts = [_LINE_BREAK.split(normalise(each)) for each in text]  # lines, with their breaks between them
@@ -176,18 +180,19 @@ class Translator:
         return ["".join(parts) for parts in texts]
 
     def nbest(self, sentence: str, n: int = 10) -> list[Translation]:
-        """Up to n distinct translations, best first, and never none."""
+        """List up to n distinct translations, best first, and never none."""
         if n < 1:
             raise UserError(f"n is {n}. Ask for 1 or more translations.")
         return next(self._engine.translate([normalise(sentence)], n, with_confidence=True))
 
     def force(self, source: str, target: str) -> Forced:
-        """The best derivation of this translation, or what is in its way."""
+        """Find the best derivation of this translation, or what is in its way."""
         return force_line(self._engine, normalise(source), normalise(target))
 
     def forest(self, sentence: str) -> Forest:
         """Return all the derivations that the search kept, before any rescoring."""
-        prepared, decoder = self._engine.preparer.prepare(normalise(sentence)), self._engine.decoder
+        prepared = self._engine.preparer.prepare(normalise(sentence))
+        decoder = self._engine.decoder
         return Forest(self, prepared, decoder.forest(prepared.words), decoder.named(decoder.weights))
 
     def _repr_html_(self) -> str:
