@@ -1,7 +1,7 @@
 """A grammar as a sequence of rules. Its arrays stay packed, and a `Rule` is made only when it is asked for."""
 
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
@@ -56,9 +56,9 @@ class Grammar:
     _origin: Path | None = None  # the file that it was read from, or its model's header
 
     @staticmethod
-    def parse(text: str) -> "Grammar":
-        """Read rules in cdec's format, one on each line."""
-        with as_files({"The grammar": map(str.strip, text.split("\n"))}) as paths:
+    def parse(text: str | Iterable[str]) -> "Grammar":
+        """Read rules in cdec's format, one on each line of a string or in each item of a list."""
+        with as_files({"The grammar": map(str.strip, text.split("\n") if isinstance(text, str) else text)}) as paths:
             return Grammar(read_grammar(list(paths.values())))
 
     @staticmethod

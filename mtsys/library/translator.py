@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from types import MappingProxyType
 from typing import Any, overload
 
 from tabulate import tabulate
@@ -36,6 +35,16 @@ from mtsys.tune.loop import TuneSettings
 Plugin = PathLike | Callable[..., Any]  # a file, or a function that is marked as a feature
 
 _LINE_BREAK = re.compile("(\r\n|[\r\n\u2028\u2029])")
+
+
+class _Weights(dict[str, float]):
+    """A copy of a translator's weights. Setting one would do nothing to the translator, and so is refused."""
+
+    def __setitem__(self, name: str, weight: float) -> None:
+        raise UserError(f"A translator never changes. Make another with reweighted({{{name!r}: {weight!r}}}).")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Weights, (dict(self),)
 
 
 def _marked(function: object) -> OwnFeature:
@@ -130,7 +139,7 @@ class Translator:
     def weights(self) -> Mapping[str, float]:
         """The weights that give a translation its score, which are the rescorer's if there is one."""
         ranker = self._engine.rescorer or self._engine.decoder
-        return MappingProxyType(ranker.named(ranker.weights))
+        return _Weights(ranker.named(ranker.weights))
 
     def _changed(self, **weights: Any) -> "Translator":
         other = Translator.__new__(Translator)

@@ -1,6 +1,8 @@
 """A forest's figures are those of its derivations, listed one by one."""
 
+import json
 import math
+import pickle
 from collections import Counter
 from itertools import product
 
@@ -68,6 +70,13 @@ def test_pruning_keeps_the_best_and_reweighting_leaves_the_original_alone(transl
     assert pruned.best == best and 1 <= pruned.derivations < forest.derivations and forest.pruned(1).derivations == 1
     assert forest.reweighted({"Swap": 50}).best.features["Swap"] == 2 and forest.best == best
     assert sum(rule.features["P"] for rule in best.derivation.rules) == pytest.approx(best.features["P"])
+
+
+def test_weights_can_be_stored_and_are_changed_only_by_reweighting(translator):
+    weights = translator.weights
+    assert pickle.loads(pickle.dumps(weights)) == json.loads(json.dumps(weights)) == weights
+    with pytest.raises(mtsys.UserError, match=r"reweighted\({'Glue': 7}\)"):
+        weights["Glue"] = 7
 
 
 def test_an_empty_sentence_and_a_long_one_have_forests(translator):

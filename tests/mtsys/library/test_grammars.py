@@ -40,6 +40,13 @@ def test_it_is_a_sequence_that_can_be_searched_cut_and_joined(induced):
     assert {"zzz", "NEW", "sleeps"} <= set(ElementTree.fromstring(own[0]._repr_svg_()).itertext())
 
 
+def test_rules_may_come_as_a_list():
+    lines = ["[X] ||| a ||| x", "[X] ||| b ||| y"]
+    assert list(map(str, api.Grammar.parse(lines))) == lines
+    with pytest.raises(api.UserError, match="a string for each line"):
+        api.Grammar.parse([1])
+
+
 def test_it_is_saved_as_text_or_whole_and_never_over_an_input_or_the_users_files(induced, tmp_path):
     for name in ("rules.txt.gz", "whole", "whole"):
         induced.grammar.save(tmp_path / name)
