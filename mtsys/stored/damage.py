@@ -6,6 +6,7 @@ The slow imports wait, since a model with checksums needs none of them.
 
 import json
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -161,7 +162,7 @@ def first_fault(folder: Path) -> Damaged | None:
             return fault
         inspect_unlisted(folder)
     except Damaged as fault:
-        return fault
+        return copy(fault)  # without its traceback, which keeps the arrays mapped, and so on Windows unremovable
     except UserError:
         pass
     return None

@@ -1,5 +1,6 @@
 """A damaged model is never used, a run mends itself, and an edit to one model is deliberate and stays there."""
 
+import gc
 import json
 import os
 import random
@@ -8,6 +9,7 @@ import shutil
 
 import pytest
 from fuzz import byte_flipped, half_zeroed, truncated
+from windows_rule import windows_rule
 
 from decoder.io.manifest import MANIFEST
 from mtsys import run_recipe
@@ -112,7 +114,9 @@ def test_a_damaged_step_of_the_last_release_is_built_again(mtsys, tmp_path):
     assert str(path) in mtsys("check", folder / "run", status=2).err
     recipe = (folder / "recipe.toml").read_text("utf-8").replace("version = 1", "version = 2")
     recipe = recipe.replace('method = "risk"', "")
-    assert str(path) in mtsys("run", write(folder / "recipe.toml", [recipe]), "--out", folder / "run").err
+    gc.collect()  # the traceback of the check would have gone with its process
+    with windows_rule():
+        assert str(path) in mtsys("run", write(folder / "recipe.toml", [recipe]), "--out", folder / "run").err
     assert "no damage" in mtsys("check", folder / "run").out
 
 
