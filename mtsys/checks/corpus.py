@@ -114,7 +114,8 @@ def _scripts(lines: _Lines, side: int, language: str, role: str) -> Iterator[Fin
 
 def _flaws(lines: _Lines, role: str, languages: Sequence[str]) -> Iterator[Finding]:
     """Count the flaws that any set may have, and that leave it usable."""
-    sources, targets, pairs = lines.sources, lines.targets, f"{role.capitalize()} pairs"
+    _, sources, targets = lines
+    pairs = f"{role.capitalize()} pairs"
     copied = [row for row, line in sources.where(sources.keys == targets.keys) if any(map(str.isalpha, line))]
     yield from lines.counted(f"{pairs} whose target is a copy of the source", copied)
     repeated = (sources.lengths > 0) & (targets.lengths > 0)
@@ -142,10 +143,13 @@ def _unfit_pairs(lines: _Lines) -> tuple[dict[str, Array], list[Finding]]:
     return {SHIFTED: shifted, PLACEHOLDER: missing}, findings
 
 
+def _is_trusted(part: Bitext, trusted: Collection[Path]) -> bool:
+    return any(path in trusted for path in part.paths)
+
+
 def overruled(findings: Iterable[Finding], part: Bitext, trusted: Collection[Path]) -> list[Finding]:
     """Turn the faults of a file that the user trusts into remarks."""
-    is_trusted = any(path in trusted for path in part.paths)
-    return [each._replace(gravity="remark") if is_trusted else each for each in findings]
+    return [each._replace(gravity="remark") if _is_trusted(part, trusted) else each for each in findings]
 
 
 def check_corpus(
@@ -165,7 +169,7 @@ def check_corpus(
             found += swapped_with(part, vocabularies, _FIRST_FILE)
         findings += overruled(found, part, trusted)
         for reason, marked in marks.items():
-            unfit[reason].append(marked & all(path not in trusted for path in part.paths))
+            unfit[reason].append(marked & (not _is_trusted(part, trusted)))
     findings += _flaws(files[0] if len(files) == 1 else _Lines.of(train), "training", languages)
     no_reference = {}
     for role, part in held_out.items():
@@ -174,6 +178,6 @@ def check_corpus(
             [*held_out_faults(part, vocabularies, _FIRST_FILE), *_garbled(lines, role)], part, trusted
         )
         findings += _flaws(lines, role, languages)
-        missing = placeholders_in(lines.targets, lines.sources) & all(path not in trusted for path in part.paths)
+        missing = placeholders_in(lines.targets, lines.sources) & (not _is_trusted(part, trusted))
         no_reference[role] = np.flatnonzero(missing)
     return Checked(findings, {reason: np.concatenate(parts) for reason, parts in unfit.items()}, no_reference)

@@ -9,7 +9,7 @@ import numpy as np
 from decoder.errors import UserError
 from decoder.kernel.arrays import Array
 from mtsys.checks.copies import are_copies, copy_keys
-from mtsys.checks.findings import Finding, gravity_of
+from mtsys.checks.findings import Finding, Gravity, gravity_of
 from mtsys.checks.lines import Lines, first_rows
 from mtsys.corpus.bitext import has_reference
 from mtsys.corpus.text import Text
@@ -20,6 +20,7 @@ DEV = "dev"
 
 _HELD_OUT = "a source that is held out for dev or test"
 _MOST_HELD_OUT = 10  # each set has at most one in so many pairs
+_MUCH_OF_DEV = 0.25  # to be in training too
 
 Sides = Sequence[Sequence[str]]  # the lines of a source text, and then those of each translation
 
@@ -54,26 +55,23 @@ def _rows_of(sides: Sides, rows: Array) -> Sides:
     return [[side[row] for row in rows.tolist()] for side in sides]
 
 
-def _counted(what: str, marked: Array, consequence: str) -> list[Finding]:
+def _counted(what: str, marked: Array, consequence: str, gravity: Gravity = "remark") -> list[Finding]:
     if not (count := int(marked.sum())):
         return []
-    return [Finding(f"{what}: {count:,} of {len(marked):,}, the first at line {marked.argmax() + 1}. {consequence}.")]
-
-
-def _remarks(findings: list[Finding]) -> list[Finding]:
-    return [each._replace(gravity="remark") for each in findings]
+    text = f"{what}: {count:,} of {len(marked):,}, the first at line {marked.argmax() + 1}. {consequence}."
+    return [Finding(text, gravity)]
 
 
 def _title(name: str) -> str:
     return f"{name.capitalize()} sentences" if name in (DEV, TEST) else f"Test ({name}) sentences"
 
 
-def _without_references(name: str, sides: Sides) -> list[Finding]:
+def _blank_references(name: str, sides: Sides) -> list[Finding]:
     missing = ~has_reference(sides[1:])
     if missing.all():
         raise UserError(f"{_title(name)} have no references: every line is blank. Give their translations.")
-    found = _counted(f"{_title(name)} with no reference", missing, "They are left out of the scores")
-    return [each._replace(gravity=gravity_of(missing.sum(), len(missing))) for each in found]
+    gravity = gravity_of(missing.sum(), len(missing))
+    return _counted(f"{_title(name)} with no reference", missing, "They are left out of the scores", gravity)
 
 
 def divide(sets: Sets, unfit: dict[str, Array], corpus: CorpusSettings) -> HeldOutSets:
@@ -81,7 +79,7 @@ def divide(sets: Sets, unfit: dict[str, Array], corpus: CorpusSettings) -> HeldO
     train = [sets.lines(0), sets.lines(1)]
     train_keys = copy_keys(train[0])
     held_out: dict[str, Sides] = {name: part.lines for name, part in sets.held_out.items()}
-    findings = [finding for name, sides in held_out.items() for finding in _without_references(name, sides)]
+    findings = [finding for name, sides in held_out.items() for finding in _blank_references(name, sides)]
     left_out, rows = dict(unfit), {}
     if missing := [name for name in (DEV, TEST) if name not in held_out]:
         usable = ~np.any(list(unfit.values()), axis=0)
@@ -93,15 +91,14 @@ def divide(sets: Sets, unfit: dict[str, Array], corpus: CorpusSettings) -> HeldO
 
     keys = {name: copy_keys(sides[0]) for name, sides in held_out.items()}
     in_training = {name: are_copies(own, train_keys) for name, own in keys.items()}
-    if in_training[DEV].any():
-        found = _counted(f"{_title(DEV)} that are also in training", in_training[DEV], "They flatter tuning")
-        findings += found if in_training[DEV].mean() > 0.25 else _remarks(found)
+    gravity: Gravity = "warning" if in_training[DEV].mean() > _MUCH_OF_DEV else "remark"
+    findings += _counted(f"{_title(DEV)} that are also in training", in_training[DEV], "They flatter tuning", gravity)
     seen = {}
     for name in (name for name in held_out if name != DEV):
         in_dev = are_copies(keys[name], keys[DEV])
         seen[name] = in_training[name] | in_dev
         for where, marked in (("training", in_training[name]), (DEV, in_dev)):
-            findings += _remarks(_counted(f"{_title(name)} that are also in {where}", marked, "They decide no verdict"))
+            findings += _counted(f"{_title(name)} that are also in {where}", marked, "They decide no verdict")
     held_out[DEV] = _rows_of(held_out[DEV], np.flatnonzero(has_reference(held_out[DEV][1:])))
     return HeldOutSets(held_out, rows, left_out, seen, findings)
 
@@ -112,4 +109,4 @@ def without_references(name: str, sides: Sides, division: HeldOutSets) -> Cleare
     translations = sides[1:] or sides
     leaked = np.any([are_copies(copy_keys(side), references) for side in translations], axis=0)
     found = _counted(f"Lines of {name} that are dev or test references", leaked, "They are left out")
-    return Cleared(_rows_of(sides, np.flatnonzero(~leaked)), _remarks(found))
+    return Cleared(_rows_of(sides, np.flatnonzero(~leaked)), found)

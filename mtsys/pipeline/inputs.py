@@ -126,7 +126,9 @@ def read_inputs(
     steps: list[Step] = [importing := Import(place, corpus, dictionaries, texts, files, may_be_raw, has_finished_model)]
     door = at_hand(importing, scratch)
     imported = door.imported()
-    tags, findings, split_off = imported.languages, imported.findings, imported.split_off
+    tags = imported.languages
+    findings = imported.findings
+    split_off = imported.split_off
     log.info("%s", imported.sample)
     if split_off:
         log.info("Held out %d pairs for %s.", min(map(len, split_off.values())), " and as many for ".join(split_off))

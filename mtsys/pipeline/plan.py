@@ -164,12 +164,12 @@ def _grammar(experiment: Experiment, planner: GrammarPlanner, lm: LmStep, dev: l
     return grammar
 
 
-def _rescoring(planner: GrammarPlanner, grammar: Extract, entries: int) -> TrainRescorer | None:
+def _rescoring(planner: GrammarPlanner, grammar: Extract) -> TrainRescorer | None:
     system, place = planner.system, Place(planner.cache, f"{planner.name}: rescoring models")
     text: Training | Relinked = planner.training().without_trees()
     if grammar.derivations and (system.rules.rule_links == "samples" or system.returns == "links"):
         text = Relinked(grammar.derivations)  # a joint model must learn the rules' kind of links
-    step = TrainRescorer(place, text, system.rescore, planner.seed, entries)
+    step = TrainRescorer(place, text, system.rescore, planner.seed)
     return with_translation_features(step, system.features_of("translation"), planner.name)
 
 
@@ -189,7 +189,7 @@ def plan_system(experiment: Experiment, system: System, cache: Path) -> Plan:
         name = f"{system.name}, repeat {repeat + 1}" if repeat else system.name
         planner = GrammarPlanner(cache, name, train, system, parser, seed, repeat, text.derivations)
         grammar = with_rule_features(_grammar(experiment, planner, lm, dev), system.features_of("rule"), name)
-        model = Untuned(grammar, lm, _rescoring(planner, grammar, len(text.whole) - len(text.sentences)))
+        model = Untuned(grammar, lm, _rescoring(planner, grammar))
         tuned = Tune(Place(cache, f"{name}: tuning"), model, system.search, dev, system.tune, seed)
         for test, trial in trials.items():
             place = Place(cache, f"{name}: test" if test == TEST else f"{name}: test {test}")

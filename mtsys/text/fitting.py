@@ -25,7 +25,9 @@ from mtsys.text.tokeniser import JOINER, SPACE
 
 _MOST_EDITS = 0.25  # as a share of the longer line's letters
 _MOST_CELLS = 1 << 25  # of the table of distances, which is enough for 1,000 words
-_LETTER_COST, _END_COST, _NEVER = 1 << 14, 1, 1 << 29
+_LETTER_COST = 1 << 14
+_END_COST = 1
+_NEVER = 1 << 29
 _END = ord(" ")
 _BRACKETS = {"-lrb-": "(", "-rrb-": ")", "-lsb-": "[", "-rsb-": "]", "-lcb-": "{", "-rcb-": "}"}
 _PLAINLY = {

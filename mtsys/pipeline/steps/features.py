@@ -97,5 +97,5 @@ def with_translation_features(step: TrainRescorer, features: Sequence[OwnFeature
     if not features:
         return trained
     place = step.place._replace(title=f"{system}: features of translations")
-    inherited = step.training_data, step.settings, step.seed, step.entries
+    inherited = step.training_data, step.settings, step.seed
     return AddTranslationFeatures(place, *inherited, trained, own_features=_codes(features)).up_to_date()

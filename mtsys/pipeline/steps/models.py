@@ -65,11 +65,11 @@ class TrainRescorer(Step):
     training_data: Training | Relinked
     settings: RescoreSettings
     seed: int
-    entries: int = 0  # of a dictionary, at the end of the corpus. These are language models, so they leave them out.
 
     def build(self, folder: Path, workers: Workers) -> None:
+        """These are language models, so they leave out a dictionary's entries, which end the corpus."""
         corpus = self.training_data.load()
-        sentences = corpus.take(np.arange(len(corpus) - self.entries)) if self.entries else corpus
+        sentences = corpus.take(np.arange(len(corpus) - corpus.entries)) if corpus.entries else corpus
         train_rescorer(sentences, self.settings, self.seed, folder / RESCORING, workers)
 
     @property
