@@ -110,7 +110,7 @@ class Provenance:
             heuristic = induction.heuristic.take(rows) if induction.heuristic else None
             samples = [each.take(rows) for each in induction.samples]
             induction = Induction(samples, induction.links.take(rows), heuristic=heuristic)
-        plain = self.settings.model_copy(update={"features": "probability", "backoff": False})
+        plain = self.settings.model_copy(update={"features": "probability", "backoff": False, "kept_share": 0.0})
         try:
             grammar = extract_grammar(few, induction, plain)
         except UserError:  # they give no rule at all

@@ -10,11 +10,12 @@ import subprocess
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 
-from decoder.io.files import write_json
+from decoder.io.files import write_json, write_lines
+from decoder.io.reading import read_lines
 from mtsys.pipeline.plan import Plan
 from mtsys.pipeline.results import Results
 from mtsys.pipeline.runner import Record
@@ -53,6 +54,27 @@ COMPARED = {  # the recipe `compare`: a folder, and overrides
     "compare-msctd": ("msctd-zh-en", _files("zh", test="test")),
 }
 VARIANTS |= {name: ("compare", overrides) for name, (_, overrides) in COMPARED.items()}
+
+
+class Part(NamedTuple):
+    """A recipe on the first pairs of a corpus. The test set is the pairs that follow, or else the corpus's own."""
+
+    recipe: str
+    folder: str
+    source: str
+    train: int
+    test: int = 0
+    trees: str | None = "train.en.tree"
+
+
+PARTS = {
+    "compare-czech-10000": Part("compare", "multi30k-cs-en", "cs", 10_000, 2500),
+    "compare-czech-10000-induced": Part("compare", "multi30k-cs-en", "cs", 10_000, 2500, trees=None),
+    "bare-names": Part(str(ROOT / "scripts/experiments/bare-names.toml"), "multi30k-cs-en", "cs", 4000),
+    "sizes": Part(
+        str(ROOT / "scripts/experiments/sizes.toml"), "tanaka-ja-en", "ja", 15_000, 2500, "stanford/train.en.tree.xz"
+    ),
+}
 PLUGINS = [ROOT / "scripts/experiments/dense_links.py"]
 FOLDERS = {"kftt": "kftt-ja-en"} | {name: folder for name, (folder, _) in COMPARED.items()}  # unless a recipe finds it
 LADDER, TABLE = "## From the paper's system to ours", re.compile(r"(^\|.*\n)+", re.MULTILINE)
@@ -105,9 +127,27 @@ def read_named(name: str, data: Path, repeats: int | None = None) -> Recipe:
     return read_recipe(shipped, overrides, data / FOLDERS.get(name, ""), PLUGINS)
 
 
+def read_part(part: Part, data: Path, corpus: Path, repeats: int | None) -> Recipe:
+    """Write the part's files into the folder `corpus`, and read its recipe."""
+    corpus.mkdir(parents=True, exist_ok=True)
+    whole = data / part.folder
+    for side in (part.source, "en"):
+        train = read_lines(whole / f"train.{side}")
+        write_lines(corpus / f"train.{side}", train[: part.train])
+        write_lines(corpus / f"dev.{side}", read_lines(whole / f"dev.{side}"))
+        write_lines(corpus / f"test.{side}", train[part.train :][: part.test] or read_lines(whole / f"test.{side}"))
+    if part.trees:
+        write_lines(corpus / "train.en.tree", read_lines(whole / part.trees)[: part.train])
+    overrides: dict[str, Any] = {"repeats": repeats} if repeats else {}
+    if not part.trees:
+        overrides |= {f"systems.{system}.trees": "induced" for system in ("ghkm", "sampled")}
+    return read_recipe(part.recipe, overrides, corpus)
+
+
 def measure(name: str, data: Path, out: Path, only: Sequence[str], repeats: int | None, jobs: int) -> None:
     """Build the systems one at a time, and store the figures after each, so that a lost run folder loses nothing."""
-    recipe = read_named(name, data, repeats)
+    corpus = out.with_name(f"{name}-corpus")
+    recipe = read_part(PARTS[name], data, corpus, repeats) if name in PARTS else read_named(name, data, repeats)
     plans = {plan.system.name: plan for plan in plan_recipe(recipe, out).plans}
     wanted = list(only or plans)
     for next_one in [system for system in wanted if not plans[system].done] or wanted[:1]:
@@ -150,7 +190,9 @@ def pages(stored: dict[str, Any]) -> dict[Path, str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("recipes", nargs="*", help=f"to run first: shipped recipes, or {', '.join(VARIANTS)}")
+    parser.add_argument(
+        "recipes", nargs="*", help=f"to run first: shipped recipes, or {', '.join([*VARIANTS, *PARTS])}"
+    )
     parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="the folder that holds the corpora")
     parser.add_argument("--out", type=Path, default=Path("runs"), help="for the run folders")
     parser.add_argument("--only", action="append", default=[], metavar="SYSTEM", help="build only this; repeatable")

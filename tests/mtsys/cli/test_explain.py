@@ -1,6 +1,7 @@
 import pickle
 import re
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -87,6 +88,14 @@ def test_a_rule_is_traced_to_just_the_pairs_that_gave_it(demo_run):
         for number in np.flatnonzero(rules.counts == count)[:2]:
             pairs = provenance.pairs_for(rules, number)
             assert len(pairs) == min(count, 2) and all(pair.source == sources[pair.line - 1] for pair in pairs)
+
+
+def test_a_rule_that_pruning_spared_is_traced_though_few_pairs_would_lose_it(demo_run):
+    model = Model.open(demo_run / "systems/sampled")
+    provenance, rules = Provenance.of(model.folder), model.grammar().rules
+    harsh = replace(provenance, settings=provenance.settings.model_copy(update={"kept_share": 1e-9}))
+    number = np.flatnonzero((rules.counts == 0.5) & (rules.source.lengths > 2))[0]
+    assert harsh.pairs_for(rules, number) == provenance.pairs_for(rules, number) != []
 
 
 def test_two_models_are_set_side_by_side_as_text_and_as_a_page(demo_run, source, mtsys, tmp_path):

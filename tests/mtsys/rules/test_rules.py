@@ -176,16 +176,14 @@ def test_smoothing_discounts_rare_rules_most(demo_corpus, smoothing):
     assert loss[counts == 1].min() > max(loss[counts > 20].max(), math.log(1.1))
 
 
-def test_samples_are_averaged_and_pooling_marks_origins(tmp_path):
+def test_samples_are_averaged_and_the_pooled_heuristic_is_one_more(tmp_path):
     corpus = corpus_of(tmp_path, [("a b", ("TOP", ("N", "x")), "0-0")])
     high, low = (frontier_derivations(corpus, GhkmSettings(attach=attach)) for attach in ("highest", "lowest"))
     induction = Induction([high, low, low, low], corpus.links)
     counts = counts_of(extract_grammar(corpus, induction, RuleSettings()))
     assert (counts["[N] ||| a ||| x"], counts["[N] ||| a b ||| x"]) == (0.25, 0.75)
-    pooled = extract_grammar(corpus, replace(induction, samples=[low], heuristic=high), RuleSettings(pool=True))
-    columns = [pooled.rules.feature_names.index(name) for name in ("OnlySampled", "OnlyHeuristic")]
-    origins = dict(zip(counts_of(pooled), pooled.rules.features[:, columns].tolist(), strict=False))
-    assert (origins["[N] ||| a b ||| x"], origins["[N] ||| a ||| x"]) == ([1, 0], [0, 1])
+    pooled = counts_of(extract_grammar(corpus, replace(induction, heuristic=high), RuleSettings(pool=True)))
+    assert (pooled["[N] ||| a ||| x"], pooled["[N] ||| a b ||| x"]) == pytest.approx((0.4, 0.6))
 
 
 def test_the_difference_of_grammars_with_different_vocabularies(tmp_path):

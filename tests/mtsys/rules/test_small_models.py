@@ -1,6 +1,7 @@
 """Leaving rules out, converting old models, and refusing work that would not fit."""
 
 import json
+import random
 import shutil
 from collections import Counter
 
@@ -10,13 +11,27 @@ import pytest
 from decoder.interop.cdec_rules import format_sides
 from decoder.model import Model
 from mtsys.importers.corpus import read_corpus
+from mtsys.induce.derivations import Induction
+from mtsys.induce.ghkm import GhkmSettings, frontier_derivations
 from mtsys.rules.extract import RuleSettings, extract_grammar
-from support import FIXTURES, write
+from support import FIXTURES, corpus_of, random_pair, write
 
 
 def rules_of(corpus, max_rules):
     grammar = extract_grammar(corpus, None, RuleSettings(rules="hiero", max_phrase=5, max_rules=max_rules))
     return {format_sides(grammar.rules, rule): grammar.rules.features[rule] for rule in range(grammar.size)}
+
+
+def chances_of_use(grammar):
+    """The formula of mtsys/rules/pruning.py, a rule at a time."""
+    rules, chances = grammar.rules, {}
+    for rule in range(grammar.size):
+        source, linked = rules.source.row(rule).tolist(), rules.links.row(rule)[::2].tolist()
+        variables = sum(symbol < 0 for symbol in source)
+        marks = "".join("a" if symbol < 0 or place in linked else "-" for place, symbol in enumerate(source))
+        halvings = variables + len(marks) - len(marks.strip("-")) + (len(source) - variables) / 4
+        chances[format_sides(rules, rule)] = min(rules.counts[rule], 1) ** 0.5 * 2**-halvings
+    return chances
 
 
 def test_only_rules_of_one_pair_are_left_out_and_the_rest_keep_their_features(demo_files, tmp_path, monkeypatch):
@@ -37,12 +52,30 @@ def test_only_rules_of_one_pair_are_left_out_and_the_rest_keep_their_features(de
     limit = (len(whole) + len(needed)) // 2
     kept = rules_of(corpus(slice(25)), limit)
     assert needed < kept.keys() and len(kept) <= limit
-    sizes = [
-        [(variables[rule], len(sources[rule])) for rule in rules]
-        for rules in (kept.keys() - needed, whole.keys() - kept)
-    ]
-    assert max(sizes[0]) < min(sizes[1])
+    chances = chances_of_use(
+        extract_grammar(corpus(slice(25)), None, RuleSettings(rules="hiero", max_phrase=5, max_rules=0))
+    )
+    assert min(map(chances.get, kept.keys() - needed)) > max(map(chances.get, whole.keys() - kept))
     np.testing.assert_allclose(list(kept.values()), [whole[rule] for rule in kept], atol=1e-5)
+
+
+@pytest.mark.parametrize("shard_words", [100, 100_000])
+def test_a_pooled_grammar_keeps_its_share_of_the_likeliest_rules(tmp_path, monkeypatch, shard_words):
+    monkeypatch.setattr("mtsys.rules.shards.SHARD_WORDS", shard_words)
+    corpus = corpus_of(tmp_path, [random_pair(random.Random(seed)) for seed in range(80)])
+    high, low = (frontier_derivations(corpus, GhkmSettings(attach=attach)) for attach in ("highest", "lowest"))
+
+    def grammar(samples, share):
+        settings = RuleSettings(rules="composed", widen=1, word_rules=False, kept_share=share)
+        return extract_grammar(corpus, Induction(samples, corpus.links), settings)
+
+    samples = [high, low, low, low]
+    chances = chances_of_use(grammar(samples, 0))
+    needed, kept = (chances_of_use(grammar(samples, share)).keys() for share in (1e-9, 0.7))
+    of_a_sample = np.mean([grammar([each], 0).size for each in samples])
+    assert 0.6 * of_a_sample < len(kept) < 0.72 * of_a_sample and needed < kept
+    assert min(map(chances.get, kept - needed)) > max(map(chances.get, chances.keys() - kept))
+    assert grammar([high], 0.7).size == grammar([high], 0).size
 
 
 @pytest.mark.parametrize("version", sorted(path.name for path in FIXTURES.glob("version*")))
