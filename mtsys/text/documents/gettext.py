@@ -20,6 +20,7 @@ _MSGSTRS = re.compile(rf"^[ \t]*({_MSGSTR}(?:\s*{_MSGSTR})*)", re.MULTILINE)
 _AFTER_FLAGS = re.compile(r"^[ \t]*(?:#\||msgctxt|msgid)", re.MULTILINE)
 _FLAGS = re.compile(r"^[ \t]*#,", re.MULTILINE)
 _CHARSET = re.compile(r'(?<=charset=)(?!UTF-8)[\w.:-]+(?=\\n")', re.IGNORECASE)
+_NPLURALS = re.compile(r"\bnplurals\s*=\s*([1-9]\d?)\b")
 _NO_MESSAGES = ("translator-credits", "translator_credits")  # their msgstr is a list of names
 
 
@@ -77,7 +78,8 @@ def _filled_in(file: str, start: int, entry: polib.POEntry, texts: Sequence[str]
 def translate_po(path: Path, file: str, translate: TranslateAll) -> str:
     """Fills in the empty entries, and logs how many of the entries it has left as they were, and why."""
     catalogue = parse_po(path, file)
-    forms = forms_by_count(catalogue.metadata.get("Plural-Forms", ""))
+    plural_forms = catalogue.metadata.get("Plural-Forms", "")
+    forms = forms_by_count(plural_forms)
     entries = [entry for entry in catalogue if not entry.obsolete]
     empty = [entry for entry in entries if not entry.msgstr and not any(entry.msgstr_plural.values())]
     report = log.info if empty else log.warning
@@ -86,6 +88,9 @@ def translate_po(path: Path, file: str, translate: TranslateAll) -> str:
     messages = [entry for entry in empty if entry.msgid not in _NO_MESSAGES]
     if credits := len(empty) - len(messages):
         log.info("%s: entries for the translators' names, which stay empty: %d.", name_of(path), credits)
+    if declared := _NPLURALS.search(plural_forms):  # an empty entry may have any number of forms, but no other may
+        for entry in messages:
+            entry.msgstr_plural = dict.fromkeys(range(int(declared[1])), "") if entry.msgstr_plural else {}
 
     line_starts = [0, *(line_end.end() for line_end in re.finditer("\n", file))]
     line_end = "\r\n" if "\r\n" in file else "\n"

@@ -301,6 +301,13 @@ def test_the_form_for_one_has_the_number_if_it_needs_it(translated, rule, singul
     assert polib.pofile(translated("a.po", catalogue_of([entry], rule).encode()))[0].msgstr_plural[0] == expected
 
 
+@pytest.mark.parametrize(("rule", "given", "declared"), [(RUSSIAN, 2, 3), ("nplurals=1; plural=0;", 2, 1)])
+def test_an_entry_gets_as_many_forms_as_the_header_declares(rule, given, declared):
+    entry = polib.POEntry(msgid="Hund", msgid_plural="Hunde", msgstr_plural=dict.fromkeys(range(given), ""))
+    file = translate_document(Document(Path("a.po"), "PO", catalogue_of([entry], rule)), list)
+    assert list(polib.pofile(file)[0].msgstr_plural) == list(range(declared))
+
+
 @pytest.mark.parametrize("translation", ["%s", "%d %s", "%s %d %d", "%s %d 5 %"])
 def test_an_entry_whose_directives_would_change_stays_empty_and_is_counted(translation, caplog):
     file = catalogue_of([polib.POEntry(msgid="%s hat %d", flags=["c-format"])])
