@@ -11,7 +11,7 @@ QUOTED = '"the ""old"" house"'
 
 
 def read(tmp_path, text, name="terms.csv", languages=("de", "en")):
-    (tmp_path / name).write_text(text, "utf-8")
+    (tmp_path / name).write_text(text, "utf-8", newline="")
     return read_glossary(tmp_path / name, languages=languages)
 
 

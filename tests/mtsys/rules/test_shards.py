@@ -1,5 +1,7 @@
 """Working in parts and on disk gives what working on the whole in memory does."""
 
+import sys
+
 import numpy as np
 import pytest
 
@@ -34,10 +36,13 @@ def test_a_large_array_goes_to_a_file_with_no_name(tmp_path, monkeypatch):
     parts = np.split(np.arange(300).reshape(-1, 3), 10)
     spilt = Spill(tmp_path).concatenate(iter(parts))
     assert np.array_equal(spilt, np.concatenate(parts))
-    assert isinstance(spilt.base.base, np.memmap) and not list(tmp_path.iterdir())
+    assert isinstance(spilt.base.base, np.memmap)
+    assert len(list(tmp_path.iterdir())) == (1 if sys.platform == "win32" else 0)  # there it has one until it is closed
     spilt += 1
     release()
     assert np.array_equal(spilt, np.concatenate(parts) + 1)
+    del spilt
+    assert not list(tmp_path.iterdir())
 
 
 def test_the_links_do_not_depend_on_where_the_cells_are(demo_corpus, tmp_path, monkeypatch):
