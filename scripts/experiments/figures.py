@@ -1,10 +1,14 @@
-"""The papers' results other than BLEU, from the Chinese runs: draws docs/papers.png, and stores the counts."""
+"""The papers' results other than BLEU, on the Chinese corpus: draws docs/papers.png, and stores the counts.
+
+It uses only the public API, and spaCy for the trees.
+"""
 
 import argparse
 import json
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import cached_property
+import subprocess
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -12,63 +16,93 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from results import commit, read_named
 
-from decoder.grammar.rules import in_blocks
-from decoder.io.files import write_json
-from decoder.kernel.arrays import Ragged
-from mtsys.corpus.links import also_in, linked_tokens
-from mtsys.corpus.parallel import Corpus
-from mtsys.induce.derivations import Induction
-from mtsys.induce.ghkm import GhkmSettings, frontier_derivations
-from mtsys.pipeline.steps.grammar import Extract
-from mtsys.report.plots import distinct_colours
-from mtsys.rules.extract import RuleSettings, count_derivation_rules
-from mtsys.rules.inspect import RuleStatistics, rule_statistics
-from mtsys.run import plan_recipe
+import mtsys
 
 DOCS = Path(__file__).parents[2] / "docs"
-RECIPES = ("papers-msctd", "rungs-msctd")
-DRAWN = ("ghkm", "stsg", "stsg-scaled", "parse", "utree", "pyp", "pyp-finest", "pyp-weak", "chunking", "mdl", "sccm")
-RARE = 5  # occurrences of a source word, at most
-BASELINE, PUBLISHED, THIRD = COLOURS = distinct_colours(3)
+BASELINE, PUBLISHED, THIRD = COLOURS = ("#0072b2", "#d55e00", "#009e73")
+LARGEST = 10  # the last bar of a histogram has this size and above
+
+SYSTEMS: dict[str, tuple[str, dict[str, Any]]] = {  # with chains as long as those of the recipe `papers-msctd`
+    "ghkm": ("ghkm", {}),
+    "stsg": ("stsg", {"iterations": 100}),
+    "binarised": ("ghkm", {"binarise": "head"}),
+    "utree": ("utree", {"iterations": 50}),
+    "pyp": ("pyp-scfg", {"iterations": 40}),
+    "pyp-finest": ("pyp-scfg", {"iterations": 20, "start_rules": "finest"}),
+    "pyp-weak": ("pyp-scfg", {"iterations": 15, "start": "weak", "align.hmm_iterations": 0}),
+    "chunking": ("mdl-itg", {"iterations": 3, "search": "chunk"}),
+    "mdl": ("mdl-itg", {}),
+    "sccm": ("sccm", {"iterations": 10}),
+}
+ITG_WEIGHTS = {"RuleProbability": 0.4343, "WordPenalty": 0.0, "Glue": -10.0, "PassThrough": -20.0}  # as published
+MEASURES: dict[str, Callable[[mtsys.Rule], int]] = {
+    "depth": lambda rule: max(accumulate((each == "(") - (each == ")") for each in rule.fragment)),
+    "internal nodes": lambda rule: rule.fragment.count("(") - 1,
+    "variables": lambda rule: len(rule.order),
+    "source words": lambda rule: len(rule.source) - len(rule.order),
+    "source symbols": lambda rule: len(rule.source),
+}
+
+
+def lines_of(path: Path) -> list[str]:
+    return path.read_text(encoding="utf-8").split("\n")[:-1]
+
+
+def parses(sentences: Sequence[str]) -> Iterator[str]:
+    """Yield the lines of a CoNLL-U file, with spaCy's parse of each tokenised sentence."""
+    import spacy
+
+    parser = spacy.load("en_core_web_sm", exclude=["ner", "lemmatizer"])
+    words = (sentence.split() for sentence in sentences)
+    documents = (spacy.tokens.Doc(parser.vocab, each, sent_starts=[not n for n in range(len(each))]) for each in words)
+    for document in parser.pipe(documents):
+        for word in document:
+            head = 0 if word.head == word else word.head.i + 1
+            yield f"{word.i + 1}\t{word.text}\t_\t{word.pos_}\t{word.tag_}\t_\t{head}\t{word.dep_}\t_\t_"
+        yield ""
 
 
 class Derived:
-    """A system's final derivations."""
+    """The minimal rules, the links and the trace of one published system."""
 
-    def __init__(self, corpus: Corpus, induction: Induction) -> None:
-        self.corpus, self.induction = corpus, replace(induction, samples=[induction.samples[-1]])
-
-    @cached_property
-    def rules(self) -> RuleStatistics:
-        minimal = count_derivation_rules(self.corpus, self.induction, RuleSettings(unary="keep", max_rules=0)).rules
-        return rule_statistics(in_blocks(minimal))
+    def __init__(self, name: str, source: list[str], target: list[str], trees: list[str], out: Path) -> None:
+        method, settings = SYSTEMS[name]
+        settings = {"published": True, "rules": "minimal", **settings}
+        settings |= {} if method == "mdl-itg" else {"unary": "keep"}
+        options: dict[str, Any] = {} if method in ("pyp-scfg", "mdl-itg") else {"trees": trees}
+        self.folder = out / name
+        induced = mtsys.induce_grammar(method, source, target, out=self.folder, settings=settings, jobs=1, **options)
+        self.trace = list(map(json.loads, lines_of(self.folder / "trace.jsonl")))
+        self.sizes = {measure: Counter[int]() for measure in MEASURES}
+        for rule in induced.grammar:
+            for measure, size_of in MEASURES.items():
+                self.sizes[measure][min(size_of(rule), LARGEST)] += 1
+        links = lines_of(self.folder / "alignment.txt")
+        linked = sum(len({link.partition("-")[0] for link in line.split()}) for line in links)
+        self.counts = {"rules": induced.rules, "linked": linked / sum(len(line.split()) for line in source)}
 
     def traced(self, key: str, unit: float = 1e3) -> list[float]:
-        return [line[key] / unit for line in self.induction.traces[0]]
+        return [line[key] / unit for line in self.trace]
 
-    def _source_tokens(self, links: Ragged) -> Any:
-        return linked_tokens(links, self.corpus.source.sentences, self.corpus.target.sentences)[0]
-
-    def counts(self) -> dict[str, Any]:
-        start, links, words = self.corpus.links, self.induction.links, self.corpus.source.sentences.items
-        assert start
-        rare = np.bincount(words)[words[self._source_tokens(start)]] <= RARE
-        return {
-            "rules": self.rules["rules"],
-            "frontier_nodes": self.rules["instances"],
-            "means": self.rules["means"],
-            "linked": len(np.unique(self._source_tokens(links))) / len(words),
-            "rare_links_kept": float(also_in(start, links)[rare].mean()),
-        }
+    def dev_scores(self, target: list[str], dev: Sequence[list[str]]) -> list[dict[str, Any]]:
+        """Translate the dev set with each iteration's grammar and a trigram model, as Saers and Wu do."""
+        scores = []
+        for path in sorted(self.folder.glob("iterations/*.txt.gz"), key=lambda path: int(path.name.partition(".")[0])):
+            grammar = mtsys.Grammar.load(path)
+            translator = mtsys.Translator.of(
+                grammar, lm_text=target, lm_order=3, weights=ITG_WEIGHTS, pop_limit=100, split_limit=20, jobs=1
+            )
+            scores.append(mtsys.score(translator.translate(dev[0]), dev[1], tokenize="none"))
+        return scores
 
 
 def bars(axes: Axes, title: str, measure: str, systems: dict[str, Derived]) -> None:
     width = 0.8 / len(systems)
+    sizes = np.arange(LARGEST + 1)
     for place, ((name, system), colour) in enumerate(zip(systems.items(), COLOURS, strict=False)):
-        counts = np.array(system.rules["histograms"][measure]) / 1e3
-        axes.bar(np.arange(len(counts)) + (place + 0.5) * width - 0.4, counts, width, color=colour, label=name)
+        counts = [system.sizes[measure][size] / 1e3 for size in sizes]
+        axes.bar(sizes + (place + 0.5) * width - 0.4, counts, width, color=colour, label=name)
     axes.set(title=title, xlabel=f"{measure} (the last bar: or more)", ylabel="thousands of rules")
 
 
@@ -102,7 +136,7 @@ def draw_levenberg(row: Sequence[Axes], systems: dict[str, Derived]) -> None:
     bars(row[3], "Levenberg et al., Table 4", "source symbols", starts)
 
 
-def draw_saers(row: Sequence[Axes], mdl: Derived, grammars: dict[str, Extract]) -> None:
+def draw_saers(row: Sequence[Axes], mdl: Derived, ours: list[dict[str, Any]], theirs: list[dict[str, Any]]) -> None:
     curve(row[0], mdl.traced("rule_types"), "mdl")
     row[0].set(
         title="Saers and Wu, Figure 1a", ylabel="thousands of rules", ylim=(0, 1.2 * max(mdl.traced("rule_types")))
@@ -111,10 +145,10 @@ def draw_saers(row: Sequence[Axes], mdl: Derived, grammars: dict[str, Extract]) 
     row[1].bar(np.arange(len(model)) + 1, model, color=PUBLISHED, label="model")
     row[1].bar(np.arange(len(model)) + 1, data, bottom=model, color=THIRD, label="data")
     row[1].set(title="Saers and Wu, Figure 1b", xlabel="iteration", ylabel="Mbit", ylim=(0, 1.2 * (model[0] + data[0])))
-    ours, theirs = (step.choice() for name in ("mdl", "chunking") if (step := grammars[name].iteration))
+    best = max(theirs, key=lambda scores: scores["bleu"])
     for axes, measure, letter in zip(row[2:], ("bleu", "nist"), "ab", strict=True):
-        curve(axes, [point[f"dev_{measure}"] for point in ours.curve], "mdl")
-        axes.axhline(theirs.curve[theirs.best][f"dev_{measure}"], color=BASELINE, linestyle=":", label="chunking")
+        curve(axes, [scores[measure] for scores in ours], "mdl")
+        axes.axhline(best[measure], color=BASELINE, linestyle=":", label="chunking")
         axes.set(
             title=f"Saers and Wu, Figure 2{letter}", ylabel=f"dev {measure.upper()}", ylim=(0, 1.1 * axes.get_ylim()[1])
         )
@@ -123,38 +157,29 @@ def draw_saers(row: Sequence[Axes], mdl: Derived, grammars: dict[str, Extract]) 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="the folder that holds the corpora")
-    parser.add_argument("--out", type=Path, default=Path("runs"), help="holds the run folders")
+    parser.add_argument("--out", type=Path, default=Path("runs/figures"), help="for the inducers' files")
+    parser.add_argument("--pairs", type=int, help="use only so many, for a quick try")
     options = parser.parse_args()
-    runs = (plan_recipe(read_named(name, options.data, 1), options.out / name) for name in RECIPES)
-    planned = ((plan.system.name, plan.runs[0].model.grammar) for run in runs for plan in run.plans)
-    grammars = {name: grammar for name, grammar in planned if grammar.done and name in DRAWN}
-    if missing := [name for name in DRAWN if name not in grammars]:
-        raise SystemExit(f"{options.out} lacks {', '.join(missing)}. Run {' and '.join(RECIPES)} first.")
-    systems = {
-        name: Derived(grammar.training_data.load(), grammar.derivations.induction())
-        for name, grammar in grammars.items()
-        if grammar.derivations
-    }
-    parsed = systems["parse"]
-    binarised = frontier_derivations(parsed.corpus, GhkmSettings(binarise="head"))
-    systems["binarised"] = Derived(parsed.corpus, replace(parsed.induction, samples=[binarised]))
+    names = ("train.zh", "train.en", "dev.zh", "dev.en")
+    source, target, *dev = (lines_of(options.data / "msctd-zh-en" / name)[: options.pairs] for name in names)
+    trees = list(parses(target))
+    systems = {name: Derived(name, source, target, trees, options.out) for name in SYSTEMS}
 
     figure = Figure((15, 12), layout="constrained")
     rows = figure.subplots(4, 4)
     draw_cohn(rows[0], systems)
     draw_zhai(rows[1], systems)
     draw_levenberg(rows[2], systems)
-    draw_saers(rows[3], systems["mdl"], grammars)
+    draw_saers(rows[3], systems["mdl"], *(systems[name].dev_scores(target, dev) for name in ("mdl", "chunking")))
     for axes in figure.axes:
         axes.legend(frameon=False)
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         axes.spines[["top", "right"]].set_visible(False)
     figure.savefig(DOCS / "papers.png", dpi=72)
-    analyses = {
-        "derivations_commit": commit(),
-        "derivations": {name: system.counts() for name, system in systems.items()},
-    }
-    write_json(DOCS / "results.json", json.loads((DOCS / "results.json").read_bytes()) | analyses)
+    stored = json.loads((DOCS / "results.json").read_bytes())
+    stored["derivations"] = {name: system.counts for name, system in systems.items()}
+    stored["derivations_commit"] = subprocess.getoutput("git rev-parse --short HEAD")
+    (DOCS / "results.json").write_text(json.dumps(stored, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
 
 
 if __name__ == "__main__":

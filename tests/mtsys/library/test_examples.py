@@ -42,7 +42,8 @@ def test_the_notebook_runs_and_tells_its_story(tmp_path):
     assert found["verdict"] == "better"
 
 
-def test_the_worked_example_uses_only_public_names():
-    script = (ROOT / "scripts/manual/example.py").read_text("utf-8")
+@pytest.mark.parametrize("name", ["manual/example.py", "experiments/figures.py"])
+def test_the_scripts_of_the_manuals_pictures_use_only_public_names(name):
+    script = (ROOT / "scripts" / name).read_text("utf-8")
     assert not re.search(r"from (mtsys|decoder)|import decoder|\._", script)
     assert set(re.findall(r"mtsys\.(\w+)", script)) <= set(mtsys.__all__)
