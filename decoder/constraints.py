@@ -11,6 +11,8 @@ Span = tuple[int, int]  # the first position, and the one after the last
 
 @dataclass(frozen=True)
 class Constrained(Sequence[str]):
+    """The words of a sentence, with the constraints on their translation."""
+
     words: list[str]
     # Positions of words that are in the target language already. Each comes out once, as it is.
     fixed: tuple[int, ...] = ()
@@ -34,7 +36,10 @@ class Constrained(Sequence[str]):
     @overload
     def __getitem__(self, index: slice) -> "Constrained": ...
     def __getitem__(self, index: int | slice) -> "str | Constrained":
-        """In a slice, a zone that was cut reaches outside the words."""
+        """Return one word, or a slice with its constraints.
+
+        In a slice, a zone that was cut reaches outside the words.
+        """
         if not isinstance(index, slice):
             return self.words[index]
         start, end, _ = index.indices(len(self))
@@ -57,5 +62,5 @@ class Constrained(Sequence[str]):
 
 
 def in_order(start: int, end: int) -> list[Span]:
-    """Zones inside one another, which keep these words together and in their order."""
+    """Return nested zones, which keep the words of a span together and in their order."""
     return [(start + depth, end - depth) for depth in range((end - start) // 2)]

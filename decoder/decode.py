@@ -45,7 +45,7 @@ _SENTENCE_ENDS = frozenset(".!?;。！？।؟።။។")
 
 
 def _ends_sentence(word: str) -> bool:
-    """A tokeniser may have marked the stop as joined to the word before it."""
+    """Say whether a word ends a sentence. A tokeniser may have marked the stop as joined to the word before it."""
     return word.removeprefix("￭") in _SENTENCE_ENDS
 
 
@@ -56,7 +56,10 @@ class _Workspace:
 
 
 class Decoder:
-    """It never changes: for other weights or settings, `changed` gives another."""
+    """Translates with one grammar, language model, set of weights and search settings.
+
+    It never changes: for other weights or settings, `changed` gives another.
+    """
 
     longest = MAX_WORDS  # a longer line is translated in parts
 
@@ -64,7 +67,9 @@ class Decoder:
         self, grammar: Grammar, lm: LanguageModel, weights: Mapping[str, float], settings: SearchSettings
     ) -> None:
         rules = grammar.table
-        self.grammar, self.settings, self.lm = grammar, settings, lm
+        self.grammar = grammar
+        self.settings = settings
+        self.lm = lm
         self.feature_names = [*BUILT_IN_FEATURES, *rules.feature_names]
         self.source_ids, self.target_ids = Vocabulary(rules.source_words), Vocabulary(rules.target_words)
         lm_ids = np.append(lm.word_ids(rules.target_words), [lm.id_of(BEGIN), lm.id_of(END)])
@@ -75,11 +80,14 @@ class Decoder:
 
     @property
     def weights(self) -> Array:
-        """In the order of `feature_names`. A feature that was given no weight has 0."""
+        """Return a copy of the weights, in the order of `feature_names`. A feature that was given no weight has 0."""
         return self.tables.weights.copy()
 
     def changed(self, weights: Array | None = None, settings: SearchSettings | None = None) -> Self:
-        """It costs nothing, since the two share the model and the workspaces."""
+        """Return a decoder with other weights or settings.
+
+        It costs nothing, since the two share the model and the workspaces.
+        """
         other = copy.copy(self)
         other.tables = self.tables._replace(weights=self.weights if weights is None else np.array(weights, np.float64))
         other.settings = settings or self.settings
@@ -87,7 +95,10 @@ class Decoder:
         return other
 
     def forest(self, words: Sequence[str], whole: bool = True) -> Forest:
-        """The words may be `Constrained`. Unless it is to be `whole`, the forest has only the best derivation."""
+        """Search a sentence and return its forest.
+
+        The words may be `Constrained`. Unless it is to be `whole`, the forest has only the best derivation.
+        """
         cuts = self.cuts(words)
         parts = [words[start:end] for start, end in pairwise(cuts)] if len(cuts) > 2 else [words]
         forest = concatenated([self._search(part, whole) if part else self.empty_forest() for part in parts], cuts[:-1])
@@ -95,17 +106,21 @@ class Decoder:
         return replace(forest, fixed=fixed, too_long=len(parts) > len(breaks) + 1)
 
     def translate(self, words: Sequence[str], k: int = 1) -> list[Hypothesis]:
-        """Up to k distinct translations, best first, and never none."""
+        """Return up to k distinct translations, best first, and never none."""
         return self.best_in(self.forest(words, whole=k > 1 or self.settings.consensus), k)
 
     def hypotheses(self, words: Sequence[str], k: int) -> Hypotheses:
-        """Return the same translations in rows."""
+        """Return the translations that `translate` gives, as rows of arrays."""
         forest = self.forest(words)
         if forest.too_long or self.settings.consensus:
             return Hypotheses.of(self.best_in(forest, k))
         return forest.hypotheses(best_paths(forest, k))
 
     def best_in(self, forest: Forest, k: int) -> list[Hypothesis]:
+        """Return up to k translations from a forest, by score or by consensus.
+
+        A sentence that was too long gets one.
+        """
         if forest.too_long:
             return kbest(forest, 1)
         if self.settings.consensus:
@@ -113,11 +128,11 @@ class Decoder:
         return kbest(forest, k)
 
     def by_score(self) -> Self:
-        """The same without consensus, for whatever must know the model's own best."""
+        """Return this decoder without consensus, for callers that need the model's own best translation."""
         return self.changed(settings=self.settings.changed(consensus=False)) if self.settings.consensus else self
 
     def map(self, work: Callable[["Decoder", Item], Result], items: Iterable[Item], jobs: int = 1) -> Iterator[Result]:
-        """Do something with this decoder for each item. For a subclass to spread it further, `work` must pickle."""
+        """Yield `work(self, item)` for each item, in order. For a subclass to spread it further, `work` must pickle."""
         return ordered_map(partial(work, self), items, jobs)
 
     def translate_all(
@@ -129,13 +144,15 @@ class Decoder:
         return Analysis(self.grammar, translation, self.settings.unknown == "drop").tree
 
     def links(self, translations: Sequence[Hypothesis] | Hypotheses) -> Ragged:
+        """Return the word links of each translation."""
         return word_links(self.grammar, translations, self.settings.unknown == "drop")
 
     def named(self, features: Array) -> dict[str, float]:
+        """Return a vector of features as a dictionary by name."""
         return dict(zip(self.feature_names, features.tolist(), strict=True))
 
     def cuts(self, words: Sequence[str]) -> list[int]:
-        """The bounds of the parts that are each translated as a sentence."""
+        """Return the bounds of the parts that are each translated as a sentence."""
         cuts = [0]
         for end in [*(words.breaks if isinstance(words, Constrained) else ()), len(words)]:
             if end - cuts[-1] > self.longest:
@@ -146,12 +163,18 @@ class Decoder:
         return cuts
 
     def encode(self, words: Sequence[str]) -> tuple[Array, list[str]]:
-        """The sentence as the kernels read it, and the spellings of copies that the target vocabulary lacks."""
-        unknown, new_words, known = self.settings.unknown, Vocabulary(), len(self.target_ids)
-        fixed, no_rules = words.fixed if isinstance(words, Constrained) else (), len(self.source_ids)
-        rows, ahead, length = [(0, 0, 0, 0, 0, 0)], 0, len(words)
+        """Return the sentence as the kernels read it, and the spellings of copies that the target vocabulary lacks."""
+        unknown = self.settings.unknown
+        new_words = Vocabulary()
+        known = len(self.target_ids)
+        fixed = words.fixed if isinstance(words, Constrained) else ()
+        no_rules = len(self.source_ids)
+        rows = [(0, 0, 0, 0, 0, 0)]
+        ahead = 0
+        length = len(words)
         for position in reversed(range(length)):
-            word, treatment = words[position], "copy" if position in fixed else unknown
+            word = words[position]
+            treatment = "copy" if position in fixed else unknown
             source = no_rules if position in fixed else self.source_ids.get(word, no_rules)
             copied = UNKNOWN_MARK + word if treatment == "mark" else word
             target = self.target_ids[copied] if copied in self.target_ids else known + new_words[copied]
@@ -165,6 +188,7 @@ class Decoder:
         return sentence, list(new_words)
 
     def empty_forest(self) -> Forest:
+        """Return the forest of the empty sentence, which only the language model scores."""
         features = np.zeros(len(self.feature_names))
         features[LM] = sentence_log_prob(self.lm, [])
         return lone_edge(features, features[LM] * self.tables.weights[LM], self.grammar.table.target_words)
@@ -175,8 +199,13 @@ class Decoder:
         return forest
 
     def _parse(self, words: Sequence[str], whole: bool, limits: Limits) -> Forest | None:
-        """With `limits.marked_span`, the grammar's own rules must take the sentence's two markers, if they can."""
-        (sentence, new_words), rules, forest = self.encode(words), self.grammar.table, None
+        """Run the search in an idle workspace, and return the forest, or None if there is no parse.
+
+        With `limits.marked_span`, the grammar's own rules must take the sentence's two markers, if they can.
+        """
+        sentence, new_words = self.encode(words)
+        rules = self.grammar.table
+        forest = None
         try:
             space = self._idle.pop()
         except IndexError:

@@ -15,20 +15,21 @@ class UserError(Exception):
     """
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A subclass makes its message from other arguments, so a copy must not call its constructor."""
+        """Pickle the error without its constructor, since a subclass makes its message from other arguments."""
         return type(self).__new__, (type(self), *self.args), vars(self)
 
 
 class Damaged(UserError):
-    """Of a file or folder that mtsys stored."""
+    """The error for a file or folder that is no longer as mtsys stored it."""
 
     def __init__(self, path: Path, problem: str, remedy: str = "Copy or build it again.") -> None:
         super().__init__(f"{path} is damaged: {problem}. {remedy}")
-        self.path, self.problem = path, problem
+        self.path = path
+        self.problem = problem
 
 
 def suggestion(wrong: str, valid: Iterable[str]) -> str:
-    """The sentence that follows a misspelt name."""
+    """Return the sentence that follows a misspelt name: the nearest valid one, or else a list of them all."""
     choices = sorted(valid)
     nearest = difflib.get_close_matches(wrong, choices, n=1)
     return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(choices)}."

@@ -46,25 +46,32 @@ def _link(
     found: Stack,
     ends: Array,
 ) -> None:
-    (source, target, links), (extents, places), found.fill.count = rules, scratch, 0
+    source, target, links = rules
+    extents, places = scratch
+    found.fill.count = 0
     for derivation in range(len(ends)):
-        steps, dropped = items_of(derivations, derivation), items_of(copies_dropped, derivation)
+        steps = items_of(derivations, derivation)
+        dropped = items_of(copies_dropped, derivation)
         _measure(target, steps, extents, dropped)
         for number, step in enumerate(steps):
-            below, word = number + 1, extents[number].first_word
+            below = number + 1
+            word = extents[number].first_word
             for position, symbol in enumerate(items_of(target, step.rule)):
                 places[_TARGET, position] = word if _is_word(symbol, dropped[number]) else -1
                 if symbol < 0:
-                    extents[below].first_word, places[_VARIABLE_END, ~symbol] = word, steps[below].end
+                    extents[below].first_word = word
+                    places[_VARIABLE_END, ~symbol] = steps[below].end
                     below, word = below + extents[below].steps, word + extents[below].words
                 word += _is_word(symbol, dropped[number])
-            word, variable = step.start, 0
+            word = step.start
+            variable = 0
             for position, symbol in enumerate(items_of(source, step.rule)):
                 places[_SOURCE, position] = word if 0 <= symbol <= UNKNOWN_WORD else -1
                 if symbol >= 0:
                     word += 1
                 else:
-                    word, variable = places[_VARIABLE_END, variable], variable + 1
+                    word = places[_VARIABLE_END, variable]
+                    variable += 1
             inside = items_of(links, step.rule)
             for link in range(0, len(inside), 2):
                 i, j = places[_SOURCE, inside[link]], places[_TARGET, inside[link + 1]]

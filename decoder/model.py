@@ -32,8 +32,12 @@ def _weights(table: Mapping[str, Any]) -> dict[str, float]:
 
 
 def _search_settings(stored: Mapping[str, Any]) -> SearchSettings:
-    """Each must have its own type, or the search would be compiled for another."""
-    kinds, settings = get_type_hints(SearchSettings), dict[str, Any]()
+    """Check and return stored search settings.
+
+    Each must have its own type, or the search would be compiled for another.
+    """
+    kinds = get_type_hints(SearchSettings)
+    settings = dict[str, Any]()
     for name, value in stored.items():
         if name not in kinds:
             raise ValueError(f"the search has no setting '{name}'")
@@ -49,7 +53,7 @@ def _search_settings(stored: Mapping[str, Any]) -> SearchSettings:
 
 
 def model_folder(folder: Path) -> Path:
-    """A system's folder in a run stands for its model's."""
+    """Return the folder of the model itself, since a system's folder in a run stands for its model's."""
     return folder / "model" if not (folder / HEADER).exists() and (folder / "model").is_dir() else folder
 
 
@@ -84,8 +88,10 @@ class Model:
         with damage_reported(folder / HEADER):
             if not all(isinstance(part, str) for part in fields["parts"]):
                 raise ValueError("its parts are not names")
-            weights, rescoring = _weights(fields["weights"]), _weights(fields["rescoring_weights"])
-            search, calibration = _search_settings(fields["search"]), _weights(fields.get("calibration", {}))
+            weights = _weights(fields["weights"])
+            rescoring = _weights(fields["rescoring_weights"])
+            search = _search_settings(fields["search"])
+            calibration = _weights(fields.get("calibration", {}))
             return Model(folder, weights, search, list(fields["parts"]), rescoring, calibration)
 
     def save(self) -> None:
@@ -100,6 +106,9 @@ class Model:
         return Grammar.load(self.folder / _GRAMMAR)
 
     def decoder(self, **changes: Any) -> Decoder:
-        """`changes` override search settings, unless they are None."""
+        """Load the grammar and the language model into a decoder.
+
+        `changes` override search settings, unless they are None.
+        """
         search = self.search.changed(**changes)
         return Decoder(self.grammar(), load_language_model(self.lm, provider=search.lm_provider), self.weights, search)

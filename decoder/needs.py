@@ -13,4 +13,5 @@ class Needs:
 
 
 def only_with(key: str, *values: object) -> Needs:
+    """Return the need for another setting to have one of these values."""
     return Needs(f"{key} = {' or '.join(map(json.dumps, values))}", lambda system: system.settings[key] in values)

@@ -90,7 +90,7 @@ class Tree:
     children: list["Tree | str"] = field(default_factory=list)
 
     def __str__(self) -> str:
-        """Penn brackets."""
+        """Write the tree in Penn brackets."""
         parts = [self.label, *self.children]
         escaped = (penn_escape(p) if isinstance(p, str) else str(p) for p in parts)
         return f"({' '.join(escaped)})"
@@ -98,7 +98,8 @@ class Tree:
 
 def fragment_over(rules: Rules, rule: int, leaves: Sequence[Tree | str], span: tuple[int, int] | None = None) -> Tree:
     """Put the leaves into the rule's tree fragment."""
-    path, remaining = [Tree(rules.labels[rules.lhs[rule]] or "X", span)], iter(leaves)
+    path = [Tree(rules.labels[rules.lhs[rule]] or "X", span)]
+    remaining = iter(leaves)
     for token in rules.fragments.row(rule).tolist() or [LEAF] * len(leaves):
         if token == LEAF:
             path[-1].children.append(next(remaining))
@@ -114,7 +115,9 @@ class Analysis:
 
     def __init__(self, grammar: Grammar, translation: Hypothesis, copies_dropped: bool = False) -> None:
         self._rules, renumbered = used_rules(grammar, translation.steps)
-        self._words, self._fixed, self._copies_dropped = iter(translation.words), set(translation.fixed), copies_dropped
+        self._words = iter(translation.words)
+        self._fixed = set(translation.fixed)
+        self._copies_dropped = copies_dropped
         steps = iter(renumbered.tolist())
         pieces: list[Tree | str] = [
             self._expand((rule, start, end), steps) for rule, start, end in steps if not self._is_glue(rule)

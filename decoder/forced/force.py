@@ -33,7 +33,10 @@ _spare = threading.local()  # each thread keeps its workspace for the next pair
 
 @dataclass(frozen=True)
 class Obstacle:
-    """Why there is no derivation. If it lists no words, the rules have them all, but not in this order."""
+    """The reason why a reference has no derivation.
+
+    If it lists no words, the rules have them all, but not in this order.
+    """
 
     not_given: list[int]  # positions of reference words that no rule for this source gives
     not_covered: list[int]  # of source words whose rules all give words that the reference lacks
@@ -41,7 +44,7 @@ class Obstacle:
 
 
 def _with_language_model(decoder: Decoder, forest: Forest, sentence: Array, reference: Array) -> Forest:
-    """The goal's edge takes its whole score."""
+    """Add the language model's score of the whole reference to the goal's edge, and return the forest."""
     is_special = (sentence["lm"] == UNSCORED) | (sentence["target"] >= len(forest.known))
     copies = dict(sentence[is_special][["target", "lm"]].tolist())
     words = [copies[word] if word in copies else decoder.tables.lm_ids[word] for word in reference.tolist()]
@@ -53,7 +56,9 @@ def _with_language_model(decoder: Decoder, forest: Forest, sentence: Array, refe
 
 
 def _parse(decoder: Decoder, words: Sequence[str], reference: Sequence[str], limits: Limits) -> Forest | Obstacle:
-    (sentence, new_words), rules, goal = decoder.encode(words), decoder.grammar.table, NONE
+    sentence, new_words = decoder.encode(words)
+    rules = decoder.grammar.table
+    goal = NONE
     copies = {word: number for number, word in enumerate(new_words, len(rules.target_words))}
     wanted = np.array([decoder.target_ids.get(word, copies.get(word, _NO_SUCH_WORD)) for word in reference], np.int32)
     if _NO_SUCH_WORD in wanted:
@@ -93,7 +98,10 @@ def _score(parts: Sequence[Forest]) -> float:
 
 
 def _force_parts(decoder: Decoder, parts: Sequence[Sequence[str]], reference: Sequence[str]) -> list[Forest] | Obstacle:
-    """The parts are translated one after another, so try each way to share the reference out among them."""
+    """Return the best forest for each part of a sentence, trying each way to share the reference out among them.
+
+    The parts are translated one after another, so each takes a stretch of the reference.
+    """
     known = {*decoder.target_ids, *(word for words in parts for word in decoder.encode(words)[1])}
     if strange := [position for position, word in enumerate(reference) if word not in known]:
         return Obstacle(strange, [], 0)
@@ -112,7 +120,10 @@ def _force_parts(decoder: Decoder, parts: Sequence[Sequence[str]], reference: Se
 
 
 def forced_forest(decoder: Decoder, words: Sequence[str], reference: Sequence[str]) -> Forest | Obstacle:
-    """It has only the best derivation. The words may be `Constrained`."""
+    """Return a forest with only the best derivation of the reference, or the obstacle to one.
+
+    The words may be `Constrained`.
+    """
     cuts = decoder.cuts(words)
     if len(cuts) == 2:
         found = _force_part(decoder, words, reference)
@@ -123,5 +134,6 @@ def forced_forest(decoder: Decoder, words: Sequence[str], reference: Sequence[st
 
 
 def force(decoder: Decoder, words: Sequence[str], reference: Sequence[str]) -> Hypothesis | Obstacle:
+    """Return the best derivation of the reference, or the obstacle to one."""
     found = forced_forest(decoder, words, reference)
     return found if isinstance(found, Obstacle) else kbest(found, 1)[0]

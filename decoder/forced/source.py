@@ -37,7 +37,9 @@ class PackedItems(NamedTuple):
 
     @staticmethod
     def empty() -> "PackedItems":
-        ends, path, groups = np.zeros(MAX_WORDS + 1, np.int64), Stack.of(np.int64, 256), Stack.of(np.int64, 256)
+        ends = np.zeros(MAX_WORDS + 1, np.int64)
+        path = Stack.of(np.int64, 256)
+        groups = Stack.of(np.int64, 256)
         return PackedItems(Stack.of(_ITEM), Stack.of(_WAY, 1 << 18), ends, Index.of(1 << 12), path, groups)
 
 
@@ -50,9 +52,11 @@ def _advance(trie: Trie, items: PackedItems, previous: int, symbol: int, group: 
         if number == fresh:
             item = items.stack.items[claim(items.stack, 1)]
             item.node, item.way = node, NONE
-        item, added = items.stack.items[number], claim(items.ways, 1)
+        item = items.stack.items[number]
+        added = claim(items.ways, 1)
         way = items.ways.items[added]
-        way.previous, way.group, way.next, item.way = previous, group, item.way, added
+        way.previous, way.group, way.next = previous, group, item.way
+        item.way = added
 
 
 @helper
@@ -75,7 +79,9 @@ def _complete(
         return
     for position in range(*span):
         pair.covered[position] = True
-    ways, path, way = items.ways.items, items.path, wide(item.way)
+    ways = items.ways.items
+    path = items.path
+    way = wide(item.way)
     while way != NONE:
         while way != NONE:
             push(path, way)
@@ -100,7 +106,8 @@ def _own_rule(
     place: tuple[int, int],
 ) -> None:
     """Apply one of the decoder's own rules to as many of the two groups as it takes, if they are there."""
-    arity, items.groups.fill.count = 0 if marker == UNKNOWN_WORD else 2 if marker == NEXT_GLUE else 1, 0
+    arity = 0 if marker == UNKNOWN_WORD else 2 if marker == NEXT_GLUE else 1
+    items.groups.fill.count = 0
     for variable in range(arity):
         if groups[variable] == NONE:
             return
@@ -114,7 +121,9 @@ def _own_rule(
 
 @inline
 def _match(tables: Tables, work: Bichart, items: PackedItems, pair: ForcedPair, start: int, end: int) -> None:
-    trie, chart, ahead = tables.trie, work.chart, pair.sentence[end].ahead
+    trie = tables.trie
+    chart = work.chart
+    ahead = pair.sentence[end].ahead
     if only_glues(pair.sentence, start, end):
         for middle in range(start + 1, end):
             pieces = group_of(chart, chart.cells[start, middle], ANY), group_of(chart, chart.cells[middle, end], ANY)
@@ -130,15 +139,23 @@ def _match(tables: Tables, work: Bichart, items: PackedItems, pair: ForcedPair, 
 def _fill_cell(
     tables: Tables, work: Bichart, items: PackedItems, pair: ForcedPair, start: int, end: int, limits: Limits
 ) -> None:
-    """In rounds, as in the search: each after the first applies unary rules to the one before."""
-    cell, hypotheses, ahead = work.chart.cells[start, end], work.graph.hypotheses, pair.sentence[end].ahead
+    """Fill the cell of a source span in rounds, as the search does.
+
+    Each round after the first applies unary rules to the hypotheses of the one before.
+    """
+    cell = work.chart.cells[start, end]
+    hypotheses = work.graph.hypotheses
+    ahead = pair.sentence[end].ahead
     first_hypothesis, first_edge = hypotheses.fill.count, work.graph.edges.fill.count
     clear(items.at_node)
     clear(work.recombination)
     _match(tables, work, items, pair, start, end)
     if may_copy(tables.trie, pair.sentence, start, end, limits):
         _own_rule(tables, work, items, pair, UNKNOWN_WORD, (NONE, NONE), (start, end))
-    first, first_item, lone_variables, rounds = first_hypothesis, items.ends[end - 1], items.stack.fill.count, 0
+    first = first_hypothesis
+    first_item = items.ends[end - 1]
+    lone_variables = items.stack.fill.count
+    rounds = 0
     while True:
         for number in range(first_item, items.stack.fill.count):
             if filters_of(tables.trie, items.stack.items[number].node).has_rules:
@@ -152,12 +169,16 @@ def _fill_cell(
         _add_variable(tables.trie, work.chart, items, 0, 1, cell, ahead)
         if is_last:
             return
-        first, rounds = hypotheses.fill.count, rounds + 1
+        first = hypotheses.fill.count
+        rounds += 1
 
 
 @inline
 def _glued_label(tables: Tables, sentence: Array, start: int, end: int, limits: Limits) -> int:
-    """Every word needs an output, so glue takes any label of one that cannot have the usual one."""
+    """Return the label that glue takes over a span.
+
+    Every word needs an output, so glue takes any label of a word that cannot have the usual one.
+    """
     if end > start + 1 or may_copy(tables.trie, sentence, start, end, limits):
         return limits.glued
     for position in range(*rules_at(tables.trie, child(tables.trie, ROOT, wide(sentence[start].source)))):
@@ -168,7 +189,9 @@ def _glued_label(tables: Tables, sentence: Array, start: int, end: int, limits: 
 
 @inline
 def _glue(tables: Tables, work: Bichart, items: PackedItems, pair: ForcedPair, end: int, limits: Limits) -> None:
-    chart, first, place = work.chart, work.graph.hypotheses.fill.count, (wide(GLUE_ROW), end)
+    chart = work.chart
+    first = work.graph.hypotheses.fill.count
+    place = wide(GLUE_ROW), end
     clear(work.recombination)
     for start in range(end if limits.root == NONE else 1):
         label = _glued_label(tables, pair.sentence, start, end, limits) if limits.root == NONE else limits.root
@@ -183,13 +206,16 @@ def _glue(tables: Tables, work: Bichart, items: PackedItems, pair: ForcedPair, e
 
 @kernel
 def biparse(tables: Tables, work: Bichart, items: PackedItems, pair: ForcedPair, limits: Limits) -> int:
-    """The goal hypothesis, or NONE."""
-    chart, length = work.chart, len(pair.sentence) - 1
+    """Parse the sentence and its reference together, and return the goal hypothesis, or NONE."""
+    chart = work.chart
+    length = len(pair.sentence) - 1
     empty_out(chart, work.graph)
     clear(work.fitting_at_node)
     work.fitting.fill.count = items.path.fill.count = 0
     for start in range(length - 1, -1, -1):
-        items.stack.fill.count, items.ways.fill.count, items.ends[start] = 1, 0, 1
+        items.stack.fill.count = 1
+        items.ways.fill.count = 0
+        items.ends[start] = 1
         items.stack.items[0].node, items.stack.items[0].way = ROOT, NONE
         for end in range(start + 1, length + 1):
             chart.cells[start, end].labels = chart.cells[start, end].end_group = 0
@@ -198,7 +224,8 @@ def biparse(tables: Tables, work: Bichart, items: PackedItems, pair: ForcedPair,
             items.ends[end] = items.stack.fill.count
     for end in range(1, length + 1):
         _glue(tables, work, items, pair, end, limits)
-    first, whole = work.graph.hypotheses.fill.count, group_of(chart, chart.cells[GLUE_ROW, length], ANY)
+    first = work.graph.hypotheses.fill.count
+    whole = group_of(chart, chart.cells[GLUE_ROW, length], ANY)
     clear(work.recombination)
     _own_rule(tables, work, items, pair, GOAL, (whole, NONE), (wide(GOAL_ROW), length))
     return first if work.graph.hypotheses.fill.count > first else NONE

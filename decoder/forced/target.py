@@ -50,21 +50,27 @@ class Bichart(NamedTuple):
 
     @staticmethod
     def empty(labels: int, features: int) -> "Bichart":
-        chart, graph = Chart.empty(labels), GrowingGraph.empty()
+        chart = Chart.empty(labels)
+        graph = GrowingGraph.empty()
         fitting, prefixes = Stack.of(_FITTING), Stack.of(_PREFIX)
         return Bichart(chart, graph, Index.of(1 << 11), fitting, Index.of(1 << 12), prefixes, np.zeros(features))
 
 
 @inline
 def _fits(tables: Tables, pair: ForcedPair, rule: int, word: Any, mark: bool) -> bool:
-    """`word` is the one to copy. With `mark`, note the rule's words as given."""
+    """Say whether the reference has every word that a rule writes.
+
+    `word` is the one to copy. With `mark`, note the rule's words as given.
+    """
     for position in range(*packed_row(tables.target, rule)):
         symbol = at(tables.target.items, position)
         if is_written(symbol, wide(word.lm)):
-            wanted, found = word.target if symbol == COPY else symbol, False
+            wanted = word.target if symbol == COPY else symbol
+            found = False
             for place in range(len(pair.reference)):
                 if pair.reference[place] == wanted:
-                    pair.given[place], found = pair.given[place] or mark, True
+                    pair.given[place] = pair.given[place] or mark
+                    found = True
             if not found:
                 return False
     return True
@@ -72,8 +78,12 @@ def _fits(tables: Tables, pair: ForcedPair, rule: int, word: Any, mark: bool) ->
 
 @helper
 def fitting_rules(tables: Tables, work: Bichart, pair: ForcedPair, node: int, copied: int) -> int:
-    """The first of those at a trie node. `copied` is the position of the word to copy, if that is what they do."""
-    key, word = mix(mix(SEED, node), copied), pair.sentence[copied]
+    """List a trie node's rules that fit the reference, and return where the list begins in `work.fitting`.
+
+    `copied` is the position of the word to copy, if that is what they do.
+    """
+    key = mix(mix(SEED, node), copied)
+    word = pair.sentence[copied]
     first = wide(lookup(work.fitting_at_node, key))
     if first == MISSING:
         first = work.fitting.fill.count
@@ -89,16 +99,19 @@ def fitting_rules(tables: Tables, work: Bichart, pair: ForcedPair, node: int, co
 
 @inline
 def _extend(prefixes: Stack, previous: int, start: int, end: int) -> Any:
-    """By a symbol over this span."""
-    before, prefix = prefixes.items[previous], prefixes.items[claim(prefixes, 1)]
+    """Add and return a prefix that extends the `previous` one by a symbol over this span of the reference."""
+    before = prefixes.items[previous]
+    prefix = prefixes.items[claim(prefixes, 1)]
     prefix.start, prefix.end = start if before.start == _ANYWHERE else before.start, end
-    prefix.score, prefix.previous, prefix.hypothesis = before.score, previous, NONE
+    prefix.score = before.score
+    prefix.previous = previous
+    prefix.hypothesis = NONE
     return prefix
 
 
 @inline
 def _first_from(entries: Array, first: int, end: int, left: int) -> int:
-    """By bisection."""
+    """Find by bisection the first entry that starts at or after `left` in the reference."""
     while first < end:
         middle = (first + end) >> 1
         first, end = (middle + 1, end) if entries[middle].left < left else (first, middle)
@@ -107,20 +120,27 @@ def _first_from(entries: Array, first: int, end: int, left: int) -> int:
 
 @inline
 def _extend_by_variable(work: Bichart, previous: int, variable: int, group: Any) -> None:
-    entries, reached = work.chart.entries.items, wide(work.prefixes.items[previous].end)
+    entries = work.chart.entries.items
+    reached = wide(work.prefixes.items[previous].end)
     first, end = wide(group.first_entry), wide(group.first_entry + group.size)
     for position in range(_first_from(entries, first, end, reached), end):
         entry = entries[position]
         if reached not in (_ANYWHERE, wide(entry.left)):
             break
         prefix = _extend(work.prefixes, previous, wide(entry.left), wide(entry.right))
-        prefix.score, prefix.variable, prefix.hypothesis = prefix.score + entry.score, variable, entry.hypothesis
+        prefix.score = prefix.score + entry.score
+        prefix.variable = variable
+        prefix.hypothesis = entry.hypothesis
 
 
 @inline
 def _extend_by_word(prefixes: Stack, previous: int, word: int, reference: Array) -> None:
-    """The word may be a sentence marker, or NONE for no word at all."""
-    reached, length = wide(prefixes.items[previous].end), len(reference)
+    """Extend a prefix by a word, wherever the reference allows it.
+
+    The word may be a sentence marker, or NONE for no word at all.
+    """
+    reached = wide(prefixes.items[previous].end)
+    length = len(reference)
     for place in range(length + 1) if reached == _ANYWHERE else range(reached, reached + 1):
         if place < length and reference[place] == word:
             _extend(prefixes, previous, place, place + 1)
@@ -130,8 +150,13 @@ def _extend_by_word(prefixes: Stack, previous: int, word: int, reference: Array)
 
 @inline
 def _accept(work: Bichart, prefix: Any, rule: int, label: int, arity: int, place: tuple[int, int], first: int) -> None:
-    """Keep it if it is the best so far for its label and spans. Hypotheses before `first` are finished."""
-    graph, state, fresh = work.graph, (wide(prefix.start), wide(prefix.end)), work.graph.hypotheses.fill.count
+    """Add the edge of a complete target side, if it is the best so far for its label and spans.
+
+    Hypotheses before `first` are finished.
+    """
+    graph = work.graph
+    state = wide(prefix.start), wide(prefix.end)
+    fresh = work.graph.hypotheses.fill.count
     key = mix(mix(mix(SEED, label), prefix.start), prefix.end)
     head = wide(setdefault(work.recombination, key, fresh))
     if head < first and prefix.score > graph.hypotheses.items[head].score:  # a unary rule has bettered it
@@ -151,15 +176,23 @@ def apply_rules(
     tables: Tables, work: Bichart, pair: ForcedPair, fitting: int, groups: Stack, place: tuple[int, int], first: int
 ) -> None:
     """Lay each of a node's fitting rules over the reference in every way. `groups` has one for each variable."""
-    prefixes, word = work.prefixes, pair.sentence[place[1] - 1]
+    prefixes = work.prefixes
+    word = pair.sentence[place[1] - 1]
     while work.fitting.items[fitting].rule != NONE:
-        own, empty = work.fitting.items[fitting], prefixes.items[0]
-        empty.score, empty.start, empty.end, empty.previous = 0.0, _ANYWHERE, _ANYWHERE, NONE
-        rule, shorter, prefixes.fill.count, fitting = wide(own.rule), 0, 1, fitting + 1
+        own = work.fitting.items[fitting]
+        empty = prefixes.items[0]
+        empty.score = 0.0
+        empty.start, empty.end = _ANYWHERE, _ANYWHERE
+        empty.previous = NONE
+        rule = wide(own.rule)
+        shorter = 0
+        prefixes.fill.count = 1
+        fitting += 1
         position, end = packed_row(tables.target, rule)
         while position <= end and shorter < prefixes.fill.count:
             # A last step over nothing gives a place even to a rule with no symbols.
-            symbol, longer = at(tables.target.items, position) if position < end else COPY, prefixes.fill.count
+            symbol = at(tables.target.items, position) if position < end else COPY
+            longer = prefixes.fill.count
             for previous in range(shorter, longer):
                 if symbol < 0:
                     _extend_by_variable(work, previous, ~symbol, work.chart.groups.items[groups.items[~symbol]])
@@ -168,7 +201,8 @@ def apply_rules(
                     _extend_by_word(prefixes, previous, wide(word.target) if copies else NONE, pair.reference)
                 else:
                     _extend_by_word(prefixes, previous, symbol, pair.reference)
-            shorter, position = longer, position + 1
+            shorter = longer
+            position += 1
         for number in range(shorter, prefixes.fill.count):
             if np.isnan(own.score):
                 own.score = rule_features(tables, rule, wide(word.lm), work.features)
@@ -178,13 +212,16 @@ def apply_rules(
 
 @helper
 def close_cell(work: Bichart, first: int, cell: Any) -> None:
-    """Fill it with the hypotheses from `first` on."""
+    """Fill a cell with the hypotheses from `first` on, and sort each group by where they start in the reference."""
     rank(work.chart, work.graph.hypotheses, first, cell, UNLIMITED)
-    entries, spare = work.chart.entries.items, claim(work.chart.entries, 1)
+    entries = work.chart.entries.items
+    spare = claim(work.chart.entries, 1)
     for number in range(cell.first_group, cell.end_group):
         group = work.chart.groups.items[number]
         for position in range(group.first_entry + 1, group.first_entry + group.size):  # insertion sort
-            entries[spare], hole = entries[position], position
+            entries[spare] = entries[position]
+            hole = position
             while hole > group.first_entry and entries[hole - 1].left > entries[spare].left:
-                entries[hole], hole = entries[hole - 1], hole - 1
+                entries[hole] = entries[hole - 1]
+                hole -= 1
             entries[hole] = entries[spare]

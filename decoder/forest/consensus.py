@@ -19,7 +19,9 @@ from decoder.kernel.jit import kernel
 from decoder.kernel.stack import Stack, pop, push, row, with_room
 from decoder.translation import Hypothesis
 
-CANDIDATES, _SAMPLES, _ORDER = 30, 200, 4
+CANDIDATES = 30
+_SAMPLES = 200
+_ORDER = 4
 _SHARPNESS = math.log(10)  # so that the language model's probabilities count as they are
 _SMOOTHING = 0.1  # added to the matches and totals of each order
 
@@ -28,12 +30,16 @@ _SMOOTHING = 0.1  # added to the matches and totals of each order
 def _draw(
     graph: Hypergraph, incoming: Ragged, shares: Array, seed: Hash, edges: Stack, waiting: Stack, ends: Array
 ) -> None:
-    """Top-down. The random numbers are hashes of a count, so a forest and a seed always give the same samples."""
+    """Sample derivations from the top down.
+
+    The random numbers are hashes of a count, so a forest and a seed always give the same samples.
+    """
     edges.fill.count = waiting.fill.count = 0
     for sample in range(1, len(ends)):
         push(waiting, len(graph.nodes) - 1)
         while waiting.fill.count:
-            (position, end), rest = row(incoming, pop(waiting)), mix(seed, edges.fill.count) / 2.0**64
+            position, end = row(incoming, pop(waiting))
+            rest = mix(seed, edges.fill.count) / 2.0**64
             while position < end - 1 and rest > shares[incoming.items[position]]:
                 position, rest = position + 1, rest - shares[incoming.items[position]]
             edge = graph.edges[incoming.items[position]]
@@ -44,8 +50,10 @@ def _draw(
 
 
 def sampled_paths(graph: Hypergraph, scale: float, count: int, seed: Hash = SEED) -> Ragged:
-    """Derivations in proportion to exp(scale * score)."""
-    heads, shares, ends = graph.edges["head"], edge_shares(graph, scale), np.zeros(count + 1, np.int64)
+    """Sample derivations in proportion to exp(scale * score)."""
+    heads = graph.edges["head"]
+    shares = edge_shares(graph, scale)
+    ends = np.zeros(count + 1, np.int64)
     incoming = Ragged.cut(np.argsort(heads, kind="stable"), np.bincount(heads))
     room = Stack.of(np.int32, 64 * count), Stack.of(np.int64, len(graph.nodes))
     edges, _ = with_room(room, lambda room: _draw(graph, incoming, shares, seed, *room, ends))
@@ -53,8 +61,9 @@ def sampled_paths(graph: Hypergraph, scale: float, count: int, seed: Hash = SEED
 
 
 def _ngrams(texts: Ragged) -> Iterator[tuple[Array, Array]]:
-    """For each order, the row of every n-gram, and a number that equal n-grams share."""
-    owners, ends = texts.owners.astype(np.int64), np.arange(len(texts.items))
+    """Yield, for each order, the row of every n-gram and a number that equal n-grams share."""
+    owners = texts.owners.astype(np.int64)
+    ends = np.arange(len(texts.items))
     numbers = np.zeros_like(ends)
     for _ in range(_ORDER):
         _, numbers = np.unique(numbers << 32 | texts.items[ends], return_inverse=True)
@@ -64,7 +73,7 @@ def _ngrams(texts: Ragged) -> Iterator[tuple[Array, Array]]:
 
 
 def agreement(candidates: Ragged, samples: Ragged) -> Array:
-    """The log of each candidate's BLEU, with the samples' mean counts and length as the reference."""
+    """Return the log of each candidate's BLEU, with the samples' mean counts and length as the reference."""
     both = Ragged.cut(np.append(candidates.items, samples.items), np.append(candidates.lengths, samples.lengths))
     log_bleu = np.minimum(1 - samples.lengths.mean() / np.maximum(candidates.lengths, 1), 0)
     for order, (rows, ngrams) in enumerate(_ngrams(both)):
@@ -78,8 +87,12 @@ def agreement(candidates: Ragged, samples: Ragged) -> Array:
 
 
 def by_consensus(forest: Forest, scale: float, k: int) -> list[Hypothesis]:
-    """The k best, with the first thirty in order of agreement. Their scores are still the model's."""
-    paths, samples = best_paths(forest, max(k, CANDIDATES)), sampled_paths(forest.graph, _SHARPNESS * scale, _SAMPLES)
+    """Return the k best translations, with the first thirty in order of agreement.
+
+    Their scores are still the model's.
+    """
+    paths = best_paths(forest, max(k, CANDIDATES))
+    samples = sampled_paths(forest.graph, _SHARPNESS * scale, _SAMPLES)
     agreements = agreement(forest.words_on(paths.edges), forest.words_on(samples))
     agreements[CANDIDATES:] = -np.inf
     order = np.argsort(-agreements, kind="stable")[:k]

@@ -21,11 +21,12 @@ _ROUNDING = 1e-9
 def _add_winner(
     graph: Hypergraph, lines: Array, step: float, scores: Array, paths: GrowingPaths
 ) -> tuple[float, float]:
-    """Returns its intercept and slope."""
+    """Add the best derivation at this step along the line to `paths`, and return its intercept and slope."""
     for number in range(len(scores)):
         scores[number] = lines[0, number] + step * lines[1, number]
     viterbi(graph, scores)
-    first, slope = reserve(paths.edges, len(graph.nodes)), 0.0
+    first = reserve(paths.edges, len(graph.nodes))
+    slope = 0.0
     paths.edges.fill.count = write_best_path(graph, paths.edges.items, first)
     for position in range(first, paths.edges.fill.count):
         slope += lines[1, paths.edges.items[position]]
@@ -51,7 +52,10 @@ def _envelopes(
     waiting: Stack,
     paths: GrowingPaths,
 ) -> None:
-    """`work` has three rows, for each edge's intercept, slope and score. `waiting` has winners further right."""
+    """List the derivations of the upper envelope along each direction.
+
+    `work` has three rows, for each edge's intercept, slope and score. `waiting` has winners further right.
+    """
     forget(paths)
     weigh(features, weights, work[0])
     for direction in directions:
@@ -62,19 +66,25 @@ def _envelopes(
         while waiting.fill.count:
             right = waiting.items[waiting.fill.count - 1]
             if right.slope > slope + _ROUNDING:
-                crossing, before = (intercept - right.intercept) / (right.slope - slope), paths.edges.fill.count
+                crossing = (intercept - right.intercept) / (right.slope - slope)
+                before = paths.edges.fill.count
                 found = _add_winner(graph, work, crossing, work[2], paths)
                 if graph.nodes[-1].score > intercept + crossing * slope + _ROUNDING:
                     _wait(waiting, found)
                     continue
                 paths.edges.fill.count = before  # it is one of the two
                 paths.ends.fill.count = paths.scores.fill.count = paths.ends.fill.count - 1
-            intercept, slope, waiting.fill.count = right.intercept, right.slope, waiting.fill.count - 1
+            intercept, slope = right.intercept, right.slope
+            waiting.fill.count = waiting.fill.count - 1
 
 
 def envelopes(forest: Forest, weights: Array, directions: Array) -> Paths:
-    """Every derivation that wins between weights - direction and weights + direction, for each row of `directions`."""
-    graph, work = Hypergraph(*(part.copy() for part in forest.graph)), np.empty((3, len(forest.features)))
+    """Return every derivation that wins between weights - direction and weights + direction.
+
+    The envelopes of all the rows of `directions` are listed one after another.
+    """
+    graph = Hypergraph(*(part.copy() for part in forest.graph))
+    work = np.empty((3, len(forest.features)))
     room = Stack.of(_LINE, 64), GrowingPaths.empty(len(graph.nodes) + (1 << 13))
     _, paths = with_room(room, lambda room: _envelopes(graph, forest.features, weights, directions, work, *room))
     return paths.so_far()

@@ -29,10 +29,14 @@ class Forest:
     too_long: bool = False  # a sentence had to be cut, at places that no user chose
 
     def spelt(self, words: Array) -> list[str]:
-        known, copied, size = self.known, self.copied, len(self.known)
+        """Return the spellings of some numbered words."""
+        known = self.known
+        copied = self.copied
+        size = len(self.known)
         return [known[word] if word < size else copied[word - size] for word in words.tolist()]
 
     def words_on(self, paths: Ragged) -> Ragged:
+        """Return the numbered target words of each derivation."""
         room = (self.targets.starts[paths.items + 1] - self.targets.starts[paths.items]).sum()
         words = Ragged(np.empty(room, np.int32), np.zeros(paths.rows + 1, np.int64))
         _read_words(self.targets, paths, np.empty((len(paths.items), 2), np.int64), words)
@@ -51,12 +55,12 @@ class Forest:
         return Hypotheses(self.spelt(distinct), words, found.scores, features, steps, self.unparsed, self.fixed)
 
     def translations(self, found: Paths) -> list[Hypothesis]:
-        """Do the same, with an object for each derivation."""
+        """Return a `Hypothesis` for each of some derivations."""
         rows = self.hypotheses(found)
         return [rows[number] for number in range(len(rows))]
 
     def shifted(self, words: int) -> "Forest":
-        """As if the sentence began so many words later."""
+        """Return the forest as if its sentence began so many words later."""
         nodes = self.graph.nodes.copy()
         nodes["start"] += words
         nodes["end"] += words
@@ -65,22 +69,31 @@ class Forest:
 
 @kernel
 def _read_words(targets: Ragged, paths: Ragged, unfinished: Array, words: Ragged) -> None:
-    """`unfinished` is a stack of edges, each with the place that has been reached in its target side."""
+    """Write each derivation's target words to `words`.
+
+    `unfinished` is a stack of edges, each with the place that has been reached in its target side.
+    """
     count = 0
     for path in range(len(paths.starts) - 1):
-        following, depth, symbol = paths.starts[path], 0, VARIABLE
+        following = paths.starts[path]
+        depth = 0
+        symbol = VARIABLE
         while symbol == VARIABLE or depth:
             if symbol == VARIABLE:
                 edge = paths.items[following]
                 unfinished[depth, 0], unfinished[depth, 1] = edge, targets.starts[edge]
-                following, depth = following + 1, depth + 1
+                following += 1
+                depth += 1
             edge, position = unfinished[depth - 1, 0], unfinished[depth - 1, 1]
             if position == row(targets, edge)[1]:
-                depth, symbol = depth - 1, 0
+                depth -= 1
+                symbol = 0
                 continue
-            symbol, unfinished[depth - 1, 1] = targets.items[position], position + 1
+            symbol = targets.items[position]
+            unfinished[depth - 1, 1] = position + 1
             if symbol != VARIABLE:
-                words.items[count], count = symbol, count + 1
+                words.items[count] = symbol
+                count += 1
         words.starts[path + 1] = count
 
 
@@ -90,28 +103,35 @@ def _add_up(graph: Hypergraph, by_edge: Array, paths: Ragged, steps: Ragged, fea
     for path in range(len(features)):
         for position in range(*row(paths, path)):
             number = paths.items[position]
-            edge, head = graph.edges[number], graph.nodes[graph.edges[number].head]
+            edge = graph.edges[number]
+            head = graph.nodes[graph.edges[number].head]
             for feature in range(features.shape[1]):
                 features[path, feature] += by_edge[number, feature]
             if edge.rule != NONE:
-                step, count = steps.items[count], count + 1
-                step.rule, step.start, step.end = edge.rule, head.start, head.end
+                step = steps.items[count]
+                count += 1
+                step.rule = edge.rule
+                step.start, step.end = head.start, head.end
         steps.starts[path + 1] = count
 
 
 def lone_edge(features: Array, score: float, known: Sequence[str], arity: int = 0) -> Forest:
-    """An edge that applies no rule. With no tails, it is the forest of the empty sentence."""
+    """Return a forest of one edge that applies no rule. With no tails, it is the forest of the empty sentence."""
     node, edge = np.zeros(1, NODE), np.zeros(1, EDGE)
-    node["score"], edge["score"], edge["rule"], edge["arity"] = score, score, NONE, arity
+    node["score"] = score
+    edge["score"] = score
+    edge["rule"] = NONE
+    edge["arity"] = arity
     targets = Ragged.cut(np.full(arity, VARIABLE, np.int32), [arity])
     return Forest(Hypergraph(node, edge, np.zeros(arity, np.int32)), targets, features[None], known)
 
 
 def concatenated(parts: Sequence[Forest], starts: Sequence[int]) -> Forest:
-    """From the forests of a sentence's parts, which begin at these source positions."""
+    """Join the forests of a sentence's parts, which begin at these source positions, into one."""
     if len(parts) == 1:
         return parts[0]
-    known, score = parts[0].known, sum(part.graph.nodes["score"][-1] for part in parts)
+    known = parts[0].known
+    score = sum(part.graph.nodes["score"][-1] for part in parts)
     top = lone_edge(np.zeros(parts[0].features.shape[1]), score, known, len(parts))
     forests = [*(part.shifted(start) for part, start in zip(parts, starts, strict=True)), top]
     nodes, edges, tails = (
@@ -130,5 +150,6 @@ def concatenated(parts: Sequence[Forest], starts: Sequence[int]) -> Forest:
         is_copy = own >= len(known)
         own[is_copy] = [len(known) + copied.index(word) for word in forest.spelt(own[is_copy])]
     targets = Ragged.cut(np.concatenate(symbols), np.concatenate([forest.targets.lengths for forest in forests]))
-    features, unparsed = np.vstack([forest.features for forest in forests]), any(part.unparsed for part in parts)
+    features = np.vstack([forest.features for forest in forests])
+    unparsed = any(part.unparsed for part in parts)
     return Forest(Hypergraph(nodes.items, edges.items, tails.items), targets, features, known, copied, unparsed)

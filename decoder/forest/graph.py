@@ -38,7 +38,7 @@ class Hypergraph(NamedTuple):
 
 
 class Paths(NamedTuple):
-    """Derivations, each as its edges in preorder."""
+    """A list of derivations, each as its edges in preorder."""
 
     edges: Ragged
     scores: Array
@@ -51,7 +51,7 @@ class Paths(NamedTuple):
 
 
 class GrowingPaths(NamedTuple):
-    """The same, as a kernel lists them."""
+    """A list of derivations that a kernel can add to. `so_far` gives it as `Paths`."""
 
     edges: Stack
     ends: Stack
@@ -67,25 +67,32 @@ class GrowingPaths(NamedTuple):
 
 @inline
 def tail(graph: Hypergraph, edge: Any, number: int) -> int:
+    """Return the node that is an edge's tail of this number."""
     return wide(graph.tails[edge.tails + number])
 
 
 @inline
 def forget(paths: GrowingPaths) -> None:
+    """Empty the list of derivations."""
     paths.edges.fill.count = paths.ends.fill.count = paths.scores.fill.count = 0
 
 
 @helper
 def write_best_path(graph: Hypergraph, path: Array, first: int) -> int:
-    """Follow each node's best edge, down from the last node. Returns where the path ends.
+    """Write the best derivation to `path` from `first` on, and return where it ends.
 
-    There must be room for an edge of every node. Those that wait their turn are stacked at the far end of it.
+    It follows each node's best edge, down from the last node. There must be room for an edge of every node. Those that
+    wait their turn are stacked at the far end of it.
     """
-    end, bottom = first, first + len(graph.nodes)
-    waiting, path[bottom - 1] = bottom - 1, graph.nodes[-1].edge
+    end = first
+    bottom = first + len(graph.nodes)
+    waiting = bottom - 1
+    path[bottom - 1] = graph.nodes[-1].edge
     while waiting < bottom:
         edge = graph.edges[path[waiting]]
-        path[end], end, waiting = path[waiting], end + 1, waiting + 1 - edge.arity
+        path[end] = path[waiting]
+        end += 1
+        waiting = waiting + 1 - edge.arity
         for position in range(edge.arity):
             path[waiting + position] = graph.nodes[tail(graph, edge, position)].edge
     return end
@@ -93,8 +100,9 @@ def write_best_path(graph: Hypergraph, path: Array, first: int) -> int:
 
 @kernel
 def _mark(graph: Hypergraph, goal: int, kept: Array, reached: Array) -> tuple[int, int, int]:
-    """Top-down. Returns how many nodes, edges and tails stay."""
-    reached[goal], nodes, edges, tails = True, 0, 0, 0
+    """Mark from the top down what the goal reaches, and return how many nodes, edges and tails stay."""
+    reached[goal] = True
+    nodes, edges, tails = 0, 0, 0
     for number in range(len(graph.edges) - 1, -1, -1):
         edge = graph.edges[number]
         is_best = reached[edge.head] and graph.nodes[edge.head].edge == number
@@ -111,7 +119,9 @@ def _copy(graph: Hypergraph, kept: Array, reached: Array, renumbered: Array, par
     nodes = edges = tails = 0
     for number in range(len(graph.nodes)):
         if reached[number]:
-            part.nodes[nodes], renumbered[number], nodes = graph.nodes[number], nodes, nodes + 1
+            part.nodes[nodes] = graph.nodes[number]
+            renumbered[number] = nodes
+            nodes += 1
     for number in range(len(graph.edges)):
         if kept[number]:
             edge = graph.edges[number]
@@ -125,8 +135,9 @@ def _copy(graph: Hypergraph, kept: Array, reached: Array, renumbered: Array, par
 
 
 def subgraph(graph: Hypergraph, goal: int, wanted: Array | bool) -> tuple[Hypergraph, Array]:
-    """What the goal reaches by the wanted edges and by each node's best, and which edges those are."""
-    kept, reached = np.full(len(graph.edges), wanted), np.zeros(len(graph.nodes), np.bool_)
+    """Return the graph that the goal reaches by the wanted edges and each node's best, and a mask of its edges."""
+    kept = np.full(len(graph.edges), wanted)
+    reached = np.zeros(len(graph.nodes), np.bool_)
     nodes, edges, tails = _mark(graph, goal, kept, reached)
     part = Hypergraph(np.empty(nodes, NODE), np.empty(edges, EDGE), np.empty(tails, np.int32))
     _copy(graph, kept, reached, np.empty(len(reached), np.int32), part)

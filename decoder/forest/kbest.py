@@ -46,11 +46,13 @@ class _Lists(NamedTuple):
 
 @inline
 def _hash_words(targets: Ragged, lists: _Lists, derivation: Any) -> None:
-    digest, power, child = np.uint64(0), np.uint64(1), wide(derivation.children)
+    digest, power = np.uint64(0), np.uint64(1)
+    child = wide(derivation.children)
     for position in range(*row(targets, wide(derivation.edge))):
         if targets.items[position] == VARIABLE:
             part = lists.derivations.items[lists.children.items[child]]
-            digest, power, child = digest * part.power + part.digest, power * part.power, child + 1
+            digest, power = digest * part.power + part.digest, power * part.power
+            child += 1
         else:
             digest, power = digest * SEED + mix(SEED, targets.items[position]), power * SEED
     derivation.digest, derivation.power = digest, power
@@ -69,7 +71,8 @@ def _meld(nodes: Array, one: int, other: int) -> int:
             nodes[parent].heap_left = one
         if other == NONE:
             break
-        parent, one = one, wide(nodes[one].heap_right)
+        parent = one
+        one = wide(nodes[one].heap_right)
         nodes[parent].heap_right = nodes[parent].heap_left
     return root
 
@@ -78,8 +81,12 @@ def _meld(nodes: Array, one: int, other: int) -> int:
 def _new_derivation(lists: _Lists, edge: int, score: float, children: int, axis: int) -> int:
     number = claim(lists.derivations, 1)
     derivation = lists.derivations.items[number]
-    derivation.edge, derivation.score, derivation.children, derivation.axis = edge, score, children, axis
-    derivation.next, derivation.heap_left, derivation.heap_right = _NOT_YET, NONE, NONE
+    derivation.edge = edge
+    derivation.score = score
+    derivation.children = children
+    derivation.axis = axis
+    derivation.next = _NOT_YET
+    derivation.heap_left, derivation.heap_right = NONE, NONE
     return number
 
 
@@ -92,7 +99,9 @@ def _begin(graph: Hypergraph, targets: Ragged, lists: _Lists) -> None:
         push(lists.children, graph.nodes[node].edge)
     for node in range(len(graph.nodes)):
         progress = lists.progress[node]
-        progress.last, progress.popped, progress.heap = graph.nodes[node].edge, graph.nodes[node].edge, NONE
+        progress.last = graph.nodes[node].edge
+        progress.popped = graph.nodes[node].edge
+        progress.heap = NONE
     for number in range(len(graph.edges)):
         edge = graph.edges[number]
         progress = lists.progress[edge.head]
@@ -106,12 +115,14 @@ def _begin(graph: Hypergraph, targets: Ragged, lists: _Lists) -> None:
 
 @inline
 def _queue_successors(lists: _Lists, progress: Any, arity: int) -> None:
-    derivations, children = lists.derivations.items, lists.children.items
+    derivations = lists.derivations.items
+    children = lists.children.items
     popped = derivations[progress.popped]
     for axis in range(popped.axis, arity):
         part = derivations[children[popped.children + axis]]
         if part.next != NONE:
-            first, score = claim(lists.children, arity), popped.score - part.score + derivations[part.next].score
+            first = claim(lists.children, arity)
+            score = popped.score - part.score + derivations[part.next].score
             for other in range(arity):
                 children[first + other] = part.next if other == axis else children[popped.children + other]
             successor = _new_derivation(lists, wide(popped.edge), score, first, axis)
@@ -121,10 +132,12 @@ def _queue_successors(lists: _Lists, progress: Any, arity: int) -> None:
 @inline
 def _find_next(graph: Hypergraph, targets: Ragged, lists: _Lists) -> None:
     """List one more derivation of the goal, or mark its list as finished. Nodes below it may have to do so first."""
-    derivations, waiting = lists.derivations.items, lists.waiting
+    derivations = lists.derivations.items
+    waiting = lists.waiting
     push(waiting, len(graph.nodes) - 1)
     while waiting.fill.count:
-        node, depth = waiting.items[waiting.fill.count - 1], waiting.fill.count
+        node = waiting.items[waiting.fill.count - 1]
+        depth = waiting.fill.count
         progress = lists.progress[node]
         popped = derivations[progress.popped]
         arity = wide(graph.edges[popped.edge].arity)
@@ -179,17 +192,21 @@ def _best(graph: Hypergraph, path: Array) -> int:
 
 
 def best_paths(forest: Forest, k: int) -> Paths:
-    graph, room = forest.graph, min(k, 1 << 12) * _ROOM_A_PATH
+    """Return the derivations of the k best distinct translations, best first."""
+    graph = forest.graph
+    room = min(k, 1 << 12) * _ROOM_A_PATH
     if k == 1:
         length = _best(graph, path := np.empty(len(graph.nodes), np.int32))
         return Paths(Ragged(path[:length], np.array([0, length])), graph.nodes["score"][-1:])
-    derivations, children = Stack.of(_DERIVATION, len(graph.edges) + room), Stack.of(np.int32, len(graph.tails) + room)
-    progress, seen = np.empty(len(graph.nodes), _PROGRESS), Index.of(len(graph.nodes) + room)
+    derivations = Stack.of(_DERIVATION, len(graph.edges) + room)
+    children = Stack.of(np.int32, len(graph.tails) + room)
+    progress = np.empty(len(graph.nodes), _PROGRESS)
+    seen = Index.of(len(graph.nodes) + room)
     work = _Lists(derivations, children, progress, seen, Stack.of(np.int64, room)), GrowingPaths.empty(room)
     _, paths = with_room(work, lambda work: _kbest(graph, forest.targets, work[0], k, work[1]))
     return paths.so_far()
 
 
 def kbest(forest: Forest, k: int) -> list[Hypothesis]:
-    """Best first, and never none."""
+    """Return up to k distinct translations, best first, and never none."""
     return forest.translations(best_paths(forest, k))

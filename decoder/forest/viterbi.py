@@ -13,17 +13,19 @@ def viterbi(graph: Hypergraph, own_scores: Array) -> None:
     for number in range(len(graph.nodes)):
         graph.nodes[number].score = -np.inf
     for number in range(len(graph.edges)):
-        edge, score = graph.edges[number], own_scores[number]
+        edge = graph.edges[number]
+        score = own_scores[number]
         for position in range(edge.arity):
             score += graph.nodes[tail(graph, edge, position)].score
-        edge.score, head = score, graph.nodes[edge.head]
+        edge.score = score
+        head = graph.nodes[edge.head]
         if score > head.score:
             head.score, head.edge = score, number
 
 
 @helper
 def weigh(features: Array, weights: Array, own_scores: Array) -> None:
-    """Not a matrix product, whose rounding would depend on the BLAS library."""
+    """Score each edge's own features. This is not a matrix product, whose rounding would depend on the BLAS library."""
     for number in range(len(own_scores)):
         score = 0.0
         for feature in range(len(weights)):

@@ -30,7 +30,10 @@ def _renumbered(rules: Rules, source_words: Array, target_words: Array, labels: 
 
 
 def join_grammars(first: Grammar, second: Grammar) -> Grammar:
-    """The first gives the root, and the labels that an unknown word may take."""
+    """Return a grammar with the rules of both.
+
+    The first gives the root, and the labels that an unknown word may take.
+    """
     names: dict[str, Any] = {}
     numbers = []
     for kind in ("source_words", "target_words", "labels"):

@@ -58,6 +58,7 @@ class Rule:
 
 
 def tabulate(rules: Sequence[Rule], source_words: list[str], target_words: list[str], labels: list[str]) -> Rules:
+    """Put single rules together into a table."""
     columns = Vocabulary()
     cells = columns.encode(list(rule.features) for rule in rules)
     features = np.zeros((len(rules), len(columns)), np.float32)
@@ -78,6 +79,7 @@ def tabulate(rules: Sequence[Rule], source_words: list[str], target_words: list[
 
 
 def sliced(rules: Rules, rows: slice) -> Rules:
+    """Return a table of consecutive rules, whose symbols are not copied."""
     parts = {name: getattr(rules, name).part(rows) for name in RAGGED_FIELDS}
     return replace(rules, lhs=rules.lhs[rows], features=rules.features[rows], counts=rules.counts[rows], **parts)
 
@@ -87,12 +89,16 @@ def in_blocks(rules: Rules) -> Iterator[Rules]:
 
 
 def taken(rules: Rules, rows: Array) -> Rules:
+    """Return a table of the rules with these numbers."""
     parts = {name: getattr(rules, name).take(rows) for name in RAGGED_FIELDS}
     return replace(rules, lhs=rules.lhs[rows], features=rules.features[rows], counts=rules.counts[rows], **parts)
 
 
 def joined(tables: Sequence[Rules], spill: Spill = IN_MEMORY, wanted: Array | None = None) -> Rules:
-    """Tables over the same words and labels, or only the `wanted` of all their rules. A feature that one lacks is 0."""
+    """Concatenate tables over the same words and labels, keeping only the `wanted` rules if that is given.
+
+    A feature that a table lacks is 0.
+    """
     names = Vocabulary(name for table in tables for name in table.feature_names)
 
     def column(name: str) -> Iterator[Any]:

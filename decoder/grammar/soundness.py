@@ -30,6 +30,8 @@ def _within(values: Array, low: int, end: int) -> bool:
 
 @dataclass(frozen=True)
 class Inspection:
+    """The checks of one stored grammar. `run` raises `Damaged` at the first that fails."""
+
     folder: Path
     table: RuleTable
     trie: Trie
@@ -59,7 +61,7 @@ class Inspection:
         self._expect(0 <= self.size < table.features.rows == table.counts.rows, "grammar.json")
 
     def _frames(self, name: str, column: Packed, length: int) -> None:
-        """After this, so many values can be unpacked."""
+        """Check that so many values can be unpacked from a column."""
         self._expect(can_unpack(column, length), name)
 
     def _column(self, name: str, column: Packed, length: int, low: int, end: int) -> None:
@@ -67,7 +69,7 @@ class Inspection:
         self._expect(all(_within(unpack(column, rows), low, end) for rows in _pieces(0, length)), name)
 
     def _starts(self, name: str, column: Packed, rows: int, first: int = 0) -> int:
-        """Returns where the last row ends."""
+        """Check that a column of offsets begins at `first` and never falls, and return where the last row ends."""
         self._frames(name, column, rows + 1)
         begins, end = unpack(column, np.array([0, rows])).tolist()
         steps = (np.diff(unpack(column, np.append(part, part[-1] + 1)).astype(np.int64)) for part in _pieces(0, rows))
@@ -80,8 +82,10 @@ class Inspection:
         self._column(f"{name}_codes", numbers.codes, numbers.rows * columns, 0, len(values))
 
     def _trie(self) -> Array:
-        """Returns what the path to each node holds."""
-        trie, nodes, rules = self.trie, len(self.trie.nodes), len(self.table)
+        """Check the trie. Return the length and arity of the path to each node, and whether it has a marker."""
+        trie = self.trie
+        nodes = len(self.trie.nodes)
+        rules = len(self.table)
         self._expect(trie.filters.dtype == FILTERS and trie.filters.ndim == 1, "trie_filters")
         self._expect(trie.nodes.dtype == NODE and trie.nodes.ndim == 1, "trie_nodes")
         self._expect(_within(trie.nodes["filters"], 0, len(trie.filters)), "trie_nodes")
@@ -97,17 +101,20 @@ class Inspection:
             self._expect((has_rules == (np.diff(starts) > 0)).all(), "trie_nodes")
             owners = unpack(self.table.nodes, unpack(trie.rules, np.arange(starts[0], starts[-1])))
             self._expect((owners == np.repeat(part, np.diff(starts))).all(), "trie_rules")
-        sides, level = np.zeros(nodes, _SIDE), (ROOT, ROOT + 1)
+        sides = np.zeros(nodes, _SIDE)
+        level = ROOT, ROOT + 1
         while level[1] < nodes:
-            above, level = level, tuple(unpack(trie.first_children, np.array(level)).tolist())
+            above = level
+            level = tuple(unpack(trie.first_children, np.array(level)).tolist())
             self._expect(level[1] > above[1], "trie_first_children")
             for part in _pieces(*level):
                 self._arcs(part, sides)
         return sides
 
     def _arcs(self, nodes: Array, sides: Array) -> None:
-        """Those into these nodes, whose parents have been seen."""
-        parents, symbols = unpack(self.table.parents, nodes), self.trie.nodes["symbol"][nodes]
+        """Check the arcs into these nodes, whose parents have been seen, and fill in their `sides`."""
+        parents = unpack(self.table.parents, nodes)
+        symbols = self.trie.nodes["symbol"][nodes]
         first, end = (unpack(self.trie.first_children, parents + step) for step in (0, 1))
         self._expect(((first <= nodes) & (nodes < end)).all(), "parents")
         self._expect(((nodes == first) | (self.trie.nodes["symbol"][nodes - 1] < symbols)).all(), "trie_nodes")
@@ -118,7 +125,7 @@ class Inspection:
         sides["marked"][nodes] = sides["marked"][parents] | is_marker
 
     def _patterns(self, name: str, patterns: Patterns) -> Ragged:
-        """Returns the distinct rows."""
+        """Check a column of patterns, and return its distinct rows."""
         self._column(f"{name}_numbers", patterns.numbers, len(self.table), 0, len(self.table))
         count = 1 + max(int(unpack(patterns.numbers, rows).max()) for rows in _pieces(0, len(self.table)))
         items = self._starts(f"{name}_starts", patterns.starts, count)
@@ -126,7 +133,7 @@ class Inspection:
         return Ragged(unpack(patterns.items, np.arange(items)), unpack(patterns.starts, np.arange(count + 1)))
 
     def _link_reach(self) -> Array:
-        """For each pattern of links, how long the source and the target side must be."""
+        """Check the patterns of links, and return how long each needs the source and the target side to be."""
         links = self._patterns("links", self.table.links)
         self._expect(not (links.starts % 2).any(), "links_starts")
         self._expect(_within(links.items, 0, FIRST_MARKER), "links_items")
@@ -136,7 +143,7 @@ class Inspection:
         return reach
 
     def _fragment_leaves(self) -> Array:
-        """For each fragment, the number of its leaves; -1 if it is flat, and fits any rule."""
+        """Check the fragments, and return each one's number of leaves, or -1 if it is flat and fits any rule."""
         fragments = self._patterns("fragments", self.table.fragments)
         opened = (fragments.items >= 0).astype(np.int32) - (fragments.items == CLOSE)
         is_nested = np.cumsum(opened).min(initial=0) == 0 and not fragments.sums(opened).any()
@@ -146,21 +153,27 @@ class Inspection:
     def _rules(self, sides: Array) -> None:
         table = self.table
         self._frames("target_items", table.target.items, self._starts("target_starts", table.target.starts, len(table)))
-        (source_reach, target_reach), leaves = self._link_reach(), self._fragment_leaves()
+        source_reach, target_reach = self._link_reach()
+        leaves = self._fragment_leaves()
         for rules in _pieces(0, len(table)):
             source = sides[unpack(table.nodes, rules)]
             self._expect((source["marked"] == (rules >= self.size)).all(), "trie_nodes")
             starts = unpack(table.target.starts, np.append(rules, rules[-1] + 1))
             target = Ragged(unpack(table.target.items, np.arange(starts[0], starts[-1])), starts - starts[0])
             self._targets(target, source)
-            links, needed = unpack(table.links.numbers, rules), leaves[unpack(table.fragments.numbers, rules)]
+            links = unpack(table.links.numbers, rules)
+            needed = leaves[unpack(table.fragments.numbers, rules)]
             fits = (source_reach[links] <= source["length"]) & (target_reach[links] <= target.lengths)
             self._expect(fits.all(), "links_items")
             self._expect(((needed < 0) | (needed == target.lengths)).all(), "fragments_items")
 
     def _targets(self, target: Ragged, source: Array) -> None:
-        """Each has words, and each variable of its source side once. Only the decoder's own have markers."""
-        symbols, owners, arities = target.items, target.owners, source["arity"]
+        """Check that each target side has only known words, and each variable of its source side once.
+
+        Only the decoder's own rules may have markers.
+        """
+        symbols, owners = target.items, target.owners
+        arities = source["arity"]
         markers = symbols >= len(self.table.target_words)
         is_sound = source["marked"][owners[markers]].all() and _within(symbols[markers], FIRST_MARKER, SENTENCE_END + 1)
         variables, rules = ~symbols[symbols < 0], owners[symbols < 0]

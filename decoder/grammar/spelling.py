@@ -17,7 +17,7 @@ _LINK = re.compile(r"([0-9]{1,9})-([0-9]{1,9})")
 
 
 class Escapes:
-    """A word that would read as markup gets one more backslash in front."""
+    """Writes and reads words that would be taken for markup, which get one more backslash in front."""
 
     def __init__(self, markup: str) -> None:
         self._pattern = re.compile(rf"\\*(?:{markup})")
@@ -30,6 +30,7 @@ class Escapes:
 
 
 def number(text: str) -> float:
+    """Read a finite number, or raise ValueError."""
     try:
         value = float(text)
     except ValueError:
@@ -40,7 +41,7 @@ def number(text: str) -> float:
 
 
 def numbers(texts: Sequence[str]) -> Array | None:
-    """Many at once. None if `number` would refuse any."""
+    """Read many numbers at once, or return None if `number` would refuse any."""
     try:
         values = np.fromiter(map(float, texts), np.float64, len(texts))
     except ValueError:
@@ -49,6 +50,7 @@ def numbers(texts: Sequence[str]) -> Array | None:
 
 
 def link(token: str) -> tuple[int, int]:
+    """Read a link such as 0-1, or raise ValueError."""
     if not (match := _LINK.fullmatch(token)):
         raise ValueError(f"'{token}' is not a link such as 0-1")
     return int(match[1]), int(match[2])

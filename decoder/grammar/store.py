@@ -69,7 +69,10 @@ class Grammar:
         spill: Spill = IN_MEMORY,
         by_source: bool = False,
     ) -> "Grammar":
-        """`unknown` gives each label that a copied word may take, with that rule's further features."""
+        """Add the rules for glue and unknown words, and build the trie.
+
+        `unknown` gives each label that a copied word may take, with that rule's further features.
+        """
         own = [*_GLUE_RULES, *(_copy_rule(lhs, more) for lhs, more in unknown.items())]
         complete = joined([rules, tabulate(own, rules.source_words, rules.target_words, rules.labels)], spill)
         return Grammar.of(complete, build_trie(complete.source, spill), len(rules), root, glued, by_source)
@@ -77,7 +80,8 @@ class Grammar:
     @staticmethod
     def of(rules: Rules, layout: TrieLayout, size: int, root: int, glued: int, by_source: bool = False) -> "Grammar":
         """Pack the rules and their trie. `by_source` renumbers them in the trie's order, which packs much tighter."""
-        order, nodes = np.arange(len(rules), dtype=np.int32), np.zeros(len(rules), np.int32)
+        order = np.arange(len(rules), dtype=np.int32)
+        nodes = np.zeros(len(rules), np.int32)
         rules_at_node = np.diff(layout.nodes["first_rule"])
         nodes[layout.rules] = np.repeat(np.arange(len(rules_at_node), dtype=np.int32), rules_at_node)
         numbers = order.copy()
@@ -87,36 +91,41 @@ class Grammar:
         return Grammar(RuleTable.of(rules, order, nodes, layout), layout.compact(numbers), size, root, glued)
 
     def take(self, rows: Array) -> Rules:
+        """Unpack the rules with these numbers."""
         return self.table.take(self.trie, rows)
 
     def in_blocks(self) -> Iterator[Rules]:
-        """All but the decoder's own rules."""
+        """Unpack all but the decoder's own rules, a block at a time."""
         return (self.take(np.arange(rows.start, rows.stop)) for rows in blocks(self.size))
 
     def own_rules(self) -> Rules:
+        """Unpack the rules for glue and unknown words, which the decoder adds."""
         return self.take(np.arange(self.size, len(self.table)))
 
     @cached_property
     def rules(self) -> Rules:
-        """All of them at once, in several times the table's memory."""
+        """Unpack all the rules at once, which takes several times the table's memory."""
         return joined([*self.in_blocks(), self.own_rules()])
 
     def longest_unary_chain(self) -> int | None:
-        """How many rules with a lone variable as their source can apply in a row; None if they form a cycle."""
+        """Return how many rules with a lone variable as their source can apply in a row, or None for a cycle."""
         symbols = self.trie.nodes["symbol"]
         firsts = np.arange(*unpack(self.trie.first_children, np.array([ROOT, ROOT + 1])))
         lone = firsts[symbols[firsts] < 0]
         starts, ends = unpack(self.trie.first_rules, np.array([lone, lone + 1]))
         unary = unpack(self.trie.rules, ranges(starts, ends - starts))
-        below, above, depth = np.repeat(~symbols[lone], ends - starts), unpack(self.table.lhs, unary), 0
+        below, above = np.repeat(~symbols[lone], ends - starts), unpack(self.table.lhs, unary)
+        depth = 0
         while len(below):
             goes_on = np.isin(below, above)
             if goes_on.all():
                 return None
-            below, above, depth = below[goes_on], above[goes_on], depth + 1
+            below, above = below[goes_on], above[goes_on]
+            depth += 1
         return depth
 
     def stored(self) -> dict[str, Any]:
+        """Return the arrays and values that are saved, by their names in the folder."""
         stored: dict[str, Any] = {"size": self.size, "root": self.root, "glued": self.glued}
         for name, value in {**vars(self.table), "trie": self.trie}.items():
             parts = value._asdict() if isinstance(value, tuple) and hasattr(value, "_asdict") else None

@@ -60,7 +60,8 @@ class Patterns(NamedTuple):
     def of(rows: Ragged, order: Array) -> "Patterns":
         keys = np.concatenate([hash_rows(rows.part(part)) for part in blocks(rows.rows)])
         known = KeySet.of(keys)
-        numbers, examples = known.numbers(keys), np.zeros(len(known.keys), np.int32)
+        numbers = known.numbers(keys)
+        examples = np.zeros(len(known.keys), np.int32)
         examples[numbers] = np.arange(len(numbers), dtype=np.int32)
         stored = PackedRagged.of(rows.take(examples[part]) for part in blocks(len(examples)))
         return Patterns(pack(numbers[order[part]] for part in blocks(len(order))), *stored)
@@ -71,7 +72,7 @@ class Patterns(NamedTuple):
 
 @dataclass(frozen=True)
 class RuleTable:
-    """The columns of `Rules`."""
+    """The columns of `Rules`, in packed form."""
 
     source_words: list[str]
     target_words: list[str]
@@ -91,7 +92,7 @@ class RuleTable:
 
     @staticmethod
     def of(rules: Rules, order: Array, nodes: Array, layout: TrieLayout) -> "RuleTable":
-        """The rules in this order. `nodes` has each one's place in the trie."""
+        """Pack the rules in this order. `nodes` has each one's place in the trie."""
         parts = [order[rows] for rows in blocks(len(order))]
         children = np.diff(layout.nodes["first_child"])
         parents = np.append(np.int32(ROOT), np.repeat(np.arange(len(children), dtype=np.int32), children))
@@ -111,7 +112,10 @@ class RuleTable:
         )
 
     def sources(self, trie: Trie, rows: Array) -> Ragged:
-        nodes, climbing, steps = unpack(self.nodes, rows), np.arange(len(rows)), []
+        """Return the source sides of some rules, by climbing from their trie nodes to the root."""
+        nodes = unpack(self.nodes, rows)
+        climbing = np.arange(len(rows))
+        steps = []
         lengths = np.zeros(len(rows), np.int64)
         while len(climbing):
             steps.append((climbing, trie.nodes["symbol"][nodes]))

@@ -38,8 +38,9 @@ class TrieLayout(NamedTuple):
     rules: Array
 
     def compact(self, numbers: Array) -> Trie:
-        """`numbers` gives each rule a new number."""
-        parts, nodes = blocks(len(self.symbols)), np.zeros(len(self.symbols), NODE)
+        """Pack the trie, with equal filters stored once. `numbers` gives each rule a new number."""
+        parts = blocks(len(self.symbols))
+        nodes = np.zeros(len(self.symbols), NODE)
 
         def filters(rows: slice) -> tuple[Array, Array, Array]:
             own, following = self.nodes[rows], self.nodes[rows.start + 1 : rows.stop + 1]
@@ -64,23 +65,25 @@ class TrieLayout(NamedTuple):
 
 @inline
 def bit(number: int) -> int:
+    """Return the bit that stands for a word or a label in a Bloom filter."""
     return wide(1) << (number & 63)
 
 
 @helper
 def children(trie: Trie, node: int) -> tuple[int, int]:
+    """Return the bounds of a node's children in `trie.nodes`."""
     return at(trie.first_children, node), at(trie.first_children, node + 1)
 
 
 @helper
 def rules_at(trie: Trie, node: int) -> tuple[int, int]:
-    """The bounds of a node's rule numbers in `trie.rules`."""
+    """Return the bounds of a node's rule numbers in `trie.rules`."""
     return at(trie.first_rules, node), at(trie.first_rules, node + 1)
 
 
 @inline
 def find(nodes: Array, first: int, end: int, symbol: int) -> int:
-    """The node with this symbol, among some node's children."""
+    """Return the node with this symbol among the children from `first` to `end`, or NO_NODE."""
     count = end - first
     while count > 1:
         half = count >> 1
@@ -91,6 +94,7 @@ def find(nodes: Array, first: int, end: int, symbol: int) -> int:
 
 @helper
 def child(trie: Trie, node: int, symbol: int) -> int:
+    """Return the node that a symbol leads to from this one, or NO_NODE."""
     first, end = children(trie, node)
     return find(trie.nodes, first, end, symbol)
 
@@ -109,14 +113,17 @@ class _Depth(NamedTuple):
 
 
 def _build_levels(sources: Ragged, numbers: Array) -> list[_Depth]:
-    """The trie of the rules with these numbers, from the root down."""
-    active, lengths = np.arange(sources.rows), sources.lengths
-    node_of_rule, parents = np.zeros(sources.rows, np.int64), []
+    """Build the trie of the rules with these numbers, from the root down."""
+    active = np.arange(sources.rows)
+    lengths = sources.lengths
+    node_of_rule = np.zeros(sources.rows, np.int64)
+    parents = []
     levels = [_Depth(np.zeros(1, _FULL_NODE), np.zeros(1, np.int32), numbers[:0])]
     while len(active):
         arcs = (node_of_rule << 32) + sources.items[sources.starts[active] + len(levels) - 1] + (1 << 31)
         arcs, node_of_rule = np.unique(arcs, return_inverse=True)
-        nodes, ends_here = np.zeros(len(arcs), _FULL_NODE), lengths[active] == len(levels)
+        nodes = np.zeros(len(arcs), _FULL_NODE)
+        ends_here = lengths[active] == len(levels)
         nodes["first_rule"] = np.bincount(node_of_rule[ends_here], minlength=len(arcs))
         rules = numbers[active[ends_here][np.argsort(node_of_rule[ends_here], kind="stable")]]
         parents.append(arcs >> 32)
@@ -133,7 +140,7 @@ def _build_levels(sources: Ragged, numbers: Array) -> list[_Depth]:
 
 
 def _by_first_symbol(sources: Ragged) -> Iterator[Array]:
-    """Rule numbers, in batches of about a block that share no first symbol, in the order of those symbols."""
+    """Yield rule numbers, in batches of about a block that share no first symbol, in the order of those symbols."""
     firsts = np.concatenate([sources.items[sources.starts[rows]] for rows in blocks(sources.rows)])
     symbols, counts = np.unique(firsts, return_counts=True)
     _, lowest = np.unique(np.cumsum(counts) // BLOCK, return_index=True)
@@ -142,8 +149,12 @@ def _by_first_symbol(sources: Ragged) -> Iterator[Array]:
 
 
 def build_trie(sources: Ragged, spill: Spill = IN_MEMORY) -> TrieLayout:
-    """No source side may be empty. The batches' tries share only their root, so their levels are laid end to end."""
-    root, pieces = np.zeros(1, _FULL_NODE), []
+    """Build the trie over some source sides.
+
+    No source side may be empty. The batches' tries share only their root, so their levels are laid end to end.
+    """
+    root = np.zeros(1, _FULL_NODE)
+    pieces = []
     for numbers in _by_first_symbol(sources):
         top, *levels = _build_levels(sources.take(numbers), numbers)
         root["first_child"] += top.nodes["first_child"]

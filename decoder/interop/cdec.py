@@ -41,15 +41,19 @@ _TIE_BREAKERS = {_FIRST_GLUE: -1e-9, GLUE: -1e-9, PASS_THROUGH: -1e-7}
 
 
 def _starting_with(rules: Rules, label: int) -> Array:
-    """The rules whose first symbol is the label, or the left-hand side of another such rule."""
-    firsts, labels, found = rules.source.items[rules.source.starts[:-1]], np.array([label]), np.zeros(0, np.int64)
+    """Return the rules whose first symbol is the label, or the left-hand side of another such rule."""
+    firsts = rules.source.items[rules.source.starts[:-1]]
+    labels = np.array([label])
+    found = np.zeros(0, np.int64)
     while len(more := np.flatnonzero(np.isin(~firsts, labels))) > len(found):
-        found, labels = more, np.union1d(labels, rules.lhs[more])
+        found = more
+        labels = np.union1d(labels, rules.lhs[more])
     return found
 
 
 def _with_goal(rules: Rules) -> Grammar:
-    goal, x, anchored = rules.labels.index(_GOAL), rules.labels.index(_DEFAULT_LABEL), len(rules.labels)
+    goal, x = rules.labels.index(_GOAL), rules.labels.index(_DEFAULT_LABEL)
+    anchored = len(rules.labels)
     words = Vocabulary(rules.source_words)
     begin, end = (words[SOURCE_MARKERS[marker]] for marker in (BEGIN, END))
     # A label's anchored twin is `anchored` places further on. The last label is that of the whole sentence.
@@ -89,13 +93,17 @@ class CdecDecoder(MarkedDecoder):
         encoding: str = "utf-8",
         **changes: Any,
     ) -> None:
-        """`changes` override search settings, unless they are None."""
+        """Read cdec's grammars, language model and weights.
+
+        `changes` override search settings, unless they are None.
+        """
         given = read_weights(weights, encoding) if weights else {}
         language_model = load_language_model(lm, encoding) if lm else _flat_language_model()
         rules = read_rules(grammars, encoding)
         grammar = with_glue(rules)
         if grammar.glued != ANY and _GOAL in rules.labels:
-            grammar, self.marked_span = _with_goal(rules), MAX_WORDS
+            grammar = _with_goal(rules)
+            self.marked_span = MAX_WORDS
         else:
             self.longest = MAX_WORDS
             if grammar.root == ANY and _GOAL in rules.labels:
@@ -110,7 +118,7 @@ class CdecDecoder(MarkedDecoder):
 
     @property
     def weights(self) -> Array:
-        """These are the user's own, without those that break ties."""
+        """Return the user's own weights, without those that break ties."""
         return np.where(self._tie_breaking, 0.0, self.tables.weights)
 
     def best_in(self, forest: Forest, k: int) -> list[Hypothesis]:

@@ -68,7 +68,10 @@ def _read_heads(field: Tokens, names: Symbols) -> Array:
 
 def _read_sides(source: Tokens, target: Tokens, names: Symbols) -> tuple[Ragged, Ragged]:
     def numbered(token: str) -> re.Match[str] | None:
-        """To cdec, [1,2,3] is a word. Only where a rule has a label with a comma is it a variable."""
+        """Match a variable that has a number.
+
+        To cdec, [1,2,3] is a word. Only where a rule has a label with a comma is it a variable.
+        """
         match = _NUMBERED.fullmatch(token)
         return match if match and (match[1] in names.labels or not re.search(r"[\[\],]", match[1] or "")) else None
 
@@ -94,14 +97,18 @@ def _read_sides(source: Tokens, target: Tokens, names: Symbols) -> tuple[Ragged,
 
 
 def _keys(high: Array, low: Array) -> Array:
-    """Pairs of numbers, each as one."""
+    """Pack each pair of numbers into one."""
     return high.astype(np.int64) << 32 | low
 
 
 def _number_variables(source: Tokens, symbols: Array, wanted: Array, names: Symbols) -> Array:
-    """A variable with no number takes that of its place. If the target never asks for it, it is a word like [foo]."""
+    """Give each variable that has no number that of its place, and return the positions of all variables.
+
+    One with no number that the target never asks for is a word like [foo].
+    """
     places = np.flatnonzero(symbols["index"])
-    rows, written = source.rows.owners[places], symbols["index"][places]
+    rows = source.rows.owners[places]
+    written = symbols["index"][places]
     symbols["index"][places] = np.where(written == _NO_INDEX, ranks(rows) + 1, written)
     is_word = (written == _NO_INDEX) & ~np.isin(_keys(rows, symbols["index"][places]), wanted)
     for place in places[is_word]:
@@ -110,7 +117,7 @@ def _number_variables(source: Tokens, symbols: Array, wanted: Array, names: Symb
 
 
 def _pair(lines: Tokens, variables: Array, slots: Array) -> Array:
-    """The source variable for each one of the target. Both are given as keys of their rule and number."""
+    """Return the source variable for each one of the target. Both are given as keys of their rule and number."""
     by_variable, by_slot = np.argsort(variables, kind="stable"), np.argsort(slots, kind="stable")
     left, right = variables[by_variable], slots[by_slot]
     for side, keys in (("source", left), ("target", right)):
@@ -124,12 +131,16 @@ def _pair(lines: Tokens, variables: Array, slots: Array) -> Array:
 
 
 def _named(field: Tokens) -> Tokens:
-    """Semicolons separate features as spaces do. A value with no name is named after its position."""
+    """Return the features with each as one token, name=value.
+
+    Semicolons separate features as spaces do. A value with no name is named after its position.
+    """
     tokens = [field.spellings[token] for token in field.distinct().tolist()]
     if all("=" in token and ";" not in token for token in tokens):
         return field
     field, _ = field.split(lambda token: token.replace(";", " ").split())
-    items, unnamed = field.rows.items.copy(), field.map(lambda token: "=" not in token, bool)
+    items = field.rows.items.copy()
+    unnamed = field.map(lambda token: "=" not in token, bool)
     keys, places = np.unique(_keys(ranks(field.rows.owners), items)[unnamed], return_inverse=True)
     items[unnamed] = len(field.spellings) + places
     added = [f"PhraseModel_{key >> 32}={field.spellings[key & _LOW_HALF]}" for key in keys.tolist()]
@@ -137,7 +148,10 @@ def _named(field: Tokens) -> Tokens:
 
 
 def _names_and_values(field: Tokens, names: Vocabulary) -> Array:
-    """Of every token. Most values are distinct, so they are read together, and one by one only to find a fault."""
+    """Read the name and the value of every token.
+
+    Most values are distinct, so they are read together, and one by one only to find a fault.
+    """
 
     def feature(token: str) -> tuple[int, float]:
         name, _, value = token.partition("=")
@@ -153,9 +167,14 @@ def _names_and_values(field: Tokens, names: Vocabulary) -> Array:
 
 
 def _read_features(field: Tokens) -> tuple[list[str], Array]:
-    """The names in order of appearance, and a column for each. Of two values in one rule, the later counts."""
-    names, field = Vocabulary(), _named(field)
-    cells, rows = _names_and_values(field, names), field.rows.owners
+    """Return the features' names in order of appearance, and a column for each.
+
+    Of two values in one rule, the later counts.
+    """
+    names = Vocabulary()
+    field = _named(field)
+    cells = _names_and_values(field, names)
+    rows = field.rows.owners
     firsts = np.full(len(names), len(cells))
     np.minimum.at(firsts, cells["name"], np.arange(len(cells)))
     order = np.argsort(firsts)
@@ -174,17 +193,19 @@ def _read_file(path: Path, names: Symbols, encoding: str) -> Rules:
         lines.check(lines.indented, "to cdec, an indented rule is a finer level for coarse-to-fine parsing, not a rule")
     fields = Fields(lines)
     lines.check(fields.counts < 3, _SHAPE)
-    lhs, targets = _read_heads(fields[0], names), fields[2]
+    lhs = _read_heads(fields[0], names)
+    targets = fields[2]
     source, target = _read_sides(fields[1], targets, names)
     if (markers := targets.map(lambda token: token in (BEGIN, END), bool)).any():
         message = "%s, line %d: %s and %s are read as ordinary words. The decoder adds the sentence's own markers."
         log.warning(message, name_of(path), lines.lines[target.owners[markers.argmax()]], BEGIN, END)
-    features, links = _read_features(fields[3]), read_links(fields[4], source, target)
+    features = _read_features(fields[3])
+    links = read_links(fields[4], source, target)
     return matchable(names.rules(lhs, source, target, features, links), lines, names)
 
 
 def read_rules(paths: Sequence[Path], encoding: str = "utf-8") -> Rules:
-    """The rules of all the files. Their labels include X, which copied words take."""
+    """Read the rules of all the files. Their labels include X, which copied words take."""
     names = Symbols()
     tables = [_read_file(path, names, encoding) for path in paths]
     names.labels.setdefault("X", len(names.labels))
@@ -192,8 +213,12 @@ def read_rules(paths: Sequence[Path], encoding: str = "utf-8") -> Rules:
 
 
 def with_glue(rules: Rules) -> Grammar:
-    """As in cdec, glue joins X. In a treebank grammar, which has rules for TOP or none for X, it joins every label."""
-    labels, heads = Vocabulary(rules.labels), set(np.unique(rules.lhs).tolist())
+    """Compile the rules into a grammar with glue.
+
+    As in cdec, glue joins X. In a treebank grammar, which has rules for TOP or none for X, it joins every label.
+    """
+    labels = Vocabulary(rules.labels)
+    heads = set(np.unique(rules.lhs).tolist())
     x, top = labels["X"], labels.get("TOP", ANY)
     return Grammar.compile(rules, {x: {}}, top, x if x in heads and top not in heads else ANY)
 
@@ -203,7 +228,10 @@ def read_grammar(paths: Sequence[Path], encoding: str = "utf-8") -> Grammar:
 
 
 def search_like_cdec(grammar: Grammar, **changes: Any) -> SearchSettings:
-    """Every word may be copied, and nothing is pruned that the pop limit would let through."""
+    """Return settings that search as cdec does.
+
+    Every word may be copied, and nothing is pruned that the pop limit would let through.
+    """
     if (depth := grammar.longest_unary_chain()) is None:
         depth = SearchSettings.unary_depth
         log.warning("The unary rules form a cycle. At most %d apply in a row.", depth)
@@ -215,8 +243,9 @@ def search_like_cdec(grammar: Grammar, **changes: Any) -> SearchSettings:
 
 
 def format_sides(rules: Rules, rule: int) -> str:
-    """The first three fields of a rule, which identify it."""
-    source, labels = [], []
+    """Format the first three fields of a rule, which identify it."""
+    source = []
+    labels = []
     for symbol in rules.source.row(rule).tolist():
         if symbol < 0:
             labels.append(rules.labels[~symbol])
@@ -236,8 +265,9 @@ def format_features(rules: Rules, rule: int) -> str:
 
 
 def format_grammar(grammar: Grammar) -> Iterator[str]:
-    """With the grammar's own labels, which `read_grammar` takes and cdec may not."""
-    rules, too_large = grammar.rules, 0
+    """Yield a line for each rule, with the grammar's own labels, which `read_grammar` takes and cdec may not."""
+    rules = grammar.rules
+    too_large = 0
     for rule in range(grammar.size):
         source = rules.source.row(rule)
         if len(source) > MAX_VARIABLES and (source < 0).sum() > MAX_VARIABLES:

@@ -41,7 +41,7 @@ def _copy_rules(grammar: Grammar) -> list[int]:
 
 
 def _made_labels(grammar: Grammar) -> list[str]:
-    """Those of the rules and of copied words."""
+    """Return the left-hand sides of the grammar's rules, and the labels of copied words."""
     lhs = grammar.rules.lhs
     return [
         grammar.rules.labels[label] for label in np.union1d(lhs[: grammar.size], lhs[_copy_rules(grammar)]).tolist()
@@ -62,17 +62,24 @@ def _unary_rule(above: str, below: str, features: str = "") -> str:
 
 
 def cdec_grammar(grammar: Grammar) -> Iterator[str]:
-    """With labels that cdec can read. It has no variable for any label, so unary rules lead from each to one more."""
+    """Yield the grammar's lines, with labels that cdec can read.
+
+    cdec has no variable for any label, so unary rules lead from each label to one more.
+    """
     grammar = _with_cdec_labels(grammar)
     yield from format_grammar(grammar)
-    source, any_label = grammar.rules.source, grammar.rules.labels[ANY]
+    source = grammar.rules.source
+    any_label = grammar.rules.labels[ANY]
     if (source.items[: source.starts[grammar.size]] == ~ANY).any():
         labels = dict.fromkeys([*_made_labels(grammar), "X"])  # cdec's default for copied words
         yield from (_unary_rule(any_label, label) for label in labels if label != any_label)
 
 
 def _cdec_glue(grammar: Grammar, goal: str, copied: str) -> Iterator[str]:
-    """cdec's own glue joins one label, and its copied words have one. These rules stand for ours, which have many."""
+    """Yield rules that stand for our glue and copied words, which have many labels.
+
+    cdec's own glue joins one label, and its copied words have one.
+    """
     rules = grammar.rules
     for label in _made_labels(grammar):
         yield _unary_rule(goal, label)
@@ -83,6 +90,7 @@ def _cdec_glue(grammar: Grammar, goal: str, copied: str) -> Iterator[str]:
 
 
 def export_cdec(model: Model, grammar: Grammar, folder: Path) -> None:
+    """Write a model to a folder as cdec's files, with a cdec.ini."""
     renamed = _with_cdec_labels(grammar)
     goal, copied = (_unused(name, renamed.rules.labels) for name in ("GLUED", "COPIED"))
     write_lines(folder / "grammar.gz", cdec_grammar(grammar))
@@ -111,6 +119,7 @@ def _holds_separator(rules: Rules) -> bool:
 
 
 def moses_table(grammar: Grammar) -> Iterator[str]:
+    """Return the lines of a Moses rule table, and warn of rules that Moses will treat differently."""
     if unary := unary_rules(sliced(grammar.rules, slice(0, grammar.size))).sum():
         log.warning("The grammar has unary rules, which Moses will not apply: %d.", unary)
     if _holds_separator(grammar.rules):
@@ -119,8 +128,12 @@ def moses_table(grammar: Grammar) -> Iterator[str]:
 
 
 def export_moses(model: Model, grammar: Grammar, folder: Path) -> None:
-    """Moses has no count of words that the language model lacks, so a copied word takes over that weight."""
-    rules, search = grammar.rules, model.search
+    """Write a model to a folder as Moses' files, with a moses.ini.
+
+    Moses has no count of words that the language model lacks, so a copied word takes over that weight.
+    """
+    rules = grammar.rules
+    search = model.search
     weights = np.array([model.weights.get(name, 0.0) for name in rules.feature_names])
     built_in = [model.weights.get(name, 0.0) for name in BUILT_IN_FEATURES]
     copies = _copy_rules(grammar)

@@ -20,5 +20,5 @@ class MarkedDecoder(Decoder):
         return forest.shifted(-1) if forest else None
 
     def _search(self, words: Sequence[str], whole: bool) -> Forest:
-        """Where the grammar's glue cannot cover the sentence, or it has none, the decoder's own stands in."""
+        """Search with the grammar's glue. Where that cannot cover the sentence, or there is none, use the decoder's."""
         return self._search_marked(words, whole) or super()._search(words, whole)

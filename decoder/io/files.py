@@ -36,7 +36,7 @@ def remove(path: Path) -> None:
 
 @contextmanager
 def named_in_errors(path: Path) -> Iterator[None]:
-    """Lay a failure to write to this file. The system reports a full disk with no name, or with a scratch file's."""
+    """Make a failure to write name this file. The system reports a full disk with no name, or with a scratch file's."""
     try:
         yield
     except OSError as error:
@@ -83,7 +83,7 @@ def written_lines(path: Path) -> Iterator[str]:
 
 
 def write_blocks(path: Path, blocks: Iterable[bytes | memoryview]) -> None:
-    """To a file, a pipe or standard output."""
+    """Write bytes to a file, a pipe or standard output. A file appears only when it is whole."""
     if path == STANDARD_STREAM:
         sys.stdout.buffer.writelines(blocks)
         sys.stdout.buffer.flush()
@@ -109,7 +109,8 @@ def _write_manifest(folder: Path, manifest: Manifest) -> None:
 
 def seal(folder: Path) -> None:
     """List all that a folder holds in its manifest, and likewise the folders in it. Earlier checksums are kept."""
-    manifest, files, folders = Manifest.read(folder), {}, []
+    manifest = Manifest.read(folder)
+    files, folders = {}, []
     for path in entries_of(folder):
         if path.is_dir():
             seal(path)
@@ -122,7 +123,10 @@ def seal(folder: Path) -> None:
 
 @contextmanager
 def listing(folder: Path, names: Collection[str]) -> Iterator[None]:
-    """For writing these files. Meanwhile the manifest leaves them out, so an interruption is not taken for damage."""
+    """List in the manifest the files that the block writes.
+
+    Meanwhile the manifest leaves them out, so an interruption is not taken for damage.
+    """
     try:
         files, folders = Manifest.read(folder)
     except Damaged:
@@ -141,7 +145,10 @@ class Format(NamedTuple):
     version: int
 
     def save(self, folder: Path, fields: Mapping[str, Any]) -> None:
-        """Arrays and Raggeds go to files of their own, and the rest to the JSON file, which is written after them."""
+        """Save some fields in a folder.
+
+        Arrays and Raggeds go to files of their own, and the rest to the JSON file, which is written after them.
+        """
         folder.mkdir(parents=True, exist_ok=True)
         header: dict[str, Any] = {"format": self.name, "version": self.version, "arrays": {}}
         arrays: dict[str, Array] = {}
@@ -159,8 +166,12 @@ class Format(NamedTuple):
             write_json(folder / f"{self.name}.json", header)
 
     def load(self, folder: Path, writable: bool = True) -> dict[str, Any]:
-        """The saved fields, with arrays memory-mapped. Writable ones are copied on writing, so must fit in memory."""
-        path, listed = folder / f"{self.name}.json", Manifest.read(folder).files
+        """Load the saved fields, with arrays memory-mapped.
+
+        Writable ones are copied on writing, so must fit in memory.
+        """
+        path = folder / f"{self.name}.json"
+        listed = Manifest.read(folder).files
         if path.name in listed:
             verify_file(path, listed[path.name])
         elif not path.is_file():
@@ -183,7 +194,7 @@ class Format(NamedTuple):
 
 @contextmanager
 def damage_reported(path: Path) -> Iterator[None]:
-    """For taking apart what was stored there, which may hold anything if it has no checksum."""
+    """Turn an error in taking a stored file apart into `Damaged`. A file with no checksum may hold anything."""
     try:
         yield
     except _MISSHAPEN as error:

@@ -14,6 +14,7 @@ def name_of(path: Path) -> str:
 
 
 def too_long(path: Path, line: int) -> UserError:
+    """Return the error for a line that is over the limit."""
     problem = f"over the limit of {MAX_LINE_LENGTH:,} characters"
     return UserError(f"{name_of(path)}, line {line}: {problem}. Put one sentence on each line, or in each segment.")
 

@@ -50,7 +50,7 @@ class Manifest(NamedTuple):
 
     @staticmethod
     def read(folder: Path) -> "Manifest":
-        """Empty if the folder has none."""
+        """Read a folder's manifest, or return an empty one if it has none."""
         path = folder / MANIFEST
         if not path.exists():
             return Manifest({}, [])
@@ -71,10 +71,12 @@ class Manifest(NamedTuple):
 
 
 def too_new(path: Path, version: int, known: int) -> UserError:
+    """Return the error for a format version that this release cannot read."""
     return UserError(f"{path} has format version {version}; this mtsys reads up to {known}. Upgrade.")
 
 
 def is_listed(path: Path) -> bool:
+    """Say whether its folder's manifest has a checksum for a file."""
     return path.name in Manifest.read(path.parent).files
 
 
@@ -110,6 +112,7 @@ def _compare(path: Path, written: Checksum) -> None:
 
 
 def verify_file(path: Path, written: Checksum, afresh: bool = False) -> None:
+    """Raise `Damaged` unless a file is as it was written. `afresh` reads it even if it has passed before."""
     if not path.is_file():
         raise Damaged(path, "it is missing")
     if afresh:
@@ -119,7 +122,7 @@ def verify_file(path: Path, written: Checksum, afresh: bool = False) -> None:
 
 
 def faults_in(folder: Path, afresh: bool = False) -> Iterator[Damaged]:
-    """In the folder and those inside it. `afresh` also reads the files that have passed before."""
+    """Yield the damage in a folder and those inside it. `afresh` also reads the files that have passed before."""
     try:
         manifest = Manifest.read(folder)
     except Damaged as fault:
@@ -137,5 +140,5 @@ def faults_in(folder: Path, afresh: bool = False) -> Iterator[Damaged]:
 
 
 def entries_of(folder: Path) -> list[Path]:
-    """Hidden files are scratch, or a file manager's."""
+    """List a folder, without its manifest and its hidden files, which are scratch or a file manager's."""
     return sorted(path for path in folder.iterdir() if not path.name.startswith(".") and path.name != MANIFEST)

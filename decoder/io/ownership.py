@@ -87,6 +87,7 @@ def unused_name(path: Path) -> Path:
 
 
 def set_aside(path: Path, reason: str = "is not as mtsys wrote it") -> None:
+    """Rename a file or folder that is in the way, and warn of it."""
     log.warning("%s %s, so it is kept as %s.", path, reason, path.rename(unused_name(path)).name)
 
 
@@ -108,7 +109,7 @@ def _link(source: str | Path, destination: str | Path) -> None:
 
 
 def _added_to(folder: Path) -> Iterator[Path]:
-    """Yield what its manifests do not list."""
+    """Yield what a folder holds that its manifests do not list."""
     files, folders = Manifest.read(folder)
     for path in folder.iterdir():
         if path.name in folders:

@@ -19,7 +19,8 @@ from decoder.errors import UserError
 from decoder.io.lines import MAX_LINE_LENGTH, STANDARD_STREAM, name_of, normalise, too_long
 
 _BLOCK = 1 << 20  # bytes
-_MAX_EXPANSION, _ALWAYS_UNPACKED = 100, 1 << 26  # text packs to a tenth or so, and XML to a thirtieth
+_MAX_EXPANSION = 100  # text packs to a tenth or so, and XML to a thirtieth
+_ALWAYS_UNPACKED = 1 << 26
 _NAME_IT = "Name the file's encoding with --encoding, or `encoding` in a recipe: cp1252 or shift_jis, say."
 
 codecs.register_error(_AS_NUL := "mtsys.nul", lambda error: ("\0", error.end))
@@ -116,7 +117,10 @@ def decode(blocks: Iterable[bytes], path: Path, encoding: str, ends: str = "\n\r
 
 
 def split_lines(text: str, path: Path, first_line: int = 1, longest: int = MAX_LINE_LENGTH) -> list[str]:
-    """Only a line feed ends a line, unless the file has none: then a carriage return does."""
+    """Normalise a text and split it into lines.
+
+    Only a line feed ends a line, unless the file has none: then a carriage return does.
+    """
     lines = normalise(text).replace("\r\n", "\n").split("\n" if "\n" in text or first_line > 1 else "\r")
     if not lines[-1]:
         lines.pop()
@@ -155,5 +159,8 @@ def read_lines(path: Path, encoding: str = "utf-8") -> list[str]:
 
 
 def read_sentences(path: Path, encoding: str = "utf-8") -> list[list[str]]:
-    """Tokens are separated by any run of Unicode whitespace, here and in every other stage."""
+    """Read each line as a list of tokens.
+
+    Tokens are separated by any run of Unicode whitespace, here and in every other stage.
+    """
     return [list(map(sys.intern, line.split())) for line in read_lines(path, encoding)]

@@ -32,12 +32,13 @@ class SplitLines(NamedTuple):
     first_bytes: Array  # of each line
 
     def numbered_by(self, vocabulary: Vocabulary) -> Ragged:
+        """Return the lines with their words numbered by a vocabulary, which gains the new ones."""
         numbers = np.array([*map(vocabulary.__getitem__, self.words), *BRACKETS], np.int32)
         return Ragged(numbers.take(self.lines.items), self.lines.starts)
 
 
 class _Scan(NamedTuple):
-    """A scan that ran out of room goes on from the last line that it began."""
+    """The progress of a split. One that ran out of room goes on from the last line that it began."""
 
     numbers: Index  # of the distinct words
     letters: Stack  # their bytes, each followed by a newline
@@ -104,7 +105,7 @@ def _split(data: Array, breaks: Array, scan: _Scan) -> None:
 
 
 def split_words(data: bytes, breaks: Array = SPACES) -> SplitLines:
-    """Split the lines, which have line feeds between them."""
+    """Split lines, which have line feeds between them, into numbered words."""
     tokens, lines = len(data) // 6 + 1, len(data) // 32 + 1  # first guesses
     by_token = Stack.of(np.uint8, tokens), Stack.of(np.int32, tokens)
     by_line = Stack.of(np.int64, lines), Stack.of(np.int64, lines)

@@ -59,18 +59,19 @@ class Tokens:
         return replace(self, rows=self.rows.part(rows), lines=self.lines[rows], indented=self.indented[rows])
 
     def between(self, starts: Array, ends: Array) -> "Tokens":
-        """Of each row, the tokens between two positions in `rows.items`."""
+        """Keep the tokens of each row that lie between two positions in `rows.items`."""
         return replace(self, rows=Ragged.gather(self.rows.items, starts, ends - starts))
 
     def distinct(self) -> Array:
-        """The tokens that are in use."""
+        """Return the tokens that are in use."""
         used = np.zeros(len(self.spellings), bool)
         used[self.rows.items] = True
         return np.flatnonzero(used)
 
     def map(self, meaning: Callable[[str], object], dtype: DTypeLike) -> Array:
-        """The meaning of every token. A ValueError becomes a refusal with the line."""
-        distinct, meanings = self.distinct(), []
+        """Return the meaning of every token. A ValueError becomes a refusal with the line."""
+        distinct = self.distinct()
+        meanings = []
         try:
             for token in distinct.tolist():
                 meanings.append(meaning(self.spellings[token]))
@@ -81,7 +82,7 @@ class Tokens:
         return table.take(self.rows.items)
 
     def split(self, pieces: Callable[[str], Sequence[str]]) -> tuple["Tokens", Array]:
-        """Put its pieces in the place of each token. Also gives where in the new `rows.items` each token begins."""
+        """Replace each token by its pieces. Also return where in the new `rows.items` each token begins."""
         spellings: list[str] = []
 
         def add(spelling: str) -> tuple[int, int]:

@@ -35,13 +35,17 @@ _NEVER_COMPILED = {"decoder.errors", *(f"decoder.io.{name}" for name in ("files"
 
 class KernelCache(NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._folder, self._name = folder_of(function.__module__), function.__name__
+        self._folder = folder_of(function.__module__)
+        self._name = function.__name__
 
     def _file(self, signature: Any) -> Path:
         return self._folder / f"{self._name}-{hashlib.sha256(str(signature).encode()).hexdigest()[:16]}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """A file that is missing or damaged costs only a compilation."""
+        """Return the stored code for a signature, or None.
+
+        A file that is missing or damaged costs only a compilation.
+        """
         for root in (_usual_root, lambda: _spare_root(create=False)):
             with suppress(Exception):
                 stored_signature, code = pickle.loads((root() / self._file(signature)).read_bytes())
@@ -64,7 +68,7 @@ class KernelCache(NullCache):
 
 @functools.cache
 def _source(module: str) -> tuple[bytes, list[str]]:
-    """Its hash, and the modules of ours that it imports."""
+    """Return the hash of a module's source, and the modules of ours that it imports."""
     source = Path(str(sys.modules[module].__file__)).read_bytes()
     imported = dict.fromkeys(match.decode() for match in _IMPORT.findall(source))
     return hashlib.sha256(source).digest(), [name for name in imported if name not in _NEVER_COMPILED]
@@ -72,10 +76,14 @@ def _source(module: str) -> tuple[bytes, list[str]]:
 
 @functools.cache
 def folder_of(module: str) -> Path:
-    """It is named after the processor too, since machines may share a home folder."""
+    """Return the folder for a module's kernels, which is a hash of every source in reach.
+
+    It is named after the processor too, since machines may share a home folder.
+    """
     processor = cpu_target.target_context.codegen().magic_tuple()
     made_by = f"{sys.implementation.cache_tag} {numba.__version__} {numba.config.BOUNDSCHECK} {processor} {module}"
-    digest, modules = hashlib.sha256(made_by.encode()), [module]
+    digest = hashlib.sha256(made_by.encode())
+    modules = [module]
     for name in modules:
         source_hash, imported = _source(name)
         digest.update(source_hash)

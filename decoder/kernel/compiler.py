@@ -30,7 +30,7 @@ class _HelperLibrary(JITCodeLibrary):
         pass
 
     def _finalize_final_module(self) -> None:
-        """The execution engine gets only the variables that numba goes on to set, and no code."""
+        """Give the execution engine only the variables that numba goes on to set, and no code."""
         code = self._final_module
         variables = [str(each) for each in code.global_variables if "NumbaEnv" in each.name]
         self._final_module = llvm.parse_assembly("\n".join(variables))
@@ -40,7 +40,10 @@ class _HelperLibrary(JITCodeLibrary):
 
 class _InlineLibrary(_HelperLibrary):
     def add_ir_module(self, module: Any) -> None:
-        """numba's own flag for this would have each callee compiled once more, for callers that have the flag."""
+        """Mark the module's functions as always inlined.
+
+        numba's own flag for this would have each callee compiled once more, for callers that have the flag.
+        """
         for function in module.functions:
             if not function.is_declaration and "noinline" not in function.attributes:
                 function.attributes.add("alwaysinline")
@@ -49,7 +52,7 @@ class _InlineLibrary(_HelperLibrary):
 
 class _KernelLibrary(JITCodeLibrary):
     def _optimize_final_module(self) -> None:
-        """numba's other pass is for pruning reference counts, which kernels lack."""
+        """Optimise the kernel in one pass. numba's other pass is for pruning reference counts, which kernels lack."""
         passes, builder = self._codegen._module_pass_manager()
         passes.run(self._final_module, builder)
 
@@ -71,7 +74,10 @@ class KernelCompiler(HelperCompiler):
     library_class = _KernelLibrary
 
     def compile_extra(self, function: Any) -> Any:
-        """Compiling makes millions of objects and frees few, so the garbage collector would only cost time."""
+        """Compile with the garbage collector off.
+
+        Compiling makes millions of objects and frees few, so the garbage collector would only cost time.
+        """
         _announce_once()
         collecting = gc.isenabled()
         gc.disable()

@@ -10,6 +10,7 @@ from decoder.kernel.jit import kernel
 
 
 def distinct(values: Array) -> Array:
+    """Return the distinct values, in order."""
     ordered = np.sort(values)
     first = np.ones(len(ordered), bool)
     first[1:] = ordered[1:] != ordered[:-1]
@@ -17,7 +18,7 @@ def distinct(values: Array) -> Array:
 
 
 class KeySet(NamedTuple):
-    """Hashes are spread evenly, so their leading bits say where in the sorted list to look."""
+    """A sorted set of hashes. They are spread evenly, so their leading bits say where in the list to look."""
 
     keys: Array
     firsts: Array  # by leading bits, the first key that has those or higher ones
@@ -31,7 +32,7 @@ class KeySet(NamedTuple):
         return KeySet(ordered, np.append(0, np.cumsum(sizes)).astype(np.int32), 64 - bits)
 
     def numbers(self, keys: Array) -> Array:
-        """Each one's place in `self.keys`, or MISSING."""
+        """Return each key's place in `self.keys`, or MISSING."""
         found = np.full(len(keys), MISSING, np.int32)
         _find(self, np.ascontiguousarray(keys), found)
         return found

@@ -23,7 +23,7 @@ _SLOT = record(key=np.uint64, value=np.int32, epoch=np.int32)
 
 @inline
 def mix(key: Hash, value: Any) -> Hash:
-    """The hash of a sequence, from the hash of its start and one more integer (SplitMix64's finaliser)."""
+    """Return the hash of a sequence, from the hash of its start and one more integer (SplitMix64's finaliser)."""
     key = np.uint64(key) * SEED + np.uint64(value) + SEED
     key = (key ^ (key >> np.uint64(30))) * _FIRST
     key = (key ^ (key >> np.uint64(27))) * _SECOND
@@ -32,12 +32,15 @@ def mix(key: Hash, value: Any) -> Hash:
 
 @inline
 def home(key: Hash, slots: Array) -> int:
-    """Where a key belongs in a table whose size is a power of two."""
+    """Return where a key belongs in a table whose size is a power of two."""
     return wide(key >> np.uint64(1)) & (len(slots) - 1)
 
 
 class Index(NamedTuple):
-    """Open addressing with linear probing. A slot is in use if it has the table's epoch, so clearing is free."""
+    """A table from hashes to integers, by open addressing with linear probing.
+
+    A slot is in use if it has the table's epoch, so clearing is free.
+    """
 
     items: Array
     fill: Any
@@ -65,12 +68,14 @@ def _find(index: Index, key: Hash) -> Any:
 
 @inline
 def lookup(index: Index, key: Hash) -> int:
+    """Return a key's value, or MISSING."""
     slot = _find(index, key)
     return slot.value if slot.epoch == index.fill.epoch else MISSING
 
 
 @inline
 def make_room(index: Index, keys: int) -> None:
+    """Raise `Full` unless the table has room for so many more keys."""
     if 2 * (index.fill.count + keys) > len(index.items):
         index.fill.wanted = 2 * (index.fill.count + keys)
         raise Full
@@ -81,7 +86,9 @@ def _find_or_add(index: Index, key: Hash, value: int) -> Any:
     slot = _find(index, key)
     if slot.epoch != index.fill.epoch:
         make_room(index, 1)
-        slot.key, slot.value, slot.epoch = key, value, index.fill.epoch
+        slot.key = key
+        slot.value = value
+        slot.epoch = index.fill.epoch
         index.fill.count += 1
     return slot
 
@@ -121,7 +128,7 @@ def _hash_rows(ragged: Ragged, keys: Array) -> None:
 
 
 def hash_rows(ragged: Ragged, seeds: Array | None = None) -> Array:
-    """One hash per row, continuing from `seeds` if given."""
+    """Return one hash per row, continuing from `seeds` if given."""
     keys = np.full(ragged.rows, SEED) if seeds is None else seeds.astype(np.uint64)
     _hash_rows(ragged, keys)
     return keys

@@ -11,7 +11,8 @@ HEAP = record(score=np.float64, value=np.int64)
 
 @helper
 def heap_push(heap: Stack, score: float, value: int) -> None:
-    items, hole = heap.items, claim(heap, 1)
+    items = heap.items
+    hole = claim(heap, 1)
     while hole > 0 and items[unsigned((hole - 1) >> 1)].score < score:
         items[unsigned(hole)] = items[unsigned((hole - 1) >> 1)]
         hole = (hole - 1) >> 1
@@ -21,9 +22,11 @@ def heap_push(heap: Stack, score: float, value: int) -> None:
 @helper
 def heap_pop(heap: Stack) -> int:
     """Remove the entry with the highest score, and return its integer."""
-    items, best = heap.items, heap.items[0].value
+    items = heap.items
+    best = heap.items[0].value
     heap.fill.count -= 1
-    last, hole = heap.fill.count, 0
+    last = heap.fill.count
+    hole = 0
     score, value = items[last].score, items[last].value
     while 2 * hole + 1 < last:
         child = 2 * hole + 1

@@ -34,14 +34,15 @@ def kernel(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
+    """Mark a function that only compiled code calls."""
     return cast(Function, register_jitable(pipeline_class=HelperCompiler, **_OPTIONS)(function))
 
 
 def inline(function: Function) -> Function:
-    """A helper for inner loops, where copying its tuples of arrays would cost more than its work."""
+    """Mark a helper for inner loops, where copying its tuples of arrays would cost more than its work."""
     return cast(Function, register_jitable(pipeline_class=InlineCompiler, **_OPTIONS)(function))
 
 
 def view(function: Function) -> Function:
-    """A helper that returns a slice, which without the runtime is allowed only if numba itself inlines it."""
+    """Mark a helper that returns a slice, which without the runtime is allowed only if numba itself inlines it."""
     return cast(Function, register_jitable(inline="always", _nrt=True)(function))

@@ -25,6 +25,7 @@ _WRAPS = 3 << 30  # a value above this, cut to 32 bits by `unpack`, could pass f
 
 @inline
 def at(column: Packed, index: int) -> int:
+    """Return one value of a packed column."""
     header = 2 * (index >> _FRAME_BITS)
     first_word, least = wide(column[header]), wide(column[header + 1])
     width = (column[header + 2] - first_word) >> (_FRAME_BITS - _WORD_BITS)
@@ -41,13 +42,14 @@ def _gather(column: Packed, indices: Array, values: Array) -> None:
 
 
 def unpack(column: Packed, indices: Array) -> Array:
+    """Return the values at these indices of a packed column."""
     values = np.zeros(indices.shape, np.int32)
     _gather(column, np.ascontiguousarray(indices, np.int64).ravel(), values.ravel())
     return values
 
 
 def can_unpack(column: Packed, length: int) -> bool:
-    """Whether a column of unknown origin has the frames for just so many values."""
+    """Say whether a column of unknown origin has the frames for just so many values."""
     headers = 2 * (-(-length // _FRAME) + 1)
     if column.dtype != np.int32 or column.ndim != 1 or not 0 < headers < len(column):
         return False
@@ -59,7 +61,7 @@ def can_unpack(column: Packed, length: int) -> bool:
 
 
 def _in_frames(parts: Iterable[Array]) -> Iterator[Array]:
-    """Tables with a frame in each row. The last value is repeated to fill the last frame."""
+    """Yield the values as tables with a frame in each row. The last value is repeated to fill the last frame."""
     rest = np.zeros(0, np.int64)
     for part in parts:
         values = np.concatenate([rest, part], dtype=np.int64)
@@ -79,8 +81,10 @@ def _bits(distances: Array, widths: Array) -> Array:
 
 
 def pack(parts: Iterable[Array]) -> Packed:
-    """The parts' values, end to end."""
-    widths, leasts, bits = [], [], []
+    """Pack the parts' values, end to end, into one column."""
+    widths = []
+    leasts = []
+    bits = []
     for frames in _in_frames(parts):
         leasts.append(frames.min(axis=1))
         distances = frames - leasts[-1][:, None]
@@ -118,5 +122,5 @@ class PackedRagged(NamedTuple):
 
 @inline
 def packed_row(ragged: PackedRagged, index: int) -> tuple[int, int]:
-    """The bounds of a row in `ragged.items`."""
+    """Return the bounds of a row in `ragged.items`."""
     return at(ragged.starts, index), at(ragged.starts, index + 1)

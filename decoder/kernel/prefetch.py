@@ -16,7 +16,8 @@ _CACHE_LINE = 64  # bytes
 @intrinsic
 def _prefetch_byte(typing: Any, array: Any, offset: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer, number = ir.IntType(8).as_pointer(), ir.IntType(32)
+        pointer = ir.IntType(8).as_pointer()
+        number = ir.IntType(32)
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
         address = builder.gep(builder.bitcast(data, pointer), [arguments[1]])
         kind = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
@@ -30,13 +31,13 @@ def _prefetch_byte(typing: Any, array: Any, offset: Any) -> Any:
 
 @inline
 def prefetch(array: Array, index: int) -> None:
-    """An item, or the start of a row. An index outside the array does no harm."""
+    """Prefetch an item, or the start of a row. An index outside the array does no harm."""
     _prefetch_byte(array, index * array.strides[0])
 
 
 @inline
 def prefetch_record(array: Array, index: int) -> None:
-    """Both ends of it, since it may lie across two cache lines."""
+    """Prefetch both ends of a record, since it may lie across two cache lines."""
     _prefetch_byte(array, index * array.itemsize)
     _prefetch_byte(array, (index + 1) * array.itemsize - 1)
 

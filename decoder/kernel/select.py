@@ -9,7 +9,10 @@ from decoder.kernel.stack import Stack
 
 @inline
 def _move_to_front(scores: Array, first: int, end: int, pivot: float, with_ties: bool) -> int:
-    """Those above the pivot. Returns where they end. It swaps in any case, since a branch here is hard to predict."""
+    """Move the scores above the pivot to the front, and return where they end.
+
+    It swaps in any case, since a branch here is hard to predict.
+    """
     for position in range(first, end):
         score = scores[unsigned(position)]
         scores[unsigned(position)], scores[unsigned(first)] = scores[unsigned(first)], score
@@ -19,8 +22,12 @@ def _move_to_front(scores: Array, first: int, end: int, pivot: float, with_ties:
 
 @helper
 def least_of_best(stack: Stack, count: int) -> float:
-    """The lowest of the `count` highest scores, or minus infinity if there are no more than those. It reorders them."""
-    scores, first, end = stack.items, wide(0), stack.fill.count
+    """Return the lowest of the `count` highest scores, or minus infinity if there are no more than those.
+
+    It reorders the stack.
+    """
+    scores = stack.items
+    first, end = wide(0), stack.fill.count
     while count < stack.fill.count:
         pivot = scores[(first + end) >> 1]
         above = _move_to_front(scores, first, end, pivot, False)

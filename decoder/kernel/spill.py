@@ -21,12 +21,15 @@ _MAPPINGS, _LOCK = WeakSet[Any](), threading.Lock()  # of the spilled arrays
 
 
 def blocks(rows: int) -> list[slice]:
-    """Never none, so that a result has its type even with no rows."""
+    """Cut so many rows into slices of at most BLOCK.
+
+    There is always one, so that a result has its type even with no rows.
+    """
     return [slice(start, min(start + BLOCK, rows)) for start in range(0, max(rows, 1), BLOCK)]
 
 
 def groups(keys: Array) -> Iterator[tuple[Array, Array, Array]]:
-    """Finds equal hashes, a share of the hash values at a time.
+    """Find equal hashes, a share of the hash values at a time.
 
     Each share has its rows in order, the number of each one's group, and where among them each group first is.
     """
@@ -43,7 +46,7 @@ def groups(keys: Array) -> Iterator[tuple[Array, Array, Array]]:
 
 
 def totals_after(parts: Iterable[Array], total: int = 0) -> Iterator[Array]:
-    """Gives the starting total, and then the total after each count, a part at a time."""
+    """Yield the starting total, and then the total after each count, a part at a time."""
     yield np.array([total], np.int64)
     for counts in parts:
         yield total + np.cumsum(counts, dtype=np.int64)
@@ -67,7 +70,8 @@ class Spill(NamedTuple):
     folder: Path | None = None
 
     def concatenate(self, parts: Iterable[Array]) -> Array:
-        remaining, held = iter(parts), []
+        remaining = iter(parts)
+        held = []
         for part in remaining:
             held.append(part)
             if self.folder and sum(each.nbytes for each in held) > LARGEST_IN_MEMORY:
@@ -87,10 +91,11 @@ class Spill(NamedTuple):
         return self.concatenate(np.zeros(part.stop - part.start, dtype) for part in blocks(rows))
 
     def running_totals(self, parts: Iterable[Array], first: int = 0) -> Array:
-        """`first`, and then the total after each count."""
+        """Return `first`, and then the total after each count."""
         return self.concatenate(totals_after(parts, first))
 
     def join(self, parts: Iterable[Ragged]) -> Ragged:
+        """Concatenate the rows of several parts."""
         lengths: list[Array] = []
 
         def items() -> Iterator[Array]:

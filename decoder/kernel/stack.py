@@ -22,7 +22,7 @@ class Full(Exception):  # a signal to the caller, never shown to users
 
 
 def new_fill() -> Any:
-    """Mutable counters that reach a kernel as a single pointer."""
+    """Return mutable counters that reach a kernel as a single pointer."""
     return np.zeros(1, _FILL).view(np.recarray)[0]
 
 
@@ -36,6 +36,7 @@ class Stack(NamedTuple):
 
     @staticmethod
     def holding(items: Array) -> "Stack":
+        """Return a stack with a copy of these items, and room for as many more."""
         stack = Stack.of(items.dtype, 2 * len(items) + 1)
         stack.items[: len(items)], stack.fill.count = items, len(items)
         return stack
@@ -51,7 +52,7 @@ class Stack(NamedTuple):
 
 
 def grown(workspace: Workspace) -> Workspace:
-    """The same nested tuples with the same contents, and more room wherever it ran out."""
+    """Return the same nested tuples with the same contents, and more room wherever it ran out."""
     parts = cast(Any, workspace)
     if hasattr(parts, "enlarged"):
         return parts.enlarged() if parts.fill.wanted > len(parts.items) else parts
@@ -100,7 +101,7 @@ def pop(stack: Stack) -> Any:
 
 @inline
 def row(ragged: Ragged, index: int) -> tuple[int, int]:
-    """The bounds of a row in `ragged.items`."""
+    """Return the bounds of a row in `ragged.items`."""
     return ragged.starts[index], ragged.starts[index + 1]
 
 

@@ -19,7 +19,7 @@ def usable_cores() -> int:
 def ordered_map(
     function: Callable[[Item], Result], items: Iterable[Item], jobs: int, ahead: int = 16
 ) -> Iterator[Result]:
-    """Like `map`, on `jobs` threads, each at most so many items ahead of the consumer."""
+    """Yield what `map` would, working on `jobs` threads, each at most `ahead` items ahead of the consumer."""
     if jobs == 1:
         yield from map(function, items)
         return

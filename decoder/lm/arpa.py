@@ -40,7 +40,10 @@ def _read_lines(path: Path) -> Tokens:
 
 
 def _read_header(lines: Tokens) -> list[Tokens]:
-    """The lines of each order. As in SRILM, any text may come before the header and after the end."""
+    """Check the header, and return the lines of each order.
+
+    As in SRILM, any text may come before the header and after the end.
+    """
     titles: dict[str, int] = {}
     for row in np.flatnonzero(lines.rows.lengths == 1).tolist():
         titles.setdefault(lines.words(row)[0], row)
@@ -66,7 +69,7 @@ def _read_header(lines: Tokens) -> list[Tokens]:
 
 
 def _log_value(text: str) -> float:
-    """The log of 0 is written -99 or -inf."""
+    """Read a log probability or a back-off. The log of 0 is written -99 or -inf."""
     try:
         value = float(text)
     except ValueError:
@@ -84,12 +87,11 @@ def _read_section(lines: Tokens, order: int, vocabulary: Vocabulary) -> Ngrams:
             raise ValueError(f"'{word}' is not among the 1-grams")
         return vocabulary[word]
 
-    starts, ends, extra = lines.rows.starts[:-1], lines.rows.starts[1:], lines.rows.lengths - order
+    starts, ends = lines.rows.starts[:-1], lines.rows.starts[1:]
+    extra = lines.rows.lengths - order
     lines.check((extra < 1) | (extra > 2), f"expected a probability, {order} words and an optional back-off")
-    log_probs, backoffs = (
-        lines.between(starts, starts + 1).map(_log_value, np.float32),
-        np.zeros(len(lines), np.float32),
-    )
+    log_probs = lines.between(starts, starts + 1).map(_log_value, np.float32)
+    backoffs = np.zeros(len(lines), np.float32)
     backoffs[extra == 2] = lines.between(starts + 1 + order, ends).map(_log_value, np.float32)
     lines.check(np.isinf(backoffs), "the back-off is infinite")
     if (positive := log_probs > 0).any():  # IRSTLM writes some
@@ -100,7 +102,10 @@ def _read_section(lines: Tokens, order: int, vocabulary: Vocabulary) -> Ngrams:
 
 
 def read_arpa(path: Path) -> tuple[list[str], list[Ngrams]]:
-    """The vocabulary, which starts with the unknown word even if the file lacks it, and the n-grams from order 1 up."""
+    """Return an ARPA file's vocabulary, and its n-grams from order 1 up.
+
+    The vocabulary starts with the unknown word, even if the file lacks it.
+    """
     vocabulary = Vocabulary([UNKNOWN])
     sections = _read_header(_read_lines(path))
     orders = [_read_section(lines, order, vocabulary) for order, lines in enumerate(sections, 1)]

@@ -34,7 +34,7 @@ _MURMUR_FACTOR, _MURMUR_SHIFT = np.uint64(0xC6A4A7935BD1E995), np.uint64(47)
 
 
 class NeedsKenlm(UserError):
-    """A sound binary, of a kind that the built-in provider does not read."""
+    """The error for a sound binary of a kind that the built-in provider does not read."""
 
 
 class _Parameters(NamedTuple):
@@ -53,11 +53,13 @@ class _Layout(NamedTuple):
 
 
 def header_size(order: int) -> int:
-    """In bytes. A count for each order follows the parameters, and padding follows those."""
+    """Return the header's size in bytes. A count for each order follows the parameters, and padding follows those."""
     return len(_SIGNATURE) + _PARAMETERS.size + 8 * order + 4
 
 
 def layout_of(counts: Sequence[int], multiplier: float, ordered: bool, has_rest_costs: bool = False) -> _Layout:
+    """Work out where each table lies in a file with these counts of n-grams."""
+
     def buckets(keys: int) -> int:
         return max(keys + 1, int(np.float32(multiplier) * np.float32(keys)))  # rounded just as in KenLM
 
@@ -71,7 +73,8 @@ def layout_of(counts: Sequence[int], multiplier: float, ordered: bool, has_rest_
         *((buckets(count), KEY_CELLS + 2 + has_rest_costs) for count in middle),
         (buckets(longest), KEY_CELLS + 1),
     ]
-    tables, cell = np.zeros(len(shapes), TABLE), header_size(len(counts)) // _CELL + 2
+    tables = np.zeros(len(shapes), TABLE)
+    cell = header_size(len(counts)) // _CELL + 2
     for number, (rows, width) in enumerate(shapes):
         tables[number] = cell, rows, width, 2**64 - 1 if ordered else 0
         cell += rows * width
@@ -79,7 +82,10 @@ def layout_of(counts: Sequence[int], multiplier: float, ordered: bool, has_rest_
 
 
 def _murmur(words: Sequence[bytes]) -> Array:
-    """MurmurHash64A (Appleby), by which KenLM knows a word. It takes eight bytes at a time, and then the rest."""
+    """Return each word's MurmurHash64A (Appleby), by which KenLM knows it.
+
+    The hash takes eight bytes at a time, and then the rest.
+    """
     lengths = np.array([len(word) for word in words], np.uint64)
     keys = lengths * _MURMUR_FACTOR
     for whole in np.unique(lengths // 8).tolist():
@@ -96,15 +102,16 @@ def _murmur(words: Sequence[bytes]) -> Array:
 
 
 def _values(entries: Entries) -> Array:
-    """Two cells for each n-gram, with its flags in their sign bits."""
+    """Return two cells for each n-gram, with its flags in their sign bits."""
     _, log_probs, backoffs = entries.ngrams
-    magnitudes, zeros = np.abs(log_probs), np.where(entries.extends_right, np.uint32(0), SIGN)
+    magnitudes = np.abs(log_probs)
+    zeros = np.where(entries.extends_right, np.uint32(0), SIGN)
     signed = np.where(entries.extends_left, magnitudes, -magnitudes)
     return np.column_stack([signed.view(np.uint32), np.where(backoffs == 0, zeros, backoffs.view(np.uint32))])
 
 
 def _hash_table(table: Array, parts: Iterable[tuple[Array, Array]]) -> Array:
-    """Its cells, from parts that each have keys and rows of values."""
+    """Build the cells of a hash table, from parts that each have keys and rows of values."""
     alone = table.copy()
     alone["first"] = 0
     cells = np.zeros(table["buckets"] * table["width"], np.uint32)
@@ -117,9 +124,13 @@ def _hash_table(table: Array, parts: Iterable[tuple[Array, Array]]) -> Array:
 def binary_blocks(
     words: Sequence[str], counts: Sequence[int], orders: Iterable[Iterable[Entries]]
 ) -> Iterator[bytes | memoryview]:
-    """The file, with one table in memory at a time. Each order may come in parts, and the unknown word comes first."""
+    """Yield the bytes of the file, with one table in memory at a time.
+
+    Each order may come in parts, and the unknown word comes first.
+    """
     counts = [*counts, 0] if len(counts) == 1 else counts  # KenLM has no order 1, so such a model lists no 2-grams
-    layout, spellings = layout_of(counts, _MULTIPLIER, True), [word.encode(errors="surrogateescape") for word in words]
+    layout = layout_of(counts, _MULTIPLIER, True)
+    spellings = [word.encode(errors="surrogateescape") for word in words]
     parameters = _Parameters(len(counts), _ORDERED, _MULTIPLIER, _PROBING, has_words=True, table_version=0)
     header = _SIGNATURE + _PARAMETERS.pack(*parameters) + np.array(counts, np.uint64).tobytes()
     yield header.ljust(header_size(len(counts)), b"\0")
@@ -128,7 +139,8 @@ def binary_blocks(
     ids = np.arange(1, len(words), dtype=np.uint32)  # the unknown word is known by its absence
     yield _hash_table(layout.vocabulary, [(_murmur(spellings[1:]), ids[:, None])]).data
 
-    remaining, unigrams = iter(orders), np.zeros((len(words) + 1, 2), np.uint32)
+    remaining = iter(orders)
+    unigrams = np.zeros((len(words) + 1, 2), np.uint32)
     for entries in next(remaining):
         unigrams[entries.ngrams.words[:, 0]] = _values(entries)
     yield unigrams.ravel().data
@@ -142,7 +154,7 @@ def _damaged(path: Path, problem: str) -> UserError:
 
 
 def read_header(data: Array, path: Path) -> tuple[_Parameters, list[int]]:
-    """With the number of n-grams of each order."""
+    """Check a binary's header, and return its parameters and the number of n-grams of each order."""
     if len(data) < header_size(0):
         raise _damaged(path, "cut off")
     if data[: len(_SIGNATURE)].tobytes() != _SIGNATURE:
@@ -161,7 +173,10 @@ def read_header(data: Array, path: Path) -> tuple[_Parameters, list[int]]:
 
 
 def read_binary(data: Array, path: Path) -> tuple[Provider, list[str]]:
-    """The tables in a file's bytes, which are neither copied nor read, and the words in the order of their ids."""
+    """Return a provider over a file's bytes, and the words in the order of their ids.
+
+    The tables are neither copied nor read.
+    """
     parameters, counts = read_header(data, path)
     if parameters.kind != _PROBING or not parameters.has_words:
         raise NeedsKenlm(
@@ -171,7 +186,8 @@ def read_binary(data: Array, path: Path) -> tuple[Provider, list[str]]:
     layout = layout_of(counts, parameters.multiplier, parameters.mark == _ORDERED)
     if len(data) < layout.end * _CELL + len(_FIRST_WORD):
         raise _damaged(path, "cut off")
-    cells, spellings = data[: layout.end * _CELL].view(np.uint32), data[layout.end * _CELL :]
+    cells = data[: layout.end * _CELL].view(np.uint32)
+    spellings = data[layout.end * _CELL :]
     version, size = cells[layout.vocabulary["first"] - 2 :][:2].tolist()
     in_place = spellings[: len(_FIRST_WORD)].tobytes() == _FIRST_WORD
     if version or parameters.table_version or size > counts[0] + 1 or not in_place:

@@ -6,30 +6,37 @@ import numpy as np
 
 from decoder.kernel.hashing import MISSING
 from decoder.kernel.jit import inline, unsigned, wide
-from decoder.lm.probing import SIGN, expect, extend_key, find
+from decoder.lm.probing import SIGN, extend_key, find, prefetch_bucket
 from decoder.lm.provider import Provider
 
 _LIKELY_CONTEXT = 2  # words; longer n-grams are seldom reached, and asking for them in vain costs time
 
 
 @inline
-def expect_query(provider: Provider, context: Any, word: int) -> None:
-    """No key depends on a probe, so the orders can wait for memory together."""
+def prefetch_query(provider: Provider, context: Any, word: int) -> None:
+    """Prefetch the buckets that a query is likely to probe.
+
+    No key depends on a probe, so the orders can wait for memory together.
+    """
     key = np.uint64(word)
     for earlier in range(min(context.length, _LIKELY_CONTEXT)):
         key = extend_key(key, context.words[earlier])
-        expect(provider.cells, provider.tables[earlier + 1], key)
+        prefetch_bucket(provider.cells, provider.tables[earlier + 1], key)
 
 
 @inline
 def query_table(provider: Provider, context: Any, word: int, following: Any, answer: Any) -> None:
     """Match ever longer n-grams that end in the word, and back off from the contexts that are left."""
-    cells, tables, available = provider.cells, provider.tables, wide(context.length)
-    expect_query(provider, context, word)
-    key, earliest = np.uint64(word), np.uint32(word)
+    cells = provider.cells
+    tables = provider.tables
+    available = wide(context.length)
+    prefetch_query(provider, context, word)
+    key = np.uint64(word)
+    earliest = np.uint32(word)
     matched = needed = 0  # words: of the longest n-gram found, and of the longest that a later word can extend
     values = tables[0].first + wide(word) * tables[0].width
-    log_prob, independent_left = SIGN, True
+    log_prob = SIGN
+    independent_left = True
     while values != MISSING:
         log_prob = cells[unsigned(values)]
         matched += 1
@@ -52,4 +59,6 @@ def query_table(provider: Provider, context: Any, word: int, following: Any, ans
     for unmatched in range(matched - 1, available):
         total += context.backoffs[unmatched]
     following.length = needed
-    answer.log_prob, answer.matched, answer.independent_left = total, matched, independent_left
+    answer.log_prob = total
+    answer.matched = matched
+    answer.independent_left = independent_left

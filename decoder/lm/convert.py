@@ -18,10 +18,10 @@ def _blocks(words: Sequence[str], listed: Sequence[Ngrams]) -> Iterator[bytes | 
 
 
 def binary_in_memory(words: Sequence[str], listed: Sequence[Ngrams]) -> Array:
-    """The bytes of the file."""
+    """Return the bytes of the binary file for these n-grams."""
     return np.concatenate([np.frombuffer(block, np.uint8) for block in _blocks(words, listed)])
 
 
 def write_binary_from_arpa(arpa: Path, out: Path) -> None:
-    """The ARPA file may be compressed. `out` appears only when it is whole."""
+    """Convert an ARPA file, which may be compressed, to a binary. `out` appears only when it is whole."""
     write_blocks(out, _blocks(*read_arpa(arpa)))

@@ -36,7 +36,8 @@ class UnknownLayout(Exception):
 @intrinsic
 def _full_score(typing: Any, function: Any, answer: Any, model: Any, before: Any, word: Any, after: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer, address = ir.IntType(8).as_pointer(), ir.IntType(64)
+        pointer = ir.IntType(8).as_pointer()
+        address = ir.IntType(64)
         kind = ir.FunctionType(ir.VoidType(), [pointer, address, pointer, ir.IntType(32), pointer])
         callee, result, handle, source, word_id, target = arguments
         result, source, target = (builder.bitcast(each, pointer) for each in (result, source, target))
@@ -49,6 +50,7 @@ def _full_score(typing: Any, function: Any, answer: Any, model: Any, before: Any
 
 @inline
 def query_kenlm(provider: Provider, context: Any, word: int, following: Any, answer: Any) -> None:
+    """Ask KenLM for a word's score after a context, and for the context that follows."""
     # Addresses arrive as plain integers, which is what keeps the callers cacheable.
     _full_score(provider.function, answer, provider.handle, context, word, following)
 

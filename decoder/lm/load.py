@@ -28,6 +28,7 @@ _HEADER_BYTES = 1 << 16
 
 
 def stored_in(folder: Path) -> Path:
+    """Return the path of a folder's language model, which is the binary unless there is only an ARPA file."""
     return folder / (ARPA if (folder / ARPA).exists() and not (folder / BINARY).exists() else BINARY)
 
 
@@ -69,22 +70,32 @@ def _through_kenlm(path: Path, encoding: str) -> LanguageModel:
 
 
 def load_table(path: Path, encoding: str = "utf-8") -> LanguageModel:
-    """With the built-in provider. A binary is mapped, and only the pages that queries touch are ever read."""
+    """Load a model with the built-in provider.
+
+    A binary is mapped, and only the pages that queries touch are ever read.
+    """
     if is_kenlm_binary(path):
         return _built_in(np.asarray(np.memmap(path, np.uint8, "r")), path, encoding)
     return _built_in(binary_in_memory(*read_arpa(path)), path, encoding)
 
 
 def _check_header(arpa: Path) -> None:
-    """KenLM claims memory for all the n-grams that the header promises, before it reads any."""
-    start, size = next(read_blocks(arpa), b"")[:_HEADER_BYTES], arpa.stat().st_size
+    """Refuse an ARPA header that promises more n-grams than the file can hold.
+
+    KenLM claims memory for all the n-grams that the header promises, before it reads any.
+    """
+    start = next(read_blocks(arpa), b"")[:_HEADER_BYTES]
+    size = arpa.stat().st_size
     counts = re.findall(rb"^ngram\s+[-+]?\d+\s*=\s*([-+]?\d{1,30})", start, re.MULTILINE)
     if not all(0 <= int(count) <= size for count in counts):  # even compressed, each takes over a byte
         raise UserError(f"{arpa}: the header promises more n-grams than the file holds. Copy or estimate it again.")
 
 
 def _with_the_faster(path: Path, encoding: str) -> LanguageModel:
-    """The built-in provider answers sooner, but reads only probing binaries as they are. KenLM reads ARPA sooner."""
+    """Load a model with the provider that is faster for its kind of file.
+
+    The built-in provider answers sooner, but reads only probing binaries as they are. KenLM reads ARPA sooner.
+    """
     if not is_kenlm_binary(path):
         with suppress(UserError):  # the built-in reader takes more, such as order 1, or else names the line at fault
             return _through_kenlm(path, encoding)
@@ -105,9 +116,10 @@ def load_language_model(path: Path, encoding: str = "utf-8", provider: str = "au
 
 
 def load_like_srilm(path: Path, encoding: str, order: int, floor: float) -> LanguageModel:
-    """With n-grams up to `order`, or all if it is 0. A word of probability 0 scores `floor`.
+    """Load an ARPA file as SRILM would, with n-grams up to `order`, or all if it is 0.
 
-    In a model that lacks the unknown word, that is its score after any context, with no back-off.
+    A word of probability 0 scores `floor`. In a model that lacks the unknown word, that is its score after any context,
+    with no back-off.
     """
     if is_kenlm_binary(path):
         raise UserError(f"{path} is a KenLM binary, which SRILM cannot read. Name it as KENLM.")

@@ -13,7 +13,7 @@ _LOG_PROB_OF_MISSING_UNKNOWN = -100.0  # as in KenLM
 
 
 class Ngrams(NamedTuple):
-    """Of one order, a row each."""
+    """The n-grams of one order, a row each."""
 
     words: Array
     log_probs: Array
@@ -23,7 +23,7 @@ class Ngrams(NamedTuple):
         return Ngrams(self.words[rows], self.log_probs[rows], self.backoffs[rows])
 
     def followed_by(self, words: Array, log_prob: float) -> "Ngrams":
-        """More n-grams, with one log probability and no back-off."""
+        """Return these n-grams and then some more, which have one log probability and no back-off."""
         added = words, np.full(len(words), log_prob, np.float32), np.zeros(len(words), np.float32)
         return Ngrams(*map(np.concatenate, zip(self, added, strict=True)))
 
@@ -37,14 +37,17 @@ class Entries(NamedTuple):
 
 
 class _Parts(NamedTuple):
-    """Of the n-grams of one order, the rows in the order below that lack the last word, and the first."""
+    """For each n-gram of one order, the rows in the order below of its context and of its suffix.
+
+    The context lacks its last word, and the suffix its first.
+    """
 
     contexts: Array
     suffixes: Array
 
 
 def _with_one_unknown(unigrams: Ngrams) -> Ngrams:
-    """Of several unknown words, KenLM takes the last."""
+    """Return the 1-grams with exactly one unknown word. Of several, KenLM takes the last."""
     unknown = unigrams.words[:, 0] == UNKNOWN_ID
     if not unknown.any():
         return unigrams.followed_by(np.array([[UNKNOWN_ID]], np.int32), _LOG_PROB_OF_MISSING_UNKNOWN)
@@ -52,7 +55,10 @@ def _with_one_unknown(unigrams: Ngrams) -> Ngrams:
 
 
 def _with_parts_of(longer: Array, listed: Ngrams) -> tuple[Ngrams, _Parts]:
-    """Each n-gram as it is first listed, in the order of the keys. Parts that are not listed get a NaN probability."""
+    """Return the listed n-grams together with the parts of the longer ones, and the rows of those parts.
+
+    Each n-gram is as it is first listed, in the order of the keys. Parts that are not listed get a NaN probability.
+    """
     named = listed.followed_by(np.concatenate([longer[:, :-1], longer[:, 1:]]), np.nan)
     keys, rows = np.unique(keys_of(named.words), return_inverse=True)
     first = np.full(len(keys), len(rows))
@@ -61,13 +67,15 @@ def _with_parts_of(longer: Array, listed: Ngrams) -> tuple[Ngrams, _Parts]:
 
 
 def complete(listed: Sequence[Ngrams]) -> list[Entries]:
-    """From order 1 up. A pruned model may lack parts of an n-gram, but a query reaches it through them.
+    """Return the entries of each order from 1 up, with the context and the suffix of every n-gram among them.
 
-    So they are added, with the probability that backing off gives.
+    A pruned model may lack those parts, but a query reaches the n-gram through them. So they are added, with the
+    probability that backing off gives.
     """
     orders = [_with_one_unknown(listed[0]), *listed[1:]]
     orders[-1] = orders[-1]._replace(backoffs=np.zeros_like(orders[-1].backoffs))
-    longer, parts_of_longer = np.zeros((0, len(orders) + 1), np.int32), {}
+    longer = np.zeros((0, len(orders) + 1), np.int32)
+    parts_of_longer = {}
     for level in reversed(range(len(orders))):
         orders[level], parts_of_longer[level] = _with_parts_of(longer, orders[level])
         longer = orders[level].words

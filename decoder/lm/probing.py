@@ -32,12 +32,15 @@ _LOOKAHEAD = 16  # keys, when a table is filled
 
 @inline
 def extend_key(key: Hash, word: Any) -> Hash:
-    """With one more word on the left. The key of a single word is its id. Python may call this with arrays."""
+    """Return the key of an n-gram with one more word on the left.
+
+    The key of a single word is its id. Python may call this with arrays.
+    """
     return (key * _KEY_FACTOR) ^ ((np.uint64(word) + np.uint64(1)) * _WORD_FACTOR)
 
 
 def keys_of(words: Array) -> Array:
-    """Of n-grams, one to a row."""
+    """Return the keys of n-grams, which are given one to a row."""
     keys = words[:, -1].astype(np.uint64)
     for column in reversed(range(words.shape[1] - 1)):
         keys = extend_key(keys, words[:, column])
@@ -46,7 +49,7 @@ def keys_of(words: Array) -> Array:
 
 @inline
 def _home(table: Any, key: Hash) -> int:
-    """The first cell of the first bucket to try."""
+    """Return the first cell of the first bucket to try."""
     return table.first + wide(key % np.uint64(table.buckets)) * table.width
 
 
@@ -62,14 +65,14 @@ def _key_at(cells: Array, bucket: int) -> Hash:
 
 
 @inline
-def expect(cells: Array, table: Any, key: Hash) -> None:
+def prefetch_bucket(cells: Array, table: Any, key: Hash) -> None:
     """Start to fetch a key's bucket from memory, and do not wait for it."""
     prefetch(cells, _home(table, key))
 
 
 @inline
 def find(cells: Array, table: Any, key: Hash) -> int:
-    """The cell of a key's first value, or MISSING."""
+    """Return the cell of a key's first value, or MISSING."""
     bucket = _home(table, key)
     for _ in range(table.buckets):  # a damaged table may have no empty bucket
         stored = _key_at(cells, bucket)
@@ -83,10 +86,13 @@ def find(cells: Array, table: Any, key: Hash) -> int:
 
 @kernel
 def insert_in_order(cells: Array, table: Any, buckets: Array) -> None:
-    """`buckets` has a row of cells for each new key, and is used up. The table must have room for them."""
+    """Insert keys into an ordered table.
+
+    `buckets` has a row of cells for each new key, and is used up. The table must have room for them.
+    """
     for row in range(len(buckets)):
         if row + _LOOKAHEAD < len(buckets):
-            expect(cells, table, _key_at(buckets[row + _LOOKAHEAD], 0))
+            prefetch_bucket(cells, table, _key_at(buckets[row + _LOOKAHEAD], 0))
         carried = buckets[row]
         bucket = _home(table, _key_at(carried, 0))
         while _key_at(carried, 0):

@@ -28,7 +28,7 @@ _RESERVED = re.compile(r"\\*(<s>|</s>|<unk>|<UNK>)")
 
 
 def escape(word: str) -> str:
-    """How a word of the text is spelt in the model: one that looks like a marker gains a backslash."""
+    """Return the model's spelling of a word of the text. One that looks like a marker gains a backslash."""
     return "\\" + word if ">" in word and _RESERVED.fullmatch(word) else word
 
 

@@ -19,16 +19,17 @@ from decoder.lm.probing import KEY_CELLS
 
 _REST_COSTS, _TRIE = 1, 2  # kinds of binary; a trie's is 1 more if it is quantised, and 2 more if its pointers are cut
 _UNIGRAM = np.dtype([("values", np.float32, 2), ("next", np.uint64)])
-_VALUE_BITS, _MOST_QUANTISED_BITS = (31, 32), 25  # of a log probability and a back-off
+_VALUE_BITS = (31, 32)  # of a log probability and a back-off
+_MOST_QUANTISED_BITS = 25  # of either
 
 
 def _part(data: Array, start: int, count: int, kind: type | np.dtype) -> Array:
-    """Raises ValueError if the file ends too soon."""
+    """Return a view of `count` values from byte `start` on, or raise ValueError if the file ends too soon."""
     return np.frombuffer(data, kind, count, start)
 
 
 def _probing_is_sound(data: Array, counts: Sequence[int], multiplier: float, has_rest_costs: bool) -> bool:
-    """Every word's id has a row, and every table has an empty bucket, at which a search ends."""
+    """Say whether every word's id has a row, and every table has an empty bucket, at which a search ends."""
     layout = layout_of(counts, multiplier, False, has_rest_costs)
     cells = _part(data, 0, layout.end, np.uint32)
     vocabulary, *tables = (
@@ -43,13 +44,16 @@ def _probing_is_sound(data: Array, counts: Sequence[int], multiplier: float, has
 
 
 def _rises_to(end: int, pointers: Callable[[Array], Array], count: int) -> bool:
-    """Whether the pointers of so many entries, and the one after those, never fall and stay within `end`."""
+    """Say whether the pointers of so many entries, and the one after those, never fall and stay within `end`."""
     parts = (pointers(np.arange(rows.start, rows.stop + 1)) for rows in blocks(count))
     return all((part[:-1] <= part[1:]).all() and part[-1] <= end for part in parts)
 
 
 def _packed_pointers(entries: Array, entry_bits: int, low_bits: int, high_starts: Array, rows: Array) -> Array:
-    """The low bits end each entry. `high_starts` has the first entry with each value of the high bits."""
+    """Read the pointers of some entries.
+
+    The low bits end each entry. `high_starts` has the first entry with each value of the high bits.
+    """
     windows = np.ndarray(len(entries) - 7, np.uint64, entries, strides=(1,))  # the 64 bits from each byte
     places = (rows + 1) * entry_bits - low_bits
     low = (windows[places >> 3] >> (places & 7).astype(np.uint64)).astype(np.int64) & ((1 << low_bits) - 1)
@@ -57,13 +61,14 @@ def _packed_pointers(entries: Array, entry_bits: int, low_bits: int, high_starts
 
 
 def _high_bits(entries: int, largest: int, most: int) -> int:
-    """How many KenLM moves from each pointer to the table: the number that saves most."""
+    """Return how many bits KenLM moves from each pointer to the table, which is the number that saves most."""
     bits = largest.bit_length()
     return min(range(min(bits, most) + 1), key=lambda high: 64 * (largest >> (bits - high)) - entries * high)
 
 
 def _trie_is_sound(data: Array, counts: Sequence[int], is_quantised: bool, has_cut_pointers: bool) -> bool:
-    start, value_bits = header_size(len(counts)), _VALUE_BITS
+    start = header_size(len(counts))
+    value_bits = _VALUE_BITS
     if _part(data, start, 1, np.uint64)[0] > counts[0]:  # the number of words
         return False
     start += 8 * (1 + counts[0])
@@ -94,6 +99,7 @@ def _trie_is_sound(data: Array, counts: Sequence[int], is_quantised: bool, has_c
 
 
 def check_for_kenlm(path: Path) -> None:
+    """Raise `Damaged` if a binary's indices would lead KenLM outside its tables."""
     data = np.asarray(np.memmap(path, np.uint8, "r"))
     parameters, counts = read_header(data, path)
     try:

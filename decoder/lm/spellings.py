@@ -22,7 +22,7 @@ _AFTER_THE_WORDS = b"\n\\2-grams:"
 
 
 def _end_of_binary(path: Path) -> bytes:
-    """Its words, which start with the unknown word, unless it was built without them."""
+    """Return a binary's words, which start with the unknown word, or nothing if it was built without them."""
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         start = data.rfind(b"<unk>\0")
         while start > 0 and data[start - 1] == ord("\\"):
@@ -40,13 +40,13 @@ def _start_of_arpa(path: Path) -> bytes:
 
 
 def listed_words(path: Path, binary: bool) -> list[str]:
-    """Those that are not ASCII, from a file that KenLM has read. It cannot list them itself."""
+    """Return the words that are not ASCII, from a file that KenLM has read. KenLM cannot list them itself."""
     words = _end_of_binary(path) if binary else _start_of_arpa(path)
     return [word.decode(errors="surrogateescape") for word in words.split() if not word.isascii()]
 
 
 def _normal_form(spelling: str, encoding: str) -> str | None:
-    """None if its bytes are valid neither in UTF-8 nor in the encoding."""
+    """Return a spelling's normal form, or None if its bytes are valid neither in UTF-8 nor in the encoding."""
     for attempt in ("utf-8", encoding):
         with suppress(UnicodeError, LookupError):
             return normalise(spelling.encode(errors="surrogateescape").decode(attempt))
@@ -54,7 +54,10 @@ def _normal_form(spelling: str, encoding: str) -> str | None:
 
 
 def _other_spellings(words: Iterable[str], path: Path, encoding: str) -> dict[str, str]:
-    """By their normal forms. Most models have none, and one look at all the words together shows that."""
+    """Return the model's spellings by their normal forms, or nothing if they are all normal.
+
+    In most models they are, and one look at all the words together shows that.
+    """
     doubtful = list(filterfalse(str.isascii, words))
     together = " ".join(doubtful)
     if _normal_form(together, "utf-8") == together:
@@ -73,7 +76,10 @@ def _other_spellings(words: Iterable[str], path: Path, encoding: str) -> dict[st
 
 
 def under_any_spelling(lm: LanguageModel, words: Iterable[str], path: Path, encoding: str) -> LanguageModel:
-    """A byte of `words` that is not UTF-8 is a lone surrogate."""
+    """Return the model with a lookup that also finds a word by its normal form.
+
+    A byte of `words` that is not UTF-8 is a lone surrogate.
+    """
     spelt = _other_spellings(words, path, encoding)
 
     def id_of(spelling: str) -> int:

@@ -21,7 +21,7 @@ from decoder.kernel.hashing import SEED, Hash, Index, clear, mix, setdefault
 from decoder.kernel.jit import helper, inline, kernel, wide
 from decoder.kernel.prefetch import prefetch_record
 from decoder.kernel.stack import Stack, claim, reserve
-from decoder.lm.builtin import expect_query, query_table
+from decoder.lm.builtin import prefetch_query, query_table
 from decoder.lm.kenlm_bridge import query_kenlm
 from decoder.lm.provider import ANSWER, BEGIN, CONTEXT, END, MAX_ORDER, LanguageModel, Provider
 
@@ -50,7 +50,9 @@ class Scorer(NamedTuple):
 
     @staticmethod
     def of(provider: Provider) -> "Scorer":
-        contexts, prefixes, memo = Stack.of(CONTEXT, _ROOM), Stack.of(_PREFIX, _ROOM), np.zeros(1 << _MEMO_BITS, _MEMO)
+        contexts = Stack.of(CONTEXT, _ROOM)
+        prefixes = Stack.of(_PREFIX, _ROOM)
+        memo = np.zeros(1 << _MEMO_BITS, _MEMO)
         return Scorer(provider, contexts, prefixes, Index.of(_ROOM // 16), memo, np.zeros(1, ANSWER))
 
 
@@ -66,7 +68,10 @@ def reset(scorer: Scorer) -> None:
 
 @inline
 def _memo_key(left: int, right: int, addition: int) -> Any:
-    """What follows a closed piece depends only on its context; an open piece is its prefix. No two keys are equal."""
+    """Return the memo's key for adding something to a piece.
+
+    What follows a closed piece depends only on its context; an open piece is its prefix. No two keys are equal.
+    """
     before = 2 * right + CLOSED if left & CLOSED else left
     return np.uint64((wide(before) << 32) + addition) * SEED
 
@@ -78,14 +83,18 @@ def _memo_slot(key: Hash) -> int:
 
 @inline
 def bonus(scorer: Scorer, left: int) -> float:
-    """To be added once to the score of a run of words. `join` takes it back."""
+    """Return the bonus for the words of a prefix, which is added once to the score of a run of words.
+
+    `join` takes it back.
+    """
     return _OPTIMISM * scorer.prefixes.items[left >> 1].length
 
 
 @inline
 def _number(numbers: Index, listed: Stack, draft: int, seed: Hash) -> int:
-    """Of a context or a prefix."""
-    key, fresh = seed, reserve(listed, 1)
+    """Return the lasting number of a draft context or prefix, and list it if it is new."""
+    key = seed
+    fresh = reserve(listed, 1)
     for position in range(listed.items[draft].length):
         key = mix(key, listed.items[draft].words[position])
     number = setdefault(numbers, key, fresh)
@@ -96,6 +105,7 @@ def _number(numbers: Index, listed: Stack, draft: int, seed: Hash) -> int:
 
 @inline
 def numbered(scorer: Scorer, left: int, right: int) -> tuple[int, int]:
+    """Return a state with lasting numbers in place of its drafts."""
     if left >> 1 == _DRAFT:
         left = 2 * _number(scorer.numbers, scorer.prefixes, _DRAFT, ~SEED) + (left & CLOSED)
     if _DRAFT <= right <= _OTHER_DRAFT:
@@ -138,6 +148,7 @@ def answers_to(lm: LanguageModel, sentences: Ragged) -> Ragged:
 
 
 def log_probs(lm: LanguageModel, sentences: Ragged) -> Array:
+    """Return the log10 probability of each sentence of the model's ids, with its start and end."""
     answers = answers_to(lm, sentences)
     return np.bincount(answers.owners, answers.items["log_prob"])
 
@@ -148,9 +159,11 @@ def sentence_log_prob(lm: LanguageModel, words: Sequence[str]) -> float:
 
 @inline
 def append(scorer: Scorer, left: int, right: int, word: int) -> tuple[float, int, int]:
-    """The score and the draft state after one more word."""
+    """Return the score and the draft state after one more word."""
     draft = _OTHER_DRAFT if right == _DRAFT else _DRAFT
-    context, following, answer = scorer.contexts.items[right], scorer.contexts.items[draft], scorer.answer[0]
+    context = scorer.contexts.items[right]
+    following = scorer.contexts.items[draft]
+    answer = scorer.answer[0]
     _query(scorer.provider, context, word, following, answer)
     if not left & CLOSED:
         if answer.independent_left:
@@ -164,7 +177,8 @@ def append(scorer: Scorer, left: int, right: int, word: int) -> tuple[float, int
 
 @inline
 def _rescore_prefix(scorer: Scorer, left: int, right: int, next_left: int, memo: Any) -> None:
-    prefix, reaches_in = scorer.prefixes.items[next_left >> 1], True
+    prefix = scorer.prefixes.items[next_left >> 1]
+    reaches_in = True
     left = CLOSED if left & CLOSED else left  # a closed prefix stays as it is, and need not be read
     change = -bonus(scorer, left) - bonus(scorer, next_left)
     for position in range(prefix.length):
@@ -179,11 +193,12 @@ def _rescore_prefix(scorer: Scorer, left: int, right: int, next_left: int, memo:
             change += context.backoffs[longer]
         left, right = left | CLOSED, _UNCHANGED
     left, right = numbered(scorer, left, right)  # first, since it may run out of room
-    memo.score, memo.left, memo.right = change + bonus(scorer, left), left, right
+    memo.score = change + bonus(scorer, left)
+    memo.left, memo.right = left, right
 
 
 @inline
-def expect_join(scorer: Scorer, left: int, right: int, next_left: int) -> None:
+def prefetch_join(scorer: Scorer, left: int, right: int, next_left: int) -> None:
     """Start to fetch what `join` reads first."""
     prefetch_record(scorer.memo, _memo_slot(_memo_key(left, right, next_left)))
     prefetch_record(scorer.contexts.items, right)
@@ -191,18 +206,18 @@ def expect_join(scorer: Scorer, left: int, right: int, next_left: int) -> None:
 
 
 @inline
-def expect_ngrams(scorer: Scorer, left: int, right: int, next_left: int) -> None:
-    """And then the n-grams that it will ask for first."""
+def prefetch_ngrams(scorer: Scorer, left: int, right: int, next_left: int) -> None:
+    """Prefetch the n-grams that `join` will ask for first. This reads what `prefetch_join` has fetched."""
     key = _memo_key(left, right, next_left)
     if scorer.memo[_memo_slot(key)].key != key and not scorer.provider.function:
-        expect_query(
+        prefetch_query(
             scorer.provider, scorer.contexts.items[right], wide(scorer.prefixes.items[next_left >> 1].words[0])
         )
 
 
 @inline
 def join(scorer: Scorer, left: int, right: int, next_left: int, next_right: int) -> tuple[float, int, int]:
-    """What two pieces score together beyond their own scores, and the state of the whole."""
+    """Return what two pieces score together beyond their own scores, and the state of the whole."""
     if left == EMPTY:
         return 0.0, next_left, next_right
     key = _memo_key(left, right, next_left)

@@ -36,6 +36,7 @@ class Memory(NamedTuple):
 
 @inline
 def forget(memory: Memory) -> None:
+    """Empty the memory of its language model states, options and arcs."""
     reset(memory.scorer)
     clear(memory.options.first_at_node)
     memory.options.sorted.fill.count = memory.options.pieces.fill.count = 0
@@ -45,7 +46,7 @@ def forget(memory: Memory) -> None:
 
 @inline
 def _key(node: int, symbol: int) -> Hash:
-    """No two are equal, and none is 0."""
+    """Return the key of an arc. No two are equal, and none is 0."""
     return np.uint64(((node + 1) << 32) + symbol) * SEED
 
 
@@ -55,13 +56,15 @@ def _slot(key: Hash) -> int:
 
 
 @inline
-def expect_arc(arcs: Array, node: int, symbol: int) -> None:
+def prefetch_arc(arcs: Array, node: int, symbol: int) -> None:
     prefetch_record(arcs, _slot(_key(node, symbol)))
 
 
 @helper
 def _look_up(tables: Tables, memory: Memory, node: int, symbol: int, rule_limit: int, arc: Any) -> None:
-    arc.key, arc.labels, arc.ahead, arc.node, arc.option = 0, 0, 0, child(tables.trie, node, symbol), NONE
+    arc.key, arc.labels, arc.ahead = 0, 0, 0
+    arc.node = child(tables.trie, node, symbol)
+    arc.option = NONE
     if arc.node != NO_NODE:
         filters = filters_of(tables.trie, arc.node)
         arc.labels, arc.ahead = filters.labels, filters.ahead
@@ -73,7 +76,7 @@ def _look_up(tables: Tables, memory: Memory, node: int, symbol: int, rule_limit:
 
 @inline
 def follow(tables: Tables, memory: Memory, node: int, symbol: int, rule_limit: int) -> Any:
-    """The arc lasts until the next call."""
+    """Return the arc that leaves a node by a symbol. It lasts until the next call."""
     key = _key(node, symbol)
     arc = memory.arcs[_slot(key)]
     if arc.key != key:

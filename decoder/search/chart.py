@@ -22,12 +22,12 @@ _ENTRY = record(score=np.float64, left=np.int32, right=np.int32, hypothesis=np.i
 # The others follow in order of `score`, their best entry's.
 _GROUP = record(score=np.float64, label=np.int32, first_entry=np.int32, size=np.int32)
 # `estimate` is the span's best score, by a hypothesis of its own or by smaller spans side by side. For `pops`, see
-# focus.py.
+# allotment.py.
 _CELL = record(first_group=np.int32, end_group=np.int32, labels=np.int64, estimate=np.float64, pops=np.int64)
 
 
 class GrowingGraph(NamedTuple):
-    """Its edges have their tails in source order."""
+    """The hypergraph that the search adds to. Its edges have their tails in source order."""
 
     hypotheses: Stack
     edges: Stack
@@ -70,19 +70,26 @@ def empty_out(chart: Chart, graph: GrowingGraph) -> None:
 
 @inline
 def add_hypothesis(graph: GrowingGraph, label: int, state: tuple[int, int], place: tuple[int, int]) -> None:
-    """`place` is the row and the end of its cell."""
+    """Add a hypothesis that has no edge yet. `place` is the row and the end of its cell."""
     hypothesis = graph.hypotheses.items[claim(graph.hypotheses, 1)]
-    hypothesis.label, hypothesis.score, hypothesis.edge = label, -np.inf, graph.edges.fill.count
-    (hypothesis.left, hypothesis.right), (hypothesis.row, hypothesis.end) = state, place
+    hypothesis.label = label
+    hypothesis.score = -np.inf
+    hypothesis.edge = graph.edges.fill.count
+    hypothesis.left, hypothesis.right = state
+    hypothesis.row, hypothesis.end = place
     hypothesis.start = hypothesis.row if hypothesis.row < GLUE_ROW else 0
 
 
 @inline
 def add_edge(graph: GrowingGraph, head: int, rule: int, arity: int, score: float, lm: float) -> int:
-    """Returns where the caller must put its tails."""
+    """Add an edge into a hypothesis, and return where the caller must put its tails."""
     number = claim(graph.edges, 1)
-    edge, hypothesis = graph.edges.items[number], graph.hypotheses.items[head]
-    edge.score, edge.lm, edge.rule, edge.head = score, lm, rule, head
+    edge = graph.edges.items[number]
+    hypothesis = graph.hypotheses.items[head]
+    edge.score = score
+    edge.lm = lm
+    edge.rule = rule
+    edge.head = head
     edge.tails, edge.arity = claim(graph.tails, arity), arity
     if score > hypothesis.score:
         hypothesis.score, hypothesis.edge = score, number
@@ -101,7 +108,9 @@ def _add_group(groups: Stack, cell: Any, label: int) -> int:
 @helper
 def rank(chart: Chart, hypotheses: Stack, first: int, cell: Any, label_limit: int) -> None:
     """Fill a cell with the hypotheses from `first` on. Only the best `label_limit` labels get a list."""
-    groups, entries, count = chart.groups, chart.entries.items, hypotheses.fill.count - first
+    groups = chart.groups
+    entries = chart.entries.items
+    count = hypotheses.fill.count - first
     cell.first_group = cell.end_group = groups.fill.count
     cell.labels = 0
     if count == 0:
@@ -115,9 +124,11 @@ def rank(chart: Chart, hypotheses: Stack, first: int, cell: Any, label_limit: in
     everything.first_entry, everything.size = claim(chart.entries, count), count
     for position in range(count):
         entry = entries[everything.first_entry + position]
-        entry.hypothesis, entry.remaining = heap_pop(chart.heap), count - position - 1
+        entry.hypothesis = heap_pop(chart.heap)
+        entry.remaining = count - position - 1
         hypothesis = hypotheses.items[entry.hypothesis]
-        entry.score, entry.left, entry.right = hypothesis.score, hypothesis.left, hypothesis.right
+        entry.score = hypothesis.score
+        entry.left, entry.right = hypothesis.left, hypothesis.right
         label = hypothesis.label
         if label != ANY and chart.group_of_label[label] == NONE and cell.end_group - cell.first_group <= label_limit:
             chart.group_of_label[label] = _add_group(groups, cell, wide(label))
@@ -127,7 +138,8 @@ def rank(chart: Chart, hypotheses: Stack, first: int, cell: Any, label_limit: in
     # Each label's list is filled from its worst entry back to its best.
     for number in range(cell.first_group + 1, cell.end_group):
         group = groups.items[number]
-        group.first_entry, group.size = claim(chart.entries, wide(group.size)) + group.size, 0
+        group.first_entry = claim(chart.entries, wide(group.size)) + group.size
+        group.size = 0
     for position in range(everything.first_entry + count - 1, everything.first_entry - 1, -1):
         number = chart.group_of_label[hypotheses.items[entries[position].hypothesis].label]
         if number != NONE:
@@ -138,7 +150,8 @@ def rank(chart: Chart, hypotheses: Stack, first: int, cell: Any, label_limit: in
             group.size += 1
     for number in range(cell.first_group, cell.end_group):
         group = groups.items[number]
-        group.score, chart.group_of_label[group.label] = entries[group.first_entry].score, NONE
+        group.score = entries[group.first_entry].score
+        chart.group_of_label[group.label] = NONE
 
 
 @inline
@@ -148,6 +161,7 @@ def best_score(chart: Chart, cell: Any) -> float:
 
 @inline
 def group_of(chart: Chart, cell: Any, label: int) -> int:
+    """Return the number of a cell's group for a label, or NONE."""
     for number in range(cell.first_group, cell.end_group):
         if chart.groups.items[number].label == label:
             return number
@@ -156,5 +170,6 @@ def group_of(chart: Chart, cell: Any, label: int) -> int:
 
 @inline
 def best_entry(chart: Chart, cell: Any, label: int) -> int:
+    """Return the position of a cell's best entry for a label, or NONE."""
     number = group_of(chart, cell, label)
     return NONE if number == NONE else chart.groups.items[number].first_entry

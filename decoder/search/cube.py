@@ -17,9 +17,9 @@ from decoder.kernel.heap import HEAP, heap_pop, heap_push
 from decoder.kernel.jit import helper, inline, unsigned, wide
 from decoder.kernel.prefetch import prefetch
 from decoder.kernel.stack import Stack, claim, push
-from decoder.lm.state import EMPTY, Scorer, expect_join, expect_ngrams, join
+from decoder.lm.state import EMPTY, Scorer, join, prefetch_join, prefetch_ngrams
+from decoder.search.allotment import share_earned
 from decoder.search.chart import GrowingGraph, add_edge, add_hypothesis
-from decoder.search.focus import share_earned
 from decoder.search.options import Options
 
 # `point` locates the option and then the entry of each variable in `Beam.points`. Until a candidate is scored, `piece`
@@ -55,8 +55,8 @@ class Pruning(NamedTuple):
     pops: int  # at most
     floor: float  # or below this score
     lm_weight: float
-    par: float  # see focus.py
-    focus: float
+    threshold: float  # see allotment.py
+    temperature: float
 
 
 @inline
@@ -66,17 +66,18 @@ def empty_beam(beam: Beam) -> None:
 
 @inline
 def _add_candidate(beam: Beam, arity: int, axis: int) -> int:
-    """Returns where the caller must put its point."""
+    """Add an unscored candidate, and return where the caller must put its point."""
     number = claim(beam.candidates, 1)
     push(beam.unscored, number)
     candidate = beam.candidates.items[unsigned(number)]
-    candidate.point, candidate.axis = claim(beam.points, 1 + arity), axis
+    candidate.point = claim(beam.points, 1 + arity)
+    candidate.axis = axis
     return candidate.point
 
 
 @inline
 def add_cube(beam: Beam, option: int, arity: int) -> int:
-    """Returns where the caller must put the best entry of each variable."""
+    """Add the best corner of a cube, and return where the caller must put the best entry of each variable."""
     point = _add_candidate(beam, arity, wide(0))
     beam.points.items[point] = option
     return point + 1
@@ -85,7 +86,8 @@ def add_cube(beam: Beam, option: int, arity: int) -> int:
 @inline
 def _take_piece(beam: Beam, options: Options, entries: Array, candidate: Any) -> None:
     piece = options.pieces.items[unsigned(candidate.piece)]
-    candidate.piece, candidate.next_left, candidate.next_right = candidate.piece + 1, piece.left, piece.right
+    candidate.piece = candidate.piece + 1
+    candidate.next_left, candidate.next_right = piece.left, piece.right
     if piece.left < 0:
         entry = entries[unsigned(beam.points.items[unsigned(candidate.point + 1 + ~piece.left)])]
         candidate.next_left, candidate.next_right = entry.left, entry.right
@@ -98,15 +100,19 @@ def _score(beam: Beam, scorer: Scorer, options: Options, entries: Array, lm_weig
 
     Each round joins one more piece to every candidate, in three loops. The first two ask for what the next will read.
     """
-    candidates, unscored = beam.candidates.items, beam.unscored.items
+    candidates = beam.candidates.items
+    unscored = beam.unscored.items
     for position in range(beam.unscored.fill.count):
         each = candidates[unsigned(unscored[position])]
         option = options.sorted.items[unsigned(beam.points.items[unsigned(each.point)])]
-        each.score, each.piece, each.end_piece = option.score, option.first_piece, option.end_piece
-        each.lm, each.left, each.right = 0.0, EMPTY, EMPTY
+        each.score = option.score
+        each.piece, each.end_piece = option.first_piece, option.end_piece
+        each.lm = 0.0
+        each.left, each.right = EMPTY, EMPTY
         prefetch(options.pieces.items, wide(option.first_piece))
     while beam.unscored.fill.count:
-        count, beam.unscored.fill.count = beam.unscored.fill.count, 0
+        count = beam.unscored.fill.count
+        beam.unscored.fill.count = 0
         for position in range(count):
             number = unscored[position]
             each = candidates[unsigned(number)]
@@ -118,11 +124,11 @@ def _score(beam: Beam, scorer: Scorer, options: Options, entries: Array, lm_weig
                 heap_push(beam.queue, each.score, wide(number))
             else:
                 _take_piece(beam, options, entries, each)
-                expect_join(scorer, wide(each.left), wide(each.right), wide(each.next_left))
+                prefetch_join(scorer, wide(each.left), wide(each.right), wide(each.next_left))
                 push(beam.unscored, number)
         for position in range(beam.unscored.fill.count):
             each = candidates[unsigned(unscored[position])]
-            expect_ngrams(scorer, wide(each.left), wide(each.right), wide(each.next_left))
+            prefetch_ngrams(scorer, wide(each.left), wide(each.right), wide(each.next_left))
         for position in range(beam.unscored.fill.count):
             each = candidates[unsigned(unscored[position])]
             left, right = wide(each.left), wide(each.right)
@@ -132,7 +138,8 @@ def _score(beam: Beam, scorer: Scorer, options: Options, entries: Array, lm_weig
 
 @inline
 def _add_successors(beam: Beam, options: Options, entries: Array, number: int) -> None:
-    points, point = beam.points.items, beam.candidates.items[number].point
+    points = beam.points.items
+    point = beam.candidates.items[number].point
     option = options.sorted.items[points[point]]
     for axis in range(beam.candidates.items[number].axis, 1 + option.arity):
         if (entries[points[point + axis]].remaining if axis else option.remaining) > 0:
@@ -146,12 +153,15 @@ def _accept(
     beam: Beam, graph: GrowingGraph, options: Options, entries: Array, number: int, place: tuple[int, int]
 ) -> None:
     """Make a candidate an edge, into the hypothesis with its label and state."""
-    candidate, points, fresh = beam.candidates.items[number], beam.points.items, graph.hypotheses.fill.count
+    candidate = beam.candidates.items[number]
+    points = beam.points.items
+    fresh = graph.hypotheses.fill.count
     option = options.sorted.items[points[candidate.point]]
     head = setdefault(beam.recombination, mix((wide(candidate.left) << 32) + candidate.right, option.label), fresh)
     if head == fresh:
         add_hypothesis(graph, wide(option.label), (wide(candidate.left), wide(candidate.right)), place)
-    arity, lm = wide(option.arity), option.lm + candidate.lm
+    arity = wide(option.arity)
+    lm = option.lm + candidate.lm
     tails = add_edge(graph, wide(head), wide(option.rule), arity, candidate.score, lm)
     for variable in range(arity):
         graph.tails.items[tails + variable] = entries[points[candidate.point + 1 + variable]].hypothesis
@@ -167,18 +177,22 @@ def prune(
     place: tuple[int, int],
     pruning: Pruning,
 ) -> float:
-    """Turn the best points of the waiting cubes into hypotheses. Returns the score below which points were cut."""
+    """Turn the best points of the waiting cubes into hypotheses, and return the score below which points were cut."""
     clear(beam.recombination)
-    queue, floor, best, pops = beam.queue, pruning.floor, -np.inf, 0
+    queue = beam.queue
+    floor = pruning.floor
+    best = -np.inf
+    pops = 0
     while beam.unscored.fill.count or queue.fill.count:
         _score(beam, scorer, options, entries, pruning.lm_weight)
         best = max(best, queue.items[0].score)
-        earned = int(np.ceil(pruning.pops * share_earned(best, pruning.par, pruning.focus)))
+        earned = int(np.ceil(pruning.pops * share_earned(best, pruning.threshold, pruning.temperature)))
         if queue.items[0].score < floor or pops >= earned:
             break
         for _ in range(min(_POPS_AT_A_TIME, 1 + earned // _FEWEST_BATCHES, earned - pops)):
             if queue.fill.count and not queue.items[0].score < floor:
-                number, pops = heap_pop(queue), pops + 1
+                number = heap_pop(queue)
+                pops += 1
                 _accept(beam, graph, options, entries, number, place)
                 _add_successors(beam, options, entries, number)
     floor = max(floor, queue.items[0].score) if queue.fill.count else floor

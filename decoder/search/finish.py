@@ -29,21 +29,25 @@ def _describe(
     symbols = 0
     for number in range(len(graph.edges)):
         edge = graph.edges[number]
-        word, variables = sentence[graph.nodes[edge.head].start], 0
+        word = sentence[graph.nodes[edge.head].start]
+        variables = 0
         rule_features(tables, wide(edge.rule), wide(word.lm), features[number])
         features[number, LM] = edge.lm
         for position in range(*packed_row(tables.target, wide(edge.rule))):
             symbol = at(tables.target.items, position)
             if symbol < 0:
                 graph.tails[edge.tails + variables] = source_order[edge.tails + ~symbol]
-                targets.items[symbols], symbols, variables = VARIABLE, symbols + 1, variables + 1
+                targets.items[symbols] = VARIABLE
+                symbols += 1
+                variables += 1
             elif is_written(symbol, wide(word.lm)):
-                targets.items[symbols], symbols = word.target if symbol == COPY else symbol, symbols + 1
+                targets.items[symbols] = word.target if symbol == COPY else symbol
+                symbols += 1
         targets.starts[number + 1] = symbols
 
 
 def finish(tables: Tables, sentence: Array, built: Hypergraph, goal: int, whole: bool, words: Sequence[str]) -> Forest:
-    """Unless it is to be `whole`, the forest has only the best derivation."""
+    """Return the forest that the goal reaches. Unless it is to be `whole`, the forest has only the best derivation."""
     graph, _ = subgraph(built, goal, whole)
     symbols = np.empty(_count_symbols(tables.target, graph.edges), np.int32)
     starts = np.zeros(len(graph.edges) + 1, np.int64)

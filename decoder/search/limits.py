@@ -10,16 +10,18 @@ from decoder.search.settings import SearchSettings
 UNLIMITED = 1 << 40
 
 _FEWEST_ITEMS, _ITEMS_A_ROOT = 20, 4  # a span keeps partial matches in step with the square root of the pop limit
-_FOCUS, _GRACE = 1.1, 0.8  # see focus.py; like a beam, in the language model's units
+# See allotment.py. Like a beam, both are in the language model's units.
+_TEMPERATURE = 1.1
+_THRESHOLD_MARGIN = 0.8
 
 
 class Limits(NamedTuple):
-    """Here, "no limit" is a large number."""
+    """The settings of the search, in which "no limit" is a large number."""
 
     pops: int
     first_pops: int  # fewer than `pops` if there are two passes
-    focus: float  # the slack, or the distance below par, that divides a span's pops by e
-    grace: float  # par is lowered by this; if it is infinite, every span reaches par
+    temperature: float  # the slack, or the distance below the threshold, that divides a span's pops by e
+    threshold_margin: float  # a span's threshold is lowered by this; if it is infinite, every span reaches it
     span: int
     labels: int
     rules: int
@@ -39,14 +41,17 @@ class Limits(NamedTuple):
             return min(limit or UNLIMITED, UNLIMITED)
 
         def margin(beam: float) -> float:
-            """Beams are in the language model's units, so that scaling all the weights changes nothing."""
+            """Turn a beam into a difference of scores.
+
+            Beams are in the language model's units, so that scaling all the weights changes nothing.
+            """
             return float(beam * abs(lm_weight)) or math.inf
 
         return Limits(
             pops=count(settings.pop_limit),
             first_pops=count(settings.pop_limit and min(settings.first_pass or UNLIMITED, settings.pop_limit)),
-            focus=margin(_FOCUS),
-            grace=margin(_GRACE),
+            temperature=margin(_TEMPERATURE),
+            threshold_margin=margin(_THRESHOLD_MARGIN),
             span=count(settings.max_span),
             labels=count(settings.label_limit),
             rules=count(settings.rule_limit),

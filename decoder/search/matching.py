@@ -16,7 +16,7 @@ from decoder.kernel.hashing import SEED, Index, clear, mix, setdefault
 from decoder.kernel.jit import helper, inline, unsigned, wide
 from decoder.kernel.select import least_of_best
 from decoder.kernel.stack import Stack, claim, push, reserve
-from decoder.search.arcs import Memory, expect_arc, follow
+from decoder.search.arcs import Memory, follow, prefetch_arc
 from decoder.search.chart import MAX_WORDS, Chart
 from decoder.search.options import Tables
 
@@ -49,12 +49,12 @@ _STEP = record(
 WORD = record(source=np.int32, target=np.int32, lm=np.int32, reach=np.int16, zone_end=np.int16, ahead=np.int64)
 
 _WORD_SHARE = 0.6  # of what it costs on its own, that a word is guessed to cost inside a rule
-_SHORTFALL_SHARE, _CHOICE_WORTH = 0.5, 0.3  # see `_promise`; chosen on dev sets
+_SHORTFALL_SHARE, _CHOICE_WORTH = 0.5, 0.3  # see `_figure_of_merit`; chosen on dev sets
 _LOOKAHEAD = 16  # steps
 
 
 class SpanBounds(NamedTuple):
-    """The first three are filters of what can follow the span."""
+    """The limits on the items of one span. The first three are filters of what can follow it."""
 
     next_word: int
     ahead: int  # all the later words
@@ -86,7 +86,11 @@ def begin(items: Items, start: int) -> None:
     items.steps.fill.count = 0
     root = items.stack.items[0]
     root.score = root.shortfall = root.words = 0.0
-    root.node, root.previous, root.entry, root.labels, root.takes_word = ROOT, NONE, NONE, -1, True
+    root.node = ROOT
+    root.previous = NONE
+    root.entry = NONE
+    root.labels = -1
+    root.takes_word = True
 
 
 @inline
@@ -95,12 +99,14 @@ def _add(items: Items, step: Any, arc: Any, bounds: SpanBounds) -> None:
     takes_word = arc.ahead & bounds.next_word != 0
     if arc.option == NONE and not labels and not takes_word:
         return
-    stack, fresh = items.stack.items, reserve(items.stack, 1)
+    stack = items.stack.items
+    fresh = reserve(items.stack, 1)
     worst = number = setdefault(items.first_at_node, mix(SEED, arc.node), fresh)
     if number != fresh:
         siblings = 1
         while stack[number].sibling != NONE:
-            number, siblings = stack[number].sibling, siblings + 1
+            number = stack[number].sibling
+            siblings += 1
             worst = number if stack[number].score < stack[worst].score else worst
         if siblings < bounds.splits:
             stack[number].sibling = worst = fresh
@@ -109,27 +115,38 @@ def _add(items: Items, step: Any, arc: Any, bounds: SpanBounds) -> None:
     item = stack[unsigned(worst)]
     if worst == fresh:
         items.stack.fill.count += 1
-        item.node, item.sibling, item.labels, item.takes_word = arc.node, NONE, labels, takes_word
+        item.node = arc.node
+        item.sibling = NONE
+        item.labels = labels
+        item.takes_word = takes_word
         item.option, item.option_score = arc.option, arc.score
-    item.previous, item.entry, item.score, item.shortfall = step.previous, step.entry, step.score, step.shortfall
+    item.previous = step.previous
+    item.entry = step.entry
+    item.score = step.score
+    item.shortfall = step.shortfall
 
 
 @inline
 def _propose(items: Items, previous: int, symbol: int, entry: int, score: float, shortfall: float) -> None:
     step = items.steps.items[unsigned(claim(items.steps, 1))]
-    step.previous, step.node, step.symbol = previous, items.stack.items[unsigned(previous)].node, symbol
-    step.entry, step.score, step.shortfall = entry, score, shortfall
+    step.previous = previous
+    step.node = items.stack.items[unsigned(previous)].node
+    step.symbol = symbol
+    step.entry = entry
+    step.score = score
+    step.shortfall = shortfall
 
 
 @helper
 def take_steps(tables: Tables, memory: Memory, items: Items, bounds: SpanBounds) -> None:
     """Make items of the proposed steps. They are listed first so that their arcs can be fetched together."""
-    steps, count = items.steps.items, items.steps.fill.count
+    steps = items.steps.items
+    count = items.steps.fill.count
     clear(items.first_at_node)
     for number in range(-_LOOKAHEAD, count):
         if number + _LOOKAHEAD < count:
             later = steps[unsigned(number + _LOOKAHEAD)]
-            expect_arc(memory.arcs, wide(later.node), wide(later.symbol))
+            prefetch_arc(memory.arcs, wide(later.node), wide(later.symbol))
         if number >= 0:
             step = steps[unsigned(number)]
             _add(items, step, follow(tables, memory, wide(step.node), wide(step.symbol), bounds.rules), bounds)
@@ -138,13 +155,14 @@ def take_steps(tables: Tables, memory: Memory, items: Items, bounds: SpanBounds)
 
 @helper
 def propose_variables(chart: Chart, items: Items, first: int, end: int, cell: Any, bounds: SpanBounds) -> None:
-    """For the items from `first` up to `end`, a step by each label of a cell."""
+    """Propose a step by each label of a cell, for the items from `first` up to `end`."""
     if cell.labels == 0:
         return
     best = chart.groups.items[cell.first_group].score
     for number in range(first, end):
         item = items.stack.items[unsigned(number)]
-        labels, least = item.labels, bounds.floor - item.score - item.words if item.node != ROOT else -np.inf
+        labels = item.labels
+        least = bounds.floor - item.score - item.words if item.node != ROOT else -np.inf
         if labels & cell.labels == 0:
             continue
         for position in range(cell.first_group, cell.end_group):
@@ -160,7 +178,7 @@ def propose_variables(chart: Chart, items: Items, first: int, end: int, cell: An
 
 @inline
 def propose(chart: Chart, items: Items, word: int, start: int, end: int, bounds: SpanBounds) -> None:
-    """The steps that cover a span, but for those of a lone variable, which must wait for the span's own cell."""
+    """Propose the steps that cover a span, except a lone variable's, which must wait for the span's own cell."""
     for number in range(items.ends[end - 2] if end - 1 > start else 0, items.ends[end - 1]):
         item = items.stack.items[number]
         if item.takes_word:
@@ -170,11 +188,16 @@ def propose(chart: Chart, items: Items, word: int, start: int, end: int, bounds:
 
 
 @inline
-def _promise(item: Any, unit: float) -> float:
-    """An item is the likelier to lead to a good rule, the more labels it can take next and the better those it took."""
-    choices, labels = 0, item.labels
+def _figure_of_merit(item: Any, unit: float) -> float:
+    """Return the score by which items are pruned.
+
+    An item is the likelier to lead to a good rule, the more labels it can take next and the better those it took.
+    """
+    choices = 0
+    labels = item.labels
     while labels:
-        choices, labels = choices + 1, labels & (labels - 1)
+        choices += 1
+        labels = labels & (labels - 1)
     return item.score - _SHORTFALL_SHARE * item.shortfall + _CHOICE_WORTH * unit * np.sqrt(choices)
 
 
@@ -184,16 +207,21 @@ def keep_best(items: Items, end: int, limit: int, last_word: float, unit: float)
 
     `last_word` is the estimate of the span's last word on its own.
     """
-    stack, first, last = items.stack.items, items.ends[end - 1], items.stack.fill.count
-    growing, items.scores.fill.count = first, 0
+    stack = items.stack.items
+    first, last = items.ends[end - 1], items.stack.fill.count
+    growing = first
+    items.scores.fill.count = 0
     for number in range(first, last):
         if stack[unsigned(number)].labels or stack[unsigned(number)].takes_word:
-            stack[unsigned(growing)], growing = stack[unsigned(number)], growing + 1
-            push(items.scores, _promise(stack[unsigned(number)], unit))
-    floor, kept = least_of_best(items.scores, limit), first
+            stack[unsigned(growing)] = stack[unsigned(number)]
+            growing += 1
+            push(items.scores, _figure_of_merit(stack[unsigned(number)], unit))
+    floor = least_of_best(items.scores, limit)
+    kept = first
     for number in range(first, growing):
         item = stack[unsigned(number)]
-        if _promise(item, unit) >= floor or item.previous == 0:
+        if _figure_of_merit(item, unit) >= floor or item.previous == 0:
             item.words = stack[item.previous].words + (_WORD_SHARE * last_word if item.entry == NONE else 0.0)
-            stack[kept], kept = item, kept + 1
+            stack[kept] = item
+            kept += 1
     items.ends[end] = items.stack.fill.count = kept

@@ -67,13 +67,14 @@ class Options(NamedTuple):
 
     @staticmethod
     def empty(features: int) -> "Options":
-        ranked, pieces = Stack.of(_OPTION, ROOM), Stack.of(_PIECE, 4 * ROOM)
+        ranked = Stack.of(_OPTION, ROOM)
+        pieces = Stack.of(_PIECE, 4 * ROOM)
         return Options(ranked, pieces, Index.of(1 << 15), Stack.of(_OPTION), Stack.of(HEAP), np.zeros(features))
 
 
 @helper
 def own_node(trie: Trie, marker: int) -> int:
-    """The trie node of one of the decoder's own rules."""
+    """Return the trie node of one of the decoder's own rules."""
     node = child(trie, ROOT, marker)
     while not filters_of(trie, node).has_rules:
         node = child(trie, node, ~ANY)
@@ -89,13 +90,16 @@ def _lm_word(tables: Tables, symbol: int, copied: int) -> int:
 
 @inline
 def is_written(symbol: int, copied: int) -> bool:
-    """Whether a target symbol is a word of the output. `copied` is the language model's id of the word to copy."""
+    """Say whether a target symbol is a word of the output. `copied` is the language model's id of the word to copy."""
     return 0 <= symbol < FIRST_MARKER or (symbol == COPY and copied != DROPPED)
 
 
 @inline
 def rule_features(tables: Tables, rule: int, copied: int, features: Array) -> float:
-    """Fill in all but the language model's, which depends on where the rule stands. Returns their score."""
+    """Fill in a rule's features, and return their score.
+
+    The language model's is left at 0, since it depends on where the rule stands.
+    """
     features[LM] = features[LM_OOV] = features[WORD_PENALTY] = 0.0
     for position in range(*packed_row(tables.target, rule)):
         symbol = at(tables.target.items, position)
@@ -118,8 +122,13 @@ def _add_piece(pieces: Stack, state: tuple[int, int]) -> None:
 
 @inline
 def _score_rule(tables: Tables, scorer: Scorer, options: Options, option: Any, copied: int) -> None:
-    pieces, rule, lm, left, right = options.pieces, wide(option.rule), 0.0, EMPTY, EMPTY
-    option.label, option.arity, option.first_piece = at(tables.lhs, rule), 0, pieces.fill.count
+    pieces = options.pieces
+    rule = wide(option.rule)
+    lm = 0.0
+    left, right = EMPTY, EMPTY
+    option.label = at(tables.lhs, rule)
+    option.arity = 0
+    option.first_piece = pieces.fill.count
     for position in range(*packed_row(tables.target, rule)):
         symbol = at(tables.target.items, position)
         if symbol < 0:
@@ -140,7 +149,8 @@ def _score_rule(tables: Tables, scorer: Scorer, options: Options, option: Any, c
     lm += bonus(scorer, left)
     _add_piece(pieces, numbered(scorer, left, right))
     option.score = rule_features(tables, rule, copied, options.features) + tables.weights[LM] * lm
-    option.lm, option.end_piece = lm, pieces.fill.count
+    option.lm = lm
+    option.end_piece = pieces.fill.count
 
 
 @helper
@@ -162,7 +172,10 @@ def _make_options(tables: Tables, scorer: Scorer, options: Options, node: int, c
 
 @inline
 def best_option(tables: Tables, scorer: Scorer, options: Options, node: int, copied: int, limit: int) -> int:
-    """The first of a node's best `limit` options. `copied` is the language model's id of the word to copy, if any."""
+    """Return the first of a node's best `limit` options.
+
+    `copied` is the language model's id of the word to copy, if any.
+    """
     key = mix(SEED, (wide(node) << 32) + copied)
     first = lookup(options.first_at_node, key)
     if first == MISSING:

@@ -13,10 +13,18 @@ from decoder.kernel.select import least_of_best
 from decoder.kernel.stack import push
 from decoder.lm.provider import Provider
 from decoder.lm.state import Scorer
+from decoder.search.allotment import (
+    KEEP,
+    allot_by_length,
+    allot_by_slack,
+    allot_evenly,
+    cubes_for,
+    estimate_rest,
+    threshold_of,
+)
 from decoder.search.arcs import Memory, forget
 from decoder.search.chart import GLUE_ROW, GOAL_ROW, Chart, GrowingGraph, best_entry, best_score, empty_out, rank
 from decoder.search.cube import Beam, Pruning, add_cube, empty_beam, prune
-from decoder.search.focus import KEEP, allot_by_length, allot_by_slack, allot_evenly, cubes_for, estimate_rest, par_of
 from decoder.search.limits import UNLIMITED, Limits
 from decoder.search.matching import Items, SpanBounds, begin, keep_best, propose, propose_variables, take_steps
 from decoder.search.options import LM, NO_WORD, Tables, best_option, own_node
@@ -34,14 +42,17 @@ class Search(NamedTuple):
 
     @staticmethod
     def empty(lm: Provider, labels: int, features: int) -> "Search":
-        memory, chart = Memory.empty(Scorer.of(lm), features), Chart.empty(labels)
+        memory = Memory.empty(Scorer.of(lm), features)
+        chart = Chart.empty(labels)
         return Search(memory, Items.empty(), Beam.empty(), chart, GrowingGraph.empty())
 
 
 @helper
 def _add_matches(search: Search, first: int, limit: int) -> None:
-    """Of the items from `first` on that complete a rule, make cubes of the best `limit` before joining."""
-    items, scores, end = search.items.stack.items, search.items.scores, search.items.stack.fill.count
+    """Make cubes of the items from `first` on that complete a rule: the best `limit`, by their score before joining."""
+    items = search.items.stack.items
+    scores = search.items.scores
+    end = search.items.stack.fill.count
     scores.fill.count = 0
     for number in range(first, end):
         item = items[unsigned(number)]
@@ -66,7 +77,8 @@ def _add_own_rule(tables: Tables, search: Search, marker: int, copied: int, firs
     best = best_option(
         tables, search.memory.scorer, search.memory.options, own_node(tables.trie, marker), copied, UNLIMITED
     )
-    option, tails = search.memory.options.sorted.items[best], (first, second)
+    option = search.memory.options.sorted.items[best]
+    tails = first, second
     slot = add_cube(search.beam, best, wide(option.arity))
     for variable in range(option.arity):
         search.beam.points.items[slot + variable] = tails[variable]
@@ -86,17 +98,21 @@ def _glue_in_zone(tables: Tables, search: Search, start: int, end: int) -> None:
 
 @inline
 def _bounds(chart: Chart, sentence: Array, end: int, side_by_side: float, limits: Limits) -> SpanBounds:
-    labels, floor = 0, side_by_side - limits.split_width
+    labels = 0
+    floor = side_by_side - limits.split_width
     for later in range(end + 1, min(end + limits.span + 1, len(sentence))):
         labels |= chart.cells[end, later].labels
-    next_word, ahead = bit(sentence[end].source), sentence[end].ahead
+    next_word = bit(sentence[end].source)
+    ahead = sentence[end].ahead
     return SpanBounds(next_word, ahead, labels, limits.rules, limits.splits, limits.label_width, floor)
 
 
 @helper
 def _fill_cell(tables: Tables, search: Search, sentence: Array, start: int, end: int, limits: Limits) -> None:
-    chart, items = search.chart, search.items
-    cell, side_by_side = chart.cells[start, end], -np.inf
+    chart = search.chart
+    items = search.items
+    cell = chart.cells[start, end]
+    side_by_side = -np.inf
     for middle in range(start + 1, end):
         side_by_side = max(side_by_side, chart.cells[start, middle].estimate + chart.cells[middle, end].estimate)
     bounds = _bounds(chart, sentence, end, side_by_side, limits)
@@ -117,18 +133,25 @@ def _fill_cell(tables: Tables, search: Search, sentence: Array, start: int, end:
 def _apply_rules(
     tables: Tables, search: Search, sentence: Array, start: int, end: int, limits: Limits, bounds: SpanBounds
 ) -> None:
-    memory, chart, items, graph = search.memory, search.chart, search.items, search.graph
-    cell, first_hypothesis, first_edge = chart.cells[start, end], graph.hypotheses.fill.count, graph.edges.fill.count
+    memory = search.memory
+    chart = search.chart
+    items = search.items
+    graph = search.graph
+    cell = chart.cells[start, end]
+    first_hypothesis, first_edge = graph.hypotheses.fill.count, graph.edges.fill.count
     if may_copy(tables.trie, sentence, start, end, limits):
         _add_own_rule(tables, search, UNKNOWN_WORD, wide(sentence[start].lm), NONE, NONE)
 
     # Each round after the first applies unary rules to the round before, so a unary cycle cannot loop.
-    rounds, lone_variables, floor = 0, items.stack.fill.count, -np.inf
-    par, cubes = par_of(chart, start, end) - limits.grace, cubes_for(cell.pops)
+    rounds = 0
+    lone_variables = items.stack.fill.count
+    floor = -np.inf
+    threshold = threshold_of(chart, start, end) - limits.threshold_margin
+    cubes = cubes_for(cell.pops)
     _add_matches(search, items.ends[end - 1], cubes)
     while rounds == 0 or search.beam.unscored.fill.count:
         first = graph.hypotheses.fill.count
-        pruning = Pruning(cell.pops, floor, tables.weights[LM], par, limits.focus)
+        pruning = Pruning(cell.pops, floor, tables.weights[LM], threshold, limits.temperature)
         floor = prune(search.beam, memory.scorer, memory.options, chart.entries.items, graph, (start, end), pruning)
         if rounds == 0 and is_zone(sentence, start, end):
             label_zone(tables, graph, first, first_edge)
@@ -161,15 +184,19 @@ def _fill_row(tables: Tables, search: Search, sentence: Array, start: int, limit
             _fill_cell(tables, search, sentence, start, end, limits)
         else:
             cell = search.chart.cells[start, end]
-            cell.labels, cell.end_group, cell.estimate = 0, 0, -np.inf
+            cell.labels = 0
+            cell.end_group = 0
+            cell.estimate = -np.inf
             search.items.ends[end] = search.items.ends[end - 1]
 
 
 @helper
 def _close(tables: Tables, search: Search, row: int, end: int, limits: Limits) -> int:
     """Prune the waiting cubes into a cell of the glue's row or the goal's, and return its best entry."""
-    chart, graph, first = search.chart, search.graph, search.graph.hypotheses.fill.count
-    pruning = Pruning(chart.cells[row, end].pops, -np.inf, tables.weights[LM], -np.inf, limits.focus)
+    chart = search.chart
+    graph = search.graph
+    first = search.graph.hypotheses.fill.count
+    pruning = Pruning(chart.cells[row, end].pops, -np.inf, tables.weights[LM], -np.inf, limits.temperature)
     prune(search.beam, search.memory.scorer, search.memory.options, chart.entries.items, graph, (row, end), pruning)
     rank(chart, graph.hypotheses, first, chart.cells[row, end], limits.labels)
     return best_entry(chart, chart.cells[row, end], ANY)
@@ -177,7 +204,8 @@ def _close(tables: Tables, search: Search, row: int, end: int, limits: Limits) -
 
 @inline
 def _glue(tables: Tables, search: Search, length: int, limits: Limits) -> int:
-    chart, prefix = search.chart, NONE
+    chart = search.chart
+    prefix = NONE
     for end in range(1, length + 1):
         for start in range(max(0, end - limits.span), end):
             piece = best_entry(chart, chart.cells[start, end], limits.glued)
@@ -206,7 +234,8 @@ def _pass(
 ) -> tuple[int, bool]:
     if first:
         _begin(search, afresh)
-    chart, length = search.chart, len(sentence) - 1
+    chart = search.chart
+    length = len(sentence) - 1
     for start in range(length - 1, -1, -1):
         _fill_row(tables, search, sentence, start, limits)
         estimate_rest(chart, start, length)
@@ -226,15 +255,18 @@ def _pass(
 
 
 def parse(tables: Tables, search: Search, sentence: Array, limits: Limits, afresh: bool) -> tuple[int, bool]:
-    """The goal hypothesis, and whether glue had to stand in for a complete parse that `limits.root` asked for.
+    """Search a sentence, and return the goal hypothesis and whether glue had to stand in for a complete parse.
 
-    `sentence` ends with one entry that is no word. `afresh` drops what earlier sentences left in the workspace.
+    Only `limits.root` asks for a complete parse. `sentence` ends with one entry that is no word. `afresh` drops what
+    earlier sentences left in the workspace.
     """
-    cells, length = search.chart.cells, len(sentence) - 1
+    cells = search.chart.cells
+    length = len(sentence) - 1
     if limits.first_pops == limits.pops and limits.root == NONE and not limits.marked_span:
         allot_by_length(cells, length, limits.pops)
         return _pass(tables, search, sentence, limits, True, afresh)
-    limits = limits._replace(grace=np.inf)  # par says nothing of a span that a complete parse needs
+    # A threshold says nothing of a span that a complete parse needs.
+    limits = limits._replace(threshold_margin=np.inf)
     allot_evenly(cells, length, limits.first_pops, limits.pops)
     goal, unparsed = _pass(tables, search, sentence, limits, True, afresh)
     if limits.first_pops == limits.pops:

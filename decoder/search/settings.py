@@ -17,7 +17,7 @@ _LAST_WORD = Needs("a system with no rescoring", lambda system: not system.resco
 
 
 def _setting(default: object, description: str) -> Any:
-    """Declares a field with its meaning, from which mtsys makes its --help and its reference."""
+    """Declare a field with its meaning, from which mtsys makes its --help and its reference."""
     return field(default=default, metadata={"description": description})
 
 
@@ -49,7 +49,7 @@ class SearchSettings:
     consensus: Annotated[bool, _LAST_WORD] = _setting(False, "Choose the translation most like the whole forest.")
 
     def changed(self, **changes: Any) -> "SearchSettings":
-        """A change to None is no change."""
+        """Return these settings with some changed. A change to None is no change."""
         return replace(self, **{name: value for name, value in changes.items() if value is not None})
 
     def __post_init__(self) -> None:

@@ -13,7 +13,7 @@ from decoder.search.options import Tables
 
 @inline
 def may_fill(sentence: Array, start: int, end: int, limits: Limits) -> bool:
-    """Not if it is too long, or holds only a part of a zone."""
+    """Say whether a span may have hypotheses. It may not if it is too long, or holds only a part of a zone."""
     longest = limits.marked_span if start == 0 and limits.marked_span else limits.span
     if end > min(sentence[start].reach, start + longest):
         return False
@@ -25,7 +25,10 @@ def may_fill(sentence: Array, start: int, end: int, limits: Limits) -> bool:
 
 @inline
 def only_glues(sentence: Array, start: int, end: int) -> bool:
-    """From a zone's first word, only glue applies. It cannot reorder, so the zone's ends stay its ends."""
+    """Say whether only glue applies to a span, as it does from a zone's first word.
+
+    Glue cannot reorder, so the zone's ends stay its ends.
+    """
     return start + 1 < end <= sentence[start].zone_end
 
 
@@ -36,6 +39,7 @@ def is_zone(sentence: Array, start: int, end: int) -> bool:
 
 @inline
 def may_copy(trie: Trie, sentence: Array, start: int, end: int, limits: Limits) -> bool:
+    """Say whether a span is one word that may be copied to the output."""
     if end > start + 1 or (limits.marked_span and (start == 0 or end == len(sentence) - 1)):
         return False
     node = child(trie, ROOT, sentence[start].source)
@@ -45,7 +49,9 @@ def may_copy(trie: Trie, sentence: Array, start: int, end: int, limits: Limits) 
 @helper
 def label_zone(tables: Tables, graph: GrowingGraph, first: int, first_edge: int) -> None:
     """Give the hypotheses from `first` on each label of an unknown word, so that rules can move the whole zone."""
-    trie, hypotheses, edges = tables.trie, graph.hypotheses.items, graph.edges.items
+    trie = tables.trie
+    hypotheses = graph.hypotheses.items
+    edges = graph.edges.items
     count, edge_count = graph.hypotheses.fill.count - first, graph.edges.fill.count - first_edge
     first_rule, end_rule = rules_at(trie, child(trie, ROOT, UNKNOWN_WORD))
     for position in range(first_rule, end_rule):

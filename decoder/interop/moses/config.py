@@ -41,10 +41,12 @@ _ONLY = {
 
 class Config:
     def __init__(self, path: Path, encoding: str = "utf-8") -> None:
-        self.path, self._ini = path, read_ini(path, encoding)
+        self.path = path
+        self._ini = read_ini(path, encoding)
         self._check_sections()
         self.features = read_features(self._ini)
-        models, self.tables = self.of_kind(*LANGUAGE_MODELS), self.of_kind(*TABLES)
+        models = self.of_kind(*LANGUAGE_MODELS)
+        self.tables = self.of_kind(*TABLES)
         if not models or not self.tables:
             raise UserError(f"{path}: mtsys needs a language model and a rule table. Add them under [feature].")
         if len(models) > 1:
@@ -67,8 +69,12 @@ class Config:
             raise UserError(f"{self.path}: no [search-algorithm] 3, so this is not a chart model. Use Moses for it.")
 
     def _check_mapping(self) -> None:
-        """Chart search gives the nth table the nth path's span limit, whichever table that path names."""
-        paths, names = list[str](), [table.name for table in self.tables]
+        """Check that there are as many decoding paths as rule tables, each of one step.
+
+        Chart search gives the nth table the nth path's span limit, whichever table that path names.
+        """
+        paths = list[str]()
+        names = [table.name for table in self.tables]
         for line in self.lines("mapping"):
             match line.text.split():
                 case ["T", table]:
@@ -92,7 +98,7 @@ class Config:
 
     @property
     def factor_delimiter(self) -> str:
-        """Empty if there is none."""
+        """Return what separates a word's factors, or an empty string if nothing does."""
         delimiter = next((line.text for line in self.lines("factor-delimiter")), "|")
         return "" if delimiter == "none" else delimiter
 
@@ -103,6 +109,7 @@ class Config:
         return self._ini.sections.get(section, [])
 
     def truth(self, section: str) -> bool:
+        """Read a section that is true or false. One that is missing is false."""
         if len(lines := self.lines(section)) > 1:
             raise lines[1].refusal(f"[{section}] takes one value", "Remove the others")
         return bool(lines) and lines[0].truth()
@@ -111,7 +118,7 @@ class Config:
         return [line.whole_number() for line in self.lines(section)]
 
     def file(self, name: Line) -> Path:
-        """Relative to moses.ini, or else to the working folder. As in Moses, .gz may be left out."""
+        """Find a file relative to moses.ini, or else to the working folder. As in Moses, .gz may be left out."""
         for place in (folder / (name.text + ending) for folder in (self.path.parent, Path()) for ending in ("", ".gz")):
             if os.path.isfile(place):  # noqa: PTH113, because pathlib raises for a name that is too long
                 return place

@@ -39,7 +39,7 @@ _DROPPED = " dropped"  # stands for any such word that is in no rule
 
 
 def _language_model(config: Config, encoding: str) -> LanguageModel:
-    """Moses' KENLM ignores `order`."""
+    """Load the language model that moses.ini names. Moses' KENLM ignores `order`."""
     path = config.file(config.lm.arguments["path"])
     if config.lm.kind == SRILM:
         return load_like_srilm(path, encoding, config.lm.whole_number("order", 0), LOWEST_SCORE / math.log(10))
@@ -47,7 +47,7 @@ def _language_model(config: Config, encoding: str) -> LanguageModel:
 
 
 def _unknown_labels(config: Config, encoding: str) -> dict[str, float]:
-    """The score of a copied word under each label that it may take, in the order of their last lines."""
+    """Return the score of a copied word under each label that it may take, in the order of their last lines."""
     labels: dict[str, float] = {}
     for path in map(config.file, config.lines("unknown-lhs")[:1]):
         lines = Tokens.read(path, encoding, "Correct it.")
@@ -60,7 +60,7 @@ def _unknown_labels(config: Config, encoding: str) -> dict[str, float]:
 
 
 def _weights(config: Config) -> dict[str, float]:
-    """By Moses' names, but for the language model's."""
+    """Return the weights of all features but the language model, by Moses' names."""
     weights = {f"{table.name}_{n}": weight for table in config.tables for n, weight in enumerate(table.weights)}
     weights |= {feature.name: feature.weights[0] for feature in config.of_kind(*PENALTIES)}
     for feature in config.of_kind(*PENALTIES):
@@ -70,7 +70,7 @@ def _weights(config: Config) -> dict[str, float]:
 
 
 def _penalties(config: Config, unknown: float, words: int) -> dict[str, float]:
-    """Those of a rule for an unknown word."""
+    """Return the values of the penalty features in a rule for an unknown word."""
     values = {UNKNOWN_PENALTY: unknown, WORD_PENALTY: -float(words), RULE_PENALTY: 1.0}
     return {feature.name: values[feature.kind] for feature in config.of_kind(*PENALTIES)}
 
@@ -83,7 +83,7 @@ def _with_penalties(rules: Rules, config: Config) -> Rules:
 
 
 def _with_deletions(rules: Rules, label: int, penalties: dict[str, float]) -> Rules:
-    """A rule that drops it, for each word that has neither a rule of its own nor a digit."""
+    """Add a rule that drops each word that has neither a rule of its own nor a digit."""
     words = [*rules.source_words, _DROPPED]
     first_symbols = rules.source.items[rules.source.starts[:-1]]
     covered = set(first_symbols[rules.source.lengths == 1].tolist())
@@ -96,7 +96,10 @@ def _with_deletions(rules: Rules, label: int, penalties: dict[str, float]) -> Ru
 
 
 def _unary_depth(config: Config, tables: Sequence[MosesTable], grammar: Grammar) -> int:
-    """Moses never applies a rule whose source side is a lone variable. A model that mtsys exported relies on them."""
+    """Return how many unary rules may apply in a row.
+
+    Moses never applies a rule whose source side is a lone variable. A model that mtsys exported relies on them.
+    """
     if config.written_by_mtsys:
         chain = grammar.longest_unary_chain()
         return SearchSettings.unary_depth if chain is None else chain
@@ -124,15 +127,19 @@ def _search_settings(config: Config, changes: dict[str, Any], **model: Any) -> S
 
 class MosesDecoder(MarkedDecoder):
     def __init__(self, path: Path, encoding: str = "utf-8", **changes: Any) -> None:
-        """`changes` override search settings, unless they are None."""
-        config, names = Config(path, encoding), Symbols()
-        self._lm_feature, self._delimiter = config.lm, config.factor_delimiter
+        """Read the model that a moses.ini describes. `changes` override search settings, unless they are None."""
+        config = Config(path, encoding)
+        names = Symbols()
+        self._lm_feature = config.lm
+        self._delimiter = config.factor_delimiter
         self._dropping = config.truth("drop-unknown") and not changes.get("unknown")
-        weights, limits = _weights(config), table_limits(config)
+        weights = _weights(config)
+        limits = table_limits(config)
         self._reported = list(weights)
         lm_weights = [config.lm.weights[0] * math.log(10), *config.lm.weights[1:]]
         weights |= zip((BUILT_IN_FEATURES[LM], BUILT_IN_FEATURES[LM_OOV]), lm_weights, strict=False)
-        lm, marker = _language_model(config, encoding), names.source[SOURCE_MARKERS[BEGIN]]
+        lm = _language_model(config, encoding)
+        marker = names.source[SOURCE_MARKERS[BEGIN]]
         unknown = {names.labels[label]: score for label, score in _unknown_labels(config, encoding).items()}
         tables = [
             read_table(config.file(table.arguments["path"]), names, table.name, table.size, encoding, self._delimiter)
@@ -152,7 +159,8 @@ class MosesDecoder(MarkedDecoder):
         super().__init__(grammar, lm, weights, settings)
 
     def named(self, features: Array) -> dict[str, float]:
-        values, lm = super().named(features), self._lm_feature
+        values = super().named(features)
+        lm = self._lm_feature
         named = {lm.name: float(features[LM]) * math.log(10)}
         if lm.truth("oov-feature"):
             named[f"{lm.name}_1"] = float(features[LM_OOV])
@@ -163,6 +171,9 @@ class MosesDecoder(MarkedDecoder):
         return _DROPPED if self._dropping and word not in self.source_ids and not _DIGIT.search(word) else word
 
     def _search(self, words: Sequence[str], whole: bool) -> Forest:
-        """Where the model's glue cannot cover the sentence, or it has none, the decoder's own stands in at no cost."""
+        """Search with the model's glue.
+
+        Where that cannot cover the sentence, or there is none, the decoder's own stands in at no cost.
+        """
         words = list(map(self._as_source_word, words))
         return self._search_marked(words, whole) or replace(Decoder._search(self, words, whole), unparsed=True)

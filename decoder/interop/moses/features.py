@@ -42,7 +42,7 @@ class Feature:
 
     @property
     def size(self) -> int:
-        """How many weights it takes."""
+        """Return how many weights it takes."""
         if self.kind in TABLES:
             return self.whole_number("num-features", 1)
         return 2 if self.truth("oov-feature") else 1

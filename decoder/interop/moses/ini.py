@@ -11,13 +11,14 @@ _TRUTHS = dict.fromkeys(("1", "y", "yes", "true"), True) | dict.fromkeys(("0", "
 
 
 class Line(NamedTuple):
-    """A line, or a value on it."""
+    """A line of moses.ini, or a value on it."""
 
     path: Path
     number: int
     text: str
 
     def refusal(self, problem: str, advice: str = "Use Moses for this model") -> UserError:
+        """Return an error that names this line."""
         return UserError(f"{self.path}, line {self.number}: {problem}. {advice}.")
 
     def whole_number(self) -> int:
@@ -38,8 +39,9 @@ class Ini(NamedTuple):
 
 
 def read_ini(path: Path, encoding: str) -> Ini:
-    """The text is not normalised, because it names files."""
-    ini, section = Ini({}, {}, []), None
+    """Read the sections of a moses.ini. The text is not normalised, because it names files."""
+    ini = Ini({}, {}, [])
+    section = None
     for number, whole in enumerate(re.split(r"\r\n?|\n", read_text(path, encoding).replace("\ufeff", "")), 1):
         text, _, comment = whole.partition("#")
         line = Line(path, number, text.strip())

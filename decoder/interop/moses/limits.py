@@ -24,7 +24,10 @@ _VARIABLE = -1
 
 
 def glue_rules(rules: Rules, marker: int) -> Array:
-    """Which rules apply only from the first marker: they start with it, or with a label that only such rules make."""
+    """Mark the rules that apply only from the first marker.
+
+    They start with it, or with a label that only such rules make.
+    """
     firsts = rules.source.items[rules.source.starts[:-1]]
     labels = np.unique(rules.lhs[firsts == marker])
     while True:  # the labels that can start with the marker
@@ -35,11 +38,12 @@ def glue_rules(rules: Rules, marker: int) -> Array:
     while True:  # less those that can also start elsewhere
         if len(fewer := np.setdiff1d(labels, rules.lhs[~glue])) == len(labels):
             return glue
-        labels, glue = fewer, (firsts == marker) | np.isin(~firsts, fewer)
+        labels = fewer
+        glue = (firsts == marker) | np.isin(~firsts, fewer)
 
 
 def span_limits(config: Config, rules: Rules, tables: Array, glue: Array, overridden: bool) -> tuple[int, int]:
-    """For ordinary rules, and for glue. `tables` has the table of each rule."""
+    """Return the longest span of an ordinary rule, and that of glue. `tables` has the table of each rule."""
     written = config.numbers("max-chart-span") + [_DEFAULT_SPAN] * len(config.tables)
     spans = np.array([min(span or MAX_WORDS, MAX_WORDS) for span in written])[tables]
     reach = np.where(rules.source.sums(rules.source.items < 0) > 0, MAX_WORDS, rules.source.lengths)
@@ -57,10 +61,11 @@ def span_limits(config: Config, rules: Rules, tables: Array, glue: Array, overri
 
 @kernel
 def _score_runs(scorer: Scorer, targets: Ragged, begin: int, scores: Array) -> None:
-    """The log probability of each rule's runs of words, each on its own."""
+    """Sum the log probabilities of each rule's runs of words, each run scored on its own."""
     reset(scorer)
     for rule in range(len(scores)):
-        scores[rule], left, right = 0.0, wide(EMPTY), wide(EMPTY)
+        scores[rule] = 0.0
+        left, right = wide(EMPTY), wide(EMPTY)
         for word in items_of(targets, rule):
             if word == _VARIABLE:
                 left = right = wide(EMPTY)
@@ -70,13 +75,15 @@ def _score_runs(scorer: Scorer, targets: Ragged, begin: int, scores: Array) -> N
 
 
 def _estimates(rules: Rules, lm: LanguageModel, weights: Mapping[str, float]) -> Array:
-    """What Moses ranks the translations of a source side by."""
+    """Return the score by which Moses ranks each rule among the translations of its source side."""
     symbols = rules.target.items
     ids = np.append(lm.word_ids(rules.target_words), 0).take(symbols, mode="clip")
     ids[symbols < 0] = _VARIABLE
     ids[symbols == SENTENCE_START] = lm.id_of(BEGIN)
     ids[symbols == SENTENCE_END] = lm.id_of(END)
-    targets, log_probs, scorer = Ragged(ids, rules.target.starts), np.zeros(len(rules)), Scorer.of(lm.provider)
+    targets = Ragged(ids, rules.target.starts)
+    log_probs = np.zeros(len(rules))
+    scorer = Scorer.of(lm.provider)
     for rows in blocks(len(rules)):
         attempt = partial(_score_runs, targets=targets.part(rows), begin=lm.id_of(BEGIN), scores=log_probs[rows])
         scorer = with_room(scorer, attempt)
@@ -91,13 +98,17 @@ def _group_sizes(keys: Array) -> Array:
 
 
 def table_limits(config: Config) -> list[int]:
+    """Return how many translations of a source side each table keeps."""
     return [table.whole_number("table-limit", _DEFAULT_TABLE_LIMIT) or UNLIMITED for table in config.tables]
 
 
 def within_table_limits(
     rules: Rules, tables: Array, limits: Sequence[int], lm: LanguageModel, weights: Mapping[str, float]
 ) -> tuple[Rules, int]:
-    """Each table keeps its own best translations of a source side. Returns rules, and the limit left to the search."""
+    """Let each table keep its own best translations of a source side.
+
+    Return the rules, and the limit that is left to the search.
+    """
     limit_of_rule = np.array(limits)[tables]
     main_limit = limits[int(np.bincount(tables, minlength=1).argmax())]  # that of the table with the most rules
     keys = hash_rows(rules.source, tables)

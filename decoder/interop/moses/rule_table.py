@@ -52,7 +52,7 @@ class MosesTable(NamedTuple):
 
 
 def looks_like_moses(path: Path) -> bool:
-    """In cdec's format, the first field is a label alone."""
+    """Say whether a grammar file is in Moses' format. In cdec's format, the first field is a label alone."""
     start = next(read_blocks(path), b"")
     rules = (line for line in start.split(b"\n", 100) if line.strip() and not line.startswith(b"#"))
     source = list(takewhile(lambda token: token != SEPARATOR, next(rules, b"").decode(errors="replace").split()))
@@ -60,18 +60,19 @@ def looks_like_moses(path: Path) -> bool:
 
 
 def log_score(text: str) -> float:
+    """Read a probability and return its log, but no less than Moses' floor."""
     if (probability := number(text)) < 0:
         raise ValueError(f"'{text}' is negative, and Moses takes probabilities, not their logs")
     return max(math.log(probability), LOWEST_SCORE) if probability else LOWEST_SCORE
 
 
 def first_factor(word: str, delimiter: str) -> str:
-    """Of cat|NN, a model without factors sees only the first part."""
+    """Return the first part of a word such as cat|NN, which is all that a model without factors sees."""
     return (delimiter and word.partition(delimiter)[0]) or word
 
 
 def _behead(field: Tokens) -> tuple[Tokens, Tokens]:
-    """A side of each rule, and the label that follows it."""
+    """Split a field into each rule's side and the label that follows it."""
     starts, ends = field.rows.starts[:-1], field.rows.starts[1:]
     field.check(starts == ends, _SHAPE)
     heads = field.between(ends - 1, ends)
@@ -80,7 +81,10 @@ def _behead(field: Tokens) -> tuple[Tokens, Tokens]:
 
 
 def _read_sides(source: Tokens, target: Tokens, names: Symbols, delimiter: str) -> tuple[Ragged, Ragged]:
-    """For now, a variable on the target side is its label, and one on the source side has none."""
+    """Number the symbols of both sides.
+
+    For now, a variable on the target side is its label, and one on the source side has none.
+    """
 
     def word(token: str) -> str:
         unescaped = _ESCAPES.read(token)
@@ -106,7 +110,8 @@ def _tie(field: Tokens, source: Ragged, target: Ragged) -> Ragged:
     links = read_links(field, source, target)
     left = source.starts[links.owners] + links.items["source"]
     right = target.starts[links.owners] + links.items["target"]
-    is_tie, is_variable = target.items[right] < 0, source.items < 0
+    is_tie = target.items[right] < 0
+    is_variable = source.items < 0
     partners = np.full(len(target.items), -1)
     partners[right[is_tie]] = left[is_tie]
     slots = np.flatnonzero(target.items < 0)
@@ -134,7 +139,10 @@ def _read_scores(field: Tokens, table: str, width: int | None) -> tuple[list[str
 def read_table(
     path: Path, names: Symbols, table: str, width: int | None = None, encoding: str = "utf-8", delimiter: str = ""
 ) -> MosesTable:
-    """Its features are the logs of its scores, named `table`_0 and so on. Fields after the links have no weight."""
+    """Read a Moses rule table.
+
+    Its features are the logs of its scores, named `table`_0 and so on. Fields after the links have no weight.
+    """
     lines = read_rule_lines(path, encoding)
     lines = without(lines, (begins_with_hash(lines) & (Fields(lines).counts == 1)) | (lines.rows.lengths == 0))
     fields = Fields(lines)
@@ -142,23 +150,25 @@ def read_table(
     lines.check(source_heads.map(lambda token: token != "[X]", bool), _SOURCE_LABELS)
     lhs = heads.map(lambda token: names.labels[token[1:-1]], np.int32)
     source, target = _read_sides(left, right, names, delimiter)
-    features, links = _read_scores(fields[2], table, width), _tie(fields[3], source, target)
+    features = _read_scores(fields[2], table, width)
+    links = _tie(fields[3], source, target)
     rules = names.rules(lhs, source, target, features, links)
     return MosesTable(matchable(rules, lines, names), lines.lines[source.lengths > 0])
 
 
 def read_table_alone(path: Path) -> Grammar:
-    """For looking inside."""
+    """Read a rule table with no moses.ini, as a grammar that is only for inspection."""
     names = Symbols()
     return Grammar.compile(names.pooled([read_table(path, names, "TranslationModel").rules]), {ANY: {}})
 
 
 def unary_rules(rules: Rules) -> Array:
-    """Whether each rule's source side is a lone variable."""
+    """Mark the rules whose source side is a lone variable."""
     return (rules.source.lengths == 1) & (rules.source.items[rules.source.starts[:-1]] < 0)
 
 
 def format_table(rules: Rules, size: int) -> Iterator[str]:
+    """Yield the first `size` rules as the lines of a Moses rule table."""
     if (rules.source.items[: rules.source.starts[size]] == ~ANY).any():
         raise UserError("The grammar has variables that match any label, which Moses lacks. Export it as cdec.")
     source_words, target_words = (
@@ -176,7 +186,7 @@ def format_table(rules: Rules, size: int) -> Iterator[str]:
 
 
 def format_glue(labels: Sequence[str], head: str) -> Iterator[str]:
-    """Rules that join pieces left to right. The log of their one score counts the joins."""
+    """Yield rules that join pieces left to right. The log of their one score counts the joins."""
     yield f"[X][{head}] </s> [X] ||| [X][{head}] </s> [{head}] ||| 1 ||| 0-0 1-1"
     for label in labels:
         yield f"<s> [X][{label}] [X] ||| <s> [X][{label}] [{head}] ||| 1 ||| 0-0 1-1"

@@ -1,7 +1,8 @@
 """Spends the pop limit where it matters. Most spans are no part of any good translation, and short ones need few pops.
 
-In one pass, a span is set against its par: what it must score for the rest of the sentence to do as well with it as
-with a shorter one. A long span that reaches par gets several times the pop limit, and one far below it a fraction.
+In one pass, a span is set against its threshold: what it must score for the rest of the sentence to do as well with
+it as with a shorter one. A long span that reaches its threshold gets several times the pop limit, and one far below it
+a fraction.
 
 In two, a quick first pass finds each span's slack: how much the best translation that uses it falls short of the best
 of all. That is its max-marginal, taken over spans rather than hypotheses. The second pass gives a span fewer pops the
@@ -20,8 +21,9 @@ from decoder.search.limits import Limits
 
 KEEP = 0  # in place of a cell's pops
 
-_SHARE_A_WORD, _LONGEST = 0.25, 20  # at par, a span gets this share of the pop limit for each word, up to so many
-_LEAST_SHARE = 0.05  # of that, however far below par it is
+# At its threshold, a span gets this share of the pop limit for each word, up to so many words.
+_SHARE_A_WORD, _LONGEST = 0.25, 20
+_LEAST_SHARE = 0.05  # of that, however far below the threshold it is
 _GLUE_SHARE = 4  # a first pass gives glue so many times the pops, since it decides which spans are used at all
 _WORTH_REFILLING = 1.5  # times the first pass's pops
 _LONG = 10  # words; in a second pass, a shorter span gets pops in proportion
@@ -31,12 +33,17 @@ _LENGTHS = np.arange(MAX_WORDS + 1) - np.arange(MAX_WORDS)[:, None]  # by start 
 
 
 def allot_evenly(cells: Array, length: int, pops: int, limit: int) -> None:
+    """Give every span the same pops, and glue several times as many, up to `limit`."""
     by_cell = cells["pops"]
-    by_cell[:length, : length + 1], by_cell[GLUE_ROW:, : length + 1] = pops, min(_GLUE_SHARE * pops, limit)
+    by_cell[:length, : length + 1] = pops
+    by_cell[GLUE_ROW:, : length + 1] = min(_GLUE_SHARE * pops, limit)
 
 
 def allot_by_length(cells: Array, length: int, limit: int) -> None:
-    """The most that each span can earn. It is doubled for those that start the sentence, and again if they end it."""
+    """Set the most pops that each span can earn, by its length.
+
+    That is doubled for spans that start the sentence, and again if they end it.
+    """
     by_cell = cells["pops"][:, : length + 1]
     by_cell[:length] = np.ceil(limit * _SHARE_A_WORD * _LENGTHS[:length, : length + 1].clip(1, _LONGEST))
     by_cell[GLUE_ROW:] = limit
@@ -47,20 +54,24 @@ def allot_by_length(cells: Array, length: int, limit: int) -> None:
 
 @inline
 def cubes_for(pops: int) -> int:
-    """Pops do more good deep in the best cubes than at the corners of the others."""
+    """Return how many cubes a span with so many pops may have.
+
+    Pops do more good deep in the best cubes than at the corners of the others.
+    """
     return min(pops, _FEWEST_CUBES + pops // _POPS_A_CUBE)
 
 
 @inline
 def estimate_rest(chart: Chart, start: int, length: int) -> None:
-    """Once the cells from `start` are filled."""
+    """Estimate the best score from `start` to the sentence's end, once the cells from `start` are filled."""
     chart.rests[length], chart.rests[start] = 0.0, -np.inf
     for end in range(start + 1, length + 1):
         chart.rests[start] = max(chart.rests[start], chart.cells[start, end].estimate + chart.rests[end])
 
 
 @inline
-def par_of(chart: Chart, start: int, end: int) -> float:
+def threshold_of(chart: Chart, start: int, end: int) -> float:
+    """Return what a span must score for the rest of the sentence to do as well with it as with a shorter one."""
     rest = -np.inf
     for middle in range(start + 1, end):
         rest = max(rest, chart.cells[start, middle].estimate + chart.rests[middle])
@@ -68,14 +79,14 @@ def par_of(chart: Chart, start: int, end: int) -> float:
 
 
 @inline
-def share_earned(best: float, par: float, focus: float) -> float:
-    """Of its pops, by a span whose best score so far is this."""
-    return max(np.exp((best - par) / focus), _LEAST_SHARE) if best < par else 1.0
+def share_earned(best: float, threshold: float, temperature: float) -> float:
+    """Return the share of its pops that a span may use, which falls as its best score drops below the threshold."""
+    return max(np.exp((best - threshold) / temperature), _LEAST_SHARE) if best < threshold else 1.0
 
 
 @inline
 def _find_slacks(graph: Hypergraph, goal: int, best: Array, slacks: Array) -> None:
-    """Both arrays are by row and end, like the chart."""
+    """Find each span's slack, from the top down. Both arrays are by row and end, like the chart."""
     for node in graph.nodes:
         best[node.row, node.end] = max(best[node.row, node.end], node.score)
     slacks[graph.nodes[goal].row, graph.nodes[goal].end] = 0.0
@@ -93,8 +104,9 @@ def _allot(cells: Array, graph: Hypergraph, goal: int, limits: Limits, best: Arr
     _find_slacks(graph, goal, best, slacks)
     for end in range(1, slacks.shape[1]):
         for row in range(len(slacks)):
-            cell, slack = cells[row, end], slacks[row, end]
-            pops = int(limits.pops * np.exp(-slack / limits.focus)) if slack < np.inf else 0
+            cell = cells[row, end]
+            slack = slacks[row, end]
+            pops = int(limits.pops * np.exp(-slack / limits.temperature)) if slack < np.inf else 0
             if row >= GLUE_ROW:  # always done again, since its pieces may have changed
                 cell.pops = max(pops, cell.pops // _GLUE_SHARE, 1)
             elif row < end:
@@ -103,5 +115,6 @@ def _allot(cells: Array, graph: Hypergraph, goal: int, limits: Limits, best: Arr
 
 
 def allot_by_slack(cells: Array, graph: Hypergraph, goal: int, limits: Limits) -> None:
+    """Set each cell's pops for the second pass, from its slack in the first."""
     slacks = np.full((len(cells), graph.nodes["end"][goal] + 1), np.inf)
     _allot(cells, graph, goal, limits, -slacks, slacks)
