@@ -31,7 +31,7 @@ class Bitext:
 
     @cached_property
     def texts(self) -> list[Text]:
-        """The lines, split at spaces."""
+        """Return the lines, split at spaces."""
         return [Text.of_lines(side) for side in self.lines]
 
     @property
@@ -56,6 +56,7 @@ class Bitext:
         return replace(self, lines=[list(map(rewrite, side)) for side in self.lines])
 
     def place(self, row: int, side: int = 0) -> str:
+        """Name the place of a row in the user's files, for a message."""
         return f"{self.unit} {row + 1} of {self.paths[min(side, len(self.paths) - 1)].name}"
 
     def warn(self) -> None:

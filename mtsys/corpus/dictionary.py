@@ -23,7 +23,7 @@ Key = TypeVar("Key", bound=Hashable)
 
 
 def _commonest(seen: Iterable[tuple[Key, int]]) -> defaultdict[Key, int]:
-    """The usual value of each key. A new key gets that of the rarest ones."""
+    """Return the usual value of each key. A new key gets that of the rarest ones."""
     counts: dict[Key, Counter[int]] = defaultdict(Counter)
     for key, value in seen:
         counts[key][value] += 1
@@ -50,12 +50,15 @@ def _with_tags(tags: Text, text: Text, entries: Sentences) -> Text:
 
 
 def with_entry_trees(trees: Trees, target: Text, entries: Entries, with_spans: bool = False) -> Trees:
-    """An entry of several words is one flat phrase, of the kind that its last tag most often ends.
+    """Return the trees, followed by one for each entry.
 
-    `with_spans` makes derivations, in which the entry is one rule.
+    An entry of several words is one flat phrase, of the kind that its last tag most often ends. `with_spans` makes
+    derivations, in which the entry is one rule.
     """
-    nodes, starts = trees.nodes.items, target.sentences.starts[trees.nodes.owners]
-    is_leaf, below_root = nodes["size"] == 1, nodes["label"] != TOP
+    nodes = trees.nodes.items
+    starts = target.sentences.starts[trees.nodes.owners]
+    is_leaf = nodes["size"] == 1
+    below_root = nodes["label"] != TOP
     last_words = [target.words[word] for word in target.sentences.items[starts + nodes["end"] - 1].tolist()]
     labels = nodes["label"].tolist()
     tag_of = _commonest((last_words[node], labels[node]) for node in np.flatnonzero(is_leaf & below_root))
@@ -63,7 +66,8 @@ def with_entry_trees(trees: Trees, target: Text, entries: Entries, with_spans: b
     phrase_of = _commonest((tag_of[last_words[node]], labels[node]) for node in np.flatnonzero(is_flat))
 
     def tree(source: Sequence[str], words: Sequence[str]) -> list[tuple[int, ...]]:
-        size, high = len(words), len(source) * with_spans
+        size = len(words)
+        high = len(source) * with_spans
         if size == 1:
             return [(TOP, 0, 1, 2, 0, high), (tag_of[words[0]], 0, 1, 1, 0, high)]
         leaves = [(tag_of[word], place, place + 1, 1, 0, 0) for place, word in enumerate(words)]
@@ -85,7 +89,7 @@ def _entry_links(entries: Entries) -> Ragged:
 
 
 def with_entries(corpus: Corpus, entries: Entries) -> Corpus:
-    """They come after the pairs, as if they were further lines of the files."""
+    """Return the corpus with the entries after its pairs, as if they were further lines of the files."""
     sources, targets = entries
     return replace(
         corpus,

@@ -32,7 +32,10 @@ def _parsed(tag: str) -> "Language":
 
 @functools.cache
 def _names(language: str) -> Mapping[str, list[bytes]]:
-    """The library's own look-up also takes a name's beginning, and would find German in `Germany`."""
+    """Load the table from the names of languages, as one language writes them, to their codes.
+
+    The library's own look-up also takes a name's beginning, and would find German in `Germany`.
+    """
     from language_data.names import load_trie  # type: ignore[import-untyped]
     from language_data.util import data_filename  # type: ignore[import-untyped]
 
@@ -48,7 +51,7 @@ def _from_code(code: str) -> str | None:
 
 
 def tag_of_name(name: str) -> str | None:
-    """In English, or else in any language."""
+    """Return the tag for a language's name in English, or else in any language."""
     from language_data.names import normalize_name
 
     if qualified := re.fullmatch(r"(.+?) *\((.+)\)", name):
@@ -58,7 +61,7 @@ def tag_of_name(name: str) -> str | None:
 
 
 def _qualified(name: str, qualifier: str) -> str | None:
-    """`German (Austria)`, `Chinese (Traditional)`, `English (US)` or `French (fr-CA)`."""
+    """Return the tag for `German (Austria)`, `Chinese (Traditional)`, `English (US)` or `French (fr-CA)`."""
     from language_data.names import name_to_code
 
     if not (language := tag_of_name(name)):
@@ -71,21 +74,23 @@ def _qualified(name: str, qualifier: str) -> str | None:
 
 @functools.lru_cache(1000)
 def tag_of(word: str) -> str | None:
-    """The tag for `de`, `deu`, `de_AT`, `deu_Latn`, `German` or `Deutsch`."""
+    """Return the tag for `de`, `deu`, `de_AT`, `deu_Latn`, `German` or `Deutsch`."""
     return _from_code(word.strip()) or tag_of_name(word.strip())
 
 
 def is_established(tag: str) -> bool:
+    """Say whether a language has a code of two letters, or many speakers."""
     base = base_of(tag)
     return len(base) == 2 or (_parsed(base).speaking_population() or 0) >= _ESTABLISHED
 
 
 def code_of(word: str) -> str | None:
-    """The tag of any language, however small, if the word is a code and has no likelier meaning."""
+    """Return the tag of any language, however small, if the word is a code and has no likelier meaning."""
     return None if _OTHER_MEANINGS.fullmatch(re.split("[_-]", word.lower())[0]) else _from_code(word)
 
 
 def language_of(word: str) -> str | None:
+    """Return the tag if a word is the code or the name of an established language."""
     word = word.strip()
     tag = code_of(word) or (tag_of_name(word) if len(word) > 3 or not word.isascii() else None)
     return tag if tag and is_established(tag) else None
@@ -96,17 +101,20 @@ def base_of(tag: str) -> str:
 
 
 def same_language(tag: str, other: str) -> bool:
-    """Whatever their regions and scripts. Mandarin counts as Chinese, and Bokmål as Norwegian."""
+    """Say whether two tags are of one language, whatever their regions and scripts.
+
+    Mandarin counts as Chinese, and Bokmål as Norwegian.
+    """
     first, second = (_parsed(each).prefer_macrolanguage().language for each in (tag, other))
     return first == second or {first, second} == {"nb", "no"}
 
 
 def script_of(tag: str) -> str | None:
-    """The tag's own, or the usual one. For a small language that is often not on record."""
+    """Return a tag's own script, or its language's usual one. For a small language that is often not on record."""
     language = _parsed(tag)
     return language.script or (language.maximize().script if is_established(tag) else None)
 
 
 def unicode_scripts(script: str) -> set[str]:
-    """Some writing systems, such as Japanese, use several."""
+    """Return the Unicode scripts of a writing system. Some, such as Japanese, use several."""
     return _SCRIPTS.get(script, {script})

@@ -17,7 +17,7 @@ _AS_NUMBERS = str.maketrans({"-": " 1 ", "?": " 0 ", "p": " 0 ", "P": " 0 "})
 
 
 def make_links(sentences: Array, sources: Array, targets: Array, rows: int, sure: Array | None = None) -> Ragged:
-    """Sorted links without repeats, a row per sentence."""
+    """Return sorted links without repeats, a row per sentence."""
     links = np.zeros(len(sentences), LINK)
     links["source"], links["target"], links["sure"] = sources, targets, True if sure is None else sure
     order = np.lexsort((~links["sure"], targets, sources, sentences))
@@ -31,17 +31,17 @@ def _codes(links: Ragged) -> Array:
 
 
 def also_in(links: Ragged, others: Ragged) -> Array:
-    """For each link, whether the others have it too."""
+    """Mark each link that the others have too."""
     return np.isin(_codes(links), _codes(others))
 
 
 def link_columns(links: Ragged) -> Array:
-    """The sentences, source positions and target positions."""
+    """Return the links' sentences, source positions and target positions, as three rows."""
     return np.array([links.owners, links.items["source"], links.items["target"]])
 
 
 def linked_tokens(links: Ragged, source: Ragged, target: Ragged) -> tuple[Array, Array]:
-    """Where in the two texts each link's words are."""
+    """Return where in the two texts each link's words are."""
     return source.starts[links.owners] + links.items["source"], target.starts[links.owners] + links.items["target"]
 
 
@@ -57,7 +57,9 @@ def parse_links(path: Path, lines: Sequence[str]) -> Ragged:
 
 
 def check_links(path: Path, links: Ragged, source_lengths: Array, target_lengths: Array) -> None:
-    sources, targets, rows = links.items["source"], links.items["target"], links.owners
+    """Refuse a link that lies outside its sentence pair, and name the likely cause."""
+    sources, targets = links.items["source"], links.items["target"]
+    rows = links.owners
 
     def outside(source: Array, target: Array) -> Array:
         return (source < 0) | (target < 0) | (source >= source_lengths[rows]) | (target >= target_lengths[rows])
@@ -71,7 +73,8 @@ def check_links(path: Path, links: Ragged, source_lengths: Array, target_lengths
         advice = "The file looks reversed; put the source position first."
     else:
         advice = "Check that the links were made for this text, tokenised this way."
-    first, row = wrong[0], rows[wrong[0]]
+    first = wrong[0]
+    row = rows[wrong[0]]
     raise UserError(
         f"{name_of(path)}, line {row + 1}: link {sources[first]}-{targets[first]} is outside a pair of "
         f"{source_lengths[row]} source and {target_lengths[row]} target words. {advice}"

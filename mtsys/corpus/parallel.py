@@ -45,7 +45,7 @@ class Corpus:
         return int(max(self.source.sentences.lengths.max(), self.target.sentences.lengths.max()))
 
     def by_line(self, lines: Iterable[str]) -> Iterator[str]:
-        """From a line for each pair to a line for each line of the files, empty where the pair was left out."""
+        """Turn a line for each pair into a line for each line of the files, empty where the pair was left out."""
         remaining = iter(lines)
         return (next(remaining) if kept else "" for kept in self.kept.tolist())
 
@@ -53,7 +53,10 @@ class Corpus:
         return replace(self, links=links)
 
     def take(self, rows: Array) -> "Corpus":
-        """The rows must be in order. Words that only the other pairs have are forgotten."""
+        """Return the corpus of these rows, which must be in order.
+
+        Words that only the other pairs have are forgotten.
+        """
         kept = np.zeros_like(self.kept)
         kept[np.flatnonzero(self.kept)[rows]] = True
         source, target = self.source.only(rows), self.target.only(rows)
@@ -64,7 +67,7 @@ class Corpus:
 
 
 class Annotations(NamedTuple):
-    """Each has a row for every line of the training files."""
+    """The trees, links and tags that the user gave. Each has a row for every line of the training files."""
 
     trees: Trees | None = None
     links: Ragged | None = None
@@ -92,7 +95,8 @@ def make_corpus(
         f"a length ratio above {max_ratio:g}": longer > max_ratio * shorter,
     }
     given = {reason: np.isin(np.arange(len(sources)), rows) for reason, rows in (unwanted or {}).items()}
-    kept, left_out = np.ones(len(sources), bool), {}
+    kept = np.ones(len(sources), bool)
+    left_out = {}
     for reason, faulty in (given | faults).items():
         if len(lines := np.flatnonzero(kept & faulty)):
             level = logging.WARNING if reason in faults and len(lines) > _FEW * len(kept) else logging.INFO

@@ -26,12 +26,18 @@ def in_batches(lines: Iterable[str]) -> Iterator[list[str]]:
 
 
 def row_blocks(rows: int) -> list[slice]:
-    """Never none, so that a result has its type even with no rows."""
+    """Cut so many rows into slices of a batch each.
+
+    There is always one, so that a result has its type even with no rows.
+    """
     return [slice(start, min(start + LINES_A_BATCH, rows)) for start in range(0, max(rows, 1), LINES_A_BATCH)]
 
 
 def _take_runs(ragged: Ragged, rows: Array) -> Ragged:
-    """Consecutive rows are copied together, and as plain bytes, which for records is several times as fast."""
+    """Copy some rows.
+
+    Consecutive rows are copied together, and as plain bytes, which for records is several times as fast.
+    """
     starts, ends = ragged.starts[rows], ragged.starts[rows + 1]
     firsts, lasts = starts != np.append(-1, ends[:-1]), ends != np.append(starts[1:], -1)
     plain = ragged.items.view(f"V{ragged.items.itemsize}")
@@ -40,13 +46,13 @@ def _take_runs(ragged: Ragged, rows: Array) -> Ragged:
 
 
 def take_rows(ragged: Ragged, rows: Array, spill: Spill = IN_MEMORY) -> Ragged:
-    """As `Ragged.take`, with no index of every item."""
+    """Copy some rows as `Ragged.take` does, but with no index of every item."""
     return spill.join(_take_runs(ragged, rows[part]) for part in row_blocks(len(rows)))
 
 
 @dataclass(frozen=True)
 class Text(Sequence[list[str]]):
-    """Indexing gives a sentence's words."""
+    """Sentences of numbered words, with the words' spellings. Indexing gives a sentence's words."""
 
     words: list[str]
     sentences: Ragged
@@ -59,7 +65,10 @@ class Text(Sequence[list[str]]):
 
     @staticmethod
     def of_lines(lines: Iterable[str], jobs: int = 1) -> "Text":
-        """Split at white space. Threads take a batch each. A short text is not worth loading the compiler for."""
+        """Make a text by splitting lines at white space.
+
+        Threads take a batch each. A short text is not worth loading the compiler for.
+        """
         batches = in_batches(lines)
         if len(first := next(batches, [])) < LINES_A_BATCH:
             return Text.of(map(str.split, first))
@@ -72,7 +81,7 @@ class Text(Sequence[list[str]]):
 
     @staticmethod
     def joined(texts: Sequence["Text"]) -> "Text":
-        """One after another."""
+        """Join texts one after another, with one vocabulary."""
         if len(texts) == 1:
             return texts[0]
         vocabulary = Vocabulary()
@@ -98,8 +107,10 @@ class Text(Sequence[list[str]]):
         return Text(self.words, take_rows(self.sentences, rows))
 
     def only(self, rows: Array) -> "Text":
-        """As `Text.of` would make it from these sentences: with just their words, in order of first appearance."""
-        sentences, numbers, words = take_rows(self.sentences, rows), np.full(len(self.words), -1, np.int32), list[str]()
+        """Return these sentences as `Text.of` would make them: with just their words, in order of first appearance."""
+        sentences = take_rows(self.sentences, rows)
+        numbers = np.full(len(self.words), -1, np.int32)
+        words = list[str]()
         for part in row_blocks(len(rows)):
             tokens = sentences.part(part).items
             new, firsts = np.unique(tokens[numbers[tokens] < 0], return_index=True)
@@ -110,7 +121,7 @@ class Text(Sequence[list[str]]):
         return Text(words, sentences)
 
     def respelt(self, spelling: Callable[[str], str]) -> "Text":
-        """Words that come to be spelt alike become one."""
+        """Return the text with every word respelt. Words that come to be spelt alike become one."""
         vocabulary = Vocabulary()
         sentences = self._numbered_by(vocabulary, map(spelling, self.words))
         return Text(list(vocabulary), sentences)
@@ -120,15 +131,16 @@ class Text(Sequence[list[str]]):
         return Ragged(numbers[self.sentences.items], self.sentences.starts)
 
     def totals(self, by_word: Array) -> Array:
-        """For each sentence, the sum of an integer or a truth value over its words."""
-        totals, filled = np.zeros(len(self), np.int64), self.sentences.lengths > 0
+        """Sum over each sentence an integer or a truth value that is given for each word."""
+        totals = np.zeros(len(self), np.int64)
+        filled = self.sentences.lengths > 0
         for rows in row_blocks(len(self)) if by_word.any() else ():
             items, starts = self.sentences.part(rows)
             totals[rows][filled[rows]] = np.add.reduceat(by_word.take(items), starts[:-1][filled[rows]], dtype=np.int64)
         return totals
 
     def letters(self) -> Array:
-        """How many characters each sentence has, but for its spaces."""
+        """Count the characters of each sentence, without its spaces."""
         return self.totals(np.fromiter(map(len, self.words), np.int32))
 
 

@@ -12,7 +12,10 @@ from mtsys.rules.features import LABEL_BACKOFF, Smoothing, with_features
 
 
 def with_label_backoff(rules: Rules, corpus: Corpus, smoothing: Smoothing) -> Rules:
-    """Rules that differ only in labels become one, with their summed count and the commonest one's left-hand side."""
+    """Return the rules, followed by copies whose variables match any label.
+
+    Rules that differ only in labels become one, with their summed count and the commonest one's left-hand side.
+    """
     unlabelled = Ragged(np.maximum(rules.source.items, ~ANY), rules.source.starts)
     order = np.argsort(-rules.counts, kind="stable")
     keys = hash_rows(rules.target, hash_rows(unlabelled, unlabelled.lengths))[order]

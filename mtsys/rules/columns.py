@@ -22,7 +22,10 @@ _CODES = 256
 
 @kernel
 def _encode(values: Array, numbers: Index, codes: Array, examples: Array, bounds: Array) -> int:
-    """Notes where each frame begins, and for each of its codes a place that has it. Returns the number of frames."""
+    """Give each value its code, and return the number of frames.
+
+    It notes where each frame begins, and for each of its codes a place that has it.
+    """
     frame = 0
     for place, value in enumerate(values):
         if numbers.fill.count == _CODES:
@@ -36,15 +39,18 @@ def _encode(values: Array, numbers: Index, codes: Array, examples: Array, bounds
 
 
 def _encoded(values: Array) -> tuple[Array, Array, Array]:
-    """The codes, each frame's values, and the frames' bounds. A column with just one value needs no codes."""
+    """Return the codes, each frame's values, and the frames' bounds. A column with just one value needs no codes."""
     bits = values.view(f"i{values.itemsize}")
-    least, most, whole = bits.min(initial=0), bits.max(initial=0), np.array([0, len(values)])
+    least, most = bits.min(initial=0), bits.max(initial=0)
+    whole = np.array([0, len(values)])
     if (bits == bits[:1]).all():
         return np.zeros(0, np.uint8), values[:1], whole
     if least >= 0 and most < _CODES:
         return bits.astype(np.uint8), np.arange(most + 1, dtype=bits.dtype).view(values.dtype)[None], whole
     room = len(values) // _CODES + 2
-    codes, examples, bounds = np.zeros(len(values), np.uint8), np.zeros((room, _CODES), int), np.zeros(room, int)
+    codes = np.zeros(len(values), np.uint8)
+    examples = np.zeros((room, _CODES), int)
+    bounds = np.zeros(room, int)
     frames = _encode(bits.astype(np.int64), Index.of(8 * _CODES), codes, examples, bounds)
     return codes, values[examples[:frames]], bounds[: frames + 1]
 
@@ -56,7 +62,7 @@ def _decoded(codes: Array, values: Array, bounds: Array) -> Array:
 
 
 def save_columns(folder: Path, columns: Mapping[str, Array | Ragged], hashes: Mapping[str, Array]) -> Path:
-    """Hashes seldom repeat, and are stored as they are."""
+    """Save columns in a folder, and return it. Hashes seldom repeat, and are stored as they are."""
     fields: dict[str, Any] = dict(hashes)
     for name, column in columns.items():
         parts = (
@@ -70,7 +76,7 @@ def save_columns(folder: Path, columns: Mapping[str, Array | Ragged], hashes: Ma
 
 
 class Columns:
-    """Those of a folder, each decoded when it is asked for."""
+    """The columns that a folder holds, each decoded when it is asked for."""
 
     def __init__(self, folder: Path) -> None:
         self._fields = _FORMAT.load(folder)

@@ -56,7 +56,8 @@ class ComposeScratch(NamedTuple):
 @helper
 def _find_variables(tree: Array, root: int, scratch: ComposeScratch, keep_unary: bool) -> None:
     scratch.variables.fill.count = 0
-    number, width = root + 1, tree[root].high - tree[root].low
+    number = root + 1
+    width = tree[root].high - tree[root].low
     while number < root + tree[root].size:
         node = tree[number]
         if starts_rule(node) and not scratch.joined[number] and (keep_unary or node.high - node.low < width):
@@ -68,8 +69,9 @@ def _find_variables(tree: Array, root: int, scratch: ComposeScratch, keep_unary:
 
 @inline
 def _within_scope(tree: Array, root: int, stack: Stack, max_scope: int) -> bool:
-    """A rule's scope is the number of variable boundaries that no word pins down."""
-    scope, variables = 0, stack.items[: stack.fill.count]
+    """Say whether a rule's scope, the number of variable boundaries that no word pins down, is within the limit."""
+    scope = 0
+    variables = stack.items[: stack.fill.count]
     for one in variables:
         scope += (tree[one].low == tree[root].low) + (tree[one].high == tree[root].high)
         for other in variables:
@@ -79,7 +81,10 @@ def _within_scope(tree: Array, root: int, stack: Stack, max_scope: int) -> bool:
 
 @inline
 def _write_fragment(tree: Array, root: int, scratch: ComposeScratch, fragment: Stack) -> None:
-    open_nodes, variable, number, position = scratch.open_nodes, 0, root + 1, tree[root].start
+    open_nodes = scratch.open_nodes
+    variable = 0
+    number = root + 1
+    position = tree[root].start
     open_nodes.fill.count = 0
     while position < tree[root].end or open_nodes.fill.count:
         if open_nodes.fill.count and position == tree[open_nodes.items[open_nodes.fill.count - 1]].end:
@@ -90,7 +95,9 @@ def _write_fragment(tree: Array, root: int, scratch: ComposeScratch, fragment: S
             position += 1
         elif variable < scratch.variables.fill.count and scratch.variables.items[variable] == number:
             push(fragment, LEAF)
-            variable, position, number = variable + 1, tree[number].end, number + tree[number].size
+            variable += 1
+            position = tree[number].end
+            number = number + tree[number].size
         else:
             push(fragment, tree[number].label)
             push(open_nodes, number)
@@ -104,12 +111,15 @@ def _add(counter: Counter, pair: Pair, tree: Array, root: int, scratch: ComposeS
     counter.holes.fill.count = 0
     for number in variables:
         counter.holes.items[claim(counter.holes, 1)] = tree[number]
-    scratch.root[0], linked, length = tree[root], scratch.projection.before_source, len(pair.source)
+    scratch.root[0] = tree[root]
+    linked = scratch.projection.before_source
+    length = len(pair.source)
     for before in range(unlinked_run(linked, tree[root].low - 1, -1, length, widen) + 1):
         for after in range(unlinked_run(linked, wide(tree[root].high), 1, length, widen) + 1):
             scratch.root[0].low, scratch.root[0].high = tree[root].low - before, tree[root].high + after
             _write_fragment(tree, root, scratch, counter.fragments)
-            rule, repeated = add_rule(counter, pair, scratch.root[0]), False
+            rule = add_rule(counter, pair, scratch.root[0])
+            repeated = False
             for position in range(since, counter.found.fill.count):
                 repeated |= counter.found.items[position] == rule
             if not repeated:
@@ -120,8 +130,13 @@ def _add(counter: Counter, pair: Pair, tree: Array, root: int, scratch: ComposeS
 def _compose(
     counter: Counter, pair: Pair, tree: Array, root: int, scratch: ComposeScratch, limits: Composition
 ) -> None:
-    """Depth-first over sets of joined nodes. Each set is built in preorder, so it is met once."""
-    chosen, after, fresh = scratch.chosen, root, True
+    """Add the minimal and composed rules at a root, depth-first over sets of joined nodes.
+
+    Each set is built in preorder, so it is met once.
+    """
+    chosen = scratch.chosen
+    after = root
+    fresh = True
     while True:
         _find_variables(tree, root, scratch, limits.keep_unary)
         if fresh and (chosen.fill.count == 0 or _within_scope(tree, root, scratch.variables, limits.max_scope)):
@@ -129,7 +144,8 @@ def _compose(
         fresh = False
         for number in scratch.variables.items[: scratch.variables.fill.count]:
             if number > after and chosen.fill.count + 1 < limits.max_rules:
-                after, fresh = number, True
+                after = number
+                fresh = True
                 push(chosen, number)
                 break
         if not fresh:
@@ -141,8 +157,9 @@ def _compose(
 
 @inline
 def _is_phrase(links: Array, low: int, high: int) -> bool:
-    """Whether the source span, with links at both ends, is consistent with the word alignment."""
-    start, end, first_linked, last_linked = 1 << 30, -1, False, False
+    """Say whether the source span, with links at both ends, is consistent with the word alignment."""
+    start, end = 1 << 30, -1
+    first_linked, last_linked = False, False
     for link in links:
         if low <= link.source < high:
             start, end = min(start, link.target), max(end, link.target)
@@ -157,7 +174,7 @@ def _is_phrase(links: Array, low: int, high: int) -> bool:
 def _add_spmt(
     counter: Counter, pair: Pair, tree: Array, root: int, scratch: ComposeScratch, limits: Composition, since: int
 ) -> None:
-    """For each source phrase that this root is the lowest to cover, the smallest rule that has all its words."""
+    """For each source phrase that this root is the lowest to cover, add the smallest rule that has all its words."""
     below = range(root + 1, root + tree[root].size)
     for low in range(tree[root].low, tree[root].high):
         for high in range(low + 1, min(low + limits.max_phrase, tree[root].high) + 1):
@@ -185,7 +202,8 @@ def _extract(
     counter: Counter,
 ) -> None:
     for sentence in range(progress.sentences, len(bitext.source.starts) - 1):
-        pair, tree = pair_at(bitext, sentence), items_of(nodes, sentence)
+        pair = pair_at(bitext, sentence)
+        tree = items_of(nodes, sentence)
         start_sentence(counter)
         prepare(scratch.projection, pair.links, len(pair.source), len(pair.target))
         scratch.chosen.fill.count = 0

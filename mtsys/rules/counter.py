@@ -75,13 +75,14 @@ def _discard(counter: Counter) -> None:
 
 @inline
 def start_sentence(counter: Counter) -> None:
-    """An earlier try at this sentence may have run out of room."""
+    """Begin a sentence, and drop what an earlier try at it left when it ran out of room."""
     _discard(counter)
     counter.found.fill.count = 0
 
 
 @inline
 def finish_sentence(counter: Counter, sentence: int, weight: float) -> None:
+    """Add `weight` to the count of each rule that was found in the sentence."""
     for position in range(counter.found.fill.count):
         rule = counter.rules.items[counter.found.items[position]]
         rule.count += weight
@@ -90,24 +91,29 @@ def finish_sentence(counter: Counter, sentence: int, weight: float) -> None:
 
 @helper
 def add_rule(counter: Counter, pair: Pair, root: Any) -> int:
-    """The number of the rule that covers the root's bispan but for `counter.holes`."""
-    holes, places = counter.holes.items[: counter.holes.fill.count], counter.places
-    source, target, key = counter.source, counter.target, mix(SEED, root.label)
+    """Return the number of the rule that covers the root's bispan but for `counter.holes`, adding it if it is new."""
+    holes = counter.holes.items[: counter.holes.fill.count]
+    places = counter.places
+    source, target = counter.source, counter.target
+    key = mix(SEED, root.label)
     for position in range(root.low, root.high):
         places[_SOURCE, position] = 0
     for number, hole in enumerate(holes):
         for position in range(hole.low, hole.high):
             places[_SOURCE, position] = ~number
-    first, variables = reserve(source, root.high - root.low), 0
+    first = reserve(source, root.high - root.low)
+    variables = 0
     for position in range(root.low, root.high):
         number = ~places[_SOURCE, position]
         if number < 0:
             places[_SOURCE, position] = source.fill.count - first
             push(source, pair.source[position])
         elif position == holes[number].low:
-            holes[number].size, variables = variables, variables + 1  # a hole's size is free to hold its number
+            holes[number].size = variables  # a hole's size is free to hold its number
+            variables += 1
             push(source, ~holes[number].label)
-    first_target, number = target.fill.count, 0
+    first_target = target.fill.count
+    number = 0
     for position in range(root.start, root.end):
         inside = number < len(holes) and position >= holes[number].start
         places[_TARGET, position] = -1 if inside else target.fill.count - first_target
@@ -131,7 +137,9 @@ def add_rule(counter: Counter, pair: Pair, root: Any) -> int:
                 push(counter.links, places[_TARGET, link.target])
         number = setdefault(counter.numbers, key, reserve(counter.rules, 1))
         rule = counter.rules.items[claim(counter.rules, 1)]
-        rule.key, rule.lhs, rule.source, rule.target = key, root.label, source.fill.count, target.fill.count
+        rule.key = key
+        rule.lhs = root.label
+        rule.source, rule.target = source.fill.count, target.fill.count
         rule.links, rule.fragment = counter.links.fill.count, counter.fragments.fill.count
     _discard(counter)
     return number
@@ -142,13 +150,14 @@ Extractor = Callable[[LinkedText, Progress, Counter], None]
 
 
 def count_rules(bitext: LinkedText, extractors: Iterable[tuple[Extractor, Ragged]]) -> dict[str, Any]:
-    """The arrays of a rule table, with counts and no features, each rule's hash, and whether it recurs.
+    """Return the arrays of a rule table, with counts and no features, each rule's hash, and whether it recurs.
 
     Each extractor comes with the links that it is to read.
     """
     room = _RULES_A_WORD * len(bitext.target.items) + 1
     source, target, links, fragments, found = (Stack.of(np.int32, 8 * room) for _ in range(5))
-    rules, places = Stack.of(_RULE, room), np.zeros((2, bitext.longest), np.int64)
+    rules = Stack.of(_RULE, room)
+    places = np.zeros((2, bitext.longest), np.int64)
     counter = Counter(rules, source, target, links, fragments, Index.of(room // 4), found, Stack.of(NODE), places)
     rules.fill.count = 1
     for extract, word_links in extractors:

@@ -37,7 +37,8 @@ class RuleWriter:
 
     def __call__(self, rules: Rules, rule: int) -> str:
         """Write a rule as in `der x1 → (NP (DT the) x1:NN)`. One with no syntax is written as cdec writes it."""
-        source, labels = [], []
+        source = []
+        labels = []
         for symbol in rules.source.row(rule).tolist():
             if symbol < 0:
                 labels.append(self.label(rules.labels[~symbol]))

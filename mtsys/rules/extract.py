@@ -157,9 +157,10 @@ def _count_phrase_rules(
 def extract_grammar(
     corpus: Corpus, induction: Induction | None, settings: RuleSettings, workers: Workers = ALONE
 ) -> Grammar:
-    """Rules from links use the inducer's links if there is an inducer, and otherwise the corpus's.
+    """Extract and score a corpus's rules, and compile them into a grammar.
 
-    An inducer that estimates a grammar of its own has the last of those as its minimal rules.
+    Rules from links use the inducer's links if there is an inducer, and otherwise the corpus's. An inducer that
+    estimates a grammar of its own has the last of those as its minimal rules.
     """
     aligned = corpus
     if induction and (settings.from_links or settings.rule_links != "start"):
@@ -172,7 +173,8 @@ def extract_grammar(
         rules, marginals = _count_phrase_rules(corpus, induction, settings, workers)
     if not len(rules):
         raise UserError("No rule could be extracted. Check that the word alignment has links.")
-    unknown, spill = unknown_word_rules(rules, corpus), Spill(workers.folder)
+    unknown = unknown_word_rules(rules, corpus)
+    spill = Spill(workers.folder)
     if settings.features == "probability":
         rules = with_probability(rules, marginals)
     else:

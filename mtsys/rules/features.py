@@ -49,11 +49,12 @@ _FEATURES = (
 )
 LARGE_GRAMMAR = 1_000_000  # rules, from which a grammar is made to pack small
 _STEP = 1 / 32  # its features are multiples of this
-_UNKNOWN_LABELS, _LEAST_UNKNOWN_SHARE = 5, 0.02
+_UNKNOWN_LABELS = 5
+_LEAST_UNKNOWN_SHARE = 0.02
 
 
 def _discounts(counts: Array, n: Array, smoothing: Smoothing) -> Array:
-    """How much of each count is given up, from the counts of counts."""
+    """Return how much of each count is given up, from the counts of counts."""
     if smoothing == "none":
         return np.zeros(len(counts))
     if smoothing == "kneser-ney":
@@ -72,11 +73,16 @@ def with_features(
     workers: Workers = ALONE,
     marginals: Marginals | None = None,
 ) -> Rules:
-    """Without `marginals`, these are all the rules that were extracted."""
-    totals, lexicon = marginals or marginals_of(rules, jobs=workers.jobs), LexicalTables.of(corpus)
+    """Return the rules with their features, and with the `more` columns after those.
+
+    Without `marginals`, these are all the rules that were extracted.
+    """
+    totals = marginals or marginals_of(rules, jobs=workers.jobs)
+    lexicon = LexicalTables.of(corpus)
 
     def score(rows: slice) -> Array:
-        part, source, target = sliced(rules, rows), totals.source[rows], totals.target[rows]
+        part = sliced(rules, rows)
+        source, target = totals.source[rows], totals.target[rows]
         smoothed = mass = part.counts - _discounts(part.counts, totals.counts_of_counts, smoothing)
         if smoothing == "kneser-ney":  # back off to how many things the other side occurs with
             discount = _discounts(np.ones(1), totals.counts_of_counts, smoothing)
@@ -92,18 +98,22 @@ def with_features(
 
 
 def rounded(features: Array) -> Array:
+    """Round features to multiples of a small step, so that they pack into fewer bits."""
     return np.round(features / _STEP) * _STEP
 
 
 def with_probability(rules: Rules, marginals: Marginals | None = None) -> Rules:
-    """The grammar as a generative model: one feature, the rule's share of the counts of its left-hand side."""
+    """Make the rules a generative model, whose one feature is the log of a rule's share of its left-hand side."""
     totals = marginals.label["count"] if marginals else np.bincount(rules.lhs, rules.counts)[rules.lhs]
     shares = rules.counts / totals
     return replace(rules, feature_names=[PROBABILITY], features=np.log(shares).astype(np.float32)[:, None])
 
 
 def unknown_word_rules(rules: Rules, corpus: Corpus) -> dict[int, dict[str, float]]:
-    """An unknown word may take the labels that the rarest words of the corpus took."""
+    """Return the labels that an unknown word may take, each with its features.
+
+    They are those that the rarest words of the corpus took.
+    """
     single = np.flatnonzero(rules.source.lengths == 1)
     single = single[rules.source.items[rules.source.starts[single]] >= 0]
     if not len(single):

@@ -23,7 +23,8 @@ def _usable(source: Ragged, text: Ragged) -> Array:
     begins[source.starts[:-1]] = is_word[source.starts[:-1]]
     words = source.items[is_word]
     runs = Ragged(words, np.append(np.flatnonzero(begins[is_word]), len(words)))
-    room, ngrams = text.starts[text.owners + 1] - np.arange(len(text.items)), [np.zeros(0, np.uint64)]
+    room = text.starts[text.owners + 1] - np.arange(len(text.items))
+    ngrams = [np.zeros(0, np.uint64)]
     for length in np.unique(runs.lengths):
         starts = np.flatnonzero(room >= length)
         ngrams.append(hash_rows(Ragged.gather(text.items, starts, np.full(len(starts), length))))
@@ -41,7 +42,10 @@ def filter_grammar(grammar: Grammar, sentences: Sentences) -> Grammar:
 
 
 def shrink_grammar(grammar: Grammar, max_rules: int, spill: Spill = IN_MEMORY) -> Grammar:
-    """As extraction does with a large one. Which rules recur is no longer known, so those that count above 1 stay."""
+    """Drop a grammar's least useful rules and round its features, as extraction does with a large grammar.
+
+    Which rules recur is no longer known, so those that count above 1 stay.
+    """
     by_block = [tiers(part.source, part.links, part.counts, part.counts > 1) for part in grammar.in_blocks()]
     blocks = zip(grammar.in_blocks(), least_useful(by_block, grammar.size - max_rules), strict=True)
     kept = (taken(part, np.flatnonzero(~going)) for part, going in blocks)
@@ -49,6 +53,7 @@ def shrink_grammar(grammar: Grammar, max_rules: int, spill: Spill = IN_MEMORY) -
 
 
 def rebuilt(grammar: Grammar, parts: Iterable[Rules], spill: Spill) -> Grammar:
+    """Return a grammar of these rules, with the given grammar's root, glue and rules for unknown words."""
     own = grammar.own_rules()
     rules = joined([*parts, own], spill)
     return Grammar.of(rules, build_trie(rules.source, spill), len(rules) - len(own), grammar.root, grammar.glued)

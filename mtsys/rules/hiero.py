@@ -45,7 +45,7 @@ class PhraseLimits(NamedTuple):
 
 
 class Phrases(NamedTuple):
-    """Scratch space."""
+    """Scratch space for the phrase pairs of one sentence pair."""
 
     projection: Projection
     tight: Stack  # the sentence's phrase pairs with links at all four edges, in target order
@@ -55,7 +55,8 @@ class Phrases(NamedTuple):
 
     @staticmethod
     def of(longest: int, limits: PhraseLimits) -> "Phrases":
-        most, constituents = longest * limits.words, np.zeros((longest + 1, longest + 1), np.int64)
+        most = longest * limits.words
+        constituents = np.zeros((longest + 1, longest + 1), np.int64)
         return Phrases(
             Projection.of(longest), Stack.of(NODE, most), Stack.of(np.int64, most), np.zeros(1, NODE), constituents
         )
@@ -63,7 +64,10 @@ class Phrases(NamedTuple):
 
 @helper
 def _label(constituents: Array, labels: int, length: int, start: int, end: int) -> int:
-    """A, else A+B, else an A that lacks a B on its right (A/B), else on its left (A\\\\B), else X."""
+    """Return the code of a target span's label.
+
+    That is A, else A+B, else an A that lacks a B on its right (A/B), else on its left (A\\\\B), else X.
+    """
     if labels == 0:
         return _X
     if constituents[start, end]:
@@ -82,7 +86,8 @@ def _label(constituents: Array, labels: int, length: int, start: int, end: int) 
 
 @inline
 def _find_phrases(phrases: Phrases, pair: Pair, tree: Array, labels: int, limit: int) -> None:
-    length, projection = len(pair.target), phrases.projection
+    length = len(pair.target)
+    projection = phrases.projection
     prepare(projection, pair.links, len(pair.source), length)
     for start in range(length if labels else 0):
         for end in range(length + 1):
@@ -95,7 +100,8 @@ def _find_phrases(phrases: Phrases, pair: Pair, tree: Array, labels: int, limit:
             low, high = project(projection, start, end)
             if is_tight(projection, start, end) and 0 < high - low <= limit:
                 phrase = phrases.tight.items[claim(phrases.tight, 1)]
-                phrase.start, phrase.end, phrase.low, phrase.high = start, end, low, high
+                phrase.start, phrase.end = start, end
+                phrase.low, phrase.high = low, high
                 phrase.label = _label(phrases.constituents, labels, length, start, end)
 
 
@@ -114,13 +120,17 @@ def _add(counter: Counter, pair: Pair, phrases: Phrases, holes: int, first: int,
 
 @inline
 def _cut_holes(counter: Counter, pair: Pair, phrases: Phrases) -> None:
-    root, tight, inside = phrases.root[0], phrases.tight.items, phrases.inside.items[: phrases.inside.fill.count]
-    width, links = root.high - root.low, _links_in(phrases.projection, root)
+    root = phrases.root[0]
+    tight = phrases.tight.items
+    inside = phrases.inside.items[: phrases.inside.fill.count]
+    width = root.high - root.low
+    links = _links_in(phrases.projection, root)
     if width <= MAX_SOURCE_SYMBOLS:
         _add(counter, pair, phrases, 0, 0, 0)
     for position, first in enumerate(inside):
         one = tight[first]
-        symbols, links_left = width - (one.high - one.low) + 1, links - _links_in(phrases.projection, one)
+        symbols = width - (one.high - one.low) + 1
+        links_left = links - _links_in(phrases.projection, one)
         if symbols <= MAX_SOURCE_SYMBOLS and links_left:
             _add(counter, pair, phrases, 1, first, first)
         for second in inside[position + 1 :]:
@@ -134,7 +144,8 @@ def _cut_holes(counter: Counter, pair: Pair, phrases: Phrases) -> None:
 @inline
 def _loosen(counter: Counter, pair: Pair, phrases: Phrases, phrase: Any, labels: int, limits: PhraseLimits) -> None:
     """Make rules from a tight phrase pair, and from each way to widen it over unaligned words."""
-    root, (_, _, source, target) = phrases.root[0], phrases.projection
+    root = phrases.root[0]
+    _, _, source, target = phrases.projection
     sources, targets = len(pair.source), len(pair.target)
     for left in range(unlinked_run(target, phrase.start - 1, -1, targets, limits.loose) + 1):
         for right in range(unlinked_run(target, wide(phrase.end), 1, targets, limits.loose) + 1):
@@ -178,13 +189,17 @@ def _extract(
 
 
 def phrase_extractor(limits: PhraseLimits, labels: int, weight: float, trees: Ragged, longest: int) -> Extractor:
-    """`labels` is the number of tree labels, or 0 to label everything X."""
+    """Return an extractor of rules from phrase pairs.
+
+    `labels` is the number of tree labels, or 0 to label everything X.
+    """
     return partial(_extract, trees, labels, limits, weight, Phrases.of(longest, limits))
 
 
 def with_label_names(rules: Rules, tree_labels: list[str]) -> Rules:
     """Number the codes that are in use, and name them."""
-    parts, base = [rules.source.items[part] for part in blocks(len(rules.source.items))], max(len(tree_labels), TOP + 1)
+    parts = [rules.source.items[part] for part in blocks(len(rules.source.items))]
+    base = max(len(tree_labels), TOP + 1)
     codes = np.unique(np.concatenate([np.unique(rules.lhs), *(np.unique(~part[part < 0]) for part in parts)]))
     plain = [ANY_NAME, "X", *tree_labels[TOP + 1 :]]
     names = Vocabulary([ANY_NAME, TOP_NAME])

@@ -51,10 +51,13 @@ def _sizes(rules: Rules) -> dict[str, Array]:
 def rule_statistics(
     parts: Iterable[Rules], top: int = 10, word: str | None = None, write: Writer = format_sides
 ) -> RuleStatistics:
-    """The measures of Cohn and Blunsom's Figure 4 and Zhai et al.'s Figure 7, over the rule types of all the parts."""
+    """Measure the rule types of all the parts, as in Cohn and Blunsom's Figure 4 and Zhai et al.'s Figure 7."""
     totals: dict[str, int] = defaultdict(int)
     histograms: dict[str, Any] = defaultdict(int)
-    size, instances, labels, commonest = 0, 0.0, set(), []
+    size = 0
+    instances = 0.0
+    labels = set()
+    commonest = []
     for rules in parts:
         size += len(rules)
         instances += float(rules.counts.sum(dtype=np.float64))
@@ -82,7 +85,7 @@ def shared_uses(first: Rules, second: Rules) -> float:
 
 
 def _keys(grammar: Grammar, strings: Vocabulary) -> Array:
-    """A hash of each rule that does not depend on how its grammar numbers words and labels."""
+    """Return a hash of each rule that does not depend on how its grammar numbers words and labels."""
     rules = grammar.table
     source, target, labels = (
         np.array([*map(strings.__getitem__, names), 0], np.int32)
@@ -101,6 +104,7 @@ def _keys(grammar: Grammar, strings: Vocabulary) -> Array:
 
 
 def holding(rules: Rules, word: str) -> Array:
+    """Mark the rules that have a word on either side."""
     found = np.zeros(len(rules), bool)
     for side, words in ((rules.source, rules.source_words), (rules.target, rules.target_words)):
         found |= side.sums(side.items == (words.index(word) if word in words else FIRST_MARKER - 1)) > 0
@@ -108,7 +112,7 @@ def holding(rules: Rules, word: str) -> Array:
 
 
 def _commonest(rules: Rules, top: int, word: str | None, write: Writer, among: Array | None = None) -> list[Counted]:
-    """Of the rules that hold `word`, if given."""
+    """Return the `top` commonest rules with their counts, of those that hold `word` if it is given."""
     wanted = np.ones(len(rules), bool) if among is None else among
     numbers = np.flatnonzero(wanted if word is None else wanted & holding(rules, word))
     best = numbers[np.argsort(-rules.counts[numbers], kind="stable")[:top]]
@@ -128,7 +132,10 @@ def _only(grammar: Grammar, alone: Array, top: int, word: str | None, write: Wri
 def grammar_difference(
     first: Grammar, second: Grammar, top: int, word: str | None = None, write: Writer = format_sides
 ) -> dict[str, Any]:
-    """Cohn and Blunsom's Tables 3 to 5."""
+    """Count the rules that two grammars share, and list the commonest that only one has.
+
+    Cohn and Blunsom's Tables 3 to 5 are of this kind.
+    """
     strings = Vocabulary()
     alone = np.zeros(first.size + second.size, bool)
     for rows, group, _ in groups(np.append(_keys(first, strings), _keys(second, strings))):

@@ -19,17 +19,20 @@ def _joining_rules(label: int, distortion: dict[str, float]) -> list[Rule]:
 
 
 def with_joining_rules(phrases: Rules, spill: Spill) -> Rules:
+    """Return the phrase pairs, followed by the straight and the inverted rule."""
     joining = _joining_rules(int(phrases.lhs[0]), {DISTORTION: 1})
     return joined([phrases, tabulate(joining, phrases.source_words, phrases.target_words, phrases.labels)], spill)
 
 
 def itg_rules(itg: Itg, corpus: Corpus) -> Rules:
-    """With counts and no features. Every word of a biterminal is linked to all those on its other side.
+    """Return an ITG's rules, with counts and no features.
 
-    A biterminal with no source words would match nothing. It becomes two rules that put its words before and after
-    any span, each with the probability of the biterminal and of a structural rule.
+    Every word of a biterminal is linked to all those on its other side. A biterminal with no source words would match
+    nothing. It becomes two rules that put its words before and after any span, each with the probability of the
+    biterminal and of a structural rule.
     """
-    counts, sourceless = itg.counts, itg.source.lengths == 0
+    counts = itg.counts
+    sourceless = itg.source.lengths == 0
     share = (counts[STRAIGHT] + counts[INVERTED]) / counts.sum()
     others, other_counts = _joining_rules(X, {}), [counts[STRAIGHT], counts[INVERTED]]
     for row in np.flatnonzero(sourceless & (itg.target.lengths > 0) & (counts >= _LEAST_INSERTIONS)).tolist():

@@ -28,7 +28,7 @@ class _Table(NamedTuple):
 
 
 def _table(words: Array, others: Array, linked: Array, linked_others: Array) -> _Table:
-    """Relative frequencies. The arguments are each side's tokens, and the two tokens of each link."""
+    """Estimate a table by relative frequency. The arguments are each side's tokens, and the two tokens of each link."""
     pairs, counts = np.unique(words[linked].astype(np.int64) << 32 | others[linked_others], return_counts=True)
     word, other = (pairs >> 32).astype(np.int32), pairs.astype(np.int32)
     totals = np.bincount(np.concatenate([others[linked_others], np.delete(others, linked_others)]))
@@ -68,7 +68,7 @@ class LexicalTables(NamedTuple):
         )
 
     def weights(self, rules: Rules) -> tuple[Array, Array]:
-        """The natural logs of lex(target | source) and lex(source | target)."""
+        """Return the natural logs of lex(target | source) and lex(source | target)."""
         forward, backward = np.zeros(len(rules), np.float32), np.zeros(len(rules), np.float32)
         _weigh(rules.target, rules.source, self.forward, forward)
         _weigh(rules.source, rules.target, self.backward, backward)

@@ -40,9 +40,13 @@ class Marginals(NamedTuple):
 
 @kernel
 def _hash_sides(lhs: Array, source: Ragged, target: Ragged, labels: Array, keys: Array) -> None:
-    """A target side is its left-hand side, its words and its variables' labels."""
+    """Hash each rule's source side, target side and label.
+
+    A target side is its left-hand side, its words and its variables' labels.
+    """
     for rule in range(len(lhs)):
-        label_key, variables = mix(SEED, wide(lhs[rule])), 0
+        label_key = mix(SEED, wide(lhs[rule]))
+        variables = 0
         source_key, target_key = SEED, label_key
         for symbol in items_of(source, rule):
             source_key = mix(source_key, wide(symbol))
@@ -55,8 +59,9 @@ def _hash_sides(lhs: Array, source: Ragged, target: Ragged, labels: Array, keys:
 
 
 def side_keys(lhs: Array, source: Ragged, target: Ragged) -> Array:
-    """Three rows: of the source sides, the target sides and the labels."""
-    keys, labels = np.zeros((3, len(lhs)), np.uint64), np.zeros(source.lengths.max(initial=0), np.int32)
+    """Return three rows of hashes: of the rules' source sides, their target sides and their labels."""
+    keys = np.zeros((3, len(lhs)), np.uint64)
+    labels = np.zeros(source.lengths.max(initial=0), np.int32)
     _hash_sides(lhs, source, target, labels, keys)
     return keys
 
@@ -70,9 +75,13 @@ def _add_up(numbers: Array, counts: Array, sums: Array) -> None:
 
 
 def _counts_of_counts(counts: Array) -> Array:
-    """Counts are means over samples, so a fraction is shared between the whole numbers on either side."""
+    """Count the rules that have each count.
+
+    Counts are means over samples, so a fraction is shared between the whole numbers on either side.
+    """
     capped = np.minimum(counts, LARGEST_COUNT, dtype=np.float64)
-    whole, size = capped.astype(np.int64), LARGEST_COUNT + 2
+    whole = capped.astype(np.int64)
+    size = LARGEST_COUNT + 2
     return np.bincount(whole, 1 - (capped - whole), size) + np.bincount(whole + 1, capped - whole, size)
 
 
@@ -88,7 +97,7 @@ def _all_keys(rules: Rules, jobs: int) -> Array:
 
 
 def marginals_of(rules: Rules, others: Iterable[Sides] = (), jobs: int = 1) -> Marginals:
-    """`others` are the rules that were left out."""
+    """Return each rule's totals by source side, target side and label. `others` are the rules that were left out."""
     keys = _all_keys(rules, jobs)
     known = list(ordered_map(KeySet.of, keys, jobs))
     own = [each.numbers(row) for each, row in zip(known, keys, strict=True)]
@@ -97,7 +106,8 @@ def marginals_of(rules: Rules, others: Iterable[Sides] = (), jobs: int = 1) -> M
     def locate(other: Sides) -> tuple[Array, list[Array]]:
         return other.counts, [each.numbers(row) for each, row in zip(known, other.keys, strict=True)]
 
-    sums, counts_of_counts = [np.zeros((len(each.keys), 2)) for each in known], np.zeros(LARGEST_COUNT + 2)
+    sums = [np.zeros((len(each.keys), 2)) for each in known]
+    counts_of_counts = np.zeros(LARGEST_COUNT + 2)
     kept = ((rules.counts[rows], [numbers[rows] for numbers in own]) for rows in blocks(len(rules)))
     for counts, located in chain(kept, ordered_map(locate, others, jobs, ahead=1)):
         counts_of_counts += _counts_of_counts(counts)

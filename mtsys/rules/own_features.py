@@ -17,9 +17,11 @@ _RULES_AT_ONCE = 2000  # as Python objects
 
 
 def with_own_features(grammar: Grammar, features: Sequence[OwnFeature]) -> Grammar:
-    """The decoder's own rules, for glue and unknown words, get 0."""
-    table, rows = grammar.table, np.arange(len(grammar.table))
-    names, known = list(table.feature_names), len(table.feature_names)
+    """Return the grammar with a column for each feature. The decoder's own rules, for glue and unknown words, get 0."""
+    table = grammar.table
+    rows = np.arange(len(grammar.table))
+    names = list(table.feature_names)
+    known = len(table.feature_names)
     for each in features:
         each.check_name([*BUILT_IN_FEATURES, *names])
         names.append(each.name)

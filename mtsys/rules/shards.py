@@ -97,7 +97,10 @@ def _cut(corpus: Corpus, source: Source, folder: Path) -> list[_Shard]:
 
 
 def _count_all(shards: list[_Shard], workers: Workers) -> list[Path]:
-    """How many rules a corpus has is known only by trying, so the first shards say how much disk the rest will take."""
+    """Count the rules of every shard, and return the shards' folders.
+
+    How many rules a corpus has is known only by trying, so the first shards say how much disk the rest will take.
+    """
     done: list[Path] = []
     for folder in track(workers.map(_count, shards), "Extracting rules", len(shards)):
         done.append(folder)
@@ -138,12 +141,13 @@ def _choose(shards: list[Path], budget: Budget, jobs: int) -> list[Array] | None
 
 
 def _prune(shard: Path, gone: Array) -> tuple[Path, Path]:
-    """In the shard's place: the rules that stay, and of the others just what the marginals need."""
+    """Replace a shard by two folders: the rules that stay, and of the others just what the marginals need."""
     own = Columns(shard)
     kept = np.flatnonzero(~gone)
     columns = {name: own[name] for name in ("keys", "lhs", "counts", *RAGGED_FIELDS)}
     source, target, label = side_keys(columns["lhs"], columns["source"], columns["target"])[:, gone]
-    totalled, sides = {"counts": columns["counts"][gone], "label": label}, {"source": source, "target": target}
+    totalled = {"counts": columns["counts"][gone], "label": label}
+    sides = {"source": source, "target": target}
     left_out = save_columns(shard.with_suffix(".left-out"), totalled, sides)
     pruned = _save(shard.with_suffix(".pruned"), {name: column.take(kept) for name, column in columns.items()})
     del own, columns  # not every system removes a file that is mapped
@@ -168,7 +172,10 @@ def _add_up(shards: list[Path], spill: Spill) -> tuple[Array, Array]:
 
 
 def _merge(shards: list[Path], spill: Spill) -> Rules:
-    """A rule that several shards have stays in the first, with the sum of their counts."""
+    """Merge the shards into one table.
+
+    A rule that several shards have stays in the first, with the sum of their counts.
+    """
     starts = np.cumsum([0, *(len(Columns(shard)["keys"]) for shard in shards)])
     wanted, totals = _add_up(shards, spill)
 

@@ -33,7 +33,7 @@ class Rule:
 
     @property
     def fragment(self) -> str:
-        """The tree over the target side, in Penn brackets."""
+        """Return the tree over the target side, in Penn brackets."""
         return str(self._tree)
 
     def __str__(self) -> str:

@@ -61,7 +61,8 @@ def word_rules(rules: Rules, corpus: Corpus, usual_labels: Labels) -> Rules:
     lacking = np.ones(len(corpus.source.words), bool)
     for part, single in _single_words(rules):
         lacking[part.source.items[part.source.starts[single]]] = False
-    labels_of, made = _labels_of_targets(rules), []
+    labels_of = _labels_of_targets(rules)
+    made = []
     of_label = -float(np.log(len(corpus)))  # about one use of the label in so many
     for word, translation, forward, backward in _best_translations(corpus, lacking):
         for label, share in labels_of.get(translation, usual_labels).items():

@@ -41,14 +41,14 @@ def _find_parents(nodes: Array, parents: Array) -> None:
 
 
 def parents_of(nodes: Array) -> Array:
-    """The position of each node's parent, or -1 for a root."""
+    """Return the position of each node's parent, or -1 for a root."""
     parents = np.full(len(nodes), -1)
     _find_parents(nodes, parents)
     return parents
 
 
 def _head_order(labels: list[str], parent_labels: Array, child_labels: Array, children: Array) -> Array:
-    """A number for each child, the least among its siblings if it is the head."""
+    """Give each child a number, which is the least among its siblings if it is the head."""
 
     def preference(parent: str, child: str) -> int:
         choices = [choice.split("|") for choice in _HEAD_TAGS.get(parent, parent).split()]
@@ -61,13 +61,14 @@ def _head_order(labels: list[str], parent_labels: Array, child_labels: Array, ch
 
 
 def binarise(trees: Trees, method: Binarisation) -> Trees:
-    """A phrase grows from its head, first to the right and then to the left.
+    """Binarise the trees. A phrase grows from its head, first to the right and then to the left.
 
     Left binarisation takes the first child as the head, and right binarisation the last.
     """
     if method == "none":
         return trees
-    nodes, parents = trees.nodes.items, parents_of(trees.nodes.items)
+    nodes = trees.nodes.items
+    parents = parents_of(trees.nodes.items)
     children = np.flatnonzero(parents >= 0)
     above = parents[children]
     if method == "head":
@@ -80,7 +81,8 @@ def binarise(trees: Trees, method: Binarisation) -> Trees:
     head_of[phrases] = children[best_first[first]]
 
     # Each other child makes one node, by joining what has grown so far; the last of these is the phrase itself.
-    heads, added = head_of[above], np.zeros(len(children), NODE)
+    heads = head_of[above]
+    added = np.zeros(len(children), NODE)
     added["start"] = np.minimum(nodes["start"][children], nodes["start"][heads])
     added["end"] = np.where(children > heads, nodes["end"][children], nodes["end"][above])
     whole = (added["start"] == nodes["start"][above]) & (added["end"] == nodes["end"][above])
@@ -91,7 +93,8 @@ def binarise(trees: Trees, method: Binarisation) -> Trees:
     added["label"] = np.array([labels["@" + trees.labels[label]] for label in split], np.int32)[split_of]
 
     owners = trees.nodes.owners
-    merged, owners = np.concatenate([nodes, added], dtype=NODE), np.concatenate([owners, owners[above]])
+    merged = np.concatenate([nodes, added], dtype=NODE)
+    owners = np.concatenate([owners, owners[above]])
     preorder = np.lexsort((-merged["end"], merged["start"], owners))  # stable, so unary chains keep their order
     lengths = np.bincount(owners, minlength=trees.nodes.rows)
     return Trees(list(labels), with_sizes(Ragged.cut(merged[preorder], lengths)))

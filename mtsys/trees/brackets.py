@@ -46,7 +46,7 @@ _TREE = record(line=np.int64, first_node=np.int64, first_leaf=np.int64, blank=np
 
 
 class Parsed(NamedTuple):
-    """A row for each tree, failed parse and blank line."""
+    """The contents of a file of brackets, with a row for each tree, failed parse and blank line."""
 
     labels: list[str]
     nodes: Ragged
@@ -71,7 +71,10 @@ class _Forest(NamedTuple):
 
     @staticmethod
     def of(begun: Iterable[Array], lines: Ragged, words: int) -> "_Forest":
-        """With room for the lines, after the first four stacks' part of a tree that earlier lines left open."""
+        """Make a forest with room for the lines.
+
+        Its first four stacks begin with their part of any tree that earlier lines left open.
+        """
         stacks = []
         for items in begun:
             stacks.append(stack := Stack.of(items.dtype, len(items) + len(lines.items) + lines.rows))
@@ -80,7 +83,7 @@ class _Forest(NamedTuple):
         return _Forest(trees, nodes, leaves, path, Stack.of(np.int64, words), np.zeros(words, bool))
 
     def cut(self) -> tuple[Array, Ragged, Ragged, list[Array]]:
-        """The finished trees with their nodes and leaves, and what there is of an open one."""
+        """Return the finished trees with their nodes and leaves, and what there is of an open one."""
         trees, nodes, leaves, path = (stack.used for stack in self[:4])
         done = len(trees) - bool(len(path))
         node_starts = np.append(trees["first_node"], len(nodes))[: done + 1]
@@ -94,7 +97,8 @@ class _Forest(NamedTuple):
 @inline
 def _begin_tree(forest: _Forest, line: int, blank: bool) -> None:
     tree = forest.trees.items[claim(forest.trees, 1)]
-    tree.line, tree.blank = line + 1, blank
+    tree.line = line + 1
+    tree.blank = blank
     tree.first_node, tree.first_leaf = forest.nodes.fill.count, forest.leaves.fill.count
 
 
@@ -123,7 +127,10 @@ def _close(forest: _Forest, number: int) -> None:
 
 @inline
 def _token_at(words: Array, position: int, end: int, roles: Array) -> tuple[int, int, int, int]:
-    """A tagged word, a label, a closing bracket or an untagged word: its kind, label and word, and where it ends."""
+    """Read the next token, and return its kind, label and word, and where it ends.
+
+    It is a tagged word, a label, a closing bracket or an untagged word.
+    """
     first = wide(words[position])
     if first >= 0:
         return _UNTAGGED, _NOTHING, first, position + 1
@@ -142,8 +149,9 @@ def _token_at(words: Array, position: int, end: int, roles: Array) -> tuple[int,
 
 @kernel
 def _nest(lines: Ragged, roles: Array, first_line: int, line_kinds: Array, forest: _Forest) -> tuple[int, int, int]:
-    """Returns the first fault, with its line in the batch and its word."""
-    path, root = forest.path, 0
+    """Nest the lines' tokens into trees, and return the first fault, with its line in the batch and its word."""
+    path = forest.path
+    root = 0
     for line, line_kind in enumerate(line_kinds):
         if not path.fill.count and line_kind != _BRACKETS:
             if line_kind != _FAILED_AGAIN:
@@ -176,7 +184,8 @@ def _nest(lines: Ragged, roles: Array, first_line: int, line_kinds: Array, fores
 
 
 def _with_kinds(lines: Iterable[str]) -> Iterator[_TreeLines]:
-    first, previous = 0, ""
+    first = 0
+    previous = ""
     for batch in in_batches(lines):
         kinds = np.full(len(batch), _BRACKETS, np.int8)
         for number, line in enumerate(map(str.strip, batch)):
@@ -221,8 +230,12 @@ class _Reader:
     """Keeps what batches share: the words, the labels, and a tree that runs on from one into the next."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.vocabulary, self.labels = path, Vocabulary(_FIRST_WORDS), Vocabulary([ANY_NAME, TOP_NAME])
-        self.words, self.roles, self.label_of = list[str](), np.zeros(0, np.int8), {_NO_LABEL: TOP}
+        self.path = path
+        self.vocabulary = Vocabulary(_FIRST_WORDS)
+        self.labels = Vocabulary([ANY_NAME, TOP_NAME])
+        self.words = list[str]()
+        self.roles = np.zeros(0, np.int8)
+        self.label_of = {_NO_LABEL: TOP}
         self.begun = [np.zeros(0, dtype) for dtype in (_TREE, NODE, np.int32, np.int64)]
         self.trees, self.leaves = list[Array](), list[Ragged]()
 
@@ -230,7 +243,7 @@ class _Reader:
         return UserError(f"{name_of(self.path)}, line {line}: {problem}")
 
     def read(self, lines: _TreeLines, batch: SplitLines) -> Ragged:
-        """The nodes of the trees that end in these lines."""
+        """Read a batch, and return the nodes of the trees that end in its lines."""
         numbered = batch.numbered_by(self.vocabulary)
         new = list(islice(reversed(self.vocabulary), len(self.vocabulary) - len(self.words)))[::-1]
         self.words += new
@@ -253,8 +266,12 @@ class _Reader:
 
 
 def parse_brackets(path: Path, lines: Iterable[str], workers: Workers = ALONE) -> Parsed:
-    """A large treebank's nodes are kept in a scratch file, if the workers have a folder."""
-    reader, remaining = _Reader(path), iter(lines)
+    """Read trees in Penn brackets.
+
+    A large treebank's nodes are kept in a scratch file, if the workers have a folder.
+    """
+    reader = _Reader(path)
+    remaining = iter(lines)
     batches = ordered_map(_split, _with_kinds(remaining), workers.jobs, ahead=1)
     empty = _split(_TreeLines(0, [], np.zeros(0, np.int8)))  # so that an empty file has arrays too
     try:
@@ -266,5 +283,6 @@ def parse_brackets(path: Path, lines: Iterable[str], workers: Workers = ALONE) -
     if len(open_tree):
         problem = f"the tree is cut off, at depth {len(open_nodes)}. Parse that sentence again."
         raise reader.refusal(open_tree["line"][0], problem)
-    trees, leaves = np.concatenate(reader.trees), Text(reader.words, IN_MEMORY.join(reader.leaves))
+    trees = np.concatenate(reader.trees)
+    leaves = Text(reader.words, IN_MEMORY.join(reader.leaves))
     return Parsed(list(reader.labels), nodes, leaves, trees["line"], trees["blank"])

@@ -16,8 +16,12 @@ _MOST_PASSES = 20
 
 
 def tags_of(trees: Trees, text: Text) -> Text:
-    """The trees' tags. Where a parse failed, a word gets the tag that it most often has elsewhere."""
-    words, leaves = text.sentences.items, trees.nodes.keep(trees.nodes.items["size"] == 1)
+    """Return each token's tag in the trees.
+
+    Where a parse failed, a word gets the tag that it most often has elsewhere.
+    """
+    words = text.sentences.items
+    leaves = trees.nodes.keep(trees.nodes.items["size"] == 1)
     parsed = text.sentences.starts[leaves.owners] + leaves.items["start"]
     labels, known = np.unique(leaves.items["label"], return_inverse=True)
     pairs, counts = np.unique(words[parsed].astype(np.int64) << 32 | known, return_counts=True)
@@ -31,7 +35,7 @@ def tags_of(trees: Trees, text: Text) -> Text:
 
 
 def target_tags(corpus: Corpus) -> Text | None:
-    """From a tag file, or else from the trees."""
+    """Return the target words' tags from a tag file, or else from the trees, or None if there is neither."""
     return corpus.tags or (tags_of(corpus.trees, corpus.target) if corpus.trees else None)
 
 
@@ -52,7 +56,7 @@ class _Clustering(NamedTuple):
 
 @inline
 def _gain(count: float, added: float) -> float:
-    """The change in n log n."""
+    """Return the change in n log n when a count grows by `added`."""
     return (count + added) * math.log(count + added) - count * math.log(max(count, 1)) if added else 0.0
 
 
@@ -69,7 +73,7 @@ def _shift(clustering: _Clustering, own: int, tokens: float, doubled: float, sig
 def _exchange(
     order: Array, sides: tuple[_Neighbours, _Neighbours], tokens: Array, doubled: Array, clustering: _Clustering
 ) -> int:
-    """Move each word to the class that makes the text most likely. Returns how many moved."""
+    """Move each word to the class that makes the text most likely, and return how many moved."""
     class_of, bigrams, sizes, around, touched = clustering
     moved = 0
     for word in order:
@@ -79,7 +83,8 @@ def _exchange(
             for position in range(*row(sides[side].words, word)):
                 around[side, class_of[sides[side].words.items[position]]] += sides[side].counts[position]
         _shift(clustering, class_of[word], tokens[word], doubled[word], -1)
-        best, best_gain, neighbours = class_of[word], -np.inf, 0
+        best, best_gain = class_of[word], -np.inf
+        neighbours = 0
         for other in range(len(sizes)):
             touched[neighbours] = other
             neighbours += around[0, other] + around[1, other] > 0
@@ -98,11 +103,16 @@ def _exchange(
 
 
 def induce_classes(text: Text, count: int) -> Text:
-    """The exchange algorithm (Kneser and Ney 1993; Martin, Liermann and Ney 1998), for a class bigram model."""
-    sentences, boundary = text.sentences, len(text.words)
+    """Return each token's class, among `count` that are induced for a class bigram model.
+
+    This is the exchange algorithm (Kneser and Ney 1993; Martin, Liermann and Ney 1998).
+    """
+    sentences = text.sentences
+    boundary = len(text.words)
     stream = np.insert(sentences.items.astype(np.int64), sentences.starts, boundary)
     pairs, counts = np.unique(stream[:-1] << 32 | stream[1:], return_counts=True)
-    first, second, tokens = pairs >> 32, pairs & 0xFFFFFFFF, np.bincount(stream[1:]).astype(np.float64)
+    first, second = pairs >> 32, pairs & 0xFFFFFFFF
+    tokens = np.bincount(stream[1:]).astype(np.float64)
     order = np.argsort(-tokens[:boundary], kind="stable")
     class_of = np.full(boundary + 1, count)
     class_of[order] = np.minimum(np.arange(boundary), count - 1)  # the commonest words start alone

@@ -18,7 +18,7 @@ _UNUSED = ["ner", "lemmatizer"]
 
 
 def installed_parser(language: str) -> str | None:
-    """The name of a spaCy model of the language, if there is one here: the small one before others."""
+    """Return the name of a spaCy model of the language, if there is one here: the small one before others."""
     if not importlib.util.find_spec("spacy"):
         return None
     names = (each.name for each in importlib.metadata.entry_points(group="spacy_models"))
@@ -54,12 +54,16 @@ def _is_fit(words: Sequence[str]) -> bool:
 
 
 def batches_of(sentences: Sentences) -> list[Sentences]:
-    """A model's rounding may depend on a sentence's batch, so the batches are the same however they are shared out."""
+    """Cut the sentences into batches for the parser.
+
+    A model's rounding may depend on a sentence's batch, so the batches are the same however they are shared out.
+    """
     fit = [number for number, words in enumerate(sentences) if _is_fit(words)]
     return [sentences[first:end] for first, end in pairwise([0, *fit[_BATCH::_BATCH], len(sentences)])]
 
 
 def parse_batch(parser: Any, sentences: Sentences) -> list[str]:
+    """Return a tree in Penn brackets for each sentence, or `()` for one that is empty or too long."""
     from spacy.tokens import Doc
 
     fit = filter(_is_fit, sentences)
@@ -71,7 +75,7 @@ def parse_batch(parser: Any, sentences: Sentences) -> list[str]:
 
 
 def parse_sentences(parser: Any, sentences: Sentences) -> Iterator[str]:
-    """A tree for each sentence, with its tokens as they are."""
+    """Yield a tree for each sentence, with its tokens as they are."""
     batches = batches_of(sentences)
     for batch in track(batches, "Parsing", len(batches)):
         yield from parse_batch(parser, batch)

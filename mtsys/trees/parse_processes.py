@@ -27,11 +27,12 @@ def useful_processes(sentences: int, jobs: int) -> int:
 
 
 def _start(parser: str, batches: list[Sentences], cleanup: ExitStack) -> IO[bytes]:
-    """Returns the process's output: a line of JSON for each batch."""
+    """Start a process on some batches, and return its output, which has a line of JSON for each."""
     with tempfile.TemporaryFile() as work:
         work.writelines(json.dumps(batch).encode() + b"\n" for batch in batches)
         work.seek(0)
-        command, environment = [sys.executable, "-P", "-m", __name__, parser], {"PYTHONPATH": os.pathsep.join(sys.path)}
+        command = [sys.executable, "-P", "-m", __name__, parser]
+        environment = {"PYTHONPATH": os.pathsep.join(sys.path)}
         process = subprocess.Popen(command, stdin=work, stdout=subprocess.PIPE, env=os.environ | environment)
     cleanup.enter_context(process)
     cleanup.callback(process.kill)
@@ -40,7 +41,7 @@ def _start(parser: str, batches: list[Sentences], cleanup: ExitStack) -> IO[byte
 
 
 def parse_in_processes(parser: str, sentences: Sentences, processes: int) -> Iterator[str]:
-    """The trees of `parse_sentences`, whose batches are dealt out in turn."""
+    """Yield the trees that `parse_sentences` would, with its batches dealt out to the processes in turn."""
     batches = batches_of(sentences)
     with ExitStack() as cleanup:
         outputs = [_start(parser, batches[first::processes], cleanup) for first in range(processes)]

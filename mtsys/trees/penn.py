@@ -31,7 +31,10 @@ def _difference(leaves: Sequence[str], tokens: Sequence[str], row: int) -> str:
 
 
 def _rows_of_trees(blank: Array, sentences: int) -> Array:
-    """Blank lines are failed parses if that gives a row for each sentence. Otherwise they only separate the trees."""
+    """Return the rows that count as trees.
+
+    Blank lines are failed parses if that gives a row for each sentence. Otherwise they only separate the trees.
+    """
     filled = np.flatnonzero(~blank)
     return np.arange(sentences) if len(filled) < sentences <= len(blank) and blank[sentences:].all() else filled
 
@@ -87,7 +90,7 @@ def parse_trees(path: Path, lines: Iterable[str], text: Text, text_path: Path, w
 
 
 def format_trees(trees: Trees, text: Text) -> Iterator[str]:
-    """Penn brackets, a tree a line. A failed parse is an empty line."""
+    """Yield each tree as a line of Penn brackets. A failed parse is an empty line."""
     labels, words = ([penn_escape(name) for name in names] for names in (trees.labels, text.words))
     for row in range(len(text)):
         sentence = text.sentences.row(row).tolist()

@@ -30,7 +30,10 @@ _INSIDE_A_PHRASE = {"compound", "amod", "nummod", "poss", "det", "prt", "case", 
 
 
 def _projective_heads(words: Sequence[ParsedWord]) -> list[int]:
-    """With one root, whose head is -1. An arc over a word that is not below its head moves up until none is left."""
+    """Return each word's head in a projective tree with one root, whose head is -1.
+
+    An arc over a word that is not below its head moves up until none is left.
+    """
     root = next(position for position, word in enumerate(words) if word.head == position)
     heads = [
         -1 if position == root else root if word.head == position else word.head for position, word in enumerate(words)
@@ -52,7 +55,7 @@ def _projective_heads(words: Sequence[ParsedWord]) -> list[int]:
 
 
 def _start_of_verb_phrase(relations: Sequence[str]) -> int:
-    """Among the dependents before a verb."""
+    """Return where the VP begins, among the dependents before a verb."""
     first = len(relations)
     while first and relations[first - 1] in _AUXILIARIES:
         first -= 1
@@ -61,7 +64,10 @@ def _start_of_verb_phrase(relations: Sequence[str]) -> int:
 
 
 def phrase_structure(words: Sequence[ParsedWord], is_english: bool = False) -> str:
-    """In Penn brackets. `is_english` says that the relations are those of spaCy's English models."""
+    """Convert a dependency parse to a tree in Penn brackets.
+
+    `is_english` says that the relations are those of spaCy's English models.
+    """
     words = words if is_english else in_english_scheme(words)
     heads = _projective_heads(words)
 
@@ -74,7 +80,8 @@ def phrase_structure(words: Sequence[ParsedWord], is_english: bool = False) -> s
         tag = penn_escape("_".join(word.tag.split())) or word.part_of_speech or UNLABELLED
         leaf = bracket(tag, [penn_escape(word.text)])
         parts = [leaf if other == position else phrase(other) for other in family]
-        relations, own = [words[other].relation for other in family], family.index(position)
+        relations = [words[other].relation for other in family]
+        own = family.index(position)
         if len(family) == 1 and (word.relation in _INSIDE_A_PHRASE or word.part_of_speech not in {*_PHRASES, *_VERBS}):
             return leaf
         if word.part_of_speech in _VERBS:

@@ -17,9 +17,10 @@ from mtsys.text.fitting import differing_rows, fit_rows
 
 
 def joined_trees(nodes: Ragged, leaves: Text, runs: Sequence[range]) -> tuple[Ragged, Text]:
-    """Make one tree of each run of trees, under the first one's root. Returns their nodes and their leaves."""
+    """Make one tree of each run of trees, under the first one's root, and return their nodes and their leaves."""
     members = Ragged.of(runs)
-    trees, words = nodes.take(members.items), leaves.sentences.take(members.items)
+    trees = nodes.take(members.items)
+    words = leaves.sentences.take(members.items)
     joined_words = Ragged(words.items, words.starts[members.starts])
     offsets = (words.starts[:-1] - joined_words.starts[members.owners])[trees.owners]
     trees.items["start"] += offsets

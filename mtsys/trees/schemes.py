@@ -62,7 +62,7 @@ class ParsedWord(NamedTuple):
 
 
 def _main_relation(label: str) -> str:
-    """Without its subtype, or the mark of an arc that spaCy lifted."""
+    """Return a relation without its subtype, or the mark of an arc that spaCy lifted."""
     return label.partition("||")[0].partition(":")[0].lower()
 
 
@@ -98,13 +98,15 @@ def _promote(words: list[ParsedWord], position: int, part_of_speech: str, taken:
         is_beyond = other < position < below or below < position < other
         if word.head == below and other not in (position, below) and (is_beyond or word.relation in taken):
             words[other] = word._replace(head=position)
-    head, relation = words[below].head, words[below].relation
+    head = words[below].head
+    relation = words[below].relation
     promoted = words[position]._replace(part_of_speech=part_of_speech, relation=relation)
     words[position] = promoted._replace(head=position if head == below else head)
     words[below] = words[below]._replace(head=position, relation=OBJECT)
 
 
 def in_english_scheme(parse: Sequence[ParsedWord]) -> list[ParsedWord]:
+    """Rename a parse's relations, and put its copulas, adpositions and subordinators above their heads."""
     words = [_renamed(word, parse[word.head], position) for position, word in enumerate(parse)]
     dependents = [position for position, word in enumerate(words) if word.head != position]
     dependents.sort(key=lambda position: (words[position].relation != "cop", abs(words[position].head - position)))
