@@ -12,7 +12,7 @@ _SURE, _SUSPECT = 3.0, 1.0  # by how many standard deviations more lines must ga
 
 
 class AlignmentScores(NamedTuple):
-    """In percent."""
+    """The precision, recall and error rate of some links, in percent."""
 
     precision: float
     recall: float
@@ -24,7 +24,7 @@ def _triples(links: Ragged) -> set[tuple[int, int, int]]:
 
 
 def score_alignment(hypothesis: Ragged, gold: Ragged) -> AlignmentScores:
-    """Over the rows that `gold` has."""
+    """Score links against gold ones, over the rows that `gold` has."""
     found = _triples(hypothesis.take(np.arange(gold.rows)))
     sure, possible = _triples(gold.keep(gold.items["sure"])), _triples(gold)
     allowed, recalled = len(found & possible), len(found & sure)
@@ -34,13 +34,16 @@ def score_alignment(hypothesis: Ragged, gold: Ragged) -> AlignmentScores:
 
 
 class Convention(NamedTuple):
-    """How gold links differ from those that are scored."""
+    """The way in which gold links are written differently from those that are scored."""
 
     shift: int = 0  # 1 if only the gold links count from 1, and -1 if only the others do
     swapped: bool = False
 
     def applied(self, gold: Ragged) -> Ragged:
-        """Where positions count from 1, a link to 0 says that a word has none."""
+        """Rewrite gold links as the scored ones are written.
+
+        Where positions count from 1, a link to 0 says that a word has none.
+        """
         rows, sources, targets = link_columns(gold)
         sources, targets = (targets, sources) if self.swapped else (sources, targets)
         kept = np.minimum(sources, targets) >= self.shift
@@ -53,13 +56,16 @@ class Convention(NamedTuple):
 
 
 def _counts_from_one(links: Ragged) -> bool:
-    """Counted from 0, nearly every sentence has a link to position 0."""
+    """Say whether links seem to count from 1. Counted from 0, nearly every sentence has a link to position 0."""
     at_zero = np.minimum(links.items["source"], links.items["target"]) == 0
     return len(links.items) > 0 and not at_zero.any()
 
 
 def other_convention(hypothesis: Ragged, gold: Ragged) -> tuple[Convention, bool] | None:
-    """One under which the two agree far better, and whether a sign test over the lines leaves no doubt of it."""
+    """Find a convention under which the two sets of links agree far better, or return None.
+
+    With it comes whether a sign test over the lines leaves no doubt of it.
+    """
     hypothesis = hypothesis.take(np.arange(gold.rows))
 
     def agreeing(convention: Convention) -> np.ndarray:

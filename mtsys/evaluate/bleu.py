@@ -17,7 +17,7 @@ STATISTICS = 2 * ORDER + 1
 
 
 def bleu(statistics: Array) -> Array:
-    """From 0 to 100, over the last axis."""
+    """Return BLEU, from 0 to 100, for the statistics along the last axis."""
     matches, totals, reference = statistics[..., :ORDER], statistics[..., ORDER:-1], statistics[..., -1]
     # The nth order without a match counts as 1/2^n of one, as in NIST's mteval.
     smoothed = np.where(matches > 0, matches, 0.5 ** np.cumsum(matches == 0, axis=-1))
@@ -30,7 +30,7 @@ class References:
     """The n-grams of each sentence's references. An n-gram is numbered from its first n - 1 words and its last."""
 
     def __init__(self, references: Sequence[Sequence[Sequence[str]]]) -> None:
-        """`references` has one whole text for each reference."""
+        """Count the references' n-grams. `references` has one whole text for each reference."""
         self._vocabulary = Vocabulary()
         texts = self._vocabulary.encode(sentence for text in references for sentence in text)
         lengths = texts.lengths.reshape(len(references), -1)
@@ -42,8 +42,12 @@ class References:
             np.maximum.at(self._most[order], ngrams, counts)
 
     def _count(self, texts: Ragged, sentences: Array) -> Iterator[tuple[Array, Array, Array]]:
-        """For each order, the rows, the reference n-grams in them, and their counts. The first call numbers them."""
-        owners, ends = texts.owners.astype(np.int64), np.arange(len(texts.items))
+        """Yield, for each order, the rows, the reference n-grams in them, and their counts.
+
+        The first call numbers them.
+        """
+        owners = texts.owners.astype(np.int64)
+        ends = np.arange(len(texts.items))
         ngrams = sentences[owners]
         for order in range(ORDER):
             keys = ngrams * (len(self._vocabulary) + 1) + texts.items[ends]
@@ -58,7 +62,10 @@ class References:
             ends, ngrams = ends[goes_on] + 1, ngrams[goes_on]
 
     def statistics(self, hypotheses: Sequence[Sequence[str]], sentences: Array | None = None) -> Array:
-        """A row for each hypothesis. `sentences` says which sentence each translates; by default, one each."""
+        """Return a row of statistics for each hypothesis.
+
+        `sentences` says which sentence each translates; by default, one each.
+        """
         sentences = np.arange(len(hypotheses)) if sentences is None else sentences
         text = hypotheses if isinstance(hypotheses, Text) else Text.of(hypotheses)
         numbers = np.array([self._vocabulary.get(word, len(self._vocabulary)) for word in text.words], np.int32)

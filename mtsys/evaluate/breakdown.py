@@ -15,7 +15,9 @@ from decoder.kernel.arrays import Array
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.bleu import bleu
 
-_FREQUENCIES, _LENGTHS, _DISTANCES = (0, 1, 5, 20, 100, 1000), (0, 8, 12, 16, 24, 40), (1, 2, 4, 8)
+_FREQUENCIES = (0, 1, 5, 20, 100, 1000)
+_LENGTHS = (0, 8, 12, 16, 24, 40)
+_DISTANCES = (1, 2, 4, 8)
 
 
 class Bucket(NamedTuple):
@@ -31,13 +33,13 @@ def _name(low: int, following: int | None) -> str:
 
 
 def _buckets(bounds: Sequence[int], sizes: Array, scores: Array) -> list[Bucket]:
-    """Those that are not empty."""
+    """Name the buckets, and return those that are not empty."""
     names = map(_name, bounds, [*bounds[1:], None])
     return [bucket for bucket in map(Bucket, names, sizes.tolist(), scores.tolist()) if bucket.size]
 
 
 def words_by_frequency(hypotheses: Sentences, reference: Sentences, frequency: Mapping[str, int]) -> list[Bucket]:
-    """The F-measure of words, by how often training has them."""
+    """Return the F-measure of words, by how often training has them."""
     matched, written, wanted = np.zeros((3, len(_FREQUENCIES)), np.int64)
     for output, expected in zip(map(Counter, hypotheses), map(Counter, reference), strict=True):
         for totals, words in ((matched, output & expected), (written, output), (wanted, expected)):
@@ -47,19 +49,23 @@ def words_by_frequency(hypotheses: Sentences, reference: Sentences, frequency: M
 
 
 def bleu_by_length(statistics: Array, reference: Sentences) -> list[Bucket]:
+    """Return the BLEU of sentences, by the length of their reference."""
     buckets = np.searchsorted(_LENGTHS, [len(words) for words in reference], "right") - 1
     totals = np.array([statistics[buckets == bucket].sum(axis=0) for bucket in range(len(_LENGTHS))])
     return _buckets(_LENGTHS, np.bincount(buckets, minlength=len(_LENGTHS)), bleu(totals))
 
 
 def _once(words: Sequence[str]) -> dict[str, int]:
-    """The position of each word that occurs only once."""
+    """Return the position of each word that occurs only once."""
     counts = Counter(words)
     return {word: position for position, word in enumerate(words) if counts[word] == 1}
 
 
 def order_by_distance(hypotheses: Sentences, reference: Sentences) -> list[Bucket]:
-    """Of the pairs of reference words that the output also has, the share in the right order, by how far apart."""
+    """Return the share of pairs of reference words that are in the right order, by how far apart they are.
+
+    A pair counts only if the output has both its words.
+    """
     right, found, wanted = np.zeros((3, len(_DISTANCES)), np.int64)
     for output, expected in zip(map(_once, hypotheses), map(_once, reference), strict=True):
         for first, second in combinations(expected, 2):

@@ -35,7 +35,8 @@ _UNCALIBRATED = {
     "word.copied": -5.7,
     "word.score_by_source": 0.6,
 }
-_PULL, _NEWTON_STEPS = 0.1, 12  # the pull is towards those, and matters only on a small dev set
+_L2 = 0.1  # the weight of an L2 penalty for leaving those coefficients; it matters only on a small dev set
+_NEWTON_STEPS = 12
 
 
 class Evidence(NamedTuple):
@@ -51,6 +52,7 @@ class Confidence(NamedTuple):
 
 
 def expected_counts(forest: Forest, scale: float) -> dict[str, float]:
+    """Return each word's expected count in the forest's translations."""
     is_word = forest.targets.items != VARIABLE
     words, numbers = np.unique(forest.targets.items[is_word], return_inverse=True)
     counts = np.bincount(numbers, edge_posteriors(forest.graph, scale)[forest.targets.owners[is_word]], len(words))
@@ -60,12 +62,17 @@ def expected_counts(forest: Forest, scale: float) -> dict[str, float]:
 def evidence(
     forest: Forest, weights: Array, source: Sequence[str], translations: Sequence[Hypothesis]
 ) -> list[Evidence]:
-    """For each of the forest's translations. They may have been rescored, and so have more features than weights."""
-    scale, found = posterior_scale(weights[LM]), []
+    """Return the regressions' inputs for each of the forest's translations.
+
+    Those may have been rescored, and so have more features than weights.
+    """
+    scale = posterior_scale(weights[LM])
+    found = []
     expected = expected_counts(forest, scale)
     unknown = set(forest.copied) - {source[position] for position in forest.fixed}
     for each in translations:
-        counts, length = Counter(each.words), max(len(each.words), 1)
+        counts = Counter(each.words)
+        length = max(len(each.words), 1)
         score = scale * math.fsum(each.features[: len(weights)] * weights)
         by_source = score / max(len(source), 1)
         rows = [[1, min(expected[word] / counts[word], 1), word in unknown, by_source] for word in each.words]
@@ -84,30 +91,35 @@ def _logistic(inputs: Array, coefficients: Array) -> Array:
 
 
 def confidence(found: Evidence, calibration: Calibration) -> Confidence:
+    """Turn the evidence for a translation into confidence in it and in each of its words."""
     coefficients = {**_UNCALIBRATED, **calibration}
     sentence, word = (np.array([coefficients[name] for name in _names(level)]) for level in ("sentence", "word"))
     return Confidence(float(_logistic(found.sentence, sentence)), _logistic(found.words, word).tolist())
 
 
 def _regression(level: str, inputs: Array, outcomes: Array) -> dict[str, float]:
-    """By Newton's method, with steps no longer than 1. Rounded, so that the machine's LAPACK leaves no trace."""
+    """Fit a logistic regression by Newton's method, with steps no longer than 1.
+
+    The coefficients are rounded, so that the machine's LAPACK leaves no trace.
+    """
     coefficients = usual = np.array([_UNCALIBRATED[name] for name in _names(level)])
     for _ in range(_NEWTON_STEPS):
         predicted = _logistic(inputs, coefficients)
-        gradient = np.einsum("n,nf->f", outcomes - predicted, inputs) - _PULL * (coefficients - usual)
-        curvature = np.einsum("n,nf,ng->fg", predicted * (1 - predicted), inputs, inputs) + _PULL * np.eye(len(usual))
+        gradient = np.einsum("n,nf->f", outcomes - predicted, inputs) - _L2 * (coefficients - usual)
+        curvature = np.einsum("n,nf,ng->fg", predicted * (1 - predicted), inputs, inputs) + _L2 * np.eye(len(usual))
         step = np.linalg.solve(curvature, gradient)
         coefficients = coefficients + step / max(abs(step).max(), 1)
     return dict(zip(_names(level), coefficients.round(4).tolist(), strict=True))
 
 
 def _in_a_reference(words: Sequence[str], references: Sequence[Sequence[str]]) -> list[float]:
-    """Clipped, as in BLEU."""
+    """Return how far a reference has each word, with counts clipped as in BLEU."""
     counts = Counter(words)
     return [min(max(reference.count(word) for reference in references) / counts[word], 1) for word in words]
 
 
 def calibrate(found: Sequence[Evidence], outputs: Sentences, references: Sequence[Sentences]) -> dict[str, float]:
+    """Fit the coefficients of both regressions to some outputs and their references."""
     statistics = References(references).statistics(outputs)
     statistics[:, 1:ORDER] += 1  # Lin and Och's (2004) smoothing
     statistics[:, ORDER + 1 : 2 * ORDER] += 1

@@ -12,7 +12,9 @@ NEAR_ZERO = 1.0  # BLEU
 
 _FAR_HIGHER, _HIGHER = 1.5, 1.2  # factors; the second is enough where the texts plainly differ in their conventions
 _LEAST_GAIN = 2.0  # BLEU
-_MANY_UNKNOWN, _FEW_PAIRS, _ORDER = 0.3, 2000, 4
+_MANY_UNKNOWN = 0.3
+_FEW_PAIRS = 2000
+_ORDER = 4
 _LETTERS_OR_MARK = pattern(rf"{LETTERS} | \S")
 
 
@@ -50,10 +52,11 @@ def _tokenisation_cause(hypotheses: Sentences, reference: Sentences, tokenizer: 
 
 
 def mismatch(hypotheses: Sentences, references: Sequence[Sentences], tokenizer: Tokenizer) -> str | None:
-    """A warning, if BLEU is far higher when case or tokenisation is ignored."""
+    """Return a warning if BLEU is far higher when case or tokenisation is ignored."""
     written = [hypotheses, *references]
     tokens = [retokenise(text, tokenizer) for text in written]
-    case, spacing = _case_cause(hypotheses, references[0]), _tokenisation_cause(hypotheses, references[0], tokenizer)
+    case = _case_cause(hypotheses, references[0])
+    spacing = _tokenisation_cause(hypotheses, references[0], tokenizer)
     trials = [("case is", case, _bleu_of(tokens, lambda line: line.casefold().split()))]
     if spacing or spacing_of(_lines(references[0])) != "segmented":  # characters always score higher than segments
         trials.append(("tokenisation is", spacing, _bleu_of(written, _LETTERS_OR_MARK.findall)))
@@ -69,12 +72,16 @@ def mismatch(hypotheses: Sentences, references: Sequence[Sentences], tokenizer: 
 
 
 def _unknown_share(text: Sentences, known: Collection[str], spelling: Callable[[str], str] = str) -> float:
-    vocabulary, words = set(map(spelling, known)), [spelling(word) for sentence in text for word in sentence]
+    vocabulary = set(map(spelling, known))
+    words = [spelling(word) for sentence in text for word in sentence]
     return sum(word not in vocabulary for word in words) / max(len(words), 1)
 
 
 def near_zero(dev_bleu: float, dev: Sequence[Sentences], known: Sequence[Collection[str]], pairs: int) -> str | None:
-    """A warning, if dev BLEU is near zero. `known` has the source and the target words of the training `pairs`."""
+    """Return a warning if dev BLEU is near zero.
+
+    `known` has the source and the target words of the training `pairs`.
+    """
     if dev_bleu >= NEAR_ZERO:
         return None
     finding = f"dev BLEU is near zero ({dev_bleu:.2f}), so tuning had nothing to go by"

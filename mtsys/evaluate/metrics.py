@@ -21,12 +21,18 @@ def _bleu(tokenize: Tokenizer) -> BLEU:
 
 
 def _lines(text: Sentences) -> list[str]:
-    """To sacreBLEU, a line with Ethiopic's marks between its words would be one word."""
+    """Join each sentence's words with plain spaces.
+
+    To sacreBLEU, a line with Ethiopic's marks between its words would be one word.
+    """
     return [with_plain_spaces(" ".join(words)) for words in text]
 
 
 def _with_gaps(references: Sequence[Sentences]) -> list[list[Any]]:
-    """A blank line is no reference of length 0, which would undo the brevity penalty. sacreBLEU wants None for it."""
+    """Return the references as lines, with None for a blank one where the sentence has another.
+
+    sacreBLEU would take a blank line for a reference of length 0, which would undo the brevity penalty.
+    """
     has_one = has_reference(references)
     return [
         [line or (None if other else "") for line, other in zip(_lines(text), has_one, strict=True)]
@@ -35,13 +41,13 @@ def _with_gaps(references: Sequence[Sentences]) -> list[list[Any]]:
 
 
 def _gaps_filled(references: Sequence[Sentences]) -> list[Sentences]:
-    """Another reference stands in for a blank line."""
+    """Return the references, with another of the same sentence in place of each blank line."""
     stand_ins = [max(sentences, key=bool) for sentences in zip(*references, strict=True)]
     return [[words or other for words, other in zip(text, stand_ins, strict=True)] for text in references]
 
 
 def tokenizer_for(reference: Sentences) -> Tokenizer:
-    """By its script, since 13a takes a whole line without spaces for one word."""
+    """Choose BLEU's tokeniser by the reference's script, since 13a takes a whole line without spaces for one word."""
     lines = _lines(reference)
     if spacing_of(lines) != "unspaced":
         return "13a"
@@ -49,13 +55,18 @@ def tokenizer_for(reference: Sentences) -> Tokenizer:
 
 
 def retokenise(text: Sentences, tokenize: Tokenizer) -> Sentences:
+    """Split a text as one of sacreBLEU's tokenisers does."""
     tokenizer = _bleu(tokenize).tokenizer
     return [tokenizer(line).split() for line in _lines(text)]
 
 
 def score_translations(hypotheses: Sentences, references: Sequence[Sentences], tokenize: Tokenizer) -> dict[str, Any]:
-    """The texts must have the same length: sacreBLEU would silently truncate."""
-    bleu, written = _bleu(tokenize), (_lines(hypotheses), _with_gaps(references))
+    """Return BLEU, chrF, TER and NIST, with sacreBLEU's signature.
+
+    The texts must have the same length: sacreBLEU would silently truncate.
+    """
+    bleu = _bleu(tokenize)
+    written = _lines(hypotheses), _with_gaps(references)
     tokens, reference_tokens = retokenise(hypotheses, tokenize), [retokenise(text, tokenize) for text in references]
     # TER counts words between spaces, so text without spaces must be split for it as for BLEU.
     for_ter = (_lines(tokens), _with_gaps(reference_tokens)) if tokenize in ("zh", "char") else written

@@ -21,7 +21,10 @@ _FEWEST_SENTENCES = 100
 
 
 class Misses(NamedTuple):
-    """Numbers of sentences. With several references, one is enough."""
+    """The numbers of sentences that are right, and that are wrong for each reason.
+
+    With several references, one is enough.
+    """
 
     right: int
     cannot_derive: int
@@ -30,11 +33,12 @@ class Misses(NamedTuple):
 
     @property
     def reachable(self) -> float:
+        """Return the share of sentences for which a reference can be derived."""
         return 1 - self.cannot_derive / sum(self)
 
     @property
     def search_errors(self) -> float:
-        """As a share of the reachable."""
+        """Return the share of the reachable sentences that have a proven search error."""
         return self.did_not_find / max(sum(self) - self.cannot_derive, 1)
 
 

@@ -15,7 +15,10 @@ def _ngrams(words: Sequence[str]) -> Counter[tuple[str, ...]]:
 
 
 def nist(hypotheses: Sentences, references: Sequence[Sentences]) -> float:
-    """Matches are clipped by the most that any one reference has; information comes from all references together."""
+    """Return the NIST score of a text.
+
+    Matches are clipped by the most that any one reference has; information comes from all references together.
+    """
     reference_words = sum(len(sentence) for text in references for sentence in text)
     everywhere: Counter[tuple[str, ...]] = Counter({(): reference_words})
     matched: Counter[tuple[str, ...]] = Counter()

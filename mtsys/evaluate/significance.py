@@ -42,7 +42,8 @@ class Bootstrap:
 
     def __init__(self, statistics: Array, seed: int = 0, resamples: int = RESAMPLES) -> None:
         self.sentences = statistics.shape[1]
-        random, values = np.random.default_rng(seed), statistics.astype(np.float64)
+        random = np.random.default_rng(seed)
+        values = statistics.astype(np.float64)
         draws = (random.integers(max(self.sentences, 1), size=self.sentences) for _ in range(resamples))
         resampled = np.array([np.bincount(draw, minlength=self.sentences) @ values for draw in draws])
         totals = values.sum(axis=1)
@@ -53,7 +54,7 @@ class Bootstrap:
 
     @property
     def interval(self) -> list[float]:
-        """95 percent."""
+        """Return the 95% confidence interval of the mean score."""
         margin = _estimate([self], [1]).margin(LEVEL)
         return [max(self.mean - margin, 0.0), min(self.mean + margin, _MOST_BLEU)]
 
@@ -138,24 +139,27 @@ class Difference:
 
     @property
     def figures(self) -> dict[str, Any]:
-        """The comparison, under the names that it has in JSON."""
+        """Return the comparison, under the names that it has in JSON."""
         difference = {"difference": self.value, "difference_interval": self.interval}
         return {**difference, "p_value": self.p_value, "verdict": self.verdict}
 
     def verdict_on(self, claimed_gain: float) -> ClaimVerdict:
-        """A gain that is real, but surely smaller than the claim, refutes it."""
+        """Judge a claimed gain by this difference.
+
+        A gain that is real, but surely smaller than the claim, refutes it.
+        """
         if self.value + self.margin < claimed_gain:
             return "refuted"
         return "reproduced" if self.verdict == "better" else "undetectable"
 
     def finding_on(self, claimed_gain: float) -> str:
-        """What was measured, in words that say no more than that."""
+        """Describe what was measured, in words that say no more than that."""
         if self.verdict == "better":
             return "the claimed gain" if self.value + self.margin >= claimed_gain else "a smaller gain"
         return "a loss" if self.verdict == "worse" else "no gain seen"
 
     def sentences(self, system: str, baseline: str) -> list[str]:
-        """The verdict, and if it is undecided, what would have decided it."""
+        """State the verdict, and if it is undecided, what would have decided it."""
         interval = "{:+.2f} to {:+.2f}".format(*self.interval)
         if self.verdict != "undecided":
             return [f"{system} is {self.verdict} than {baseline}, by {abs(self.value):.2f} BLEU ({interval})."]

@@ -14,7 +14,10 @@ from decoder.kernel.arrays import Array
 from decoder.kernel.jit import helper, inline, kernel
 from decoder.kernel.vocabulary import Vocabulary
 
-_LONGEST_SHIFT, _FURTHEST_SHIFT, _MOST_TRIES, _BAND = 10, 50, 1000, 25
+_LONGEST_SHIFT = 10
+_FURTHEST_SHIFT = 50
+_MOST_TRIES = 1000
+_BAND = 25
 _UNREACHED = 1 << 30
 
 
@@ -35,7 +38,7 @@ class _Shift(NamedTuple):
 
 @helper
 def _distance(words: Array, reference: Array, table: Array) -> int:
-    """Levenshtein's, within a band along the diagonal."""
+    """Return the Levenshtein distance, computed within a band along the diagonal."""
     slope = len(reference) / max(len(words), 1)
     band = math.ceil(slope / 2 + _BAND) if slope / 2 > _BAND else _BAND
     for j in range(len(reference) + 1):
@@ -56,17 +59,21 @@ def _distance(words: Array, reference: Array, table: Array) -> int:
 @inline
 def _align(words: Array, reference: Array, work: _Work) -> None:
     """Trace the table back, preferring a match or substitution, and then a deletion."""
-    table, i, j = work.distances, len(words), len(reference)
+    table = work.distances
+    i, j = len(words), len(reference)
     while i or j:
         differs = i > 0 and j > 0 and words[i - 1] != reference[j - 1]
         if i > 0 and j > 0 and table[i, j] == table[i - 1, j - 1] + differs:
-            work.places[j - 1], work.wrong_words[i - 1], work.missed_words[j - 1] = i, differs, differs
+            work.places[j - 1] = i
+            work.wrong_words[i - 1] = differs
+            work.missed_words[j - 1] = differs
             i, j = i - 1, j - 1
         elif i > 0 and table[i, j] == table[i - 1, j] + 1:
             work.wrong_words[i - 1] = True
             i -= 1
         else:
-            work.places[j - 1], work.missed_words[j - 1] = i, True
+            work.places[j - 1] = i
+            work.missed_words[j - 1] = True
             j -= 1
 
 
@@ -89,7 +96,10 @@ def _is_better(one: _Shift, other: _Shift) -> bool:
 
 @inline
 def _best_shift(words: Array, reference: Array, work: _Work, distance: int, tries: int) -> tuple[_Shift, int]:
-    """Of the phrases that match somewhere in the reference, and have an error both here and there."""
+    """Return the best shift, and the number of tries so far.
+
+    Only a phrase that matches somewhere in the reference, and has an error both here and there, may move.
+    """
     best = _Shift(-_UNREACHED, 0, 0, 0)
     for start in range(len(words)):
         for there in range(max(start - _FURTHEST_SHIFT, 0), min(start + _FURTHEST_SHIFT + 1, len(reference))):
@@ -107,7 +117,9 @@ def _best_shift(words: Array, reference: Array, work: _Work, distance: int, trie
                     if place != tried:
                         _move(words, _Shift(0, length, start, place), work.shifted)
                         gain = distance - _distance(work.shifted, reference, work.distances)
-                        shift, tried, tries = _Shift(gain, length, start, place), place, tries + 1
+                        shift = _Shift(gain, length, start, place)
+                        tried = place
+                        tries += 1
                         best = shift if _is_better(shift, best) else best
                 if tries >= _MOST_TRIES:
                     return best, tries
@@ -130,6 +142,7 @@ def _count_edits(words: Array, reference: Array, work: _Work) -> int:
 
 
 def edits(hypothesis: Sequence[str], reference: Sequence[str]) -> int:
+    """Count the edits, shifts included, that turn a hypothesis into a reference."""
     numbers = Vocabulary()
     words, wanted = (np.array([numbers[word] for word in side], np.int64) for side in (hypothesis, reference))
     table = np.zeros((len(words) + 1, len(wanted) + 1), np.int64)
@@ -138,8 +151,12 @@ def edits(hypothesis: Sequence[str], reference: Sequence[str]) -> int:
 
 
 def ter(hypotheses: Sequence[str], references: Sequence[Sequence[str | None]]) -> float:
-    """In percent, ignoring case. Each line takes its nearest reference, and their mean length. None is no reference."""
-    total, length = 0, 0.0
+    """Return the translation edit rate in percent, ignoring case.
+
+    Each line takes its nearest reference, and their mean length. None is no reference.
+    """
+    total = 0
+    length = 0.0
     for line, *choices in zip(hypotheses, *references, strict=True):
         options = [choice.lower().split() for choice in choices if choice is not None]
         total += min(edits(str(line).lower().split(), option) for option in options)

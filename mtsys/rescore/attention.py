@@ -33,14 +33,14 @@ class EncoderDecoder(NamedTuple):
 
 
 def padded(text: Ragged) -> Array:
-    """With `AFTER` at the end of each sentence, and from there on."""
+    """Return the words by position and sentence, with `AFTER` at the end of each sentence and from there on."""
     words = np.full((text.lengths.max() + 1, text.rows), AFTER, np.int64)
     words[np.arange(len(text.items)) - text.starts[text.owners], text.owners] = text.items
     return words
 
 
 def predicted(text: Ragged) -> Array:
-    """Where `padded` has a word or a sentence's end."""
+    """Mark where `padded` has a word or a sentence's end."""
     return np.arange(text.lengths.max() + 1)[:, None] <= text.lengths
 
 
@@ -51,7 +51,7 @@ def softmax(scores: Array) -> Array:
 
 
 def _by_sentence(array: Array) -> Array:
-    """Exchanges positions and sentences, since a stack of matrix products needs the sentence first."""
+    """Exchange positions and sentences, since a stack of matrix products needs the sentence first."""
     return array.swapaxes(0, 1)
 
 
@@ -65,7 +65,10 @@ def _add_rows(total: Array, rows: Array, values: Array) -> None:
 def encode(
     model: EncoderDecoder, source: Array, dropout: Dropout
 ) -> tuple[Array, Callable[[Array, EncoderDecoder], None]]:
-    """A vector for each source word. Its embedding is added in, so that a rare word's translation is soon learnt."""
+    """Return a vector for each source word.
+
+    Its embedding is added in, so that a rare word's translation is soon learnt.
+    """
     words = model.source_embeddings[source]
     words *= (mask := dropout(words))
     rightward, back_right = lstm(model.rightward, words)
@@ -84,7 +87,7 @@ def encode(
 def decode(
     model: EncoderDecoder, memory: Array, target: Array, dropout: Dropout
 ) -> tuple[Array, Array, Callable[[Array, Array, EncoderDecoder], Array]]:
-    """The vector that predicts each word, and the attention by sentence, target position and source position."""
+    """Return the vector that predicts each word, and the attention by sentence, target position and source position."""
     previous = np.insert(target[:-1], 0, BEFORE, axis=0)
     words = model.target_embeddings[previous]
     words *= (word_mask := dropout(words))
@@ -98,7 +101,7 @@ def decode(
     outputs = np.tanh(sums)
 
     def backward(by_outputs: Array, by_scores: Array, total: EncoderDecoder) -> Array:
-        """`by_scores` is for a loss on the attention itself. Returns the gradient by the memory."""
+        """Return the gradient by the memory. `by_scores` is for a loss on the attention itself."""
         by_both, total.hidden[:] = back_to_both(by_outputs * (1 - outputs**2))
         by_states, by_contexts = np.split(by_both * mask, 2, axis=-1)
         by_attention = _by_sentence(by_contexts) @ keys.swapaxes(1, 2)
@@ -114,7 +117,7 @@ def decode(
 
 
 def _histories(target: Array) -> Array:
-    """A number for each word, which is the same where the words before it are. Translations share most of theirs."""
+    """Give each word a number, which is the same where the words before it are. Translations share most of theirs."""
     numbers = np.zeros(target.shape, np.int64)
     for position in range(1, len(target)):
         extended = numbers[position - 1] * (target.max() + 1) + target[position - 1]
@@ -123,10 +126,12 @@ def _histories(target: Array) -> Array:
 
 
 def log_probs(model: EncoderDecoder, source: Array, translations: Ragged) -> Array:
-    """Of each translation of one sentence."""
+    """Return the log probability of each translation of one sentence."""
     memory, _ = encode(model, np.append(source, AFTER)[:, None], np.ones_like)
-    target, real = padded(translations), predicted(translations)
-    outputs, words = decode(model, memory, target, np.ones_like)[0][real], target[real]
+    target = padded(translations)
+    real = predicted(translations)
+    outputs = decode(model, memory, target, np.ones_like)[0][real]
+    words = target[real]
     _, first, history = np.unique(_histories(target)[real], return_index=True, return_inverse=True)
     log_sums = []
     for start in range(0, len(first), _AT_ONCE):

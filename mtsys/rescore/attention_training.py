@@ -16,10 +16,15 @@ from mtsys.rescore.attention import Dropout, EncoderDecoder, decode, encode, pad
 from mtsys.rescore.joint import AFTER
 
 _WIDEST, _WIDEST_FROM = 256, 400_000  # units, and target words; a smaller corpus has as many weights for each word
-_BATCH_WORDS, _NOISE = 600, 400
+_BATCH_WORDS = 600
+_NOISE = 400
 _NOISE_POWER = 0.5  # of a word's frequency
-_RATE, _WARM_UP = 0.003, 100  # the second in steps; it stands in for Adam's correction of its first estimates
-_MOMENTUM, _MEMORY, _EPSILON, _WEIGHT_DECAY = 0.9, 0.99, 1e-3, 0.03
+_RATE = 0.003
+_WARM_UP = 100  # steps; it stands in for Adam's correction of its first estimates
+_MOMENTUM = 0.9
+_MEMORY = 0.99
+_EPSILON = 1e-3
+_WEIGHT_DECAY = 0.03
 _DROPOUT = 0.3
 _GUIDE = 0.5  # the weight of the attention's loss at the start
 
@@ -42,14 +47,15 @@ class Batch(NamedTuple):
 def gradients(
     model: EncoderDecoder, batch: Batch, words: Array, log_chances: Array, dropout: Dropout, guide: float
 ) -> EncoderDecoder:
-    """Of the cross-entropy of the target words, plus `guide` times that of the links under the attention.
+    """Return the gradient of the target words' cross-entropy, plus `guide` times the links' under the attention.
 
     The softmax is over `words`, which are sorted. Each stands for as many others as its chance of being there implies.
     """
     total = EncoderDecoder(*map(np.zeros_like, model))
     memory, back_to_source = encode(model, batch.source, dropout)
     outputs, attention, back_to_memory = decode(model, memory, batch.target, dropout)
-    real, embeddings = outputs[batch.real], model.target_embeddings[words]
+    real = outputs[batch.real]
+    embeddings = model.target_embeddings[words]
     errors = softmax(real @ embeddings.T + (model.biases - log_chances)[words])
     errors[np.arange(len(real)), np.searchsorted(words, batch.target[batch.real])] -= 1
     total.target_embeddings[words], total.biases[words] = errors.T @ real, errors.sum(axis=0)
@@ -62,8 +68,11 @@ def gradients(
 
 @kernel
 def _adam(weights: Array, means: Array, squares: Array, gradient: Array, rate: float) -> None:
-    momentum, memory, one = np.float32(_MOMENTUM), np.float32(_MEMORY), np.float32(1)
-    step, kept = np.float32(rate), np.float32(1 - rate * _WEIGHT_DECAY)
+    momentum = np.float32(_MOMENTUM)
+    memory = np.float32(_MEMORY)
+    one = np.float32(1)
+    step = np.float32(rate)
+    kept = np.float32(1 - rate * _WEIGHT_DECAY)
     for index in range(len(weights)):
         value = gradient[index] + np.float32(1e-12)  # or an unused word's means would decay to slow, subnormal numbers
         means[index] = momentum * means[index] + (one - momentum) * value
@@ -72,7 +81,7 @@ def _adam(weights: Array, means: Array, squares: Array, gradient: Array, rate: f
 
 
 def _untrained(source_words: int, counts: Array, random: np.random.Generator) -> EncoderDecoder:
-    """Small random weights, with output biases that make it a unigram model."""
+    """Return a model of small random weights, with output biases that make it a unigram model."""
 
     def normal(spread: float, rows: int, columns: int) -> Array:
         return random.normal(0, spread, (rows, columns)).astype(np.float32)
@@ -95,9 +104,13 @@ def _untrained(source_words: int, counts: Array, random: np.random.Generator) ->
 
 
 def _batches(source: Ragged, target: Ragged, random: np.random.Generator) -> list[Array]:
-    """The pairs of each have sources of one length, and targets of about one, so that little is padding."""
+    """Share the pairs out into batches, in random order.
+
+    The pairs of each have sources of one length, and targets of about one, so that little is padding.
+    """
     order = np.lexsort((target.lengths + 3 * random.random(target.rows), source.lengths))
-    batches, sizes = [], target.lengths + 1
+    batches = []
+    sizes = target.lengths + 1
     for alike in np.split(order, np.flatnonzero(np.diff(source.lengths[order])) + 1):
         batches += np.array_split(alike, min(math.ceil(sizes[alike].sum() / _BATCH_WORDS), len(alike)))
     return [batches[number] for number in random.permutation(len(batches))]
@@ -106,7 +119,7 @@ def _batches(source: Ragged, target: Ragged, random: np.random.Generator) -> lis
 def train_encoder_decoder(
     source: Ragged, target: Ragged, links: Ragged, sizes: tuple[int, int], epochs: int, random: np.random.Generator
 ) -> EncoderDecoder:
-    """`sizes` are those of the source and the target vocabulary."""
+    """Train a model on linked sentence pairs. `sizes` are those of the source and the target vocabulary."""
     source_words, target_words = sizes
     counts = np.bincount(target.items, minlength=target_words) + 0.1
     counts[AFTER] = target.rows

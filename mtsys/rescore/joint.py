@@ -17,7 +17,7 @@ OPENING, CLOSING = 2, 5  # words at a sentence's ends, which may mark its mood, 
 
 
 def _padded(text: Ragged, room: int) -> tuple[Array, Array]:
-    """The text with markers around each sentence, and where each sentence now starts."""
+    """Return the text with markers around each sentence, and where each sentence now starts."""
     starts = text.starts[:-1] + (2 * np.arange(text.rows) + 1) * room
     tokens = np.full(len(text.items) + 2 * room * text.rows, AFTER, np.int32)
     tokens[starts[:, None] - np.arange(1, room + 1)] = BEFORE
@@ -26,7 +26,11 @@ def _padded(text: Ragged, room: int) -> tuple[Array, Array]:
 
 
 def _affiliates(rows: Ragged, owners: Array, own: Array, other: Array, other_lengths: Array) -> Array:
-    """Each row has a word and then the end, which is linked to the other side's end. Unlinked words follow the next."""
+    """Return the position of each word's affiliate on the other side.
+
+    Each row has a sentence's words and then its end, which is linked to the other side's end. Unlinked words follow the
+    next.
+    """
     tokens = np.append(rows.starts[owners] + own, rows.starts[1:] - 1)
     partners = np.append(other, other_lengths)
     link_counts = np.bincount(tokens)
@@ -42,7 +46,7 @@ def _reversed(text: Ragged) -> Ragged:
 
 
 def _ends(text: Ragged) -> Array:
-    """A row for each sentence, with its first and its last words."""
+    """Return a row for each sentence, with its first and its last words."""
     tokens, starts = _padded(text, max(OPENING, CLOSING))
     opening = starts[:, None] + np.arange(OPENING)
     closing = (starts + text.lengths)[:, None] + np.arange(-CLOSING, 0)
@@ -52,7 +56,10 @@ def _ends(text: Ragged) -> Array:
 def events(
     kind: JointKind, source: Ragged, target: Ragged, links: Ragged, offset: int, ends: bool
 ) -> tuple[Array, Ragged]:
-    """A context for each word and each sentence end, and those words. `offset` is added to the other side's words."""
+    """Return a context for each word and each sentence end, and those words.
+
+    `offset` is added to the other side's words.
+    """
     own, own_position = source, links.items["source"]
     other, other_position = target, links.items["target"]
     if kind.startswith("target"):

@@ -22,7 +22,9 @@ from mtsys.rescore.joint import FIRST_WORD, RARE, JointKind, events
 from mtsys.rescore.network import Network, train_network
 from mtsys.trees.classes import induce_classes
 
-_CLASSES, _JOINT, _ATTENTION = Format("classes", 2), Format("joint", 2), Format("attention", 1)
+_CLASSES = Format("classes", 2)
+_JOINT = Format("joint", 2)
+_ATTENTION = Format("attention", 1)
 _MOST_WORDS = 30_000  # in each of a neural model's vocabularies
 
 
@@ -44,7 +46,8 @@ class ClassModel:
 
     @staticmethod
     def train(corpus: Corpus, count: int, folder: Path) -> None:
-        classes, class_of = induce_classes(corpus.target, count), np.zeros(len(corpus.target.words), np.int64)
+        classes = induce_classes(corpus.target, count)
+        class_of = np.zeros(len(corpus.target.words), np.int64)
         class_of[corpus.target.sentences.items] = classes.sentences.items
         estimate(classes, MAX_ORDER, quiet=True).write(folder / BINARY)
         names = [classes.words[number] for number in class_of]
@@ -70,7 +73,7 @@ def _numbers(common_words: Sequence[str]) -> dict[str, int]:
 
 
 def _log_rare_words(text: Text, common_words: Sequence[str]) -> float:
-    """They share the probability of `RARE`."""
+    """Return the log of the number of rare words, which share the probability of `RARE`."""
     return math.log(max(len(text.words) - len(common_words), 1))
 
 
@@ -78,7 +81,8 @@ class _Events:
     """Numbers the words of a joint model. Its inputs are the predicted side's words, and then the other side's."""
 
     def __init__(self, kind: JointKind, vocabularies: Sequence[list[str]], ends: bool) -> None:
-        self._kind, self._ends = kind, ends
+        self._kind = kind
+        self._ends = ends
         self.side = 1 if kind.startswith("target") else 0  # the one that is predicted
         self._source_numbers, self._target_numbers = map(_numbers, vocabularies)
         self.inputs = sum(FIRST_WORD + len(words) for words in vocabularies)

@@ -14,7 +14,8 @@ from decoder.kernel.jit import kernel
 from mtsys.machine.progress import track
 
 EMBEDDING, HIDDEN = 64, 256
-_BATCH, _NOISE = 256, 256
+_BATCH = 256
+_NOISE = 256
 _NOISE_POWER = 0.75  # of a word's frequency
 _RATE, _DENSE_RATE = 0.03, 0.012
 _DROPOUT = 0.25
@@ -22,14 +23,14 @@ _MASKS = 1 << 22  # dropout masks are windows on one random array
 
 
 class Network(NamedTuple):
-    """The last column of `outputs`, like the last row of `hidden`, is a bias."""
+    """The weights of the model. The last column of `outputs`, like the last row of `hidden`, is a bias."""
 
     embeddings: Array
     hidden: Array
     outputs: Array
 
     def activations(self, inputs: Array) -> Array:
-        """From the embedded contexts."""
+        """Return the hidden layer for some embedded contexts, with a last column of ones for the bias."""
         layer = np.ones((len(inputs), self.outputs.shape[1]), np.float32)
         np.maximum(inputs @ self.hidden[:-1] + self.hidden[-1], 0, out=layer[:, :-1])
         return layer
@@ -43,11 +44,12 @@ class Network(NamedTuple):
 
 @kernel
 def _adagrad(weights: Array, squares: Array, rows: Array, gradients: Array, norms: Array, rate: float) -> None:
-    """With one sum of squares for each row, so that rare words take long steps."""
+    """Take an AdaGrad step, with one sum of squares for each row, so that rare words take long steps."""
     for number, row in enumerate(rows):
         squares[row] += norms[number]
         step = np.float32(rate / math.sqrt(squares[row] / weights.shape[1] + 1e-8))
-        values, gradient = weights[row], gradients[number]
+        values = weights[row]
+        gradient = gradients[number]
         for column in range(len(values)):
             values[column] -= step * gradient[column]
 
@@ -55,9 +57,13 @@ def _adagrad(weights: Array, squares: Array, rows: Array, gradients: Array, norm
 def gradients(
     network: Network, inputs: Array, words: Array, noise: Array, log_noise: Array
 ) -> tuple[Array, Array, Array]:
-    """Of the loss of telling each word from the noise: by the inputs, the hidden weights, and the outputs of the words
-    and then the noise. `log_noise` is the log of each word's expected count among the noise."""
-    layer, right, wrong = network.activations(inputs), network.outputs[words], network.outputs[noise]
+    """Return the gradients of the loss of telling each word from the noise.
+
+    They are by the inputs, by the hidden weights, and by the outputs of the words and then the noise. `log_noise` is
+    the log of each word's expected count among the noise.
+    """
+    layer = network.activations(inputs)
+    right, wrong = network.outputs[words], network.outputs[noise]
     # The logistic function, written with tanh so that it cannot overflow: less 1 for the words, as it is for the noise.
     missed = (np.tanh((np.einsum("ij,ij->i", layer, right) - log_noise[words]) / 2)[:, None] - 1) / 2
     fooled = (np.tanh((layer @ wrong.T - log_noise[noise]) / 2) + 1) / 2
@@ -69,7 +75,7 @@ def gradients(
 
 
 def _untrained(inputs: int, width: int, counts: Array, random: np.random.Generator) -> Network:
-    """Small random weights, with output biases that make it a unigram model."""
+    """Return a network of small random weights, with output biases that make it a unigram model."""
 
     def normal(spread: float, rows: int, columns: int) -> Array:
         return random.normal(0, spread, (rows, columns)).astype(np.float32)
@@ -86,9 +92,13 @@ def _untrained(inputs: int, width: int, counts: Array, random: np.random.Generat
 def train_network(
     contexts: Array, words: Array, sizes: tuple[int, int], epochs: int, random: np.random.Generator
 ) -> Network:
-    """`sizes` are those of the input and the output vocabulary."""
+    """Train a network to predict each word from its context.
+
+    `sizes` are those of the input and the output vocabulary.
+    """
     input_words, output_words = sizes
-    width, counts = contexts.shape[1] * EMBEDDING, np.bincount(words, minlength=output_words) + 0.1
+    width = contexts.shape[1] * EMBEDDING
+    counts = np.bincount(words, minlength=output_words) + 0.1
     network = _untrained(input_words, width, counts, random)
     noise_probs = counts**_NOISE_POWER / (counts**_NOISE_POWER).sum()
     log_noise = np.log(_NOISE * noise_probs).astype(np.float32)
@@ -101,7 +111,9 @@ def train_network(
             mask_size = len(batch) * width
             mask_start = random.integers(_MASKS - mask_size)
             mask = masks[mask_start : mask_start + mask_size].reshape(len(batch), width)
-            context, word, noise = contexts[batch], words[batch], noises[number]
+            context = contexts[batch]
+            word = words[batch]
+            noise = noises[number]
             inputs, hidden, outputs = gradients(network, network.embedded(context) * mask, word, noise, log_noise)
             updates = (
                 (context.ravel().astype(np.int64), (inputs * mask).reshape(-1, EMBEDDING), _RATE),

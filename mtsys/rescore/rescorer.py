@@ -75,11 +75,13 @@ def _train(folder: Path, model: tuple[str, Callable[[Path], None]]) -> Path:
 
 
 def train_rescorer(corpus: Corpus, settings: RescoreSettings, seed: int, folder: Path, workers: Workers) -> None:
-    attention, joint = {}, {}
+    attention = {}
+    joint = {}
     if settings.attention:
         attention["AttentionModel"] = partial(AttentionModel.train, corpus, settings.epochs, [seed, *b"attention"])
     for kind in settings.joint:
-        name, own_seed = "Joint" + kind.title().replace("-", ""), [seed, *kind.encode()]
+        name = "Joint" + kind.title().replace("-", "")
+        own_seed = [seed, *kind.encode()]
         joint[name] = partial(JointModel.train, corpus, kind, settings.ends, settings.epochs, own_seed)
     classes = {f"ClassModel{count}": partial(ClassModel.train, corpus, count) for count in settings.classes}
     list(workers.map(partial(_train, folder), list((attention | joint | classes).items())))  # the slowest first
@@ -97,7 +99,8 @@ class Rescorer:
     def __init__(
         self, folder: Path, decoder: Decoder, weights: Mapping[str, float] | None = None, plugins: Plugins | None = None
     ) -> None:
-        fields, self._decoder = _FORMAT.load(folder), decoder
+        fields = _FORMAT.load(folder)
+        self._decoder = decoder
         with damage_reported(folder):
             self._models = [model(folder / name) for kind, model in _KINDS.items() for name in fields[kind]]
             self.feature_names = [*decoder.feature_names, *(name for kind in _KINDS for name in fields[kind])]
