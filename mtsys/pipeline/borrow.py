@@ -25,7 +25,10 @@ OVERRIDE = "MTSYS_NO_REUSE"
 
 
 def _is_the_users(folder: Path) -> bool:
-    """Anybody could have put a run in a shared folder. On Windows, every file has the same owner."""
+    """Tell whether the user owns the folder.
+
+    Anybody could have put a run in a shared folder. On Windows, every file has the same owner.
+    """
     with suppress(OSError):
         return folder.stat().st_uid == (os.geteuid() if hasattr(os, "geteuid") else 0)
     return False
@@ -44,7 +47,7 @@ def offers(steps: Iterable[Step], out: Path) -> dict[Step, list[Path]]:
 
 
 def _copy(step: Step, folder: Path) -> None:
-    """It is the copy that is checked, since the other run may be writing or removing its own."""
+    """Copy a step from another run. It is the copy that is checked, since that run may be changing its own."""
     with atomic(step.folder) as copy:
         shutil.copytree(folder, copy)
         for fault in faults_in(copy, afresh=True):

@@ -21,11 +21,15 @@ _CONNECT_SECONDS = 10
 
 
 def _is_news(record: logging.LogRecord) -> bool:
-    """Dask logs a traceback when a client is closed while it tries to reach a lost scheduler."""
+    """Tell whether to show a record of Dask's log.
+
+    Dask logs a needless traceback when a client is closed while it tries to reach a lost scheduler.
+    """
     return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
 
 
 def connect(address: str) -> "Client":
+    """Connect to the Dask scheduler at this address."""
     try:
         import distributed
     except ImportError:
@@ -46,7 +50,7 @@ def _run_step(steps: Path, key: str, workers: Workers, *_needs: None) -> None:
 
 
 def _results(client: "Client", steps: Mapping[str, Step], workers: Workers) -> Iterator[Step]:
-    """The steps, as they are finished."""
+    """Submit the steps to the cluster, and yield each when it is finished."""
     import distributed
 
     with workers.scratch() as folder:
@@ -69,7 +73,8 @@ def build_on_cluster(client: "Client", steps: Sequence[Step], workers: Workers) 
     """Yield each step when it is finished. If a worker dies, Dask starts its step elsewhere, and that resumes."""
     from distributed.comm import CommClosedError
 
-    waiting, address = {step.key: step for step in steps}, client.scheduler.address
+    waiting = {step.key: step for step in steps}
+    address = client.scheduler.address
     try:
         if waiting and not client.nthreads():
             log.info("Waiting for a worker to join the scheduler.")

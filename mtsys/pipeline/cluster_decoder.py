@@ -42,11 +42,13 @@ class SpreadDecoder(Decoder):
     ) -> None:
         language_model = load_language_model(lm, provider=settings.lm_provider)
         super().__init__(Grammar.load(grammar), language_model, weights, settings)
-        self._files, self._workers = (grammar, lm), workers
+        self._files = (grammar, lm)
+        self._workers = workers
 
     def map(self, work: Callable[[Decoder, Item], Result], items: Iterable[Item], jobs: int = 1) -> Iterator[Result]:
         if not self._workers.on_cluster:
             return super().map(work, items, jobs)
-        model, listed = _Model(*self._files, tuple(self.named(self.weights).items()), self.settings), list(items)
+        model = _Model(*self._files, tuple(self.named(self.weights).items()), self.settings)
+        listed = list(items)
         parts = [listed[start : start + _ITEMS_A_TASK] for start in range(0, len(listed), _ITEMS_A_TASK)]
         return (each for done in self._workers.map(functools.partial(_task, model, work, jobs), parts) for each in done)

@@ -22,7 +22,7 @@ class Convergence(NamedTuple):
 
 
 def convergence_of(traces: Sequence[Trace], measure: str) -> Convergence:
-    """The first half of each chain is left out as burn-in."""
+    """Measure how well the chains agree on one measure. The first half of each chain is left out as burn-in."""
     draws = np.array([[line[measure] for line in trace[len(trace) // 2 :]] for trace in traces], np.float64)
     if draws.shape[1] < _LEAST_DRAWS or not np.ptp(draws):
         return Convergence(None, None)
@@ -34,7 +34,10 @@ def convergence_of(traces: Sequence[Trace], measure: str) -> Convergence:
 
 
 def least_converged(repeats: Sequence[Sequence[Trace]]) -> dict[str, Convergence]:
-    """For each measure, the figures of the repeat whose chains agree least. None has any with a single chain."""
+    """Return, for each measure, the figures of the repeat whose chains agree least.
+
+    A repeat with a single chain has no figures.
+    """
     several = [traces for traces in repeats if len(traces) > 1 and all(traces)]
     return {
         measure: max((convergence_of(traces, measure) for traces in several), key=lambda each: each.r_hat or 0)
@@ -43,6 +46,7 @@ def least_converged(repeats: Sequence[Sequence[Trace]]) -> dict[str, Convergence
 
 
 def disagreement(figures: dict[str, Convergence]) -> str | None:
+    """Return a warning if the chains have not converged, and otherwise None."""
     high = {measure: each.r_hat for measure, each in figures.items() if (each.r_hat or 0) > MOST_R_HAT}
     if not high:
         return None

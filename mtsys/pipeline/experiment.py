@@ -34,7 +34,7 @@ class HeldOut(NamedTuple):
 
 @dataclass(frozen=True)
 class Experiment:
-    """`dev` is a source text followed by its references, as tokens."""
+    """The data that a run's systems share. `dev` is a source text followed by its references, as tokens."""
 
     train: Corpus
     dev: list[Sentences]
@@ -52,22 +52,23 @@ class Experiment:
 
     @property
     def seeds(self) -> list[int]:
-        """Of each repeat. The later ones are drawn, so that runs with neighbouring seeds share none."""
+        """Return the seed of each repeat. The later ones are drawn, so that runs with neighbouring seeds share none."""
         drawn = (np.random.SeedSequence([self.seed, repeat]).generate_state(1) for repeat in range(1, self.repeats))
         return [self.seed, *(int(state[0]) for state in drawn)]
 
     @property
     def raw(self) -> bool:
+        """Tell whether the corpus came as raw text, which we tokenised."""
         return self.languages != TOKENISED
 
     @property
     def tokenizer(self) -> Tokenizer:
-        """sacreBLEU's, for scoring against the references as they were written."""
+        """Return sacreBLEU's tokeniser, for scoring against the references as they were written."""
         return self.languages.target.metric_tokenizer
 
 
 def _stand_ins(chosen: Sequence[System], inputs: Inputs) -> list[str]:
-    """What replaces the trees, where there is neither a file nor a parser."""
+    """Return notes that say what replaces the trees, where there is neither a file nor a parser."""
     notes = []
     if names := [system.name for system in chosen if system.needs_trees and system.trees == "given"]:
         used = f"induced trees (U-trees over word classes) stand in for parse trees in {', '.join(names)}"
@@ -84,7 +85,10 @@ def _held_out(texts: list[Sentences], seen: Sequence[int], languages: Languages)
 
 
 def make_experiment(recipe: Recipe, chosen: Sequence[System], inputs: Inputs) -> Experiment:
-    corpus, languages, reader = inputs.corpus, inputs.languages, inputs.reader
+    """Make the training corpus, the held-out sets and all else that the chosen systems share."""
+    corpus = inputs.corpus
+    languages = inputs.languages
+    reader = inputs.reader
     annotations = reader.read(inputs.annotation_files)
     limits = corpus.max_length, corpus.max_ratio
     train = make_corpus(reader.pairs, reader.origins[0], annotations, *limits, inputs.left_out, reader.workers)

@@ -30,6 +30,8 @@ class Outputs(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Outside:
+    """A system that is only another tool's translations."""
+
     experiment: Experiment
     system: System
 
@@ -45,6 +47,8 @@ class Outside:
 
 @dataclass(frozen=True, eq=False)
 class Built:
+    """A system whose steps are done."""
+
     experiment: Experiment
     plan: Plan
 
@@ -58,11 +62,12 @@ class Built:
 
     @cached_property
     def dev_bleu(self) -> float:
+        """Return the mean dev BLEU of the repeats."""
         return fmean(run.weights.tuning().dev_bleu for run in self.plan.runs)
 
     @cached_property
     def best(self) -> Translate:
-        """The run with the best dev BLEU, which is the one that is published."""
+        """Return the run with the best dev BLEU, which is the one that is published."""
         return max(self.plan.runs, key=lambda run: run.weights.tuning().dev_bleu)
 
     @property
@@ -70,13 +75,13 @@ class Built:
         return self.best.model.grammar
 
     def lines(self, run: Translate, test: str = TEST) -> list[str]:
-        """The translations as a user gets them."""
+        """Return the translations as a user gets them."""
         outputs = zip(self.plan.trials[test].prepared, run.hypotheses(), run.output().analyses, strict=True)
         return [restore(self.experiment.languages, source, words, found["links"]) for source, words, found in outputs]
 
     @cached_property
     def outputs(self) -> dict[str, Outputs]:
-        """By test set."""
+        """Return the translations of each test set."""
         best = self.plan.runs.index(self.best)
         return {
             test: Outputs([self.lines(run, test) for run in trial.runs], best)
@@ -87,7 +92,7 @@ class Built:
         return self.plan.check.outcome() if self.plan.check and self.plan.check.done else None
 
     def seconds(self) -> dict[str, float]:
-        """By kind of step."""
+        """Return the seconds that the finished steps took, by kind of step."""
         seconds: dict[str, float] = defaultdict(float)
         for step in self.plan.steps:
             if step.done:

@@ -56,13 +56,17 @@ class Request(NamedTuple):
 
 
 def read_request(name: str, values: Mapping[str, object], trees: Path | None) -> Request:
-    """The rules are the derivations' own, unless the values ask for others. `trees` may be the word `induced`."""
+    """Resolve an inducer's name and settings into a request.
+
+    The rules are the derivations' own, unless the values ask for others. `trees` may be the word `induced`.
+    """
     find_inducer(name, "METHOD")
     if unknown := _FOR_RECIPES & {key.partition(".")[0] for key in values}:
         raise UserError(f"--set: unknown key '{min(unknown)}' for {name}. Only a recipe can give that.")
     given = dotted(values, OVERRIDE) | {"induce": name}
     if str(trees) == "induced" and not Path("induced").is_file():
-        given, trees = given | {"trees": "induced"}, None
+        given = given | {"trees": "induced"}
+        trees = None
     method = resolve(name, [Layer(OVERRIDE, given)], OVERRIDE, [_OWN_RULES])
     if method.tree_file:
         raise UserError(f"--set trees={method.tree_file}: give a file of trees with --trees.")
@@ -75,8 +79,11 @@ def read_request(name: str, values: Mapping[str, object], trees: Path | None) ->
 
 
 def _write_files(derivations: Induce, extract: Extract, out: Path) -> tuple[Induction, Grammar]:
-    corpus, induction, grammar = extract.training_data.load(), derivations.induction(), extract.grammar()
-    seconds, final = sum(Record.load(step.folder).cpu_seconds for step in (derivations, extract)), induction.samples[-1]
+    corpus = extract.training_data.load()
+    induction = derivations.induction()
+    grammar = extract.grammar()
+    seconds = sum(Record.load(step.folder).cpu_seconds for step in (derivations, extract))
+    final = induction.samples[-1]
     one_pass = {"iteration": 0, "log_prob": None, "rule_types": grammar.size, "cpu_seconds": seconds}
     contents = [
         map(json.dumps, induction.traces[0] if induction.traces else [one_pass]),
@@ -100,7 +107,10 @@ def _write_files(derivations: Induce, extract: Extract, out: Path) -> tuple[Indu
 def induce_to_files(
     corpus: Corpus, inputs: Collection[Path | None], method: System, out: Path, seed: int, jobs: int
 ) -> tuple[Induction, Grammar]:
-    """Returns the final derivations, and the grammar. `inputs` are the files that the corpus came from."""
+    """Induce a grammar, write its files, and return the final derivations and the grammar.
+
+    `inputs` are the files that the corpus came from.
+    """
     was_induced = (out / TRACE_FILE).exists() and (out / "derivations.txt").exists()
     claim_names(out, [*_FILES, _ITERATIONS], inputs, is_ours=was_induced or bool(steps_in(out / _STEPS)))
     with exclusive(out):

@@ -36,7 +36,10 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Inputs:
-    """`dev` and each of the `tests` are a source text and its references, as written but split at spaces."""
+    """All that a recipe names, read and checked.
+
+    `dev` and each of the `tests` are a source text and its references, as written but split at spaces.
+    """
 
     steps: list[Step]  # that these were read from
     corpus: CorpusSettings  # with its files, if they had to be found
@@ -92,7 +95,8 @@ def _refuse_leak(
 
 def _annotation_names(recipe: Recipe, corpus: CorpusSettings, chosen: Sequence[System]) -> list[str | None]:
     """List the corpus's trees, links and tags. Trees may be missing if a parser stands in, or nothing reads them."""
-    train, trees = corpus.train, corpus.train.trees
+    train = corpus.train
+    trees = corpus.train.trees
     needs_trees = any(system.needs_trees and system.trees == "given" for system in chosen)
     if trees and (corpus.parser or not needs_trees) and not (recipe.corpus_folder / trees).exists():
         trees = None
@@ -140,11 +144,13 @@ def read_inputs(
 
     sources, targets = (Text.of_lines(written_lines(path), workers.jobs) for path in door.sides(TRAIN))
     held_out = {role: _split(door.sides(door.held_out(role))) for role in ("dev", TEST, *corpus.tests)}
-    languages, tokens = TOKENISED, (sources, targets)
+    languages = TOKENISED
+    tokens = (sources, targets)
     if corpus.tokenize == "unicode":
         steps.append(tokenising := Tokenise(Place(cache, "Tokenising"), list(map(File.at, door.sides(TRAIN))), tags))
         tokenised = at_hand(tokenising, scratch)
-        languages, tokens = tokenised.languages(), tokenised.tokens()
+        languages = tokenised.languages()
+        tokens = tokenised.tokens()
     for name, model in loaded.items():
         check_language_model(paths[name], model, tokens[1])
         if name not in corpus.trusted:

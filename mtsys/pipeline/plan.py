@@ -55,15 +55,17 @@ class Plan:
 
     @property
     def test(self) -> list[Sentences]:
+        """Return the main test set, as the decoder is given it."""
         return self.trials[TEST].test
 
     @property
     def runs(self) -> list[Translate]:
+        """List the steps that translate the main test set, one for each repeat."""
         return self.trials[TEST].runs
 
     @property
     def results(self) -> list[Step]:
-        """The steps whose folders the results, the report and the model are made from."""
+        """List the steps whose folders the results, the report and the model are made from."""
         steps: list[Step | None] = []
         for run in (run for trial in self.trials.values() for run in trial.runs):
             grammar = run.model.grammar
@@ -73,11 +75,12 @@ class Plan:
 
     @property
     def diagnostics(self) -> list[Step]:
-        """Steps that a run builds, but that the results can do without."""
+        """List the steps that a run builds, but that the results can do without."""
         return [step for step in (self.check, self.forced, self.pairs) if step]
 
     @property
     def steps(self) -> list[Step]:
+        """List all the system's steps, each after those that it needs."""
         links = self.runs[0].model.grammar.training_data.links
         return in_order([*([links.align] if links else []), *self.results, *self.diagnostics])
 
@@ -88,7 +91,7 @@ class Plan:
 
 @dataclass(frozen=True)
 class GrammarPlanner:
-    """The steps from a corpus to derivations, which recipes share with `mtsys induce`."""
+    """Plans the steps from a corpus to a grammar, which recipes share with `mtsys induce`."""
 
     cache: Path
     name: str
@@ -104,7 +107,8 @@ class GrammarPlanner:
         return Align(Place(self.cache, title), self.corpus.source, self.corpus.target, settings)
 
     def _induce(self, title: str, training: Training, name: str, inducer: Inducer, settings: InducerSettings) -> Induce:
-        place, seed = Place(self.cache, title), self.seed * inducer.random
+        place = Place(self.cache, title)
+        seed = self.seed * inducer.random
         if inducer.code:
             step = InduceByPlugin(place, training, None, name, InducerSettings(), seed, inducer.code, dict(settings))
             return step.up_to_date()
@@ -112,8 +116,12 @@ class GrammarPlanner:
         return Induce(place, training, self._align(aligner) if aligner else None, name, settings, seed)
 
     def training(self) -> Training:
-        """With trees and tags only if the system reads them, so that other steps outlast a change to those."""
-        corpus, system = self.corpus, self.system
+        """Plan the training data.
+
+        It has trees and tags only if the system reads them, so that other steps outlast a change to those.
+        """
+        corpus = self.corpus
+        system = self.system
         align = self._align(system.align.only(AlignerSettings))
         training = Training(corpus, None if corpus.links else Links(align, system.align.symmetrise))
         if not system.needs_trees and not system.induction.uses_tags:
@@ -128,7 +136,9 @@ class GrammarPlanner:
         return training
 
     def derivations(self) -> Induce | None:
-        system, title = self.system, f"{self.name}: derivations"
+        """Plan the step that gives the derivations, or return None if the system has none."""
+        system = self.system
+        title = f"{self.name}: derivations"
         if given := self.given_derivations:
             return KeepDerivations(Place(self.cache, title), self.training(), None, "", InducerSettings(), 0, given)
         if not system.induce or not system.inducer:
@@ -136,14 +146,17 @@ class GrammarPlanner:
         return self._induce(title, self.training(), system.induce, system.inducer, system.induction)
 
     def grammar(self, iteration: Choose | None = None) -> Extract:
-        training, derivations = self.training(), self.derivations()
+        """Plan the step that extracts the grammar."""
+        training = self.training()
+        derivations = self.derivations()
         if self.system.returns == "trees":  # which SAMT's labels then come from
             training = replace(training, trees=derivations)
         return Extract(Place(self.cache, f"{self.name}: grammar"), training, derivations, iteration, self.system.rules)
 
 
 def _language_model(experiment: Experiment, system: System, text: Text, cache: Path) -> LmStep:
-    place, settings = Place(cache, "Language model"), system.lm
+    place = Place(cache, "Language model")
+    settings = system.lm
     if settings.file:
         return CopyLm(place, File.at(experiment.paths[settings.file]))
     further = [experiment.monolingual[name] for name in settings.text]
@@ -151,7 +164,9 @@ def _language_model(experiment: Experiment, system: System, text: Text, cache: P
 
 
 def _grammar(experiment: Experiment, planner: GrammarPlanner, lm: LmStep, dev: list[Sentences]) -> Extract:
-    system, grammar, tune = planner.system, planner.grammar(), planner.system.tune
+    system = planner.system
+    grammar = planner.grammar()
+    tune = planner.system.tune
     if system.grammar:
         text = Training(replace(planner.corpus, links=None)).without_trees()
         file = experiment.brought.grammars[system.grammar]
@@ -165,7 +180,8 @@ def _grammar(experiment: Experiment, planner: GrammarPlanner, lm: LmStep, dev: l
 
 
 def _rescoring(planner: GrammarPlanner, grammar: Extract) -> TrainRescorer | None:
-    system, place = planner.system, Place(planner.cache, f"{planner.name}: rescoring models")
+    system = planner.system
+    place = Place(planner.cache, f"{planner.name}: rescoring models")
     text: Training | Relinked = planner.training().without_trees()
     if grammar.derivations and (system.rules.rule_links == "samples" or system.returns == "links"):
         text = Relinked(grammar.derivations)  # a joint model must learn the rules' kind of links
@@ -174,12 +190,16 @@ def _rescoring(planner: GrammarPlanner, grammar: Extract) -> TrainRescorer | Non
 
 
 def plan_system(experiment: Experiment, system: System, cache: Path) -> Plan:
+    """Plan all of one system's steps, for every repeat and test set."""
     text = experiment.brought.training_text(experiment.train, system)
-    train, morphology, parser = text.whole, None, None if system.tree_file else experiment.parser
+    train = text.whole
+    morphology = None
+    parser = None if system.tree_file else experiment.parser
     if system.morphology.split_below or system.morphology.nearest:
         morphology = Morphology.of(train, **system.morphology.model_dump())
         train = morphology.split_corpus(train)
-    preparer, trials = Preparer(experiment.languages, (train.source.words, train.target.words), morphology), {}
+    preparer = Preparer(experiment.languages, (train.source.words, train.target.words), morphology)
+    trials = {}
     dev = [words_of(map(preparer.prepare, experiment.dev_lines)), *experiment.dev[1:]]
     for test, held_out in experiment.tests.items():
         prepared = list(map(preparer.prepare, held_out.lines))
@@ -194,10 +214,12 @@ def plan_system(experiment: Experiment, system: System, cache: Path) -> Plan:
         for test, trial in trials.items():
             place = Place(cache, f"{name}: test" if test == TEST else f"{name}: test {test}")
             trial.runs.append(Translate(place, tuned, trial.test[0]))
-    first, sample = trials[TEST].runs[0], sample_of([side[: system.tune.sentences or None] for side in dev])
+    first = trials[TEST].runs[0]
+    sample = sample_of([side[: system.tune.sentences or None] for side in dev])
     check = CheckSearch(Place(cache, f"{system.name}: search check"), first.weights, sample)
     forced = Force(Place(cache, f"{system.name}: forced decoding"), first, trials[TEST].test[1:])
-    training, reads_trees = first.model.grammar.training_data, system.rules.rules == "samt"
+    training = first.model.grammar.training_data
+    reads_trees = system.rules.rules == "samt"
     pairs = KeepPairs(Place(cache, "Training pairs"), training if reads_trees else training.without_trees())
     has_limit = system.search.pop_limit
     return Plan(

@@ -33,7 +33,7 @@ class PluginStep(Step):
     @property
     @abstractmethod
     def codes(self) -> list[Code]:
-        """The plug-ins that it runs."""
+        """List the plug-ins that it runs."""
 
     @property
     def _record(self) -> Path:

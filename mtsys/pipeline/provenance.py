@@ -23,7 +23,8 @@ from mtsys.pipeline.steps.derivations import Training
 from mtsys.pipeline.steps.grammar import Extract
 from mtsys.rules.extract import RuleSettings, extract_grammar
 
-_PAIRS, _PROVENANCE = Format("pairs", 1), Format("provenance", 2)
+_PAIRS = Format("pairs", 1)
+_PROVENANCE = Format("provenance", 2)
 _SHOWN = 2  # pairs for each rule
 _MOST_TRIED = 1 << 12
 
@@ -36,7 +37,7 @@ class TrainingPair(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class KeepPairs(Step):
-    """The run folder has no other copy of the training text."""
+    """Stores the training pairs, since the run folder has no other copy of them."""
 
     kind = "pairs"
     training_data: Training
@@ -49,7 +50,7 @@ class KeepPairs(Step):
 
 
 def write_provenance(folder: Path, pairs: KeepPairs | None, grammar: Extract) -> None:
-    """A grammar from elsewhere has no pairs."""
+    """Record the steps and settings that a system's rules came from. A grammar from elsewhere has no pairs."""
     derivations = grammar.derivations.folder.name if grammar.derivations else None
     _PROVENANCE.save(
         folder, {"pairs": pairs and pairs.folder.name, "derivations": derivations, "rules": dict(grammar.rules)}
@@ -64,7 +65,7 @@ def _load_pairs(folder: Path) -> Corpus:
 
 
 def _spelt(rules: Rules, number: int, labelled: bool) -> tuple[object, ...]:
-    """The same for equal rules of two tables."""
+    """Spell a rule out, so that equal rules of two tables compare equal."""
     source, target = rules.source.row(number).tolist(), rules.target.row(number).tolist()
     return (
         labelled and rules.labels[rules.lhs[number]],
@@ -74,7 +75,7 @@ def _spelt(rules: Rules, number: int, labelled: bool) -> tuple[object, ...]:
 
 
 def _having(text: Text, words: Sequence[str]) -> Array:
-    """For each sentence, whether it has all the words."""
+    """Mark the sentences that have all the words."""
     found = np.ones(len(text), np.bool_)
     for word in words:
         found &= word in text.words and text.sentences.sums(text.sentences.items == text.words.index(word)) > 0
@@ -83,17 +84,23 @@ def _having(text: Text, words: Sequence[str]) -> Array:
 
 @dataclass(frozen=True)
 class Provenance:
+    """What it takes to extract a system's rules again, and so to find the pairs that gave one."""
+
     corpus: Corpus
     induction: Induction | None
     settings: RuleSettings
 
     @staticmethod
     def of(model: Path) -> "Provenance | None":
-        """None unless the model is a system's present one, in a run folder that still has those steps."""
+        """Load a model's provenance.
+
+        Return None unless the model is a system's present one, in a run folder that still has those steps.
+        """
         system = model.resolve().parent
         if model.resolve().name != "model" or not (system / f"{_PROVENANCE.name}.json").exists():
             return None
-        stored, cache = _PROVENANCE.load(system), system.parent.parent / CACHE
+        stored = _PROVENANCE.load(system)
+        cache = system.parent.parent / CACHE
         steps = filter(None, (stored["pairs"], stored["derivations"]))
         if not stored["pairs"] or not all((cache / name).is_dir() for name in steps):
             return None
@@ -101,7 +108,8 @@ class Provenance:
         return Provenance(_load_pairs(cache / stored["pairs"]), induction, RuleSettings(**stored["rules"]))
 
     def _extracted(self, rows: Array) -> Rules | None:
-        corpus, induction = self.corpus, self.induction
+        corpus = self.corpus
+        induction = self.induction
         assert corpus.links
         trees = corpus.trees.take(rows) if corpus.trees else None
         few = Corpus(corpus.source.take(rows), corpus.target.take(rows), trees, corpus.links.take(rows), rows, {})
@@ -118,9 +126,10 @@ class Provenance:
         return grammar.take(np.arange(grammar.size))
 
     def _giving(self, rules: Rules, number: int, rows: Array) -> Iterator[int]:
-        """Those of these pairs that give the rule, found by halving."""
+        """Yield those of these pairs that give the rule, found by halving."""
         labelled = all(rules.labels[~symbol] != ANY_NAME for symbol in rules.source.row(number) if symbol < 0)
-        wanted, found = _spelt(rules, number, labelled), self._extracted(rows)
+        wanted = _spelt(rules, number, labelled)
+        found = self._extracted(rows)
         if not found:
             return
         alike = found.source.lengths == rules.source.lengths[number]
@@ -133,7 +142,10 @@ class Provenance:
             yield from self._giving(rules, number, half)
 
     def pairs_for(self, rules: Rules, number: int) -> list[TrainingPair]:
-        """A few short ones. Pairs that have the rule's words are put through the extractor, so each surely gave it."""
+        """Find a few short training pairs that gave the rule.
+
+        Pairs that have the rule's words are put through the extractor, so each surely gave it.
+        """
         source, target = self.corpus.source, self.corpus.target
         candidates = _having(source, [rules.source_words[s] for s in rules.source.row(number) if s >= 0])
         candidates &= _having(target, [rules.target_words[s] for s in rules.target.row(number) if s >= 0])

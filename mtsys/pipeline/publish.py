@@ -41,12 +41,13 @@ class Stamp(NamedTuple):
 
     @staticmethod
     def of(experiment: Experiment, plan: Plan, tuned: Tune, weights: dict[str, float]) -> "Stamp":
+        """Make the stamp of the model that this tuning gives."""
         key = fingerprint(tuned, experiment.languages, plan.system.morphology)
         return Stamp(key, fingerprint(experiment.train.source, experiment.train.target), weights)
 
     @staticmethod
     def load(folder: Path) -> "Stamp | None":
-        """None if there is none, or it is damaged."""
+        """Load a folder's stamp. Return None if there is none, or it is damaged."""
         with suppress(Damaged), damage_reported(path := folder / f"{_FORMAT.name}.json"):
             return Stamp(**_FORMAT.load(folder)) if path.exists() else None
         return None
@@ -60,7 +61,7 @@ def _contents(model: Path) -> str:
 
 
 def _reason_to_keep(model: Path, old: Stamp | None, new: Stamp) -> str | None:
-    """Why a model that is out of date may still be wanted."""
+    """Say why a model that is out of date may still be wanted, or return None."""
     try:
         weights = Model.open(model).weights
     except UserError:
@@ -96,6 +97,7 @@ def claim_system(folder: Path, experiment: Experiment) -> None:
 
 
 def publish_translations(finished: Finished, folder: Path) -> None:
+    """Write the best run's translations of each test set."""
     files = {_hypotheses_of(test): each for test, each in finished.outputs.items()}
     with writing(folder, files):
         for name, outputs in files.items():
@@ -103,9 +105,16 @@ def publish_translations(finished: Finished, folder: Path) -> None:
 
 
 def publish(built: Built, folder: Path) -> None:
-    """An up-to-date model stays as it is: it may have been retuned."""
-    experiment, plan, best, model = built.experiment, built.plan, built.best, folder / MODEL
-    tuning, rescoring = best.weights.tuning(), best.model.rescoring
+    """Write a system's translations, model and aligner.
+
+    An up-to-date model stays as it is: it may have been retuned.
+    """
+    experiment = built.experiment
+    plan = built.plan
+    best = built.best
+    model = folder / MODEL
+    tuning = best.weights.tuning()
+    rescoring = best.model.rescoring
     old, new = Stamp.load(folder), Stamp.of(experiment, plan, best.weights, tuning.weights)
     publish_translations(built, folder)
     break_hard_links(folder)

@@ -25,10 +25,11 @@ _OF_A_MODEL = """
 
 
 def _iterations(built: Built) -> Results:
-    """For an inducer with a grammar at each iteration: their sizes and dev scores, and which was decoded."""
+    """Report the size and dev scores of each iteration's grammar, and which was decoded, if the inducer has those."""
     if not built.grammar.iteration:
         return {}
-    choice, induction = built.grammar.iteration.choice(), built.grammar.iteration.derivations.induction()
+    choice = built.grammar.iteration.choice()
+    induction = built.grammar.iteration.derivations.induction()
     kept = ("iteration", "rule_types", "description_length", "model_bits", "data_bits")
     lines = [
         {key: line[key] for key in kept} | scores
@@ -46,8 +47,10 @@ def _trees(each: Finished) -> str | None:
 
 
 def _grammar(built: Built) -> Results:
-    system, statistics = built.plan.system, built.grammar.statistics()
-    derived, kept = statistics.get("derivations"), ("rules", "instances", "means")
+    system = built.plan.system
+    statistics = built.grammar.statistics()
+    derived = statistics.get("derivations")
+    kept = ("rules", "instances", "means")
     return {
         "induce": system.induce,
         "rule_kind": None if system.grammar else system.rules.rules,
@@ -73,7 +76,8 @@ def _misses(built: Built) -> Results:
 
 
 def _words(built: Built) -> Results:
-    known, sources = built.grammar.vocabularies(), built.plan.test[0]
+    known = built.grammar.vocabularies()
+    sources = built.plan.test[0]
     unseen = list(map(known.unseen, sources))
     return {
         "source": sum(map(len, sources)),
@@ -90,13 +94,13 @@ def _settings(built: Built) -> Results:
 
 
 def _chains(built: Built) -> list[list[Trace]]:
-    """By repeat."""
+    """List the chains' traces, repeat by repeat."""
     steps = {step.key: step for run in built.plan.runs if (step := run.model.grammar.derivations)}
     return [step.induction().traces for step in steps.values()]
 
 
 def _curves(built: Built) -> Results:
-    """A list of values for each tuning run, and for each chain."""
+    """Return the curves to plot: a list of values for each tuning run, and for each chain."""
     traces = [trace for chains in _chains(built) for trace in chains if trace]
     traced = {key: [[line[key] for line in trace] for trace in traces if key in trace[0]] for key in MEASURES}
     return {"dev_bleu": [run.weights.tuning().curve for run in built.plan.runs], **traced}
@@ -111,7 +115,8 @@ def _model(each: Finished) -> Results:
         settings = {key: each.system.settings[key] for key in ("output", "baseline", "claim")}
         origins = {key: origin for key, origin in each.system.changed.items() if key in settings}
         return {**dict.fromkeys(_OF_A_MODEL.split()), "settings": settings, "origins": origins, "seconds": {}}
-    check, sentences = each.search_check(), len(each.plan.test[0])
+    check = each.search_check()
+    sentences = len(each.plan.test[0])
     return {
         "dev_bleu": each.dev_bleu,
         "search_check": check and check._asdict(),
@@ -137,8 +142,10 @@ def _also_differs_in(each: Finished, baseline: Finished) -> list[str]:
 
 
 def _model_warnings(built: Built) -> list[str | None]:
-    check, tunings = built.search_check(), (run.weights.tuning() for run in built.plan.runs)
-    train, dev_bleu = built.plan.text.whole, built.best.weights.tuning().dev_bleu
+    check = built.search_check()
+    tunings = (run.weights.tuning() for run in built.plan.runs)
+    train = built.plan.text.whole
+    dev_bleu = built.best.weights.tuning().dev_bleu
     hopeless = near_zero(dev_bleu, built.experiment.dev, (train.source.words, train.target.words), len(train))
     of_tuning = [hopeless] if hopeless else dict.fromkeys(tuning.warning() for tuning in tunings)
     of_chains = None if built.system.pools_chains else disagreement(_convergence(built))
@@ -146,7 +153,9 @@ def _model_warnings(built: Built) -> list[str | None]:
 
 
 def _warnings(each: Finished) -> list[str]:
-    tests, tokenizer, warnings = each.experiment.tests, each.experiment.tokenizer, []
+    tests = each.experiment.tests
+    tokenizer = each.experiment.tokenizer
+    warnings = []
     for test, outputs in each.outputs.items():
         warning = mismatch([line.split() for line in outputs.best], tests[test].references, tokenizer)
         warnings.append(f"On {test}: {warning}" if warning and test != TEST else warning)
@@ -155,8 +164,9 @@ def _warnings(each: Finished) -> list[str]:
 
 
 def collect_results(experiment: Experiment, finished: Sequence[Finished]) -> Results:
-    """The first system is the baseline of those that name none."""
-    chosen, systems = winners(finished), {}
+    """Gather every system's figures. The first system is the baseline of those that name none."""
+    chosen = winners(finished)
+    systems = {}
     baselines = baselines_of(chosen)
     further = {test: judge(experiment, test, finished, baselines) for test in experiment.tests}
     main = further.pop(TEST)

@@ -44,6 +44,7 @@ def _as_tokens(bitext: Bitext, engine: Engine, trusted: bool) -> list[Sentences]
 
 
 def checked_tuning(engine: Engine, dev: Bitext, settings: TuneSettings, seed: int, jobs: int, trusted: bool) -> Tuning:
+    """Check the dev set, and tune on it. Unless it is trusted, a dev BLEU near zero is refused."""
     source, *references = _as_tokens(dev, engine, trusted)
     tuning = tune(engine.decoder, source, references, settings, seed, jobs, engine.rescorer)
     if tuning.dev_bleu < NEAR_ZERO and not trusted:
@@ -56,6 +57,7 @@ def checked_tuning(engine: Engine, dev: Bitext, settings: TuneSettings, seed: in
 def retune(
     folder: Path, dev: Bitext, settings: TuneSettings, seed: int, jobs: int, trusted: bool, plugins: Plugins
 ) -> Tuning:
+    """Tune a stored model again, and save the new weights. A copy of the old ones is kept."""
     model = Model.open(folder)
     inspect_unlisted(model.folder)
     engine = Engine.of(model, None, plugins)

@@ -15,7 +15,8 @@ from mtsys.pipeline.runner import UNFINISHED, Record, damage_to
 
 log = logging.getLogger(__name__)
 
-CACHE, SYSTEMS = "cache", "systems"
+CACHE = "cache"
+SYSTEMS = "systems"
 
 _STEP = re.compile(rf"[a-z]+-[0-9a-f]{{16}}({UNFINISHED})?")
 
@@ -58,6 +59,8 @@ def exclusive(folder: Path) -> Iterator[None]:
 
 
 class Entry(NamedTuple):
+    """A step's folder or another part of a run folder, with its size."""
+
     path: Path
     title: str
     bytes: int
@@ -65,11 +68,14 @@ class Entry(NamedTuple):
 
 
 def contents(out: Path, used: Collection[str]) -> list[Entry]:
-    """Each step, and then all else. `used` are the names of the steps' folders that the recipe uses."""
+    """List each step of a run folder, and then all else in it.
+
+    `used` are the names of the steps' folders that the recipe uses.
+    """
     counted: set[int] = set()
 
     def size(path: Path) -> int:
-        """A file with several names counts under the first."""
+        """Return the bytes under a path. A file with several names counts under the first."""
         files = {(status := each.stat()).st_ino: status.st_size for each in [path, *path.rglob("*")] if each.is_file()}
         fresh = files.keys() - counted
         counted.update(fresh)
@@ -87,7 +93,7 @@ def contents(out: Path, used: Collection[str]) -> list[Entry]:
 
 
 def remove_step(folder: Path) -> None:
-    """It loses its name first, so that a half-removed step is never taken as finished."""
+    """Remove a step's folder. It loses its name first, so that a half-removed step is never taken as finished."""
     doomed = folder.with_name(f".{folder.name}{PARTIAL}")
     remove(folder.rename(doomed))
     remove(folder.with_name(f".{folder.stem.rpartition('-')[2]}.lock"))

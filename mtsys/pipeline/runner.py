@@ -27,6 +27,8 @@ _FORMAT = Format("step", 1)
 
 
 class Record(NamedTuple):
+    """How a step was built, as stored in its folder."""
+
     seconds: float
     cpu_seconds: float  # of the process that built it, which builds one step at a time
     title: str
@@ -42,7 +44,7 @@ class Record(NamedTuple):
 
 
 def damage_to(folder: Path) -> Damaged | None:
-    """To a step's folder, finished or not."""
+    """Return the first fault in a step's folder, finished or not, or None if it is sound."""
     if folder.suffix == UNFINISHED:  # a file with no checksum may be one that was being written
         return next(faults_in(folder), None)
     record = folder / f"{_FORMAT.name}.json"
@@ -50,7 +52,7 @@ def damage_to(folder: Path) -> Damaged | None:
 
 
 def pending(steps: Iterable[Step]) -> list[Step]:
-    """What must be built, in order, to have these steps."""
+    """List the steps that must be built, in order, to have these."""
     wanted = list(steps)
     done = (step for step in in_order(wanted) if step.done and not damage_to(step.folder))
     return in_order(wanted, frozenset(step.key for step in done))
@@ -68,7 +70,10 @@ def _changes(before: Parts, now: Parts) -> list[str]:
 
 
 def reason_to_rebuild(step: Step, in_use: Collection[Path]) -> str | None:
-    """How the step differs from the likest that was built under its title, among those no longer in use."""
+    """Say why a step is built again, or return None if it was never built before.
+
+    It is compared with the most similar step that was built under its title, among those no longer in use.
+    """
     if step.done and (fault := damage_to(step.folder)):
         return f"{fault.path} is damaged"
     of_kind = step.place.cache.glob(f"{step.kind}-*")
@@ -88,7 +93,10 @@ def explain(steps: Iterable[Step], in_use: Collection[Path] = ()) -> None:
 
 
 def check_resources(steps: Iterable[Step], folder: Path, on_cluster: bool = False) -> None:
-    """Each step finds the disk less what those before it keep. A cluster's memory is not this machine's."""
+    """Refuse steps that need more memory or disk than there is.
+
+    Each step finds the disk less what those before it keep. A cluster's memory is not this machine's.
+    """
     kept = 0.0
     for step in steps:
         kept += step.resources.kept
@@ -97,12 +105,14 @@ def check_resources(steps: Iterable[Step], folder: Path, on_cluster: bool = Fals
 
 
 def build(step: Step, workers: Workers) -> None:
-    """The steps that it needs must be done."""
+    """Build one step, unless it is done. The steps that it needs must be done."""
     step.place.cache.mkdir(parents=True, exist_ok=True)
     # On a cluster, a worker that is given up for dead may still be at work on this step.
     with hold(step.folder.with_name(f".{step.key}.lock"), wait=True):
         if not step.done:
-            unfinished, began, used = step.folder.with_suffix(UNFINISHED), time.monotonic(), time.process_time()
+            unfinished = step.folder.with_suffix(UNFINISHED)
+            began = time.monotonic()
+            used = time.process_time()
             unfinished.mkdir(exist_ok=True)
             with named_in_errors(unfinished):
                 step.build(unfinished, workers)
@@ -114,6 +124,7 @@ def build(step: Step, workers: Workers) -> None:
 
 
 def run_steps(steps: Iterable[Step], workers: Workers) -> None:
+    """Build these steps and all that they need, one after another."""
     for step in pending(steps):
         build(step, workers)
         log.info("%s: %.1f s", step.place.title, Record.load(step.folder).seconds)

@@ -30,7 +30,10 @@ _MARGIN = 3  # on the steps' estimates of memory and disk, which are low
 
 
 def _memory(step: Step) -> float:
-    """A step holds what it reads, as tuning holds a grammar. A user's code may do anything, so it runs alone."""
+    """Estimate the bytes of memory that building a step takes.
+
+    A step holds what it reads, as tuning holds a grammar. A user's code may do anything, so it runs alone.
+    """
     if isinstance(step, PluginStep):
         return math.inf
     return _PROCESS_MEMORY + _MARGIN * max(each.resources.memory for each in in_order([step]))
@@ -40,7 +43,10 @@ class Schedule:
     """Decides which step starts next, and on how many threads. It builds nothing."""
 
     def __init__(self, steps: Sequence[Step], jobs: int, memory: float, disk: float) -> None:
-        """The steps come after their needs. Memory and disk are the bytes that running steps may share."""
+        """Make a schedule in which every step is waiting.
+
+        The steps come after their needs. Memory and disk are the bytes that running steps may share.
+        """
         self.waiting = list(steps)
         self.running: dict[Step, int] = {}  # with their threads
         self._jobs = jobs

@@ -31,7 +31,7 @@ _DIGESTS: dict[int, list[str]] = {}  # of the large arrays that are alive, by th
 
 @dataclass(frozen=True)
 class File:
-    """Known by its contents, wherever it is."""
+    """A file that is known by its contents, wherever it is."""
 
     path: Path = field(compare=False)
     sha256: str
@@ -43,24 +43,28 @@ class File:
 
 
 class Place(NamedTuple):
+    """Where a step is stored, and what it is called."""
+
     cache: Path
     title: str  # in the log
 
 
 @dataclass(frozen=True, eq=False)
 class Step(ABC):
+    """One part of a run, whose result is kept in a folder."""
+
     kind: ClassVar[str]
     own_revision: ClassVar[int] = 1  # raise it whenever the same fields come to give another result
     place: Place = field(compare=False)
 
     @property
     def revision(self) -> int:
-        """It rises with the step's own revision, and with that of the code that it shares with other steps."""
+        """Return the sum of the step's own revision and that of any code that it shares with other steps."""
         return self.own_revision
 
     @property
     def resources(self) -> Resources:
-        """What building it takes, if that can be much."""
+        """Estimate the memory and disk that building the step takes, if that can be much."""
         return Resources()
 
     @abstractmethod
@@ -72,14 +76,17 @@ class Step(ABC):
 
     @cached_property
     def parts(self) -> Parts:
+        """Describe each field that is part of the key."""
         return {name: _part(value) for name, value in _compared(self).items()}
 
     @cached_property
     def key(self) -> str:
+        """Return the hash of all that the result depends on."""
         return fingerprint(self.kind, self.revision, self.parts)
 
     @property
     def needs(self) -> list["Step"]:
+        """List the steps that this one reads."""
         return list(_steps_in(self))
 
     @property
@@ -111,14 +118,18 @@ def _part(value: object) -> str | dict[str, object]:
 
 
 def _steps_in(value: object) -> Iterator[Step]:
-    """Among its fields, or inside a field that groups several."""
+    """Yield the steps among a dataclass's fields, or inside a field that groups several."""
     for each in fields(value) if is_dataclass(value) else ():
         inner = getattr(value, each.name)
         yield from [inner] if isinstance(inner, Step) else _steps_in(inner)
 
 
 def _digests(array: Array) -> list[str]:
-    """A record's padding is arbitrary, so it is taken field by field. A corpus is in many steps, but is read once."""
+    """Hash an array.
+
+    A record's padding is arbitrary, so it is taken field by field. A large array's hashes are remembered, since a
+    corpus is in many steps.
+    """
     if id(array) in _DIGESTS:
         return _DIGESTS[id(array)]
     columns = [array[name] for name in array.dtype.names] if array.dtype.names else [array]
@@ -143,12 +154,12 @@ def _plain(value: object) -> object:
 
 
 def fingerprint(*values: object) -> str:
-    """Of JSON values, arrays, settings, steps, and dataclasses of those."""
+    """Hash JSON values, arrays, settings, steps, and dataclasses of those."""
     return hashlib.sha256(json.dumps(values, default=_plain, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def in_order(steps: Iterable[Step], done: frozenset[str] = frozenset()) -> list[Step]:
-    """The steps and all that they need, each once and after its needs. It stops at the keys in `done`."""
+    """List the steps and all that they need, each once and after its needs. It stops at the keys in `done`."""
     ordered: dict[str, Step] = {}
 
     def visit(step: Step) -> None:

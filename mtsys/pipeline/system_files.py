@@ -34,7 +34,7 @@ class TrainingText(NamedTuple):
 
 @dataclass(frozen=True)
 class Brought:
-    """By the recipe's names for the files."""
+    """The contents of the files that systems bring, by the recipe's names for the files."""
 
     links: Mapping[str, Ragged]
     trees: Mapping[str, Trees]
@@ -44,13 +44,16 @@ class Brought:
     outputs: Mapping[str, Mapping[str, Sentences]]  # by system and test set
 
     def training_text(self, corpus: Corpus, system: System) -> TrainingText:
-        links, trees = self.links.get(system.alignment or ""), self.trees.get(system.tree_file or "")
+        """Return what one system learns from: the corpus or a subset, with its own links, trees and dictionary."""
+        links = self.links.get(system.alignment or "")
+        trees = self.trees.get(system.tree_file or "")
         corpus = replace(corpus, links=links or corpus.links, trees=trees or corpus.trees)
         derivations = self.derivations.get(system.derivations or "")
         if system.train_pairs and system.train_pairs < len(corpus):
             # One order for every size and seed, so that the subsets are nested and all systems get the same.
             rows = np.sort(np.random.default_rng(0).permutation(len(corpus))[: system.train_pairs])
-            corpus, derivations = corpus.take(rows), derivations and derivations.take(rows)
+            corpus = corpus.take(rows)
+            derivations = derivations and derivations.take(rows)
         if not system.dictionary or system.grammar:
             return TrainingText(corpus, corpus, derivations)
         entries = self.dictionaries[system.dictionary]
@@ -65,9 +68,14 @@ def _kept(trees: Trees, rows: Array, path: Path) -> Trees:
 
 
 def _read_output(name: str, test: str, inputs: Inputs) -> Sentences:
-    """For a test set that is held out, the file may have a line for each line of the training files."""
-    lines, wanted = inputs.sentences(name), len(inputs.tests[test][0])
-    rows, pairs = inputs.test_rows if test == TEST else None, len(inputs.reader.pairs[0])
+    """Read another tool's translations.
+
+    For a test set that is held out, the file may have a line for each line of the training files.
+    """
+    lines = inputs.sentences(name)
+    wanted = len(inputs.tests[test][0])
+    rows = inputs.test_rows if test == TEST else None
+    pairs = len(inputs.reader.pairs[0])
     if rows is not None and len(lines) == pairs:
         return [lines[row] for row in rows]
     if len(lines) != wanted:
@@ -78,7 +86,7 @@ def _read_output(name: str, test: str, inputs: Inputs) -> Sentences:
 
 
 def _entries(texts: list[Sentences], longest: int, name: str) -> Entries:
-    """One for each translation of a word."""
+    """Make a dictionary's entries, one for each translation of a word."""
     sources, *columns = texts
     pairs = ((tuple(source), tuple(target)) for each in columns for source, target in zip(sources, each, strict=True))
     fit = [pair for pair in dict.fromkeys(pairs) if all(0 < len(side) <= longest for side in pair)]
@@ -88,8 +96,9 @@ def _entries(texts: list[Sentences], longest: int, name: str) -> Entries:
 
 
 def read_brought(recipe: Recipe, inputs: Inputs, kept: Array) -> Brought:
-    """`kept` marks the lines of the training files that are trained on."""
-    reader, rows = inputs.reader, np.flatnonzero(kept)
+    """Read the files that the systems bring. `kept` marks the lines of the training files that are trained on."""
+    reader = inputs.reader
+    rows = np.flatnonzero(kept)
 
     def each(key: str, read: Callable[[Path], Value]) -> dict[str, Value]:
         names = dict.fromkeys(filter(None, (getattr(system, key) for system in recipe.systems)))

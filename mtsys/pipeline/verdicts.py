@@ -21,7 +21,7 @@ _COMPARED = ("baseline", "difference", "difference_interval", "p_value", "verdic
 
 
 def winners(finished: Sequence[Finished]) -> list[Finished]:
-    """Of a sweep, the system with the best dev BLEU at each size of the training text; and all other systems."""
+    """List each sweep's system with the best dev BLEU at each size of the training text, and all other systems."""
     sweeps: dict[tuple[str, int | None], list[Finished]] = {}
     for each in finished:
         sweeps.setdefault((each.system.family, each.system.train_pairs), []).append(each)
@@ -29,7 +29,7 @@ def winners(finished: Sequence[Finished]) -> list[Finished]:
 
 
 def standing_for(family: str, chosen: Sequence[Finished], size: int | None = None) -> Finished | None:
-    """Its winner at that size, or else at its largest."""
+    """Return a family's winner at this size of the training text, or else at its largest."""
 
     def nearness(each: Finished) -> tuple[bool, float]:
         return each.system.train_pairs == size, each.system.train_pairs or np.inf
@@ -38,7 +38,10 @@ def standing_for(family: str, chosen: Sequence[Finished], size: int | None = Non
 
 
 def baselines_of(chosen: Sequence[Finished]) -> dict[Finished, Finished]:
-    """Of each system that has one, and whose baseline is built. The first is the baseline of those that name none."""
+    """Map each system to its baseline, if it has one that is built.
+
+    The first system is the baseline of those that name none.
+    """
     found = {}
     for each in chosen:
         family = each.system.baseline or chosen[0].system.family
@@ -56,12 +59,14 @@ def judge(
     experiment: Experiment, test: str, finished: Sequence[Finished], baselines: Mapping[Finished, Finished]
 ) -> dict[str, Results]:
     """Score each system that has translated this test set. Only the unseen sentences decide a verdict."""
-    held_out, tokenizer = experiment.tests[test], experiment.tokenizer
+    held_out = experiment.tests[test]
+    tokenizer = experiment.tokenizer
     rows = np.flatnonzero(has_reference(held_out.references))
     unseen = ~held_out.seen[rows]
     references = [_scored(list(map(" ".join, text)), rows) for text in held_out.references]
     scorer = References([retokenise(text, tokenizer) for text in references])
-    figures, scores = {}, {}
+    figures = {}
+    scores = {}
     for each in (each for each in finished if test in each.outputs):
         outputs = each.outputs[test]
         texts = [_scored(lines, rows) for lines in outputs.runs]

@@ -17,7 +17,10 @@ class ComparisonSettings(Settings):
     held_out: int = Field(default=5000, ge=1, description="Otherwise, test on this many training pairs.")
 
     def applied(self, corpus: CorpusSettings, folder: Path, overrides: Collection[str]) -> CorpusSettings:
-        """Whatever the user has set with an override stays."""
+        """Return the corpus with the comparison's trees and test set.
+
+        Whatever the user has set with an override stays.
+        """
         changes: dict[str, object] = {}
         if self.trees and (folder / self.trees).exists() and not is_overridden("corpus.train.trees", overrides):
             changes["train"] = corpus.train.model_copy(update={"trees": self.trees})

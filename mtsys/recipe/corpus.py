@@ -20,7 +20,10 @@ def _as_list(value: object) -> object:
 
 
 def _language(name: str) -> str:
-    """A short code that is no language, such as `jp`, is let through, and counts as unknown."""
+    """Check a language's name.
+
+    A short code that is no language, such as `jp`, is let through, and counts as unknown.
+    """
     if not _SHORT_CODE.fullmatch(name) and not tag_of(name):
         raise ValueError(f"'{name}' is no language. Give a BCP 47 tag such as de or pt-BR, a name, or und for unknown.")
     return name
@@ -57,7 +60,7 @@ class TrainFiles(Settings):
 
     @property
     def parts(self) -> list[list[str]]:
-        """Each is a source file and its target file, or one file with both sides."""
+        """List the parts of the corpus. Each is a source file and its target file, or one file with both sides."""
         return [*map(list, zip(self.source, self.target, strict=True)), *([name] for name in self.pairs)]
 
 

@@ -10,7 +10,7 @@ _DATA = {"alignment", "dictionary", "grammar", "own_features"}  # how a grammar 
 
 
 def _conditions(system: System) -> dict[str, object]:
-    """The settings that bear on its score."""
+    """Return the settings that bear on its score."""
     exempt = {*_HARMLESS, *system.idle, *SystemSettings.model_fields, *(dict(system.induction).keys() - _TREE_KEYS)}
     if system.rules.rule_links == "samples" or system.returns == "links":  # a heuristic's one sample has its own
         exempt.add("rule_links")
@@ -19,6 +19,7 @@ def _conditions(system: System) -> dict[str, object]:
 
 
 def other_differences(system: System, baseline: System) -> list[str]:
+    """List the settings in which two systems differ, besides those of their inducers."""
     if system.output or baseline.output:  # nothing is known of the other tool
         return ["output"]
     own, other = _conditions(system), _conditions(baseline)

@@ -18,7 +18,10 @@ _NEAREST_RULES = {"pyp-scfg": "hiero", "mdl-itg": "phrases", "sccm": "phrases"} 
 
 
 def _heuristic_of(system: System, where: str) -> System:
-    """Rules from links need no inducer at all, and rules from derivations get GHKM's."""
+    """Make a system's matched heuristic.
+
+    Rules from links need no inducer at all, and rules from derivations get GHKM's.
+    """
     if system.induce in (None, "ghkm") and not system.derivations:
         raise UserError(f"{where}, baseline: {system.family} is a heuristic itself. Name another system.")
     uses_ghkm = not system.rules.from_links and system.induce not in _NEAREST_RULES

@@ -10,8 +10,12 @@ from mtsys.recipe.schema import TABLES
 
 Values = Mapping[str, Any]  # by dotted key, such as "tune.iterations"
 
-DEFAULT, RECIPE, SYSTEM, SWEEP = "default", "recipe", "system", "sweep"
-OVERRIDE, SHARED_OVERRIDE = "--set", "--set for all systems"
+DEFAULT = "default"
+RECIPE = "recipe"
+SYSTEM = "system"
+SWEEP = "sweep"
+OVERRIDE = "--set"
+SHARED_OVERRIDE = "--set for all systems"
 BY_THE_USER = (RECIPE, SYSTEM, SWEEP, SHARED_OVERRIDE, OVERRIDE)
 
 PRESETS = tomllib.loads(Path(__file__).with_name("presets.toml").read_text(encoding="utf-8"))
@@ -23,6 +27,7 @@ class Layer(NamedTuple):
 
 
 def dotted(nested: Mapping[str, Any], where: str = "") -> dict[str, Any]:
+    """Flatten nested tables into dotted keys, such as "tune.iterations"."""
     values = {key: value for key, value in nested.items() if key not in TABLES}
     for name in TABLES:
         if not isinstance(table := nested.get(name, {}), Mapping):
@@ -32,7 +37,7 @@ def dotted(nested: Mapping[str, Any], where: str = "") -> dict[str, Any]:
 
 
 def merged(layers: Iterable[Layer]) -> dict[str, Any]:
-    """The later wins."""
+    """Merge the layers' values. A later layer wins."""
     return {key: value for layer in layers for key, value in layer.values.items()}
 
 
@@ -42,13 +47,14 @@ def _applies(entry: Mapping[str, Any], values: Values) -> bool:
 
 
 def published_layers(induce: object) -> Iterator[Layer]:
+    """Yield the layers that hold the settings of an inducer's paper."""
     for entry in PRESETS["published"]:
         if _applies(entry, {"induce": induce}):
             yield Layer(f"published: {entry['source']}", dotted(entry["set"]))
 
 
 def default_layers(below: Layer, above: Values) -> list[Layer]:
-    """`below`, and then the defaults that depend on other settings. One may depend on an earlier one."""
+    """List `below`, and then the defaults that depend on other settings. One may depend on an earlier one."""
     layers = [below]
     for entry in PRESETS["defaults"]:
         if _applies(entry, values := {**merged(layers), **above}):

@@ -48,13 +48,15 @@ class Recipe:
     resolve_over: Callable[[Values], list[System]] | None = None  # for systems that are to suit the corpus
 
     def suited_to(self, facts: CorpusFacts) -> "Recipe":
+        """Return the recipe with its systems suited to the corpus, if it asks for that."""
         if not self.resolve_over:
             return self
         return replace(self, systems=self.resolve_over(dotted(suited_tables(facts))), resolve_over=None)
 
     @property
     def corpus_folder(self) -> Path:
-        folder, download = self.data or self.path.parent, self.download
+        folder = self.data or self.path.parent
+        download = self.download
         return folder / download.folder if download and (folder / download.folder).is_dir() else folder
 
     @property
@@ -67,7 +69,8 @@ def shipped_recipes() -> dict[str, Path]:
 
 
 def _read_toml(name: str | Path, folder: Path = Path()) -> tuple[Path, dict[str, Any]]:
-    path, shipped = folder / name, shipped_recipes()
+    path = folder / name
+    shipped = shipped_recipes()
     if (path / FILE_NAME).is_file():
         path /= FILE_NAME
     if not path.is_file():
@@ -86,7 +89,7 @@ def _read_toml(name: str | Path, folder: Path = Path()) -> tuple[Path, dict[str,
 
 
 def _with_borrowed(name: str | Path, folder: Path = Path()) -> tuple[Path, dict[str, Any]]:
-    """In place of some tables, a recipe may name another recipe that has them."""
+    """Read a recipe's TOML. In place of some tables, it may name another recipe that has them."""
     path, values = _read_toml(name, folder)
     for table in ("systems", "comparison"):
         if isinstance(lender := values.get(table), str):
@@ -132,15 +135,20 @@ def resolve_system(
     name: str,
     point: Values,
 ) -> System:
-    """At one point of its sweep. The overrides are in the document already; their keys tell which values they gave."""
-    where, others = f"{path}, systems.{name}", set(document.systems) - {name}
+    """Resolve a system at one point of its sweep.
+
+    The overrides are in the document already; their keys tell which values they gave.
+    """
+    where = f"{path}, systems.{name}"
+    others = set(document.systems) - {name}
     keys = {key: value for key, value in document.systems[name].items() if key != SWEEP}
     if not _SYSTEM_NAME.fullmatch(name):
         raise UserError(f"{where}: the name becomes a folder. Use up to 60 characters, no slash and no leading dot.")
     if not {*STARTS, "rules"} & {*keys, *point} and not difflib.get_close_matches("induce", keys):
         meant = f" If another system was meant: {suggestion(name, others)}" if others else ""
         raise UserError(f'{where}: give `induce` or `rules`, such as induce = "ghkm".{meant}')
-    shared, own = dotted(document.model_dump(include=set(TABLES))), dotted(keys, where)
+    shared = dotted(document.model_dump(include=set(TABLES)))
+    own = dotted(keys, where)
     layers = [
         Layer(RECIPE, shared | document.corpus.model_dump(include={"dictionary"}, exclude_none=True)),
         Layer(SYSTEM, own),
@@ -174,14 +182,17 @@ def _systems(
 
 
 def _compares(systems: Sequence[System]) -> bool:
-    """Whether any system has a baseline. The first is the baseline of those that name none."""
+    """Tell whether any system has a baseline. The first is the baseline of those that name none."""
     return any(each.baseline or (each.baseline is None and each.family != systems[0].family) for each in systems)
 
 
 def read_recipe(
     name: str | Path, overrides: Mapping[str, Any] | None = None, data: Path | None = None, plugins: Iterable[Path] = ()
 ) -> Recipe:
-    """`name` is a path, or the name of a shipped recipe. One that names no corpus takes what is in its folder."""
+    """Read a recipe, and resolve its systems.
+
+    `name` is a path, or the name of a shipped recipe. One that names no corpus takes what is in its folder.
+    """
     path, values = _with_borrowed(name)
     overrides = overrides or {}
     if parent := overrides.get("extends", values.get("extends")):

@@ -95,16 +95,16 @@ def _check(system: System, where: str) -> None:
 def resolve(
     name: str, given: Sequence[Layer], where: str, command: Sequence[Layer] = (), plugins: Plugins | None = None
 ) -> System:
-    """The order of precedence, lowest first: the defaults; those that go with the inducer, another setting or the
+    """Resolve layers of settings into a system.
+
+    The order of precedence, lowest first, is: the defaults; those that go with the inducer, another setting or the
     `command`; the preset; and what is `given`, which is the recipe's tables, the system's own keys, and --set.
     """
     asked = merged(given)
     own = _parse_own(SystemSettings, asked, where)
     inducer = None if own.induce is None else find_inducer(own.induce, where, plugins)
-    kind, common = (
-        inducer.settings if inducer else InducerSettings,
-        SystemSettings.model_fields | RuleSettings.model_fields,
-    )
+    kind = inducer.settings if inducer else InducerSettings
+    common = SystemSettings.model_fields | RuleSettings.model_fields
     if taken := kind.model_fields.keys() & {*common, *TABLES, SWEEP}:
         raise UserError(f"{where}: {own.induce} has a setting '{min(taken)}', as every system does. Rename it.")
     fields = common | kind.model_fields
@@ -119,10 +119,12 @@ def resolve(
         above.append(_WHOLE_WORDS)
     defaults = Layer(DEFAULT, {key: field.default for key, field in fields.items()})
     layers = [*default_layers(defaults, merged(above)), *above]
-    values, origins = merged(layers), {key: layer.origin for layer in layers for key in layer.values}
+    values = merged(layers)
+    origins = {key: layer.origin for layer in layers for key in layer.values}
     differing = {key for layer in layers for key, value in layer.values.items() if value != defaults.values.get(key)}
 
-    rules, induction = _parse_own(RuleSettings, values, where), _parse_own(kind, values, where)
+    rules = _parse_own(RuleSettings, values, where)
+    induction = _parse_own(kind, values, where)
     tables: dict[str, Any] = {table: _parse_table(table, values, where) for table in TABLES}
     settings = dict(own) | dict(rules) | dict(induction) | dotted({table: dict(each) for table, each in tables.items()})
     system = System(
@@ -146,12 +148,15 @@ def resolve(
 
 
 def resolve_table(table: str, values: Mapping[str, object]) -> System:
-    """For a command whose --set takes the keys of one table."""
+    """Resolve the settings of a command whose --set takes the keys of one table."""
     return resolve(table, [Layer(OVERRIDE, dotted({"rules": "hiero", table: values}))], OVERRIDE)
 
 
 def idle_keys(systems: Sequence[System]) -> list[str]:
-    """A warning for each key that was given in vain. One that all the systems share need serve only one of them."""
+    """Return a warning for each key that was given in vain.
+
+    One that all the systems share need serve only one of them.
+    """
     warnings = []
     for system in systems:
         for key, need in system.idle.items():

@@ -13,6 +13,8 @@ _FEWEST_TUNING_SENTENCES = 300
 
 
 class CorpusFacts(NamedTuple):
+    """The size and script of a corpus, on which the settings that suit it depend."""
+
     pairs: int
     words: int  # on the target side, or characters if it has no spaces
     spaced: bool  # whether the source has spaces between its words

@@ -20,7 +20,7 @@ _LONGEST = 160  # bytes of a name
 
 
 def points_of(keys: Mapping[str, Any], where: str) -> list[Values]:
-    """The combinations that a system's keys ask for. Without a sweep, there is one, which sets nothing."""
+    """List the combinations that a system's keys ask for. Without a sweep, there is one, which sets nothing."""
     if not isinstance(sweep := keys.get(SWEEP, {}), Mapping):
         raise UserError(f"{where}, sweep: it should be a table of lists, such as {{ alpha = [1e2, 1e4] }}.")
     lists = dotted(sweep, f"{where}, sweep")
@@ -37,13 +37,17 @@ def points_of(keys: Mapping[str, Any], where: str) -> list[Values]:
 
 
 def shown(value: object) -> str:
+    """Write a setting's value briefly, as it stands in a system's name."""
     if isinstance(value, float) and float(f"{value:g}") == value:
         return f"{value:g}".replace("e+0", "e").replace("e-0", "e-")
     return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"), default=str)
 
 
 def name_at(family: str, point: Values) -> str:
-    """Such as stsg@alpha=100,train_pairs=2000. A hash stands for whatever a folder's name cannot hold."""
+    """Name a system at one point of its sweep, such as stsg@alpha=100,train_pairs=2000.
+
+    A hash stands for whatever a folder's name cannot hold.
+    """
     values = ",".join(f"{key}={shown(value)}" for key, value in point.items())
     fit = _UNFIT.sub("_", values).encode()[:_LONGEST].decode(errors="ignore")
     if fit != values:
@@ -52,7 +56,7 @@ def name_at(family: str, point: Values) -> str:
 
 
 def _at_sizes(baseline: list[System], sizes: list[int]) -> Iterator[Values]:
-    """The points that a baseline lacks, to have these sizes too."""
+    """Yield the points that a baseline lacks, to have these sizes too."""
     first = baseline[0]
     if first.grammar or first.output or (first.train_pairs and SIZE not in first.swept):
         return
@@ -63,7 +67,7 @@ def _at_sizes(baseline: list[System], sizes: list[int]) -> Iterator[Values]:
 
 
 def expand(points: Mapping[str, list[Values]], resolve_at: Callable[[str, Values], System]) -> list[System]:
-    """Every system of a recipe. The baseline of one that sweeps its size is built at those sizes too."""
+    """List every system of a recipe. The baseline of one that sweeps its size is built at those sizes too."""
     families = {name: [resolve_at(name, point) for point in own] for name, own in points.items()}
     for name, own in points.items():
         if (baseline := families[name][0].baseline) is not False:

@@ -49,7 +49,10 @@ class System:
     heuristic_of: str | None = None  # the family whose matched baseline it is
 
     def is_among(self, only: Collection[str]) -> bool:
-        """The name of a sweep stands for all of its systems, and no name at all for every system."""
+        """Tell whether the names select this system.
+
+        The name of a sweep stands for all of its systems, and no name at all for every system.
+        """
         return not only or self.name in only or self.family in only or self.heuristic_of in only
 
     def features_of(self, what: str) -> list[OwnFeature]:
@@ -58,22 +61,22 @@ class System:
 
     @property
     def own_grammars(self) -> bool:
-        """Whether it decodes with one of the grammars that its inducer estimates."""
+        """Tell whether it decodes with one of the grammars that its inducer estimates."""
         return self.inducer is not None and self.inducer.own_grammars and self.rules.rules == "minimal"
 
     @property
     def pools_chains(self) -> bool:
-        """Whether its chains are meant to differ, since it uses the samples of all."""
+        """Tell whether its chains are meant to differ, since it uses the samples of all."""
         return bool(self.settings.get("by_type")) or self.settings.get("links") == "posterior"
 
     @property
     def returns(self) -> Structure | None:
-        """What its inducer finds."""
+        """Return what its inducer finds."""
         return self.inducer.returns if self.inducer else None
 
     @property
     def needs_trees(self) -> bool:
-        """Other than those that its inducer finds."""
+        """Tell whether it needs trees, other than those that its inducer finds."""
         if self.inducer and (self.inducer.needs_trees or (self.returns == "links" and not self.rules.from_links)):
             return True
         return self.rules.rules == "samt" and self.returns != "trees" and not self.grammar
@@ -84,11 +87,11 @@ class System:
 
     @property
     def output_files(self) -> Mapping[str, str]:
-        """By test set."""
+        """Return the files of another tool's translations, by test set."""
         return {TEST: self.output} if isinstance(self.output, str) else self.output or {}
 
     @property
     def files(self) -> list[str]:
-        """Those that it brings."""
+        """List the files that the system brings."""
         names = self.alignment, self.tree_file, self.derivations, self.grammar
         return [name for name in (*names, *self.output_files.values()) if name]

@@ -22,8 +22,10 @@ from mtsys.tune.search_errors import SearchCheck, check_search
 
 HYPOTHESES = "test.hyp"
 
-_TUNING, _OUTPUT = Format("tuning", 3), Format("output", 1)
-_CHECK, _MISSES = Format("search-check", 2), Format("misses", 1)
+_TUNING = Format("tuning", 3)
+_OUTPUT = Format("output", 1)
+_CHECK = Format("search-check", 2)
+_MISSES = Format("misses", 1)
 _OBSTACLES = Format("obstacles", 1)
 
 
@@ -44,6 +46,8 @@ class Untuned:
 
 @dataclass(frozen=True, eq=False)
 class Tune(SearchStep):
+    """Tunes a model's weights on the dev set."""
+
     kind = "tune"
     model: Untuned
     search: SearchSettings
@@ -61,7 +65,7 @@ class Tune(SearchStep):
         return Tuning(**_TUNING.load(self.folder))
 
     def decoder(self, workers: Workers) -> Decoder:
-        """Returns the model's decoder with the tuned weights."""
+        """Return the model's decoder with the tuned weights."""
         return self.model.decoder(self.tuning().weights, self.search, workers)
 
     def rescorer(self, decoder: Decoder) -> Rescorer | None:
@@ -70,6 +74,8 @@ class Tune(SearchStep):
 
 @dataclass(frozen=True, eq=False)
 class CheckSearch(SearchStep):
+    """Checks a tuned model's search on a sample of the dev set."""
+
     kind = "check"
     weights: Tune
     sample: list[Sentences]
@@ -94,6 +100,8 @@ class Output(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Translate(SearchStep):
+    """Translates a test set with a tuned model."""
+
     kind = "translate"
     weights: Tune
     test_set: Sentences
@@ -124,6 +132,8 @@ class Translate(SearchStep):
 
 @dataclass(frozen=True, eq=False)
 class Force(SearchStep):
+    """Forces the decoder to a test set's references, to count why it missed them."""
+
     kind = "force"
     own_revision = 2
     output: Translate

@@ -35,14 +35,16 @@ class Training:
 
     @property
     def words(self) -> int:
+        """Count the target words."""
         return len(self.corpus.target.sentences.items)
 
     def load(self) -> Corpus:
+        """Return the corpus with the links and trees that the steps made."""
         corpus = self.corpus.with_links(self.links.load()) if self.links else self.corpus
         return replace(corpus, trees=self.trees.trees()) if self.trees else corpus
 
     def without_trees(self) -> "Training":
-        """And without tags."""
+        """Return the same data without trees or tags."""
         return Training(replace(self.corpus, trees=None, tags=None, source_tags=None), self.links)
 
 
@@ -62,12 +64,15 @@ class Relinked:
 
 @dataclass(frozen=True, eq=False)
 class Parse(Step):
+    """Parses the target text with a spaCy model."""
+
     kind = "parse"
     text: Text
     parser: str
 
     def build(self, folder: Path, workers: Workers) -> None:
-        sentences, penn = list(map(self.text.sentence, range(len(self.text)))), folder / "trees"
+        sentences = list(map(self.text.sentence, range(len(self.text))))
+        penn = folder / "trees"
         if (processes := useful_processes(len(sentences), workers.jobs)) > 1:
             write_lines(penn, parse_in_processes(self.parser, sentences, processes))
         else:
@@ -80,6 +85,8 @@ class Parse(Step):
 
 @dataclass(frozen=True, eq=False)
 class Induce(Step):
+    """Runs an inducer on the training data."""
+
     kind = "induce"
     training_data: Training
     aligner: Align | None  # if the settings ask for one
@@ -93,7 +100,8 @@ class Induce(Step):
 
     @property
     def resources(self) -> Resources:
-        words, samples = self.training_data.words, self.settings.most_samples
+        words = self.training_data.words
+        samples = self.settings.most_samples
         return Resources(kept=40 * samples * words, scratch=40 * samples * words, memory=150 * words)
 
     def build(self, folder: Path, workers: Workers) -> None:
@@ -110,12 +118,13 @@ class Induce(Step):
         return Induction.load(self.folder)
 
     def trees(self) -> Trees:
+        """Return the trees of the final derivations."""
         return without_spans(self.induction().samples[-1])
 
 
 @dataclass(frozen=True, eq=False)
 class InduceByPlugin(Induce, PluginStep):
-    """It holds plain values, so that a cluster's workers can load the plug-in for themselves."""
+    """Runs a user's inducer. It holds plain values, so that a cluster's workers can load the plug-in for themselves."""
 
     source_code: Code
     own_settings: dict[str, object]
@@ -132,6 +141,8 @@ class InduceByPlugin(Induce, PluginStep):
 
 @dataclass(frozen=True, eq=False)
 class KeepDerivations(Induce):
+    """Stores derivations from a file as if an inducer had found them."""
+
     given_derivations: Derivations
 
     def induce(self, corpus: Corpus, run: Run) -> Induction:

@@ -23,6 +23,8 @@ from mtsys.translate.engine import RESCORING
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FeatureStep(PluginStep):
+    """A step that adds a user's features."""
+
     own_features: dict[str, Code]  # by name
 
     @property
@@ -35,7 +37,10 @@ class FeatureStep(PluginStep):
 
 @dataclass(frozen=True, eq=False)
 class AddRuleFeatures(FeatureStep, Extract):
-    """It stands in for the step that made the grammar, and so has that step's fields too."""
+    """Adds a user's features to a grammar.
+
+    It stands in for the step that made the grammar, and so has that step's fields too.
+    """
 
     grammar_before: Extract
 
@@ -54,7 +59,10 @@ class AddRuleFeatures(FeatureStep, Extract):
 
 
 class _RecordedRescorer(Rescorer):
-    """Features of translations are called only when later steps decode, and may read their files only then."""
+    """A rescorer that records the files that a user's features read.
+
+    Features of translations are called only when later steps decode, and may read their files only then.
+    """
 
     step: PluginStep
 
@@ -65,6 +73,8 @@ class _RecordedRescorer(Rescorer):
 
 @dataclass(frozen=True, eq=False)
 class AddTranslationFeatures(FeatureStep, TrainRescorer):
+    """Adds a user's features to the rescoring models, if there are any."""
+
     trained_models: TrainRescorer | None = None
 
     def build(self, folder: Path, workers: Workers) -> None:
@@ -84,6 +94,7 @@ def _codes(features: Sequence[OwnFeature]) -> dict[str, Code]:
 
 
 def with_rule_features(step: Extract, features: Sequence[OwnFeature], system: str) -> Extract:
+    """Return a step that adds the features to the grammar, or the same step if there are none."""
     if not features:
         return step
     place = step.place._replace(title=f"{system}: features of rules")
@@ -92,7 +103,7 @@ def with_rule_features(step: Extract, features: Sequence[OwnFeature], system: st
 
 
 def with_translation_features(step: TrainRescorer, features: Sequence[OwnFeature], system: str) -> TrainRescorer | None:
-    """Return None if there is neither a model nor a feature to rescore with."""
+    """Return a step that adds the features to the rescorer, or None if there is neither a model nor a feature."""
     trained = step if step.settings else None
     if not features:
         return trained

@@ -31,7 +31,8 @@ from mtsys.rules.features import DEFAULT_WEIGHTS
 from mtsys.rules.inspect import RuleStatistics, rule_statistics, shared_uses
 
 _CHOICE = Format("choice", 1)
-GRAMMAR, STATISTICS = "grammar", "statistics.json"
+GRAMMAR = "grammar"
+STATISTICS = "statistics.json"
 _RULES_A_WORD = {"minimal": 0.1, "composed": 1.0, "phrases": 1.0, "hiero": 2.0, "samt": 2.0}  # on the low side
 
 
@@ -58,9 +59,11 @@ class Choose(SearchStep):
     search: SearchSettings
 
     def build(self, folder: Path, workers: Workers) -> None:
-        corpus, induction = self.derivations.training_data.load(), self.derivations.induction()
+        corpus = self.derivations.training_data.load()
+        induction = self.derivations.induction()
         lm = load_language_model(self.language_model.file, provider=self.search.lm_provider)
-        (source, *references), curve = self.dev_set, []
+        source, *references = self.dev_set
+        curve = []
         for itg in track(induction.grammars, "Trying each iteration", len(induction.grammars)):
             grammar = extract_grammar(corpus, replace(induction, grammars=[itg]), self.rules)
             decoder = Decoder(grammar, lm, DEFAULT_WEIGHTS | self.weights, self.search)
@@ -92,6 +95,8 @@ def _of_minimal_rules(corpus: Corpus, induction: Induction, workers: Workers) ->
 
 @dataclass(frozen=True, eq=False)
 class Extract(Step):
+    """Extracts a grammar from links or derivations."""
+
     kind = "extract"
     own_revision = 3
     training_data: Training
@@ -108,7 +113,9 @@ class Extract(Step):
         return Resources(kept=20 * kept, scratch=25 * extracted, memory=100 * kept)
 
     def build(self, folder: Path, workers: Workers) -> None:
-        corpus, induction, statistics = self.training_data.load(), None, dict[str, object]()
+        corpus = self.training_data.load()
+        induction = None
+        statistics = dict[str, object]()
         if self.derivations:
             induction = self.derivations.induction()
             statistics = _of_minimal_rules(corpus, induction, workers)

@@ -61,7 +61,8 @@ class Import(Step):
     has_finished_model: bool  # whether tokens must stay spelt as some other tool has seen them
 
     def build(self, folder: Path, workers: Workers) -> None:
-        corpus, paths = self.corpus, {name: file.path for name, file in self.files.items()}
+        corpus = self.corpus
+        paths = {name: file.path for name, file in self.files.items()}
         sets = read_sets(corpus, paths, self.dictionaries)
         raw = corpus.tokenize == "unicode" or (self.may_be_raw and sets.raw)
         unescape = unescape_raw if raw else str if self.has_finished_model else unescape_tokens
@@ -99,12 +100,15 @@ class Import(Step):
 
     @staticmethod
     def held_out(role: str) -> str:
+        """Return the name under which a dev or test set is stored."""
         return f"held-out-{role}"
 
     def dictionary(self, name: str) -> str:
+        """Return the name under which a dictionary is stored."""
         return f"dictionary-{self.dictionaries.index(name)}"
 
     def further_text(self, name: str) -> str:
+        """Return the name under which a further text is stored."""
         return f"text-{self.further_texts.index(name)}"
 
     def imported(self) -> Imported:
@@ -125,7 +129,7 @@ class GrammarFile:
 
 @dataclass(frozen=True, eq=False)
 class ReadGrammar(Extract):
-    """One that was extracted elsewhere. The training data only tells whether it is for this corpus."""
+    """Reads a grammar that was extracted elsewhere. The training data only tells whether it is for this corpus."""
 
     given_file: GrammarFile
 

@@ -17,6 +17,8 @@ from mtsys.pipeline.step import Step
 
 @dataclass(frozen=True, eq=False)
 class Align(Step):
+    """Trains the word aligner."""
+
     kind = "align"
     source: Text
     target: Text
@@ -31,14 +33,20 @@ class Align(Step):
         train_aligner(self.source, self.target, self.settings, workers.jobs, Spill(workers.folder)).save(folder)
 
     def alignment(self, jobs: int = 1) -> Alignment:
-        """With the whole word tables. Those of a large corpus are not stored, so they are trained again."""
+        """Return the alignment with its whole word tables.
+
+        Those of a large corpus are not stored, so they are trained again.
+        """
         stored = Alignment.load(self.folder, self.source, self.target)
         return stored or train_aligner(self.source, self.target, self.settings, jobs)
 
 
 @dataclass(frozen=True)
 class Links:
-    """Joining the two directions is quick, so systems that join them differently share one aligner."""
+    """An aligner's links, with its two directions joined.
+
+    Joining is quick, so systems that join them differently share one aligner.
+    """
 
     align: Align
     symmetrise: Symmetrisation

@@ -22,6 +22,8 @@ from mtsys.translate.engine import RESCORING
 
 @dataclass(frozen=True, eq=False)
 class LmStep(Step):
+    """A step whose result is a language model."""
+
     kind = "lm"
 
     @property
@@ -31,6 +33,8 @@ class LmStep(Step):
 
 @dataclass(frozen=True, eq=False)
 class EstimateLm(LmStep):
+    """Estimates a language model from the target text and any further text."""
+
     text: Text
     further_text: Sequence[Sentences]
     order: int
@@ -50,6 +54,8 @@ class EstimateLm(LmStep):
 
 @dataclass(frozen=True, eq=False)
 class CopyLm(LmStep):
+    """Stores a user's finished language model, in binary form."""
+
     given_file: File
 
     def build(self, folder: Path, workers: Workers) -> None:
@@ -61,13 +67,18 @@ class CopyLm(LmStep):
 
 @dataclass(frozen=True, eq=False)
 class TrainRescorer(Step):
+    """Trains the models that rescore the best translations."""
+
     kind = "rescore"
     training_data: Training | Relinked
     settings: RescoreSettings
     seed: int
 
     def build(self, folder: Path, workers: Workers) -> None:
-        """These are language models, so they leave out a dictionary's entries, which end the corpus."""
+        """Train the models.
+
+        They are language models, so they leave out a dictionary's entries, which end the corpus.
+        """
         corpus = self.training_data.load()
         sentences = corpus.take(np.arange(len(corpus) - corpus.entries)) if corpus.entries else corpus
         train_rescorer(sentences, self.settings, self.seed, folder / RESCORING, workers)

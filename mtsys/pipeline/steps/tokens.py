@@ -13,6 +13,8 @@ from mtsys.text.language import Languages
 
 @dataclass(frozen=True, eq=False)
 class Tokenise(Step):
+    """Learns how to tokenise the two languages, and tokenises the training text."""
+
     kind = "tokenise"
     text: Sequence[File]  # the plain lines of each side
     language_codes: Sequence[str]
