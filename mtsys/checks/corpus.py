@@ -18,7 +18,8 @@ from mtsys.corpus.bitext import Bitext
 from mtsys.corpus.languages import UNKNOWN, base_of, script_of, unicode_scripts
 from mtsys.corpus.text import Text
 
-SHIFTED, PLACEHOLDER = "sides that do not match", "a placeholder for a missing sentence"  # why a pair is unfit
+SHIFTED = "sides that do not match"  # why a pair is unfit
+PLACEHOLDER = "a placeholder for a missing sentence"  # likewise
 
 _SHOWN = 100  # characters
 _GARBLED = "[ÃÐ][\x80-\x9f\xa1-\xbfŸœ–]|â€|\ufffd"  # UTF-8 that was once read as Western European
@@ -60,6 +61,7 @@ class _Lines(NamedTuple):
     def counted(
         self, what: str, rows: Sequence[int] | Array, side: int = 0, gravity: Gravity | None = None
     ) -> Iterator[Finding]:
+        """Yield a finding that counts these rows and says where the first is, if there are any."""
         if not len(rows):
             return
         row = rows[0]

@@ -14,7 +14,10 @@ _FEW = 0.01  # of the lines
 
 
 class Finding(NamedTuple):
-    """A remark needs no action, a warning may need some, and a fault would make the results wrong."""
+    """What a check has found.
+
+    A remark needs no action, a warning may need some, and a fault would make the results wrong.
+    """
 
     text: str
     gravity: Gravity = "warning"

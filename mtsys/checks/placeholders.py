@@ -19,12 +19,14 @@ _PLACEHOLDER = re.compile(
       | [\W_]+ | NA | \\N""",
     re.IGNORECASE | re.VERBOSE,
 )
-_FEW, _MANY = 5, 15  # distinct partners, in a small corpus and in one large enough to repeat its stock phrases
-_SAMPLE, _LONGEST_PLACEHOLDER = 200, 24  # lines; characters, of one that is known by its spelling
+_FEW = 5  # distinct partners, in a small corpus
+_MANY = 15  # likewise, in one large enough to repeat its stock phrases
+_SAMPLE = 200  # lines
+_LONGEST_PLACEHOLDER = 24  # characters, of one that is known by its spelling
 
 
 def _likeness(lines: Sequence[str]) -> float:
-    """The share of their runs of three characters that neighbours have in common."""
+    """Return the share of their runs of three characters that neighbours have in common."""
     runs = [{line[start : start + 3] for start in range(len(line))} for line in lines[:_SAMPLE]]
     return fmean(len(first & second) / len(first | second) for first, second in pairwise(runs))
 
@@ -35,7 +37,8 @@ def placeholders_in(lines: Lines, others: Lines) -> Array:
     One is known by its spelling, or because its partners are like a random sample of the other side. Those of a stock
     phrase such as "Yes." are short, or alike.
     """
-    enough, has_partner = min(max(len(lines) // 500, _FEW), _MANY), others.lengths > 0
+    enough = min(max(len(lines) // 500, _FEW), _MANY)
+    has_partner = others.lengths > 0
     _, which, counts = np.unique(lines.keys, return_inverse=True, return_counts=True)
     frequent = counts[which] >= enough
     suspect = (frequent | (lines.lengths <= _LONGEST_PLACEHOLDER)) & (lines.lengths > 0) & has_partner

@@ -24,9 +24,13 @@ _CHANGE_COST = 15.0  # nats
 _FREE = 0.05  # the share of translations whose length says nothing
 _BLOCK = 10  # lines that share a state in the search; a change is then placed exactly
 _WEAKEST, _STRONGEST = 0.25, 0.97  # correlations
-_FEWEST, _NEIGHBOURS = 20, 31  # lines
-_WORDS_FROM, _SURE = 1000, 0.7  # lines; an association that chance does not give
-_UNRELATED_AT_END, _UNRELATED_THROUGHOUT, _UNRELATED_WITHIN = 50, 200, 500  # lines
+_FEWEST = 20  # lines
+_NEIGHBOURS = 31  # lines
+_WORDS_FROM = 1000  # lines
+_SURE = 0.7  # an association that chance does not give
+_UNRELATED_AT_END = 50  # lines
+_UNRELATED_THROUGHOUT = 200  # lines
+_UNRELATED_WITHIN = 500  # lines
 
 
 class Stretch(NamedTuple):
@@ -36,11 +40,12 @@ class Stretch(NamedTuple):
 
 
 def _standardised(lengths: Array) -> Array:
-    """Log lengths with variance 1, and NaN for an empty line.
+    """Return log lengths with variance 1, and NaN for an empty line.
 
     Each is taken relative to its neighbours, as a list of names has another ratio of lengths than prose has.
     """
-    present, window = lengths > 0, np.ones(min(_NEIGHBOURS, len(lengths)))
+    present = lengths > 0
+    window = np.ones(min(_NEIGHBOURS, len(lengths)))
     logs = np.log(np.maximum(lengths, 1))
     typical = np.clip(logs, *np.percentile(logs[present], [2, 98])) * present  # a stray word must not sway the mean
     means = np.convolve(typical, window, "same") / np.maximum(np.convolve(present, window, "same"), 1)
@@ -49,8 +54,9 @@ def _standardised(lengths: Array) -> Array:
 
 
 def _evidence(source: Array, targets: Array, correlation: float) -> Array:
-    """For each state and line: the log ratio of a correlated Gaussian's density to an uncorrelated one's."""
-    rest, evidence = 1 - correlation**2, np.zeros((len(targets) + 1, len(source)), source.dtype)
+    """Return, for each state and line, the log ratio of a correlated Gaussian's density to an uncorrelated one's."""
+    rest = 1 - correlation**2
+    evidence = np.zeros((len(targets) + 1, len(source)), source.dtype)
     for state, target in enumerate(targets):
         ratio = np.exp(np.minimum(target**2 - (target - correlation * source) ** 2 / rest, 6) / 2) / rest**0.5
         evidence[state] = np.nan_to_num(np.log(_FREE + (1 - _FREE) * ratio))
@@ -58,14 +64,15 @@ def _evidence(source: Array, targets: Array, correlation: float) -> Array:
 
 
 def _best_path(evidence: Array) -> Array:
-    """The state of each line, by Viterbi's algorithm. To begin anywhere but at offset 0 is a change too."""
+    """Find the state of each line, by Viterbi's algorithm. To begin anywhere but at offset 0 is a change too."""
     lines = evidence.shape[1]
     blocks = np.stack([np.add.reduceat(each, np.arange(0, lines, _BLOCK), dtype=np.float64) for each in evidence], 1)
     scores = np.zeros((len(blocks) + 1, len(evidence)))
     scores[0, 1:] = -np.inf
     for number, gains in enumerate(blocks):
         scores[number + 1] = np.maximum(scores[number], scores[number].max() - _CHANGE_COST) + gains
-    best, stays = scores.argmax(axis=1).tolist(), scores >= scores.max(axis=1, keepdims=True) - _CHANGE_COST
+    best = scores.argmax(axis=1).tolist()
+    stays = scores >= scores.max(axis=1, keepdims=True) - _CHANGE_COST
     states = [best[-1]]
     for before in range(len(blocks) - 1, 0, -1):
         states.append(states[-1] if stays[before, states[-1]] else best[before])
@@ -95,7 +102,10 @@ def _correlation(source: Array, targets: Array, path: Array) -> float:
 
 
 def _is_fault(stretch: Stretch, source: Array, targets: Array) -> bool:
-    """Lengths go together less in lists and tables, so lines that match at no offset must be many, and plainly so."""
+    """Tell whether a stretch is a real fault.
+
+    Lengths go together less in lists and tables, so lines that match at no offset must be many, and plainly so.
+    """
     start, end, offset = stretch
     if offset is not None:
         return offset != 0
@@ -104,7 +114,10 @@ def _is_fault(stretch: Stretch, source: Array, targets: Array) -> bool:
 
 
 def _by_lengths(source_lengths: Array, target_lengths: Array) -> list[Stretch] | None:
-    """None if the lengths are too few, or go together at no offset."""
+    """Find by their lengths the stretches that do not match.
+
+    Return None if the lengths are too few, or go together at no offset.
+    """
     if min(np.count_nonzero(source_lengths), np.count_nonzero(target_lengths)) < _FEWEST:
         return None
     source = _standardised(source_lengths)
@@ -115,7 +128,8 @@ def _by_lengths(source_lengths: Array, target_lengths: Array) -> list[Stretch] |
     for _ in range(3):
         evidence = _evidence(source, targets, correlation)
         path = _best_path(evidence)
-        used, correlation = correlation, _correlation(source, targets, path)
+        used = correlation
+        correlation = _correlation(source, targets, path)
         if correlation < _WEAKEST:
             return None
         if abs(correlation - used) < 0.02:
@@ -124,7 +138,7 @@ def _by_lengths(source_lengths: Array, target_lengths: Array) -> list[Stretch] |
 
 
 def _occurrences(sentences: Sequence[Sequence[str]], most: int) -> Array:
-    """For each of the commonest words, which sentences have it: a row with mean 0 and length 1."""
+    """Mark the sentences that have each of the commonest words, in a row with mean 0 and length 1."""
     sets = list(map(set, sentences))
     counts = Counter(word for words in sentences for word in dict.fromkeys(words))
     common = [word for word, count in counts.most_common(most) if 3 <= count < len(sets)]
@@ -134,7 +148,7 @@ def _occurrences(sentences: Sequence[Sequence[str]], most: int) -> Array:
 
 
 def _association(sources: Text, targets: Text, rows: range, offset: int) -> float:
-    """The mean correlation of a common source word with its likeliest translation."""
+    """Return the mean correlation of a common source word with its likeliest translation."""
     own = [row for row in rows[:_WORDS_FROM] if 0 <= row + offset < len(targets)]
     source = _occurrences([sources[row] for row in own], 30)
     target = _occurrences([targets[row + offset] for row in own], 100)
@@ -142,20 +156,23 @@ def _association(sources: Text, targets: Text, rows: range, offset: int) -> floa
 
 
 def _words_match(sources: Text, targets: Text, stretch: Stretch) -> bool:
-    """Whether they go together well as the lines stand, and no better at the stretch's offset."""
+    """Tell whether a stretch's words go together well as the lines stand, and no better at its offset."""
     rows = range(stretch.start, stretch.end)
     shifted = _association(sources, targets, rows, stretch.offset) if stretch.offset else 0.0
     return _association(sources, targets, rows, 0) >= max(_SURE, shifted - 0.01)
 
 
 def _lengths_unrelated(source: Array, target: Array) -> bool:
-    """Only many sentences of varied lengths can tell. A list of words cannot."""
+    """Tell whether the two sides' lengths are unrelated throughout.
+
+    Only many sentences of varied lengths can tell. A list of words cannot.
+    """
     varied = all(side.mean() > 20 and side.std() > side.mean() / 5 for side in (source, target))
     return len(source) >= _UNRELATED_THROUGHOUT and varied and np.corrcoef(source, target)[0, 1] < _WEAKEST / 2
 
 
 def find_shifts(sources: Text, targets: Text) -> list[Stretch]:
-    """The stretches in which the sides do not match."""
+    """Find the stretches in which the sides do not match."""
     lengths = sources.letters(), targets.letters()
     if (stretches := _by_lengths(*lengths)) is None:
         stretches = [Stretch(0, len(sources), None)] if _lengths_unrelated(*lengths) else []

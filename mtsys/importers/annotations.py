@@ -44,7 +44,7 @@ class AnnotationFiles(NamedTuple):
 
 
 def _check_labels(path: Path, trees: Trees) -> None:
-    """The first block of trees speaks for the file."""
+    """Refuse trees in which too many phrases have no label. The first block of trees speaks for the file."""
     nodes = trees.nodes.part(row_blocks(trees.nodes.rows)[0]).items
     phrases = nodes["label"][(nodes["size"] > 1) & (nodes["label"] != TOP)]
     unlabelled = np.array([label in (UNLABELLED, "XX", "_") for label in trees.labels])[phrases]
@@ -74,6 +74,8 @@ def _fitting(words: Text, tokens: Text) -> int:
 
 @dataclass(frozen=True)
 class AnnotationReader:
+    """Reads trees, links, tags and derivations, and fits them to the tokens of the training pairs."""
+
     pairs: tuple[Text, Text]  # the tokens of every line of the training files
     origins: tuple[Path, Path]  # of the two sides, for messages
     encoding: str
@@ -103,6 +105,7 @@ class AnnotationReader:
         return read_trees(path, self.pairs[1], self.origins[1], self.encoding, self.workers)
 
     def links(self, path: Path) -> Ragged:
+        """Read a file of links, and fit them to the tokens if they count other words."""
         links, words = read_link_file(path, self.encoding)
         check_same_length(self.origins[0], len(self.pairs[0]), path, links.rows)
         rows, sources, targets = link_columns(links)
@@ -133,13 +136,18 @@ class AnnotationReader:
         return words, items
 
     def tags(self, path: Path, side: int) -> Text:
-        """A token has the tag of its word. Punctuation that the tagger left on a word is its own tag."""
-        items, text = Text.of_lines(read_lines(path, self.encoding)), self.pairs[side]
+        """Read one side's tags, and give each token the tag of its word.
+
+        Punctuation that the tagger left on a word is its own tag.
+        """
+        items = Text.of_lines(read_lines(path, self.encoding))
+        text = self.pairs[side]
         check_same_length(self.origins[side], len(text), path, len(items))
         words, tags = self._tagged_words(path, items, side)
         if words is text:
             return tags
-        lines, unfitted = [], []
+        lines = []
+        unfitted = []
         for row, (found, own, tokens) in enumerate(zip(fit_rows(words, text), tags, text, strict=True)):
             if found:
                 inner = set[int]().union(*cores(found, tokens))
@@ -152,7 +160,10 @@ class AnnotationReader:
         return Text.of(lines)
 
     def derivations(self, path: Path) -> Derivations:
-        """Their trees are fitted as any others are. Their source spans may count other words, as links may."""
+        """Read a file of derivations.
+
+        Their trees are fitted as any others are. Their source spans may count other words, as links may.
+        """
         derivations = parse_derivations(path, read_lines(path, self.encoding), self.pairs, self.origins[1])
         nodes = derivations.nodes
         has_span = (nodes.items["high"] > 0) & (nodes.items["label"] != TOP)

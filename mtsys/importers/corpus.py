@@ -22,7 +22,10 @@ def read_corpus(
     direction: Direction = AS_WRITTEN,
     workers: Workers = ALONE,
 ) -> Corpus:
-    """With no `target`, the first file holds both sides. The further files are those of `AnnotationFiles`."""
+    """Read a training corpus.
+
+    With no `target`, the first file holds both sides. The further files are those of `AnnotationFiles`.
+    """
     bitext = read_pairs([source, target] if target else [source], encoding, direction)
     bitext.warn()
     if not target:

@@ -27,7 +27,7 @@ class Direction(NamedTuple):
 
 
 def parse_direction(option: str | None) -> Direction:
-    """From `de,en`, `Frage,Antwort` or `2,1`."""
+    """Parse a direction such as `de,en`, `Frage,Antwort` or `2,1`."""
     if option is None:
         return Direction()
     names = [name.strip() for name in option.split(",")]
@@ -51,7 +51,7 @@ def _listed(columns: Sequence[Column]) -> str:
 
 
 def _are_one_language(variants: Sequence[Column]) -> bool:
-    """Regions of a language are one column if they share a script and no row has two of them."""
+    """Tell whether regions of a language can be one column: they share a script, and no row has two of them."""
     if len({script_of(str(column.heading.language)) for column in variants}) > 1:
         return False
     rows = zip(*(column.segments for column in variants), strict=True)
@@ -66,7 +66,7 @@ def _merged(variants: Sequence[Column]) -> Column:
 
 
 def _variants(columns: Sequence[Column], language: str) -> list[Column]:
-    """The columns that may be meant by a language: several if they are references, or if the tag leaves it open."""
+    """List the columns that a language may mean: several if they are references, or if the tag leaves it open."""
     own = [column for column in columns if column.heading.language and same_language(column.heading.language, language)]
     exact = [column for column in own if column.heading.language == language]
     if "-" in language:
@@ -85,7 +85,7 @@ def _by_language(table: Table, columns: Sequence[Column], language: str) -> list
 
 
 def _distinct_languages(columns: Sequence[Column]) -> list[str]:
-    """Regions that are read as one language count as one."""
+    """List the columns' languages. Regions that are read as one language count as one."""
     languages = []
     for tag in dict.fromkeys(filter(None, (column.heading.language for column in columns))):
         meant = _variants(columns, base_of(tag))[0]
@@ -94,7 +94,10 @@ def _distinct_languages(columns: Sequence[Column]) -> list[str]:
 
 
 def _by_columns(table: Table, wanted: Sequence[str | int]) -> list[Column] | None:
-    """None if the file has no such columns, or if they are numbers and it names its languages."""
+    """Pick two columns by name or number.
+
+    Return None if the file has no such columns, or if they are numbers and it names its languages.
+    """
     has_languages = len(_distinct_languages(table.columns)) > 1
     found = []
     for name in wanted:
@@ -106,15 +109,19 @@ def _by_columns(table: Table, wanted: Sequence[str | int]) -> list[Column] | Non
 
 
 def _by_role(columns: Sequence[Column], role: str) -> list[Column]:
-    """`target` rather than `target notes`; but `reference 1` and `reference 2` go together."""
+    """Pick the columns that have a role.
+
+    `target` wins over `target notes`, but `reference 1` and `reference 2` go together.
+    """
     own = [column for column in columns if column.heading.role == role]
     stems = [re.sub(r"[\W_]*\d+$|[\W_]+\w$", "", column.heading.name.lower()) for column in own]
     return [column for column, stem in zip(own, stems, strict=True) if stem == min(stems, key=len)]
 
 
 def _named_sides(table: Table, columns: list[Column], direction: Direction) -> list[list[Column]]:
-    """The columns of each side as far as languages and roles tell, and otherwise none."""
-    wanted, present = [direction.source, direction.target], _distinct_languages(columns)
+    """Return the columns of each side as far as languages and roles tell, and otherwise none."""
+    wanted = [direction.source, direction.target]
+    present = _distinct_languages(columns)
     sides = [_by_language(table, columns, language) if language else [] for language in wanted]
     if all(sides) and sides[0][0].heading == sides[1][0].heading:
         sides = [[], []]
@@ -142,8 +149,9 @@ def _is(asked: str | None, language: str) -> bool:
 
 
 def _by_position(table: Table, columns: list[Column], direction: Direction) -> ChosenSides:
-    """The first two columns of text. If the file's name has two languages, they are taken to be in that order."""
-    sides, asked = columns[:2], bool(direction.source or direction.target)
+    """Pick the first two columns of text. If the file's name has two languages, they are taken to be in that order."""
+    sides = columns[:2]
+    asked = bool(direction.source or direction.target)
     pair = None if any(column.heading.language for column in sides) else pair_in(table.path.name)
     numbers = [table.columns.index(column) + 1 for column in sides]
     straight = crossed = False
@@ -165,6 +173,7 @@ def _by_position(table: Table, columns: list[Column], direction: Direction) -> C
 
 
 def choose_sides(table: Table, direction: Direction) -> ChosenSides:
+    """Pick a table's source and target columns: by name, by language, by role, or else by position."""
     if direction.columns and (found := _by_columns(table, direction.columns)):
         return ChosenSides(found[0], found[1:], [])
     columns = [column for column in table.columns if column.is_text]

@@ -23,6 +23,8 @@ Part = list[Path]  # a source file and its translations, or one file with both s
 
 @dataclass
 class Found:
+    """The files of a folder that make up its corpus."""
+
     sets: dict[str, list[Part]] = field(default_factory=dict)  # train, dev and test, of which dev has only one
     sides: Sequence[str | None] = (None, None)  # languages; or whatever else the user or the files' names call them
     trees: Path | None = None
@@ -36,7 +38,7 @@ def _side_called(name: str, sides: Sequence[str]) -> list[str]:
 
 
 def _direction(files: Sequence[Candidate], source: str | None, target: str | None, folder: Path) -> list[str]:
-    """Into English, unless the user or the files' names say otherwise."""
+    """Choose the source and the target: into English, unless the user or the files' names say otherwise."""
     sides = list(dict.fromkeys(file.side for file in files))
     chosen: list[str | None] = []
     for option, given in (("--source", source), ("--target", target)):
@@ -58,7 +60,10 @@ def _direction(files: Sequence[Candidate], source: str | None, target: str | Non
 
 
 def _of_like_length(files: list[Candidate], wanted: Sequence[str | None]) -> list[Candidate]:
-    """Among more than two sides, one that is as long as no other is stray, as run.sh is no Serbo-Croatian."""
+    """Drop the stray sides, if there are more than two.
+
+    One that is as long as no other is stray, as run.sh is no Serbo-Croatian.
+    """
     if len({file.side for file in files}) <= 2:
         return files
     lines = {file: sum(block.count(b"\n") for block in read_blocks(file.path)) for file in files}
@@ -73,7 +78,10 @@ def _of_like_length(files: list[Candidate], wanted: Sequence[str | None]) -> lis
 
 
 def _training_sides(files: Sequence[Candidate], wanted: Sequence[str | None]) -> list[Candidate]:
-    """The files that may each be one side. Where two sides are plain to see, the rest are stray, such as notes.txt."""
+    """List the files that may each be one side.
+
+    Where two sides are plain to see, the rest are stray, such as notes.txt.
+    """
     single = [file for file in files if file.side and (file.language or file.role or not file.divided)]
     known = [file for file in single if file.role or (file.language and is_established(file.language))]
     for group in (known, [file for file in single if file.role or file.language]):
@@ -87,7 +95,10 @@ def _training_sides(files: Sequence[Candidate], wanted: Sequence[str | None]) ->
 
 
 def _paired(files: Sequence[Candidate], sides: Sequence[str]) -> list[tuple[str, Part]]:
-    """Each source with the translations that share its stem. A lone source and a lone target go together anyway."""
+    """Pair each source with the translations that share its stem.
+
+    A lone source and a lone target go together anyway.
+    """
     sources, targets = ([file for file in files if file.side == side] for side in sides)
     sources.sort(key=lambda file: file.role == "target")
     if len(sources) == len(targets) == 1:
@@ -97,7 +108,10 @@ def _paired(files: Sequence[Candidate], sides: Sequence[str]) -> list[tuple[str,
 
 
 def _with_both_sides(files: Sequence[Candidate]) -> list[tuple[str, Part]]:
-    """A .json file beside others is more likely to describe them."""
+    """List the files that hold both sides, with their stems.
+
+    A .json file beside others is more likely to describe them.
+    """
     tables = [file for file in files if not file.side or file.divided]
     tables = [file for file in tables if not plain_name(file.path).endswith(".json")] or tables
     return [(file.stem or file.side, [file.path]) for file in tables]
@@ -109,7 +123,10 @@ def _ask_which(folder: Path, paths: Sequence[Path]) -> UserError:
 
 
 def _training_parts(files: Sequence[Candidate], sides: Sequence[str], folder: Path) -> list[Part]:
-    """All that there are, unless some are called `train`, or one looks like a copy of another, as train.tok does."""
+    """Choose the parts of the training text: those that are called `train`, or else all that there are.
+
+    If one looks like a copy of another, as train.tok does, the user is asked to choose.
+    """
     parts = _paired(files, sides) if sides else _with_both_sides(files)
     parts = [(stem, part) for stem, part in parts if "train" in words_in(part[0])] or parts
     if sides and not parts:
@@ -165,7 +182,8 @@ def _why_unused(file: Candidate | None, files: Sequence[Candidate], sides: Seque
 
 
 def _candidates(paths: Sequence[Path]) -> tuple[list[Candidate], dict[Path, UserError]]:
-    files, refused = [], {}
+    files = []
+    refused = {}
     for path in paths:
         try:
             files.append(candidate(path))
@@ -181,9 +199,10 @@ def _file_called(name: str, folder: Path) -> Path | None:
 def find_corpus(
     folder: Path, source: str | None = None, target: str | None = None, taken: Collection[Path] = ()
 ) -> Found:
-    """`source` and `target` are each a language or a training file. With no training text, the result has no sets.
+    """Find a folder's training, dev and test files.
 
-    The files that are `taken` have another use in the recipe.
+    `source` and `target` are each a language or a training file. With no training text, the result has no sets. The
+    files that are `taken` have another use in the recipe.
     """
     everything = sorted(path for path in folder.iterdir() if path.is_file()) if folder.is_dir() else []
     free = [path for path in everything if not _NOT_CORPUS.search(plain_name(path)) and path not in taken]
@@ -194,11 +213,13 @@ def find_corpus(
     train = [file for file in files if set_of(file.path) == "train"]
     named_sides = {file.side for file in named.values()}
     train = [*named.values(), *(file for file in train if file.side not in named_sides)]
-    found, sides = Found(sides=wanted), list[str]()
+    found = Found(sides=wanted)
+    sides = list[str]()
     if tables := [[file.path] for file in named.values() if not file.side]:
         found.sets["train"] = tables
     elif len(named) == 2:
-        found.sets["train"], sides = [[file.path for file in named.values()]], list(map(str, wanted))
+        found.sets["train"] = [[file.path for file in named.values()]]
+        sides = list(map(str, wanted))
     elif single := _training_sides(train, wanted):
         sides = _direction(single, wanted[0], wanted[1], folder)
         found.sets["train"] = _training_parts(single, sides, folder)

@@ -10,7 +10,10 @@ from mtsys.text.documents.formats import Document, kind_of_document
 
 
 def read_input(path: Path, encoding: str, by_line: bool) -> Document | Iterable[list[str]]:
-    """Lines come in batches: those of a file at once, and those of standard input as they arrive."""
+    """Read a document, or else lines.
+
+    Lines come in batches: those of a file at once, and those of standard input as they arrive.
+    """
     file = open_file(path, encoding)
     if not by_line and (kind := kind_of_document(path.name, file.start)):
         mark = "\ufeff" if file.head.startswith(codecs.BOM_UTF8) else ""

@@ -29,7 +29,7 @@ def _find_pair(name: str) -> _Pair | None:
 
 
 def pair_in(file_name: str) -> tuple[str, str] | None:
-    """The two languages of `news.de-en.tsv`, `deu_eng.txt` or `German to English.xlsx`."""
+    """Return the two languages of `news.de-en.tsv`, `deu_eng.txt` or `German to English.xlsx`."""
     if pair := _find_pair(file_name):
         return pair.source, pair.target
     names = [tag for word in _LETTERS.findall(file_name) if len(word) > 4 and (tag := language_of(word))]
@@ -37,7 +37,7 @@ def pair_in(file_name: str) -> tuple[str, str] | None:
 
 
 def side_in(file_name: str) -> tuple[str, str] | None:
-    """The language of a file with one side, and how its name spells it: `en` in `news.de-en.en.gz`."""
+    """Return the language of a file with one side, and how its name spells it: `en` in `news.de-en.en.gz`."""
     name = re.sub(r"(\.(txt|gz|bz2|xz|sgml?|xml|po))+$", "", file_name, flags=re.IGNORECASE)
     if (bible := _BIBLE.fullmatch(name)) and (tag := code_of(bible[1])):
         return tag, name

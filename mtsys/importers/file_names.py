@@ -27,6 +27,7 @@ _ANNOTATIONS = {
 
 
 def plain_name(path: Path) -> str:
+    """Return a file's name in lower case, without any ending for compression."""
     return _COMPRESSED.sub("", path.name).lower()
 
 
@@ -35,7 +36,7 @@ def words_in(path: Path) -> list[str]:
 
 
 def set_of(path: Path) -> str:
-    """train, dev or test."""
+    """Return the set that a file's name suggests: train, dev or test."""
     words = (word.removeprefix("news") for word in words_in(path))
     return next((_SETS[word] for word in words if word in _SETS), "train")
 
@@ -48,6 +49,8 @@ def annotation_key(path: Path) -> str | None:
 
 @dataclass(frozen=True)
 class Candidate:
+    """A file that may be part of a corpus."""
+
     path: Path
     side: str  # its language; else source or target; else the last part of its name. Empty if it has both sides.
     stem: str  # the rest of its name, which it shares with the file for the other side
@@ -57,7 +60,9 @@ class Candidate:
 
 
 def candidate(path: Path) -> Candidate:
-    file, words = open_file(path), words_in(path)
+    """Describe a file by its name and its first lines."""
+    file = open_file(path)
+    words = words_in(path)
     name = _ENDING.sub("", plain_name(path))
     if file.head.startswith(b"#!/"):
         raise UserError(f"{path} is a script, and not text to learn from. Name the corpus's files.")
@@ -70,9 +75,11 @@ def candidate(path: Path) -> Candidate:
         language, spelt = named  # the part of the name that differs between the two sides
     elif role and (pair := pair_in(path.name)):
         source, target = pair
-        language, spelt = target if role == "target" else source, ""
+        language = target if role == "target" else source
+        spelt = ""
     else:
-        language, spelt = None, "" if role else last
+        language = None
+        spelt = "" if role else last
     stem = "".join(name.rsplit(spelt.lower(), 1)) if spelt else name
     stem = ".".join(re.findall(r"[^\W_]+", _ROLE_WORDS.sub("", stem)))
     divided = file.kind == "text" and bool(separator_of_lines(file.start.split("\n")))

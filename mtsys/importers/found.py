@@ -23,6 +23,7 @@ Keys = dict[str, str | list[str]]
 
 
 def file_keys(role: str, parts: Sequence[Part], name: Callable[[Path], str]) -> Keys:
+    """Return the recipe's keys that name the files of one set."""
     first, *translations = parts[0]
     if translations and role != "train":
         return {"source": name(first), "references": list(map(name, translations))}
@@ -51,8 +52,9 @@ def _named(tests: Sequence[Part]) -> dict[str, Part]:
 
 
 def _in_direction(parts: list[Part], direction: Direction, encoding: str, folder: Path) -> list[Part]:
-    """Of several files with both sides, those that have the languages. A folder of PO files has many languages."""
-    languages, refusals = {}, []
+    """Keep those files with both sides that have the languages. A folder of PO files has many languages."""
+    languages = {}
+    refusals = []
     for (path,) in parts:
         try:
             languages[path] = read_bitext(path, encoding, direction).languages
@@ -70,7 +72,10 @@ def _in_direction(parts: list[Part], direction: Direction, encoding: str, folder
 
 
 def _language(side: str | None) -> str | None:
-    """`src`, `tgt` and `txt` are codes too, but here they are not meant as such."""
+    """Return the language that a side's name stands for.
+
+    `src`, `tgt` and `txt` are codes too, but here they are not meant as such.
+    """
     if not side:
         return None
     return code_of(side) if len(side) <= 3 and side.isascii() else tag_of(side)
@@ -85,11 +90,15 @@ def corpus_keys(
     name: Callable[[Path], str],
     taken: Collection[Path] = (),
 ) -> dict[str, Any]:
-    """`source` and `target` are each a language, a training file or a column. No training text gives no keys."""
+    """Return a recipe's keys for the corpus in a folder.
+
+    `source` and `target` are each a language, a training file or a column. No training text gives no keys.
+    """
     found = find_corpus(folder, source, target, taken)
     if not found.sets:
         return {}
-    parts, (source, target) = found.sets["train"], found.sides
+    parts = found.sets["train"]
+    source, target = found.sides
     tags = [_language(side) for side in found.sides]
     if len(parts[0]) == 1:
         if source and target and not all(tags) and not columns:
@@ -112,7 +121,8 @@ def corpus_keys(
 
 def found_corpus(recipe: Recipe) -> CorpusSettings:
     """Complete a recipe that names no training files with those in its folder. Whatever it does give stays."""
-    given, folder = recipe.corpus, recipe.corpus_folder
+    given = recipe.corpus
+    folder = recipe.corpus_folder
     source, target = (None if name == UNKNOWN else name for name in given.languages or (None, None))
     taken = {folder / name for name in recipe.other_files}
     keys = corpus_keys(folder, source, target, given.columns or (), given.encoding, lambda path: path.name, taken)

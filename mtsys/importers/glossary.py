@@ -23,7 +23,10 @@ _OTHER_SEPARATOR = re.compile(r"\S *(->|=>|â†’|=|\||:(?!//))\s*\S|\S( {2,}| [-â€
 
 
 def _separator(path: Path, lines: Sequence[str]) -> str:
-    """A term may hold a comma, as `Smith, John` does; one with no space after it divides cells."""
+    """Find what separates a glossary's cells.
+
+    A term may hold a comma, as `Smith, John` does; one with no space after it divides cells.
+    """
     filled = [line for line in lines if line.strip()]
     untabbed = [re.sub(r'"[^"]*"', "x", line) for line in filled if TAB not in line.strip() and BARS not in line]
     divides = re.compile(r"[;,]" if ".csv" in path.name.lower() else r";|(?<!\d),(?! )|,(?![ \d])")
@@ -43,7 +46,10 @@ def _separator(path: Path, lines: Sequence[str]) -> str:
 
 
 def _header(rows: Sequence[Row]) -> int | None:
-    """Terms are short, as the names of columns are. So it takes two names, where a corpus may need only one."""
+    """Find the row that is the header, if any.
+
+    Terms are short, as the names of columns are. So it takes two names, where a corpus may need only one.
+    """
     header = find_header(rows, _NAMES)
     cells = rows[header] if header is not None else []
     headings = [heading_of(cell) for cell in cells if heading_of(cell).names_a_side or cell.strip().lower() in _NAMES]
@@ -52,7 +58,7 @@ def _header(rows: Sequence[Row]) -> int | None:
 
 
 def _text_table(path: Path, text: str) -> tuple[Table, list[int]]:
-    """And the line of each row."""
+    """Read a glossary in plain text. Return its table, and the line of each row."""
     lines = [
         "" if line.startswith(("# ", "```")) else line for line in split_lines(text, path, longest=LONGEST_ROW)
     ] or [""]
@@ -68,7 +74,10 @@ def _text_table(path: Path, text: str) -> tuple[Table, list[int]]:
 
 
 def _sides(table: Table, languages: Sequence[str]) -> list[Column]:
-    """By the languages or the roles that the header names. Otherwise the first two columns, but for row numbers."""
+    """Pick the columns of terms and translations, by the languages or the roles that the header names.
+
+    Otherwise they are the first two columns, but for row numbers.
+    """
     filled = [column for column in table.columns if any(map(str.strip, column.segments))]
     if len(filled) == 1 and filled[0] is not table.columns[0]:  # translations whose terms are missing
         return [table.columns[0], *filled]
@@ -94,8 +103,9 @@ def _sides(table: Table, languages: Sequence[str]) -> list[Column]:
 
 
 def _rows(path: Path, encoding: str, languages: Sequence[str]) -> Iterator[tuple[str, str, str]]:
-    """Where each is, its term, and its translation. Either may be empty."""
-    file, lines = open_file(path, encoding), None
+    """Yield each entry's place in the file, its term, and its translation. Either may be empty."""
+    file = open_file(path, encoding)
+    lines = None
     if file.kind == "text":
         table, lines = _text_table(path, file.text())
     else:
@@ -108,7 +118,10 @@ def _rows(path: Path, encoding: str, languages: Sequence[str]) -> Iterator[tuple
 
 
 def read_glossary(path: Path, encoding: str = "utf-8", languages: Sequence[str] = (UNKNOWN, UNKNOWN)) -> dict[str, str]:
-    """A term alone is never translated. `languages` choose among columns that are named for theirs."""
+    """Read a glossary's terms and their translations.
+
+    A term alone is never translated. `languages` choose among columns that are named for theirs.
+    """
     entries: dict[str, str] = {}
     for place, term, translation in _rows(path, encoding, languages):
         if translation and not term:

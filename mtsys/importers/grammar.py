@@ -27,14 +27,14 @@ def _share_known(words: Collection[str], text: Text) -> float:
 
 
 def _unknown_labels(rules: Rules) -> list[int]:
-    """Those that the most rules for one word have."""
+    """List the labels for unknown words: those that the most rules for one word have."""
     is_word = (rules.source.lengths == 1) & (rules.source.items[rules.source.starts[:-1]] >= 0)
     counts = np.bincount(rules.lhs[is_word] if is_word.any() else rules.lhs)
     return [label for label in np.argsort(-counts, kind="stable")[:_UNKNOWN_LABELS].tolist() if counts[label]]
 
 
 def read_foreign_grammar(path: Path, encoding: str, source: Text) -> Grammar:
-    """In cdec's format or Moses'. It must be for the language of `source`."""
+    """Read a grammar in cdec's format or Moses'. It must be for the language of `source`."""
     if looks_like_moses(path):
         names = Symbols()
         rules = names.pooled([read_table(path, names, "TranslationModel", encoding=encoding).rules])
@@ -51,7 +51,10 @@ def read_foreign_grammar(path: Path, encoding: str, source: Text) -> Grammar:
 
 
 def guessed_weights(grammar: Grammar) -> dict[str, float]:
-    """A feature that is below 0 in nearly all rules is a log probability, and cdec's costs are known by name."""
+    """Guess starting weights for a grammar's features.
+
+    A feature that is below 0 in nearly all rules is a log probability, and cdec's costs are known by name.
+    """
     rules = grammar.take(np.arange(0, grammar.size, max(grammar.size // 10_000, 1)))
     weights = {}
     for name, values in zip(rules.feature_names, rules.features.T, strict=True):

@@ -19,7 +19,8 @@ ROLES: dict[str, Role] = {
 HEADER_WITHIN = 20  # rows
 _PLAIN_WORDS = {*ROLES, "sentence", "sentences", "text", "segment", "phrase", "string"}
 _ROW_NUMBERS = {"id", "no", "nr"}  # also Indonesian, Norwegian and Ndebele
-_LONGEST_NAME, _SAMPLE = 40, 200
+_LONGEST_NAME = 40
+_SAMPLE = 200
 _KEY = re.compile(r"[\W\d_]*|[!-~]*(\d|_|\w[./:]+\w)[!-~]*|[\d\s:./+-]+[TZ]?[\d\s:./+-]*")
 
 
@@ -29,7 +30,10 @@ def _words(name: str) -> list[str]:
 
 @functools.lru_cache(1000)
 def heading_of(name: str) -> Heading:
-    """For such names as `de`, `German text`, `source`, `target (en-GB)` and `sentence_fra`."""
+    """Read the language and the role in a column's name.
+
+    It knows such names as `de`, `German text`, `source`, `target (en-GB)` and `sentence_fra`.
+    """
     name = name.strip()
     if len(name) > _LONGEST_NAME or name.endswith((".", "?", "!")):
         return Heading(name)
@@ -43,13 +47,17 @@ def heading_of(name: str) -> Heading:
 
 
 def _is_name(cell: str, names: Collection[str]) -> bool:
-    heading, words = heading_of(cell), _words(cell)
+    heading = heading_of(cell)
+    words = _words(cell)
     plain = 0 < len(words) <= 2 and words[0] in _PLAIN_WORDS and cell.strip()[-1] not in ".?!"
     return heading.names_a_side or plain or cell.strip().casefold() in names
 
 
 def _is_header(row: Row, names: Collection[str], first: bool) -> bool:
-    """Two cells must be names. In the first row, one is enough if no other looks like a sentence."""
+    """Tell whether a row is a header.
+
+    Two cells must be names. In the first row, one is enough if no other looks like a sentence.
+    """
     cells = [cell.strip() for cell in row if cell.strip()]
     named = [cell for cell in cells if _is_name(cell, names)]
     if not first:
@@ -63,8 +71,12 @@ def _is_header(row: Row, names: Collection[str], first: bool) -> bool:
 
 
 def find_header(rows: Sequence[Row], names: Collection[str] = ()) -> int | None:
-    """`names` are those that the user asks for. Above a header there may be a title, but no run of pairs."""
-    names, pairs_above = {name.casefold() for name in names}, 0
+    """Find the row that is the header, if any.
+
+    `names` are those that the user asks for. Above a header there may be a title, but no run of pairs.
+    """
+    names = {name.casefold() for name in names}
+    pairs_above = 0
     for number, row in enumerate(rows[:HEADER_WITHIN]):
         after_gap = number > 0 and not "".join(rows[number - 1]).strip()
         if (pairs_above <= 1 or after_gap) and _is_header(row, names, first=not pairs_above):
@@ -89,7 +101,10 @@ def _is_text(column: Column, among_many: bool) -> bool:
 
 
 def _by_language_columns(columns: list[Column]) -> list[Column] | None:
-    """Where `source_lang` and `target_lang` say what each row's sides are in, which may differ from row to row."""
+    """Regroup the text by language, if `source_lang` and `target_lang` say what each row's sides are in.
+
+    That may differ from row to row.
+    """
     sides = []
     for role in ("source", "target"):
         own = [column for column in columns if column.heading.role == role]
@@ -104,7 +119,7 @@ def _by_language_columns(columns: list[Column]) -> list[Column] | None:
 
 
 def described(names: Row, segments: Sequence[list[str]]) -> list[Column]:
-    """Columns, from their names, which may be empty, and their cells."""
+    """Make columns from their names, which may be empty, and their cells."""
     columns = [Column(heading_of(name), cells) for name, cells in zip(names, segments, strict=True)]
     columns = [replace(column, is_text=_is_text(column, len(columns) > 2)) for column in columns]
     columns = [column if column.is_text else column.in_language(None) for column in columns]
@@ -117,7 +132,10 @@ def described(names: Row, segments: Sequence[list[str]]) -> list[Column]:
 
 
 def table_of(path: Path, rows: Sequence[Row], header: int | None, keep_empty: bool = False) -> Table:
-    """An empty row is no pair, except in files whose lines other files must match."""
+    """Make a table of the rows below the header.
+
+    An empty row is no pair, except in files whose lines other files must match.
+    """
     names, above, body = ([], [], rows) if header is None else (rows[header], rows[:header], rows[header + 1 :])
     titles = sum(any(map(str.strip, row)) for row in above)
     notes = left_out(path, [("rows above the header", titles)])

@@ -27,6 +27,8 @@ Sides = Sequence[Sequence[str]]  # the lines of a source text, and then those of
 
 @dataclass(frozen=True)
 class HeldOutSets:
+    """The dev and test sets, and what training must leave out for their sake."""
+
     held_out: dict[str, Sides]  # dev and every test set
     split_off: dict[str, Array]  # the training rows of those that were not given as files
     left_out: dict[str, Array]  # by reason: for each training pair, whether training must not see it
@@ -80,7 +82,8 @@ def divide(sets: Sets, unfit: dict[str, Array], corpus: CorpusSettings) -> HeldO
     train_keys = copy_keys(train[0])
     held_out: dict[str, Sides] = {name: part.lines for name, part in sets.held_out.items()}
     findings = [finding for name, sides in held_out.items() for finding in _blank_references(name, sides)]
-    left_out, rows = dict(unfit), {}
+    left_out = dict(unfit)
+    rows = {}
     if missing := [name for name in (DEV, TEST) if name not in held_out]:
         usable = ~np.any(list(unfit.values()), axis=0)
         drawn = split_off(sets.pairs, usable, len(missing), corpus.held_out, corpus.max_length)

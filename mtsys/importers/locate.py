@@ -17,7 +17,8 @@ log = logging.getLogger(__name__)
 def _fetch(download: Download, name: str) -> Path:
     import pooch
 
-    remote, folder = download.files[name], platformdirs.user_cache_path("mtsys") / "data" / download.folder
+    remote = download.files[name]
+    folder = platformdirs.user_cache_path("mtsys") / "data" / download.folder
     pooch.get_logger().setLevel(logging.WARNING)
     url = f"{download.url.rstrip('/')}/{remote.path}"
     if not (folder / remote.sha256).exists():
@@ -29,7 +30,9 @@ def _fetch(download: Download, name: str) -> Path:
 
 
 def locate(recipe: Recipe, names: Iterable[str]) -> dict[str, Path]:
-    folder, download = recipe.corpus_folder, recipe.download
+    """Return the path of each named file, downloading a public one that is missing."""
+    folder = recipe.corpus_folder
+    download = recipe.download
     paths = {name: (folder / Path(name).expanduser()).absolute() for name in names}
     missing = [name for name, path in paths.items() if not path.exists()]
     for name in missing:

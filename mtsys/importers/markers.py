@@ -16,7 +16,7 @@ _MARKED = re.compile(r"\s*<s>(.*)</s>\s*")
 
 
 def without_markers(path: Path, lines: Iterable[str]) -> Iterator[str]:
-    """`<s>` and `</s>` are the boundaries if they are around nearly every line. Otherwise they are words."""
+    """Take `<s>` and `</s>` off the lines, if they are around nearly every one. Otherwise they are words."""
     remaining, ahead = tee(lines)
     sample = list(islice(filter(str.strip, ahead), _SAMPLE))
     if sum(bool(_MARKED.fullmatch(line)) for line in sample) <= _LEAST_MARKED * len(sample):

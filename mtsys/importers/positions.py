@@ -59,9 +59,10 @@ def _loose_marks(spans: Sequence[range], tokens: Sequence[str]) -> dict[str, lis
 
 
 def _links_of_pair(links: Array, fits: Sequence[Fit], pair: Sequence[Sequence[str]]) -> Iterator[tuple[int, int, bool]]:
-    """A link joins all the tokens of two words. A mark says nothing of its word, and so is linked only to its like.
+    """Yield one pair's links between tokens.
 
-    If both sides have a mark equally often, those are linked in order. Otherwise their words must be linked.
+    A link joins all the tokens of two words. A mark says nothing of its word, and so is linked only to its like. If
+    both sides have a mark equally often, those are linked in order. Otherwise their words must be linked.
     """
     sources, targets = map(cores, fits, pair)
     for source, target, sure in links.tolist():

@@ -60,7 +60,7 @@ class Opened(NamedTuple):
 
     @property
     def start(self) -> str:
-        """The first lines, decoded well enough to tell a format by."""
+        """Return the first lines, decoded well enough to tell a format by."""
         text, _ = webencodings.decode(self.head, codec_of(self.encoding, self.path))
         return re.sub("\r\n?", "\n", text).lstrip("\ufeff").lstrip()
 
@@ -81,7 +81,7 @@ class Opened(NamedTuple):
 
 
 def open_file(path: Path, encoding: str = "utf-8") -> Opened:
-    """A code page that the file declares yields to the user's."""
+    """Open a file, and read its start. A code page that the file declares yields to the user's."""
     blocks = read_blocks(path)
     first = next(blocks, b"")
     declared = _DECLARED.search(first[:_START])
@@ -104,7 +104,10 @@ def _kind_of(path: Path, start: str) -> Kind:
 
 
 def _kind_of_markup(path: Path, start: str) -> Kind:
-    """A sentence may begin with a tag too, so an unknown root must be declared, or be followed by lines of tags."""
+    """Tell the format of a file that begins with a tag.
+
+    A sentence may do so too, so an unknown root must be declared, or be followed by lines of tags.
+    """
     body = _PROLOGUE.sub("", start, count=1)
     if not (root := _ROOT.match(body)):
         return "TMX" if start.startswith("<?xml") else "text"  # the parser will say what is wrong

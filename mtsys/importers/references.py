@@ -14,29 +14,34 @@ from mtsys.importers.formats.delimited import split_rows
 
 _SEPARATORS = {"tabs": re.compile("\t"), "|||": re.compile(r" \|\|\|(?: |$)")}
 _WORD = regex.compile(r"[\p{Han}\p{Hiragana}\p{Katakana}]|\p{Line_Break=SA}{1,2}|[\p{L}\p{M}]+")
-_ALIKE, _SAMPLE = 0.3, 500  # the share of words that two translations of a sentence have in common; lines
+_ALIKE = 0.3  # the share of words that two translations of a sentence have in common
+_SAMPLE = 500  # lines
 _ADVICE = "Give each reference as a file of its own, which `cut -f N` makes"
 
 
 def _separator_in(lines: Sequence[str]) -> str | None:
-    """The name of one that divides most lines."""
+    """Name the separator that divides most lines, if one does."""
     filled = [line.strip() for line in lines if line.strip()]
     counts = {name: sum(bool(found.search(line)) for line in filled) for name, found in _SEPARATORS.items()}
     return next((name for name, count in counts.items() if 2 * count > len(filled)), None)
 
 
 def _alike(first: Sequence[str], second: Sequence[str]) -> bool:
-    """By Dice's coefficient, over the lines that both have."""
+    """Tell whether two texts share many words, by Dice's coefficient over the lines that both have."""
     shared = total = 0
     for pair in zip(first[:_SAMPLE], second[:_SAMPLE], strict=True):
         ours, theirs = (set(_WORD.findall(line.casefold())) for line in pair)
         if all(map(str.strip, pair)):
-            shared, total = shared + 2 * len(ours & theirs), total + len(ours) + len(theirs)
+            shared = shared + 2 * len(ours & theirs)
+            total = total + len(ours) + len(theirs)
     return shared >= _ALIKE * total > 0
 
 
 def split_references(path: Path, lines: list[str], other: Sequence[str]) -> tuple[list[list[str]], list[str]]:
-    """The references, and notes. `other` is the text that they go with: tabs that it has too are layout."""
+    """Split a file's lines into its references, and return those with any notes.
+
+    `other` is the text that they go with: tabs that it has too are layout.
+    """
     name = _separator_in(lines) or ("tabs" if any("\t" in line.strip() for line in lines) else None)
     if not name:
         return [lines], []

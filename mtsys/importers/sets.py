@@ -26,6 +26,8 @@ from mtsys.text.language import Languages, is_tokenised
 
 @dataclass(frozen=True)
 class Sets:
+    """A recipe's training, dev and test sets and its dictionaries, as they were read."""
+
     train: list[Bitext]
     held_out: dict[str, Bitext]  # dev, test and further test sets, where they are given
     languages: list[str]  # BCP 47 tags
@@ -42,7 +44,7 @@ class Sets:
 
     @property
     def raw(self) -> bool:
-        """Whether the training text is still to be tokenised."""
+        """Tell whether the training text is still to be tokenised."""
         return not (is_tokenised(self.lines(0)) and is_tokenised(self.lines(1)))
 
     @property
@@ -121,7 +123,10 @@ def _turned_round(dictionary: Bitext, pairs: tuple[Text, Text]) -> Iterator[Find
 
 
 def _read_first(paths: Sequence[Path], corpus: CorpusSettings, asked: Direction) -> tuple[Bitext, Direction]:
-    """The first training file settles whatever the recipe leaves open. Also returns the direction for the others."""
+    """Read the first training file, and return it with the direction for the others.
+
+    It settles whatever the recipe leaves open.
+    """
     first = read_pairs(paths, corpus.encoding, asked)
     named = [language_in(path.name) for path in paths] if len(paths) > 1 else [None, None]
     wanted = (asked.source, asked.target) if asked.source != asked.target else (None, None)

@@ -30,7 +30,7 @@ _TEXT_READERS = {"PO": read_po, "JSON": read_records, "text": read_delimited}
 
 
 def read_table(file: Opened, names: Collection[str] = ()) -> Table:
-    """`names` are the languages and columns that the user asks for."""
+    """Read a file of any format as a table. `names` are the languages and columns that the user asks for."""
     if file.kind == "XLSX":
         return read_workbook(file.path, b"".join(file.blocks), names)
     if file.kind in _MARKUP_READERS:
@@ -40,14 +40,17 @@ def read_table(file: Opened, names: Collection[str] = ()) -> Table:
 
 
 def has_both_sides(file: Opened) -> bool:
-    """By its format. Sentences may hold tabs and commas, so text is a table only if it is also named as one."""
+    """Tell by its format whether a file holds both sides.
+
+    Sentences may hold tabs and commas, so text is a table only if it is also named as one.
+    """
     if file.kind == "text":
         return bool(_TABLE_NAME.search(file.path.name) and find_separator(file.path, file.start.split("\n"), ()))
     return file.kind != "SGML" or bool(re.search(r"<src\s", file.start) and re.search(r"<ref\s", file.start))
 
 
 def _complete(references: list[Column], path: Path) -> tuple[list[Column], list[str]]:
-    """Leaves out a reference that covers only part of what the fullest one does."""
+    """Leave out any reference that covers only part of what the fullest one does, with a note for each."""
     sizes = [sum(map(bool, column.segments)) for column in references]
     notes = [
         f"{name_of(path)}: '{column.heading.name}' has only {size:,} of {max(sizes):,} segments, and is left out."
@@ -58,7 +61,7 @@ def _complete(references: list[Column], path: Path) -> tuple[list[Column], list[
 
 
 def read_bitext(path: Path, encoding: str = "utf-8", direction: Direction = AS_WRITTEN) -> Bitext:
-    """From one file with both sides."""
+    """Read one file with both sides."""
     names = [name for name in (direction.source, direction.target, *direction.columns) if isinstance(name, str)]
     table = read_table(open_file(path, encoding), names)
     choice = choose_sides(table, direction)
@@ -71,11 +74,15 @@ def read_bitext(path: Path, encoding: str = "utf-8", direction: Direction = AS_W
 
 
 def _read_side(file: Opened, references_of: Sequence[str] | None = None) -> Table:
-    """A column of sentences; or of a test set, one for each reference. References come with the text they are for."""
+    """Read one side as a column of sentences, or for a test set, a column for each reference.
+
+    References come with the text they are for.
+    """
     path = file.path
     if file.kind == "SGML":
         return read_table(file)
-    is_table, is_csv = has_both_sides(file), ".csv" in path.name.lower()
+    is_table = has_both_sides(file)
+    is_csv = ".csv" in path.name.lower()
     if file.kind == "text" and is_csv and not is_table:
         return read_column(path, file.text())
     if file.kind == "text" and not is_csv:
@@ -105,7 +112,10 @@ def read_monolingual(path: Path, encoding: str = "utf-8") -> Iterator[str]:
 
 
 def _in_order_of(first: Table, table: Table, column: Column) -> list[str]:
-    """Two files of a test set may list their documents in different orders."""
+    """Return a column's lines in the first file's order.
+
+    Two files of a test set may list their documents in different orders.
+    """
     if not first.keys or not table.keys:
         return column.lines
     by_key = dict(zip(table.keys, column.lines, strict=True))
@@ -117,17 +127,20 @@ def _in_order_of(first: Table, table: Table, column: Column) -> list[str]:
 
 
 def read_sides(paths: Sequence[Path], encoding: str = "utf-8", references: int = 0) -> Bitext:
-    """From files whose lines correspond, such as a source and its translations. The last so many are `references`."""
+    """Read files whose lines correspond, such as a source and its translations. The last so many are `references`."""
     first = _read_side(open_file(paths[0], encoding))
     if not first.columns or not first.columns[0].segments:
         raise UserError(f"{name_of(paths[0])} is empty. Give a file with one sentence on each line.")
-    lines, first_reference = first.columns[0].segments, len(paths) - references
+    lines = first.columns[0].segments
+    first_reference = len(paths) - references
     others = [
         _read_side(open_file(paths[n], encoding), lines if n >= first_reference else None) for n in range(1, len(paths))
     ]
     first, *others = in_common([first, *others])
     source = first.columns[0]
-    texts, languages, notes = [source.lines], [source.heading.language], list(first.notes)
+    texts = [source.lines]
+    languages = [source.heading.language]
+    notes = list(first.notes)
     if references:
         refuse_numbered(paths[0], source.segments)
     for table in others:

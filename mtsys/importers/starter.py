@@ -33,6 +33,7 @@ def _toml(value: object) -> str:
 def write_starter(
     folder: Path, out: Path | None, source: str | None, target: str | None, columns: Sequence[str | int], encoding: str
 ) -> Path:
+    """Write a first recipe for the corpus in a folder, and return its path."""
     if folder.is_file():
         raise UserError(f"{folder} is a file. Give the folder that it is in.")
     if not folder.is_dir():

@@ -34,7 +34,7 @@ class Column:
 
     @property
     def lines(self) -> list[str]:
-        """The segments, with a space for any line break inside one."""
+        """Return the segments, with a space for any line break inside one."""
         return [segment.replace("\n", " ") for segment in self.segments]
 
     def in_language(self, language: str | None) -> "Column":
@@ -43,7 +43,10 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """Every column has a segment, perhaps empty, for each row. The file's own source, if it has one, is first."""
+    """The columns of a file.
+
+    Every column has a segment, perhaps empty, for each row. The file's own source, if it has one, is first.
+    """
 
     path: Path
     columns: list[Column]
@@ -60,17 +63,21 @@ class Table:
 
 
 def cleaned(text: str) -> str:
-    """As lines of text are. An escape in JSON or XLSX can also write a NUL, or half of a character."""
+    """Normalise a segment as lines of text are normalised.
+
+    An escape in JSON or XLSX can also write a NUL, or half of a character.
+    """
     if _UNWRITABLE.search(text):
         text = text.encode("utf-16", "surrogatepass").decode("utf-16", "replace").replace("\0", " ")
     return normalise(text)
 
 
 def columns_of(units: Sequence[Mapping[Heading, str]]) -> list[Column]:
-    """From units that each name their own segments. The columns come in the order of their first use."""
+    """Make columns of units that each name their own segments. The columns come in the order of their first use."""
     headings = dict.fromkeys(heading for unit in units for heading in unit)
     return [Column(heading, [cleaned(unit.get(heading, "")) for unit in units]) for heading in headings]
 
 
 def left_out(path: Path, counts: Iterable[tuple[str, int]]) -> list[str]:
+    """Return a note for each kind of thing that was left out of a file."""
     return [f"{name_of(path)}: {what} left out: {count:,}." for what, count in counts if count]

@@ -18,7 +18,8 @@ from mtsys.trees.schemes import ParsedWord, is_english_scheme, universal_tag, un
 # CoNLL-U and CoNLL-X agree on their first eight columns. Those with the library's own names are parsed.
 _COLUMNS = ("id", "form", "lemma", "coarse", "fine", "features", "head", "deprel")
 _CORENLP_COLUMNS = ("id", "form", "lemma", "fine", "entity", "head", "deprel")
-_NO_VALUE, _FAILED = "_", "()"
+_NO_VALUE = "_"
+_FAILED = "()"
 _FIRST_WORD = re.compile(r"[01]([-.]\d+)?\t")
 
 
@@ -27,7 +28,7 @@ def is_conllu(lines: Iterable[str]) -> bool:
 
 
 def _is_tree(words: Sequence[ParsedWord]) -> bool:
-    """Whether every word's heads lead to a root."""
+    """Tell whether every word's heads lead to a root."""
     if not all(0 <= word.head < len(words) for word in words):
         return False
     above = [word.head for word in words]
@@ -66,7 +67,10 @@ def _parse(name: str, block: Sequence[tuple[int, str]]) -> list[ParsedWord]:
 
 
 def as_brackets(path: Path, lines: Sequence[str]) -> list[str]:
-    """Each tree is on the line where its sentence began, and the other lines are blank."""
+    """Convert dependency trees to Penn brackets.
+
+    Each tree is on the line where its sentence began, and the other lines are blank.
+    """
     blocks = (
         list(block) for filled, block in groupby(enumerate(lines, 1), lambda each: bool(each[1].strip())) if filled
     )
@@ -75,7 +79,8 @@ def as_brackets(path: Path, lines: Sequence[str]) -> list[str]:
     if unknown := unknown_relations(relations):
         problem = f"has relations from outside Universal Dependencies, Stanford's and TIGER: {', '.join(unknown[:5])}"
         raise UserError(f"{name_of(path)} {problem}. Convert it to Universal Dependencies, or to Penn brackets.")
-    converted, is_english = [""] * len(lines), is_english_scheme(relations)
+    converted = [""] * len(lines)
+    is_english = is_english_scheme(relations)
     for line, words in parses.items():
         converted[line - 1] = phrase_structure(words, is_english) if 0 < len(words) <= LONGEST else _FAILED
     return converted

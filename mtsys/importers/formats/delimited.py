@@ -27,7 +27,7 @@ Numbered = list[tuple[int, Row]]  # each row, after the line on which it begins
 
 
 def separator_of_lines(lines: Sequence[str]) -> str | None:
-    """A tab or `|||`, if most lines have it. Sentences seldom do."""
+    """Return a tab or `|||`, if most lines have it. Sentences seldom do."""
     sample = [line for line in lines[:_SAMPLE] if line.strip()]
     tabs, bars = sum(TAB in line for line in sample), sum(BARS in line.split() for line in sample)
     if not sample or 2 * max(tabs, bars) < len(sample):
@@ -36,10 +36,14 @@ def separator_of_lines(lines: Sequence[str]) -> str | None:
 
 
 def find_separator(path: Path, lines: Sequence[str], names: Collection[str]) -> str | None:
-    """Sentences have commas too, so those count only with a header, or in the same number on nearly every line."""
+    """Find what separates a table's cells.
+
+    Sentences have commas too, so those count only with a header, or in the same number on nearly every line.
+    """
     if separator := separator_of_lines(lines):
         return separator
-    shares, sample = {}, [line[:10_000] for line in lines[:_SAMPLE]]
+    shares = {}
+    sample = [line[:10_000] for line in lines[:_SAMPLE]]
     for separator in (";", ",", TAB):
         try:
             rows = list(csv.reader(sample, delimiter=separator, skipinitialspace=True))
@@ -62,7 +66,8 @@ def _check_columns(path: Path, line: int, count: int) -> None:
 def _quoted_rows(path: Path, lines: Sequence[str], separator: str) -> Numbered:
     ended = (line.replace("\r", " ") + "\n" for line in lines)
     reader = csv.reader(ended, delimiter=separator, skipinitialspace=True, strict=True)
-    rows, line = Numbered(), 1
+    rows = Numbered()
+    line = 1
     try:
         for row in reader:
             _check_columns(path, line, len(row))
@@ -77,7 +82,10 @@ def _quoted_rows(path: Path, lines: Sequence[str], separator: str) -> Numbered:
 
 
 def _quotes_are_markup(rows: Sequence[Row]) -> bool:
-    """A spreadsheet quotes every cell, or just those with a quote or a comma. Otherwise the quotes are speech."""
+    """Tell whether the quotes around cells are the file's own markup.
+
+    A spreadsheet quotes every cell, or just those with a quote or a comma. Otherwise the quotes are speech.
+    """
     quoted = [cell[1:-1] for row in rows for cell in row if cell.startswith('"') and _QUOTED.fullmatch(cell)]
     if not quoted:
         return False
@@ -88,7 +96,10 @@ def _quotes_are_markup(rows: Sequence[Row]) -> bool:
 
 
 def _tab_rows(path: Path, lines: Sequence[str]) -> Numbered:
-    """Most such files have no quoting at all, and a quote at the start of a cell is part of the sentence."""
+    """Split tab-separated lines into rows.
+
+    Most such files have no quoting at all, and a quote at the start of a cell is part of the sentence.
+    """
     rows = [line.split(TAB) for line in lines]
     filled = [row for row in rows if _filled(row)]
     even = len(set(map(len, filled))) <= 1 or all(_filled(row) <= 2 <= len(row) for row in filled)
@@ -107,12 +118,12 @@ def _tab_rows(path: Path, lines: Sequence[str]) -> Numbered:
 
 
 def _filled(row: Row) -> int:
-    """The number of cells, less the empty ones at the end."""
+    """Count a row's cells, less the empty ones at the end."""
     return next((number for number in range(len(row), 0, -1) if row[number - 1].strip()), 0)
 
 
 def _check_widths(path: Path, rows: Numbered, header: int | None, separator: str) -> None:
-    """A separator too many or too few would put text under the wrong language."""
+    """Refuse a row of the wrong width. A separator too many or too few would put text under the wrong language."""
     body = [(line, row) for line, row in rows[header or 0 :] if _filled(row)]
     if not body:
         return
@@ -130,8 +141,9 @@ def _check_widths(path: Path, rows: Numbered, header: int | None, separator: str
 
 
 def read_column(path: Path, text: str) -> Table:
-    """A CSV file with one side. If it does not read as one column, it is plain text under that name."""
-    lines, rows = split_lines(text, path), Numbered()
+    """Read a CSV file with one side. If it does not read as one column, it is plain text under that name."""
+    lines = split_lines(text, path)
+    rows = Numbered()
     with suppress(UserError):
         rows = _quoted_rows(path, lines, ",")
     if not rows or any(len(row) > 1 for _, row in rows):
@@ -144,12 +156,13 @@ def read_column(path: Path, text: str) -> Table:
 
 
 def declared_separator(line: str) -> str | None:
-    """From a first line such as `sep=;`, as Excel reads it."""
+    """Return the separator that a first line such as `sep=;` declares, as Excel reads it."""
     declared = re.fullmatch(r'"?sep=([^"\s]|\t)"?', line)
     return declared[1] if declared else None
 
 
 def split_rows(path: Path, lines: Sequence[str], separator: str) -> Numbered:
+    """Split lines into rows of cells, each with the number of the line on which it begins."""
     csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_LENGTH))
     if separator == BARS:
         return [(number, _BARS.split(line)) for number, line in enumerate(lines, 1)]
@@ -157,6 +170,7 @@ def split_rows(path: Path, lines: Sequence[str], separator: str) -> Numbered:
 
 
 def read_delimited(path: Path, text: str, names: Collection[str]) -> Table:
+    """Read a table of text, finding its separator and its header."""
     lines = split_lines(text, path, longest=LONGEST_ROW)
     if not any(map(str.strip, lines)):
         return Table(path, [])

@@ -17,8 +17,12 @@ _MOST_ITEMS = 9  # that are read of a list whose key names no side, since it may
 
 
 def _values(path: Path, text: str) -> Iterator[object]:
-    """One after another, however they are spread over lines. Python writes NaN for what is missing."""
-    decoder, position = json.JSONDecoder(strict=False, parse_constant=lambda _: None), 0
+    """Yield the JSON values one after another, however they are spread over lines.
+
+    Python writes NaN for what is missing.
+    """
+    decoder = json.JSONDecoder(strict=False, parse_constant=lambda _: None)
+    position = 0
     while (between := _BETWEEN.match(text, position)) and (position := between.end()) < len(text):
         try:
             value, position = decoder.raw_decode(text, position)
@@ -31,7 +35,7 @@ def _values(path: Path, text: str) -> Iterator[object]:
 
 
 def _records(values: list[object]) -> list[object]:
-    """A lone value may be the list of records, or an object around it."""
+    """Return the records among a file's values. A lone value may be the list of records, or an object around it."""
     inner = list(values[0].values()) if isinstance(values[0], dict) else values
     lists = [each for each in inner if isinstance(each, list) and each and isinstance(each[0], dict | list)]
     return lists[0] if len(values) == len(lists) == 1 else values
@@ -42,12 +46,16 @@ def _segment(value: object) -> str:
 
 
 def _fields(record: object) -> Iterator[tuple[str, str]]:
-    """Looks one level down, as in {"translation": {"de": …}}, {"de": {"text": …}} and {"references": […]}."""
+    """Yield a record's keys and texts.
+
+    It looks one level down, as in {"translation": {"de": …}}, {"de": {"text": …}} and {"references": […]}.
+    """
     if not isinstance(record, dict):
         return
     for key, value in record.items():
         if isinstance(value, dict):
-            outer, has_languages = heading_of(key), all(heading_of(inner).language for inner in value)
+            outer = heading_of(key)
+            has_languages = all(heading_of(inner).language for inner in value)
             is_one_side = outer.language or (outer.role and not has_languages)
             for inner, text in value.items():
                 yield f"{key} {inner}" if is_one_side else inner, _segment(text)
@@ -61,12 +69,16 @@ def _fields(record: object) -> Iterator[tuple[str, str]]:
 
 
 def _order(column: Column) -> tuple[bool, str]:
-    """The order of keys means nothing, so the direction is into English, or else alphabetical."""
+    """Return a column's place in the order.
+
+    The order of keys means nothing, so the direction is into English, or else alphabetical.
+    """
     language = column.heading.language or ""
     return base_of(language) == "en", language
 
 
 def read_records(path: Path, text: str, names: Collection[str]) -> Table:
+    """Read JSON records as a table, with a column for each key."""
     records = _records(list(_values(path, text if "\n" in text else text.replace("\r", "\n"))))
     if all(isinstance(record, list) for record in records):
         rows = [list(map(_segment, record[:MAX_COLUMNS])) for record in records if isinstance(record, list)]

@@ -56,8 +56,11 @@ def _in_order(path: Path, numbers: Sequence[int], lines: Sequence[str]) -> list[
 
 
 def _from_a3(path: Path, lines: Sequence[str]) -> LinkFile:
-    """The sentence with the positions is taken as the source."""
-    numbers, sources, targets, links = [], [], [], []
+    """Read links in GIZA++'s A3 format. The sentence with the positions is taken as the source."""
+    numbers = []
+    sources = []
+    targets = []
+    links = []
     for first in range(0, max(row for row, line in enumerate(lines) if line.strip()) + 1, 3):
         heading, target, source = [*lines[first : first + 3], "", ""][:3]
         if not (number := _A3_HEADING.match(heading)) or not source.startswith("NULL") or _A3_WORD.sub("", source):
@@ -86,8 +89,9 @@ def _has_words(column: Sequence[str]) -> bool:
 
 
 def read_link_file(path: Path, encoding: str = "utf-8") -> LinkFile:
-    """The links may follow a sentence number, or be the last column, after the two sentences."""
-    lines, words = read_lines(path, encoding), None
+    """Read a file of links. The links may follow a sentence number, or be the last column, after the two sentences."""
+    lines = read_lines(path, encoding)
+    words = None
     if all(map(LINE_OF_LINKS.fullmatch, lines)):
         return LinkFile(parse_links(path, lines))
     if _A3_HEADING.match(lines[0]):

@@ -12,7 +12,7 @@ from mtsys.text.documents.catalogue import parse_po, singular_form
 
 
 def _language_of_msgids(pairs: Sequence[tuple[str, str]], own: str | None, asked: Collection[str]) -> str | None:
-    """From the catalogue's own language and the two that the user asks for, if they tell."""
+    """Guess the msgids' language from the catalogue's own and the two that the user asks for, if they tell."""
     if own and 2 * sum(msgid == msgstr for msgid, msgstr in pairs) > len(pairs):
         return own
     tags = list(filter(None, map(tag_of, asked)))
@@ -21,7 +21,9 @@ def _language_of_msgids(pairs: Sequence[tuple[str, str]], own: str | None, asked
 
 
 def read_po(path: Path, document: str, asked: Collection[str]) -> Table:
-    catalogue, pairs, skipped = parse_po(path, document), list[tuple[str, str]](), Counter[str]()
+    catalogue = parse_po(path, document)
+    pairs = list[tuple[str, str]]()
+    skipped = Counter[str]()
     singular = singular_form(catalogue.metadata.get("Plural-Forms", ""))
     for entry in catalogue:
         if entry.translated():

@@ -29,7 +29,10 @@ def _attributes(tag: re.Match[str]) -> dict[str, str]:
 
 
 def _heading(part: str, attributes: dict[str, str]) -> Heading:
-    """References are told apart by who made them. A system's output is in the target language, and has no role."""
+    """Make a column's heading.
+
+    References are told apart by who made them. A system's output is in the target language, and has no role.
+    """
     role = _ROLES.get(part)
     code = attributes.get("lang") or attributes.get("srclang" if role == "source" else "trglang", "")
     maker = next((attributes[key] for key in ("refid", "translator", "system", "sysid") if key in attributes), "")
@@ -37,12 +40,18 @@ def _heading(part: str, attributes: dict[str, str]) -> Heading:
 
 
 def _references(row: dict[Heading, str]) -> dict[Heading, str]:
-    """Those of WMT's XML that are not empty. NIST's are in a file of their own, where every line counts."""
+    """Return a row's references that are not empty, if it is from WMT's XML.
+
+    NIST's are in a file of their own, where every line counts.
+    """
     return {heading: text for heading, text in row.items() if heading.name.split()[:1] == ["ref"] and text.strip()}
 
 
 def _table(path: Path, rows: _Rows, in_suites: set[tuple[str, str]]) -> Table:
-    """Of the segments that sacreBLEU scores. Where the fullest reference has a gap, another translator's fills it."""
+    """Make a table of the segments that sacreBLEU scores.
+
+    Where the fullest reference has a gap, another translator's fills it.
+    """
     rows = {key: row for key, row in rows.items() if key not in in_suites}
     sizes = Counter(heading for row in rows.values() for heading in _references(row))
     unreferenced = {key for key, row in rows.items() if sizes and not _references(row)}
@@ -63,14 +72,19 @@ def read_sgml(path: Path, document: str) -> Table:
         line = document.count("\n", 0, tag.start()) + 1
         return UserError(f"{name_of(path)}, line {line}: {problem}. Copy the file again.")
 
-    rows, in_suites = _Rows(), set[tuple[str, str]]()
-    part, opened = "", None  # such as refset; and the tag of the segment that is being read
+    rows = _Rows()
+    in_suites = set[tuple[str, str]]()
+    part = ""  # such as refset
+    opened = None  # the tag of the segment that is being read
     positions = Counter[tuple[str, Heading]]()  # which number the segments that have no id
-    of_part, of_document = dict[str, str](), dict[str, str]()
+    of_part = dict[str, str]()
+    of_document = dict[str, str]()
     for tag in _TAG.finditer(document):
-        closing, name = bool(tag[1]), tag[2].lower()
+        closing = bool(tag[1])
+        name = tag[2].lower()
         if name == "seg" and (closing or tag[3].endswith("/")):
-            opened, heading = opened or tag, _heading(part, of_document | of_part)
+            opened = opened or tag
+            heading = _heading(part, of_document | of_part)
             doc = of_document.get("docid") or of_document.get("id", "")
             positions[doc, heading] += 1
             key = doc, _attributes(opened).get("id", str(positions[doc, heading]))
@@ -88,14 +102,15 @@ def read_sgml(path: Path, document: str) -> Table:
         elif name == "doc" and not closing and not opened:
             of_document = _attributes(tag)
         elif not closing and not opened:
-            part, of_part = name, _attributes(tag)
+            part = name
+            of_part = _attributes(tag)
     if opened:
         raise refusal(opened, "<seg> is not closed")
     return _table(path, rows, in_suites)
 
 
 def in_common(tables: Sequence[Table]) -> list[Table]:
-    """What one file of a test set leaves out, the others leave out too."""
+    """Leave out of every file of a test set the segments that any of them leaves out."""
     unscored = {key for table in tables for key in table.unscored}
 
     def without(table: Table) -> Table:

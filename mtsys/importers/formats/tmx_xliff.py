@@ -19,7 +19,9 @@ def _heading(code: str) -> Heading:
 
 
 def read_tmx(path: Path, document: str) -> Table:
-    units, source, repeated = [], None, 0
+    units = []
+    source = None
+    repeated = 0
     for element, attributes in read_units(path, document, ("header", "tu")):
         source = source or tag_of(attributes.get("srclang", ""))
         if element.tag == "tu":
@@ -39,7 +41,10 @@ def read_tmx(path: Path, document: str) -> Table:
 
 
 def _segments(unit: Element) -> Iterator[tuple[Element | None, Element | None, str | None]]:
-    """Source, target and state. XLIFF 2 has an element for each. XLIFF 1 marks them, if at all, inside the sides."""
+    """Yield each segment's source, target and state.
+
+    XLIFF 2 has an element for each. XLIFF 1 marks them, if at all, inside the sides.
+    """
     if unit.tag == "unit":
         yield from ((each.find("source"), each.find("target"), each.get("state")) for each in unit.findall("segment"))
         return
@@ -55,7 +60,8 @@ def _segments(unit: Element) -> Iterator[tuple[Element | None, Element | None, s
 
 
 def read_xliff(path: Path, document: str) -> Table:
-    units, skipped = [], Counter[str]()
+    units = []
+    skipped = Counter[str]()
     for element, attributes in read_units(path, document, ("trans-unit", "unit")):
         source_code = attributes.get("source-language") or attributes.get("srcLang", "")
         target_code = attributes.get("target-language") or attributes.get("trgLang", "")

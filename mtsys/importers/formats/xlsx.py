@@ -61,7 +61,10 @@ def _unpacked(path: Path, data: bytes) -> dict[str, bytes]:
 
 
 def _from_strict(parts: dict[str, bytes]) -> bytes:
-    """As far as cells go, Strict Open XML differs from the usual kind only in its namespaces."""
+    """Rewrite a workbook in Strict Open XML as the usual kind.
+
+    As far as cells go, they differ only in their namespaces.
+    """
     with zipfile.ZipFile(stream := BytesIO(), "w") as archive:
         for name, part in parts.items():
             archive.writestr(name, _STRICT.sub(rb"\1http://schemas.openxmlformats.org/\2/2006/", part))
@@ -84,7 +87,8 @@ def _read_sheets(path: Path, data: bytes) -> _Sheets:
     book = openpyxl.load_workbook(BytesIO(data), read_only=True, data_only=True)
     formulas = openpyxl.load_workbook(BytesIO(data), read_only=True) if has_formulas else None
     visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-    sheets, unsaved = dict[str, list[Row]](), 0
+    sheets = dict[str, list[Row]]()
+    unsaved = 0
     for sheet in visible:
         kept: list[Row] = []
         for filled, run in groupby(map(_cells, _rows(sheet)), bool):
@@ -102,7 +106,7 @@ def _text_columns(table: Table) -> list[Column]:
 
 
 def read_workbook(path: Path, data: bytes, names: Collection[str]) -> Table:
-    """The fullest visible sheet, of those with a header if there are any, and every other with the same header."""
+    """Read the fullest visible sheet, of those with a header if there are any, and every other with the same header."""
     try:
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which do not matter here
             sheets, hidden, unsaved = _read_sheets(path, data)

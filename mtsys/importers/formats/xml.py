@@ -88,6 +88,9 @@ def _pieces(element: Element) -> Iterator[str]:
 
 
 def text_of(segment: Element | None) -> str:
-    """Without formatting codes and the sub-flows in them. A break, or a code between two words, leaves a space."""
+    """Return a segment's text, without formatting codes and the sub-flows in them.
+
+    A break, or a code between two words, leaves a space.
+    """
     text = "" if segment is None else "".join(_pieces(segment))
     return _BETWEEN_WORDS.sub(" ", text).replace(_GAP, "") if _GAP in text else text
