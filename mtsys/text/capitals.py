@@ -12,11 +12,12 @@ from mtsys.text.spelling import Speller
 from mtsys.text.tokeniser import Kind, Piece, bare
 
 _LONGEST_MINOR_WORD = 4  # Title Case may leave such words as "the" and "with" in lower case
-_LONGEST_NAME, _LONGEST_ABBREVIATION = 5, 6  # words, and letters
+_LONGEST_NAME = 5  # words
+_LONGEST_ABBREVIATION = 6  # letters
 
 
 class Capitals(NamedTuple):
-    """Where the source had them. Positions are those of its tokens."""
+    """Where a source segment had capitals. Positions are those of its tokens."""
 
     everywhere: bool = False
     emphasised: frozenset[int] = frozenset()  # words in capitals
@@ -28,19 +29,22 @@ class Capitals(NamedTuple):
 
 
 def as_word(token: str) -> str:
-    """For a literal, a token that can begin a sentence, as a name can. An emoji begins none."""
+    """Return a token for a literal that can begin a sentence, as a name can. An emoji begins none."""
     return "x" if bare(token).startswith(("<", "#", "{")) else token
 
 
 def _is_shouted(words: Sequence[str], speller: Speller) -> bool:
-    """In capitals, unless that is how the training text mostly has these words, as it does USA."""
+    """Tell whether the words are all in capitals, unless the training text mostly has them so, as it does USA."""
     if not all(map(str.isupper, words)) or sum(map(len, words)) < 2 or speller.usually_capitals:
         return False
     return not speller.known.issuperset(words) or 2 * len(speller.uncapitalised(words, whole_line=True)) > len(words)
 
 
 def _is_title(words: dict[int, str], starts: Sequence[int], pieces: Sequence[Piece], speller: Speller) -> bool:
-    """Names have capitals too, so it takes several that are not the words' own; more, before a full stop."""
+    """Tell whether the words are in Title Case.
+
+    Names have capitals too, so it takes several that are not the words' own; more, before a full stop.
+    """
     lower = [word for n, word in words.items() if word.islower() and not pieces[n].touches]
     if max(map(len, lower), default=0) > _LONGEST_MINOR_WORD or (starts and pieces[starts[0]].text.islower()):
         return False
@@ -62,13 +66,14 @@ def _is_speech(pieces: Sequence[Piece], start: int, end: int) -> bool:
 def take_capitals(
     pieces: Sequence[Piece], tokens: Sequence[str], pairs: Sequence[Span], start: Start, speller: Speller
 ) -> tuple[list[str], Capitals]:
-    """The tokens with their usual spellings. There is a piece for each."""
+    """Return the tokens with their usual spellings, and where the capitals were. There is a piece for each token."""
     language = speller.language
     words = {n: tokens[n] for n, piece in enumerate(pieces) if piece.kind == Kind.WORD and not piece.text[0].isdigit()}
     seen = [
         as_word(token) if piece.kind == Kind.LITERAL else token for piece, token in zip(pieces, tokens, strict=True)
     ]
-    starts, letters = list(language.starts(seen)), "".join(words.values())
+    starts = list(language.starts(seen))
+    letters = "".join(words.values())
     speech = frozenset(opening for opening, closing in pairs if _is_speech(pieces, opening, closing))
 
     everywhere = _is_shouted(list(words.values()), speller)
@@ -96,7 +101,7 @@ def take_capitals(
 
 
 def _in_title(texts: Sequence[str], links: Sequence[tuple[int, int]], minor: frozenset[int]) -> list[int]:
-    """The words that get a capital. If the source left short words alone, so does the translation."""
+    """List the words of a title that get a capital."""
     major = {j for i, j in links if i not in minor}
     chosen = []
     for j, (previous, text) in enumerate(pairwise(["", *texts])):
@@ -114,8 +119,12 @@ def put_capitals(
     capitals: Capitals,
     language: Language,
 ) -> list[str]:
-    """`texts` are the words of the translation as they are written."""
-    texts, casing = list(texts), language.casing
+    """Give a translation the capitals that its source had.
+
+    `texts` are the words of the translation as they are written.
+    """
+    texts = list(texts)
+    casing = language.casing
     initial = _in_title(texts, links, capitals.minor) if capitals.title else []
     if language.capitals:
         starts = list(language.starts(tokens))

@@ -14,12 +14,14 @@ _GREEK_HIATUS = pattern(r"(?<= [ΑΕΟΥ]\u0301 ) Ι (?!\u0308) | (?<= [ΑΕΟ]\
 
 
 class Casing(NamedTuple):
+    """A language's rules for changing case."""
+
     dotted: bool = False  # i goes with İ, and ı with I
     dutch: bool = False  # ij is one letter
 
     @staticmethod
     def of(language: str, words: Collection[str]) -> "Casing":
-        """The words tell, where the language is not known."""
+        """Choose a language's rules. Its words tell, where the language is not known."""
         dotless = sum("ı" in word for word in words) > _DOTLESS_SHARE * len(words)
         return Casing(language in _TURKIC or dotless, language == "nl")
 
@@ -27,14 +29,14 @@ class Casing(NamedTuple):
         return (word.replace("İ", "i").replace("I", "ı") if self.dotted else word).lower()
 
     def upper(self, word: str) -> str:
-        """Greek in capitals has no accents, but for the word ή."""
+        """Put a word in capitals. Greek in capitals has no accents, but for the word ή."""
         capitals = unicodedata.normalize("NFD", (word.replace("i", "İ") if self.dotted else word).upper())
         if word != "ή":
             capitals = _GREEK_ACCENT.sub("", _GREEK_HIATUS.sub("\\g<0>\u0308", capitals))
         return unicodedata.normalize("NFC", capitals)
 
     def capitalised(self, word: str) -> str:
-        """A word with a capital of its own, such as iPhone, stays as it is."""
+        """Give a word a capital first letter. A word with a capital of its own, such as iPhone, stays as it is."""
         if not word.islower():
             return word
         if self.dutch and word.startswith("ij"):

@@ -56,12 +56,12 @@ def unescape_raw(line: str) -> str:
 
 
 def is_escaped(lines: Iterable[str], unescape: Callable[[str], str]) -> bool:
-    """Whether a tool has escaped the text. `&amp;` as a word by itself is no sign of that, and may be meant."""
+    """Tell whether a tool has escaped the text. `&amp;` as a word by itself is no sign of that, and may be meant."""
     suspects = ([word for word in line.split() if word != "&amp;"] for line in lines if _SIGN.search(line))
     return any(unescape(" ".join(words)).split() != words for words in suspects)
 
 
 def is_in_subwords(lines: Iterable[str]) -> bool:
-    """Whether more lines have the marks of subwords than chance would explain."""
+    """Tell whether more lines have the marks of subwords than chance would explain."""
     marked = [bool(_SUBWORD.search(line)) for line in lines]
     return 50 * sum(marked) > len(marked)

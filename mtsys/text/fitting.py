@@ -84,7 +84,7 @@ def _pairing(theirs: int, ours: int) -> int:
 
 @kernel
 def _fill(theirs: Array, ours: Array, distances: Array) -> None:
-    """Cell (i, j) becomes the cost of aligning their first i characters with our first j."""
+    """Fill cell (i, j) with the cost of aligning their first i characters with our first j."""
     distances[0, 0] = 0
     for j in range(len(ours)):
         distances[0, j + 1] = distances[0, j] + _skipping(ours[j])

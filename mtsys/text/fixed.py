@@ -16,7 +16,7 @@ _OPERATORS = frozenset("/:-+*=|,.")
 
 
 class Fixed(NamedTuple):
-    """One word to the decoder. Only a term may change its case."""
+    """Text that a translation must have, which is one word to the decoder. Only a term may change its case."""
 
     text: str
     role: Literal["literal", "term", "opening", "closing"]
@@ -25,12 +25,13 @@ class Fixed(NamedTuple):
 
 
 def text_of(pieces: Sequence[Piece]) -> str:
+    """Join pieces into the text that they came from."""
     shown = [piece for piece in pieces if piece.text]
     return written([piece.text for piece in shown], [not piece.touches for piece in shown])
 
 
 def merge_literals(pieces: Sequence[Piece], source: Speller) -> list[Piece]:
-    """Literals that follow each other become one, so that +49 30 123, 5 € and %d/%d stay together."""
+    """Merge literals that follow each other, so that +49 30 123, 5 € and %d/%d stay together."""
     if all(piece.kind != Kind.LITERAL and piece.text in source.known for piece in pieces):
         return list(pieces)
     runs: list[list[Piece]] = []
@@ -53,7 +54,7 @@ def _unless_joined(joined: bool) -> bool | None:
 
 
 def fix_literals(pieces: Sequence[Piece]) -> dict[int, Fixed]:
-    """By position. A literal that touches a word goes on touching it."""
+    """Return the fixed text of each literal, by position. A literal that touches a word goes on touching it."""
     if all(piece.kind != Kind.LITERAL for piece in pieces):
         return {}
     fixed = {}
@@ -65,10 +66,12 @@ def fix_literals(pieces: Sequence[Piece]) -> dict[int, Fixed]:
 
 
 def fix_pairs(pieces: Sequence[Piece], pairs: Sequence[Span], source: Speller, target: Speller) -> dict[int, Fixed]:
-    """The marks of each pair as the target language writes them, by position."""
+    """Return the marks of each pair as the target language writes them, by position."""
     if not pairs:
         return {}
-    fixed, tokens, quoted_until = {}, tokens_of(pieces), -1
+    fixed = {}
+    tokens = tokens_of(pieces)
+    quoted_until = -1
     for start, end in pairs:
         mark = pieces[start].text
         inner = JOINER if pieces[start + 1].touches or pieces[end].touches else ""
@@ -85,13 +88,13 @@ def fix_pairs(pieces: Sequence[Piece], pairs: Sequence[Span], source: Speller, t
 
 
 def fix_units(units: Sequence[Span]) -> dict[int, Fixed]:
-    """The bounds of each, by position. They have no text, since the marks are put back as tags."""
+    """Return the bounds of each unit, by position. They have no text, since the marks are put back as tags."""
     openings = {start: Fixed("", "opening", space_after=False) for start, _ in units}
     return openings | {end: Fixed("", "closing", space_before=False) for _, end in units}
 
 
 def fix_term(text: str, target: Language, may_recase: bool) -> list[Fixed]:
-    """In the target's own tokens, so that the language model can score them."""
+    """Cut a term's translation into the target's own tokens, so that the language model can score them."""
     fixed: list[Fixed] = []
     for word in target.pieces(text):
         space_before = not word.touches if fixed else None

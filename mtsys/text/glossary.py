@@ -23,9 +23,12 @@ class _Entry(NamedTuple):
 
 
 class Glossary:
+    """Finds a glossary's terms in a line."""
+
     def __init__(self, entries: Mapping[str, str], split: Callable[[str], list[Piece]], casing: Casing) -> None:
-        """`split` cuts a term as a line is cut."""
-        self._casing, self.size = casing, len(entries)
+        """Index the terms. `split` cuts a term as a line is cut."""
+        self._casing = casing
+        self.size = len(entries)
         self.applied: set[str] = set()  # the terms that have matched so far
         self._entries: dict[tuple[str, ...], list[_Entry]] = {}  # by their words in capitals
         for term, translation in entries.items():
@@ -39,8 +42,12 @@ class Glossary:
         self._lengths = sorted(set(map(len, self._entries)), reverse=True)
 
     def _match(self, words: Sequence[str], capitals: Sequence[str], start: int, end: int) -> Match | None:
-        """The text may have capitals where an entry has none, but not the reverse. The same spelling wins."""
-        found, lower = words[start:end], self._casing.lower
+        """Match a term to exactly these words.
+
+        The text may have capitals where an entry has none, but not the reverse. The same spelling wins.
+        """
+        found = words[start:end]
+        lower = self._casing.lower
         entries = sorted(self._entries.get(tuple(capitals[start:end]), ()), key=lambda entry: entry.words != found)
         for term, spelt, translation in entries:
             if all(own == word or own == lower(own) or word.isupper() for own, word in zip(spelt, found, strict=True)):
@@ -48,9 +55,10 @@ class Glossary:
         return None
 
     def matches(self, pieces: Sequence[Piece]) -> Iterator[Match]:
-        """From left to right, and the longest term first."""
+        """Yield the terms in a line, from left to right and the longest first."""
         words = [piece.text for piece in pieces] if self._entries else []
-        capitals, start = list(map(self._casing.upper, words)), 0
+        capitals = list(map(self._casing.upper, words))
+        start = 0
         while start < len(words):
             ends = (start + length for length in self._lengths if start + length <= len(words))
             match = next(filter(None, (self._match(words, capitals, start, end) for end in ends)), None)

@@ -23,7 +23,8 @@ Splitting = Literal["spaces", "unicode", "moses", "characters"]  # only stored m
 
 _FORMAT = Format("languages", 3)
 _CHARACTERS_A_WORD, _SYLLABLES_A_WORD = 4, 3  # at most, on average, in text that is already segmented
-_LONGEST_ABBREVIATION, _SELDOM = 4, 0.02
+_LONGEST_ABBREVIATION = 4
+_SELDOM = 0.02
 _STOP = pattern(rf"{JOINER}? \p{{Sentence_Terminal}} {JOINER}?").fullmatch
 _TERMINAL = pattern(r"\p{Terminal_Punctuation}").fullmatch
 _LOOSE_STOP, _TIGHT_STOP = re.compile(r" [.,!?](?: |$)"), re.compile(r"\w\w\w[.,!?](?: |$)")
@@ -47,6 +48,7 @@ def _is_chinese_or_japanese(sample: str) -> bool:
 
 
 def is_tokenised(lines: Sequence[str]) -> bool:
+    """Tell whether the lines look tokenised already."""
     spacing = spacing_of(lines)
     if spacing != "spaced":
         return spacing == "segmented"
@@ -55,8 +57,9 @@ def is_tokenised(lines: Sequence[str]) -> bool:
 
 
 def _abbreviations(sentences: Sentences) -> set[str]:
-    """Short words that mostly have a full stop after them, in the middle of a line."""
-    words, stopped = Counter[str](), Counter[str]()
+    """Find the short words that mostly have a full stop after them, in the middle of a line."""
+    words = Counter[str]()
+    stopped = Counter[str]()
     for tokens in sentences:
         words.update(tokens)
         stopped.update(word for word, stop in zip(tokens, tokens[1:-1], strict=False) if stop == JOINER + ".")
@@ -65,8 +68,12 @@ def _abbreviations(sentences: Sentences) -> set[str]:
 
 
 def _usual_stops(sentences: Sentences) -> dict[str, str]:
-    """A comma after a space, say, may occur in training, but too seldom to be translated well."""
-    counts, usual = Counter(token for tokens in sentences for token in tokens), dict[str, str]()
+    """Map each rare spacing of a stop to its usual one.
+
+    A comma after a space, say, may occur in training, but too seldom to be translated well.
+    """
+    counts = Counter(token for tokens in sentences for token in tokens)
+    usual = dict[str, str]()
     for mark in sorted(filter(_TERMINAL, set(map(bare, counts)))):
         variants = [JOINER + mark, mark, JOINER + mark + JOINER, mark + JOINER]
         commonest = max(variants, key=counts.__getitem__)
@@ -75,7 +82,7 @@ def _usual_stops(sentences: Sentences) -> dict[str, str]:
 
 
 def _usual_pairs(sample: str) -> list[list[str]]:
-    """As tokens, with the joiners that face the words between them."""
+    """List the pairs of quotes and brackets, commonest first, as tokens with the joiners that face the words inside."""
     counts = Counter[tuple[str, str]]()
     for pieces in map(tokeniser.pieces_of, sample.split("\n")):
         for start, end in find_pairs(pieces):
@@ -86,7 +93,7 @@ def _usual_pairs(sample: str) -> list[list[str]]:
 
 @dataclass(frozen=True)
 class Language:
-    """The default leaves text as it is."""
+    """How one language is tokenised and truecased. The default leaves text as it is."""
 
     code: str = "en"  # a BCP 47 tag; "und" if the language is not known
     splitting: Splitting = "spaces"
@@ -102,9 +109,11 @@ class Language:
 
     @staticmethod
     def learn(code: str, lines: Sequence[str]) -> "tuple[Language, Sentences]":
-        """Also returns the lines as tokens."""
-        written, lines = lines, [" ".join(line.split()) for line in lines]
-        sample, script = sample_of(lines), spacing_of(lines)
+        """Learn a language from its raw lines. Return it, and the lines as tokens."""
+        written = lines
+        lines = [" ".join(line.split()) for line in lines]
+        sample = sample_of(lines)
+        script = spacing_of(lines)
         splitting: Splitting = "spaces" if script == "segmented" else "unicode"
         spaces = usual_spaces(written, unspaced=script != "spaced")
         language = Language(code, splitting, unspaced=script != "spaced", whole_words=True, spaces=spaces)
@@ -117,7 +126,8 @@ class Language:
         return language, [language.truecased(tokens) for tokens in sentences]
 
     def _with_spellings(self, sentences: Sentences) -> "Language":
-        inside, first = Counter[str](), Counter[str]()
+        inside = Counter[str]()
+        first = Counter[str]()
         for tokens in sentences:
             starts = set(self.starts(tokens))
             for position, token in enumerate(tokens):
@@ -129,7 +139,7 @@ class Language:
 
     @property
     def primary(self) -> str:
-        """The language's own code, without a script or a region."""
+        """Return the language's own code, without a script or a region."""
         return re.split("[-_]", self.code)[0].lower()
 
     @cached_property
@@ -138,7 +148,7 @@ class Language:
 
     @property
     def metric_tokenizer(self) -> Literal["13a", "none", "zh", "char"]:
-        """sacreBLEU's, for scoring text in this language."""
+        """Return sacreBLEU's tokeniser for scoring text in this language."""
         if self.splitting == "spaces":
             return "none"
         if self.unspaced or self.splitting == "characters":
@@ -146,11 +156,11 @@ class Language:
         return "13a"
 
     def undivided(self, line: str) -> str:
-        """With spaces for the marks that divide words in some scripts."""
+        """Put spaces in place of the marks that divide words in some scripts."""
         return with_plain_spaces(line, self.spaces[""]) if self.spaces else line
 
     def split(self, line: str) -> list[str]:
-        """The tokens, before truecasing."""
+        """Split a line into tokens, without truecasing them."""
         line = self.undivided(line)
         if self.splitting == "spaces":
             return line.split()
@@ -161,7 +171,7 @@ class Language:
         return moses.with_whole_words(tokens, line) if self.whole_words else tokens
 
     def pieces(self, line: str) -> list[Piece]:
-        """As `split`, but literals and tags are always whole, and known for what they are."""
+        """Split a line as `split` does, but keep literals and tags whole, and say what kind each piece is."""
         line = self.undivided(line)
         if self.splitting == "unicode":
             return tokeniser.pieces_of(line)
@@ -171,7 +181,7 @@ class Language:
         return [Piece(word, parts[0].kind if len(parts) == 1 else Kind.WORD, False) for word, parts in words]
 
     def with_spaces(self, pieces: list[Piece]) -> list[Piece]:
-        """In a script without spaces, a space is a token."""
+        """Add a piece for each space that is a token, as it is in a script without spaces."""
         return tokeniser.with_spaces(pieces) if self.splitting == "unicode" and self.unspaced else pieces
 
     @cached_property
@@ -186,7 +196,7 @@ class Language:
         return bool(_STOP(token)) or (token == JOINER + ";" and self.primary == "el")
 
     def starts(self, tokens: Sequence[str]) -> Iterator[int]:
-        """Where each sentence's first word is, which may follow a quotation mark or a bracket."""
+        """Yield the position of each sentence's first word, which may follow a quotation mark or a bracket."""
         waiting = True
         for position, token in enumerate(tokens):
             if waiting and any(map(str.isalnum, token)) and not bare(token).startswith("<"):
@@ -199,16 +209,18 @@ class Language:
         return self.spellings.get(self.casing.lower(word), word)
 
     def truecased(self, tokens: Sequence[str]) -> list[str]:
+        """Give the first word of each sentence its usual spelling."""
         tokens = list(tokens)
         for position in self.starts(tokens) if self.spellings else ():
             tokens[position] = self.usual_spelling(tokens[position])
         return tokens
 
     def tokens(self, line: str) -> list[str]:
+        """Tokenise and truecase a line."""
         return self.truecased(self.split(line))
 
     def spaces_before(self, tokens: Sequence[str]) -> list[bool]:
-        """For each token, whether a space comes before it."""
+        """Tell for each token whether a space comes before it."""
         if self.splitting == "unicode":
             return tokeniser.spaces_before(tokens)
         if self.splitting == "moses":
@@ -216,8 +228,9 @@ class Language:
         return moses.spaces_by_characters(tokens) if self.splitting == "characters" else [True] * len(tokens)
 
     def gaps(self, texts: Sequence[str], spaces: Sequence[bool]) -> list[str]:
-        """For each text, the space before it as the language writes it, or nothing."""
-        gaps, left = [], None
+        """Return the space before each text as the language writes it, or nothing."""
+        gaps = []
+        left = None
         for number, (text, space) in enumerate(zip(texts, spaces, strict=True)):
             if not space or left is None or (not text and not any(texts[number:])):
                 gaps.append("")
@@ -231,7 +244,7 @@ class Language:
         return any(gap != " " for gap in self.spaces.values())
 
     def line(self, tokens: Sequence[str]) -> str:
-        """Undoes `tokens`."""
+        """Join tokens into a line, undoing `tokens`."""
         texts = list(map(tokeniser.unescaped, tokens) if self.splitting == "unicode" else tokens)
         for position in self.starts(tokens) if self.capitals else ():
             texts[position] = self.casing.capitalised(texts[position])
@@ -250,11 +263,11 @@ class Languages(NamedTuple):
 
     @property
     def codes(self) -> list[str]:
-        """A model of tokenised text does not know its languages."""
+        """Return the two languages' tags. A model of tokenised text does not know its languages."""
         return [UNKNOWN if self == TOKENISED else side.code for side in self]
 
     def tokenised(self, texts: Sequence[Sentences]) -> list[Sentences]:
-        """A source text and its references, which are so far only split at spaces."""
+        """Tokenise a source text and its references, which are so far only split at spaces."""
         sides = [self.source] + [self.target] * (len(texts) - 1)
         return [[side.tokens(" ".join(words)) for words in text] for side, text in zip(sides, texts, strict=True)]
 

@@ -17,18 +17,28 @@ from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Text
 from mtsys.text.names import Names
 
-_SHORTEST_PART, _MOST_PARTS, _LONGEST_WORD = 3, 3, 60
+_SHORTEST_PART = 3
+_MOST_PARTS = 3
+_LONGEST_WORD = 60
 _JOINTS = ("", "s", "n", "en", "es", "e", "-")  # what Germanic languages put between the parts of a compound
-_SHORTEST_STEM, _LONGEST_ENDING = 4, 3
+_SHORTEST_STEM = 4
+_LONGEST_ENDING = 3
 _EVIDENCE = 2  # a word that is seen less often may be a typo, so it cannot stand in for an unknown one
 
 _FORMAT = Format("morphology", 2)
 
 
 class Morphology:
+    """Splits rare source words, and finds stand-ins for unknown ones."""
+
     def __init__(self, counts: Mapping[str, int], split_below: int, nearest: bool, names: Names | None = None) -> None:
-        """A word seen `split_below` times or more stays whole. With `nearest`, unknown words get stand-ins."""
-        self._counts, self._split_below, self._nearest = counts, split_below, nearest
+        """Keep the counts and the settings.
+
+        A word seen `split_below` times or more stays whole. With `nearest`, unknown words get stand-ins.
+        """
+        self._counts = counts
+        self._split_below = split_below
+        self._nearest = nearest
         self._names = names or Names.guess(counts)
 
     @staticmethod
@@ -48,7 +58,7 @@ class Morphology:
             return Morphology(**fields, names=names)
 
     def _known(self, part: str) -> str:
-        """The commonest spelling, since a noun inside a compound has lost its capital."""
+        """Return a part's commonest spelling, since a noun inside a compound has lost its capital."""
         return max((part, part.lower(), part.capitalize()), key=lambda spelling: self._counts.get(spelling, 0))
 
     def _segmentations(self, word: str, parts: int) -> Iterator[list[str]]:
@@ -66,7 +76,7 @@ class Morphology:
                     yield from ([first, *others] for others in self._segmentations(rest, parts - 1))
 
     def split(self, word: str) -> list[str]:
-        """The parts whose counts have the highest geometric mean (Koehn and Knight 2003)."""
+        """Split a rare word into the parts whose counts have the highest geometric mean (Koehn and Knight 2003)."""
         if self._counts.get(word, 0) >= self._split_below or len(word) > _LONGEST_WORD or not word[0].isalpha():
             return [word]
         if word in self._names.of_training:
@@ -78,8 +88,9 @@ class Morphology:
         )
 
     def split_corpus(self, corpus: Corpus) -> Corpus:
-        """Each part has the links and the tag of its word."""
-        vocabulary, whole = Vocabulary(), corpus.source.sentences
+        """Split the source words of a corpus. Each part has the links and the tag of its word."""
+        vocabulary = Vocabulary()
+        whole = corpus.source.sentences
         parts = vocabulary.encode(map(self.split, corpus.source.words)).take(whole.items)
         source = Ragged(parts.items, parts.starts[whole.starts])
         corpus = replace(corpus, source=Text(list(vocabulary), source))
@@ -95,7 +106,7 @@ class Morphology:
 
     @cached_property
     def _by_stem(self) -> dict[str, str]:
-        """Of the words with a stem, the one with the shortest ending, and then the commonest."""
+        """Map each stem to its word with the shortest ending, and among those the commonest."""
         words: dict[str, str] = {}
         for word in sorted(self._counts, key=lambda word: (len(word), -self._counts[word])):
             for stem in _stems(word) if self._counts[word] >= _EVIDENCE else ():
@@ -103,7 +114,7 @@ class Morphology:
         return words
 
     def nearest(self, word: str) -> str:
-        """For an unknown word, a known one that differs only in its ending, if there is one."""
+        """Replace an unknown word by a known one that differs only in its ending, if there is one."""
         if not self._nearest or word in self._counts or not word.isalpha():
             return word
         return next((self._by_stem[stem] for stem in _stems(word) if stem in self._by_stem), word)
@@ -114,7 +125,7 @@ class Morphology:
         return parts if parts != [word] or word in self._counts else self.split(self.nearest(word))
 
     def analyse_after(self, previous: str | None, word: str) -> list[str]:
-        """As `analyse`, unless the word is probably a name."""
+        """Analyse a word as `analyse` does, unless it is probably a name."""
         return [word] if word not in self._counts and self._names.is_new_name(word, previous) else self.analyse(word)
 
     def analyse_all(self, words: Sequence[str]) -> list[str]:
@@ -122,6 +133,6 @@ class Morphology:
 
 
 def _stems(word: str) -> list[str]:
-    """Longest first."""
+    """List a word's possible stems, longest first."""
     shortest = max(len(word) - _LONGEST_ENDING, _SHORTEST_STEM)
     return [word[:end].lower() for end in reversed(range(shortest, len(word) + 1))]

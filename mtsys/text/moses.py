@@ -54,7 +54,7 @@ def _detokenizer(language: str) -> "MosesDetokenizer":
 
 
 def abbreviations_of(language: str) -> list[str]:
-    """Moses' list, if it has one for the language."""
+    """Return Moses' list of abbreviations, if it has one for the language."""
     from sacremoses.corpus import NonbreakingPrefixes
 
     lists = NonbreakingPrefixes()
@@ -71,7 +71,7 @@ def split_characters(line: str) -> list[str]:
 
 
 def _touching(tokens: Sequence[str], line: str) -> Iterator[bool]:
-    """For each token, whether it follows the one before it with no space in the line."""
+    """Tell for each token whether it follows the one before it with no space in the line."""
     end = 0
     for token in tokens:
         start = line.find(token, end)
@@ -93,12 +93,13 @@ def with_whole_words(tokens: list[str], line: str) -> list[str]:
 
 
 def protected_pieces(line: str, split: Callable[[str], list[str]]) -> list[Piece]:
-    """The tokens of `split`, but for literals and tags, which stay whole."""
+    """Cut a line into the tokens of `split`, but for literals and tags, which stay whole."""
     pieces = pieces_of(line)
     kept = [piece.kind in (Kind.LITERAL, Kind.TAG) or _STAND_IN in piece.text for piece in pieces]
     texts = [_STAND_IN if keep else piece.text for piece, keep in zip(pieces, kept, strict=True)]
     masked = written(texts, [not piece.touches for piece in pieces])
-    tokens, hidden = split(masked), (piece for piece, keep in zip(pieces, kept, strict=True) if keep)
+    tokens = split(masked)
+    hidden = (piece for piece, keep in zip(pieces, kept, strict=True) if keep)
     result = []
     for token, touches in zip(tokens, _touching(tokens, masked), strict=True):
         for part in filter(None, re.split(f"({_STAND_IN})", token)):  # a stop may have stayed on a stand-in
@@ -109,7 +110,7 @@ def protected_pieces(line: str, split: Callable[[str], list[str]]) -> list[Piece
 
 
 def _mend_quotes(language: str, tokens: Sequence[str], spaces: list[bool]) -> None:
-    """The detokeniser pairs only straight quotation marks."""
+    """Mend the spaces around quotation marks, since the detokeniser pairs only straight ones."""
     open_marks: list[str] = []
     for position, token in enumerate(tokens):
         if token.isascii() or (token in "«»" and language == "fr"):
@@ -127,10 +128,11 @@ def _mend_quotes(language: str, tokens: Sequence[str], spaces: list[bool]) -> No
 
 
 def spaces_by_rules(language: str, tokens: Sequence[str], whole_words: bool) -> list[bool]:
-    """For each token, whether a space comes before it."""
+    """Tell for each token whether a space comes before it."""
     line = str(_detokenizer(language).detokenize([token.replace("@-@", "-") for token in tokens], unescape=False))
     spaces = [not touches for touches in _touching(tokens, line)]
-    column, end = "\n".join(["", *tokens, ""]), 0  # the patterns see a token on each line
+    column = "\n".join(["", *tokens, ""])  # the patterns see a token on each line
+    end = 0
     for position, token in enumerate(tokens):
         loose = _AFTER_AN_AMOUNT.match(column, end) or (whole_words and _BETWEEN_WORDS.match(column, end))
         spaces[position] = not _TIGHT.match(column, end) and (spaces[position] or bool(loose))

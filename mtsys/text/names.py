@@ -18,20 +18,24 @@ from mtsys.corpus.parallel import Corpus
 _OF_TOKENS, _OF_TYPES = 0.17, 0.4
 # Shares of a word's occurrences that a noun follows: an article's is often, and a preposition's sometimes.
 # After the second kind, or at the start of a line, only a long word is taken for a noun.
-_OFTEN, _SOMETIMES, _LONG = 0.45, 0.05, 11
+_OFTEN = 0.45
+_SOMETIMES = 0.05
+_LONG = 11
 _RARE = 3
 
 
 def _ending(word: str) -> str:
-    """What is known of a rare word before a noun: an adjective, say, shows in its last letters."""
+    """Return what is known of a rare word before a noun. An adjective, say, shows in its last letters."""
     if word.isdigit():
         return "0"
     return "A" if word[0].isupper() else word[-2:]
 
 
 def _copied(corpus: Corpus) -> Array:
-    """For each source token, whether its translation has the same word."""
-    source, target, numbers = corpus.source.sentences, corpus.target.sentences, Vocabulary(corpus.source.words)
+    """Mark the source tokens whose translation has the same word."""
+    source = corpus.source.sentences
+    target = corpus.target.sentences
+    numbers = Vocabulary(corpus.source.words)
     width = len(numbers) + 1
     as_source = np.array([numbers.get(word, width - 1) for word in corpus.target.words], np.int64)
     pairs = target.owners.astype(np.int64) * width + as_source[target.items]
@@ -48,7 +52,8 @@ class Names:
 
     @staticmethod
     def learn(corpus: Corpus) -> "Names":
-        words, text = corpus.source.words, corpus.source.sentences
+        words = corpus.source.words
+        text = corpus.source.sentences
         capital = np.array([word[0].isupper() for word in words], bool)
         if not capital.any():
             return Names()
@@ -57,7 +62,8 @@ class Names:
         is_name = capital & (2 * times_copied >= counts)
         is_noun = capital & ~is_name
         has_next = text.owners[:-1] == text.owners[1:]
-        previous, noun_follows = text.items[:-1][has_next], is_noun[text.items[1:][has_next]]
+        previous = text.items[:-1][has_next]
+        noun_follows = is_noun[text.items[1:][has_next]]
         if noun_follows.sum() <= _OF_TOKENS * len(noun_follows) and is_noun.mean() <= _OF_TYPES:
             return Names([words[word] for word in np.flatnonzero(capital)])
         shares = (np.bincount(previous, noun_follows, len(words)) / np.maximum(counts, 1)).tolist()
@@ -74,7 +80,10 @@ class Names:
 
     @staticmethod
     def guess(counts: Mapping[str, int]) -> "Names":
-        """For a model that has only word counts. Where nouns have capitals, those cannot tell a name."""
+        """Guess whether nouns have capitals, for a model that has only word counts.
+
+        Where nouns have capitals, those cannot tell a name.
+        """
         capitals = [count for word, count in counts.items() if word[0].isupper()]
         many = sum(capitals) > _OF_TOKENS * sum(counts.values()) or len(capitals) > _OF_TYPES * len(counts)
         return Names(nouns_have_capitals=many)
@@ -84,7 +93,7 @@ class Names:
         return frozenset(self.known)
 
     def is_new_name(self, word: str, previous: str | None) -> bool:
-        """For a word that training has not seen."""
+        """Tell whether a word that training has not seen is probably a name."""
         if not word[0].isupper() or not self.nouns_have_capitals:
             return word[0].isupper()
         if not self.before_nouns:

@@ -14,7 +14,10 @@ _APOSTROPHES = "'’‘"
 
 
 def closers_of(mark: str) -> str:
-    """Empty if it opens nothing. A closing bracket comes just after its opening one in Unicode."""
+    """Return the marks that can close this one, which are none if it opens nothing.
+
+    A closing bracket comes just after its opening one in Unicode.
+    """
     if mark in QUOTES or unicodedata.category(mark) != "Ps":
         return QUOTES.get(mark, "")
     following = chr(ord(mark) + 1), chr(ord(mark) + 2)
@@ -22,7 +25,10 @@ def closers_of(mark: str) -> str:
 
 
 def kind_of(opener: str) -> str:
-    """Marks of one kind can stand for each other: all quotation marks, or a bracket and its full-width form."""
+    """Return a mark's kind.
+
+    Marks of one kind can stand for each other: all quotation marks, or a bracket and its full-width form.
+    """
     return '"' if opener in QUOTES else unicodedata.normalize("NFKC", opener)
 
 
@@ -31,8 +37,9 @@ def _spaced_word(piece: Piece) -> bool:
 
 
 def _roles(pieces: Sequence[Piece], position: int) -> tuple[bool, bool]:
-    """Whether a mark may open a pair and whether it may close one, by what it touches."""
-    piece, following = pieces[position], pieces[position + 1 : position + 2]
+    """Tell whether a mark may open a pair and whether it may close one, by what it touches."""
+    piece = pieces[position]
+    following = pieces[position + 1 : position + 2]
     touches_next = any(each.touches for each in following)
     ends_word = piece.touches and _spaced_word(pieces[position - 1])
     begins_word = touches_next and _spaced_word(following[0])
@@ -44,8 +51,9 @@ def _roles(pieces: Sequence[Piece], position: int) -> tuple[bool, bool]:
 
 
 def find_pairs(pieces: Sequence[Piece]) -> list[tuple[int, int]]:
-    """The positions of each opening mark and of its closing one. Pairs nest."""
-    pairs, waiting = [], dict[str, list[int]]()  # the open marks, by the marks that would close them
+    """Find the positions of each opening mark and of its closing one. Pairs nest."""
+    pairs = []
+    waiting = dict[str, list[int]]()  # the open marks, by the marks that would close them
     for position, (mark, kind, _) in enumerate(pieces):
         if kind != Kind.PUNCTUATION or len(mark) != 1:
             continue

@@ -41,7 +41,7 @@ class _Unit(NamedTuple):
 
 @dataclass(frozen=True)
 class PreparedSegment:
-    """Its positions count from its own start."""
+    """One segment, ready for the decoder. Its positions count from its own start."""
 
     tokens: list[str]
     words: Constrained
@@ -55,7 +55,10 @@ class PreparedSegment:
 
 @dataclass(frozen=True)
 class Prepared:
-    """The first four are those of the segments, joined. Between two segments is a word that stands for the frame."""
+    """A line, ready for the decoder.
+
+    The first four fields are those of the segments, joined. Between two segments is a word that stands for the frame.
+    """
 
     tokens: list[str]
     words: Sequence[str]  # for the decoder, and `Constrained` if need be
@@ -66,19 +69,19 @@ class Prepared:
     escapes: Mapping[int, str]
 
     def links_from_tokens(self, links: Collection[Sequence[int]]) -> list[tuple[int, int]]:
-        """From the decoder's, which are from `words`."""
+        """Turn the decoder's links, which are from `words`, into links from `tokens`."""
         return sorted({(token, j) for i, j in links for token in self.origins[i]})
 
 
 def words_of(sentences: Iterable[Prepared]) -> Sentences:
-    """What the decoder is given, so a sentence may be `Constrained`."""
+    """Return what the decoder is given, in which a sentence may be `Constrained`."""
     return cast(Sentences, [each.words for each in sentences])
 
 
 def _assemble(
     tokens: list[str], units: Sequence[_Unit], pairs: Sequence[Span], sentences: Sequence[int]
 ) -> PreparedSegment:
-    """`pairs` and the starts of `sentences` are positions of tokens."""
+    """Make a segment of its units. `pairs` and the starts of `sentences` are positions of tokens."""
     words = [word for unit in units for word in unit.words]
     starts = accumulate((len(unit.words) for unit in units), initial=0)
     first_word = {unit.tokens.start: start for unit, start in zip(units, starts, strict=False)}
@@ -100,8 +103,14 @@ def _assemble(
 
 
 def _joined(segments: list[PreparedSegment], frame: str, escapes: Mapping[int, str]) -> Prepared:
-    tokens, words, origins, replaced = list[str](), list[str](), list[range](), dict[int, list[str]]()
-    fixed, zones, breaks, marks = list[int](), list[Span](), list[int](), list[int]()
+    tokens = list[str]()
+    words = list[str]()
+    origins = list[range]()
+    replaced = dict[int, list[str]]()
+    fixed = list[int]()
+    zones = list[Span]()
+    breaks = list[int]()
+    marks = list[int]()
     for number, segment in enumerate(segments):
         if number:  # the word between them is a part of its own
             fixed.append(len(words))
@@ -110,7 +119,9 @@ def _joined(segments: list[PreparedSegment], frame: str, escapes: Mapping[int, s
             origins.append(range(len(tokens), len(tokens) + 1))
             tokens.append(SPACE)
             words.append(SPACE)
-        own, first_word, first_token = segment.words, len(words), len(tokens)
+        own = segment.words
+        first_word = len(words)
+        first_token = len(tokens)
         for joined, positions in ((fixed, own.fixed), (breaks, own.breaks), (marks, own.marks)):
             joined += [first_word + position for position in positions]
         zones += [(first_word + start, first_word + end) for start, end in own.zones]
@@ -127,6 +138,8 @@ def _crosses(pair: Span, other: Span) -> bool:
 
 
 class Preparer:
+    """Turns lines of input into what one model's decoder is given."""
+
     def __init__(
         self,
         languages: Languages = TOKENISED,
@@ -134,16 +147,18 @@ class Preparer:
         morphology: "Morphology | None" = None,
         glossary: Mapping[str, str] | None = None,
     ) -> None:
-        """`vocabularies` are the grammar's source and target words."""
-        source, self._raw = languages.source, languages != TOKENISED
+        """Set up for one model. `vocabularies` are the grammar's source and target words."""
+        source = languages.source
+        self._raw = languages != TOKENISED
         if self._raw and not source.spaces and set(DIVIDERS).isdisjoint("".join(vocabularies[0])):
             source = replace(source, spaces={"": " "})  # so that dividers are read as spaces by older models too
-        self.languages, self.morphology = languages._replace(source=source), morphology
+        self.languages = languages._replace(source=source)
+        self.morphology = morphology
         self._source, self._target = map(Speller, self.languages, vocabularies)
         self.glossary = Glossary(glossary or {}, self._term_pieces, source.casing)
 
     def prepare(self, line: str) -> Prepared:
-        """Tokenised text has no markup or literals: only the glossary and morphology apply to it."""
+        """Prepare one line. Tokenised text has no markup or literals: only the glossary and morphology apply to it."""
         if not self._raw:
             tokens = list(map(self._as_known, line.split()))
             whole = _assemble(tokens, list(self._units(tokens, self._terms(self._term_pieces(line)))), (), ())
@@ -164,7 +179,8 @@ class Preparer:
             if piece.kind == Kind.LITERAL and piece.text not in line and not HOLE.search(piece.text):
                 pieces[position] = piece._replace(text=piece.text.translate(escapes))  # such as 10&ndash;12
         tagged = take_tags(self._merged(pieces), [mark for mark in segment.marks if mark.role != Role.LITERAL])
-        pieces, units = tagged.pieces, [(pair.start, pair.end - 1) for pair in tagged.pairs if pair.is_unit]
+        pieces = tagged.pieces
+        units = [(pair.start, pair.end - 1) for pair in tagged.pairs if pair.is_unit]
         terms = self._terms(pieces)
         in_terms = {position for span, _ in terms.values() for position in span}
         pairs = [pair for pair in find_pairs(pieces) if in_terms.isdisjoint(pair)]
@@ -177,7 +193,10 @@ class Preparer:
         return replace(prepared, tagged=tagged, capitals=capitals, is_branch=segment.is_branch)
 
     def _pieces(self, segment: Segment) -> Iterator[Piece]:
-        """The tokeniser sees only the text between two marks. A mark is a literal or a tag."""
+        """Cut a segment into pieces.
+
+        The tokeniser sees only the text between two marks, and a mark is a literal or a tag.
+        """
         previous = None
         for text, mark in zip(_MASK.split(segment.text), [*segment.marks, None], strict=True):
             # It is shown that the line goes on, and that a slash does not begin a path in <b>and</b>/or.
@@ -202,7 +221,7 @@ class Preparer:
         return [Piece(word, Kind.WORD, False) for word in text.split()]
 
     def _terms(self, pieces: list[Piece]) -> dict[int, tuple[range, list[Fixed]]]:
-        """By the first token of each: all its tokens, and its translation."""
+        """Map the first token of each glossary term to all its tokens and its translation."""
         terms = {}
         for start, end, translation, _ in self.glossary.matches(pieces):
             text = translation or text_of(pieces[start:end])
@@ -220,8 +239,13 @@ class Preparer:
         return tokens
 
     def _later_sentences(self, pieces: list[Piece], tokens: list[str], pairs: list[Span]) -> Iterator[int]:
-        """Where they begin, outside quotes and brackets. No word should move from one sentence to another."""
-        language, closing, enclosed_until = self.languages.source, dict(pairs), 0
+        """Yield where each sentence after the first begins, outside quotes and brackets.
+
+        No word should move from one sentence to another.
+        """
+        language = self.languages.source
+        closing = dict(pairs)
+        enclosed_until = 0
         if language.splitting != "unicode":
             return
         for position, piece in enumerate(pieces):
@@ -248,7 +272,7 @@ class Preparer:
             position = span.stop
 
     def _target_token(self, fixed: Fixed) -> str:
-        """As the language model knows it."""
+        """Spell fixed text as the token that the language model knows."""
         text = HOLE.sub("…", fixed.text) or BOUNDS[Role.OPENING if fixed.role == "opening" else Role.CLOSING]
         token = escaped(text) or SPACE
         if self.languages.target.splitting != "unicode":

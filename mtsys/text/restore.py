@@ -22,8 +22,9 @@ _QUOTES_SYNTAX = re.compile(r"(?<!')'(?=[{#]|$)")  # in an ICU message
 def _spaces(
     language: Language, words: Sequence[str], fixed: Mapping[int, Fixed], segment: PreparedSegment
 ) -> list[bool]:
-    """For each word, whether a space comes before it. Fixed text has the last say."""
-    seen, source = list(words), set(segment.tokens)
+    """Tell for each word whether a space comes before it. Fixed text has the last say."""
+    seen = list(words)
+    source = set(segment.tokens)
 
     def is_foreign(word: str) -> bool:
         return word in source and word.isalpha() and is_unspaced_token(word)
@@ -48,7 +49,10 @@ def _spaces(
 
 
 def _place_fixed(segment: PreparedSegment, links: Links) -> dict[int, Fixed]:
-    """By position in the translation. Placeholders such as %s are filled in turn, so they must keep their order."""
+    """Return the fixed text by its position in the translation.
+
+    Placeholders such as %s are filled in turn, so they must keep their order.
+    """
     placed = {j: i for i, j in links if i in segment.fixed}
     in_turn = sorted(j for j, i in placed.items() if _UNNUMBERED.search(segment.fixed[i].text))
     placed |= zip(in_turn, sorted(placed[j] for j in in_turn), strict=True)
@@ -56,7 +60,10 @@ def _place_fixed(segment: PreparedSegment, links: Links) -> dict[int, Fixed]:
 
 
 def _with_marks(texts: list[str], gaps: list[str], tagged: Tagged, links: Links) -> str:
-    """A mark should not take in a stop or a space only because the aligner linked that to a word."""
+    """Join the words, with the marks put back among them.
+
+    A mark should not take in a stop or a space only because the aligner linked that to a word.
+    """
     stops = {j for j, text in enumerate(texts) if not any(map(str.isalnum, text))}
     kinds = [piece.kind if piece.text else Kind.WORD for piece in tagged.pieces]
     sound = [(i, j) for i, j in links if j not in stops or kinds[i] != Kind.WORD]
@@ -67,7 +74,8 @@ def _with_marks(texts: list[str], gaps: list[str], tagged: Tagged, links: Links)
 def _translation(
     languages: Languages, segment: PreparedSegment, words: Sequence[str], links: Links, escapes: Mapping[int, str]
 ) -> str:
-    target, fixed = languages.target, _place_fixed(segment, links)
+    target = languages.target
+    fixed = _place_fixed(segment, links)
     with_joiners = "unicode" in (languages.source.splitting, target.splitting)  # a copy has the source's
     texts = [fixed[j].text if j in fixed else unescaped(word) if with_joiners else word for j, word in enumerate(words)]
     literals = {j for j, each in fixed.items() if each.role == "literal"}
@@ -86,10 +94,11 @@ def _translation(
 
 
 def _by_segment(prepared: Prepared, words: Sequence[str], links: Links) -> Iterator[tuple[Sequence[str], Links]]:
-    """The words and the links of each."""
+    """Divide a translation's words and links among the segments."""
     starts = list(accumulate((len(segment.words) + 1 for segment in prepared.segments), initial=0))
     segment_of = [number for number, (start, end) in enumerate(pairwise(starts)) for _ in range(start, end)]
-    target_of, own = dict(links), [list[tuple[int, int]]() for _ in prepared.segments]
+    target_of = dict(links)
+    own = [list[tuple[int, int]]() for _ in prepared.segments]
     cuts = [-1, *(target_of[start - 1] for start in starts[1:-1]), len(words)]
     for i, j in links:
         number = segment_of[i]
@@ -99,6 +108,7 @@ def _by_segment(prepared: Prepared, words: Sequence[str], links: Links) -> Itera
 
 
 def needs_links(prepared: Prepared) -> bool:
+    """Tell whether restoring this line needs the translation's links."""
     return len(prepared.segments) > 1 or any(
         each.fixed or each.tagged.pairs or each.tagged.points or each.capitals.emphasised or each.capitals.minor
         for each in prepared.segments
@@ -106,7 +116,10 @@ def needs_links(prepared: Prepared) -> bool:
 
 
 def restore(languages: Languages, prepared: Prepared, words: Sequence[str], links: Collection[Sequence[int]]) -> str:
-    """`links` are from `prepared.words` to `words`, and may be left out unless `needs_links`."""
+    """Write a translation as a line.
+
+    `links` are from `prepared.words` to `words`, and may be left out unless `needs_links`.
+    """
     if languages == TOKENISED:
         return " ".join(words)
     translations: list[str] = []

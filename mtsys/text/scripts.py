@@ -24,29 +24,32 @@ _SAMPLE = 2000  # lines
 
 
 def pattern(source: str) -> "regex.Pattern[str]":
-    """With set operations in classes, and with white space and comments ignored."""
+    """Compile a pattern with set operations in classes, and with white space and comments ignored."""
     return regex.compile(source, regex.VERSION1 | regex.VERBOSE)
 
 
-_UNSPACED_LETTER, _LETTER, _HAN = pattern(UNSPACED_LETTER), pattern(LETTER), pattern(r"\p{Han}")
+_UNSPACED_LETTER = pattern(UNSPACED_LETTER)
+_LETTER = pattern(LETTER)
+_HAN = pattern(r"\p{Han}")
 
 
 def visible(line: str) -> str:
-    """Without invisible marks, and in NFC."""
+    """Return a line without invisible marks, and in NFC."""
     if line.isprintable():  # then it has no such marks
         return unicodedata.normalize("NFC", line)
     return unicodedata.normalize("NFC", _SEPARATOR.sub(" ", _INVISIBLE.sub("", line)))
 
 
 def sample_of(lines: Sequence[str]) -> str:
+    """Join a sample from all through the lines."""
     return "\n".join(lines[:: max(len(lines) // _SAMPLE, 1)])
 
 
 def is_unspaced(text: str) -> bool:
-    """Whether it is mostly in a script without spaces. A letter of those says as much as two of another."""
+    """Tell whether a text is mostly in a script without spaces. A letter of those says as much as two of another."""
     return 2 * len(_UNSPACED_LETTER.findall(text)) > len(_LETTER.findall(text))
 
 
 def is_chinese(text: str) -> bool:
-    """Of text without spaces. Japanese has more kana than this."""
+    """Tell whether a text without spaces is Chinese. Japanese has more kana than this."""
     return len(_HAN.findall(text)) > 0.9 * len(_UNSPACED_LETTER.findall(text))

@@ -12,7 +12,10 @@ _SAMPLE = 5000  # lines
 
 
 def _divider(marks: str) -> str:
-    """Two in a row are a full stop, and one between digits is a colon."""
+    """Return a pattern for one of these marks as a word divider.
+
+    Two in a row are a full stop, and one between digits is a colon.
+    """
     return rf"(?<=[^\s{marks}])[{marks}](?![{marks}-]|(?<=\d.)\d)"
 
 
@@ -24,7 +27,7 @@ _is_mongolian = regex.compile(r"\p{Mongolian}").match
 
 
 def _context(left: str, right: str) -> str:
-    """What decides a gap: a mark on either side, or a Mongolian suffix, which has a narrow space. Otherwise nothing."""
+    """Return what decides a gap, if anything: a mark on either side, or a Mongolian suffix with its narrow space."""
     if _is_mark(right):
         return " " + right[0]
     if _is_mark(left[-1:]):
@@ -33,7 +36,10 @@ def _context(left: str, right: str) -> str:
 
 
 def usual_spaces(lines: Sequence[str], unspaced: bool = False) -> dict[str, str]:
-    """By context, the gap that the lines mostly have there. The one for "" serves wherever there is no other."""
+    """Map each context to the gap that the lines mostly have there.
+
+    The one for "" serves wherever there is no other.
+    """
     text = "\n".join(lines[:: max(len(lines) // _SAMPLE, 1)])
     counts = defaultdict[str, Counter[str]](Counter)
     for left, gap, right in _GAP.findall(text) if _UNUSUAL.search(text) else ():
@@ -52,7 +58,7 @@ def gap_between(left: str, right: str, spaces: Mapping[str, str]) -> str:
 
 
 def with_plain_spaces(line: str, usual: str = " ") -> str:
-    """A divider between two words becomes a space. So does the `usual` one, even if a space follows it."""
+    """Turn each divider between two words into a space. The `usual` one becomes a space even if a space follows it."""
     if not _UNUSUAL.search(line):
         return line
     if not usual.isspace():

@@ -11,12 +11,13 @@ from mtsys.text.tokeniser import JOINER, Kind, Piece, bare, is_unspaced_token
 
 _LONGEST_ACRONYM = 3  # WHO is taken for one, even where `who` is a word
 _LOOKALIKES = {"’": "'", "'": "’", "…": "...", "...": "…", "–": "-", "—": "–"}
-_SELDOM, _SAMPLE = 0.01, 5000  # a share of the words, and a number of them
+_SELDOM = 0.01  # a share of the words
+_SAMPLE = 5000  # words
 _KIND_OF_STOP = re.compile(r"(?<!INVERTED )(?<!INITIAL )(COMMA|FULL STOP|QUESTION MARK|EXCLAMATION MARK|\w*COLON)$")
 
 
 def _kind_of_stop(mark: str) -> str | None:
-    """By its name in Unicode, which is alike in every script."""
+    """Tell a stop's kind by its name in Unicode, which is alike in every script."""
     is_stop = len(mark) == 1 and category(mark) == "Po"
     found = is_stop and _KIND_OF_STOP.search(name(mark).replace("DANDA", "FULL STOP"))
     return found[0] if found else None
@@ -26,7 +27,8 @@ class Speller:
     """One language of a model, with the words that its grammar has."""
 
     def __init__(self, language: Language, words: Collection[str]) -> None:
-        self.language, self._words = language, words
+        self.language = language
+        self._words = words
 
     @cached_property
     def known(self) -> frozenset[str]:
@@ -40,38 +42,42 @@ class Speller:
 
     @cached_property
     def usually_capitals(self) -> bool:
-        """As in telegrams, or in Cherokee, whose ordinary letters are capitals to Unicode."""
+        """Tell whether most words are in capitals.
+
+        They are in telegrams, and in Cherokee, whose ordinary letters are capitals to Unicode.
+        """
         sample = list(self._words)[:: max(len(self._words) // _SAMPLE, 1)]
         return sum(map(str.isupper, sample)) > sum(word != word.upper() for word in sample)
 
     @cached_property
     def has_one_case(self) -> bool:
-        """Whether the training text is all in capitals, or all in lower case."""
+        """Tell whether the training text is all in capitals, or all in lower case."""
         if self.usually_capitals or self.language.capitals:
             return self.usually_capitals
         return sum(word != word.lower() for word in self._words) < _SELDOM * len(self._words)
 
     def usual(self, word: str) -> str:
-        """In the case that the training text has for it inside sentences."""
-        casing, lower = self.language.casing, self.language.casing.lower(word)
+        """Return a word in the case that the training text has for it inside sentences."""
+        casing = self.language.casing
+        lower = self.language.casing.lower(word)
         if lower in self.language.spellings or word in self.known:
             return self.language.spellings.get(lower, word)
         other = casing.upper(word) if self.usually_capitals else casing.capitalised(lower)
         return next((spelling for spelling in (lower, other) if spelling in self.known), word)
 
     def has_borrowed_capital(self, word: str) -> bool:
-        """One that a word has from its place, as at the start of a sentence."""
+        """Tell whether a word has its capital from its place, as at the start of a sentence."""
         is_capitalised = word[:1].isupper() and (len(word) == 1 or not word.isupper())
         return is_capitalised and self.language.capitals and self.usual(word).islower()
 
     def is_always_first(self, word: str) -> bool:
-        """Whether the training text has the word only at the start of sentences, and so only with a capital."""
+        """Tell whether the training text has the word only at the start of sentences, and so only with a capital."""
         language = self.language
         is_first = language.capitals and word in self.known and language.casing.lower(word) not in language.spellings
         return is_first and word.istitle() and not self.usually_capitals
 
     def uncapitalised(self, tokens: Sequence[str], whole_line: bool) -> dict[int, str]:
-        """By position, the usual spelling of each word that is in capitals only for emphasis."""
+        """Return, by position, the usual spelling of each word that is in capitals only for emphasis."""
         capitals = {position for position, token in enumerate(tokens) if token.isupper()}
         if not capitals or self.usually_capitals:
             return {}
@@ -86,27 +92,31 @@ class Speller:
         return {position: word for position, word in usual.items() if word != tokens[position]}
 
     def is_foreign(self, piece: Piece) -> bool:
-        """A letter of a script without spaces, in a language with them. A run of those is best copied whole."""
+        """Tell whether a piece is an unknown letter of a script without spaces, in a language with them.
+
+        A run of those is best copied whole.
+        """
         unknown = piece.text not in self.known and piece.kind == Kind.WORD and is_unspaced_token(piece.text)
         return unknown and self.language.metric_tokenizer == "13a"
 
     @cached_property
     def _stops(self) -> dict[str, str]:
-        """A token for each stop that the language has, by the mark."""
+        """Map each stop that the language has to its token."""
         tokens = sorted(token for token in self._words if len(token) <= 3 and _kind_of_stop(bare(token)))
         tokens.sort(key=lambda token: token == JOINER + bare(token))  # the usual form wins
         return {bare(token): self.language.stops.get(token, token) for token in tokens}
 
     def _own_stop(self, mark: str) -> str | None:
-        """The token of this stop, or else of one that does the same work in the language's own script."""
+        """Return the token of this stop, or else of one that does the same work in the language's own script."""
         alike = [own for own in self._stops if _kind_of_stop(own) == _kind_of_stop(mark)]
         alike.sort(key=lambda own: (own != mark, normalize("NFKC", own) != normalize("NFKC", mark), own.isascii()))
         return self._stops[alike[0]] if alike else None
 
     def punctuation(self, token: str, target: "Speller") -> str:
-        """A stop gets its usual spaces. An unknown mark becomes a known one that looks the same or means the same.
+        """Respell a punctuation token as the model knows it.
 
-        A stop of a kind that only the target has becomes the target's, and so is copied as that.
+        A stop gets its usual spaces. An unknown mark becomes a known one that looks the same or means the same. A stop
+        of a kind that only the target has becomes the target's, and so is copied as that.
         """
         token = self.language.stops.get(token, token)
         if token in self.known:
@@ -121,7 +131,7 @@ class Speller:
 
     @cached_property
     def pairs(self) -> list[list[str]]:
-        """The quotes and brackets that the language uses, as tokens, and the most usual first."""
+        """List the quotes and brackets that the language uses, as tokens, and the most usual first."""
         if self.language.splitting == "unicode":
             return self.language.pairs
         marks = [(opener, closer) for opener, closers in {**QUOTES, "(": ")", "（": "）"}.items() for closer in closers]
@@ -133,7 +143,7 @@ class Speller:
         return pairs
 
     def counterpart(self, opener: str, source: "Speller") -> list[str] | None:
-        """The usual pair of the same kind, for one that the source language is known to use."""
+        """Return the usual pair of the same kind, for one that the source language is known to use."""
         if not any(bare(own) == opener for own, _ in source.pairs):
             return None
         return next((pair for pair in self.pairs if kind_of(bare(pair[0])) == kind_of(opener)), None)

@@ -39,24 +39,29 @@ class Tagged(NamedTuple):
 
 
 def _splits_word(left: Piece, right: Piece) -> bool:
-    """As in <b>H</b>ouse."""
+    """Tell whether two pieces are one word that a mark has split, as in <b>H</b>ouse."""
     spaced_words = all(piece.kind == Kind.WORD and not is_unspaced_token(piece.text) for piece in (left, right))
     return spaced_words and right.touches and right.text[0].islower()
 
 
 def take_tags(pieces: Sequence[Piece], marks: Sequence[Mark]) -> Tagged:
-    """There is a piece of the kind TAG for each of the marks."""
+    """Take the marks out of a segment's pieces. There is a piece of the kind TAG for each of the marks."""
     if not marks:
         return Tagged(list(pieces), [], [])
     text, pairs, points = tagged = Tagged([], [], [])
     inside: list[int] = []  # the numbers of the open pairs
     since_text: list[Mark] = []
-    remaining, touches, last_closed = iter(marks), True, None
+    remaining = iter(marks)
+    touches = True
+    last_closed = None
     for piece in pieces:
-        touches, parent = touches and piece.touches, inside[-1] if inside else None
+        touches = touches and piece.touches
+        parent = inside[-1] if inside else None
         if mark := next(remaining) if piece.kind == Kind.TAG else None:
-            follows_word, follows_pair = bool(text) and not since_text, last_closed
-            is_unit, last_closed = mark.name == UNIT, None
+            follows_word = bool(text) and not since_text
+            follows_pair = last_closed
+            is_unit = mark.name == UNIT
+            last_closed = None
             since_text.append(mark)
             if mark.role == Role.OPENING:
                 inside.append(len(pairs))
@@ -79,19 +84,25 @@ def take_tags(pieces: Sequence[Piece], marks: Sequence[Mark]) -> Tagged:
             last_closed = None
         if any(each.role == Role.SPACE for each in since_text):
             touches = all(is_unspaced_token(each.text) for each in (*text[-1:], piece))
-        piece, one_side = piece._replace(touches=touches and bool(text)), len({each.role for each in since_text}) == 1
+        piece = piece._replace(touches=touches and bool(text))
+        one_side = len({each.role for each in since_text}) == 1
         if one_side and text and _splits_word(text[-1], piece):
             text[-1] = text[-1]._replace(text=text[-1].text + piece.text)
             for number in inside:  # a pair that opened inside the word takes all of it
                 pairs[number] = pairs[number]._replace(start=min(pairs[number].start, len(text) - 1))
         else:
             text.append(piece)
-        since_text, touches = [], True
+        since_text = []
+        touches = True
     return tagged
 
 
 def _best_stretch(own: set[int], within: tuple[int, int], claimed: set[int], taken: set[int]) -> tuple[int, int]:
-    """From the first to the last of its own words, or if others lie between, the stretch that has most of them."""
+    """Find a pair's span.
+
+    It runs from the first to the last of the pair's own words. If others lie between, it is the stretch that has most
+    of them.
+    """
     start, end = within
     hull = range(max(min(own, default=0), start), min(max(own, default=-1) + 1, end))
     stretches = (
@@ -102,7 +113,7 @@ def _best_stretch(own: set[int], within: tuple[int, int], claimed: set[int], tak
 
 
 def project(pairs: Sequence[TagPair], links: Links, length: int, stops: Collection[int] = ()) -> list[tuple[int, int]]:
-    """For each pair, the span of the translation that its words are linked to. Spans nest as the pairs do.
+    """Find, for each pair, the span of the translation that its words are linked to. Spans nest as the pairs do.
 
     A pair whose words have no link takes a word that has none either, but none of the `stops`.
     """
@@ -116,9 +127,11 @@ def project(pairs: Sequence[TagPair], links: Links, length: int, stops: Collecti
         if pair.is_unit:
             words.update(range(min(words), max(words)))
         claimed[pair.parent] |= words
-    spans, unlinked = list[tuple[int, int]](), set(range(length)) - {j for _, j in links} - set(stops)
+    spans = list[tuple[int, int]]()
+    unlinked = set(range(length)) - {j for _, j in links} - set(stops)
     for pair, words in zip(pairs, linked, strict=True):
-        others, given = claimed[pair.parent], taken[pair.parent]
+        others = claimed[pair.parent]
+        given = taken[pair.parent]
         if not words:  # near the translation of the word before
             previous = next((targets[i] for i in reversed(range(pair.start)) if i in targets), [])
             place = max(previous, default=-1) + 1
@@ -133,11 +146,13 @@ def project(pairs: Sequence[TagPair], links: Links, length: int, stops: Collecti
 
 
 def with_points(gaps: Sequence[str], texts: Sequence[str], points: Sequence[Point], links: Links) -> list[str]:
-    """`gaps` has the space before each word and after the last. Points keep their order.
+    """Put the points into the gaps of a translation.
 
-    A point comes after as many words as translate those before it, or at the nearest gap between two words.
+    `gaps` has the space before each word and after the last. Points keep their order. A point comes after as many words
+    as translate those before it, or at the nearest gap between two words.
     """
-    sources, origins = dict(sorted((j, i) for i, j in links)), [0] * len(texts)
+    sources = dict(sorted((j, i) for i, j in links))
+    origins = [0] * len(texts)
     for j in reversed(range(len(texts))):  # a word with no link goes with the next
         origins[j] = sources.get(j, origins[j + 1] if j + 1 < len(texts) else max(sources.values(), default=0))
     origins.sort()
@@ -145,18 +160,24 @@ def with_points(gaps: Sequence[str], texts: Sequence[str], points: Sequence[Poin
     def between_words(j: int) -> bool:
         return bool(gaps[j]) or (is_unspaced_token(texts[j]) and texts[j].isalpha() and bool(texts[j - 1]))
 
-    free, result = [j for j in range(1, len(texts)) if between_words(j)], list(gaps)
-    marks, j, previous = defaultdict[int, list[Point]](list), 0, -1
+    free = [j for j in range(1, len(texts)) if between_words(j)]
+    result = list(gaps)
+    marks = defaultdict[int, list[Point]](list)
+    j = 0
+    previous = -1
     for point in points:
         if point.position != previous:
-            wanted, previous, first = bisect_left(origins, point.position), point.position, bisect_right(free, j)
+            wanted = bisect_left(origins, point.position)
+            previous = point.position
+            first = bisect_right(free, j)
             after = bisect_left(free, wanted, first)
             nearest = free[max(after - 1, first) : after + 1]
             j = min(nearest, key=lambda gap: abs(gap - wanted), default=j or len(texts))
         if point.text != WRAPPED or (j < len(texts) and not marks[j]):  # a short translation needs fewer lines
             marks[j].append(point)
     for j, own in marks.items():
-        text, space = "".join(point.text for point in own), "" if any(point.is_space for point in own) else gaps[j]
+        text = "".join(point.text for point in own)
+        space = "" if any(point.is_space for point in own) else gaps[j]
         result[j] = space + text if own and own[0].after_space else text + space
     return result
 
@@ -167,7 +188,10 @@ class _Chunk(NamedTuple):
 
 
 def _flanked(chunks: Sequence[_Chunk]) -> str:
-    """Markdown's delimiters work only beside certain characters, and get a space outside where they would not."""
+    """Join the chunks.
+
+    Markdown's delimiters work only beside certain characters, and get a space outside where they would not.
+    """
     runs = groupby((chunk for chunk in chunks if chunk.text), lambda chunk: chunk.delimits)
     merged = [_Chunk(" "), *(_Chunk("".join(each.text for each in run), role) for role, run in runs), _Chunk(" ")]
     texts = []
@@ -181,21 +205,27 @@ def _flanked(chunks: Sequence[_Chunk]) -> str:
 
 
 def with_tags(texts: Sequence[str], gaps: Sequence[str], tagged: Tagged, spans: Sequence[tuple[int, int]]) -> str:
-    """A gap between two words comes after the pairs that close there, and before those that open."""
-    pairs, children = tagged.pairs, defaultdict[int | None, list[int]](list)
+    """Join the words, with each pair of tags around its span.
+
+    A gap between two words comes after the pairs that close there, and before those that open.
+    """
+    pairs = tagged.pairs
+    children = defaultdict[int | None, list[int]](list)
     for number in sorted(range(len(pairs)), key=spans.__getitem__):
         children[pairs[number].parent].append(number)
 
     def enclosed(parent: int | None, start: int, end: int) -> Iterator[_Chunk]:
-        """Without the gap before its first word."""
+        """Yield the chunks of a span, without the gap before its first word."""
 
         def plain(low: int, high: int) -> _Chunk:
             return _Chunk("".join(gaps[j] + texts[j] if j > start else texts[j] for j in range(low, high)))
 
         position = start
         for child in children[parent]:
-            pair, (low, high) = pairs[child], spans[child]
-            is_emphasis, inside = pair.opening in _DELIMITERS, list(enclosed(child, low, high))
+            pair = pairs[child]
+            low, high = spans[child]
+            is_emphasis = pair.opening in _DELIMITERS
+            inside = list(enclosed(child, low, high))
             yield from (plain(position, low), _Chunk(gaps[low] if start < low < high else ""))
             if is_emphasis and not any(chunk.text for chunk in inside):  # it cannot be empty, so it keeps its words
                 inside = [_Chunk(" ".join(piece.text for piece in tagged.pieces[pair.start : pair.end]).strip())]

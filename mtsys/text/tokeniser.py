@@ -20,7 +20,8 @@ from mtsys.text.scripts import LETTERS, MARK, UNSPACED, UNSPACED_LETTER, pattern
 JOINER, SPACE = "￭", "▁"
 
 _ESCAPES = {"␛": "␛0", JOINER: "␛1", SPACE: "␛2", " ": SPACE}  # a tag may have spaces inside it
-_ESCAPE, _UNESCAPED = str.maketrans(_ESCAPES), {escape: text for text, escape in _ESCAPES.items()}
+_ESCAPE = str.maketrans(_ESCAPES)
+_UNESCAPED = {escape: text for text, escape in _ESCAPES.items()}
 _ESCAPED = pattern("|".join(_UNESCAPED))
 
 # Hyphens, stops and Mongolian's vowel separator hold a word together, and so does the punctuation of numbers.
@@ -46,7 +47,7 @@ _NEEDS_CONTEXT = pattern(rf"[<`{{\\\p{{GCB=Prepend}}{UNSPACED}]").search
 
 
 class Kind(IntEnum):
-    """Where a piece touches a word or a literal, the lower kind takes the joiner."""
+    """The kind of a piece. Where a piece touches a word or a literal, the lower kind takes the joiner."""
 
     TAG = 1
     PUNCTUATION = 2
@@ -70,7 +71,8 @@ class Piece(NamedTuple):
 
 
 def pieces_of(line: str) -> list[Piece]:
-    pieces, end = [], -1
+    pieces = []
+    end = -1
     for match in _PIECE.finditer(visible(line)):
         text = match[0].rstrip()  # a few Arabic signs make a cluster with the space after them
         pieces.append(Piece(text, _KINDS[match.lastgroup], match.start() == end))
@@ -79,18 +81,19 @@ def pieces_of(line: str) -> list[Piece]:
 
 
 def escaped(text: str) -> str:
+    """Spell a text as one token, escaping its spaces and the tokeniser's own signs."""
     return text if text.isalpha() else " ".join(text.split()).translate(_ESCAPE)
 
 
 def unescaped(token: str) -> str:
-    """The text that a token stands for."""
+    """Return the text that a token stands for."""
     if token.isalpha():
         return token
     return "" if token == SPACE else _ESCAPED.sub(lambda match: _UNESCAPED[match[0]], token.replace(JOINER, ""))
 
 
 def bare(token: str) -> str:
-    """Without joiners, as a parser should see it."""
+    """Return a token without its joiners, as a parser should see it."""
     return token.strip(JOINER) or token
 
 
@@ -99,7 +102,7 @@ def is_unspaced_token(token: str) -> bool:
 
 
 def with_spaces(pieces: Sequence[Piece]) -> list[Piece]:
-    """With an empty piece for each space that needs a token."""
+    """Add an empty piece for each space that needs a token."""
     result = list(pieces[:1])
     for left, right in pairwise(pieces):
         if not right.touches and (_is_unspaced(left.text) or _is_unspaced(right.text)):
@@ -109,8 +112,9 @@ def with_spaces(pieces: Sequence[Piece]) -> list[Piece]:
 
 
 def tokens_of(pieces: Sequence[Piece]) -> list[str]:
-    """A token for each piece of `with_spaces`."""
-    tokens, leading = [escaped(piece.text) or SPACE for piece in pieces], True
+    """Return a token for each piece of `with_spaces`."""
+    tokens = [escaped(piece.text) or SPACE for piece in pieces]
+    leading = True
     for position, (left, right) in enumerate(pairwise(pieces)):
         leading = not right.touches or (leading and not left.is_word)  # no word yet since the last space
         if right.touches and not (_is_unspaced(left.text) or _is_unspaced(right.text)):
@@ -124,20 +128,22 @@ def tokens_of(pieces: Sequence[Piece]) -> list[str]:
 
 
 def tokenise_whole(line: str) -> list[str]:
+    """Tokenise a line in one pass."""
     return tokens_of(with_spaces(pieces_of(" ".join(line.split()))))
 
 
 @lru_cache(1 << 16)
 def _chunk_tokens(chunk: str, last: bool) -> list[str] | None:
-    """Of the text between two spaces; None if they may depend on the text around it."""
+    """Tokenise the text between two spaces. Return None if its tokens may depend on the text around it."""
     if _NEEDS_CONTEXT(chunk) or not visible(chunk):
         return None
     return tokenise_whole(chunk) if last else tokenise_whole(chunk + " x")[:-1]
 
 
 def tokenise(line: str) -> list[str]:
-    """As `tokenise_whole`, but several times as fast, since the same chunks of text come again and again."""
-    tokens, chunks = [], line.split()
+    """Tokenise as `tokenise_whole` does, but several times as fast, since the same chunks of text recur."""
+    tokens = []
+    chunks = line.split()
     for number, chunk in enumerate(chunks, 1):
         if (own := _chunk_tokens(chunk, number == len(chunks))) is None:
             return tokenise_whole(line)
@@ -146,7 +152,7 @@ def tokenise(line: str) -> list[str]:
 
 
 def spaces_before(tokens: Sequence[str]) -> list[bool]:
-    """For each token, whether a space comes before its text."""
+    """Tell for each token whether a space comes before its text."""
 
     def spaced(left: str, right: str) -> bool:
         if SPACE in (left, right):
@@ -158,4 +164,5 @@ def spaces_before(tokens: Sequence[str]) -> list[bool]:
 
 
 def written(texts: Sequence[str], spaces: Sequence[bool]) -> str:
+    """Join the texts, with a space before those that have one."""
     return "".join(f" {text}" if space else text for text, space in zip(texts, spaces, strict=True)).strip(" ")

@@ -31,6 +31,8 @@ def languages_of(model: Model) -> Languages:
 
 @dataclass(frozen=True)
 class Engine:
+    """Takes lines of input through a model."""
+
     decoder: Decoder
     preparer: Preparer = field(default_factory=Preparer)
     rescorer: "Rescorer | None" = None
@@ -40,8 +42,11 @@ class Engine:
     def of(
         model: Model, glossary: Mapping[str, str] | None = None, plugins: "Plugins | None" = None, **changes: Any
     ) -> "Engine":
-        """`changes` override search settings, unless they are None."""
-        decoder, folder, rescorer, morphology = model.decoder(**changes), model.folder, None, None
+        """Load a model's engine. `changes` override search settings, unless they are None."""
+        decoder = model.decoder(**changes)
+        folder = model.folder
+        rescorer = None
+        morphology = None
         if RESCORING in model.parts:
             from mtsys.rescore.rescorer import Rescorer  # slow to import, and most models have none
 
@@ -67,7 +72,7 @@ class Engine:
     def translate(
         self, lines: Sequence[str], k: int = 1, jobs: int = 1, with_confidence: bool = False
     ) -> Iterator[list[Translation]]:
-        """For each line, up to k distinct translations, best first, and never none."""
+        """Yield up to k distinct translations of each line, best first, and never none."""
         return ordered_map(partial(self._translate, k, with_confidence), list(map(self.preparer.prepare, lines)), jobs)
 
     def _translate(self, k: int, with_confidence: bool, prepared: Prepared) -> list[Translation]:
@@ -85,13 +90,14 @@ class Engine:
         return list(by_text.values())
 
     def listed(self, k: int) -> int:
-        """How many translations the search must list, for the best k after any rescoring."""
+        """Return how many translations the search must list, for the best k after any rescoring."""
         return max(k, self.rescorer.nbest) if self.rescorer else k
 
     def rescored(self, prepared: Prepared, translations: list[Hypothesis]) -> list[Hypothesis]:
         return self.rescorer.rescore(prepared.words, translations) if self.rescorer else translations
 
     def written(self, prepared: Prepared, found: Hypothesis) -> Translation:
+        """Turn the decoder's hypothesis into a translation as the user gets it."""
         links = self._links(found) if needs_links(prepared) else []
         text = restore(self.languages, prepared, found.words, links)
         features = (self.rescorer or self.decoder).named(found.features)
@@ -101,7 +107,9 @@ class Engine:
         return [(i, j) for i, j, _ in self.decoder.links([translation]).items.tolist()]
 
     def _derive(self, prepared: Prepared, translation: Hypothesis) -> Derivation:
-        links, tree = prepared.links_from_tokens(self._links(translation)), self.decoder.tree(translation)
-        grammar, used = self.decoder.grammar, translation.steps["rule"]
+        links = prepared.links_from_tokens(self._links(translation))
+        tree = self.decoder.tree(translation)
+        grammar = self.decoder.grammar
+        used = translation.steps["rule"]
         rules = list(rules_in(grammar.take(used[used < grammar.size])))
         return Derivation(prepared.tokens, translation.words, links, tree, prepared.replaced, rules)

@@ -29,7 +29,7 @@ def _in_words(obstacle: Obstacle, source: Sequence[str], target: Sequence[str]) 
 
 
 def forest_of(engine: Engine, prepared: Prepared, line: str) -> Forest | str:
-    """The best derivation of a target line, or what is in its way."""
+    """Return the forest of a target line's best derivation, or say what is in its way."""
     target = engine.languages.target.tokens(line) if engine.languages != TOKENISED else line.split()
     found = forced_forest(engine.decoder, prepared.words, target)
     if isinstance(found, Obstacle) and engine.languages != TOKENISED:
@@ -41,6 +41,7 @@ def forest_of(engine: Engine, prepared: Prepared, line: str) -> Forest | str:
 
 
 def force_line(engine: Engine, source: str, target: str) -> Forced:
+    """Find the best derivation of a source line that gives this target line."""
     prepared = engine.preparer.prepare(source)
     if isinstance(found := forest_of(engine, prepared, target), str):
         return Forced(None, found)

@@ -27,12 +27,15 @@ class Derivation:
 
     @property
     def rules(self) -> list[Rule]:
-        """In preorder, without glue or copied words. An induced derivation has minimal rules, with no counts."""
+        """List the rules in preorder, without glue or copied words.
+
+        An induced derivation has minimal rules, with no counts.
+        """
         return list(minimal_rules(self._tree, self.source, self.alignment) if self._rules is None else self._rules)
 
     @property
     def tree(self) -> str:
-        """In Penn brackets; empty for an empty sentence."""
+        """Return the tree in Penn brackets, or an empty string for an empty sentence."""
         return str(self._tree) if self._tree.children else ""
 
     def svg(self, wrong: Collection[tuple[int, int]] = ()) -> str:
@@ -65,7 +68,7 @@ class Translation:
         return self._derive()
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy takes the derivation, and not the model that works it out."""
+        """Give a copy the derivation, and not the model that works it out."""
         return vars(self) | {"derivation": self.derivation, "_derive": None}
 
     def __str__(self) -> str:
@@ -77,7 +80,7 @@ class Translation:
 
 @dataclass(frozen=True)
 class Forced:
-    """Whether a model can give a translation. It is true if so, and prints as the line of `mtsys force`.
+    """The answer to whether a model can give a translation. It is true if so, and prints as the line of `mtsys force`.
 
     >>> translator.force("pes", "cat").obstacle
     "no rule for this source gives the word 'cat'"

@@ -24,7 +24,7 @@ def _stand_in(escape: re.Match[str]) -> str:
 
 
 def _with_bytes_read(text: str, charset: str) -> str:
-    """Several may make one character, perhaps with a letter after them."""
+    """Decode a text's escaped bytes. Several may make one character, perhaps with a letter after them."""
     if len(parts := _BYTES.split(text)) == 1:
         return text
     pieces = (
@@ -35,7 +35,7 @@ def _with_bytes_read(text: str, charset: str) -> str:
 
 
 def forms_by_count(plural_forms: str) -> list[int]:
-    """Returns the number of the form for each count from 0 to 1,000. With no valid rule, they are as in English."""
+    """Return the number of the form for each count from 0 to 1,000. With no valid rule, they are as in English."""
     rule = re.search(r"\bplural\s*=([^;]+)", plural_forms)
     try:
         return list(map(gettext.c2py(rule[1] if rule else "n != 1"), range(1001)))
@@ -44,7 +44,7 @@ def forms_by_count(plural_forms: str) -> list[int]:
 
 
 def singular_form(plural_forms: str) -> int:
-    """Returns the number of the form for a count of 1, which translates the msgid."""
+    """Return the number of the form for a count of 1, which translates the msgid."""
     return forms_by_count(plural_forms)[1]
 
 

@@ -45,7 +45,7 @@ _IS_PLAIN = re.compile(r"(?<![\w/=%])%[sd](?!\w)").match  # the model may know t
 
 
 class Directives:
-    """The flags of an entry say how the directives of its texts are spelt."""
+    """Finds the directives in an entry's texts. The entry's flags say how they are spelt."""
 
     def __init__(self, flags: Iterable[str]) -> None:
         formats = [flag.removeprefix("possible-") for flag in flags if re.fullmatch("(?!no-).*-format", flag)]
@@ -55,16 +55,16 @@ class Directives:
         self._limits = [_MOST_UNUSED[flag] for flag in formats if flag in _MOST_UNUSED]
 
     def _of(self, text: str) -> tuple[list[str], list[str]]:
-        """Returns the directives that are filled in turn, in their order, and the others, sorted."""
+        """Return the directives that are filled in turn, in their order, and the others, sorted."""
         found = self._directive.findall(text)
         return [each for each in found if not _IS_NUMBERED(each)], sorted(filter(_IS_NUMBERED, found))
 
     def agree(self, text: str, other: str) -> bool:
-        """Says whether a program can fill in the two texts alike."""
+        """Say whether a program can fill in the two texts alike."""
         return self._of(text) == self._of(other)
 
     def may_leave_out(self, text: str, full: str) -> bool:
-        """Says whether the text can do with the arguments of the full one, as "a file" does with "%d files"."""
+        """Say whether the text can do with the arguments of the full one, as "a file" does with "%d files"."""
         in_turn, numbered = self._of(text)
         all_in_turn, all_numbered = self._of(full)
         unused = [*all_in_turn[len(in_turn) :], *(set(all_numbered) - set(numbered))]
@@ -73,7 +73,7 @@ class Directives:
         return has_no_others and all(count <= limit for limit in self._limits)
 
     def hide(self, text: str) -> tuple[str, dict[str, str]]:
-        """Puts placeholders that any model of raw text carries in place of the directives, and says what each is."""
+        """Replace the directives by placeholders that any model of raw text carries, and say what each stands for."""
         hidden: dict[str, str] = {}
 
         def stand_in(found: re.Match[str]) -> str:
@@ -87,5 +87,5 @@ class Directives:
 
 
 def revealed(translation: str, hidden: dict[str, str]) -> str:
-    """Puts back the directives that `Directives.hide` took out."""
+    """Put back the directives that `Directives.hide` took out."""
     return re.sub(_STAND_IN, lambda found: hidden.get(found[0], found[0]), translation)

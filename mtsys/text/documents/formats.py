@@ -24,7 +24,10 @@ class Document(NamedTuple):
 
 
 def kind_of_document(name: str, start: str) -> DocumentKind | None:
-    """Any text is valid Markdown, so that is known by the file's name. The others are known by how they begin."""
+    """Tell what kind of document a file is, if any.
+
+    Any text is valid Markdown, so that is known by the file's name. The others are known by how they begin.
+    """
     if _MARKDOWN_NAME.search(name):
         return "Markdown"
     start = re.sub("\r\n?", "\n", start).lstrip("\ufeff").lstrip()
@@ -32,11 +35,12 @@ def kind_of_document(name: str, start: str) -> DocumentKind | None:
 
 
 def translate_document(document: Document, translate: TranslateAll) -> str:
-    """Returns the whole file, with its own line ends and byte order mark."""
+    """Translate a document, and return the whole file with its own line ends and byte order mark."""
     from mtsys.text.documents import gettext, markdown, subtitles
 
     path, kind, text = document
-    file, line_end = text.removeprefix("\ufeff"), "\n" if "\n" in text else "\r"
+    file = text.removeprefix("\ufeff")
+    line_end = "\n" if "\n" in text else "\r"
     translators = {
         "Markdown": markdown.translate_markdown,
         "SRT": subtitles.translate_srt,

@@ -25,13 +25,13 @@ _NO_MESSAGES = ("translator-credits", "translator_credits")  # their msgstr is a
 
 
 def _quoted(text: str, line_end: str) -> str:
-    """Writes a text as gettext does, with a string for each line."""
+    """Write a text as gettext does, with a string for each line."""
     strings = [f'"{polib.escape(line)}"' for line in re.split(r"(?<=\n)", text) if line]
     return line_end.join(['""', *strings]) if len(strings) != 1 else strings[0]
 
 
 def _sources(entry: polib.POEntry, forms: Sequence[int]) -> list[str]:
-    """Returns the text to translate for each msgstr. `forms` has the number of the form for each count.
+    """Return the text to translate for each msgstr. `forms` has the number of the form for each count.
 
     The form for 1 may serve other counts too, as it does 21 in Russian, and then it cannot do without the number.
     """
@@ -49,7 +49,7 @@ def _sources(entry: polib.POEntry, forms: Sequence[int]) -> list[str]:
 def _translations(
     entries: Sequence[polib.POEntry], forms: Sequence[int], translate: TranslateAll
 ) -> Iterator[list[str]]:
-    """Yields the text of each msgstr for each entry, or none if the directives of one differ from its source's."""
+    """Yield the text of each msgstr for each entry, or none if the directives of one differ from its source's."""
     sources = [_sources(entry, forms) for entry in entries]
     directives = [Directives(entry.flags) for entry in entries]
     hidden = [own.hide(text) for own, texts in zip(directives, sources, strict=True) for text in texts]
@@ -61,7 +61,7 @@ def _translations(
 
 
 def _filled_in(file: str, start: int, entry: polib.POEntry, texts: Sequence[str], line_end: str) -> Iterator[Edit]:
-    """Yields the edits that mark the entry at `start` as fuzzy, and give it its translations."""
+    """Yield the edits that mark the entry at `start` as fuzzy, and give it its translations."""
     after_flags = _AFTER_FLAGS.search(file, start)
     msgstrs = _MSGSTRS.search(file, start)
     assert after_flags and msgstrs
@@ -76,7 +76,7 @@ def _filled_in(file: str, start: int, entry: polib.POEntry, texts: Sequence[str]
 
 
 def translate_po(path: Path, file: str, translate: TranslateAll) -> str:
-    """Fills in the empty entries, and logs how many of the entries it has left as they were, and why."""
+    """Fill in the empty entries, and log how many of the entries are left as they were, and why."""
     catalogue = parse_po(path, file)
     plural_forms = catalogue.metadata.get("Plural-Forms", "")
     forms = forms_by_count(plural_forms)

@@ -59,7 +59,7 @@ def _passage(file: str, run: list[Event]) -> Passage:
 
 
 def _end_of_script(file: str, start: int) -> int:
-    """Returns where some JavaScript ends: at the first blank line outside its brackets, or else at the first."""
+    """Return where some JavaScript ends: at the first blank line outside its brackets, or else at the first."""
     depth = 0
     blank_lines = []
     for found in _IN_SCRIPT.finditer(file, start):
@@ -72,7 +72,7 @@ def _end_of_script(file: str, start: int) -> int:
 
 
 def _passages(file: str, script: re.Pattern[str], left: Counter[str]) -> Iterator[tuple[Passage, str]]:
-    """Yields each passage with the kind of block that it is in. Blocks that are not text are counted in `left`."""
+    """Yield each passage with the kind of block that it is in. Blocks that are not text are counted in `left`."""
     if front_matter := _FRONT_MATTER.match(file):
         left["front matter"] += 1
         file = "\n" * front_matter.end() + file[front_matter.end() :]
@@ -95,7 +95,7 @@ def _passages(file: str, script: re.Pattern[str], left: Counter[str]) -> Iterato
 
 
 def _structure(text: str, labels: Mapping[str, str]) -> Counter[tuple[str, str]]:
-    """Counts the elements of a text, with the address of each link. `labels` has those that the file defines."""
+    """Count the elements of a text, with the address of each link. `labels` has those that the file defines."""
 
     def resolve(link: Any) -> tuple[str, str] | None:
         address = labels.get(link["reference"].casefold())
@@ -110,7 +110,7 @@ def _structure(text: str, labels: Mapping[str, str]) -> Counter[tuple[str, str]]
 
 
 def _sound(source: str, translation: str, block: str, labels: Mapping[str, str]) -> str | None:
-    """Returns the translation in a form that parses as the source does: a line might begin with a dash, say."""
+    """Return the translation in a form that parses as the source does: a line might begin with a dash, say."""
     if block == "HtmlBlock":
         return translation
     if block == "TableCell":
@@ -122,7 +122,7 @@ def _sound(source: str, translation: str, block: str, labels: Mapping[str, str])
 
 
 def translate_markdown(path: Path, file: str, translate: TranslateAll) -> str:
-    """Translates the text of the file, and logs how many blocks it has left as they were, and why."""
+    """Translate the text of the file, and log how many blocks are left as they were, and why."""
     left = Counter[str]()
     found = list(_passages(file, _MDX_SCRIPT if ".mdx" in map(str.lower, path.suffixes) else _IMPORT, left))
     definitions = pyromark.reference_definitions(file, options=_OPTIONS)

@@ -21,8 +21,9 @@ class Edit(NamedTuple):
 
 
 def edited(text: str, edits: Iterable[Edit]) -> str:
-    """The edits are in order, and do not overlap."""
-    parts, done = [], 0
+    """Apply edits to a text. They must be in order, and must not overlap."""
+    parts = []
+    done = 0
     for start, end, new in edits:
         parts += [text[done:start], new]
         done = end
@@ -39,19 +40,23 @@ class Passage(NamedTuple):
 
     @staticmethod
     def of(file: str, start: int, end: int, edits: Sequence[Edit] = ()) -> "Passage":
-        """The `edits` make the text to translate of what the file has, and so mark its line breaks."""
+        """Make a passage of a stretch of the file.
+
+        The `edits` make the text to translate of what the file has, and so mark its line breaks.
+        """
         edits = sorted([*edits, *(Edit(*found.span(), found[0]) for found in _BREAK.finditer(file, start, end))])
         breaks = {kind: [file[low:high] for low, high, new in edits if new == kind] for kind in (WRAPPED, BROKEN)}
         text = edited(file[start:end], (Edit(low - start, high - start, new) for low, high, new in edits))
         return Passage(start, end, text, breaks)
 
     def replaced_by(self, translation: str) -> Edit:
+        """Return the edit that puts a translation in the passage's place, with the file's own line breaks."""
         breaks = {kind: iter(written) for kind, written in self.breaks.items()}
         return Edit(self.start, self.end, _BREAK.sub(lambda found: next(breaks[found[0]], " "), translation))
 
 
 def translate_texts(texts: Sequence[str], translate: TranslateAll) -> list[str]:
-    """Translates each text as if wrapped from a line before, so that one in lower case begins no sentence."""
+    """Translate each text as if wrapped from a line before, so that one in lower case begins no sentence."""
     translations = translate([WRAPPED + text.strip() for text in texts])
     if lost := sum(bool(text.strip()) and not each.strip() for text, each in zip(texts, translations, strict=True)):
         log.warning("Texts left untranslated, since their translations are empty: %d.", lost)

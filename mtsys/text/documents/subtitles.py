@@ -17,7 +17,7 @@ _LINE_BREAK = re.compile(r"[ \t]*\r?\n\s*")
 
 
 def _passages(file: str, cues: Sequence[str]) -> Iterator[Passage]:
-    """The parsers give a cue's text but not its place, which is just after its times."""
+    """Yield a passage for each cue. The parsers give a cue's text but not its place, which is just after its times."""
     for timing, cue in zip(_TIMING.finditer(file), cues, strict=True):
         start = end = timing.end()
         for number, word in enumerate(cue.split()):

@@ -35,7 +35,7 @@ class _TagReader(HTMLParser):
 
 
 def leading_tag(text: str) -> Mark | None:
-    """Returns the tag that the text begins with, if it does. Its quotes may be escaped, as in a string."""
+    """Return the tag that the text begins with, if it does. Its quotes may be escaped, as in a string."""
     for bracket in islice(re.finditer(">", text), _MOST_BRACKETS):
         tag = text[: bracket.end()]
         reader = _TagReader()

@@ -74,12 +74,12 @@ may_have_markup = pattern(rf"[\0-\x1b<&\\*_~`\[\]{{}}$|{WRAPPED}{BROKEN}] | '' |
 
 @cache
 def _any_lexeme() -> "regex.Pattern[str]":
-    """Compiles the table when it is first needed, since that is slow and plain text does without."""
+    """Compile the table when it is first needed, since that is slow and plain text does without."""
     return pattern("(?s)" + "|".join(f"(?P<{kind}> {source} )" for kind, (_, source) in _TABLE.items()))
 
 
 def _escape(text: str, before: str, after: str) -> Mark:
-    """Reads an escaped character. Letters and punctuation belong to their words, and symbols are carried."""
+    """Read an escaped character. Letters and punctuation belong to their words, and symbols are carried."""
     if text.startswith("&"):
         character = html.unescape("&" + text[1:].replace("amp;", "")) if text != "&amp;" else "&"
     else:
@@ -96,7 +96,7 @@ def _escape(text: str, before: str, after: str) -> Mark:
 
 
 def _lexeme(found: "regex.Match[str]", source: Speller) -> Mark:
-    """Makes a mark of what a row of the table has found. Its text begins there, but may be longer or shorter."""
+    """Make a mark of what a row of the table has found. Its text begins there, but may be longer or shorter."""
     line = found.string
     text = found[0]
     kind = str(found.lastgroup)
@@ -122,7 +122,7 @@ def _lexeme(found: "regex.Match[str]", source: Speller) -> Mark:
 
 
 def _by_table(line: str, start: int, end: int, source: Speller) -> Iterator[Mark]:
-    """Cuts a stretch of the line into text and the marks that are not Markdown's."""
+    """Cut a stretch of the line into text and the marks that are not Markdown's."""
     while found := _any_lexeme().search(line, start, end):
         if found.start() > start:
             yield Mark(line[start : found.start()], Role.TEXT)
@@ -134,7 +134,7 @@ def _by_table(line: str, start: int, end: int, source: Speller) -> Iterator[Mark
 
 
 def scan(line: str, source: Speller) -> Iterator[Mark]:
-    """Yields marks whose texts make up the line.
+    """Yield marks whose texts make up the line.
 
     Markdown's parser is shown the line without the stars and brackets of named marks, such as *.txt and [b]. What it
     finds then comes first, since code and the address of a link may hold anything.
@@ -151,5 +151,5 @@ def scan(line: str, source: Speller) -> Iterator[Mark]:
 
 
 def without_access_key(word: str) -> str:
-    """Removes the sign by which a menu marks the letter that chooses an item: &Open, E&xit or _Save."""
+    """Remove the sign by which a menu marks the letter that chooses an item: &Open, E&xit or _Save."""
     return word.replace("&", "").replace("_", "")

@@ -36,7 +36,7 @@ def _named(event: Any) -> tuple[str, Any]:
 
 
 def events(text: str, options: pyromark.Options, resolve: Callable[[Any], Any] | None = None) -> Iterator[Event]:
-    """Yields the parser's events, with positions in characters. `resolve` is asked about each undefined label."""
+    """Yield the parser's events, with positions in characters. `resolve` is asked about each undefined label."""
     begins_character = np.frombuffer(b"\0" + text.encode(), np.uint8) & 0xC0 != 0x80
     places = np.cumsum(begins_character) - 1  # the parser counts bytes
     for event, span in pyromark.events_with_range(text, options=options, broken_link_callback=resolve):
@@ -51,12 +51,12 @@ def events(text: str, options: pyromark.Options, resolve: Callable[[Any], Any] |
 
 
 def inline_marks(line: str) -> Iterator[tuple[int, int, Mark]]:
-    """Yields the start and end of each mark of Markdown, in order, and the mark without its text."""
+    """Yield the start and end of each mark of Markdown, in order, and the mark without its text."""
     shown = _PARAGRAPH + _SPACE.sub(" ", _SHOWN_AS_STOP.sub(".", line))
     shown = _NOT_ASCII.sub("x", shown)  # so that bytes are characters
 
     def resolve(link: Any) -> tuple[str, str] | None:
-        """Takes [text][label] for a link, since its label is defined on another line, but not [text] alone."""
+        """Take [text][label] for a link, since its label is defined on another line, but not [text] alone."""
         is_inline = _HAS_DESTINATION(shown, link["span"]["end"])
         return None if link["link_type"] == "Shortcut" or is_inline else ("", "")
 

@@ -26,7 +26,7 @@ _IS_PLACEHOLDER = pattern(r"""(?s) \{ (?:
 
 
 def nest(lexemes: Iterable[Mark]) -> list[Mark | Element]:
-    """Joins each closing to the last opening of its name. Marks that are left open between them have no partner."""
+    """Join each closing to the last opening of its name. Marks that are left open between them have no partner."""
     nodes: list[Mark | Element] = []
     waiting: list[tuple[int, Mark]] = []  # the openings that have no partner yet, with their places in `nodes`
     for lexeme in lexemes:
@@ -43,7 +43,7 @@ def nest(lexemes: Iterable[Mark]) -> list[Mark | Element]:
 
 
 def _alone(mark: Mark, in_choice: bool) -> Iterator[Mark]:
-    """Settles the role of a mark that has no partner."""
+    """Settle the role of a mark that has no partner."""
     if mark.name == "access_key":
         key = "&" if "&" in mark.text else "_"
         yield from (Mark(key, Role.OPENING), Mark(without_access_key(mark.text), Role.TEXT), Mark("", Role.CLOSING))
@@ -88,6 +88,6 @@ def _paired(element: Element, in_choice: bool) -> Iterator[Mark]:
 
 
 def marks_of(nodes: Iterable[Mark | Element], in_choice: bool = False) -> Iterator[Mark]:
-    """Yields the marks in the order of the line, with their roles settled. Every opening has its closing."""
+    """Yield the marks in the order of the line, with their roles settled. Every opening has its closing."""
     for node in nodes:
         yield from _paired(node, in_choice) if isinstance(node, Element) else _alone(node, in_choice)

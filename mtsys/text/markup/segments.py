@@ -88,12 +88,14 @@ class Division(NamedTuple):
 
 
 class _Masked:
-    """A line, or a branch of a choice."""
+    """A line or a branch of a choice, in which each mark is one character."""
 
     def __init__(self, marks: Iterable[Mark], source: Speller) -> None:
         self.marks: dict[int, Mark] = {}  # by position
         self.partners: dict[int, int] = {}  # from each opening to its closing
-        texts, length, waiting = [], 0, []
+        texts = []
+        length = 0
+        waiting = []
         for mark in marks:
             texts.append({Role.TEXT: mark.text, Role.ESCAPE: mark.name}.get(mark.role, mark.role))
             if mark.role != Role.TEXT:
@@ -126,14 +128,15 @@ class _Masked:
         self.text = "".join(masks)
 
     def written(self, low: int, high: int) -> str:
+        """Return a stretch of the line as it was written."""
         return "".join(self.marks[n].text if n in self.marks else self.text[n] for n in range(low, high))
 
     def is_tag(self, position: int) -> bool:
-        """One without a partner."""
+        """Tell whether a tag without a partner is at this position."""
         return self.text[position] == Role.LITERAL and self.marks[position].name.startswith("<")
 
     def trimmed(self, low: int, high: int, markers: bool) -> tuple[int, int]:
-        """Without what lies around all the text: spaces, the markers of lists, time stamps, and pairs of marks."""
+        """Trim what lies around all of a stretch's text: spaces, list markers, time stamps, and pairs of marks."""
         while True:
             leading = (_LEADING if markers else _LEADING_BLANKS).match(self.text, low, high)
             low = leading.end() if leading else low
@@ -156,7 +159,7 @@ def _is_balanced(text: str) -> bool:
 
 
 def _is_whole(codes: str) -> bool:
-    """Whether they leave nothing open. A bracket may close alone, as in 12)."""
+    """Tell whether the codes leave nothing open. A bracket may close alone, as in 12)."""
     return _is_balanced(codes) or (codes.endswith(")") and _is_balanced("(" + codes))
 
 
@@ -167,6 +170,7 @@ class _Divider:
         self._source = source
 
     def frame(self, marks: Iterable[Mark], start: Start, is_branch: bool = False) -> str:
+        """Collect the segments among these marks, and return the frame around them."""
         line = _Masked(marks, self._source)
         for position, mark in line.marks.items():
             if mark.choice:
@@ -174,11 +178,13 @@ class _Divider:
                 begins = at_start and (at_start["first"] is None or start != "unlikely")
                 branches = self._branches(mark.choice, "likely" if begins else "unlikely")
                 line.marks[position] = mark._replace(text="".join(branches))
-        parts, low = list[str](), 0
+        parts = list[str]()
+        low = 0
         for high in (*(layout.start() for layout in _LAYOUT.finditer(line.text)), len(line.text)):
             count = len(self.segments)
             parts += self._stretch(line, low, high, start, is_branch)
-            layout, low = line.marks.get(high, Mark("", Role.LAYOUT)), high + 1
+            layout = line.marks.get(high, Mark("", Role.LAYOUT))
+            low = high + 1
             parts.append(layout.text)
             if layout.role in (Role.LAYOUT, Role.NEWLINE):
                 start = "certain" if layout.role == Role.LAYOUT and not is_branch else "likely"
@@ -194,7 +200,7 @@ class _Divider:
                 yield node.text
 
     def _stretch(self, line: _Masked, low: int, high: int, start: Start, is_branch: bool) -> Iterator[str]:
-        """The frame for some text that has no layout."""
+        """Yield the frame for some text that has no layout."""
         markers = start != "unlikely" and not is_branch
         first, last = line.trimmed(low, high, markers)
         if start == "certain" and Role.SPACE in line.text[low:first]:  # it was wrapped from a line before
@@ -209,13 +215,15 @@ class _Divider:
         yield line.written(done, high)
 
     def _between_labels(self, line: _Masked, low: int, high: int) -> Iterator[tuple[int, int]]:
-        """A sentence may begin after a code, which is carried, or after a label such as `Note:`, which is translated.
+        """Cut a stretch wherever a sentence begins after a code or a label, and yield the parts.
 
-        It shows in a capital that is not the word's own, or in the way that the code ends.
+        A code is carried, and a label such as `Note:` is translated. The beginning shows in a capital that is not the
+        word's own, or in the way that the code ends.
         """
         begin = 0
         for label in _LABEL.finditer(text := line.text[low:high]):
-            word, codes = label["word"], (label["codes"] or "").rstrip()
+            word = label["word"]
+            codes = (label["codes"] or "").rstrip()
             only_first = self._source.is_always_first(word)
             borrowed = only_first or self._source.has_borrowed_capital(word)
             if codes:
@@ -246,7 +254,7 @@ class _Divider:
 
 
 def _with_like_entities(escapes: dict[str, str], segments: Sequence[Segment]) -> dict[str, str]:
-    """A line with entities needs them for what the translation brings in too, such as its own quotation marks."""
+    """Add entities for what a translation may bring in, such as its own quotation marks, if the line has entities."""
     named = [character for character, text in escapes.items() if text.startswith("&")]
     likes = ["&", "<"] if named else []
     if any(character in QUOTES and character not in "'’" for character in named):
@@ -256,7 +264,9 @@ def _with_like_entities(escapes: dict[str, str], segments: Sequence[Segment]) ->
 
 
 def divide(line: str, source: Speller) -> Division:
-    line, divider = line.replace("\0", " "), _Divider(source)
+    """Divide a line into its frame and its segments."""
+    line = line.replace("\0", " ")
+    divider = _Divider(source)
     marks = marks_of(nest(scan(line, source))) if may_have_markup(line) else [Mark(line, Role.TEXT)]
     frame = divider.frame(marks, "certain")
     return Division(frame, divider.segments, str.maketrans(_with_like_entities(divider.escapes, divider.segments)))
