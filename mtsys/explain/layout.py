@@ -13,7 +13,9 @@ from mtsys.explain.shares import Explained, Explanation
 from mtsys.pipeline.provenance import TrainingPair
 from mtsys.report.page import template
 
-_MOST_DIFFERENCES, _MOST_INDENT, _NARROWEST = 3, 8, 50
+_MOST_DIFFERENCES = 3
+_MOST_INDENT = 8
+_NARROWEST = 50
 
 
 class Panel(NamedTuple):
@@ -49,7 +51,8 @@ def _derivation(candidate: Explained, panel: Panel) -> Iterator[RenderableType]:
 
 
 def _sections(panel: Panel) -> Iterator[list[RenderableType]]:
-    found, output = panel.explanation, panel.explanation.output.translation
+    found = panel.explanation
+    output = panel.explanation.output.translation
     yield [Text(f"Model: {panel.name}")]  # by itself, so that a long path does not push one output below the other
     yield [Text(f"Output: {output.text}"), Text(f"Score: {output.score:.2f}")]
     yield [Text("Rules, each with its share of the score"), *_derivation(found.output, panel)]
@@ -71,7 +74,9 @@ def _sections(panel: Panel) -> Iterator[list[RenderableType]]:
 
 
 def as_text(panels: Sequence[Panel], width: int) -> list[str]:
-    table, written = Table.grid(padding=(1, 3), expand=True), io.StringIO()
+    """Lay the panels out side by side, as lines of text."""
+    table = Table.grid(padding=(1, 3), expand=True)
+    written = io.StringIO()
     for _ in panels:
         table.add_column(ratio=1, overflow="fold")
     for row in zip(*map(_sections, panels), strict=True):
@@ -81,6 +86,7 @@ def as_text(panels: Sequence[Panel], width: int) -> list[str]:
 
 
 def as_page(sentence: str, reference: str | None, panels: Sequence[Panel]) -> str:
+    """Lay the panels out as a page of HTML."""
     return template("explanation.html").render(
         sentence=sentence, reference=reference, panels=panels, features=_features, lost_on=_lost_on
     )

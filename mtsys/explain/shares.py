@@ -57,8 +57,9 @@ class Explanation:
 
 
 def _depths(arities: Sequence[int]) -> list[int]:
-    """Of the nodes of a tree, in preorder."""
-    waiting, depths = [0], []
+    """Return the depth of each node of a tree, given their arities in preorder."""
+    waiting = [0]
+    depths = []
     for arity in arities:
         depths.append(waiting.pop())
         waiting += [depths[-1] + 1] * arity
@@ -73,15 +74,19 @@ def _rule_uses(
     engine: Engine, words: Sequence[str], forest: Forest, path: Array, weights: dict[str, float], write: RuleWriter
 ) -> list[RuleUse]:
     """List the rules of a derivation. The language model scores words across rules, so it has a share of its own."""
-    edges, grammar, uses = forest.graph.edges[path], engine.decoder.grammar, []
+    edges = forest.graph.edges[path]
+    grammar = engine.decoder.grammar
+    uses = []
     for edge, values, depth in zip(edges, forest.features[path], _depths(edges["arity"].tolist()), strict=True):
-        number, head = int(edge["rule"]), forest.graph.nodes[edge["head"]]
+        number = int(edge["rule"])
+        head = forest.graph.nodes[edge["head"]]
         text = "join the parts of the line"
         if number != NONE:
             rule = grammar.take(np.array([number]))
             text = _OWN_RULES.get(int(rule.source.items[0])) or write(rule, 0)
         features = {name: value for name, value in engine.decoder.named(values).items() if value and name != _LM}
-        source, own = " ".join(words[head["start"] : head["end"]]), number if 0 <= number < grammar.size else None
+        source = " ".join(words[head["start"] : head["end"]])
+        own = number if 0 <= number < grammar.size else None
         uses.append(RuleUse(own, text, depth, source, features, _score(features, weights)))
     of_lm = {_LM: engine.decoder.named(forest.features[path].sum(axis=0))[_LM]}
     return [*uses, RuleUse(None, "score the words with the language model", 0, "", of_lm, _score(of_lm, weights))]
@@ -95,9 +100,10 @@ def _candidates(
     write: RuleWriter,
     output: Translation | None = None,
 ) -> list[Explained]:
-    """The best in the forest, each set against the output, which is the first of them unless it is given."""
+    """Explain the forest's best translations against the output, which is the first of them unless it is given."""
     ranked = engine.decoder.best_in(forest, engine.listed(1 + _RUNNERS_UP))
-    paths, candidates = best_paths(forest, max(len(ranked), CANDIDATES)), []
+    paths = best_paths(forest, max(len(ranked), CANDIDATES))
+    candidates = []
     path_of = {each.text: paths.edges.row(number) for number, each in enumerate(forest.translations(paths))}
     for found in engine.rescored(prepared, ranked)[: 1 + _RUNNERS_UP]:
         translation = engine.written(prepared, found)
@@ -121,9 +127,12 @@ def _verdict(reference: Explained, consensus: bool) -> str:
 
 
 def explain(engine: Engine, line: str, reference: str | None = None) -> Explanation:
-    prepared, ranker = engine.preparer.prepare(line), engine.rescorer or engine.decoder
+    """Explain a line's translation and its runners-up, and why any reference is not the output."""
+    prepared = engine.preparer.prepare(line)
+    ranker = engine.rescorer or engine.decoder
     weights = dict(zip(ranker.feature_names, ranker.weights.tolist(), strict=True))
-    words, forest = prepared.words, engine.decoder.forest(prepared.words)
+    words = prepared.words
+    forest = engine.decoder.forest(prepared.words)
     write = RuleWriter.of(engine.decoder.grammar.table.labels, engine.decoder.grammar.in_blocks())
     output, *runners_up = _candidates(engine, prepared, forest, weights, write)
     chart = draw_chart(forest, engine.decoder.grammar.table.labels, words) if 0 < len(words) <= LONGEST_DRAWN else None

@@ -25,7 +25,8 @@ def shares_of(system: Results) -> dict[str, float]:
 
 def largest_difference(name: str, systems: Results) -> str | None:
     """Name the cause in which a system differs most from its baseline, and any marked loss of words."""
-    system, other = systems[name], systems[name]["baseline"]
+    system = systems[name]
+    other = systems[name]["baseline"]
     if not other or not system["obstacles"] or not systems[other]["obstacles"]:
         return None
     own, theirs = shares_of(system), shares_of(systems[other])

@@ -53,7 +53,7 @@ class Diagram(NamedTuple):
 
 
 def curves(name: str, title: str, x: str, y: str, lines: Sequence[tuple[str, Sequence[float]]]) -> list[Diagram]:
-    """Plots each label's values by iteration from 1, or by round from 0. With no line, there is no diagram."""
+    """Plot each label's values by iteration from 1, or by round from 0. With no line, there is no diagram."""
     first = int(x == "iteration")
     series = [Series(label, range(first, first + len(values)), values) for label, values in lines if values]
     return [Diagram(name, title, x, y, series)] if series else []
@@ -73,7 +73,10 @@ def _learning_curves(swept: Sequence[Results]) -> Iterator[Diagram]:
 
 
 def _sweep(family: str, systems: Sequence[Results]) -> Iterator[Diagram]:
-    """Its first key is along the axis, and each combination of the others has a line for test and one for dev."""
+    """Plot a sweep's BLEU.
+
+    Its first key is along the axis, and each combination of the others has a line for test and one for dev.
+    """
     key = next((key for key in systems[0]["sweep"]["values"] if key != SIZE), None)
     if not key:
         return
@@ -89,6 +92,7 @@ def _sweep(family: str, systems: Sequence[Results]) -> Iterator[Diagram]:
 
 
 def sweep_charts(results: Results) -> list[Diagram]:
+    """Plot the learning curves, and each sweep's BLEU."""
     swept = [each for each in results["systems"].values() if each.get("sweep")]
     charts = list(_learning_curves(swept))
     for family in dict.fromkeys(each["sweep"]["of"] for each in swept):
@@ -108,7 +112,7 @@ def _comparisons(results: Results) -> Iterator[Diagram]:
 
 
 def size_chart(results: Results) -> list[Diagram]:
-    """Plots BLEU against the number of rules, with a line for each sweep of a system."""
+    """Plot BLEU against the number of rules, with a line for each sweep of a system."""
     families: dict[str, list[Results]] = {}
     for name, each in results["systems"].items():
         if each.get("rules") and each.get("bleu_interval"):
@@ -132,12 +136,15 @@ def all_charts(results: Results) -> Iterator[Diagram]:
 
 
 def colours_of(results: Results) -> dict[str, str]:
-    """Gives each system the colour that it has in every figure."""
+    """Give each system the colour that it has in every figure."""
     return dict(zip(results["systems"], distinct_colours(len(results["systems"])), strict=True))
 
 
 def _place(axes: Axes, chart: Diagram) -> list[list[float]]:
-    """Where along the axis each line's points are. Swept values are the ticks, and words are evenly spaced."""
+    """Set up the axis, and return where along it each line's points are.
+
+    Swept values are the ticks, and words are evenly spaced.
+    """
     values = [x for line in chart.lines for x in line.x]
     axis = axes.yaxis if chart.across else axes.xaxis
     if not all(type(x) in (int, float) for x in values):
@@ -158,7 +165,7 @@ def _place(axes: Axes, chart: Diagram) -> list[list[float]]:
 
 
 def draw(chart: Diagram, colours: Mapping[str, str] | None = None, form: str = "svg") -> bytes:
-    """Draws the chart, the same each time. The `colours` are by label, and serve if every label has one."""
+    """Draw the chart, the same each time. The `colours` are by label, and serve if every label has one."""
     labels = list(dict.fromkeys(line.label for line in chart.lines))
     if not colours or not colours.keys() >= set(labels):
         colours = dict(zip(labels, distinct_colours(len(labels)), strict=True))
@@ -169,7 +176,8 @@ def draw(chart: Diagram, colours: Mapping[str, str] | None = None, form: str = "
         figure = Figure((3.8, height))
         axes = figure.add_subplot(xlabel=chart.y if chart.across else chart.x, ylabel="" if chart.across else chart.y)
         for line, places in zip(chart.lines, _place(axes, chart), strict=True):
-            order, colour = np.argsort(places, kind="stable"), colours[line.label]
+            order = np.argsort(places, kind="stable")
+            colour = colours[line.label]
             x, y = np.array(places)[order], np.array(line.y)[order]
             errors = np.abs(np.array(line.intervals)[order].T - y) if line.intervals else None
             if chart.across:

@@ -46,18 +46,21 @@ class Profile:
     """One system's test translations, measured."""
 
     def __init__(self, finished: Finished, scorer: References) -> None:
-        self.experiment, self.name = finished.experiment, finished.name
+        self.experiment = finished.experiment
+        self.name = finished.name
         self.built = finished if isinstance(finished, Built) else None  # another tool's output has no rules or trees
         self.source, *self.references = self.built.plan.test if self.built else self.experiment.tests[TEST].tokens
         self.has_joiners = any(language.splitting == "unicode" for language in self.experiment.languages)
-        self._lines, target = finished.outputs[TEST].best, self.experiment.languages.target
+        self._lines = finished.outputs[TEST].best
+        target = self.experiment.languages.target
         self._hypotheses = self.built.best.hypotheses() if self.built else list(map(target.tokens, self._lines))
         self._analyses = self.built.best.output().analyses if self.built else []
         self._statistics = scorer.statistics(self._hypotheses)
 
     @cached_property
     def breakdowns(self) -> list[Breakdown]:
-        words, reference = Words.of(self.experiment.train.target), self.references[0]
+        words = Words.of(self.experiment.train.target)
+        reference = self.references[0]
         by_frequency = words_by_frequency(self._hypotheses, reference, dict(zip(*words, strict=True)))
         by_length = bleu_by_length(self._statistics, reference)
         by_distance = order_by_distance(self._hypotheses, reference)
@@ -105,7 +108,7 @@ def _example(sentence: int, shown: Sequence[Profile]) -> Example:
 
 
 def examples(system: Profile, baseline: Profile | None) -> list[Example]:
-    """The test sentences that each of the two wins by most. Alone, a system shows its first few."""
+    """Pick the test sentences that each of the two systems wins by most. Alone, a system shows its first few."""
     drawable = [n for n, words in enumerate(system.source) if 0 < len(words) <= _LONGEST_EXAMPLE]
     if not baseline:
         return [_example(n, [system]) for n in drawable[: 2 * _EXAMPLES_EACH_WAY]]

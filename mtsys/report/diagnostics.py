@@ -32,7 +32,7 @@ class Diagnostics(NamedTuple):
 
     @property
     def headings(self) -> dict[str, str]:
-        """Returns the headings of the sections that have something to show, by their anchors."""
+        """Return the headings of the sections that have something to show, by their anchors."""
         sections = [
             ("seconds", "Seconds for each step", self.step_kinds),
             ("curves", "Training curves", self.curves),
@@ -51,7 +51,7 @@ def _tuning_curves(systems: Sequence[Built]) -> list[Diagram]:
 
 
 def _traces(systems: Sequence[Built]) -> Iterator[tuple[str, str, Sequence[Mapping[str, float]]]]:
-    """Yields each chain's system, inducer and trace. A chain that systems share counts as the first one's."""
+    """Yield each chain's system, inducer and trace. A chain that systems share counts as the first one's."""
     seen = set()
     for system in systems:
         for run in system.plan.runs:
@@ -75,7 +75,7 @@ def _sampling_curves(systems: Sequence[Built]) -> Iterator[Diagram]:
 
 
 def _iteration_curves(results: Results) -> Iterator[Diagram]:
-    """Yields Saers and Wu's Figures 1 and 2."""
+    """Yield Saers and Wu's Figures 1 and 2."""
     shown = {name: figures["iterations"] for name, figures in results["systems"].items() if "iterations" in figures}
     for key, (title, axis, unit) in _BY_ITERATION.items():
         lines = [(name, [line[key] / unit for line in iterations]) for name, iterations in shown.items()]
@@ -91,6 +91,7 @@ def _sizes(statistics: Mapping[str, RuleStatistics]) -> Shares:
 
 
 def diagnose(results: Results, systems: Sequence[Built]) -> Diagnostics:
+    """Gather what the report's last part shows."""
     statistics = {system.name: system.grammar.statistics() for system in systems}
     minimal: dict[str, RuleStatistics] = {}
     for name, rules in statistics.items():

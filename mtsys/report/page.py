@@ -45,7 +45,7 @@ def _compare(system: Profile, baseline: Profile | None, results: Results) -> Com
 
 
 def _comparisons(results: Results, systems: Sequence[Finished]) -> list[Comparison]:
-    """Each system with its baseline; if none has one, each alone."""
+    """Compare each system with its baseline. If none has one, each is shown alone."""
     scorer = References(systems[0].experiment.tests[TEST].tokens[1:])
     profiles = {system.name: Profile(system, scorer) for system in systems}
     baselines = {name: figures["baseline"] for name, figures in results["systems"].items() if figures["baseline"]}
@@ -55,7 +55,7 @@ def _comparisons(results: Results, systems: Sequence[Finished]) -> list[Comparis
 
 
 def _picture(chart: Diagram, colours: Mapping[str, str] | None) -> Markup:
-    """Draws a chart for use inside the page, where it needs no XML declaration."""
+    """Draw a chart for use inside the page, where it needs no XML declaration."""
     svg = draw(chart, colours).decode()
     return Markup(svg[svg.index("<svg") :])
 

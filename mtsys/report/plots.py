@@ -24,11 +24,11 @@ class Scale(NamedTuple):
 
     @staticmethod
     def around(values: Sequence[float]) -> "Scale":
-        """With round ticks, of which 0 is one."""
+        """Make an axis around the values, with round ticks of which 0 is one."""
         ticks = MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(min([-0.1, *values]), max([0.1, *values]))
         return Scale([round(float(tick), 6) + 0.0 for tick in ticks])  # adding 0 turns -0 into 0
 
     def place(self, value: float) -> str:
-        """With room at both ends for half a tick's label."""
+        """Return a value's place as a percentage of the width, with room at both ends for half a tick's label."""
         low, high = self.ticks[0], self.ticks[-1]
         return f"{6 + 88 * (value - low) / (high - low):.1f}%"

@@ -34,8 +34,9 @@ def _grammar(system: Results) -> str:
 
 
 def by_test_set(results: Results) -> dict[str, Results]:
-    """The results as they would be with each of the test sets as the main one."""
-    views, systems = {TEST: results}, results["systems"].items()
+    """Return the results as they would be with each of the test sets as the main one."""
+    views = {TEST: results}
+    systems = results["systems"].items()
     for test in results["corpus"].get("tests", ()):
         own = {name: each | {"unparsed": None} | each["tests"][test] for name, each in systems if test in each["tests"]}
         views |= {test: results | {"systems": own}} if own else {}
@@ -48,7 +49,7 @@ def seen_sentences(results: Results) -> int:
 
 
 def results_table(results: Results) -> list[list[str]]:
-    """A header and a row for each system."""
+    """Return a header and a row for each system."""
     systems = results["systems"]
     columns: dict[str, Callable[[Results], str]] = {
         "Dev BLEU": lambda s: "" if s["dev_bleu"] is None else f"{s['dev_bleu']:.2f}",
@@ -76,7 +77,7 @@ def results_table(results: Results) -> list[list[str]]:
 
 
 def difference_of(system: Results) -> Difference:
-    """From its baseline."""
+    """Return a system's difference from its baseline."""
     _, high = system["difference_interval"]
     return Difference(system["difference"], high - system["difference"], system["p_value"])
 
@@ -96,13 +97,13 @@ def _answer(name: str, system: Results, repeats: int) -> list[str]:
 
 
 def answers(results: Results) -> dict[str, list[str]]:
-    """For each system that has a baseline: a sentence with the verdict, and then any remarks."""
+    """Give each system that has a baseline a sentence with the verdict, and then any remarks."""
     systems = results["systems"].items()
     return {name: _answer(name, system, results["repeats"]) for name, system in systems if system["baseline"]}
 
 
 def choices(results: Results) -> list[str]:
-    """A sentence for each system that won a sweep."""
+    """Write a sentence for each system that won a sweep."""
     swept = {name: system for name, system in results["systems"].items() if system["sweep"]}
     groups = {name: (each["sweep"]["of"], each["settings"]["train_pairs"]) for name, each in swept.items()}
     sizes = Counter(groups.values())
@@ -114,8 +115,10 @@ def choices(results: Results) -> list[str]:
 
 
 def about_intervals(results: Results) -> str:
+    """Say what the confidence intervals allow for."""
     comparisons = sum(bool(system["baseline"]) for system in results["systems"].values())
-    repeats, seen = results["repeats"], seen_sentences(results)
+    repeats = results["repeats"]
+    seen = seen_sentences(results)
     seeds = f"{repeats} repeats" if repeats >= ENOUGH_REPEATS else f"a usual spread between seeds of {SEED_SPREAD} BLEU"
     allowed = ["the test set", seeds, *([f"there being {comparisons} comparisons"] if comparisons > 1 else [])]
     sentences = [f"The 95% intervals allow for {' and '.join(allowed)}."]
@@ -127,6 +130,6 @@ def about_intervals(results: Results) -> str:
 
 
 def verdicts(results: Results) -> list[str]:
-    """A line for each sweep and each comparison, and one on what the intervals allow for."""
+    """Write a line for each sweep and each comparison, and one on what the intervals allow for."""
     lines = [" ".join(sentences) for sentences in answers(results).values()]
     return [*choices(results), *lines, about_intervals(results)] if lines else choices(results)

@@ -61,10 +61,14 @@ def _rows(runs: Mapping[str, Results]) -> list[Row]:
 
 
 def read_runs(paths: Sequence[Path]) -> dict[str, Results]:
-    """From run folders, or their results.json. Each is named by as much of its path as tells it from the others."""
+    """Read the results of runs, from their folders or their results.json.
+
+    Each is named by as much of its path as tells it from the others.
+    """
     files = list(dict.fromkeys((path if path.is_file() else path / "results.json").resolve() for path in paths))
     places = [file.parent if file.name == "results.json" else file.with_suffix("") for file in files]
-    shared, runs = os.path.commonpath([place.parent for place in places]), {}
+    shared = os.path.commonpath([place.parent for place in places])
+    runs = {}
     for file, place in zip(files, places, strict=True):
         if not file.is_file():
             raise UserError(f"{place} has no results.json. Name a run folder that `mtsys run` has finished.")
@@ -98,7 +102,7 @@ def _difference(row: Row) -> str:
 
 
 def _columns(rows: Sequence[Row]) -> dict[str, list[str]]:
-    """Returns the cells by their heading. Columns that would say nothing are left out."""
+    """Return the cells by their heading. Columns that would say nothing are left out."""
     columns: dict[str, Callable[[Row], str]] = {
         "Run": lambda row: row.run,
         "Test set": lambda row: row.test,
@@ -125,7 +129,8 @@ def _columns(rows: Sequence[Row]) -> dict[str, list[str]]:
 
 
 def _notes(rows: Sequence[Row]) -> list[str]:
-    notes, signatures = [], dict[str, list[str]]()
+    notes = []
+    signatures = dict[str, list[str]]()
     if any(row.figures.get("bleu_spread") is not None for row in rows):
         notes.append("BLEU is the mean over runs, ± their standard deviation.")
     if any(row.figures.get("seen") for row in rows):
@@ -142,19 +147,19 @@ def _notes(rows: Sequence[Row]) -> list[str]:
 
 
 def _laid_out(columns: Mapping[str, list[str]], form: str, escaped: Callable[[str], str]) -> list[str]:
-    """Returns the lines of the table in one of tabulate's formats. Every cell stays the text that it is."""
+    """Return the lines of the table in one of tabulate's formats. Every cell stays the text that it is."""
     table = {heading: list(map(escaped, cells)) for heading, cells in columns.items()}
     alignment = ["left" if heading in _TEXT_COLUMNS else "right" for heading in columns]
     return tabulate(table, "keys", form, colalign=alignment, disable_numparse=True).splitlines()
 
 
 def _in_latex(text: str) -> str:
-    """Escapes a text, so that LaTeX prints it as it is."""
+    """Escape a text, so that LaTeX prints it as it is."""
     return re.sub("-(?=-)", "-{}", text.translate(str.maketrans(_LATEX)))
 
 
 def _caption(rows: Sequence[Row]) -> str:
-    """Writes the notes in LaTeX, with places to break a long word. Lists of settings are too wide for a column."""
+    """Write the notes in LaTeX, with places to break a long word. Lists of settings are too wide for a column."""
     differences = dict.fromkeys(
         f"{row.system} also differs from {row.figures['baseline']} in {', '.join(keys)}."
         for row in rows
@@ -165,7 +170,7 @@ def _caption(rows: Sequence[Row]) -> str:
 
 
 def _latex(rows: Sequence[Row]) -> list[str]:
-    """Returns a table for booktabs, with a rule before each run and test set. It shrinks if the line is too short."""
+    """Return a table for booktabs, with a rule before each run and test set. It shrinks if the line is too short."""
     columns = _columns(rows)
     columns.pop("Also differs in", None)
     # The format latex_booktabs would escape the cells again, and by rules that miss [, * and |.
@@ -197,12 +202,12 @@ def _markdown(rows: Sequence[Row]) -> list[str]:
 
 
 def _as_text(value: object) -> object:
-    """An apostrophe keeps a spreadsheet from taking a text for a formula, a number or a date."""
+    """Put an apostrophe before a text that a spreadsheet would take for a formula, a number or a date."""
     return f"'{value}" if isinstance(value, str) and _NOT_TEXT.match(value) else value
 
 
 def _csv(rows: Sequence[Row]) -> list[str]:
-    """With every figure in a column of its own, unrounded."""
+    """Write the rows as CSV, with every figure in a column of its own, unrounded."""
     records = []
     for row in rows:
         figures = row.figures

@@ -59,11 +59,17 @@ def _links(links: Ragged, row: int) -> Links:
 
 
 def _judge(built: Built, pairs: Sequence[DrawnPair]) -> dict[int, Judged]:
-    """By line, from 0. Pairs with no derivation are left out, and so are those whose words the recipe has changed."""
+    """Judge a system's derivations against the true ones, by line from 0.
+
+    Pairs with no derivation are left out, and so are those whose words the recipe has changed.
+    """
     if not (step := built.grammar.derivations):
         return {}
-    corpus, induction, judged = step.training_data.corpus, step.induction(), {}
-    final, lines = induction.samples[-1], {(*pair.source, "", *pair.target): line for line, pair in enumerate(pairs)}
+    corpus = step.training_data.corpus
+    induction = step.induction()
+    judged = {}
+    final = induction.samples[-1]
+    lines = {(*pair.source, "", *pair.target): line for line, pair in enumerate(pairs)}
     for row in final.nodes.lengths.nonzero()[0].tolist():
         line = lines.get((*corpus.source.sentence(row), "", *corpus.target.sentence(row)))
         if line is not None:
@@ -73,9 +79,12 @@ def _judge(built: Built, pairs: Sequence[DrawnPair]) -> dict[int, Judged]:
 
 
 class Truth:
+    """Compares the systems' derivations with the true ones."""
+
     def __init__(self, pairs: Sequence[DrawnPair], systems: Sequence[Finished]) -> None:
         judged = {each.name: _judge(each, pairs) for each in systems if isinstance(each, Built)}
-        self._pairs, self._judged = pairs, {name: own for name, own in judged.items() if own}
+        self._pairs = pairs
+        self._judged = {name: own for name, own in judged.items() if own}
         self._true = {
             line: Judged(pair.tree, pair.links, wrong_rules(pair.tree, pair.links)) for line, pair in enumerate(pairs)
         }
@@ -92,11 +101,12 @@ class Truth:
         }
 
     def figures(self) -> Results:
-        """For results.json, by system. All but the last figure are percentages."""
+        """Return each system's figures for results.json. All but the last figure are percentages."""
         return {name: self._figures(judged) for name, judged in [*self._judged.items(), (TRUTH, self._true)]}
 
     def _shown(self, name: str, judged: Judged, pair: DrawnPair, mark_links: bool) -> Shown:
-        tree, source = asdict(judged.tree), pair.source
+        tree = asdict(judged.tree)
+        source = pair.source
         wrong_links = set(judged.links) - set(pair.links) if mark_links else set()
         used = rules_of(tree, source, RuleWriter({}))
         rules = [(rule.text, wrong) for rule, wrong in zip(used, judged.wrong, strict=True)]
@@ -109,19 +119,20 @@ class Truth:
         if not short:
             return None
         line = max(short, key=gains.__getitem__)
-        pair, sides = self._pairs[line], {baseline: other, system: own, TRUTH: self._true}
+        pair = self._pairs[line]
+        sides = {baseline: other, system: own, TRUTH: self._true}
         fewer, more = sum(gain > 0 for gain in gains.values()), sum(gain < 0 for gain in gains.values())
         shown = [self._shown(name, judged[line], pair, name == baseline) for name, judged in sides.items()]
         return Repair(system, baseline, fewer, more, line + 1, pair, shown)
 
     def repair(self, results: Results) -> Repair | None:
-        """Of the first comparison that has one: the short pair in which the most wrong rules go."""
+        """Find the short pair in which the most wrong rules go, for the first comparison that has one."""
         repairs = (self._repair(name, figures["baseline"]) for name, figures in results["systems"].items())
         return next(filter(None, repairs), None)
 
 
 def truth_table(results: Results) -> list[list[str]]:
-    """A header, a row for each system with derivations, and one for the true derivations."""
+    """Return a header, a row for each system with derivations, and one for the true derivations."""
     columns = {
         "Wrong rules": "{wrong_rules:.1f}%",
         "Pairs with none": "{right_derivations:.0f}%",

@@ -24,7 +24,7 @@ class Usage(NamedTuple):
 
 
 def _frontier(node: Node) -> Iterator[Node | str]:
-    """The words below a node, down to the nodes where rules start, and those nodes."""
+    """Yield the words below a node, down to the nodes where rules start, and those nodes."""
     for child in node["children"]:
         if isinstance(child, str) or child["span"]:
             yield child
@@ -64,6 +64,7 @@ def rules_of(node: Node, source: Sequence[str], writer: RuleWriter) -> Iterator[
 
 
 def rule_usage(analyses: Sequence[StoredAnalysis], sources: Sentences, writer: RuleWriter) -> Usage:
+    """Describe the rules that the translations used: their averages, and the most used."""
     used: list[UsedRule] = []
     pieces = 0
     for analysis, source in zip(analyses, sources, strict=True):
