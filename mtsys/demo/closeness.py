@@ -13,7 +13,7 @@ _LONE_VARIABLE = "#1 ||| #1"  # such a rule only changes a label
 
 
 def _frontier(tree: Tree) -> Iterator[Tree | str]:
-    """The target words and the variables of the rule that starts at a node."""
+    """Yield the target words and the variables of the rule that starts at a node."""
     for child in tree.children:
         if isinstance(child, str) or child.span:
             yield child
@@ -23,7 +23,9 @@ def _frontier(tree: Tree) -> Iterator[Tree | str]:
 
 def _rules(tree: Tree, source: Sequence[str]) -> Iterator[str]:
     assert tree.span
-    symbols, target, variables = {position: source[position] for position in range(*tree.span)}, [], 0
+    symbols = {position: source[position] for position in range(*tree.span)}
+    target = []
+    variables = 0
     for symbol in _frontier(tree):
         if isinstance(symbol, str):
             target.append(symbol)
@@ -37,7 +39,7 @@ def _rules(tree: Tree, source: Sequence[str]) -> Iterator[str]:
 
 
 def rule_counts(derivations: Iterable[tuple[Tree, Sequence[str]]]) -> Counter[str]:
-    """Each derivation comes with its source sentence."""
+    """Count the rules of some derivations. Each derivation comes with its source sentence."""
     return Counter(rule for tree, source in derivations for rule in _rules(tree, source) if rule != _LONE_VARIABLE)
 
 
@@ -47,18 +49,20 @@ def _width(node: Tree | str) -> int:
 
 def _is_phrase_pair(node: Tree, start: int, links: Links) -> bool:
     assert node.span
-    (low, high), end = node.span, start + _width(node)
+    low, high = node.span
+    end = start + _width(node)
     inside = [(low <= i < high, start <= j < end) for i, j in links]
     return (True, True) in inside and all(source == target for source, target in inside)
 
 
 def wrong_rules(tree: Tree, links: Links, start: int = 0) -> list[bool]:
-    """For each rule in preorder: whether it, or one of its variables, is no phrase pair under the true links.
+    """Tell for each rule in preorder whether it, or one of its variables, is no phrase pair under the true links.
 
     A phrase pair has a link inside it, and none that leaves it (Och and Ney 2004). So a rule may be larger or smaller
     than the true ones, or take in a word that has no partner, and still be right. `start` is the tree's first word.
     """
-    wrong, below = not _is_phrase_pair(tree, start, links), []
+    wrong = not _is_phrase_pair(tree, start, links)
+    below = []
     for symbol in _frontier(tree):
         if isinstance(symbol, Tree):
             wrong |= not _is_phrase_pair(symbol, start, links)
@@ -68,6 +72,6 @@ def wrong_rules(tree: Tree, links: Links, start: int = 0) -> list[bool]:
 
 
 def closeness(found: Counter[str], true: Counter[str]) -> float:
-    """The percentage of probability that two distributions over rules share: 100 less their total variation."""
+    """Return the percentage of probability that two distributions over rules share: 100 less their total variation."""
     found_total, true_total = found.total(), true.total()
     return 100 * sum(min(found[rule] / found_total, count / true_total) for rule, count in true.items())

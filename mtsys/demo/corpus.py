@@ -16,13 +16,17 @@ from mtsys.demo.grammar import Generator
 from mtsys.demo.noise import noisy_tree
 from mtsys.demo.synchronous import DrawnPair
 
-_TRAIN, _DEV, _TEST, _LARGE_TEST = 1000, 150, 200, 1000
+_TRAIN = 1000
+_DEV = 150
+_TEST = 200
+_LARGE_TEST = 1000
 _TREE_NOISE = 0.6  # at which as many phrases cross the true links as in spaCy's trees of XL-WA
 
 
 def _distinct_pairs() -> Iterator[DrawnPair]:
-    """No Japanese sentence occurs twice, so the test set is unseen."""
-    generator, seen = Generator(seed=1), set()
+    """Yield pairs without end. No Japanese sentence occurs twice, so the test set is unseen."""
+    generator = Generator(seed=1)
+    seen = set()
     while True:
         pair = generator.sentence()
         if tuple(pair.source) not in seen:
@@ -31,7 +35,7 @@ def _distinct_pairs() -> Iterator[DrawnPair]:
 
 
 def true_pairs() -> list[DrawnPair]:
-    """The training pairs, with the derivations that made them."""
+    """Return the training pairs, with the derivations that made them."""
     return list(islice(_distinct_pairs(), _TRAIN))
 
 
@@ -41,7 +45,8 @@ def _write_text(folder: Path, part: str, pairs: Sequence[DrawnPair]) -> None:
 
 
 def write_demo(folder: Path, tree_noise: float = 0.0, test_size: int = _TEST) -> None:
-    drawn, random = _distinct_pairs(), Random(1)
+    drawn = _distinct_pairs()
+    random = Random(1)
     train = [replace(pair, tree=noisy_tree(pair.tree, tree_noise, random)) for pair in islice(drawn, _TRAIN)]
     _write_text(folder, "train", train)
     _write_text(folder, "dev", list(islice(drawn, _DEV)))

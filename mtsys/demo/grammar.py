@@ -55,7 +55,7 @@ class Phrase:
         return [Tree(self.label, span, below or [word.text for word in self.english])]
 
     def as_pair(self) -> DrawnPair:
-        """Of a whole sentence. Only words that translate each other are linked."""
+        """Turn a whole sentence into a pair with its derivation. Only words that translate each other are linked."""
         (tree,) = self._nodes({word: position for position, word in enumerate(self.japanese)})
         assert isinstance(tree, Tree)
         links = [(i, j) for i, (_, a) in enumerate(self.japanese) for j, (_, b) in enumerate(self.english) if a is b]
@@ -70,7 +70,7 @@ def indefinite_article(word: str) -> str:
 
 
 def _word(tag: str, english: str, japanese: str = "") -> Phrase:
-    """Either side may be empty, which leaves the other unlinked."""
+    """Make a word and its translation. Either side may be empty, which leaves the other unlinked."""
     concept = object()
     target, source = (tuple(DemoWord(token, concept) for token in side.split()) for side in (english, japanese))
     return Phrase(tag, target, source)
@@ -90,6 +90,8 @@ def _node(label: str, english: Sequence[Phrase], japanese: Sequence[Phrase] | No
 
 
 class Generator:
+    """Draws sentence pairs from the grammar."""
+
     def __init__(self, seed: int) -> None:
         self._random = random.Random(seed)
         self._lexicon = tomllib.loads((files("mtsys.demo") / "lexicon.toml").read_text(encoding="utf-8"))
@@ -156,7 +158,8 @@ class Generator:
             modifier = self._adposition(preposition, "の", self._noun_phrase(owner, depth, pronoun=False))
         elif kind == "person":  # who bought the book
             entry = self._zipf(self._verbs)
-            verb, thing = self._plain_past(entry), self._object(entry, depth)
+            verb = self._plain_past(entry)
+            thing = self._object(entry, depth)
             clause = _node("S", [_node("VP", [verb, thing], [thing, verb])])
             modifier = _node("SBAR", [_word("WP", "who"), clause])
         else:  # that she bought
@@ -194,7 +197,8 @@ class Generator:
     def _clause(self, depth: int, question: bool = False, topic: bool = True) -> Phrase:
         entry = self._zipf(self._verbs)
         base, past = self._english_forms(entry)
-        tense, negative = "past" if self._chance(0.6) else "future", not question and self._chance(0.2)
+        tense = "past" if self._chance(0.6) else "future"
+        negative = not question and self._chance(0.2)
         parts = [self._object(entry, depth), *self._adjuncts(tense, entry.object_kind == "place")]
         order = self._random.sample(parts, len(parts)) if self._chance(0.2) else parts[::-1]
         simple = tense == "past" and not negative and not question
@@ -217,6 +221,7 @@ class Generator:
         return _node("S", [subject, predicate], [marked, predicate])
 
     def sentence(self) -> DrawnPair:
+        """Draw a sentence pair, with its derivation."""
         if self._chance(0.15):
             return _node("TOP", [self._clause(1, question=True), _word(".", "?", "か 。")]).as_pair()
         clause = self._clause(1)

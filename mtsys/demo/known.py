@@ -41,8 +41,12 @@ def _unseen(pairs: Iterator[DrawnPair], seen: set[tuple[str, ...]]) -> Iterator[
 
 
 def write_known(folder: Path, name: str, pairs: int, held_out: int, seed: int = 1) -> list[DrawnPair]:
-    """Returns the training pairs, as they truly are. No dev or test sentence is among them."""
-    random, table = Random(seed), _DEFAULTS | KNOWN[name]
+    """Write a known grammar's corpus, and return the training pairs as they truly are.
+
+    No dev or test sentence is among them.
+    """
+    random = Random(seed)
+    table = _DEFAULTS | KNOWN[name]
     drawn = known_grammar(name).pairs(random, table["longest"])
     train = list(islice(drawn, pairs))
     unseen = _unseen(drawn, {tuple(pair.source) for pair in train})

@@ -9,7 +9,10 @@ _REACH = 2  # target words by which a wrong link may miss
 
 
 def noisy_links(pair: DrawnPair, share: float, random: Random) -> Links:
-    """That share of the source words lose their links, get one to a word nearby, or trade links with another word."""
+    """Spoil a pair's links.
+
+    That share of the source words lose their links, get one to a word nearby, or trade links with another word.
+    """
     targets = [[j for i, j in pair.links if i == position] for position in range(len(pair.source))]
     for position in range(len(targets)):
         if random.random() >= share:
@@ -28,9 +31,10 @@ def noisy_links(pair: DrawnPair, share: float, random: Random) -> Links:
 
 
 def noisy_tree(tree: Tree, share: float, random: Random) -> Tree:
-    """Without source spans. That share of the nodes that allow it attach a grandchild to the wrong side.
+    """Return a spoilt copy of a tree, without source spans.
 
-    So (a (b c)) becomes ((a b) c), or the reverse. The words and their tags stay as they are.
+    That share of the nodes that allow it attach a grandchild to the wrong side. So (a (b c)) becomes ((a b) c), or the
+    reverse. The words and their tags stay as they are.
     """
     children = [each if isinstance(each, str) else noisy_tree(each, share, random) for each in tree.children]
     if len(children) == 2 and random.random() < share:

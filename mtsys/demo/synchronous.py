@@ -19,7 +19,8 @@ from decoder.translation import Tree
 Links = list[tuple[int, int]]
 
 _TOKEN = re.compile(r"[()]|[^\s()]+")
-_VARIABLE, _SITE = re.compile(r"\[(.+)\]"), re.compile(r"#([1-9])")
+_VARIABLE = re.compile(r"\[(.+)\]")
+_SITE = re.compile(r"#([1-9])")
 
 
 class KnownRule(NamedTuple):
@@ -37,7 +38,7 @@ class DrawnPair:
 
 
 def _read_tree(tokens: Iterator[str]) -> Tree:
-    """From just after its opening bracket."""
+    """Read a tree, from just after its opening bracket."""
     tree = Tree(next(tokens))
     while (token := next(tokens)) != ")":
         if variable := _VARIABLE.fullmatch(token):
@@ -54,7 +55,7 @@ def read_rule(line: str) -> KnownRule:
 
 
 def nodes_of(tree: Tree) -> Iterator[Tree]:
-    """In preorder."""
+    """Yield a tree's nodes in preorder."""
     yield tree
     for child in tree.children:
         if isinstance(child, Tree):
@@ -67,9 +68,10 @@ def _moved(tree: Tree, offset: int) -> Tree:
 
 
 def _apply(rule: KnownRule, parts: list[DrawnPair]) -> DrawnPair:
-    """The pair that a rule makes of one for each of its variables."""
+    """Return the pair that a rule makes, given a pair for each of its variables."""
     source: list[str] = []
-    own_sources, offsets = [], {}
+    own_sources = []
+    offsets = {}
     for symbol in rule.source:
         if site := _SITE.fullmatch(symbol):
             offsets[int(site[1]) - 1] = len(source)
@@ -99,7 +101,7 @@ def _apply(rule: KnownRule, parts: list[DrawnPair]) -> DrawnPair:
 
 
 class KnownGrammar:
-    """The first rule's label is the start symbol."""
+    """A grammar to draw pairs from. The first rule's label is the start symbol."""
 
     def __init__(self, lines: Iterable[str]) -> None:
         self._rules: dict[str, list[KnownRule]] = defaultdict(list)
@@ -113,7 +115,7 @@ class KnownGrammar:
         return _apply(rule, [self._draw(variable, random) for variable in variables])
 
     def pairs(self, random: Random, longest: int) -> Iterator[DrawnPair]:
-        """Without end. Those with more than `longest` words on a side are skipped."""
+        """Draw pairs without end. Those with more than `longest` words on a side are skipped."""
         while True:
             pair = self._draw(next(iter(self._rules)), random)
             if max(len(pair.source), len(pair.target)) <= longest:

@@ -11,14 +11,16 @@ from mtsys.draw.derivation import Canvas, Spot, width_of
 
 LONGEST_DRAWN = 10  # source words; the chart of a longer sentence is too wide to read
 
-_SHOWN, _LINE, _GAP = 3, 14, 22  # hypotheses in a cell; the height of each; and the space between rows
+_SHOWN = 3  # hypotheses in a cell
+_LINE = 14  # the height of each
+_GAP = 22  # the space between rows
 _SMALL_PRINT = 0.78  # the width of a hypothesis' letters, against a word's
 
 Span = tuple[int, int]
 
 
 def _tails(forest: Forest, node: int) -> list[int]:
-    """Of its best edge."""
+    """List the tails of a node's best edge."""
     edge = forest.graph.edges[forest.graph.nodes[node]["edge"]]
     return forest.graph.tails[edge["tails"] : edge["tails"] + edge["arity"]].tolist()
 
@@ -30,14 +32,16 @@ def _best_derivation(forest: Forest, node: int) -> Iterator[int]:
 
 
 def best_words(forest: Forest, node: int) -> Iterator[str]:
+    """Yield the target words of a node's best derivation."""
     tails = iter(_tails(forest, node))
     for symbol in forest.targets.row(forest.graph.nodes[node]["edge"]):
         yield from best_words(forest, next(tails)) if symbol == VARIABLE else forest.spelt(np.array([symbol]))
 
 
 def _hypothesis(forest: Forest, node: int, labels: Sequence[str]) -> str:
-    """Its label, its words and its score."""
-    words, found = list(best_words(forest, node)), forest.graph.nodes[node]
+    """Write a node's label, its words and its score."""
+    words = list(best_words(forest, node))
+    found = forest.graph.nodes[node]
     shown = words if len(words) <= 5 else [*words[:2], "…", *words[-2:]]
     return f"{labels[found['label']]}: {' '.join(shown)} ({found['score']:z.1f})"
 
@@ -47,8 +51,12 @@ def _span(forest: Forest, node: int) -> Span:
 
 
 def _cells(forest: Forest, winners: set[int]) -> dict[Span, list[int]]:
-    """The nodes to show in each, best first: those of the winning derivation, and the best others. Glue has no cell."""
-    nodes, cells = forest.graph.nodes, defaultdict[Span, list[int]](list)
+    """List the nodes to show in each cell, best first: those of the winning derivation, and the best others.
+
+    Glue has no cell.
+    """
+    nodes = forest.graph.nodes
+    cells = defaultdict[Span, list[int]](list)
     ranked = [node for node in np.argsort(-nodes["score"], kind="stable").tolist() if nodes[node]["label"] > ANY]
     for node in sorted(ranked, key=lambda node: node not in winners):
         if node in winners or len(cells[_span(forest, node)]) < _SHOWN:
@@ -57,8 +65,12 @@ def _cells(forest: Forest, winners: set[int]) -> dict[Span, list[int]]:
 
 
 def draw_chart(forest: Forest, labels: Sequence[str], source: Sequence[str]) -> str:
-    """As SVG. The forest must be whole, and `labels` those of the grammar that it was searched with."""
-    nodes, canvas = forest.graph.nodes, Canvas()
+    """Draw a forest's chart as SVG.
+
+    The forest must be whole, and `labels` those of the grammar that it was searched with.
+    """
+    nodes = forest.graph.nodes
+    canvas = Canvas()
     winners = set(_best_derivation(forest, len(nodes) - 1))
     cells = _cells(forest, winners)
     texts = {node: _hypothesis(forest, node, labels) for cell in cells.values() for node in cell}

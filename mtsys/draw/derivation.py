@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 
 Node = dict[str, Any]  # a `decoder.translation.Tree` as JSON
 
-_LEVEL, _LINK_HEIGHT, _MARGIN = 34, 56, 20
+_LEVEL = 34
+_LINK_HEIGHT = 56
+_MARGIN = 20
 _STYLES = {
     "all": 'text-anchor="middle" font-family="sans-serif" style="background: #fff"',
     "word": 'font-size="13"',
@@ -23,7 +25,7 @@ _STYLES = {
 
 
 def width_of(text: str) -> float:
-    """A generous guess, since the browser chooses the font."""
+    """Guess a text's width generously, since the browser chooses the font."""
     return 10 + sum(14 if unicodedata.east_asian_width(letter) in "WF" else 7.6 for letter in text)
 
 
@@ -33,7 +35,7 @@ class Spot(NamedTuple):
 
 
 class Canvas:
-    """Boxes lie under lines, and lines under text."""
+    """A picture in the making. Boxes lie under lines, and lines under text."""
 
     def __init__(self) -> None:
         self._boxes: list[str] = []
@@ -62,27 +64,32 @@ def _height(node: Node | str) -> int:
 
 
 class _TreeCanvas(Canvas):
-    """Grows to the right as words are placed."""
+    """A canvas that grows to the right as words are placed."""
 
     def __init__(self, baseline: int) -> None:
         super().__init__()
-        self.baseline, self.width = baseline, 0.0
+        self.baseline = baseline
+        self.width = 0.0
         self.word_xs: list[float] = []
 
     def _next_column(self, width: float) -> float:
-        """Its middle."""
+        """Add a column, and return its middle."""
         left = self.width
         self.width += width
         return left + width / 2
 
     def place(self, node: Node | str, least_width: float) -> Spot:
-        """A label stands midway between its first and last child, which share out the width that it needs."""
+        """Draw a subtree, and return where its root is.
+
+        A label stands midway between its first and last child, which share out the width that it needs.
+        """
         if isinstance(node, str):
             at = Spot(self._next_column(max(least_width, width_of(node))), self.baseline)
             self.word_xs.append(at.x)
             self.text(at, node, "word")
             return at
-        box, children = width_of(node["label"]) + 2, node["children"]
+        box = width_of(node["label"]) + 2
+        children = node["children"]
         width = max(least_width, box + 8)
         below = [self.place(child, width / len(children)) for child in children]
         x = (below[0].x + below[-1].x) / 2 if below else self._next_column(width)
@@ -98,14 +105,14 @@ class _TreeCanvas(Canvas):
 def draw_derivation(
     tree: Node, source: Sequence[str], links: Sequence[Sequence[int]], wrong: Collection[tuple[int, int]] = ()
 ) -> str:
-    """As SVG. A rule starts at each boxed label. The links that are known to be `wrong` stand out."""
+    """Draw a derivation as SVG. A rule starts at each boxed label. The links that are known to be `wrong` stand out."""
     canvas = _TreeCanvas(baseline=_MARGIN + _LEVEL * _height(tree))
     canvas.place(tree, 0)
     return _over_source(canvas, source, links, wrong)
 
 
 def draw_links(source: Sequence[str], target: Sequence[str], links: Sequence[Sequence[int]]) -> str:
-    """As SVG, with no tree."""
+    """Draw a pair's links as SVG, with no tree."""
     canvas = _TreeCanvas(baseline=_MARGIN)
     for word in target:
         canvas.place(word, sum(map(width_of, source)) / len(target))
@@ -116,9 +123,11 @@ def _over_source(
     canvas: _TreeCanvas, source: Sequence[str], links: Sequence[Sequence[int]], wrong: Collection[tuple[int, int]]
 ) -> str:
     """Finish a picture that has the target words."""
-    source_y, needed = canvas.baseline + _LINK_HEIGHT, sum(map(width_of, source))
+    source_y = canvas.baseline + _LINK_HEIGHT
+    needed = sum(map(width_of, source))
     width = max(canvas.width, needed)
-    left, source_xs = 0.0, []
+    left = 0.0
+    source_xs = []
     for word in source:  # spread over the whole width
         share = width_of(word) * width / needed
         source_xs.append(left + share / 2)

@@ -15,7 +15,10 @@ def _read(path: Path) -> str:
 
 
 def _groups() -> Iterator[Path]:
-    """The folders of this process's group and of those around it, in version 1 or 2. A limit in any of them holds."""
+    """Yield the folders of this process's group and of those around it, in version 1 or 2.
+
+    A limit in any of them holds.
+    """
     memberships = (line.split(":", 2) for line in _read(_PROCESS / "cgroup").splitlines())
     own = {name: Path(path) for _, names, path in memberships for name in names.split(",")}  # version 2 has no name
     for line in _read(_PROCESS / "mountinfo").splitlines():

@@ -14,7 +14,7 @@ _NO_LOCKS = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP}
 
 
 def hold(path: Path, wait: bool) -> AbstractContextManager[object]:
-    """Raises TimeoutError if a live process has it, and `wait` is false.
+    """Take the lock. Raise TimeoutError if a live process has it, and `wait` is false.
 
     The system frees its own locks when a process dies. Some clusters' file systems have none, and there the holder
     keeps renewing a lease, which is taken over once it has been seen to lapse.

@@ -39,6 +39,7 @@ log = logging.getLogger(__name__)
 
 
 def duration(seconds: float) -> str:
+    """Write a time in seconds, minutes or hours."""
     if seconds < 100:
         return f"{max(seconds, 1):.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
@@ -89,5 +90,6 @@ def _logged(items: Iterable[Item], description: str, total: int) -> Iterator[Ite
         if done == 1:  # the first item may have compiled kernels, so it says nothing about the rest
             began = spoke = now
         elif now - spoke > _QUIET_SECONDS:
-            left, spoke = (now - began) / (done - 1) * (total - done), now
+            left = (now - began) / (done - 1) * (total - done)
+            spoke = now
             log.info("%s: %d of %d, about %.0f s left", description, done, total, left)

@@ -14,7 +14,10 @@ OVERRIDE = "MTSYS_IGNORE_ROOM"
 
 
 class Resources(NamedTuple):
-    """In bytes. Estimates are on the low side, so that nothing is refused that would fit."""
+    """The disk and memory that some work needs, in bytes.
+
+    Estimates are on the low side, so that nothing is refused that would fit.
+    """
 
     kept: float = 0  # on disk
     scratch: float = 0  # on disk, until the work is done
@@ -31,9 +34,12 @@ def _size(count: float) -> str:
 
 
 def require(needed: Resources, folder: Path, what: str) -> None:
+    """Refuse work that needs more disk or memory than there is."""
     if os.environ.get(OVERRIDE):
         return
-    disk, free, memory = needed.kept + needed.scratch, shutil.disk_usage(folder).free, memory_here()
+    disk = needed.kept + needed.scratch
+    free = shutil.disk_usage(folder).free
+    memory = memory_here()
     if disk > free:
         problem = f"about {_size(disk)} of disk, and {folder} has {_size(free)} free"
         remedy = "Free some space, or give --out a folder on a larger disk"

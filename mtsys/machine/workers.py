@@ -17,19 +17,23 @@ from decoder.kernel.threads import ordered_map
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_VISIBLE_WITHIN, _POLL = 90.0, 0.2  # seconds
+_VISIBLE_WITHIN = 90.0  # seconds
+_POLL = 0.2  # seconds
 
 
 @dataclass(frozen=True)
 class Workers:
+    """The threads or the cluster that a step may use."""
+
     jobs: int = 1  # threads; on a cluster, those of each task
     folder: Path | None = None  # for scratch files; with none, everything stays in memory
     on_cluster: bool = False
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-        """In order. On a cluster, a task gets its own copy of the function, and may run twice if a worker dies.
+        """Apply a function to the items, and yield the results in order.
 
-        A task that writes a file or a folder returns its path, so that it can be waited for.
+        On a cluster, a task gets its own copy of the function, and may run twice if a worker dies. A task that writes a
+        file or a folder returns its path, so that it can be waited for.
         """
         if not self.on_cluster or len(items) < 2:
             yield from ordered_map(function, items, min(self.jobs, max(len(items), 1)))
@@ -45,7 +49,7 @@ class Workers:
 
     @contextmanager
     def scratch(self) -> Iterator[Path]:
-        """A folder that is removed afterwards, or else by the next run."""
+        """Yield a folder that is removed afterwards, or else by the next run."""
         with tempfile.TemporaryDirectory(PARTIAL, ".", self.folder, ignore_cleanup_errors=True) as folder:
             yield Path(folder)
 
@@ -54,14 +58,17 @@ ALONE = Workers()
 
 
 def send(value: Any, folder: Path) -> Path:
-    """Large values go by file, which spares the scheduler and outlives any worker."""
+    """Pickle a value into a file, and return its path.
+
+    That spares the scheduler large values, and outlives any worker.
+    """
     with tempfile.NamedTemporaryFile(dir=folder, delete=False) as file:
         pickle.dump(value, file)
     return Path(file.name)
 
 
 def awaited(path: Path) -> Any:
-    """The path, once it shows here. NFS may hide a new file for a minute, or until its folder is listed."""
+    """Return the path, once it shows here. NFS may hide a new file for a minute, or until its folder is listed."""
     deadline = time.monotonic() + _VISIBLE_WITHIN
     while not path.exists():
         if time.monotonic() > deadline:
@@ -75,6 +82,7 @@ def awaited(path: Path) -> Any:
 
 
 def receive(path: Path) -> Any:
+    """Load a value that `send` has written."""
     with awaited(path).open("rb") as file:
         return pickle.load(file)
 

@@ -16,12 +16,12 @@ def _lacks(**values: Any) -> Callable[[Fields], Fields]:
 
 
 def _without(table: str, key: str) -> Callable[[Fields], Fields]:
-    """Returns a migration that drops one key from a table of settings."""
+    """Return a migration that drops one key from a table of settings."""
     return lambda fields: fields | {table: {name: value for name, value in fields[table].items() if name != key}}
 
 
 def _pack_grammar(fields: Fields) -> Fields:
-    """It has the columns of `Rules`, and the trie as it is built."""
+    """Pack a grammar of version 1, which has the columns of `Rules`, and the trie as it is built."""
     from decoder.grammar.rules import Rules
     from decoder.grammar.store import Grammar
     from decoder.grammar.trie import TrieLayout
@@ -49,6 +49,7 @@ def _guess_names(fields: Fields) -> Fields:
 
 
 def register() -> None:
+    """Register the migration from each earlier version of each format."""
     UPGRADES["alignment", 1] = _lacks(whole=True)
     UPGRADES["grammar", 1] = _pack_grammar
     UPGRADES["induction", 1] = _lacks(grammars=0)

@@ -24,13 +24,15 @@ def _megabytes(folder: Path) -> float:
 
 
 def convert_model(model: Model, out: Path, max_rules: int = 0) -> None:
-    """It translates just as before, unless `max_rules` is given."""
+    """Write a model again in today's form. It translates just as before, unless `max_rules` is given."""
     if out.exists():
         raise UserError(f"{out} already exists. Give --out a name that is not in use.")
     inspect_unlisted(model.folder)  # before its files get checksums
     out.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(PARTIAL, ".", out.parent) as name:
-        scratch, grammar, lm = Path(name), model.grammar(), model.lm
+        scratch = Path(name)
+        grammar = model.grammar()
+        lm = model.lm
         if max_rules:
             grammar = shrink_grammar(grammar, max_rules, Spill(scratch))
         grammar.save(scratch / "grammar")

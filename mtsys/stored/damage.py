@@ -28,13 +28,13 @@ _LARGEST_PARAMETER = 1e4  # of a neural model; trained ones are below 100
 
 
 def _stored(header: Path) -> dict[str, Any]:
-    """What any JSON file holds, with its arrays if it is a format's."""
+    """Return what any JSON file holds, with its arrays if it is a format's."""
     fields = json.loads(header.read_bytes())
     return Format(header.stem, fields["version"]).load(header.parent) if "arrays" in fields else fields
 
 
 def _conform(value: object, kind: Any) -> None:
-    """Raises ValueError unless the value has the type, to any depth."""
+    """Raise ValueError unless the value has the type, to any depth."""
     import pydantic
 
     try:
@@ -63,7 +63,7 @@ def _morphology(header: Path) -> None:
 
 
 def _network(header: Path) -> None:
-    """Scoring the last word of each vocabulary tries the shape of every array."""
+    """Check a neural model. Scoring the last word of each vocabulary tries the shape of every array."""
     from mtsys.corpus.text import Text
     from mtsys.rescore.joint import JointKind
     from mtsys.rescore.models import AttentionModel, Candidates, JointModel
@@ -127,7 +127,7 @@ _INSPECTIONS: dict[str, Callable[[Path], object]] = {
 
 
 def unlisted_files(folder: Path) -> Iterator[Path]:
-    """Those with no checksum, in the folder and those inside it."""
+    """Yield the files with no checksum, in the folder and those inside it."""
     listed = Manifest.read(folder).files
     for path in entries_of(folder):
         if path.is_dir() and not path.is_symlink():
@@ -137,7 +137,7 @@ def unlisted_files(folder: Path) -> Iterator[Path]:
 
 
 def inspect_file(path: Path) -> None:
-    """With the arrays that it names. Raises unless it is fit for use, or is of no kind that is known."""
+    """Inspect a file with the arrays that it names. Raise unless it is fit for use, or is of no kind that is known."""
     with damage_reported(path):
         if path.name in _INSPECTIONS:
             _INSPECTIONS[path.name](path)
@@ -151,12 +151,16 @@ def _inspect_all(paths: list[Path]) -> None:
 
 
 def inspect_unlisted(folder: Path) -> None:
+    """Inspect a folder's files that have no checksum, and raise if one is unfit for use."""
     if folder.is_dir() and (paths := list(unlisted_files(folder))):
         once(partial(_inspect_all, paths), "parts", paths, slow=True)
 
 
 def first_fault(folder: Path) -> Damaged | None:
-    """Quick for files that have passed before. What only needs a newer mtsys, or KenLM, has none."""
+    """Return the first fault in a folder, or None.
+
+    This is quick for files that have passed before. Needing a newer mtsys, or KenLM, is no fault.
+    """
     try:
         for fault in faults_in(folder):
             return fault

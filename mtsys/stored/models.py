@@ -12,7 +12,8 @@ from mtsys.stored.damage import inspect_unlisted
 
 log = logging.getLogger(__name__)
 
-_RESULTS, _SYSTEMS = "results.json", "systems"
+_RESULTS = "results.json"
+_SYSTEMS = "systems"
 
 
 def _open(folder: Path) -> Model:
@@ -31,7 +32,7 @@ def system_folder(run: Path, name: str) -> Path:
 
 
 def open_model(folder: Path) -> Model:
-    """From a model's folder, a system's, or a run's. Of a run, it is the system with the best dev BLEU."""
+    """Open the model in a model's folder, a system's, or a run's. Of a run, it is the system with the best dev BLEU."""
     if not is_run(folder):
         return _open(folder)
     systems = {path.name: path / "model" for path in sorted((folder / _SYSTEMS).glob("*")) if path.is_dir()}
