@@ -49,6 +49,8 @@ GENERATORS = {"demo": write_demo, "noisy-demo": write_noisy_demo, "levenberg": w
 
 @dataclass(frozen=True)
 class Planned:
+    """A recipe with every system's steps planned."""
+
     experiment: Experiment
     first_steps: list[Step]  # which planning itself has needed
     plans: list[Plan]
@@ -56,7 +58,7 @@ class Planned:
 
     @property
     def in_use(self) -> set[Path]:
-        """The folders of every system's steps, built or not."""
+        """Return the folders of every system's steps, built or not."""
         return {step.folder for step in self.steps(self.plans)}
 
     def steps(self, plans: Sequence[Plan]) -> list[Step]:
@@ -90,12 +92,16 @@ def _claim_outputs(recipe: Recipe, planned: Planned, out: Path) -> None:
 def plan_recipe(
     recipe: Recipe, out: Path, only: Sequence[str] = (), scratch: Path | None = None, jobs: int = 1
 ) -> Planned:
-    """Planning needs the corpus as tokens. With `scratch` they are made there, and the run folder stays as it is."""
+    """Plan the steps of every system.
+
+    That needs the corpus as tokens. With `scratch` they are made there, and the run folder stays as it is.
+    """
     names = list(dict.fromkeys(name for system in recipe.systems for name in (system.family, system.name)))
     for name in only:
         if name not in names:
             raise UserError(f"--only {name}: the recipe has no such system. {suggestion(name, names)}")
-    chosen, cache = [system for system in recipe.systems if system.is_among(only)], out.resolve() / CACHE
+    chosen = [system for system in recipe.systems if system.is_among(only)]
+    cache = out.resolve() / CACHE
     for warning in idle_keys(recipe.systems):
         log.warning("%s", warning)
     if recipe.corpus.generate and not recipe.data:
@@ -116,7 +122,7 @@ def _looking(recipe: Recipe, out: Path, only: Sequence[str] = ()) -> Iterator[Pl
 
 
 def _check_parser(steps: Sequence[Step]) -> None:
-    """A parser that is missing should stop the run now, not after aligning."""
+    """Load each parser, so that a missing one stops the run now, not after aligning."""
     for parser in {step.parser for step in steps if isinstance(step, Parse)}:
         load_parser(parser)
 
@@ -132,7 +138,7 @@ def _complete(planned: Planned, steps: Sequence[Step], finishing: Iterable[Step]
 
 
 def _publish(recipe: Recipe, planned: Planned, out: Path, complete: Iterable[Plan]) -> list[Finished]:
-    """Returns the systems that are finished, in the recipe's order."""
+    """Publish each system as it is complete, and return those that are finished, in the recipe's order."""
     finished: dict[str, Finished] = {}
     for plan in complete:
         name = plan.system.name
@@ -215,7 +221,7 @@ def forecast(
 
 
 def survey(recipe: Recipe | None, out: Path) -> list[Entry]:
-    """What the run folder holds. With no recipe, every step counts as used."""
+    """List what the run folder holds. With no recipe, every step counts as used."""
     if not (out / CACHE).is_dir():
         raise UserError(f"{out} is not a run folder: it has no {CACHE} folder. Name the run's folder with --out.")
     if not recipe:

@@ -25,7 +25,7 @@ class Settings(BaseModel):
         return values
 
     def only(self, kind: type[Part]) -> Part:
-        """The settings that a base class has."""
+        """Return the settings that a base class has."""
         return kind(**self.model_dump(include=set(kind.model_fields)))
 
     @classmethod
@@ -55,7 +55,7 @@ DecoderSettings = create_model("DecoderSettings", __base__=Settings, **_search_f
 
 
 def parse_overrides(overrides: Sequence[str]) -> dict[str, Any]:
-    """Each is KEY=VALUE. A value that is not TOML is taken as a string."""
+    """Parse overrides of the form KEY=VALUE. A value that is not TOML is taken as a string."""
     values = {}
     for override in overrides:
         key, equals, text = override.partition("=")
@@ -69,7 +69,7 @@ def parse_overrides(overrides: Sequence[str]) -> dict[str, Any]:
 
 
 def apply_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """Their keys are dotted."""
+    """Set each override's dotted key in the document, and return the document."""
     for key, value in overrides.items():
         *tables, last = key.split(".")
         table = document
@@ -81,5 +81,5 @@ def apply_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> d
 
 
 def is_overridden(key: str, overrides: Iterable[str]) -> bool:
-    """Whether one of the dotted keys is this one, a table that holds it, or a part of it."""
+    """Tell whether one of the dotted keys is this one, a table that holds it, or a part of it."""
     return any(f"{key}.".startswith(f"{each}.") or each.startswith(f"{key}.") for each in overrides)

@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 
 def _load(folder: Path) -> None:
-    """A model that lacks only its plug-in is not damaged."""
+    """Load a model, to see whether it is damaged. A model that lacks only its plug-in is not damaged."""
     from mtsys.induce.registry import NoSuchPlugin
     from mtsys.stored.models import open_model
     from mtsys.translate.engine import Engine
@@ -25,7 +25,10 @@ def _load(folder: Path) -> None:
 
 
 def _accept(folder: Path) -> None:
-    """The model is tried as one with no checksums is. If it fails, it keeps its old ones."""
+    """Give an edited model new checksums.
+
+    The model is tried as one with no checksums is. If it fails, it keeps its old ones.
+    """
     from decoder.io.files import seal, write_blocks
     from decoder.io.manifest import MANIFEST
     from decoder.model import HEADER, model_folder
@@ -46,11 +49,12 @@ def _accept(folder: Path) -> None:
 
 
 def _faults(folder: Path) -> tuple[list[Damaged], int]:
-    """And the number of files that have no checksum."""
+    """Return a folder's faults, and the number of its files that have no checksum."""
     from decoder.io.manifest import faults_in
     from mtsys.stored.damage import inspect_file, unlisted_files
 
-    faults, unlisted = {fault.path: fault for fault in faults_in(folder, afresh=True)}, list[Path]()
+    faults = {fault.path: fault for fault in faults_in(folder, afresh=True)}
+    unlisted = list[Path]()
     with suppress(Damaged):  # a manifest, which is among the faults
         unlisted.extend(unlisted_files(folder))
     for path in unlisted:

@@ -90,7 +90,8 @@ def explain(
     from decoder.io.ownership import claim_file
     from mtsys.explain.layout import as_page, as_text
 
-    sentence, reference = normalise(sentence), reference and normalise(reference)
+    sentence = normalise(sentence)
+    reference = reference and normalise(reference)
     if html:
         claim_file(html, models)
     panels = [_panel(folder, sentence, reference, overrides, plugins) for folder in models]

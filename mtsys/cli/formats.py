@@ -11,7 +11,8 @@ OutputFormat = Literal["text", "tree", "json"]
 
 
 def _as_json(translation: "Translation") -> dict[str, Any]:
-    derivation, confidence = translation.derivation, {}
+    derivation = translation.derivation
+    confidence = {}
     if translation.confidence is not None:
         confidence = {"confidence": translation.confidence, "word_confidences": translation.word_confidences}
     return {
@@ -33,7 +34,7 @@ def _as_json(translation: "Translation") -> dict[str, Any]:
 def format_translations(
     number: int, translations: Sequence["Translation"], form: OutputFormat, as_list: bool
 ) -> Iterator[str]:
-    """One line for the sentence, or for a k-best list in text or trees, one line for each translation."""
+    """Yield one line for the sentence, or for a k-best list in text or trees, one line for each translation."""
     if form == "json":
         entries = [_as_json(translation) for translation in translations]
         record = {"id": number, **entries[0]}

@@ -31,7 +31,7 @@ def _either(values: Any) -> str:
 
 
 def _other_defaults(key: str, inducer: str | None) -> Iterator[str]:
-    """Gives a sentence for each default that presets.toml has for the key, which may be one inducer's own."""
+    """Give a sentence for each default that presets.toml has for the key, which may be one inducer's own."""
     for entry in PRESETS["defaults"]:
         conditions = dotted(entry["when"])
         values = dotted(entry["set"])
@@ -42,7 +42,7 @@ def _other_defaults(key: str, inducer: str | None) -> Iterator[str]:
 
 
 def _meaning(key: str, field: FieldInfo, inducer: str | None) -> str:
-    """Follows the description with the choices, unless it names them, and with any other defaults and conditions."""
+    """Follow the description with the choices, unless it names them, and with any other defaults and conditions."""
     sentences = [field.description or ""]
     choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
     if any(choice != field.default and _written(choice) not in sentences[0] for choice in choices):
@@ -53,7 +53,7 @@ def _meaning(key: str, field: FieldInfo, inducer: str | None) -> str:
 
 
 def keys_of(kind: type[Settings], table: str = "", inducer: str | None = None) -> list[Key]:
-    """Describes the fields of a recipe's `table`, or of an `inducer`."""
+    """Describe the fields of a recipe's `table`, or of an `inducer`."""
     keys = []
     for name, field in kind.model_fields.items():
         if kind is not RecipeFile or name not in _DESCRIBED_APART:
@@ -64,7 +64,7 @@ def keys_of(kind: type[Settings], table: str = "", inducer: str | None = None) -
 
 
 def help_sections(command: str, table: str | None, words: Collection[str]) -> dict[str, list[Key]]:
-    """Gives the keys of a command's --set, by heading. An inducer's are shown if it is among the `words` typed."""
+    """Give the keys of a command's --set, by heading. An inducer's are shown if it is among the `words` typed."""
     if table:
         kept = ", where a model's own values replace the defaults" if table == "decoder" else ""
         return {f"Keys of --set{kept}": keys_of(TABLES[table], table)}

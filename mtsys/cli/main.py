@@ -99,6 +99,7 @@ class _Messages(logging.Handler):
 
 
 def main() -> None:
+    """Run the command, and turn a user's mistake into a message and exit status 2."""
     gc.set_threshold(200_000)  # importing numba makes many objects and no garbage, and collecting slows the start
     atexit.register(gc.freeze)  # nor is there any use in collecting at the end
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and --jobs should bound the cores used

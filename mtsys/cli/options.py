@@ -42,7 +42,7 @@ def plugins_from(files: Sequence[Path] | None) -> Any:
 
 
 def settings_from(overrides: Sequence[str] | None, **options: Any) -> dict[str, Any]:
-    """What --set gives, and those options that were given."""
+    """Merge what --set gives with those options that were given."""
     from mtsys.settings import apply_overrides, parse_overrides
 
     given = {name: value for name, value in options.items() if value is not None}
@@ -50,7 +50,7 @@ def settings_from(overrides: Sequence[str] | None, **options: Any) -> dict[str, 
 
 
 def emit(lines: Iterable[str]) -> None:
-    """To standard output as UTF-8, whatever the locale."""
+    """Write lines to standard output as UTF-8, whatever the locale."""
     from decoder.io.files import write_lines
 
     write_lines(STANDARD_STREAM, lines)
@@ -61,7 +61,7 @@ def emit_json(value: Any) -> None:
 
 
 def emit_table(rows: Sequence[Sequence[str]]) -> None:
-    """The first column is set to the left and the others to the right."""
+    """Print a table, with its first column set to the left and the others to the right."""
     from rich.cells import cell_len
 
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]

@@ -19,7 +19,7 @@ _MODEL = typer.Option(help="A model or run folder, or a recipe file: give its ow
 
 
 def _languages(path: Path) -> "Languages":
-    """A model has stored them. For a recipe they are learnt from its corpus, as a run would."""
+    """Return the languages that a model has stored, or learn them from a recipe's corpus as a run would."""
     if path.is_dir():
         from mtsys.stored.models import open_model
         from mtsys.translate.engine import languages_of

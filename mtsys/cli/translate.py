@@ -38,19 +38,20 @@ def _translate(
     jobs: int,
     confidence: bool = False,
 ) -> Iterator[list[str]]:
-    """The lines of output for each line of input."""
+    """Yield the lines of output for each line of input."""
     log.info("lm_provider: %s", engine.decoder.lm.provider_name)
     number = unparsed = 0
     for lines in batches:
         for translations in engine.translate(lines, nbest or 1, jobs, confidence):
             yield list(format_translations(number, translations, form, nbest is not None))
-            number, unparsed = number + 1, unparsed + translations[0]._unparsed
+            number = number + 1
+            unparsed = unparsed + translations[0]._unparsed
     if unparsed or not engine.decoder.settings.glue:
         log.info("%d of %d sentences had no complete parse, and were glued.", unparsed, number)
 
 
 def _write(answers: Iterable[list[str]], out: Path = STANDARD_STREAM) -> None:
-    """A file appears only when it is complete. A pipe gets each answer at once."""
+    """Write the answers. A file appears only when it is complete. A pipe gets each answer at once."""
     from decoder.io.files import write_lines
 
     if out != STANDARD_STREAM:
@@ -109,7 +110,8 @@ def translate(
         from mtsys.settings import DecoderSettings
 
         changes |= DecoderSettings.parse(settings_from(overrides), "--set").model_dump(exclude_unset=True)
-    opened, terms = open_model(model), None
+    opened = open_model(model)
+    terms = None
     claim_file(out, [source, glossary, opened.folder])
     if glossary:
         from mtsys.importers.glossary import read_glossary
@@ -179,7 +181,8 @@ def decode(
             "No feature has a weight, so all translations score alike. Check %s.", weights or moses_ini or "--weights"
         )
     decoder.translate(["-"])  # compiling counts as loading
-    loaded, began = time.process_time(), time.perf_counter()
+    loaded = time.process_time()
+    began = time.perf_counter()
     _write(_translate(Engine(decoder), [lines], nbest, form, jobs))
     if stats:
         search = {

@@ -31,6 +31,7 @@ class _HasEngine(Protocol):
 
 
 def changed_weights(old: Mapping[str, float], changes: Mapping[str, float]) -> dict[str, float]:
+    """Return the weights with some changed. An unknown name or a weight that is not finite is refused."""
     for name, weight in changes.items():
         if name not in old:
             raise UserError(f"There is no feature '{name}' to weigh. {suggestion(name, old)}")
@@ -108,12 +109,12 @@ class Forest:
 
     @property
     def derivations(self) -> int:
-        """How many there are. Several may give the same translation."""
+        """Count the derivations. Several may give the same translation."""
         return count_derivations(self._arrays.graph)
 
     @cached_property
     def nodes(self) -> list[Node]:
-        """Bottom-up, so that the last is the goal."""
+        """List the nodes bottom-up, so that the last is the goal."""
         graph = self._arrays.graph
         labels = self._translator._engine.decoder.grammar.table.labels
         posteriors = np.bincount(graph.edges["head"], edge_posteriors(graph, 1.0)).tolist()
@@ -131,7 +132,7 @@ class Forest:
 
     @cached_property
     def edges(self) -> list[Edge]:
-        """Bottom-up, so that an edge comes after all those that make its tails."""
+        """List the edges bottom-up, so that an edge comes after all those that make its tails."""
         graph = self._arrays.graph
         decoder = self._translator._engine.decoder
         used = np.unique(graph.edges["rule"])

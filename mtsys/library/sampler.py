@@ -109,7 +109,7 @@ class Sampler:
 
     @property
     def log_prob(self) -> float:
-        """The natural log of the joint probability of the current derivations."""
+        """Return the natural log of the joint probability of the current derivations."""
         return self._chain.measure()["log_prob"]
 
     def _induction(self, corpus: Corpus, rows: Array) -> Induction:

@@ -39,6 +39,7 @@ class CorpusOptions(TypedDict, total=False):
 
 
 def threads(jobs: int | None) -> int:
+    """Return the number of threads to use. None means all the cores."""
     if jobs is not None and jobs < 1:
         raise UserError(f"jobs is {jobs}. Give 1 or more, or None for all cores.")
     return jobs or usable_cores()
@@ -94,6 +95,7 @@ def as_files(texts: Mapping[str, TextLike]) -> Iterator[dict[str, Path]]:
 
 
 def numbered(references: Sequence[TextLike]) -> dict[str, TextLike]:
+    """Name each reference by its number, and refuse an empty list."""
     if not references:
         raise UserError("There are no references. Give the name of a file, or a list of sentences.")
     return {f"reference {number}": each for number, each in enumerate(references, 1)}

@@ -61,6 +61,7 @@ def _estimated(text: TextLike, order: int, grammar: Grammar, path: Path) -> Path
 
 
 def with_search(model: Model, search: Mapping[str, Any], where: str) -> Model:
+    """Return the model with some search settings changed."""
     changes = DecoderSettings.parse(search, where).model_dump(exclude_unset=True)
     return replace(model, folder=model.folder.absolute(), search=model.search.changed(**changes))
 
@@ -89,7 +90,7 @@ class Translator:
         self._engine = Engine.of(self._model, _terms, {**load_plugins(files), **{each.name: each for each in features}})
 
     def __reduce__(self) -> tuple[type["Translator"], tuple[object, ...]]:
-        """A loaded model pickles as its path, weights and settings."""
+        """Pickle a loaded model as its path, weights and settings."""
         return Translator, (self._model, *self._arguments)
 
     @staticmethod
@@ -137,7 +138,7 @@ class Translator:
 
     @property
     def weights(self) -> Mapping[str, float]:
-        """The weights that give a translation its score, which are the rescorer's if there is one."""
+        """Return the weights that give a translation its score, which are the rescorer's if there is one."""
         ranker = self._engine.rescorer or self._engine.decoder
         return _Weights(ranker.named(ranker.weights))
 
