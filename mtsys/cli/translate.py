@@ -26,7 +26,7 @@ NBest = Annotated[
     int | None, typer.Option(min=1, help="Print this many distinct translations, with features and scores.")
 ]
 Form = Annotated[OutputFormat, typer.Option("--format", help="What to print for a translation.")]
-_POP_LIMIT = typer.Option(min=0, help="Cube pruning's pops for a span of average promise; 0 for no limit.")
+_POP_LIMIT = typer.Option(min=0, help="How many hypotheses the search builds for a typical span; 0 for no limit.")
 _UNKNOWN = typer.Option(help="What becomes of a word that no rule covers.")
 
 

@@ -65,7 +65,7 @@ class Grammar:
     def load(path: PathLike, encoding: str = "utf-8") -> "Grammar":
         """Read a file in cdec's or Moses' format, or take the grammar of a model or of a run's best system."""
         if not (path := Path(path).absolute()).is_dir():
-            stored = read_table_alone(path) if looks_like_moses(path) else read_grammar([path], encoding)
+            stored = read_table_alone(path, encoding) if looks_like_moses(path) else read_grammar([path], encoding)
             return Grammar(stored, _origin=path)
         model = open_model(path)
         morphology = Morphology.load(model.folder / MORPHOLOGY) if MORPHOLOGY in model.parts else None

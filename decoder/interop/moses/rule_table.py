@@ -156,10 +156,11 @@ def read_table(
     return MosesTable(matchable(rules, lines, names), lines.lines[source.lengths > 0])
 
 
-def read_table_alone(path: Path) -> Grammar:
+def read_table_alone(path: Path, encoding: str = "utf-8") -> Grammar:
     """Read a rule table with no moses.ini, as a grammar that is only for inspection."""
     names = Symbols()
-    return Grammar.compile(names.pooled([read_table(path, names, "TranslationModel").rules]), {ANY: {}})
+    table = read_table(path, names, "TranslationModel", encoding=encoding)
+    return Grammar.compile(names.pooled([table.rules]), {ANY: {}})
 
 
 def unary_rules(rules: Rules) -> Array:

@@ -100,3 +100,8 @@ def test_aligning_and_scoring_agree_with_the_commands(small, tmp_path, mtsys):
 def test_faulty_text_gets_a_clear_error(arguments, options, message):
     with pytest.raises(api.UserError, match=message):
         api.induce_grammar("utree", *arguments, **options)
+
+
+def test_a_moses_table_is_read_in_the_encoding_that_is_given(tmp_path):
+    (table := tmp_path / "table").write_bytes("kočka [X] ||| cat [NP] ||| 0.5 ||| 0-0\n".encode("cp1250"))
+    assert api.Grammar.load(table, encoding="cp1250")[0].source == ("kočka",)
