@@ -118,7 +118,7 @@ def _add(counter: Counter, pair: Pair, tree: Array, root: int, scratch: ComposeS
         for after in range(unlinked_run(linked, wide(tree[root].high), 1, length, widen) + 1):
             scratch.root[0].low, scratch.root[0].high = tree[root].low - before, tree[root].high + after
             _write_fragment(tree, root, scratch, counter.fragments)
-            rule = add_rule(counter, pair, scratch.root[0])
+            rule = add_rule(counter, pair, scratch.root[0], before + after)
             repeated = False
             for position in range(since, counter.found.fill.count):
                 repeated |= counter.found.items[position] == rule

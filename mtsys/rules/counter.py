@@ -22,6 +22,7 @@ _RULE = record(
     count=np.float64,
     seen_in=np.int32,
     lhs=np.int32,
+    loose=np.int32,
     source=np.int64,
     target=np.int64,
     links=np.int64,
@@ -90,8 +91,11 @@ def finish_sentence(counter: Counter, sentence: int, weight: float) -> None:
 
 
 @helper
-def add_rule(counter: Counter, pair: Pair, root: Any) -> int:
-    """Return the number of the rule that covers the root's bispan but for `counter.holes`, adding it if it is new."""
+def add_rule(counter: Counter, pair: Pair, root: Any, loose: int) -> int:
+    """Return the number of the rule that covers the root's bispan but for `counter.holes`, adding it if it is new.
+
+    The root has been widened by `loose` source words. A rule keeps the least such number of all its instances.
+    """
     holes = counter.holes.items[: counter.holes.fill.count]
     places = counter.places
     source, target = counter.source, counter.target
@@ -139,8 +143,10 @@ def add_rule(counter: Counter, pair: Pair, root: Any) -> int:
         rule = counter.rules.items[claim(counter.rules, 1)]
         rule.key = key
         rule.lhs = root.label
+        rule.loose = loose
         rule.source, rule.target = source.fill.count, target.fill.count
         rule.links, rule.fragment = counter.links.fill.count, counter.fragments.fill.count
+    counter.rules.items[number].loose = min(counter.rules.items[number].loose, loose)
     _discard(counter)
     return number
 
@@ -167,6 +173,7 @@ def count_rules(bitext: LinkedText, extractors: Iterable[tuple[Extractor, Ragged
     return {
         "keys": ends["key"][1:].copy(),
         "recurs": ends["seen_in"][1:] == _MANY,
+        "loose": ends["loose"][1:].copy(),
         "lhs": ends["lhs"][1:].copy(),
         "counts": ends["count"][1:].copy(),
         "source": Ragged(counter.source.used, ends["source"].copy()),

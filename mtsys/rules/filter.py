@@ -46,7 +46,7 @@ def shrink_grammar(grammar: Grammar, max_rules: int, spill: Spill = IN_MEMORY) -
 
     Which rules recur is no longer known, so those that count above 1 stay.
     """
-    by_block = [tiers(part.source, part.links, part.counts, part.counts > 1) for part in grammar.in_blocks()]
+    by_block = [tiers(part.source, 0, part.counts, part.counts > 1) for part in grammar.in_blocks()]
     blocks = zip(grammar.in_blocks(), least_useful(by_block, grammar.size - max_rules), strict=True)
     kept = (taken(part, np.flatnonzero(~going)) for part, going in blocks)
     return rebuilt(grammar, (replace(part, features=rounded(part.features)) for part in kept), spill)

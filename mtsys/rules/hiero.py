@@ -115,7 +115,12 @@ def _add(counter: Counter, pair: Pair, phrases: Phrases, holes: int, first: int,
     counter.holes.fill.count = 0
     for hole in range(holes):
         counter.holes.items[claim(counter.holes, 1)] = phrases.tight.items[second if hole else first]
-    push(counter.found, add_rule(counter, pair, phrases.root[0]))
+    root = phrases.root[0]
+    linked = phrases.projection.before_source
+    length = len(pair.source)
+    before = unlinked_run(linked, wide(root.low), 1, length, length)
+    after = unlinked_run(linked, root.high - 1, -1, length, length)
+    push(counter.found, add_rule(counter, pair, root, before + after))
 
 
 @inline

@@ -1,13 +1,14 @@
 """Chooses the rules to leave out of a grammar that would be too large.
 
-Nine rules in ten come from a single sentence pair. The chance that new text ever uses such a rule is about
+Nine rules in ten come from a single sentence pair. What such a rule is worth to new text goes roughly as
 
-    √count × 2^-(variables + loose words + source words / 4)
+    √count × 2^-(variables + loose words + source words / 16)
 
 Its count is the share of the samples that have it, which is its posterior probability. Its loose words are the
-unlinked ones at the edges of its source side. The exponents are rounded from a regression on the rules that translated
-held-out Japanese and Czech. The least likely rules go first. A rule that recurs always stays, and so does the
-translation of a word or two.
+unlinked ones that `widen` or `loose` added at the edges of its source side. A long rule seldom matches, but then gets
+many words right, so its length matters little. The exponents were chosen on held-out Japanese and Czech.
+
+The rules of least worth go first. A rule that recurs always stays, and so does the translation of a word or two.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -37,22 +38,11 @@ def repeated_keys(parts: Callable[[], Iterable[Array]], size: int) -> tuple[KeyS
     return KeySet.of(np.concatenate(repeated)), different
 
 
-def loose_words(source: Ragged, links: Ragged) -> Array:
-    """Count the words of each source side that come before its first variable or linked word, or after its last."""
-    anchored = source.items < 0
-    anchored[source.starts[links.owners[::2]] + links.items[::2]] = True
-    anchors = Ragged.cut(np.flatnonzero(anchored), source.sums(anchored))
-    rows = np.flatnonzero(anchors.lengths)
-    loose = source.lengths
-    loose[rows] -= anchors.items[anchors.starts[rows + 1] - 1] - anchors.items[anchors.starts[rows]] + 1
-    return loose
-
-
-def tiers(source: Ragged, links: Ragged, counts: Array, recurs: Array) -> Array:
+def tiers(source: Ragged, loose: Array | int, counts: Array, recurs: Array) -> Array:
     """Give each rule a tier. It is 0 if the rule must stay, and otherwise the higher, the sooner the rule goes."""
     variables = source.sums(source.items < 0)
     words = source.lengths - variables
-    halvings = variables + loose_words(source, links) + words / 4 - np.log2(np.clip(counts, 1e-6, 1)) / 2
+    halvings = variables + loose + words / 16 - np.log2(np.clip(counts, 1e-6, 1)) / 2
     stays = recurs | ((variables == 0) & (words <= _SHORT_PHRASE))
     return np.where(stays, 0, np.round(_TIERS_A_HALVING * halvings).clip(1, _TIERS - 1)).astype(np.uint16)
 

@@ -126,7 +126,7 @@ def _choose(shards: list[Path], budget: Budget, jobs: int) -> list[Array] | None
         own = Columns(shard)
         counts = own["counts"]
         recurs = own["recurs"] | (repeated.numbers(own["keys"]) != MISSING)
-        return tiers(own["source"], own["links"], counts, recurs), float(np.sum(1 - counts[~recurs & (counts < 1)]))
+        return tiers(own["source"], own["loose"], counts, recurs), float(np.sum(1 - counts[~recurs & (counts < 1)]))
 
     by_shard, lacking = zip(*ordered_map(assess, shards, jobs), strict=True)
     share = round(budget.kept_share * (distinct - sum(lacking))) if budget.kept_share else distinct

@@ -22,16 +22,16 @@ def rules_of(corpus, max_rules):
     return {format_sides(grammar.rules, rule): grammar.rules.features[rule] for rule in range(grammar.size)}
 
 
-def chances_of_use(grammar):
-    """The formula of mtsys/rules/pruning.py, a rule at a time."""
-    rules, chances = grammar.rules, {}
+def worths(grammar, with_loose=True):
+    """The formula of mtsys/rules/pruning.py, a rule at a time. Every unlinked word at an edge is taken as loose."""
+    rules, worth = grammar.rules, {}
     for rule in range(grammar.size):
         source, linked = rules.source.row(rule).tolist(), rules.links.row(rule)[::2].tolist()
         variables = sum(symbol < 0 for symbol in source)
         marks = "".join("a" if symbol < 0 or place in linked else "-" for place, symbol in enumerate(source))
-        halvings = variables + len(marks) - len(marks.strip("-")) + (len(source) - variables) / 4
-        chances[format_sides(rules, rule)] = min(rules.counts[rule], 1) ** 0.5 * 2**-halvings
-    return chances
+        halvings = variables + with_loose * (len(marks) - len(marks.strip("-"))) + (len(source) - variables) / 16
+        worth[format_sides(rules, rule)] = min(rules.counts[rule], 1) ** 0.5 * 2**-halvings
+    return worth
 
 
 def test_only_rules_of_one_pair_are_left_out_and_the_rest_keep_their_features(demo_files, tmp_path, monkeypatch):
@@ -52,10 +52,8 @@ def test_only_rules_of_one_pair_are_left_out_and_the_rest_keep_their_features(de
     limit = (len(whole) + len(needed)) // 2
     kept = rules_of(corpus(slice(25)), limit)
     assert needed < kept.keys() and len(kept) <= limit
-    chances = chances_of_use(
-        extract_grammar(corpus(slice(25)), None, RuleSettings(rules="hiero", max_phrase=5, max_rules=0))
-    )
-    assert min(map(chances.get, kept.keys() - needed)) > max(map(chances.get, whole.keys() - kept))
+    worth = worths(extract_grammar(corpus(slice(25)), None, RuleSettings(rules="hiero", max_phrase=5, max_rules=0)))
+    assert min(map(worth.get, kept.keys() - needed)) > max(map(worth.get, whole.keys() - kept))
     np.testing.assert_allclose(list(kept.values()), [whole[rule] for rule in kept], atol=1e-5)
 
 
@@ -65,16 +63,20 @@ def test_a_pooled_grammar_keeps_its_share_of_the_likeliest_rules(tmp_path, monke
     corpus = corpus_of(tmp_path, [random_pair(random.Random(seed)) for seed in range(80)])
     high, low = (frontier_derivations(corpus, GhkmSettings(attach=attach)) for attach in ("highest", "lowest"))
 
-    def grammar(samples, share):
-        settings = RuleSettings(rules="composed", widen=1, word_rules=False, kept_share=share)
+    def grammar(samples, share, widen=0):
+        settings = RuleSettings(rules="composed", widen=widen, word_rules=False, kept_share=share)
         return extract_grammar(corpus, Induction(samples, corpus.links), settings)
 
     samples = [high, low, low, low]
-    chances = chances_of_use(grammar(samples, 0))
-    needed, kept = (chances_of_use(grammar(samples, share)).keys() for share in (1e-9, 0.7))
+    worth = worths(grammar(samples, 0), with_loose=False)
+    needed, kept = (worths(grammar(samples, share)).keys() for share in (1e-9, 0.7))
     of_a_sample = np.mean([grammar([each], 0).size for each in samples])
     assert 0.6 * of_a_sample < len(kept) < 0.72 * of_a_sample and needed < kept
-    assert min(map(chances.get, kept - needed)) > max(map(chances.get, chances.keys() - kept))
+    assert min(map(worth.get, kept - needed)) > max(map(worth.get, worth.keys() - kept))
+
+    whole, needed, kept = (worths(grammar(samples, share, widen=2)).keys() for share in (0, 1e-9, 0.7))
+    widened, plain = whole - needed - worth.keys(), worth.keys() - needed
+    assert len(kept & widened) / len(widened) < len(kept & plain) / len(plain)
     assert grammar([high], 0.7).size == grammar([high], 0).size
 
 
