@@ -14,6 +14,8 @@ def _conditions(system: System) -> dict[str, object]:
     exempt = {*_HARMLESS, *system.idle, *SystemSettings.model_fields, *(dict(system.induction).keys() - _TREE_KEYS)}
     if system.rules.rule_links == "samples" or system.returns == "links":  # a heuristic's one sample has its own
         exempt.add("rule_links")
+    if system.induce in (None, "ghkm"):  # a grammar of one sample is left whole
+        exempt.add("kept_share")
     data = {key: system.settings[key] or None for key in sorted(_DATA - system.idle.keys())}
     return data | {key: value for key, value in system.settings.items() if key not in exempt}
 

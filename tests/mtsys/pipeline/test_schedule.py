@@ -94,9 +94,10 @@ def test_worker_processes_give_the_results_of_one_thread(run, tmp_path, side_by_
     steps = run("--jobs", 1, *options)
     alone = results((tmp_path / "out").rename(tmp_path / "alone"))
     assert not side_by_side
+    children = psutil.Process().children()  # that other tests' clusters left
     assert sorted(run("--jobs", 2, *options)) == sorted(steps)
     assert results(tmp_path / "out") == alone
-    assert any("tuning" in title for title in side_by_side) and not psutil.Process().children()
+    assert any("tuning" in title for title in side_by_side) and set(psutil.Process().children()) <= set(children)
 
 
 def test_the_systems_before_a_failure_are_published(recipe, tmp_path, mtsys, side_by_side):
