@@ -52,9 +52,12 @@ class Experiment:
 
     @property
     def seeds(self) -> list[int]:
-        """Return the seed of each repeat. The later ones are drawn, so that runs with neighbouring seeds share none."""
-        drawn = (np.random.SeedSequence([self.seed, repeat]).generate_state(1) for repeat in range(1, self.repeats))
-        return [self.seed, *(int(state[0]) for state in drawn)]
+        """Return the seed of each repeat.
+
+        The later ones are spawned, so that none is the seed of a neighbouring run, or of another repeat's chain.
+        """
+        later = np.random.SeedSequence(self.seed).spawn(self.repeats - 1)
+        return [self.seed, *(int(sequence.generate_state(1)[0]) for sequence in later)]
 
     @property
     def raw(self) -> bool:

@@ -7,6 +7,7 @@ import pytest
 
 from mtsys.evaluate.bleu import bleu
 from mtsys.evaluate.significance import Bootstrap, Difference
+from mtsys.induce.derivations import Induction
 from mtsys.recipe.fairness import other_differences
 from mtsys.recipe.read import read_recipe, shipped_recipes
 from mtsys.tune.search_errors import SearchCheck
@@ -112,6 +113,14 @@ def test_a_search_that_is_too_narrow_is_warned_of(run, tmp_path):
     assert check.higher_pop_limit == 4 and check.errors > 0.1
     assert "Raise decoder.pop_limit" in (tmp_path / "out/report.html").read_text("utf-8")
     assert check._replace(bleu_change=0.1).warning() is check._replace(errors=0.01).warning() is None
+
+
+@pytest.mark.slow
+def test_no_two_repeats_share_a_chain(recipe, tmp_path, mtsys):
+    write(recipe, [RECIPE.replace("by_type = false", "chains = 3")])
+    mtsys("run", recipe, "--out", tmp_path / "out", "--only", "sampled", "--set", "repeats=3")
+    chains = [trace for folder in tmp_path.glob("out/cache/induce-*") for trace in Induction.load(folder).traces]
+    assert len({tuple(line["log_prob"] for line in trace) for trace in chains}) == len(chains) == 9
 
 
 def test_shipped_recipes_give_a_sampled_system_and_its_baseline_the_same_options(demo_files):
