@@ -1,7 +1,8 @@
 """Inducing a bracketing inversion transduction grammar (ITG) by minimum description length (Saers and Wu 2013).
 
-The grammar has one nonterminal, A. Its two structural rules join two pairs of strings: A → [A A] in the same order on
-both sides, and A → <A A> in opposite orders. Every other rule is a biterminal A → e/f, which is a pair of phrases.
+The grammar starts with S → A, and has no other nonterminal. Its two structural rules join two pairs of strings:
+A → [A A] in the same order on both sides, and A → <A A> in opposite orders. Every other rule is a biterminal A → e/f,
+which is a pair of phrases.
 
 The best grammar Φ is the one that takes the fewest bits to write down, together with the corpus D. The paper does not
 number its equations. Sections 2.2 and 2.3 have these:
@@ -10,6 +11,10 @@ number its equations. Sections 2.2 and 2.3 have these:
     DL(Φ_S) = symbols in the grammar · lg(distinct symbols)            `structure_bits`
     DL(θ_Φ) = -lg Dirichlet(θ_Φ; 2, ..., 2)                            `parameter_bits`
     DL(D | Φ) = -lg P(D | Φ)                                           `data_bits`
+
+Here lg is the logarithm to base 2. DL(Φ) is DL(Φ_S) + DL(θ_Φ), since the formalism Φ_G is fixed. As DL = -lg P, the
+shortest description has the highest posterior. The trace counts DL(θ_Φ) only with the setting `parameter_prior`, and
+the search never computes it: the prior acts by adding one to each count in EM.
 
 The search starts with one biterminal for each sentence pair (section 3). It then splits a biterminal r0 into a
 structural rule r1 and two shorter biterminals r2 and r3, wherever that raises the posterior (section 4):
@@ -70,7 +75,10 @@ def structure_bits(rules: Array, sides: Sides) -> float:
 
 
 def parameter_bits(rules: Array) -> float:
-    """Return DL(θ_Φ): minus the log density of the probabilities, under section 2.2's Dirichlet prior."""
+    """Return DL(θ_Φ): minus the log density of the probabilities, under section 2.2's Dirichlet prior.
+
+    For K rules, the density of Dirichlet(2, ..., 2) is Γ(2 K) Π p(r).
+    """
     probabilities = rules["probability"][rules["probability"] > 0]
     return -(math.lgamma(2 * len(probabilities)) + float(np.log(probabilities).sum())) / math.log(2)
 
@@ -88,12 +96,18 @@ def inherited(probability: float) -> float:
 
 @inline
 def log_prior_ratio(change: Any, symbol_bits: float) -> float:
-    """Return one rule's term of lg(P(Φ'_S) / P(Φ_S)): its bits are saved if it leaves, and spent if it is new."""
+    """Return one rule's term of lg(P(Φ'_S) / P(Φ_S)): its bits are saved if it leaves, and spent if it is new.
+
+    `change` has the rule's number of words, and its probability before and after. One with none is not in the grammar.
+    """
     leaves = wide(change.before > 0) - wide(change.after > 0)
     return symbol_bits * rule_symbols(change.words) * leaves
 
 
 @inline
 def log_likelihood_ratio(whole: float, structural: float, biaffix: float, rest: float) -> float:
-    """Return lg(p'(r1) p'(r2) p'(r3) / p(r0)), section 4's estimate of what one split does to the likelihood."""
+    """Return lg(p'(r1) p'(r2) p'(r3) / p(r0)), section 4's estimate of what one split does to the likelihood.
+
+    The arguments are p(r0), p'(r1), p'(r2) and p'(r3), in that order.
+    """
     return math.log2(1 / whole * structural * biaffix * rest)

@@ -1,7 +1,8 @@
 """Algorithm 1 of Saers and Wu: split rules on the biaffixes that they share, while the posterior improves.
 
 A biaffix is a source prefix or suffix with a target prefix or suffix, so it sits in one of a rule's four corners.
-Cutting it off leaves the opposite corner, and the two are joined by a structural rule.
+Cutting it off leaves the opposite corner, and the two are joined by a structural rule. A cut is one rule with one of
+its biaffixes. `segment`, at the end of this file, is the place to start reading.
 """
 
 from typing import Any, NamedTuple
@@ -127,7 +128,10 @@ def _cuts_a_link(linked: tuple[Array, Array], rule: Any, piece: Piece) -> bool:
 def _list_cuts(
     table: ItgTable, sides: Sides, search: SplitSearch, counts: tuple[Index, Index], found: _Cuts, progress: Array
 ) -> None:
-    """List the cuts that may pay. If a side of the biaffix occurs just once, the rest must be a rule already."""
+    """List the cuts whose biaffix recurs on both sides.
+
+    With `every_biaffix`, also list those whose rest is a rule already. No other cut can shorten the grammar.
+    """
     fewest_sources, fewest_targets = search.fewest_sources, search.fewest_targets
     for number in range(progress[_NEXT], table.rules.fill.count):
         progress[_NEXT] = number
@@ -216,7 +220,12 @@ def _list_trials(table: ItgTable, sides: Sides, scratch: SplitScratch, cuts: Arr
 def eval_map(
     table: ItgTable, sides: Sides, scratch: SplitScratch, cuts: Array, weighted: bool, symbol_bits: float
 ) -> float:
-    """Return lg(P(Φ' | D) / P(Φ | D)), the bits saved by cutting off one biaffix. Its trials stay in `scratch`."""
+    """Return lg(P(Φ' | D) / P(Φ | D)), the bits saved by cutting off one biaffix. This is Algorithm 1's lg δ_b.
+
+    A trial is one rule r0 that would be split. The three loops find p', add up the likelihood ratios, and add up the
+    prior ratios. The paper counts each likelihood ratio once, but `weighted` counts it once for each use of r0.
+    The trials stay in `scratch`, for `make_segmentations`.
+    """
     _list_trials(table, sides, scratch, cuts)
     trials = scratch.trials.items[: scratch.trials.fill.count]
     changes = scratch.changes.items[: scratch.changes.fill.count]
@@ -292,7 +301,11 @@ def try_biaffixes(
 
 
 def segment(table: ItgTable, sides: Sides, search: SplitSearch) -> tuple[ItgTable, int]:
-    """Make one pass of Algorithm 1's outer loop. Return the grammar, and the number of biaffixes that it cut off."""
+    """Make one pass of Algorithm 1's outer loop. Return the grammar, and the number of biaffixes that it cut off.
+
+    The two calls of `try_biaffixes` are its two inner loops, and `best_first` is its sort_by_delta. Savings are lg δ,
+    so its test δ > 1 is a saving above 0. `ItgSearch._segment` in `search.py` repeats the pass.
+    """
     biaffixes = collect_biaffixes(table, sides, search)
     table, savings = try_biaffixes(table, sides, search, biaffixes, np.arange(biaffixes.rows), commit=False)
     promising = np.flatnonzero(savings > 0)

@@ -17,8 +17,12 @@ In section 3.3, G0 draws a rule's template, which is the rule with its words lef
     4. The target's words and variables are put in a uniformly drawn order.                 `log_template`
     5. The words have P_terminals = (P_M1←(s, t) + P_M1→(s, t)) / 2.                        `log_model1`
 
-`log_g0` multiplies these. In section 4, a derivation is the set of its bispans, each of which is a source span with a
-target span. The sampler visits each bispan in turn, and draws whether it is in the set.
+`log_model1` gives one direction of step 5. `log_g0` takes the mean of the two, and multiplies it by steps 1 to 4.
+
+In section 4, a derivation is the set of its bispans, each of which is a source span with a target span. The sampler
+visits each bispan in turn, and draws whether it is in the set.
+
+The names come from the Chinese restaurant process: a draw from G0 is a table, and each use of it is a customer there.
 
     Paper         Here                 Meaning
     d             `discount`           what is taken off each draw's count
@@ -32,7 +36,8 @@ target span. The sampler visits each bispan in turn, and draws whether it is in 
     |s| - #NT(s)  `source_words`       its number of source terminals
     z[s,t,u,v]    a node of `tree`     a bispan that is a constituent
 
-`toggle.py` has the Gibbs operator, `rule.py` reads rules off the trees, and `sampler.py` has the settings.
+`toggle.py` has the Gibbs operator, and `rule.py` reads rules off the trees. `sampler.py` has the settings, and
+`resample_hyperparameters`, which is section 5.2's slice sampling of d, θ and ϕ.
 """
 
 import math
@@ -103,7 +108,11 @@ def log_model1(base: Base, first_words: int, log_vocabulary: float, second_words
 def log_g0(
     base: Base, source_words: int, variables: int, target_words: int, log_source_sums: float, log_target_sums: float
 ) -> float:
-    """Return log G0 of a rule (section 3.3): its template's probability times P_terminals."""
+    """Return log G0 of a rule (section 3.3): its template's probability times P_terminals.
+
+    `log_source_sums` is the `log_sums` of `log_model1` for the source words given the target's, and `log_target_sums`
+    is the reverse.
+    """
     source_first = log_model1(base, source_words, base.log_vocabulary[0], target_words, log_target_sums)  # P_M1←
     target_first = log_model1(base, target_words, base.log_vocabulary[1], source_words, log_source_sums)  # P_M1→
     log_both = np.logaddexp(source_first, target_first)

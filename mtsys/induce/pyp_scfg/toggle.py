@@ -51,9 +51,18 @@ class ToggleWork(NamedTuple):
 def draw(
     model: PitmanYor, base: Base, work: ToggleWork, whole: RulePiece, cut: Cut, split: bool, log_odds: float
 ) -> bool:
-    """Make the toggle's draw (Figure 2b): between the laid-out rule and its two pieces, and which open a table.
+    """Draw one bispan's z, as in Figure 2b, and return whether it is now 1. `split` is whether it was 1 before.
 
-    Return whether it is now two rules. `split` is whether it was two before, and `log_odds` favours two.
+    With z = 0 there is one rule, `whole`. With z = 1, `cut` divides it into the bispan's own rule, `inner`, and the
+    rule above, `outer`. The current rules are first taken out of the counts. By section 3.2, each rule then joins an
+    old table or opens a new one, and that is drawn together with z:
+
+        Outcome    0      1      2      3      4      5
+        whole      old    new
+        outer                    old    old    new    new
+        inner                    old    new    old    new
+
+    `log_odds` is added to the log weights of z = 1. It is 0 except in the toggle of `one_sided.py`.
     """
     outer = piece(work.layout, base, cut, False)
     inner = piece(work.layout, base, cut, True)
@@ -206,7 +215,12 @@ def toggle_from(
     model: PitmanYor,
     work: ToggleWork,
 ) -> None:
-    """Toggle, in section 4's order, each bispan whose target span begins at `target_start`."""
+    """Toggle each bispan whose target span begins at `target_start`, from the longest target span to the shortest.
+
+    Section 4 goes from the largest bispan to the smallest. Our order differs, but it is also fixed and top-down.
+    For each target span, `_offer_cuts` draws z for the bispans that have z = 0, until one becomes a constituent.
+    Failing that, z is drawn for the constituent that is there already, if there is one.
+    """
     layout = work.layout
     laid_out = _NONE
     whole = RulePiece(np.uint64(0), 0.0, 0, 0, 0)

@@ -77,7 +77,10 @@ def derivations_of(nodes: Ragged) -> Derivations:
 
 
 def links_within_rules(nodes: Ragged, corpus: Corpus) -> Ragged:
-    """Link each source word of a rule to each of its target words (section 5.2). A one-sided rule's words get none."""
+    """Link each source word of a rule to each of its target words. A one-sided rule's words get none.
+
+    This is our reading of section 5.2's "word alignments implied by the derivations".
+    """
     trees = without_placeholders(nodes)
     links = implied_links(derivations_of(nodes), corpus)
     alone = trees.keep(_one_sided(trees.items))

@@ -62,7 +62,8 @@ def log_p0(base: Base, tree: Fragment, log_words: float, terminals: int) -> floa
     """Return log P0 of a rule: Cohn and Blunsom's equation 3, which is Zhai et al.'s equation 4.
 
     `log_words` is the log of Π P(word) over the string's terminals. The last three terms of the result are
-    log P(w | e), which is Zhai et al.'s equation 5.
+    log P(w | e), which is Zhai et al.'s equation 5. With t terminals and v variables, the product over the variables'
+    places is 1 / ((t + 1) ... (t + v)), which `log_placement` computes as t! / (t + v)!.
     """
     log_tree = tree.log_prob + (tree.nodes - 1) * base.log_expand + tree.variables * base.log_stop
     log_length = base.log_length[unsigned(terminals)]

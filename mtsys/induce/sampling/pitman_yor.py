@@ -73,7 +73,8 @@ def log_old_and_new(
 ) -> tuple[float, float]:
     """Return the log weights of joining any of a dish's tables, and of opening one.
 
-    They are `log_seat` summed over those tables, without the denominator θ + n that they share.
+    They are `log_seat` summed over those tables, without the denominator θ + n that they share. `customers` and
+    `tables` are the dish's own. `more_tables` is added to K, for a table that the same move would open first.
     """
     old = math.log(customers - process.discount * tables) if customers else -np.inf
     return old, math.log(process.strength + process.discount * (process.tables + more_tables)) + log_base
@@ -137,7 +138,10 @@ def resize(restaurant: PitmanYor, dish: Any, size: int, change: int) -> None:
 
 @inline
 def log_seat(process: Any, others: int, log_base: float) -> float:
-    """Return the log probability that the next customer joins a table of so many others, or opens one if that is 0."""
+    """Return the log probability that the next customer joins a table of so many others, or opens one if that is 0.
+
+    `others` is c in the formula above, and `log_base` is log G0(x). `process` has n as `customers` and K as `tables`.
+    """
     denominator = process.strength + process.customers
     if others:
         return math.log((others - process.discount) / denominator)

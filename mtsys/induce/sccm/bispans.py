@@ -177,7 +177,10 @@ def _number(
 def list_bispans(
     corpus: Corpus, links: Ragged, languages: tuple[TaggedText, TaggedText], widths: tuple[int, int]
 ) -> Bispans:
-    """List and number the bispans that no link leaves. `widths` are those of a yield's left and right boundaries."""
+    """List and number the bispans that no link leaves. `widths` are those of a yield's left and right boundaries.
+
+    `_enumerate` finds a pair's bispans, and `_number` reads off their yields and contexts (section 2.1).
+    """
     lengths = (corpus.source.sentences.lengths, corpus.target.sentences.lengths)
     counts = np.zeros(len(corpus), np.int64)
     for _ in range(2):  # count, then write

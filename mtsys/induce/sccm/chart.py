@@ -186,7 +186,12 @@ def _log_inside(chart: BispanChart, number: int) -> float:
 
 @helper
 def fill_inside(chart: BispanChart, bispans: Array) -> None:
-    """Compute section 4.1's I for every bispan, smallest first: its φ times the sum over the ways to split it."""
+    """Compute section 4.1's I for every bispan, smallest first: its φ times the sum over the ways to split it.
+
+    The caller has put log φ in `chart.log_weights`. I is kept as `factor * exp(scale)`, so that it stays in range.
+    The paper's recursion has no case for a larger bispan whose links allow no split. That gets its φ, times the I of
+    each part that `_push_parts` finds.
+    """
     for size in range(1, chart.shape[_SOURCE] + chart.shape[_TARGET] - 1):
         number = wide(chart.by_size[size])
         while number != _NONE:

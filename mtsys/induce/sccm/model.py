@@ -3,11 +3,11 @@
 A bispan is a source span with a target span. Each sentence pair S has a binary tree T of bispans, drawn uniformly.
 The bispans in the tree are constituents, and all the others are distituents. Every bispan then generates its yield α,
 which is its words and their tags, and its context β, which is the four tokens just outside it. The two kinds of bispan
-use different distributions. Written out, the paper's equation 1 is then:
+use different distributions. In the paper's equation 1, P(S | T) is 1 and P(B) is uniform, which leaves:
 
     P(S, T) ∝ Π_{in T} P(α | B = 1) P(β | B = 1) · Π_{not in T} P(α | B = 0) P(β | B = 0)       formula 2
 
-Dividing by what that would be if every bispan were a distituent leaves a product over the tree alone (section 4.1):
+Let K(S) be its value if every bispan were a distituent. The rest is a product over the tree alone (section 4.1):
 
     P(S, T) = K(S) Π_{in T} φ,    φ = P(α | B = 1) P(β | B = 1) / (P(α | B = 0) P(β | B = 0))   `log_phi`
 
@@ -20,6 +20,7 @@ For each kind, with all distributions integrated out, and with counts over the o
 The first is a Pitman-Yor process, in which n_α customers sit at t_α tables, of n and t in all. A yield's boundary is
 its first and last few tokens, and the rest are its middle. The two boundaries have Dirichlet priors, as contexts do.
 Constituents are seated exactly. Distituents are some ten times as many, so each of their yields has just one table.
+`_as_constituent` and `_as_distituent` give P(α) P(β) for the two kinds, which are φ's numerator and denominator.
 
     Paper          Here                            Meaning
     <i, j>         `source_start`, `source_end`    a bispan's source span
@@ -71,7 +72,11 @@ def key_of(bispan: Any) -> Hash:
 
 @inline
 def dirichlet(counts: Counts, kind: int, outcome: int, column: int, own: int) -> float:
-    """Return the probability of a context or a boundary (section 3.2), with `own` draws of it taken off the counts."""
+    """Return the probability of a context or a boundary (section 3.2), with `own` draws of it taken off the counts.
+
+    `kind` is CONTEXT, WORD_BOUNDARY or TAG_BOUNDARY, and `outcome` is the number of the context or the boundary.
+    `column` is the paper's b: CONSTITUENT or DISTITUENT. Together, `kind` and `column` pick one of six distributions.
+    """
     count = counts.outcomes[outcome, column] - own
     total = counts.totals[kind, column] - own
     return (count + counts.tau[kind, column]) / (total + counts.all_tau[kind, column])
@@ -86,7 +91,11 @@ def _boundaries(counts: Counts, dish: Any, column: int, own: int) -> float:
 
 @inline
 def log_word_pos(counts: Counts, dish: Any, column: int, own: int) -> float:
-    """Return log P_word-pos of section 3.1.1, the base distribution over yields."""
+    """Return log P_word-pos of section 3.1.1, the base distribution over yields.
+
+    It is P_word P_pos, regrouped as the two boundaries times the two middles. `dish.log_middle` is the log of
+    1 / (|W| |tags|) for each token of the middle, in its own language. `_number` in `bispans.py` works that out once.
+    """
     return math.log(_boundaries(counts, dish, column, own)) + dish.log_middle
 
 
@@ -94,7 +103,8 @@ def log_word_pos(counts: Counts, dish: Any, column: int, own: int) -> float:
 def _as_constituent(counts: Counts, yields: Array, bispan: Any) -> tuple[float, float]:
     """Return φ's numerator P(α | B = 1) P(β | B = 1), as a factor and the log of a second factor.
 
-    The second is the probability of a new yield's middle, which may underflow.
+    The second is the probability of a new yield's middle, which may underflow. In the formula for P(α) above,
+    `old_tables` is n_α - d t_α, and `new_table` is (θ + d t) P_word-pos(α) without that middle.
     """
     process = counts.restaurant.process
     dish = yields[bispan.dish]

@@ -42,7 +42,10 @@ class BlockWork(NamedTuple):
 
 @kernel
 def draw_starting_trees(rows: Ragged, links: Ragged, trees: Ragged, work: BlockWork) -> None:
-    """Draw random trees that respect the links wherever a tree can (section 5.1)."""
+    """Draw random trees that respect the links wherever a tree can (section 5.1).
+
+    The paper draws one split after another. We draw from the chart, in which all such trees have the same weight.
+    """
     chart = work.chart
     for sentence in range(len(rows.starts) - 1):
         bispans = items_of(rows, sentence)
@@ -105,7 +108,11 @@ def _log_proposal(chart: BispanChart, tree: Array) -> float:
 def sweep(
     data: Bispans, trees: Ragged, counts: Counts, work: BlockWork, sentences: Array, test: bool, done: Array
 ) -> None:
-    """Make section 4.1's step for each pair. Without `test` every proposal is accepted, which is not exact."""
+    """Make section 4.1's Metropolis-Hastings step for each pair. Without `test` it always accepts, which is not exact.
+
+    The old tree's constituents become distituents, a new tree is proposed, and its bispans become constituents.
+    Each of those two moves also gives its tree's true weight P. If the test rejects the new tree, both are undone.
+    """
     chart = work.chart
     new = work.proposal
     rng = work.rng

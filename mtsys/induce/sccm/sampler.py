@@ -269,7 +269,12 @@ class SccmSampler:
                 self.values[name] = sample_concentration(log_probability, self.values[name], random, 1.0, 1.0)
 
     def measure(self) -> dict[str, float]:
-        """Return the figures for the trace. `log_prob` is formula 2, with the seating and the leaves' priors."""
+        """Return the figures for the trace. `log_prob` is formula 2, with the seating and the leaves' priors.
+
+        The distributions are integrated out, so the product is grouped by counts and not by bispans. Each table draws a
+        middle. Each column then has its Pitman-Yor seating, and its Dirichlet draws of boundaries and contexts.
+        The leaves' priors are all 1 unless the setting `guide` is on.
+        """
         log_middle = self.data.yields["log_middle"]
         tables = self._restaurant.dishes.used["tables"]
         log_prob = log_middle[self._yields[:, DISTITUENT] > 0].sum(dtype=np.float64)

@@ -1,4 +1,7 @@
-"""One EXPAND move laid open: its outcomes, with the terms of equation 2 for each of their rules."""
+"""This lays one EXPAND move open for a reader: its outcomes, with the terms of equation 2 for each of their rules.
+
+The operator that the sampler applies is `expand` in `moves.py`.
+"""
 
 import math
 from collections.abc import Iterator

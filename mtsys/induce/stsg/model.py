@@ -11,9 +11,12 @@ rule's variables. A rule is likely if the corpus already uses it often, or if it
     P(r | r⁻) = (n_r + α P0(r | c)) / (n_c + α)                                equation 2     `log_predictive`
     P0(e, w | c) = P(e | c) P(w | e)                                           equation 3     `log_p0`
 
-Those two functions are in `sampling/dirichlet_process.py` and `sampling/base.py`, since U-trees use them too. In
-equation 3, a node has k children with probability p_child (1 - p_child)^(k - 1), and a string has t terminals with
-probability p_term (1 - p_term)^t. Labels and words are drawn uniformly.
+Those two functions are in `sampling/dirichlet_process.py` and `sampling/base.py`, since U-trees use them too. The
+operators below call the two halves of equation 2, `log_numerator` and `log_denominator`, and skip what cancels.
+
+In equation 3, a node has k children with probability p_child (1 - p_child)^(k - 1), each of which is expanded with
+probability p_expand. A string has t terminals with probability p_term (1 - p_term)^t. Labels and words are drawn
+uniformly. That is the paper's base distribution, which the setting `base` calls "uniform". It is not our default.
 
 The target trees are given. What is sampled is each node's source span, which may be empty. A node that has one starts
 a rule. The operator EXPAND draws the span of one node v, under the nearest ancestor p that has a span:
@@ -21,7 +24,7 @@ a rule. The operator EXPAND draws the span of one node v, under the nearest ance
     no span:  P(r_p | r⁻)                                                      equation 4     `log_unaligned`
     a span:   P(r_p' | r⁻) P(r_v | r⁻, r_p')                                   equation 5     `log_aligned`
 
-The operator SWAP may exchange the spans of two nodes v and w:
+The operator SWAP may exchange the spans of two nodes v and w under one ancestor p. This w is not equation 3's string.
 
     P(r_p | r⁻) P(r_v | r⁻, r_p) P(r_w | r⁻, r_p, r_v)                         section 4.1    `log_swap_outcome`
 
@@ -36,6 +39,8 @@ The operator SWAP may exchange the spans of two nodes v and w:
     a_v        `source_span(node)`  a node's source span
     r_p        `whole`              the rule at p, if v has no span
     r_p', r_v  `upper`, `lower`     the two rules into which a span at v splits it
+
+The names come from the Chinese restaurant process: a label is a restaurant, a rule is a dish, and a use is a customer.
 
 `moves.py` has the two operators, and `sampler.py` the settings and the start. `by_type.py` goes beyond the paper.
 """
@@ -75,7 +80,8 @@ def _copies(rule: Dish, keys: tuple[Hash, Hash]) -> int:
 def log_unaligned(model: Restaurants, whole: Dish, current: tuple[Hash, Hash]) -> float:
     """Return the log of equation 4, without the denominator n_cp + α, which equation 5 has too.
 
-    `current` has the keys of the upper and the lower rule that the node has now.
+    `current` has the keys of the upper and the lower rule that the node has now. These are still in the stored counts,
+    so `_copies` takes them off to give the paper's n⁻.
     """
     return log_numerator(model, whole, -_copies(whole, current))
 
@@ -98,7 +104,8 @@ def log_aligned(
 def log_swap_outcome(model: Restaurants, rules: tuple[Dish, Dish, Dish], current: tuple[Dish, Dish, Dish]) -> float:
     """Return log P(r_p, r_v, r_w | r⁻) of section 4.1, where r⁻ lacks the three `current` rules.
 
-    The denominators are left out, since a swap changes no label. Only r_p has variables, so it equals neither other.
+    `rules` and `current` are each in the order r_p, r_v, r_w. The denominators are left out, since a swap changes no
+    label. Only r_p has variables, so the one δ term that can be 1 is δ(r_v, r_w).
     """
     parent, one, other = rules
     current_leaves = current[1].key, current[2].key

@@ -62,7 +62,11 @@ def _weigh(model: Restaurants, cut: Cut, outcomes: Outcomes, found: int, current
 
 @inline
 def expand(pair: TreePair, base: Base, model: Restaurants, scratch: Scratch, outcomes: Outcomes, node: int) -> float:
-    """Apply EXPAND: draw a node's source span, or none. Return the change in the log joint."""
+    """Apply EXPAND: draw a node's source span, or none. Return the change in the log joint.
+
+    `list_spans` finds the valid spans, as in Figure 2, and `name_rules` the rules that each would give. `_weigh` scores
+    them by equations 4 and 5. If another outcome is drawn, its rules replace the current ones in the counts.
+    """
     symbols = scratch.symbols
     spans = outcomes.spans
     cut, count = cut_for(pair, scratch, node)
@@ -114,6 +118,9 @@ def swap_spans(
     pair: TreePair, base: Base, model: Restaurants, scratch: Scratch, outcomes: Outcomes, parent: int
 ) -> float:
     """Apply SWAP to each two variables of a rule that have none of their own. Return the change in the log joint.
+
+    These are the candidates of footnote 3. `parent` is the paper's p, and `one` and `other` are v and w. The draw is
+    between the rules `kept` and `swapped`, which are the left and the right of Figure 3. Prefetching only saves time.
 
     A swap leaves the set of such pairs as it is, so visiting them in tree order is a valid Gibbs scan.
     """

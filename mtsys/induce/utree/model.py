@@ -12,7 +12,8 @@ rules. A tree is likely if those rules are small, or common in the rest of the c
 
 The last product is over i from 1 to c_var. `log_predictive` is in `sampling/dirichlet_process.py` and `log_p0` in
 `sampling/base.py`, since the STSG uses them too. This model's own parts of P0 are `log_children`, for P(frag | N), and
-`log_poisson_length`, for equation 5.
+`log_poisson_length`, for equation 5. `set_production` in `trees.py` has the other cases of P(frag | N): a word is drawn
+uniformly, and a two-word node has nothing left to draw.
 
     Paper      Here                  Meaning
     r          `Dish`                a rule, with its hash, its root label and its log P0
@@ -25,6 +26,8 @@ The last product is over i from 1 to c_var. `log_predictive` is in `sampling/dir
     n_r, n_N   `Restaurants`         the uses of a rule, and of all rules with one label
     α          `alpha`               the concentration
     s-node     `s`                   a node below the root that covers two words or more
+
+The names come from the Chinese restaurant process: a label is a restaurant, a rule is a dish, and a use is a customer.
 
 `moves.py` has the three Gibbs operators, `trees.py` the random start, and `sampler.py` the settings.
 """
@@ -76,7 +79,9 @@ def log_poisson_length(terminals: int) -> float:
 def log_rules(model: Restaurants, rules: tuple[Dish, Dish, Dish]) -> float:
     """Return the log of equation 1's factors for the rules that a move changes, which must not be in the counts.
 
-    As in section 5.2, each rule has the probability of equation 3, with the rules before it added to the counts.
+    As in section 5.2, each rule has the probability of equation 3, with the rules before it added to the counts. The
+    first is the rule above the s-node. The others start at the nodes that move, and have NO_LABEL if there is no such
+    frontier node. So the paper's r_left is the first alone, and its two r_right are the first and the second.
     """
     total = 0.0
     for index in range(3):

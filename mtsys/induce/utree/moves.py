@@ -134,7 +134,11 @@ def _seat_all(model: Restaurants, rules: tuple[Dish, Dish, Dish], change: int) -
 def _resample(
     pair: TreePair, target: Target, base: Base, model: Restaurants, work: RotateWork, s: int, operator: int
 ) -> float:
-    """Draw between an s-node's left and right states under one operator. Return the change in the log joint."""
+    """Draw between an s-node's left and right states under one operator. Return the change in the log joint.
+
+    `top` is the lowest frontier node above s. The rules are read off as `kept`, the move is made, and they are read off
+    again as `moved`. `log_rules` scores both against all other rules. If `kept` is drawn, the same move restores it.
+    """
     tree = pair.tree
     t = _second_node(pair.tree, s, operator)
     if t != _NO_NODE and tree[t].size == 1:
