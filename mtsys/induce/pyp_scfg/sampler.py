@@ -49,8 +49,8 @@ class PypSettings(ChainSettings):
     strength: Concentration = Field(default="sample", description="This is the Pitman-Yor process's strength, θ.")
     phi: Probability = Field(
         default="sample",
-        description="This is φ. In the base distribution, each of a rule's n source symbols is a word with "
-        "probability φ^n.",
+        description="This is ϕ. In the base distribution, each of a rule's n source symbols is a word with "
+        "probability ϕ^n.",
     )
     lambda0: float = Field(
         default=1.0,
