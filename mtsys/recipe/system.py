@@ -67,7 +67,7 @@ class System:
     @property
     def pools_chains(self) -> bool:
         """Tell whether its chains are meant to differ, since it uses the samples of all."""
-        return bool(self.settings.get("by_type")) or self.settings.get("links") == "posterior"
+        return bool(self.settings.get("by_type")) or self.settings.get("links") in ("mean", "posterior")
 
     @property
     def returns(self) -> Structure | None:

@@ -10,7 +10,6 @@ from mtsys.corpus.parallel import Corpus
 from mtsys.induce.derivations import Derivations, word_owners
 from mtsys.induce.itg.trees import leaf_links
 from mtsys.induce.sampling.posterior import link_shares, links_above, mean_of
-from mtsys.induce.sccm.attach import with_attached_words
 from mtsys.trees.binarise import parents_of
 
 _LEAST_POSTERIOR = 0.35  # under a half, so that a link needs only the trees or the aligner to be sure of it
@@ -39,7 +38,7 @@ def tree_links(derivations: Derivations, corpus: Corpus, siblings: bool) -> Ragg
     return make_links(rows, sources, targets, len(corpus))
 
 
-def posterior_links(samples: Sequence[Derivations], corpus: Corpus, aligners: Ragged) -> Ragged:
+def mean_links(samples: Sequence[Derivations], corpus: Corpus, aligners: Ragged) -> Ragged:
     """Link words by the mean of the samples' posteriors and the aligner's, which can hold what no ITG can."""
     sampled = link_shares(tree_links(sample, corpus, siblings=False) for sample in samples)
-    return with_attached_words(links_above(mean_of(sampled, aligners), _LEAST_POSTERIOR), samples, corpus)
+    return links_above(mean_of(sampled, aligners), _LEAST_POSTERIOR)

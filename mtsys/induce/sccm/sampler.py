@@ -26,9 +26,10 @@ from mtsys.induce.sampling.grammar import Concentration, Probability
 from mtsys.induce.sampling.pitman_yor import PitmanYor, log_partition, log_seating, reseated
 from mtsys.induce.sampling.posterior import run_pooled_chains
 from mtsys.induce.sampling.slice import sample_concentration, sample_probability
+from mtsys.induce.sccm.attach import with_attached_words
 from mtsys.induce.sccm.bispans import KINDS, Bispans, TaggedText, list_bispans
 from mtsys.induce.sccm.guide import sure_links, weigh_leaves
-from mtsys.induce.sccm.links import posterior_links, tree_links
+from mtsys.induce.sccm.links import mean_links, tree_links
 from mtsys.induce.sccm.model import CONSTITUENT, DISTITUENT, Counts
 from mtsys.induce.sccm.moves import ACCEPTED, CHANGE, BlockWork, draw_starting_trees, sweep
 from mtsys.trees.classes import induce_classes, target_tags
@@ -83,9 +84,10 @@ class SccmSettings(ChainSettings):
         description="Prune only by links whose posterior is above 0.9, and give each leaf a prior from the aligner's "
         "posterior and word tables.",
     )
-    links: Literal["last", "posterior"] = Field(
+    links: Literal["last", "mean", "posterior"] = Field(
         default="last",
-        description='Take links from the leaves of the `"last"` sample, or from the `"posterior"` of all chains.',
+        description='Take links from the leaves of the `"last"` sample, or from the `"mean"` of all chains and the '
+        'aligner. `"posterior"` then also attaches unlinked words to their neighbours, as people do when they align.',
     )
 
     def aligner(self, usual: AlignerSettings) -> AlignerSettings | None:
@@ -319,8 +321,11 @@ def induce_sccm(corpus: Corpus, settings: SccmSettings, run: Run) -> Induction:
     assert run.alignment
     data = pruned_bispans(corpus, run.alignment, settings)
     start = partial(SccmSampler, corpus, data, settings)
+    if settings.links == "last":
+        samples, traces = run_chains(start, len(corpus), settings, run)
+        return Induction(samples, tree_links(samples[-1], corpus, settings.lone_words == "sibling"), traces)
+    samples, pooled, traces = run_pooled_chains(start, len(corpus), settings, run)
+    links = mean_links(pooled, corpus, run.alignment.posteriors)
     if settings.links == "posterior":
-        samples, pooled, traces = run_pooled_chains(start, len(corpus), settings, run)
-        return Induction(samples, posterior_links(pooled, corpus, run.alignment.posteriors), traces)
-    samples, traces = run_chains(start, len(corpus), settings, run)
-    return Induction(samples, tree_links(samples[-1], corpus, settings.lone_words == "sibling"), traces)
+        links = with_attached_words(links, pooled, corpus)
+    return Induction(samples, links, traces)

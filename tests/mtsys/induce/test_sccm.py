@@ -387,6 +387,15 @@ def test_a_resumed_chain_equals_an_unbroken_one(tmp_path, demo_corpus, options):
     assert run("resumed", 2, 1) == run("unbroken", 2, 2)
 
 
+def test_the_mean_is_the_posterior_without_its_attached_words(tmp_path, demo_corpus):
+    def links(kind):
+        settings = SccmSettings(iterations=2, links=kind, guide=True, non_itg="split")
+        return induce_sccm(demo_corpus, settings, run_of(demo_corpus, settings, tmp_path / kind)).links
+
+    mean, posterior = links("mean"), links("posterior")
+    assert also_in(mean, posterior).all() and len(mean.items) < len(posterior.items)
+
+
 def test_sampling_finds_links_that_it_was_not_given(tmp_path, demo_corpus):
     truth = demo_corpus.links
     corpus = demo_corpus.with_links(truth.keep(np.random.default_rng(0).random(len(truth.items)) < 0.7))
