@@ -1,4 +1,4 @@
-"""The results page and the ladders are what the stored figures give, with nothing typed in."""
+"""The results page is what the stored figures give, with nothing typed in."""
 
 import json
 import runpy
@@ -7,11 +7,9 @@ from mtsys import SentencePair
 from support import ROOT
 
 
-def test_the_pages_are_rendered_from_the_stored_figures():
+def test_the_page_is_rendered_from_the_stored_figures():
     script = runpy.run_path(str(ROOT / "scripts/experiments/results.py"))
-    for path, text in script["pages"](json.loads(script["FIGURES"].read_bytes())).items():
-        assert text == path.read_text(encoding="utf-8")
-        assert path == script["PAGE"] or script["LADDER"] in text
+    assert script["render"](json.loads(script["FIGURES"].read_bytes())) == script["PAGE"].read_text(encoding="utf-8")
 
 
 def test_a_run_is_stored_with_its_costs_and_its_commit(recipe, tmp_path, monkeypatch):

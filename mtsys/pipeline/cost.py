@@ -19,7 +19,7 @@ _TRAINING = {"align": 6, "lm": 2, "parse": 150, "classes": 15, "joint": 25, "att
 _SWEEP = {"stsg": 1.2, "by type": 3.5, "utree": 2, "ustsg": 2.5, "pyp-scfg": 6, "sccm": 15, "mdl-itg": 20}
 _RULES = {"minimal": 6, "composed": 28, "phrases": 20, "hiero": 70, "samt": 100}
 
-# Microseconds for each source word, with a grammar of trees and a pop limit of 200.
+# Microseconds for each source word, at a pop limit of 200.
 _DECODING = {"tune": 950, "translate": 1100, "check": 2000, "force": 100, "choose": 500, "rescoring": 1700}
 
 
@@ -29,13 +29,13 @@ def _inducing(step: Induce) -> float:
     return sweeps * _SWEEP.get("by type" if settings.get("by_type") else step.method, 0)
 
 
-def _decoding(work: str, source: Sentences, pop_limit: int, grammar: Extract) -> float:
-    effort = ((pop_limit or 2000) / 200) ** 0.3 * (0.5 if grammar.rules.from_links else 1)
+def _decoding(work: str, source: Sentences, pop_limit: int) -> float:
+    effort = ((pop_limit or 2000) / 200) ** 0.3
     return _DECODING[work] * effort * sum(map(len, source))
 
 
 def _with_tuned(step: Step, source: Sentences, tuned: Tune) -> float:
-    return _decoding(step.kind, source, tuned.search.pop_limit, tuned.model.grammar)
+    return _decoding(step.kind, source, tuned.search.pop_limit)
 
 
 def _microseconds(step: Step) -> float:
@@ -55,8 +55,8 @@ def _microseconds(step: Step) -> float:
             return grammars * _DECODING["choose"] * sum(map(len, step.dev_set[0]))
         case Tune(settings=tune, model=model):
             source = step.dev_set[0][: tune.sentences or None]
-            one_round = _decoding("tune", source, tune.pop_limit or step.search.pop_limit, model.grammar)
-            rescoring = _decoding("rescoring", source, step.search.pop_limit, model.grammar) if model.rescoring else 0
+            one_round = _decoding("tune", source, tune.pop_limit or step.search.pop_limit)
+            rescoring = _decoding("rescoring", source, step.search.pop_limit) if model.rescoring else 0
             return (tune.iterations + 1) * one_round + rescoring
         case Translate():
             return _with_tuned(step, step.test_set, step.weights)

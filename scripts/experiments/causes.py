@@ -2,7 +2,6 @@
 
 import argparse
 import json
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,37 +10,17 @@ from results import FIGURES, read_named
 
 from decoder.io.files import write_json
 from decoder.kernel.arrays import Array
-from decoder.search.options import LM, WORD_PENALTY
 from mtsys.corpus.links import also_in
-from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Sentences
 from mtsys.evaluate.bleu import References
 from mtsys.evaluate.significance import Bootstrap, Difference
-from mtsys.machine.workers import ALONE
 from mtsys.pipeline.plan import Plan
-from mtsys.pipeline.steps.decoding import Translate
+from mtsys.recipe.corpus import TEST
 from mtsys.run import plan_recipe
-
-ALIKE = 0.01  # outputs whose lengths differ by a smaller share are not decoded again
-_PROBE = 0.2  # of the language model's weight: a change of `WordPenalty` that shows how the length answers to it
 
 
 def words_in(text: Sentences) -> int:
     return sum(map(len, text))
-
-
-def at_length(run: Translate, words: float) -> Sentences:
-    """The test set again, with `WordPenalty` moved by one secant step towards an output of so many words."""
-    decoder = run.model.decoder(run.weights.tuning().weights, run.weights.search, ALONE)
-
-    def moved(step: float) -> Sentences:
-        weights = decoder.weights
-        weights[WORD_PENALTY] += step * weights[LM]
-        return [best.words for best, *_ in decoder.changed(weights).translate_all(run.test_set)]
-
-    now = words_in(run.hypotheses())
-    probe = _PROBE if now > words else -_PROBE
-    return moved(probe * (words - now) / (words_in(moved(probe)) - now))
 
 
 def links_kept(plan: Plan) -> float | None:
@@ -53,26 +32,14 @@ def links_kept(plan: Plan) -> float | None:
     )
 
 
-def causes(system: Plan, baseline: Plan, train: Corpus) -> dict[str, Any]:
-    """The intervals are each for one comparison alone."""
-    source, *references = system.test
-    scorer, in_training = References(references), {tuple(train.source.sentence(row)) for row in range(len(train))}
-    seen = np.array([tuple(words) in in_training for words in source])
+def causes(system: Plan, baseline: Plan, seen: Array) -> dict[str, Any]:
+    """Compare the two on the test sentences that were `seen` in training, and by their length and their links."""
+    scorer = References(system.test[1:])
     own, others = ([run.hypotheses() for run in plan.runs] for plan in (system, baseline))
-
-    def difference(outputs: Sequence[Sentences], rows: Array | slice = slice(None)) -> list[float]:
-        by_repeat = (np.array([scorer.statistics(text)[rows] for text in texts]) for texts in (outputs, others))
-        found = Difference.of(*map(Bootstrap, by_repeat))
-        return [found.value, found.margin]
-
-    words = float(np.mean(list(map(words_in, others))))
-    longer = float(np.mean(list(map(words_in, own)))) / words - 1
-    adjusted = abs(longer) >= ALIKE and system.system.tune.iterations
+    by_repeat = (np.array([scorer.statistics(text)[seen] for text in texts]) for texts in (own, others))
     return {
-        "seen": difference(own, seen),
-        "new": difference(own, ~seen),
-        "longer": longer,
-        "equal_length": difference([at_length(run, words) for run in system.runs]) if adjusted else None,
+        "seen": Difference.of(*map(Bootstrap, by_repeat)).value,
+        "longer": sum(map(words_in, own)) / sum(map(words_in, others)) - 1,
         "links_kept": links_kept(system),
     }
 
@@ -91,7 +58,7 @@ def main() -> None:
         system, baseline = plans[name], plans[str(plans[name].system.baseline)]
         if not (system.done and baseline.done):
             raise SystemExit(f"{options.out / options.recipe} lacks {name} or its baseline. Run the recipe first.")
-        found = causes(system, baseline, planned.experiment.train)
+        found = causes(system, baseline, planned.experiment.tests[TEST].seen)
         stored = json.loads(FIGURES.read_bytes())
         stored.setdefault("causes", {}).setdefault(options.recipe, {})[name] = found
         write_json(FIGURES, stored)

@@ -1,6 +1,7 @@
 """Measures what each option is worth: the systems of options.toml, with one change at a time, on part of Tanaka.
 
-They are scored on further training pairs, so that no option is judged on a test set. The figures go to options.json.
+They are scored on further training pairs, so that no option is judged on a test set.
+The figures go to options.json in the output folder.
 """
 
 import argparse
@@ -18,7 +19,6 @@ from mtsys.recipe.read import read_recipe
 from mtsys.run import plan_recipe
 from mtsys.settings import parse_overrides
 
-FIGURES = Path(__file__).with_suffix(".json")
 TRAIN, SCORED, TEST = 10_000, 1_500, 5_000
 RECIPE = """
 [corpus]
@@ -67,11 +67,12 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=1, help="threads")
     options, text = parser.parse_args(), Path(__file__).with_suffix(".toml").read_text(encoding="utf-8")
     write_corpus(options.data, options.out)
-    figures = json.loads(FIGURES.read_bytes()) if FIGURES.exists() else {}
+    stored = options.out / "options.json"
+    figures = json.loads(stored.read_bytes()) if stored.exists() else {}
     for name, table in tomllib.loads(text).items():
         for change in ["", *table["changes"]] if name in (options.systems or [name]) else ():
             figures.setdefault(name, {})[change] = round(measure(options.out, table["system"], change, options.jobs), 2)
-            FIGURES.write_text(json.dumps(figures, indent=1) + "\n", encoding="utf-8")
+            stored.write_text(json.dumps(figures, indent=1) + "\n", encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -7,7 +7,6 @@ import platform
 import re
 import statistics
 import subprocess
-import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -26,12 +25,12 @@ from mtsys.run import plan_recipe, run_recipe
 
 ROOT = Path(__file__).parents[2]
 FIGURES, PAGE = ROOT / "docs/results.json", ROOT / "docs/results.md"
-CONTROLS = {"dense": "tanaka", "rungs": "msctd"}
+HERE = ROOT / "scripts/experiments"
 VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {  # recipes that are not shipped as they are
     f"{name}-{corpus}": (recipe, {"extends": corpus})
-    for name, recipe in {"best": "best", "hiero": str(ROOT / "scripts/experiments/like-peers.toml")}.items()
+    for name, recipe in {"best": "best", "hiero": str(HERE / "like-peers.toml")}.items()
     for corpus in ("tanaka", "multi30k")
-} | {f"{name}-{corpus}": (str(ROOT / f"scripts/experiments/{name}.toml"), {}) for name, corpus in CONTROLS.items()}
+} | {"no-parser": (str(HERE / "no-parser.toml"), {})}
 
 
 def _files(
@@ -70,14 +69,11 @@ class Part(NamedTuple):
 PARTS = {
     "compare-czech-10000": Part("compare", "multi30k-cs-en", "cs", 10_000, 2500),
     "compare-czech-10000-induced": Part("compare", "multi30k-cs-en", "cs", 10_000, 2500, trees=None),
-    "bare-names": Part(str(ROOT / "scripts/experiments/bare-names.toml"), "multi30k-cs-en", "cs", 4000),
-    "sizes": Part(
-        str(ROOT / "scripts/experiments/sizes.toml"), "tanaka-ja-en", "ja", 15_000, 2500, "stanford/train.en.tree.xz"
-    ),
+    "bare-names": Part(str(HERE / "bare-names.toml"), "multi30k-cs-en", "cs", 4000),
+    "sizes": Part(str(HERE / "sizes.toml"), "tanaka-ja-en", "ja", 15_000, 2500, "stanford/train.en.tree.xz"),
 }
-PLUGINS = [ROOT / "scripts/experiments/dense_links.py"]
+PLUGINS = [HERE / "dense_links.py"]
 FOLDERS = {"kftt": "kftt-ja-en"} | {name: folder for name, (folder, _) in COMPARED.items()}  # unless a recipe finds it
-LADDER, TABLE = "## From the paper's system to ours", re.compile(r"(^\|.*\n)+", re.MULTILINE)
 LEFT_OUT = ("derivation_rules", "rule_sizes", "iterations", "seconds", "settings", "origins")
 
 
@@ -146,46 +142,20 @@ def read_part(part: Part, data: Path, corpus: Path, repeats: int | None) -> Reci
 
 def measure(name: str, data: Path, out: Path, only: Sequence[str], repeats: int | None, jobs: int) -> None:
     """Build the systems one at a time, and store the figures after each, so that a lost run folder loses nothing."""
-    corpus = out.with_name(f"{name}-corpus")
-    recipe = read_part(PARTS[name], data, corpus, repeats) if name in PARTS else read_named(name, data, repeats)
+    if name in PARTS:
+        recipe = read_part(PARTS[name], data, out.with_name(f"{name}-corpus"), repeats)
+    else:
+        recipe = read_named(name, data, repeats)
     plans = {plan.system.name: plan for plan in plan_recipe(recipe, out).plans}
     wanted = list(only or plans)
     for next_one in [system for system in wanted if not plans[system].done] or wanted[:1]:
         store(name, plans, run_recipe(recipe, out, [next_one], jobs))
 
 
-def gain(system: Mapping[str, Any]) -> str:
-    difference = f"{system['difference']:+.2f}"
-    bold = difference if system["verdict"] == "undecided" else f"**{difference}**"
-    return "{} ({:+.2f} to {:+.2f})".format(bold, *system["difference_interval"])
-
-
 def render(stored: dict[str, Any]) -> str:
-    template = (ROOT / "scripts/experiments/results.md.jinja").read_text(encoding="utf-8")
+    template = (HERE / "results.md.jinja").read_text(encoding="utf-8")
     page = jinja2.Template(template, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    return page.render(stored, difference_of=difference_of, gain=gain, mean=statistics.mean)
-
-
-def ladder(stored: dict[str, Any], rungs: Sequence[Sequence[str]]) -> str:
-    """A table. A rung that has not been measured is listed without figures."""
-    lines, below = ["| On [Chinese](results.md) | BLEU | Gain | Against its heuristic |", "|---|---|---|---|"], None
-    for change, recipe, name in rungs:
-        figures = "not measured | |"
-        if system := stored["recipes"].get(recipe, {}).get("systems", {}).get(name):
-            bleu = system["bleu_mean"]
-            step, below = "" if below is None else f"{bleu - below:+.2f}", bleu
-            figures = f"{bleu:.2f} | {step} | {gain(system)}"
-        lines.append(f"| {change} (`{name}`) | {figures} |")
-    return "\n".join(lines) + "\n"
-
-
-def pages(stored: dict[str, Any]) -> dict[Path, str]:
-    """The results page, and each inducer's page with its ladder brought up to date."""
-    written = {PAGE: render(stored)}
-    for name, rungs in tomllib.loads((ROOT / "scripts/experiments/ladders.toml").read_text(encoding="utf-8")).items():
-        before, heading, after = PAGE.with_name(name).read_text(encoding="utf-8").partition(LADDER)
-        written[PAGE.with_name(name)] = before + heading + TABLE.sub(ladder(stored, rungs), after, count=1)
-    return written
+    return page.render(stored, difference_of=difference_of, mean=statistics.mean)
 
 
 def main() -> None:
@@ -202,8 +172,7 @@ def main() -> None:
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     for name in options.recipes:
         measure(name, options.data, options.out / name, options.only, options.repeats, options.jobs)
-    for path, text in pages(json.loads(FIGURES.read_bytes())).items():
-        path.write_text(text, encoding="utf-8")
+    PAGE.write_text(render(json.loads(FIGURES.read_bytes())), encoding="utf-8")
 
 
 if __name__ == "__main__":
