@@ -11,7 +11,7 @@ from peers import PEERS, cdec_command, report, seconds_of
 
 from decoder.lm.convert import write_binary_from_arpa
 
-_COMPOSED = "induce = 'ghkm', rules = 'composed'"
+_COMPOSED = "induce = 'ghkm', rules = 'composed', binarise = 'none', widen = 0"
 _GRAMMARS = {
     "hiero": "rules = 'hiero', max_phrase = 7",
     "composed": _COMPOSED,
