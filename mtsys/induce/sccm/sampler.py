@@ -1,7 +1,7 @@
 """The model's settings, starting state and hyperparameters, around the compiled moves."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -326,6 +326,7 @@ def induce_sccm(corpus: Corpus, settings: SccmSettings, run: Run) -> Induction:
     assert run.alignment
     data = pruned_bispans(corpus, run.alignment, settings)
     start = partial(SccmSampler, corpus, data, settings)
+    samples: Sequence[Derivations]
     if settings.links == "last":
         samples, traces = run_chains(start, len(corpus), settings, run)
         return Induction(samples, tree_links(samples[-1], corpus, settings.lone_words == "sibling"), traces)
