@@ -1,6 +1,5 @@
 """A run folder as a whole: holding it, measuring it, and removing the steps that are no longer used."""
 
-import gc
 import logging
 import re
 import shutil
@@ -31,7 +30,6 @@ def _remove_damaged_steps(out: Path) -> None:
     for folder in [*steps_in(out / CACHE), *steps_in(out / "steps")]:
         if fault := damage_to(folder):
             log.warning("%s is damaged: %s. Its step is built again if it is needed.", fault.path, fault.problem)
-            gc.collect()  # a cycle of references may still map the arrays, and Windows removes no mapped file
             remove_step(folder)
 
 

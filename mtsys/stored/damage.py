@@ -6,7 +6,6 @@ The slow imports wait, since a model with checksums needs none of them.
 
 import json
 from collections.abc import Callable, Iterator
-from copy import copy
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -166,7 +165,8 @@ def first_fault(folder: Path) -> Damaged | None:
             return fault
         inspect_unlisted(folder)
     except Damaged as fault:
-        return copy(fault)  # without its traceback, which keeps the arrays mapped, and so on Windows unremovable
+        fault.__cause__ = fault.__context__ = None  # tracebacks keep the arrays mapped, and so on Windows unremovable
+        return fault.with_traceback(None)
     except UserError:
         pass
     return None
