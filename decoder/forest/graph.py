@@ -78,24 +78,24 @@ def forget(paths: GrowingPaths) -> None:
 
 
 @helper
-def write_best_path(graph: Hypergraph, path: Array, first: int) -> int:
-    """Write the best derivation to `path` from `first` on, and return where it ends.
+def write_best_path(graph: Hypergraph, best_edges: Array, path: Array) -> int:
+    """Write the best derivation to `path`, and return its length.
 
     It follows each node's best edge, down from the last node. There must be room for an edge of every node. Those that
     wait their turn are stacked at the far end of it.
     """
-    end = first
-    bottom = first + len(graph.nodes)
+    length = 0
+    bottom = len(graph.nodes)
     waiting = bottom - 1
-    path[bottom - 1] = graph.nodes[-1].edge
+    path[waiting] = best_edges[-1]
     while waiting < bottom:
         edge = graph.edges[path[waiting]]
-        path[end] = path[waiting]
-        end += 1
+        path[length] = path[waiting]
+        length += 1
         waiting = waiting + 1 - edge.arity
         for position in range(edge.arity):
-            path[waiting + position] = graph.nodes[tail(graph, edge, position)].edge
-    return end
+            path[waiting + position] = best_edges[tail(graph, edge, position)]
+    return length
 
 
 @kernel

@@ -112,12 +112,17 @@ def test_posteriors_are_the_summed_shares_of_derivations_and_pruning_keeps_the_l
 
 def test_an_envelope_has_the_winner_at_every_point_of_its_line(case):
     decoder, words, numbers = case
-    forest, weights, lines = decoder.forest(words), decoder.weights, 3 * numbers.normal(size=(3, len(decoder.weights)))
+    forest, weights = decoder.forest(words), decoder.weights
+    lines = 3 * numbers.normal(size=(20, len(weights)))  # more ends than one pass takes
     found, everything = forest.translations(envelopes(forest, weights, lines)), features_of(forest)
     listed = np.array([each.features for each in found])
-    assert [each.score for each in found] == pytest.approx(listed @ weights) and len(found) < len(everything)
-    for line, step in itertools.product(lines, np.linspace(-1, 1, 201)):
-        assert max(listed @ (weights + step * line)) == pytest.approx(max(everything @ (weights + step * line)))
+    assert [each.score for each in found] == pytest.approx(listed @ weights)
+    alone = [forest.translations(envelopes(forest, weights, line[None])) for line in lines]
+    assert [each.text for each in found] == [each.text for own in alone for each in own]
+    for line, own in zip(lines, alone, strict=True):
+        points = (weights + np.linspace(-1, 1, 201)[:, None] * line).T
+        best = (np.array([each.features for each in own]) @ points).max(axis=0)
+        assert best == pytest.approx((everything @ points).max(axis=0)) and len(own) < len(everything)
 
 
 def test_the_posteriors_of_a_very_long_line_do_not_overflow(tmp_path):
