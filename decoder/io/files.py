@@ -165,8 +165,8 @@ class Format(NamedTuple):
                     np.save(folder / name, array)
             write_json(folder / f"{self.name}.json", header)
 
-    def load(self, folder: Path, writable: bool = True) -> dict[str, Any]:
-        """Load the saved fields, with arrays memory-mapped.
+    def load(self, folder: Path, writable: bool = True, prefix: str = "") -> dict[str, Any]:
+        """Load the saved fields, with arrays memory-mapped. Only the arrays whose names have the prefix are opened.
 
         Writable ones are copied on writing, so must fit in memory.
         """
@@ -186,7 +186,8 @@ class Format(NamedTuple):
             if version < 1:
                 raise ValueError(f"there is no version {version}")
             for key, sizes in fields.pop("arrays").items():
-                fields[key] = _load_arrays(folder / key, sizes, listed, writable)
+                if key.startswith(prefix):
+                    fields[key] = _load_arrays(folder / key, sizes, listed, writable)
             for each in range(version, self.version + 1):
                 fields = UPGRADES.get((self.name, each), dict)(fields)
         return fields

@@ -71,13 +71,19 @@ def _in_frames(parts: Iterable[Array]) -> Iterator[Array]:
     yield np.pad(rest, (0, -len(rest) % _FRAME), "edge").reshape(-1, _FRAME)
 
 
-def _bits(distances: Array, widths: Array) -> Array:
-    first_bits = _FRAME * (np.cumsum(widths) - widths)
-    places = (first_bits[:, None] + widths[:, None] * np.arange(_FRAME)).ravel()
-    sums = np.zeros(widths.sum() * _FRAME // _WORD + 1, np.int64)
-    np.add.at(sums, places >> _WORD_BITS, distances.ravel() << (places & (_WORD - 1)))
-    sums[1:] |= sums[:-1] >> _WORD  # what overflows a word begins the next
-    return sums[:-1].astype(np.int32)
+@kernel
+def _write_bits(distances: Array, widths: Array, words: Array) -> None:
+    """Write each frame's distances in its width, from the low bits up. A frame always ends with a whole word."""
+    written = waiting = waiting_bits = 0
+    for frame, width in enumerate(widths):
+        for distance in distances[frame]:
+            waiting |= distance << waiting_bits
+            waiting_bits += width
+            if waiting_bits >= _WORD:
+                words[written] = waiting & _WORD_MASK
+                written += 1
+                waiting >>= _WORD
+                waiting_bits -= _WORD
 
 
 def pack(parts: Iterable[Array]) -> Packed:
@@ -89,7 +95,8 @@ def pack(parts: Iterable[Array]) -> Packed:
         leasts.append(frames.min(axis=1))
         distances = frames - leasts[-1][:, None]
         widths.append(np.frexp(distances.max(axis=1))[1].astype(np.int64))
-        bits.append(_bits(distances, widths[-1]))
+        bits.append(np.empty(widths[-1].sum() * _FRAME // _WORD, np.int32))
+        _write_bits(distances, widths[-1], bits[-1])
         release()
     sizes = np.concatenate([[0], *widths]) * (_FRAME // _WORD)
     headers = np.column_stack([2 * len(sizes) + np.cumsum(sizes), np.concatenate([*leasts, [0]])])

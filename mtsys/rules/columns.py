@@ -76,13 +76,19 @@ def save_columns(folder: Path, columns: Mapping[str, Array | Ragged], hashes: Ma
 
 
 class Columns:
-    """The columns that a folder holds, each decoded when it is asked for."""
+    """The columns that a folder holds, each opened and decoded when it is asked for."""
 
     def __init__(self, folder: Path) -> None:
-        self._fields = _FORMAT.load(folder)
+        self._folder = folder
 
     def __getitem__(self, name: str) -> Any:
-        if name in self._fields:
-            return self._fields[name]
-        items = _decoded(*(self._fields[f"{name}_{part}"] for part in ("codes", "values", "bounds")))
-        return Ragged.cut(items, self[f"{name}_lengths"]) if f"{name}_lengths_codes" in self._fields else items
+        fields = _FORMAT.load(self._folder, prefix=name)
+        if name in fields:
+            return fields[name]
+
+        def decoded(part: str) -> Array:
+            return _decoded(fields[f"{part}_codes"], fields[f"{part}_values"], fields[f"{part}_bounds"])
+
+        if f"{name}_lengths_codes" in fields:
+            return Ragged.cut(decoded(name), decoded(f"{name}_lengths"))
+        return decoded(name)
