@@ -37,6 +37,11 @@ class InducerSettings(Settings):
         return 1
 
     @property
+    def pools_chains(self) -> bool:
+        """Tell whether it uses the samples of all its chains, which are then meant to differ."""
+        return False
+
+    @property
     def uses_tags(self) -> bool:
         """Tell whether it reads part-of-speech tags, from a tag file or else from the trees."""
         return False

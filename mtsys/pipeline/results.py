@@ -148,7 +148,7 @@ def _model_warnings(built: Built) -> list[str | None]:
     dev_bleu = built.best.weights.tuning().dev_bleu
     hopeless = near_zero(dev_bleu, built.experiment.dev, (train.source.words, train.target.words), len(train))
     of_tuning = [hopeless] if hopeless else dict.fromkeys(tuning.warning() for tuning in tunings)
-    of_chains = None if built.system.pools_chains else disagreement(_convergence(built))
+    of_chains = None if built.system.induction.pools_chains else disagreement(_convergence(built))
     return [check.warning() if check else None, *of_tuning, of_chains]
 
 

@@ -65,11 +65,6 @@ class System:
         return self.inducer is not None and self.inducer.own_grammars and self.rules.rules == "minimal"
 
     @property
-    def pools_chains(self) -> bool:
-        """Tell whether its chains are meant to differ, since it uses the samples of all."""
-        return bool(self.settings.get("by_type")) or self.settings.get("links") in ("mean", "posterior")
-
-    @property
     def returns(self) -> Structure | None:
         """Return what its inducer finds."""
         return self.inducer.returns if self.inducer else None

@@ -99,7 +99,9 @@ def diagnose(results: Results, systems: Sequence[Built]) -> Diagnostics:
         if derived and derived not in minimal.values():
             minimal[name] = derived
     apart = [
-        each.name for each in systems if results["systems"][each.name]["convergence"] and not each.system.pools_chains
+        each.name
+        for each in systems
+        if results["systems"][each.name]["convergence"] and not each.system.induction.pools_chains
     ]
     return Diagnostics(
         step_kinds=list(dict.fromkeys(kind for figures in results["systems"].values() for kind in figures["seconds"])),

@@ -84,6 +84,10 @@ class PypSettings(ChainSettings):
     def aligner(self, usual: AlignerSettings) -> AlignerSettings | None:
         return usual.model1() if self.start == "weak" or self.lexicon == "model1" else usual
 
+    @property
+    def pools_chains(self) -> bool:
+        return self.links == "posterior"
+
 
 @kernel
 def _list_rules(
@@ -230,7 +234,7 @@ def induce_pyp_scfg(corpus: Corpus, settings: PypSettings, run: Run) -> Inductio
     alignment = run.alignment
     start = alignment.links() if settings.start == "weak" else corpus.links
     new_sampler = partial(PypSampler, corpus, alignment, start, settings, run.workers.jobs)
-    if settings.links == "posterior":
+    if settings.pools_chains:
         samples, pooled, traces = run_pooled_chains(lambda _: new_sampler(), len(corpus), settings, run)
         shares = link_shares(implied_links(sample, corpus) for sample in pooled)
         return Induction(samples, links_above(shares, _LEAST_POSTERIOR), traces)

@@ -94,6 +94,10 @@ class SccmSettings(ChainSettings):
         return usual
 
     @property
+    def pools_chains(self) -> bool:
+        return self.links != "last"
+
+    @property
     def uses_tags(self) -> bool:
         return self.classes == "tags"
 
@@ -327,7 +331,7 @@ def induce_sccm(corpus: Corpus, settings: SccmSettings, run: Run) -> Induction:
     data = pruned_bispans(corpus, run.alignment, settings)
     start = partial(SccmSampler, corpus, data, settings)
     samples: Sequence[Derivations]
-    if settings.links == "last":
+    if not settings.pools_chains:
         samples, traces = run_chains(start, len(corpus), settings, run)
         return Induction(samples, tree_links(samples[-1], corpus, settings.lone_words == "sibling"), traces)
     samples, pooled, traces = run_pooled_chains(start, len(corpus), settings, run)

@@ -49,6 +49,10 @@ class StsgSettings(GhkmSettings, ChainSettings):
     def aligner(self, usual: AlignerSettings) -> AlignerSettings | None:
         return usual if self.base == "informed" else None
 
+    @property
+    def pools_chains(self) -> bool:
+        return self.by_type
+
 
 def _productions(nodes: Ragged, target: Ragged) -> tuple[Array, Array]:
     """Return each node's production, with its probability in the treebank's PCFG, and its number of children."""
@@ -127,7 +131,7 @@ def induce_stsg(corpus: Corpus, settings: StsgSettings, run: Run) -> Induction:
         return StsgSampler(corpus, start, settings, run.alignment, run.workers.jobs)
 
     samples: Sequence[Derivations]
-    if settings.by_type:
+    if settings.pools_chains:
         _, samples, traces = run_pooled_chains(new_sampler, len(corpus), settings, run)
     else:
         samples, traces = run_chains(new_sampler, len(corpus), settings, run)
