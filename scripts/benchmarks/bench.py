@@ -102,7 +102,7 @@ class Bench:
         for part, size in (("dev", sentences), ("test", 1)):
             source, target = (json.dumps(str(head(path, size, self.scratch))) for path in self.files(corpus, "dev")[:2])
             lines.append(f"corpus.{part} = {{ source = {source}, references = [{target}] }}")
-        tuning = "method = 'risk', iterations = 2, pop_limit = 50" if sentences > 1 else "iterations = 0"
+        tuning = "iterations = 2, pop_limit = 50" if sentences > 1 else "iterations = 0"
         lines += [f"tune = {{ {tuning} }}", f"systems.{name} = {{ {options} }}"]
         (recipe := self.scratch / "recipe.toml").write_text("\n".join(lines))
         self.mtsys("run", recipe, "--out", self.out / corpus)

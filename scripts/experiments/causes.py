@@ -12,8 +12,7 @@ from decoder.io.files import write_json
 from decoder.kernel.arrays import Array
 from mtsys.corpus.links import also_in
 from mtsys.corpus.text import Sentences
-from mtsys.evaluate.bleu import References
-from mtsys.evaluate.significance import Bootstrap, Difference
+from mtsys.evaluate.bleu import References, bleu
 from mtsys.pipeline.plan import Plan
 from mtsys.recipe.corpus import TEST
 from mtsys.run import plan_recipe
@@ -36,9 +35,12 @@ def causes(system: Plan, baseline: Plan, seen: Array) -> dict[str, Any]:
     """Compare the two on the test sentences that were `seen` in training, and by their length and their links."""
     scorer = References(system.test[1:])
     own, others = ([run.hypotheses() for run in plan.runs] for plan in (system, baseline))
-    by_repeat = (np.array([scorer.statistics(text)[seen] for text in texts]) for texts in (own, others))
+
+    def bleu_on_seen(texts: list[Sentences]) -> float:
+        return float(np.mean([bleu(scorer.statistics(text)[seen].sum(axis=0)) for text in texts]))
+
     return {
-        "seen": Difference.of(*map(Bootstrap, by_repeat)).value,
+        "seen": bleu_on_seen(own) - bleu_on_seen(others),
         "longer": sum(map(words_in, own)) / sum(map(words_in, others)) - 1,
         "links_kept": links_kept(system),
     }

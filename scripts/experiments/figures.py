@@ -5,7 +5,6 @@ It uses only the public API, and spaCy for the trees.
 
 import argparse
 import json
-import subprocess
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from itertools import accumulate
@@ -178,7 +177,6 @@ def main() -> None:
     figure.savefig(DOCS / "papers.png", dpi=72)
     stored = json.loads((DOCS / "results.json").read_bytes())
     stored["derivations"] = {name: system.counts for name, system in systems.items()}
-    stored["derivations_commit"] = subprocess.getoutput("git rev-parse --short HEAD")
     (DOCS / "results.json").write_text(json.dumps(stored, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
 
 
