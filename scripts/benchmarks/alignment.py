@@ -7,13 +7,17 @@ from pathlib import Path
 from bench import Bench, settings
 from peers import report, seconds_of
 
-_INDUCERS = [
+_METHODS = [
+    ("align", ""),
+    ("align", "plain=true"),
+    ("align", "plain=true hmm_iterations=0"),
     ("pyp-scfg", "start=weak whole_from=0 links=all"),
     ("pyp-scfg", "start=weak"),
     ("pyp-scfg", "start=strong"),
     ("sccm", "iterations=0"),
     ("sccm", ""),
     ("sccm", "links=posterior"),
+    ("sccm", "published=true"),
 ]
 
 
@@ -36,13 +40,13 @@ def align(bench: Bench) -> None:
 
 
 def error_rates(bench: Bench) -> None:
-    for method, options in [("align", ""), *_INDUCERS]:
+    for method, options in _METHODS:
         rates, links = {}, bench.scratch / "alignment.txt"
         for language in ("es", "ru", "hu", "nl"):
             folder = bench.data / "xlwa" / language
             sides = folder / f"text.{language}", folder / "text.en"
             if method == "align":
-                links.write_text(bench.mtsys("align", *sides).output)
+                links.write_text(bench.mtsys("align", *sides, *settings(options)).output)
             else:
                 bench.mtsys("induce", method, *sides, "--out", bench.scratch, *settings(options))
             rates[language] = json.loads(bench.mtsys("aer", links, folder / "gold.align", "--json").output)["aer"]

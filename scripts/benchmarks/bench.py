@@ -7,12 +7,16 @@ import subprocess
 import sys
 import time
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+HERE = Path(__file__).resolve().parents[2]
 YARDSTICK_SECONDS = 0.553  # on the peers' machine
 CORPORA = {"tanaka": ("tanaka-ja-en", "ja"), "multi30k": ("multi30k-de-en", "de"), "bible": ("bible-es-en", "es")}
+
+
+Figures = dict[str, float]
 
 
 class Usage(NamedTuple):
@@ -50,6 +54,14 @@ def settings(options: str) -> list[str]:
     return [word for option in options.split() for word in ("--set", option)]
 
 
+def print_table(columns: Mapping[str, Figures]) -> None:
+    """Print each column's figures under its name."""
+    print(" " * 36 + "".join(f"{name:>10}" for name in columns))
+    for row in dict.fromkeys(row for column in columns.values() for row in column):
+        cells = (f"{own[row]:10.2f}" if row in own else " " * 10 for own in columns.values())
+        print(f"{row:<36}" + "".join(cells), flush=True)
+
+
 class Bench:
     def __init__(
         self, shared: Path, out: Path, scratch: Path, programs: Mapping[str, Path], runs: int, pairs: int | None
@@ -83,8 +95,25 @@ class Bench:
         megabytes, wall = used.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3), time.perf_counter() - began
         return Usage(used.ru_utime + used.ru_stime, wall, megabytes, output.read_text(encoding="utf-8"))
 
-    def mtsys(self, *arguments: object, **environment: Any) -> Usage:
-        return self.measure(sys.executable, "-m", "mtsys", *arguments, **environment)
+    def mtsys(self, *arguments: object, checkout: Path = HERE, **environment: Any) -> Usage:
+        return self.measure(sys.executable, "-P", "-m", "mtsys", *arguments, PYTHONPATH=str(checkout), **environment)
+
+    @property
+    def checkouts(self) -> dict[str, Path]:
+        """Name this checkout of mtsys, and any other that was given as a peer."""
+        return {"This": HERE} | ({"Other": self.programs["mtsys"]} if "mtsys" in self.programs else {})
+
+    def medians(self, works: Mapping[str, Callable[[], Figures]]) -> dict[str, Figures]:
+        """Do the works in turn, `runs` times over, and return the median of each one's figures."""
+        found: dict[str, list[Figures]] = {name: [] for name in works}
+        for _ in range(self.runs):
+            for name, work in works.items():
+                found[name].append(figures := work())
+                title, value = next(iter(figures.items()))
+                print(f"{name}, {title}: {value:.2f}", flush=True)
+        return {
+            name: {row: statistics.median(run[row] for run in own) for row in own[0]} for name, own in found.items()
+        }
 
     def induce(self, method: str, files: Files, *options: object) -> tuple[Usage, list[dict[str, Any]]]:
         """With the trace. A few pairs go first, so that compiling is not counted."""

@@ -3,11 +3,13 @@
 import json
 import statistics
 import sys
+import tempfile
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from bench import Bench, Usage, head
-from peers import PEERS, cdec_command, report, seconds_of
+from bench import Bench, Figures, Usage, head, print_table
+from peers import DECODERS, SEARCH, WHOLE, cdec_command, report
 
 from decoder.lm.convert import write_binary_from_arpa
 
@@ -92,24 +94,30 @@ def loading(bench: Bench) -> None:
         print(f"Loading, {name}: {statistics.median(seconds):.2f} CPU s", flush=True)
 
 
+def _our_figures(bench: Bench, files: list[object]) -> Figures:
+    stats, used = _decode(bench, *files, "--jobs", 1)
+    return {SEARCH: stats["search_cpu_seconds"], WHOLE: used.cpu, "Megabytes": used.megabytes}
+
+
 def reference_models(bench: Bench) -> None:
-    """The default setting is timed three times, and the median counts."""
-    panels, cdec = Panels(), seconds_of(bench, "cdec")
+    """Time the default setting in turn with each peer, and then try other settings."""
+    panels = Panels()
+    scale = bench.scale
     for peer, files in _reference_files(bench).items():
-        runs = sorted(
-            (_decode(bench, *files, "--jobs", 1) for _ in range(3)), key=lambda run: run[0]["search_cpu_seconds"]
-        )
-        stats, (_, _, megabytes, output) = runs[1]
-        # A decoder that is timed here says more about another decoder than the yardstick does.
-        like_cdec = cdec * PEERS[peer].recorded / PEERS["cdec"].recorded
-        theirs = seconds_of(bench, peer) if peer != "cdec" and peer in bench.programs else like_cdec
-        points, (recorded, score) = [Point(stats["search_cpu_seconds"], _mean_score(output))], _CURVES[peer][200]
-        work = f"{peer}'s model: search {points[0].seconds:.2f} CPU s, {megabytes:,.0f} MB"
-        report(f"{work}, mean model score {points[0].score:.4f} ({peer} {score})", points[0].seconds, **{peer: theirs})
-        whole, peers = statistics.median(used.cpu for _, used in runs), {}
-        if peer == "cdec" and peer in bench.programs:
-            peers[peer] = theirs + bench.measure(*cdec_command(bench, bench.programs[peer])).cpu
-        report(f"The whole command: {whole:.2f} CPU s", whole, **peers)
+        stats, used = _decode(bench, *files, "--jobs", 1)  # compiles
+        output = used.output
+        works = {"mtsys": partial(_our_figures, bench, files)}
+        if peer in bench.programs:
+            works[peer] = partial(DECODERS[peer], bench, bench.programs[peer])
+        recorded, score = _CURVES[peer][200]
+        columns = {peer: {SEARCH: recorded * scale}} | bench.medians(works)
+        theirs = columns[peer][SEARCH]
+        scale = theirs / recorded  # a decoder that is timed here says more about the next than the yardstick does
+        points = [Point(columns["mtsys"][SEARCH], _mean_score(output))]
+        print(f"{peer}'s model: mean model score {points[0].score:.4f} ({peer} {score})")
+        print_table(columns)
+        for row, seconds in columns[peer].items():
+            report(row, columns["mtsys"][row], **{peer: seconds})
         threaded, again = _decode(bench, *files, "--jobs", 2)
         ratio = stats["search_wall_seconds"] / threaded["search_wall_seconds"]
         print(
@@ -150,7 +158,7 @@ def grammars(bench: Bench) -> None:
 
 
 def _kftt_model(bench: Bench) -> Path:
-    """Composed GHKM at the starting weights, with the default search. It is kept for later runs."""
+    """Build composed GHKM at the starting weights, and keep it. Any other checkout does, so that both can read it."""
     folder = bench.data / "kftt-ja-en"
     train = {"source": "train.ja.xz", "target": "train.en.xz", "trees": "train.en.tree.xz"}
     source, target = (json.dumps(str(head(folder / f"dev.{end}", 3, bench.scratch))) for end in ("ja", "en"))
@@ -158,22 +166,37 @@ def _kftt_model(bench: Bench) -> Path:
     lines += [f"corpus.{part} = {{ source = {source}, references = [{target}] }}" for part in ("dev", "test")]
     lines += ["corpus.tokenize = 'none'", "tune.iterations = 0", f"systems.composed = {{ {_COMPOSED} }}"]
     (recipe := bench.scratch / "recipe.toml").write_text("\n".join(lines))
-    if not (model := bench.out / "kftt/systems/composed/model").exists():
-        bench.mtsys("run", recipe, "--out", bench.out / "kftt")
+    if not (model := bench.out / "kftt-long/systems/composed/model").exists():
+        bench.mtsys("run", recipe, "--out", bench.out / "kftt-long", checkout=[*bench.checkouts.values()][-1])
     return model
 
 
 def long_sentences(bench: Bench) -> None:
-    """All of KFTT's test set."""
-    _with_bleu(bench, _kftt_model(bench), bench.data / "kftt-ja-en/test.ja", bench.data / "kftt-ja-en/test.en", 200)
+    """Time the whole command that translates KFTT's test set."""
+    model = _kftt_model(bench)
+    text = bench.data / "kftt-ja-en/test.ja"
+
+    def translate(checkout: Path, source: Path = text) -> Figures:
+        used = bench.mtsys("translate", model, source, "--pop-limit", 200, "--jobs", 1, checkout=checkout)
+        return {"Sentences a second": len(used.output.splitlines()) / used.cpu}
+
+    for checkout in bench.checkouts.values():
+        translate(checkout, head(text, 1, bench.scratch))  # compiles
+    print_table(bench.medians({name: partial(translate, checkout) for name, checkout in bench.checkouts.items()}))
 
 
 def first_translation(bench: Bench) -> None:
-    """Whole commands by the clock, with no compiled kernels and then with them. The median of five counts."""
-    model, text = _kftt_model(bench), head(bench.data / "kftt-ja-en/test.ja", 1, bench.scratch)
-    kernels = str(bench.scratch / "first-kernels")
-    first, *later = (bench.mtsys("translate", model, text, NUMBA_CACHE_DIR=kernels).wall for _ in range(6))
-    print(f"First translation: {first:.1f} s with compiling, and then {statistics.median(later):.2f} s", flush=True)
+    """Time whole commands by the clock, with no compiled kernels and then with them."""
+    model = _kftt_model(bench)
+    text = head(bench.data / "kftt-ja-en/test.ja", 1, bench.scratch)
+
+    def translate(checkout: Path) -> Figures:
+        kernels = tempfile.mkdtemp(dir=bench.scratch)
+        titles = "Seconds with compiling", "Seconds once compiled"
+        run = partial(bench.mtsys, "translate", model, text, checkout=checkout, NUMBA_CACHE_DIR=kernels)
+        return {title: run().wall for title in titles}
+
+    print_table(bench.medians({name: partial(translate, checkout) for name, checkout in bench.checkouts.items()}))
 
 
 def _with_bleu(bench: Bench, model: Path, source: Path, reference: Path, pop_limit: int) -> None:

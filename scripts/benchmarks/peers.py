@@ -1,18 +1,21 @@
 """How long each peer takes: timed here if its program was given, and otherwise from the record."""
 
-import os
 from collections.abc import Callable
+from contextlib import chdir
 from pathlib import Path
 from typing import NamedTuple
 
-from bench import Bench
+from bench import Bench, Figures
 
 PIALIGN_PAIRS = 2000
+SEARCH = "Search, CPU s"
+WHOLE = "The whole command, CPU s"
 
 
-def _search(bench: Bench, *command: object) -> float:
-    """Less the time to load, which is that for no input."""
-    return bench.measure(*command, stdin=bench.reference / "input.ja").cpu - bench.measure(*command).cpu
+def _decoding(bench: Bench, *command: object) -> Figures:
+    """Time a decoder's whole command, and its search, which is that less the time for no input."""
+    whole = bench.measure(*command, stdin=bench.reference / "input.ja").cpu
+    return {SEARCH: whole - bench.measure(*command).cpu, WHOLE: whole}
 
 
 def cdec_command(bench: Bench, program: Path) -> list[object]:
@@ -24,17 +27,16 @@ def cdec_command(bench: Bench, program: Path) -> list[object]:
     return [program, "-c", ini, "-w", hiero / "weights"]
 
 
-def _cdec(bench: Bench, program: Path) -> float:
-    return _search(bench, *cdec_command(bench, program))
+def _cdec(bench: Bench, program: Path) -> Figures:
+    return _decoding(bench, *cdec_command(bench, program))
 
 
-def _moses(bench: Bench, program: Path) -> float:
-    before = Path.cwd()
-    os.chdir(bench.reference / "moses")  # its paths are relative to the working folder
-    try:
-        return _search(bench, program, "-f", "moses.ini", "-threads", 1)
-    finally:
-        os.chdir(before)
+def _moses(bench: Bench, program: Path) -> Figures:
+    with chdir(bench.reference / "moses"):  # its paths are relative to the working folder
+        return _decoding(bench, program, "-f", "moses.ini", "-threads", 1)
+
+
+DECODERS = {"cdec": _cdec, "moses": _moses}
 
 
 def _fast_align(bench: Bench, program: Path) -> float:
@@ -65,8 +67,6 @@ class Peer(NamedTuple):
 
 
 PEERS = {
-    "cdec": Peer(17.3, _cdec),  # search, at its pop limit of 200
-    "moses": Peer(56.5, _moses),
     "fast_align": Peer(18, _fast_align),  # Tanaka, in both directions
     "eflomal": Peer(27, _eflomal),
     "lmplz": Peer(0.9, _lmplz),

@@ -14,7 +14,7 @@ import shards
 import training
 import verdict
 from bench import Bench
-from peers import PEERS
+from peers import DECODERS, PEERS
 
 PARTS = {
     "align": alignment.align,
@@ -38,6 +38,8 @@ SLOW_PARTS = {
     "bible": decoding.search_errors,
     "long": decoding.long_sentences,
     "verdict": verdict.comparison,
+    "references": verdict.many_references,
+    "tuner": verdict.tuner_spread,
     "first": decoding.first_translation,
     "shards-bleu": shards.bleu,
     "read": scale.reading,
@@ -49,12 +51,12 @@ SLOW_PARTS = {
 
 def main() -> None:
     parts, parser = PARTS | SLOW_PARTS, argparse.ArgumentParser(description=__doc__)
-    peers = [*PEERS, "mtsys"]  # the last is the folder of another checkout
+    peers = [*DECODERS, *PEERS, "mtsys"]  # the last is the folder of another checkout
     parser.add_argument("shared", type=Path, help="the folder that holds data/ and reference/")
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default not {', '.join(SLOW_PARTS)}")
     parser.add_argument("--peer", action="append", default=[], metavar="NAME=PATH", help=f"time {', '.join(peers)}")
     parser.add_argument("--out", type=Path, default=Path("runs/benchmark"), help="for plots, and models to reuse")
-    parser.add_argument("--runs", type=int, default=3, help="of verdict, for each checkout")
+    parser.add_argument("--runs", type=int, default=3, help="for each median of decode, verdict, long and first")
     parser.add_argument("--pairs", type=int, help="try verdict on only so many training pairs")
     options = parser.parse_intermixed_args()
     programs = {name: Path(path).resolve() for name, _, path in (peer.partition("=") for peer in options.peer)}

@@ -4,15 +4,16 @@ import gzip
 import json
 import shutil
 import statistics
-import sys
 from collections import defaultdict
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from bench import Bench
+from bench import HERE, Bench, Figures, print_table
 
-_HERE = Path(__file__).resolve().parents[2]
 _CORES = 2
 _WARM_UP_PAIRS = 300
+_REFERENCES = 16
 
 # The tutorial's comparison at e2084d1, with what `mtsys init` wrote there, and every default that has changed since.
 _RECIPE = """
@@ -60,10 +61,10 @@ def _kind(kind: str, title: str) -> str:
     return "induce (trees)" if title.startswith("Induced trees") else kind
 
 
-def _run(bench: Bench, checkout: Path, pairs: int | None) -> dict[str, float]:
+def _run(bench: Bench, checkout: Path, pairs: int | None, *options: object) -> Figures:
     out = bench.scratch / "verdict-run"
-    command = "run", _write_recipe(bench, checkout, pairs), "--out", out, "--jobs", _CORES
-    used = bench.measure(sys.executable, "-P", "-m", "mtsys", *command, PYTHONPATH=str(checkout))
+    recipe = _write_recipe(bench, checkout, pairs)
+    used = bench.mtsys("run", recipe, "--out", out, "--jobs", _CORES, *options, checkout=checkout)
     figures = {
         "CPU seconds": used.cpu,
         "Seconds by the clock": used.wall,
@@ -72,7 +73,7 @@ def _run(bench: Bench, checkout: Path, pairs: int | None) -> dict[str, float]:
     }
     for name, system in json.loads((out / "results.json").read_bytes())["systems"].items():
         figures[f"BLEU of {name}"] = statistics.mean(system["bleu_runs"])
-        figures[f"Spread of {name}"] = statistics.stdev(system["bleu_runs"])
+        figures[f"Spread of {name}'s repeats"] = statistics.stdev(system["bleu_runs"])
     seconds = defaultdict[str, float](float)
     for path in sorted(out.glob("cache/*/step.json")):
         record = json.loads(path.read_bytes())
@@ -83,13 +84,13 @@ def _run(bench: Bench, checkout: Path, pairs: int | None) -> dict[str, float]:
     return figures | {f"CPU seconds in {kind}": spent for kind, spent in seconds.items()}
 
 
-def _guesses(bench: Bench) -> dict[str, float]:
+def _guesses(bench: Bench) -> Figures:
     """Return what `mtsys/pipeline/cost.py` expects of each kind of step."""
     from mtsys.pipeline.cost import cost
     from mtsys.recipe.read import read_recipe
     from mtsys.run import plan_recipe
 
-    planned = plan_recipe(read_recipe(_write_recipe(bench, _HERE, bench.pairs)), bench.scratch / "verdict-plan")
+    planned = plan_recipe(read_recipe(_write_recipe(bench, HERE, bench.pairs)), bench.scratch / "verdict-plan")
     guesses = defaultdict[str, float](float)
     for step in planned.pending(planned.chosen):
         guesses["CPU seconds"] += cost(step)
@@ -99,16 +100,42 @@ def _guesses(bench: Bench) -> dict[str, float]:
 
 def comparison(bench: Bench) -> None:
     """Print the medians of runs that alternate with any other checkout's. A small run of each compiles first."""
-    checkouts = {"This": _HERE} | ({"Other": bench.programs["mtsys"]} if "mtsys" in bench.programs else {})
-    runs = defaultdict[str, list[dict[str, float]]](list)
-    for checkout in checkouts.values():
+    for checkout in bench.checkouts.values():
         _run(bench, checkout, _WARM_UP_PAIRS)
-    for _ in range(bench.runs):
-        for name, checkout in checkouts.items():
-            runs[name].append(figures := _run(bench, checkout, bench.pairs))
-            print(f"{name} checkout: {figures['CPU seconds']:.0f} CPU s", flush=True)
-    columns = {name: {row: statistics.median(run[row] for run in own) for row in own[0]} for name, own in runs.items()}
-    columns["Guess"] = _guesses(bench)
-    print(" " * 36 + "".join(f"{name:>10}" for name in columns))
-    for row in dict.fromkeys(row for column in columns.values() for row in column):
-        print(f"{row:<36}" + "".join(f"{own[row]:10.2f}" if row in own else " " * 10 for own in columns.values()))
+    works = {name: partial(_run, bench, checkout, bench.pairs) for name, checkout in bench.checkouts.items()}
+    print_table(bench.medians(works) | {"Guess": _guesses(bench)})
+
+
+def many_references(bench: Bench) -> None:
+    """Run the comparison once with 16 references. No corpus here has so many, so each lacks a word of the real one."""
+    folder = _write_recipe(bench, HERE, bench.pairs).parent
+    options = []
+    for part in ("dev", "test"):
+        sentences = list(map(bytes.split, (folder / f"{part}.en").read_bytes().splitlines()))
+        names = [f"{part}.en.{number}" for number in range(_REFERENCES)]
+        for number, name in enumerate(names):
+            lines = (b" ".join(words[:number] + words[number + 1 :]) + b"\n" for words in sentences)
+            (folder / name).write_bytes(b"".join(lines))
+        options += ["--set", f"corpus.{part}.references={json.dumps(names)}"]
+    print_table({"This": _run(bench, HERE, bench.pairs, *options)})
+
+
+def tuner_spread(bench: Bench) -> None:
+    """Tune each system's first grammar with three seeds. Its repeats also differ in their trees and samples."""
+    from mtsys.evaluate.bleu import References, bleu
+    from mtsys.machine.workers import ALONE
+    from mtsys.pipeline.runner import build
+    from mtsys.pipeline.step import in_order
+    from mtsys.recipe.read import read_recipe
+    from mtsys.run import plan_recipe
+
+    planned = plan_recipe(read_recipe(_write_recipe(bench, HERE, bench.pairs)), bench.out / "tuner-spread")
+    for plan in planned.chosen:
+        first = plan.runs[0]
+        runs = [replace(first, weights=replace(first.weights, seed=seed)) for seed in planned.experiment.seeds]
+        for step in in_order(runs):
+            if not step.done:
+                build(step, ALONE)
+        scores = [float(bleu(References(plan.test[1:]).statistics(run.hypotheses()).sum(axis=0))) for run in runs]
+        each = ", ".join(f"{score:.2f}" for score in scores)
+        print(f"{plan.system.name}: BLEU over tokens {each}; spread {statistics.stdev(scores):.2f}", flush=True)
