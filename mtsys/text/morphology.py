@@ -1,10 +1,9 @@
 """Rewrites rare source words in terms of commoner ones, by the training text's word counts. Names stay."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, replace
 from functools import cached_property
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -127,9 +126,6 @@ class Morphology:
     def analyse_after(self, previous: str | None, word: str) -> list[str]:
         """Analyse a word as `analyse` does, unless it is probably a name."""
         return [word] if word not in self._counts and self._names.is_new_name(word, previous) else self.analyse(word)
-
-    def analyse_all(self, words: Sequence[str]) -> list[str]:
-        return [part for previous, word in pairwise([None, *words]) for part in self.analyse_after(previous, str(word))]
 
 
 def _stems(word: str) -> list[str]:

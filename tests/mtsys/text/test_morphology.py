@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import pytest
 
 from mtsys import load_model
@@ -16,6 +18,10 @@ COUNTS = {
     "kleine": 9,
     "kleinen": 20,
 }
+
+
+def analysed(morphology, words):
+    return [part for previous, word in pairwise([None, *words]) for part in morphology.analyse_after(previous, word)]
 
 
 @pytest.mark.parametrize(
@@ -54,12 +60,12 @@ def learnt(tmp_path, pairs):
 def test_where_nouns_have_capitals_a_name_is_told_by_its_context(tmp_path, line, words):
     pairs = [("der Mann sieht das Haus", "the man sees the house"), ("das Wasser", "the water")] * 9
     morphology = learnt(tmp_path, [*pairs, ("der Hausmann", "that Hausmann")])
-    assert morphology.analyse_all(line.split()) == words.split()
+    assert analysed(morphology, line.split()) == words.split()
 
 
 def test_elsewhere_a_capital_marks_a_name(tmp_path):
     morphology = learnt(tmp_path, [("the black pool", "x y z")] * 9 + [("the Poolblack", "x y")])
-    assert " ".join(morphology.analyse_all(["blackpool", "Blackpool", "Poolblack"])) == "black pool Blackpool Poolblack"
+    assert " ".join(analysed(morphology, ["blackpool", "Blackpool", "Poolblack"])) == "black pool Blackpool Poolblack"
 
 
 def test_each_part_of_a_compound_keeps_its_links(tmp_path):

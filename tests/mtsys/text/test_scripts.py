@@ -104,7 +104,7 @@ def test_a_side_keeps_its_own_spaces(spaced, tmp_path):
     model = trained(tmp_path, GERMAN, lines)
     assert model.translate([*GERMAN, "Der Hund sieht das Auto."]) == [*lines, spaced("The dog sees the Auto.")]
     assert results(tmp_path / "out")["hiero"]["bleu"] == pytest.approx(100)
-    assert (tmp_path / "out/systems/hiero/test.hyp").read_bytes() == (tmp_path / "target").read_bytes()
+    assert (tmp_path / "out/systems/hiero/test.hyp").read_bytes() == "".join(f"{line}\n" for line in lines).encode()
     assert word_for_word(lines, GERMAN, {"dog": "Hund", "The": "der", "the": "der"}, spaced("The dog")) == "Der Hund"
 
 
