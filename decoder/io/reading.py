@@ -28,7 +28,7 @@ codecs.register_error(_AS_NUL := "mtsys.nul", lambda error: ("\0", error.end))
 
 class NotText(UserError):
     def __init__(self, path: Path, line: int, encoding: str) -> None:
-        self.problem = f"{name_of(path)}, line {line}: this is not valid {encoding} text."
+        self.problem = f"{name_of(path)}, line {line}: this is not valid {encoding} text, or has a NUL character."
         super().__init__(f"{self.problem} {_NAME_IT}")
 
 

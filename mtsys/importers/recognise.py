@@ -59,14 +59,24 @@ class Opened(NamedTuple):
     blocks: Iterator[bytes]  # the head too
 
     @property
+    def _decoded_head(self) -> str:
+        text, _ = webencodings.decode(self.head, codec_of(self.encoding, self.path))
+        return re.sub("\r\n?", "\n", text)
+
+    @property
     def start(self) -> str:
         """Return the first lines, decoded well enough to tell a format by."""
-        text, _ = webencodings.decode(self.head, codec_of(self.encoding, self.path))
-        return re.sub("\r\n?", "\n", text).lstrip("\ufeff").lstrip()
+        return self._decoded_head.lstrip("\ufeff").lstrip()
 
     @property
     def kind(self) -> Kind:
-        return "XLSX" if self.head.startswith(b"PK\x03\x04") else _kind_of(self.path, self.start)
+        if self.head.startswith(b"PK\x03\x04"):
+            return "XLSX"
+        before, nul, _ = self._decoded_head[:_SIGNATURE].partition("\0")
+        if nul:
+            line = before.count("\n") + 1
+            raise UnreadFormat(self.path, f"not text, since line {line} has a NUL character. So it is ")
+        return _kind_of(self.path, self.start)
 
     def text(self, ends: str = "\n\r") -> str:
         """Read the whole. `ends` has the characters that can end a segment."""
@@ -92,7 +102,7 @@ def open_file(path: Path, encoding: str = "utf-8") -> Opened:
 
 def _kind_of(path: Path, start: str) -> Kind:
     document = kind_of_document("", start)
-    if "\0" in start[:_SIGNATURE] or _NO_SENTENCES.match(start):
+    if _NO_SENTENCES.match(start):
         raise UnreadFormat(path)
     if document not in (None, "PO"):
         raise UnreadFormat(path, f"{document} subtitles, and so ")

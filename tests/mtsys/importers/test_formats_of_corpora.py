@@ -262,6 +262,12 @@ def test_other_formats_are_refused_with_those_that_are_read(file, contents):
             read(file(contents))
 
 
+@pytest.mark.parametrize("before", [1, 2, 100])
+def test_a_nul_character_is_named_with_its_line(file, before):
+    with pytest.raises(UserError, match=rf"line {before + 1}\b.* has a NUL character"):
+        read_bitext(file("\n" + "Hund\tdog\n" * (before - 1) + "Ka\0tze\tcat\n"))
+
+
 @pytest.mark.parametrize("line", ["<b>Hallo</b>", "<s>", "<unk> a", "{0} Dateien", "[X] a", '[ " a " ]', "1", "msgid"])
 def test_a_sentence_may_begin_like_markup(file, line):
     assert list(read_monolingual(file(f"{line}\n" * 3))) == [line] * 3
