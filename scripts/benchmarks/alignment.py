@@ -41,14 +41,17 @@ def align(bench: Bench) -> None:
 
 def error_rates(bench: Bench) -> None:
     for method, options in _METHODS:
-        rates, links = {}, bench.scratch / "alignment.txt"
+        rates = {}
+        out = bench.scratch / ("aligned" if method == "align" else "induced-links")
+        out.mkdir(exist_ok=True)
+        links = out / "alignment.txt"
         for language in ("es", "ru", "hu", "nl"):
             folder = bench.data / "xlwa" / language
             sides = folder / f"text.{language}", folder / "text.en"
             if method == "align":
                 links.write_text(bench.mtsys("align", *sides, *settings(options)).output)
             else:
-                bench.mtsys("induce", method, *sides, "--out", bench.scratch, *settings(options))
+                bench.mtsys("induce", method, *sides, "--out", out, *settings(options))
             rates[language] = json.loads(bench.mtsys("aer", links, folder / "gold.align", "--json").output)["aer"]
         each = ", ".join(f"{language} {rate:.1f}" for language, rate in rates.items())
         print(f"AER on XL-WA, {method} {options}: {each}; mean {statistics.mean(rates.values()):.1f}", flush=True)

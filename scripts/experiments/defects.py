@@ -60,7 +60,7 @@ def demo_defects() -> list[float]:
 def xlwa_defects(folder: Path, parser: str) -> list[float]:
     english = folder / "text.en"
     corpus, sentences = read_corpus(folder / f"text.{folder.name}", english), read_sentences(english)
-    trees = parse_trees(english, list(parse_sentences(load_parser(parser), sentences)), sentences, english)
+    trees = parse_trees(english, list(parse_sentences(load_parser(parser), sentences)), corpus.target, english)
     assert corpus.kept.all()
     return defects(replace(corpus, trees=trees), read_links(folder / "gold.align"))
 

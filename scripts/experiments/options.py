@@ -11,9 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
+from mtsys.corpus.text import Text
 from mtsys.evaluate.bleu import References, bleu
+from mtsys.importers.held_out import split_off
 from mtsys.machine.workers import Workers
-from mtsys.pipeline.inputs import split_off
 from mtsys.pipeline.runner import run_steps
 from mtsys.recipe.read import read_recipe
 from mtsys.run import plan_recipe
@@ -38,9 +39,11 @@ pop_limit = 50
 def write_corpus(tanaka: Path, folder: Path) -> None:
     names = ("train.ja", "train.en", "train.en.tree", "dev.ja", "dev.en")
     lines = {name: (tanaka / name).read_text(encoding="utf-8").splitlines(keepends=True) for name in names}
-    sources, targets = ([line.split() for line in lines[name]] for name in names[:2])
-    _, in_test = split_off(sources, targets, 1, TEST, 100)  # as the recipe `tanaka` holds them out
-    distinct = {lines["train.ja"][row]: row for row in np.flatnonzero(~in_test)}
+    sources = lines["train.ja"]
+    pairs = Text.of_lines(sources), Text.of_lines(lines["train.en"])
+    (test_rows,) = split_off(pairs, np.ones(len(sources), bool), 1, TEST, 100)  # as the recipe `tanaka` holds them out
+    in_test = {sources[row] for row in test_rows}
+    distinct = {source: row for row, source in enumerate(sources) if source not in in_test}
     rows = np.random.default_rng(0).permutation(list(distinct.values()))
     folder.mkdir(parents=True, exist_ok=True)
     for name in names[:3]:
