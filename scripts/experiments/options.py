@@ -40,7 +40,7 @@ def write_corpus(tanaka: Path, folder: Path) -> None:
     names = ("train.ja", "train.en", "train.en.tree", "dev.ja", "dev.en")
     lines = {name: (tanaka / name).read_text(encoding="utf-8").splitlines(keepends=True) for name in names}
     sources = lines["train.ja"]
-    pairs = Text.of_lines(sources), Text.of_lines(lines["train.en"])
+    pairs = Text.of(map(str.split, sources)), Text.of(map(str.split, lines["train.en"]))
     (test_rows,) = split_off(pairs, np.ones(len(sources), bool), 1, TEST, 100)  # as the recipe `tanaka` holds them out
     in_test = {sources[row] for row in test_rows}
     distinct = {source: row for row, source in enumerate(sources) if source not in in_test}
