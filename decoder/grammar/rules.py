@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from decoder.kernel.arrays import Array, Ragged
-from decoder.kernel.spill import IN_MEMORY, Spill, blocks
+from decoder.kernel.spill import IN_MEMORY, Spill, blocks, release
 from decoder.kernel.vocabulary import Vocabulary
 
 # Label 0 as a variable matches every label. As a left-hand side, only such variables match it.
@@ -85,7 +85,10 @@ def sliced(rules: Rules, rows: slice) -> Rules:
 
 
 def in_blocks(rules: Rules) -> Iterator[Rules]:
-    return (sliced(rules, rows) for rows in blocks(len(rules)))
+    """Yield the rules a block at a time. Of a spilled table, only that block stays in memory."""
+    for rows in blocks(len(rules)):
+        yield sliced(rules, rows)
+        release()
 
 
 def taken(rules: Rules, rows: Array) -> Rules:

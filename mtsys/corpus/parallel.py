@@ -11,8 +11,9 @@ import numpy as np
 from decoder.errors import UserError
 from decoder.io.lines import name_of
 from decoder.kernel.arrays import Array, Ragged
-from decoder.kernel.spill import Spill
-from mtsys.corpus.text import Text
+from decoder.kernel.spill import Spill, release
+from mtsys.corpus.links import linked_tokens
+from mtsys.corpus.text import Text, row_blocks
 from mtsys.corpus.trees import Trees
 from mtsys.machine.workers import ALONE, Workers
 
@@ -48,6 +49,17 @@ class Corpus:
         """Turn a line for each pair into a line for each line of the files, empty where the pair was left out."""
         remaining = iter(lines)
         return (next(remaining) if kept else "" for kept in self.kept.tolist())
+
+    def linked_words(self) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield each link's row, source word and target word, for a block of pairs at a time."""
+        assert self.links
+        for rows in row_blocks(len(self)):
+            links, source, target = (
+                each.part(rows) for each in (self.links, self.source.sentences, self.target.sentences)
+            )
+            sources, targets = linked_tokens(links, source, target)
+            yield rows.start + links.owners, source.items[sources], target.items[targets]
+            release()
 
     def with_links(self, links: Ragged) -> "Corpus":
         return replace(self, links=links)

@@ -179,6 +179,7 @@ def extract_grammar(
         rules = with_probability(rules, marginals)
     else:
         rules = with_features(rules, corpus, settings.smoothing, {}, workers, marginals)
+    del marginals  # which are large
     if (inventing := invents_a_number(rules, corpus)).any():
         rules = joined([rules], spill, ~inventing)
     if settings.word_rules and settings.features == "all" and aligned.links:

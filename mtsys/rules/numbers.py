@@ -10,7 +10,6 @@ from decoder.grammar.rules import Rules, in_blocks
 from decoder.kernel.arrays import Array, Ragged, ranges
 from decoder.kernel.hashing import hash_rows
 from decoder.kernel.vocabulary import Vocabulary
-from mtsys.corpus.links import linked_tokens
 from mtsys.corpus.parallel import Corpus
 
 _FEW = 2  # pairs, which are no evidence
@@ -35,13 +34,10 @@ def _keys(first: Array, second: Array) -> Array:
 
 def _attested(corpus: Corpus, has_number: Array) -> tuple[Array, Array]:
     """Find the source and target words that more than a few distinct pairs link, and those that a dictionary gives."""
-    assert corpus.links
-    source, target = corpus.source.sentences, corpus.target.sentences
-    sources, targets = linked_tokens(corpus.links, source, target)
-    wanted = np.flatnonzero(has_number[target.items[targets]])
-    rows = corpus.links.owners[wanted]
-    keys = _keys(source.items[sources[wanted]], target.items[targets[wanted]])
-    distinct = np.unique(np.stack([keys, hash_rows(source.take(rows)).view(np.int64)]), axis=1)
+    of_numbers = [np.stack([rows, f, e])[:, has_number[e]] for rows, f, e in corpus.linked_words()]
+    rows, source_words, target_words = np.hstack(of_numbers)
+    keys = _keys(source_words, target_words)
+    distinct = np.unique(np.stack([keys, hash_rows(corpus.source.sentences.take(rows)).view(np.int64)]), axis=1)
     linked, counts = np.unique(distinct[0], return_counts=True)
     return linked[counts > _FEW], keys[rows >= len(corpus) - corpus.entries]
 

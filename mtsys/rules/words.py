@@ -11,7 +11,6 @@ import numpy as np
 
 from decoder.grammar.rules import Rule, Rules, in_blocks, tabulate
 from decoder.kernel.arrays import Array
-from mtsys.corpus.links import linked_tokens
 from mtsys.corpus.parallel import Corpus
 
 Labels = Mapping[int, float]  # the log of each label's share
@@ -40,14 +39,17 @@ def _labels_of_targets(rules: Rules) -> dict[int, Labels]:
 
 def _best_translations(corpus: Corpus, wanted: Array) -> Iterator[tuple[int, int, float, float]]:
     """Yield each wanted word with the target word of the highest p(e | f) p(f | e), and the logs of those two."""
-    assert corpus.links
-    source, target = corpus.source.sentences, corpus.target.sentences
-    sources, targets = linked_tokens(corpus.links, source, target)
-    f, e = source.items[sources], target.items[targets]
-    pairs, counts = np.unique((f.astype(np.int64) << 32 | e)[wanted[f]], return_counts=True)
+    source_counts = np.zeros(len(corpus.source.words), np.int64)
+    target_counts = np.zeros(len(corpus.target.words), np.int64)
+    of_wanted = []
+    for _, f, e in corpus.linked_words():
+        np.add.at(source_counts, f, 1)
+        np.add.at(target_counts, e, 1)
+        of_wanted.append((f.astype(np.int64) << 32 | e)[wanted[f]])
+    pairs, counts = np.unique(np.concatenate(of_wanted), return_counts=True)
     words, translations = pairs >> 32, pairs & 0xFFFFFFFF
-    forward = np.log(counts / np.bincount(f)[words])
-    backward = np.log(counts / np.bincount(e)[translations])
+    forward = np.log(counts / source_counts[words])
+    backward = np.log(counts / target_counts[translations])
     order = np.lexsort((-forward - backward, words))
     best = order[np.unique(words[order], return_index=True)[1]]
     return zip(*(column[best].tolist() for column in (words, translations, forward, backward)), strict=True)
