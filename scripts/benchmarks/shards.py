@@ -26,7 +26,7 @@ for method in ("stsg", "utree", "pyp-scfg", "sccm"):
         traces += inducer.induce(corpus, settings, Run(out / f"{method}-{n}", 0, Workers(n), alignment)).traces
     print(json.dumps([method, *traces]))
 """
-_CHAINS_OF = {"plain": "iterations = 30", "by_type": "by_type = true, chains = 1, iterations = 10"}
+_CHAINS_OF = {"three": "chains = 3, iterations = 30", "one": "chains = 1, iterations = 10"}
 
 
 def speed(bench: Bench) -> None:
@@ -55,7 +55,7 @@ def _run(bench: Bench, lines: list[str]) -> None:
 def bleu(bench: Bench) -> None:
     """Both get the weights that were tuned for the exact chain, to keep the tuner's spread out of the difference."""
     for name, chain in _CHAINS_OF.items():
-        options = f"induce = 'stsg', rules = 'minimal', {chain}"
+        options = f"induce = 'stsg', by_type = true, rules = 'minimal', {chain}"
         _run(bench, ["tune.iterations = 4", f"systems.{name} = {{ {options} }}"])
         tuned = json.loads((bench.out / "shards/systems" / name / "model/model.json").read_bytes())["weights"]
         lines = ["repeats = 3", "tune.iterations = 0", *(f"tune.weights.{key} = {tuned[key]}" for key in tuned)]
