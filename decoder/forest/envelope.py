@@ -158,7 +158,8 @@ def envelopes(forest: Forest, weights: Array, directions: Array) -> Paths:
     graph = forest.graph
     lines = _Lines(_edge_scores(forest, weights[None]).ravel(), _edge_scores(forest, directions))
     by_node = len(graph.nodes), _LANES
-    lanes = _Lanes(np.zeros(_LANES, np.int64), *np.zeros((2, _LANES)), np.empty(by_node), np.empty(by_node, np.int64))
+    steps, edge_scores = np.zeros((2, _LANES))
+    lanes = _Lanes(np.zeros(_LANES, np.int64), steps, edge_scores, np.empty(by_node), np.empty(by_node, np.int64))
     room = Stack.of(_POINT, 1 << 10), GrowingPaths.empty(len(graph.nodes) + (1 << 15))
     points, paths = with_room(room, lambda room: _envelopes(graph, lines, lanes, *room))
     order = np.lexsort((points.used["start"], points.used["direction"]))

@@ -188,7 +188,7 @@ def _kbest(graph: Hypergraph, targets: Ragged, lists: _Lists, k: int, paths: Gro
 
 @kernel
 def _best(graph: Hypergraph, path: Array) -> int:
-    return write_best_path(graph, graph.nodes.edge, path)
+    return write_best_path(graph, graph.nodes["edge"], path)
 
 
 def best_paths(forest: Forest, k: int) -> Paths:
