@@ -11,18 +11,18 @@ import numpy as np
 
 from decoder.forest.forest import Forest
 from decoder.forest.graph import NONE, GrowingPaths, Hypergraph, Paths, forget, tail, write_best_path
+from decoder.forest.reweigh import edge_scores
 from decoder.kernel.arrays import Array, record
 from decoder.kernel.jit import helper, kernel, unsigned, wide
 from decoder.kernel.stack import Stack, claim, push, reserve, with_room
 
-# A point so many steps along one direction, where the winners of the points `left` and `right` cross. `start` is the
-# step of `left`. Its own winner has a line, and `is_new` unless it is one of those two.
+# A point so many steps along one direction, where the winners of the points `left` and `right` cross. Its own
+# winner has a line, and `is_new` unless it is one of those two.
 _POINT = record(
     direction=np.int64,
     step=np.float64,
     left=np.int64,
     right=np.int64,
-    start=np.float64,
     intercept=np.float64,
     slope=np.float64,
     is_new=np.bool_,
@@ -43,19 +43,9 @@ class _Lanes(NamedTuple):
 
     directions: Array
     steps: Array
-    edge_scores: Array  # scratch
+    scores: Array  # of the edge at hand
     best_scores: Array  # nodes by lanes
     best_edges: Array
-
-
-@kernel
-def _project(features: Array, vectors: Array, scores: Array) -> None:
-    """Add the product of two matrices to `scores`, in an order whose rounding owes nothing to a BLAS library."""
-    for edge in range(len(features)):
-        for feature in range(len(vectors)):
-            value = features[edge, feature]
-            for column in range(vectors.shape[1]):
-                scores[edge, column] += value * vectors[feature, column]
 
 
 @helper
@@ -86,7 +76,6 @@ def _queue(points: Stack, direction: int, step: float, left: int, right: int) ->
     point.step = step
     point.left = left
     point.right = right
-    point.start = -1.0 if left == NONE else points.items[left].step
 
 
 @helper
@@ -143,26 +132,21 @@ def _envelopes(graph: Hypergraph, lines: _Lines, lanes: _Lanes, points: Stack, p
             _add_winner(graph, lines, lanes, lane, points, paths)
 
 
-def _edge_scores(forest: Forest, vectors: Array) -> Array:
-    """Score each edge's own features under each row of `vectors`."""
-    scores = np.zeros((len(forest.features), len(vectors)))
-    _project(forest.features, vectors.T.copy(), scores)
-    return scores
-
-
 def envelopes(forest: Forest, weights: Array, directions: Array) -> Paths:
     """Return every derivation that wins between weights - direction and weights + direction.
 
     The envelopes of all the rows of `directions` are listed one after another.
     """
     graph = forest.graph
-    lines = _Lines(_edge_scores(forest, weights[None]).ravel(), _edge_scores(forest, directions))
+    lines = _Lines(edge_scores(forest, weights[None]).ravel(), edge_scores(forest, directions))
     by_node = len(graph.nodes), _LANES
-    steps, edge_scores = np.zeros((2, _LANES))
-    lanes = _Lanes(np.zeros(_LANES, np.int64), steps, edge_scores, np.empty(by_node), np.empty(by_node, np.int64))
+    steps, scores = np.zeros((2, _LANES))
+    lanes = _Lanes(np.zeros(_LANES, np.int64), steps, scores, np.empty(by_node), np.empty(by_node, np.int64))
     room = Stack.of(_POINT, 1 << 10), GrowingPaths.empty(len(graph.nodes) + (1 << 15))
     points, paths = with_room(room, lambda room: _envelopes(graph, lines, lanes, *room))
-    order = np.lexsort((points.used["start"], points.used["direction"]))
-    new = order[points.used["is_new"][order]]
+    tried = points.used
+    starts = np.where(tried["left"] == NONE, -1.0, tried["step"][tried["left"]])  # of the interval that a point parts
+    order = np.lexsort((starts, tried["direction"]))
+    new = order[tried["is_new"][order]]
     found = paths.so_far()
     return Paths(found.edges.take(new), found.scores[new])

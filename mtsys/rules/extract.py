@@ -21,7 +21,7 @@ from mtsys.rules.compose import Composition, derivation_extractor
 from mtsys.rules.features import LARGE_GRAMMAR, Smoothing, unknown_word_rules, with_features, with_probability
 from mtsys.rules.hiero import PhraseLimits, phrase_extractor, with_label_names
 from mtsys.rules.itg import itg_rules, with_joining_rules
-from mtsys.rules.numbers import invents_a_number
+from mtsys.rules.numbers import NumberCheck
 from mtsys.rules.shards import Budget, Counted, Sample, Source, count_in_shards
 from mtsys.rules.words import word_rules
 from mtsys.settings import Settings
@@ -180,12 +180,14 @@ def extract_grammar(
     else:
         rules = with_features(rules, corpus, settings.smoothing, {}, workers, marginals)
     del marginals  # which are large
-    if (inventing := invents_a_number(rules, corpus)).any():
+    numbers = NumberCheck.of(corpus)
+    if (inventing := numbers.inventing(rules)).any():
         rules = joined([rules], spill, ~inventing)
     if settings.word_rules and settings.features == "all" and aligned.links:
         usual_labels = {label: features.get("TargetGivenSource", 0.0) for label, features in unknown.items()}
         if len(words := word_rules(rules, aligned, usual_labels)):
-            rules = joined([rules, taken(words, np.flatnonzero(~invents_a_number(words, aligned)))], spill)
+            numbers = numbers if aligned is corpus else NumberCheck.of(aligned)
+            rules = joined([rules, taken(words, np.flatnonzero(~numbers.inventing(words)))], spill)
     if settings.rules == "phrases":
         rules = with_joining_rules(rules, spill)
     if settings.backoff:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,33 +48,43 @@ def _spread(side: Ragged, places: Array, by_word: Ragged) -> tuple[Array, Array]
     return places[numbers.owners], numbers.items
 
 
-def _inventing(rules: Rules, numbers: Sequence[Ragged], linked: Array, listed: Array) -> Array:
-    source, target = rules.source, rules.target
-    given_at, given = _spread(source, np.flatnonzero(source.items >= 0), numbers[0])
-    written_at, written = _spread(target, np.flatnonzero(target.items >= 0), numbers[1])
-    is_new = ~np.isin(_keys(target.owners[written_at], written), _keys(source.owners[given_at], given))
-    new_at = written_at[is_new]
-    owners = target.owners[new_at]
-    # Pair each new number with every symbol of its rule's source side, and see whether one of those vouches for it.
-    which = np.repeat(np.arange(len(new_at)), source.lengths[owners])
-    symbols = source.items[ranges(source.starts[owners], source.lengths[owners])]
-    pairs = _keys(symbols, target.items[new_at[which]])
-    vouches = np.isin(pairs, listed) | (np.isin(pairs, linked) & (rules.counts[owners[which]] > _FEW))
-    inventing = np.zeros(len(rules), bool)
-    inventing[owners[np.bincount(which, vouches, len(new_at)) == 0]] = True
-    return inventing
+class NumberCheck(NamedTuple):
+    """The numbers in a corpus's words, and the pairs of words that vouch for a number."""
 
+    given: Ragged  # by source word
+    written: Ragged  # by target word
+    linked: Array
+    listed: Array
 
-def invents_a_number(rules: Rules, corpus: Corpus) -> Array:
-    """Mark the rules that write a number which their source side lacks, on the evidence of a pair or two.
+    @staticmethod
+    def of(corpus: Corpus) -> "NumberCheck":
+        vocabulary = Vocabulary()
+        written = vocabulary.encode(map(numbers_in, corpus.target.words))
+        given = vocabulary.encode(map(_digits_in, corpus.source.words))
+        return NumberCheck(given, written, *_attested(corpus, written.lengths > 0))
 
-    A rule such as "dozen" to "12" stays if it is counted more often than that, and so many distinct pairs link the two
-    words. A dictionary's entry always stays.
-    """
-    vocabulary = Vocabulary()
-    written = vocabulary.encode(map(numbers_in, rules.target_words))
-    if not len(written.items):
-        return np.zeros(len(rules), bool)
-    numbers = vocabulary.encode(map(_digits_in, rules.source_words)), written
-    linked, listed = _attested(corpus, written.lengths > 0)
-    return np.concatenate([_inventing(part, numbers, linked, listed) for part in in_blocks(rules)])
+    def inventing(self, rules: Rules) -> Array:
+        """Mark the rules that write a number which their source side lacks, on the evidence of a pair or two.
+
+        A rule such as "dozen" to "12" stays if it is counted more often than that, and so many distinct pairs link the
+        two words. A dictionary's entry always stays.
+        """
+        if not len(self.written.items):
+            return np.zeros(len(rules), bool)
+        return np.concatenate([self._inventing(part) for part in in_blocks(rules)])
+
+    def _inventing(self, rules: Rules) -> Array:
+        source, target = rules.source, rules.target
+        given_at, given = _spread(source, np.flatnonzero(source.items >= 0), self.given)
+        written_at, written = _spread(target, np.flatnonzero(target.items >= 0), self.written)
+        is_new = ~np.isin(_keys(target.owners[written_at], written), _keys(source.owners[given_at], given))
+        new_at = written_at[is_new]
+        owners = target.owners[new_at]
+        # Pair each new number with every symbol of its rule's source side, and see whether one of those vouches for it.
+        which = np.repeat(np.arange(len(new_at)), source.lengths[owners])
+        symbols = source.items[ranges(source.starts[owners], source.lengths[owners])]
+        pairs = _keys(symbols, target.items[new_at[which]])
+        vouches = np.isin(pairs, self.listed) | (np.isin(pairs, self.linked) & (rules.counts[owners[which]] > _FEW))
+        inventing = np.zeros(len(rules), bool)
+        inventing[owners[np.bincount(which, vouches, len(new_at)) == 0]] = True
+        return inventing

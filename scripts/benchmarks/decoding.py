@@ -4,6 +4,7 @@ import json
 import statistics
 import sys
 import tempfile
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -80,8 +81,12 @@ def _reference_files(bench: Bench) -> dict[str, list[object]]:
     }
 
 
+def _whole_command(bench: Bench, command: Sequence[object]) -> Figures:
+    return {WHOLE: bench.measure(*command).cpu}
+
+
 def loading(bench: Bench) -> None:
-    """Whole processes with no input, in turn. The median of five counts. Empty files show the cost of starting."""
+    """Whole processes with no input, in turn. Empty files show the cost of starting."""
     decode, empty, lm = [sys.executable, "-m", "mtsys", "decode"], bench.scratch / "empty", bench.scratch / "tiny.arpa"
     empty.touch()
     bench.mtsys("lm", head(bench.files("tanaka").target, 5, bench.scratch), "--out", lm)
@@ -89,9 +94,8 @@ def loading(bench: Bench) -> None:
     commands["mtsys, no rules"] = [*decode, "--grammar", empty, "--weights", empty, "--lm", lm]
     if "cdec" in bench.programs:
         commands["cdec"] = cdec_command(bench, bench.programs["cdec"])
-    rounds = [[bench.measure(*command).cpu for command in commands.values()] for _ in range(5)]
-    for name, seconds in zip(commands, zip(*rounds, strict=True), strict=True):
-        print(f"Loading, {name}: {statistics.median(seconds):.2f} CPU s", flush=True)
+    works = {name: partial(_whole_command, bench, command) for name, command in commands.items()}
+    print_table(bench.medians(works))
 
 
 def _our_figures(bench: Bench, files: list[object]) -> Figures:

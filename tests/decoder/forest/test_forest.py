@@ -3,9 +3,7 @@
 import itertools
 import random
 from collections import Counter
-from dataclasses import replace
 
-import numba
 import numpy as np
 import pytest
 
@@ -16,7 +14,7 @@ from decoder.forest.envelope import envelopes
 from decoder.forest.forest import VARIABLE
 from decoder.forest.kbest import kbest
 from decoder.forest.posteriors import edge_posteriors, pruned
-from decoder.forest.viterbi import viterbi, weigh
+from decoder.forest.reweigh import reweighed
 from decoder.interop.cdec_rules import read_grammar
 from decoder.kernel.arrays import Ragged
 from decoder.lm.load import load_language_model
@@ -74,24 +72,11 @@ def test_the_kbest_list_has_each_text_once_with_its_best_score(case):
     assert found[0].score == pytest.approx(decoder.translate(words)[0].score)
 
 
-@numba.njit
-def _reweight(graph, features, weights):
-    own_scores = np.empty(len(features))
-    weigh(features, weights, own_scores)
-    viterbi(graph, own_scores)
-
-
-def reweighted(forest, weights):
-    graph = forest.graph._make(part.copy() for part in forest.graph)
-    _reweight(graph, forest.features, weights)
-    return replace(forest, graph=graph)
-
-
 def test_viterbi_under_other_weights_is_what_decoding_with_them_gives(case):
     decoder, words, numbers = case
     forest, before = decoder.forest(words), decoder.translate(words)[0]
     for weights in numbers.normal(size=(5, len(decoder.weights))):
-        (found,) = kbest(reweighted(forest, weights), 1)
+        (found,) = kbest(reweighed(forest, weights), 1)
         assert found.score == pytest.approx(max(features_of(forest) @ weights))
         assert found.score == pytest.approx(decoder.changed(weights).translate(words)[0].score, abs=1e-5)
     assert decoder.translate(words)[0].score == before.score == kbest(forest, 1)[0].score
@@ -122,7 +107,9 @@ def test_an_envelope_has_the_winner_at_every_point_of_its_line(case):
     for line, own in zip(lines, alone, strict=True):
         points = (weights + np.linspace(-1, 1, 201)[:, None] * line).T
         best = (np.array([each.features for each in own]) @ points).max(axis=0)
-        assert best == pytest.approx((everything @ points).max(axis=0)) and len(own) < len(everything)
+        assert best == pytest.approx((everything @ points).max(axis=0))
+        ends = np.array([each.features for each in own]) @ points[:, [0, -1]]
+        assert len(np.unique(ends.round(6), axis=0)) >= len(own) - 1  # only one that wins at both ends comes twice
 
 
 def test_the_posteriors_of_a_very_long_line_do_not_overflow(tmp_path):

@@ -13,7 +13,7 @@ from mtsys.induce.ghkm import GhkmSettings, frontier_derivations
 from mtsys.rules.display import RuleWriter
 from mtsys.rules.extract import RuleSettings, extract_grammar
 from mtsys.rules.inspect import shared_uses
-from mtsys.rules.numbers import invents_a_number, numbers_in
+from mtsys.rules.numbers import NumberCheck, numbers_in
 from support import write
 
 
@@ -69,7 +69,7 @@ def test_the_filter_agrees_with_a_plain_statement_of_it(tmp_path):
         return any(count <= 2 or not any(is_attested(f, e) for f in given) for e in new)
 
     expected = [invents(*each, count) for each, count in zip(sides, rules.counts, strict=True)]
-    assert invents_a_number(rules, corpus).tolist() == expected and 20 < sum(expected) < 280
+    assert NumberCheck.of(corpus).inventing(rules).tolist() == expected and 20 < sum(expected) < 280
 
 
 CAVE = [
