@@ -7,6 +7,7 @@ import platform
 import re
 import statistics
 import subprocess
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -75,6 +76,12 @@ PARTS = {
 PLUGINS = [HERE / "dense_links.py"]
 FOLDERS = {"kftt": "kftt-ja-en"} | {name: folder for name, (folder, _) in COMPARED.items()}  # unless a recipe finds it
 LEFT_OUT = ("derivation_rules", "rule_sizes", "iterations", "seconds", "settings", "origins")
+SCRIPTS = {  # the parts of the page that have a script of their own, with its arguments
+    "causes": ["causes.py", "papers-msctd", "--data", "{data}", "--out", "{out}"],
+    "figures": ["figures.py", "--data", "{data}", "--out", "{out}/figures"],
+    "known": ["known_grammars.py", "--store"],
+}
+WHOLE_PAGE = [*VARIANTS, *PARTS, "papers-msctd", *SCRIPTS]
 
 
 def machine() -> str:
@@ -147,7 +154,8 @@ def measure(name: str, data: Path, out: Path, only: Sequence[str], repeats: int 
     else:
         recipe = read_named(name, data, repeats)
     plans = {plan.system.name: plan for plan in plan_recipe(recipe, out).plans}
-    wanted = list(only or plans)
+    shown = ["ghkm", "sampled"] if name.startswith("compare-") else plans  # the page leaves out that recipe's `hiero`
+    wanted = list(only or shown)
     for next_one in [system for system in wanted if not plans[system].done] or wanted[:1]:
         store(name, plans, run_recipe(recipe, out, [next_one], jobs))
 
@@ -160,9 +168,8 @@ def render(stored: dict[str, Any]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "recipes", nargs="*", help=f"to run first: shipped recipes, or {', '.join([*VARIANTS, *PARTS])}"
-    )
+    parser.add_argument("parts", nargs="*", help=f"to measure first: shipped recipes, or {', '.join(WHOLE_PAGE)}")
+    parser.add_argument("--all", action="store_true", help="measure every part of the page")
     parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="the folder that holds the corpora")
     parser.add_argument("--out", type=Path, default=Path("runs"), help="for the run folders")
     parser.add_argument("--only", action="append", default=[], metavar="SYSTEM", help="build only this; repeatable")
@@ -170,8 +177,12 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=1, help="threads")
     options = parser.parse_args()
     logging.basicConfig(level=logging.INFO, format="%(message)s")
-    for name in options.recipes:
-        measure(name, options.data, options.out / name, options.only, options.repeats, options.jobs)
+    for name in WHOLE_PAGE if options.all else options.parts:
+        if name in SCRIPTS:
+            script, *arguments = (each.format(data=options.data, out=options.out) for each in SCRIPTS[name])
+            subprocess.run([sys.executable, HERE / script, *arguments], check=True)
+        else:
+            measure(name, options.data, options.out / name, options.only, options.repeats, options.jobs)
     PAGE.write_text(render(json.loads(FIGURES.read_bytes())), encoding="utf-8")
 
 
