@@ -65,11 +65,13 @@ class Part(NamedTuple):
     train: int
     test: int = 0
     trees: str | None = "train.en.tree"
+    ending: str = ""  # of the training files
 
 
 PARTS = {
     "compare-czech-10000": Part("compare", "multi30k-cs-en", "cs", 10_000, 2500),
     "compare-czech-10000-induced": Part("compare", "multi30k-cs-en", "cs", 10_000, 2500, trees=None),
+    "compare-kftt-10000": Part("compare", "kftt-ja-en", "ja", 10_000, trees="train.en.tree.xz", ending=".xz"),
     "bare-names": Part(str(HERE / "bare-names.toml"), "multi30k-cs-en", "cs", 4000),
     "sizes": Part(str(HERE / "sizes.toml"), "tanaka-ja-en", "ja", 15_000, 2500, "stanford/train.en.tree.xz"),
 }
@@ -135,7 +137,7 @@ def read_part(part: Part, data: Path, corpus: Path, repeats: int | None) -> Reci
     corpus.mkdir(parents=True, exist_ok=True)
     whole = data / part.folder
     for side in (part.source, "en"):
-        train = read_lines(whole / f"train.{side}")
+        train = read_lines(whole / f"train.{side}{part.ending}")
         write_lines(corpus / f"train.{side}", train[: part.train])
         write_lines(corpus / f"dev.{side}", read_lines(whole / f"dev.{side}"))
         write_lines(corpus / f"test.{side}", train[part.train :][: part.test] or read_lines(whole / f"test.{side}"))
