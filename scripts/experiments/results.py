@@ -72,6 +72,7 @@ PARTS = {
     "compare-czech-10000": Part("compare", "multi30k-cs-en", "cs", 10_000, 2500),
     "compare-czech-10000-induced": Part("compare", "multi30k-cs-en", "cs", 10_000, 2500, trees=None),
     "compare-kftt-10000": Part("compare", "kftt-ja-en", "ja", 10_000, trees="train.en.tree.xz", ending=".xz"),
+    "compare-bible-10000": Part("compare", "bible-es-en", "es", 10_000),
     "bare-names": Part(str(HERE / "bare-names.toml"), "multi30k-cs-en", "cs", 4000),
     "sizes": Part(str(HERE / "sizes.toml"), "tanaka-ja-en", "ja", 15_000, 2500, "stanford/train.en.tree.xz"),
 }
