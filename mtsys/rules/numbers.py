@@ -34,6 +34,8 @@ def _keys(first: Array, second: Array) -> Array:
 
 def _attested(corpus: Corpus, has_number: Array) -> tuple[Array, Array]:
     """Find the source and target words that more than a few distinct pairs link, and those that a dictionary gives."""
+    if not has_number.any():
+        return np.zeros(0, np.int64), np.zeros(0, np.int64)
     of_numbers = [np.stack([rows, f, e])[:, has_number[e]] for rows, f, e in corpus.linked_words()]
     rows, source_words, target_words = np.hstack(of_numbers)
     keys = _keys(source_words, target_words)

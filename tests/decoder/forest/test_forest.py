@@ -107,7 +107,7 @@ def test_an_envelope_has_the_winner_at_every_point_of_its_line(case):
     for line, own in zip(lines, alone, strict=True):
         points = (weights + np.linspace(-1, 1, 201)[:, None] * line).T
         best = (np.array([each.features for each in own]) @ points).max(axis=0)
-        assert best == pytest.approx((everything @ points).max(axis=0))
+        assert best == pytest.approx((everything @ points).max(axis=0)) and len(own) < len(everything)
         ends = np.array([each.features for each in own]) @ points[:, [0, -1]]
         assert len(np.unique(ends.round(6), axis=0)) >= len(own) - 1  # only one that wins at both ends comes twice
 
