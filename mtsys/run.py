@@ -27,9 +27,10 @@ from mtsys.pipeline.plan import Plan, plan_system
 from mtsys.pipeline.provenance import write_provenance
 from mtsys.pipeline.publish import claim_system, publish, publish_translations
 from mtsys.pipeline.results import Results, collect_results
-from mtsys.pipeline.run_folder import CACHE, SYSTEMS, Entry, contents, exclusive, remove_step, steps_in
-from mtsys.pipeline.runner import check_resources, explain, pending, reason_to_rebuild, run_steps
+from mtsys.pipeline.run_folder import CACHE, SYSTEMS, Entry, contents, exclusive, steps_in
+from mtsys.pipeline.runner import check_resources, explain, make_way, pending, reason_to_rebuild, remove_step, run_steps
 from mtsys.pipeline.schedule import build_here
+from mtsys.pipeline.spare_grammars import clear_spare_grammars
 from mtsys.pipeline.step import Step, in_order
 from mtsys.pipeline.steps.derivations import Parse
 from mtsys.pipeline.steps.imports import ReadGrammar
@@ -65,7 +66,9 @@ class Planned:
         return in_order([*self.first_steps, *(step for plan in plans for step in plan.steps)])
 
     def pending(self, plans: Sequence[Plan]) -> list[Step]:
-        return pending(self.steps(plans))
+        """List the steps to build for these systems. Any other that is done is published too, and needs its grammar."""
+        published = [plan for plan in self.plans if plan.done or any(plan is each for each in plans)]
+        return pending(self.steps(plans), [plan.best.model.grammar for plan in published if plan.tuned])
 
 
 def _generate(name: str, folder: Path) -> None:
@@ -173,6 +176,7 @@ def run_recipe(
             if plan.done:
                 log.info("%s: up to date", plan.system.name)
         explain(steps, planned.in_use)
+        make_way(steps)
         grammar_files = [step for step in steps if isinstance(step, ReadGrammar)]
         run_steps(grammar_files, workers)  # first, so that a faulty file stops the run now
         steps = [step for step in steps if not step.done]
@@ -191,6 +195,7 @@ def run_recipe(
         with writing(out, _OUTPUTS):
             write_json(out / "results.json", results)
             write_report(out / "report.html", recipe.name, results, finished, truth)
+        clear_spare_grammars(planned.plans)
     log.info("The run took %s.", duration(time.monotonic() - began))
     return results
 

@@ -16,6 +16,7 @@ from decoder.kernel.arrays import Array, record
 from decoder.kernel.hashing import SEED, Index, clear, mix, setdefault
 from decoder.kernel.jit import helper, inline, kernel, wide
 from decoder.kernel.packed import at
+from decoder.kernel.reference import by_reference
 from decoder.kernel.stack import Stack, claim, pop, push
 from decoder.search.chart import GLUE_ROW, GOAL_ROW, MAX_WORDS, Chart, empty_out, group_of
 from decoder.search.limits import Limits
@@ -27,6 +28,7 @@ _ITEM = record(node=np.int32, way=np.int32)
 _WAY = record(previous=np.int32, group=np.int32, next=np.int32)
 
 
+@by_reference
 class PackedItems(NamedTuple):
     stack: Stack
     ways: Stack

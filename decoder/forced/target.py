@@ -15,6 +15,7 @@ from decoder.kernel.arrays import Array, record
 from decoder.kernel.hashing import MISSING, SEED, Index, lookup, mix, setdefault
 from decoder.kernel.jit import helper, inline, wide
 from decoder.kernel.packed import at, packed_row
+from decoder.kernel.reference import by_reference
 from decoder.kernel.stack import Stack, claim
 from decoder.search.chart import Chart, GrowingGraph, add_edge, add_hypothesis, rank
 from decoder.search.limits import UNLIMITED
@@ -32,6 +33,7 @@ _PREFIX = record(
 )
 
 
+@by_reference
 class ForcedPair(NamedTuple):
     sentence: Array
     reference: Array
@@ -39,6 +41,7 @@ class ForcedPair(NamedTuple):
     given: Array  # and for each word of the reference
 
 
+@by_reference
 class Bichart(NamedTuple):
     chart: Chart  # in each of its groups, the entries are in order of `left`
     graph: GrowingGraph

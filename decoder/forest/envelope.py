@@ -27,7 +27,7 @@ _POINT = record(
     slope=np.float64,
     is_new=np.bool_,
 )
-_LANES = 32  # points in one pass
+_LANES = 64  # points in one pass
 _ROUNDING = 1e-9
 
 
@@ -64,9 +64,10 @@ def _viterbi(graph: Hypergraph, lines: _Lines, lanes: _Lanes, used: int) -> None
                 scores[lane] += best_scores[below, lane]
         head = unsigned(edge.head)
         for lane in range(used):
-            is_better = scores[lane] > best_scores[head, lane]
-            best_edges[head, lane] = number if is_better else best_edges[head, lane]
-            best_scores[head, lane] = scores[lane] if is_better else best_scores[head, lane]
+            score = scores[lane]
+            best = best_scores[head, lane]
+            best_scores[head, lane] = max(best, score)
+            best_edges[head, lane] = np.int32(number) if score > best else best_edges[head, lane]
 
 
 @helper
@@ -141,7 +142,7 @@ def envelopes(forest: Forest, weights: Array, directions: Array) -> Paths:
     lines = _Lines(edge_scores(forest, weights[None]).ravel(), edge_scores(forest, directions))
     by_node = len(graph.nodes), _LANES
     steps, scores = np.zeros((2, _LANES))
-    lanes = _Lanes(np.zeros(_LANES, np.int64), steps, scores, np.empty(by_node), np.empty(by_node, np.int64))
+    lanes = _Lanes(np.zeros(_LANES, np.int64), steps, scores, np.empty(by_node), np.empty(by_node, np.int32))
     room = Stack.of(_POINT, 1 << 10), GrowingPaths.empty(len(graph.nodes) + (1 << 15))
     points, paths = with_room(room, lambda room: _envelopes(graph, lines, lanes, *room))
     tried = points.used

@@ -17,9 +17,11 @@ from decoder.kernel.distinct import KeySet, distinct
 from decoder.kernel.hashing import hash_rows
 from decoder.kernel.jit import inline
 from decoder.kernel.packed import Packed, PackedRagged, at, pack, unpack
+from decoder.kernel.reference import by_reference
 from decoder.kernel.spill import blocks
 
 
+@by_reference
 class Numbers(NamedTuple):
     """A table of floats, column after column."""
 

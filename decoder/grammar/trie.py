@@ -10,6 +10,7 @@ from decoder.kernel.distinct import KeySet, distinct
 from decoder.kernel.hashing import hash_rows
 from decoder.kernel.jit import helper, inline, unsigned, wide
 from decoder.kernel.packed import Packed, at, pack
+from decoder.kernel.reference import by_reference
 from decoder.kernel.spill import BLOCK, IN_MEMORY, Spill, blocks
 
 ROOT = 0
@@ -22,6 +23,7 @@ NODE = record(symbol=np.int32, filters=np.int32)  # the symbol is on the arc int
 _FULL_NODE = record(first_child=np.int32, first_rule=np.int32, labels=np.int64, ahead=np.int64)
 
 
+@by_reference
 class Trie(NamedTuple):
     nodes: Array
     filters: Array  # most nodes share theirs with many others

@@ -99,8 +99,8 @@ def write_blocks(path: Path, blocks: Iterable[bytes | memoryview]) -> None:
             file.writelines(blocks)
 
 
-def write_json(path: Path, value: Any) -> None:
-    write_lines(path, [json.dumps(value, ensure_ascii=False, indent=1)])
+def write_json(path: Path, value: Any, indent: int | None = 1) -> None:
+    write_lines(path, [json.dumps(value, ensure_ascii=False, indent=indent)])
 
 
 def _write_manifest(folder: Path, manifest: Manifest) -> None:
@@ -143,6 +143,7 @@ class Format(NamedTuple):
 
     name: str
     version: int
+    indent: int | None = 1  # None for a large header that nobody reads, which then takes a fifth of the time and disk
 
     def save(self, folder: Path, fields: Mapping[str, Any]) -> None:
         """Save some fields in a folder.
@@ -163,7 +164,7 @@ class Format(NamedTuple):
             for name, array in arrays.items():
                 with named_in_errors(folder / name):
                     np.save(folder / name, array)
-            write_json(folder / f"{self.name}.json", header)
+            write_json(folder / f"{self.name}.json", header, self.indent)
 
     def load(self, folder: Path, writable: bool = True, prefix: str = "") -> dict[str, Any]:
         """Load the saved fields, with arrays memory-mapped. Only the arrays whose names have the prefix are opened.

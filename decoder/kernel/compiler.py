@@ -2,13 +2,15 @@
 
 numba optimises every compiled function twice and makes machine code of it, callees included. So a helper five calls
 deep is compiled six times over, though only the copy inside the kernel ever runs. Here a helper is only lowered to
-LLVM's language, and the kernel is optimised whole. This overrides private methods of numba's, so pyproject.toml
-allows only the versions that it is known to work with. docs/benchmarks.md says what it saves.
+LLVM's language, and the kernel links each helper once and is optimised whole. So a function that calls a helper must
+itself have one of the decorators in jit.py. This overrides private methods of numba's, so pyproject.toml allows only
+the versions that it is known to work with. docs/benchmarks.md says what it saves.
 """
 
 import functools
 import gc
 import logging
+from types import SimpleNamespace
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -17,25 +19,35 @@ from numba.core.compiler import Compiler
 
 log = logging.getLogger(__name__)
 
+# These passes rewrite `with` blocks, closures and expressions over whole arrays, which no kernel has.
+_NEEDLESS_PASSES = ("with_lifting", "inline_closure_likes", "nopython_rewrites")
+
 
 @functools.cache
 def _announce_once() -> None:
     log.info("Compiling for this machine. That happens once, and takes from seconds to a minute or two.")
 
 
-class _HelperLibrary(JITCodeLibrary):
-    _final_module: Any
+class _Library(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        """Only put the variables in registers, which leaves far less code to link."""
+        module.data_layout = self._codegen._data_layout
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_simplify_cfg_pass()
+        passes.run(module, self._codegen._pass_builder())
 
-    def _optimize_final_module(self) -> None:
-        pass
 
-    def _finalize_final_module(self) -> None:
-        """Give the execution engine only the variables that numba goes on to set, and no code."""
-        code = self._final_module
-        variables = [str(each) for each in code.global_variables if "NumbaEnv" in each.name]
-        self._final_module = llvm.parse_assembly("\n".join(variables))
-        super()._finalize_final_module()
-        self._final_module = code
+class _HelperLibrary(_Library):
+    """A helper's code. Python never calls it, so it needs no address and no environment of Python objects."""
+
+    codegen = SimpleNamespace(set_env=lambda name, environment: None)
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
 
 
 class _InlineLibrary(_HelperLibrary):
@@ -50,11 +62,24 @@ class _InlineLibrary(_HelperLibrary):
         super().add_ir_module(module)
 
 
-class _KernelLibrary(JITCodeLibrary):
+class _KernelLibrary(_Library):
+    def add_linking_library(self, library: Any) -> None:
+        """Link a helper and all that it calls, each of them once."""
+        if library not in self._linking_libraries:
+            super().add_linking_library(library)
+            for callee in library._linking_libraries if isinstance(library, _HelperLibrary) else ():
+                self.add_linking_library(callee)
+
     def _optimize_final_module(self) -> None:
-        """Optimise the kernel in one pass. numba's other pass is for pruning reference counts, which kernels lack."""
-        passes, builder = self._codegen._module_pass_manager()
-        passes.run(self._final_module, builder)
+        """Optimise the kernel in one pass. numba's other pass is for pruning reference counts, which kernels lack.
+
+        The helpers become private, so that LLVM may drop the arguments that they do not read.
+        """
+        for function in self._final_module.functions:
+            if function.linkage == llvm.Linkage.linkonce_odr:
+                function.linkage = llvm.Linkage.internal
+        builder = self._codegen._pass_builder()
+        builder.getModulePassManager().run(self._final_module, builder)
 
 
 class HelperCompiler(Compiler):
@@ -63,7 +88,10 @@ class HelperCompiler(Compiler):
     def define_pipelines(self) -> Any:
         self.state.library = self.library_class(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
         self.state.library.enable_object_caching()
-        return super().define_pipelines()
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [(each, title) for each, title in pipeline.passes if each.name() not in _NEEDLESS_PASSES]
+        pipeline.finalize()
+        return [pipeline]
 
 
 class InlineCompiler(HelperCompiler):

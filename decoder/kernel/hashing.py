@@ -10,6 +10,7 @@ import numpy as np
 
 from decoder.kernel.arrays import Array, Ragged, record
 from decoder.kernel.jit import inline, kernel, unsigned, wide
+from decoder.kernel.reference import by_reference
 from decoder.kernel.stack import Full, new_fill, row
 
 Hash = Any  # numpy.uint64; mixing it with a signed integer would give a float, so use `mix`
@@ -36,6 +37,7 @@ def home(key: Hash, slots: Array) -> int:
     return wide(key >> np.uint64(1)) & (len(slots) - 1)
 
 
+@by_reference
 class Index(NamedTuple):
     """A table from hashes to integers, by open addressing with linear probing.
 

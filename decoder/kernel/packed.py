@@ -13,6 +13,7 @@ import numpy as np
 
 from decoder.kernel.arrays import Array, Ragged, ranges
 from decoder.kernel.jit import inline, kernel, wide
+from decoder.kernel.reference import by_reference
 from decoder.kernel.spill import release, totals_after
 
 Packed = NewType("Packed", Array)
@@ -106,6 +107,7 @@ def pack(parts: Iterable[Array]) -> Packed:
     return Packed(np.concatenate([headers.astype(np.int32).ravel(), *bits, spare]))
 
 
+@by_reference
 class PackedRagged(NamedTuple):
     items: Packed
     starts: Packed

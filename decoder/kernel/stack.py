@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike
 
 from decoder.kernel.arrays import Array, Ragged, record
 from decoder.kernel.jit import inline, view
+from decoder.kernel.reference import by_reference
 
 Workspace = TypeVar("Workspace")
 
@@ -26,6 +27,7 @@ def new_fill() -> Any:
     return np.zeros(1, _FILL).view(np.recarray)[0]
 
 
+@by_reference
 class Stack(NamedTuple):
     items: Array
     fill: Any
@@ -43,7 +45,7 @@ class Stack(NamedTuple):
 
     @property
     def used(self) -> Array:
-        return self.items[: self.fill.count]
+        return self.items[: self.fill["count"]]
 
     def enlarged(self) -> "Stack":
         items = np.zeros(2 * self.fill.wanted, self.items.dtype)

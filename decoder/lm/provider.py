@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder.kernel.arrays import Array, record
+from decoder.kernel.reference import by_reference
 
 MAX_ORDER = 6  # fixed when KenLM is compiled
 BEGIN, END, UNKNOWN = "<s>", "</s>", "<unk>"
@@ -32,6 +33,7 @@ def escape(word: str) -> str:
     return "\\" + word if ">" in word and _RESERVED.fullmatch(word) else word
 
 
+@by_reference
 class Provider(NamedTuple):
     """KenLM's scoring function and model object, or zeros and the built-in provider's tables, one for each order."""
 

@@ -20,6 +20,7 @@ from decoder.kernel.arrays import Array, Ragged, record
 from decoder.kernel.hashing import SEED, Hash, Index, clear, mix, setdefault
 from decoder.kernel.jit import helper, inline, kernel, wide
 from decoder.kernel.prefetch import prefetch_record
+from decoder.kernel.reference import by_reference
 from decoder.kernel.stack import Stack, claim, reserve
 from decoder.lm.builtin import prefetch_query, query_table
 from decoder.lm.kenlm_bridge import query_kenlm
@@ -40,6 +41,7 @@ _UNCHANGED = -1
 _DRAFT, _OTHER_DRAFT, _FIRST_NUMBER = 1, 2, 3  # places in the lists of contexts and prefixes
 
 
+@by_reference
 class Scorer(NamedTuple):
     provider: Provider
     contexts: Stack

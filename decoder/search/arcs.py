@@ -14,6 +14,7 @@ from decoder.kernel.arrays import Array, record
 from decoder.kernel.hashing import SEED, Hash, clear
 from decoder.kernel.jit import helper, inline, wide
 from decoder.kernel.prefetch import prefetch_record
+from decoder.kernel.reference import by_reference
 from decoder.lm.state import Scorer, reset
 from decoder.search.options import NO_WORD, Options, Tables, best_option
 
@@ -22,6 +23,7 @@ _ARC = record(key=np.uint64, labels=np.int64, ahead=np.int64, score=np.float64, 
 _ARC_BITS = 18
 
 
+@by_reference
 class Memory(NamedTuple):
     """What a workspace keeps from sentence to sentence. Each part refers to the one before. No result depends on it."""
 

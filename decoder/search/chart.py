@@ -10,6 +10,7 @@ from decoder.grammar.trie import bit
 from decoder.kernel.arrays import Array, record
 from decoder.kernel.heap import HEAP, heap_pop, heap_push
 from decoder.kernel.jit import helper, inline, wide
+from decoder.kernel.reference import by_reference
 from decoder.kernel.stack import Stack, claim, reserve
 
 MAX_WORDS = 120  # a longer line is translated in parts
@@ -26,6 +27,7 @@ _GROUP = record(score=np.float64, label=np.int32, first_entry=np.int32, size=np.
 _CELL = record(first_group=np.int32, end_group=np.int32, labels=np.int64, estimate=np.float64, pops=np.int64)
 
 
+@by_reference
 class GrowingGraph(NamedTuple):
     """The hypergraph that the search adds to. Its edges have their tails in source order."""
 
@@ -41,6 +43,7 @@ class GrowingGraph(NamedTuple):
         return Hypergraph(self.hypotheses.used, self.edges.used, self.tails.used)
 
 
+@by_reference
 class Chart(NamedTuple):
     cells: Array  # by start and end
     rests: Array  # by start: an estimate for the rest of the sentence

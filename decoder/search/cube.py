@@ -16,6 +16,7 @@ from decoder.kernel.hashing import Index, clear, mix, setdefault
 from decoder.kernel.heap import HEAP, heap_pop, heap_push
 from decoder.kernel.jit import helper, inline, unsigned, wide
 from decoder.kernel.prefetch import prefetch
+from decoder.kernel.reference import by_reference
 from decoder.kernel.stack import Stack, claim, push
 from decoder.lm.state import EMPTY, Scorer, join, prefetch_join, prefetch_ngrams
 from decoder.search.allotment import share_earned
@@ -39,6 +40,7 @@ _CANDIDATE = record(
 _POPS_AT_A_TIME, _FEWEST_BATCHES = 12, 8  # few pops are taken in smaller batches
 
 
+@by_reference
 class Beam(NamedTuple):
     queue: Stack  # a heap of candidates
     candidates: Stack

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from decoder.forest.graph import NONE
 from decoder.grammar.store import Grammar
+from decoder.kernel.reference import by_reference
 from decoder.search.settings import SearchSettings
 
 UNLIMITED = 1 << 40
@@ -15,6 +16,7 @@ _TEMPERATURE = 1.1
 _THRESHOLD_MARGIN = 0.8
 
 
+@by_reference
 class Limits(NamedTuple):
     """The settings of the search, in which "no limit" is a large number."""
 

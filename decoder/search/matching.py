@@ -14,6 +14,7 @@ from decoder.grammar.trie import ROOT, bit
 from decoder.kernel.arrays import Array, record
 from decoder.kernel.hashing import SEED, Index, clear, mix, setdefault
 from decoder.kernel.jit import helper, inline, unsigned, wide
+from decoder.kernel.reference import by_reference
 from decoder.kernel.select import least_of_best
 from decoder.kernel.stack import Stack, claim, push, reserve
 from decoder.search.arcs import Memory, follow, prefetch_arc
@@ -65,6 +66,7 @@ class SpanBounds(NamedTuple):
     floor: float  # for an item of several symbols that ends in a variable, its words included
 
 
+@by_reference
 class Items(NamedTuple):
     stack: Stack
     ends: Array  # the items that end at position p are numbered from ends[p - 1] up to ends[p]

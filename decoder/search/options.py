@@ -16,6 +16,7 @@ from decoder.kernel.hashing import MISSING, SEED, Index, lookup, mix, setdefault
 from decoder.kernel.heap import HEAP, heap_pop, heap_push
 from decoder.kernel.jit import helper, inline, wide
 from decoder.kernel.packed import Packed, PackedRagged, at, packed_row
+from decoder.kernel.reference import by_reference
 from decoder.kernel.stack import Stack, claim
 from decoder.lm.provider import UNKNOWN_ID
 from decoder.lm.state import CLOSED, EMPTY, Scorer, append, bonus, numbered
@@ -46,6 +47,7 @@ _OPTION = record(
 _PIECE = record(left=np.int32, right=np.int32)
 
 
+@by_reference
 class Tables(NamedTuple):
     """The model, shared by all threads."""
 
@@ -57,6 +59,7 @@ class Tables(NamedTuple):
     lm_ids: Array  # of each target word, then of the sentence start and end
 
 
+@by_reference
 class Options(NamedTuple):
     sorted: Stack
     pieces: Stack

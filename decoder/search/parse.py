@@ -9,6 +9,7 @@ from decoder.grammar.rules import ANY, FIRST_GLUE, GOAL, NEXT_GLUE, UNKNOWN_WORD
 from decoder.grammar.trie import bit
 from decoder.kernel.arrays import Array
 from decoder.kernel.jit import helper, inline, kernel, unsigned, wide
+from decoder.kernel.reference import by_reference
 from decoder.kernel.select import least_of_best
 from decoder.kernel.stack import push
 from decoder.lm.provider import Provider
@@ -31,6 +32,7 @@ from decoder.search.options import LM, NO_WORD, Tables, best_option, own_node
 from decoder.search.spans import is_zone, label_zone, may_copy, may_fill, only_glues
 
 
+@by_reference
 class Search(NamedTuple):
     """One thread's workspace."""
 

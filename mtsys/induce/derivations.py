@@ -20,18 +20,21 @@ from decoder.grammar.rules import ANY_NAME
 from decoder.io.files import Format, atomic
 from decoder.kernel.arrays import Array, Ragged, ranges
 from decoder.kernel.jit import inline, kernel, wide
+from decoder.kernel.packed import pack, unpack
+from decoder.kernel.spill import IN_MEMORY, Spill, blocks
 from decoder.kernel.stack import row
 from decoder.translation import Tree
 from mtsys.corpus.links import link_columns, make_links
 from mtsys.corpus.parallel import Corpus
-from mtsys.corpus.trees import TOP_NAME, Trees
+from mtsys.corpus.trees import NODE, TOP_NAME, Trees
 
 Derivations = Trees
 Trace = list[dict[str, float]]
 
-_DERIVATIONS = Format("derivations", 1)
+_DERIVATIONS = Format("derivations", 2)
 _ITG = Format("itg", 1)
 _INDUCTION = Format("induction", 1)
+_FIELDS = NODE.names or ()
 
 
 ONE_LABEL = [ANY_NAME, TOP_NAME, "X"]  # the labels of a grammar with a single nonterminal
@@ -71,23 +74,49 @@ def without_spans(derivations: Derivations) -> Trees:
     return Trees(derivations.labels, Ragged(nodes, derivations.nodes.starts))
 
 
+def packed_nodes(nodes: Ragged) -> dict[str, Array]:
+    """Return the rows' starts, and each field of the nodes as a packed column, which takes a fifth of the room."""
+    parts = blocks(len(nodes.items))
+    return {name: pack(nodes.items[name][part] for part in parts) for name in _FIELDS} | {"starts": nodes.starts}
+
+
 def save_derivations(derivations: Derivations, folder: Path) -> None:
     """Store the derivations, so that the folder is either whole or absent."""
     with atomic(folder) as scratch:
-        _DERIVATIONS.save(scratch, vars(derivations))
+        _DERIVATIONS.save(scratch, {"labels": derivations.labels, **packed_nodes(derivations.nodes)})
+
+
+def _load_derivations(folder: Path, spill: Spill, rows: Array | None) -> Derivations:
+    """Unpack the stored derivations of some rows, or of all."""
+    stored = _DERIVATIONS.load(folder)
+    starts = stored["starts"]
+
+    def nodes_at(positions: Array) -> Array:
+        nodes = np.empty(len(positions), NODE)
+        for name in _FIELDS:
+            nodes[name] = unpack(stored[name], positions)
+        return nodes
+
+    if rows is None:
+        parts = (nodes_at(np.arange(part.start, part.stop)) for part in blocks(starts[-1]))
+        return Derivations(stored["labels"], Ragged(spill.concatenate(parts), starts))
+    lengths = starts[rows + 1] - starts[rows]
+    return Derivations(stored["labels"], Ragged.cut(nodes_at(ranges(starts[rows], lengths)), lengths))
 
 
 class StoredDerivations(Sequence[Derivations]):
-    """Samples that stay on disk, each mapped only while it is in use."""
+    """Samples that stay on disk, each unpacked only while it is in use. With `rows`, they have only those pairs."""
 
-    def __init__(self, folders: list[Path]) -> None:
+    def __init__(self, folders: list[Path], spill: Spill = IN_MEMORY, rows: Array | None = None) -> None:
         self._folders = folders
+        self._spill = spill
+        self._rows = rows
 
     def __len__(self) -> int:
         return len(self._folders)
 
     def __getitem__(self, index: Any) -> Any:
-        return Derivations(**_DERIVATIONS.load(self._folders[index]))
+        return _load_derivations(self._folders[index], self._spill, self._rows)
 
 
 @dataclass(frozen=True)
@@ -112,13 +141,14 @@ class Induction:
         _INDUCTION.save(folder, {**sizes, "links": self.links, "traces": self.traces})
 
     @staticmethod
-    def load(folder: Path) -> "Induction":
-        """Open what `save` stored. The samples stay on disk until they are used."""
+    def load(folder: Path, spill: Spill = IN_MEMORY, rows: Array | None = None) -> "Induction":
+        """Open what `save` stored, for all the pairs or some. The samples stay on disk until they are used."""
         fields = _INDUCTION.load(folder)
-        samples = StoredDerivations([folder / f"sample{number}" for number in range(fields["samples"])])
-        heuristic = Derivations(**_DERIVATIONS.load(folder / "heuristic")) if (folder / "heuristic").exists() else None
+        samples = StoredDerivations([folder / f"sample{number}" for number in range(fields["samples"])], spill, rows)
+        heuristic = _load_derivations(folder / "heuristic", spill, rows) if (folder / "heuristic").exists() else None
         grammars = [Itg(**_ITG.load(folder / f"grammar{number}")) for number in range(fields["grammars"])]
-        return Induction(samples, fields["links"], fields["traces"], heuristic, grammars)
+        links = fields["links"] if rows is None else fields["links"].take(rows)
+        return Induction(samples, links, fields["traces"], heuristic, grammars)
 
 
 def tree_of(derivations: Derivations, row: int, words: Sequence[str]) -> Tree:

@@ -36,6 +36,12 @@ def _pack_grammar(fields: Fields) -> Fields:
     return Grammar.of(Rules(**fields), layout, size, root, glued, by_source=True).stored()
 
 
+def _pack_derivations(fields: Fields) -> Fields:
+    from mtsys.induce.derivations import packed_nodes
+
+    return {"labels": fields["labels"], **packed_nodes(fields["nodes"])}
+
+
 def _guess_spacing(fields: Fields) -> Fields:
     for language in (fields["source"], fields["target"]):
         language["unspaced"] = language["code"] in _UNSPACED_LANGUAGES and not language["capitals"]
@@ -51,6 +57,7 @@ def _guess_names(fields: Fields) -> Fields:
 def register() -> None:
     """Register the migration from each earlier version of each format."""
     UPGRADES["alignment", 1] = _lacks(whole=True)
+    UPGRADES["derivations", 1] = _pack_derivations
     UPGRADES["grammar", 1] = _pack_grammar
     UPGRADES["induction", 1] = _lacks(grammars=0)
     UPGRADES["joint", 1] = _lacks(ends=False)

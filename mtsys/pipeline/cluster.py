@@ -57,7 +57,7 @@ def _results(client: "Client", steps: Mapping[str, Step], workers: Workers) -> I
         sent = send(steps, folder)
         futures: dict[str, Future] = {}
         for key, step in steps.items():
-            needs = [futures[other.key] for other in step.needs if other.key in futures]
+            needs = [futures[other.key] for other in in_order(step.needs) if other.key in futures]
             futures[key] = client.submit(_run_step, sent, key, workers, *needs, key=f"{step.kind}-{key}{folder.name}")
         step_of = {future.key: steps[key] for key, future in futures.items()}
         for future in distributed.as_completed(list(futures.values()), loop=client.loop):

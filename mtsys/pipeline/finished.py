@@ -67,8 +67,7 @@ class Built:
 
     @cached_property
     def best(self) -> Translate:
-        """Return the run with the best dev BLEU, which is the one that is published."""
-        return max(self.plan.runs, key=lambda run: run.weights.tuning().dev_bleu)
+        return self.plan.best
 
     @property
     def grammar(self) -> Extract:

@@ -13,6 +13,7 @@ from mtsys.induce.registry import UTREE
 from mtsys.induce.utree.sampler import UtreeSettings
 from mtsys.pipeline.experiment import Experiment
 from mtsys.pipeline.provenance import KeepPairs
+from mtsys.pipeline.runner import damage_to
 from mtsys.pipeline.step import File, Place, Step, in_order
 from mtsys.pipeline.steps.decoding import CheckSearch, Force, Translate, Tune, Untuned
 from mtsys.pipeline.steps.derivations import Induce, InduceByPlugin, KeepDerivations, Parse, Relinked, Training
@@ -62,6 +63,16 @@ class Plan:
     def runs(self) -> list[Translate]:
         """List the steps that translate the main test set, one for each repeat."""
         return self.trials[TEST].runs
+
+    @property
+    def tuned(self) -> list[Translate]:
+        """List the runs whose weights are tuned by now."""
+        return [run for run in self.runs if run.weights.done and not damage_to(run.weights.folder)]
+
+    @property
+    def best(self) -> Translate:
+        """Return the tuned run with the best dev BLEU, which in the end is the one that is published."""
+        return max(self.tuned, key=lambda run: run.weights.tuning().dev_bleu)
 
     @property
     def results(self) -> list[Step]:

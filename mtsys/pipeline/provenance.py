@@ -87,7 +87,7 @@ class Provenance:
     """What it takes to extract a system's rules again, and so to find the pairs that gave one."""
 
     corpus: Corpus
-    induction: Induction | None
+    derivations: Path | None  # the folder of the inducer's step
     settings: RuleSettings
 
     @staticmethod
@@ -104,20 +104,16 @@ class Provenance:
         steps = filter(None, (stored["pairs"], stored["derivations"]))
         if not stored["pairs"] or not all((cache / name).is_dir() for name in steps):
             return None
-        induction = Induction.load(cache / stored["derivations"]) if stored["derivations"] else None
-        return Provenance(_load_pairs(cache / stored["pairs"]), induction, RuleSettings(**stored["rules"]))
+        derivations = cache / stored["derivations"] if stored["derivations"] else None
+        return Provenance(_load_pairs(cache / stored["pairs"]), derivations, RuleSettings(**stored["rules"]))
 
     def _extracted(self, rows: Array) -> Rules | None:
         corpus = self.corpus
-        induction = self.induction
         assert corpus.links
         trees = corpus.trees.take(rows) if corpus.trees else None
         few = Corpus(corpus.source.take(rows), corpus.target.take(rows), trees, corpus.links.take(rows), rows, {})
         few = replace(few, entries=len(few))  # so that a number in a rule needs no more evidence than these pairs
-        if induction:
-            heuristic = induction.heuristic.take(rows) if induction.heuristic else None
-            samples = [each.take(rows) for each in induction.samples]
-            induction = Induction(samples, induction.links.take(rows), heuristic=heuristic)
+        induction = replace(Induction.load(self.derivations, rows=rows), grammars=()) if self.derivations else None
         plain = self.settings.model_copy(update={"features": "probability", "backoff": False, "kept_share": 0.0})
         try:
             grammar = extract_grammar(few, induction, plain)

@@ -96,7 +96,7 @@ def _settings(built: Built) -> Results:
 def _chains(built: Built) -> list[list[Trace]]:
     """List the chains' traces, repeat by repeat."""
     steps = {step.key: step for run in built.plan.runs if (step := run.model.grammar.derivations)}
-    return [step.induction().traces for step in steps.values()]
+    return [step.traces() for step in steps.values()]
 
 
 def _curves(built: Built) -> Results:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from decoder.errors import UserError
 from decoder.io.files import PARTIAL, remove
 from mtsys.machine.lock import hold
-from mtsys.pipeline.runner import UNFINISHED, Record, damage_to
+from mtsys.pipeline.runner import UNFINISHED, Record, damage_to, remove_step
 
 log = logging.getLogger(__name__)
 
@@ -90,10 +90,3 @@ def contents(out: Path, used: Collection[str]) -> list[Entry]:
     ]
     others = [*sorted((out / SYSTEMS).glob("*")), *sorted(out.glob("[!.]*"))]
     return entries + [Entry(path, "", size(path), True) for path in others if path not in (out / CACHE, out / SYSTEMS)]
-
-
-def remove_step(folder: Path) -> None:
-    """Remove a step's folder. It loses its name first, so that a half-removed step is never taken as finished."""
-    doomed = folder.with_name(f".{folder.name}{PARTIAL}")
-    remove(folder.rename(doomed))
-    remove(folder.with_name(f".{folder.stem.rpartition('-')[2]}.lock"))

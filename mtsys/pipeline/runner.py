@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from decoder.errors import Damaged
-from decoder.io.files import Format, named_in_errors, seal
+from decoder.io.files import PARTIAL, Format, named_in_errors, remove, seal
 from decoder.io.manifest import faults_in
 from mtsys.machine.lock import hold
 from mtsys.machine.resources import require
@@ -51,11 +51,29 @@ def damage_to(folder: Path) -> Damaged | None:
     return first_fault(folder) if record.exists() else Damaged(record, "it is missing")
 
 
-def pending(steps: Iterable[Step]) -> list[Step]:
-    """List the steps that must be built, in order, to have these."""
+def pending(steps: Iterable[Step], to_read: Iterable[Step] = ()) -> list[Step]:
+    """List the steps that must be built, in order, to have these.
+
+    A step that was cleared is among them only if one of the others rests on it, or if it is one of those `to_read`.
+    """
     wanted = list(steps)
-    done = (step for step in in_order(wanted) if step.done and not damage_to(step.folder))
-    return in_order(wanted, frozenset(step.key for step in done))
+    done = frozenset(step.key for step in in_order(wanted) if step.done and not damage_to(step.folder))
+    cleared = [step for step in in_order([*to_read, *in_order(wanted, done)]) if step.cleared]
+    return in_order([*cleared, *wanted], done - {step.key for step in cleared})
+
+
+def remove_step(folder: Path) -> None:
+    """Remove a step's folder. It loses its name first, so that a half-removed step is never taken as finished."""
+    doomed = folder.with_name(f".{folder.name}{PARTIAL}")
+    remove(folder.rename(doomed))
+    remove(folder.with_name(f".{folder.stem.rpartition('-')[2]}.lock"))
+
+
+def make_way(steps: Iterable[Step]) -> None:
+    """Remove what is left of the steps that were cleared, so that they can be built again."""
+    for step in steps:
+        if step.cleared:
+            remove_step(step.folder)
 
 
 def _changes(before: Parts, now: Parts) -> list[str]:
@@ -76,6 +94,8 @@ def reason_to_rebuild(step: Step, in_use: Collection[Path]) -> str | None:
     """
     if step.done and (fault := damage_to(step.folder)):
         return f"{fault.path} is damaged"
+    if step.cleared:
+        return "it was cleared to save disk"
     of_kind = step.place.cache.glob(f"{step.kind}-*")
     folders = (path for path in of_kind if path.suffix != UNFINISHED and path not in in_use)
     earlier = [record for record in map(Record.load, sorted(folders)) if record.title == step.place.title]
@@ -125,7 +145,8 @@ def build(step: Step, workers: Workers) -> None:
 
 def run_steps(steps: Iterable[Step], workers: Workers) -> None:
     """Build these steps and all that they need, one after another."""
-    for step in pending(steps):
+    make_way(steps := pending(steps))
+    for step in steps:
         build(step, workers)
         log.info("%s: %.1f s", step.place.title, Record.load(step.folder).seconds)
 

@@ -97,6 +97,11 @@ class Step(ABC):
     def done(self) -> bool:
         return self.folder.is_dir()
 
+    @property
+    def cleared(self) -> bool:
+        """Say whether the finished folder has given up what later steps read, to save disk."""
+        return False
+
 
 class SearchStep(Step):
     """A step that decodes, and so is built again when the search changes."""

@@ -58,7 +58,7 @@ def _traces(systems: Sequence[Built]) -> Iterator[tuple[str, str, Sequence[Mappi
             step = run.model.grammar.derivations
             if step and step.key not in seen:
                 seen.add(step.key)
-                yield from ((system.name, step.method, trace) for trace in step.induction().traces if trace)
+                yield from ((system.name, step.method, trace) for trace in step.traces() if trace)
 
 
 def _sampling_curves(systems: Sequence[Built]) -> Iterator[Diagram]:

@@ -11,6 +11,7 @@ import numpy as np
 from decoder.grammar.rules import CLOSE, LEAF
 from decoder.kernel.arrays import Array, Ragged
 from decoder.kernel.jit import helper, inline, kernel, wide
+from decoder.kernel.reference import by_reference
 from decoder.kernel.stack import Stack, claim, items_of, pop, push
 from mtsys.corpus.trees import NODE
 from mtsys.induce.derivations import starts_rule
@@ -36,6 +37,7 @@ class Composition(NamedTuple):
     max_scope: int  # of a composed or SPMT rule (Hopkins and Langmead 2010); 0 for no limit
 
 
+@by_reference
 class ComposeScratch(NamedTuple):
     joined: Array
     chosen: Stack  # the joined nodes, in preorder
@@ -177,13 +179,13 @@ def _add_spmt(
     """For each source phrase that this root is the lowest to cover, add the smallest rule that has all its words."""
     below = range(root + 1, root + tree[root].size)
     for low in range(tree[root].low, tree[root].high):
-        for high in range(low + 1, min(low + limits.max_phrase, tree[root].high) + 1):
-            lowest = True
-            for number in below:
-                node = tree[number]
-                scratch.joined[number] = node.low < high and low < node.high
-                lowest &= not (node.low <= low and high <= node.high)
-            if lowest and _is_phrase(pair.links, low, high):
+        covered = low  # a phrase that ends by here is covered by some lower node
+        for number in below:
+            covered = max(covered, tree[number].high if tree[number].low <= low else 0)
+        for high in range(covered + 1, min(low + limits.max_phrase, tree[root].high) + 1):
+            if _is_phrase(pair.links, low, high):
+                for number in below:
+                    scratch.joined[number] = tree[number].low < high and low < tree[number].high
                 _find_variables(tree, root, scratch, limits.keep_unary)
                 if _within_scope(tree, root, scratch.variables, limits.max_scope):
                     _add(counter, pair, tree, root, scratch, limits.widen, since)

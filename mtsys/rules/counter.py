@@ -13,6 +13,7 @@ import numpy as np
 from decoder.kernel.arrays import Array, Ragged, record
 from decoder.kernel.hashing import MISSING, SEED, Index, lookup, mix, setdefault
 from decoder.kernel.jit import helper, inline
+from decoder.kernel.reference import by_reference
 from decoder.kernel.stack import Stack, claim, items_of, push, reserve, with_room
 from mtsys.corpus.trees import NODE
 
@@ -49,6 +50,7 @@ class Pair(NamedTuple):
     links: Array
 
 
+@by_reference
 class Counter(NamedTuple):
     rules: Stack  # with where each rule's parts end; row 0 is empty
     source: Stack

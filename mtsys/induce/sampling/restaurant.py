@@ -18,6 +18,7 @@ from decoder.kernel.arrays import Array
 from decoder.kernel.hashing import Hash, Index, home, increase, lookup
 from decoder.kernel.jit import inline, kernel, unsigned, wide
 from decoder.kernel.prefetch import prefetch
+from decoder.kernel.reference import by_reference
 
 LOOKAHEAD = 16  # how many keys ahead a slot is asked for, when many keys go into a table
 
@@ -30,6 +31,7 @@ class Dish(NamedTuple):
     log_base: float
 
 
+@by_reference
 class Restaurants(NamedTuple):
     """The counts n_r and n_c, and the concentration α."""
 

@@ -13,6 +13,7 @@ from decoder.kernel.arrays import Array, Ragged, record
 from decoder.kernel.hashing import SEED, Hash, mix
 from decoder.kernel.jit import helper, inline, unsigned, wide
 from decoder.kernel.prefetch import prefetch, prefetch_row
+from decoder.kernel.reference import by_reference
 from decoder.kernel.stack import items_of
 from mtsys.induce.derivations import source_span, starts_rule
 from mtsys.induce.sampling.base import Base, Fragment, log_p0
@@ -35,6 +36,7 @@ class Bounds(NamedTuple):
 NOTHING = Fragment(np.uint64(0), 0.0, 0, 0, 0)
 
 
+@by_reference
 class Data(NamedTuple):
     """The corpus and its derivations, with a row for each pair."""
 
@@ -65,6 +67,7 @@ class TreePair(NamedTuple):
     null: Array
 
 
+@by_reference
 class Scratch(NamedTuple):
     """The lists of the tree that was walked last, and of the string that was spelt last."""
 

@@ -15,6 +15,7 @@ from decoder.kernel.arrays import Array, Ragged, record
 from decoder.kernel.hashing import Hash, Index, clear, hash_rows, make_room, mix, setdefault
 from decoder.kernel.jit import helper, inline, kernel, wide
 from decoder.kernel.prefetch import prefetch_row
+from decoder.kernel.reference import by_reference
 from decoder.kernel.stack import items_of
 from mtsys.induce.sampling.base import Base
 from mtsys.induce.sampling.dirichlet_process import log_predictive
@@ -43,6 +44,7 @@ _SITE = record(sentence=np.int32, node=np.int32)
 _MEMBER = record(before=np.int32, outcome=np.int32, next=np.int32)
 
 
+@by_reference
 class Block(NamedTuple):
     """Room to work on one batch."""
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from decoder.kernel.arrays import Array, record
 from decoder.kernel.jit import helper, inline, unsigned, wide
+from decoder.kernel.reference import by_reference
 from mtsys.induce.derivations import starts_rule
 from mtsys.induce.sampling.base import Base
 from mtsys.induce.sampling.restaurant import Dish, Restaurants, prefetch_count, prefetch_filter, seat
@@ -20,6 +21,7 @@ _SPAN = record(
 )
 
 
+@by_reference
 class Outcomes(NamedTuple):
     """Scratch space for one move's outcomes, and the random state."""
 

@@ -23,7 +23,7 @@ from mtsys.tune.search_errors import SearchCheck, check_search
 HYPOTHESES = "test.hyp"
 
 _TUNING = Format("tuning", 3)
-_OUTPUT = Format("output", 1)
+_OUTPUT = Format("output", 1, indent=None)
 _CHECK = Format("search-check", 2)
 _MISSES = Format("misses", 1)
 _OBSTACLES = Format("obstacles", 1)

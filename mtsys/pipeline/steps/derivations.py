@@ -4,11 +4,14 @@ import shutil
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from decoder.io.files import Format, write_lines, written_lines
+from decoder.kernel.spill import Spill
 from mtsys.corpus.parallel import Corpus
 from mtsys.corpus.text import Text
 from mtsys.corpus.trees import Trees
-from mtsys.induce.derivations import Derivations, Induction, implied_links, without_spans
+from mtsys.induce.derivations import Derivations, Induction, Trace, implied_links, without_spans
 from mtsys.induce.inducer import Code, InducerSettings, Run
 from mtsys.induce.registry import INDUCERS, find_inducer, load_again
 from mtsys.machine.resources import Resources
@@ -102,7 +105,7 @@ class Induce(Step):
     def resources(self) -> Resources:
         words = self.training_data.words
         samples = self.settings.most_samples
-        return Resources(kept=40 * samples * words, scratch=40 * samples * words, memory=150 * words)
+        return Resources(kept=8 * samples * words, scratch=40 * samples * words, memory=150 * words)
 
     def build(self, folder: Path, workers: Workers) -> None:
         run = Run(folder / CHAIN, self.seed, workers, self.aligner.alignment(workers.jobs) if self.aligner else None)
@@ -115,7 +118,11 @@ class Induce(Step):
         shutil.rmtree(self.folder / CHAIN, ignore_errors=True)
 
     def induction(self) -> Induction:
-        return Induction.load(self.folder)
+        return Induction.load(self.folder, Spill(self.place.cache))
+
+    def traces(self) -> list[Trace]:
+        """Return each chain's trace, without unpacking any derivation."""
+        return Induction.load(self.folder, rows=np.zeros(0, np.int64)).traces
 
     def trees(self) -> Trees:
         """Return the trees of the final derivations."""

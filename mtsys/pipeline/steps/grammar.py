@@ -129,6 +129,10 @@ class Extract(Step):
     def grammar_folder(self) -> Path:
         return self.folder / GRAMMAR
 
+    @property
+    def cleared(self) -> bool:
+        return self.done and not self.grammar_folder.is_dir()
+
     def grammar(self) -> Grammar:
         return Grammar.load(self.grammar_folder)
 

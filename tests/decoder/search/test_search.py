@@ -3,13 +3,13 @@
 import itertools
 import random
 
-import numba
 import numpy as np
 import pytest
 
 from decoder.decode import Decoder
 from decoder.interop.cdec_rules import read_grammar
 from decoder.io.reading import read_sentences
+from decoder.kernel.jit import kernel
 from decoder.kernel.stack import Full
 from decoder.lm import state
 from decoder.lm.load import load_language_model
@@ -117,13 +117,13 @@ def test_what_a_workspace_remembers_changes_no_translation(tmp_path):
     assert [(each.text, each.score) for each in narrow.translate(words, k=50)] == fresh
 
 
-@numba.njit
+@kernel
 def _word(scorer, word):
     _, left, right = state.append(scorer, np.int64(0), np.int64(0), word)
     return state.numbered(scorer, left, right)
 
 
-@numba.njit
+@kernel
 def _join(scorer, first, second):
     return state.join(scorer, first[0], first[1], second[0], second[1])
 
@@ -131,7 +131,7 @@ def _join(scorer, first, second):
 def test_a_join_that_runs_out_of_room_leaves_the_memo_as_it_was(tmp_path):
     lm = load_language_model(random_lm(tmp_path, random.Random(0), 3), provider="builtin")
     scorer = state.Scorer.of(lm.provider)
-    numba.njit(state.reset)(scorer)
+    kernel(state.reset)(scorer)
     pieces = [_word(scorer, lm.word_id(word)) for word in "uvw"]
     scorer.contexts.fill.count, interrupted = len(scorer.contexts.items), 0
     for first, second in itertools.product(pieces, repeat=2):
