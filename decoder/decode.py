@@ -23,7 +23,8 @@ from decoder.kernel.threads import ordered_map
 from decoder.kernel.vocabulary import Vocabulary
 from decoder.links import word_links
 from decoder.lm.provider import BEGIN, END, UNKNOWN_ID, LanguageModel
-from decoder.lm.state import sentence_log_prob
+from decoder.lm.rest_costs import NO_REST_COSTS, rest_costs
+from decoder.lm.state import Scorer, sentence_log_prob
 from decoder.search.chart import MAX_WORDS
 from decoder.search.finish import finish
 from decoder.search.limits import Limits
@@ -76,6 +77,11 @@ class Decoder:
         vector = np.array([weights.get(name, 0.0) for name in self.feature_names], np.float64)
         self.tables = Tables(grammar.trie, rules.lhs, rules.target, rules.features, vector, lm_ids)
         self.limits = Limits.of(settings, grammar, vector[LM])
+        self._start_afresh()
+
+    def _start_afresh(self) -> None:
+        """Work out the rest costs, and have no workspace yet, since what a workspace remembers depends on them."""
+        self._rest_costs = rest_costs(self.lm, self.tables.lm_ids) if self.settings.rest_costs else NO_REST_COSTS
         self._idle: list[_Workspace] = []
 
     @property
@@ -92,6 +98,8 @@ class Decoder:
         other.tables = self.tables._replace(weights=self.weights if weights is None else np.array(weights, np.float64))
         other.settings = settings or self.settings
         other.limits = Limits.of(other.settings, self.grammar, other.tables.weights[LM])
+        if other.settings.rest_costs != self.settings.rest_costs:
+            other._start_afresh()
         return other
 
     def forest(self, words: Sequence[str], whole: bool = True) -> Forest:
@@ -209,7 +217,8 @@ class Decoder:
         try:
             space = self._idle.pop()
         except IndexError:
-            space = _Workspace(Search.empty(self.lm.provider, len(rules.labels), len(self.feature_names)))
+            scorer = Scorer.of(self.lm.provider, self._rest_costs)
+            space = _Workspace(Search.empty(scorer, len(rules.labels), len(self.feature_names)))
 
         def attempt(search: Search) -> None:
             nonlocal forest

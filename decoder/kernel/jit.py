@@ -39,7 +39,7 @@ def helper(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """Mark a helper for inner loops, where copying its tuples of arrays would cost more than its work."""
+    """Mark a helper for inner loops, where a call would cost more than its work."""
     return cast(Function, register_jitable(pipeline_class=InlineCompiler, **_OPTIONS)(function))
 
 

@@ -31,9 +31,12 @@ CLOSED = 1
 
 # The search goes on to pick the surroundings that suit a piece, so the words of its prefix mostly do better than their
 # estimates. Each carries this bonus until it is scored for good. Without it, the search favours short translations.
+# The first word also carries its rest cost: see rest_costs.py.
 _OPTIMISM = 0.25
 
-_PREFIX = record(words=(np.int32, MAX_ORDER - 1), estimates=(np.float32, MAX_ORDER - 1), length=np.int32)
+_PREFIX = record(
+    words=(np.int32, MAX_ORDER - 1), estimates=(np.float32, MAX_ORDER - 1), length=np.int32, bonus=np.float32
+)
 _MEMO = record(key=np.uint64, score=np.float32, left=np.int32, right=np.int32)
 _MEMO_BITS = 15
 _ROOM = 1 << 20
@@ -44,6 +47,7 @@ _DRAFT, _OTHER_DRAFT, _FIRST_NUMBER = 1, 2, 3  # places in the lists of contexts
 @by_reference
 class Scorer(NamedTuple):
     provider: Provider
+    rest_costs: Array
     contexts: Stack
     prefixes: Stack
     numbers: Index  # of contexts and prefixes
@@ -51,11 +55,11 @@ class Scorer(NamedTuple):
     answer: Array
 
     @staticmethod
-    def of(provider: Provider) -> "Scorer":
+    def of(provider: Provider, rest_costs: Array) -> "Scorer":
         contexts = Stack.of(CONTEXT, _ROOM)
         prefixes = Stack.of(_PREFIX, _ROOM)
         memo = np.zeros(1 << _MEMO_BITS, _MEMO)
-        return Scorer(provider, contexts, prefixes, Index.of(_ROOM // 16), memo, np.zeros(1, ANSWER))
+        return Scorer(provider, rest_costs, contexts, prefixes, Index.of(_ROOM // 16), memo, np.zeros(1, ANSWER))
 
 
 @helper
@@ -89,7 +93,7 @@ def bonus(scorer: Scorer, left: int) -> float:
 
     `join` takes it back.
     """
-    return _OPTIMISM * scorer.prefixes.items[left >> 1].length
+    return np.float64(scorer.prefixes.items[left >> 1].bonus)
 
 
 @inline
@@ -120,12 +124,14 @@ def _extend_prefix(scorer: Scorer, left: int, word: int, estimate: float) -> int
     scorer.prefixes.items[_DRAFT] = scorer.prefixes.items[left >> 1]
     prefix = scorer.prefixes.items[_DRAFT]
     prefix.words[prefix.length], prefix.estimates[prefix.length] = word, estimate
+    prefix.bonus += _OPTIMISM + (0.0 if prefix.length else scorer.rest_costs[min(word, len(scorer.rest_costs) - 1)])
     prefix.length += 1
     return 2 * _DRAFT
 
 
 @inline
-def _query(provider: Provider, context: Any, word: int, following: Any, answer: Any) -> None:
+def query(provider: Provider, context: Any, word: int, following: Any, answer: Any) -> None:
+    """Ask either provider for a word's score after a context, and for the context that follows."""
     if provider.function:
         query_kenlm(provider, context, word, following, answer)
     else:
@@ -135,7 +141,7 @@ def _query(provider: Provider, context: Any, word: int, following: Any, answer: 
 @kernel
 def _query_in_turn(provider: Provider, words: Array, contexts: Array, answers: Array) -> None:
     for position in range(len(words)):
-        _query(provider, contexts[position], words[position], contexts[position + 1], answers[position])
+        query(provider, contexts[position], words[position], contexts[position + 1], answers[position])
 
 
 def answers_to(lm: LanguageModel, sentences: Ragged) -> Ragged:
@@ -166,7 +172,7 @@ def append(scorer: Scorer, left: int, right: int, word: int) -> tuple[float, int
     context = scorer.contexts.items[right]
     following = scorer.contexts.items[draft]
     answer = scorer.answer[0]
-    _query(scorer.provider, context, word, following, answer)
+    query(scorer.provider, context, word, following, answer)
     if not left & CLOSED:
         if answer.independent_left:
             left |= CLOSED
@@ -211,7 +217,7 @@ def prefetch_join(scorer: Scorer, left: int, right: int, next_left: int) -> None
 def prefetch_ngrams(scorer: Scorer, left: int, right: int, next_left: int) -> None:
     """Prefetch the n-grams that `join` will ask for first. This reads what `prefetch_join` has fetched."""
     key = _memo_key(left, right, next_left)
-    if scorer.memo[_memo_slot(key)].key != key and not scorer.provider.function:
+    if not scorer.provider.function and scorer.memo[_memo_slot(key)].key != key:
         prefetch_query(
             scorer.provider, scorer.contexts.items[right], wide(scorer.prefixes.items[next_left >> 1].words[0])
         )

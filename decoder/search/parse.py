@@ -12,7 +12,6 @@ from decoder.kernel.jit import helper, inline, kernel, unsigned, wide
 from decoder.kernel.reference import by_reference
 from decoder.kernel.select import least_of_best
 from decoder.kernel.stack import push
-from decoder.lm.provider import Provider
 from decoder.lm.state import Scorer
 from decoder.search.allotment import (
     KEEP,
@@ -43,8 +42,8 @@ class Search(NamedTuple):
     graph: GrowingGraph
 
     @staticmethod
-    def empty(lm: Provider, labels: int, features: int) -> "Search":
-        memory = Memory.empty(Scorer.of(lm), features)
+    def empty(scorer: Scorer, labels: int, features: int) -> "Search":
+        memory = Memory.empty(scorer, features)
         chart = Chart.empty(labels)
         return Search(memory, Items.empty(), Beam.empty(), chart, GrowingGraph.empty())
 

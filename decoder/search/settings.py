@@ -45,6 +45,9 @@ class SearchSettings:
     split_beam: float = _setting(
         0.0, "Drop a match that scores this far below the best two smaller spans side by side. 0 drops none."
     )
+    rest_costs: bool = _setting(
+        True, "Guess a partial translation's first word by its share of the text, and not by its 1-gram probability."
+    )
     lm_provider: LmProvider = _setting("auto", '`"kenlm"` and `"builtin"` score alike, and `"auto"` takes the faster.')
     consensus: Annotated[bool, _LAST_WORD] = _setting(False, "Choose the translation most like the whole forest.")
 

@@ -16,8 +16,10 @@ Rescore = Callable[[Sequence[str], list[Hypothesis]], list[Hypothesis]]
 
 ROUNDING = 1e-4  # of a model score
 
-_SAMPLE_WORDS = 6000  # in all references, unless that leaves too few sentences
-_FEWEST_SENTENCES = 100
+# The limits on a sample, unless they leave too few sentences. The second is for long ones, whose words cost more.
+_SAMPLE_WORDS = 6000  # in all references
+_SAMPLE_PAIRS = 80_000  # of a source word and a word of its reference
+_FEWEST_SENTENCES = 50
 
 
 class Misses(NamedTuple):
@@ -54,7 +56,9 @@ class Obstacles(NamedTuple):
 def _sample(texts: list[tuple[list[str], ...]]) -> list[tuple[list[str], ...]]:
     """Take evenly spaced sentences, the same for every system. Forcing them all can cost more than tuning."""
     words = sum(len(reference) for _, _, *references in texts for reference in references)
-    size = min(max(len(texts) * _SAMPLE_WORDS // max(words, 1), _FEWEST_SENTENCES), len(texts))
+    pairs = sum(len(source) * len(reference) for source, _, *references in texts for reference in references)
+    share = min(_SAMPLE_WORDS / max(words, 1), _SAMPLE_PAIRS / max(pairs, 1))
+    size = min(max(int(len(texts) * share), _FEWEST_SENTENCES), len(texts))
     return [texts[number * len(texts) // size] for number in range(size)]
 
 

@@ -15,6 +15,11 @@ def _lacks(**values: Any) -> Callable[[Fields], Fields]:
     return lambda fields: values | fields
 
 
+def _search_lacks(**values: Any) -> Callable[[Fields], Fields]:
+    """Return a migration that gives a model's new search settings the values at which it translates as it did."""
+    return lambda fields: fields | {"search": values | fields["search"]}
+
+
 def _without(table: str, key: str) -> Callable[[Fields], Fields]:
     """Return a migration that drops one key from a table of settings."""
     return lambda fields: fields | {table: {name: value for name, value in fields[table].items() if name != key}}
@@ -63,8 +68,8 @@ def register() -> None:
     UPGRADES["joint", 1] = _lacks(ends=False)
     UPGRADES["languages", 1] = _guess_spacing
     UPGRADES["model", 1] = _lacks(parts=[], rescoring_weights={})
-    UPGRADES["model", 2] = lambda fields: fields | {"search": {"first_pass": 0, "split_beam": 0.0} | fields["search"]}
-    UPGRADES["model", 3] = _without("search", "beam")
+    UPGRADES["model", 2] = _search_lacks(first_pass=0, split_beam=0.0)
+    UPGRADES["model", 3] = lambda fields: _without("search", "beam")(_search_lacks(rest_costs=False)(fields))
     UPGRADES["morphology", 1] = _guess_names
     UPGRADES["provenance", 1] = _without("rules", "filter")
     UPGRADES["published", 1] = _lacks(contents="")

@@ -23,6 +23,9 @@ _GRAMMARS = {
 }
 # Each peer's recorded search seconds and mean model score, by its pop limit.
 _CURVES = {"cdec": {30: (6.6, -1.3628), 200: (17.3, -1.3256), 2000: (179, -1.3097)}, "moses": {200: (56.5, -15.1066)}}
+# These two searches reach the same mean model score on KFTT's dev set.
+_WITH_REST_COSTS = "--pop-limit", 140, "--set", "rest_costs=true"
+_WITHOUT_REST_COSTS = "--pop-limit", 200
 
 # Timed from within, since the time to load varies by more than a short search takes.
 _SEARCH = """
@@ -176,13 +179,15 @@ def _kftt_model(bench: Bench) -> Path:
 
 
 def long_sentences(bench: Bench) -> None:
-    """Time the whole command that translates KFTT's test set."""
+    """Time the whole command that translates KFTT's test set, at about the same model score in each checkout."""
     model = _kftt_model(bench)
     text = bench.data / "kftt-ja-en/test.ja"
 
     def translate(checkout: Path, source: Path = text) -> Figures:
-        used = bench.mtsys("translate", model, source, "--pop-limit", 200, "--jobs", 1, checkout=checkout)
-        return {"Sentences a second": len(used.output.splitlines()) / used.cpu}
+        search = _WITH_REST_COSTS if (checkout / "decoder/lm/rest_costs.py").exists() else _WITHOUT_REST_COSTS
+        used = bench.mtsys("translate", model, source, *search, "--nbest", 1, "--jobs", 1, checkout=checkout)
+        speed = len(used.output.splitlines()) / used.cpu
+        return {"Sentences a second": speed, "Mean model score": _mean_score(used.output)}
 
     for checkout in bench.checkouts.values():
         translate(checkout, head(text, 1, bench.scratch))  # compiles

@@ -14,6 +14,7 @@ from decoder.kernel.jit import kernel, wide
 from decoder.kernel.spill import blocks
 from decoder.kernel.stack import items_of, with_room
 from decoder.lm.provider import BEGIN, END, UNKNOWN_ID, LanguageModel
+from decoder.lm.rest_costs import NO_REST_COSTS
 from decoder.lm.state import EMPTY, Scorer, append, reset
 from decoder.search.chart import MAX_WORDS
 from decoder.search.options import BUILT_IN_FEATURES, LM, LM_OOV
@@ -83,7 +84,7 @@ def _estimates(rules: Rules, lm: LanguageModel, weights: Mapping[str, float]) ->
     ids[symbols == SENTENCE_END] = lm.id_of(END)
     targets = Ragged(ids, rules.target.starts)
     log_probs = np.zeros(len(rules))
-    scorer = Scorer.of(lm.provider)
+    scorer = Scorer.of(lm.provider, NO_REST_COSTS)
     for rows in blocks(len(rules)):
         attempt = partial(_score_runs, targets=targets.part(rows), begin=lm.id_of(BEGIN), scores=log_probs[rows])
         scorer = with_room(scorer, attempt)

@@ -54,7 +54,7 @@ def test_a_file_that_was_just_written_is_not_taken_for_unchanged(stored, tmp_pat
 
 def test_saving_again_can_be_interrupted(stored, monkeypatch):
     write_json = files.write_json
-    monkeypatch.setattr(files, "write_json", lambda path, value: (write_json(path, value), 1 / 0))
+    monkeypatch.setattr(files, "write_json", lambda *arguments: (write_json(*arguments), 1 / 0))
     with pytest.raises(ZeroDivisionError):
         THING.save(stored, {"weight": 2})
     assert THING.load(stored) == {"weight": 2}

@@ -130,7 +130,7 @@ def _join(scorer, first, second):
 
 def test_a_join_that_runs_out_of_room_leaves_the_memo_as_it_was(tmp_path):
     lm = load_language_model(random_lm(tmp_path, random.Random(0), 3), provider="builtin")
-    scorer = state.Scorer.of(lm.provider)
+    scorer = state.Scorer.of(lm.provider, np.zeros(1, np.float32))
     kernel(state.reset)(scorer)
     pieces = [_word(scorer, lm.word_id(word)) for word in "uvw"]
     scorer.contexts.fill.count, interrupted = len(scorer.contexts.items), 0

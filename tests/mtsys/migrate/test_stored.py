@@ -8,19 +8,22 @@ import json
 import re
 import shutil
 
+import numpy as np
 import pytest
 
+from decoder.model import Model
+from mtsys.induce.derivations import StoredDerivations
 from support import FIXTURES, RECIPE, ROOT, results, write
 
 VERSIONS = sorted(path.name for path in FIXTURES.glob("version*"))
 
-UNRELEASED = {("model", 4), ("provenance", 2), ("published", 2), ("rescoring", 3)}
+UNRELEASED = {("derivations", 2), ("model", 4), ("provenance", 2), ("published", 2), ("rescoring", 3)}
 UNRELEASED |= {("imported", 1), ("data-files", 1), ("obstacles", 1)}
 
 
 def test_every_released_version_of_every_format_has_a_fixture_and_no_other_has():
     code = "".join(path.read_text("utf-8") for name in ("decoder", "mtsys") for path in (ROOT / name).rglob("*.py"))
-    newest = dict(re.findall(r'Format\("([\w-]+)", (\d+)\)', code))
+    newest = dict(re.findall(r'Format\("([\w-]+)", (\d+)[,)]', code))
     for scratch in ("shard", "checkpoint", "itg-checkpoint"):  # these do not outlive their step
         del newest[scratch]
     headers = [json.loads(path.read_bytes()) for path in FIXTURES.rglob("*.json")]
@@ -55,6 +58,20 @@ def test_a_stored_run_opens_in_every_command_that_reads_it(version, mtsys, tmp_p
     mtsys("convert", run, "--out", tmp_path / "converted")
     assert mtsys("translate", tmp_path / "converted", source).out == stored
     assert "LanguageModel" in mtsys("tune", model, source, target, "--iterations", 1).out
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_a_stored_model_searches_without_rest_costs_as_it_was_tuned_to(version):
+    (folder,) = FIXTURES.glob(f"{version}/run/systems/*/model")
+    assert not Model.open(folder).search.rest_costs
+
+
+def test_stored_derivations_open_with_every_node():
+    folders = [path.parent for path in FIXTURES.rglob("derivations.json")]
+    assert folders
+    for folder, derivations in zip(folders, StoredDerivations(folders), strict=True):
+        assert derivations.nodes.items.tolist() == np.load(folder / "nodes.npy").tolist()
+        assert derivations.nodes.starts.tolist() == np.load(folder / "nodes.starts.npy").tolist()
 
 
 def test_a_stored_run_still_shows_the_training_pairs_of_its_rules(mtsys):
