@@ -68,13 +68,14 @@ class Spill(NamedTuple):
     """Makes large arrays as nameless files in a folder, which vanish with them. With no folder, all stay in memory."""
 
     folder: Path | None = None
+    sharing: int = 1  # so many arrays will be held at once, and share what may stay in memory
 
     def concatenate(self, parts: Iterable[Array]) -> Array:
         remaining = iter(parts)
         held = []
         for part in remaining:
             held.append(part)
-            if self.folder and sum(each.nbytes for each in held) > LARGEST_IN_MEMORY:
+            if self.folder and sum(each.nbytes for each in held) * self.sharing > LARGEST_IN_MEMORY:
                 # Written rather than mapped and filled, so that a full disk is an error and not a crash.
                 with tempfile.TemporaryFile(dir=self.folder) as file:
                     for each in chain(held, remaining):

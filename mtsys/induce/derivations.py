@@ -118,6 +118,9 @@ class StoredDerivations(Sequence[Derivations]):
     def __getitem__(self, index: Any) -> Any:
         return _load_derivations(self._folders[index], self._spill, self._rows)
 
+    def __add__(self, others: "StoredDerivations") -> "StoredDerivations":
+        return StoredDerivations(self._folders + others._folders, self._spill, self._rows)
+
 
 @dataclass(frozen=True)
 class Induction:

@@ -24,7 +24,7 @@ _GRAMMARS = {
 # Each peer's recorded search seconds and mean model score, by its pop limit.
 _CURVES = {"cdec": {30: (6.6, -1.3628), 200: (17.3, -1.3256), 2000: (179, -1.3097)}, "moses": {200: (56.5, -15.1066)}}
 # These two searches reach the same mean model score on KFTT's dev set.
-_WITH_REST_COSTS = "--pop-limit", 140, "--set", "rest_costs=true"
+_WITH_REST_COSTS = "--pop-limit", 160, "--set", "rest_costs=true"
 _WITHOUT_REST_COSTS = "--pop-limit", 200
 
 # Timed from within, since the time to load varies by more than a short search takes.

@@ -17,6 +17,7 @@ from pydantic import Field
 
 from decoder.io.files import Format, atomic, write_lines
 from decoder.kernel.arrays import Array
+from decoder.kernel.spill import Spill
 from mtsys.induce.derivations import Derivations, StoredDerivations, Trace, save_derivations
 from mtsys.induce.inducer import TRACE_FILE, InducerSettings, Run
 from mtsys.induce.sampling.draws import new_rng
@@ -156,7 +157,7 @@ def _run_chain(
             with atomic(checkpoint) as scratch:
                 _FORMAT.save(scratch, {"trace": trace, **sampler.state()})
             saved_at = time.monotonic()
-    return StoredDerivations(list(kept.values())), trace
+    return StoredDerivations(list(kept.values()), Spill(run.workers.folder, settings.most_samples)), trace
 
 
 def run_chains(

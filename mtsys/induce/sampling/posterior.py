@@ -17,7 +17,7 @@ from mtsys.induce.sampling.chain import ChainSettings, Sampler, run_chains
 
 def run_pooled_chains(
     start: Callable[[np.random.Generator], Sampler], sentences: int, settings: ChainSettings, run: Run
-) -> tuple[Sequence[Derivations], list[Derivations], list[Trace]]:
+) -> tuple[Sequence[Derivations], Sequence[Derivations], list[Trace]]:
     """Run independent chains, and return the first one's samples, the samples of all, and each one's trace.
 
     A chain seldom leaves its first mode, so several short ones cover more of the posterior than one long one.
@@ -31,7 +31,7 @@ def run_pooled_chains(
         kept, (trace,) = run_chains(start, sentences, one, own)
         samples.append(kept)
         traces.append(trace)
-    return samples[0], [sample for kept in samples for sample in kept], traces
+    return samples[0], sum(samples[1:], samples[0]), traces
 
 
 def _summed(links: Sequence[Ragged], weights: Array) -> Ragged:

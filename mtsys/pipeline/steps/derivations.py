@@ -118,7 +118,7 @@ class Induce(Step):
         shutil.rmtree(self.folder / CHAIN, ignore_errors=True)
 
     def induction(self) -> Induction:
-        return Induction.load(self.folder, Spill(self.place.cache))
+        return Induction.load(self.folder, Spill(self.place.cache, self.settings.most_samples))
 
     def traces(self) -> list[Trace]:
         """Return each chain's trace, without unpacking any derivation."""

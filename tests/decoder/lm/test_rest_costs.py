@@ -39,9 +39,7 @@ def test_rest_costs_equal_their_slow_twin(tmp_path, monkeypatch, provider, seed)
     )
     lm = load_language_model(arpa, provider=provider)
     alone = sorted(kenlm.Model(str(arpa)).score(word, bos=False, eos=False) for word in words)
-    size = next(
-        size for size in (3, 4, 2, 5, 6) if size == 6 or alone[-size] > alone[-size - 1]
-    )  # cut no tie
+    size = next(size for size in (3, 4, 2, 5, 6) if size == 6 or alone[-size] > alone[-size - 1])  # cut no tie
     monkeypatch.setattr(module, "_COMMON_WORDS", size)
     found = rest_costs(lm, lm.word_ids(words)).take(lm.word_ids(words), mode="clip")
     assert dict(zip(words, found, strict=True)) == pytest.approx(slow_rest_costs(arpa, words, size), abs=0.01)
