@@ -20,9 +20,10 @@ from decoder.grammar.rules import ANY_NAME
 from decoder.io.files import Format, atomic
 from decoder.kernel.arrays import Array, Ragged, ranges
 from decoder.kernel.jit import inline, kernel, wide
-from decoder.kernel.packed import pack, unpack
-from decoder.kernel.spill import IN_MEMORY, Spill, blocks
+from decoder.kernel.packed_records import pack_records, unpack_records
+from decoder.kernel.spill import IN_MEMORY, Spill
 from decoder.kernel.stack import row
+from decoder.links import LINK
 from decoder.translation import Tree
 from mtsys.corpus.links import link_columns, make_links
 from mtsys.corpus.parallel import Corpus
@@ -33,8 +34,7 @@ Trace = list[dict[str, float]]
 
 _DERIVATIONS = Format("derivations", 2)
 _ITG = Format("itg", 1)
-_INDUCTION = Format("induction", 1)
-_FIELDS = NODE.names or ()
+_INDUCTION = Format("induction", 2)
 
 
 ONE_LABEL = [ANY_NAME, TOP_NAME, "X"]  # the labels of a grammar with a single nonterminal
@@ -74,34 +74,15 @@ def without_spans(derivations: Derivations) -> Trees:
     return Trees(derivations.labels, Ragged(nodes, derivations.nodes.starts))
 
 
-def packed_nodes(nodes: Ragged) -> dict[str, Array]:
-    """Return the rows' starts, and each field of the nodes as a packed column, which takes a fifth of the room."""
-    parts = blocks(len(nodes.items))
-    return {name: pack(nodes.items[name][part] for part in parts) for name in _FIELDS} | {"starts": nodes.starts}
-
-
 def save_derivations(derivations: Derivations, folder: Path) -> None:
     """Store the derivations, so that the folder is either whole or absent."""
     with atomic(folder) as scratch:
-        _DERIVATIONS.save(scratch, {"labels": derivations.labels, **packed_nodes(derivations.nodes)})
+        _DERIVATIONS.save(scratch, {"labels": derivations.labels, **pack_records("nodes", derivations.nodes)})
 
 
 def _load_derivations(folder: Path, spill: Spill, rows: Array | None) -> Derivations:
-    """Unpack the stored derivations of some rows, or of all."""
     stored = _DERIVATIONS.load(folder)
-    starts = stored["starts"]
-
-    def nodes_at(positions: Array) -> Array:
-        nodes = np.empty(len(positions), NODE)
-        for name in _FIELDS:
-            nodes[name] = unpack(stored[name], positions)
-        return nodes
-
-    if rows is None:
-        parts = (nodes_at(np.arange(part.start, part.stop)) for part in blocks(starts[-1]))
-        return Derivations(stored["labels"], Ragged(spill.concatenate(parts), starts))
-    lengths = starts[rows + 1] - starts[rows]
-    return Derivations(stored["labels"], Ragged.cut(nodes_at(ranges(starts[rows], lengths)), lengths))
+    return Derivations(stored["labels"], unpack_records(stored, "nodes", NODE, spill, rows))
 
 
 class StoredDerivations(Sequence[Derivations]):
@@ -141,7 +122,7 @@ class Induction:
         for number, grammar in enumerate(self.grammars):
             _ITG.save(folder / f"grammar{number}", grammar._asdict())
         sizes = {"samples": len(self.samples), "grammars": len(self.grammars)}
-        _INDUCTION.save(folder, {**sizes, "links": self.links, "traces": self.traces})
+        _INDUCTION.save(folder, {**sizes, **pack_records("links", self.links), "traces": self.traces})
 
     @staticmethod
     def load(folder: Path, spill: Spill = IN_MEMORY, rows: Array | None = None) -> "Induction":
@@ -150,7 +131,7 @@ class Induction:
         samples = StoredDerivations([folder / f"sample{number}" for number in range(fields["samples"])], spill, rows)
         heuristic = _load_derivations(folder / "heuristic", spill, rows) if (folder / "heuristic").exists() else None
         grammars = [Itg(**_ITG.load(folder / f"grammar{number}")) for number in range(fields["grammars"])]
-        links = fields["links"] if rows is None else fields["links"].take(rows)
+        links = unpack_records(fields, "links", LINK, spill, rows)
         return Induction(samples, links, fields["traces"], heuristic, grammars)
 
 

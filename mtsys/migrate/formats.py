@@ -41,10 +41,11 @@ def _pack_grammar(fields: Fields) -> Fields:
     return Grammar.of(Rules(**fields), layout, size, root, glued, by_source=True).stored()
 
 
-def _pack_derivations(fields: Fields) -> Fields:
-    from mtsys.induce.derivations import packed_nodes
+def _with_packed(name: str, fields: Fields) -> Fields:
+    """Pack one field, which holds rows of records."""
+    from decoder.kernel.packed_records import pack_records
 
-    return {"labels": fields["labels"], **packed_nodes(fields["nodes"])}
+    return pack_records(name, fields.pop(name)) | fields
 
 
 def _guess_spacing(fields: Fields) -> Fields:
@@ -62,9 +63,9 @@ def _guess_names(fields: Fields) -> Fields:
 def register() -> None:
     """Register the migration from each earlier version of each format."""
     UPGRADES["alignment", 1] = _lacks(whole=True)
-    UPGRADES["derivations", 1] = _pack_derivations
+    UPGRADES["derivations", 1] = lambda fields: _with_packed("nodes", fields)
     UPGRADES["grammar", 1] = _pack_grammar
-    UPGRADES["induction", 1] = _lacks(grammars=0)
+    UPGRADES["induction", 1] = lambda fields: _with_packed("links", {"grammars": 0} | fields)
     UPGRADES["joint", 1] = _lacks(ends=False)
     UPGRADES["languages", 1] = _guess_spacing
     UPGRADES["model", 1] = _lacks(parts=[], rescoring_weights={})

@@ -16,7 +16,7 @@ _ANY_STEP = 0.05  # seconds
 
 # Microseconds for each target word of the training text.
 _TRAINING = {"align": 6, "lm": 2, "parse": 150, "classes": 15, "joint": 25, "attention": 300}  # the last two, an epoch
-_SWEEP = {"stsg": 1.2, "by type": 3.5, "utree": 2, "ustsg": 2.5, "pyp-scfg": 6, "sccm": 15, "mdl-itg": 20}
+_SWEEP = {"stsg": 1.2, "by type": 2.2, "utree": 2, "ustsg": 2.5, "pyp-scfg": 6, "sccm": 15, "mdl-itg": 20}
 _RULES = {"minimal": 6, "composed": 28, "phrases": 20, "hiero": 70, "samt": 100}
 
 # Microseconds for each source word, at a pop limit of 200.

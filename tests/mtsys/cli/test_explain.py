@@ -10,7 +10,7 @@ from decoder.io.reading import read_lines, read_sentences
 from decoder.model import Model
 from mtsys import load_model
 from mtsys.evaluate.copied import Vocabularies
-from mtsys.evaluate.misses import Misses, Obstacles, count_misses
+from mtsys.evaluate.misses import Misses, Obstacles, _sample, count_misses
 from mtsys.explain.shares import explain
 from mtsys.pipeline.provenance import Provenance
 from mtsys.translate.engine import Engine
@@ -67,6 +67,11 @@ def test_misses_are_put_down_to_the_grammar_the_model_or_the_search(demo_run, so
     assert sum(figures["obstacles"].values()) == figures["misses"]["cannot_derive"]
     assert figures["reachable"] == Misses(**figures["misses"]).reachable
     assert "Cannot derive it" in (demo_run / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(("words", "size"), [(5, 1000), (10, 600), (20, 200), (100, 50)])
+def test_fewer_sentences_are_forced_the_longer_they_are(words, size):
+    assert len(_sample([(["word"] * words,) * 3] * 1000)) == size
 
 
 @pytest.mark.parametrize("rescored", [False, True])

@@ -23,7 +23,7 @@ def test_derivations_come_back_whole_from_a_fifth_of_the_room(stored, tmp_path):
     opened = Induction.load(tmp_path, spill.Spill(tmp_path))
     assert rows_of(opened.samples[0]) == rows_of(opened.heuristic) == rows_of(stored)
     assert opened.samples[0].labels == stored.labels
-    columns = [tmp_path / f"sample0/{name}.npy" for name in stored.nodes.items.dtype.names]
+    columns = [tmp_path / f"sample0/nodes_{name}.npy" for name in stored.nodes.items.dtype.names]
     assert sum(path.stat().st_size for path in columns) < stored.nodes.items.nbytes / 5
 
 

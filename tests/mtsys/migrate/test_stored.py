@@ -12,12 +12,12 @@ import numpy as np
 import pytest
 
 from decoder.model import Model
-from mtsys.induce.derivations import StoredDerivations
+from mtsys.induce.derivations import Induction, StoredDerivations
 from support import FIXTURES, RECIPE, ROOT, results, write
 
 VERSIONS = sorted(path.name for path in FIXTURES.glob("version*"))
 
-UNRELEASED = {("derivations", 2), ("model", 4), ("provenance", 2), ("published", 2), ("rescoring", 3)}
+UNRELEASED = {("derivations", 2), ("induction", 2), ("model", 4), ("provenance", 2), ("published", 2), ("rescoring", 3)}
 UNRELEASED |= {("imported", 1), ("data-files", 1), ("obstacles", 1)}
 
 
@@ -72,6 +72,15 @@ def test_stored_derivations_open_with_every_node():
     for folder, derivations in zip(folders, StoredDerivations(folders), strict=True):
         assert derivations.nodes.items.tolist() == np.load(folder / "nodes.npy").tolist()
         assert derivations.nodes.starts.tolist() == np.load(folder / "nodes.starts.npy").tolist()
+
+
+def test_a_stored_induction_opens_with_every_link():
+    folders = [path.parent for path in FIXTURES.rglob("induction.json")]
+    assert folders
+    for folder in folders:
+        links = Induction.load(folder).links
+        assert links.items.tolist() == np.load(folder / "links.npy").tolist()
+        assert links.starts.tolist() == np.load(folder / "links.starts.npy").tolist()
 
 
 def test_a_stored_run_still_shows_the_training_pairs_of_its_rules(mtsys):
