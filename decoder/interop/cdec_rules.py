@@ -54,7 +54,8 @@ _WORD, _NO_INDEX = 0, -1
 _FEATURE = record(name=np.int32, value=np.float32)
 _LOW_HALF = (1 << 32) - 1
 # With these, the mean model score on dev text is a standard error above cdec's at its default.
-_POP_LIMIT, _FIRST_PASS = 750, 20
+_POP_LIMIT = 750
+_FIRST_PASS = 20
 
 
 def _read_heads(field: Tokens, names: Symbols) -> Array:

@@ -143,7 +143,7 @@ class Format(NamedTuple):
 
     name: str
     version: int
-    indent: int | None = 1  # None for a large header that nobody reads, which then takes a fifth of the time and disk
+    indent: int | None = 1  # None for a large header that nobody reads, which saves time and disk
 
     def save(self, folder: Path, fields: Mapping[str, Any]) -> None:
         """Save some fields in a folder.

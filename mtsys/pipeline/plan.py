@@ -13,7 +13,7 @@ from mtsys.induce.registry import UTREE
 from mtsys.induce.utree.sampler import UtreeSettings
 from mtsys.pipeline.experiment import Experiment
 from mtsys.pipeline.provenance import KeepPairs
-from mtsys.pipeline.runner import damage_to
+from mtsys.pipeline.runner import is_sound
 from mtsys.pipeline.step import File, Place, Step, in_order
 from mtsys.pipeline.steps.decoding import CheckSearch, Force, Translate, Tune, Untuned
 from mtsys.pipeline.steps.derivations import Induce, InduceByPlugin, KeepDerivations, Parse, Relinked, Training
@@ -67,7 +67,7 @@ class Plan:
     @property
     def tuned(self) -> list[Translate]:
         """List the runs whose weights are tuned by now."""
-        return [run for run in self.runs if run.weights.done and not damage_to(run.weights.folder)]
+        return [run for run in self.runs if is_sound(run.weights)]
 
     @property
     def best(self) -> Translate:

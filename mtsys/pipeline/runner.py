@@ -51,13 +51,18 @@ def damage_to(folder: Path) -> Damaged | None:
     return first_fault(folder) if record.exists() else Damaged(record, "it is missing")
 
 
+def is_sound(step: Step) -> bool:
+    """Say whether a step is finished, and its folder has no damage."""
+    return step.done and not damage_to(step.folder)
+
+
 def pending(steps: Iterable[Step], to_read: Iterable[Step] = ()) -> list[Step]:
     """List the steps that must be built, in order, to have these.
 
     A step that was cleared is among them only if one of the others rests on it, or if it is one of those `to_read`.
     """
     wanted = list(steps)
-    done = frozenset(step.key for step in in_order(wanted) if step.done and not damage_to(step.folder))
+    done = frozenset(step.key for step in in_order(wanted) if is_sound(step))
     cleared = [step for step in in_order([*to_read, *in_order(wanted, done)]) if step.cleared]
     return in_order([*cleared, *wanted], done - {step.key for step in cleared})
 
@@ -145,8 +150,9 @@ def build(step: Step, workers: Workers) -> None:
 
 def run_steps(steps: Iterable[Step], workers: Workers) -> None:
     """Build these steps and all that they need, one after another."""
-    make_way(steps := pending(steps))
-    for step in steps:
+    missing = pending(steps)
+    make_way(missing)
+    for step in missing:
         build(step, workers)
         log.info("%s: %.1f s", step.place.title, Record.load(step.folder).seconds)
 

@@ -133,9 +133,10 @@ def count_derivation_rules(
     composed_of, max_phrase = (settings.compose, settings.spmt) if settings.rules == "composed" else (1, 0)
     limits = Composition(composed_of, max_phrase, settings.unary == "keep", settings.widen, settings.max_scope)
     start = [induction.heuristic] if settings.pool and induction.heuristic else []
-    samples = [_sample(each, corpus, settings) for each in (*induction.samples, *start)]
+    sampled = list(induction.samples)
+    samples = [_sample(each, corpus, settings) for each in (*sampled, *start)]
     source = Source(partial(derivation_extractor, limits, 1 / len(samples)), samples)
-    return count_in_shards(corpus, source, induction.samples[-1].labels, workers, settings.budget)
+    return count_in_shards(corpus, source, sampled[-1].labels, workers, settings.budget)
 
 
 def _count_phrase_rules(

@@ -31,9 +31,10 @@ from decoder.search.settings import SearchSettings
 log = logging.getLogger(__name__)
 
 _DEFAULT_POP_LIMIT = 1000  # Moses'
-# With these, the mean model score on dev text is a standard error above that of Moses. The first two are multiples of
-# its pop limit.
-_POPS, _FIRST_PASS, _LABEL_BEAM = 4, 0.15, 2.0
+# With the next three, the mean model score on dev text is a standard error above that of Moses.
+_POPS = 4  # times its pop limit
+_FIRST_PASS = 0.15  # likewise
+_LABEL_BEAM = 2.0
 _POPS_A_SPLIT = 75
 _DIGIT = re.compile("[0-9]")  # [drop-unknown] spares a word that has one
 _DROPPED = " dropped"  # stands for any such word that is in no rule

@@ -83,9 +83,10 @@ def _of_minimal_rules(corpus: Corpus, induction: Induction, workers: Workers) ->
         settings = RuleSettings(unary="keep", max_rules=0)
         return count_derivation_rules(corpus, replace(induction, samples=[sample]), settings, workers).rules
 
-    if not len(induction.samples[-1].nodes.items):  # an inducer of links may have no derivations
+    last = induction.samples[-1]
+    if not len(last.nodes.items):  # an inducer of links may have no derivations
         return {}
-    final = rules_of(induction.samples[-1])
+    final = rules_of(last)
     writer = RuleWriter.of(final.labels, in_blocks(final))
     statistics: dict[str, object] = {"derivations": rule_statistics(in_blocks(final), write=writer)}
     if len(induction.traces) > 1 and len(induction.samples) > 1:
