@@ -13,7 +13,7 @@ import numpy as np
 from decoder.constraints import Constrained
 from decoder.forest.consensus import by_consensus
 from decoder.forest.forest import Forest, concatenated, lone_edge
-from decoder.forest.graph import NONE
+from decoder.forest.graph import NONE, ONLY_BEST, WHOLE
 from decoder.forest.kbest import best_paths, kbest
 from decoder.forest.posteriors import posterior_scale
 from decoder.grammar.store import Grammar
@@ -102,20 +102,20 @@ class Decoder:
             other._start_afresh()
         return other
 
-    def forest(self, words: Sequence[str], whole: bool = True) -> Forest:
+    def forest(self, words: Sequence[str], beam: float = WHOLE) -> Forest:
         """Search a sentence and return its forest.
 
-        The words may be `Constrained`. Unless it is to be `whole`, the forest has only the best derivation.
+        The words may be `Constrained`. An edge stays if some derivation through it scores within `beam` of the best.
         """
         cuts = self.cuts(words)
         parts = [words[start:end] for start, end in pairwise(cuts)] if len(cuts) > 2 else [words]
-        forest = concatenated([self._search(part, whole) if part else self.empty_forest() for part in parts], cuts[:-1])
+        forest = concatenated([self._search(part, beam) if part else self.empty_forest() for part in parts], cuts[:-1])
         fixed, breaks = (words.fixed, words.breaks) if isinstance(words, Constrained) else ((), ())
         return replace(forest, fixed=fixed, too_long=len(parts) > len(breaks) + 1)
 
     def translate(self, words: Sequence[str], k: int = 1) -> list[Hypothesis]:
         """Return up to k distinct translations, best first, and never none."""
-        return self.best_in(self.forest(words, whole=k > 1 or self.settings.consensus), k)
+        return self.best_in(self.forest(words, WHOLE if k > 1 or self.settings.consensus else ONLY_BEST), k)
 
     def hypotheses(self, words: Sequence[str], k: int) -> Hypotheses:
         """Return the translations that `translate` gives, as rows of arrays."""
@@ -201,12 +201,12 @@ class Decoder:
         features[LM] = sentence_log_prob(self.lm, [])
         return lone_edge(features, features[LM] * self.tables.weights[LM], self.grammar.table.target_words)
 
-    def _search(self, words: Sequence[str], whole: bool) -> Forest:
-        forest = self._parse(words, whole, self.limits)
+    def _search(self, words: Sequence[str], beam: float) -> Forest:
+        forest = self._parse(words, beam, self.limits)
         assert forest, "the decoder's own glue covers any sentence"
         return forest
 
-    def _parse(self, words: Sequence[str], whole: bool, limits: Limits) -> Forest | None:
+    def _parse(self, words: Sequence[str], beam: float, limits: Limits) -> Forest | None:
         """Run the search in an idle workspace, and return the forest, or None if there is no parse.
 
         With `limits.marked_span`, the grammar's own rules must take the sentence's two markers, if they can.
@@ -227,7 +227,7 @@ class Decoder:
             goal, unparsed = parse(self.tables, search, sentence, limits, forget)
             space.tables = self.tables
             if goal != NONE:
-                forest = finish(self.tables, sentence, search.graph.so_far(), goal, whole, rules.target_words)
+                forest = finish(self.tables, sentence, search.graph.so_far(), goal, beam, rules.target_words)
                 forest = replace(forest, copied=new_words, unparsed=unparsed)
 
         space.search = with_room(space.search, attempt)

@@ -16,7 +16,7 @@ from decoder.decode import Decoder
 from decoder.forced.source import PackedItems, biparse
 from decoder.forced.target import Bichart, ForcedPair
 from decoder.forest.forest import Forest, concatenated
-from decoder.forest.graph import NONE
+from decoder.forest.graph import NONE, ONLY_BEST
 from decoder.forest.kbest import kbest
 from decoder.kernel.arrays import Array, Ragged
 from decoder.kernel.stack import with_room
@@ -77,7 +77,7 @@ def _parse(decoder: Decoder, words: Sequence[str], reference: Sequence[str], lim
     if goal == NONE:
         derived = graph.nodes["right"][graph.nodes["row"] == GLUE_ROW].max(initial=0)
         return Obstacle(np.flatnonzero(~pair.given).tolist(), np.flatnonzero(~pair.covered).tolist(), int(derived))
-    forest = replace(finish(decoder.tables, sentence, graph, goal, False, rules.target_words), copied=new_words)
+    forest = replace(finish(decoder.tables, sentence, graph, goal, ONLY_BEST, rules.target_words), copied=new_words)
     return _with_language_model(decoder, forest, sentence, wanted)
 
 
@@ -90,7 +90,7 @@ def _force_part(decoder: Decoder, words: Sequence[str], reference: Sequence[str]
     glued = _parse(decoder, words, reference, decoder.limits._replace(root=NONE))
     if isinstance(glued, Obstacle):
         return glued
-    return replace(glued, unparsed=True) if decoder.forest(words, whole=False).unparsed else found
+    return replace(glued, unparsed=True) if decoder.forest(words, ONLY_BEST).unparsed else found
 
 
 def _score(parts: Sequence[Forest]) -> float:

@@ -14,6 +14,10 @@ from decoder.kernel.stack import Stack
 
 NONE = -1
 
+# The narrowest and the widest beam around the best derivation.
+ONLY_BEST = 0.0
+WHOLE = np.inf
+
 # A label over a source span. `score` and `edge` are those of its best derivation. The search that makes a node tells it
 # from others by a state, `left` and `right`, and keeps it in a `row` of the chart.
 NODE = record(
@@ -99,18 +103,25 @@ def write_best_path(graph: Hypergraph, best_edges: Array, path: Array) -> int:
 
 
 @kernel
-def _mark(graph: Hypergraph, goal: int, kept: Array, reached: Array) -> tuple[int, int, int]:
-    """Mark from the top down what the goal reaches, and return how many nodes, edges and tails stay."""
-    reached[goal] = True
+def _mark(graph: Hypergraph, goal: int, beam: float, kept: Array, slacks: Array) -> tuple[int, int, int]:
+    """Mark from the top down what the goal reaches, and return how many nodes, edges and tails stay.
+
+    The slack of a node or an edge is how far the best derivation through it falls short of the best of all. A node that
+    is not reached has an infinite slack.
+    """
+    slacks[goal] = 0.0
     nodes, edges, tails = 0, 0, 0
     for number in range(len(graph.edges) - 1, -1, -1):
         edge = graph.edges[number]
-        is_best = reached[edge.head] and graph.nodes[edge.head].edge == number
-        kept[number] = is_best or (kept[number] and reached[edge.head])
+        head = graph.nodes[edge.head]
+        is_best = head.edge == number
+        slack = slacks[edge.head] + (0.0 if is_best else head.score - edge.score)
+        kept[number] = slack < np.inf if is_best else kept[number] and slack < beam
         if kept[number]:
             nodes, edges, tails = nodes + is_best, edges + 1, tails + edge.arity
             for position in range(edge.arity):
-                reached[tail(graph, edge, position)] = True
+                below = tail(graph, edge, position)
+                slacks[below] = min(slacks[below], slack)
     return nodes, edges, tails
 
 
@@ -134,11 +145,14 @@ def _copy(graph: Hypergraph, kept: Array, reached: Array, renumbered: Array, par
             edges, tails = edges + 1, tails + edge.arity
 
 
-def subgraph(graph: Hypergraph, goal: int, wanted: Array | bool) -> tuple[Hypergraph, Array]:
-    """Return the graph that the goal reaches by the wanted edges and each node's best, and a mask of its edges."""
+def subgraph(graph: Hypergraph, goal: int, beam: float, wanted: Array | bool = True) -> tuple[Hypergraph, Array]:
+    """Return the graph that the goal reaches, and a mask of its edges.
+
+    It has each node's best edge, and those of the wanted edges whose slack is less than the beam (Huang 2008).
+    """
     kept = np.full(len(graph.edges), wanted)
-    reached = np.zeros(len(graph.nodes), np.bool_)
-    nodes, edges, tails = _mark(graph, goal, kept, reached)
+    slacks = np.full(len(graph.nodes), np.inf)
+    nodes, edges, tails = _mark(graph, goal, float(beam), kept, slacks)
     part = Hypergraph(np.empty(nodes, NODE), np.empty(edges, EDGE), np.empty(tails, np.int32))
-    _copy(graph, kept, reached, np.empty(len(reached), np.int32), part)
+    _copy(graph, kept, slacks < np.inf, np.empty(len(slacks), np.int32), part)
     return part, kept

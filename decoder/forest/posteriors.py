@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from decoder.forest.forest import Forest
-from decoder.forest.graph import Hypergraph, subgraph, tail
+from decoder.forest.graph import WHOLE, Hypergraph, subgraph, tail
 from decoder.kernel.arrays import Array
 from decoder.kernel.jit import kernel
 
@@ -56,6 +56,6 @@ def edge_posteriors(graph: Hypergraph, scale: float) -> Array:
 def pruned(forest: Forest, scale: float, least: float) -> Forest:
     """Return the forest without the edges whose posterior is below `least`. A node that stays keeps its best edge."""
     wanted = edge_posteriors(forest.graph, scale) >= least
-    graph, kept = subgraph(forest.graph, len(forest.graph.nodes) - 1, wanted)
+    graph, kept = subgraph(forest.graph, len(forest.graph.nodes) - 1, WHOLE, wanted)
     rows = np.flatnonzero(kept)
     return replace(forest, graph=graph, targets=forest.targets.take(rows), features=forest.features[rows])

@@ -46,9 +46,9 @@ def _describe(
         targets.starts[number + 1] = symbols
 
 
-def finish(tables: Tables, sentence: Array, built: Hypergraph, goal: int, whole: bool, words: Sequence[str]) -> Forest:
-    """Return the forest that the goal reaches. Unless it is to be `whole`, the forest has only the best derivation."""
-    graph, _ = subgraph(built, goal, whole)
+def finish(tables: Tables, sentence: Array, built: Hypergraph, goal: int, beam: float, words: Sequence[str]) -> Forest:
+    """Return the forest that the goal reaches, within a beam of its best derivation."""
+    graph, _ = subgraph(built, goal, beam)
     symbols = np.empty(_count_symbols(tables.target, graph.edges), np.int32)
     starts = np.zeros(len(graph.edges) + 1, np.int64)
     features = np.empty((len(graph.edges), len(tables.weights)))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from decoder.decode import Decoder
 from decoder.forced.force import Obstacle, force
+from decoder.forest.graph import ONLY_BEST
 from decoder.forest.kbest import kbest
 from decoder.translation import Hypothesis
 from mtsys.corpus.text import Sentences
@@ -70,7 +71,7 @@ def _derivations(decoder: Decoder, texts: tuple[list[str], ...]) -> tuple[list[H
     forced = [force(decoder, source, words) for words in references if words]
     found = [each for each in forced if isinstance(each, Hypothesis)]
     if found and decoder.settings.consensus:  # which passes over the best score on purpose
-        output = kbest(decoder.forest(source, whole=False), 1)[0].words
+        output = kbest(decoder.forest(source, ONLY_BEST), 1)[0].words
     if found and isinstance(own := force(decoder, source, output), Hypothesis):
         found.append(own)
     return found, [each for each in forced if isinstance(each, Obstacle)]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from decoder.decode import Decoder
+from decoder.forest.graph import ONLY_BEST, WHOLE
 from decoder.kernel.threads import ordered_map
 from decoder.model import Model
 from decoder.translation import Hypothesis
@@ -77,7 +78,7 @@ class Engine:
 
     def _translate(self, k: int, with_confidence: bool, prepared: Prepared) -> list[Translation]:
         whole = with_confidence or self.listed(k) > 1 or self.decoder.settings.consensus
-        forest = self.decoder.forest(prepared.words, whole=whole)
+        forest = self.decoder.forest(prepared.words, WHOLE if whole else ONLY_BEST)
         ranked = self.rescored(prepared, self.decoder.best_in(forest, self.listed(k)))[:k]
         translations = [self.written(prepared, each) for each in ranked]
         if with_confidence:

@@ -1,7 +1,7 @@
 """The rounds of MERT: decode the dev set, optimise the weights on all the lists so far, and repeat."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 from decoder.decode import Decoder, Result
 from decoder.forest.envelope import envelopes
 from decoder.forest.kbest import best_paths, kbest
-from decoder.forest.posteriors import posterior_scale, pruned
+from decoder.forest.posteriors import posterior_scale
 from decoder.kernel.arrays import Array
 from decoder.search.options import LM
 from decoder.translation import Hypotheses
@@ -32,7 +32,9 @@ _SETBACK = 1.0
 _TRIAL = 25  # sentences
 _COLLAPSE = 0.7  # a step that keeps less than this share of their BLEU is halved,
 _HALVINGS = 3  # up to this many times
-_LEAST_POSTERIOR = 1e-5  # of an edge that the envelopes see
+# The lists come from within a beam of the best translation. In the language model's units, it is this plus the radius
+# of the step that they are for. Chosen on dev sets.
+_LEAST_BEAM = 1.5
 
 
 class Round(NamedTuple):
@@ -42,10 +44,10 @@ class Round(NamedTuple):
     evidence: Sequence[Evidence] = ()  # for calibrating confidence; only a round that may be the last gathers it
 
 
-def _list(k: int, lines: Array, decoder: Decoder, words: list[str]) -> Hypotheses:
+def _list(k: int, lines: Array, beam: float, decoder: Decoder, words: list[str]) -> Hypotheses:
     """Return a sentence's k best, which are variations of one translation, and then all that win along the lines."""
     weights = decoder.weights
-    likely = pruned(decoder.forest(words), posterior_scale(weights[LM]), _LEAST_POSTERIOR)
+    likely = decoder.forest(words, beam / posterior_scale(weights[LM]))
     return likely.hypotheses(best_paths(likely, k).followed_by(envelopes(likely, weights, lines)))
 
 
@@ -96,16 +98,21 @@ class Rounds:
         results = self.decoder.changed(weights).map(work, self.source, self.jobs)
         return list(track(results, "Decoding", len(self.source)))
 
-    def decode(self, weights: Array, lines: Array | None = None) -> None:
-        """Score the weights. With `lines`, along which a further round will search, add to the lists too."""
-        found: Sequence[Evidence] = ()
-        if lines is None:
-            outputs, found = map(list, zip(*self._map(_translate, weights), strict=True))
-        else:
-            lists = self._map(partial(_list, self.nbest, lines), weights)
-            self.lists.add(lists)
-            outputs = [each[0].words for each in lists]
-        self.done.append(Round(weights, float(bleu(self.scorer.statistics(outputs).sum(axis=0))), outputs, found))
+    def _bleu(self, outputs: Sentences) -> float:
+        return float(bleu(self.scorer.statistics(outputs).sum(axis=0)))
+
+    def decode(self, weights: Array, region: Region, random: np.random.Generator) -> None:
+        """Score the weights, and add to the lists what a step across such a region around them could reach."""
+        work = partial(_list, self.nbest, region.lines(random), _LEAST_BEAM + region.radius)
+        lists = self._map(work, weights)
+        self.lists.add(lists)
+        outputs = [each[0].words for each in lists]
+        self.done.append(Round(weights, self._bleu(outputs), outputs))
+
+    def decode_last(self, weights: Array) -> None:
+        """Score weights from which no step will start."""
+        outputs, found = map(list, zip(*self._map(_translate, weights), strict=True))
+        self.done.append(Round(weights, self._bleu(outputs), outputs, found))
 
     def evidence(self, number: int) -> Sequence[Evidence]:
         """Return the evidence for the confidence of one round's outputs."""
@@ -117,8 +124,7 @@ def _start(rounds: Rounds, random: np.random.Generator) -> None:
     given = rounds.decoder.weights
     usual = np.array([DEFAULT_WEIGHTS.get(name, 0.0) for name in rounds.decoder.feature_names])
     for weights in [given] if np.array_equal(given, usual) else [given, usual]:
-        region = Region.around(weights, _FIRST_RADIUS, rounds.trial(weights))
-        rounds.decode(weights, lines=region.lines(random))
+        rounds.decode(weights, Region.around(weights, _FIRST_RADIUS, rounds.trial(weights)), random)
 
 
 def _short_of_collapse(rounds: Rounds, centre: Array, weights: Array) -> Array:
@@ -143,22 +149,26 @@ def run_mert(rounds: Rounds, iterations: int, search: MertSearch, random: np.ran
     would now miss, and the highest BLEU on the lists tends to rest on just those.
     """
     if not iterations:
-        rounds.decode(rounds.decoder.weights)
+        rounds.decode_last(rounds.decoder.weights)
         return 0
     _start(rounds, random)
     incumbent = rounds.best
     radius = _FIRST_RADIUS
+    long_steps = iterations - iterations // 3
     for number in track(range(1, iterations + 1), "Tuning", iterations):
         centre = rounds.done[incumbent].weights
-        if number <= iterations - iterations // 3:
+        if number <= long_steps:
             region = Region.around(centre, radius, rounds.lists.pool)
             weights = _short_of_collapse(rounds, centre, long_step(rounds.lists.pool, region))
         else:
             pool = rounds.lists.added(incumbent)
             region = Region.around(centre, min(radius, _SHORT_RADIUS), pool)
             weights = short_step(pool, region, search, random)
-        lines = region.lines(random)
-        rounds.decode(weights, lines if number < iterations else None)
+        if number == iterations:
+            rounds.decode_last(weights)
+        else:
+            reach = radius if number < long_steps else min(radius, _SHORT_RADIUS)  # of the next step
+            rounds.decode(weights, replace(region, radius=reach), random)
         incumbent = rounds.incumbent
         moved = region.distance(weights)
         accepted = incumbent == len(rounds.done) - 1

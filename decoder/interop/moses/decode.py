@@ -172,10 +172,10 @@ class MosesDecoder(MarkedDecoder):
         word = first_factor(word, self._delimiter)
         return _DROPPED if self._dropping and word not in self.source_ids and not _DIGIT.search(word) else word
 
-    def _search(self, words: Sequence[str], whole: bool) -> Forest:
+    def _search(self, words: Sequence[str], beam: float) -> Forest:
         """Search with the model's glue.
 
         Where that cannot cover the sentence, or there is none, the decoder's own stands in at no cost.
         """
         words = list(map(self._as_source_word, words))
-        return self._search_marked(words, whole) or replace(Decoder._search(self, words, whole), unparsed=True)
+        return self._search_marked(words, beam) or replace(Decoder._search(self, words, beam), unparsed=True)

@@ -49,6 +49,7 @@ class Tune(SearchStep):
     """Tunes a model's weights on the dev set."""
 
     kind = "tune"
+    own_revision = 2
     model: Untuned
     search: SearchSettings
     dev_set: list[Sentences]

@@ -112,6 +112,17 @@ def test_an_envelope_has_the_winner_at_every_point_of_its_line(case):
         assert len(np.unique(ends.round(6), axis=0)) >= len(own) - 1  # only one that wins at both ends comes twice
 
 
+@pytest.mark.parametrize("beam", [0.01, 1.0, 4.0])
+def test_a_beam_keeps_just_the_edges_of_the_derivations_within_it(case, beam):
+    decoder, words, _ = case
+    forest = decoder.forest(words)
+    scores = features_of(forest) @ decoder.weights
+    within = [each for each, score in zip(derivations(forest), scores, strict=True) if score >= scores.max() - beam]
+    narrow = decoder.forest(words, beam)
+    assert len(narrow.features) == len({edge for path, _ in within for edge in path})
+    assert {tuple(text) for _, text in within} <= {tuple(text) for _, text in derivations(narrow)}
+
+
 def test_the_posteriors_of_a_very_long_line_do_not_overflow(tmp_path):
     rules = write(tmp_path / "g", [f"[X] ||| a ||| {word}" for word in "uvwxy"])
     lm = load_language_model(random_lm(tmp_path, random.Random(0), 2))
