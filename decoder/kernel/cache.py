@@ -15,7 +15,7 @@ import re
 import stat
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -41,14 +41,18 @@ class KernelCache(NullCache):
     def _file(self, signature: Any) -> Path:
         return self._folder / f"{self._name}-{hashlib.sha256(str(signature).encode()).hexdigest()[:16]}"
 
+    def has_code(self) -> bool:
+        """Say whether the kernel is stored for any signature."""
+        return any(any((root / self._folder).glob(f"{self._name}-*")) for root in _roots())
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Return the stored code for a signature, or None.
 
         A file that is missing or damaged costs only a compilation.
         """
-        for root in (_usual_root, lambda: _spare_root(create=False)):
+        for root in _roots():
             with suppress(Exception):
-                stored_signature, code = pickle.loads((root() / self._file(signature)).read_bytes())
+                stored_signature, code = pickle.loads((root / self._file(signature)).read_bytes())
                 if stored_signature == signature:
                     return CompileResult._rebuild(context, *code)
         return None
@@ -107,6 +111,13 @@ def _spare_root(create: bool) -> Path:
     ):
         raise PermissionError(root)
     return root
+
+
+def _roots() -> Iterator[Path]:
+    """Yield the folders that may hold compiled code."""
+    with suppress(OSError):
+        yield _usual_root()
+        yield _spare_root(create=False)
 
 
 def _write(path: Path, contents: bytes) -> None:

@@ -10,6 +10,7 @@ the versions that it is known to work with. docs/benchmarks.md says what it save
 import functools
 import gc
 import logging
+from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
@@ -26,6 +27,18 @@ _NEEDLESS_PASSES = ("with_lifting", "inline_closure_likes", "nopython_rewrites")
 @functools.cache
 def _announce_once() -> None:
     log.info("Compiling for this machine. That happens once, and takes from seconds to a minute or two.")
+
+
+def _with_stack_to_spare(call: Callable[[Any], Any], argument: Any) -> Any:
+    """Make a call that recurses deeply.
+
+    CPython keeps its frames in small blocks, and asks the system for a new one whenever a call crosses a block's end.
+    The compiler can do that 200,000 times. This function's frame is so large that its block has room for the rest.
+    """
+    return call(argument)
+
+
+_with_stack_to_spare.__code__ = _with_stack_to_spare.__code__.replace(co_stacksize=1 << 17)
 
 
 class _Library(JITCodeLibrary):
@@ -110,7 +123,7 @@ class KernelCompiler(HelperCompiler):
         collecting = gc.isenabled()
         gc.disable()
         try:
-            return super().compile_extra(function)
+            return _with_stack_to_spare(super().compile_extra, function)
         finally:
             if collecting:
                 gc.enable()

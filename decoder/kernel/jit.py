@@ -33,6 +33,11 @@ def kernel(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
+def is_cached(compiled: Any) -> bool:
+    """Say whether an earlier run has kept a kernel's machine code."""
+    return bool(compiled._cache.has_code())
+
+
 def helper(function: Function) -> Function:
     """Mark a function that only compiled code calls."""
     return cast(Function, register_jitable(pipeline_class=HelperCompiler, **_OPTIONS)(function))

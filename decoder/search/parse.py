@@ -8,7 +8,7 @@ from decoder.forest.graph import NONE
 from decoder.grammar.rules import ANY, FIRST_GLUE, GOAL, NEXT_GLUE, UNKNOWN_WORD
 from decoder.grammar.trie import bit
 from decoder.kernel.arrays import Array
-from decoder.kernel.jit import helper, inline, kernel, unsigned, wide
+from decoder.kernel.jit import helper, inline, is_cached, kernel, unsigned, wide
 from decoder.kernel.reference import by_reference
 from decoder.kernel.select import least_of_best
 from decoder.kernel.stack import push
@@ -253,6 +253,11 @@ def _pass(
     _add_own_rule(tables, search, GOAL, NO_WORD, unfinished, NONE)
     goal = wide(chart.entries.items[_close(tables, search, GOAL_ROW, length, limits)].hypothesis)
     return goal, whole == NONE and limits.root != NONE
+
+
+def is_compiled() -> bool:
+    """Say whether the search will start at once, with no wait for the compiler."""
+    return is_cached(_pass)
 
 
 def parse(tables: Tables, search: Search, sentence: Array, limits: Limits, afresh: bool) -> tuple[int, bool]:

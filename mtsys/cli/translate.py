@@ -101,6 +101,7 @@ def translate(
     from mtsys.importers.documents import read_input
     from mtsys.stored.models import open_model
     from mtsys.text.documents.formats import Document, translate_document
+    from mtsys.translate.compiling import compile_side_by_side
     from mtsys.translate.engine import Engine, languages_of
 
     if glossary == source == STANDARD_STREAM:
@@ -123,6 +124,7 @@ def translate(
         return [lines[0] for lines in _translate(engine, [texts], None, "text", jobs)]
 
     given = read_input(source, encoding, by_line=bool(nbest or form != "text" or confidence))
+    compile_side_by_side(engine.decoder, jobs)
     if isinstance(given, Document):
         log.info("Translating %s as %s.", name_of(source), given.kind)
         write_blocks(out, [translate_document(given, translate_all).encode()])
@@ -162,6 +164,7 @@ def decode(
     from decoder.interop.moses.decode import MosesDecoder
     from decoder.io.files import write_json
     from decoder.io.ownership import claim_file
+    from mtsys.translate.compiling import compile_side_by_side
     from mtsys.translate.engine import Engine
 
     if any((grammar, lm, weights)) if moses_ini else not grammar:
@@ -180,6 +183,7 @@ def decode(
         log.warning(
             "No feature has a weight, so all translations score alike. Check %s.", weights or moses_ini or "--weights"
         )
+    compile_side_by_side(decoder, jobs)
     decoder.translate(["-"])  # compiling counts as loading
     loaded = time.process_time()
     began = time.perf_counter()
