@@ -53,7 +53,7 @@ _SYMBOL = record(symbol=np.int32, index=np.int32)
 _WORD, _NO_INDEX = 0, -1
 _FEATURE = record(name=np.int32, value=np.float32)
 _LOW_HALF = (1 << 32) - 1
-# With these, the mean model score on dev text is a standard error above cdec's at its default.
+# With these, the mean model score is about that of cdec at its default. docs/benchmarks.md says how near it comes.
 _POP_LIMIT = 750
 _FIRST_PASS = 20
 

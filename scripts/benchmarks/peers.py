@@ -8,6 +8,7 @@ from typing import NamedTuple
 from bench import Bench, Figures
 
 PIALIGN_PAIRS = 2000
+PEER_POP_LIMIT = 200
 SEARCH = "Search, CPU s"
 WHOLE = "The whole command, CPU s"
 
@@ -18,11 +19,12 @@ def _decoding(bench: Bench, *command: object) -> Figures:
     return {SEARCH: whole - bench.measure(*command).cpu, WHOLE: whole}
 
 
-def cdec_command(bench: Bench, program: Path) -> list[object]:
-    hiero = bench.reference / "hiero"
+def cdec_command(bench: Bench, program: Path, folder: Path | None = None, lm: Path | None = None) -> list[object]:
+    """Return the command for a folder's grammar and weights, which by default are cdec's own."""
+    hiero = folder or bench.reference / "hiero"
     lines = ["formalism=scfg", f"grammar={hiero / 'grammar.gz'}", "add_pass_through_rules=true"]
-    lines += ["scfg_max_span_limit=15", "cubepruning_pop_limit=200", "feature_function=WordPenalty"]
-    lines += [f"feature_function=KLanguageModel {bench.reference / 'tanaka.5gram.arpa.gz'}"]
+    lines += ["scfg_max_span_limit=15", f"cubepruning_pop_limit={PEER_POP_LIMIT}", "feature_function=WordPenalty"]
+    lines += [f"feature_function=KLanguageModel {lm or bench.reference / 'tanaka.5gram.arpa.gz'}"]
     (ini := bench.scratch / "cdec.ini").write_text("\n".join(lines))
     return [program, "-c", ini, "-w", hiero / "weights"]
 

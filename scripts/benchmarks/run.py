@@ -9,6 +9,7 @@ import decoding
 import fitting
 import inducers
 import language_model
+import pop_limits
 import scale
 import shards
 import training
@@ -36,6 +37,7 @@ PARTS = {
 }
 SLOW_PARTS = {
     "bible": decoding.search_errors,
+    "pop-limits": pop_limits.against_peers,
     "long": decoding.long_sentences,
     "verdict": verdict.comparison,
     "references": verdict.many_references,

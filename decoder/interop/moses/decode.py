@@ -31,7 +31,7 @@ from decoder.search.settings import SearchSettings
 log = logging.getLogger(__name__)
 
 _DEFAULT_POP_LIMIT = 1000  # Moses'
-# With the next three, the mean model score on dev text is a standard error above that of Moses.
+# With the next three, the mean model score is about that of Moses. docs/benchmarks.md says how near it comes.
 _POPS = 4  # times its pop limit
 _FIRST_PASS = 0.15  # likewise
 _LABEL_BEAM = 2.0
