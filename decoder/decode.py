@@ -105,7 +105,7 @@ class Decoder:
     def forest(self, words: Sequence[str], beam: float = WHOLE) -> Forest:
         """Search a sentence and return its forest.
 
-        The words may be `Constrained`. An edge stays if some derivation through it scores within `beam` of the best.
+        The words may be `Constrained`. A large forest keeps only the edges of derivations within `beam` of the best.
         """
         cuts = self.cuts(words)
         parts = [words[start:end] for start, end in pairwise(cuts)] if len(cuts) > 2 else [words]

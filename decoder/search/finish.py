@@ -5,12 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from decoder.forest.forest import VARIABLE, Forest
-from decoder.forest.graph import Hypergraph, subgraph
+from decoder.forest.graph import ONLY_BEST, WHOLE, Hypergraph, subgraph
 from decoder.grammar.rules import COPY
 from decoder.kernel.arrays import Array, Ragged
 from decoder.kernel.jit import kernel, wide
 from decoder.kernel.packed import PackedRagged, at, packed_row
 from decoder.search.options import LM, Tables, is_written, rule_features
+
+_FEWEST_EDGES = 300  # that a beam may leave
 
 
 @kernel
@@ -47,8 +49,14 @@ def _describe(
 
 
 def finish(tables: Tables, sentence: Array, built: Hypergraph, goal: int, beam: float, words: Sequence[str]) -> Forest:
-    """Return the forest that the goal reaches, within a beam of its best derivation."""
+    """Return the forest that the goal reaches, within a beam of its best derivation.
+
+    A forest that the beam would leave small stays whole. It costs little, and may have no other kind of derivation near
+    its best, which would leave tuning blind to what other weights can do.
+    """
     graph, _ = subgraph(built, goal, beam)
+    if ONLY_BEST < beam < WHOLE and len(graph.edges) < _FEWEST_EDGES:
+        graph, _ = subgraph(built, goal, WHOLE)
     symbols = np.empty(_count_symbols(tables.target, graph.edges), np.int32)
     starts = np.zeros(len(graph.edges) + 1, np.int64)
     features = np.empty((len(graph.edges), len(tables.weights)))

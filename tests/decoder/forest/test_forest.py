@@ -113,11 +113,13 @@ def test_an_envelope_has_the_winner_at_every_point_of_its_line(case):
 
 
 @pytest.mark.parametrize("beam", [0.01, 1.0, 4.0])
-def test_a_beam_keeps_just_the_edges_of_the_derivations_within_it(case, beam):
+def test_a_beam_keeps_just_the_edges_of_the_derivations_within_it(case, beam, monkeypatch):
     decoder, words, _ = case
     forest = decoder.forest(words)
     scores = features_of(forest) @ decoder.weights
     within = [each for each, score in zip(derivations(forest), scores, strict=True) if score >= scores.max() - beam]
+    assert len(decoder.forest(words, beam).features) == len(forest.features)  # so small a forest stays whole
+    monkeypatch.setattr("decoder.search.finish._FEWEST_EDGES", 0)
     narrow = decoder.forest(words, beam)
     assert len(narrow.features) == len({edge for path, _ in within for edge in path})
     assert {tuple(text) for _, text in within} <= {tuple(text) for _, text in derivations(narrow)}
