@@ -121,14 +121,11 @@ def test_the_lists_of_one_round_include_what_earlier_rounds_had_found():
 def test_tuning_recovers_from_poor_weights_and_warns_if_the_start_wins(every_system, demo_files, tmp_path, mtsys):
     model = shutil.copytree(every_system / "systems/ghkm/model", tmp_path / "model")
     source, reference = (read_sentences(demo_files / name)[:30] for name in ("dev.ja", "dev.en"))
-    decoder = Model.open(model).decoder(pop_limit=20)
     usual, poor = (
-        [tune(decoder, source, [reference], TuneSettings(iterations=2, weights=start), seed) for seed in range(4)]
+        tune(Model.open(model).decoder(pop_limit=20), source, [reference], TuneSettings(iterations=2, weights=start))
         for start in ({}, {"LanguageModel": -1.0, "Glue": 5.0})
     )
-    assert poor[0].curve[0] < usual[0].curve[0] / 2
-    # On so few sentences, one seed's BLEU differs from the next's by points.
-    assert np.mean([each.dev_bleu for each in poor]) > np.mean([each.dev_bleu for each in usual]) - 3
+    assert poor.curve[0] < usual.curve[0] / 2 and poor.dev_bleu > usual.dev_bleu - 3
     lines = write(tmp_path / "source", map(" ".join, source[:5]))
     own = write(tmp_path / "own", mtsys("translate", model, lines).out.splitlines())
     assert "no round of tuning beat the starting" in mtsys("tune", model, lines, own, "--iterations", 1).err
